@@ -1,0 +1,1 @@
+"""Questions asked of a fit, written once for all methods."""

@@ -1,0 +1,90 @@
+"""Effects and Geber contributions, through time and on average."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.model.fit import Fit
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.arrays import Array, band
+from bngm_core.series.series import Series
+
+SHARE_RULE = 0.1
+CHUNK_VALUES = 2_000_000
+
+
+def effect_chunks(growth: Growth, points: Array) -> Iterator[tuple[slice, Array]]:
+    """The members' effects, a few points at a time, so that memory stays bounded."""
+    size = max(1, CHUNK_VALUES // (len(growth) * len(growth.program.outputs) * points.shape[1]))
+    for start in range(0, len(points), size):
+        rows = slice(start, start + size)
+        yield rows, growth.effects(points[rows])
+
+
+def averaging_weights(series: Series) -> Array:
+    """(row, target, source): a mean effect is taken over the rows at which both are present."""
+    targets = series.present[:, : len(series.targets), None]
+    both = targets & series.present[:, None, :]
+    return np.where(both.any(axis=0), both, targets)
+
+
+def pair_columns(series: Series, repeat: int = 1) -> dict[str, Array]:
+    targets, sources = np.array(series.targets, object), np.array(series.variables, object)
+    return {
+        "target": np.tile(np.repeat(targets, len(sources)), repeat),
+        "source": np.tile(sources, len(targets) * repeat),
+    }
+
+
+def effect_bands(fit: Fit) -> Array:
+    """(mean, lower, upper; row; target; source)"""
+    return np.concatenate([band(effects) for _, effects in effect_chunks(fit.growth, fit.path.mean)], axis=1)
+
+
+def contribution_bands(fit: Fit, effects: Array) -> Array:
+    mean, *ends = effects * fit.path.change[:, None, :]
+    return np.array([mean, np.minimum(*ends), np.maximum(*ends)])
+
+
+def through_time(series: Series, bands: Array) -> pd.DataFrame:
+    values = {name: each.ravel() for name, each in zip(("mean", "lower", "upper"), bands, strict=True)}
+    return pd.DataFrame(series.keys(bands[0, 0].size) | pair_columns(series, len(series.time)) | values)
+
+
+def _shares(squares: Array) -> Array:
+    """Along the last axis. A target to which nothing contributes shares equally."""
+    total = squares.sum(axis=-1, keepdims=True)
+    return np.where(total > 0, squares / np.where(total > 0, total, 1), 1 / squares.shape[-1])
+
+
+def _averages(fit: Fit, growth: Growth) -> tuple[Array, Array, Array]:
+    """Each member's mean effects and summed squared contributions, and the latter for the ensemble's mean."""
+    weights = averaging_weights(fit.series)
+    sums, squares = np.zeros((2, len(growth), *weights.shape[1:]))
+    central = np.zeros(weights.shape[1:])
+    for rows, effects in effect_chunks(growth, fit.path.mean):
+        effects = np.where(weights[rows], effects, 0.0)
+        sums += effects.sum(axis=1)
+        effects *= fit.path.change[rows, None, :]
+        squares += np.einsum("mrij,mrij->mij", effects, effects)
+        central += (effects.mean(axis=0) ** 2).sum(axis=0)
+    return sums / weights.sum(axis=0), squares, central
+
+
+def interactions(fit: Fit) -> pd.DataFrame:
+    means, squares, central = _averages(fit, fit.growth)
+    mean, lower, upper = band(means)
+    share = _shares(central)
+    _, share_lower, share_upper = band(_shares(squares))
+    columns = {
+        "mean_effect": mean,
+        "lower": lower,
+        "upper": upper,
+        "contribution_share": share,
+        "supported": (share > SHARE_RULE) & (central > 0),
+        "share_lower": np.minimum(share_lower, share),
+        "share_upper": np.maximum(share_upper, share),
+        **fit.evidence,
+    }
+    return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})

@@ -1,0 +1,70 @@
+"""How well a fit follows the data: fitted densities and growth, r², and checks on the residuals."""
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.model.fit import Fit, Path
+from bngm_core.numerics.arrays import Array, band, r_squared
+from bngm_core.series.series import Series
+
+
+def by_variable(series: Series, column: str = "variable", **values: Array) -> pd.DataFrame:
+    """A tidy table of arrays shaped (row, variable) or (row, target)."""
+    count = next(iter(values.values())).shape[1]
+    names = {column: np.tile(np.array(series.variables[:count], object), len(series.time))}
+    return pd.DataFrame(series.keys(count) | names | {key: each.ravel() for key, each in values.items()})
+
+
+def trajectory(series: Series, path: Path) -> pd.DataFrame:
+    return by_variable(series, observed=series.observed, mean=path.mean, lower=path.lower, upper=path.upper)
+
+
+def path_rates(fit: Fit) -> Array:
+    """(row, target): the growth along the fitted path. NaN where a species is absent."""
+    series, count = fit.series, len(fit.series.targets)
+    per = np.where(np.arange(count) < len(series.species), fit.path.mean[:, :count], 1.0)
+    return fit.path.change[:, :count] / np.where(series.present[:, :count], per, np.nan)
+
+
+def _rate_bands(fit: Fit) -> Array:
+    starts = range(0, len(fit.path.mean), 2000)
+    return np.concatenate([band(fit.growth.rates(fit.path.mean[start : start + 2000])) for start in starts], axis=1)
+
+
+def growth_rates(fit: Fit) -> pd.DataFrame:
+    mean, lower, upper = _rate_bands(fit)
+    return by_variable(fit.series, "target", smoothed=path_rates(fit), mean=mean, lower=lower, upper=upper)
+
+
+def residuals(series: Series, path: Path) -> Array:
+    """(row, variable): observed minus fitted, on the log scale for species."""
+    return series.logged - series.to_log(np.where(series.present, path.mean, np.nan))
+
+
+def _checks(errors: Array, run: Array) -> tuple[float, float]:
+    """Lag-one autocorrelation, and the p value of the Shapiro-Wilk test of normality."""
+    from scipy.stats import shapiro  # slow to import, and most calls never need it
+
+    seen = np.isfinite(errors)
+    errors, run = errors[seen] - errors[seen].mean(), run[seen]
+    if len(errors) < 4 or errors.std() < 1e-12:
+        return np.nan, np.nan
+    lagged = (errors[1:] * errors[:-1])[np.diff(run) == 0].sum() / (errors**2).sum()
+    return float(lagged), float(shapiro(errors[:: len(errors) // 5000 + 1] / errors.std()).pvalue)
+
+
+def quality(fit: Fit) -> pd.DataFrame:
+    series, smoothed, fitted = fit.series, path_rates(fit), _rate_bands(fit)[0]
+    errors = residuals(series, fit.path)
+    rows = [
+        (
+            name,
+            r_squared(series.logged[:, k], series.logged[:, k] - errors[:, k]),
+            *_checks(errors[:, k], series.run),
+            r_squared(smoothed[:, k], fitted[:, k]),
+            *_checks(smoothed[:, k] - fitted[:, k], series.run),
+        )
+        for k, name in enumerate(series.targets)
+    ]
+    measures = [f"{part}_{each}" for part in ("density", "growth") for each in ("r2", "autocorrelation", "normality_p")]
+    return pd.DataFrame(rows, columns=["target", *measures])

@@ -1,0 +1,46 @@
+"""What can go wrong, and what the user is told along the way."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the cause and the remedy.
+
+    `choice` names the option that would settle the matter, where one would.
+    """
+
+    def __init__(self, message: str, choice: str | None = None) -> None:
+        super().__init__(message)
+        self.choice = choice
+
+
+class Cancelled(Exception):
+    """The user stopped the work."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """One sentence or two on how the data were read, how they were changed, or why to take care."""
+
+    kind: Literal["read", "changed", "warning"]
+    text: str
+
+
+def listing(items: Iterable[object], most: int = 8, quote: bool = True) -> str:
+    """'a', 'b' and 'c', cut short when there are many."""
+    words = [shown(item) if quote else str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most} more"
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def shown(item: object) -> str:
+    """A user's text in quotes, short enough for a message."""
+    text = str(item)
+    return f"'{text if len(text) <= 60 else text[:57] + '...'}'"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

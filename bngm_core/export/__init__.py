@@ -1,0 +1,1 @@
+"""Tables, saved analyses and the report."""

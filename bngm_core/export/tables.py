@@ -1,0 +1,90 @@
+"""A result's tables as CSV, as one Excel workbook, and its network as GraphML."""
+
+import io
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.network import graph
+from bngm_core.result import Result
+
+SHEET_ROWS = 1_000_000
+
+
+def table_makers(result: Result) -> dict[str, Callable[[], pd.DataFrame]]:
+    """Every table of a result, by name, to be computed when it is wanted."""
+    return {
+        "interactions": result.interactions,
+        "effects": result.effects,
+        "contributions": result.contributions,
+        "trajectory": result.trajectory,
+        "growth_rates": result.growth_rates,
+        "quality": result.quality,
+        **{name: partial(result.details, name) for name in result.detail_names},
+        "notes": partial(notes_table, result),
+    }
+
+
+def notes_table(result: Result) -> pd.DataFrame:
+    unit = result.series.time_unit
+    rows = [
+        ("method", f"{result.method}, seed {result.seed}"),
+        (
+            "units",
+            f"An effect is the change in the target's per-capita growth, per {unit}, for one unit of the source.",
+        ),
+        ("supported", result.support_rule),
+        *((note.kind, note.text) for note in result.notes),
+    ]
+    return pd.DataFrame(rows, columns=["kind", "note"])
+
+
+def _as_text(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    risky = isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell) and not re.fullmatch(r"[+-]?[\d.]+", cell)
+    return f"'{cell}" if risky else cell
+
+
+def csv_bytes(table: pd.DataFrame, mark: bool = True) -> bytes:
+    """`mark` adds a byte-order mark when a name needs one to be read rightly by Excel."""
+    safe = table.rename(columns=_as_text)
+    for k, kind in enumerate(safe.dtypes):
+        if kind.kind not in "iufbM":
+            codes, distinct = pd.factorize(safe.iloc[:, k], use_na_sentinel=False)
+            safe.isetitem(k, np.array([_as_text(cell) for cell in distinct], object)[codes])
+    text = safe.to_csv(index=False, lineterminator="\n")
+    return text.encode("utf-8-sig" if mark and not text.isascii() else "utf-8")
+
+
+def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """One sheet for each table, and more for a table that is too long for one."""
+    buffer = io.BytesIO()
+    options = {"strings_to_formulas": False, "strings_to_urls": False}
+    with pd.ExcelWriter(buffer, engine="xlsxwriter", engine_kwargs={"options": options}) as writer:
+        for name, table in tables.items():
+            # Excel has no dates before 1900.
+            old = [key for key in table.select_dtypes("datetime") if table[key].min() < pd.Timestamp("1900-03-01")]
+            table = table.astype(dict.fromkeys(old, str))
+            for part, start in enumerate(range(0, max(len(table), 1), SHEET_ROWS)):
+                title = f"{name} {part + 1}" if part else name
+                sheet = writer.book.add_worksheet(title)
+                # Left alone, the writer takes text in braces for an array formula whatever its options.
+                sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell) if cell[2] else None)
+                table.iloc[start : start + SHEET_ROWS].to_excel(
+                    writer, sheet_name=title, index=False, freeze_panes=(1, 0)
+                )
+                sheet.set_column(0, len(table.columns), 18)
+    return buffer.getvalue()
+
+
+def graphml_bytes(result: Result) -> bytes:
+    """All links, supported or not, with every column of `interactions` as an attribute."""
+    import networkx as nx  # slow to import, and the command line does not need it
+
+    buffer = io.BytesIO()
+    nx.write_graphml_xml(graph(result.series, result.interactions()), buffer, named_key_ids=True)
+    return buffer.getvalue()

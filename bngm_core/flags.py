@@ -1,0 +1,78 @@
+"""Command-line flags, made from the fields of `Choices` and of the methods' options."""
+
+import argparse
+from dataclasses import Field, fields
+from typing import Any
+
+from bngm_core.methods.registry import METHODS
+from bngm_core.series.choices import ALLOWED, Choices
+
+NAME_LISTS = ("time", "species", "drivers", "replicate", "traits", "missing")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def option_fields() -> dict[str, Field[Any]]:
+    return {spec.name: spec for method in reversed(METHODS.values()) for spec in fields(method.options)}
+
+
+def _named(text: str) -> tuple[str, str]:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError(f"write '{text}' as NAME=VALUE")
+    name, _, value = text.partition("=")
+    return name, value
+
+
+def _number(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{value}' is not a number") from None
+
+
+def _form(spec: Field[Any]) -> dict[str, Any]:
+    special: dict[str, dict[str, Any]] = {
+        "window": {"nargs": 2, "metavar": ("FIRST", "LAST")},
+        "where": {"action": "append", "type": _named, "metavar": "COLUMN=VALUE"},
+        "forbid": {"action": "append", "nargs": 2, "metavar": ("SOURCE", "TARGET")},
+        "header_row": {"type": int},
+    }
+    if spec.name in special:
+        return special[spec.name]
+    if spec.name in NAME_LISTS:
+        return {"nargs": "+", "action": "extend", "metavar": "NAME"}
+    if "Mapping[str, float]" in str(spec.type):
+        return {"action": "append", "type": _number, "metavar": "[NAME=]NUMBER"}
+    if isinstance(spec.default, bool):
+        return {"action": argparse.BooleanOptionalAction}
+    if spec.metadata.get("within"):
+        return {"type": float, "metavar": "NUMBER"}
+    return {"choices": ALLOWED.get(spec.name) or spec.metadata.get("among") or None}
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    for title, specs in (("reading the file", fields(Choices)), ("options of the methods", option_fields().values())):
+        group = parser.add_argument_group(title)
+        for spec in specs:
+            group.add_argument(flag(spec.name), help=spec.metadata["help"].replace("%", "%%"), **_form(spec))
+
+
+def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The choices and the options that were set."""
+
+    def value(spec: Field[Any]) -> Any:
+        raw = getattr(arguments, spec.name)
+        if spec.name == "where":
+            return {column: [each for name, each in raw if name == column] for column, _ in raw}
+        if _form(spec).get("type") is _number:
+            return dict(raw).get("") if list(dict(raw)) == [""] else dict(raw)
+        return raw
+
+    choices, options = (
+        {spec.name: value(spec) for spec in specs if getattr(arguments, spec.name) is not None}
+        for specs in (fields(Choices), option_fields().values())
+    )
+    return choices, options

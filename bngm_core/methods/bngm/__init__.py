@@ -1,0 +1,1 @@
+"""Bayesian neural gradient matching (Bonnaffé & Coulson 2023)."""

@@ -1,0 +1,124 @@
+"""The two steps of BNGM, put together."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.methods.bngm.courses import Courses, summarise
+from bngm_core.methods.bngm.interpolation import interpolate
+from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.bngm.process import Regression, as_growth
+from bngm_core.methods.bngm.selection import WIDTHS, Curves, cross_validate, drop_inputs
+from bngm_core.model.fit import Fit
+from bngm_core.numerics.arrays import Array, band, r_squared
+from bngm_core.numerics.work import Progress
+from bngm_core.series.choices import match
+from bngm_core.series.series import Series
+
+BATCH = 10
+
+
+def interpolate_courses(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Courses:
+    networks = interpolate(series, options.interpolation_samples, options.smoothness, seed, progress.part(0, 0.9))
+    return summarise(networks, progress.part(0.9, 1))
+
+
+def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Fit:
+    allowed, widths = options.allowed(series), _given_widths(series, options)
+    courses = interpolate_courses(series, options, seed, progress.part(0, 0.3, "Interpolating"))
+    regressions = [_regression(series, courses, k, allowed[k], options) for k in range(len(series.targets))]
+    open_targets = {k: each for k, each in enumerate(regressions) if k not in widths}
+    curves = cross_validate(open_targets, seed, progress.part(0.3, 0.75, "Cross-validating"))
+    widths |= {k: float(WIDTHS[each.best]) for k, each in curves.items()}
+    notes = [*courses.notes, *_validation_notes(series, curves)]
+
+    if options.drop_inputs:
+        regressions = progress.part(0.75, 0.85, "Dropping idle inputs").map(
+            lambda k: drop_inputs(regressions[k], widths[k], np.random.default_rng([seed, 3, k]), progress),
+            range(len(regressions)),
+        )
+        for k, name in enumerate(series.targets):
+            if dropped := [series.variables[j] for j in np.flatnonzero(allowed[k]) if j not in regressions[k].sources]:
+                notes.append(
+                    Note("changed", f"Dropped as idle from the growth of {shown(name)}: {listing(dropped, 30)}.")
+                )
+
+    def batch(task: tuple[int, int]) -> tuple[Array, Array]:
+        regression, count = regressions[task[0]], min(BATCH, options.process_samples - task[1])
+        rng = np.random.default_rng([seed, 4, *task])
+        weights, residuals = regression.fit(np.full(count, widths[task[0]]), regression.train, rng)
+        return weights, residuals.sum(axis=0) / options.process_samples
+
+    firsts = range(0, options.process_samples, BATCH)
+    tasks = [(k, first) for k in range(len(regressions)) for first in firsts]
+    batches = progress.part(0.85, 1, "Fitting growth").map(batch, tasks)
+    grouped = [batches[k * len(firsts) : (k + 1) * len(firsts)] for k in range(len(regressions))]
+    growth = as_growth(regressions, [np.concatenate([weights for weights, _ in group]) for group in grouped])
+    residuals = [np.sum([each for _, each in group], axis=0) for group in grouped]
+    tables = {"interpolation": courses.table, "process": _process_table(series, regressions, residuals, widths)}
+    if curves:
+        tables["cross_validation"] = _validation_table(series, curves)
+    if flat := [name for name, r2 in zip(series.targets, tables["process"]["train_r2"], strict=True) if r2 < 0.01]:
+        text = f"The fitted growth of {listing(flat)} is flat, so its shares mean nothing. Try a wider prior."
+        notes.append(Note("warning", text))
+    return Fit(series, growth, courses.path, tables=tables, notes=tuple(notes))
+
+
+def _given_widths(series: Series, options: BngmOptions) -> dict[int, float]:
+    given = options.prior_sd
+    if isinstance(given, Mapping):
+        return {series.targets.index(match(name, series.targets, "prior_sd", "species")): given[name] for name in given}
+    return {} if given is None else dict.fromkeys(range(len(series.targets)), given)
+
+
+def _regression(series: Series, courses: Courses, target: int, allowed: Array, options: BngmOptions) -> Regression:
+    """Growth is fitted where the target was observed and every source's interpolation rests on observations."""
+    seen = np.isfinite(series.logged)
+    covered = ~series.present
+    for rows in series.runs:
+        covered[rows] |= np.maximum.accumulate(seen[rows]) & np.maximum.accumulate(seen[rows][::-1])[::-1]
+    keep = seen[:, target] & covered[:, allowed].all(axis=1)
+    if keep.sum() < seen[:, target].sum() / 2:
+        keep = seen[:, target]
+    run = series.run[keep]
+    train = np.ones(len(run), bool)
+    if options.hold_out:
+        sizes = np.bincount(run)
+        train = np.arange(len(run)) - (np.cumsum(sizes) - sizes)[run] < 2 * sizes[run] // 3
+    if train.sum() < 3:
+        raise InputError(
+            f"{shown(series.targets[target])} has too few samples to fit. Leave it out, or use more times."
+        )
+    sources = tuple(np.flatnonzero(allowed).tolist())
+    return Regression(courses.path.mean[keep], courses.rates[keep, target], run, train, sources, options.activation)
+
+
+def _validation_notes(series: Series, curves: dict[int, Curves]) -> list[Note]:
+    poor = [series.targets[k] for k, each in curves.items() if np.median(each.validation[:, each.best]) > 0.98]
+    text = f"On blocks left out, BNGM predicts the growth of {listing(poor)} no better than its mean. Distrust those links."
+    return [Note("warning", text)] if poor else []
+
+
+def _validation_table(series: Series, curves: dict[int, Curves]) -> pd.DataFrame:
+    parts = []
+    for k, each in curves.items():
+        columns = {"target": series.targets[k], "prior_sd": WIDTHS, "chosen": np.arange(len(WIDTHS)) == each.best}
+        for name, errors in (("train", each.train), ("validation", each.validation)):
+            _, lower, upper = band(errors)
+            columns |= {name: np.median(errors, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _process_table(
+    series: Series, regressions: list[Regression], residuals: list[Array], widths: dict[int, float]
+) -> pd.DataFrame:
+    rows = []
+    for k, (regression, errors) in enumerate(zip(regressions, residuals, strict=True)):
+        rates = regression.standard[-1, : len(errors)].astype(float)
+        scores = [r_squared(rates[part], (rates - errors)[part]) for part in (regression.train, ~regression.train)]
+        rows.append((series.targets[k], widths[k], *scores))
+    table = pd.DataFrame(rows, columns=["target", "prior_sd", "train_r2", "test_r2"])
+    return table.drop(columns="test_r2") if regressions[0].train.all() else table

@@ -1,0 +1,52 @@
+"""The methods. A new one is a module and an entry here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from bngm_core.errors import InputError, listing, shown
+from bngm_core.methods.bngm.method import fit_bngm
+from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.model.fit import Fit
+from bngm_core.model.options import Options
+from bngm_core.numerics.work import Progress
+from bngm_core.series.series import Series
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    options: type[Options]
+    fit: Callable[[Series, Any, int, Progress], Fit]
+    support: str  # what `supported` means
+
+
+METHODS = {
+    "bngm": Method(
+        "BNGM", BngmOptions, fit_bngm,
+        "A link counts as supported when it makes up over 10% of its target's contributions. This is the published "
+        "rule. It is no test of significance, and it marks many links between populations that do not interact.",
+    ),
+}  # fmt: skip
+DEFAULT = "bngm"
+
+
+def method_named(name: str) -> Method:
+    if name not in METHODS:
+        raise InputError(f"There is no method named {shown(name)}. Choose among {listing(METHODS)}.", "method")
+    return METHODS[name]
+
+
+def make_options(name: str, given: dict[str, Any]) -> Options:
+    kind = method_named(name).options
+    known = [spec.name for spec in fields(kind)]
+    if unknown := [key for key in given if key not in known]:
+        others = [
+            other for other, each in METHODS.items() if unknown[0] in (spec.name for spec in fields(each.options))
+        ]
+        remedy = f"Use the method {listing(others).replace(' and ', ' or ')}, or leave it out." if others else ""
+        raise InputError(
+            f"The method {shown(name)} cannot honour the option {shown(unknown[0])}. "
+            + (remedy or f"Its options are {listing(known, 30)}.")
+        )
+    return kind(**given)

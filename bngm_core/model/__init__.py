@@ -1,0 +1,1 @@
+"""What every method takes and gives: options in, an ensemble of growth functions out."""

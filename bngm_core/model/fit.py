@@ -1,0 +1,38 @@
+"""What a method returns: plain data, from which `analysis` derives every table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bngm_core.errors import Note
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.series import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The fitted course of every variable at the times of the series. Arrays are (row, variable)."""
+
+    mean: Array
+    lower: Array
+    upper: Array
+    change: Array  # d(variable)/d(time)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    series: Series
+    growth: Growth
+    path: Path
+    # (target, source) arrays that become columns of `interactions`. Without "supported", the share rule applies.
+    evidence: Mapping[str, Array] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the method's own, in tidy form
+    notes: tuple[Note, ...] = ()
+    # Filled in by `fit`.
+    method: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    seconds: float = 0.0

@@ -1,0 +1,1 @@
+"""Optimisers, integrators and compiled kernels: arrays in, arrays out."""

@@ -1,0 +1,67 @@
+"""The decorators of all compiled code, with a disk cache that cannot go stale."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+# Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning: failures are found by them.
+FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where compiled code is kept, or None if that place cannot be written."""
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bngm"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+@cache
+def fingerprint(module_name: str) -> str:
+    """A hash of a module's source and of the package's modules whose functions it imports.
+
+    numba notices a change to a kernel's own file, but not to the files of the kernels that it calls.
+    """
+    module = sys.modules[module_name]
+    owners = {getattr(getattr(value, "py_func", value), "__module__", None) for value in vars(module).values()}
+    used = sorted(name for name in owners - {module_name} if name and name.startswith(f"{__package__}."))
+    source = Path(module.__file__ or "").read_bytes()
+    return hashlib.sha256(source + "".join(map(fingerprint, used)).encode()).hexdigest()[:16]
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    compiled = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
+    if folder := cache_folder():
+        # numba reads this setting once, here, so other users of numba keep their own.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / fingerprint(function.__module__))
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
+    return compiled
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a serial function that releases the GIL. Threads, not numba, spread the work over the cores."""
+    return _compile(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
+    return numba.njit(
+        fastmath=FAST_MATH, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)

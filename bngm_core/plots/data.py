@@ -1,0 +1,50 @@
+"""Figures of the observations alone."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bngm_core.plots.style import MOST_POINTS, PALETTE, cell, colour, label_time, panels, text
+from bngm_core.series.series import Series
+
+
+def _add_runs(figure: go.Figure, series: Series, x: int | None, y: int, place: dict[str, int], legend: bool) -> None:
+    """Each run's observations of variable `y`, against time or against variable `x`."""
+    for run, rows in enumerate(series.runs[:60]):
+        across = series.labels[rows] if x is None else series.observed[rows, x]
+        up = series.observed[rows, y]
+        seen = np.flatnonzero(np.isfinite(up if x is None else up + across))
+        seen = seen[:: len(seen) // MOST_POINTS + 1]
+        shade = PALETTE[run % len(PALETTE)] if series.replicates else colour(series, series.variables[y])
+        name = text(series.replicates[run] if series.replicates else series.variables[y])
+        figure.add_scatter(
+            x=across[seen], y=up[seen], mode="lines+markers" if len(seen) < 300 else "lines", name=name,
+            line={"color": shade, "width": 1.2}, marker_size=4, legendgroup=name,
+            showlegend=legend and bool(series.replicates), **place,
+        )  # fmt: skip
+
+
+def series_figure(series: Series, names: Sequence[str], log: bool = False) -> go.Figure:
+    columns = min(len(names), 2 if len(names) <= 4 else 3)
+    figure = panels([text(name, 40) for name in names], columns, 200)
+    for k, name in enumerate(names):
+        _add_runs(figure, series, None, series.variables.index(name), cell(k, columns), k == 0)
+        if log and name in series.species:
+            figure.update_yaxes(type="log", **cell(k, columns))
+    return label_time(figure, series, len(names), columns)
+
+
+def phase_figure(series: Series, names: Sequence[str], log: bool = False) -> go.Figure:
+    """Each pair of variables against each other, joined in order of time."""
+    pairs = list(combinations(names, 2))
+    columns = min(len(pairs), 3)
+    figure = panels([""] * len(pairs), columns, 380 if len(pairs) == 1 else 270)
+    for k, pair in enumerate(pairs):
+        x, y = (series.variables.index(name) for name in pair)
+        _add_runs(figure, series, x, y, cell(k, columns), k == 0)
+        for update, name in zip((figure.update_xaxes, figure.update_yaxes), pair, strict=True):
+            kind = "log" if log and name in series.species else "linear"
+            update(title_text=text(name, 32), type=kind, **cell(k, columns))
+    return figure

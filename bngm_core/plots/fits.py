@@ -1,0 +1,93 @@
+"""Figures of how well a fit follows the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bngm_core.plots.style import (
+    NEGATIVE,
+    NEUTRAL,
+    POSITIVE,
+    add_band,
+    add_dots,
+    cell,
+    colour,
+    label_time,
+    of_run,
+    panels,
+    text,
+)
+from bngm_core.result import Result
+
+
+def interpolation_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:
+    """For each variable, its interpolated state over the observations, and its dynamics."""
+    series = result.series
+    curves, seen = of_run(result.details("interpolation"), replicate), of_run(result.trajectory(), replicate)
+    rates = {name: "Per-capita growth" if name in series.species else "Rate of change" for name in names}
+    figure = panels([title for name in names for title in (text(name), f"{rates[name]} of {text(name, 40)}")], 2)
+    for k, name in enumerate(names):
+        own, shade, left, right = (
+            curves[curves["variable"] == name],
+            colour(series, name),
+            cell(2 * k, 2),
+            cell(2 * k + 1, 2),
+        )
+        add_band(figure, own, shade, "interpolated", left)
+        add_dots(figure, seen[seen["variable"] == name], "observed", "observed", left)
+        add_band(figure, own, shade, rates[name], right, columns=("rate_mean", "rate_lower", "rate_upper"))
+        figure.update_yaxes(title_text=f"per {text(series.time_unit)}", zeroline=True, **right)
+    return label_time(figure, series, 2 * len(names), 2)
+
+
+def trajectory_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:
+    table, columns = of_run(result.trajectory(), replicate), min(len(names), 2 if len(names) == 4 else 3)
+    figure = panels([text(name, 40) for name in names], columns)
+    for k, name in enumerate(names):
+        own = table[table["variable"] == name]
+        add_band(figure, own, colour(result.series, name), "fitted", cell(k, columns))
+        add_dots(figure, own, "observed", "observed", cell(k, columns))
+    return label_time(figure, result.series, len(names), columns)
+
+
+def residual_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:
+    """Residuals through time, and their distribution."""
+    table = of_run(result.residuals(), replicate)
+    figure = panels([title for name in names for title in (text(name), "")], 2, 190, column_widths=[3, 1])
+    for k, name in enumerate(names):
+        own = table[table["variable"] == name].dropna(subset="residual")
+        add_dots(figure, own, "residual", "residual", cell(2 * k, 2))
+        counts, edges = np.histogram(own["residual"], 12)
+        shade = colour(result.series, name)
+        figure.add_bar(
+            x=(edges[1:] + edges[:-1]) / 2,
+            y=counts,
+            marker_color=shade,
+            name="samples",
+            showlegend=False,
+            **cell(2 * k + 1, 2),
+        )
+        title = "log(observed / fitted)" if name in result.series.species else "observed − fitted"
+        figure.update_yaxes(title_text=title, zeroline=True, **cell(2 * k, 2))
+    return figure.update_xaxes(title_text=text(result.series.clock.name), row=len(names), col=1)
+
+
+def validation_figure(result: Result) -> go.Figure:
+    """Errors against the prior's width, with the width in use marked."""
+    table, used = result.details("cross_validation"), result.details("process").set_index("target")["prior_sd"]
+    names = list(table["target"].unique())
+    columns = min(len(names), 3)
+    figure = panels([text(name, 40) for name in names], columns, 320 if len(names) <= 3 else 240)
+    for k, name in enumerate(names):
+        own, place = table[table["target"] == name], cell(k, columns)
+        for part, shade in (("train", POSITIVE), ("validation", NEGATIVE)):
+            ends = (part, f"{part}_lower", f"{part}_upper")
+            add_band(figure, own, shade, part, place, x="prior_sd", columns=ends, legend=k == 0)
+        top = min(own[["train", "validation"]].max().max(), 2.5 * max(own["validation"].min(), 1)) * 1.1
+        figure.add_scatter(
+            x=[used[name]] * 2, y=[0, top], mode="lines", line={"color": NEUTRAL, "dash": "dash"}, name="chosen width",
+            legendgroup="chosen", showlegend=k == 0, **place,
+        )  # fmt: skip
+        figure.update_yaxes(range=[0, top], title_text="mean squared error" if k % columns == 0 else None, **place)
+    return figure.update_xaxes(type="log", title_text="prior width", tickvals=[0.01, 0.03, 0.1, 0.3, 1])

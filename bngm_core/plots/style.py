@@ -1,0 +1,102 @@
+"""Colours, text and the few marks that all figures share. Backgrounds are left to the theme."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from bngm_core.series.series import Series
+
+# Safe for colour-blind readers, on light and on dark backgrounds.
+POSITIVE, NEGATIVE, NEUTRAL = "#2b83c6", "#d55e00", "#8a8f98"
+PALETTE = [
+    "#2b83c6", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9",
+    "#8f6bc9", "#999933", "#aa4499", "#44aa99", "#a6761d", "#8a8f98",
+]  # fmt: skip
+DIVERGING = [[0, NEGATIVE], [0.5, "#f4f4f4"], [1, POSITIVE]]
+SEQUENTIAL = [[0, "#f4f4f4"], [1, "#009e73"]]
+MOST_POINTS = 3000
+
+
+def text(name: object, most: int = 60) -> str:
+    """A user's name as literal text: Plotly would render links and tags."""
+    name = str(name)
+    return html.escape(name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}", quote=False)
+
+
+def colour(series: Series, name: str) -> str:
+    return PALETTE[series.variables.index(name) % len(PALETTE)]
+
+
+def faint(shade: str, opacity: float = 0.2) -> str:
+    return f"rgba({','.join(str(int(shade[k : k + 2], 16)) for k in (1, 3, 5))},{opacity})"
+
+
+def rate_name(series: Series, target: str) -> str:
+    return "per-capita growth" if target in series.species else "rate of change"
+
+
+def panels(titles: Sequence[str], columns: int, height: int = 230, **options: Any) -> go.Figure:
+    """A grid of panels. Titles must be escaped already."""
+    rows = -(-len(titles) // columns)
+    figure = make_subplots(
+        rows, columns, subplot_titles=[title or " " for title in titles], vertical_spacing=78 / (rows * height + 60),
+        horizontal_spacing=0.24 / (columns + 0.5), **options,
+    )  # fmt: skip
+    figure.update_annotations(font_size=13)
+    figure.update_xaxes(title_font_size=12, title_standoff=4).update_yaxes(
+        title_font_size=12, title_standoff=4, exponentformat="power"
+    )
+    return framed(figure, rows * height + 70)
+
+
+def framed(figure: go.Figure, height: int) -> go.Figure:
+    legend = {"orientation": "h", "yanchor": "top", "y": -55 / height, "x": 0}
+    return figure.update_layout(height=height, margin={"l": 60, "r": 20, "t": 45, "b": 50}, legend=legend)
+
+
+def cell(index: int, columns: int) -> dict[str, int]:
+    return {"row": index // columns + 1, "col": index % columns + 1}
+
+
+def thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """No more rows than a screen can tell apart."""
+    return table.iloc[:: len(table) // MOST_POINTS + 1]
+
+
+def of_run(table: pd.DataFrame, replicate: str | None) -> pd.DataFrame:
+    return table[table["replicate"] == (replicate or table["replicate"].iloc[0])] if "replicate" in table else table
+
+
+def add_band(
+    figure: go.Figure, table: pd.DataFrame, shade: str, name: str, place: dict[str, int], *, x: str = "time",
+    columns: Sequence[str] = ("mean", "lower", "upper"), legend: bool = False, dash: str = "solid",
+) -> None:  # fmt: skip
+    """A line within its interval. `name` must be escaped already."""
+    table = thinned(table)
+    shared = {"x": table[x], "mode": "lines", "legendgroup": name}
+    edge = {**shared, "line_width": 0, "hoverinfo": "skip", "showlegend": False}
+    traces = [go.Scatter(y=table[column], **edge) for column in columns[1:]]
+    for trace in traces[1:]:
+        trace.update(fill="tonexty", fillcolor=faint(shade))
+    line = {"color": shade, "width": 2, "dash": dash}
+    traces.append(
+        go.Scatter(y=table[columns[0]], line=line, name=name, showlegend=legend, hoverlabel_namelength=-1, **shared)
+    )
+    figure.add_traces(traces, rows=place.get("row"), cols=place.get("col"))
+
+
+def add_dots(figure: go.Figure, table: pd.DataFrame, y: str, name: str, place: dict[str, int], x: str = "time") -> None:
+    table = thinned(table.dropna(subset=y))
+    marker = {"color": NEUTRAL, "size": 5 if len(table) < 200 else 3}
+    figure.add_scatter(x=table[x], y=table[y], mode="markers", marker=marker, name=name, showlegend=False, **place)
+
+
+def label_time(figure: go.Figure, series: Series, count: int, columns: int) -> go.Figure:
+    """Name the time axis under the lowest panel of each column."""
+    for index in range(max(count - columns, 0), count):
+        figure.update_xaxes(title_text=text(series.clock.name), **cell(index, columns))
+    return figure

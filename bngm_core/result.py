@@ -1,0 +1,109 @@
+"""The result of a fit, as users see it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bngm_core.analysis import effects, network, quality
+from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.methods.registry import METHODS
+from bngm_core.model.fit import Fit
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.series import Series
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Every call returns a fresh, tidy table in the user's units and names. Intervals are 90%."""
+
+    _fit: Fit
+
+    def __repr__(self) -> str:
+        return f"Result(method={self.method!r}, seed={self.seed}, {self.series!r})"
+
+    @property
+    def series(self) -> Series:
+        return self._fit.series
+
+    @property
+    def method(self) -> str:
+        return self._fit.method
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._fit.options)
+
+    @property
+    def seed(self) -> int:
+        return self._fit.seed
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """How the data were read and changed, and every warning on them and on the fit."""
+        return (*self.series.notes, *self._fit.notes)
+
+    @property
+    def support_rule(self) -> str:
+        """What `supported` means for this method."""
+        return METHODS[self.method].support
+
+    @cached_property
+    def _interactions(self) -> pd.DataFrame:
+        return effects.interactions(self._fit)
+
+    @cached_property
+    def _effects(self) -> Array:
+        return effects.effect_bands(self._fit)
+
+    def interactions(self) -> pd.DataFrame:
+        """The mean effect of each source on each target, its share of the contributions, and its support."""
+        return self._interactions.copy()
+
+    def effects(self) -> pd.DataFrame:
+        """∂(per-capita growth of target)/∂(source) at each time."""
+        return effects.through_time(self.series, self._effects)
+
+    def contributions(self) -> pd.DataFrame:
+        """Each effect times the rate of change of its source (the Geber method)."""
+        return effects.through_time(self.series, effects.contribution_bands(self._fit, self._effects))
+
+    def trajectory(self) -> pd.DataFrame:
+        """The observed and the fitted value of each variable at each time."""
+        return quality.trajectory(self.series, self._fit.path)
+
+    def growth_rates(self) -> pd.DataFrame:
+        """Per-capita growth along the fitted course (`smoothed`), and as the fitted functions give it."""
+        return quality.growth_rates(self._fit)
+
+    def residuals(self) -> pd.DataFrame:
+        """Observed minus fitted values, on the log scale for species."""
+        return quality.by_variable(self.series, residual=quality.residuals(self.series, self._fit.path))
+
+    def quality(self) -> pd.DataFrame:
+        """For each target, r² and the residuals' autocorrelation and normality, of densities and of growth."""
+        return quality.quality(self._fit)
+
+    def network(self) -> "nx.DiGraph[str]":
+        """The supported links as a networkx graph."""
+        return network.graph(self.series, self._interactions.query("supported"))
+
+    def summary(self) -> list[str]:
+        """The findings in a few sentences."""
+        return network.findings(self.series, self._interactions)
+
+    @property
+    def detail_names(self) -> tuple[str, ...]:
+        return tuple(self._fit.tables)
+
+    def details(self, name: str) -> pd.DataFrame:
+        """One of the method's own tables, such as "cross_validation"."""
+        if name not in self._fit.tables:
+            raise InputError(f"This result has no table {shown(name)}. Choose among {listing(self.detail_names)}.")
+        return self._fit.tables[name].copy()

@@ -1,0 +1,1 @@
+"""Reading, tidying and checking a user's table."""

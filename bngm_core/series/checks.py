@@ -1,0 +1,110 @@
+"""What makes a series weak evidence. Each check returns warnings; none changes a value."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import Note, counted, listing, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.series import Series
+
+SAMPLES_PER_VARIABLE = 5
+
+
+def weaknesses(series: Series) -> list[Note]:
+    checks = (_few_points, _fast_cycles, _long_gaps, _outliers, _many_zeros, _moving_together, _proportions)
+    return [Note("warning", text) for check in checks for text in check(series)]
+
+
+def is_short(series: Series) -> bool:
+    return int(series.sampled.sum()) < max(15, SAMPLES_PER_VARIABLE * (len(series.variables) + 1))
+
+
+def _few_points(series: Series) -> Iterator[str]:
+    if is_short(series):
+        yield (
+            f"{series.sampled.sum()} samples are few for {counted(len(series.variables), 'variable')}: expect wide "
+            "intervals and missed links. Fewer variables would help."
+        )
+
+
+def _lagged(series: Series, column: int, lag: int) -> float:
+    """A variable's correlation with itself `lag` samples later."""
+    seen = np.isfinite(series.logged[:, column])
+    values, run = series.logged[seen, column], series.run[seen]
+    values = values - (np.bincount(run, values) / np.maximum(np.bincount(run), 1))[run]
+    pairs = (values[lag:] * values[:-lag])[run[lag:] == run[:-lag]]
+    return float(pairs.mean() / values.var()) if len(pairs) and values.var() > 0 else 0.0
+
+
+def _fast_cycles(series: Series) -> Iterator[str]:
+    # A cycle of under six samples is at its opposite phase two samples on, or one.
+    limit = -max(0.4, 2.5 / np.sqrt(max(series.sampled.sum(), 1)))
+    fast = [name for k, name in enumerate(series.targets) if min(_lagged(series, k, 1), _lagged(series, k, 2)) < limit]
+    if fast:
+        yield f"There are fewer than about six samples to a cycle of {listing(fast)}, so growth rates are rough."
+
+
+def _long_gaps(series: Series) -> Iterator[str]:
+    gaps: dict[tuple[float, float], list[str]] = {}
+    for column, name in enumerate(series.variables):
+        seen = np.isfinite(series.logged[:, column])
+        time = series.time[seen]
+        steps = np.where(np.diff(series.run[seen]) == 0, np.diff(time), 0)
+        if steps.any() and steps.max() > 5 * max(series.step, np.median(steps)):
+            gaps.setdefault((time[steps.argmax()], time[steps.argmax() + 1]), []).append(name)
+    for (start, end), names in list(gaps.items())[:5]:
+        span = f"{series.clock.text(start)} and {series.clock.text(end)}"
+        yield f"There is a long gap in {listing(names)} between {span}. What is shown within it is a guess."
+
+
+def _outliers(series: Series) -> Iterator[str]:
+    found = []
+    for column, name in enumerate(series.variables):
+        rows = np.flatnonzero(np.isfinite(series.logged[:, column]) & (series.values == series.observed)[:, column])
+        if len(rows) < 10:
+            continue
+        values = series.logged[rows, column]
+        jumps = np.abs(values - pd.Series(values).rolling(3, center=True).median().to_numpy())
+        jumps[[0, -1]] = np.abs(values[[0, -1]] - values[[1, -2]]) / 2
+        usual = np.quantile(np.abs(np.diff(values)), 0.75)
+        jumps[np.flatnonzero(np.diff(series.run[rows]))[:, None] + [0, 1]] = 0
+        if usual > 0 and jumps.max() > 5 * usual:
+            row = rows[jumps.argmax()]
+            found.append(f"{shown(name)} is {series.observed[row, column]:g} at {series.clock.text(series.time[row])}")
+    if found:
+        yield f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a slip or a code for missing."
+
+
+def _many_zeros(series: Series) -> Iterator[str]:
+    count = len(series.species)
+    low = (series.values != series.observed) & np.isfinite(series.observed) & series.present
+    share = low[:, :count].sum(axis=0) / (np.isfinite(series.observed) & series.present)[:, :count].sum(axis=0)
+    if names := [name for name, each in zip(series.species, share, strict=True) if each > 0.25]:
+        yield f"Over a quarter of the values of {listing(names)} are below the detection limit, so their links depend on that rule."
+
+
+def correlations(values: Array) -> Array:
+    """Between columns, over the rows that each pair has."""
+    return pd.DataFrame(values).corr(min_periods=5).fillna(0).to_numpy()
+
+
+def _moving_together(series: Series) -> Iterator[str]:
+    alike = np.argwhere(np.triu(np.abs(correlations(series.logged[:: len(series.run) // 5000 + 1])), 1) > 0.95)
+    if pairs := [f"{shown(series.variables[i])} with {shown(series.variables[j])}" for i, j in alike]:
+        yield f"Some columns move together, so their effects are hard to tell apart: {listing(pairs, quote=False)}."
+
+
+def _proportions(series: Series) -> Iterator[str]:
+    totals = series.observed[:, : len(series.species)].sum(axis=1)
+    totals = totals[np.isfinite(totals)]
+    if (
+        len(series.species) > 1
+        and len(totals) > 4
+        and any((np.abs(totals / whole - 1) < 0.02).mean() > 0.9 for whole in (1, 100))
+    ):
+        yield (
+            "The species add up to a whole in each row. One share must fall when another rises, which looks like "
+            "competition even where there is none. Use absolute densities if you have them."
+        )

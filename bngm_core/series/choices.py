@@ -1,0 +1,95 @@
+"""Every choice on how a file is read. The Data page, the command line and `read_series` all fill this one class."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bngm_core.errors import InputError, listing, shown
+
+MAX_BYTES = 50 * 1024 * 1024
+MAX_ROWS = 200_000
+MAX_VARIABLES = 100
+
+ROW_NUMBER = "row number"
+DAYS_IN = {
+    "second": 1 / 86400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 30.4375,
+    "year": 365.25,
+}
+ALLOWED = {
+    "layout": ("wide", "long", "transposed"),
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "rates_per": tuple(DAYS_IN),
+    "zeros": ("half", "missing"),
+}
+
+
+def about(text: str, default: Any = None) -> Any:
+    """A dataclass field with its help text."""
+    return field(default=default, metadata={"help": text})
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What is left as None is detected, and a note says what was found."""
+
+    time: Sequence[str] | None = about("the time column; or year, month and day columns; or 'row number'")
+    species: Sequence[str] | None = about("the columns of densities")
+    drivers: Sequence[str] = about("columns that are inputs only, such as temperature", ())
+    replicate: Sequence[str] | None = about("the column, or columns, that name a run")
+    traits: Sequence[str] = about("state variables that are no densities, fitted as a plain rate of change", ())
+    window: Sequence[Any] | None = about("the first and last time to use")
+    where: Mapping[str, Any] | None = about("keep only the rows with these values")
+    layout: str | None = about("how the table is laid out")
+    species_column: str | None = about("in a long table, the column of species' names")
+    value_column: str | None = about("in a long table, the column of densities")
+    sheet: str | int | None = about("the sheet of a workbook")
+    header_row: int | None = about("the row of column names, or 0 if there is none")
+    separator: str | None = about("the character between cells; 'tab' and 'space' may be written out")
+    encoding: str | None = about("the text encoding, such as cp1252")
+    decimal: str | None = about("the decimal mark")
+    missing: Sequence[Any] = about("your own codes for a missing value, such as -999", ())
+    date_order: str | None = about("the order of day, month and year in dates")
+    time_unit: str | None = about("what a numeric time column counts, such as day or generation")
+    rates_per: str | None = about("the time unit of the rates and effects")
+    zeros: str = about("what a density below the detection limit becomes: half the limit, or missing", "half")
+    detection_limit: float | Mapping[str, float] | None = about("the detection limit, for all species or by name")
+
+    def __post_init__(self) -> None:
+        for name in ("time", "species", "drivers", "replicate", "traits", "missing"):
+            value = getattr(self, name)
+            if value is not None:
+                many = [value] if isinstance(value, str | int | float) else value
+                object.__setattr__(self, name, tuple(str(each).strip() for each in many))
+            elif name in ("drivers", "traits", "missing"):
+                object.__setattr__(self, name, ())
+        for name, allowed in ALLOWED.items():
+            if (value := getattr(self, name)) is not None and value not in allowed:
+                raise InputError(f"The choice {name} is {shown(value)}. Use one of {listing(allowed)}.", name)
+        if self.window is not None and (isinstance(self.window, str) or len(self.window) != 2):
+            raise InputError("The window needs two values. Give the first and the last time to use.", "window")
+        limits = self.detection_limit
+        for limit in limits.values() if isinstance(limits, Mapping) else [] if limits is None else [limits]:
+            if not isinstance(limit, int | float) or not 0 < limit < math.inf:
+                raise InputError(f"The detection limit is {shown(limit)}. Give a number above 0.", "detection_limit")
+
+    def made(self) -> dict[str, Any]:
+        """The choices that differ from the defaults."""
+        return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
+
+
+def match(name: str, available: Sequence[str], choice: str, noun: str = "column") -> str:
+    """The name among `available` that the user means, whatever its surrounding spaces and letter case."""
+    wanted = str(name).strip()
+    if wanted in available:
+        return wanted
+    alike = [each for each in available if each.casefold().split() == wanted.casefold().split()]
+    if len(alike) == 1:
+        return alike[0]
+    raise InputError(f"There is no {noun} named {shown(wanted)}. Choose among {listing(available, 25)}.", choice)

@@ -1,0 +1,177 @@
+"""What a cell holds, and columns of cells as numbers."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, counted, shown
+from bngm_core.numerics.arrays import Array
+
+# "ND" is not here: it means "no data" to some and "not detected" to others.
+MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+}
+BELOW_LIMIT = {"bdl", "<dl", "<lod", "<loq", "<mdl"}
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+
+_GROUPED = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
+_SPACED = _GROUPED.format("[ '’\u00a0\u202f\u2009]")
+_POINT = re.compile(rf"[+-]?(?:(?:\d+|{_GROUPED.format(',')}|{_SPACED})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_COMMA = re.compile(rf"[+-]?(?:(?:\d+|{_GROUPED.format('[.]')}|{_SPACED})(?:,\d+)?|,\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_DATE = re.compile(
+    rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}\.?([ T,].*)?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
+    rf"|(\w+,? )?(\d{{1,4}}(st|nd|rd|th)?\.?[-/ ]?)?({MONTHS})[a-z]{{0,6}}\.?[-/ ]?\d[\dsthnrd,:/ -]*([ap]m)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def _bare(text: str) -> str:
+    return text.replace("−", "-").lstrip("<≤= " if text[:1] in "<≤" else "").removesuffix("%").strip()
+
+
+def readings(text: str) -> tuple[float | None, float | None]:
+    """The number that a text spells with a decimal point, and with a decimal comma."""
+    text = _bare(text)
+    point = float(re.sub(r"[^\d.eE+-]", "", text)) if _POINT.fullmatch(text) else None
+    comma = float(re.sub(r"[^\d,eE+-]", "", text).replace(",", ".")) if _COMMA.fullmatch(text) else None
+    return point, comma
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        bare = _bare(cell)
+        return bool(_POINT.fullmatch(bare) or _COMMA.fullmatch(bare)) or cell.lower() in BELOW_LIMIT
+    return isinstance(cell, int | float | np.number) and cell == cell
+
+
+def is_date(cell: Any) -> bool:
+    return bool(_DATE.fullmatch(cell[:80])) if isinstance(cell, str) else isinstance(cell, datetime.date)
+
+
+def is_value(cell: Any) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def is_missing(cell: Any) -> bool:
+    return cell.lower() in MISSING if isinstance(cell, str) else cell is None or bool(cell != cell)
+
+
+def is_word(cell: Any) -> bool:
+    return not is_missing(cell) and not is_value(cell)
+
+
+def label(cell: Any) -> str:
+    """A cell as a name. A workbook stores the label 3 as 3.0."""
+    if isinstance(cell, float):
+        return "" if cell != cell else f"{cell:.15g}"
+    return " ".join(str(cell).split())
+
+
+def marks_proven(cells: Iterable[Any]) -> Counter[str]:
+    """For each decimal mark, how many cells can be read in that way only."""
+    pairs = [readings(cell) for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
+    return Counter("." if comma is None else "," for point, comma in pairs if (point is None) != (comma is None))
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Array  # NaN where missing; 0 where below a limit
+    limits: Array  # the limit in a cell such as "<0.01", else NaN
+    notes: list[Note]
+    problem: InputError | None  # raised only if the column is used
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How the table writes its numbers."""
+
+    decimal: str | None
+    proven: Counter[str]
+    separator: str | None
+    missing: Sequence[str]
+
+    def is_code(self, cell: Any) -> bool:
+        return is_missing(cell) or label(cell).casefold() in {code.casefold() for code in self.missing}
+
+    def mark(self, texts: Sequence[str]) -> str | None:
+        """The mark that settles a cell such as 1,234, or None if the user must say."""
+        if self.decimal:
+            return self.decimal
+        proven = marks_proven(texts) or self.proven
+        if len(proven) == 2:
+            # A few slips do not put the usual mark in doubt, but they leave 1,234 among 1.5 and 0,047 open.
+            (usual, often), (other, seldom) = proven.most_common()
+            doubtful = any(re.fullmatch(rf"[1-9]\d{{0,2}}[{other}]\d{{3}}", text) for text in texts)
+            return usual if often >= 3 * seldom and not doubtful else None
+        if proven:
+            return min(proven)
+        # 987 beside 1.234, where semicolons hint at a decimal comma, may well be counts with a thousands mark.
+        counts = self.separator == ";" and any(re.fullmatch(r"\d{2,3}", text) for text in texts)
+        return None if counts or any("," in text for text in texts) else "."
+
+
+def read_numbers(cells: pd.Series, name: str, spelling: Spelling, place: Callable[[int], str]) -> Numbers:
+    """A column as numbers. `place` names the spreadsheet cell at a position in the column."""
+    codes, distinct = pd.factorize(cells.to_numpy(), use_na_sentinel=False)
+    values, limits = np.full((2, len(distinct)), np.nan)
+    texts = [cell for cell in distinct if isinstance(cell, str)]
+    plain = "." in spelling.proven and "," not in spelling.proven and spelling.decimal != ","
+    mark = "." if plain and not any("," in text for text in texts) else spelling.mark(texts)
+    problems, commas = {}, []
+    for k, cell in enumerate(distinct):
+        if not isinstance(cell, str) and is_number(cell):
+            values[k] = cell
+        elif is_missing(cell) or (spelling.missing and spelling.is_code(cell)):
+            continue
+        elif mark == "." and isinstance(cell, str) and cell.isascii() and cell.replace(".", "", 1).isdigit():
+            values[k] = float(cell)
+        elif not is_number(cell):
+            remedy = "Correct it, or add it to the codes for missing values."
+            problems[k] = (f"{shown(cell)} is not a number. {remedy}", "missing")
+        elif cell.lower() in BELOW_LIMIT:
+            values[k] = 0.0
+        else:
+            point, comma = readings(cell)
+            if mark is None and None not in (point, comma) and point != comma:
+                problems[k] = (f"{shown(cell)} could mean {point:g} or {comma:g}. Choose the decimal mark.", "decimal")
+            number = comma if point is None or (mark == "," and comma is not None) else point
+            commas += [k] if number != point else []
+            values[k], limits[k] = (0.0, number) if cell[0] in "<≤" else (number, np.nan)
+    for k in np.flatnonzero(np.abs(values) > 1e100).tolist():
+        problems[k] = (f"{shown(distinct[k])} is too large to be a measurement. Correct or clear it.", "missing")
+        values[k] = np.nan
+    own = np.isin(values, [number for code in spelling.missing for number in readings(code) if number is not None])
+    values[own] = np.nan
+
+    notes, problem = [], None
+    odd = np.flatnonzero(np.isin(codes, commas))
+    if len(odd) and "." in spelling.proven:
+        where = f"{counted(len(odd), 'value')} of {shown(name)}, the first in {place(odd[0])}"
+        notes.append(Note("changed", f"A comma was read as the decimal mark in {where}."))
+    if problems:
+        first = int(np.flatnonzero(np.isin(codes, list(problems)))[0])
+        message, choice = problems[codes[first]]
+        problem = InputError(f"In {place(first)}, {message}", choice)
+    return Numbers(values[codes], limits[codes], notes, problem)

@@ -1,0 +1,120 @@
+"""Reading a series, in the stages that the Data page shows one by one."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, counted, listing, shown
+from bngm_core.series.cells import file_name, read_bytes, read_cells, too_long
+from bngm_core.series.checks import weaknesses
+from bngm_core.series.choices import MAX_ROWS, Choices
+from bngm_core.series.records import Records, Variable, read_records, stack
+from bngm_core.series.roles import assign_roles
+from bngm_core.series.series import Series
+from bngm_core.series.table import Table, find_table, frame_table
+from bngm_core.series.tidy import in_window, tidy
+
+
+def read_series(
+    source: Any,
+    time: str | Sequence[str] | None = None,
+    species: Sequence[str] | None = None,
+    drivers: Sequence[str] = (),
+    replicate: str | Sequence[str] | None = None,
+    *,
+    driver_file: Any = None,
+    **choices: Any,
+) -> Series:
+    """Read a table of abundances through time.
+
+    `source` is a path, a binary file or a DataFrame, or a list of them that are replicates. `driver_file` is another
+    table, with its own times, in which drivers are also looked for. The other choices are the fields of `Choices`.
+    """
+    known = [each.name for each in fields(Choices)]
+    if unknown := [name for name in choices if name not in known]:
+        raise InputError(f"There is no choice named {listing(unknown)}. Choose among {listing(known, 30)}.")
+    made = Choices(time, species, drivers, replicate, **choices)
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    files = [file_name(each) for each in sources]
+    return build_series(open_records(sources, made, driver_file), made, files)
+
+
+def open_table(source: Any, choices: Choices) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return frame_table(source, choices)
+    return find_table(read_cells(read_bytes(source), choices), choices)
+
+
+def open_records(sources: Sequence[Any], choices: Choices, driver_file: Any = None) -> Records:
+    if not sources:
+        raise InputError("The list of files is empty. Give at least one.")
+    parts = []
+    for source in sources:
+        try:
+            parts.append(read_records(open_table(source, choices)))
+        except InputError as error:
+            if len(sources) == 1:
+                raise
+            raise InputError(f"{shown(file_name(source))}: {error}", error.choice) from None
+        if sum(len(part.labels) for part in parts) > MAX_ROWS:
+            raise too_long()
+    records = parts[0] if len(parts) == 1 else stack(parts, [file_name(source) for source in sources], choices)
+    return records if driver_file is None else _with_drivers(records, driver_file, choices)
+
+
+def _with_drivers(records: Records, source: Any, choices: Choices) -> Records:
+    """Add another file's columns, interpolated to the times of the samples."""
+    name = shown(file_name(source))
+    try:
+        spelling = Choices(missing=choices.missing, date_order=choices.date_order, decimal=choices.decimal)
+        other = read_records(open_table(source, spelling))
+    except InputError as error:
+        raise InputError(f"{name}: {error}", error.choice) from None
+    if other.labels.dtype.kind != records.labels.dtype.kind:
+        raise InputError(f"{name} and the species' table must both have dates, or both numbers, for time.", "time")
+    variables = dict(records.variables)
+    timed = np.flatnonzero(~pd.isna(records.labels))
+    for column, each in other.variables.items():
+        seen = np.isfinite(each.values)
+        if column in variables:
+            raise InputError(f"{shown(column)} is in {name} and in the species' table. Rename one of them.")
+        if seen.any():
+            means = pd.Series(each.values[seen]).groupby(other.labels[each.records[seen]].astype(float)).mean()
+            values = np.interp(records.labels[timed].astype(float), means.index, means, left=np.nan, right=np.nan)
+            note = Note(
+                "changed", f"{shown(column)} comes from {name}, interpolated linearly to the times of the samples."
+            )
+            origins = tuple((file_name(source), table, own, 0) for _, table, own, _ in each.origins)
+            variables[column] = Variable(
+                timed, values, np.full(len(timed), np.nan), (note,), each.problem, "is in the drivers' file", origins
+            )
+    if misplaced := [each for each in choices.species or () if each in other.variables]:
+        raise InputError(f"{listing(misplaced)} is in the drivers' file. Choose it as a driver.", "species")
+    return replace(records, variables=variables)
+
+
+def build_series(records: Records, choices: Choices, files: Sequence[str]) -> Series:
+    inside = in_window(records, choices)
+    series = tidy(records, inside, assign_roles(records, inside, choices), choices)
+    return replace(
+        series,
+        notes=(_overview(series), *series.notes, *weaknesses(series)),
+        files=tuple(files),
+        choices=choices.made(),
+    )
+
+
+def _overview(series: Series) -> Note:
+    span = f"{series.clock.text(series.time.min())} to {series.clock.text(series.time.max())}"
+    runs = f" in {counted(len(series.replicates), 'replicate')}" if series.replicates else ""
+    roles = "".join(
+        f" {role.capitalize()}: {listing(names, 30)}."
+        for role in ("species", "traits", "drivers")
+        if (names := getattr(series, role))
+    )
+    return Note(
+        "read", f"{counted(len(series.time), 'time')}{runs}, from {span}.{roles} Rates are per {series.time_unit}."
+    )

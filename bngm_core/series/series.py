@@ -1,0 +1,197 @@
+"""A tidy, checked time series: what every method is given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.choices import DAYS_IN
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Converts between the file's own time and the time in which rates are counted."""
+
+    name: str
+    unit: str
+    scale: float = 1.0  # units of rate time in one unit of the file's time, which for dates is a day
+    origin: str | None = None  # for dates, the date at time zero
+
+    def to_model(self, times: Any) -> Array:
+        given = np.atleast_1d(np.asarray(times))
+        try:
+            if self.origin is None:
+                numbers = given.astype(float)
+            elif given.dtype.kind in "iuf":
+                raise ValueError
+            else:
+                elapsed = pd.to_datetime(given, format="ISO8601") - pd.Timestamp(self.origin)
+                numbers = np.asarray(elapsed / pd.Timedelta(days=1), float)
+            if not np.isfinite(numbers).all() or (self.origin is None and given.dtype.kind == "M"):
+                raise ValueError
+        except (ValueError, TypeError, OverflowError):
+            form = "numbers" if self.origin is None else "dates such as 2020-03-31"
+            raise InputError(f"{shown(times)} cannot be read as this series' time. Give {form}.") from None
+        return numbers * self.scale
+
+    def to_file(self, times: Array) -> Array:
+        if self.origin is None:
+            return np.asarray(times) / self.scale
+        milliseconds = np.round(np.asarray(times) / self.scale * 86_400_000).astype("timedelta64[ms]")
+        return np.datetime64(self.origin, "us") + milliseconds
+
+    def text(self, time: float) -> str:
+        value = self.to_file(np.array([time]))[0]
+        return f"{value:.10g}" if self.origin is None else str(value.astype("datetime64[m]")).removesuffix("T00:00")
+
+    @property
+    def year(self) -> float | None:
+        """The length of a year, if the unit is one of the calendar."""
+        return DAYS_IN["year"] / DAYS_IN[self.unit] if self.unit in DAYS_IN else None
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Rows are sorted by run, then time. Columns are the species, the traits, then the drivers."""
+
+    clock: Clock
+    labels: Array  # (row,) the file's own time
+    run: Array  # (row,) index into `replicates`; zeros if there are none
+    observed: Array  # (row, variable) as in the file, NaN where missing
+    values: Array  # (row, variable) after the detection-limit rule; 0 where a species is absent from a run
+    species: tuple[str, ...]
+    traits: tuple[str, ...] = ()
+    drivers: tuple[str, ...] = ()
+    replicates: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    files: tuple[str, ...] = ()
+    choices: Mapping[str, Any] = field(default_factory=dict)
+    # Drivers that are functions of time: name -> (shape, period), with shape "time", "sine" or "cosine".
+    derived: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for array in (self.labels, self.run, self.observed, self.values):
+            array.setflags(write=False)
+
+    def __repr__(self) -> str:
+        return f"Series({len(self.labels)} times, species={self.species}, drivers={self.drivers})"
+
+    @cached_property
+    def time(self) -> Array:
+        """(row,) in the unit of the rates."""
+        return self.clock.to_model(self.labels)
+
+    @property
+    def time_unit(self) -> str:
+        return self.clock.unit
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return self.species + self.traits
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.species + self.traits + self.drivers
+
+    @cached_property
+    def runs(self) -> list[slice]:
+        edges = np.searchsorted(self.run, np.arange(self.run[-1] + 2)).tolist()
+        return [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+
+    @cached_property
+    def present(self) -> Array:
+        """(row, variable): False where a species is absent from the row's run."""
+        return (self.values != 0) | (np.arange(len(self.variables)) >= len(self.species))
+
+    @cached_property
+    def logged(self) -> Array:
+        """(row, variable): the scale on which errors are normal. Logs for species, NaN where absent."""
+        return self.to_log(np.where(self.present, self.values, np.nan))
+
+    @cached_property
+    def sampled(self) -> Array:
+        """(row,): True where some target was observed, and not only a driver."""
+        return np.isfinite(self.logged[:, : len(self.targets)]).any(axis=1)
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between samples."""
+        gaps = np.diff(self.time[self.sampled])[np.diff(self.run[self.sampled]) == 0]
+        return float(np.median(gaps)) if len(gaps) else 1.0
+
+    def to_log(self, values: Array) -> Array:
+        """Take logs of the species along the last axis. Zero becomes minus infinity."""
+        result = np.array(values, float)
+        with np.errstate(divide="ignore"):
+            result[..., : len(self.species)] = np.log(result[..., : len(self.species)])
+        return result
+
+    def from_log(self, values: Array) -> Array:
+        result = np.array(values, float)
+        result[..., : len(self.species)] = np.exp(np.minimum(result[..., : len(self.species)], 700))
+        return result
+
+    def rows(self, keep: Array) -> "Series":
+        """The rows marked in `keep`. Runs left with none are removed."""
+        kept, run = np.unique(self.run[keep], return_inverse=True)
+        names = tuple(self.replicates[k] for k in kept) if self.replicates else ()
+        return replace(
+            self, labels=self.labels[keep], run=run, observed=self.observed[keep], values=self.values[keep],
+            replicates=names,
+        )  # fmt: skip
+
+    def columns(self, names: Sequence[str]) -> "Series":
+        keep = [name in names for name in self.variables]
+        roles: dict[str, Any] = {
+            role: tuple(name for name in getattr(self, role) if name in names)
+            for role in ("species", "traits", "drivers")
+        }
+        return replace(self, observed=self.observed[:, keep], values=self.values[:, keep], **roles)
+
+    def alone(self, run: int) -> "Series":
+        """One replicate as a series of its own, without the variables that are absent or constant in it."""
+        part = self.rows(self.run == run)
+        varies = np.nanmax(part.values, axis=0) > np.nanmin(part.values, axis=0)
+        left = [name for name, kept in zip(self.variables, varies, strict=True) if not kept]
+        notes = [Note("changed", f"{shown(name)} is absent or constant in this run and was left out.") for name in left]
+        part = part.columns([name for name in self.variables if name not in left])
+        if not part.targets or part.sampled.sum() < 5:
+            raise InputError(f"Replicate {shown(self.replicates[run])} has too few samples to be fitted alone.")
+        return replace(part, notes=(*self.notes, *notes))
+
+    def with_derived(self, name: str, shape: str, period: float = 0.0) -> "Series":
+        if name in self.derived:
+            return self
+        if name in self.variables:
+            raise InputError(f"A column is already named {shown(name)}. Rename it, or leave this input off.")
+        column = derived_values(shape, period, self.time)
+        return replace(
+            self, observed=np.column_stack([self.observed, column]), values=np.column_stack([self.values, column]),
+            drivers=(*self.drivers, name), derived={**self.derived, name: (shape, period)},
+        )  # fmt: skip
+
+    def keys(self, repeat: int = 1) -> dict[str, Array]:
+        """The time and replicate columns of a tidy table that has `repeat` rows for each row of the series."""
+        return self.keys_at(self.labels, self.run, repeat)
+
+    def keys_at(self, labels: Array, run: Array, repeat: int = 1) -> dict[str, Array]:
+        keys = {"time": np.repeat(labels, repeat)}
+        if self.replicates:
+            keys["replicate"] = np.repeat(np.array(self.replicates, object)[run], repeat)
+        return keys
+
+    def to_frame(self) -> pd.DataFrame:
+        """The observations, one column for each variable."""
+        keys = pd.DataFrame(self.keys())
+        return pd.concat([keys, pd.DataFrame(self.observed, columns=list(self.variables))], axis=1)
+
+
+def derived_values(shape: str, period: float, time: Array) -> Array:
+    if shape == "time":
+        return np.asarray(time, float)
+    return (np.sin if shape == "sine" else np.cos)(2 * np.pi * time / period)

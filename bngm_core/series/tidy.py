@@ -1,0 +1,196 @@
+"""From records to a Series: the window, the order, repeated times, absences and the detection limit."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, counted, listing, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.choices import Choices, match
+from bngm_core.series.records import Records, Variable
+from bngm_core.series.roles import MIN_VALUES, Roles, clearly_negative
+from bngm_core.series.series import Clock, Series
+from bngm_core.series.times import make_clock
+
+
+def in_window(records: Records, choices: Choices) -> Array:
+    """Which records have a time, and one within the window."""
+    inside = ~pd.isna(records.labels)
+    if not inside.any():
+        raise InputError(f"{listing(records.time_columns)} holds no times. Choose another time column.", "time")
+    if choices.window is not None:
+        clock = make_clock(records.labels[inside], records.time_columns, choices)
+        time = clock.to_model(records.labels[inside])
+        first, last = (
+            edge if end is None else clock.to_model(end)[0]
+            for end, edge in zip(choices.window, (-np.inf, np.inf), strict=True)
+        )
+        inside[inside] = (time >= first) & (time <= last)
+        if not inside.any():
+            span = f"{clock.text(time.min())} to {clock.text(time.max())}"
+            raise InputError(f"No sample lies in the window. Choose one within {span}.", "window")
+    return inside
+
+
+def tidy(records: Records, inside: Array, roles: Roles, choices: Choices) -> Series:
+    notes = [*records.notes, *roles.notes]
+    names = roles.species + roles.traits + roles.drivers
+    inside = _without_lone_samples(records, inside, notes)
+    clock = make_clock(records.labels[inside], records.time_columns, choices)
+    if choices.window is not None:
+        notes.append(Note("read", f"The window keeps {inside.sum():,} of {counted(len(inside), 'row')}."))
+
+    run, run_names = pd.factorize(records.run[inside])
+    labels, time_index = np.unique(records.labels[inside], return_inverse=True)
+    keys, rows = np.unique(run * len(labels) + time_index, return_inverse=True)
+    row_of = np.full(len(inside), -1)
+    row_of[inside] = rows
+    observed, limits = np.full((2, len(keys), len(names)), np.nan)
+    repeated, unsorted = np.zeros(len(keys), bool), False
+    for column, name in enumerate(names):
+        variable = records.variables[name]
+        seen = inside[variable.records] & np.isfinite(variable.values)
+        if name in roles.species:
+            _refuse_negative(name, variable, seen)
+        at, values = row_of[variable.records[seen]], variable.values[seen]
+        count = np.bincount(at, minlength=len(keys))
+        observed[count > 0, column] = np.bincount(at, values, len(keys))[count > 0] / count[count > 0]
+        limits[at, column] = variable.limits[seen]
+        # In a long table a driver is written again on each species' row, which is no repeat.
+        if records.long and name not in roles.species:
+            repeated[at] |= ~np.isclose(observed[at, column], values, rtol=1e-9, atol=0)
+        else:
+            repeated |= count > 1
+            unsorted |= bool((np.diff(at[np.argsort(keys[at] // len(labels), kind="stable")]) < 0).any())
+
+    run, labels = keys // len(labels), labels[keys % len(labels)]
+    if unsorted:
+        notes.append(Note("changed", "The rows were not in order of time and were sorted."))
+    if repeated.any():
+        notes.append(_repeat_note(records, inside, row_of, repeated, clock, labels, roles))
+    replicates = tuple(run_names) if run_names[0] else ()
+    values = observed.copy()
+    for column, name in enumerate(names):
+        _check_enough(name, observed[:, column])
+        if name in roles.species:
+            _mark_absent(name, values[:, column], run, replicates, notes)
+            _apply_limit(
+                name, values[:, column], limits[:, column], run, _limit_for(name, roles, choices), choices, notes
+            )
+            _check_enough(name, np.where(values[:, column] > 0, values[:, column], np.nan))
+        elif (seen_in := np.bincount(run, np.isfinite(values[:, column]))).min() == 0:
+            raise InputError(
+                f"{shown(name)} has no value in replicate {shown(replicates[seen_in.argmin()])}. Fill it in, filter "
+                "that replicate out, or leave the variable out."
+            )
+    if gaps := [
+        f"{shown(name)} {count:,}" for name, count in zip(names, np.isnan(values).sum(axis=0), strict=True) if count
+    ]:
+        notes.append(Note("read", f"Missing values: {listing(gaps, 20, quote=False)}."))
+    if clock.origin is None and (labels % 1 == 0).all() and np.abs(labels).max() < 2**53:
+        labels = labels.astype(np.int64)
+    return Series(
+        clock, labels, run, observed, values, tuple(roles.species), tuple(roles.traits), tuple(roles.drivers),
+        replicates, tuple(notes),
+    )  # fmt: skip
+
+
+def _without_lone_samples(records: Records, inside: Array, notes: list[Note]) -> Array:
+    times = pd.Series(records.labels[inside]).groupby(records.run[inside]).nunique()
+    lone = list(times.index[times < 2])
+    if len(lone) == len(times):
+        cause = "Each replicate has" if lone[0] else "The table has"
+        raise InputError(f"{cause} only one time. Check the choice of time and replicate columns.", "time")
+    if lone:
+        notes.append(
+            Note("changed", f"Replicates with a single time show no change and were left out: {listing(lone)}.")
+        )
+    return inside & ~pd.Series(records.run).isin(lone).to_numpy()
+
+
+def _refuse_negative(name: str, variable: Variable, seen: Array) -> None:
+    if seen.any() and (wrong := np.flatnonzero(seen)[clearly_negative(variable.values[seen])]).size:
+        raise InputError(
+            f"In {variable.place(wrong[0])}, the density of {shown(name)} is {variable.values[wrong[0]]:g}, which is "
+            "negative. If it is a code, add it to the codes for missing values; if the column is no density, choose "
+            "it as a driver or a trait.", "missing",
+        )  # fmt: skip
+
+
+def _check_enough(name: str, values: Array) -> None:
+    seen = values[np.isfinite(values)]
+    if len(seen) < MIN_VALUES:
+        raise InputError(
+            f"{shown(name)} has {counted(len(seen), 'usable value')}, and a fit needs at least {MIN_VALUES}. Leave it "
+            "out, or use a longer series.", "species",
+        )  # fmt: skip
+    if seen.min() == seen.max():
+        raise InputError(
+            f"{shown(name)} is always {seen[0]:g}, so its effects cannot be seen. Leave it out.", "species"
+        )
+
+
+def _repeat_note(
+    records: Records, inside: Array, row_of: Array, repeated: Array, clock: Clock, labels: Array, roles: Roles
+) -> Note:
+    first = clock.text(clock.to_model(labels[repeated][:1])[0])
+    text = f"Values at the same time were averaged, at {counted(int(repeated.sum()), 'time')} (the first is {first})."
+    own = records.variables[(roles.species + roles.traits)[0]].records
+    own = own[inside[own]]
+    frame = pd.DataFrame({k: group[own] for k, group in enumerate(records.groups.values())} | {-1: row_of[own]})
+    names = list(records.groups)[:12]
+    for size in (1, 2):
+        fits = [chosen for chosen in combinations(range(len(names)), size) if not frame.duplicated([-1, *chosen]).any()]
+        if fits and frame.duplicated([-1]).any():
+            offers = " or ".join(" with ".join(shown(names[k]) for k in chosen) for chosen in fits[:3])
+            return Note(
+                "warning", f"{text} They look like separate runs: choose {offers} as the replicate, or filter on it."
+            )
+    return Note("changed", text)
+
+
+def _mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> None:
+    absent = np.bincount(run, values > 0) == 0
+    if absent.all():
+        raise InputError(f"{shown(name)} is never above zero. Leave it out, or choose it as a driver.", "species")
+    if absent.any():
+        values[absent[run]] = 0.0
+        where = listing(np.array(replicates)[absent])
+        notes.append(
+            Note("read", f"{shown(name)} is never recorded above zero in {where}, and counts as absent there.")
+        )
+
+
+def _limit_for(name: str, roles: Roles, choices: Choices) -> float | None:
+    limit = choices.detection_limit
+    if isinstance(limit, Mapping):
+        return {match(key, roles.species, "detection_limit", "species"): value for key, value in limit.items()}.get(
+            name
+        )
+    return limit
+
+
+def _apply_limit(
+    name: str, values: Array, stated: Array, run: Array, chosen: float | None, choices: Choices, notes: list[Note]
+) -> None:
+    """The one rule for zeros, "<0.01" and slightly negative densities."""
+    limit = chosen or min(values[values > 0].min(), np.nanmin(stated, initial=np.inf, where=stated > 0))
+    low = (np.bincount(run, values > 0) > 0)[run] & (values < limit)
+    if not low.any():
+        return
+    which = f"{counted(int(low.sum()), 'value')} of {shown(name)} (zero, negative or below the detection limit)"
+    if choices.zeros == "missing":
+        values[low] = np.nan
+        notes.append(Note("changed", f"{which} became missing."))
+        return
+    values[low] = np.where((stated[low] > 0) & (chosen is None), stated[low], limit) / 2
+    origin = (
+        "as chosen"
+        if chosen
+        else "as written in the cell"
+        if (stated[low] > 0).all()
+        else "the smallest positive value"
+    )
+    notes.append(Note("changed", f"{which} became half the limit, which is {limit:.4g}, {origin}."))

@@ -1,0 +1,46 @@
+"""What surrounds every page: its title, the progress of work, and a net under errors."""
+
+from typing import Any
+
+import streamlit as st
+
+from bngm_core.errors import InputError
+from bngm_core.version import __version__
+from pages.parts.jobs import UNEXPECTED, log
+from pages.parts.session import workspace
+from pages.parts.widgets import plain
+
+
+def show(page: Any) -> None:
+    space = workspace()
+    # Read first: work that ends while the page is being drawn must still cause a redraw.
+    revision, job = space.revision, space.job
+    active = bool(job and job.active)
+    st.html("<style>.stMainBlockContainer {padding: 3.2rem 3rem 4rem}</style>")
+    st.header(page.title, anchor=False)
+    with st.container():
+        if active:
+            _progress(revision)
+        elif job and job.error:
+            st.error(plain(job.error), icon=":material/error:")
+        elif job and job.stop.is_set():
+            st.info("Cancelled. Earlier results are unchanged.", icon=":material/cancel:")
+    st.sidebar.caption(f"BNGM {__version__}")
+    try:
+        page.run()
+    except InputError as error:
+        st.error(plain(error), icon=":material/error:")
+    except Exception:
+        log.exception("the page %s failed", page.title)
+        st.error(UNEXPECTED, icon=":material/error:")
+
+
+@st.fragment(run_every=0.4)
+def _progress(revision: int) -> None:
+    space = workspace()
+    job = space.job
+    if job is None or not job.active or space.revision != revision:
+        st.rerun()
+    bar, button = st.columns([6, 1], vertical_alignment="bottom")
+    bar.progress(job.share, plain(f"{job.title}: {job.label}…"))
+    button.button("Cancel", on_click=job.cancel, width="stretch")

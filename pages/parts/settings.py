@@ -1,0 +1,29 @@
+"""The settings of an analysis that are folded away on the Data page."""
+
+import streamlit as st
+
+from bngm_core.series.series import Series
+from pages.parts.session import workspace
+from pages.parts.widgets import bound, option_widgets
+
+
+def choose_settings(series: Series) -> None:
+    options = workspace().options
+    with st.expander("Model settings"):
+        pairs = {
+            f"effect of {source} on {target}": [source, target]
+            for target in series.targets
+            for source in series.variables
+        }
+        chosen = {"links": [name for name, pair in pairs.items() if pair in options.get("forbid", [])]}
+        options["forbid"] = [pairs[name] for name in chosen["links"]]
+        left, right = st.columns([2, 1])
+        bound(
+            left.multiselect, "Forbidden links", chosen, "links", [],
+            lambda: options.update(forbid=[pairs[name] for name in chosen["links"]]), options=list(pairs), placeholder="None",
+        )  # fmt: skip
+        bound(right.number_input, "Seed", options, "seed", 0, min_value=0, help="The same seed gives the same result.")
+        option_widgets(
+            "bngm",
+            ["interpolation_samples", "process_samples", "activation", "time_as_input", "hold_out", "drop_inputs"],
+        )

@@ -1,0 +1,118 @@
+"""Widgets that pages share."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from bngm_core.errors import Note
+from bngm_core.export.tables import csv_bytes
+from bngm_core.methods.registry import METHODS
+from bngm_core.series.series import Series
+from pages.parts.session import workspace
+
+
+def plain(text: object) -> str:
+    """Text that Markdown shows as it is. An invisible joiner breaks up what would become a link or an emoji."""
+    joined = re.sub(r"(:(?=[^\s])|@|(?i:www)(?=\.)|-(?=[->])|<(?=[-=])|[>~](?==))", "\\1\u2060", str(text))
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", joined)
+
+
+def bound(
+    widget: Callable[..., Any], label: str, store: dict[str, Any], name: str, default: Any = None,
+    then: Callable[[], None] | None = None, key: str | None = None, **settings: Any,
+) -> Any:  # fmt: skip
+    """A widget that shows `store[name]` and writes changes back. A value no longer on offer shows as the default."""
+    key, value = key or name, store.get(name, default)
+    if "options" in settings and not settings.get("accept_new_options"):
+        offered = list(settings["options"])
+        if isinstance(value, list | tuple):
+            value = type(value)(each for each in value if each in offered)
+            value = (
+                default
+                if store.get(name) and len(value) < len(store[name]) and (not value or isinstance(value, tuple))
+                else value
+            )
+        elif value not in offered:
+            value = default
+    st.session_state[key] = value
+
+    def write() -> None:
+        store[name] = st.session_state[key]
+        if then:
+            then()
+
+    return widget(label, key=key, on_change=write, **settings)
+
+
+def viewed(widget: Callable[..., Any], label: str, name: str, default: Any = None, **settings: Any) -> Any:
+    """A widget that changes only what is shown."""
+    return bound(widget, label, workspace().view, name, default, **settings)
+
+
+def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
+    """Widgets for a method's options, made from their fields."""
+    specs = {spec.name: spec for spec in fields(METHODS[method].options)}
+    for k, spec in enumerate(specs[name] for name in names):
+        if k % columns == 0:
+            places = st.columns(columns, vertical_alignment="bottom")
+        place, about = places[k % columns], spec.metadata
+        settings: dict[str, Any] = {"help": about["help"]}
+        if isinstance(spec.default, bool):
+            widget = place.checkbox
+        elif about["among"]:
+            widget, settings["options"] = place.selectbox, about["among"]
+        else:
+            widget = place.number_input
+            settings |= {"min_value": about["within"][0], "max_value": about["within"][1]}
+            settings |= {} if isinstance(about["within"][0], int) else {"format": "%g"}
+            settings |= {"value": None, "placeholder": "automatic"} if spec.default is None else {}
+        bound(widget, about["label"], workspace().options, spec.name, spec.default, **settings)
+
+
+def chart(figure: go.Figure, name: str) -> None:
+    st.plotly_chart(figure, key=f"figure {name}", config={"displaylogo": False, "showSendToCloud": False})
+
+
+def table(frame: pd.DataFrame) -> None:
+    formats = {
+        str(name): st.column_config.NumberColumn(format="%.3g" if name != "time" else "%g")
+        for name in frame.select_dtypes("float")
+    }
+    st.dataframe(frame, hide_index=True, column_config=formats)
+
+
+def csv_button(name: str, make: Callable[[], pd.DataFrame], label: str = "") -> None:
+    st.download_button(
+        label or f"{name}.csv", lambda: csv_bytes(make()), f"{name}.csv", "text/csv", key=f"download {name}",
+        icon=":material/download:", on_click="ignore",
+    )  # fmt: skip
+
+
+def bullets(lines: Iterable[str]) -> None:
+    st.markdown("\n".join(f"- {plain(line)}" for line in lines))
+
+
+def show_warnings(notes: Iterable[Note]) -> None:
+    if texts := [plain(note.text) for note in dict.fromkeys(notes) if note.kind == "warning"]:
+        st.warning("\n".join(f"- {text}" for text in texts) if texts[1:] else texts[0], icon=":material/warning:")
+
+
+def pick_replicate(series: Series) -> str | None:
+    return (
+        viewed(st.selectbox, "Replicate", "replicate shown", series.replicates[0], options=series.replicates)
+        if series.replicates
+        else None
+    )
+
+
+def pick_some(label: str, name: str, names: Sequence[str], most: int) -> list[str]:
+    """All of the names if they are few, else the user's choice among them."""
+    if len(names) <= most:
+        return list(names)
+    first = list(names[:most])
+    return viewed(st.multiselect, label, name, first, options=names, max_selections=max(most, 15)) or first

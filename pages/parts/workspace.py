@@ -1,0 +1,104 @@
+"""Everything that belongs to one visitor. Widgets are views of it, so a page switch loses nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bngm_core.errors import InputError
+from bngm_core.fitting import run, run_each_replicate
+from bngm_core.methods.registry import DEFAULT, METHODS
+from bngm_core.numerics.work import Progress
+from bngm_core.result import Result
+from bngm_core.series.series import Series
+from pages.parts.dataset import Dataset
+from pages.parts.jobs import Job, Queue
+
+
+@dataclass
+class Workspace:
+    queue: Queue
+    dataset: Dataset | None = None
+    earlier: tuple[Dataset, dict[str, Any]] | None = None  # what to go back to after a failed upload
+    options: dict[str, Any] = field(default_factory=dict)  # of all methods, by name, and the seed
+    view: dict[str, Any] = field(default_factory=dict)  # what the pages show; never changes a result
+    results: dict[str, Result] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)  # other outcomes of jobs
+    stamps: dict[str, str] = field(default_factory=dict)  # the inputs from which each outcome came
+    job: Job | None = None
+    revision: int = 0  # counts outcomes, so that a page knows when to redraw
+
+    @property
+    def series(self) -> Series | None:
+        series = self.dataset and self.dataset.series()
+        return series if isinstance(series, Series) else None
+
+    @property
+    def seed(self) -> int:
+        return int(self.options.get("seed") or 0)
+
+    def use(self, dataset: Dataset) -> None:
+        if self.dataset and self.series:
+            self.earlier = self.dataset, self.options
+        self.dataset, self.options = dataset, {}
+
+    def go_back(self) -> None:
+        if self.earlier:
+            (self.dataset, self.options), self.earlier = self.earlier, None
+
+    def options_for(self, method: str) -> dict[str, Any]:
+        """The options that were changed from their defaults and that this method takes."""
+        return {
+            spec.name: value
+            for spec in fields(METHODS[method].options)
+            if (value := self.options.get(spec.name)) not in (None, "", [], {}) and value != spec.default
+        }
+
+    def stamp(self, method: str) -> str:
+        return repr((self.dataset and self.dataset.stamp, method, self.seed, self.options_for(method)))
+
+    def is_stale(self, name: str, method: str | None = None) -> bool:
+        return self.stamps.get(name) != self.stamp(method or name)
+
+    def start(self, title: str, work: Callable[[Progress], None]) -> None:
+        """Run work in the background, in place of any that is under way."""
+        if self.job:
+            self.job.cancel()
+        self.job = self.queue.submit(title, work)
+
+    def keep(self, name: str, outcome: Any, stamp: str, progress: Progress) -> None:
+        progress.check()
+        (self.results if name in METHODS else self.extras)[name] = outcome
+        self.stamps[name] = stamp
+        self.revision += 1
+
+    def analyse(self, *methods: str) -> None:
+        """Fit the methods in turn. One that fails is reported, and the others are kept."""
+        series, seed = self.series, self.seed
+        if series is None:
+            return
+        plans = [(method, self.options_for(method), self.stamp(method)) for method in methods or [DEFAULT]]
+
+        def work(progress: Progress) -> None:
+            errors = []
+            for k, (method, options, stamp) in enumerate(plans):
+                try:
+                    result = run(series, method, seed, options, progress.part(k / len(plans), (k + 1) / len(plans)))
+                    result.interactions()
+                    self.keep(method, result, stamp, progress)
+                    self.view["method"] = method if k == 0 else self.view.get("method")
+                except InputError as error:
+                    errors.append(f"{METHODS[method].title}: {error}")
+            if errors:
+                raise InputError(" ".join(errors))
+
+        self.start("Analysis", work)
+
+    def analyse_each_replicate(self, method: str) -> None:
+        series, seed, options, stamp = self.series, self.seed, self.options_for(method), self.stamp(method)
+        if series is not None:
+            self.start(
+                "Each replicate",
+                lambda progress: self.keep(
+                    "replicates", run_each_replicate(series, method, seed, options, progress), stamp, progress
+                ),
+            )

@@ -1,0 +1,65 @@
+"""Load a table, choose its columns, and run the analysis."""
+
+import streamlit as st
+
+from bngm_core.errors import InputError
+from bngm_core.methods.registry import DEFAULT
+from bngm_core.plots.data import phase_figure, series_figure
+from pages.parts.choosing import choose_columns, choose_format
+from pages.parts.loading import choose_data
+from pages.parts.results import is_busy
+from pages.parts.session import workspace
+from pages.parts.settings import choose_settings
+from pages.parts.widgets import bullets, chart, pick_some, plain, show_warnings, viewed
+
+space = workspace()
+choose_data()
+if space.dataset is None:
+    st.write(
+        "Find out who affects whom, how strongly and how surely. You need a column of times and one for each species."
+    )
+    st.stop()
+
+st.subheader(plain(", ".join(each.name for each in space.dataset.files)), anchor=False)
+if space.dataset.origin:
+    st.caption(plain(space.dataset.origin))
+series = space.dataset.series()
+with st.container():
+    if isinstance(series, InputError):
+        st.error(plain(series), icon=":material/error:")
+        if space.earlier:
+            st.button("Go back to the earlier data", on_click=space.go_back)
+choose_columns(space.dataset)
+choose_format(space.dataset)
+if isinstance(series, InputError):
+    st.stop()
+choose_settings(series)
+
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.button("Run analysis", type="primary", icon=":material/play_arrow:", on_click=space.analyse)
+    if is_busy():
+        st.write("Running. You can look at other pages meanwhile.")
+    elif DEFAULT in space.results and space.is_stale(DEFAULT):
+        st.write(":orange[The results are out of date.]")
+    elif DEFAULT in space.results:
+        st.page_link("pages/views/network.py", label="Done. See the network", icon=":material/hub:")
+
+show_warnings(series.notes)
+left, right = st.columns(2)
+with left:
+    st.markdown("**What was understood**")
+    bullets(note.text for note in series.notes if note.kind == "read")
+with right:
+    st.markdown("**Changes to the values**")
+    bullets([note.text for note in series.notes if note.kind == "changed"] or ["None."])
+
+log = viewed(st.toggle, "Log scale", "log", False)
+through_time, phases = st.tabs(["Through time", "Phase plots"])
+with through_time:
+    chart(series_figure(series, pick_some("Variables", "series shown", series.variables, 15), log), "series")
+with phases:
+    names = pick_some("Variables to pair", "paired", series.variables, 4)
+    if len(names) > 1:
+        chart(phase_figure(series, names[:7], log), "phases")
+    else:
+        st.write("A phase plot needs two variables.")

@@ -1,0 +1,104 @@
+"""A real server on loopback, and a visitor who clicks through it in Chromium."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+ROOT = Path(__file__).parents[2]
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+PATIENCE = 180_000
+
+
+@contextmanager
+def serving(command=(sys.executable, "-m", "bngm_core.cli"), folder=ROOT):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    flags = [f"--server.port={port}", "--server.headless=true"]
+    server = subprocess.Popen([*command, *flags], cwd=folder, stdout=subprocess.DEVNULL, env=os.environ)
+    try:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        for _ in range(300):
+            try:
+                direct.open(f"http://localhost:{port}/_stcore/health", timeout=1).close()
+                break
+            except OSError:
+                time.sleep(0.2)
+        yield f"http://localhost:{port}", server
+    finally:
+        server.kill()
+        server.wait()
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"])
+
+
+class Visitor:
+    def __init__(self, browser, address, **context):
+        self.page = browser.new_context(**({"viewport": {"width": 1366, "height": 900}} | context)).new_page()
+        self.page.set_default_timeout(60_000)
+        self.page.goto(address)
+        self.sees("Or try a sample")
+
+    def settle(self):
+        """Wait until the script has run and no job is under way."""
+        for _ in range(2):
+            self.page.wait_for_timeout(250)
+            expect(self.page.get_by_role("button", name="Cancel", exact=True)).to_have_count(0, timeout=PATIENCE)
+            self.page.wait_for_selector('[data-test-script-state="notRunning"]', timeout=PATIENCE)
+        assert "Something went wrong" not in self.text()
+        assert not self.page.get_by_test_id("stException").count()
+
+    def text(self):
+        return self.page.get_by_test_id("stMain").inner_text().replace("\u2060", "")
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible(timeout=PATIENCE)
+
+    def go(self, title):
+        self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
+        expect(self.page.get_by_role("heading", name=title).first).to_be_visible(timeout=PATIENCE)
+        self.settle()
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name).locator("visible=true").first.click()
+        self.settle()
+
+    def tap(self, text):
+        self.page.get_by_test_id("stMain").get_by_text(text, exact=True).locator("visible=true").first.click()
+        self.settle()
+
+    def upload(self, *paths, box=0):
+        self.page.locator("input[type=file]").nth(box).set_input_files([str(path) for path in paths])
+        self.page.wait_for_timeout(700)
+        self.settle()
+
+    def choose(self, label, *options):
+        for option in options:
+            box = self.page.locator(".stMultiSelect, .stSelectbox").filter(has=self.page.get_by_text(label, exact=True))
+            box.locator("input").first.click()
+            box.locator("input").first.fill(option)
+            self.page.get_by_role("option", name=option, exact=True).first.click()
+            self.page.keyboard.press("Escape")
+            self.settle()
+
+    def fill(self, label, value):
+        self.page.get_by_label(label, exact=True).fill(value)
+        self.page.keyboard.press("Enter")
+        self.settle()
+
+    def download(self, name):
+        with self.page.expect_download() as caught:
+            self.page.get_by_role("button", name=name).locator("visible=true").first.click()
+        return Path(caught.value.path()).read_bytes()
