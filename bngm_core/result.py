@@ -96,7 +96,7 @@ class Result:
 
     def summary(self) -> list[str]:
         """The findings in a few sentences."""
-        return network.findings(self.series, self._interactions)
+        return network.findings(self.series, self._interactions, "supported" in self._fit.evidence)
 
     @property
     def detail_names(self) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ def graph(series: Series, links: pd.DataFrame) -> "nx.DiGraph[str]":
     return network
 
 
-def findings(series: Series, links: pd.DataFrame, most: int = 4) -> list[str]:
+def findings(series: Series, links: pd.DataFrame, with_intervals: bool, most: int = 4) -> list[str]:
     """A few plain sentences. Names are not escaped."""
     own = links["source"] == links["target"]
     between, found = links[~own], links[~own & links["supported"]]
@@ -33,10 +33,11 @@ def findings(series: Series, links: pd.DataFrame, most: int = 4) -> list[str]:
     strongest = found.sort_values("contribution_share", ascending=False).head(most)
     for link in strongest.itertuples():
         rate = "growth" if link.target in series.species else "rate of change"
+        interval = f" (90% interval {link.lower:.3g} to {link.upper:.3g})" if with_intervals else ""
         sentences.append(
             f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} the {rate} of {link.target}: "
-            f"{link.mean_effect:+.3g} per {series.time_unit} for each unit of {link.source} (90% interval "
-            f"{link.lower:.3g} to {link.upper:.3g}), making up {link.contribution_share:.0%} of its contributions."
+            f"{link.mean_effect:+.3g} per {series.time_unit} for each unit of {link.source}{interval}, "
+            f"making up {link.contribution_share:.0%} of its contributions."
         )
     for verb, sign in (("falls", links["mean_effect"] < 0), ("rises", links["mean_effect"] > 0)):
         if names := list(links[own & links["supported"] & sign]["target"]):

@@ -25,7 +25,8 @@ METHODS = {
     "bngm": Method(
         "BNGM", BngmOptions, fit_bngm,
         "A link counts as supported when it makes up over 10% of its target's contributions. This is the published "
-        "rule. It is no test of significance, and it marks many links between populations that do not interact.",
+        "rule. It is no test of significance, and it marks many links between populations that do not interact. "
+        "The intervals show only how far the ensemble's members differ, which is much less than the uncertainty.",
     ),
 }  # fmt: skip
 DEFAULT = "bngm"

@@ -44,7 +44,7 @@ def panels(titles: Sequence[str], columns: int, height: int = 230, **options: An
     rows = -(-len(titles) // columns)
     figure = make_subplots(
         rows, columns, subplot_titles=[title or " " for title in titles], vertical_spacing=78 / (rows * height + 60),
-        horizontal_spacing=0.24 / (columns + 0.5), **options,
+        horizontal_spacing=0.09, **options,
     )  # fmt: skip
     figure.update_annotations(font_size=13)
     figure.update_xaxes(title_font_size=12, title_standoff=4).update_yaxes(

@@ -144,16 +144,18 @@ def _split(text: str, separator: str, most: int | None = None) -> list[list[str]
 
 def _find_separator(text: str) -> str:
     sample = "\n".join(islice((line for line in io.StringIO(text) if line.strip() and line[0] != "#"), 300))
-    shares = {}
+    merits = {}
     for separator in SEPARATORS:
         rows = [row for row in _split(sample, separator, 600) if any(row)]
         split = [row for row in rows if len(row) > 1 and any(map(is_value, row))]
         if separator in "\t;|" and len(split) > len(rows) / 2:
             return separator
-        shares[separator] = sum(sum(map(is_value, row)) / len(row) for row in split)
-    if shares[","] > shares[" "] / 2 and not re.search(r"(?m)^[^,]*\d +-?\d+,\d+ +-?\d+,\d", sample):
-        shares[" "] = 0
-    return max(",;\t| ", key=lambda separator: shares[separator])
+        # Commas and spaces also occur within cells. The true separator splits the header as it splits the body.
+        first = rows.index(split[0]) if split else 0
+        headed = first > 0 and len(rows[first - 1]) > 1 and len(split[-1]) - len(rows[first - 1]) in (0, 1)
+        merits[separator] = sum(sum(map(is_value, row)) / len(row) for row in split) * (10 if headed else 1)
+    merits[" "] *= 0.9
+    return max(",;\t| ", key=lambda separator: merits[separator])
 
 
 def _check_unpacked(content: bytes) -> None:

@@ -74,7 +74,9 @@ def _outliers(series: Series) -> Iterator[str]:
             row = rows[jumps.argmax()]
             found.append(f"{shown(name)} is {series.observed[row, column]:g} at {series.clock.text(series.time[row])}")
     if found:
-        yield f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a slip or a code for missing."
+        yield (
+            f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a slip or a code for missing."
+        )
 
 
 def _many_zeros(series: Series) -> Iterator[str]:
@@ -82,7 +84,10 @@ def _many_zeros(series: Series) -> Iterator[str]:
     low = (series.values != series.observed) & np.isfinite(series.observed) & series.present
     share = low[:, :count].sum(axis=0) / (np.isfinite(series.observed) & series.present)[:, :count].sum(axis=0)
     if names := [name for name, each in zip(series.species, share, strict=True) if each > 0.25]:
-        yield f"Over a quarter of the values of {listing(names)} are below the detection limit, so their links depend on that rule."
+        yield (
+            f"Over a quarter of the values of {listing(names)} are below the detection limit, so their links depend "
+            "on that rule."
+        )
 
 
 def correlations(values: Array) -> Array:

@@ -196,7 +196,8 @@ def _long_variables(table: Table, species: str, value: str, notes: list[Note]) -
     notes.append(
         Note(
             "read",
-            f"The table is long: {shown(species)} names the species and {shown(value)} holds the values. A species with no row at a time is missing there, not zero.",
+            f"The table is long: {shown(species)} names the species and {shown(value)} holds the values. A "
+            "species with no row at a time is missing there, not zero.",
         )
     )
     rows = pd.Series(np.arange(len(names))).groupby(names.to_numpy(), sort=False).indices

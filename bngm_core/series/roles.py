@@ -12,6 +12,7 @@ from bngm_core.series.records import Records, Variable
 from bngm_core.series.times import words
 
 MIN_VALUES = 5
+MOSTLY = 0.75
 ENVIRONMENT = {"temp", "temperature", "mintemp", "maxtemp", "sst", "ph", "tp", "precip", "precipitation", "rainfall"}
 ENVIRONMENT |= {"salinity", "ndvi", "oxygen", "humidity", "phosphorus", "nitrate", "turbidity", "driver", "signal"}
 
@@ -53,7 +54,7 @@ def doubt(name: str, variable: Variable, run: Array, inside: Array) -> Doubt | N
     if set(words(name)) & ENVIRONMENT or words(name)[-1:] == ["t"]:
         return Doubt("is named like an environmental variable", True)
     lives = pd.Series(values > 0).groupby(run[variable.records[seen]]).transform("any").to_numpy()
-    return Doubt("is mostly zero") if not lives.any() or (values[lives] == 0).mean() > 0.5 else None
+    return Doubt("is mostly zero") if not lives.any() or (values[lives] == 0).mean() > MOSTLY else None
 
 
 def doubts(records: Records, inside: Array) -> dict[str, Doubt | None]:

@@ -116,7 +116,7 @@ class Series:
     @cached_property
     def sampled(self) -> Array:
         """(row,): True where some target was observed, and not only a driver."""
-        return np.isfinite(self.logged[:, : len(self.targets)]).any(axis=1)
+        return np.isfinite(self.logged[:, : len(self.targets)]).sum(axis=1) > 0
 
     @cached_property
     def step(self) -> float:

@@ -71,20 +71,23 @@ def tidy(records: Records, inside: Array, roles: Roles, choices: Choices) -> Ser
     if repeated.any():
         notes.append(_repeat_note(records, inside, row_of, repeated, clock, labels, roles))
     replicates = tuple(run_names) if run_names[0] else ()
-    values = observed.copy()
+    values, changes = observed.copy(), []
     for column, name in enumerate(names):
         _check_enough(name, observed[:, column])
         if name in roles.species:
             _mark_absent(name, values[:, column], run, replicates, notes)
-            _apply_limit(
-                name, values[:, column], limits[:, column], run, _limit_for(name, roles, choices), choices, notes
-            )
+            if done := _apply_limit(
+                values[:, column], limits[:, column], run, _limit_for(name, roles, choices), choices
+            ):
+                changes.append(f"{shown(name)} ({done})")
             _check_enough(name, np.where(values[:, column] > 0, values[:, column], np.nan))
         elif (seen_in := np.bincount(run, np.isfinite(values[:, column]))).min() == 0:
             raise InputError(
                 f"{shown(name)} has no value in replicate {shown(replicates[seen_in.argmin()])}. Fill it in, filter "
                 "that replicate out, or leave the variable out."
             )
+    if changes:
+        notes.append(_limit_note(changes, choices))
     if gaps := [
         f"{shown(name)} {count:,}" for name, count in zip(names, np.isnan(values).sum(axis=0), strict=True) if count
     ]:
@@ -172,25 +175,20 @@ def _limit_for(name: str, roles: Roles, choices: Choices) -> float | None:
     return limit
 
 
-def _apply_limit(
-    name: str, values: Array, stated: Array, run: Array, chosen: float | None, choices: Choices, notes: list[Note]
-) -> None:
-    """The one rule for zeros, "<0.01" and slightly negative densities."""
+def _apply_limit(values: Array, stated: Array, run: Array, chosen: float | None, choices: Choices) -> str:
+    """The one rule for zeros, "<0.01" and slightly negative densities. Says what it did, if anything."""
     limit = chosen or min(values[values > 0].min(), np.nanmin(stated, initial=np.inf, where=stated > 0))
     low = (np.bincount(run, values > 0) > 0)[run] & (values < limit)
-    if not low.any():
-        return
-    which = f"{counted(int(low.sum()), 'value')} of {shown(name)} (zero, negative or below the detection limit)"
-    if choices.zeros == "missing":
-        values[low] = np.nan
-        notes.append(Note("changed", f"{which} became missing."))
-        return
-    values[low] = np.where((stated[low] > 0) & (chosen is None), stated[low], limit) / 2
-    origin = (
-        "as chosen"
-        if chosen
-        else "as written in the cell"
-        if (stated[low] > 0).all()
-        else "the smallest positive value"
+    halves = np.where((stated[low] > 0) & (chosen is None), stated[low], limit) / 2
+    values[low] = np.nan if choices.zeros == "missing" else halves
+    return f"{counted(int(low.sum()), 'value')}, limit {limit:.4g}" if low.any() else ""
+
+
+def _limit_note(changes: list[str], choices: Choices) -> Note:
+    return Note(
+        "changed",
+        "Zeros, slightly negative values and values below the detection limit became "
+        f"{'missing' if choices.zeros == 'missing' else 'half the limit'}: {'; '.join(changes)}. Unless you or "
+        "the cell "
+        "give a limit, it is the species' smallest positive value.",
     )
-    notes.append(Note("changed", f"{which} became half the limit, which is {limit:.4g}, {origin}."))

@@ -132,7 +132,7 @@ def _from_parts(table: Table, names: list[str]) -> Array:
     if len(names) > 3:
         raise InputError("Time takes one column, or year, month and day in that order. Choose at most three.", "time")
     day_of_year = len(names) == 2 and unit_named(names[1]) == "day"
-    dates = []
+    dates: list[datetime.datetime | None] = []
     for record, cells in enumerate(table.cells[names].itertuples(index=False, name=None)):
         if all(map(is_missing, cells)):
             dates.append(None)
@@ -234,7 +234,7 @@ def make_clock(labels: Array, columns: Sequence[str], choices: Choices) -> Clock
     if labels.dtype.kind == "M":
         dates = pd.DatetimeIndex(np.unique(labels))
         days = np.median(np.diff(dates) / np.timedelta64(1, "D")) if len(dates) > 1 else 1
-        natural = "year" if days > 360 else "month" if 27 < days and dates.day.nunique() == 1 else "day"
+        natural = "year" if days > 360 else "month" if days > 27 and dates.day.nunique() == 1 else "day"
         unit = choices.rates_per or given or ("hour" if days < 0.2 else natural)
         if unit not in DAYS_IN:
             raise InputError(f"Dates cannot be counted in {shown(unit)}. Use one of {listing(DAYS_IN)}.", "time_unit")

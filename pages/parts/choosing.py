@@ -58,6 +58,7 @@ def choose_columns(dataset: Dataset) -> None:
             default,
             partial(_keep_one_role, choices, name),
             options=options,
+            wrap=True,
             **settings,
         )
 
@@ -197,9 +198,18 @@ def choose_format(dataset: Dataset) -> None:
         def select(title: str, name: str, options: Any, then: Any = None, **settings: Any) -> None:
             words = options if isinstance(options, dict) else {each: each for each in options}
             bound(
-                next(places).selectbox, f":red[**{title}**]" if name == needed else title, choices, name, None, then,
-                options=list(words), format_func=lambda each: words.get(each, each), index=None, placeholder="Detect", **settings,
-            )  # fmt: skip
+                next(places).selectbox,
+                f":red[**{title}**]" if name == needed else title,
+                choices,
+                name,
+                None,
+                then,
+                options=list(words),
+                format_func=lambda each: words.get(each, each),
+                index=None,
+                placeholder="Detect",
+                **settings,
+            )
 
         if sheets := sheet_names(dataset.files[0].content):
             select("Sheet", "sheet", sheets, reshape)

@@ -10,7 +10,10 @@ from bngm_core.errors import Cancelled, InputError
 from bngm_core.numerics.work import Progress, setting
 from bngm_core.warm_up import warm_up
 
-UNEXPECTED = "Something went wrong inside the program. Your data and earlier results are safe; the details are in the server's log."
+UNEXPECTED = (
+    "Something went wrong inside the program. Your data and earlier results are safe; the details are in the "
+    "server's log."
+)
 log = logging.getLogger("bngm")
 
 

@@ -19,9 +19,15 @@ def choose_settings(series: Series) -> None:
         options["forbid"] = [pairs[name] for name in chosen["links"]]
         left, right = st.columns([2, 1])
         bound(
-            left.multiselect, "Forbidden links", chosen, "links", [],
-            lambda: options.update(forbid=[pairs[name] for name in chosen["links"]]), options=list(pairs), placeholder="None",
-        )  # fmt: skip
+            left.multiselect,
+            "Forbidden links",
+            chosen,
+            "links",
+            [],
+            lambda: options.update(forbid=[pairs[name] for name in chosen["links"]]),
+            options=list(pairs),
+            placeholder="None",
+        )
         bound(right.number_input, "Seed", options, "seed", 0, min_value=0, help="The same seed gives the same result.")
         option_widgets(
             "bngm",

@@ -63,7 +63,7 @@ def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
         place, about = places[k % columns], spec.metadata
         settings: dict[str, Any] = {"help": about["help"]}
         if isinstance(spec.default, bool):
-            widget = place.checkbox
+            widget: Callable[..., Any] = place.checkbox
         elif about["among"]:
             widget, settings["options"] = place.selectbox, about["among"]
         else:

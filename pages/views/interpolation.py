@@ -10,13 +10,22 @@ from pages.parts.widgets import bound, chart, pick_replicate, pick_some, show_wa
 space = workspace()
 result = require_result("bngm")
 st.write(
-    "Each series is smoothed by an ensemble of small networks, whose slope gives its growth. The line should follow the "
+    "Each series is smoothed by an ensemble of small networks, whose slope gives its growth. The line should "
+    "follow the "
     "cycles but not the noise. Bands hold 90% of the ensemble."
 )
 bound(
-    st.columns(2)[0].slider, "Smoothness", space.options, "smoothness", 0.0, space.analyse, min_value=-3.0, max_value=3.0,
-    step=0.5, help="0 is chosen by cross-validation. Move right for a smoother line; the analysis runs again.",
-)  # fmt: skip
+    st.columns(2)[0].slider,
+    "Smoothness",
+    space.options,
+    "smoothness",
+    0.0,
+    space.analyse,
+    min_value=-3.0,
+    max_value=3.0,
+    step=0.5,
+    help="0 is chosen by cross-validation. Move right for a smoother line; the analysis runs again.",
+)
 show_warnings(note for note in result.notes if note.text.startswith("No pattern"))
 names = pick_some(
     "Variables", "interpolated", [name for name in result.series.variables if name not in result.series.derived], 4

@@ -22,7 +22,7 @@ REDRAWS = 3
 BATCH = 25
 TREND_UNITS = 2
 # Between amplitude (1) and power (2): weak harmonics still get a unit, and noise gets few.
-SPECTRUM_EXPONENT = 1.4
+SPECTRUM_EXPONENT = 1.2
 # Averaging removes the members' own variance, so an ensemble is best fitted for longer than one network.
 ENSEMBLE_FACTOR = 2
 

@@ -97,7 +97,10 @@ def _regression(series: Series, courses: Courses, target: int, allowed: Array, o
 
 def _validation_notes(series: Series, curves: dict[int, Curves]) -> list[Note]:
     poor = [series.targets[k] for k, each in curves.items() if np.median(each.validation[:, each.best]) > 0.98]
-    text = f"On blocks left out, BNGM predicts the growth of {listing(poor)} no better than its mean. Distrust those links."
+    text = (
+        f"On blocks left out, BNGM predicts the growth of {listing(poor)} no better than its mean. Distrust those "
+        "links."
+    )
     return [Note("warning", text)] if poor else []
 
 

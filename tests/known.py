@@ -1,0 +1,62 @@
+"""Data that tests share: simulated systems with known effects, and real series where they are at hand."""
+
+import io
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bngm_core
+from benchmarks import systems
+from bngm_core.locations import SAMPLES
+
+ROOT = Path(__file__).parents[1]
+HUDSON_BAY = SAMPLES / "hudson_bay.csv"
+HOSTILE = ["<b>x</b> *y* [a](b)", "=1+1"]
+
+
+def real(name):
+    path = next((ROOT.parent / "shared" / "data").glob(f"*/{name}*"), None)
+    if path is None:
+        pytest.skip("other people's data are not part of the repository; see docs/papers.md")
+    return path
+
+
+def read_text(text, **choices):
+    return bngm_core.read_series(io.BytesIO(text.encode() if isinstance(text, str) else text), **choices)
+
+
+def said(series, kind=None):
+    return " ".join(note.text for note in series.notes if kind in (None, note.kind))
+
+
+def links(result):
+    """Interactions by (source, target)."""
+    return result.interactions().set_index(["source", "target"])
+
+
+@cache
+def predator_prey(noise=0.05):
+    """Observations and true effects of a saturating predator-prey cycle."""
+    return systems.observe(systems.predator_prey(), 0.7 * np.arange(70), np.random.default_rng(1), noise)
+
+
+@cache
+def linear_cycle(noise=0.02):
+    """Observations of a Lotka-Volterra cycle with effects [[-0.05, -0.8], [0.6, 0]] around densities of 1."""
+    system = systems.lotka_volterra(np.array([[-0.05, -0.8], [0.6, 0.0]]), np.ones(2), np.array([2.0, 1.0]))
+    return systems.observe(system, 0.75 * np.arange(50), np.random.default_rng(2), noise)[0]
+
+
+def effect_error(result, truth):
+    """Root mean square error of the effects through time, relative to the true ones."""
+    both = truth.round({"time": 6}).merge(result.effects().round({"time": 6}), on=["time", "target", "source"])
+    assert len(both) == len(truth)
+    return np.sqrt(((both["mean"] - both["effect"]) ** 2).sum() / (both["effect"] ** 2).sum())
+
+
+def differences(function, point, step=1e-6):
+    """Central differences, with the inputs along the last axis."""
+    nudges = step * np.eye(len(point))
+    return np.stack([(function(point + each) - function(point - each)) / (2 * step) for each in nudges], axis=-1)
