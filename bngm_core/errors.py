@@ -16,6 +16,10 @@ class InputError(ValueError):
         self.choice = choice
 
 
+class NotRefined(Exception):
+    """The second stage of a method gave no result that can be trusted. The message says why."""
+
+
 class Cancelled(Exception):
     """The user stopped the work."""
 

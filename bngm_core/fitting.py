@@ -3,12 +3,17 @@
 import numbers
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from bngm_core.errors import InputError, shown
+import numpy as np
+
+from bngm_core.errors import InputError, Note, NotRefined, shown
 from bngm_core.methods.registry import DEFAULT, METHODS, make_options
+from bngm_core.model.fit import Fit
+from bngm_core.model.options import Options
 from bngm_core.numerics.work import Progress, serial_blas
 from bngm_core.result import Result
 from bngm_core.series.series import Series
@@ -26,21 +31,57 @@ def fit(
     """Fit a method to a series. One seed gives one result, whatever the number of threads.
 
     `progress` is called with the share done and the name of the step. Setting `stop` raises `Cancelled`.
+    If the refinement does not converge, a warning says so and the result is BNGM's, with "bngm" as its `method`.
     """
-    return run(series, method, seed, options, Progress(progress, stop))
+    result = run(series, method, seed, options, Progress(progress, stop))
+    if result.method != method:
+        warnings.warn(result.notes[-1].text, stacklevel=2)
+    return result
 
 
-def run(series: Series, method: str, seed: int, options: dict[str, Any], progress: Progress) -> Result:
+def run(
+    series: Series, method: str, seed: int, options: dict[str, Any], progress: Progress,
+    first: Callable[[Result], None] = lambda result: None,
+) -> Result:  # fmt: skip
+    """`first` is given the BNGM result of a two-stage method as soon as there is one."""
     if not isinstance(series, Series):
         raise InputError(f"A {type(series).__name__} cannot be fitted. Pass it through read_series first.")
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"The seed is {shown(seed)}. Give a whole number from 0 up.", "seed")
-    chosen, started = make_options(method, options), time.perf_counter()
+    chosen, stages, started = make_options(method, options), METHODS[method], time.perf_counter()
+
+    def signed(fitted: Fit, name: str, used: Options) -> Fit:
+        return replace(
+            fitted, method=name, options=used.values(), seed=int(seed), seconds=time.perf_counter() - started
+        )
+
+    series = chosen.with_inputs(series)
     with serial_blas():
-        fitted = METHODS[method].fit(chosen.with_inputs(series), chosen, int(seed), progress)
+        if stages.refine is None:
+            fitted = signed(stages.fit(series, chosen, int(seed), progress), method, chosen)
+        else:
+            plain = _first_stage_options(chosen, series)
+            start = signed(stages.fit(series, plain, int(seed), progress.part(0, 0.25)), "bngm", plain)
+            first(Result(start))
+            try:
+                second = stages.refine(start, chosen, int(seed), progress.part(0.25, 1))
+                fitted = replace(signed(second, method, chosen), start=start)
+            except NotRefined as cause:
+                text = (
+                    f"The refinement did not converge: {cause}. This is the BNGM result, whose links and intervals are "
+                    "far less trustworthy and which honours no imposed sign. Fewer variables may help."
+                )
+                fitted = replace(start, notes=(*start.notes, Note("warning", text)))
     progress.at(1.0)
-    seconds = time.perf_counter() - started
-    return Result(replace(fitted, method=method, options=chosen.values(), seed=int(seed), seconds=seconds))
+    return Result(fitted)
+
+
+def _first_stage_options(chosen: Options, series: Series) -> Options:
+    """BNGM takes no sign table, but it can forbid the links that the table sets to zero."""
+    forbid = [(series.variables[j], series.targets[i]) for i, j in np.argwhere(~chosen.allowed(series))]
+    return make_options(
+        "bngm", {key: value for key, value in chosen.values().items() if key != "signs"} | {"forbid": forbid}
+    )
 
 
 def run_each_replicate(

@@ -49,6 +49,11 @@ class Result:
         """How the data were read and changed, and every warning on them and on the fit."""
         return (*self.series.notes, *self._fit.notes)
 
+    @cached_property
+    def start(self) -> "Result | None":
+        """The BNGM result from which a refined one started."""
+        return self._fit.start and Result(self._fit.start)
+
     @property
     def support_rule(self) -> str:
         """What `supported` means for this method."""

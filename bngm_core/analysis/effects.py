@@ -39,7 +39,20 @@ def pair_columns(series: Series, repeat: int = 1) -> dict[str, Array]:
 
 def effect_bands(fit: Fit) -> Array:
     """(mean, lower, upper; row; target; source)"""
-    return np.concatenate([band(effects) for _, effects in effect_chunks(fit.growth, fit.path.mean)], axis=1)
+    bands = np.concatenate([band(each) for _, each in effect_chunks(_for_intervals(fit), fit.path.mean)], axis=1)
+    if fit.wide is None:
+        return bands
+    mean = np.concatenate([each[0] for _, each in effect_chunks(_for_estimates(fit), fit.path.mean)])
+    return np.array([mean, np.minimum(bands[1], mean), np.maximum(bands[2], mean)])
+
+
+def _for_intervals(fit: Fit) -> Growth:
+    return fit.growth if fit.wide is None else Growth(fit.growth.program, fit.wide)
+
+
+def _for_estimates(fit: Fit) -> Growth:
+    """A shrunk ensemble is linear in its parameters, so its mean member stands for all of it."""
+    return Growth(fit.growth.program, fit.growth.members.mean(axis=0, keepdims=True))
 
 
 def contribution_bands(fit: Fit, effects: Array) -> Array:
@@ -73,8 +86,10 @@ def _averages(fit: Fit, growth: Growth) -> tuple[Array, Array, Array]:
 
 
 def interactions(fit: Fit) -> pd.DataFrame:
-    means, squares, central = _averages(fit, fit.growth)
+    means, squares, central = _averages(fit, _for_intervals(fit))
     mean, lower, upper = band(means)
+    if fit.wide is not None:
+        (mean,), _, central = _averages(fit, _for_estimates(fit))
     share = _shares(central)
     _, share_lower, share_upper = band(_shares(squares))
     columns = {
@@ -87,4 +102,5 @@ def interactions(fit: Fit) -> pd.DataFrame:
         "share_upper": np.maximum(share_upper, share),
         **fit.evidence,
     }
+    columns |= {"lower": np.minimum(columns["lower"], mean), "upper": np.maximum(columns["upper"], mean)}
     return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from bngm_core.errors import counted
@@ -38,6 +39,8 @@ def findings(series: Series, links: pd.DataFrame, with_intervals: bool, most: in
             f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} the {rate} of {link.target}: "
             f"{link.mean_effect:+.3g} per {series.time_unit} for each unit of {link.source}{interval}, "
             f"making up {link.contribution_share:.0%} of its contributions."
+            + " The effect varies through time." * bool(getattr(link, "varies", False))
+            + " Its sign was imposed, not discovered." * bool(getattr(link, "imposed", False))
         )
     for verb, sign in (("falls", links["mean_effect"] < 0), ("rises", links["mean_effect"] > 0)):
         if names := list(links[own & links["supported"] & sign]["target"]):
@@ -66,3 +69,12 @@ def agreement(links: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
     table["verdict"] = [verdict(*row) for row in table[["fitted", "positive", "negative"]].itertuples(index=False)]
     return table
+
+
+def disagreements(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """The links on which two analyses of one series reach different verdicts."""
+    verdicts = [
+        np.select([~links["supported"], links["mean_effect"] > 0], ["too little evidence", "positive"], "negative")
+        for links in (first, second)
+    ]
+    return first[["target", "source"]].assign(first=verdicts[0], second=verdicts[1])[verdicts[0] != verdicts[1]]

@@ -7,6 +7,7 @@ from typing import Any
 from bngm_core.errors import InputError, listing, shown
 from bngm_core.methods.bngm.method import fit_bngm
 from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.refined.method import RefinedOptions, refine
 from bngm_core.model.fit import Fit
 from bngm_core.model.options import Options
 from bngm_core.numerics.work import Progress
@@ -19,9 +20,19 @@ class Method:
     options: type[Options]
     fit: Callable[[Series, Any, int, Progress], Fit]
     support: str  # what `supported` means
+    refine: Callable[[Fit, Any, int, Progress], Fit] | None = None  # a second stage, for a `fit` that is BNGM
 
 
 METHODS = {
+    "refined": Method(
+        "Refined", RefinedOptions, fit_bngm,
+        "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
+        "the model "
+        "is likelier with it than without. At most about 5% of absent links are then marked by chance. A cause "
+        "that was "
+        "not measured can still look like a link.",
+        refine,
+    ),
     "bngm": Method(
         "BNGM", BngmOptions, fit_bngm,
         "A link counts as supported when it makes up over 10% of its target's contributions. This is the published "
@@ -29,7 +40,7 @@ METHODS = {
         "The intervals show only how far the ensemble's members differ, which is much less than the uncertainty.",
     ),
 }  # fmt: skip
-DEFAULT = "bngm"
+DEFAULT = "refined"
 
 
 def method_named(name: str) -> Method:

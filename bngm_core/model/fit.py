@@ -23,6 +23,16 @@ class Path:
 
 
 @dataclass(frozen=True, eq=False)
+class Noise:
+    """Sds on the log scale for species, (member, target). Process noise is what builds up in one unit of time."""
+
+    process: Array
+    shared: Array  # loadings on one process noise that all targets feel
+    error: Array
+    last: Array  # (run, target, target) the covariance of the state at the end of each run
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     series: Series
     growth: Growth
@@ -31,7 +41,10 @@ class Fit:
     evidence: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the method's own, in tidy form
     notes: tuple[Note, ...] = ()
+    wide: Array | None = None  # other members, from which the intervals of effects come, if `growth` is shrunk
+    noise: Noise | None = None
     # Filled in by `fit`.
+    start: "Fit | None" = None  # the fit that was refined
     method: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0

@@ -2,13 +2,14 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from bngm_core.errors import InputError, listing, shown
 from bngm_core.numerics.arrays import Array
+from bngm_core.series.checks import SEASON_ADVICE
 from bngm_core.series.choices import match
 from bngm_core.series.series import Series
 
@@ -48,6 +49,13 @@ def _checked(spec: Field[Any], value: Any) -> Any:
 class Options:
     forbid: Sequence[Sequence[str]] = option((), "Forbidden links", "Pairs of source and target that cannot interact.")
     time_as_input: bool = option(False, "Time as an input", "Lets growth drift for reasons that were not measured.")
+    season: bool = option(False, "Season as an input", "Keeps a cycle that all species share from looking like links.")
+    season_length: float | None = option(
+        None,
+        "Length of the seasons' cycle",
+        "In the time unit of the rates. Left empty, it is a year.",
+        within=(1e-9, 1e12),
+    )
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -62,7 +70,20 @@ class Options:
 
     def with_inputs(self, series: Series) -> Series:
         """The series with the drivers that these options derive from time."""
-        return series.with_derived("Elapsed time", "time") if self.time_as_input else series
+        if self.time_as_input:
+            series = series.with_derived("Elapsed time", "time")
+        if not (self.season or self.season_length):
+            return series
+        period = self.season_length or series.clock.year
+        if period is None:
+            raise InputError(
+                "A seasonal input needs to know how long a year is. Set the time unit, or the length of the cycle.",
+                "season_length",
+            )
+        if period < 3 * series.step:
+            raise InputError("A seasonal input needs at least three samples to a cycle. Leave it off.", "season")
+        series = replace(series, notes=tuple(note for note in series.notes if not note.text.endswith(SEASON_ADVICE)))
+        return series.with_derived("Season (sine)", "sine", period).with_derived("Season (cosine)", "cosine", period)
 
     def allowed(self, series: Series) -> Array:
         """(target, source): False for a forbidden link."""

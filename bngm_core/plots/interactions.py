@@ -92,6 +92,8 @@ def link_text(result: Result, links: pd.DataFrame) -> list[str]:
         f"{link.mean_effect:+.3g} per {text(result.series.time_unit)}, per unit of {text(link.source)}<br>"
         f"90% interval {link.lower:.3g} to {link.upper:.3g}<br>{link.contribution_share:.0%} of contributions<br>"
         + ("supported" if link.supported else "too little evidence")
+        + (f"<br>probability of this sign {link.sign_probability:.1%}" if "sign_probability" in links else "")
+        + ("<br>varies through time" if getattr(link, "varies", False) else "")
         + ("<br>sign imposed, not discovered" if getattr(link, "imposed", False) else "")
         for link in links.itertuples()
     ]

@@ -6,14 +6,24 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.errors import Note, counted, listing, shown
-from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.arrays import Array, r_squared
 from bngm_core.series.series import Series
 
 SAMPLES_PER_VARIABLE = 5
+SEASON_ADVICE = "Add the season as an input."
 
 
 def weaknesses(series: Series) -> list[Note]:
-    checks = (_few_points, _fast_cycles, _long_gaps, _outliers, _many_zeros, _moving_together, _proportions)
+    checks = (
+        _few_points,
+        _fast_cycles,
+        _long_gaps,
+        _outliers,
+        _many_zeros,
+        _moving_together,
+        _proportions,
+        _shared_seasons,
+    )
     return [Note("warning", text) for check in checks for text in check(series)]
 
 
@@ -113,3 +123,17 @@ def _proportions(series: Series) -> Iterator[str]:
             "The species add up to a whole in each row. One share must fall when another rises, which looks like "
             "competition even where there is none. Use absolute densities if you have them."
         )
+
+
+def _shared_seasons(series: Series) -> Iterator[str]:
+    year = series.clock.year
+    if year is None or year < 3 * series.step or np.ptp(series.time) < 2 * year:
+        return
+    angle = 2 * np.pi * series.time / year
+    waves, seasonal = np.column_stack([np.ones(len(angle)), np.sin(angle), np.cos(angle)]), []
+    for name, values in zip(series.targets, series.logged.T, strict=False):
+        seen = np.isfinite(values)
+        explained = r_squared(values, waves @ np.linalg.lstsq(waves[seen], values[seen])[0])
+        seasonal += [name] if explained > max(0.1, 12 / seen.sum()) else []
+    if len(seasonal) > 1:
+        yield f"{listing(seasonal, 5)} share a yearly cycle, the commonest cause of false links. {SEASON_ADVICE}"

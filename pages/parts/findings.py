@@ -2,11 +2,24 @@
 
 import streamlit as st
 
+from bngm_core.analysis.network import disagreements
+from bngm_core.errors import counted
 from bngm_core.result import Result
-from pages.parts.widgets import bullets, plain, show_warnings
+from pages.parts.session import workspace
+from pages.parts.widgets import bullets, plain, show_warnings, table
 
 
 def show_findings(result: Result) -> None:
     bullets(result.summary())
     st.info(plain(result.support_rule), icon=":material/info:")
     show_warnings(result.notes)
+    space = workspace()
+    pair = ("refined", "bngm")
+    if result.method in pair and all(name in space.results and not space.is_stale(name) for name in pair):
+        differing = disagreements(*(space.results[name].interactions() for name in pair))
+        if len(differing):
+            with st.expander(f"The refined method and BNGM disagree on {counted(len(differing), 'link')}"):
+                st.caption(
+                    "Trust the refined one: it is fitted to the observations themselves, and its errors are calibrated."
+                )
+                table(differing.set_axis(["target", "source", "refined", "BNGM"], axis=1))

@@ -47,4 +47,10 @@ def mark_if_stale(method: str) -> None:
     if space.is_stale(method):
         st.warning("Out of date: the data or settings have changed since this was fitted.", icon=":material/history:")
         if space.series and not is_busy():
-            st.button("Run again", type="primary", icon=":material/refresh:", on_click=space.analyse, args=[method])
+            st.button(
+                "Run again",
+                type="primary",
+                icon=":material/refresh:",
+                on_click=space.analyse,
+                args=[DEFAULT if method == "bngm" else method],
+            )

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from bngm_core.series.checks import SEASON_ADVICE
 from bngm_core.series.series import Series
 from pages.parts.session import workspace
 from pages.parts.widgets import bound, option_widgets
@@ -9,6 +10,9 @@ from pages.parts.widgets import bound, option_widgets
 
 def choose_settings(series: Series) -> None:
     options = workspace().options
+    seasonal = any(note.text.endswith(SEASON_ADVICE) for note in series.notes)
+    if seasonal:
+        option_widgets("bngm", ["season"])
     with st.expander("Model settings"):
         pairs = {
             f"effect of {source} on {target}": [source, target]
@@ -29,7 +33,6 @@ def choose_settings(series: Series) -> None:
             placeholder="None",
         )
         bound(right.number_input, "Seed", options, "seed", 0, min_value=0, help="The same seed gives the same result.")
-        option_widgets(
-            "bngm",
-            ["interpolation_samples", "process_samples", "activation", "time_as_input", "hold_out", "drop_inputs"],
-        )
+        option_widgets("bngm", ["season"] * (not seasonal) + ["season_length", "time_as_input"])
+        st.caption("BNGM, from which the refined method starts")
+        option_widgets("bngm", ["interpolation_samples", "process_samples", "activation", "hold_out", "drop_inputs"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 from bngm_core.errors import InputError
@@ -54,7 +55,9 @@ class Workspace:
         }
 
     def stamp(self, method: str) -> str:
-        return repr((self.dataset and self.dataset.stamp, method, self.seed, self.options_for(method)))
+        # BNGM, as the first stage of the default method, takes the zeros of the sign table too.
+        options = self.options_for(DEFAULT if method == "bngm" else method)
+        return repr((self.dataset and self.dataset.stamp, method, self.seed, options))
 
     def is_stale(self, name: str, method: str | None = None) -> bool:
         return self.stamps.get(name) != self.stamp(method or name)
@@ -76,16 +79,24 @@ class Workspace:
         series, seed = self.series, self.seed
         if series is None:
             return
-        plans = [(method, self.options_for(method), self.stamp(method)) for method in methods or [DEFAULT]]
+        plans = [(method, self.options_for(method)) for method in methods or [DEFAULT]]
+        stamps = {method: self.stamp(method) for method in METHODS}
+
+        def show(result: Result, progress: Progress) -> None:
+            result.interactions()
+            self.keep(result.method, result, stamps[result.method], progress)
+            self.view["method"] = result.method
 
         def work(progress: Progress) -> None:
             errors = []
-            for k, (method, options, stamp) in enumerate(plans):
+            for k, (method, options) in enumerate(plans):
+                part = progress.part(k / len(plans), (k + 1) / len(plans))
                 try:
-                    result = run(series, method, seed, options, progress.part(k / len(plans), (k + 1) / len(plans)))
-                    result.interactions()
-                    self.keep(method, result, stamp, progress)
-                    self.view["method"] = method if k == 0 else self.view.get("method")
+                    result = run(series, method, seed, options, part, partial(show, progress=progress))
+                    show(result, progress)
+                    if result.method != method:
+                        self.results.pop(method, None)
+                        errors.append(result.notes[-1].text)
                 except InputError as error:
                     errors.append(f"{METHODS[method].title}: {error}")
             if errors:

@@ -5,6 +5,7 @@ import streamlit as st
 from bngm_core.errors import InputError
 from bngm_core.methods.registry import DEFAULT
 from bngm_core.plots.data import phase_figure, series_figure
+from bngm_core.series.checks import SEASON_ADVICE
 from pages.parts.choosing import choose_columns, choose_format
 from pages.parts.loading import choose_data
 from pages.parts.results import is_busy
@@ -44,7 +45,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     elif DEFAULT in space.results:
         st.page_link("pages/views/network.py", label="Done. See the network", icon=":material/hub:")
 
-show_warnings(series.notes)
+show_warnings(note for note in series.notes if not (space.options.get("season") and note.text.endswith(SEASON_ADVICE)))
 left, right = st.columns(2)
 with left:
     st.markdown("**What was understood**")

@@ -47,4 +47,7 @@ with st.expander("Quality of the fit"):
         "r², lag-one autocorrelation and normality of the residuals, for densities (on the log scale) and for growth."
     )
     table(result.quality())
+    if "noise" in result.detail_names:
+        st.caption("Environmental noise in one unit of time, and observation error, as sds of log density.")
+        table(result.details("noise"))
     chart(trajectory_figure(result, targets, replicate), "fit")

@@ -20,7 +20,7 @@ FILES = [
     ("gause1934_paramecium", {"replicate": "Treatment"}, (63, 2), [8.48644, 0]),
     ("gause1934_didinium", {}, (17, 2), [2.9, 0]),
     ("beninca", {}, (802, 10), [0, 1.038859, 7.69947, np.nan]),  # 803 rows, one date twice
-    ("lake_washington", {"drivers": ["Temp", "TP", "pH"]}, (396, 16), [0, 8294.791667]),
+    ("lake_washington", {"drivers": ["Temp", "TP", "pH"]}, (396, 17), [0, 8294.791667]),
     ("isle_royale", {}, (53, 2), [20, 538]),
     ("portal", {"drivers": ["mintemp"]}, (80, 5), [20, 2, 0, 0, -0.796338]),
     ("stein", {"replicate": "ID", "drivers": ["Clindamycin signal"]}, (77, 12), []),
@@ -40,7 +40,7 @@ def test_details_of_the_hardest_files():
     assert len(gut.replicates) == 9 and gut.observed[3, 0] == pytest.approx(5.1, abs=0.05)
 
 
-@pytest.mark.parametrize("method", ["bngm"])
+@pytest.mark.parametrize("method", ["bngm", "refined"])
 @pytest.mark.parametrize(
     ("name", "choices", "prey", "predator"),
     [

@@ -1,0 +1,1 @@
+"""BNGM, refined against the raw observations in a state-space model."""

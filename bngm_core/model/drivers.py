@@ -1,0 +1,36 @@
+"""Drivers between their observations."""
+
+import numpy as np
+from scipy.interpolate import Akima1DInterpolator
+
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.series import Series, derived_values
+
+
+def driver_values(series: Series, run: int, time: Array) -> Array:
+    """(time, driver): a local cubic through the observations, held level beyond them."""
+    rows, values = series.runs[run], np.zeros((len(time), len(series.drivers)))
+    for k, name in enumerate(series.drivers):
+        column = series.values[rows, len(series.targets) + k]
+        known, column = series.time[rows][np.isfinite(column)], column[np.isfinite(column)]
+        if name in series.derived:
+            values[:, k] = derived_values(series.derived[name][0], series.derived[name][1], time)
+        elif len(known) < 3:
+            values[:, k] = np.interp(time, known, column)
+        else:
+            values[:, k] = Akima1DInterpolator(known, column, method="makima")(np.clip(time, known[0], known[-1]))
+    return values
+
+
+def driver_course(series: Series) -> tuple[Array, Array]:
+    """The drivers and their rates of change at the rows of the series, each (row, driver)."""
+    nudge = 1e-3 * series.step
+    before, now, after = (
+        np.vstack([driver_values(series, run, series.time[rows] + shift) for run, rows in enumerate(series.runs)])
+        for shift in (-nudge, 0.0, nudge)
+    )
+    change = (after - before) / (2 * nudge)
+    # At the ends of a run, half of the difference falls where the driver is held level.
+    ends = [row for rows in series.runs for row in (rows.start, rows.stop - 1)]
+    change[ends] *= [1 if name in series.derived else 2 for name in series.drivers]
+    return now, change
