@@ -13,6 +13,15 @@ SECTIONS = {
         ("network", "Network", "hub"),
         ("downloads", "Downloads", "download"),
     ],
+    "Ask the model": [
+        ("dynamics", "Dynamics", "cyclone"),
+        ("forecast", "Forecast", "trending_up"),
+    ],
+    "Other methods": [
+        ("own_model", "Own model", "function"),
+        ("lotka_volterra", "Lotka-Volterra", "lan"),
+        ("compare", "Compare", "compare"),
+    ],
 }
 
 st.set_page_config(page_icon=":material/hub:", layout="wide")

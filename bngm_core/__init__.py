@@ -1,10 +1,23 @@
 """Infer ecological interactions from time series."""
 
 from bngm_core.errors import Cancelled, InputError
-from bngm_core.fitting import fit
+from bngm_core.fitting import fit, load
+from bngm_core.groups import fit_groups
+from bngm_core.methods.glv.food_web import food_web_signs
 from bngm_core.result import Result
 from bngm_core.series.read import read_series
 from bngm_core.series.series import Series
 from bngm_core.version import __version__
 
-__all__ = ["Cancelled", "InputError", "Result", "Series", "__version__", "fit", "read_series"]
+__all__ = [
+    "Cancelled",
+    "InputError",
+    "Result",
+    "Series",
+    "__version__",
+    "fit",
+    "fit_groups",
+    "food_web_signs",
+    "load",
+    "read_series",
+]

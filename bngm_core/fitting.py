@@ -1,21 +1,19 @@
 """Running a method on a series."""
 
-import numbers
 import threading
-import time
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bngm_core.errors import InputError, Note, NotRefined, shown
-from bngm_core.methods.registry import DEFAULT, METHODS, make_options
-from bngm_core.model.fit import Fit
-from bngm_core.model.options import Options
-from bngm_core.numerics.work import Progress, serial_blas
-from bngm_core.result import Result
+from bngm_core.errors import InputError, shown
+from bngm_core.export import archive
+from bngm_core.methods.registry import DEFAULT, make_options
+from bngm_core.methods.running import run_method
+from bngm_core.numerics.work import Progress
+from bngm_core.result import Result, forecast_skill
 from bngm_core.series.series import Series
 
 
@@ -43,45 +41,27 @@ def run(
     series: Series, method: str, seed: int, options: dict[str, Any], progress: Progress,
     first: Callable[[Result], None] = lambda result: None,
 ) -> Result:  # fmt: skip
-    """`first` is given the BNGM result of a two-stage method as soon as there is one."""
-    if not isinstance(series, Series):
-        raise InputError(f"A {type(series).__name__} cannot be fitted. Pass it through read_series first.")
-    if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise InputError(f"The seed is {shown(seed)}. Give a whole number from 0 up.", "seed")
-    chosen, stages, started = make_options(method, options), METHODS[method], time.perf_counter()
-
-    def signed(fitted: Fit, name: str, used: Options) -> Fit:
-        return replace(
-            fitted, method=name, options=used.values(), seed=int(seed), seconds=time.perf_counter() - started
-        )
-
-    series = chosen.with_inputs(series)
-    with serial_blas():
-        if stages.refine is None:
-            fitted = signed(stages.fit(series, chosen, int(seed), progress), method, chosen)
-        else:
-            plain = _first_stage_options(chosen, series)
-            start = signed(stages.fit(series, plain, int(seed), progress.part(0, 0.25)), "bngm", plain)
-            first(Result(start))
-            try:
-                second = stages.refine(start, chosen, int(seed), progress.part(0.25, 1))
-                fitted = replace(signed(second, method, chosen), start=start)
-            except NotRefined as cause:
-                text = (
-                    f"The refinement did not converge: {cause}. This is the BNGM result, whose links and intervals are "
-                    "far less trustworthy and which honours no imposed sign. Fewer variables may help."
-                )
-                fitted = replace(start, notes=(*start.notes, Note("warning", text)))
-    progress.at(1.0)
-    return Result(fitted)
+    return Result(run_method(series, method, seed, options, progress, lambda start: first(Result(start))))
 
 
-def _first_stage_options(chosen: Options, series: Series) -> Options:
-    """BNGM takes no sign table, but it can forbid the links that the table sets to zero."""
-    forbid = [(series.variables[j], series.targets[i]) for i, j in np.argwhere(~chosen.allowed(series))]
-    return make_options(
-        "bngm", {key: value for key, value in chosen.values().items() if key != "signs"} | {"forbid": forbid}
-    )
+def checked_options(series: Series, method: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options with their files read, once every name in them is known to be in the series."""
+    chosen = make_options(method, options)
+    chosen.allowed(chosen.with_inputs(series))
+    return chosen.values()
+
+
+def options_within(part: Series, options: dict[str, Any]) -> dict[str, Any]:
+    """The options without what they say of variables that a part of the data lacks."""
+    lacking = {name.casefold() for name in part.left_out}
+
+    def kept(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: kept(each) for name, each in value.items() if name.strip().casefold() not in lacking}
+        return value
+
+    forbid = [pair for pair in options["forbid"] if not lacking & {name.strip().casefold() for name in pair}]
+    return {name: kept(value) for name, value in options.items()} | {"forbid": forbid}
 
 
 def run_each_replicate(
@@ -89,13 +69,40 @@ def run_each_replicate(
 ) -> dict[str, Result | InputError]:
     """Fit each run alone. One that cannot be fitted gives its error, and the others are kept."""
     outcomes: dict[str, Result | InputError] = {}
+    options = checked_options(series, method, options)
     for k, name in enumerate(series.replicates):
         share = progress.part(k / len(series.replicates), (k + 1) / len(series.replicates))
         try:
             alone = series.alone(k)
-            gone = set(series.variables) - set(alone.variables)
-            forbid = [pair for pair in options.get("forbid", ()) if not gone & set(pair)]
-            outcomes[name] = run(alone, method, seed, {**options, "forbid": forbid}, share)
+            outcomes[name] = run(alone, method, seed, options_within(alone, options), share)
         except InputError as error:
             outcomes[name] = error
     return outcomes
+
+
+def load(source: Any) -> Result:
+    """Open a saved analysis, from a path or a binary file. Nothing is refitted."""
+    return Result(archive.read(source).fits[0])
+
+
+def rank_models(
+    series: Series, models: Mapping[str, Any], seed: int, options: dict[str, Any], progress: Progress
+) -> pd.DataFrame:
+    """The user's models by their error on held-out samples, with each one's loss and information criterion."""
+    rows = []
+    for k, (name, model) in enumerate(models.items()):
+        part = progress.part(k / len(models), (k + 1) / len(models))
+        try:
+            result = run(series, "mechanistic", seed, {**options, "model": model, "members": 2}, part.part(0, 0.25))
+            skill = forecast_skill(result, 3, 5, part.part(0.25, 1))
+        except InputError as error:
+            raise InputError(f"The model {shown(name)}: {error}") from None
+        rows.append(
+            {
+                "model": name,
+                "held_out_error": np.sqrt((skill["model_error"] ** 2).mean()),
+                **result.details("score").iloc[0],
+            }
+        )
+    table = pd.DataFrame(rows).sort_values("held_out_error", ignore_index=True)
+    return table.assign(aicc_above_best=table["aicc"] - table["aicc"].min())

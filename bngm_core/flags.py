@@ -15,7 +15,11 @@ def flag(name: str) -> str:
 
 
 def option_fields() -> dict[str, Field[Any]]:
-    return {spec.name: spec for method in reversed(METHODS.values()) for spec in fields(method.options)}
+    """Where methods share a name, the first method's field describes the flag."""
+    specs: dict[str, Field[Any]] = {}
+    for method in METHODS.values():
+        specs |= {spec.name: spec for spec in fields(method.options) if spec.name not in specs}
+    return specs
 
 
 def _named(text: str) -> tuple[str, str]:

@@ -1,5 +1,7 @@
 """The result of a fit, as users see it."""
 
+import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bngm_core.analysis import effects, network, quality
+from bngm_core.analysis import effects, equilibria, network, quality, simulation, surfaces, validation
+from bngm_core.analysis.scenario import Scenario
 from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.export import archive
 from bngm_core.methods.registry import METHODS
+from bngm_core.methods.running import run_method
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.work import Progress
 from bngm_core.series.series import Series
 
 if TYPE_CHECKING:
@@ -52,7 +58,7 @@ class Result:
     @cached_property
     def start(self) -> "Result | None":
         """The BNGM result from which a refined one started."""
-        return self._fit.start and Result(self._fit.start)
+        return Result(self._fit.start) if self._fit.start else None
 
     @property
     def support_rule(self) -> str:
@@ -103,6 +109,49 @@ class Result:
         """The findings in a few sentences."""
         return network.findings(self.series, self._interactions, "supported" in self._fit.evidence)
 
+    def forecast(
+        self, times: Any, *, drivers: Any = "uncertain", replicate: str | None = None, noise: bool = True
+    ) -> pd.DataFrame:
+        """Densities to be observed at future times. `mean` is the members' median.
+
+        `drivers` is "uncertain" (they vary as they did in the past), "constant", "seasonal", or a table or its path.
+        `stopped` is the share of runs that exploded or turned stiff, and `outside` the share beyond the observed range.
+        """
+        return _warned(simulation.project(self._fit, times, Scenario(drivers=drivers, noise=noise), replicate, None))
+
+    def simulate(
+        self, times: Any, start: Mapping[str, float] | None = None, *, replicate: str | None = None, **scenario: Any
+    ) -> pd.DataFrame:  # fmt: skip
+        """A run from the first of `times`. Species not named in `start` begin at their fitted density there.
+
+        The other arguments are the fields of `Scenario`, such as remove, multiply, harvest and shift.
+        """
+        return _warned(simulation.project(self._fit, times, Scenario.of(scenario), replicate, start or {}))
+
+    def equilibria(self, drivers: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """The states at which nothing changes, with the drivers at their means or at the given values."""
+        return equilibria.equilibria(self._fit, drivers or {})
+
+    def stability(self) -> pd.DataFrame:
+        """At each time, the rate at which a small relative disturbance grows (above 0) or dies out."""
+        return equilibria.stability(self._fit)
+
+    def response(self, target: str, source: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """A target's growth across the range of one source, the others at their means or as `held`."""
+        return surfaces.response(self._fit, target, source, held or {})
+
+    def phase_plane(self, x: str, y: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """Every target's growth on a grid of two variables."""
+        return surfaces.phase_plane(self._fit, x, y, held or {})
+
+    def forecast_skill(self, origins: int = 4, horizon: int = 5) -> pd.DataFrame:
+        """Refit on the past alone from several origins, and score the forecasts against two naive ones."""
+        return forecast_skill(self, origins, horizon, Progress())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Keep the data, the settings and the fitted ensemble in one file, which `load` opens."""
+        archive.write_atomically(path, archive.to_bytes(archive.Analysis([self._fit])))
+
     @property
     def detail_names(self) -> tuple[str, ...]:
         return tuple(self._fit.tables)
@@ -112,3 +161,16 @@ class Result:
         if name not in self._fit.tables:
             raise InputError(f"This result has no table {shown(name)}. Choose among {listing(self.detail_names)}.")
         return self._fit.tables[name].copy()
+
+
+def _warned(table: pd.DataFrame) -> pd.DataFrame:
+    for text in simulation.stopped_warning(table):
+        warnings.warn(text, stacklevel=3)
+    return table
+
+
+def forecast_skill(result: Result, origins: int, horizon: int, progress: Progress) -> pd.DataFrame:
+    def refit(past: Series, part: Progress) -> Fit:
+        return run_method(past, result.method, result.seed, dict(result.options), part)
+
+    return validation.skill(result._fit, refit, origins, horizon, progress)

@@ -16,4 +16,4 @@ def warm_up(first_ready: Callable[[], None] = lambda: None) -> None:
     series = read_series(pd.DataFrame({"time": time, "a": 2 + np.sin(time), "b": 2 - np.cos(time)}))
     fit(series, "bngm", prior_sd=0.1, interpolation_samples=2, process_samples=2).interactions()
     first_ready()
-    run(series, "refined", 0, {}, Progress())
+    run(series, "refined", 0, {}, Progress()).forecast([16.0])

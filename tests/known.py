@@ -6,10 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import bngm_core
 from benchmarks import systems
 from bngm_core.locations import SAMPLES
+from bngm_core.model.fit import Fit
+from bngm_core.model.fit import Path as FittedPath
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.program import Builder, Op
 
 ROOT = Path(__file__).parents[1]
 HUDSON_BAY = SAMPLES / "hudson_bay.csv"
@@ -60,3 +65,27 @@ def differences(function, point, step=1e-6):
     """Central differences, with the inputs along the last axis."""
     nudges = step * np.eye(len(point))
     return np.stack([(function(point + each) - function(point - each)) / (2 * step) for each in nudges], axis=-1)
+
+
+def true_result(members=None, drivers=()):
+    """A result whose growth is exactly `systems.predator_prey`, plus 0.1 × any driver on the prey.
+
+    Its parameters are the capacity and the death rate.
+    """
+    builder = Builder(2 + len(drivers))
+    capacity, death = builder.parameter(), builder.parameter()
+    feeding = builder.apply(Op.DIVIDE, builder.constant(2), builder.scale(0, 1.2, 1))
+    loss = builder.apply(Op.ADD, builder.apply(Op.DIVIDE, 0, capacity), builder.apply(Op.MULTIPLY, feeding, 1))
+    prey = builder.apply(Op.SUBTRACT, builder.scale(2, 0.1, 1) if drivers else builder.one, loss)
+    predator = builder.apply(Op.SUBTRACT, builder.apply(Op.MULTIPLY, feeding, 0), death)
+    table = predator_prey(0.0)[0].assign(heat=lambda table: np.sin(2 * np.pi * table["time"] / 14))
+    series = bngm_core.read_series(table, species=["prey", "predator"], drivers=drivers)
+    growth = Growth(builder.finish([prey, predator]), np.array(members or [[3.4, 0.8]]))
+    return bngm_core.Result(Fit(series, growth, FittedPath(*[series.values] * 4), method="bngm"))
+
+
+def scipy_run(start, times, extra=lambda t, x: 0.0):
+    """The same system through SciPy. `extra` is added to the rates of change."""
+    growth = systems.predator_prey().growth
+    span = times[0], times[-1]
+    return solve_ivp(lambda t, x: x * growth(x, 0) + extra(t, x), span, start, t_eval=times, rtol=1e-10, atol=1e-12).y.T

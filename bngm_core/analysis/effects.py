@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bngm_core.model.fit import Fit
 from bngm_core.model.growth import Growth
@@ -39,20 +40,11 @@ def pair_columns(series: Series, repeat: int = 1) -> dict[str, Array]:
 
 def effect_bands(fit: Fit) -> Array:
     """(mean, lower, upper; row; target; source)"""
-    bands = np.concatenate([band(each) for _, each in effect_chunks(_for_intervals(fit), fit.path.mean)], axis=1)
-    if fit.wide is None:
+    bands = np.concatenate([band(each) for _, each in effect_chunks(fit.spread, fit.path.mean)], axis=1)
+    if fit.growth.centre is None:
         return bands
-    mean = np.concatenate([each[0] for _, each in effect_chunks(_for_estimates(fit), fit.path.mean)])
+    mean = np.concatenate([each[0] for _, each in effect_chunks(fit.growth.central, fit.path.mean)])
     return np.array([mean, np.minimum(bands[1], mean), np.maximum(bands[2], mean)])
-
-
-def _for_intervals(fit: Fit) -> Growth:
-    return fit.growth if fit.wide is None else Growth(fit.growth.program, fit.wide)
-
-
-def _for_estimates(fit: Fit) -> Growth:
-    """A shrunk ensemble is linear in its parameters, so its mean member stands for all of it."""
-    return Growth(fit.growth.program, fit.growth.members.mean(axis=0, keepdims=True))
 
 
 def contribution_bands(fit: Fit, effects: Array) -> Array:
@@ -86,10 +78,10 @@ def _averages(fit: Fit, growth: Growth) -> tuple[Array, Array, Array]:
 
 
 def interactions(fit: Fit) -> pd.DataFrame:
-    means, squares, central = _averages(fit, _for_intervals(fit))
+    means, squares, central = _averages(fit, fit.spread)
     mean, lower, upper = band(means)
-    if fit.wide is not None:
-        (mean,), _, central = _averages(fit, _for_estimates(fit))
+    if fit.growth.centre is not None:
+        (mean,), _, central = _averages(fit, fit.growth.central)
     share = _shares(central)
     _, share_lower, share_upper = band(_shares(squares))
     columns = {
@@ -104,3 +96,24 @@ def interactions(fit: Fit) -> pd.DataFrame:
     }
     columns |= {"lower": np.minimum(columns["lower"], mean), "upper": np.maximum(columns["upper"], mean)}
     return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})
+
+
+def mean_effects(series: Series, growth: Growth, points: Array) -> Array:
+    """(member, target, source)"""
+    weights = averaging_weights(series)
+    sums = sum(np.where(weights[rows], each, 0.0).sum(axis=1) for rows, each in effect_chunks(growth, points))
+    return sums / weights.sum(axis=0)
+
+
+def evidence_from_spread(series: Series, growth: Growth, points: Array) -> dict[str, Array]:
+    """Intervals and support from the members' scatter about the best fit, taken as normal."""
+    estimate = mean_effects(series, growth.central, points).mean(axis=0)
+    sd = np.sqrt(((mean_effects(series, growth, points) - estimate) ** 2).mean(axis=0))
+    probability = special.stdtr(len(growth), np.abs(estimate) / np.maximum(sd, 1e-300))
+    half = special.stdtrit(len(growth), 0.95) * sd
+    return {
+        "lower": estimate - half,
+        "upper": estimate + half,
+        "supported": probability >= 0.975,
+        "sign_probability": probability,
+    }

@@ -60,6 +60,9 @@ def agreement(links: dict[str, pd.DataFrame]) -> pd.DataFrame:
         median_effect=("mean_effect", "median"),
     ).reset_index()  # fmt: skip
 
+    if "confidence" in stacked and stacked["confidence"].notna().all():
+        table["least_confidence"] = stacked.groupby(["target", "source"], sort=False)["confidence"].min().to_numpy()
+
     def verdict(fitted: int, positive: int, negative: int) -> str:
         if positive and negative:
             return "conflict"

@@ -19,21 +19,29 @@ def trajectory(series: Series, path: Path) -> pd.DataFrame:
     return by_variable(series, observed=series.observed, mean=path.mean, lower=path.lower, upper=path.upper)
 
 
-def path_rates(fit: Fit) -> Array:
-    """(row, target): the growth along the fitted path. NaN where a species is absent."""
-    series, count = fit.series, len(fit.series.targets)
-    per = np.where(np.arange(count) < len(series.species), fit.path.mean[:, :count], 1.0)
-    return fit.path.change[:, :count] / np.where(series.present[:, :count], per, np.nan)
+def path_growth(series: Series, path: Path) -> Array:
+    """(row, target): the growth along a path. NaN where a species is absent."""
+    size = len(series.targets)
+    per = np.where(np.arange(size) < len(series.species), path.mean[:, :size], 1.0)
+    return path.change[:, :size] / np.where(series.present[:, :size], per, np.nan)
+
+
+def rate_band(fit: Fit, points: Array) -> Array:
+    """(estimate, lower, upper; point; target)"""
+    mean, (_, lower, upper) = fit.growth.central.rates(points).mean(axis=0), band(fit.spread.rates(points))
+    return np.array([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
 
 def _rate_bands(fit: Fit) -> Array:
-    starts = range(0, len(fit.path.mean), 2000)
-    return np.concatenate([band(fit.growth.rates(fit.path.mean[start : start + 2000])) for start in starts], axis=1)
+    parts = np.array_split(fit.path.mean, len(fit.path.mean) // 2000 + 1)
+    return np.concatenate([rate_band(fit, points) for points in parts], axis=1)
 
 
 def growth_rates(fit: Fit) -> pd.DataFrame:
     mean, lower, upper = _rate_bands(fit)
-    return by_variable(fit.series, "target", smoothed=path_rates(fit), mean=mean, lower=lower, upper=upper)
+    return by_variable(
+        fit.series, "target", smoothed=path_growth(fit.series, fit.path), mean=mean, lower=lower, upper=upper
+    )
 
 
 def residuals(series: Series, path: Path) -> Array:
@@ -54,7 +62,7 @@ def _checks(errors: Array, run: Array) -> tuple[float, float]:
 
 
 def quality(fit: Fit) -> pd.DataFrame:
-    series, smoothed, fitted = fit.series, path_rates(fit), _rate_bands(fit)[0]
+    series, smoothed, fitted = fit.series, path_growth(fit.series, fit.path), _rate_bands(fit)[0]
     errors = residuals(series, fit.path)
     rows = [
         (

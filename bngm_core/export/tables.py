@@ -24,6 +24,8 @@ def table_makers(result: Result) -> dict[str, Callable[[], pd.DataFrame]]:
         "trajectory": result.trajectory,
         "growth_rates": result.growth_rates,
         "quality": result.quality,
+        "equilibria": result.equilibria,
+        "stability": result.stability,
         **{name: partial(result.details, name) for name in result.detail_names},
         "notes": partial(notes_table, result),
     }

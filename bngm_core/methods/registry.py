@@ -7,7 +7,13 @@ from typing import Any
 from bngm_core.errors import InputError, listing, shown
 from bngm_core.methods.bngm.method import fit_bngm
 from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.glv.method import fit_glv
+from bngm_core.methods.glv.options import GlvOptions
+from bngm_core.methods.mechanistic.method import MechanisticOptions, fit_mechanistic
+from bngm_core.methods.node import NodeOptions, fit_node
+from bngm_core.methods.ode2 import Ode2Options, fit_ode2
 from bngm_core.methods.refined.method import RefinedOptions, refine
+from bngm_core.methods.smap import SmapOptions, fit_smap
 from bngm_core.model.fit import Fit
 from bngm_core.model.options import Options
 from bngm_core.numerics.work import Progress
@@ -23,6 +29,10 @@ class Method:
     refine: Callable[[Fit, Any, int, Progress], Fit] | None = None  # a second stage, for a `fit` that is BNGM
 
 
+SOLVER_RULE = (
+    "A link counts as supported when the 95% interval of its mean effect excludes zero. This method allows for no "
+    "environmental noise, and marks too many links where there is some."
+)
 METHODS = {
     "refined": Method(
         "Refined", RefinedOptions, fit_bngm,
@@ -38,6 +48,27 @@ METHODS = {
         "A link counts as supported when it makes up over 10% of its target's contributions. This is the published "
         "rule. It is no test of significance, and it marks many links between populations that do not interact. "
         "The intervals show only how far the ensemble's members differ, which is much less than the uncertainty.",
+    ),
+    "node": Method("Neural ODE", NodeOptions, fit_node, SOLVER_RULE),
+    "ode2": Method("Quadratic ODE", Ode2Options, fit_ode2, SOLVER_RULE),
+    "glv": Method(
+        "Lotka-Volterra", GlvOptions, fit_glv,
+        "A link counts as supported when its confidence, one minus the p value of its coefficient averaged over the "
+        "ensemble, reaches the level set: 95% unless you changed it. A sign from your table is imposed, not "
+        "discovered. "
+        "This method allows for no environmental noise.",
+    ),
+    "smap": Method(
+        "S-map", SmapOptions, fit_smap,
+        "A link counts as supported when the 95% bootstrap interval of its mean effect excludes zero. "
+        "Observation error "
+        "and coarse sampling bias an S-map, and the intervals do not allow for that.",
+    ),
+    "mechanistic": Method(
+        "Own model", MechanisticOptions, fit_mechanistic,
+        "The links are those that you wrote into the model, so they are imposed, not discovered. One counts as "
+        "supported "
+        "when its 95% interval excludes zero, given that the model is right.",
     ),
 }  # fmt: skip
 DEFAULT = "refined"

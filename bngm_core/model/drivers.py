@@ -34,3 +34,10 @@ def driver_course(series: Series) -> tuple[Array, Array]:
     ends = [row for rows in series.runs for row in (rows.start, rows.stop - 1)]
     change[ends] *= [1 if name in series.derived else 2 for name in series.drivers]
     return now, change
+
+
+def driver_knots(series: Series, run: int) -> Array:
+    """Times between which every driver of a run is a cubic, or as good as one."""
+    known = series.time[series.runs[run]]
+    parts = 4 if series.derived else 1
+    return np.interp(np.arange((len(known) - 1) * parts + 1) / parts, np.arange(len(known)), known)

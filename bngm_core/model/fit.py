@@ -43,9 +43,15 @@ class Fit:
     notes: tuple[Note, ...] = ()
     wide: Array | None = None  # other members, from which the intervals of effects come, if `growth` is shrunk
     noise: Noise | None = None
+    extras: Mapping[str, Array] = field(default_factory=dict)  # what the method needs to rework its own fit
     # Filled in by `fit`.
     start: "Fit | None" = None  # the fit that was refined
     method: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     seconds: float = 0.0
+
+    @property
+    def spread(self) -> Growth:
+        """The members from which the intervals of effects come."""
+        return self.growth if self.wide is None else self.growth.of(self.wide)

@@ -6,6 +6,7 @@ evaluator serves every method, and a fitted model is saved as plain arrays.
 
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Op(IntEnum):
     SIN = 16
     COS = 17
     ABS = 18
+    HOLD = 19  # the value, with no derivative
 
 
 class Program(NamedTuple):
@@ -78,7 +80,7 @@ def assemble(code: Any, constants: Any, operands: Any, outputs: Any, inputs: int
             raise ValueError("an output points outside the program")
         found, waiting = {output}, [output]
         while waiting:
-            if (register := waiting.pop()) >= inputs:
+            if (register := waiting.pop()) >= inputs and rows[register - inputs][0] != Op.HOLD:
                 new = set(_reads(rows[register - inputs], listed)) - found
                 found |= new
                 waiting += new
@@ -86,6 +88,16 @@ def assemble(code: Any, constants: Any, operands: Any, outputs: Any, inputs: int
         starts.append(len(needs))
     whole = [np.array(values, np.int64) for values in (listed, ends, needs, starts)]
     return Program(table, numbers, whole[0], whole[1], whole[2], whole[3], int(inputs), int(parameters))
+
+
+def reached_inputs(program: Program) -> Array:
+    """(output, input): whether an input appears in an output at all."""
+    reached, rows = np.zeros((len(program.outputs), program.inputs), bool), program.code.tolist()
+    for k, output in enumerate(program.outputs.tolist()):
+        needs = program.needs[program.need_starts[k] : program.need_starts[k + 1]] - program.inputs
+        read = {output, *(register for row in needs for register in _reads(rows[row], program.operands.tolist()))}
+        reached[k, [register for register in read if register < program.inputs]] = True
+    return reached
 
 
 class Builder:
@@ -124,6 +136,9 @@ class Builder:
         self._operands += registers
         self.parameters += len(registers)
         return result
+
+    def total(self, registers: Sequence[int]) -> int:
+        return reduce(partial(self.apply, Op.ADD), registers)
 
     def finish(self, outputs: Sequence[int]) -> Program:
         return assemble(self._code, self._constants, self._operands, outputs, self.inputs, self.parameters)
@@ -173,8 +188,10 @@ def forward(program: Program, parameters: Array, values: Array) -> None:
             result = np.sin(values[a])
         elif op == Op.COS:
             result = np.cos(values[a])
-        else:
+        elif op == Op.ABS:
             result = abs(values[a])
+        else:
+            result = values[a]
         values[program.inputs + row] = result
 
 
@@ -238,15 +255,18 @@ def backward(
             slopes[a] += weight * np.cos(values[a])
         elif op == Op.COS:
             slopes[a] -= weight * np.sin(values[a])
-        else:
+        elif op == Op.ABS:
             slopes[a] += weight if values[a] >= 0 else -weight
 
 
 @kernel
 def evaluate(program: Program, members: Array, points: Array, outputs: Array, jacobians: Array) -> None:
-    """Fill `outputs` (member, point, output) and, unless it is empty, `jacobians` (member, point, output, input)."""
+    """Fill `outputs` (member, point, output) and, unless it is empty, `jacobians` (member, point, output, input).
+
+    If `jacobians` has room after the inputs, the derivatives by the parameters are added there.
+    """
     registers = program.inputs + len(program.code)
-    values, slopes, unwanted = np.zeros(registers), np.zeros(registers), np.zeros(0)
+    values, slopes, room = np.zeros(registers), np.zeros(registers), jacobians.shape[3] > program.inputs
     for member in range(len(members)):
         parameters = members[member]
         for point in range(len(points)):
@@ -256,6 +276,7 @@ def evaluate(program: Program, members: Array, points: Array, outputs: Array, ja
             for output in range(len(program.outputs)):
                 outputs[member, point, output] = values[program.outputs[output]]
                 if len(jacobians):
-                    backward(program, parameters, values, output, slopes, unwanted)
+                    rest = jacobians[member, point, output][program.inputs :] if room else slopes[:0]
+                    backward(program, parameters, values, output, slopes, rest)
                     for k in range(program.inputs):
                         jacobians[member, point, output, k] = slopes[k]

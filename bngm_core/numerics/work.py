@@ -32,6 +32,11 @@ def cores() -> int:
     )
 
 
+def one_thread() -> None:
+    """For a process that is itself one of a pool."""
+    os.environ["BNGM_THREADS"] = "1"
+
+
 @dataclass(frozen=True)
 class Progress:
     """A share of a job's progress bar, and its stop button."""

@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 import plotly.graph_objects as go
 
-from bngm_core.plots.style import MOST_POINTS, PALETTE, cell, colour, label_time, panels, text
+from bngm_core.analysis.ordination import ordination
+from bngm_core.plots.style import MOST_POINTS, NEUTRAL, PALETTE, cell, colour, label_time, panels, text, thinned
 from bngm_core.series.series import Series
 
 
@@ -48,3 +49,34 @@ def phase_figure(series: Series, names: Sequence[str], log: bool = False) -> go.
             kind = "log" if log and name in series.species else "linear"
             update(title_text=text(name, 32), type=kind, **cell(k, columns))
     return figure
+
+
+def ordination_figure(series: Series) -> go.Figure:
+    """A biplot of the samples by site. Later samples are darker."""
+    (scores, loadings, shares), figure = ordination(series), panels([""], 1, 460)
+    for k, (name, site) in enumerate(scores.groupby("replicate", sort=False)):
+        site = thinned(site)
+        marker = {"color": PALETTE[k % len(PALETTE)], "size": 9, "opacity": np.linspace(0.25, 1, len(site))}
+        figure.add_scatter(
+            x=site["first"],
+            y=site["second"],
+            mode="markers",
+            marker=marker,
+            name=text(name),
+            hovertext=site["time"].astype(str),
+        )
+    tips = loadings / np.abs(loadings).max() * scores[["first", "second"]].abs().max().min() * 0.9
+    for name, (x, y) in zip(series.species, tips, strict=True):
+        figure.add_scatter(
+            x=[0, x],
+            y=[0, y],
+            mode="lines+text",
+            text=["", text(name, 20)],
+            textposition="top center",
+            line={"color": NEUTRAL, "width": 1},
+            hoverinfo="skip",
+            showlegend=False,
+        )
+    return figure.update_xaxes(title_text=f"first component, {shares[0]:.0%}").update_yaxes(
+        title_text=f"second component, {shares[1]:.0%}"
+    )

@@ -23,6 +23,12 @@ from bngm_core.plots.style import (
 from bngm_core.result import Result
 
 
+def leading_sources(result: Result, target: str) -> list[str]:
+    """The five with the largest shares, in the order of the variables."""
+    links = result.interactions()
+    return list(links[links["target"] == target].nlargest(5, "contribution_share").sort_index()["source"])
+
+
 def target_figure(
     result: Result, target: str, sources: Sequence[str], replicate: str | None = None, truth: pd.DataFrame | None = None
 ) -> go.Figure:

@@ -19,6 +19,8 @@ PALETTE = [
 DIVERGING = [[0, NEGATIVE], [0.5, "#f4f4f4"], [1, POSITIVE]]
 SEQUENTIAL = [[0, "#f4f4f4"], [1, "#009e73"]]
 MOST_POINTS = 3000
+# A downloaded figure: as a PNG, 2,700 pixels, which is a full page width of 180 mm at 380 dpi.
+JOURNAL_WIDTH, JOURNAL_SCALE = 900, 3
 
 
 def text(name: object, most: int = 60) -> str:

@@ -22,6 +22,7 @@ from bngm_core.series.numbers import is_value
 
 # Room for titles and notes around a table of the largest size.
 MAX_LINES = MAX_ROWS + 1000
+UNNAMED = "the data"
 MAX_CELLS = 30_000_000
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,7 +47,7 @@ class Cells:
 
 def file_name(source: Any) -> str:
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
-    return Path(name).name if isinstance(name, str | os.PathLike) else "the file"
+    return Path(name).name if isinstance(name, str | os.PathLike) else UNNAMED
 
 
 def read_bytes(source: Any, limit: int = MAX_BYTES) -> bytes:
@@ -215,8 +216,8 @@ def sheet_names(content: bytes) -> list[str]:
 def _read_workbook(content: bytes, sheet: str | int | None) -> Cells:
     with _workbook(content) as book:
         names = [name.strip() for name in book.sheet_names]
-        if isinstance(sheet, int) and 0 <= sheet < len(names):
-            places = [sheet]
+        if str(sheet).isdecimal() and sheet not in names and int(str(sheet)) < len(names):
+            places = [int(str(sheet))]
         else:
             places = (
                 list(range(len(names))) if sheet is None else [names.index(match(str(sheet), names, "sheet", "sheet"))]

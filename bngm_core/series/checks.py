@@ -35,7 +35,7 @@ def _few_points(series: Series) -> Iterator[str]:
     if is_short(series):
         yield (
             f"{series.sampled.sum()} samples are few for {counted(len(series.variables), 'variable')}: expect wide "
-            "intervals and missed links. Fewer variables would help."
+            "intervals and missed links. Use fewer variables or, if you know who eats whom, the Lotka-Volterra method."
         )
 
 

@@ -1,6 +1,6 @@
 """Reading a series, in the stages that the Data page shows one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,9 +10,9 @@ import pandas as pd
 from bngm_core.errors import InputError, Note, counted, listing, shown
 from bngm_core.series.cells import file_name, read_bytes, read_cells, too_long
 from bngm_core.series.checks import weaknesses
-from bngm_core.series.choices import MAX_ROWS, Choices
-from bngm_core.series.records import Records, Variable, read_records, stack
-from bngm_core.series.roles import assign_roles
+from bngm_core.series.choices import MAX_ROWS, Choices, match
+from bngm_core.series.records import Records, Variable, read_records, run_names, stack
+from bngm_core.series.roles import MIN_VALUES, assign_roles, is_scarce
 from bngm_core.series.series import Series
 from bngm_core.series.table import Table, find_table, frame_table
 from bngm_core.series.tidy import in_window, tidy
@@ -33,13 +33,52 @@ def read_series(
     `source` is a path, a binary file or a DataFrame, or a list of them that are replicates. `driver_file` is another
     table, with its own times, in which drivers are also looked for. The other choices are the fields of `Choices`.
     """
-    known = [each.name for each in fields(Choices)]
-    if unknown := [name for name in choices if name not in known]:
-        raise InputError(f"There is no choice named {listing(unknown)}. Choose among {listing(known, 30)}.")
-    made = Choices(time, species, drivers, replicate, **choices)
+    made = make_choices({"time": time, "species": species, "drivers": drivers, "replicate": replicate, **choices})
     sources = list(source) if isinstance(source, list | tuple) else [source]
     files = [file_name(each) for each in sources]
     return build_series(open_records(sources, made, driver_file), made, files)
+
+
+def make_choices(given: Mapping[str, Any]) -> Choices:
+    known = [each.name for each in fields(Choices)]
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(f"There is no choice named {listing(unknown)}. Choose among {listing(known, 30)}.")
+    return Choices(**given)
+
+
+def read_groups(
+    source: Any, by: str | Sequence[str], choices: Choices, driver_file: Any
+) -> dict[str, Series | InputError]:
+    """One series for each group of rows, or the reason why there is none."""
+    columns = [by] if isinstance(by, str) else list(by)
+    table = open_table(source, replace(choices, replicate=[*columns, *(choices.replicate or ())]))
+    group, run = (
+        run_names(table.filtered(), [match(name, table.names, "by") for name in names], [])
+        for names in (columns, choices.replicate or ())
+    )
+    records = replace(read_records(table), run=run)
+    records = records if driver_file is None else _with_drivers(records, driver_file, choices)
+    inside, (codes, names) = in_window(records, choices), pd.factorize(group)
+    roles = assign_roles(records, inside, choices, pd.factorize(group + " / " + run)[0])
+    groups: dict[str, Series | InputError] = {}
+    for code, name in enumerate(names):
+        own = inside & (codes == code)
+        # Not every species lives at every site.
+        scarce = [each for each in roles.species if is_scarce(records.variables[each], own)]
+        notes = [Note("changed", f"Absent or too scarce in this group, and left out: {listing(scarce, 100)}.")] * bool(
+            scarce
+        )
+        kept = replace(
+            roles, species=[each for each in roles.species if each not in scarce], notes=[*roles.notes, *notes]
+        )
+        try:
+            if not kept.species + kept.traits:
+                raise InputError(f"No species has {MIN_VALUES} values above zero in this group. Filter it out.")
+            series = replace(tidy(records, own, kept, choices), left_out=tuple(scarce))
+            groups[name] = _finished(series, records, choices, [file_name(source)])
+        except InputError as error:
+            groups[name] = error
+    return groups
 
 
 def open_table(source: Any, choices: Choices) -> Table:
@@ -93,17 +132,19 @@ def _with_drivers(records: Records, source: Any, choices: Choices) -> Records:
             )
     if misplaced := [each for each in choices.species or () if each in other.variables]:
         raise InputError(f"{listing(misplaced)} is in the drivers' file. Choose it as a driver.", "species")
-    return replace(records, variables=variables)
+    return replace(records, variables=variables, driver_file=file_name(source))
 
 
 def build_series(records: Records, choices: Choices, files: Sequence[str]) -> Series:
     inside = in_window(records, choices)
-    series = tidy(records, inside, assign_roles(records, inside, choices), choices)
+    roles = assign_roles(records, inside, choices, pd.factorize(records.run)[0])
+    return _finished(tidy(records, inside, roles, choices), records, choices, files)
+
+
+def _finished(series: Series, records: Records, choices: Choices, files: Sequence[str]) -> Series:
+    made = choices.made() | ({"driver_file": records.driver_file} if records.driver_file else {})
     return replace(
-        series,
-        notes=(_overview(series), *series.notes, *weaknesses(series)),
-        files=tuple(files),
-        choices=choices.made(),
+        series, notes=(_overview(series), *series.notes, *weaknesses(series)), files=tuple(files), choices=made
     )
 
 

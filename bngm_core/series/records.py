@@ -47,6 +47,7 @@ class Records:
     time_columns: tuple[str, ...]
     long: tuple[str, str] | None  # the species and value columns of a long table
     notes: tuple[Note, ...]
+    driver_file: str = ""
 
 
 def read_records(table: Table) -> Records:
@@ -54,7 +55,7 @@ def read_records(table: Table) -> Records:
     times = read_times(table, choices.time)
     notes = [*table.notes, *times.notes]
     run_columns = [match(name, table.names, "replicate") for name in choices.replicate or ()]
-    run = _run_names(table, run_columns, notes)
+    run = run_names(table, run_columns, notes)
     taken = {*times.columns, *run_columns}
     long = _long_columns(table, times.labels, run, taken)
     labels = times.labels
@@ -112,7 +113,7 @@ def _without_untimed(records: Records, table: Table) -> Records:
     return records
 
 
-def _run_names(table: Table, columns: list[str], notes: list[Note]) -> Array:
+def run_names(table: Table, columns: list[str], notes: list[Note]) -> Array:
     parts = []
     for name in columns:
         labels, merged = table.labels(name)

@@ -57,12 +57,17 @@ def doubt(name: str, variable: Variable, run: Array, inside: Array) -> Doubt | N
     return Doubt("is mostly zero") if not lives.any() or (values[lives] == 0).mean() > MOSTLY else None
 
 
-def doubts(records: Records, inside: Array) -> dict[str, Doubt | None]:
-    run = pd.factorize(records.run)[0]
+def is_scarce(variable: Variable, inside: Array) -> bool:
+    values = variable.values[inside[variable.records]]
+    return int((values > 0).sum()) < MIN_VALUES or bool(np.nanmin(values) == np.nanmax(values))
+
+
+def doubts(records: Records, inside: Array, run: Array) -> dict[str, Doubt | None]:
     return {name: doubt(name, variable, run, inside) for name, variable in records.variables.items()}
 
 
-def assign_roles(records: Records, inside: Array, choices: Choices) -> Roles:
+def assign_roles(records: Records, inside: Array, choices: Choices, run: Array) -> Roles:
+    """`run` numbers the stretches from which a species may be wholly absent."""
     names = list(records.variables)
 
     def named(role: str) -> list[str]:
@@ -74,7 +79,7 @@ def assign_roles(records: Records, inside: Array, choices: Choices) -> Roles:
     species, traits, drivers = named("species"), named("traits"), named("drivers")
     notes = []
     if choices.species is None:
-        found = {name: why for name, why in doubts(records, inside).items() if name not in traits + drivers}
+        found = {name: why for name, why in doubts(records, inside, run).items() if name not in traits + drivers}
         species = [name for name, why in found.items() if why is None]
         for why in dict.fromkeys(filter(None, found.values())):
             left = listing([name for name in found if found[name] == why], 20)

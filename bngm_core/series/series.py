@@ -1,5 +1,7 @@
 """A tidy, checked time series: what every method is given."""
 
+import math
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +12,7 @@ import pandas as pd
 
 from bngm_core.errors import InputError, Note, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.choices import DAYS_IN
+from bngm_core.series.choices import DAYS_IN, match
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Series:
     choices: Mapping[str, Any] = field(default_factory=dict)
     # Drivers that are functions of time: name -> (shape, period), with shape "time", "sine" or "cosine".
     derived: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    left_out: tuple[str, ...] = ()  # selected for the whole data, but lacking in this part of them
 
     def __post_init__(self) -> None:
         for array in (self.labels, self.run, self.observed, self.values):
@@ -151,7 +154,8 @@ class Series:
             role: tuple(name for name in getattr(self, role) if name in names)
             for role in ("species", "traits", "drivers")
         }
-        return replace(self, observed=self.observed[:, keep], values=self.values[:, keep], **roles)
+        derived = {name: each for name, each in self.derived.items() if name in names}
+        return replace(self, observed=self.observed[:, keep], values=self.values[:, keep], derived=derived, **roles)
 
     def alone(self, run: int) -> "Series":
         """One replicate as a series of its own, without the variables that are absent or constant in it."""
@@ -162,7 +166,7 @@ class Series:
         part = part.columns([name for name in self.variables if name not in left])
         if not part.targets or part.sampled.sum() < 5:
             raise InputError(f"Replicate {shown(self.replicates[run])} has too few samples to be fitted alone.")
-        return replace(part, notes=(*self.notes, *notes))
+        return replace(part, notes=(*self.notes, *notes), left_out=tuple(left))
 
     def with_derived(self, name: str, shape: str, period: float = 0.0) -> "Series":
         if name in self.derived:
@@ -174,6 +178,20 @@ class Series:
             self, observed=np.column_stack([self.observed, column]), values=np.column_stack([self.values, column]),
             drivers=(*self.drivers, name), derived={**self.derived, name: (shape, period)},
         )  # fmt: skip
+
+    def by_name(self, values: Mapping[str, float], names: Sequence[str], what: str, base: Any = np.nan) -> Array:
+        """Numbers that the user gave by name, as an array in the order of `names`."""
+        result = np.zeros(len(names)) + base
+        if not isinstance(values, Mapping):
+            raise InputError(f"{what} is {shown(values)}. Give a number for each name, as {{name: number}}.")
+        for name, value in values.items():
+            found = match(name, names, what, f"variable for {what}")
+            if not isinstance(value, numbers.Real) or not math.isfinite(value):
+                raise InputError(f"In {what}, {shown(name)} is {shown(value)}. Give a number.")
+            if value < 0 and found in self.species and what != "pulse":
+                raise InputError(f"In {what}, {shown(name)} is negative. Give zero or more.")
+            result[names.index(found)] = value
+        return result
 
     def keys(self, repeat: int = 1) -> dict[str, Array]:
         """The time and replicate columns of a tidy table that has `repeat` rows for each row of the series."""

@@ -24,7 +24,7 @@ def in_window(records: Records, choices: Choices) -> Array:
         clock = make_clock(records.labels[inside], records.time_columns, choices)
         time = clock.to_model(records.labels[inside])
         first, last = (
-            edge if end is None else clock.to_model(end)[0]
+            edge if end is None or (isinstance(end, str) and not end) else clock.to_model(end)[0]
             for end, edge in zip(choices.window, (-np.inf, np.inf), strict=True)
         )
         inside[inside] = (time >= first) & (time <= last)
@@ -40,7 +40,7 @@ def tidy(records: Records, inside: Array, roles: Roles, choices: Choices) -> Ser
     inside = _without_lone_samples(records, inside, notes)
     clock = make_clock(records.labels[inside], records.time_columns, choices)
     if choices.window is not None:
-        notes.append(Note("read", f"The window keeps {inside.sum():,} of {counted(len(inside), 'row')}."))
+        notes.append(Note("read", f"The window keeps {counted(int(inside.sum()), 'row')}."))
 
     run, run_names = pd.factorize(records.run[inside])
     labels, time_index = np.unique(records.labels[inside], return_inverse=True)

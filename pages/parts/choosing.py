@@ -125,7 +125,7 @@ def _detected_species(dataset: Dataset) -> list[str]:
         return list(series.species)
     assert isinstance(records, Records)
     try:
-        found = doubts(records, in_window(records, Choices(**dataset.made)))
+        found = doubts(records, in_window(records, Choices(**dataset.made)), pd.factorize(records.run)[0])
     except InputError:
         return []
     taken = [*dataset.choices.get("drivers", ()), *dataset.choices.get("traits", ())]

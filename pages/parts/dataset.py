@@ -42,7 +42,12 @@ class Dataset:
     driver_file: Upload | None = None
     origin: str = ""
     truth: pd.DataFrame | None = None  # the true effects of a simulated sample
+    fixed: Series | None = None  # of a saved analysis that came without its files
     _stages: dict[str, tuple[str, Any]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.fixed.files) if self.fixed else [each.name for each in self.files]
 
     @property
     def made(self) -> dict[str, Any]:
@@ -56,7 +61,7 @@ class Dataset:
     @property
     def stamp(self) -> str:
         files = [each.digest for each in [*self.files, self.driver_file] if each]
-        return repr((files, sorted(self.made.items())))
+        return repr((files or id(self), sorted(self.made.items())))
 
     def _stage(self, name: str, key: str, make: Callable[[], Value]) -> Value | InputError:
         if self._stages.get(name, ("",))[0] != key:
@@ -79,7 +84,9 @@ class Dataset:
         return self._stage("records", self.stamp, make)
 
     def series(self) -> Series | InputError:
-        records, names = self.records(), [each.name for each in self.files]
+        if self.fixed:
+            return self.fixed
+        records = self.records()
         if isinstance(records, InputError):
             return records
-        return self._stage("series", self.stamp, lambda: build_series(records, Choices(**self.made), names))
+        return self._stage("series", self.stamp, lambda: build_series(records, Choices(**self.made), self.names))

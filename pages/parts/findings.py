@@ -14,6 +14,11 @@ def show_findings(result: Result) -> None:
     st.info(plain(result.support_rule), icon=":material/info:")
     show_warnings(result.notes)
     space = workspace()
+    if space.options.get("signs") and "signs" not in result.options:
+        zeros = ", beyond the zeros that it takes as the refined method's start" * (
+            result.method == "bngm" and bool(result.options["forbid"])
+        )
+        st.warning(f"This method cannot honour your table of signs{zeros}. The refined and Lotka-Volterra methods can.")
     pair = ("refined", "bngm")
     if result.method in pair and all(name in space.results and not space.is_stale(name) for name in pair):
         differing = disagreements(*(space.results[name].interactions() for name in pair))

@@ -7,8 +7,8 @@ import streamlit as st
 from bngm_core.errors import InputError
 from bngm_core.version import __version__
 from pages.parts.jobs import UNEXPECTED, log
-from pages.parts.session import workspace
-from pages.parts.widgets import plain
+from pages.parts.session import remember_visitor, workspace
+from pages.parts.widgets import plain, viewed
 
 
 def show(page: Any) -> None:
@@ -17,6 +17,7 @@ def show(page: Any) -> None:
     revision, job = space.revision, space.job
     active = bool(job and job.active)
     st.html("<style>.stMainBlockContainer {padding: 3.2rem 3rem 4rem}</style>")
+    remember_visitor()
     st.header(page.title, anchor=False)
     with st.container():
         if active:
@@ -25,6 +26,13 @@ def show(page: Any) -> None:
             st.error(plain(job.error), icon=":material/error:")
         elif job and job.stop.is_set():
             st.info("Cancelled. Earlier results are unchanged.", icon=":material/cancel:")
+    viewed(
+        st.sidebar.radio, "Figures download as", "figure format", "PNG", options=["PNG", "SVG"], horizontal=True,
+        help=(
+            "Hover over a figure and click its camera. It comes at a journal's page width, in the current theme's "
+            "colours."
+        ),
+    )  # fmt: skip
     st.sidebar.caption(f"BNGM {__version__}")
     try:
         page.run()

@@ -26,6 +26,12 @@ class Job:
     stop: threading.Event = field(default_factory=threading.Event)
     future: Future[None] = field(default_factory=Future)
 
+    @classmethod
+    def failed(cls, error: str) -> "Job":
+        job = cls("", error=error)
+        job.future.set_result(None)
+        return job
+
     def report(self, share: float, label: str) -> None:
         self.share, self.label = min(max(share, 0.0), 1.0), label or self.label
 
@@ -52,11 +58,9 @@ class Queue:
             self.compiled.set()
 
     def submit(self, title: str, work: Callable[[Progress], None]) -> Job:
-        job = Job(title)
         if not self._places.acquire(blocking=False):
-            job.error = "The server is busy with other analyses. Try again in a minute."
-            job.future.set_result(None)
-            return job
+            return Job.failed("The server is busy with other analyses. Try again in a minute.")
+        job = Job(title)
         job.future = self._pool.submit(self._run, job, work)
         job.future.add_done_callback(lambda _: self._places.release())
         return job

@@ -6,8 +6,11 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from bngm_core.errors import InputError
 from bngm_core.locations import SAMPLES
 from pages.parts.dataset import Dataset, Upload
+from pages.parts.jobs import Job
+from pages.parts.keeping import restore
 from pages.parts.session import workspace
 
 
@@ -30,16 +33,34 @@ def _load_sample(sample: dict[str, Any]) -> None:
     dataset = Dataset([Upload(path.name, path.read_bytes())], dict(sample.get("choices", {})), origin=sample["origin"])
     dataset.truth = pd.read_csv(truth) if truth.exists() else None
     workspace().use(dataset)
+    options = workspace().options
+    options |= {name: sample[name] for name in ("levels", "meals") if name in sample}
+    if models := {name: (SAMPLES / file).read_text("utf-8") for name, file in sample.get("models", {}).items()}:
+        options |= {"models": models, "mechanistic": {"model": list(models.values())[-1]}}
+
+
+def _receive(files: list[Upload]) -> None:
+    space = workspace()
+    if not files[0].name.lower().endswith(".bngm"):
+        space.use(Dataset(files))
+        return
+    try:
+        restore(space, files[0])
+    except InputError as error:
+        space.job = Job.failed(str(error))
 
 
 def choose_data() -> None:
-    space = workspace()
     left, right = st.columns([5, 4], gap="large")
     with left:
         uploader(
-            "Upload a table of abundances through time", "data", lambda files: space.use(Dataset(files)), several=True,
+            "Upload a table of abundances through time, or a saved analysis",
+            "data",
+            _receive,
+            several=True,
             help="CSV, text, Excel or ODS, in any usual layout. Several files chosen together are replicates.",
-        )  # fmt: skip
+            max_upload_size=500,
+        )
     right.caption("Or try a sample")
     with right.container(horizontal=True):
         for sample in tomllib.loads((SAMPLES / "samples.toml").read_text("utf-8"))["sample"]:

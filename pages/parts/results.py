@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.result import Result
 from bngm_core.series.series import Series
@@ -31,6 +32,7 @@ def require_result(method: str | None = None) -> Result:
         require_series()
         if not is_busy():
             st.info("Nothing has been fitted yet. Run the analysis first.", icon=":material/info:")
+            warn_if_slow(require_series(), DEFAULT)
             st.button("Run analysis", type="primary", icon=":material/play_arrow:", on_click=space.analyse)
         st.stop()
     if len(fitted) > 1:
@@ -54,3 +56,48 @@ def mark_if_stale(method: str) -> None:
                 on_click=space.analyse,
                 args=[DEFAULT if method == "bngm" else method],
             )
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} seconds"
+        if seconds < 100
+        else f"{seconds / 60:.0f} minutes"
+        if seconds < 6000
+        else f"{seconds / 3600:.0f} hours"
+    )
+
+
+def warn_if_slow(series: Series, *methods: str) -> None:
+    """Say so before a fit that would take long, and offer the best method that would not."""
+    space = workspace()
+    costs = {name: expected_seconds(series, name, space.options_for(name)) for name in METHODS}
+    slow = [name for name in methods if costs[name] > PATIENCE]
+    for name in slow:
+        verdict = (
+            "cannot hold a series of this size"
+            if costs[name] == float("inf")
+            else f"may take about {_duration(costs[name])} at this size"
+        )
+        st.warning(
+            f"{METHODS[name].title} {verdict}. Fewer variables or a shorter window would help.",
+            icon=":material/schedule:",
+        )
+    quick = next((name for name in ("refined", "bngm") if costs[name] <= PATIENCE), "bngm")
+    if slow and quick not in methods:
+        st.button(
+            f"Run {METHODS[quick].title} instead (about {_duration(max(costs[quick], 2))})",
+            on_click=space.analyse,
+            args=[quick],
+        )
+
+
+def own_result(method: str, label: str) -> Result:
+    """A method's own page: its button, and then its result if there is one."""
+    space = workspace()
+    warn_if_slow(require_series(), method)
+    st.button(label, type="primary", icon=":material/play_arrow:", on_click=space.analyse, args=[method])
+    if method not in space.results:
+        st.stop()
+    mark_if_stale(method)
+    return space.results[method]

@@ -8,7 +8,7 @@ import streamlit as st
 from bngm_core.analysis.network import agreement
 from bngm_core.plots.network import network_figure
 from bngm_core.result import Result
-from pages.parts.widgets import chart, csv_button, plain, table
+from pages.parts.widgets import bullets, chart, csv_button, plain, table, viewed
 
 
 def side_by_side(results: Mapping[str, Result], name: str) -> None:
@@ -28,6 +28,23 @@ def side_by_side(results: Mapping[str, Result], name: str) -> None:
         {title: each.set_index(["target", "source"])["mean_effect"] for title, each in links.items()}, axis=1
     )
     table(agreed.join(effects.add_prefix("effect: "), on=["target", "source"]))
+    if "least_confidence" in agreed:
+        level = viewed(
+            st.columns(2)[0].slider,
+            "Confidence to reach at every site",
+            "site confidence",
+            0.7,
+            min_value=0.5,
+            max_value=0.99,
+        )
+        held = agreed[(agreed["least_confidence"] >= level) & (agreed["fitted"] == len(results))]
+        bullets(
+            [
+                f"Effect of {row.source} on {row.target}: at least {row.least_confidence:.0%}"
+                for row in held.itertuples()
+            ]
+            or ["No link does."]
+        )
     with st.container(horizontal=True):
         csv_button(f"{name}_agreement", lambda: agreed)
         csv_button(f"{name}_interactions", lambda: pd.concat(links, names=[name, None]).reset_index(level=0))

@@ -12,6 +12,7 @@ import streamlit as st
 from bngm_core.errors import Note
 from bngm_core.export.tables import csv_bytes
 from bngm_core.methods.registry import METHODS
+from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.series.series import Series
 from pages.parts.session import workspace
 
@@ -71,11 +72,33 @@ def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
             settings |= {"min_value": about["within"][0], "max_value": about["within"][1]}
             settings |= {} if isinstance(about["within"][0], int) else {"format": "%g"}
             settings |= {"value": None, "placeholder": "automatic"} if spec.default is None else {}
-        bound(widget, about["label"], workspace().options, spec.name, spec.default, **settings)
+        bound(
+            widget,
+            about["label"],
+            workspace().store(method, spec.name),
+            spec.name,
+            spec.default,
+            key=f"{method} {spec.name}",
+            **settings,
+        )
 
 
 def chart(figure: go.Figure, name: str) -> None:
-    st.plotly_chart(figure, key=f"figure {name}", config={"displaylogo": False, "showSendToCloud": False})
+    kind = workspace().view.get("figure format", "PNG").lower()
+    download = {
+        "format": kind,
+        "filename": name,
+        "width": JOURNAL_WIDTH,
+        "height": figure.layout.height,
+        "scale": JOURNAL_SCALE if kind == "png" else 1,
+    }
+    config = {
+        "displaylogo": False,
+        "showSendToCloud": False,
+        "toImageButtonOptions": download,
+        "modeBarButtonsToRemove": ["lasso2d", "select2d"],
+    }
+    st.plotly_chart(figure, key=f"figure {name} {kind}", config=config)
 
 
 def table(frame: pd.DataFrame) -> None:
@@ -86,9 +109,9 @@ def table(frame: pd.DataFrame) -> None:
     st.dataframe(frame, hide_index=True, column_config=formats)
 
 
-def csv_button(name: str, make: Callable[[], pd.DataFrame], label: str = "") -> None:
+def csv_button(name: str, make: Callable[[], pd.DataFrame]) -> None:
     st.download_button(
-        label or f"{name}.csv", lambda: csv_bytes(make()), f"{name}.csv", "text/csv", key=f"download {name}",
+        f"{name}.csv", lambda: csv_bytes(make()), f"{name}.csv", "text/csv", key=f"download {name}",
         icon=":material/download:", on_click="ignore",
     )  # fmt: skip
 

@@ -1,18 +1,21 @@
 """Everything that belongs to one visitor. Widgets are views of it, so a page switch loses nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
 from bngm_core.errors import InputError
-from bngm_core.fitting import run, run_each_replicate
+from bngm_core.fitting import rank_models, run, run_each_replicate
 from bngm_core.methods.registry import DEFAULT, METHODS
+from bngm_core.model.signs import SignOptions
 from bngm_core.numerics.work import Progress
-from bngm_core.result import Result
+from bngm_core.result import Result, forecast_skill
 from bngm_core.series.series import Series
 from pages.parts.dataset import Dataset
 from pages.parts.jobs import Job, Queue
+
+SHARED = [spec.name for spec in fields(SignOptions)]
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Workspace:
     results: dict[str, Result] = field(default_factory=dict)
     extras: dict[str, Any] = field(default_factory=dict)  # other outcomes of jobs
     stamps: dict[str, str] = field(default_factory=dict)  # the inputs from which each outcome came
+    memory: dict[str, Any] = field(default_factory=dict)
     job: Job | None = None
     revision: int = 0  # counts outcomes, so that a page knows when to redraw
 
@@ -41,17 +45,23 @@ class Workspace:
         if self.dataset and self.series:
             self.earlier = self.dataset, self.options
         self.dataset, self.options = dataset, {}
+        self.view = {name: value for name, value in self.view.items() if name == "figure format"}
 
     def go_back(self) -> None:
         if self.earlier:
             (self.dataset, self.options), self.earlier = self.earlier, None
+
+    def store(self, method: str, name: str) -> dict[str, Any]:
+        """Where an option is kept. Some mean the same to every method; `prior_sd` and `members` do not."""
+        return self.options if name in SHARED or method in ("bngm", "refined") else self.options.setdefault(method, {})
 
     def options_for(self, method: str) -> dict[str, Any]:
         """The options that were changed from their defaults and that this method takes."""
         return {
             spec.name: value
             for spec in fields(METHODS[method].options)
-            if (value := self.options.get(spec.name)) not in (None, "", [], {}) and value != spec.default
+            if (value := self.store(method, spec.name).get(spec.name)) not in (None, "", [], {})
+            and value != spec.default
         }
 
     def stamp(self, method: str) -> str:
@@ -103,6 +113,52 @@ class Workspace:
                 raise InputError(" ".join(errors))
 
         self.start("Analysis", work)
+
+    def remembered(self, name: str, result: Result | Series, key: object, make: Callable[[], Any]) -> Any:
+        """A slow table of a result, kept until the result or the key changes."""
+        if self.memory.get(name, (None, None))[:2] != (result, key):
+            self.memory[name] = result, key, make()
+        return self.memory[name][2]
+
+    def skill_of(self, result: Result) -> Any:
+        tested, table = self.extras.get(f"skill {result.method}", (None, None))
+        return table if tested is result else None
+
+    def test_skill(self, results: Sequence[Result], origins: int, horizon: int) -> None:
+        self.start("Forecast skill", partial(self._test_skill, results, origins, horizon))
+
+    def _test_skill(self, results: Sequence[Result], origins: int, horizon: int, progress: Progress) -> None:
+        errors = []
+        for k, result in enumerate(results):
+            try:
+                table = forecast_skill(
+                    result, origins, horizon, progress.part(k / len(results), (k + 1) / len(results))
+                )
+                self.keep(f"skill {result.method}", (result, table), "", progress)
+            except InputError as error:
+                errors.append(f"{METHODS[result.method].title}: {error}")
+        if errors:
+            raise InputError(" ".join(errors))
+
+    def rank_models(self, models: Mapping[str, str]) -> None:
+        """Fit each of the user's models, and test its forecasts."""
+        series, seed, options, stamp = self.series, self.seed, self.options_for("mechanistic"), self.ranking_stamp()
+        if series is not None:
+            self.start(
+                "Ranking",
+                lambda progress: self.keep(
+                    "ranking", rank_models(series, dict(models), seed, options, progress), stamp, progress
+                ),
+            )
+
+    def ranking_stamp(self) -> str:
+        return repr(
+            (
+                self.dataset and self.dataset.stamp,
+                self.seed,
+                self.options_for("mechanistic") | {"model": self.options.get("models")},
+            )
+        )
 
     def analyse_each_replicate(self, method: str) -> None:
         series, seed, options, stamp = self.series, self.seed, self.options_for(method), self.stamp(method)

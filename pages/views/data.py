@@ -4,11 +4,11 @@ import streamlit as st
 
 from bngm_core.errors import InputError
 from bngm_core.methods.registry import DEFAULT
-from bngm_core.plots.data import phase_figure, series_figure
-from bngm_core.series.checks import SEASON_ADVICE
+from bngm_core.plots.data import ordination_figure, phase_figure, series_figure
+from bngm_core.series.checks import SEASON_ADVICE, is_short
 from pages.parts.choosing import choose_columns, choose_format
 from pages.parts.loading import choose_data
-from pages.parts.results import is_busy
+from pages.parts.results import is_busy, warn_if_slow
 from pages.parts.session import workspace
 from pages.parts.settings import choose_settings
 from pages.parts.widgets import bullets, chart, pick_some, plain, show_warnings, viewed
@@ -21,7 +21,7 @@ if space.dataset is None:
     )
     st.stop()
 
-st.subheader(plain(", ".join(each.name for each in space.dataset.files)), anchor=False)
+st.subheader(plain(", ".join(space.dataset.names)), anchor=False)
 if space.dataset.origin:
     st.caption(plain(space.dataset.origin))
 series = space.dataset.series()
@@ -30,12 +30,14 @@ with st.container():
         st.error(plain(series), icon=":material/error:")
         if space.earlier:
             st.button("Go back to the earlier data", on_click=space.go_back)
-choose_columns(space.dataset)
-choose_format(space.dataset)
+if space.dataset.files:
+    choose_columns(space.dataset)
+    choose_format(space.dataset)
 if isinstance(series, InputError):
     st.stop()
 choose_settings(series)
 
+warn_if_slow(series, DEFAULT)
 with st.container(horizontal=True, vertical_alignment="center"):
     st.button("Run analysis", type="primary", icon=":material/play_arrow:", on_click=space.analyse)
     if is_busy():
@@ -46,6 +48,12 @@ with st.container(horizontal=True, vertical_alignment="center"):
         st.page_link("pages/views/network.py", label="Done. See the network", icon=":material/hub:")
 
 show_warnings(note for note in series.notes if not (space.options.get("season") and note.text.endswith(SEASON_ADVICE)))
+if is_short(series) and len(series.species) > 1:
+    st.page_link(
+        "pages/views/lotka_volterra.py",
+        label="Short series: try Lotka-Volterra with what you know of the food web",
+        icon=":material/lan:",
+    )
 left, right = st.columns(2)
 with left:
     st.markdown("**What was understood**")
@@ -55,7 +63,13 @@ with right:
     bullets([note.text for note in series.notes if note.kind == "changed"] or ["None."])
 
 log = viewed(st.toggle, "Log scale", "log", False)
-through_time, phases = st.tabs(["Through time", "Phase plots"])
+through_time, phases, *sites = st.tabs(
+    ["Through time", "Phase plots"] + ["Ordination"] * (len(series.replicates) > 1 and len(series.species) > 1)
+)
+for tab in sites:
+    with tab:
+        chart(ordination_figure(series), "ordination")
+        st.caption("Principal components of the samples. Later samples are darker.")
 with through_time:
     chart(series_figure(series, pick_some("Variables", "series shown", series.variables, 15), log), "series")
 with phases:

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bngm_core.plots.fits import trajectory_figure
-from bngm_core.plots.interactions import heat_map, target_figure
+from bngm_core.plots.interactions import heat_map, leading_sources, target_figure
 from pages.parts.findings import show_findings
 from pages.parts.results import require_result
 from pages.parts.session import workspace
@@ -37,8 +37,7 @@ st.caption(
 )
 targets, replicate = pick_some("Targets", "targets shown", series.targets, 3), pick_replicate(series)
 for k, target in enumerate(targets):
-    sources = links[links["target"] == target].nlargest(5, "contribution_share").sort_index()["source"]
-    chart(target_figure(result, target, list(sources), replicate, truth), f"effects {k + 1}")
+    chart(target_figure(result, target, leading_sources(result, target), replicate, truth), f"effects {k + 1}")
 
 with st.expander("All links as a table"):
     table(links)

@@ -105,3 +105,13 @@ def test_results_cannot_be_changed_through_their_tables():
     assert "lower" in result.interactions()
     with pytest.raises(ValueError, match="read-only"):
         result.series.values[0, 0] = 1
+
+
+@pytest.mark.parametrize("method", GENERAL)
+@pytest.mark.filterwarnings("ignore:.*were stopped")
+def test_forecasts_and_equilibria(method):
+    result = awkward_fit(method)
+    ahead = result.forecast([15, 16.5])
+    assert len(ahead) == 3 * 2 * 2 and np.isfinite(ahead[BAND]).all().all()
+    assert (ahead.query("replicate == 'c' and variable == 'sp2'")[BAND] == 0).all().all()
+    np.testing.assert_allclose(result.equilibria({"driver": 0}).loc[0, ["sp1", "sp2"]].astype(float), 1, atol=0.12)

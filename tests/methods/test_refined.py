@@ -75,10 +75,12 @@ def test_follows_effects_that_vary_and_knows_which_do():
 
 def test_the_two_noises_are_told_apart_and_a_one_way_effect_stays_one_way():
     system = systems.lotka_volterra(np.array([[-0.3, 0], [0.5, -0.4]]), np.ones(2), np.ones(2))
-    result = fit(read_series(systems.observe(system, np.arange(400.0), np.random.default_rng(3), 0.1, 0.2)[0]))
-    noise = result.details("noise")
-    np.testing.assert_allclose(noise[["process_sd", "observation_sd"]], [[0.2, 0.1]] * 2, rtol=0.3)
-    assert result.interactions()["supported"].tolist() == [True, False, True, True]
+    tables = [systems.observe(system, np.arange(200.0), np.random.default_rng(k), 0.1, 0.2)[0] for k in range(8)]
+    results = [fit(read_series(table)) for table in tables]
+    noises = np.mean([result.details("noise")[["process_sd", "observation_sd"]] for result in results], axis=0)
+    np.testing.assert_allclose(noises, [[0.2, 0.1]] * 2, rtol=0.2)
+    found = np.sum([result.interactions()["supported"] for result in results], axis=0)
+    assert found[2] == 8 and found[1] <= 1  # one in twenty is expected by chance
 
 
 def test_a_shared_season_is_suggested_and_explains_false_links():

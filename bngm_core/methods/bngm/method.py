@@ -11,7 +11,7 @@ from bngm_core.methods.bngm.interpolation import interpolate
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.bngm.process import Regression, as_growth
 from bngm_core.methods.bngm.selection import WIDTHS, Curves, cross_validate, drop_inputs
-from bngm_core.model.fit import Fit
+from bngm_core.model.fit import Fit, Path
 from bngm_core.numerics.arrays import Array, band, r_squared
 from bngm_core.numerics.work import Progress
 from bngm_core.series.choices import match
@@ -23,6 +23,13 @@ BATCH = 10
 def interpolate_courses(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Courses:
     networks = interpolate(series, options.interpolation_samples, options.smoothness, seed, progress.part(0, 0.9))
     return summarise(networks, progress.part(0.9, 1))
+
+
+def interpolated_path(series: Series, seed: int, progress: Progress) -> Path:
+    """A quick interpolation, from which other methods start."""
+    return interpolate_courses(
+        series, BngmOptions(interpolation_samples=25), seed, progress.part(0, 1, "Interpolating")
+    ).path
 
 
 def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Fit:

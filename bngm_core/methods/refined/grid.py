@@ -77,7 +77,8 @@ def _resample(values: Array, time: Array, run: Array, new_time: Array, new_run: 
 
 def make_grid(series: Series, substeps: int) -> Grid:
     count = len(series.targets)
-    times, drivers, sampled, rows_used = [], [], [], []
+    times: list[Array] = []
+    drivers, sampled, rows_used = [], [], []
     for run, rows in enumerate(series.runs):
         used = rows.start + np.flatnonzero(series.sampled[rows] | ~series.sampled[rows].any())
         known = series.time[used]

@@ -73,17 +73,16 @@ def _curved_groups(state: State) -> list[Group]:
     size, chance = len(state.signs), np.zeros(state.signs.shape)
     for group, inclusion in zip(state.likelihood.basis.groups, state.widths.inclusion, strict=True):
         if group.kind in ("self", "link"):
+            (source,) = group.sources
             # A driver may act with no straight effect at all, as when growth is best at a middling temperature.
-            chance[group.target, group.sources[0]] = (
-                inclusion if group.kind == "link" and group.sources[0] < size else 1.0
-            )
+            chance[group.target, source] = inclusion if group.kind == "link" and source < size else 1.0
     ranked = []
     for i in range(size):
         sources = np.flatnonzero(chance[i] > (0.5 if chance.shape[1] > 5 else 0)).tolist()
         ranked += [(2 + chance[i, j], Group("bend", i, (j,))) for j in sources]
-        for pair in permutations(sources, 2):
-            if pair[0] == i or len(sources) <= 4:
-                ranked.append(((pair[0] == i) + chance[i, list(pair)].prod(), Group("joint", i, pair)))
+        for j, k in permutations(sources, 2):
+            if j == i or len(sources) <= 4:
+                ranked.append(((j == i) + chance[i, j] * chance[i, k], Group("joint", i, (j, k))))
     groups = [group for _, group in sorted(ranked, key=lambda each: -round(each[0], 2))]
     return groups[: np.searchsorted(np.cumsum([len(group.shapes) for group in groups]), CURVED_TERMS, "right")]
 

@@ -51,8 +51,8 @@ def as_fit(outcome: Outcome, unshrunk: Outcome, rng: np.random.Generator) -> Fit
         np.isfinite(grid.observed).sum(axis=0) - len(grid.series.runs) - used_freedom(likelihood, free[1], open_prior)
     )
     evidence, notes = _evidence(state, effects, free, bound, model_error, np.maximum(freedom, 3)[:, None])
-    growth = Growth(basis.program(grid.rate_scale), members[:, :count])
-    evidence |= _variation(state, Growth(growth.program, estimate[None, :count]), points)
+    growth = Growth(basis.program(grid.rate_scale), members[:, :count], estimate[:count])
+    evidence |= _variation(state, growth.central, points)
     path, noise = _path_and_noise(state, points, members)
     if state.shared_noise:
         notes.append(Note("read", "The species' surprises are correlated, so a shared environmental noise was fitted."))
@@ -180,7 +180,7 @@ def _path_and_noise(state: State, points: Array, members: Array) -> tuple[Path, 
 
 def _noise_table(state: State, noise: Noise) -> pd.DataFrame:
     """On the log scale for species; process noise is the sd that builds up in one unit of time."""
-    columns = {"target": state.likelihood.grid.series.targets}
+    columns = {"target": np.array(state.likelihood.grid.series.targets)}
     for name, draws in (("process_sd", np.hypot(noise.process, noise.shared)), ("observation_sd", noise.error)):
         _, lower, upper = band(draws)
         columns |= {name: np.median(draws, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}

@@ -160,4 +160,4 @@ def improve(state: State, steps: int, tolerance: float, progress: Progress, fixe
             promised[-1] < tolerance * size or drift < 0.004
         ):
             break
-    return Outcome(state, local, best.loss, float(np.median(promised[-3:])) / size, float(drift))
+    return Outcome(state, local, best.loss, min(promised[-2:]) / size, float(drift))

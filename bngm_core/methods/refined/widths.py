@@ -57,7 +57,7 @@ def renewed(widths: Widths, basis: Basis, mean: Array, covariance: Array, change
         members = np.flatnonzero(kinds == kind)
         if not len(members):
             continue
-        groups = [basis.groups[k] for k in members]
+        groups = [basis.groups[k] for k in members.tolist()]
         terms = np.flatnonzero(kinds[basis.group] == kind).reshape(len(members), -1)
         # What everything but its own prior says about a group, along the axes of its covariance.
         variances, axes = np.linalg.eigh(covariance[terms[:, :, None], terms[:, None, :]])

@@ -1,0 +1,185 @@
+"""Equilibria, their stability, and local stability along the fitted path."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.effects import effect_chunks
+from bngm_core.analysis.simulation import outside_range
+from bngm_core.analysis.surfaces import usual_point
+from bngm_core.model.fit import Fit
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.arrays import Array, band, spread
+from bngm_core.series.series import Series
+
+ALL_SUBSETS_UP_TO = 6
+STARTS = 24
+MEMBERS = 100
+COLUMNS = ("stable", "kind", "description", "eigenvalues", "period", "member_share", "outside_range")
+
+
+class Search:
+    """Newton's method on log densities, for many points at once. Absent species stay at zero."""
+
+    def __init__(self, fit: Fit, drivers: Array) -> None:
+        series = self.series = fit.series
+        size, self.drivers = len(series.targets), drivers
+        self.logged = np.arange(size) < len(series.species)
+        self.unit = np.where(self.logged, 1.0, spread(series.values[:, :size]))
+        # A user's equations hold far from the data. A flexible model's roots there are artefacts.
+        reach = np.log(1e4 if fit.method in ("mechanistic", "glv") else 10) * self.unit
+        logs = series.logged[:, :size]
+        self.low, self.high = np.nanmin(logs, axis=0) - reach, np.nanmax(logs, axis=0) + reach
+
+    def points(self, states: Array) -> Array:
+        return np.hstack([self.series.from_log(states), np.tile(self.drivers, (len(states), 1))])
+
+    def roots(self, growth: Growth, states: Array, steps: int) -> tuple[Array, Array]:
+        """The states that were reached, and which of them are roots."""
+        states, size = states.copy(), states.shape[1]
+        found, active = np.zeros(len(states), bool), np.arange(len(states))
+        for _ in range(steps):
+            if not len(active):
+                break
+            points, alive = self.points(states[active]), np.isfinite(states[active])
+            rates = np.where(alive, growth.rates(points).mean(axis=0), 0.0)
+            slopes = (
+                growth.effects(points).mean(axis=0)[:, :, :size]
+                * np.where(self.logged, points[:, :size], self.unit)[:, None]
+            )
+            slopes = np.where(alive[:, :, None] & alive[:, None], slopes, np.eye(size) / self.series.step)
+            sound = np.isfinite(rates.sum(axis=1) + slopes.sum(axis=(1, 2)))
+            sound[sound] = np.linalg.slogdet(slopes[sound])[0] != 0
+            active = active[sound]
+            move = -np.linalg.solve(slopes[sound], rates[sound, :, None])[:, :, 0]
+            longest = np.abs(move).max(axis=1)
+            states[active] += move * self.unit / np.maximum(longest, 1)[:, None]
+            inside = (((states[active] > self.low) & (states[active] < self.high)) | ~alive[sound]).all(axis=1)
+            found[active[inside & (longest < 1e-9)]] = True
+            active = active[inside & (longest >= 1e-9)]
+        return states, found
+
+    def distances(self, a: Array, b: Array) -> Array:
+        """(a, b): the largest difference in any target. Huge between states with different species."""
+        a, b = (np.nan_to_num(each / self.unit, neginf=-1e6) for each in (a, b))
+        return np.abs(a[:, None] - b).max(axis=2)
+
+
+def _starts(fit: Fit, search: Search) -> Array:
+    """For each set of species present: fitted states, and others spread around and beyond them."""
+    series, count, size = fit.series, len(fit.series.species), len(fit.series.targets)
+    if count <= ALL_SUBSETS_UP_TO:
+        subsets = np.array(list(product([True, False], repeat=count)), bool)
+    else:
+        single = np.eye(count, dtype=bool)
+        subsets = np.vstack([np.ones((1, count), bool), ~single, single, np.zeros((1, count), bool)])
+    rng, usual = np.random.default_rng(0), series.to_log(usual_point(fit, {}))[:size]
+    logs = np.where(series.present, series.to_log(fit.path.mean), np.nan)[:, :size]
+    seen = logs[np.linspace(0, len(logs) - 1, STARTS // 2).astype(int)]
+    around = usual + rng.standard_normal((STARTS // 2 - 1, size)) * 1.5 * search.unit
+    starts = np.vstack([usual, np.where(np.isnan(seen), usual, seen), around])
+    alive = np.pad(subsets, ((0, 0), (0, size - count)), constant_values=True)
+    return np.where(alive[:, None], starts, -np.inf).reshape(-1, size)
+
+
+def _distinct(search: Search, states: Array) -> Array:
+    kept = states[:0]
+    for state in states:
+        if not (search.distances(state[None], kept) < 1e-5).any():
+            kept = np.vstack([kept, state])
+    return kept
+
+
+def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
+    series, size, central = fit.series, len(fit.series.targets), fit.growth.central
+    search = Search(fit, series.by_name(drivers, series.drivers, "drivers", usual_point(fit, {})[size:]))
+    with np.errstate(all="ignore"):
+        states, found = search.roots(central.thinned(8), _starts(fit, search), 60)
+        states, found = search.roots(central, _distinct(search, states[found]), 30)
+        states = _distinct(search, states[found])
+        others = [
+            search.roots(fit.growth.of(member[None]), states, 25) for member in fit.growth.thinned(MEMBERS).members
+        ]
+    rows = []
+    for k, state in enumerate(states):
+        # A member has this equilibrium if its own root is nearer to it than to any other, and within a factor of e.
+        theirs = np.array([roots[k] for roots, reached in others if reached[k]]).reshape(-1, size)
+        distances = search.distances(theirs, states)
+        theirs = theirs[(distances.argmin(axis=1) == k) & (distances[:, k] < 1)]
+        point = search.points(state[None])[0]
+        _, lower, upper = band(series.from_log(theirs)) if len(theirs) else np.full((3, size), np.nan)
+        ends = np.column_stack([np.minimum(lower, point[:size]), np.maximum(upper, point[:size])]).ravel()
+        rows.append(
+            [
+                *point[:size],
+                *_character(series, central, point),
+                len(theirs) / len(others),
+                bool(outside_range(series, point).any()),
+                *ends,
+            ]
+        )
+    own = [name + "_" * (name in series.targets) for name in COLUMNS]
+    table = pd.DataFrame(
+        rows,
+        columns=[*series.targets, *own, *(f"{name}_{end}" for name in series.targets for end in ("lower", "upper"))],
+    )
+    order = np.lexsort((table[own[-1]].to_numpy(bool), -np.isfinite(states).sum(axis=1)))
+    return table.iloc[order].reset_index(drop=True).astype({own[0]: bool, own[-1]: bool})
+
+
+def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
+    """Whether an equilibrium is stable, its kind, the same in words, its eigenvalues and its period."""
+    size, count = len(series.targets), len(series.species)
+    rates, effects = growth.rates(point[None]).mean(axis=0)[0], growth.effects(point[None]).mean(axis=0)[0, :, :size]
+    absent = (point[:size] == 0) & (np.arange(size) < count)
+    jacobian = (effects * np.where(np.arange(size) < count, point[:size], 1.0)[:, None])[np.ix_(~absent, ~absent)]
+    # An absent species adds its own growth rate as an eigenvalue: it can invade, or it cannot.
+    values = np.append(np.linalg.eigvals(np.nan_to_num(jacobian)), rates[absent]).astype(complex)
+    values = values[np.lexsort((-values.imag, -values.real))]
+    leading, small = values[0], 1e-9 * np.nanmax(np.abs(values), initial=0)
+    period = 2 * np.pi / abs(leading.imag) if abs(leading.imag) > small else np.nan
+    cycles = f"cycles of about {period:.{2 if period < 100 else 4}g} {series.time_unit}s"
+    invaders = [name for name, can in zip(series.targets, absent & (rates > small), strict=True) if can]
+    if invaders:
+        words = f"unstable: {', '.join(invaders)} can invade"
+    elif abs(leading.real) <= small:
+        words = "neutral: " + (f"{cycles} that neither grow nor fade" if period > 0 else "no pull towards it or away")
+    elif leading.real > 0:
+        words = "unstable: " + (f"{cycles} around it" if period > 0 else "densities move away from it")
+    else:
+        words = "stable: " + (f"fading {cycles} towards it" if period > 0 else "densities return to it without cycling")
+    return (
+        bool(leading.real < -small),
+        "boundary" if absent.any() else "interior",
+        words,
+        tuple(values.tolist()),
+        period,
+    )
+
+
+def stability(fit: Fit) -> pd.DataFrame:
+    series, size = fit.series, len(fit.series.targets)
+    by_state = np.where(np.arange(size) < len(series.species), fit.path.mean[:, :size], 1.0)
+
+    def leading(growth: Growth) -> Array:
+        parts = []
+        for rows, effects in effect_chunks(growth, fit.path.mean):
+            present = series.present[rows, :size]
+            jacobians = np.where(
+                present[:, None] & present[:, :, None],
+                effects[..., :size] * by_state[rows, None],
+                -1e9 * np.eye(size) / series.step,
+            )
+            parts.append(np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=-1))
+        return np.hstack(parts)
+
+    mean, (_, lower, upper) = (
+        leading(fit.growth.central.thinned(40)).mean(axis=0),
+        band(leading(fit.growth.thinned(40))),
+    )
+    return pd.DataFrame(
+        series.keys() | {"mean": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}
+    )

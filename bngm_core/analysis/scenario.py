@@ -1,0 +1,164 @@
+"""What is done to a simulated community, and what its drivers do once their record ends."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, listing, shown
+from bngm_core.model.drivers import driver_values
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.choices import Choices, match
+from bngm_core.series.read import open_table
+from bngm_core.series.series import Series
+from bngm_core.series.times import read_times
+
+FUTURES = ("uncertain", "constant", "seasonal")
+ANALOGUES = 20
+Course = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything but `drivers` and `noise` begins at the time `at`, by default the start."""
+
+    at: Any = None
+    remove: Sequence[str] = ()
+    set: Mapping[str, float] = field(default_factory=dict)
+    multiply: Mapping[str, float] = field(default_factory=dict)  # 0.5 culls half
+    pulse: Mapping[str, float] = field(default_factory=dict)  # an amount stocked, or taken if negative
+    harvest: Mapping[str, float] = field(default_factory=dict)  # an amount taken in each unit of time
+    effort: Mapping[str, float] = field(default_factory=dict)  # a per-capita rate of taking
+    shift: Mapping[str, float] = field(default_factory=dict)  # added to a driver
+    drivers: Any = "constant"
+    noise: bool = False
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Scenario":
+        known = [spec.name for spec in fields(cls)]
+        if unknown := [name for name in given if name not in known]:
+            raise InputError(f"A scenario has no part named {listing(unknown)}. Choose among {listing(known, 12)}.")
+        return cls(**given)
+
+    def disturb(self, series: Series, densities: Array) -> Array:
+        """The one-off changes, on (member, target)."""
+        names, removed = series.targets, [self.remove] if isinstance(self.remove, str) else self.remove
+        fixed = series.by_name(self.set, names, "set")
+        changed = np.where(np.isnan(fixed), densities, fixed) * series.by_name(self.multiply, names, "multiply", 1.0)
+        changed = changed + series.by_name(self.pulse, names, "pulse", 0.0)
+        changed[:, [names.index(match(name, series.species, "remove", "species")) for name in removed]] = 0.0
+        return np.where(np.arange(len(names)) < len(series.species), np.maximum(changed, 0), changed)
+
+    def removal(self, series: Series) -> Array:
+        rates = [series.by_name(getattr(self, name), series.species, name, 0.0) for name in ("effort", "harvest")]
+        # A quota cannot be met from nothing: it tapers off below a thousandth of the usual density.
+        scarce = 1e-3 * np.nanmean(series.values[:, : len(series.species)], axis=0)
+        return np.pad([*rates, scarce], ((0, 0), (0, len(series.traits))))
+
+
+def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Course]:
+    """One course of the drivers up to `end`, or several if their future is uncertain."""
+    rows, size = series.runs[run], len(series.targets)
+    time, measured = series.time[rows], [k for k, name in enumerate(series.drivers) if name not in series.derived]
+    if isinstance(future, str) and future not in FUTURES and "." not in future:
+        raise InputError(f"The drivers' future is {shown(future)}. Use {listing(FUTURES)}, or give a table.", "drivers")
+    records = {
+        k: (time[seen], series.values[rows, size + k][seen])
+        for k in measured
+        for seen in [np.isfinite(series.values[rows, size + k])]
+    }
+    records = {k: record for k, record in records.items() if record[0][-1] < end}
+    if not isinstance(future, str) or future not in FUTURES:
+        table = _read_future(series, future, records, end) if records else {}
+        extensions: list[dict[int, Course]] = [{k: partial(np.interp, xp=xp, fp=fp) for k, (xp, fp) in table.items()}]
+    elif future == "seasonal":
+        extensions = [{k: _seasonal(series, *record) for k, record in records.items()}]
+    elif future == "uncertain" and records:
+        extensions = _analogues(records)
+    else:
+        extensions = [{}]
+
+    def course(extension: Mapping[int, Course]) -> Course:
+        def values(at: Array) -> Array:
+            known = driver_values(series, run, at)
+            for k, extend in extension.items():
+                known[:, k] = np.where(at > records[k][0][-1], extend(at), known[:, k])
+            return known
+
+        return values
+
+    return [course(each) for each in extensions]
+
+
+def _read_future(
+    series: Series, source: Any, records: dict[int, tuple[Array, Array]], end: float
+) -> dict[int, tuple[Array, Array]]:
+    table = open_table(
+        source, Choices(date_order=series.choices.get("date_order"), decimal=series.choices.get("decimal"))
+    )
+    labels = read_times(table, [series.clock.name] if series.clock.name in table.names else None).labels
+    timed, future = ~pd.isna(labels), {}
+    for k, (past, values) in records.items():
+        numbers = table.numbers(match(series.drivers[k], table.names, "drivers", "column of future drivers"))
+        if numbers.problem:
+            raise numbers.problem
+        known = pd.Series(numbers.values[timed], series.clock.to_model(labels[timed])).dropna().groupby(level=0).mean()
+        known = known[known.index > past[-1]]
+        if known.empty or known.index[-1] < end - 1e-6 * series.step:
+            raise InputError(
+                f"The table of future drivers does not give {shown(series.drivers[k])} up to {series.clock.text(end)}. "
+                "Extend it, or shorten the run.", "drivers",
+            )  # fmt: skip
+        future[k] = np.append(past[-1], known.index), np.append(values[-1], known)
+    return future
+
+
+def _seasonal(series: Series, time: Array, values: Array) -> Course:
+    """The mean cycle: the year's if the samples resolve one, else that of the driver's strongest period."""
+
+    def waves(at: Array, period: float, harmonics: int) -> Array:
+        angles = 2 * np.pi * np.outer(at - time[-1], np.arange(1, harmonics + 1)) / period
+        return np.column_stack([np.ones(len(at)), np.sin(angles), np.cos(angles)])
+
+    def fitted(period: float, harmonics: int) -> tuple[Array, float]:
+        weights = np.linalg.lstsq(waves(time, period, harmonics), values)[0]
+        return weights, float(((waves(time, period, harmonics) @ weights - values) ** 2).sum())
+
+    span, year = np.ptp(time), series.clock.year
+    if span < 6 * series.step:
+        raise InputError("The record is too short to show a driver's cycle. Hold the drivers constant.", "drivers")
+    candidates = 1 / np.linspace(1 / span, 1 / (2.5 * series.step), min(10 * len(time), 1500))
+    if year and 3 * series.step <= year <= span and fitted(year, 1)[1] < 0.8 * values.var() * len(values):
+        period = year
+    else:
+        best = int(np.argmin([fitted(each, 1)[1] for each in candidates]))
+        around = candidates[[min(best + 1, len(candidates) - 1), max(best - 1, 0)]]
+        period = min(np.linspace(*around, 100), key=lambda each: fitted(each, 1)[1])
+    harmonics = int(np.clip(period / series.step // 4, 1, 3))
+    weights = fitted(period, harmonics)[0]
+    return lambda at: waves(at, period, harmonics) @ weights
+
+
+def _analogues(records: dict[int, tuple[Array, Array]]) -> list[dict[int, Course]]:
+    """Futures that replay the record from the times at which the drivers were most as they are now."""
+    time = next(iter(records.values()))[0]
+    origins, span = time[: max(1, len(time) * 4 // 5)], max(np.ptp(time), 1e-300)
+    distance = sum(
+        ((np.interp(origins, *record) - record[1][-1]) / (record[1].std() or 1)) ** 2 for record in records.values()
+    )
+
+    def replay(past: Array, values: Array, origin: float) -> Course:
+        def course(at: Array) -> Array:
+            # At its end the record runs backwards, which keeps it continuous.
+            again = time[-1] - np.abs((origin - time[0] + at - past[-1]) % (2 * span) - span)
+            return np.interp(again, past, values)
+
+        return course
+
+    return [
+        {k: replay(*record, origin) for k, record in records.items()}
+        for origin in origins[np.argsort(distance)[:ANALOGUES]]
+    ]

@@ -1,0 +1,201 @@
+"""Forecasts and scenarios: every member of an ensemble, run forward."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.scenario import Course, Scenario, driver_courses
+from bngm_core.errors import InputError
+from bngm_core.model.drivers import driver_knots
+from bngm_core.model.fit import Fit
+from bngm_core.model.solving import end_to_end, system_for
+from bngm_core.numerics.arrays import INTERVAL, Array
+from bngm_core.numerics.integrator import solve
+from bngm_core.numerics.work import Progress
+from bngm_core.series.choices import match
+from bngm_core.series.series import Series
+
+TOLERANCE = 1e-6
+STEPS_PER_SAMPLE = 100
+MOST_SAMPLES = 20_000
+NOISY_RUNS = 400
+KICKS_PER_SAMPLE = 3
+BATCH = 50
+
+
+@dataclass(frozen=True)
+class Runs:
+    """States on the log scale for species, (member, time, target), and which members have been stopped by then."""
+
+    states: Array
+    stopped: Array
+
+
+def project(
+    fit: Fit, times: Any, scenario: Scenario, replicate: str | None, start: Mapping[str, float] | None
+) -> pd.DataFrame:
+    """Without `start` the runs set out from the last sample; with it, from the first of `times`."""
+    series, wanted = fit.series, fit.series.clock.to_model(times)
+    if wanted.ndim != 1 or not len(wanted):
+        raise InputError("There are no times to run to. Give a list of one or more.")
+    time, order = np.unique(wanted, return_inverse=True)
+    labels = np.atleast_1d(np.asarray(times)) if series.clock.origin is None else series.clock.to_file(wanted)
+    runs = (
+        range(len(series.runs))
+        if replicate is None
+        else [series.replicates.index(match(replicate, series.replicates, "replicate", "replicate"))]
+    )
+    size, parts = len(series.targets), []
+    for run in runs:
+        paths = run_members(fit, run, time, scenario, start)
+        densities = series.from_log(paths.states)
+        lower, middle, upper = np.quantile(densities[:, order], [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
+        shape = lower.shape
+        columns = {
+            "variable": np.broadcast_to(np.array(series.targets, object), shape),
+            "mean": middle,
+            "lower": lower,
+            "upper": upper,
+            "stopped": np.broadcast_to(paths.stopped.mean(axis=0)[order, None], shape),
+            "outside": outside_range(series, densities).mean(axis=0)[order],
+        }
+        keys = series.keys_at(labels, np.full(len(labels), run), size)
+        parts.append(pd.DataFrame(keys | {name: values.flatten() for name, values in columns.items()}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def outside_range(series: Series, densities: Array) -> Array:
+    """Beyond the observed values, with a margin of a twentieth of their range (on the log scale for species)."""
+    size = densities.shape[-1]
+    low, high = np.nanmin(series.logged[:, :size], axis=0), np.nanmax(series.logged[:, :size], axis=0)
+    logs, margin = series.to_log(densities), (high - low) / 20
+    seen_absent = (densities == 0) & ~series.present[:, :size].all(axis=0)
+    return ((logs < low - margin) | (logs > high + margin)) & ~seen_absent
+
+
+def stopped_warning(table: pd.DataFrame) -> list[str]:
+    share = table["stopped"].max()
+    text = (
+        f"{share:.1%} of the runs exploded or turned stiff and were stopped. They stay in the band, at their last "
+        "values."
+    )
+    return [text] if share else []
+
+
+def last_sample(series: Series, run: int) -> int:
+    rows = series.runs[run]
+    return rows.stop - 1 - int(series.sampled[rows][::-1].argmax())
+
+
+def run_members(fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None) -> Runs:
+    series, rng, size = fit.series, np.random.default_rng([fit.seed, 6, run]), len(fit.series.targets)
+    rows = series.runs[run]
+    origin = series.time[last_sample(series, run)] if start is None else time[0]
+    slack = 1e-6 * series.step
+    if time[0] < origin - slack:
+        raise InputError(
+            f"A forecast begins after the last sample, {series.clock.text(origin)}. For earlier times use simulate."
+        )
+    time = np.maximum(time, origin)
+    if (time[-1] - origin) / series.step > MOST_SAMPLES:
+        raise InputError(
+            f"The run is over {MOST_SAMPLES:,} sampling steps long. Check the times, which are in the file's own unit."
+        )
+    change = origin if scenario.at is None else series.clock.to_model(scenario.at)[0]
+    if not origin - slack <= change <= time[-1] + slack:
+        raise InputError(
+            f"The scenario begins at {series.clock.text(change)}, outside the run. Choose a time within it."
+        )
+    change = np.clip(change, origin, time[-1])
+
+    noise = fit.noise if scenario.noise else None
+    courses = driver_courses(series, run, scenario.drivers, time[-1])
+    member = np.arange(max(len(fit.growth), NOISY_RUNS if noise else len(courses))) % len(fit.growth)
+    fitted = np.array([np.interp(origin, series.time[rows], column) for column in fit.path.mean[rows, :size].T])
+    states = np.tile(series.to_log(series.by_name(start or {}, series.targets, "start", fitted)), (len(member), 1))
+    if fit.noise and (start is None or noise) and origin >= series.time[last_sample(series, run)] - slack:
+        free = np.isnan(series.by_name(start or {}, series.targets, "start"))
+        states += free * rng.multivariate_normal(
+            np.zeros(size), fit.noise.last[run], len(member), check_valid="ignore", method="eigh"
+        )
+
+    leg = partial(_leg, fit, run, member, courses, rng, noise is not None)
+    before = leg(states, np.concatenate([[origin], time[time < change], [change]]), Scenario())
+    disturbed = series.to_log(scenario.disturb(series, series.from_log(before.states[:, -1])))
+    after = leg(disturbed, np.append(change, time[time >= change]), scenario)
+    states = np.concatenate([before.states[:, 1:-1], after.states[:, 1:]], axis=1)
+    if noise:
+        states += noise.error[member, None] * rng.standard_normal(states.shape)
+    return Runs(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
+
+
+def _leg(
+    fit: Fit, run: int, member: Array, courses: list[Course], rng: np.random.Generator, noisy: bool, starts: Array,
+    time: Array, scenario: Scenario,
+) -> Runs:  # fmt: skip
+    """From the first of `time` through the others, under one regime."""
+    series, growth, span = fit.series, fit.growth, time[-1] - time[0]
+    samples, removal = int(np.ceil(span / series.step)), scenario.removal(series)
+    shift = series.by_name(scenario.shift, series.drivers, "shift", 0.0)
+    if not span:
+        return Runs(np.repeat(starts[:, None], len(time), axis=1), np.zeros((len(starts), len(time)), bool))
+    nodes, widths = _nodes(
+        time, series.step, growth.step, noisy and fit.noise is not None and bool(fit.noise.process.any())
+    )
+    knots = np.union1d(
+        np.linspace(time[0], time[-1], 4 * samples + 1), np.clip(driver_knots(series, run), time[0], time[-1])
+    )
+    forcing, offsets = end_to_end([(knots, lambda at, course=course: course(at) + shift) for course in courses])
+    system = system_for(
+        series, growth.program, np.inf if growth.step else TOLERANCE, STEPS_PER_SAMPLE * (samples + 10) + len(nodes)
+    )
+    seeds, course = rng.integers(2**32, size=len(member)), rng.permutation(len(member)) % len(courses)
+
+    def batch(first: int) -> Runs:
+        own, kicks = slice(first, first + BATCH), None
+        count = len(member[own])
+        if fit.noise and widths.any():
+            draws = np.random.default_rng(seeds[first]).standard_normal((count, len(nodes), starts.shape[1] + 1))
+            kicks = (
+                draws[..., 1:] * fit.noise.process[member[own], None]
+                + draws[..., :1] * fit.noise.shared[member[own], None]
+            )
+            kicks = (kicks * np.sqrt(widths)[:, None]).reshape(count * len(nodes), -1)
+        solution = solve(
+            system._replace(removal=removal), forcing, growth.members[member[own]], starts[own],
+            (offsets[course[own], None] + nodes).ravel(), np.arange(count + 1) * len(nodes), kicks,
+        )  # fmt: skip
+        states = np.minimum(solution.states.reshape(count, len(nodes), -1), system.ceiling)
+        after = np.searchsorted(nodes, time)
+        if growth.step:  # between a map's steps, the state moves evenly
+            earlier = np.maximum(after - 1, 0)
+            share = ((nodes[after] - time) / growth.step)[:, None]
+            with np.errstate(invalid="ignore"):
+                return Runs(
+                    states[:, after] + np.nan_to_num(share * (states[:, earlier] - states[:, after])),
+                    after >= solution.reached[:, None],
+                )
+        return Runs(states[:, after], after >= solution.reached[:, None])
+
+    batches = Progress().map(batch, range(0, len(member), BATCH))
+    return Runs(np.concatenate([each.states for each in batches]), np.concatenate([each.stopped for each in batches]))
+
+
+def _nodes(time: Array, step: float, map_step: float, noisy: bool) -> tuple[Array, Array]:
+    """The times to stop at, and the stretch of time whose noise is added at each."""
+    if map_step:
+        nodes = time[0] + map_step * np.arange(np.ceil((time[-1] - time[0]) / map_step) + 2)
+        return nodes, np.diff(nodes, prepend=nodes[0]) * noisy
+    ends = np.unique(time)
+    if not noisy:
+        return ends, np.zeros(len(ends))
+    # Noise enters at the middle of each short stretch, which is right to second order.
+    pieces = np.ceil(np.diff(ends) / step * KICKS_PER_SAMPLE - 1e-6).astype(int).clip(1)
+    widths = np.repeat(np.diff(ends) / pieces, pieces)
+    nodes = np.concatenate([ends, ends[0] + np.cumsum(widths) - widths / 2])
+    order = np.argsort(nodes, kind="stable")
+    return nodes[order], np.append(np.zeros(len(ends)), widths)[order]

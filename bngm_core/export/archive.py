@@ -1,0 +1,254 @@
+"""Saved analyses: one zip of JSON and NumPy arrays, never pickle. docs/reference.md describes the format.
+
+Every key here is part of format 1. A later format must still read it, as tests/export/saved/ checks.
+"""
+
+import io
+import json
+import os
+import secrets
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, shown
+from bngm_core.methods.registry import make_options
+from bngm_core.model.fit import Fit, Noise
+from bngm_core.model.fit import Path as FittedPath
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.program import assemble
+from bngm_core.series.cells import file_name, read_bytes
+from bngm_core.series.series import Clock, Series
+from bngm_core.version import __version__
+
+FORMAT = 1
+INDEX = "analysis.json"
+MOST_PACKED, MOST_UNPACKED, MOST_INDEX = 500 << 20, 1000 << 20, 200 << 20
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The first fit is the main one. The dashboard adds the uploads and its settings, so that work can go on."""
+
+    fits: Sequence[Fit]
+    files: Sequence[tuple[str, bytes]] = ()
+    dashboard: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _describe(fit: Fit) -> dict[str, Any]:
+    series, growth, program = fit.series, fit.growth, fit.growth.program
+
+    def column(values: pd.Series) -> Any:
+        if values.dtype.kind in "iufbM":
+            return values.to_numpy()
+        codes, names = pd.factorize(values)
+        return {"codes": codes, "names": list(names)}
+
+    return {
+        "method": fit.method,
+        "options": fit.options,
+        "seed": fit.seed,
+        "seconds": fit.seconds,
+        "series": {
+            "clock": asdict(series.clock),
+            "labels": series.labels,
+            "run": series.run,
+            "observed": series.observed,
+            "values": series.values,
+            "species": series.species,
+            "traits": series.traits,
+            "drivers": series.drivers,
+            "replicates": series.replicates,
+            "notes": [asdict(note) for note in series.notes],
+            "files": series.files,
+            "choices": series.choices,
+            "derived": series.derived,
+        },
+        "program": {
+            "code": program.code,
+            "constants": program.constants,
+            "operands": program.operands,
+            "outputs": program.outputs,
+        },
+        "members": growth.members,
+        "centre": growth.centre,
+        "step": growth.step,
+        "wide": fit.wide,
+        "path": vars(fit.path),
+        "noise": fit.noise and vars(fit.noise),
+        "evidence": fit.evidence,
+        "extras": fit.extras,
+        "tables": {name: {key: column(table[key]) for key in table} for name, table in fit.tables.items()},
+        "notes": [asdict(note) for note in fit.notes],
+        "start": fit.start and _describe(fit.start),
+    }
+
+
+def _rebuild(saved: dict[str, Any]) -> Fit:
+    data, members, options = saved["series"], saved["members"], saved["options"]
+    names = {role: tuple(map(str, data[role])) for role in ("species", "traits", "drivers", "replicates", "files")}
+    series = Series(
+        Clock(**data["clock"]), data["labels"], data["run"], data["observed"], data["values"],
+        notes=tuple(Note(**note) for note in data["notes"]), choices=data["choices"], derived=data["derived"], **names,
+    )  # fmt: skip
+    # A saved file holds a model's text and a table's signs. A path in their place would be opened on a refit.
+    if "\n" not in options.get("model", "\n") or not isinstance(options.get("signs") or {}, dict):
+        raise ValueError("an option points outside the file")
+    program = assemble(**saved["program"], inputs=len(series.variables), parameters=members.shape[1])
+
+    def column(values: Any) -> Any:
+        return np.array(values["names"], object)[values["codes"]] if isinstance(values, dict) else values
+
+    fit = Fit(
+        series,
+        Growth(program, members, saved["centre"], float(saved["step"])),
+        FittedPath(**saved["path"]),
+        saved["evidence"],
+        {
+            name: pd.DataFrame({key: column(each) for key, each in table.items()})
+            for name, table in saved["tables"].items()
+        },
+        tuple(Note(**note) for note in saved["notes"]),
+        saved["wide"],
+        saved["noise"] and Noise(**saved["noise"]),
+        saved["extras"],
+        saved["start"] and _rebuild(saved["start"]),
+        saved["method"],
+        make_options(saved["method"], options).values(),
+        int(saved["seed"]),
+        float(saved["seconds"]),
+    )
+    _check_shapes(fit)
+    return fit
+
+
+def _check_shapes(fit: Fit) -> None:
+    series, size, count = fit.series, len(fit.series.targets), fit.growth.program.parameters
+    table = len(series.time), len(series.variables)
+    expected: list[tuple[Array, tuple[int, ...]]] = [(series.run, table[:1]), (fit.growth.program.outputs, (size,))]
+    expected += [(each, table) for each in (series.observed, series.values, *vars(fit.path).values())]
+    expected += [(each, (size, table[1])) for each in fit.evidence.values()]
+    expected += [(each.members[0], (count,)) for each in (fit.growth, fit.growth.central, fit.spread)]
+    if noise := fit.noise:
+        expected += [(each, (len(fit.growth), size)) for each in (noise.process, noise.shared, noise.error)]
+        expected.append((noise.last, (len(series.runs), size, size)))
+    ordered = series.run[0] == 0 and set(np.diff(series.run).tolist()) <= {0, 1}
+    if (
+        not ordered
+        or len(series.runs) != max(len(series.replicates), 1)
+        or any(array.shape != shape for array, shape in expected)
+    ):
+        raise ValueError("its arrays do not fit one another")
+
+
+def to_bytes(analysis: Analysis) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
+
+        def store(value: Any) -> Any:
+            if isinstance(value, bytes):
+                value = np.frombuffer(value, np.uint8)
+            if not isinstance(value, np.ndarray):
+                return (
+                    dict(value)
+                    if isinstance(value, Mapping)
+                    else value.item()
+                    if isinstance(value, np.number)
+                    else str(value)
+                )
+            name = f"arrays/{len(archive.namelist())}.npy"
+            with archive.open(name, "w") as file:
+                np.save(file, value, allow_pickle=False)
+            return {"$array": name}
+
+        index = {
+            "format": FORMAT,
+            "versions": {"bngm": __version__} | {name: version(name) for name in ("numpy", "scipy", "pandas", "numba")},
+            "fits": [_describe(fit) for fit in analysis.fits],
+            "files": analysis.files,
+            "dashboard": analysis.dashboard,
+        }
+        archive.writestr(INDEX, json.dumps(index, default=store))
+    return buffer.getvalue()
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    """The file is either whole or as it was."""
+    path = Path(path)
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"'{path}' cannot be written: {error.strerror}. Choose another place.") from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def _read_array(content: bytes) -> Array:
+    """From the bytes that are there, whatever size the header claims."""
+    file = io.BytesIO(content)
+    if np.lib.format.read_magic(file) != (1, 0):
+        raise ValueError("an array has an unknown header")
+    shape, fortran, kind = np.lib.format.read_array_header_1_0(file)
+    if kind.kind not in "iufbMU":
+        raise ValueError("an array holds objects")
+    return np.frombuffer(content, kind, offset=file.tell()).reshape(shape, order="F" if fortran else "C").copy("K")
+
+
+def read(source: Any) -> Analysis:
+    name, content = shown(file_name(source)), read_bytes(source, MOST_PACKED)
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if (
+                sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED
+                or archive.getinfo(INDEX).file_size > MOST_INDEX
+            ):
+                raise InputError(
+                    f"{name} is too large once unpacked (over {MOST_UNPACKED >> 20:,} MB). Save a smaller analysis."
+                )
+            text = archive.read(INDEX)
+            head = json.loads(text)
+            if head["format"] > FORMAT:
+                raise InputError(
+                    f"{name} was saved by the newer version {shown(head['versions']['bngm'])}. Upgrade to open it."
+                )
+            # Each array is read once, so a small file cannot fill the memory by naming one many times.
+            unread = set(archive.namelist())
+
+            def fetch(item: dict[str, Any]) -> Any:
+                if list(item) != ["$array"] or not isinstance(item["$array"], str):
+                    return item
+                unread.remove(item["$array"])
+                return _read_array(archive.read(item["$array"]))
+
+            index = json.loads(text, object_hook=fetch)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can fail in any of the readers' ways
+        raise _damaged(name, error) from None
+    try:
+        fits = [_rebuild(index["fits"][0]), *map(_rebuild, index["fits"][1:])]
+        return Analysis(
+            fits, [(str(each), array.tobytes()) for each, array in index["files"]], dict(index["dashboard"])
+        )
+    except Exception as error:
+        raise _damaged(name, error) from None
+
+
+def _damaged(name: str, error: Exception) -> InputError:
+    cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+    return InputError(
+        f"{name} is damaged, or is not a saved analysis: {cause[:200]}. Ask for the file again, or refit the data."
+    )

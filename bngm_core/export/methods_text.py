@@ -1,0 +1,145 @@
+"""A methods paragraph, written from the settings that a fit really used."""
+
+from bngm_core.errors import counted, listing
+from bngm_core.result import Result
+from bngm_core.version import __version__
+
+REFERENCES = {
+    "Bonnaffé & Coulson 2023": "Bonnaffé, W. & Coulson, T. (2023). Fast fitting of neural ordinary differential equations by "
+    "Bayesian neural gradient matching to infer ecological interactions from time series data. Methods in "
+    "Ecology and Evolution.",
+    "Bonnaffé et al. 2021": "Bonnaffé, W., Sheldon, B. C. & Coulson, T. (2021). Neural ordinary differential equations for "
+    "ecological and evolutionary time series analysis. Methods in Ecology and Evolution.",
+    "Boussange et al. 2022": "Boussange, V., Vilimelis-Aceituno, P. & Pellissier, L. (2022). Mini-batching ecological data to "
+    "improve ecosystem models with machine learning. bioRxiv.",
+    "Hairston et al. 2005": "Hairston, N. G., Ellner, S. P., Geber, M. A., Yoshida, T. & Fox, J. A. (2005). Rapid evolution and "
+    "the convergence of ecological and evolutionary time. Ecology Letters 8, 1114–1127.",
+    "Liao et al. 2020": "Liao, C., Xavier, J. B. & Zhu, Z. (2020). Enhanced inference of ecological networks by parameterizing "
+    "ensembles of population dynamics models constrained with prior knowledge. BMC Ecology 20, 3.",
+    "Sugihara 1994": "Sugihara, G. (1994). Nonlinear forecasting for the classification of natural time series. Philosophical "
+    "Transactions of the Royal Society A 348, 477–495.",
+}
+
+
+def _by_target(result: Result, table: str, column: str) -> str:
+    rows = result.details(table)
+    rows = rows[rows["chosen"]] if "chosen" in rows else rows
+    return listing(
+        [f"{value:g} for {name}" for name, value in zip(rows["target"], rows[column], strict=True)], 100, quote=False
+    )
+
+
+def _bngm(result: Result) -> str:
+    options = result.options
+    chosen = "set by hand" if "cross_validation" not in result.detail_names else "cross-validated on three blocks"
+    chosen += ", except where set by hand" * ("cross_validation" in result.detail_names and bool(options["prior_sd"]))
+    units = "a linear unit" + f" and ten {options['activation']} units" * (options["activation"] != "identity")
+    return (
+        f"Following Bayesian neural gradient matching (Bonnaffé & Coulson 2023), each series was interpolated by "
+        f"{options['interpolation_samples']} sinusoid networks, stopped early by cross-validation"
+        + f" (smoothness {options['smoothness']:+g})"
+        * bool(options["smoothness"])
+        + f", and per-capita growth was fitted to the interpolations by {options['process_samples']} networks of {units}. "
+        f"The prior's width was {chosen} ({_by_target(result, 'process', 'prior_sd')})."
+        + " The last third of each run was held out for testing." * options["hold_out"]
+        + " Inputs that did not improve the likelihood were dropped." * options["drop_inputs"]
+    )
+
+
+def _refined(result: Result) -> str:
+    shared = (
+        result._fit.noise is not None and abs(result._fit.noise.shared).mean() > 0.01 * result._fit.noise.process.mean()
+    )
+    return (
+        "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was "
+        "fitted to the raw "
+        "observations in a continuous-time state-space model of log density, with process noise and observation error "
+        f"estimated for each species{' and one process noise shared by all' * bool(shared)}. Growth was a sum "
+        "of linear, saturating "
+        "and pairwise terms under sparsity priors set by the evidence. The likelihood came from an iterated "
+        "Kalman filter, "
+        "and intervals from a Laplace approximation in which no link was shrunk."
+    )
+
+
+def _solved(result: Result) -> str:
+    options = result.options
+    model = {
+        "node": f"a network of {options.get('units')} sigmoid units on {'log ' * bool(options.get('log_inputs'))}densities (Bonnaffé et al. 2021)",
+        "ode2": "a second-order polynomial of all variables",
+        "mechanistic": "the expression given in the model file"
+        + ", with networks of five units for its neural terms" * ("neural_terms" in result.detail_names),
+    }[result.method]
+    pieces = (
+        f"in segments of about {options['segment_length']} samples with their own fitted starts (Boussange et al. 2022)"
+        if options["segment_length"]
+        else "as one trajectory for each run"
+    )
+    kind = (
+        options["ensemble"]
+        if options["ensemble"] != "automatic"
+        else "refit"
+        if result.method == "node" or "neural_terms" in result.detail_names
+        else "laplace"
+    )
+    ensemble = {
+        "refit": "refits to perturbed data",
+        "laplace": "draws from a Laplace approximation",
+        "rejection": "rejection samples around the best fit",
+    }[kind]
+    error = f"fixed at {options['error_sd']:g} sds" if options["error_sd"] else "estimated"
+    prior = (
+        f" The weights' prior sd was {options['prior_sd'] or 'set by the evidence'}." if "prior_sd" in options else ""
+    )
+    return (
+        f"Each species' per-capita growth was {model}. The system was solved {pieces} and fitted by least "
+        "squares on log "
+        f"densities, with the error's sd {error}.{prior} Uncertainty came from {len(result._fit.growth)} {ensemble}."
+    )
+
+
+def _glv(result: Result) -> str:
+    options, penalties = result.options, result.details("penalties")
+    return (
+        "A generalised Lotka-Volterra model (Liao et al. 2020) was fitted to the series"
+        + ", smoothed by empirical mode decomposition," * options["smooth"]
+        + f" by {options['estimator']} regression. Ridge penalties were {penalties.iloc[0, 0]:g} on growth rates and "
+        f"{penalties.iloc[0, 1]:g} on effects between "
+        f"species{', chosen on held-out samples' * (len(penalties) > 1)}. Of "
+        f"{options['members']} refits from log-normal perturbations (sd {options['perturbation']:g}), "
+        f"{result.details('members')['kept'][1:].sum()} with an sMAPE of at most {options['cutoff']:g} were "
+        "kept. The level of "
+        f"confidence for support was {options['confidence']:.0%}."
+    )
+
+
+def _smap(result: Result) -> str:
+    how = "chosen by leaving samples out" if result.options["locality"] is None else "set by hand"
+    return (
+        "Per-capita growth between successive samples was fitted by S-map (Sugihara 1994), with a ridge of "
+        f"{result.options['ridge']:g} "
+        f"and the locality {how} ({_by_target(result, 'locality', 'locality')}). Intervals came from "
+        f"{len(result._fit.growth)} wild bootstrap samples."
+    )
+
+
+def methods_paragraph(result: Result) -> tuple[str, list[str]]:
+    """The paragraph, and the references that it cites."""
+    series, options = result.series, result.options
+    fitted = {"bngm": _bngm, "refined": _refined, "glv": _glv, "smap": _smap}.get(result.method, _solved)(result)
+    sentences = [
+        f"We analysed {counted(int(series.sampled.sum()), 'sample')} of {listing(series.targets, 100, quote=False)}"
+        + f" in {counted(len(series.replicates), 'replicate')}" * bool(series.replicates)
+        + f", with {listing(series.drivers, 100, quote=False)} as input," * bool(series.drivers)
+        + f" using BNGM {__version__} (seed {result.seed}).",
+        *(note.text for note in series.notes if note.kind == "changed"),
+        fitted,
+        f"{counted(len(options['forbid']), 'link')} could not act." * bool(options["forbid"]),
+        "Signs were constrained by prior knowledge." * bool(options.get("signs")),
+        f"An effect is the derivative of a target's per-capita growth (per {series.time_unit}) by a source, and "
+        "a contribution is "
+        "an effect times the source's rate of change (Hairston et al. 2005). Intervals are 90%.",
+        result.support_rule,
+    ]
+    text = " ".join(filter(None, sentences))
+    return text, [reference for key, reference in REFERENCES.items() if key in text]

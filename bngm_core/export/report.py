@@ -1,0 +1,92 @@
+"""One HTML file that opens offline."""
+
+from collections.abc import Iterable, Iterator
+from html import escape
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from bngm_core.export.methods_text import methods_paragraph
+from bngm_core.export.reproduce import script
+from bngm_core.methods.registry import METHODS
+from bngm_core.plots.fits import trajectory_figure
+from bngm_core.plots.interactions import heat_map, leading_sources, target_figure
+from bngm_core.plots.network import network_figure
+from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
+from bngm_core.result import Result
+
+POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+STYLE = """
+body {font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 1000px; margin: 2em auto; padding: 0 1em}
+h2 {margin-top: 1.8em} figure {margin: 1.5em 0; break-inside: avoid} figcaption, small {color: #555; font-size: 14px}
+table {border-collapse: collapse; font-size: 13px} th, td {padding: 3px 9px; text-align: right; border-bottom: 1px solid #ddd}
+.wide, pre {overflow-x: auto} pre {background: #f5f5f5; padding: 1em} .warning {background: #fff6dd; padding: .8em 2em}
+@media print {button {display: none}}
+"""
+SAVE = f"""
+function save(id, format) {{
+  const plot = document.getElementById(id);
+  Plotly.downloadImage(plot, {{format, filename: id, width: {JOURNAL_WIDTH}, height: plot.layout.height, scale: format == 'png' ? {JOURNAL_SCALE} : 1}});
+}}"""
+
+
+def _list(lines: Iterable[str], kind: str = "") -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul class="{kind}">{items}</ul>' if items else ""
+
+
+def _table(table: pd.DataFrame) -> str:
+    cells = table.to_html(index=False, border=0, float_format="{:.3g}".format, na_rep="", escape=True)
+    return f'<div class="wide">{cells}</div>'
+
+
+def _figures(result: Result) -> Iterator[tuple[go.Figure, str]]:
+    series, run = result.series, f" Replicate {result.series.replicates[0]}." if result.series.replicates else ""
+    yield (
+        network_figure(result),
+        "Supported links. Width is the link's share of its target's contributions; squares are drivers.",
+    )
+    yield heat_map(result), f"Mean effects, per {series.time_unit} and per unit of the source. A star marks support."
+    yield heat_map(result, shares=True), "Shares of each target's contributions."
+    yield trajectory_figure(result, series.targets), f"Observed and fitted densities, with 90% intervals.{run}"
+    for target in series.targets:
+        caption = (
+            f"The growth of {target}, and the effects on it and contributions to it of its main sources, with 90% "
+            f"intervals.{run}"
+        )
+        yield target_figure(result, target, leading_sources(result, target)), caption
+
+
+def _figure(number: int, figure: go.Figure, caption: str) -> str:
+    name = f"figure-{number}"
+    plot = figure.update_layout(template="plotly_white").to_html(
+        config={"showSendToCloud": False, "displaylogo": False}, include_plotlyjs=False, full_html=False, div_id=name,
+        default_height=figure.layout.height,
+    )  # fmt: skip
+    buttons = " ".join(
+        f"<button onclick=\"save('{name}', '{kind}')\">{kind.upper()}</button>" for kind in ("svg", "png")
+    )
+    return f"<figure>{plot}<figcaption>Figure {number}. {escape(caption)} {buttons}</figcaption></figure>"
+
+
+def report_html(result: Result) -> str:
+    title, (paragraph, references) = f"Interactions in {', '.join(result.series.files)}", methods_paragraph(result)
+    figures = [_figure(k + 1, *each) for k, each in enumerate(_figures(result))]
+    links = result.interactions().drop(columns=["share_lower", "share_upper"])
+    own = [name for name in ("parameters", "noise", "process", "score") if name in result.detail_names]
+    parts = [
+        f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        f"<title>{escape(title)}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script><script>{SAVE}</script></head><body>",
+        f"<h1>{escape(title)}</h1><small>Method: {METHODS[result.method].title}</small>",
+        f"<h2>Findings</h2>{_list(result.summary())}<p>{escape(result.support_rule)}</p>",
+        _list((note.text for note in result.notes if note.kind == "warning"), "warning"),
+        *figures,
+        f"<h2>Tables</h2><h3>Interactions</h3>{_table(links)}<h3>Quality of the "
+        f"fit</h3>{_table(result.quality().rename(columns=lambda name: name.replace('_', ' ')))}",
+        *(f"<h3>{name.capitalize()}</h3>{_table(result.details(name))}" for name in own),
+        f"<h2>Notes on the data</h2>{_list(note.text for note in result.notes if note.kind != 'warning')}",
+        f"<h2>Methods</h2><p>{escape(paragraph)}</p>{_list(references)}",
+        f"<h2>Reproduce this</h2><pre>{escape(script(result))}</pre></body></html>",
+    ]
+    return "\n".join(parts)

@@ -1,0 +1,113 @@
+"""The Python script and the command that give a result again."""
+
+import pprint
+import shlex
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from bngm_core.export.tables import csv_bytes
+from bngm_core.flags import flag
+from bngm_core.methods.registry import METHODS
+from bngm_core.model.signs import sign_frame, sign_matrix
+from bngm_core.result import Result
+from bngm_core.series.cells import UNNAMED
+from bngm_core.version import __version__
+
+SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}
+
+
+def _plain(value: Any) -> Any:
+    """As literals that Python reads back without imports."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return (
+        value
+        if value is None or type(value) in (bool, int, float, str)
+        else float(value)
+        if isinstance(value, float)
+        else str(value)
+    )
+
+
+def changed_options(result: Result) -> dict[str, Any]:
+    defaults = {spec.name: spec.default for spec in fields(METHODS[result.method].options)}
+    return _plain({name: value for name, value in result.options.items() if value != defaults[name]})
+
+
+def _files(result: Result) -> list[str]:
+    return ["data.csv" if name == UNNAMED else name for name in result.series.files] or ["data.csv"]
+
+
+def script(result: Result) -> str:
+    def call(function: str, first: str, arguments: Mapping[str, Any]) -> str:
+        lines = [
+            first,
+            *(
+                f"{name}={pprint.pformat(value, width=100, sort_dicts=False)}"
+                for name, value in arguments.items()
+                if name.isidentifier()
+            ),
+        ]
+        return (
+            f"bngm_core.{function}(\n"
+            + "".join("    " + line.replace("\n", "\n        ") + ",\n" for line in lines)
+            + ")"
+        )
+
+    files = _files(result)
+    reading = call("read_series", repr(files[0] if len(files) == 1 else files), _plain(result.series.choices))
+    fitting = call("fit", "series", {"method": result.method, "seed": result.seed, **changed_options(result)})
+    writes = "".join(
+        f'result.{name}().to_csv("{name}.csv", index=False)\n' for name in ("interactions", "effects", "contributions")
+    )
+    return (
+        f"# Written by BNGM {__version__}. Run it in the folder that holds the data.\nimport bngm_core\n\nseries = "
+        f"{reading}\nresult = {fitting}\n{writes}"
+    )
+
+
+def _flags(name: str, value: Any) -> list[str]:
+    """With an equals sign where there can be one, so that a value may begin with a dash."""
+    if name in SIDE_FILES:
+        return [f"{flag(name)}={SIDE_FILES[name]}"]
+    if isinstance(value, bool):
+        return [flag(name if value else f"no_{name}")]
+    if name == "window":
+        return [flag(name), *("" if end is None else str(end) for end in value)]
+    if name == "forbid":
+        return [word for pair in value for word in (flag(name), *pair)]
+    if isinstance(value, dict):
+        value = [
+            f"{key}={each}" for key, many in value.items() for each in (many if isinstance(many, list) else [many])
+        ]
+    return [
+        f"{flag(name)}={'tab' if each == chr(9) else each}" for each in (value if isinstance(value, list) else [value])
+    ]
+
+
+def command(result: Result) -> str:
+    settings = {
+        **_plain(result.series.choices),
+        "method": result.method,
+        "seed": result.seed,
+        **changed_options(result),
+    }
+    words = [word for name, value in settings.items() for word in _flags(name, value)]
+    files = [f"./{name}" if name.startswith("-") else name for name in _files(result)]
+    return shlex.join(["bngm", "fit", *files, "--out", "results", *words])
+
+
+def side_files(result: Result) -> dict[str, bytes]:
+    """The files that the command needs besides the data."""
+    files = {}
+    if model := result.options.get("model"):
+        files[SIDE_FILES["model"]] = model.encode()
+    if signs := result.options.get("signs"):
+        series = result.series.columns([name for name in result.series.variables if name not in result.series.derived])
+        files[SIDE_FILES["signs"]] = csv_bytes(
+            sign_frame(sign_matrix(signs, result.series)[:, [*range(len(series.variables)), -1]], series).reset_index()
+        )
+    return files

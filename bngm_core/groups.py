@@ -1,0 +1,144 @@
+"""Fitting many series, one for each site or other group, through any `concurrent.futures` executor."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.network import agreement
+from bngm_core.errors import InputError
+from bngm_core.export.archive import write_atomically
+from bngm_core.export.tables import csv_bytes
+from bngm_core.fitting import options_within, run
+from bngm_core.methods.registry import DEFAULT, make_options
+from bngm_core.numerics.work import Progress, cores
+from bngm_core.series.read import make_choices, read_groups
+from bngm_core.series.series import Series
+from bngm_core.version import __version__
+
+Outcome = dict[str, Any]  # plain data, so that it crosses processes and is kept as JSON
+
+
+@dataclass(frozen=True, eq=False)
+class GroupTables:
+    interactions: pd.DataFrame  # every group's, with the columns `group` and `method`
+    summary: pd.DataFrame  # for each link, in how many groups it is supported with each sign
+    notes: pd.DataFrame
+    failures: pd.DataFrame
+
+
+def fit_one(series: Series, method: str, seed: int, options: dict[str, Any]) -> Outcome:
+    try:
+        result = run(series, method, seed, options_within(series, options), Progress())
+    except InputError as error:
+        return {"error": str(error)}
+    links = result.interactions().assign(method=result.method)
+    return {"links": links.to_dict("list"), "notes": [[note.kind, note.text] for note in result.notes]}
+
+
+def _fingerprint(series: Series, *settings: Any) -> str:
+    described = repr((__version__, series.variables, series.species, series.clock, series.notes, settings)).encode()
+    return hashlib.sha256(
+        b"".join(
+            [described, series.time.tobytes(), series.run.tobytes(), np.ascontiguousarray(series.values).tobytes()]
+        )
+    ).hexdigest()[:32]
+
+
+def _kept(path: Path | None) -> Outcome | None:
+    try:
+        return json.loads(path.read_bytes()) if path else None
+    except (OSError, ValueError):
+        return None
+
+
+def fit_groups(
+    source: Any,
+    by: str | Sequence[str],
+    method: str = DEFAULT,
+    seed: int = 0,
+    *,
+    choices: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    **options: Any,
+) -> GroupTables:
+    """Fit each group of rows on its own. `choices` are those of `read_series`.
+
+    A group that fails is listed in `failures`, and the others are kept. With `out`, the tables are written there and
+    each group is kept as it ends, so that the same call resumes an interrupted run.
+    """
+    options, choices = make_options(method, options).values(), dict(choices or {})
+    driver_file = choices.pop("driver_file", None)
+    groups = read_groups(source, by, make_choices(choices), driver_file)
+    folder = None if out is None else Path(out) / "groups"
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+    outcomes: dict[str, Outcome] = {}
+    for name, outcome in _outcomes(groups, (method, seed, options), folder, executor):
+        outcomes[name] = outcome
+        Progress(progress, label=f"Group {len(outcomes)} of {len(groups)}").at(len(outcomes) / len(groups))
+    tables = _combine({name: outcomes[name] for name in groups}, method)
+    for name, table in vars(tables).items() if folder else ():
+        write_atomically(Path(str(out)) / f"{name}.csv", csv_bytes(table, mark=False))
+    return tables
+
+
+def _outcomes(
+    groups: Mapping[str, Series | InputError],
+    settings: tuple[str, int, dict[str, Any]],
+    folder: Path | None,
+    executor: Executor | None,
+) -> Iterator[tuple[str, Outcome]]:
+    with ExitStack() as stack:
+        pool, waiting = executor or stack.enter_context(ThreadPoolExecutor(cores())), {}
+        for name, series in groups.items():
+            if isinstance(series, InputError):
+                yield name, {"error": str(series)}
+                continue
+            path = folder and folder / f"{_fingerprint(series, settings)}.json"
+            if kept := _kept(path):
+                yield name, kept
+                continue
+            # A copy, without the arrays that the series has cached.
+            future = pool.submit(fit_one, replace(series), *settings)
+            stack.callback(future.cancel)
+            waiting[future] = name, path
+        for future in as_completed(waiting):
+            name, path = waiting[future]
+            try:
+                outcome = future.result()
+            except Exception as error:  # a lost worker or a fault of ours; not kept, so that a rerun tries again
+                outcome = {
+                    "error": f"The fit broke off ({type(error).__name__}: {error}). Run the same command to try again."
+                }
+            if path and "error" not in outcome:
+                write_atomically(path, json.dumps(outcome).encode())
+            yield name, outcome
+
+
+def _combine(outcomes: Mapping[str, Outcome], method: str) -> GroupTables:
+    failures = pd.DataFrame(
+        [(name, each["error"]) for name, each in outcomes.items() if "error" in each], columns=["group", "error"]
+    )
+    links = {name: pd.DataFrame(each["links"]) for name, each in outcomes.items() if "links" in each}
+    if not links:
+        raise InputError(f"No group could be fitted. The first, '{failures['group'][0]}': {failures['error'][0]}")
+    notes = pd.DataFrame(
+        [(name, *note) for name in links for note in outcomes[name]["notes"]], columns=["group", "kind", "note"]
+    )
+    # A group whose refinement failed has BNGM's links, which must not be counted with the others.
+    counted = {name: table for name, table in links.items() if table["method"][0] == method}
+    summary = agreement(counted) if counted else agreement(links).head(0)
+    return GroupTables(
+        pd.concat(links, names=["group", None]).reset_index(level=0).reset_index(drop=True), summary, notes, failures
+    )

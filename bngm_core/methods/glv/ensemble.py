@@ -1,0 +1,132 @@
+"""The best fit, its perturbed refits, and how sure each is of each coefficient."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bngm_core.errors import InputError
+from bngm_core.methods.glv import estimators
+from bngm_core.methods.glv.estimators import PENALTIES, Community
+from bngm_core.methods.glv.options import GlvOptions
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.work import Progress
+from bngm_core.solver_fit.ensembles import inflation
+from bngm_core.solver_fit.problem import Problem
+from bngm_core.solver_fit.search import covariance
+
+NEAR_TIE = 1.25
+# Refits stop at a relative gain of 1e-3, so their solves need not be finer than this.
+ROUGH = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The best fit first."""
+
+    unknowns: Array  # (member, unknown)
+    errors: Array  # (member, coefficient) standard errors
+    smape: Array  # (member,)
+
+    def kept(self, cutoff: float) -> Array:
+        """The best fit always is, so that there is an answer."""
+        return (self.smape <= cutoff) | (np.arange(len(self.smape)) == 0)
+
+
+def simulated(problem: Problem, unknowns: Array) -> Array:
+    """(row, target) densities."""
+    states = problem.segments.to_rows(problem.solve(unknowns).states)
+    return problem.segments.series.from_log(np.minimum(states, problem.system.ceiling))
+
+
+def smape(observed: Array, fitted: Array) -> float:
+    return float(np.nanmean(np.abs(observed - fitted) / (np.abs(observed) + np.abs(fitted) + 1e-300)))
+
+
+def freedom(problem: Problem) -> int:
+    return max(int(np.isfinite(problem.observed).sum()) - len(problem.bounds[0]), 1)
+
+
+def confidence(estimates: Array, errors: Array, degrees: int) -> Array:
+    """One minus the p value of the t test against zero."""
+    return 2 * special.stdtr(degrees, np.abs(estimates) / errors) - 1
+
+
+def against_raw(problem: Problem) -> Problem:
+    """Errors are judged against the raw series: smoothing has hidden part of the noise, not removed it."""
+    raw = problem.segments.series.values[:, : problem.observed.shape[1]]
+    return replace(problem, observed=np.where(np.isfinite(problem.observed), raw, np.nan))
+
+
+def error_scale(raw: Problem, unknowns: Array) -> float:
+    found = raw.residuals(unknowns)
+    return (
+        np.inf
+        if found is None
+        else float(np.sqrt((found.values**2).sum() / freedom(raw) + 1e-8) * inflation(raw, unknowns))
+    )
+
+
+def best_fit(community: Community, problem: Problem, estimator: str, progress: Progress) -> Array:
+    start = estimators.linear(community, problem)
+    if estimator == "linear":
+        return start
+    if estimator == "non-linear":
+        return estimators.non_linear(problem, start, progress)
+    starts = (start, estimators.piecewise(problem, start, progress))
+    return min((estimators.latent_gradient(community, problem, each, progress) for each in starts), key=problem.cost)
+
+
+def choose_penalties(community: Community, options: GlvOptions, progress: Progress) -> pd.DataFrame:
+    """Each pair's error on every fifth sample, when fitted to the others. The chosen pair comes first."""
+    pairs = list(
+        product(
+            *(PENALTIES if given is None else [given] for given in (options.growth_penalty, options.effect_penalty))
+        )
+    )
+    if len(pairs) == 1 or options.estimator == "linear":
+        return pd.DataFrame([(*pairs[0], np.nan)], columns=["growth_penalty", "effect_penalty", "held_out_error"])
+    series = community.series
+    out = np.concatenate([np.arange(rows.stop - rows.start) % 5 == 3 for rows in series.runs])
+    out[[rows.stop - 1 for rows in series.runs]] = False
+    trained = replace(community, values=np.where(out[:, None], np.nan, community.values))
+
+    def error(pair: tuple[float, float]) -> float:
+        problem = replace(trained.problem(*pair), tolerance=ROUGH)
+        with np.errstate(all="ignore"):
+            start = estimators.piecewise(problem, estimators.linear(trained, problem), progress)
+            fitted = simulated(problem, estimators.non_linear(problem, start, progress, 30, 1e-3))
+        return float(np.nansum(((fitted - community.values) / problem.error_sd)[out] ** 2))
+
+    table = pd.DataFrame(pairs, columns=["growth_penalty", "effect_penalty"]).assign(
+        held_out_error=progress.map(error, pairs)
+    )
+    # The errors are noisy, and smoothing leaks the held-out samples, so near-ties go to the stronger penalty.
+    near = table["held_out_error"] <= NEAR_TIE * table["held_out_error"].min()
+    return table.iloc[np.lexsort((-table["growth_penalty"], -table["effect_penalty"], ~near))].reset_index(drop=True)
+
+
+def perturbed_refits(problem: Problem, best: Array, options: GlvOptions, seed: int, progress: Progress) -> Members:
+    raw, rough, count = against_raw(problem), replace(problem, tolerance=ROUGH), problem.count
+
+    def member(k: int) -> tuple[Array, Array, float]:
+        point = best.copy()
+        with np.errstate(all="ignore"):
+            if k:
+                point[:count] *= np.exp(
+                    options.perturbation * np.random.default_rng([seed, 13, k]).standard_normal(count)
+                )
+                point = estimators.non_linear(rough, point, progress, 30, 1e-3)
+            local = problem.local(point)
+            if not np.isfinite(local.cost):
+                return point, np.full(count, np.inf), 1.0
+            errors = np.sqrt(np.diag(covariance(local.hessian)))[:count] * error_scale(raw, point)
+            return point, errors, smape(problem.observed, simulated(problem, point))
+
+    if not np.isfinite(problem.cost(best)):
+        raise InputError(
+            f"The {options.estimator} regression gives a model that explodes. Use the latent gradient one.", "estimator"
+        )
+    return Members(*map(np.array, zip(*progress.map(member, range(options.members + 1)), strict=True)))

@@ -1,0 +1,196 @@
+"""The one integrator: Dormand-Prince 5(4) with error control, for growth programs, with exact sensitivities.
+
+The state is log density for the species, which come first, and the plain value for traits. A species at minus
+infinity is absent and stays so. Sensitivities ride along on the state's steps, so they are the derivatives of the
+very solution that is returned.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bngm_core.numerics.arrays import Array, writable
+from bngm_core.numerics.compiled import inner, kernel
+from bngm_core.numerics.program import Program, backward, forward
+
+NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+TABLEAU = np.array(
+    [
+        [0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+
+
+class Forcing(NamedTuple):
+    """Drivers as a cubic between each pair of knots, held level beyond them."""
+
+    knots: Array
+    cubics: Array  # (interval, driver, power), in the share of the interval that has passed
+
+
+def forcing_from(knots: Array, values: Callable[[Array], Array]) -> Forcing:
+    """`values` gives (time, driver). It is matched exactly if it is a cubic between knots."""
+    shares = np.array([0.03, 0.3, 0.7, 0.97])
+    samples = values((knots[:-1, None] + np.diff(knots)[:, None] * shares).ravel())
+    cubics = (
+        samples.reshape(len(knots) - 1, 4, samples.shape[1]).mT @ np.linalg.inv(np.vander(shares, increasing=True)).T
+    )
+    return Forcing(writable(knots), writable(cubics))
+
+
+class System(NamedTuple):
+    program: Program
+    species: int
+    scale: Array  # (state,) what the tolerance is relative to
+    ceiling: Array  # (state,) beyond which a solution has exploded
+    removal: Array  # (3, state): per capita, as an amount, and the density at which the amount is half met
+    tolerance: float  # infinite for a map, which takes one plain step from each time to the next
+    budget: int  # steps for each solution
+
+
+@inner
+def _slope(
+    system: System, forcing: Forcing, parameters: Array, time: float, y: Array, out: Array, values: Array, slopes: Array
+) -> None:
+    """`y` and `out` hold the state, then a row of sensitivities for each state."""
+    program, size = system.program, len(system.scale)
+    columns = len(y) // size - 1
+    for i in range(size):
+        values[i] = np.exp(y[i]) if i < system.species else y[i]
+    if program.inputs > size:
+        low, high = 0, len(forcing.knots) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if forcing.knots[middle] <= time else (low, middle)
+        x = min(max((time - forcing.knots[low]) / (forcing.knots[high] - forcing.knots[low]), 0.0), 1.0)
+        for k in range(program.inputs - size):
+            c = forcing.cubics[low, k]
+            values[size + k] = ((c[3] * x + c[2]) * x + c[1]) * x + c[0]
+    forward(program, parameters, values)
+    for k in range(len(out)):
+        out[k] = 0.0
+    for i in range(size):
+        if y[i] == -np.inf:
+            continue
+        out[i] = values[program.outputs[i]] - system.removal[0, i]
+        if system.removal[1, i]:
+            out[i] -= system.removal[1, i] / (values[i] + system.removal[2, i])
+        if columns:
+            row = out[size + i * columns : size + (i + 1) * columns]
+            backward(program, parameters, values, i, slopes, row)
+            for j in range(size):
+                factor = slopes[j] * values[j] if j < system.species else slopes[j]
+                if factor != 0.0 and y[j] != -np.inf:
+                    other = y[size + j * columns : size + (j + 1) * columns]
+                    for k in range(columns):
+                        row[k] += factor * other[k]
+
+
+@inner
+def _try_step(
+    system: System, forcing: Forcing, parameters: Array, time: float, h: float, y: Array, trial: Array, stages: Array,
+    values: Array, slopes: Array,
+) -> float:  # fmt: skip
+    """Put the next state in `trial`, and return its error as a share of the tolerance."""
+    is_map = system.tolerance == np.inf
+    for stage in range(6 if is_map else 1, 7):
+        for k in range(len(y)):
+            trial[k] = y[k]
+        for earlier in range(1 if is_map else stage):
+            weight, rates = h if is_map else h * TABLEAU[stage, earlier], stages[earlier]
+            for k in range(len(y)):
+                trial[k] += weight * rates[k]
+        _slope(system, forcing, parameters, time + NODES[stage] * h, trial, stages[stage], values, slopes)
+    squares = 0.0
+    for i in range(len(system.scale)):
+        error = 0.0
+        for stage in range(7):
+            error += ERROR[stage] * stages[stage, i]
+        squares += (h * error / (system.tolerance * system.scale[i])) ** 2
+    return np.sqrt(squares / len(system.scale))
+
+
+@kernel
+def _solve(
+    system: System, forcing: Forcing, members: Array, starts: Array, times: Array, edges: Array, kicks: Array,
+    out: Array, reached: Array,
+) -> None:  # fmt: skip
+    size, length = len(system.scale), out.shape[1]
+    columns, registers = length // size - 1, system.program.inputs + len(system.program.code)
+    y, trial, stages = np.zeros(length), np.zeros(length), np.zeros((7, length))
+    values, slopes = np.zeros(registers), np.zeros(registers)
+    for task in range(len(starts)):
+        parameters, time = members[task % len(members)], times[edges[task]]
+        for k in range(length):
+            y[k] = starts[task, k] if k < size else 0.0
+        for i in range(size if columns else 0):
+            y[size + (i + 1) * columns - size + i] = 1.0
+        h, steps, going, fresh = np.inf, 0, True, True
+        for point in range(edges[task], edges[task + 1]):
+            while going and time < times[point]:
+                if fresh:
+                    _slope(system, forcing, parameters, time, y, stages[0], values, slopes)
+                last = h * 1.01 >= times[point] - time or system.tolerance == np.inf
+                taken = times[point] - time if last else h
+                error = _try_step(system, forcing, parameters, time, taken, y, trial, stages, values, slopes)
+                steps, fresh = steps + 1, False
+                if error <= 1:
+                    time = times[point] if last else time + taken
+                    for k in range(length):
+                        y[k], stages[0, k] = trial[k], stages[6, k]
+                    for i in range(size):
+                        going = going and (y[i] if i < system.species else abs(y[i])) < system.ceiling[i]
+                proposed = taken * (min(0.9 * (error + 1e-30) ** -0.2, 5.0) if error < 1e3 else 0.2)
+                h = max(h, proposed) if last and error <= 1 and h < np.inf else proposed
+                going = going and steps < system.budget
+            reached[task] += going
+            for i in range(size if going and len(kicks) else 0):
+                y[i] += kicks[point, i]
+                fresh = True
+            for k in range(length):
+                out[point, k] = y[k]
+
+
+class Solution(NamedTuple):
+    states: Array  # (point, state). A solution that was stopped stays where it was
+    sensitivities: Array  # (point, state, parameter + state): by the parameters, then by the start
+    reached: Array  # (task,) how many of its times each solution reached
+
+
+def solve(
+    system: System, forcing: Forcing, members: Array, starts: Array, times: Array, edges: Array,
+    kicks: Array | None = None, sensitivities: bool = False,
+) -> Solution:  # fmt: skip
+    """Task k runs from `starts[k]` through the rising `times[edges[k]:edges[k + 1]]`, under member k (cyclically).
+
+    `kicks`, (point, state), are added to the state on reaching each time.
+    """
+    size, program = len(system.scale), system.program
+    fitting = (
+        members.shape[1] == program.parameters and starts.shape == (len(edges) - 1, size) and edges[-1] == len(times)
+    )
+    if not fitting or len(program.outputs) != size or forcing.cubics.shape[1] != program.inputs - size:
+        raise ValueError("the arrays do not fit the system")
+    columns = (program.parameters + size) * sensitivities
+    out, reached = np.empty((len(times), size * (1 + columns))), np.zeros(len(starts), np.int64)
+    nudges = np.zeros((0, size)) if kicks is None else writable(kicks)
+    _solve(
+        system,
+        forcing,
+        writable(members),
+        writable(starts),
+        writable(times),
+        writable(edges, np.int64),
+        nudges,
+        out,
+        reached,
+    )
+    return Solution(out[:, :size], out[:, size:].reshape(len(times), size, columns), reached)

@@ -1,0 +1,81 @@
+"""Levenberg-Marquardt with bounds, for problems whose evaluation can fail."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bngm_core.numerics.arrays import Array
+
+
+class Local(NamedTuple):
+    """Half the sum of squares, its gradient, and the Gauss-Newton Hessian."""
+
+    cost: float
+    gradient: Array
+    hessian: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    point: Array
+    local: Local
+    costs: list[float]  # at the start, and after each accepted step
+    converged: bool
+
+
+def minimise(
+    cost: Callable[[Array], float], local: Callable[[Array], Local], start: Array, bounds: tuple[Array, Array],
+    steps: int = 100, tolerance: float = 1e-6, check: Callable[[], None] = lambda: None,
+) -> Minimum:  # fmt: skip
+    """A trial whose cost is not finite is a rejected step. Stops once a step gains less than `tolerance` of the cost."""
+    point = np.clip(start, *bounds)
+    here, damping, growth, scale = local(point), 1e-3, 2.0, np.zeros(len(point))
+    costs = [here.cost]
+    if not np.isfinite(here.cost):
+        return Minimum(point, here, costs, False)
+    for _ in range(3 * steps):
+        check()
+        scale = np.maximum(scale / 2, np.diag(here.hessian))
+        pressed = ((point <= bounds[0]) & (here.gradient > 0)) | ((point >= bounds[1]) & (here.gradient < 0))
+        move = _bounded_move(here, damping * scale, ~pressed & (scale > 0), bounds[0] - point, bounds[1] - point)
+        promised = -move @ (here.gradient + here.hessian @ move / 2)
+        trial = np.clip(point + move, *bounds)
+        gained = here.cost - cost(trial) if promised > 0 else -1.0
+        there = local(trial) if gained > 0 else None
+        if there is None or not np.isfinite(there.cost):
+            damping, growth = damping * growth, growth * 2
+            if damping > 1e10 or 0 <= promised < 1e-3 * tolerance * here.cost:
+                return Minimum(point, here, costs, True)
+            continue
+        # Nielsen's rule: trust the quadratic more the better it foretold the gain.
+        damping, growth = max(damping * max(1 / 3, 1 - (2 * min(gained / promised, 1) - 1) ** 3), 1e-12), 2.0
+        point, here = trial, there
+        costs.append(here.cost)
+        if max(gained, promised) < tolerance * here.cost and damping < 1:
+            return Minimum(point, here, costs, True)
+        if len(costs) > steps:
+            break
+    return Minimum(point, here, costs, False)
+
+
+def _bounded_move(here: Local, damping: Array, free: Array, least: Array, most: Array) -> Array:
+    """The damped step. Parameters that would cross a bound are put on it, and the others are solved for again."""
+    move = np.zeros(len(free))
+    for _ in range(4):
+        places = np.flatnonzero(free)
+        if not len(places):
+            break
+        move[places] = 0.0
+        matrix = here.hessian[places][:, places] + np.diag(damping[places])
+        _, solved, failed = linalg.lapack.dposv(matrix, -(here.gradient + here.hessian @ move)[places])
+        if failed:
+            return np.full(len(free), np.nan)
+        move[places] = solved
+        crossing = (move < least) | (move > most)
+        move, free = np.clip(move, least, most), free & ~crossing
+        if not crossing.any():
+            break
+    return move

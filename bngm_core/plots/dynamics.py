@@ -1,0 +1,185 @@
+"""Figures of the fitted system: phase planes, response curves and stability."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from bngm_core.analysis.surfaces import GRID
+from bngm_core.numerics.arrays import Array
+from bngm_core.plots.style import (
+    DIVERGING,
+    NEUTRAL,
+    POSITIVE,
+    add_band,
+    add_dots,
+    cell,
+    colour,
+    faint,
+    framed,
+    of_run,
+    panels,
+    rate_name,
+    text,
+    thinned,
+)
+from bngm_core.result import Result
+from bngm_core.series.series import Series
+
+REGIONS = ["#d55e00", "#009e73", "#e6c200", "#2b83c6"]
+
+
+def _surface(plane: pd.DataFrame, target: str) -> dict[str, Array]:
+    own = plane[plane["target"] == target]
+    x, y, z = (own[name].to_numpy().reshape(GRID, GRID) for name in ("x", "y", "growth"))
+    return {"x": x[0], "y": y[:, 0], "z": z}
+
+
+def _nullcline(surface: dict[str, Array], shade: str, name: str, legend: bool) -> go.Contour:
+    return go.Contour(
+        **surface, contours={"start": 0, "end": 0, "size": 1, "coloring": "none"}, line={"color": shade, "width": 3},
+        name=name, showlegend=legend, showscale=False, hoverinfo="skip", autocontour=False,
+    )  # fmt: skip
+
+
+def _observations(series: Series, x: str, y: str) -> pd.DataFrame:
+    return pd.DataFrame(series.observed[:, [series.variables.index(x), series.variables.index(y)]], columns=["x", "y"])
+
+
+def surface_figure(result: Result, plane: pd.DataFrame, x: str, y: str) -> go.Figure:
+    """The growth of each of the two that is a target. The line is where it is zero."""
+    series = result.series
+    targets = [name for name in (x, y) if name in series.targets] or series.targets[:2]
+    figure = panels(
+        [f"{rate_name(series, name).capitalize()} of {text(name, 30)}" for name in targets], len(targets), 340
+    )
+    for k, name in enumerate(targets):
+        surface, place = _surface(plane, name), cell(k, len(targets))
+        limit = float(np.nanquantile(np.abs(surface["z"]), 0.95)) or 1.0
+        contours = {"showlabels": True, "labelfont": {"color": "#333"}}
+        figure.add_contour(
+            **surface,
+            colorscale=DIVERGING,
+            zmin=-limit,
+            zmax=limit,
+            showscale=False,
+            contours=contours,
+            line_width=0.3,
+            name="growth",
+            **place,
+        )
+        figure.add_trace(_nullcline(surface, "#222", "no growth", False), **place)
+        add_dots(figure, _observations(series, x, y), "y", "observed", place, x="x")
+        figure.update_xaxes(title_text=text(x), range=surface["x"][[0, -1]], **place).update_yaxes(
+            title_text=text(y), range=surface["y"][[0, -1]], **place
+        )
+    return figure
+
+
+def phase_figure(result: Result, plane: pd.DataFrame, x: str, y: str, equilibria: pd.DataFrame) -> go.Figure:
+    """Regions of growth and decline, nullclines, the flow, the observations and the equilibria."""
+    series, figure = result.series, go.Figure()
+    grid = _surface(plane, series.targets[0])
+    surfaces = {name: _surface(plane, name) for name in (x, y) if name in series.targets}
+    rates = [surfaces[name]["z"] if name in surfaces else 0 * grid["z"] for name in (x, y)]
+    regions = (rates[0] > 0) + 2 * (rates[1] > 0)
+    scale = [[(k + side) / 4, faint(shade, 0.16)] for k, shade in enumerate(REGIONS) for side in (0, 1)]
+    figure.add_heatmap(
+        x=grid["x"], y=grid["y"], z=regions, zmin=-0.5, zmax=3.5, colorscale=scale, showscale=False, hoverinfo="skip"
+    )
+    for k in np.unique(regions):
+        words = [
+            f"{text(name, 18)} {'grows' if k & bit else 'declines'}"
+            for name, bit in ((x, 1), (y, 2))
+            if name in surfaces
+        ]
+        marker = {"symbol": "square", "size": 13, "color": faint(REGIONS[k], 0.35)}
+        figure.add_scatter(
+            x=[None], y=[None], mode="markers", marker=marker, name=", ".join(words), showlegend=bool(words)
+        )
+    figure.add_traces(
+        [_nullcline(each, colour(series, name), f"{text(name, 24)} steady", True) for name, each in surfaces.items()]
+    )
+
+    every = slice(2, None, 4)
+    at = np.array(np.meshgrid(grid["x"], grid["y"]))[:, every, every].reshape(2, -1)
+    spans = np.array([np.ptp(grid["x"]), np.ptp(grid["y"])])[:, None]
+    flow = (
+        np.array(
+            [
+                rate[every, every].ravel() * (at[k] if name in series.species else 1)
+                for k, (rate, name) in enumerate(zip(rates, (x, y), strict=True))
+            ]
+        )
+        / spans
+    )
+    tips = at + flow / (np.hypot(*flow) + 1e-300) * spans * 0.04
+    arrows = np.stack([at, tips, np.full(at.shape, np.nan)], axis=-1).reshape(2, -1)
+    marker = {
+        "symbol": "arrow",
+        "angleref": "previous",
+        "size": np.tile([0, 8, 0], at.shape[1]),
+        "color": NEUTRAL,
+        "line_width": 0,
+    }
+    figure.add_scatter(
+        x=arrows[0],
+        y=arrows[1],
+        mode="lines+markers",
+        marker=marker,
+        line={"color": NEUTRAL, "width": 1},
+        hoverinfo="skip",
+        showlegend=False,
+    )
+
+    seen = thinned(_observations(series, x, y))
+    figure.add_scatter(
+        x=seen["x"], y=seen["y"], mode="markers", marker={"color": "#8f6bc9", "size": 6}, name="observed"
+    )
+    if len(surfaces) == 2:
+        inner = equilibria[(equilibria[list(series.species)] > 0).all(axis=1)]
+        marker = {"symbol": "star", "size": 18, "color": "#d62728", "line": {"color": "white", "width": 1}}
+        figure.add_scatter(x=inner[x], y=inner[y], mode="markers", marker=marker, name="equilibrium")
+    figure.update_xaxes(title_text=text(x), range=grid["x"][[0, -1]], showgrid=False)
+    figure.update_yaxes(title_text=text(y), range=grid["y"][[0, -1]], showgrid=False)
+    return framed(figure, 520).update_layout(legend={"orientation": "v", "x": 1.02, "y": 1}, margin_t=25)
+
+
+def curves_figure(series: Series, curves: Sequence[tuple[str, str, pd.DataFrame]], y_title: str) -> go.Figure:
+    """Curves with bands, each (title, source, table), over a rug of the source's observed values."""
+    columns = min(len(curves), 3)
+    figure = panels([text(title, 50) if title else "" for title, _, _ in curves], columns, 300)
+    for k, (_, source, curve) in enumerate(curves):
+        place = cell(k, columns)
+        add_band(figure, curve, colour(series, source), text(source), place, x="value")
+        seen = thinned(pd.DataFrame({"x": series.observed[:, series.variables.index(source)]}).dropna())["x"]
+        marker = {"symbol": "line-ns-open", "color": NEUTRAL, "size": 9}
+        figure.add_scatter(
+            x=seen,
+            y=np.full(len(seen), curve["lower"].min()),
+            mode="markers",
+            marker=marker,
+            hoverinfo="skip",
+            showlegend=False,
+            **place,
+        )
+        figure.update_xaxes(title_text=text(source, 40), **place).update_yaxes(
+            title_text=y_title if k % columns == 0 else None, zeroline=True, **place
+        )
+    return figure
+
+
+def response_figure(result: Result, target: str, sources: Sequence[str], held: Mapping[str, float]) -> go.Figure:
+    series = result.series
+    curves = [("", source, result.response(target, source, held)) for source in sources]
+    return curves_figure(series, curves, f"{rate_name(series, target)} of {text(target, 20)}")
+
+
+def stability_figure(series: Series, table: pd.DataFrame, replicate: str | None) -> go.Figure:
+    figure = panels([""], 1, 280)
+    add_band(figure, of_run(table, replicate), POSITIVE, "leading eigenvalue", cell(0, 1))
+    figure.add_hline(0, line={"color": NEUTRAL, "dash": "dash"})
+    return figure.update_xaxes(title_text=text(series.clock.name)).update_yaxes(
+        title_text=f"growth of a disturbance, per {text(series.time_unit)}"
+    )

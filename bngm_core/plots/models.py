@@ -1,0 +1,165 @@
+"""Figures of the methods that fit by solving: segments, losses, learned curves and Lotka-Volterra ensembles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from bngm_core.model.signs import Signs
+from bngm_core.plots.dynamics import curves_figure
+from bngm_core.plots.interactions import matrix_figure
+from bngm_core.plots.network import Arrow, circle, draw
+from bngm_core.plots.style import (
+    NEGATIVE,
+    NEUTRAL,
+    PALETTE,
+    POSITIVE,
+    add_band,
+    add_dots,
+    cell,
+    colour,
+    label_time,
+    of_run,
+    panels,
+    text,
+)
+from bngm_core.result import Result
+from bngm_core.series.series import Series
+
+
+def segment_figure(result: Result, names: Sequence[str], replicate: str | None) -> go.Figure:
+    """Segments take turns in colour, so that the jumps between them show."""
+    pieces, seen = of_run(result.details("segments"), replicate), of_run(result.trajectory(), replicate)
+    figure = panels([text(name) for name in names], 1, 190)
+    for k, name in enumerate(names):
+        own = pieces[pieces["variable"] == name]
+        for parity, shade in enumerate((POSITIVE, PALETTE[1])):
+            shown = own["mean"].where(own["segment"] % 2 != parity)
+            figure.add_scatter(
+                x=own["time"], y=shown, mode="lines", line_color=shade, name="fitted", showlegend=False, **cell(k, 1)
+            )
+        add_dots(figure, seen[seen["variable"] == name], "observed", "observed", cell(k, 1))
+    return label_time(figure, result.series, len(names), 1)
+
+
+def loss_figure(result: Result) -> go.Figure:
+    figure = panels([""], 1, 280)
+    for k, (length, part) in enumerate(result.details("loss").groupby("segment_length", sort=False)):
+        name = f"segments of {length}" if length else "whole runs"
+        figure.add_scatter(
+            x=part["step"],
+            y=part["cost"],
+            mode="lines",
+            name=name,
+            line_color=PALETTE[k % len(PALETTE)],
+            showlegend=True,
+        )
+    return figure.update_xaxes(title_text="step").update_yaxes(title_text="weighted loss", type="log")
+
+
+def neural_figure(result: Result) -> go.Figure:
+    curves = result.details("neural_terms").groupby(["term", "source"], sort=False)
+    return curves_figure(result.series, [(term, source, curve) for (term, source), curve in curves], "learned value")
+
+
+def web_figure(signs: Signs, names: Sequence[str], levels: dict[str, int] | None) -> go.Figure:
+    """The signs between species, in tiers if their trophic levels are known."""
+    places = circle(names)
+    if levels and len(tiers := sorted(set(levels.values()))) > 1:
+        for name in names:
+            mates = [each for each in names if levels[each] == levels[name]]
+            places[name] = complex(
+                2.6 * (mates.index(name) + 0.5) / len(mates) - 1.3, 2 * tiers.index(levels[name]) / (len(tiers) - 1) - 1
+            )
+    arrows = [
+        Arrow(
+            source,
+            target,
+            sign == "+",
+            0.1,
+            f"effect of {text(source)} on {text(target)}: {sign}",
+            {sign, signs.get(source, {}).get(target)} != {"-"},
+        )
+        for target, row in signs.items()
+        for source, sign in row.items()
+        if sign in "+-" and source != target and {source, target} <= set(names)
+    ]
+    return draw(places, arrows, (), 480)
+
+
+def smoothing_figure(series: Series, table: pd.DataFrame, names: Sequence[str], replicate: str | None) -> go.Figure:
+    table, columns = of_run(table, replicate), min(len(names), 3)
+    figure = panels([text(name, 40) for name in names], columns, 190)
+    for k, name in enumerate(names):
+        own = table[table["variable"] == name].dropna()
+        add_band(figure, own, colour(series, name), "smoothed", cell(k, columns), columns=["mean"])
+        add_dots(figure, own, "observed", "observed", cell(k, columns))
+    return label_time(figure, series, len(names), columns)
+
+
+def _add_histogram(
+    figure: go.Figure, values: pd.Series, edges: np.ndarray, shade: str, name: str, place: dict[str, int]
+) -> None:
+    counts = np.histogram(values.dropna().clip(edges[0], edges[-1]), edges)[0]
+    figure.add_bar(
+        x=(edges[1:] + edges[:-1]) / 2,
+        y=counts,
+        width=edges[1] - edges[0],
+        marker_color=shade,
+        name=name,
+        showlegend=False,
+        **place,
+    )
+
+
+def ensemble_figure(result: Result) -> go.Figure:
+    """The members' errors with the cut-off, and the coefficients' variation across those kept."""
+    members, variation, cutoff = (
+        result.details("members"),
+        result.details("coefficients")["cv"],
+        result.options["cutoff"],
+    )
+    figure = panels(["Error of each member", "Variation of each coefficient"], 2, 260)
+    edges = np.linspace(0, min(1.2 * max(members["smape"].max(), cutoff), 1), 50)
+    for kept, shade, name in ((True, POSITIVE, "kept"), (False, NEUTRAL, "left out")):
+        _add_histogram(figure, members[members["kept"] == kept]["smape"], edges, shade, name, cell(0, 2))
+    figure.add_vline(cutoff, line={"color": NEGATIVE, "dash": "dash"}, **cell(0, 2))
+    _add_histogram(figure, variation, np.linspace(0, 3, 31), POSITIVE, "coefficients", cell(1, 2))
+    figure.update_xaxes(title_text="sMAPE", **cell(0, 2)).update_xaxes(
+        title_text="coefficient of variation (3 or more at the right)", **cell(1, 2)
+    )
+    return figure.update_layout(barmode="stack")
+
+
+def confidence_figure(result: Result) -> go.Figure:
+    table = result.details("coefficients")
+    acts = table["mean"] != 0
+    labels = [f"{row.confidence:.0%}{'†' * row.imposed}" if row.mean else "" for row in table.itertuples()]
+    hover = [
+        f"{text(row.source)} on {text(row.target)}: {row.mean:+.3g}<br>confidence {row.confidence:.0%}<br>CV "
+        f"{row.cv:.2g}"
+        for row in table.itertuples()
+    ]
+    columns = list(table["source"][: len(result.series.variables) + 1])
+    return matrix_figure(
+        result.series.targets, columns, (table["confidence"] * np.sign(table["mean"])).where(acts), labels, hover, True
+    )
+
+
+def susceptibility_figure(table: pd.DataFrame) -> go.Figure:
+    """For one driver, the distribution of each species' confidence across the members."""
+    groups = list(table.groupby("target", sort=False))
+    columns = min(len(groups), 3)
+    figure = panels(
+        [
+            f"{text(name, 24)}: {part['susceptibility'].mean():+.2g}, {part['confidence'].mean():.0%}"
+            for name, part in groups
+        ],
+        columns,
+        170,
+    )
+    for k, (_, part) in enumerate(groups):
+        shade = POSITIVE if part["susceptibility"].mean() > 0 else NEGATIVE
+        _add_histogram(figure, part["confidence"], np.linspace(0, 1, 26), shade, "members", cell(k, columns))
+    return figure.update_xaxes(range=[0, 1], tickformat=".0%")

@@ -1,0 +1,1 @@
+"""The one engine for fitting a model by solving it, piece by piece."""
