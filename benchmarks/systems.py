@@ -71,16 +71,16 @@ def river() -> System:
     """Three prey, a middle and a top predator, and an invader that competes with the first prey and feeds the last."""
     effects = np.array(
         [
-            [-0.3, -0.08, -0.05, -0.55, 0],
-            [-0.05, -0.25, -0.05, -0.3, 0],
-            [-0.05, -0.05, -0.3, -0.1, 0],
-            [0.55, 0.3, 0.1, -0.05, -0.4],
-            [0, 0, 0, 0.45, -0.1],
+            [-0.15, -0.03, -0.02, -0.7, 0],
+            [-0.03, -0.3, -0.03, -0.4, 0],
+            [-0.03, -0.03, -0.3, -0.15, 0],
+            [0.6, 0.15, 0.05, -0.01, -0.3],
+            [0, 0, 0, 0.4, -0.06],
         ]
     )
-    usual, response = np.array([400.0, 250, 120, 40, 12]), np.array([-0.004, 0, 0, 0, 0.002])
+    usual, response = np.array([400.0, 250, 120, 40, 12]), np.array([-0.002, 0, 0, 0, 0.002])
     return lotka_volterra(
-        effects / usual, usual, usual * [1.9, 0.4, 0.5, 0.5, 1.3], response, lambda t: 60 / (1 + np.exp(7 - t / 2))
+        effects / usual, usual, usual * [2.6, 0.4, 0.5, 0.35, 1.3], response, lambda t: 60 / (1 + np.exp(7 - t / 2))
     )
 
 

@@ -18,6 +18,7 @@ from bngm_core.numerics.program import Builder, Op
 
 ROOT = Path(__file__).parents[1]
 HUDSON_BAY = SAMPLES / "hudson_bay.csv"
+FOOD_CHAIN = SAMPLES / "food_chain.csv"
 HOSTILE = ["<b>x</b> *y* [a](b)", "=1+1"]
 
 
@@ -88,4 +89,6 @@ def scipy_run(start, times, extra=lambda t, x: 0.0):
     """The same system through SciPy. `extra` is added to the rates of change."""
     growth = systems.predator_prey().growth
     span = times[0], times[-1]
-    return solve_ivp(lambda t, x: x * growth(x, 0) + extra(t, x), span, start, t_eval=times, rtol=1e-10, atol=1e-12).y.T
+    return solve_ivp(
+        lambda t, x: x * growth(x, 0) + extra(t, x), span, start, t_eval=times, method="DOP853", rtol=1e-12, atol=1e-14
+    ).y.T

@@ -18,7 +18,7 @@ from bngm_core.series.times import read_times
 
 FUTURES = ("uncertain", "constant", "seasonal")
 ANALOGUES = 20
-Course = Callable[[Array], Array]
+Course = Callable[[Array], Any]
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _seasonal(series: Series, time: Array, values: Array) -> Course:
     else:
         best = int(np.argmin([fitted(each, 1)[1] for each in candidates]))
         around = candidates[[min(best + 1, len(candidates) - 1), max(best - 1, 0)]]
-        period = min(np.linspace(*around, 100), key=lambda each: fitted(each, 1)[1])
+        period = min(np.linspace(around[0], around[1], 100), key=lambda each: fitted(each, 1)[1])
     harmonics = int(np.clip(period / series.step // 4, 1, 3))
     weights = fitted(period, harmonics)[0]
     return lambda at: waves(at, period, harmonics) @ weights

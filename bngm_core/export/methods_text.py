@@ -5,19 +5,31 @@ from bngm_core.result import Result
 from bngm_core.version import __version__
 
 REFERENCES = {
-    "Bonnaffé & Coulson 2023": "Bonnaffé, W. & Coulson, T. (2023). Fast fitting of neural ordinary differential equations by "
-    "Bayesian neural gradient matching to infer ecological interactions from time series data. Methods in "
-    "Ecology and Evolution.",
-    "Bonnaffé et al. 2021": "Bonnaffé, W., Sheldon, B. C. & Coulson, T. (2021). Neural ordinary differential equations for "
-    "ecological and evolutionary time series analysis. Methods in Ecology and Evolution.",
-    "Boussange et al. 2022": "Boussange, V., Vilimelis-Aceituno, P. & Pellissier, L. (2022). Mini-batching ecological data to "
-    "improve ecosystem models with machine learning. bioRxiv.",
-    "Hairston et al. 2005": "Hairston, N. G., Ellner, S. P., Geber, M. A., Yoshida, T. & Fox, J. A. (2005). Rapid evolution and "
-    "the convergence of ecological and evolutionary time. Ecology Letters 8, 1114–1127.",
-    "Liao et al. 2020": "Liao, C., Xavier, J. B. & Zhu, Z. (2020). Enhanced inference of ecological networks by parameterizing "
-    "ensembles of population dynamics models constrained with prior knowledge. BMC Ecology 20, 3.",
-    "Sugihara 1994": "Sugihara, G. (1994). Nonlinear forecasting for the classification of natural time series. Philosophical "
-    "Transactions of the Royal Society A 348, 477–495.",
+    "Bonnaffé & Coulson 2023": (
+        "Bonnaffé, W. & Coulson, T. (2023). Fast fitting of neural ordinary differential equations by Bayesian "
+        "neural gradient matching to infer ecological interactions from time series data. Methods in Ecology and "
+        "Evolution."
+    ),
+    "Bonnaffé et al. 2021": (
+        "Bonnaffé, W., Sheldon, B. C. & Coulson, T. (2021). Neural ordinary differential equations for ecological "
+        "and evolutionary time series analysis. Methods in Ecology and Evolution."
+    ),
+    "Boussange et al. 2022": (
+        "Boussange, V., Vilimelis-Aceituno, P. & Pellissier, L. (2022). Mini-batching ecological data to improve "
+        "ecosystem models with machine learning. bioRxiv."
+    ),
+    "Hairston et al. 2005": (
+        "Hairston, N. G., Ellner, S. P., Geber, M. A., Yoshida, T. & Fox, J. A. (2005). Rapid evolution and the "
+        "convergence of ecological and evolutionary time. Ecology Letters 8, 1114–1127."
+    ),
+    "Liao et al. 2020": (
+        "Liao, C., Xavier, J. B. & Zhu, Z. (2020). Enhanced inference of ecological networks by parameterizing "
+        "ensembles of population dynamics models constrained with prior knowledge. BMC Ecology 20, 3."
+    ),
+    "Sugihara 1994": (
+        "Sugihara, G. (1994). Nonlinear forecasting for the classification of natural time series. Philosophical "
+        "Transactions of the Royal Society A 348, 477–495."
+    ),
 }
 
 
@@ -39,7 +51,7 @@ def _bngm(result: Result) -> str:
         f"{options['interpolation_samples']} sinusoid networks, stopped early by cross-validation"
         + f" (smoothness {options['smoothness']:+g})"
         * bool(options["smoothness"])
-        + f", and per-capita growth was fitted to the interpolations by {options['process_samples']} networks of {units}. "
+        + f", and growth was fitted to the interpolations by {options['process_samples']} networks of {units}. "
         f"The prior's width was {chosen} ({_by_target(result, 'process', 'prior_sd')})."
         + " The last third of each run was held out for testing." * options["hold_out"]
         + " Inputs that did not improve the likelihood were dropped." * options["drop_inputs"]
@@ -64,8 +76,9 @@ def _refined(result: Result) -> str:
 
 def _solved(result: Result) -> str:
     options = result.options
+    inputs = "log densities" if options.get("log_inputs") else "densities"
     model = {
-        "node": f"a network of {options.get('units')} sigmoid units on {'log ' * bool(options.get('log_inputs'))}densities (Bonnaffé et al. 2021)",
+        "node": f"a network of {options.get('units')} sigmoid units on {inputs} (Bonnaffé et al. 2021)",
         "ode2": "a second-order polynomial of all variables",
         "mechanistic": "the expression given in the model file"
         + ", with networks of five units for its neural terms" * ("neural_terms" in result.detail_names),

@@ -20,14 +20,16 @@ POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inli
 STYLE = """
 body {font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 1000px; margin: 2em auto; padding: 0 1em}
 h2 {margin-top: 1.8em} figure {margin: 1.5em 0; break-inside: avoid} figcaption, small {color: #555; font-size: 14px}
-table {border-collapse: collapse; font-size: 13px} th, td {padding: 3px 9px; text-align: right; border-bottom: 1px solid #ddd}
+table {border-collapse: collapse; font-size: 13px}
+th, td {padding: 3px 9px; text-align: right; border-bottom: 1px solid #ddd}
 .wide, pre {overflow-x: auto} pre {background: #f5f5f5; padding: 1em} .warning {background: #fff6dd; padding: .8em 2em}
 @media print {button {display: none}}
 """
 SAVE = f"""
 function save(id, format) {{
   const plot = document.getElementById(id);
-  Plotly.downloadImage(plot, {{format, filename: id, width: {JOURNAL_WIDTH}, height: plot.layout.height, scale: format == 'png' ? {JOURNAL_SCALE} : 1}});
+  const scale = format == 'png' ? {JOURNAL_SCALE} : 1;
+  Plotly.downloadImage(plot, {{format, scale, filename: id, width: {JOURNAL_WIDTH}, height: plot.layout.height}});
 }}"""
 
 
@@ -61,9 +63,12 @@ def _figures(result: Result) -> Iterator[tuple[go.Figure, str]]:
 def _figure(number: int, figure: go.Figure, caption: str) -> str:
     name = f"figure-{number}"
     plot = figure.update_layout(template="plotly_white").to_html(
-        config={"showSendToCloud": False, "displaylogo": False}, include_plotlyjs=False, full_html=False, div_id=name,
+        config={"showSendToCloud": False, "displaylogo": False, "modeBarButtonsToRemove": ["toImage"]},
+        include_plotlyjs=False,
+        full_html=False,
+        div_id=name,
         default_height=figure.layout.height,
-    )  # fmt: skip
+    )
     buttons = " ".join(
         f"<button onclick=\"save('{name}', '{kind}')\">{kind.upper()}</button>" for kind in ("svg", "png")
     )
@@ -76,7 +81,8 @@ def report_html(result: Result) -> str:
     links = result.interactions().drop(columns=["share_lower", "share_upper"])
     own = [name for name in ("parameters", "noise", "process", "score") if name in result.detail_names]
     parts = [
-        f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
         f"<title>{escape(title)}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script><script>{SAVE}</script></head><body>",
         f"<h1>{escape(title)}</h1><small>Method: {METHODS[result.method].title}</small>",
         f"<h2>Findings</h2>{_list(result.summary())}<p>{escape(result.support_rule)}</p>",

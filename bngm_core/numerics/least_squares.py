@@ -30,7 +30,7 @@ def minimise(
     cost: Callable[[Array], float], local: Callable[[Array], Local], start: Array, bounds: tuple[Array, Array],
     steps: int = 100, tolerance: float = 1e-6, check: Callable[[], None] = lambda: None,
 ) -> Minimum:  # fmt: skip
-    """A trial whose cost is not finite is a rejected step. Stops once a step gains less than `tolerance` of the cost."""
+    """A trial whose cost is not finite is a rejected step. Stops at a relative gain below `tolerance`."""
     point = np.clip(start, *bounds)
     here, damping, growth, scale = local(point), 1e-3, 2.0, np.zeros(len(point))
     costs = [here.cost]

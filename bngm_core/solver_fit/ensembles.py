@@ -15,7 +15,9 @@ def inflation(problem: Problem, unknowns: Array) -> float:
     found = problem.residuals(unknowns)
     assert found is not None
     follows = np.diff(problem.segments.rows) == 1
-    alike = np.clip((found.values[1:] * found.values[:-1])[follows].sum() / ((found.values**2).sum() + 1e-300), 0, 0.9)
+    alike = (found.values[1:] * found.values[:-1])[follows].sum() / ((found.values**2).sum() + 1e-300)
+    # Less one standard error, so that chance alone seldom widens anything.
+    alike = np.clip(alike - np.isfinite(problem.observed).sum() ** -0.5, 0, 0.9)
     return float(np.sqrt((1 + alike) / (1 - alike)))
 
 
@@ -33,7 +35,7 @@ def laplace(found: Found, count: int, seed: int, progress: Progress) -> Array:
 
 
 def refits(found: Found, count: int, seed: int, progress: Progress) -> Array:
-    """Refit to data with fresh noise, under a prior with a fresh centre. Unlike Laplace draws, these follow a curved ridge."""
+    """Refit with fresh noise in the data and the prior's centre. Unlike Laplace draws, these follow a curved ridge."""
     problem, best, model = found.problem, found.minimum.point, found.problem.model
     noise, widths = (
         problem.error_sd * inflation(problem, best),
@@ -57,7 +59,8 @@ def rejection(found: Found, count: int, seed: int, progress: Progress) -> Array:
 
     The proposal narrows until enough are kept, so the spread understates the uncertainty.
     """
-    problem, rng, kept = found.problem, np.random.default_rng([seed, 9]), []
+    problem, rng = found.problem, np.random.default_rng([seed, 9])
+    kept: list[Array] = []
     for width in 0.7 ** np.arange(40):
         progress.at(len(kept) / count)
         draws = np.clip(found.minimum.point + width * _deviations(found, 4 * count, rng), *problem.bounds)

@@ -110,14 +110,15 @@ def descend(
 ) -> Found | None:
     """None if the model cannot be solved from these parameters."""
     states, history, series = problem.anchors, [], problem.segments.series
+    earlier = [parameters]
     for stage, length in enumerate([*lengths, lengths[-1], lengths[-1]]):
         progress.at(stage / (len(lengths) + 2))
         problem = replace(problem, segments=Segments(series, length))
-        # A longer solve may explode where the short ones held. Weaker weights calm it.
-        for _ in range(8 if stage else 0):
-            if np.isfinite(problem.cost(problem.unknowns(parameters, states))):
-                break
-            parameters = problem.model.prior_mean + 0.8 * (parameters - problem.model.prior_mean)
+        # A longer solve may explode where the short ones held. Earlier or weaker parameters may calm it.
+        calmer = [*reversed(earlier), *(np.clip(parameters * 0.7**k, *problem.model.bounds) for k in range(1, 12))]
+        parameters = next(
+            (each for each in calmer if np.isfinite(problem.cost(problem.unknowns(each, states)))), parameters
+        )
         minimum = problem.minimise(
             problem.unknowns(parameters, states), 25 if stage < len(lengths) - 1 else 60, progress.check
         )
@@ -126,6 +127,7 @@ def descend(
         history += [(length, cost) for cost in minimum.costs]
         found = Found(problem, minimum, history)
         parameters, states = minimum.point[: problem.count], found.states
+        earlier.append(parameters)
         problem = _reweighed(problem, minimum, fixed_error)
     return found
 

@@ -1,9 +1,13 @@
 import io
+import struct
+from pathlib import Path
 
 import pandas as pd
+from playwright.sync_api import expect
 
 from bngm_core import fit, read_series
-from tests.known import HUDSON_BAY
+from tests.browser.driver import Visitor
+from tests.known import HOSTILE, HUDSON_BAY
 
 
 def test_upload_run_network_download(visitor):
@@ -31,3 +35,66 @@ def test_dynamics_and_forecast(visitor):
     assert runs.max()["scenario"] == 0 and runs.min()["forecast"] > 5
     visitor.click("Test forecast skill")
     visitor.sees("beats both naive forecasts")
+
+
+def test_work_survives_a_reload_and_is_nobody_elses(visitor, browser, tmp_path):
+    visitor.click("Hare and lynx")
+    visitor.click("Run analysis")
+    visitor.go("Downloads")
+    visitor.page.reload()
+    table = visitor.download("interactions.csv")
+    (tmp_path / "analysis.bngm").write_bytes(visitor.download("Save the whole analysis"))
+
+    other = Visitor(browser, visitor.page.url.removesuffix("/downloads"))
+    other.page.goto(visitor.page.url)
+    other.sees("Load a table on the Data page first")
+    other.go("Data")
+    other.upload(tmp_path / "analysis.bngm")
+    other.go("Downloads")
+    assert other.download("interactions.csv") == table
+
+
+def test_names_stay_text_on_every_page_and_in_the_offline_report(visitor, browser, tmp_path):
+    pd.read_csv(HUDSON_BAY).set_axis(["Year", *HOSTILE], axis=1).to_csv(tmp_path / "odd.csv", index=False)
+    markup = "b:text-is('x'), em:text-is('y'), a:text-is('a'), tspan:text-is('x')"
+    visitor.upload(tmp_path / "odd.csv")
+    visitor.click("Run analysis")
+    for title in (
+        "Data",
+        "Interpolation",
+        "Cross-validation",
+        "Interactions",
+        "Network",
+        "Dynamics",
+        "Forecast",
+        "Own model",
+        "Lotka-Volterra",
+        "Compare",
+    ):
+        visitor.go(title)
+        expect(visitor.page.get_by_test_id("stMain").get_by_text(HOSTILE[0]).first).to_be_attached()
+        assert not visitor.page.locator(markup).count(), title
+    visitor.go("Downloads")
+    (tmp_path / "report.html").write_bytes(visitor.download("A report"))
+
+    report, faults = browser.new_context(offline=True).new_page(), []
+    report.on("pageerror", faults.append)
+    report.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
+    report.goto((tmp_path / "report.html").as_uri())
+    expect(report.locator(".js-plotly-plot")).to_have_count(6)
+    assert f"More {HOSTILE[1]} lowers the growth of {HOSTILE[0]}" in report.inner_text("body")
+    with report.expect_download() as caught:
+        report.get_by_role("button", name="PNG", exact=True).first.click()
+    assert struct.unpack(">I", Path(caught.value.path()).read_bytes()[16:20]) == (2700,)
+    assert not faults and not report.locator(markup).count()
+
+
+def test_a_figure_downloads_in_both_formats(visitor):
+    visitor.click("Hare and lynx")
+    for kind, mark in (("PNG", b"\x89PNG"), ("SVG", b"<svg")):
+        visitor.page.get_by_test_id("stSidebar").get_by_text(kind, exact=True).click()
+        visitor.settle()
+        visitor.page.locator(".js-plotly-plot").first.hover()
+        with visitor.page.expect_download() as caught:
+            visitor.page.locator(".modebar-btn[data-title^='Download']").first.click()
+        assert Path(caught.value.path()).read_bytes().startswith(mark)

@@ -1,10 +1,16 @@
+import runpy
+import shutil
 import threading
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from bngm_core import fit, read_series
+from pages.parts.dataset import Dataset
 from pages.parts.jobs import UNEXPECTED, Queue
+from pages.parts.keeping import saved
+from pages.parts.session import Visitors
 from tests.dashboard.driving import PAGES, change, click, go, messages, space, start, upload
 from tests.known import HUDSON_BAY, linear_cycle
 from tests.methods.test_every_method import awkward_table
@@ -31,7 +37,7 @@ def test_every_page_shows_a_fit(table):
     click(app, "Run analysis")
     for page in PAGES:
         assert not go(app, page).error, page
-        assert app.get("plotly_chart") or app.dataframe or app.button, page
+        assert app.get("plotly_chart") or page in ("downloads", "own_model", "compare"), page
 
 
 def test_the_page_gives_the_tables_of_the_python_call(analysed):
@@ -94,3 +100,69 @@ def test_a_crash_in_a_job_shows_no_traceback():
     job = Queue().submit("job", lambda progress: 1 / 0)
     job.future.result(120)
     assert job.error == UNEXPECTED
+
+
+def test_a_model_is_written_from_ticks_and_fitted():
+    app = go(click(start(), "Hare and lynx"), "own_model")
+    click(change(change(app, "meals", ["Lynx eats Hare"]), "limited", []), "Write the model")
+    parameters = click(app, "Fit the model").dataframe[-1].value.set_index("parameter")["estimate"]
+    assert parameters["attack_Lynx_on_Hare"] == pytest.approx(0.028, rel=0.2)  # as in Stan's case study
+    for page in PAGES:
+        assert not go(app, page).error, page
+    assert "at character 7" in messages(change(go(app, "own_model"), "model", '[growth]\nHare = "0.5 - lynx"'))
+    assert "not valid TOML" in messages(change(app, "model", str(HUDSON_BAY)))
+
+
+def test_signs_from_trophic_levels_serve_the_methods_that_can_honour_them():
+    app = click(go(click(start(), "Fish and an invader"), "lotka_volterra"), "Fill the table from these")
+    click(change(app, "glv members", 10), "Fit the ensemble")
+    assert space(app).results["glv"].options["signs"]["bass"]["shad"] == "0"
+    assert "0 of 10 perturbed refits are kept" in messages(
+        change(app, "cutoff", 0.0)
+    ) and "Out of date" not in messages(app)
+    click(change(go(app, "compare"), "compared", ["glv", "smap"]), "Run the methods")
+    assert "cannot honour your table of signs: S-map" in messages(app)
+    assert app.dataframe[-1].value["method"].tolist() == ["Lotka-Volterra", "S-map"]
+    assert "cannot honour" in messages(go(app, "network"))
+
+
+def test_a_saved_workspace_goes_on_where_it_was(analysed):
+    click(change(analysed, "first", "1902"), "Run analysis")
+    result = space(analysed).results["refined"]
+    app = upload(start(), "analysis.bngm", saved(space(analysed), result))
+    assert app.get_by_key("first").value == "1902" and "Out of date" not in messages(go(app, "network"))
+    pd.testing.assert_frame_equal(go(app, "downloads").dataframe[0].value, result.interactions())
+    assert "is damaged" in messages(upload(go(app, "data"), "other.bngm", b"PK")) and space(app).results
+
+
+def test_an_analysis_saved_from_python_opens_on_every_page(tmp_path):
+    fit(read_series(HUDSON_BAY), seed=4, time_as_input=True, forbid=[("Hare", "Hare")]).save(tmp_path / "a.bngm")
+    app = upload(start(), "a.bngm", (tmp_path / "a.bngm").read_bytes())
+    for page in PAGES:
+        assert not go(app, page).error and "Out of date" not in messages(app), page
+
+
+def test_the_script_on_the_page_gives_the_pages_table(analysed, tmp_path, monkeypatch):
+    click(change(change(analysed, "first", "1902"), "links", ["effect of Hare on Hare"]), "Run analysis")
+    shutil.copy(HUDSON_BAY, tmp_path)
+    (tmp_path / "again.py").write_text(go(analysed, "downloads").code[0].value)
+    monkeypatch.chdir(tmp_path)
+    pd.testing.assert_frame_equal(runpy.run_path("again.py")["result"].interactions(), analysed.dataframe[0].value)
+
+
+def test_a_slow_fit_is_announced_with_a_quicker_one():
+    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (300, 50))).add_prefix("sp").assign(time=range(300))
+    app = upload(start(), "large.csv", table.to_csv(index=False))
+    assert "Refined cannot hold a series of this size" in messages(app)
+    assert any(button.label.startswith("Run BNGM instead") for button in app.button)
+
+
+def test_visitors_are_bounded_and_tokens_cannot_be_chosen(monkeypatch):
+    monkeypatch.setenv("BNGM_VISITORS", "2")
+    visitors = Visitors()
+    arrivals = [visitors.find("guess") for _ in range(4)]
+    arrivals[0][1].dataset = Dataset([])
+    for arrival in arrivals:
+        visitors.touch(*arrival)
+    assert [visitors.find(token)[1] is space for token, space in arrivals] == [True, False, False, True]
+    assert "guess" not in dict(arrivals)

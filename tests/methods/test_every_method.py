@@ -12,7 +12,10 @@ from bngm_core.methods.registry import METHODS
 from tests.known import differences, linear_cycle, links
 
 GENERAL = [name for name in METHODS if name != "mechanistic"]
-QUICK = {}
+QUICK = {
+    "node": {"members": 4, "starts": 1, "units": 4},
+    "glv": {"members": 8, "smooth": False, "growth_penalty": 0, "effect_penalty": 1e-4},
+}
 BAND = ["mean", "lower", "upper"]
 
 

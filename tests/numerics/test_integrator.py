@@ -28,7 +28,7 @@ def test_the_error_follows_the_tolerance(tolerance):
 
 def test_it_converges_at_fifth_order():
     errors = [
-        np.abs(run(1e9, np.linspace(0, 6, n + 1)).states[-1] - exact(np.array([0, 6.0]))[-1]).max() for n in (15, 30)
+        np.abs(run(1e9, np.linspace(0, 6, n + 1)).states[-1] - exact(np.array([0, 6.0]))[-1]).max() for n in (60, 120)
     ]
     assert 4.5 < np.log2(errors[0] / errors[1]) < 6.5
 

@@ -93,7 +93,7 @@ def choose_penalties(community: Community, options: GlvOptions, progress: Progre
     out[[rows.stop - 1 for rows in series.runs]] = False
     trained = replace(community, values=np.where(out[:, None], np.nan, community.values))
 
-    def error(pair: tuple[float, float]) -> float:
+    def error(pair: tuple[float, ...]) -> float:
         problem = replace(trained.problem(*pair), tolerance=ROUGH)
         with np.errstate(all="ignore"):
             start = estimators.piecewise(problem, estimators.linear(trained, problem), progress)

@@ -68,7 +68,7 @@ class Community:
 
     @cached_property
     def regressions(self) -> list[tuple[Array, Array, Array, Array]]:
-        """For each target: the places of its coefficients, their signs, the design matrix and the spline's gradients."""
+        """For each target: its coefficients' places and signs, the design matrix and the spline's gradients."""
         states, slopes = self.splines
         design = np.column_stack([self.series.from_log(states), driver_course(self.series)[0], np.ones(len(states))])
         design, parts = rounded(design / np.append(self.sizes, 1)), []
@@ -153,7 +153,7 @@ def latent_gradient(
     """
     start, count = solvable(problem, start), problem.count
     factors = [
-        (own, signs, np.linalg.qr(np.vstack([design, 1e-4 * np.eye(len(own))]), "r"))
+        (own, signs, np.linalg.qr(np.vstack([design, 1e-4 * np.eye(len(own))])).R)
         for own, signs, design, _ in community.regressions
     ]
 

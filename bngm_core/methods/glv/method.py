@@ -153,7 +153,7 @@ def _member_table(problem: Problem, members: Members, kept: Array) -> pd.DataFra
 
 
 def _score_table(community: Community, problem: Problem, best: Array, estimator: str) -> pd.DataFrame:
-    """R² of the best fit and of linear regression, against the fitted and the raw series, pooled and for each target."""
+    """R² of the best fit and of linear regression, against the smoothed and the raw series, pooled and each."""
     rows, raw = [], ensemble.against_raw(problem).observed
     for name, unknowns in {"linear": linear(community, problem), estimator: best}.items():
         # A solution that explodes has no R².

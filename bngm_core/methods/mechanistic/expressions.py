@@ -29,7 +29,7 @@ _TOKEN = re.compile(
 
 @dataclass(frozen=True)
 class Node:
-    """A number, a name, or an operation on other nodes. A chain such as a + b - c is flat, so that depth stays small."""
+    """A number, a name, or an operation. A chain such as a + b - c is flat, so that depth stays small."""
 
     kind: str  # "number", "name", "chain", "negate", or the name of a function
     value: float | str | tuple[Op, ...] = ""

@@ -70,7 +70,8 @@ def _straight_start(start: Fit, grid: Grid, signs: Array) -> State:
 
 def _curved_groups(state: State) -> list[Group]:
     """Bends and joint effects, the likeliest first, up to the budget."""
-    size, chance = len(state.signs), np.zeros(state.signs.shape)
+    size, count = state.signs.shape
+    chance = np.zeros((size, count))
     for group, inclusion in zip(state.likelihood.basis.groups, state.widths.inclusion, strict=True):
         if group.kind in ("self", "link"):
             (source,) = group.sources
@@ -78,11 +79,11 @@ def _curved_groups(state: State) -> list[Group]:
             chance[group.target, source] = inclusion if group.kind == "link" and source < size else 1.0
     ranked = []
     for i in range(size):
-        sources = np.flatnonzero(chance[i] > (0.5 if chance.shape[1] > 5 else 0)).tolist()
+        sources = np.flatnonzero(chance[i] > (0.5 if count > 5 else 0)).tolist()
         ranked += [(2 + chance[i, j], Group("bend", i, (j,))) for j in sources]
         for j, k in permutations(sources, 2):
             if j == i or len(sources) <= 4:
-                ranked.append(((j == i) + chance[i, j] * chance[i, k], Group("joint", i, (j, k))))
+                ranked.append(((j == i) + chance[i, [j, k]].prod(), Group("joint", i, (j, k))))
     groups = [group for _, group in sorted(ranked, key=lambda each: -round(each[0], 2))]
     return groups[: np.searchsorted(np.cumsum([len(group.shapes) for group in groups]), CURVED_TERMS, "right")]
 

@@ -23,8 +23,9 @@ class Normal:
 
     def moments(self) -> tuple[Array, Array]:
         root = linalg.cholesky(self.precision, lower=True)
-        half = linalg.lapack.dpotri(root, lower=True)[0]
-        return linalg.cho_solve((root, True), self.pull), half + np.tril(half, -1).T
+        # LAPACK's own dpotri rounds differently from one thread to another.
+        inverse = linalg.lapack.dtrtri(root, lower=True)[0]
+        return linalg.cho_solve((root, True), self.pull), inverse.T @ inverse
 
     def deviations(self, count: int, rng: np.random.Generator) -> Array:
         """Draws about zero, (count, parameter), in opposite pairs so that their mean is exactly zero."""

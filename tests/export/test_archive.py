@@ -1,0 +1,117 @@
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bngm_core import InputError, fit, load, read_series
+from bngm_core.export import archive
+from bngm_core.export.tables import table_makers
+from bngm_core.methods.registry import METHODS
+from tests.known import linear_cycle
+from tests.methods.test_every_method import GENERAL, awkward_fit
+from tests.methods.test_solver_methods import NEAR
+
+SAVED = Path(__file__).parent / "saved"
+
+
+@pytest.mark.parametrize("method", [*GENERAL, "mechanistic"])
+@pytest.mark.filterwarnings("ignore:.*were stopped")
+def test_save_and_open_give_identical_tables_and_forecasts(method, tmp_path):
+    if method == "mechanistic":
+        dated = linear_cycle().assign(time=pd.date_range("2020-01-01", periods=50, freq="18h"))
+        result, times = (
+            fit(read_series(dated, window=[None, pd.Timestamp("2020-02-01")]), method, model=NEAR),
+            ["2020-02-03"],
+        )
+    else:
+        result, times = awkward_fit(method), [15, 17]
+    result.save(tmp_path / "a.bngm")
+    opened = load(tmp_path / "a.bngm")
+    assert (opened.method, opened.seed, opened.options, opened.notes) == (method, 0, result.options, result.notes)
+    for name, make in table_makers(result).items():
+        pd.testing.assert_frame_equal(table_makers(opened)[name](), make(), check_exact=True)
+    pd.testing.assert_frame_equal(opened.forecast(times), result.forecast(times), check_exact=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.bngm"]
+
+
+@pytest.mark.parametrize("method", ["refined", "bngm", "node", "ode2", "mechanistic", "glv", "smap"])
+def test_files_of_format_1_open_whole(method):
+    """These files were written by the first release. Never write them again."""
+    result, expected = load(SAVED / f"format1-{method}.bngm"), json.loads((SAVED / "format1.json").read_text())[method]
+    assert result.method == method in METHODS and set(expected["tables"]) <= set(table_makers(result))
+    assert all(len(make()) for make in table_makers(result).values())
+    np.testing.assert_allclose(
+        result.interactions()[["mean_effect", "lower", "upper"]], expected["interactions"], rtol=1e-6
+    )
+    np.testing.assert_allclose(result.simulate([1900, 1902])["mean"], expected["simulated"], rtol=1e-4)
+
+
+def altered(change):
+    with zipfile.ZipFile(SAVED / "format1-mechanistic.bngm") as source:
+        entries = {name: source.read(name) for name in source.namelist()}
+    index = json.loads(entries[archive.INDEX])
+    change(index, entries)
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as target:
+        for name, content in (entries | {archive.INDEX: json.dumps(index)}).items():
+            target.writestr(name, content)
+    return buffer
+
+
+def replacing(key, array, **options):
+    def change(index, entries):
+        np.save(buffer := io.BytesIO(), array, **options)
+        fit = index["fits"][0]
+        entries[(fit | fit["program"])[key]["$array"]] = buffer.getvalue()
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda index, _: index.update(format=2), "newer version"),
+        (lambda index, _: index["fits"][0].pop("path"), "'path' is missing"),
+        (lambda index, _: index["fits"][0]["options"].update(model="/some/file"), "points outside the file"),
+        (replacing("members", np.array([print]), allow_pickle=True), "holds objects"),
+        (replacing("centre", np.zeros(1)), "do not fit"),
+        (replacing("outputs", np.array([10**6, 0])), "points outside the program"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_cause(change, message):
+    with pytest.raises(InputError, match=message):
+        load(altered(change))
+
+
+def test_damage_anywhere_is_refused_or_harmless(monkeypatch):
+    content, rng = (SAVED / "format1-ode2.bngm").read_bytes(), np.random.default_rng(0)
+    expected, refused = load(io.BytesIO(content)).interactions(), 0
+    for at in rng.integers(len(content), size=60):
+        with pytest.raises(InputError):
+            load(io.BytesIO(content[:at]))
+        try:
+            assert (
+                load(io.BytesIO(content[:at] + bytes([content[at] ^ 255]) + content[at + 1 :]))
+                .interactions()
+                .equals(expected)
+            )
+        except InputError:
+            refused += 1
+    assert refused > 30
+    monkeypatch.setattr(archive, "MOST_UNPACKED", 1000)
+    with pytest.raises(InputError, match="too large"):
+        load(io.BytesIO(content))
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "a.bngm").write_text("old")
+    monkeypatch.setattr(archive.os, "fsync", full)
+    with pytest.raises(InputError, match="No space left"):
+        awkward_fit("bngm").save(path)
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
