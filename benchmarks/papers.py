@@ -1,13 +1,17 @@
-"""Our results on the papers' own cases: python -m benchmarks.papers DATA_FOLDER"""
+"""Our results on the papers' own cases."""
 
+import argparse
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks import systems
+from benchmarks.report import show
 from bngm_core import Series, fit, read_series
+from bngm_core.locations import SAMPLES
 
 MAIZURU_SPECIES = [
     "Aurelia.sp", "Sebastes.inermis", "Trachurus.japonicus", "Girella.punctata", "Pseudolabrus.sieboldi",
@@ -32,9 +36,91 @@ def supplement_errors(method: str, seed: int = 0, **options: Any) -> dict[str, f
     states = fitted.path.mean if method == "bngm" else seen[["G", "B", "R"]].to_numpy()
     true = truth[["effect", "target_growth"]].to_numpy().reshape(31, 3, 3, 2).swapaxes(1, 2)
     squares = {
-        "growth": (fitted.growth.rates(states).mean(axis=0) - true[:, :, 0, 1]) ** 2,
-        "effects": (fitted.growth.effects(states).mean(axis=0) - true[..., 0]) ** 2,
+        "growth": (fitted.growth.central.rates(states).mean(axis=0) - true[:, :, 0, 1]) ** 2,
+        "effects": (fitted.growth.central.effects(states).mean(axis=0) - true[..., 0]) ** 2,
     }
     parts = {"train": slice(20), "test": slice(20, None)}
     errors = {f"{name}, {part}": each[rows].mean() for name, each in squares.items() for part, rows in parts.items()}
     return errors | {"seconds": seconds}
+
+
+def microcosms(folder: Path) -> None:
+    """BNGM's mean effects and shares, laid out as the paper's Table 2."""
+    rows = {}
+    for number, letter in enumerate("ABC", 1):
+        result = fit(read_series(folder / f"TS_AFR{number}.csv", species=["G", "B", "R"]), "bngm")
+        for target, links in result.interactions().groupby("target", sort=False):
+            links = links.set_index("source")
+            r2 = result.details("process").set_index("target")["train_r2"][target]
+            rows[f"{letter}, on {target}"] = {
+                **links["mean_effect"].add_prefix("effect of "),
+                **links["contribution_share"].add_prefix("share of "),
+                "r2": r2,
+            }
+    show(rows)
+
+
+def others(folder: Path) -> None:
+    links = fit(maizuru(folder / "TS_Ushio.csv"), "bngm").interactions()
+    acting = links.query("source == 'Tridentiger.trigonocephalus' and target != source")
+    print(f"Maizuru: Tridentiger acts negatively on {(acting['mean_effect'] < 0).sum()} of {len(acting)} other species")
+    hare_lynx = read_series(folder / "TS_HL.csv")
+    for seed in range(3):
+        result = fit(hare_lynx, "node", seed, segment_length=0)
+        print(
+            "node on hare-lynx as one trajectory, r2:",
+            result.quality()["density_r2"].round(2).tolist(),
+            "effects:",
+            result.interactions()["mean_effect"].round(4).tolist(),
+        )
+    print(fit(hare_lynx).equilibria().iloc[:, :5].to_string())
+
+    fish = fit(read_series(folder / "time_series_LG.csv"), "glv", signs=folder / "sign_constraints.xlsx", members=1000)
+    print(fish.details("regressions").round(2).query("regression != 'linear' or target == 'all, pooled'").to_string())
+    members, coefficients = (
+        fish.details("members")[1:].query("kept"),
+        fish.details("coefficients").set_index(["source", "target"]),
+    )
+    print(
+        f"kept {len(members)} of 1000, mean adjusted R2 {members['adjusted_r2'].mean():.2f}, in "
+        f"{fish._fit.seconds:.0f} s"
+    )
+    print(
+        f"share with CV of 0.25 or more: {(coefficients['cv'].dropna() >= 0.25).mean():.2f}",
+        fish.details("penalties").head(1),
+    )
+    print(
+        coefficients.loc[
+            [("ERSN", "CNCF"), ("ERSN", "CARP"), ("Growth", "CARP"), ("Growth", "GZSD"), ("Growth", "ERSN")]
+        ].round(2)
+    )
+
+
+def food_chain() -> None:
+    series = read_series(SAMPLES / "food_chain.csv", drivers=["water"])
+    for kind in ("mechanistic", "hybrid"):
+        result = fit(series, "mechanistic", model=SAMPLES / f"food_chain_{kind}.toml")
+        print(f"{kind}: loss {result.details('score')['loss'].item():.2f} in {result._fit.seconds:.1f} s")
+    curve = result.details("neural_terms")
+    print(
+        "largest error of the learned curve: "
+        f"{np.abs(curve['mean'] / np.exp(-0.5 * curve['value'] ** 2) - 1).max():.1%}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, help="the folder of the papers' series")
+    folder = parser.parse_args().data
+    methods = ("bngm", "refined", "node", "ode2", "smap")
+    runs = {method: pd.DataFrame(supplement_errors(method, seed) for seed in range(5)) for method in methods}
+    show({method: each.median().to_dict() for method, each in runs.items()}, ".2g")
+    show({f"{method}, worst seed": each.max().to_dict() for method, each in runs.items()}, ".2g")
+    food_chain()
+    if folder:
+        microcosms(folder)
+        others(folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,7 @@
 """The `bngm` command."""
 
 import argparse
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -208,5 +209,13 @@ def _several_results(outcomes: dict[str, Result | InputError]) -> dict[str, pd.D
     return tables | {"agreement": agreement({name: each.interactions() for name, each in results.items()})}
 
 
+def console() -> None:
+    # What has been imported lives until the exit, and searching it for garbage costs a fifth of a short run.
+    gc.freeze()
+    code = main()
+    gc.freeze()
+    sys.exit(code)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    console()

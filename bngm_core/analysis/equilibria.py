@@ -141,7 +141,7 @@ def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
     values = values[np.lexsort((-values.imag, -values.real))]
     leading, small = values[0], 1e-9 * np.nanmax(np.abs(values), initial=0)
     period = 2 * np.pi / abs(leading.imag) if abs(leading.imag) > small else np.nan
-    cycles = f"cycles of about {period:.{2 if period < 100 else 4}g} {series.time_unit}s"
+    cycles = f"cycles of about {float(f'{period:.2g}'):g} {series.time_unit}s"
     invaders = [name for name, can in zip(series.targets, absent & (rates > small), strict=True) if can]
     if invaders:
         words = f"unstable: {', '.join(invaders)} can invade"

@@ -37,38 +37,34 @@ METHODS = {
     "refined": Method(
         "Refined", RefinedOptions, fit_bngm,
         "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
-        "the model "
-        "is likelier with it than without. At most about 5% of absent links are then marked by chance. A cause "
-        "that was "
-        "not measured can still look like a link.",
+        "the model is likelier with it than without. In simulations, this marks about 5% of absent links or "
+        "fewer. A cause that was not measured can still look like a link.",
         refine,
     ),
     "bngm": Method(
         "BNGM", BngmOptions, fit_bngm,
-        "A link counts as supported when it makes up over 10% of its target's contributions. This is the published "
-        "rule. It is no test of significance, and it marks many links between populations that do not interact. "
-        "The intervals show only how far the ensemble's members differ, which is much less than the uncertainty.",
+        "A link counts as supported when it makes up over 10% of its target's contributions. This is the "
+        "published rule. It is no test of significance, and it marks many links between populations that do "
+        "not interact. The intervals show only how far the ensemble's members differ, which is much less than "
+        "the uncertainty.",
     ),
     "node": Method("Neural ODE", NodeOptions, fit_node, SOLVER_RULE),
     "ode2": Method("Quadratic ODE", Ode2Options, fit_ode2, SOLVER_RULE),
     "glv": Method(
         "Lotka-Volterra", GlvOptions, fit_glv,
-        "A link counts as supported when its confidence, one minus the p value of its coefficient averaged over the "
-        "ensemble, reaches the level set: 95% unless you changed it. A sign from your table is imposed, not "
-        "discovered. "
-        "This method allows for no environmental noise.",
+        "A link counts as supported when its confidence, one minus the p value of its coefficient averaged "
+        "over the ensemble, reaches the level set: 95% unless you changed it. A sign from your table is "
+        "imposed, not discovered. This method allows for no environmental noise.",
     ),
     "smap": Method(
         "S-map", SmapOptions, fit_smap,
         "A link counts as supported when the 95% bootstrap interval of its mean effect excludes zero. "
-        "Observation error "
-        "and coarse sampling bias an S-map, and the intervals do not allow for that.",
+        "Observation error and coarse sampling bias an S-map, and the intervals do not allow for that.",
     ),
     "mechanistic": Method(
         "Own model", MechanisticOptions, fit_mechanistic,
         "The links are those that you wrote into the model, so they are imposed, not discovered. One counts as "
-        "supported "
-        "when its 95% interval excludes zero, given that the model is right.",
+        "supported when its 95% interval excludes zero, given that the model is right.",
     ),
 }  # fmt: skip
 DEFAULT = "refined"

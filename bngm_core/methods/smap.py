@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
+import scipy  # its slow submodules load when they are first used
 
 from bngm_core.analysis.effects import evidence_from_spread
 from bngm_core.errors import InputError, Note, shown
@@ -40,7 +40,7 @@ def local_models(centres: Array, states: Array, growth: Array, locality: float, 
     penalty = np.diag(np.append(0, np.full(states.shape[1], ridge + 1e-10)))
     size = max(1, 2_000_000 // design.size)
     for start in range(0, len(centres), size):
-        distances = cdist(centres[start : start + size], states)
+        distances = scipy.spatial.distance.cdist(centres[start : start + size], states)
         used = np.arange(len(states)) != own[start : start + size, None]
         usual = np.maximum((distances * used).sum(axis=1) / used.sum(axis=1), 1e-12)[:, None]
         # The weights multiply the rows, so they enter the sums squared.

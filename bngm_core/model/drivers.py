@@ -1,7 +1,6 @@
 """Drivers between their observations."""
 
 import numpy as np
-from scipy.interpolate import Akima1DInterpolator
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.series import Series, derived_values
@@ -18,6 +17,8 @@ def driver_values(series: Series, run: int, time: Array) -> Array:
         elif len(known) < 3:
             values[:, k] = np.interp(time, known, column)
         else:
+            from scipy.interpolate import Akima1DInterpolator  # slow to import, and many series have no driver
+
             values[:, k] = Akima1DInterpolator(known, column, method="makima")(np.clip(time, known[0], known[-1]))
     return values
 

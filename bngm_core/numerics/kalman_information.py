@@ -2,7 +2,8 @@
 
 Each parameter p acts on one state, `target[p]`. Over the step into node k it changes the mean by
 `push[k, p] · spread[k] e`, where e picks the target, and the covariance by `spread[k] (e wᵀ + w eᵀ) spread[k]ᵀ`, where
-w is a weighted sum of two columns of `levers[k]`. The last parameters are the log sds of the observation errors.
+w is a weighted sum of two columns of `levers[k]`. Any parameters after those are the log sds of the
+observation errors.
 Sensitivities are kept in whitened coordinates, so that each sample costs one congruence.
 """
 
@@ -25,6 +26,10 @@ class Influence(NamedTuple):
     lever: Array  # (2, parameter)
     weight: Array  # (2, node, parameter)
     push: Array  # (node, parameter)
+
+    def of(self, block: slice) -> "Influence":
+        """That of some of the parameters."""
+        return Influence(*self[:3], *(np.ascontiguousarray(each[..., block]) for each in self[3:]))
 
 
 @inner
@@ -75,7 +80,7 @@ def advance(
             np.dot(work, half[i], second[i])
             for p in range(total):
                 first[i, p] = u[i, p]
-        for k in range(size):
+        for k in range(total - count):
             pull = 0.0
             for i in range(size):
                 pull += out.whitener[before, i, k] * out.innovation[before, i]
@@ -110,7 +115,7 @@ def advance(
                 surprise = (1 - innovation[i] ** 2) / 2 if i == j else -innovation[i] * innovation[j]
                 for p in range(total):
                     rows[filled, p] = second[i, j, p]
-                for k in range(size):
+                for k in range(total - count):
                     rows[filled, count + k] += whitener[i, k] * whitener[j, k] * error_slopes[k]
                 scale = np.sqrt(stride / 2 if i == j else stride * 1.0)
                 for p in range(total):

@@ -62,6 +62,8 @@ def draw(places: Mapping[str, complex], arrows: Sequence[Arrow], drivers: Sequen
         traces.append(_shape(place + radius * np.exp(1j * corners), faint(NEUTRAL, 0.35), NEUTRAL))
         outward = _outward(place)
         spot = place + outward * radius * (3.0 if name in looped else 1.3)
+        if abs(place.imag) < 0.9 and abs(place) < 0.95:  # within a tiered web, arrows come from above and below
+            spot, outward = place + 1.3 * radius, 1 + 0j
         sideways = abs(outward.real) > 0.3
         if len(places) == 2:  # beneath the node, to leave the width to the arrows
             spot, outward, sideways = place - 2.2j * radius, -1j, False

@@ -106,7 +106,7 @@ def table(frame: pd.DataFrame) -> None:
         str(name): st.column_config.NumberColumn(format="%.3g" if name != "time" else "%g")
         for name in frame.select_dtypes("float")
     }
-    st.dataframe(frame, hide_index=True, column_config=formats)
+    st.dataframe(frame, hide_index=True, column_config=formats, placeholder="")
 
 
 def csv_button(name: str, make: Callable[[], pd.DataFrame]) -> None:

@@ -44,7 +44,8 @@ lines = []
 for row in interior.head(3).to_numpy():
     where = ", ".join(f"{name} {value:.3g}" for name, value in zip(series.targets, row, strict=False))
     caution = " It lies outside the observed range, so it is an extrapolation." if row[size + 6] else ""
-    lines.append(f"At {where}: {row[size + 2]}. {row[size + 5]:.0%} of the ensemble has it.{caution}")
+    share = f"{'Only ' * (row[size + 5] < 0.5)}{row[size + 5]:.0%} of the ensemble has it."
+    lines.append(f"One with all species is {row[size + 2]}. {share} It is at {where}.{caution}")
 bullets(lines or ["There is no equilibrium with all species present, within reach of the observed densities."])
 with st.expander(f"All {len(found)} equilibria, with intervals and eigenvalues"):
     if len(series.species) > ALL_SUBSETS_UP_TO:

@@ -3,6 +3,7 @@ import struct
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from bngm_core import fit, read_series
@@ -98,3 +99,33 @@ def test_a_figure_downloads_in_both_formats(visitor):
         with visitor.page.expect_download() as caught:
             visitor.page.locator(".modebar-btn[data-title^='Download']").first.click()
         assert Path(caught.value.path()).read_bytes().startswith(mark)
+
+
+def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_path):
+    table, visitors = pd.read_csv(HUDSON_BAY), []
+    for k in range(8):
+        table.assign(Lynx=table["Lynx"] * (k + 1)).to_csv(tmp_path / f"{k}.csv", index=False)
+        visitors.append(Visitor(browser, address))
+        visitors[k].upload(tmp_path / f"{k}.csv")
+    for visitor in visitors:
+        visitor.page.get_by_role("button", name="Run analysis").dispatch_event("click")
+    effect = fit(read_series(HUDSON_BAY)).interactions()["mean_effect"][1]
+    for k, visitor in enumerate(visitors):
+        visitor.sees("Done. See the network")
+        visitor.go("Downloads")
+        assert pd.read_csv(io.BytesIO(visitor.download("interactions.csv")))["mean_effect"][1] == pytest.approx(
+            effect / (k + 1)
+        )
+        visitor.page.context.close()
+
+
+def test_a_fit_survives_a_page_switch_and_can_be_cancelled(visitor):
+    visitor.click("Fish and an invader")
+    visitor.go("Lotka-Volterra")
+    visitor.tap("Smoothing and settings")
+    visitor.fill("Members", "5000")
+    visitor.page.get_by_role("button", name="Fit the ensemble").click()
+    visitor.sees("Analysis:")
+    visitor.page.get_by_test_id("stSidebarNavLink").filter(has_text="Network").click()
+    visitor.click("Cancel")
+    visitor.sees("Cancelled. Earlier results are unchanged.")

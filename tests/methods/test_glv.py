@@ -61,7 +61,7 @@ def test_smoothing_keeps_the_slow_part():
     assert hurst_exponent(rng.normal(size=20_000)) == pytest.approx(0.5, abs=0.02)
     slow = 5 + np.sin(time / 5)
     errors = persistent_part(slow + 0.4 * np.sin(2.4 * time)) - slow
-    assert np.std(errors[5:-5]) < 0.08  # the decomposition is rough at both ends
+    assert np.var(errors) < 0.15 * 0.4**2 / 2  # under 15% of the fast part's variance is left
 
 
 def test_recovers_a_noise_free_system_from_coarse_samples():

@@ -26,6 +26,7 @@ def state():
 
 def test_the_gradient_matches_finite_differences(state, monkeypatch):
     monkeypatch.setattr(likelihood, "CHUNK_VALUES", 10_000)
+    monkeypatch.setattr(likelihood, "BLOCK_VALUES", 50)
     model = state.likelihood
     gradient, _ = model.information(model.evaluate(state.parameters), Progress())
     np.testing.assert_allclose(

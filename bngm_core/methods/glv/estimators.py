@@ -5,8 +5,7 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import nnls
+import scipy  # its slow submodules load when they are first used
 
 from bngm_core.model.drivers import driver_course
 from bngm_core.numerics.arrays import Array, rounded, spread
@@ -63,7 +62,9 @@ class Community:
             if seen.any():
                 states[rows, k] = np.interp(time, time[seen], logs[rows, k][seen])
             if seen.sum() > 1:
-                slopes[rows, k][seen] = CubicSpline(time[seen], logs[rows, k][seen])(time[seen], 1) / self.rate_sizes[k]
+                slopes[rows, k][seen] = (
+                    scipy.interpolate.CubicSpline(time[seen], logs[rows, k][seen])(time[seen], 1) / self.rate_sizes[k]
+                )
         return np.where(series.present[:, : logs.shape[1]], states, -np.inf), rounded(slopes)
 
     @cached_property
@@ -109,7 +110,7 @@ def constrained_solution(design: Array, values: Array, signs: Array) -> Array:
     if free.all():
         return np.linalg.lstsq(design, values)[0]
     flips = np.where(free, 1.0, signs)
-    solved = nnls(np.hstack([design * flips, -design[:, free]]), values, maxiter=50 * len(signs))[0]
+    solved = scipy.optimize.nnls(np.hstack([design * flips, -design[:, free]]), values, maxiter=50 * len(signs))[0]
     solved[: len(signs)][free] -= solved[len(signs) :]
     return solved[: len(signs)] * flips
 

@@ -7,7 +7,9 @@ observation error.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +23,7 @@ from bngm_core.numerics.work import Progress
 START_VARIANCE = 4.0
 # No basis is exact, so even noise-free data are given this much of each noise, in sds of log density.
 PROCESS_FLOOR, ERROR_FLOOR = 0.003, 0.005
-CHUNK_VALUES = 1_500_000
+CHUNK_VALUES, BLOCK_VALUES = 1_500_000, 100_000
 
 
 def split(parameters: Array, targets: int) -> tuple[Array, Array, Array, Array]:
@@ -133,20 +135,42 @@ class Likelihood:
     def information(self, at: Evaluation, progress: Progress) -> tuple[Array, Array]:
         """The gradient of the loss, and the Fisher information."""
         sampled, size, total = self.grid.sampled, self.size, len(at.parameters)
-        stride = int(np.clip(min(size // 2, len(sampled) // 25), 1, None)) | 1
-        each = size + size * (size + 1) // 2
-        chunk = max(1, min(CHUNK_VALUES // (total * max(each // stride + size, 12)), 200))
-        first, second = np.zeros((size, total)), np.zeros((size, size, total))
-        gradient, information = np.zeros(total), np.zeros((total, total))
-        rows = np.empty((min(chunk, len(sampled)) * size + (min(chunk, len(sampled)) // stride + 1) * each + 1, total))
-        error_slopes = 2 * np.exp(2 * split(at.parameters, size)[3])
+        stride, each = max(min(size // 2, len(sampled) // 25), 1) | 1, size * (size + 1) // 2
+        chunk = min(max(1, CHUNK_VALUES // (total * max(each // stride + size, 12))), 200, len(sampled))
+        height, error_slopes = (
+            chunk * size + (chunk // stride + 1) * each + 1,
+            2 * np.exp(2 * split(at.parameters, size)[3]),
+        )
+        # Parameters do not interact here, so they go in blocks that fit the processor's cache and share out the cores.
+        edges = (
+            np.linspace(0, total, 1 + max(1, min(total * size**2 // BLOCK_VALUES, total // size))).astype(int).tolist()
+        )
+        blocks = [
+            (slice(low, high), *(np.zeros((*shape, high - low)) for shape in ((size,), (size, size), (), (height,))))
+            for low, high in pairwise(edges)
+        ]
+
+        def advance(influence: kalman_information.Influence, start: int, stop: int, block: tuple[Any, ...]) -> Array:
+            filled = kalman_information.advance(
+                at.transition,
+                sampled,
+                self.grid.observed,
+                error_slopes,
+                at.filtered,
+                influence.of(block[0]),
+                start,
+                stop,
+                stride,
+                *block[1:],
+            )
+            return block[-1][:filled]
+
+        information = np.zeros((total, total))
         for start in range(0, len(sampled), chunk):
             progress.check()
             stop = min(start + chunk, len(sampled))
             influence = self._influence(at, int(sampled[start - 1]) + 1 if start else 0, sampled[stop - 1] + 1)
-            filled = kalman_information.advance(
-                at.transition, sampled, self.grid.observed, error_slopes, at.filtered, influence, start, stop, stride,
-                first, second, gradient, rows,
-            )  # fmt: skip
-            information += rows[:filled].T @ rows[:filled]
-        return gradient, information
+            work = partial(advance, influence, start, stop)
+            rows = np.hstack(progress.silent().map(work, blocks)) if blocks[1:] else work(blocks[0])
+            information += rows.T @ rows
+        return np.concatenate([block[3] for block in blocks]), information

@@ -133,10 +133,12 @@ def improve(state: State, steps: int, tolerance: float, progress: Progress, fixe
             widths = renewed(widths, basis, mean, covariance, change, pace / 2)
             prior = weight_prior(basis, widths.shrunk, change)
             mean, covariance = (local + prior).moments()
-        if step % 3 == 0:
+        # The share costs a second pass, and matters only where the weights use up much of the data.
+        used = used_freedom(likelihood, covariance, prior)
+        if step % (3 if used.max() > 0.08 * len(grid.sampled) else 12) == 0:
             latest = _process_share(state, information, covariance, progress)
             share = latest if step < 9 else (share + latest) / 2
-        freedom = _freedom_factor(state, used_freedom(likelihood, covariance, prior), share)
+        freedom = _freedom_factor(state, used, share)
         prior = prior + state.sign_factor(mean, covariance)
         local = local + freedom
         posterior = local + prior

@@ -1,0 +1,89 @@
+"""How near the inner kernels come to one core's limit, which is measured here as independent fused multiply-adds."""
+
+import numpy as np
+
+from benchmarks.report import best_seconds, show
+from bngm_core.methods.bngm import process_kernel, sinusoid_kernel
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.compiled import kernel
+from bngm_core.numerics.lanes import load, padded, store
+
+REPEATS, POINTS, INPUTS, UNITS = 20_000, 96, 13, 11
+
+
+@kernel
+def multiply_adds(values: Array, count: int) -> None:
+    factor = load(values, 0)
+    a, b, c, d, e = load(values, 1), load(values, 2), load(values, 3), load(values, 4), load(values, 5)
+    f, g, h, i, j = load(values, 6), load(values, 7), load(values, 8), load(values, 9), load(values, 10)
+    for _ in range(count // 10):
+        a, b, c, d, e = (
+            a * factor + factor,
+            b * factor + factor,
+            c * factor + factor,
+            d * factor + factor,
+            e * factor + factor,
+        )
+        f, g, h, i, j = (
+            f * factor + factor,
+            g * factor + factor,
+            h * factor + factor,
+            i * factor + factor,
+            j * factor + factor,
+        )
+    store(values, 32, a + b + c + d + e + f + g + h + i + j)
+
+
+@kernel
+def interpolation_losses(weights: Array, time: Array, ones: Array, gradient: Array) -> float:
+    total = 0.0
+    for _ in range(REPEATS):
+        total += sinusoid_kernel.loss(weights, time, time, ones, ones, gradient)
+        weights[0] += 1e-6
+    return total
+
+
+@kernel
+def process_losses(weights: Array, inputs: Array, ones: Array, gradient: Array, scratch: Array) -> float:
+    total = 0.0
+    for _ in range(REPEATS):
+        total += process_kernel.loss(weights, inputs, inputs[1], ones, UNITS, 0, 0.1, gradient, scratch)
+        weights[0] += 1e-6
+    return total
+
+
+def main() -> None:
+    def numbers(*shape: int) -> Array:
+        return np.random.default_rng(0).uniform(0.05, 0.2, shape).astype(np.float32)
+
+    limit, ones, size = (
+        1e8 / best_seconds(lambda: multiply_adds(numbers(48), 10**8)),
+        np.ones(POINTS, np.float32),
+        padded(UNITS * (INPUTS + 1)),
+    )
+    # Vector operations that the arithmetic needs: 18 for each 16 units at each point; and for each 16 points and unit,
+    # two for each input and 18 more.
+    kernels = {
+        "interpolation": (
+            2 * 18 * POINTS,
+            lambda: interpolation_losses(numbers(96), numbers(POINTS), ones, numbers(96)),
+        ),
+        "process": (
+            UNITS * (2 * INPUTS + 18) * POINTS // 16,
+            lambda: process_losses(
+                numbers(size), numbers(INPUTS, POINTS), ones, numbers(size), numbers(2 * UNITS + 1, POINTS)
+            ),
+        ),
+    }
+    times = {name: best_seconds(work) / REPEATS for name, (_, work) in kernels.items()}
+    print(f"limit: {limit * 32 / 1e9:.0f} GFLOP/s in single precision")
+    show(
+        {
+            name: {"microseconds": times[name] * 1e6, "share of the limit": count / times[name] / limit}
+            for name, (count, _) in kernels.items()
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""Time and memory against size, start-up time, and how soon a fit stops. Linux only."""
+
+import argparse
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from functools import partial
+
+from benchmarks.report import best_seconds, show
+from benchmarks.speed import simulated
+from bngm_core import Cancelled, fit
+from bngm_core.locations import SAMPLES
+from bngm_core.methods.cost import expected_seconds
+from bngm_core.warm_up import warm_up
+
+SIZES = [
+    ("refined", 3, 500),
+    ("refined", 3, 5000),
+    ("refined", 12, 101),
+    ("refined", 30, 500),
+    ("bngm", 3, 500),
+    ("bngm", 3, 5000),
+]
+SIZES += [("bngm", 12, 101), ("bngm", 30, 500)]
+ESTIMATES = [(method, *size) for method in ("node", "ode2", "glv", "smap") for size in ((3, 100), (3, 500), (8, 100))]
+
+
+def measure(method: str, species: int, times: int) -> dict[str, float]:
+    warm_up()
+    series, started = simulated(species, times), time.perf_counter()
+    result = fit(series, method)
+    result.interactions(), result.effects(), result.contributions()
+    assert result.method == method
+    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {"seconds": seconds, "peak MB": peak, "seconds announced": expected_seconds(series, method, {})}
+
+
+def start_up() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(subprocess.run, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+        command = partial(
+            run, [sys.executable, "-m", "bngm_core.cli", "fit", SAMPLES / "hudson_bay.csv", "--out", folder]
+        )
+        first, second = best_seconds(command, 0), best_seconds(command)
+        imports = best_seconds(partial(run, [sys.executable, "-c", "import pandas, scipy, numba"]))
+        log = command(env=os.environ | {"NUMBA_CACHE_DIR": folder, "NUMBA_DEBUG_CACHE": "1"}).stdout
+    print(
+        f"bngm fit: first run {first:.1f} s, later {second:.2f} s; imports alone {imports:.2f} s; ratio "
+        f"{second / imports:.2f}"
+    )
+    print(f"kernels loaded {str(log).count('data loaded')}, compiled {str(log).count('data saved')}")
+
+
+def stopping(method: str, species: int, times: int) -> float:
+    """The longest wait after Cancel, over a few moments in a fit."""
+    series, waits = simulated(species, times), []
+    for moment in (0.3, 1.5, 4.0, 7.0):
+        stop, started = threading.Event(), time.perf_counter()
+        threading.Timer(moment, stop.set).start()
+        with suppress(Cancelled):
+            fit(series, method, stop=stop)
+        waits.append(time.perf_counter() - started - moment)
+    return max(waits)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["start", "sizes", "stop"], help="start, sizes, stop or estimates")
+    parts = parser.parse_args().parts
+    if "start" in parts:
+        start_up()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for sizes in [SIZES] * ("sizes" in parts) + [ESTIMATES] * ("estimates" in parts):
+            show({"{}, {} by {}".format(*size): pool.submit(measure, *size).result() for size in sizes})
+    if "stop" in parts:
+        warm_up()
+        sizes = [("refined", 30, 500), ("node", 5, 200), ("glv", 10, 100)]
+        show({"{}, {} by {}".format(*size): {"seconds to stop": stopping(*size)} for size in sizes})
+
+
+if __name__ == "__main__":
+    main()
