@@ -21,6 +21,7 @@ from bngm_core.numerics.program import Builder, Op, Program
 from bngm_core.series.series import Series
 
 MOST_UNKNOWNS = 4000
+LONG_GAP = 20  # in sampling steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,10 @@ class Segments:
     def pieces(self) -> list[Array]:
         """The rows of each segment."""
         pieces = []
-        for rows in self.series.runs:
+        # A solution is not carried across a long gap, unless whole runs were asked for.
+        gaps = np.diff(self.series.time) > LONG_GAP * self.series.step if self.length else False
+        cuts = [0, *(np.flatnonzero(gaps | (np.diff(self.series.run) > 0)) + 1).tolist(), len(self.series.time)]
+        for rows in map(slice, cuts[:-1], cuts[1:]):
             samples = rows.start + np.flatnonzero(self.series.sampled[rows])
             count = max(1, round((len(samples) - 1) / (self.length - 1))) if self.length else 1
             inner = [samples[k * (len(samples) - 1) // count] for k in range(1, count)]

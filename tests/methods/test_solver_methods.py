@@ -137,3 +137,15 @@ def test_node_follows_hare_and_lynx_as_one_trajectory():
     result = fit(read_series(real("TS_HL")), "node", segment_length=0, ensemble="rejection", members=20)
     assert result.quality()["density_r2"].mean() >= 0.42 and len(result._fit.growth) == 20
     assert links(result)["mean_effect"]["Lynx", "Hare"] < 0 < links(result)["mean_effect"]["Hare", "Lynx"]
+
+
+def test_no_segment_spans_a_long_gap():
+    table = linear_cycle()
+    series = read_series(table.assign(time=table["time"] + 5000 * (table.index > 20)))
+    assert [(rows[0], rows[-1]) for rows in Segments(series, 11).pieces] == [
+        (0, 10),
+        (10, 20),
+        (21, 30),
+        (30, 39),
+        (39, 49),
+    ]
