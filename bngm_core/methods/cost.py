@@ -11,13 +11,13 @@ PATIENCE = 60.0
 
 
 def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) -> float:
-    """Infinite where the method refuses the size. `python -m benchmarks.scaling` compares these with real times."""
+    """Infinite where the method refuses the size. `benchmarks.scaling` sets these beside real times."""
     rows, targets, sources = len(series.time), len(series.targets), len(series.variables)
     links = targets * (sources + 1)
     bngm = rows * (1.5e-4 * sources + 1.6e-5 * targets * (sources + 5))
     if method in ("bngm", "refined"):
         terms = links + 3 * targets + min(CURVED_TERMS, 4 * links * sources)
-        filtering = rows * (1.2e-3 + 2e-7 * terms * targets**2 + 3e-9 * terms**2 * targets)
+        filtering = rows * (1.2e-3 + 1.4e-7 * terms * targets**2 + 1e-9 * terms**2 * targets)
         return bngm if method == "bngm" else float("inf") if links - targets > MOST_LINKS else bngm + filtering
     if method == "smap":
         return rows * (rows + 5500) * targets * (sources + 5) * 1.5e-8 + min(rows, 800) * rows * links * 2e-7
@@ -41,4 +41,4 @@ def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) ->
         + 2e-11 * unknowns**3
         + 2e-8 * unknowns**2
     )
-    return float("inf") if unknowns > MOST_UNKNOWNS else steps * step
+    return float("inf") if unknowns > MOST_UNKNOWNS else steps * step / 2
