@@ -137,7 +137,7 @@ def _hard_systems() -> Iterator[Setup]:
     ), grid(0, 100, 1.0), 0.25  # fmt: skip
 
 
-def _unseen_systems() -> Iterator[Setup]:
+def _other_systems() -> Iterator[Setup]:
     yield (
         "competition",
         system(
@@ -214,9 +214,9 @@ def hard_cases(seed: int) -> Iterator[Case]:
         yield _case(f"shared{size}", "shared shocks", *seen)
 
 
-def unseen_cases(seed: int) -> Iterator[Case]:
-    """Systems that played no part in the design of any method. Keep them so."""
-    yield from _at_two_noises(_unseen_systems(), np.random.default_rng(seed))
+def other_cases(seed: int) -> Iterator[Case]:
+    """Systems on which no prior was set. Keep them so."""
+    yield from _at_two_noises(_other_systems(), np.random.default_rng(seed))
 
 
-SETS = {"standard": standard_cases, "hard": hard_cases, "unseen": unseen_cases}
+SETS = {"standard": standard_cases, "hard": hard_cases, "other": other_cases}

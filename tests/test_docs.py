@@ -39,7 +39,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_layouts_are_one_series():
-    tables = [read_text(text, drivers=["Snow"]).observed for _, text in blocks(ROOT / "docs" / "preparing-data.md", "csv")]
+    tables = [
+        read_text(text, drivers=["Snow"]).observed for _, text in blocks(ROOT / "docs" / "preparing-data.md", "csv")
+    ]
     assert len(tables) == 3 and tables[0][0].tolist() == [30, 4, -0.3]
     np.testing.assert_allclose(tables, [tables[0]] * 3)
 

@@ -127,3 +127,10 @@ def test_a_failed_refinement_is_never_passed_off(monkeypatch):
     with pytest.warns(UserWarning, match="did not converge"):
         result = fit(read_series(linear_cycle()))
     assert result.method == "bngm" and "This is the BNGM result" in said(result, "warning")
+
+
+def test_deep_lows_do_not_inflate_effects():
+    system = systems.lotka_volterra(np.array([[-0.01, -0.8], [0.6, 0.0]]), np.ones(2), np.array([22.0, 1.0]))
+    seen, truth = systems.observe(system, 0.3 * np.arange(200), np.random.default_rng(0), 0.05)
+    assert seen["sp1"].min() < 1e-7
+    assert np.abs(fit(read_series(seen)).effects()["mean"]).max() < 10 * truth["effect"].abs().max()

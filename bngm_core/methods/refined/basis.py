@@ -45,13 +45,14 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """Each shape is a·x/(1 + ease·x) + b·sigmoid(steepness·(u - middle)) + c, where u is log x for a species, else x.
+    """Each shape is a·x/(1 + ease·x) + b·sigmoid(steepness·(u - middle)) + c, with u = log(x + floor).
 
-    Arrays are (variable, shape).
+    For a variable that is no species, u = x. Arrays are (variable, shape).
     """
 
     species: int
     ease: Array
+    floor: Array
     middle: Array
     steepness: Array
     a: Array
@@ -62,7 +63,7 @@ class Shapes:
         """Values and derivatives by the shape's own variable, each (point, shape)."""
         logged = (np.arange(points.shape[1]) < self.species)[:, None]
         x = points[:, :, None]
-        positive = np.where(logged, np.maximum(x, _tiny(self.middle)), 1.0)
+        positive = np.where(logged, x + self.floor, 1.0)
         unit = expit(self.steepness * (np.where(logged, np.log(positive), x) - self.middle))
         values = self.a * x / (1 + self.ease * x) + self.b * unit + self.c
         slopes = self.a / (1 + self.ease * x) ** 2 + self.b * self.steepness * unit * (1 - unit) / positive
@@ -81,18 +82,13 @@ class Shapes:
             return straight
         u = variable
         if variable < self.species:
-            u = builder.apply(Op.LOG, builder.scale(variable, 1.0, _tiny(self.middle)[at]))
+            u = builder.apply(Op.LOG, builder.scale(variable, 1.0, self.floor[at]))
         unit = builder.apply(Op.SIGMOID, builder.scale(u, self.steepness[at], -self.steepness[at] * self.middle[at]))
         return builder.apply(Op.ADD, straight, builder.scale(unit, self.b[at]))
 
 
-def _tiny(middle: Array) -> Array:
-    """Stands in for a density of zero under the log."""
-    return np.exp(np.clip(middle, -300, 300) - 25)
-
-
-def make_shapes(series: Series, points: Array) -> Shapes:
-    """Shapes with mean 0 and sd 1 over `points`."""
+def make_shapes(series: Series, points: Array, eased: bool) -> Shapes:
+    """Shapes with mean 0 and sd 1 over `points`. `eased` lets the straight shape of a species with blooms level off."""
     logs = series.to_log(np.where(series.present, points, np.nan))
     low, high = np.nanquantile(logs, [0.1, 0.9], axis=0)
     sd = spread(logs)
@@ -102,17 +98,19 @@ def make_shapes(series: Series, points: Array) -> Shapes:
     # A bend far below the usual density would let a few near-zero samples set the mean effect.
     low = np.where(logged, np.maximum(low, np.log(usual / 4.0)), low)
     middle = np.linspace(low, np.where(logged, np.maximum(high, np.log(usual)), high), BENDS).T
-    # Nor should a few blooms set it: for a species that has them, even the straight shape eases off.
-    blooms = logged & (spread(series.values) > 1.3 * usual)
+    blooms = eased & logged & (spread(series.values) > 1.3 * usual)
     ease = (blooms / (3.0 * usual))[:, None] * np.ones(SHAPES)
     # A steepness of one in log density is x/(k + x), the usual saturating response.
     steepness = np.where(logged, np.maximum(1.0, 0.7 / sd), 1.5 / sd)[:, None] * np.ones(SHAPES)
-    # A very gentle sigmoid is the log over the range of the data, but stays finite at zero.
-    middle, steepness[:, -1] = np.column_stack([middle[:, 0], middle, np.nanmean(logs, axis=0)]), 0.4 / sd
+    # A very gentle sigmoid stands for the log. It levels off at a hundredth of the usual density, or its slope at a deep
+    # low would make a huge effect of the smallest weight.
+    floor = usual[:, None] * np.append(np.full(SHAPES - 1, 1e-10), 0.01)
+    gentle = series.to_log(points + floor[:, -1] * logged)
+    middle, steepness[:, -1] = np.column_stack([middle[:, 0], middle, gentle.mean(axis=0)]), 0.4 / spread(gentle)
     straight, bend = np.arange(SHAPES) == 0, np.isin(np.arange(SHAPES), range(1, 1 + BENDS))
     a, b = np.ones(middle.shape) * straight, np.ones(middle.shape) * ~straight
     raw = (
-        Shapes(len(series.species), ease, middle, steepness, a, b, 0 * a)
+        Shapes(len(series.species), ease, floor, middle, steepness, a, b, 0 * a)
         .evaluate(points)[0][:, 1:]
         .reshape(-1, *a.shape)
     )
@@ -121,7 +119,7 @@ def make_shapes(series: Series, points: Array) -> Shapes:
     slope = (centred * centred[:, :, :1]).sum(axis=0) / np.maximum((centred[:, :, :1] ** 2).sum(axis=0), 1e-300) * bend
     a, raw = a - slope, raw - slope * raw[:, :, :1]
     sd = spread(raw) * np.where(bend, 2.0, 1.0)
-    return Shapes(len(series.species), ease, middle, steepness, a / sd, b / sd, -raw.mean(axis=0) / sd)
+    return Shapes(len(series.species), ease, floor, middle, steepness, a / sd, b / sd, -raw.mean(axis=0) / sd)
 
 
 @dataclass(frozen=True, eq=False)

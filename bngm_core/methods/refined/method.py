@@ -1,5 +1,6 @@
 """The refinement: straight effects first, then the bends and joint effects that the budget allows."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -19,6 +20,7 @@ from bngm_core.model.signs import SignOptions
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.work import Progress
 
+BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError)
 MOST_LINKS = 2000
 TOLERANCE = 0.01
 CURVED_TERMS = 320
@@ -36,20 +38,18 @@ def refine(start: Fit, options: RefinedOptions, seed: int, progress: Progress) -
     grid = make_grid(series, 4 if len(signs) < 6 else 2)
     try:
         with np.errstate(all="ignore"):
-            straight = _fit_straight(
-                _straight_start(start, grid, signs), progress.part(0, 0.3, "Refining straight effects")
-            )
+            straight = _fit_straight(start, grid, signs, progress.part(0, 0.3, "Refining straight effects"))
             curved = _fit_curved(_curved_start(straight.state), progress.part(0.3, 0.85, "Refining curved effects"))
             if not curved.converged:
                 raise NotRefined("its estimates were still moving when its steps ran out")
             opened = replace(curved.state, widths=replace(curved.state.widths, shrunk=curved.state.widths.open))
             unshrunk = improve(opened, 8, 5 * TOLERANCE, progress.part(0.85, 1, "Finding the intervals"), 8)
             return as_fit(curved, unshrunk, np.random.default_rng([seed, 5]))
-    except (FloatingPointError, np.linalg.LinAlgError):
+    except BREAKDOWNS:
         raise NotRefined("its likelihood could not be computed") from None
 
 
-def _straight_start(start: Fit, grid: Grid, signs: Array) -> State:
+def _straight_start(start: Fit, grid: Grid, signs: Array, eased: bool = False) -> State:
     """Gradient matching on BNGM's interpolation."""
     series, size = start.series, len(signs)
     groups = [Group("intercept", i, ()) for i in range(size)]
@@ -57,7 +57,7 @@ def _straight_start(start: Fit, grid: Grid, signs: Array) -> State:
     # Over orders of magnitude, regulation by density itself cannot pull a species up from its lows; by its log it can.
     wide = np.flatnonzero((grid.scale > 1.0) & (np.diag(signs) != 0) & (np.arange(size) < len(series.species)))
     groups += [Group("log", i, (i,)) for i in wide.tolist()]
-    shapes = make_shapes(series, np.hstack([start.path.mean[:, :size], grid.driver_rows[0]]))
+    shapes = make_shapes(series, np.hstack([start.path.mean[:, :size], grid.driver_rows[0]]), eased)
     basis = Basis(shapes, sorted(groups, key=lambda group: group.target), len(series.variables))
     likelihood = Likelihood(grid, basis, grid.from_rows(start.path.mean))
     moves, weights = np.diff(likelihood.reference, axis=0, prepend=0), []
@@ -109,16 +109,22 @@ def _shared_start(state: State) -> State | None:
     )
 
 
-def _fit_straight(state: State, progress: Progress) -> Outcome:
-    """A good year for all would be read as links between species, so shared noise is kept unless it fits worse."""
-    shared = _shared_start(state)
-    if shared is not None:
-        rivals = [
-            improve(each, 8, 5 * TOLERANCE, progress.part(k / 3, (k + 1) / 3), 8)
-            for k, each in enumerate((state, shared))
-        ]
-        state = max(rivals, key=Outcome.log_evidence).state
-    return improve(state, 8, 5 * TOLERANCE, progress.part(2 / 3, 1), 0 if shared else 2)
+def _likelier(first: State, second: State, progress: Progress) -> State:
+    rivals = []
+    for k, each in enumerate((first, second)):
+        with suppress(*BREAKDOWNS):
+            rivals.append(improve(each, 8, 5 * TOLERANCE, progress.part(k / 2, (k + 1) / 2), 8))
+    return max(rivals, key=Outcome.log_evidence).state if rivals else first
+
+
+def _fit_straight(start: Fit, grid: Grid, signs: Array, progress: Progress) -> Outcome:
+    first, eased = (_straight_start(start, grid, signs, each) for each in (False, True))
+    # In field data a few blooms would set a straight effect on their own. In a clean cycle they rightly do.
+    state = _likelier(first, eased, progress.part(0, 0.4)) if eased.likelihood.basis.shapes.ease.any() else first
+    # A good year for all would be read as links between the species.
+    if shared := _shared_start(state):
+        state = _likelier(state, shared, progress.part(0.4, 0.8))
+    return improve(state, 8, 5 * TOLERANCE, progress.part(0.8, 1), 2 if state is first else 0)
 
 
 def _curved_start(state: State) -> State:

@@ -126,6 +126,8 @@ def improve(state: State, steps: int, tolerance: float, progress: Progress, fixe
             raise FloatingPointError
         gradient, information = likelihood.information(now, progress)
         noises = noise_prior(count, change, state.shared_noise) + noise_balance(parameters, size)
+        if not np.isfinite(information).all():
+            raise FloatingPointError
         local = Normal(information, information @ parameters - gradient) + noises
         prior = weight_prior(basis, widths.shrunk, change)
         mean, covariance = (local + prior).moments()
