@@ -140,6 +140,9 @@ def _write(folder: Path, tables: dict[str, pd.DataFrame], others: dict[str, byte
     for name, content in files.items():
         archive.write_atomically(folder / name, content)
     print(f"Wrote {', '.join(files)} to {folder}")
+    earlier = ("report.html", "analysis.bngm", "parameters.csv", "coefficients.csv", "agreement.csv", "summary.csv")
+    if left := [name for name in earlier if name not in files and (folder / name).exists()]:
+        print(f"Left as they were, from an earlier run: {', '.join(left)}")
 
 
 def _write_result(result: Result, arguments: argparse.Namespace) -> None:

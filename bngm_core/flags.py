@@ -50,7 +50,7 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
         return {"nargs": "+", "action": "extend", "metavar": "NAME"}
     if "Mapping[str, float]" in str(spec.type):
         return {"action": "append", "type": _number, "metavar": "[NAME=]NUMBER"}
-    if isinstance(spec.default, bool):
+    if "bool" in str(spec.type):
         return {"action": argparse.BooleanOptionalAction}
     if spec.metadata.get("within"):
         return {"type": float, "metavar": "NUMBER"}

@@ -110,20 +110,31 @@ class Result:
         return network.findings(self.series, self._interactions, "supported" in self._fit.evidence)
 
     def forecast(
-        self, times: Any, *, drivers: Any = "uncertain", replicate: str | None = None, noise: bool = True
+        self,
+        times: Any,
+        *,
+        drivers: Any = "uncertain",
+        replicate: str | None = None,
+        noise: bool = True,
+        **scenario: Any,
     ) -> pd.DataFrame:
         """Densities to be observed at future times. `mean` is the members' median.
 
         `drivers` is "uncertain" (they vary as they did in the past), "constant", "seasonal", or a table or its path.
         `stopped` is the share of runs that exploded or turned stiff, and `outside` the share beyond the observed range.
         """
-        return _warned(simulation.project(self._fit, times, Scenario(drivers=drivers, noise=noise), replicate, None))
+        return _warned(
+            simulation.project(
+                self._fit, times, Scenario.of({"drivers": drivers, "noise": noise, **scenario}), replicate, None
+            )
+        )
 
     def simulate(
         self, times: Any, start: Mapping[str, float] | None = None, *, replicate: str | None = None, **scenario: Any
     ) -> pd.DataFrame:  # fmt: skip
-        """A run from the first of `times`. Species not named in `start` begin at their fitted density there.
+        """A run from the first of `times`. Species not named in `start` begin at their fitted density nearest to it.
 
+        To run on from the last sample, give the scenario to `forecast`.
         The other arguments are the fields of `Scenario`, such as remove, multiply, harvest and shift.
         """
         return _warned(simulation.project(self._fit, times, Scenario.of(scenario), replicate, start or {}))

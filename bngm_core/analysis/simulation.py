@@ -80,7 +80,8 @@ def outside_range(series: Series, densities: Array) -> Array:
 def stopped_warning(table: pd.DataFrame) -> list[str]:
     share = table["stopped"].max()
     text = (
-        f"{share:.1%} of the runs exploded or turned stiff and were stopped. They stay in the band, at their last "
+        f"{share:.1%} of the runs exploded, or changed too fast to follow, and were stopped. They stay in the "
+        "band, at their last "
         "values."
     )
     return [text] if share else []

@@ -88,7 +88,11 @@ def sign_matrix(signs: Signs | None, series: Series) -> Array:
             for source, sign in row.items():
                 matrix[i, columns.index(match(source, columns, "signs", "selected variable"))] = VALUES[sign]
     except InputError as error:
-        raise InputError(f"The sign table does not fit the data. {error}", "signs") from None
+        raise InputError(
+            f"The sign table does not fit the data. {error} Change or clear the table; in the dashboard it is "
+            "on the Lotka-Volterra page.",
+            "signs",
+        ) from None
     return matrix
 
 

@@ -65,7 +65,7 @@ def draw(places: Mapping[str, complex], arrows: Sequence[Arrow], drivers: Sequen
         if abs(place.imag) < 0.9 and abs(place) < 0.95:  # within a tiered web, arrows come from above and below
             spot, outward = place + 1.3 * radius, 1 + 0j
         sideways = abs(outward.real) > 0.3
-        if len(places) == 2:  # beneath the node, to leave the width to the arrows
+        if len(places) == 2 and abs(place.imag) < 1e-3:  # beneath the node, to leave the width to the arrows
             spot, outward, sideways = place - 2.2j * radius, -1j, False
         figure.add_annotation(
             x=spot.real, y=spot.imag, text=text(name, 28 if height > 500 else 16), showarrow=False,
@@ -83,9 +83,10 @@ def draw(places: Mapping[str, complex], arrows: Sequence[Arrow], drivers: Sequen
     hidden = {"visible": False, "fixedrange": True}
     margin = 0 if len(places) <= 2 else 0.012 * max(min(len(name), 28) for name in places) * 620 / height
     figure.add_traces(traces).update_xaxes(range=[-reach - margin, reach + margin], **hidden)
-    tall = 0.75 if len(places) <= 2 else reach
+    flat = all(abs(place.imag) < 1e-3 for place in places.values())
+    tall = 0.75 if flat else reach
     figure.update_yaxes(range=[-tall, tall], scaleanchor="x", **hidden)
-    framed(figure, height if len(places) > 2 else int(0.7 * height))
+    framed(figure, int(0.7 * height) if flat else height)
     return figure.update_layout(
         margin={"l": 5, "r": 5, "t": 25, "b": 5},
         legend={"y": 0, "x": 0.5, "xanchor": "center", "itemclick": False, "itemdoubleclick": False},

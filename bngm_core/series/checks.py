@@ -18,6 +18,7 @@ def weaknesses(series: Series) -> list[Note]:
         _few_points,
         _fast_cycles,
         _long_gaps,
+        _short_records,
         _outliers,
         _many_zeros,
         _moving_together,
@@ -67,6 +68,15 @@ def _long_gaps(series: Series) -> Iterator[str]:
     for (start, end), names in list(gaps.items())[:5]:
         span = f"{series.clock.text(start)} and {series.clock.text(end)}"
         yield f"There is a long gap in {listing(names)} between {span}. What is shown within it is a guess."
+
+
+def _short_records(series: Series) -> Iterator[str]:
+    share = series.covered[series.sampled].mean(axis=0)
+    if names := [name for name, each in zip(series.variables, share, strict=True) if each < 0.8]:
+        yield (
+            f"The record of {listing(names)} starts late or ends early, and beyond it is a guess. Narrow the window "
+            "to where it exists."
+        )
 
 
 def _outliers(series: Series) -> Iterator[str]:

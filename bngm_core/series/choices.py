@@ -1,7 +1,7 @@
 """Every choice on how a file is read. The Data page, the command line and `read_series` all fill this one class."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -56,6 +56,7 @@ class Choices:
     decimal: str | None = about("the decimal mark")
     missing: Sequence[Any] = about("your own codes for a missing value, such as -999", ())
     date_order: str | None = about("the order of day, month and year in dates")
+    backward: bool | None = about("whether time counts backwards, as years before present do")
     time_unit: str | None = about("what a numeric time column counts, such as day or generation")
     rates_per: str | None = about("the time unit of the rates and effects")
     zeros: str = about("what a density below the detection limit becomes: half the limit, or missing", "half")
@@ -72,8 +73,12 @@ class Choices:
         for name, allowed in ALLOWED.items():
             if (value := getattr(self, name)) is not None and value not in allowed:
                 raise InputError(f"The choice {name} is {shown(value)}. Use one of {listing(allowed)}.", name)
-        if self.window is not None and (isinstance(self.window, str) or len(self.window) != 2):
+        if self.window is not None and (
+            isinstance(self.window, str) or not isinstance(self.window, Sized) or len(self.window) != 2
+        ):
             raise InputError("The window needs two values. Give the first and the last time to use.", "window")
+        if self.where is not None and not isinstance(self.where, Mapping):
+            raise InputError(f"The filter is {shown(self.where)}. Give it as {{column: value}}.", "where")
         limits = self.detection_limit
         for limit in limits.values() if isinstance(limits, Mapping) else [] if limits is None else [limits]:
             if not isinstance(limit, int | float) or not 0 < limit < math.inf:

@@ -16,6 +16,7 @@ from bngm_core.series.roles import MIN_VALUES, assign_roles, is_scarce
 from bngm_core.series.series import Series
 from bngm_core.series.table import Table, find_table, frame_table
 from bngm_core.series.tidy import in_window, tidy
+from bngm_core.series.times import check_same_unit
 
 
 def read_series(
@@ -114,6 +115,8 @@ def _with_drivers(records: Records, source: Any, choices: Choices) -> Records:
         raise InputError(f"{name}: {error}", error.choice) from None
     if other.labels.dtype.kind != records.labels.dtype.kind:
         raise InputError(f"{name} and the species' table must both have dates, or both numbers, for time.", "time")
+    if records.labels.dtype.kind != "M":
+        check_same_unit([records.time_columns, other.time_columns], ["the species' table", file_name(source)])
     variables = dict(records.variables)
     timed = np.flatnonzero(~pd.isna(records.labels))
     for column, each in other.variables.items():
@@ -157,5 +160,7 @@ def _overview(series: Series) -> Note:
         if (names := getattr(series, role))
     )
     return Note(
-        "read", f"{counted(len(series.time), 'time')}{runs}, from {span}.{roles} Rates are per {series.time_unit}."
+        "read",
+        f"{counted(len(series.time), 'time')}{runs}, from {span}.{roles} Rates are per {series.time_unit}."
+        + " Time counts backwards: the largest number is the earliest." * (series.clock.scale < 0),
     )

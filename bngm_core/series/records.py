@@ -11,12 +11,13 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.series.choices import ROW_NUMBER, Choices, match
 from bngm_core.series.numbers import Numbers, is_number
 from bngm_core.series.table import ROW_NAMES, Table
-from bngm_core.series.times import UNIT_WORDS, calendar_columns, names_time, read_times, words
+from bngm_core.series.times import UNIT_WORDS, calendar_columns, check_same_unit, names_time, read_times, words
 
 SPECIES_WORDS = {"species", "taxon", "taxa", "variable", "series", "sp", "spp", "organism", "otu", "genus", "name"}
 VALUE_WORDS = {"value", "count", "counts", "abundance", "density", "individuals", "biomass", "n", "captures", "number"}
 RUN_WORDS = {"replicate", "rep", "run", "site", "plot", "tank", "treatment", "id", "station", "block", "experiment"}
 RUN_WORDS |= {"transect", "trial", "subject", "jar", "bottle", "flask", "figure", "index", "population", "location"}
+LABEL = "looks like a label"
 MAX_LABELS = 2000
 
 
@@ -85,7 +86,7 @@ def read_records(table: Table) -> Records:
         name: table.labels(name)[0].to_numpy(object)
         for name in table.names
         if name not in taken and 1 < table.cells[name].nunique() <= len(labels) / 3
-        and (name not in variables or set(words(name)) & RUN_WORDS)
+        and (name not in variables or variables[name].bookkeeping == LABEL)
     }  # fmt: skip
     source = listing(times.columns) if times.columns else f"the {ROW_NUMBER}"
     notes.append(Note("read", f"Time comes from {source}."))
@@ -132,13 +133,17 @@ def _bookkeeping(table: Table, name: str, labels: Array, run: Array) -> str:
     if name == ROW_NAMES or counts_up:
         return "holds row numbers"
     if name in calendar_columns(table) or name.lower() in " ".join(UNIT_WORDS.values()).split():
-        return "is part of the date"
+        return "is named like a part of the date"
     if names_time(name):
         order = np.lexsort((labels, pd.factorize(run)[0]))
         if (np.diff(values[order]) >= 0).mean() > 0.9:
             return "is another measure of time"
     repeats = len(np.unique(values)) <= len(values) / 3 or found[-1:] == ["id"]
-    return "looks like a label" if whole and repeats and set(found) & RUN_WORDS else ""
+    # Whatever its name, a column that just tells apart the rows of each time is one.
+    samples = pd.DataFrame({"time": labels, "run": run, "value": values})
+    rows = samples.groupby(["time", "run"]).size().max() if whole and repeats else 0
+    numbers_runs = 1 < rows == samples["value"].nunique() and not samples.duplicated().any()
+    return LABEL if whole and repeats and (numbers_runs or set(found) & RUN_WORDS) else ""
 
 
 def _long_columns(table: Table, labels: Array, run: Array, taken: set[str]) -> tuple[str, str] | None:
@@ -210,6 +215,8 @@ def stack(parts: Sequence[Records], files: Sequence[str], choices: Choices) -> R
     """Several files as the replicates of one series."""
     if len({part.labels.dtype.kind for part in parts}) > 1:
         raise InputError(f"Of {listing(files)}, some have dates and some have numbers for time. Use one form.", "time")
+    if parts[0].labels.dtype.kind != "M":
+        check_same_unit([part.time_columns for part in parts], files)
     starts = np.cumsum([0, *(len(part.labels) for part in parts)]).tolist()
     stems = [file.rsplit(".", 1)[0] for file in files]
     stems = stems if len(set(stems)) == len(stems) else [f"{stem} {k + 1}" for k, stem in enumerate(stems)]

@@ -15,6 +15,7 @@ MIN_VALUES = 5
 MOSTLY = 0.75
 ENVIRONMENT = {"temp", "temperature", "mintemp", "maxtemp", "sst", "ph", "tp", "precip", "precipitation", "rainfall"}
 ENVIRONMENT |= {"salinity", "ndvi", "oxygen", "humidity", "phosphorus", "nitrate", "turbidity", "driver", "signal"}
+DERIVED = {"total", "sum", "se", "sem", "sd", "stderr", "stdev", "log", "ln"}
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def doubt(name: str, variable: Variable, run: Array, inside: Array) -> Doubt | N
         return Doubt("is often negative", True)
     if set(words(name)) & ENVIRONMENT or words(name)[-1:] == ["t"]:
         return Doubt("is named like an environmental variable", True)
+    if set(words(name)) & DERIVED:
+        return Doubt("is named like a value derived from others")
     lives = pd.Series(values > 0).groupby(run[variable.records[seen]]).transform("any").to_numpy()
     return Doubt("is mostly zero") if not lives.any() or (values[lives] == 0).mean() > MOSTLY else None
 

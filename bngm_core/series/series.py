@@ -49,7 +49,11 @@ class Clock:
 
     def text(self, time: float) -> str:
         value = self.to_file(np.array([time]))[0]
-        return f"{value:.10g}" if self.origin is None else str(value.astype("datetime64[m]")).removesuffix("T00:00")
+        return (
+            f"{value + 0:.{6 if abs(value) < 1e4 else 12}g}"
+            if self.origin is None
+            else str(value.astype("datetime64[m]")).removesuffix("T00:00")
+        )
 
     @property
     def year(self) -> float | None:
@@ -120,6 +124,14 @@ class Series:
     def sampled(self) -> Array:
         """(row,): True where some target was observed, and not only a driver."""
         return np.isfinite(self.logged[:, : len(self.targets)]).sum(axis=1) > 0
+
+    @cached_property
+    def covered(self) -> Array:
+        """(row, variable): True from a variable's first observation in a run to its last, and where it is absent."""
+        seen, covered = np.isfinite(self.logged), ~self.present
+        for rows in self.runs:
+            covered[rows] |= np.maximum.accumulate(seen[rows]) & np.maximum.accumulate(seen[rows][::-1])[::-1]
+        return covered
 
     @cached_property
     def step(self) -> float:
@@ -202,11 +214,6 @@ class Series:
         if self.replicates:
             keys["replicate"] = np.repeat(np.array(self.replicates, object)[run], repeat)
         return keys
-
-    def to_frame(self) -> pd.DataFrame:
-        """The observations, one column for each variable."""
-        keys = pd.DataFrame(self.keys())
-        return pd.concat([keys, pd.DataFrame(self.observed, columns=list(self.variables))], axis=1)
 
 
 def derived_values(shape: str, period: float, time: Array) -> Array:

@@ -94,6 +94,12 @@ class Table:
         for column, wanted in (self.choices.where or {}).items():
             name = match(column, self.names, "where")
             labels = self.labels(name)[0]
+            if (labels == "").mean() > 0.5 and labels.iloc[0] and (labels != "").sum() == labels.nunique() - 1:
+                raise InputError(
+                    f"In {self.place(int((labels == '').argmax()), name)}, the label is left blank. Fill it "
+                    "down to filter on it.",
+                    "where",
+                )
             several = [wanted] if isinstance(wanted, str | int | float) else list(wanted)
             kept = [match(label(each), list(labels.unique()), "where", f"value of {shown(name)}") for each in several]
             keep &= labels.isin(kept).to_numpy()

@@ -1,6 +1,8 @@
 """From records to a Series: the window, the order, repeated times, absences and the detection limit."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +14,7 @@ from bngm_core.series.choices import Choices, match
 from bngm_core.series.records import Records, Variable
 from bngm_core.series.roles import MIN_VALUES, Roles, clearly_negative
 from bngm_core.series.series import Clock, Series
-from bngm_core.series.times import make_clock
+from bngm_core.series.times import make_clock, names_time, words
 
 
 def in_window(records: Records, choices: Choices) -> Array:
@@ -23,9 +25,13 @@ def in_window(records: Records, choices: Choices) -> Array:
     if choices.window is not None:
         clock = make_clock(records.labels[inside], records.time_columns, choices)
         time = clock.to_model(records.labels[inside])
-        first, last = (
-            edge if end is None or (isinstance(end, str) and not end) else clock.to_model(end)[0]
-            for end, edge in zip(choices.window, (-np.inf, np.inf), strict=True)
+        first, last = (None if isinstance(end, str) and not end else end for end in choices.window)
+        if clock.origin and isinstance(last, str | int) and re.fullmatch(r"\d{4}(-\d\d){0,2}", str(last)):
+            with suppress(ValueError):  # up to 2021 means up to its end
+                last = pd.Period(str(last)).end_time.floor("s")
+        first = str(first) if clock.origin and isinstance(first, int) else first
+        first, last = sorted(
+            edge if end is None else clock.to_model(end)[0] for end, edge in ((first, -np.inf), (last, np.inf))
         )
         inside[inside] = (time >= first) & (time <= last)
         if not inside.any():
@@ -43,7 +49,8 @@ def tidy(records: Records, inside: Array, roles: Roles, choices: Choices) -> Ser
         notes.append(Note("read", f"The window keeps {counted(int(inside.sum()), 'row')}."))
 
     run, run_names = pd.factorize(records.run[inside])
-    labels, time_index = np.unique(records.labels[inside], return_inverse=True)
+    _, first, time_index = np.unique(clock.to_model(records.labels[inside]), return_index=True, return_inverse=True)
+    labels = records.labels[inside][first]
     keys, rows = np.unique(run * len(labels) + time_index, return_inverse=True)
     row_of = np.full(len(inside), -1)
     row_of[inside] = rows
@@ -148,10 +155,14 @@ def _repeat_note(
         fits = [chosen for chosen in combinations(range(len(names)), size) if not frame.duplicated([-1, *chosen]).any()]
         if fits and frame.duplicated([-1]).any():
             offers = " or ".join(" with ".join(shown(names[k]) for k in chosen) for chosen in fits[:3])
+            if any(set(words(names[k])) & {"season", "half", "period"} or names_time(names[k]) for k in fits[0]):
+                return Note(
+                    "warning", f"{text} They differ in {offers}. If that is part of the time, make one column of both."
+                )
             return Note(
                 "warning", f"{text} They look like separate runs: choose {offers} as the replicate, or filter on it."
             )
-    return Note("changed", text)
+    return Note("warning" if repeated.mean() > 0.2 else "changed", text)
 
 
 def _mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> None:

@@ -28,6 +28,7 @@ UNIT_WORDS = {
 }
 TIME_WORDS = {"time", "times", "timestep", "timepoint", "timestamp", "date", "datetime", "step", "zeit", "datum"}
 TIME_WORDS |= {"temps", "tiempo", "fecha"}
+BACKWARD_WORDS = {"bp", "ybp", "ago", "bc", "bce", "before"}
 _TRIPLE = re.compile(r"(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?:[ T,]+(.*))?")
 ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
@@ -55,7 +56,7 @@ def names_time(name: str) -> bool:
 
 
 def calendar_columns(table: Table) -> list[str]:
-    """The year, month and day columns, or the year and the day of the year, if the table has them."""
+    """The year, month and day columns, or the year and its week, quarter or day, if the table has them."""
 
     def named(unit: str, letter: str) -> list[str]:
         spellings = [letter, letter * 2, letter * 4, *UNIT_WORDS[unit].split()]
@@ -65,9 +66,21 @@ def calendar_columns(table: Table) -> list[str]:
     if year and month and month == ["m" if month[0].islower() else "M"]:
         months = table.numbers(month[0]).values
         month = month if np.isin(months[np.isfinite(months)], np.arange(1, 13)).all() else []
+    if (
+        year
+        and not month
+        and (parts := named("week", "week") or [name for name in table.names if name.lower() == "quarter"])
+    ):
+        return year + parts if np.nanmax(table.numbers(parts[0]).values, initial=0) <= 53 else []
     if year and not month and day and len(year[0]) > 1 and day[0].lower() in ("doy", "jday", "yday", "julian"):
         return year + day
     return year + month + day if year and month else []
+
+
+def _is_hour(cell: object) -> bool:
+    return isinstance(cell, datetime.time) or bool(
+        re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", str(cell), re.IGNORECASE)
+    )
 
 
 def find_time(table: Table) -> list[str]:
@@ -75,7 +88,8 @@ def find_time(table: Table) -> list[str]:
     dated = [name for name in names if table.share(name, is_date) > 0.5 and table.cells[name].nunique() > 3]
     named = [name for name in table.numeric if names_time(name) and table.cells[name].nunique() > 1]
     exact = sorted((name for name in named if name.lower() == "time" or name == "t"), key=len, reverse=True)
-    if found := exact[:1] or dated[:1] or calendar_columns(table):
+    hours = [name for name in names if table.share(name, _is_hour) > 0.9]
+    if found := exact[:1] or (dated and dated[:1] + hours[:1]) or calendar_columns(table):
         return found
     if named:
         # Of Year and Day, say, the one that tells the most samples apart; a bare T is likelier a temperature.
@@ -99,13 +113,29 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
         return Times(np.arange(1.0, len(table.cells) + 1), (), [])
     names = [match(name, table.names, "time") for name in wanted] if wanted else find_time(table)
     notes: list[Note] = []
-    if len(names) > 1:
+    if len(names) == 2 and table.share(names[1], _is_hour) > 0.5:
+        labels = _from_dates(table, names[0], notes) + _hours(table, names[1])
+    elif len(names) > 1:
         labels = _from_parts(table, names)
     elif table.share(names[0], is_date) > 0.5:
         labels = _from_dates(table, names[0], notes)
     else:
         labels = _from_numbers(table, names[0], notes)
     return Times(labels, tuple(names), notes)
+
+
+def _hours(table: Table, name: str) -> Array:
+    midnight, hours = datetime.datetime(2000, 1, 1), []
+    for record, cell in enumerate(table.cells[name]):
+        try:
+            if not is_missing(cell) and not _is_hour(cell):
+                raise ValueError
+            hours.append(None if is_missing(cell) else parser.parse(str(cell), default=midnight) - midnight)
+        except ValueError:
+            raise InputError(
+                f"In {table.place(record, name)}, {shown(cell)} is no time of day. Write it as 16:30.", "time"
+            ) from None
+    return np.array(hours, "timedelta64[us]")
 
 
 def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
@@ -122,6 +152,14 @@ def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
         if dates.notna().sum() == len(seen):
             notes.append(Note("read", f"{shown(name)} was read as dates written as year, month and day in one number."))
             return dates.to_numpy("datetime64[us]")
+    for stamps in (values, np.round(values * 100, 6)):  # 200012 or 2000.12
+        known = stamps[np.isfinite(stamps)]
+        months = len(known) > 4 and ((known > 170_000) & (known < 210_000) & np.isin(known % 100, range(1, 13))).all()
+        if months and len(np.unique(known // 100)) > 1:
+            notes.append(Note("read", f"{shown(name)} was read as dates written as year and month in one number."))
+            return pd.to_datetime([label(each) for each in stamps.tolist()], format="%Y%m", errors="coerce").to_numpy(
+                "datetime64[us]"
+            )
     if len(seen) and "date" in words(name) and ((seen > 10_000) & (seen < 60_000)).all():
         notes.append(Note("read", f"{shown(name)} was read as a spreadsheet's count of days since 1900."))
         return (pd.Timestamp("1899-12-30") + pd.to_timedelta(values, "D").round("s")).to_numpy("datetime64[us]")
@@ -131,7 +169,8 @@ def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
 def _from_parts(table: Table, names: list[str]) -> Array:
     if len(names) > 3:
         raise InputError("Time takes one column, or year, month and day in that order. Choose at most three.", "time")
-    day_of_year = len(names) == 2 and unit_named(names[1]) == "day"
+    days = {"day": 1, "week": 7}.get(unit_named(names[1]) or "", 0) * (len(names) == 2)
+    months = 3 if "quarter" in words(names[1]) else 1
     dates: list[datetime.datetime | None] = []
     for record, cells in enumerate(table.cells[names].itertuples(index=False, name=None)):
         if all(map(is_missing, cells)):
@@ -141,8 +180,8 @@ def _from_parts(table: Table, names: list[str]) -> Array:
             month = label(cells[1]).lower()[:3]
             second = MONTHS.split("|").index(month) + 1 if month.isalpha() else _whole(cells[1])
             year, day = _whole(cells[0]), _whole(cells[2]) if len(cells) > 2 else 1
-            date = datetime.datetime(year, 1 if day_of_year else second, day)
-            dates.append(date + datetime.timedelta(second - 1) if day_of_year else date)
+            date = datetime.datetime(year, 1 if days else (second - 1) * months + 1, day)
+            dates.append(date + datetime.timedelta((second - 1) * days))
         except (ValueError, OverflowError):
             raise InputError(
                 f"In {table.place(record, names[0])} and beside it, {listing(map(label, cells))} make no date. Correct "
@@ -204,7 +243,11 @@ def _from_dates(table: Table, name: str, notes: list[Note]) -> Array:
     if not valid:
         best = min(orders, key=lambda order: read[order].count(None))
         form = f" in the order {ORDERS[best]}" if matters else ""
-        raise InputError(f"{place(read[best].index(None))} is not a date{form}. Correct it.", "date_order")
+        raise InputError(
+            f"{place(read[best].index(None))} is not a date{form}. Write it as 2020-03-31, or give time as "
+            "plain numbers.",
+            "date_order",
+        )
     if valid[:2] == ["dmy", "mdy"] and read["dmy"] != read["mdy"]:
         first = next(k for k, pair in enumerate(zip(read["dmy"], read["mdy"], strict=True)) if pair[0] != pair[1])
         raise InputError(f"{place(first)} could be day/month or month/day. Choose the date order.", "date_order")
@@ -227,6 +270,28 @@ def _with_centuries(dates: list[tuple[datetime.datetime, bool]], notes: list[Not
     return [date + pd.DateOffset(year=full[date.year % 100]) if short else date for date, short in dates]
 
 
+def _counts_backward(name: str, choices: Choices) -> bool:
+    """Read the wrong way, every effect between species would have the opposite sign."""
+    if choices.backward is not None:
+        return choices.backward
+    found = set(words(name))
+    if found & {"age", "depth"} and not found & BACKWARD_WORDS:
+        raise InputError(
+            f"{shown(name)} could count forwards, or back into the past. Choose which way time runs.", "backward"
+        )
+    return bool(found & BACKWARD_WORDS)
+
+
+def check_same_unit(columns: Sequence[Sequence[str]], files: Sequence[str]) -> None:
+    """Of files whose times are numbers."""
+    named = {(unit_named(each[0]), bool(set(words(each[0])) & BACKWARD_WORDS)) for each in columns if each}
+    if len({unit for unit, _ in named if unit}) > 1 or len({backward for _, backward in named}) > 1:
+        where = listing(
+            [f"{listing(each)} in {shown(file)}" for each, file in zip(columns, files, strict=True)], quote=False
+        )
+        raise InputError(f"The files count time differently: {where}. Convert them to one unit, under one name.")
+
+
 def make_clock(labels: Array, columns: Sequence[str], choices: Choices) -> Clock:
     name = columns[0] if len(columns) == 1 else "Date" if columns else "Row"
     given = choices.time_unit.strip() if choices.time_unit else None
@@ -240,11 +305,12 @@ def make_clock(labels: Array, columns: Sequence[str], choices: Choices) -> Clock
             raise InputError(f"Dates cannot be counted in {shown(unit)}. Use one of {listing(DAYS_IN)}.", "time_unit")
         return Clock(name, unit, 1 / DAYS_IN[unit], str(labels.min()))
     unit = given or unit_named(name) or ("time unit" if columns else "sample")
+    direction = -1.0 if _counts_backward(name, choices) else 1.0
     if choices.rates_per in (None, unit):
-        return Clock(name, unit)
+        return Clock(name, unit, direction)
     if unit not in DAYS_IN:
         raise InputError(
             f"Rates per {choices.rates_per} need to know what {shown(name)} counts. Set the time unit to one of "
             f"{listing(DAYS_IN)}.", "time_unit",
         )  # fmt: skip
-    return Clock(name, str(choices.rates_per), DAYS_IN[unit] / DAYS_IN[str(choices.rates_per)])
+    return Clock(name, str(choices.rates_per), direction * DAYS_IN[unit] / DAYS_IN[str(choices.rates_per)])

@@ -18,9 +18,20 @@ from bngm_core.series.tidy import in_window
 from bngm_core.series.times import ORDERS
 from pages.parts.dataset import Dataset
 from pages.parts.loading import uploader
+from pages.parts.session import workspace
 from pages.parts.widgets import bound, plain
 
-FORMAT_CHOICES = {"sheet", "layout", "header_row", "separator", "encoding", "decimal", "date_order", "missing"}
+FORMAT_CHOICES = {
+    "sheet",
+    "layout",
+    "header_row",
+    "separator",
+    "encoding",
+    "decimal",
+    "date_order",
+    "missing",
+    "backward",
+}
 FORMAT_CHOICES |= {"species_column", "value_column", "time_unit", "rates_per", "detection_limit", "zeros"}
 ROLES = ("species", "drivers", "traits")
 COLUMNS = ("time", "replicate", "where", "window", "species_column", "value_column", *ROLES)
@@ -192,7 +203,10 @@ def choose_format(dataset: Dataset) -> None:
     needed = problem.choice if isinstance(problem, InputError) else None
     names = table.names if isinstance(table, Table) else []
     reshape = partial(_forget, choices, *COLUMNS)
-    with st.expander("File format, units and zeros", expanded=needed in FORMAT_CHOICES):
+    # Once opened for an error it stays open, or it would shut in the user's face as the error is mended.
+    view = workspace().view
+    view["format open"] = view.get("format open") or needed in FORMAT_CHOICES
+    with st.expander("File format, units and zeros", expanded=view["format open"]):
         places = iter([place for _ in range(4) for place in st.columns(4)])
 
         def select(title: str, name: str, options: Any, then: Any = None, **settings: Any) -> None:
@@ -244,6 +258,7 @@ def choose_format(dataset: Dataset) -> None:
         select("Species column, if long", "species_column", names, partial(_forget, choices, *ROLES))
         select("Value column, if long", "value_column", names, partial(_forget, choices, *ROLES))
         select("Time is counted in", "time_unit", [*DAYS_IN, "generation"])
+        select("Time runs", "backward", {False: "forwards", True: "backwards, into the past"})
         select("Give rates per", "rates_per", list(DAYS_IN))
         bound(
             next(places).number_input,

@@ -58,9 +58,13 @@ def choose_data() -> None:
             "data",
             _receive,
             several=True,
-            help="CSV, text, Excel or ODS, in any usual layout. Several files chosen together are replicates.",
+            help=(
+                "CSV, text, Excel or ODS, in any usual layout, up to 50 MB. Several files chosen together are "
+                "replicates."
+            ),
             max_upload_size=500,
         )
+        st.html("<style>[data-testid=stFileUploaderDropzoneInstructions] {display: none}</style>")
     right.caption("Or try a sample")
     with right.container(horizontal=True):
         for sample in tomllib.loads((SAMPLES / "samples.toml").read_text("utf-8"))["sample"]:

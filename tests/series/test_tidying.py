@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core import InputError, read_series
+from bngm_core import InputError, fit, read_series
 from tests.known import read_text, said
 
 WAVE = np.round(5 + 3 * np.sin(np.arange(40) / 2), 2)
@@ -118,6 +118,7 @@ def test_drivers_at_other_times():
         (BASE.assign(a=5 + 3 * np.sin(np.arange(40) * 1.6)), "samples to a cycle of 'a'"),
         (BASE.drop(index=range(10, 20)), "long gap in 'a' and 'b' between 9 and 20"),
         (BASE.replace(WAVE[7], 9999), "'a' is 9999 at 7"),
+        (BASE.assign(b=BASE["b"][:20]), "'b' starts late or ends early"),
         (BASE.assign(b=WAVE * 3), "'a' with 'b'"),
         (BASE.assign(a=WAVE / 10, b=1 - WAVE / 10), "add up to a whole"),
     ],
@@ -125,3 +126,64 @@ def test_drivers_at_other_times():
 def test_weak_data_get_a_warning(table, warning):
     assert warning in said(read_series(table), "warning")
     assert not said(read_series(BASE), "warning")
+
+
+def test_time_that_counts_backwards_gives_the_same_links():
+    past = BASE.assign(time=100 - BASE["time"]).rename(columns={"time": "Years BP"})
+    series = read_series(past, window=(61, 100))
+    assert series.labels[:2].tolist() == [100, 99] and "counts backwards" in said(series)
+    result, forward = fit(series), fit(read_series(BASE))
+    np.testing.assert_allclose(result.interactions()["mean_effect"], forward.interactions()["mean_effect"], atol=1e-6)
+    np.testing.assert_allclose(
+        result.forecast([60], noise=False)["mean"], forward.forecast([40], noise=False)["mean"], rtol=1e-3
+    )
+    with pytest.raises(InputError, match="which way time runs"):
+        read_series(past.rename(columns={"Years BP": "Age"}))
+    assert read_series(past.rename(columns={"Years BP": "Age"}), backward=False).labels[0] == 61
+
+
+def test_files_must_count_time_alike():
+    days, hours = (BASE.rename(columns={"time": name}) for name in ("Day", "Hour"))
+    with pytest.raises(InputError, match="count time differently"):
+        read_series([days, hours])
+    with pytest.raises(InputError, match="count time differently"):
+        read_series(days, driver_file=hours.set_axis(["Hour", "c", "d"], axis=1))
+
+
+@pytest.mark.parametrize(
+    ("columns", "fourth"),
+    [
+        ({"Year": [2000] * 3 + [2001] * 3, "Week": [1, 2, 3, 2, 3, 4]}, "2001-01-08T00"),
+        ({"Year": [2000] * 3 + [2001] * 3, "Quarter": [2, 3, 4, 2, 3, 4]}, "2001-04-01T00"),
+        (
+            {
+                "Date": ["2020-01-01"] * 2 + ["2020-01-02"] * 2 + ["2020-01-03", "2020-01-04"],
+                "Time": ["8:00", "16:00"] * 3,
+            },
+            "2020-01-02T16",
+        ),
+        ({"time": [200010, 200011, 200012, 200101, 200102, 200103]}, "2001-01-01T00"),
+        ({"time": [2000.10, 2000.11, 2000.12, 2001.01, 2001.02, 2001.03]}, "2001-01-01T00"),
+    ],
+)
+def test_more_forms_of_time(columns, fourth):
+    series = read_series(timed(**columns))
+    assert series.species == ("n",) and len(series.labels) == 6 and str(series.labels[3]).startswith(fourth)
+
+
+def test_a_numbered_run_is_offered_whatever_its_name():
+    series = read_series(pd.concat([BASE.assign(Chemostat=1), BASE.assign(Chemostat=2, Total=WAVE)]))
+    assert series.species == ("a", "b") and "choose 'Chemostat' as the replicate" in said(series, "warning")
+
+
+def test_a_window_of_dates_includes_its_last_year():
+    series = read_series(BASE.assign(time=pd.date_range("2020-01-01", periods=40, freq="MS")), window=(2021, "2021"))
+    assert len(series.time) == 12
+
+
+@pytest.mark.parametrize(
+    "choices", [{"window": 1905}, {"where": "x"}, {"layout": "tall"}, {"detection_limit": 0}, {"seperator": ","}]
+)
+def test_malformed_choices_are_input_errors(choices):
+    with pytest.raises(InputError):
+        read_series(BASE, **choices)

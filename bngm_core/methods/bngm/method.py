@@ -83,10 +83,7 @@ def _given_widths(series: Series, options: BngmOptions) -> dict[int, float]:
 def _regression(series: Series, courses: Courses, target: int, allowed: Array, options: BngmOptions) -> Regression:
     """Growth is fitted where the target was observed and every source's interpolation rests on observations."""
     seen = np.isfinite(series.logged)
-    covered = ~series.present
-    for rows in series.runs:
-        covered[rows] |= np.maximum.accumulate(seen[rows]) & np.maximum.accumulate(seen[rows][::-1])[::-1]
-    keep = seen[:, target] & covered[:, allowed].all(axis=1)
+    keep = seen[:, target] & series.covered[:, allowed].all(axis=1)
     if keep.sum() < seen[:, target].sum() / 2:
         keep = seen[:, target]
     run = series.run[keep]

@@ -11,7 +11,7 @@ from bngm_core.numerics.compiled import inner, kernel
 from bngm_core.numerics.lanes import WIDTH, add_multiple, dot, exp, load, splat, store, total
 from bngm_core.numerics.quasi_newton import advance, begin, restart
 
-EXPONENTIAL, SIGMOID, IDENTITY = range(3)
+EXPONENTIAL, SIGMOID = range(2)  # any other activation is the identity
 ERROR_SD = 0.1
 
 

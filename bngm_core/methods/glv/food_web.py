@@ -13,6 +13,8 @@ def food_web_signs(levels: Mapping[str, int], meals: Sequence[Sequence[str]] = (
     A level eats the one just below it. Species on one level compete, and each limits itself. Other pairs do not
     interact. Only the lowest level grows on its own.
     """
+    if not isinstance(levels, Mapping):
+        raise InputError("The trophic levels need a number for each name. Give them as {species: level}.")
     names = list(levels)
     if wrong := [name for name in names if not isinstance(levels[name], int | float) or levels[name] % 1 != 0]:
         raise InputError(

@@ -102,8 +102,8 @@ def make_shapes(series: Series, points: Array, eased: bool) -> Shapes:
     ease = (blooms / (3.0 * usual))[:, None] * np.ones(SHAPES)
     # A steepness of one in log density is x/(k + x), the usual saturating response.
     steepness = np.where(logged, np.maximum(1.0, 0.7 / sd), 1.5 / sd)[:, None] * np.ones(SHAPES)
-    # A very gentle sigmoid stands for the log. It levels off at a hundredth of the usual density, or its slope at a deep
-    # low would make a huge effect of the smallest weight.
+    # A very gentle sigmoid stands for the log. It levels off at a hundredth of the usual density, or its slope at a
+    # deep low would make a huge effect of the smallest weight.
     floor = usual[:, None] * np.append(np.full(SHAPES - 1, 1e-10), 0.01)
     gentle = series.to_log(points + floor[:, -1] * logged)
     middle, steepness[:, -1] = np.column_stack([middle[:, 0], middle, gentle.mean(axis=0)]), 0.4 / spread(gentle)
