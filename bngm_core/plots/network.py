@@ -124,7 +124,12 @@ def _arrow_traces(arrow: Arrow, points: Array, radius: float, thickest: float) -
     ]
     behind = points[np.flatnonzero(abs(points - tip) >= size).max(initial=0)]
     head = [0, -1.5 + 0.7j, -1.5 - 0.7j, 0] if arrow.positive else [0.8j, -0.8j, -0.3 - 0.8j, -0.3 + 0.8j, 0.8j]
-    line = {"color": shade, "width": 1.2 + thickest * arrow.weight, "dash": "solid" if arrow.firm else "dot"}
+    line = {
+        "color": shade,
+        "width": 1.2 + thickest * arrow.weight,
+        "dash": "solid" if arrow.firm else "dot",
+        "simplify": False,
+    }
     return [
         go.Scatter(
             x=shaft.real,

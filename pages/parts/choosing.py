@@ -90,7 +90,7 @@ def choose_columns(dataset: Dataset) -> None:
         variables,
         help="Densities, fitted as per-capita growth.",
     )
-    first, second, third = st.columns([1, 1.5, 1.5], gap="small")
+    first, second, third = st.columns([1.6, 1.1, 1.3])
     pick(
         first,
         "Drivers",

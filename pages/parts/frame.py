@@ -10,13 +10,21 @@ from pages.parts.jobs import UNEXPECTED, log
 from pages.parts.session import remember_visitor, workspace
 from pages.parts.widgets import plain, viewed
 
+# A multiselect's cursor must not take a line of its own, or the page jumps on blur and swallows the click.
+# The upload box would state the limit of saved analyses for tables too.
+STYLE = """
+.stMainBlockContainer {padding: 3.2rem 3rem 4rem}
+.stMultiSelect input {flex: 1 1 0 !important; width: 0 !important; min-width: 0 !important; padding: 0 !important}
+[data-testid=stFileUploaderDropzoneInstructions] {display: none}
+"""
+
 
 def show(page: Any) -> None:
     space = workspace()
     # Read first: work that ends while the page is being drawn must still cause a redraw.
     revision, job = space.revision, space.job
     active = bool(job and job.active)
-    st.html("<style>.stMainBlockContainer {padding: 3.2rem 3rem 4rem}</style>")
+    st.html(f"<style>{STYLE}</style>")
     remember_visitor()
     st.header(page.title, anchor=False)
     with st.container():

@@ -64,7 +64,6 @@ def choose_data() -> None:
             ),
             max_upload_size=500,
         )
-        st.html("<style>[data-testid=stFileUploaderDropzoneInstructions] {display: none}</style>")
     right.caption("Or try a sample")
     with right.container(horizontal=True):
         for sample in tomllib.loads((SAMPLES / "samples.toml").read_text("utf-8"))["sample"]:

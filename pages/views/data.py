@@ -69,7 +69,7 @@ through_time, phases, *sites = st.tabs(
 for tab in sites:
     with tab:
         chart(ordination_figure(series), "ordination")
-        st.caption("Principal components of the samples. Later samples are darker.")
+        st.caption("Principal components of the samples. Later samples are stronger in colour.")
 with through_time:
     chart(series_figure(series, pick_some("Variables", "series shown", series.variables, 15), log), "series")
 with phases:
