@@ -22,7 +22,7 @@ def test_upload_run_network_download(visitor):
     pd.testing.assert_frame_equal(
         pd.read_csv(io.BytesIO(visitor.download("interactions.csv")), keep_default_na=False), expected
     )
-    assert len(pd.read_excel(io.BytesIO(visitor.download("Excel workbook")), "effects")) == 21 * 4
+    assert len(pd.read_excel(io.BytesIO(visitor.download("Excel workbook")), "effects", engine="openpyxl")) == 21 * 4
 
 
 def test_dynamics_and_forecast(visitor):

@@ -104,7 +104,8 @@ def test_contributions_are_effects_times_the_sources_change():
 
 def test_results_cannot_be_changed_through_their_tables():
     result = awkward_fit("bngm")
-    result.interactions().drop(columns="lower", inplace=True)
+    table = result.interactions()
+    del table["lower"]
     assert "lower" in result.interactions()
     with pytest.raises(ValueError, match="read-only"):
         result.series.values[0, 0] = 1
