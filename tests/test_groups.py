@@ -9,6 +9,7 @@ import pytest
 from benchmarks import systems
 from bngm_core import InputError, fit, fit_groups, groups, read_series
 from bngm_core.cli import main
+from bngm_core.export.tables import csv_bytes
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +100,5 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(sites, local
             )
             == 0
         )
-    written = pd.read_csv(tmp_path / "interactions.csv", keep_default_na=False)
-    pd.testing.assert_frame_equal(written, local.interactions, check_exact=True)
+    assert (tmp_path / "interactions.csv").read_bytes() == csv_bytes(local.interactions, mark=False)
     assert not victims

@@ -112,7 +112,6 @@ def descend(
     states, history, series = problem.anchors, [], problem.segments.series
     earlier = [parameters]
     for stage, length in enumerate([*lengths, lengths[-1], lengths[-1]]):
-        progress.at(stage / (len(lengths) + 2))
         problem = replace(problem, segments=Segments(series, length))
         # A longer solve may explode where the short ones held. Earlier or weaker parameters may calm it.
         calmer = [*reversed(earlier), *(np.clip(parameters * 0.7**k, *problem.model.bounds) for k in range(1, 12))]
@@ -128,6 +127,8 @@ def descend(
         found = Found(problem, minimum, history)
         parameters, states = minimum.point[: problem.count], found.states
         earlier.append(parameters)
+        loss = squares_and_counts(problem, minimum.point)[0].sum()
+        progress.part(0, 1, f"Fitting by simulation, loss {loss:.3g}").at((stage + 1) / (len(lengths) + 2))
         problem = _reweighed(problem, minimum, fixed_error)
     return found
 
@@ -150,6 +151,7 @@ def best_fit(
     )
 
     def attempt(task: tuple[Array, bool]) -> Found | None:
+        watched = progress if task is tasks[0] else progress.silent()  # one bar cannot follow several at once
         with np.errstate(all="ignore"):
             parameters = match_gradients(model, task[0], series, path, progress) if task[1] else task[0]
             return descend(
@@ -157,12 +159,12 @@ def best_fit(
                 parameters,
                 [length] if direct else lengths_up_to(series, length),
                 error_sd is not None,
-                progress.silent(),
+                watched,
             )
 
     # A start that the user chose deserves a try of its own.
     tasks = [(start, True) for start in starts] * (not direct) + [(starts[0], False)] * (direct or not model.is_network)
-    fits = [each for each in progress.map(attempt, tasks) if each]
+    fits = [each for each in progress.silent().map(attempt, tasks) if each]
     if not fits:
         raise InputError(
             "The model explodes, turns stiff or is undefined from every start that was tried. Use shorter segments, or "
