@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.validation import held_out_error
 from bngm_core.errors import InputError, shown
 from bngm_core.export import archive
 from bngm_core.methods.registry import DEFAULT, make_options
@@ -100,7 +100,7 @@ def rank_models(
         rows.append(
             {
                 "model": name,
-                "held_out_error": np.sqrt((skill["model_error"] ** 2).mean()),
+                "held_out_error": held_out_error(skill),
                 **result.details("score").iloc[0],
             }
         )

@@ -135,7 +135,7 @@ def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
     size, count = len(series.targets), len(series.species)
     rates, effects = growth.rates(point[None]).mean(axis=0)[0], growth.effects(point[None]).mean(axis=0)[0, :, :size]
     absent = (point[:size] == 0) & (np.arange(size) < count)
-    jacobian = (effects * np.where(np.arange(size) < count, point[:size], 1.0)[:, None])[np.ix_(~absent, ~absent)]
+    jacobian = (effects * series.per_log(point[:size])[:, None])[np.ix_(~absent, ~absent)]
     # An absent species adds its own growth rate as an eigenvalue: it can invade, or it cannot.
     values = np.append(np.linalg.eigvals(np.nan_to_num(jacobian)), rates[absent]).astype(complex)
     values = values[np.lexsort((-values.imag, -values.real))]
@@ -162,7 +162,7 @@ def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
 
 def stability(fit: Fit) -> pd.DataFrame:
     series, size = fit.series, len(fit.series.targets)
-    by_state = np.where(np.arange(size) < len(series.species), fit.path.mean[:, :size], 1.0)
+    by_state = series.per_log(fit.path.mean[:, :size])
 
     def leading(growth: Growth) -> Array:
         parts = []

@@ -22,7 +22,7 @@ def trajectory(series: Series, path: Path) -> pd.DataFrame:
 def path_growth(series: Series, path: Path) -> Array:
     """(row, target): the growth along a path. NaN where a species is absent."""
     size = len(series.targets)
-    per = np.where(np.arange(size) < len(series.species), path.mean[:, :size], 1.0)
+    per = series.per_log(path.mean[:, :size])
     return path.change[:, :size] / np.where(series.present[:, :size], per, np.nan)
 
 

@@ -77,3 +77,8 @@ def skill(
     return table.assign(
         covered=grouped["covered"].mean(), points=grouped.size(), origins=grouped["origin"].nunique()
     ).reset_index()
+
+
+def held_out_error(table: pd.DataFrame) -> float:
+    """One figure for a table from `skill`: the root mean square of the model's errors over its horizons."""
+    return float(np.sqrt((table["model_error"] ** 2).mean()))

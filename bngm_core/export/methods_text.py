@@ -2,6 +2,7 @@
 
 from bngm_core.errors import counted, listing
 from bngm_core.result import Result
+from bngm_core.solver_fit.ensembles import ensemble_kind
 from bngm_core.version import __version__
 
 REFERENCES = {
@@ -88,13 +89,7 @@ def _solved(result: Result) -> str:
         if options["segment_length"]
         else "as one trajectory for each run"
     )
-    kind = (
-        options["ensemble"]
-        if options["ensemble"] != "automatic"
-        else "refit"
-        if result.method == "node" or "neural_terms" in result.detail_names
-        else "laplace"
-    )
+    kind = ensemble_kind(options["ensemble"], result.method == "node" or "neural_terms" in result.detail_names)
     ensemble = {
         "refit": "refits to perturbed data",
         "laplace": "draws from a Laplace approximation",

@@ -106,7 +106,7 @@ def side_files(result: Result) -> dict[str, bytes]:
     if model := result.options.get("model"):
         files[SIDE_FILES["model"]] = model.encode()
     if signs := result.options.get("signs"):
-        series = result.series.columns([name for name in result.series.variables if name not in result.series.derived])
+        series = result.series.columns(result.series.measured)
         files[SIDE_FILES["signs"]] = csv_bytes(
             sign_frame(sign_matrix(signs, result.series)[:, [*range(len(series.variables)), -1]], series).reset_index()
         )

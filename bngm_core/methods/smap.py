@@ -66,7 +66,7 @@ def _path(series: Series) -> Path:
         mean,
         mean,
         mean,
-        np.hstack([slopes * np.where(np.arange(size) < len(series.species), mean[:, :size], 1), driver_change]),
+        np.hstack([slopes * series.per_log(mean[:, :size]), driver_change]),
     )
 
 

@@ -151,6 +151,15 @@ class Series:
         result[..., : len(self.species)] = np.exp(np.minimum(result[..., : len(self.species)], 700))
         return result
 
+    def per_log(self, values: Array) -> Array:
+        """The slope of `from_log` at these values: a species' density, and 1 for any other variable."""
+        return np.where(np.arange(values.shape[-1]) < len(self.species), values, 1.0)
+
+    @property
+    def measured(self) -> list[str]:
+        """The variables that come from the file, and are not derived from time."""
+        return [name for name in self.variables if name not in self.derived]
+
     def rows(self, keep: Array) -> "Series":
         """The rows marked in `keep`. Runs left with none are removed."""
         kept, run = np.unique(self.run[keep], return_inverse=True)

@@ -15,7 +15,7 @@ from bngm_core.numerics.arrays import Array, band
 from bngm_core.numerics.integrator import solve
 from bngm_core.numerics.work import Progress
 from bngm_core.series.series import Series
-from bngm_core.solver_fit.ensembles import ENSEMBLES, inflation
+from bngm_core.solver_fit.ensembles import ENSEMBLES, ensemble_kind, inflation
 from bngm_core.solver_fit.problem import Model, Problem
 from bngm_core.solver_fit.search import Found, best_fit, misfit, squares_and_counts, used_freedom
 
@@ -57,7 +57,7 @@ def fit_by_solving(
         model, starts, series, interpolated, options.segment_length, options.error_sd, options.direct,
         progress.part(0, 0.65, "Fitting by simulation"),
     )  # fmt: skip
-    kind = options.ensemble if options.ensemble != "automatic" else "refit" if model.is_network else "laplace"
+    kind = ensemble_kind(options.ensemble, model.is_network)
     count = options.members or (30 if kind == "refit" else 200)
     draws = ENSEMBLES[kind](found, count, seed, progress.part(0.65, 1, "Building the ensemble"))
     problem, best = found.problem, found.minimum.point
@@ -78,7 +78,7 @@ def path_and_noise(problem: Problem, best: Array, draws: Array, error_sd: Array)
     mean, (_, lower, upper) = series.from_log(states[0]), band(series.from_log(states[1:]))
     points = np.hstack([mean, drivers])
     rates = Growth(problem.model.program, best[None, : problem.count]).rates(points)[0]
-    change = np.where(series.present[:, :size], rates, 0.0) * np.where(np.arange(size) < len(series.species), mean, 1.0)
+    change = np.where(series.present[:, :size], rates, 0.0) * series.per_log(mean)
     ends = (np.hstack([each, drivers]) for each in (np.minimum(lower, mean), np.maximum(upper, mean)))
     lasts = np.clip(np.nan_to_num(states[:, [rows.stop - 1 for rows in series.runs]], neginf=0.0), -1e3, None)
     apart = np.clip(lasts[1:] - lasts[0], -3 * problem.system.scale, 3 * problem.system.scale)

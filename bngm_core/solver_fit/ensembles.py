@@ -72,3 +72,9 @@ def rejection(found: Found, count: int, seed: int, progress: Progress) -> Array:
 
 
 ENSEMBLES = {"laplace": laplace, "refit": refits, "rejection": rejection}
+
+
+def ensemble_kind(chosen: str, is_network: bool) -> str:
+    if chosen != "automatic":
+        return chosen
+    return "refit" if is_network else "laplace"

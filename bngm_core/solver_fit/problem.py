@@ -186,7 +186,7 @@ class Problem:
         fitted, factor = solution.states, self.weights
         if not self.on_log_scale:
             fitted = self.segments.series.from_log(fitted)
-            factor = factor * np.where(np.arange(fitted.shape[1]) < self.system.species, fitted, 1.0)
+            factor = factor * self.segments.series.per_log(fitted)
         values = np.where(self.weights > 0, fitted - self.observed[self.segments.rows], 0.0) * self.weights
         return Residuals(values, solution.sensitivities * factor[:, :, None], solution)
 

@@ -42,16 +42,16 @@ def match_gradients(model: Model, start: Array, series: Series, path: Path, prog
     weights = np.isfinite(wanted + series.logged[rows, : wanted.shape[1]]) * 3 / spread(wanted)
     precision = model.prior_sd**-2.0
 
-    def misfit(parameters: Array, rates: Array) -> tuple[Array, float]:
+    def errors_and_cost(parameters: Array, rates: Array) -> tuple[Array, float]:
         errors = (np.where(weights > 0, rates - wanted, 0.0) * weights).ravel()
         return errors, float(errors @ errors + precision @ (parameters - model.prior_mean) ** 2) / 2
 
     def cost(parameters: Array) -> float:
-        return misfit(parameters, Growth(model.program, parameters[None]).rates(path.mean[rows])[0])[1]
+        return errors_and_cost(parameters, Growth(model.program, parameters[None]).rates(path.mean[rows])[0])[1]
 
     def local(parameters: Array) -> Local:
         (rates,), (slopes,) = Growth(model.program, parameters[None]).by_parameter(path.mean[rows])
-        errors, total = misfit(parameters, rates)
+        errors, total = errors_and_cost(parameters, rates)
         slopes = np.where(weights[:, :, None] > 0, slopes * weights[:, :, None], 0.0).reshape(len(errors), -1)
         return Local(
             total, errors @ slopes + precision * (parameters - model.prior_mean), slopes.T @ slopes + np.diag(precision)

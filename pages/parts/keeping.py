@@ -48,7 +48,7 @@ def restore(space: Workspace, upload: Upload) -> None:
                 "The saved analysis has damaged settings. Open it with `bngm open` to get its tables."
             ) from None
     else:
-        series = main.series.columns([name for name in main.series.variables if name not in main.series.derived])
+        series = main.series.columns(main.series.measured)
         fresh.use(
             Dataset(
                 [], origin="From a saved analysis. To change how it is read, upload the table itself.", fixed=series

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from bngm_core.analysis.validation import held_out_error
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.forecasts import skill_figure
 from pages.parts.results import require_series, warn_if_slow
@@ -66,9 +67,7 @@ scores = pd.DataFrame(
     {
         "method": titles[name],
         "supported_links": result.interactions().query("supported and source != target").shape[0],
-        "held_out_error": np.sqrt((skills[titles[name]]["model_error"] ** 2).mean())
-        if titles[name] in skills
-        else np.nan,
+        "held_out_error": held_out_error(skills[titles[name]]) if titles[name] in skills else np.nan,
         "seconds": result._fit.seconds,
     }
     for name, result in results.items()

@@ -27,9 +27,7 @@ bound(
     help="0 is chosen by cross-validation. Move right for a smoother line; the analysis runs again.",
 )
 show_warnings(note for note in result.notes if note.text.startswith("No pattern"))
-names = pick_some(
-    "Variables", "interpolated", [name for name in result.series.variables if name not in result.series.derived], 4
-)
+names = pick_some("Variables", "interpolated", result.series.measured, 4)
 replicate = pick_replicate(result.series)
 curves, residuals = st.tabs(["States and dynamics", "Residuals"])
 with curves:

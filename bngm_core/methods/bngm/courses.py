@@ -56,7 +56,7 @@ def summarise(interpolation: Interpolation, progress: Progress) -> Courses:
     bands = np.stack(progress.map(column_bands, range(len(series.variables))), axis=-1)
     states, rates = series.from_log(bands[:, 0]), bands[:, 1]
     mean, lower, upper = states[:, own]
-    change = rates[0, own] * np.where(np.arange(mean.shape[1]) < len(series.species), mean, 1.0)
+    change = rates[0, own] * series.per_log(mean)
     names = ("mean", "lower", "upper")
     table = pd.DataFrame(
         series.keys_at(series.clock.to_file(time), run, len(series.variables))

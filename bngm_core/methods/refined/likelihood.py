@@ -72,7 +72,7 @@ class Likelihood:
         grid, basis = self.grid, self.basis
         densities = grid.densities(self.middle, grid.present)
         values, slopes = basis.terms(np.hstack([densities, grid.drivers]))
-        by_state = np.where(np.arange(self.size) < basis.shapes.species, densities, 1.0) * grid.scale
+        by_state = grid.series.per_log(densities) * grid.scale
         by_state = np.hstack([by_state, 0 * grid.drivers])
         acting = grid.present[:, basis.target] * grid.width[:, None]
         return values * acting, slopes * acting * by_state[:, basis.source].swapaxes(0, 1)

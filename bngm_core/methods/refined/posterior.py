@@ -167,7 +167,7 @@ def _path_and_noise(state: State, points: Array, members: Array) -> tuple[Path, 
         else np.zeros((1, size))
         for run, count in enumerate(np.bincount(grid.run))
     ]
-    per = np.where(np.arange(size) < len(series.species), points[:, :size], 1.0)
+    per = series.per_log(points[:, :size])
     change = np.hstack([grid.to_rows(np.vstack(slopes)) * grid.scale * per, grid.driver_rows[1]])
     _, log_process, loading, log_error = split(members, size)
     last = at.filtered.updated_covariance[np.cumsum(np.bincount(grid.run)) - 1] * np.outer(grid.scale, grid.scale)
