@@ -28,8 +28,12 @@ def show(page: Any) -> None:
     remember_visitor()
     st.header(page.title, anchor=False)
     with st.container():
-        if active:
-            _progress(revision)
+        if job and active:
+            bar, button = st.columns([6, 1], vertical_alignment="bottom")
+            with bar:
+                _progress(revision)
+            # Not in the fragment: a click there waits for the page being drawn, whose `st.stop` would discard it.
+            button.button("Cancel", on_click=space.cancel, width="stretch")
         elif job and job.error:
             st.error(plain(job.error), icon=":material/error:")
         elif job and job.stop.is_set():
@@ -57,6 +61,4 @@ def _progress(revision: int) -> None:
     job = space.job
     if job is None or not job.active or space.revision != revision:
         st.rerun()
-    bar, button = st.columns([6, 1], vertical_alignment="bottom")
-    bar.progress(job.share, plain(f"{job.title}: {job.label}…"))
-    button.button("Cancel", on_click=job.cancel, width="stretch")
+    st.progress(job.share, plain(f"{job.title}: {job.label}…"))

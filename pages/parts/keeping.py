@@ -59,8 +59,7 @@ def restore(space: Workspace, upload: Upload) -> None:
             value = main.options[spec.name]
             fresh.store(main.method, spec.name)[spec.name] = list(map(list, value)) if spec.name == "forbid" else value
     assert fresh.dataset
-    if space.job:
-        space.job.cancel()
+    space.cancel()
     space.use(fresh.dataset)
     space.job, space.options, space.results = None, fresh.options, {name: Result(fit) for name, fit in fits.items()}
     space.stamps, space.view["method"] = {name: space.stamp(name) for name in fits if name in current}, main.method

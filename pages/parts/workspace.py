@@ -74,9 +74,13 @@ class Workspace:
 
     def start(self, title: str, work: Callable[[Progress], None]) -> None:
         """Run work in the background, in place of any that is under way."""
-        if self.job:
-            self.job.cancel()
+        self.cancel()
         self.job = self.queue.submit(title, work)
+
+    def cancel(self) -> None:
+        """Stop the work under way. Work that has just ended keeps its outcome, and is not called cancelled."""
+        if self.job and self.job.active:
+            self.job.cancel()
 
     def keep(self, name: str, outcome: Any, stamp: str, progress: Progress) -> None:
         progress.check()

@@ -66,9 +66,13 @@ class Visitor:
     def sees(self, text):
         expect(self.page.get_by_text(text).first).to_be_visible(timeout=PATIENCE)
 
-    def go(self, title):
+    def open(self, title):
+        """Switch page without waiting for a job."""
         self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
         expect(self.page.get_by_role("heading", name=title).first).to_be_visible(timeout=PATIENCE)
+
+    def go(self, title):
+        self.open(title)
         self.settle()
 
     def click(self, name):

@@ -119,13 +119,37 @@ def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_
         visitor.page.context.close()
 
 
-def test_a_fit_survives_a_page_switch_and_can_be_cancelled(visitor):
+def start_a_long_fit(visitor):
     visitor.click("Fish and an invader")
     visitor.go("Lotka-Volterra")
     visitor.tap("Smoothing and settings")
     visitor.fill("Members", "5000")
     visitor.page.get_by_role("button", name="Fit the ensemble").click()
     visitor.sees("Analysis:")
-    visitor.page.get_by_test_id("stSidebarNavLink").filter(has_text="Network").click()
+
+
+def test_a_fit_survives_a_page_switch_and_can_be_cancelled(visitor):
+    start_a_long_fit(visitor)
+    visitor.open("Network")
+    visitor.sees("Analysis:")
     visitor.click("Cancel")
     visitor.sees("Cancelled. Earlier results are unchanged.")
+
+
+def test_cancel_is_heard_while_another_page_is_being_drawn(visitor):
+    # A browser driven from outside is too slow to hit those few milliseconds reliably.
+    switch_then_cancel = """async pause => {
+        const find = (selector, text) => [...document.querySelectorAll(selector)].find(e => e.innerText.includes(text));
+        find('[data-testid=stSidebarNavLink]', 'Network').click();
+        await new Promise(resume => setTimeout(resume, pause));
+        find('button', 'Cancel').click();
+    }"""
+    start_a_long_fit(visitor)
+    for pause in (0, 5, 20, 60):
+        visitor.page.evaluate(switch_then_cancel, pause)
+        visitor.sees("Cancelled. Earlier results are unchanged.")
+        visitor.settle()
+        visitor.go("Lotka-Volterra")
+        visitor.page.get_by_role("button", name="Fit the ensemble").click()
+        visitor.sees("Analysis:")
+    visitor.click("Cancel")
