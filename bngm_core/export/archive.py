@@ -104,7 +104,9 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
     program = assemble(**saved["program"], inputs=len(series.variables), parameters=members.shape[1])
 
     def column(values: Any) -> Any:
-        return np.array(values["names"], object)[values["codes"]] if isinstance(values, dict) else values
+        if not isinstance(values, dict):
+            return values
+        return np.array(values["names"], object if values["names"] else str)[values["codes"]]
 
     fit = Fit(
         series,

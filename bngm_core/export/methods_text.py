@@ -63,15 +63,17 @@ def _refined(result: Result) -> str:
     shared = (
         result._fit.noise is not None and abs(result._fit.noise.shared).mean() > 0.01 * result._fit.noise.process.mean()
     )
+    outliers = len(result._fit.tables.get("outliers", ()))
     return (
-        "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was "
-        "fitted to the raw "
-        "observations in a continuous-time state-space model of log density, with process noise and observation error "
-        f"estimated for each species{' and one process noise shared by all' * bool(shared)}. Growth was a sum "
-        "of linear, saturating "
-        "and pairwise terms under sparsity priors set by the evidence. The likelihood came from an iterated "
-        "Kalman filter, "
-        "and intervals from a Laplace approximation in which no link was shrunk."
+        "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was fitted to "
+        "the raw observations in a continuous-time state-space model of log density, with process noise and "
+        f"observation error estimated for each species{' and one process noise shared by all' * bool(shared)}. "
+        "Growth was a sum of linear, saturating and pairwise terms under sparsity priors set by the evidence. The "
+        "likelihood came from an iterated Kalman filter, and intervals from a Laplace approximation in which no link "
+        "was shrunk."
+    ) + bool(outliers) * (
+        f" We treated {counted(outliers, 'outlying value')} as missing, found by leave-one-out residuals at a "
+        "Bonferroni-corrected level of 5%."
     )
 
 

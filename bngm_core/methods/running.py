@@ -3,7 +3,7 @@
 import numbers
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,5 @@ def run_method(
 def _first_stage_options(chosen: Options, series: Series) -> Options:
     """BNGM takes no sign table, but it can forbid the links that the table sets to zero."""
     forbid = [(series.variables[j], series.targets[i]) for i, j in np.argwhere(~chosen.allowed(series))]
-    return make_options(
-        "bngm", {key: value for key, value in chosen.values().items() if key != "signs"} | {"forbid": forbid}
-    )
+    own = {spec.name: getattr(chosen, spec.name) for spec in fields(METHODS["bngm"].options)}
+    return make_options("bngm", own | {"forbid": forbid})

@@ -34,5 +34,6 @@ def choose_settings(series: Series) -> None:
         )
         bound(right.number_input, "Seed", options, "seed", 0, min_value=0, help="The same seed gives the same result.")
         option_widgets("bngm", ["season"] * (not seasonal) + ["season_length", "time_as_input"])
+        option_widgets("refined", ["keep_outliers"])
         st.caption("BNGM, from which the refined method starts")
         option_widgets("bngm", ["interpolation_samples", "process_samples", "activation", "hold_out", "drop_inputs"])

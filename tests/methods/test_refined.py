@@ -8,7 +8,7 @@ from scipy import stats
 from benchmarks import scoring, systems
 from benchmarks.cases import Case
 from bngm_core import InputError, fit, read_series
-from bngm_core.methods.refined import likelihood, method
+from bngm_core.methods.refined import likelihood, outliers, starts
 from bngm_core.methods.refined import scoring as steps
 from bngm_core.methods.refined.grid import make_grid
 from bngm_core.methods.refined.normal import Normal, keep_positive
@@ -20,7 +20,8 @@ from tests.methods.test_every_method import awkward_fit
 @pytest.fixture(scope="module")
 def state():
     start = awkward_fit("bngm")._fit
-    state = method._curved_start(method._straight_start(start, make_grid(start.series, 2), np.full((2, 3), np.nan)))
+    grid = make_grid(start.series, 2)
+    state = starts.curved_start(starts.straight_start(grid, grid.from_rows(start.path.mean), np.full((2, 3), np.nan)))
     return replace(state, parameters=state.parameters + np.random.default_rng(0).normal(0, 0.03, len(state.parameters)))
 
 
@@ -134,3 +135,40 @@ def test_deep_lows_do_not_inflate_effects():
     seen, truth = systems.observe(system, 0.3 * np.arange(200), np.random.default_rng(0), 0.05)
     assert seen["sp1"].min() < 1e-7
     assert np.abs(fit(read_series(seen)).effects()["mean"]).max() < 10 * truth["effect"].abs().max()
+
+
+def test_a_surprise_is_what_a_fit_without_the_value_would_show(state):
+    grid = state.likelihood.grid
+    miss, sd = outliers.surprises(state, grid.observed)
+    for sample, target in np.argwhere(np.isfinite(grid.observed))[3::11]:
+        rest = grid.observed.copy()
+        rest[sample, target] = np.nan
+        without = replace(state.likelihood, grid=replace(grid, observed=rest))
+        # The value's density given the others is the ratio of the two likelihoods.
+        gain = state.likelihood.evaluate(state.parameters).loss - without.evaluate(state.parameters).loss
+        z = miss[sample, target] / sd[sample, target]
+        assert gain == pytest.approx(np.log(sd[sample, target]) + z**2 / 2, abs=1e-6)
+
+
+def test_slips_are_set_aside_and_named_and_can_be_kept():
+    seen, truth = systems.observe(systems.river(), np.arange(80.0), np.random.default_rng(1), 0.05, 0.1)
+    seen, truth = seen.drop(columns="driver"), truth[truth["source"] != "driver"]
+    clean = fit(read_series(seen))
+    assert clean.details("outliers").empty and "set aside" not in said(clean)
+
+    slips = [(12, "sp1", 10), (40, "sp4", 0.1), (41, "sp2", 10), (63, "sp4", 100)]
+    right = [seen.loc[row, name] for row, name, _ in slips]
+    for row, name, factor in slips:
+        seen.loc[row, name] *= factor
+    result, kept = (fit(read_series(seen), keep_outliers=each) for each in (False, True))
+    table = result.details("outliers")
+    assert list(zip(table["time"], table["variable"], strict=True)) == [each[:2] for each in slips]
+    np.testing.assert_allclose(table["expected"], right, rtol=0.3)
+    assert "set aside 4 values" in said(result, "warning") and "set aside" not in said(kept)
+    assert effect_error(result, truth) < 1.15 * effect_error(clean, truth) < effect_error(kept, truth)
+
+
+def test_a_crash_at_the_last_sample_is_believed():
+    seen = linear_cycle()
+    seen.loc[len(seen) - 1, "sp1"] /= 10
+    assert seen["time"].iloc[-1] not in fit(read_series(seen)).details("outliers")["time"].tolist()

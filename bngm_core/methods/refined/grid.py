@@ -23,6 +23,7 @@ class Grid:
     drivers: Array  # (node, driver) averaged over that step
     present: Array  # (node, target)
     sampled: Array  # (sample,) nodes
+    rows: Array  # (sample,) in the series
     observed: Array  # (sample, target)
     censored: Array  # (sample, target) extra variance
     centre: Array  # (target,)
@@ -42,6 +43,11 @@ class Grid:
             steps = np.diff(column[seen])[np.diff(runs[seen]) == 0]
             changes.append(max(np.sqrt(np.mean(steps**2)) if len(steps) else 1.0, 0.02))
         return np.array(changes)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """(target,): how far a path may leave the observations."""
+        return np.nanmin(self.observed, axis=0) - 1.5, np.nanmax(self.observed, axis=0) + 0.7
 
     def points(self, states: Array) -> Array:
         """(row, variable) in the user's units, from states at the nodes."""
@@ -104,6 +110,7 @@ def make_grid(series: Series, substeps: int) -> Grid:
         np.vstack(drivers),
         series.present[[rows.start for rows in series.runs], :count][runs],
         np.concatenate(sampled),
+        used,
         np.ascontiguousarray((logs - centre) / scale),
         censored,
         centre,

@@ -113,7 +113,6 @@ def improve(state: State, steps: int, tolerance: float, progress: Progress, fixe
     """The first `fixed_steps` keep their widths, so that no term is switched off before it has had its chance."""
     grid, basis, size = state.likelihood.grid, state.likelihood.basis, state.likelihood.size
     change, count = grid.change, len(basis.target)
-    low, high = np.nanmin(grid.observed, axis=0) - 1.5, np.nanmax(grid.observed, axis=0) + 0.7
     share = np.ones(size)
     last_move, pace, promised = np.zeros(len(state.parameters)), 1.0, []
     sds = grid.points(state.likelihood.reference).std(axis=0)
@@ -155,7 +154,7 @@ def improve(state: State, steps: int, tolerance: float, progress: Progress, fixe
         best = _search(
             likelihood, now, move * min(pace, 1 / max(np.abs(move[count:]).max(), 1e-9)), noises + prior + freedom
         )
-        shift = np.clip(likelihood.smooth(best)[0], low, high) - likelihood.reference
+        shift = np.clip(likelihood.smooth(best)[0], *grid.bounds) - likelihood.reference
         moved = Likelihood(grid, basis, likelihood.reference + pace * np.clip(shift, -0.5, 0.5))
         state = replace(state, likelihood=moved, parameters=best.parameters, widths=widths)
         effects.append(state.averaging @ state.parameters * sds)
