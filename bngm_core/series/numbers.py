@@ -109,7 +109,6 @@ class Spelling:
 
     decimal: str | None
     proven: Counter[str]
-    separator: str | None
     missing: Sequence[str]
 
     def is_code(self, cell: Any) -> bool:
@@ -127,8 +126,8 @@ class Spelling:
             return usual if often >= 3 * seldom and not doubtful else None
         if proven:
             return min(proven)
-        # 987 beside 1.234, where semicolons hint at a decimal comma, may well be counts with a thousands mark.
-        counts = self.separator == ";" and any(re.fullmatch(r"\d{2,3}", text) for text in texts)
+        # 987 beside 1.234, with no 1.5 anywhere, may well be counts with a thousands mark.
+        counts = any(re.fullmatch(r"\d{2,3}", text) for text in texts)
         return None if counts or any("," in text for text in texts) else "."
 
 
@@ -159,6 +158,11 @@ def read_numbers(cells: pd.Series, name: str, spelling: Spelling, place: Callabl
             number = comma if point is None or (mark == "," and comma is not None) else point
             commas += [k] if number != point else []
             values[k], limits[k] = (0.0, number) if cell[0] in "<≤" else (number, np.nan)
+    percent = np.array([isinstance(cell, str) and cell.endswith("%") for cell in distinct])
+    bare = np.flatnonzero(~percent & (values > 0)).tolist()
+    if bare and (values[percent] > 1).any() and values[bare].max() <= 1:
+        remedy = "stands among percentages, and could be one or a fraction. Write the whole column in one way."
+        problems[bare[0]] = (f"{shown(distinct[bare[0]])} {remedy}", "missing")
     for k in np.flatnonzero(np.abs(values) > 1e100).tolist():
         problems[k] = (f"{shown(distinct[k])} is too large to be a measurement. Correct or clear it.", "missing")
         values[k] = np.nan

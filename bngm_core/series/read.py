@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.errors import InputError, Note, counted, listing, shown
+from bngm_core.series.blocks import fill_down, stack_blocks
 from bngm_core.series.cells import file_name, read_bytes, read_cells, too_long
 from bngm_core.series.checks import weaknesses
 from bngm_core.series.choices import MAX_ROWS, Choices, match
@@ -84,8 +85,10 @@ def read_groups(
 
 def open_table(source: Any, choices: Choices) -> Table:
     if isinstance(source, pd.DataFrame):
-        return frame_table(source, choices)
-    return find_table(read_cells(read_bytes(source), choices), choices)
+        table = frame_table(source, choices)
+    else:
+        table = find_table(read_cells(read_bytes(source), choices), choices)
+    return stack_blocks(fill_down(table))
 
 
 def open_records(sources: Sequence[Any], choices: Choices, driver_file: Any = None) -> Records:

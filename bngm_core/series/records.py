@@ -9,14 +9,11 @@ import pandas as pd
 from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.choices import ROW_NUMBER, Choices, match
+from bngm_core.series.names import RUN_WORDS, SPECIES_WORDS, UNIT_WORDS, VALUE_WORDS, names_run, names_time, words
 from bngm_core.series.numbers import Numbers, is_number
 from bngm_core.series.table import ROW_NAMES, Table
-from bngm_core.series.times import UNIT_WORDS, calendar_columns, check_same_unit, names_time, read_times, words
+from bngm_core.series.times import calendar_columns, check_same_unit, read_times
 
-SPECIES_WORDS = {"species", "taxon", "taxa", "variable", "series", "sp", "spp", "organism", "otu", "genus", "name"}
-VALUE_WORDS = {"value", "count", "counts", "abundance", "density", "individuals", "biomass", "n", "captures", "number"}
-RUN_WORDS = {"replicate", "rep", "run", "site", "plot", "tank", "treatment", "id", "station", "block", "experiment"}
-RUN_WORDS |= {"transect", "trial", "subject", "jar", "bottle", "flask", "figure", "index", "population", "location"}
 LABEL = "looks like a label"
 MAX_LABELS = 2000
 
@@ -48,6 +45,7 @@ class Records:
     time_columns: tuple[str, ...]
     long: tuple[str, str] | None  # the species and value columns of a long table
     notes: tuple[Note, ...]
+    time_unit: str | None = None  # where the time column's name does not tell it
     driver_file: str = ""
 
 
@@ -90,7 +88,7 @@ def read_records(table: Table) -> Records:
     }  # fmt: skip
     source = listing(times.columns) if times.columns else f"the {ROW_NUMBER}"
     notes.append(Note("read", f"Time comes from {source}."))
-    records = Records(labels, run, variables, groups, times.columns, long, tuple(notes))
+    records = Records(labels, run, variables, groups, times.columns, long, tuple(notes), times.unit)
     return _without_untimed(records, table)
 
 
@@ -143,12 +141,12 @@ def _bookkeeping(table: Table, name: str, labels: Array, run: Array) -> str:
     samples = pd.DataFrame({"time": labels, "run": run, "value": values})
     rows = samples.groupby(["time", "run"]).size().max() if whole and repeats else 0
     numbers_runs = 1 < rows == samples["value"].nunique() and not samples.duplicated().any()
-    return LABEL if whole and repeats and (numbers_runs or set(found) & RUN_WORDS) else ""
+    return LABEL if whole and repeats and (numbers_runs or names_run(name)) else ""
 
 
 def _long_columns(table: Table, labels: Array, run: Array, taken: set[str]) -> tuple[str, str] | None:
     choices = table.choices
-    asked = choices.layout == "long" or bool(choices.species_column or choices.value_column)
+    asked = choices.layout == "long" or bool(choices.species_column or choices.value_column or table.values)
     if not asked and choices.layout is not None:
         return None
     free = [name for name in table.names if name not in taken and name != ROW_NAMES]
@@ -165,11 +163,13 @@ def _long_columns(table: Table, labels: Array, run: Array, taken: set[str]) -> t
     if choices.species_column:
         species = match(choices.species_column, table.names, "species_column")
     else:
-        texts = [name for name in free if table.share(name, is_number) < 0.5 and not set(words(name)) & RUN_WORDS]
+        texts = [name for name in free if table.share(name, is_number) < 0.5 and not names_run(name)]
         texts = [name for name in texts if varies(name) or (asked and table.cells[name].nunique() > 1)]
-        species = next(iter([name for name in texts if set(words(name)) & SPECIES_WORDS] or texts), "")
-    if choices.value_column:
-        value = match(choices.value_column, table.names, "value_column")
+        named = [name for name in texts if set(words(name)) & SPECIES_WORDS] or (texts if table.values else texts[:1])
+        # Of Genus and Species, the one that tells the most apart.
+        species = max(named, key=lambda name: table.cells[name].nunique(), default="")
+    if wanted := choices.value_column or table.values:
+        value = match(wanted, table.names, "value_column")
     else:
         numeric = [name for name in free if name in table.numeric and name != species]
         numeric = [name for name in numeric if not set(words(name)) & RUN_WORDS or name.lower() == "population"]
@@ -211,6 +211,23 @@ def _long_variables(table: Table, species: str, value: str, notes: list[Note]) -
     return {name: _variable(table, value, quiet, rows[name]) for name in names.unique() if name}
 
 
+def _unlike_columns(parts: Sequence[Records], files: Sequence[str]) -> list[Note]:
+    """A species that a file lacks counts as absent from that replicate, which a slip in its name would also cause."""
+    held = [{name.casefold(): name for name, each in part.variables.items() if not each.bookkeeping} for part in parts]
+    if len(every := {key: name for names in held for key, name in names.items()}) == sum(map(len, held)):
+        raise InputError(
+            f"{listing(files)} share no variable, so they are no replicates. If they describe one community, put them "
+            "in one table. A table of drivers has its own box, 'Drivers sampled at other times' (driver_file)."
+        )
+    lacking = [
+        f"{shown(file)} has no {listing([name for key, name in every.items() if key not in names], 5)}"
+        for file, names in zip(files, held, strict=True)
+        if len(names) < len(every)
+    ]
+    text = f"The files differ: {'; '.join(lacking[:5])}. A species counts as absent there. Check the spelling of names."
+    return [Note("warning", text)] * bool(lacking)
+
+
 def stack(parts: Sequence[Records], files: Sequence[str], choices: Choices) -> Records:
     """Several files as the replicates of one series."""
     if len({part.labels.dtype.kind for part in parts}) > 1:
@@ -246,6 +263,7 @@ def stack(parts: Sequence[Records], files: Sequence[str], choices: Choices) -> R
     )
     notes = dict.fromkeys(note for part in parts for note in part.notes)
     notes[Note("read", f"Each of the {len(parts)} files is a replicate.")] = None
+    notes |= dict.fromkeys(_unlike_columns(parts, files))
     labels = np.concatenate([part.labels for part in parts])
     shared = [name for name in parts[0].groups if all(name in part.groups for part in parts)]
     groups = {name: np.concatenate([part.groups[name] for part in parts]) for name in shared}

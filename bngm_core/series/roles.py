@@ -8,14 +8,11 @@ import pandas as pd
 from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.choices import MAX_VARIABLES, Choices, match
+from bngm_core.series.names import DERIVED, names_effort, names_environment, words
 from bngm_core.series.records import Records, Variable
-from bngm_core.series.times import words
 
 MIN_VALUES = 5
 MOSTLY = 0.75
-ENVIRONMENT = {"temp", "temperature", "mintemp", "maxtemp", "sst", "ph", "tp", "precip", "precipitation", "rainfall"}
-ENVIRONMENT |= {"salinity", "ndvi", "oxygen", "humidity", "phosphorus", "nitrate", "turbidity", "driver", "signal"}
-DERIVED = {"total", "sum", "se", "sem", "sd", "stderr", "stdev", "log", "ln"}
 
 
 @dataclass(frozen=True)
@@ -33,8 +30,10 @@ class Roles:
 
 
 def clearly_negative(values: Array) -> Array:
-    """Negative by more than digitising or a blank correction would explain: 5% of the largest value."""
-    return values < -0.05 * max(np.nanmax(values), 0)
+    """A usual code for missing, or more than digitising or a blank correction would explain: 5% of the largest."""
+    negative = np.unique(values[values < 0])
+    code = len(negative) == 1 and negative[0] in (-1, -9, -99, -999, -9999)
+    return values < (0 if code else -0.05 * max(np.nanmax(values), 0))
 
 
 def doubt(name: str, variable: Variable, run: Array, inside: Array) -> Doubt | None:
@@ -52,10 +51,12 @@ def doubt(name: str, variable: Variable, run: Array, inside: Array) -> Doubt | N
     # One repeated negative number is a code for missing, and is reported as such later.
     if (values < 0).mean() > 0.15 and len(np.unique(values[values < 0])) > 1:
         return Doubt("is often negative", True)
-    if set(words(name)) & ENVIRONMENT or words(name)[-1:] == ["t"]:
+    if names_environment(name):
         return Doubt("is named like an environmental variable", True)
     if set(words(name)) & DERIVED:
         return Doubt("is named like a value derived from others")
+    if names_effort(name):
+        return Doubt("is named like sampling effort")
     lives = pd.Series(values > 0).groupby(run[variable.records[seen]]).transform("any").to_numpy()
     return Doubt("is mostly zero") if not lives.any() or (values[lives] == 0).mean() > MOSTLY else None
 
@@ -66,7 +67,23 @@ def is_scarce(variable: Variable, inside: Array) -> bool:
 
 
 def doubts(records: Records, inside: Array, run: Array) -> dict[str, Doubt | None]:
-    return {name: doubt(name, variable, run, inside) for name, variable in records.variables.items()}
+    found = {name: doubt(name, variable, run, inside) for name, variable in records.variables.items()}
+    species = {name: records.variables[name].values for name in found if found[name] is None}
+    return found | dict.fromkeys([] if records.long else _sums(species), Doubt("is the sum of other columns"))
+
+
+def _sums(columns: dict[str, Array]) -> list[str]:
+    """The columns that add up a stretch of their neighbours, whatever they are called."""
+    if not 2 < len(columns) <= 2 * MAX_VARIABLES or len({len(each) for each in columns.values()}) > 1:
+        return []
+    values, sums = np.nan_to_num(np.column_stack(list(columns.values()))), []
+    totals = values.sum(axis=0)
+    running = np.append(0, totals.cumsum())
+    for k, name in enumerate(columns):
+        for start, stop in np.argwhere(np.triu(np.isclose(running - running[:, None], totals[k], 1e-4, 0), 2)):
+            if not start <= k < stop and np.allclose(values[:, start:stop].sum(axis=1), values[:, k], 1e-4, 0):
+                sums.append(name)
+    return sums
 
 
 def assign_roles(records: Records, inside: Array, choices: Choices, run: Array) -> Roles:

@@ -1,7 +1,6 @@
 """Finding the table among a file's cells: its header, its body and which way it runs."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
@@ -11,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.errors import InputError, Note, counted, listing, shown
+from bngm_core.numerics.arrays import Array
 from bngm_core.series.cells import Cells, too_long
 from bngm_core.series.choices import MAX_ROWS, Choices, match
+from bngm_core.series.header import Row, filled, is_comment, joined_header, split_header
+from bngm_core.series.names import SPECIES_WORDS, names_time, words
 from bngm_core.series.numbers import (
     Numbers,
     Spelling,
@@ -25,11 +27,7 @@ from bngm_core.series.numbers import (
     read_numbers,
 )
 
-SUMMARY = re.compile(
-    r"(grand )?(totals?|sums?|means?|averages?|avg|median|min|max|sd|std|stdev|se|n|count)\b.{0,20}", re.I
-)
 ROW_NAMES = "Row names"
-Row = tuple[int, list[Any]]
 
 
 def letters(column: int) -> str:
@@ -46,7 +44,9 @@ class Table:
     choices: Choices
     notes: tuple[Note, ...] = ()
     transposed: bool = False
-    separator: str | None = None
+    # (row, column) of each record's cell, for the columns that were gathered from several of the file's.
+    gathered: dict[str, Array] = field(default_factory=dict)
+    values: str | None = None  # the column of values, in a table that was made long
     _numbers: dict[str, Numbers] = field(default_factory=dict, init=False)
 
     @property
@@ -56,13 +56,14 @@ class Table:
     def place(self, record: int, name: str) -> str:
         """A cell as the user's spreadsheet numbers it."""
         row, column = int(self.cells.index[record]), self.positions[name]
+        row, column = self.gathered[name][record].tolist() if name in self.gathered else (row, column)
         row, column = (column, row) if self.transposed else (row, column)
         return f"row {row + 1}, column {letters(column)} ({shown(name)})"
 
     @cached_property
     def spelling(self) -> Spelling:
         proven = marks_proven(self.cells.iloc[:: len(self.cells) // 500 + 1].to_numpy().ravel())
-        return Spelling(self.choices.decimal, proven, self.separator, self.choices.missing)
+        return Spelling(self.choices.decimal, proven, self.choices.missing)
 
     def numbers(self, name: str) -> Numbers:
         if name not in self._numbers:
@@ -72,8 +73,8 @@ class Table:
     def share(self, name: str, test: Any = is_number) -> float:
         """The share of a column's filled cells that pass a test."""
         column = self.cells[name].iloc[:: len(self.cells) // 2000 + 1]
-        filled = [cell for cell in column if not is_missing(cell) and not self.spelling.is_code(cell)]
-        return sum(map(test, filled)) / len(filled) if filled else 0.0
+        cells = [cell for cell in column if not is_missing(cell) and not self.spelling.is_code(cell)]
+        return sum(map(test, cells)) / len(cells) if cells else 0.0
 
     @cached_property
     def numeric(self) -> list[str]:
@@ -94,19 +95,16 @@ class Table:
         for column, wanted in (self.choices.where or {}).items():
             name = match(column, self.names, "where")
             labels = self.labels(name)[0]
-            if (labels == "").mean() > 0.5 and labels.iloc[0] and (labels != "").sum() == labels.nunique() - 1:
-                raise InputError(
-                    f"In {self.place(int((labels == '').argmax()), name)}, the label is left blank. Fill it "
-                    "down to filter on it.",
-                    "where",
-                )
             several = [wanted] if isinstance(wanted, str | int | float) else list(wanted)
             kept = [match(label(each), list(labels.unique()), "where", f"value of {shown(name)}") for each in several]
             keep &= labels.isin(kept).to_numpy()
             notes.append(Note("read", f"Only the rows where {shown(name)} is {listing(kept)} are used."))
         if not keep.any():
             raise InputError("No row passes all of the filters. Remove one of them.", "where")
-        return replace(self, cells=self.cells[keep], notes=tuple(notes)) if self.choices.where else self
+        gathered = {name: places[keep] for name, places in self.gathered.items()}
+        return (
+            replace(self, cells=self.cells[keep], notes=tuple(notes), gathered=gathered) if self.choices.where else self
+        )
 
 
 def frame_table(frame: pd.DataFrame, choices: Choices) -> Table:
@@ -132,10 +130,12 @@ def frame_table(frame: pd.DataFrame, choices: Choices) -> Table:
 def find_table(cells: Cells, choices: Choices) -> Table:
     notes = list(cells.notes)
     rows = [(k, row) for k, row in enumerate(cells.rows) if any(cell != "" for cell in row)]
+    if choices.layout in (None, "transposed") and (gathered := _gather(rows, cells, choices)):
+        return gathered
     transposed = choices.layout == "transposed" or (choices.layout is None and _runs_across(rows))
     if transposed:
         notes.append(Note("read", "The table is transposed: each row is a variable."))
-        kept = {k: row for k, row in rows if _filled(row) > 1 and not _is_comment(row)}
+        kept = {k: row for k, row in rows if filled(row) > 1 and not is_comment(row)}
         _note_skipped([k for k, _ in rows if k not in kept], notes)
         turned = zip_longest(*(kept.get(k, []) for k in range(len(cells.rows))), fillvalue="")
         rows = [(k, list(row)) for k, row in enumerate(turned) if any(cell != "" for cell in row)]
@@ -144,25 +144,23 @@ def find_table(cells: Cells, choices: Choices) -> Table:
             "No table of numbers was found. The file needs a column of times and a column for each species; "
             "if it has them, choose the separator or the sheet.", "separator",
         )  # fmt: skip
-    header, body = _split_header(rows, choices.header_row)
+    header, body = split_header(rows, choices.header_row)
+    names = [label(cell) for cell in header[1]] if header else None
+    used = {k for k, _ in body} | {header[0] if header else -1}
     if header is None:
         notes.append(Note("read", "There is no row of names, so the columns are named by their number."))
+    elif not transposed and choices.header_row is None and (joined := joined_header(header, rows, body)):
+        names, upper = joined[0], min(header[0], joined[1])
+        used.add(joined[1])
+        notes.append(Note("read", f"The column names are in rows {upper + 1} and {upper + 2}."))
     elif header[0] and not transposed:
         notes.append(Note("read", f"The column names are in row {header[0] + 1}."))
-    used = {k for k, _ in body} | {header[0] if header else -1}
     _note_skipped([k for k, _ in rows if k not in used], notes, transposed)
-    names = [label(cell) for cell in header[1]] if header else None
+    if names and transposed and not names_time(names[0]) and set(words(names[0])) & SPECIES_WORDS:
+        names[0] = _time_name([row[0] for _, row in body])  # the corner names the rows, not the times
     if cells.separator and not transposed:
         names = _check_widths(names, body, cells.separator, notes)
-    return replace(_build(names, body, choices, notes), transposed=transposed, separator=cells.separator)
-
-
-def _filled(row: Sequence[Any]) -> int:
-    return sum(cell != "" for cell in row)
-
-
-def _is_comment(row: Sequence[Any]) -> bool:
-    return isinstance(row[0], str) and row[0].startswith(("#", "//")) and not is_missing(row[0])
+    return replace(_build(names, body, choices, notes), transposed=transposed)
 
 
 def _note_skipped(places: list[int], notes: list[Note], across: bool = False) -> None:
@@ -172,99 +170,55 @@ def _note_skipped(places: list[int], notes: list[Note], across: bool = False) ->
         notes.append(Note("read", f"Not part of the table (titles, notes or totals): {noun} {names}."))
 
 
+def _time_name(cells: list[Any]) -> str:
+    return "Year" if all(re.fullmatch(r"(1[6-9]|20)\d\d", label(cell)) for cell in cells) else "Time"
+
+
+def _gather(rows: list[Row], cells: Cells, choices: Choices) -> Table | None:
+    """A table with times across the top and several columns of labels, such as site and species, as a long one."""
+    wide = [(k, row) for k, row in rows if filled(row) > 3 and not is_comment(row)]
+    if len(wide) < 3:
+        return None
+    (top, header), body = wide[0], wide[1:]
+    labels = [k for k, cell in enumerate(header) if is_word(cell)]
+    times = [k for k, cell in enumerate(header) if is_value(cell)]
+    leading = [k for k in labels if times and k < times[0]]
+    if len(leading) < 2 or len(times) < 5 or len(labels) > len(leading) + 2:
+        return None
+    names = [label(header[k]) for k in leading]
+    time = _time_name([header[k] for k in times])
+    # Without a name to go by, the first row may as well be a record of a table that has no header.
+    if choices.layout is None and time != "Year" and not any(set(words(name)) & SPECIES_WORDS for name in names):
+        return None
+    if len(body) * len(times) > MAX_ROWS:
+        raise too_long()
+    notes = [*cells.notes, Note("read", "The table is transposed: each column after the labels is a time.")]
+    _note_skipped(sorted({k for k, _ in rows} - {k for k, _ in wide}), notes)
+    _note_skipped(labels[len(leading) :], notes, True)
+    padded = [(k, [*row, *[""] * (len(header) - len(row))]) for k, row in body]
+    records = [(k, [*(row[j] for j in leading), header[at], row[at]]) for k, row in padded for at in times]
+    table = _build([*names, time, "Value"], records, choices, notes)
+    across, (*_, time, value) = np.tile(times, len(body)), table.names
+    return replace(
+        table,
+        positions=table.positions | dict(zip(table.names, leading, strict=False)),
+        gathered={
+            time: np.column_stack([np.full(len(across), top), across]),
+            value: np.column_stack([table.cells.index, across]),
+        },
+        values=value,
+    )
+
+
 def _runs_across(rows: list[Row]) -> bool:
     """Is there a distinct name at the start of each row, and no row of names above them?"""
-    wide = [row for _, row in rows[:500] if _filled(row) > 3 and not _is_comment(row)]
+    wide = [row for _, row in rows[:500] if filled(row) > 3 and not is_comment(row)]
     if len(wide) < 2:
         return False
     first = min(next(k for k, cell in enumerate(row) if cell != "") for row in wide)
     starts = [row[first] for row in wide]
-    across = sum(map(is_value, wide[0][first + 1 :])) >= 0.8 * (_filled(wide[0]) - 1)
+    across = sum(map(is_value, wide[0][first + 1 :])) >= 0.8 * (filled(wide[0]) - 1)
     return across and all(map(is_word, starts[1:])) and len(set(starts)) == len(starts)
-
-
-def _split_header(rows: list[Row], header_row: int | None) -> tuple[Row | None, list[Row]]:
-    sample = [row for _, row in rows[:400] if not _is_comment(row)]
-    columns = list(zip_longest(*sample, fillvalue=""))
-    counts = [(sum(map(is_value, column)), sum(map(is_word, column[len(column) // 4 :]))) for column in columns]
-    valued = [k for k, (values, words) in enumerate(counts) if values > words]
-
-    def tally(row: list[Any], test: Any) -> int:
-        return sum(test(row[k]) for k in valued if k < len(row))
-
-    def is_record(row: list[Any]) -> bool:
-        return not _is_comment(row) and tally(row, is_value) > tally(row, is_word)
-
-    if header_row is None:
-        start = next((k for k in range(len(rows)) if all(is_record(row) for _, row in rows[k : k + 3])), len(rows))
-        above = [each for each in rows[:start] if tally(each[1], is_word) and tally(each[1], bool) >= len(valued) / 2]
-        width = max((len(row) for _, row in rows[start : start + 20]), default=0)
-        above = [
-            (k, _uncomment(row, width))
-            for k, row in above
-            if not _is_comment(row) or (k == rows[start - 1][0] and len(_uncomment(row, width)) == width)
-        ]
-        # A header has a distinct name over most columns, where a title has one cell and a row of units repeats itself.
-        above = [(k, row) for k, row in above if _filled(row) > 1 or width == 1]
-        header = max(
-            above, key=lambda each: _header_merit(each, width, rows[min(start, len(rows) - 1)][0]), default=None
-        )
-        if header is None and start < len(rows) and tally(rows[start][1], is_word):
-            header = rows[start]
-        first = header[0] + 1 if header else rows[start][0] if start < len(rows) else 0
-    else:
-        header, first = next((each for each in rows if each[0] == header_row - 1), None), header_row
-        if header is None and header_row:
-            raise InputError(f"Row {header_row} is empty. Choose the row that holds the column names.", "header_row")
-
-    names = header[1] if header else None
-    body = [
-        (k, row)
-        for k, row in rows
-        if k >= first
-        and row != names
-        and not _is_comment(row)
-        and (any(map(is_value, row)) or _is_damaged(row, valued))
-    ]
-    while body and not any(map(is_value, body[0][1])):
-        body.pop(0)
-    while len(body) > 1 and _is_footer(body, valued):
-        body.pop()
-    if not body:
-        raise InputError("No rows of numbers follow the column names. Check the header row.", "header_row")
-    return header, body
-
-
-def _uncomment(row: list[Any], width: int) -> list[Any]:
-    if not _is_comment(row) or (row[0].startswith("# of ") and len(row) == width):
-        return row
-    return row[1:] if row[0] == "#" and len(row) > width else [row[0].lstrip("#/ "), *row[1:]]
-
-
-def _header_merit(candidate: Row, width: int, body_start: int) -> tuple[bool, int, int]:
-    place, row = candidate
-    names = {cell for cell in row[:width] if cell != "" and not re.fullmatch(r"[(\[].*[)\]]", str(cell))}
-    near = body_start - place <= 2
-    return len(row) <= width + 1 and len(names) > width / 2, len(names) + near, -place if near else place
-
-
-def _is_damaged(row: list[Any], valued: list[int]) -> bool:
-    """Words in several numeric columns are a record gone wrong, to be reported; a single phrase is a heading."""
-    return sum(is_word(row[k]) for k in valued if k < len(row)) > 1
-
-
-def _is_footer(body: list[Row], valued: list[int]) -> bool:
-    place, row = body[-1]
-    lead = next(k for k, cell in enumerate(row) if cell != "")
-    if not any(map(is_value, row)):
-        return True
-    if not is_word(row[lead]):
-        return False
-    out_of_place = lead in valued
-    if SUMMARY.fullmatch(label(row[lead])):
-        return out_of_place or any(row[k] == "" for k in valued[:1] if k < len(row))
-    # A note is set apart by a blank row, or is a phrase where a number belongs.
-    return out_of_place and (place > body[-2][0] + 1 or bool(re.search(r"[^\W\d]{4}", label(row[lead]))))
 
 
 def _check_widths(names: list[str] | None, body: list[Row], separator: str, notes: list[Note]) -> list[str] | None:
@@ -301,9 +255,9 @@ def _build(header: list[str] | None, body: list[Row], choices: Choices, notes: l
     for k, column in enumerate(zip_longest(*(row for _, row in body), fillvalue="")):
         name = header[k] if header and k < len(header) else ""
         if not name:
-            filled = _filled(column)
-            if filled < len(column) / 2 and (header or not any(map(is_number, column))):
-                beside += [letters(k)] if filled else []
+            count = filled(column)
+            if count < len(column) / 2 and (header or not any(map(is_number, column))):
+                beside += [letters(k)] if count else []
                 continue
             name = ROW_NAMES if header and not columns else f"Column {k + 1}"
         if name in columns:

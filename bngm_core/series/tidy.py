@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,9 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.series.choices import Choices, match
 from bngm_core.series.records import Records, Variable
 from bngm_core.series.roles import MIN_VALUES, Roles, clearly_negative
-from bngm_core.series.series import Clock, Series
-from bngm_core.series.times import make_clock, names_time, words
+from bngm_core.series.runs import order_notes, repeat_note
+from bngm_core.series.series import Series
+from bngm_core.series.times import make_clock
 
 
 def in_window(records: Records, choices: Choices) -> Array:
@@ -23,7 +23,7 @@ def in_window(records: Records, choices: Choices) -> Array:
     if not inside.any():
         raise InputError(f"{listing(records.time_columns)} holds no times. Choose another time column.", "time")
     if choices.window is not None:
-        clock = make_clock(records.labels[inside], records.time_columns, choices)
+        clock = make_clock(records.labels[inside], records.time_columns, records.time_unit, choices)
         time = clock.to_model(records.labels[inside])
         first, last = (None if isinstance(end, str) and not end else end for end in choices.window)
         if clock.origin and isinstance(last, str | int) and re.fullmatch(r"\d{4}(-\d\d){0,2}", str(last)):
@@ -44,7 +44,7 @@ def tidy(records: Records, inside: Array, roles: Roles, choices: Choices) -> Ser
     notes = [*records.notes, *roles.notes]
     names = roles.species + roles.traits + roles.drivers
     inside = _without_lone_samples(records, inside, notes)
-    clock = make_clock(records.labels[inside], records.time_columns, choices)
+    clock = make_clock(records.labels[inside], records.time_columns, records.time_unit, choices)
     if choices.window is not None:
         notes.append(Note("read", f"The window keeps {counted(int(inside.sum()), 'row')}."))
 
@@ -76,7 +76,8 @@ def tidy(records: Records, inside: Array, roles: Roles, choices: Choices) -> Ser
     if unsorted:
         notes.append(Note("changed", "The rows were not in order of time and were sorted."))
     if repeated.any():
-        notes.append(_repeat_note(records, inside, row_of, repeated, clock, labels, roles))
+        notes.append(repeat_note(records, inside, row_of, repeated, clock, labels, roles))
+    notes += order_notes(records, inside, roles, clock, repeated.mean() > 0.2)
     replicates = tuple(run_names) if run_names[0] else ()
     values, changes = observed.copy(), []
     for column, name in enumerate(names):
@@ -140,29 +141,6 @@ def _check_enough(name: str, values: Array) -> None:
         raise InputError(
             f"{shown(name)} is always {seen[0]:g}, so its effects cannot be seen. Leave it out.", "species"
         )
-
-
-def _repeat_note(
-    records: Records, inside: Array, row_of: Array, repeated: Array, clock: Clock, labels: Array, roles: Roles
-) -> Note:
-    first = clock.text(clock.to_model(labels[repeated][:1])[0])
-    text = f"Values at the same time were averaged, at {counted(int(repeated.sum()), 'time')} (the first is {first})."
-    own = records.variables[(roles.species + roles.traits)[0]].records
-    own = own[inside[own]]
-    frame = pd.DataFrame({k: group[own] for k, group in enumerate(records.groups.values())} | {-1: row_of[own]})
-    names = list(records.groups)[:12]
-    for size in (1, 2):
-        fits = [chosen for chosen in combinations(range(len(names)), size) if not frame.duplicated([-1, *chosen]).any()]
-        if fits and frame.duplicated([-1]).any():
-            offers = " or ".join(" with ".join(shown(names[k]) for k in chosen) for chosen in fits[:3])
-            if any(set(words(names[k])) & {"season", "half", "period"} or names_time(names[k]) for k in fits[0]):
-                return Note(
-                    "warning", f"{text} They differ in {offers}. If that is part of the time, make one column of both."
-                )
-            return Note(
-                "warning", f"{text} They look like separate runs: choose {offers} as the replicate, or filter on it."
-            )
-    return Note("warning" if repeated.mean() > 0.2 else "changed", text)
 
 
 def _mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> None:

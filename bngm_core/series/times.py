@@ -12,25 +12,15 @@ from dateutil import parser
 from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.choices import DAYS_IN, ROW_NUMBER, Choices, match
-from bngm_core.series.numbers import MONTHS, is_date, is_missing, label
+from bngm_core.series.dates import from_dates
+from bngm_core.series.months import month_numbers
+from bngm_core.series.names import BACKWARD_WORDS, UNIT_WORDS, names_period, names_time, unit_named, words
+from bngm_core.series.numbers import is_date, is_missing, is_word, label
 from bngm_core.series.series import Clock
 from bngm_core.series.table import ROW_NAMES, Table
+from bngm_core.series.time_codes import carried_on, decode
 
-UNIT_WORDS = {
-    "year": "year years yr yrs jahr année annee año ano anno",
-    "month": "month months mon monat mois mes",
-    "week": "week weeks wk woche semaine semana",
-    "day": "day days doy jday yday julian tag jour día dia",
-    "hour": "hour hours hr hrs",
-    "minute": "minute minutes",
-    "second": "seconds",
-    "generation": "generation generations",
-}
-TIME_WORDS = {"time", "times", "timestep", "timepoint", "timestamp", "date", "datetime", "step", "zeit", "datum"}
-TIME_WORDS |= {"temps", "tiempo", "fecha"}
-BACKWARD_WORDS = {"bp", "ybp", "ago", "bc", "bce", "before"}
-_TRIPLE = re.compile(r"(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?:[ T,]+(.*))?")
-ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
+IN_A_YEAR = {"month": 12, "week": 52, "day": 365}
 
 
 @dataclass(frozen=True)
@@ -38,21 +28,7 @@ class Times:
     labels: Array  # numbers or dates; NaN or NaT where the cell is empty
     columns: tuple[str, ...]
     notes: list[Note]
-
-
-def words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
-
-
-def unit_named(name: str) -> str | None:
-    found = words(name)
-    if found[:1] in (["time"], ["t"]) and found[-1] in ("d", "h", "min", "s", "y"):
-        return {"d": "day", "h": "hour", "min": "minute", "s": "second", "y": "year"}[found[-1]]
-    return next((unit for unit, names in UNIT_WORDS.items() if set(found) & set(names.split())), None)
-
-
-def names_time(name: str) -> bool:
-    return name.lower() == "t" or bool(set(words(name)) & TIME_WORDS) or unit_named(name) is not None
+    unit: str | None = None  # of numbers, where the column's name does not tell it
 
 
 def calendar_columns(table: Table) -> list[str]:
@@ -89,8 +65,17 @@ def find_time(table: Table) -> list[str]:
     named = [name for name in table.numeric if names_time(name) and table.cells[name].nunique() > 1]
     exact = sorted((name for name in named if name.lower() == "time" or name == "t"), key=len, reverse=True)
     hours = [name for name in names if table.share(name, _is_hour) > 0.9]
+    varied = [name for name in names if table.cells[name].nunique() > 1]
+    years = [name for name in table.numeric if name.lower() in UNIT_WORDS["year"].split()][:1]
+    for name in [name for name in varied if names_period(name) and years and not exact and name not in years]:
+        if not calendar_columns(table)[2:] and decode(table, name, years[0]):
+            return [*years, name]
     if found := exact[:1] or (dated and dated[:1] + hours[:1]) or calendar_columns(table):
         return found
+    most = max((table.cells[name].nunique() for name in named), default=3)
+    for name in [name for name in varied if name not in table.numeric and (names_period(name) or not named)][:5]:
+        if table.cells[name].nunique() > most and decode(table, name):
+            return [name]
     if named:
         # Of Year and Day, say, the one that tells the most samples apart; a bare T is likelier a temperature.
         return [max(named, key=lambda name: (name != "T", table.cells[name].nunique()))]
@@ -113,12 +98,17 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
         return Times(np.arange(1.0, len(table.cells) + 1), (), [])
     names = [match(name, table.names, "time") for name in wanted] if wanted else find_time(table)
     notes: list[Note] = []
+    if len(names) < 3 and (decoded := decode(table, names[-1], names[0] if names[1:] else None)):
+        labels, notes = decoded.labels, list(decoded.notes)
+        if labels.dtype.kind == "f" and decoded.unit in (None, "week", "month"):
+            labels = _into_next_year(labels, names[0], decoded.unit or unit_named(names[0]), notes)
+        return Times(labels, tuple(names), notes, decoded.unit)
     if len(names) == 2 and table.share(names[1], _is_hour) > 0.5:
-        labels = _from_dates(table, names[0], notes) + _hours(table, names[1])
+        labels = from_dates(table, names[0], notes) + _hours(table, names[1])
     elif len(names) > 1:
         labels = _from_parts(table, names)
     elif table.share(names[0], is_date) > 0.5:
-        labels = _from_dates(table, names[0], notes)
+        labels = from_dates(table, names[0], notes)
     else:
         labels = _from_numbers(table, names[0], notes)
     return Times(labels, tuple(names), notes)
@@ -163,7 +153,17 @@ def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
     if len(seen) and "date" in words(name) and ((seen > 10_000) & (seen < 60_000)).all():
         notes.append(Note("read", f"{shown(name)} was read as a spreadsheet's count of days since 1900."))
         return (pd.Timestamp("1899-12-30") + pd.to_timedelta(values, "D").round("s")).to_numpy("datetime64[us]")
-    return values
+    return _into_next_year(values, name, unit_named(name), notes)
+
+
+def _into_next_year(values: Array, name: str, unit: str | None, notes: list[Note]) -> Array:
+    if unit not in IN_A_YEAR:
+        return values
+    period = IN_A_YEAR[unit] + (unit != "month" and IN_A_YEAR[unit] + 1 in values)
+    carried = carried_on(values, period)
+    if (carried > values).any():
+        notes.append(Note("changed", f"{shown(name)} starts again at the new year, and was counted on past {period}."))
+    return carried
 
 
 def _from_parts(table: Table, names: list[str]) -> Array:
@@ -171,21 +171,21 @@ def _from_parts(table: Table, names: list[str]) -> Array:
         raise InputError("Time takes one column, or year, month and day in that order. Choose at most three.", "time")
     days = {"day": 1, "week": 7}.get(unit_named(names[1]) or "", 0) * (len(names) == 2)
     months = 3 if "quarter" in words(names[1]) else 1
+    named = month_numbers(label(cell) for cell in table.cells[names[1]].unique() if is_word(cell))
     dates: list[datetime.datetime | None] = []
     for record, cells in enumerate(table.cells[names].itertuples(index=False, name=None)):
         if all(map(is_missing, cells)):
             dates.append(None)
             continue
         try:
-            month = label(cells[1]).lower()[:3]
-            second = MONTHS.split("|").index(month) + 1 if month.isalpha() else _whole(cells[1])
+            second = named.get(label(cells[1])) or _whole(cells[1])
             year, day = _whole(cells[0]), _whole(cells[2]) if len(cells) > 2 else 1
             date = datetime.datetime(year, 1 if days else (second - 1) * months + 1, day)
             dates.append(date + datetime.timedelta((second - 1) * days))
         except (ValueError, OverflowError):
             raise InputError(
-                f"In {table.place(record, names[0])} and beside it, {listing(map(label, cells))} make no date. Correct "
-                "them, or choose the time columns in the order year, month, day.", "time",
+                f"In {table.place(record, names[0])} and beside it, {listing(map(label, cells))} make no date. Write "
+                "them as numbers, or choose the time columns in the order year, month, day.", "time",
             ) from None  # fmt: skip
     return np.array(dates, "datetime64[us]")
 
@@ -195,79 +195,6 @@ def _whole(cell: object) -> int:
     if number % 1:
         raise ValueError
     return int(number)
-
-
-def _date(cell: object, order: str) -> tuple[datetime.datetime, bool] | None:
-    """A cell's date if its parts come in this order, and whether the year lacks its century."""
-    if isinstance(cell, datetime.date):
-        date, short = cell if isinstance(cell, datetime.datetime) else datetime.datetime(*cell.timetuple()[:3]), False
-    elif not is_date(cell):
-        return None
-    else:
-        text = str(cell)
-        short = not re.search(r"\d{4}", text)
-        try:
-            if triple := _TRIPLE.fullmatch(text):
-                parts = dict(zip("ymd" if len(triple[1]) > 2 else order, map(int, triple.groups()[:3]), strict=True))
-                date = datetime.datetime(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
-                short = parts["y"] < 100
-                date = (
-                    parser.parse(triple[4], default=date, ignoretz=not re.search(r"[-+]\d", triple[4]))
-                    if triple[4]
-                    else date
-                )
-            else:
-                # Spreadsheets write the first of January 1990 as Jan-90.
-                text = re.sub(r"^([a-zA-Z]+)[-/ ](\d\d)$", r"1 \1 20\2", text)
-                date = parser.parse(text, default=datetime.datetime(2000, 1, 1), dayfirst=text[0].isdigit() and short)
-        except (ValueError, OverflowError):
-            return None
-    try:
-        return (date.astimezone(datetime.UTC).replace(tzinfo=None) if date.tzinfo else date), short
-    except (ValueError, OverflowError):
-        return None
-
-
-def _from_dates(table: Table, name: str, notes: list[Note]) -> Array:
-    codes, distinct = pd.factorize(table.cells[name].to_numpy(), use_na_sentinel=False)
-    filled = [k for k, cell in enumerate(distinct) if not table.spelling.is_code(cell)]
-    chosen = table.choices.date_order
-    matters = any(isinstance(cell, str) and re.match(r"\d\d?[-/.] ?\d\d?[-/.]", cell) for cell in distinct)
-    orders = [chosen] if chosen else list(ORDERS) if matters else ["dmy"]
-    read = {order: [_date(distinct[k], order) for k in filled] for order in orders}
-    valid = [order for order in orders if None not in read[order]]
-
-    def place(position: int) -> str:
-        return f"In {table.place(int(np.argmax(codes == filled[position])), name)}, {shown(distinct[filled[position]])}"
-
-    if not valid:
-        best = min(orders, key=lambda order: read[order].count(None))
-        form = f" in the order {ORDERS[best]}" if matters else ""
-        raise InputError(
-            f"{place(read[best].index(None))} is not a date{form}. Write it as 2020-03-31, or give time as "
-            "plain numbers.",
-            "date_order",
-        )
-    if valid[:2] == ["dmy", "mdy"] and read["dmy"] != read["mdy"]:
-        first = next(k for k, pair in enumerate(zip(read["dmy"], read["mdy"], strict=True)) if pair[0] != pair[1])
-        raise InputError(f"{place(first)} could be day/month or month/day. Choose the date order.", "date_order")
-    if matters:
-        notes.append(Note("read", f"Dates were read as {ORDERS[valid[0]]}."))
-    dates = np.full(len(distinct), np.datetime64("NaT", "us"))
-    dates[filled] = _with_centuries([each for each in read[valid[0]] if each], notes)
-    return dates[codes]
-
-
-def _with_centuries(dates: list[tuple[datetime.datetime, bool]], notes: list[Note]) -> list[datetime.datetime]:
-    """Place two-digit years so that the series is as short as it can be and ends by 2040."""
-    years = np.unique([date.year % 100 for date, short in dates if short])
-    if not len(years):
-        return [date for date, _ in dates]
-    last = int(years[np.diff(years, append=years[0] + 100).argmax()])
-    end = last + (2000 if last <= 40 else 1900)
-    full = {int(year): end - (last - int(year)) % 100 for year in years}
-    notes.append(Note("read", f"Two-digit years were read as {min(full.values())} to {end}."))
-    return [date + pd.DateOffset(year=full[date.year % 100]) if short else date for date, short in dates]
 
 
 def _counts_backward(name: str, choices: Choices) -> bool:
@@ -292,7 +219,7 @@ def check_same_unit(columns: Sequence[Sequence[str]], files: Sequence[str]) -> N
         raise InputError(f"The files count time differently: {where}. Convert them to one unit, under one name.")
 
 
-def make_clock(labels: Array, columns: Sequence[str], choices: Choices) -> Clock:
+def make_clock(labels: Array, columns: Sequence[str], counted_in: str | None, choices: Choices) -> Clock:
     name = columns[0] if len(columns) == 1 else "Date" if columns else "Row"
     given = choices.time_unit.strip() if choices.time_unit else None
     given = given and (given.lower().removesuffix("s") if given.lower().removesuffix("s") in DAYS_IN else given)
@@ -304,7 +231,7 @@ def make_clock(labels: Array, columns: Sequence[str], choices: Choices) -> Clock
         if unit not in DAYS_IN:
             raise InputError(f"Dates cannot be counted in {shown(unit)}. Use one of {listing(DAYS_IN)}.", "time_unit")
         return Clock(name, unit, 1 / DAYS_IN[unit], str(labels.min()))
-    unit = given or unit_named(name) or ("time unit" if columns else "sample")
+    unit = given or counted_in or unit_named(name) or ("time unit" if columns else "sample")
     direction = -1.0 if _counts_backward(name, choices) else 1.0
     if choices.rates_per in (None, unit):
         return Clock(name, unit, direction)

@@ -9,13 +9,13 @@ import streamlit as st
 from bngm_core.errors import InputError
 from bngm_core.series.cells import CODE_PAGES, SEPARATORS, sheet_names
 from bngm_core.series.choices import ALLOWED, DAYS_IN, ROW_NUMBER, Choices
+from bngm_core.series.dates import ORDERS
 from bngm_core.series.numbers import label
 from bngm_core.series.records import Records
 from bngm_core.series.roles import doubts
 from bngm_core.series.series import Series
 from bngm_core.series.table import Table
 from bngm_core.series.tidy import in_window
-from bngm_core.series.times import ORDERS
 from pages.parts.dataset import Dataset
 from pages.parts.loading import uploader
 from pages.parts.session import workspace

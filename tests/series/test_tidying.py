@@ -15,7 +15,7 @@ def timed(**columns):
 
 def test_swappable_dates_are_asked_about():
     table = timed(date=[f"01/{month:02}/2020" for month in range(1, 7)])
-    with pytest.raises(InputError, match="row 3, column A .* day/month or month/day"):
+    with pytest.raises(InputError, match="row 3, column A .* day/month/year or month/day/year"):
         read_series(table)
     assert read_series(table, date_order="mdy").time.tolist() == [0, 1, 2, 3, 4, 5]
     assert read_series(table, date_order="dmy", rates_per="day").time.tolist() == [0, 31, 60, 91, 121, 152]

@@ -1,0 +1,69 @@
+"""Tables that are laid out for the eye: labels written once for many rows, and blocks set side by side."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import Note, listing
+from bngm_core.series.cells import too_long
+from bngm_core.series.choices import MAX_ROWS
+from bngm_core.series.names import SPECIES_WORDS, names_amount, names_period, names_run, names_time, words
+from bngm_core.series.numbers import label
+from bngm_core.series.table import Table
+
+
+def _written_once(cells: pd.Series) -> bool:
+    blank = (cells == "").to_numpy()
+    if blank[0] or blank.mean() < 0.4 or not (blank[:-1] & ~blank[1:]).any():
+        return False
+    written = cells[~blank].to_numpy()
+    return not (written[1:] == written[:-1]).any()
+
+
+def fill_down(table: Table) -> Table:
+    """A label in a merged cell, or above blank ones, holds for the rows below it."""
+    chosen = {name.strip().casefold() for name in (*(table.choices.replicate or ()), *(table.choices.where or ()))}
+    cells, done = table.cells.copy(deep=False), []
+    # In a table that was made long, each of the file's rows is many records.
+    firsts = ~cells.index.duplicated()
+    for name in table.names:
+        if name in table.numeric:
+            # "Rain days" or "Population" with blanks is a sparse measurement, and must stay so.
+            labels = len(words(name)) == 1 and (names_time(name) or names_run(name)) and not names_amount(name)
+        else:
+            labels = names_run(name) or names_period(name) or bool(set(words(name)) & SPECIES_WORDS)
+        if (labels or name.casefold() in chosen) and _written_once(cells[name][firsts]):
+            written = np.where(cells[name] != "", np.arange(len(cells)), 0)
+            cells[name] = pd.Series(cells[name].to_numpy()[np.maximum.accumulate(written)], cells.index, object)
+            done.append(name)
+    note = Note("changed", f"Blank cells of {listing(done)} were filled from the one above them.")
+    return replace(table, cells=cells, notes=(*table.notes, note)) if done else table
+
+
+def stack_blocks(table: Table) -> Table:
+    """Blocks that each have their own column of times go below one another, so that each keeps its times."""
+    names, cells = table.names, table.cells
+    twins = {name: re.sub(r" \([A-Z]+\)$", "", name) for name in names}
+    twins = {name: first for name, first in twins.items() if first != name and first in names and names_time(first)}
+    if all(cells[name].map(label).equals(cells[first].map(label)) for name, first in twins.items()):
+        return table
+    opening = next(iter(twins.values()))
+    starts = [0, *(names.index(name) for name, first in twins.items() if first == opening), len(names)]
+    if len(cells) * (len(starts) - 1) > MAX_ROWS:
+        raise too_long()
+    blocks = [names[start:stop] for start, stop in pairwise(starts)]
+    # What stands before the first column of times, such as a site, belongs to all blocks.
+    shared = [name for name in names[: names.index(opening)] if name not in table.numeric or names_run(name)]
+    parts = [cells[list(dict.fromkeys(shared + block))].rename(columns=twins) for block in blocks]
+    if any(part.columns.has_duplicates for part in parts):
+        return table
+    stacked = pd.concat(parts).fillna("").astype(object)
+    gathered = {}
+    for first in set(twins.values()):
+        own = [next((name for name in block if twins.get(name) == first), first) for block in blocks]
+        gathered[first] = np.column_stack([stacked.index, np.repeat([table.positions[k] for k in own], len(cells))])
+    note = Note("read", f"{len(blocks)} blocks stand side by side, each with its own {listing([opening])}.")
+    return replace(table, cells=stacked, notes=(*table.notes, note), gathered=gathered)

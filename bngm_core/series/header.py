@@ -1,0 +1,143 @@
+"""Telling a table's row of names, and its body, from the titles, notes and totals around them."""
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
+
+from bngm_core.errors import InputError
+from bngm_core.series.numbers import is_date, is_missing, is_value, is_word, label
+
+SUMMARY = re.compile(
+    r"(grand )?(totals?|sums?|means?|averages?|avg|median|min|max|sd|std|stdev|se|n|count)\b.{0,20}", re.I
+)
+Row = tuple[int, list[Any]]
+
+
+def filled(row: Sequence[Any]) -> int:
+    return sum(cell != "" for cell in row)
+
+
+def is_comment(row: Sequence[Any]) -> bool:
+    return isinstance(row[0], str) and row[0].startswith(("#", "//")) and not is_missing(row[0])
+
+
+def split_header(rows: list[Row], header_row: int | None) -> tuple[Row | None, list[Row]]:
+    sample = [row for _, row in rows[:400] if not is_comment(row)]
+    columns = list(zip_longest(*sample, fillvalue=""))
+    counts = [(sum(map(is_value, column)), sum(map(is_word, column[len(column) // 4 :]))) for column in columns]
+    valued = [k for k, (values, words) in enumerate(counts) if values > words]
+
+    dated = {k for k in valued if sum(map(is_date, columns[k])) > counts[k][0] / 2}
+
+    def tally(row: list[Any], test: Any) -> int:
+        # Among dates, "Okt 01" is a date in another language and no heading.
+        cells = [1 if k in dated and re.search(r"[-/. ]\d\d$", str(row[k])) else row[k] for k in valued if k < len(row)]
+        return sum(map(test, cells))
+
+    def is_record(row: list[Any]) -> bool:
+        return not is_comment(row) and tally(row, is_value) > tally(row, is_word)
+
+    if header_row is None:
+        start = next((k for k in range(len(rows)) if all(is_record(row) for _, row in rows[k : k + 3])), len(rows))
+        above = [each for each in rows[:start] if tally(each[1], is_word) and tally(each[1], bool) >= len(valued) / 2]
+        width = max((len(row) for _, row in rows[start : start + 20]), default=0)
+        above = [
+            (k, _uncomment(row, width))
+            for k, row in above
+            if not is_comment(row) or (k == rows[start - 1][0] and len(_uncomment(row, width)) == width)
+        ]
+        # A header has a distinct name over most columns, where a title has one cell and a row of units repeats itself.
+        above = [(k, row) for k, row in above if filled(row) > 1 or width == 1]
+        header = max(
+            above, key=lambda each: _header_merit(each, width, rows[min(start, len(rows) - 1)][0]), default=None
+        )
+        if header is None and start < len(rows) and tally(rows[start][1], is_word):
+            header = rows[start]
+        first = header[0] + 1 if header else rows[start][0] if start < len(rows) else 0
+    else:
+        header, first = next((each for each in rows if each[0] == header_row - 1), None), header_row
+        if header is None and header_row:
+            raise InputError(f"Row {header_row} is empty. Choose the row that holds the column names.", "header_row")
+
+    names = header[1] if header else None
+    body = [
+        (k, row)
+        for k, row in rows
+        if k >= first and row != names and not is_comment(row) and (any(map(is_value, row)) or _is_damaged(row, valued))
+    ]
+    while body and not any(map(is_value, body[0][1])):
+        body.pop(0)
+    while len(body) > 1 and _is_footer(body, valued):
+        body.pop()
+    if not body:
+        raise InputError("No rows of numbers follow the column names. Check the header row.", "header_row")
+    return header, body
+
+
+def _uncomment(row: list[Any], width: int) -> list[Any]:
+    if not is_comment(row) or (row[0].startswith("# of ") and len(row) == width):
+        return row
+    return row[1:] if row[0] == "#" and len(row) > width else [row[0].lstrip("#/ "), *row[1:]]
+
+
+def _header_merit(candidate: Row, width: int, body_start: int) -> tuple[bool, int, int]:
+    place, row = candidate
+    names = {cell for cell in row[:width] if cell != "" and not re.fullmatch(r"[(\[].*[)\]]", str(cell))}
+    near = body_start - place <= 2
+    return len(row) <= width + 1 and len(names) > width / 2, len(names) + near, -place if near else place
+
+
+def _is_damaged(row: list[Any], valued: list[int]) -> bool:
+    """Words in several numeric columns are a record gone wrong, to be reported; a single phrase is a heading."""
+    return sum(is_word(row[k]) for k in valued if k < len(row)) > 1
+
+
+def _is_footer(body: list[Row], valued: list[int]) -> bool:
+    place, row = body[-1]
+    lead = next(k for k, cell in enumerate(row) if cell != "")
+    if not any(map(is_value, row)):
+        return True
+    if not is_word(row[lead]):
+        return False
+    out_of_place = lead in valued
+    if SUMMARY.fullmatch(label(row[lead])):
+        return out_of_place or any(row[k] == "" for k in valued[:1] if k < len(row))
+    # A note is set apart by a blank row, or is a phrase where a number belongs. "2012 (provisional)" is neither.
+    phrase = re.search(r"[^\W\d]{4}", label(row[lead])) and not label(row[lead])[0].isdigit()
+    return out_of_place and (place > body[-2][0] + 1 or bool(phrase))
+
+
+def joined_header(header: Row, rows: list[Row], body: list[Row]) -> tuple[list[str], int] | None:
+    """Names that take two rows, as where one is merged over several columns; and the other row's place."""
+    by_place, place = dict(rows[:2000]), header[0]
+    width = max(len(row) for _, row in body[:50])
+    used = [k for k in range(width) if sum(k < len(row) and row[k] != "" for _, row in body[:50]) > len(body[:50]) / 2]
+    for other in (place + 1, place - 1):
+        row = by_place.get(other, [])
+        if (
+            place not in by_place
+            or other >= body[0][0]
+            or filled(row) < 2
+            or is_comment(row)
+            or any(map(is_value, row))
+        ):
+            continue
+        upper, lower = (
+            [label(cell) for cell in [*each, *[""] * width][:width]]
+            for each in (by_place[k] for k in sorted((place, other)))
+        )
+        names, own = [lower[k] for k in used], upper if other > place else lower
+        gaps = [k for k in used if not own[k]]
+        # A title above names that stand well on their own is no part of them.
+        if not all(upper[k] or lower[k] for k in used) or not (
+            gaps or (other < place and len(set(names)) < len(names))
+        ):
+            continue
+        spans = [k for k in used if lower[k] and not upper[k] and any(upper[:k])]
+        if not spans or (other < place and len(set(names)) == len(names)):
+            return [mine or above or below for mine, above, below in zip(own, upper, lower, strict=True)], other
+        for k in spans:
+            upper[k] = next(name for name in upper[k::-1] if name)
+        return [f"{above} {below}".strip() for above, below in zip(upper, lower, strict=True)], other
+    return None

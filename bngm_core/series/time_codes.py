@@ -1,0 +1,267 @@
+"""Times that are written in a code: 1990/91, Spring 2000, W12, 1 Apr, 202036, 0830.
+
+Each reader returns None unless the whole column is in its code. Where a code could also be a plain number, the
+column's name or the order of its rows must speak for it.
+"""
+
+import calendar
+import datetime
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.dates import ORDERS, disorder, from_dates
+from bngm_core.series.months import month_numbers
+from bngm_core.series.names import DATE_WORDS, names_period, names_time, unit_named, words
+from bngm_core.series.numbers import is_date, label
+from bngm_core.series.table import Table
+
+SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
+WORD = r"[^\W\d_]{3,}"
+ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+@dataclass(frozen=True)
+class Decoded:
+    labels: Array  # numbers or dates
+    meaning: str  # ends the sentence "The column was read as"
+    unit: str | None = None
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class Column:
+    table: Table
+    name: str
+    texts: pd.Series  # of the filled cells, by record
+    years: Array | None  # from a column of their own
+
+    def parts(self, pattern: str, strict: bool = False) -> pd.DataFrame | None:
+        """The pattern's groups, if every cell has them. With `strict`, the odd one out is an error."""
+        if not any(re.fullmatch(pattern, text, re.IGNORECASE) for text in self.texts.iloc[:3]):
+            return None
+        found = self.texts.str.extract(f"^(?:{pattern})$", flags=re.IGNORECASE)
+        odd = found.isna().all(axis=1)
+        if strict and 0 < odd.mean() < 0.2:
+            raise self.error(int(odd.idxmax()), "is not written like the other times. Correct it.")
+        return None if odd.any() else found
+
+    def repeats_years(self, numbers: Array) -> bool:
+        return self.years is not None and bool((numbers == self.years % 100).all())
+
+    def error(self, record: int, problem: str, choice: str = "time") -> InputError:
+        return InputError(f"In {self.table.place(record, self.name)}, {shown(self.texts[record])} {problem}", choice)
+
+    def as_dates(self, texts: pd.Series, meaning: str) -> Decoded:
+        """Read as if the cells held these texts."""
+        table, notes = self.table, list[Note]()
+        cells = table.cells.copy()
+        cells[self.name] = texts.reindex(range(len(cells)), fill_value="").to_numpy(object)
+        dates = from_dates(replace(table, cells=cells), self.name, notes)
+        return Decoded(dates[self.texts.index], meaning, notes=tuple(notes))
+
+
+def carried_on(values: Array, period: float) -> Array:
+    """Weeks 51, 52, 1, 2 as 51, 52, 53, 54, if the order of the rows says that they run into the next year."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < 3 or distinct[0] < 1 or distinct[-1] > period:
+        return values
+    gaps = np.diff(distinct, append=distinct[0] + period)
+    if gaps[-1] > 3 * np.median(gaps):
+        return values
+    from_first, from_gap = (values + period * (values < cut) for cut in (values[0], distinct[gaps.argmax()] + 1e-9))
+    if disorder(values) and not disorder(from_first):
+        return from_first
+    return from_gap if gaps.max() > 3 * np.median(gaps) and disorder(from_gap) < disorder(values) else values
+
+
+def _split_years(column: Column) -> Decoded | None:
+    if (parts := column.parts(r"(\d{4}) ?[-/–] ?(?:\d\d)?(\d\d)")) is None:
+        return None
+    first, second = parts.to_numpy(float).T
+    if len(set(first)) < 3 or ((first + 1) % 100 != second).any():
+        return None
+    return Decoded(first, "seasons that span two years, each under its first", "year")
+
+
+def _seasons(column: Column) -> Decoded | None:
+    season, apart = f"({'|'.join(SEASONS)}|q[1-4])", "[-_/, ]*"
+    pattern = season if column.years is not None else rf"{season}{apart}(\d{{4}})|(\d{{4}}){apart}{season}"
+    if (parts := column.parts(pattern, True)) is None:
+        return None
+    names = (parts[0] if column.years is not None else parts[0].fillna(parts[3])).str.lower()
+    years = column.years if column.years is not None else parts[1].fillna(parts[2]).to_numpy(float)
+    quarters = names.map(SEASONS | {f"q{k + 1}": k for k in range(4)}).to_numpy(float)
+    if not names.isin(SEASONS).any():
+        return Decoded(years + quarters / 4, "quarters of the year", "year")
+    # Whether winter starts or ends its year is a matter of habit and hemisphere, which only the rows' order tells.
+    readings = [years + (quarters - start) % 4 / 4 for start in range(4)]
+    within = np.diff(years) == 0
+    direction = -1 if np.median(np.sign(np.diff(years)[~within]) if not within.all() else 1) < 0 else 1
+    fitting = [each for each in readings if (direction * np.diff(each)[within] >= 0).all()]
+    if not fitting or any(np.ptp(each - fitting[0]) for each in fitting):
+        raise column.error(
+            int(names.index[0]), "does not say which season starts a year. Sort the rows by time, or give months."
+        )
+    opening = names.iloc[int((fitting[0] % 1).argmin())]
+    return Decoded(fitting[0] - (fitting[0] % 1).min(), f"seasons, with {opening} first in each year", "year")
+
+
+def _days_of_year(months: Array, days: Array) -> Array | None:
+    leap = bool(((months == 2) & (days == 29)).any())
+    lengths = np.array([calendar.monthrange(2000 if leap else 2001, month)[1] for month in range(1, 13)])
+    if not ((months >= 1) & (months <= 12)).all() or not ((days >= 1) & (days <= lengths[months - 1])).all():
+        return None
+    return carried_on((np.cumsum(lengths) - lengths)[months - 1] + days.astype(float), lengths.sum())
+
+
+def _without_year(column: Column, months: Array, days: Array) -> Decoded:
+    if column.years is not None:
+        texts = [f"{year:.0f}-{month}-{day}" for year, month, day in zip(column.years, months, days, strict=True)]
+        return column.as_dates(pd.Series(texts, column.texts.index), "days and months")
+    labels = _days_of_year(months, days)
+    assert labels is not None
+    return Decoded(labels, "days and months without a year, and counted in days from 1 January", "day")
+
+
+def _named_months(column: Column) -> Decoded | None:
+    """1 Apr, Apr 01 and Apr-01, which may be a day or a year; and whole dates in other languages than English."""
+    end = r"(?:st|nd|rd|th)?\.?"
+    parts = column.parts(rf"(\d\d?){end}[-/ ]?({WORD})\.?|({WORD})\.?[-/ ]?(\d\d?){end}")
+    if parts is None:
+        return _translated(column)
+    names, numbers = parts[1].fillna(parts[2]), parts[0].fillna(parts[3]).to_numpy(int)
+    months = names.map(month_numbers(names.unique()))
+    if months.isna().any():
+        return None
+    months = months.to_numpy(int)
+    if column.repeats_years(numbers):
+        return None
+    days = _days_of_year(months, numbers)
+    if days is not None:
+        lead = disorder(carried_on(numbers * 12.0 + months, 1200)) - disorder(days)
+        # Where the order allows both: Apr-01 is how a spreadsheet writes a year, and only a year stays as months pass.
+        stays = (np.diff(numbers)[np.diff(months) != 0] == 0).sum() > (np.diff(numbers) != 0).sum() > 0
+        yearly = stays or re.match(rf"{WORD}-", column.texts.iloc[0])
+        if column.years is not None or lead > 0 or (lead == 0 and not yearly):
+            return _without_year(column, months, numbers)
+    texts = [f"{ENGLISH[month - 1]}-{year:02}" for month, year in zip(months, numbers, strict=True)]
+    return column.as_dates(pd.Series(texts, column.texts.index), "months and years")
+
+
+def _translated(column: Column) -> Decoded | None:
+    parts = column.parts(rf"(?:(\d\d?)\.?[-/ ]?(?:de )?)?({WORD})\.?[-/ ]?(?:de )?(\d{{4}}|\d\d)")
+    if parts is None or column.years is not None:
+        return None
+    months = parts[1].map(month_numbers(parts[1].unique()))
+    if months.isna().any():
+        return None
+    english = months.map(lambda month: ENGLISH[int(month) - 1])
+    if (english.str.lower() == parts[1].str[:3].str.lower()).all() and all(map(is_date, column.texts.unique())):
+        return None
+    return column.as_dates(parts[0].fillna("1") + " " + english + " " + parts[2], "dates with named months")
+
+
+def _numbered_months(column: Column) -> Decoded | None:
+    """01/04, and 01.04 under a name that says date."""
+    dotted = bool(set(words(column.name)) & DATE_WORDS)
+    parts = column.parts(r"(\d\d?)[-/](\d\d?)" + dotted * r"|(\d\d?)\.(\d\d)\.?")
+    if parts is None or not names_period(column.name):
+        return None
+    first, second = (parts[k].fillna(parts.get(k + 2, "")).to_numpy(int) for k in (0, 1))
+    chosen, readings = column.table.choices.date_order, {"dmy": (second, first), "mdy": (first, second)}
+    valid = [order for order in readings if chosen in (None, order) and _days_of_year(*readings[order]) is not None]
+    if len(valid) > 1 and (first != second).any():
+        record = int(column.texts.index[(first != second).argmax()])
+        raise column.error(record, "could be day/month or month/day. Choose the date order.", "date_order")
+    if not valid or column.repeats_years(second):
+        return None
+    months, days = readings[valid[0]]
+    decoded = _without_year(column, months, days)
+    # 01/05, 02/05 may also be months and years, which is the likelier if it suits the order of the rows better.
+    if valid[0] == "mdy" and disorder(carried_on(days * 12.0 + months, 1200)) < disorder(decoded.labels):
+        raise column.error(int(column.texts.index[0]), "could be a month with a day or a year. Write it as 2020-03-31.")
+    return replace(decoded, meaning=f"{ORDERS[valid[0]].removesuffix('/year')}: {decoded.meaning}")
+
+
+def _weeks(column: Column) -> Decoded | None:
+    weekly = "week" in " ".join(words(column.name)) or unit_named(column.name) == "week"
+    parts = column.parts(r"([12]\d{3})" + ("[-_ ]?w?" if weekly else "[-_ ]?w") + r"(\d\d?)")
+    if parts is not None:
+        with suppress(ValueError):
+            dates = [datetime.date.fromisocalendar(year, week, 1) for year, week in parts.to_numpy(int).tolist()]
+            return Decoded(np.array(dates, "datetime64[us]"), "years with their ISO weeks")
+    return None
+
+
+def _packed_dates(column: Column) -> Decoded | None:
+    """2020245, 01042020 and 200901. A spreadsheet drops the leading zero."""
+    if not set(words(column.name)) & DATE_WORDS or (parts := column.parts(r"(\d{5,8})")) is None:
+        return None
+    numbers = parts[0].to_numpy(int)
+
+    def all_are(width: int, form: str) -> pd.Series | None:
+        dates = pd.to_datetime(parts[0].str.zfill(width), format=form, errors="coerce")
+        return dates if dates.notna().all() and dates.dt.year.between(1700, 2100).all() else None
+
+    if (numbers // 10**6 > 0).all() and numbers.max() < 10**7 and (dates := all_are(7, "%Y%j")) is not None:
+        return Decoded(dates.to_numpy("datetime64[us]"), "years with their days")
+    if numbers.min() > 10**6:
+        width, forms = 8, ["%d%m%Y", "%m%d%Y"] * (all_are(8, "%Y%m%d") is None)
+    else:
+        # Five digits throughout are a spreadsheet's count of days; 200012, 200101 are years and months.
+        monthly = all_are(6, "%Y%m") is not None
+        width, forms = 6, ["%d%m%y", "%m%d%y", "%y%m%d"] * (10**5 < int(numbers.max()) < 10**6 and not monthly)
+    if all(all_are(width, form) is None for form in forms):
+        return None
+    texts = parts[0].str.zfill(width).str.replace(r"^(..)(..)", r"\1/\2/", regex=True)
+    return column.as_dates(texts, "dates without separators")
+
+
+def _clock_times(column: Column) -> Decoded | None:
+    """08:30, and 0830 where only that reading spaces the samples evenly."""
+    parts = column.parts(r"(\d\d?)(:?)([0-5]\d)(?::([0-5]\d))?")
+    if parts is None or not names_time(column.name):
+        return None
+    hours, minutes, seconds = parts[[0, 2, 3]].fillna("0").to_numpy(float).T
+    since, plain = hours * 60 + minutes + seconds / 60, hours * 100 + minutes
+    even = [len(set(np.diff(np.unique(each)))) == 1 for each in (since, plain)]
+    if hours.max() > 24 or ((parts[1] == "").any() and even != [True, False]):
+        return None
+    return Decoded((carried_on(since + 1, 1440) - 1) / 60, "hours and minutes", "hour")
+
+
+def _prefixed(column: Column) -> Decoded | None:
+    """W1, Day 12, T0."""
+    parts = column.parts(r"([^\W\d_]+)[-_. ]*(\d+(?:\.\d+)?)")
+    if parts is None or parts[0].str.lower().nunique() > 1 or column.years is not None:
+        return None
+    prefix = parts[0].iloc[0]
+    if not names_period(column.name) and unit_named(prefix) is None:
+        return None
+    return Decoded(parts[1].to_numpy(float), f"the numbers after {shown(prefix)}", unit_named(prefix))
+
+
+WITH_YEARS = (_seasons, _named_months, _numbered_months)
+READERS = (*WITH_YEARS, _weeks, _split_years, _packed_dates, _clock_times, _prefixed)
+
+
+def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
+    """A column's times, if they are in one of the codes. `year` names a column that holds their years."""
+    codes, distinct = pd.factorize(table.cells[name].to_numpy(), use_na_sentinel=False)
+    filled = np.flatnonzero(~np.array([table.spelling.is_code(cell) for cell in distinct])[codes])
+    years = table.numbers(year).values[filled] if year else None
+    if len(filled) < 3 or (years is not None and not (np.abs(years - 2000) < 1000).all()):
+        return None
+    texts = pd.Series(np.array([label(cell)[:80] for cell in distinct], object)[codes[filled]], filled, object)
+    for reader in WITH_YEARS if year else READERS:
+        if decoded := reader(Column(table, name, texts, years)):
+            labels = pd.Series(decoded.labels, filled).reindex(range(len(codes))).to_numpy()
+            note = Note("read", f"{shown(name)} was read as {decoded.meaning}.")
+            return replace(decoded, labels=labels, notes=(note, *decoded.notes))
+    return None
