@@ -70,7 +70,7 @@ def _refined(result: Result) -> str:
         f"observation error estimated for each species{' and one process noise shared by all' * bool(shared)}. "
         "Growth was a sum of linear, saturating and pairwise terms under sparsity priors set by the evidence. The "
         "likelihood came from an iterated Kalman filter, and intervals from a Laplace approximation in which no link "
-        "was shrunk."
+        "was shrunk. The fit was repeated from the lightly smoothed observations, and intervals span both fits."
     ) + bool(outliers) * (
         f" We treated {counted(outliers, 'outlying value')} as missing, found by leave-one-out residuals at a "
         "Bonferroni-corrected level of 5%."

@@ -8,7 +8,8 @@ from scipy import stats
 from benchmarks import scoring, systems
 from benchmarks.cases import Case
 from bngm_core import InputError, fit, read_series
-from bngm_core.methods.refined import likelihood, outliers, starts
+from bngm_core.errors import NotRefined
+from bngm_core.methods.refined import likelihood, method, outliers, starts
 from bngm_core.methods.refined import scoring as steps
 from bngm_core.methods.refined.grid import make_grid
 from bngm_core.methods.refined.normal import Normal, keep_positive
@@ -172,3 +173,31 @@ def test_a_crash_at_the_last_sample_is_believed():
     seen = linear_cycle()
     seen.loc[len(seen) - 1, "sp1"] /= 10
     assert seen["time"].iloc[-1] not in fit(read_series(seen)).details("outliers")["time"].tolist()
+
+
+def test_a_link_needs_both_starts():
+    first = fit(read_series(linear_cycle()))._fit
+    assert first.evidence["supported"][0, 1] and first.evidence["supported"][1, 0]
+    doubtful = {name: each.copy() for name, each in first.evidence.items()}
+    doubtful["supported"][0, 1], doubtful["sign_probability"][0, 1], doubtful["upper"][0, 1] = False, 0.8, 0.25
+    both = method.confirmed(first, replace(first, evidence=doubtful))
+    assert not both.evidence["supported"][0, 1] and both.evidence["supported"][1, 0]
+    assert (both.evidence["sign_probability"][0, 1], both.evidence["upper"][0, 1]) == (0.8, 0.25)
+    assert "disagree on 1 effect, left unsupported: 'sp2' on 'sp1'" in both.notes[-1].text
+
+    opposite = method.confirmed(first, replace(first, growth=replace(first.growth, centre=-first.growth.centre)))
+    assert not opposite.evidence["supported"].any() and opposite.evidence["sign_probability"][0, 1] < 0.025
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_one_settled_start_is_kept_with_a_warning(monkeypatch, failing):
+    calls, refine_from = iter(range(2)), method.refine_from
+
+    def flaky(*arguments):
+        if next(calls) == failing:
+            raise NotRefined("it broke down")
+        return refine_from(*arguments)
+
+    monkeypatch.setattr(method, "refine_from", flaky)
+    result = fit(read_series(linear_cycle()))
+    assert result.method == "refined" and "could not be confirmed" in said(result, "warning")

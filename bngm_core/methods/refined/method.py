@@ -1,27 +1,31 @@
-"""The refinement: straight effects first, then the bends and joint effects that the budget allows."""
+"""The refined method: one refinement from BNGM's interpolation, confirmed by another from the observations.
 
-from contextlib import suppress
+With many species and few samples the likelihood has several peaks of like height, each with its own links.
+"""
+
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from bngm_core.errors import NotRefined
+from bngm_core.analysis.effects import mean_effects
+from bngm_core.errors import Note, NotRefined, counted, listing, shown
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.refined.grid import Grid, make_grid
-from bngm_core.methods.refined.likelihood import split
 from bngm_core.methods.refined.outliers import Screen
-from bngm_core.methods.refined.posterior import as_fit
-from bngm_core.methods.refined.scoring import Outcome, State, improve
-from bngm_core.methods.refined.starts import curved_start, shared_start, straight_start
+from bngm_core.methods.refined.stages import refine_from
 from bngm_core.model.fit import Fit
 from bngm_core.model.options import option
 from bngm_core.model.signs import SignOptions
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.work import Progress
 
-BREAKDOWNS = (FloatingPointError, np.linalg.LinAlgError)
 MOST_LINKS = 2000
-TOLERANCE, ROUGH = 0.01, 0.05
+ONE_START = Note(
+    "warning",
+    "The refinement settled from only one of its two starts, so its links could not be confirmed. Fewer variables may "
+    "help.",
+)
 
 
 @dataclass(frozen=True)
@@ -37,67 +41,59 @@ def refine(start: Fit, options: RefinedOptions, seed: int, progress: Progress) -
     series, signs = start.series, options.sign_matrix(start.series)[:, :-1]
     if signs.size > MOST_LINKS:
         raise NotRefined(f"{signs.size:,} possible links are more than the {MOST_LINKS:,} that it can hold")
-    whole = make_grid(series, 4 if len(signs) < 6 else 2)
-    screen = Screen(whole, not options.keep_outliers)
-    try:
-        with np.errstate(all="ignore"):
-            path = whole.from_rows(start.path.mean)
-            grid, path = _screen_alone(screen, path, signs, progress.part(0, 0.05, "Looking for outliers"))
-            straight = _fit_straight(grid, path, signs, progress.part(0.05, 0.27, "Refining straight effects"))
-            straight = screen.settle(straight, progress.part(0.27, 0.3), 6, ROUGH)
-            curved = _fit_curved(curved_start(straight.state), progress.part(0.3, 0.8, "Refining curved effects"))
-            curved = screen.settle(curved, progress.part(0.8, 0.85), 30, TOLERANCE)
-            if not curved.converged:
-                raise NotRefined("its estimates were still moving when its steps ran out")
-            opened = replace(curved.state, widths=replace(curved.state.widths, shrunk=curved.state.widths.open))
-            unshrunk = improve(opened, 8, ROUGH, progress.part(0.85, 1, "Finding the intervals"), 8)
-            fit = as_fit(curved, unshrunk, np.random.default_rng([seed, 5]))
-            return screen.reported(fit, curved.state.likelihood.grid)
-    except BREAKDOWNS:
-        raise NotRefined("its likelihood could not be computed") from None
+    grid = make_grid(series, 4 if len(signs) < 6 else 2)
+    screen, fits = Screen(grid, not options.keep_outliers), []
+    starts = {"Refining": grid.from_rows(start.path.mean), "Confirming from a second start": _observed_path(grid)}
+    for k, (label, path) in enumerate(starts.items()):
+        try:
+            fits.append(refine_from(path, screen, signs, seed, progress.part(k / 2, (k + 1) / 2, label)))
+        except NotRefined:
+            if k and not fits:
+                raise
+    return confirmed(*fits) if fits[1:] else replace(fits[0], notes=(*fits[0].notes, ONE_START))
 
 
-def _screen_alone(screen: Screen, path: Array, signs: Array, progress: Progress) -> tuple[Grid, Array]:
-    """The grid and the path without gross outliers, found with no links, before any link is bent to reach them."""
-    if not screen.active:
-        return screen.whole, path
-    target, source = np.indices(signs.shape)
-    alone = np.where((source == target) | (source >= len(signs)), signs, 0)
-    try:
-        outcome = improve(straight_start(screen.whole, path, alone), 6, ROUGH, progress.part(0, 0.4), 6)
-        outcome = screen.settle(outcome, progress.part(0.4, 1), 4, ROUGH, fixed_steps=4, rounds=3)
-    except BREAKDOWNS:  # the later stages look again
-        return screen.whole, path
-    likelihood = outcome.state.likelihood
-    return likelihood.grid, np.where(screen.near(likelihood.grid), likelihood.reference, path)
+def _observed_path(grid: Grid) -> Array:
+    """The observations joined by straight lines and lightly smoothed, which owes nothing to BNGM or the seed."""
+
+    def smoothed(logs: pd.Series) -> pd.Series:
+        joined = logs.interpolate(limit_direction="both")
+        return (2 * joined + joined.shift(1).fillna(joined) + joined.shift(-1).fillna(joined)) / 4
+
+    series = grid.series
+    return grid.from_rows(
+        series.from_log(pd.DataFrame(series.logged).groupby(series.run).transform(smoothed).to_numpy())
+    )
 
 
-def _likelier(first: State, second: State, progress: Progress) -> State:
-    rivals = []
-    for k, each in enumerate((first, second)):
-        with suppress(*BREAKDOWNS):
-            rivals.append(improve(each, 8, ROUGH, progress.part(k / 2, (k + 1) / 2), 8))
-    return max(rivals, key=Outcome.log_evidence).state if rivals else first
+def _signs(fit: Fit) -> Array:
+    return np.sign(mean_effects(fit.series, fit.growth.central, fit.path.mean)[0])
 
 
-def _fit_straight(grid: Grid, path: Array, signs: Array, progress: Progress) -> Outcome:
-    first, eased = (straight_start(grid, path, signs, each) for each in (False, True))
-    # In field data a few blooms would set a straight effect on their own. In a clean cycle they rightly do.
-    state = _likelier(first, eased, progress.part(0, 0.4)) if eased.likelihood.basis.shapes.ease.any() else first
-    # A good year for all would be read as links between the species.
-    if shared := shared_start(state):
-        state = _likelier(state, shared, progress.part(0.4, 0.8))
-    return improve(state, 8, ROUGH, progress.part(0.8, 1), 2 if state is first else 0)
-
-
-def _fit_curved(state: State, progress: Progress) -> Outcome:
-    if not state.shared_noise:
-        return improve(state, 50, TOLERANCE, progress)
-    # What looked like shared noise may have been the straight model's own error.
-    state = improve(state, 6, TOLERANCE, progress.part(0, 0.2)).state
-    weights, log_process, loading, log_error = split(state.parameters, len(state.signs))
-    if np.median(np.hypot(np.exp(log_process), loading) / state.likelihood.grid.change) < 0.15:
-        state = replace(
-            state, parameters=np.concatenate([weights, log_process, 0 * loading, log_error]), shared_noise=False
-        )
-    return improve(state, 44, TOLERANCE, progress.part(0.2, 1), 0)
+def confirmed(first: Fit, second: Fit) -> Fit:
+    """The first fit's estimates, with only as much certainty as both fits have."""
+    one, other = first.evidence, second.evidence
+    same_sign = _signs(first) == _signs(second)
+    supported = one["supported"] & other["supported"] & same_sign
+    theirs = np.where(same_sign, other["sign_probability"], 1 - other["sign_probability"])
+    evidence = {
+        **one,
+        "lower": np.minimum(one["lower"], other["lower"]),
+        "upper": np.maximum(one["upper"], other["upper"]),
+        "supported": supported,
+        "sign_probability": np.minimum(one["sign_probability"], theirs),
+        "varies": one["varies"] & other["varies"],
+    }
+    between = ~np.eye(*supported.shape, dtype=np.bool_)
+    contested, names = (
+        np.argwhere((one["supported"] | other["supported"]) & ~supported & between),
+        first.series.variables,
+    )
+    if not len(contested):
+        return replace(first, evidence=evidence)
+    links = listing([f"{shown(names[j])} on {shown(names[i])}" for i, j in contested], 5, quote=False)
+    text = f"The refinement's two starts disagree on {counted(len(contested), 'effect')}, left unsupported: {links}."
+    # A link at the threshold may fall either way. Many that do are a sign of rival explanations.
+    if rivals := len(contested) > max(2, (supported & between).sum() / 4):
+        text += " Different networks explain these data about equally well. Fewer variables may help."
+    return replace(first, evidence=evidence, notes=(*first.notes, Note("warning" if rivals else "read", text)))
