@@ -219,4 +219,25 @@ def other_cases(seed: int) -> Iterator[Case]:
     yield from _at_two_noises(_other_systems(), np.random.default_rng(seed))
 
 
-SETS = {"standard": standard_cases, "hard": hard_cases, "other": other_cases}
+def field_cases(seed: int) -> Iterator[Case]:
+    """Sparse webs as field work records them: with slips, as small counts, or for 30 samples only."""
+    rng = np.random.default_rng(seed)
+    for k in range(6):
+        size, times = 3 + k % 3, grid(5, (60, 100, 150)[k // 2], 1.0)
+        seen, truth = observe(web := sparse_web(size, rng, size - 1), times, rng, 0.05, 0.15)
+        shape = len(times), size
+        seen[web.names] *= np.exp((rng.random(shape) < 0.04) * rng.normal(0, 1.2, shape))
+        yield _case(f"slips{k + 1}", "slips", seen, truth)
+
+        seen, truth = observe(web := sparse_web(size, rng, size - 1), times, rng, 0, 0.25)
+        per_unit = rng.uniform(4, 25, size) / seen[web.names].mean()
+        seen[web.names] = rng.poisson(seen[web.names] * per_unit).astype(float)
+        factor = truth["source"].map(per_unit)
+        truth = truth.assign(effect=truth["effect"] / factor, source_value=truth["source_value"] * factor)
+        yield _case(f"counts{k + 1}", "small counts", seen, truth)
+
+        short = observe(sparse_web(size, rng, size - 1), grid(5, 30, 1.0), rng, 0.07, 0.2)
+        yield _case(f"short{k + 1}", "30 samples", *short)
+
+
+SETS = {"standard": standard_cases, "hard": hard_cases, "other": other_cases, "field": field_cases}

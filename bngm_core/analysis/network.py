@@ -27,7 +27,8 @@ def graph(series: Series, links: pd.DataFrame) -> "nx.DiGraph[str]":
 def findings(series: Series, links: pd.DataFrame, with_intervals: bool, most: int = 4) -> list[str]:
     """A few plain sentences. Names are not escaped."""
     own = links["source"] == links["target"]
-    between, found = links[~own], links[~own & links["supported"]]
+    ruled_out = (links["lower"] == 0) & (links["upper"] == 0)
+    between, found = links[~own & ~ruled_out], links[~own & links["supported"]]
     sentences = [
         f"{len(found)} of {counted(len(between), 'possible link')} {'is' if len(found) == 1 else 'are'} supported."
     ]
@@ -39,6 +40,8 @@ def findings(series: Series, links: pd.DataFrame, with_intervals: bool, most: in
             f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} the {rate} of {link.target}: "
             f"{link.mean_effect:+.3g} per {series.time_unit} for each unit of {link.source}{interval}, "
             f"making up {link.contribution_share:.0%} of its contributions."
+            + " The estimate is shrunk towards zero, and the interval is not."
+            * (with_intervals and link.lower < link.upper and link.mean_effect in (link.lower, link.upper))
             + " The effect varies through time." * bool(getattr(link, "varies", False))
             + " Its sign was imposed, not discovered." * bool(getattr(link, "imposed", False))
         )

@@ -42,14 +42,27 @@ class Analysis:
     dashboard: Mapping[str, Any] = field(default_factory=dict)
 
 
-def _describe(fit: Fit) -> dict[str, Any]:
-    series, growth, program = fit.series, fit.growth, fit.growth.program
-
+def pack_table(table: pd.DataFrame) -> dict[str, Any]:
     def column(values: pd.Series) -> Any:
         if values.dtype.kind in "iufbM":
             return values.to_numpy()
         codes, names = pd.factorize(values)
         return {"codes": codes, "names": list(names)}
+
+    return {key: column(table[key]) for key in table}
+
+
+def unpack_table(packed: dict[str, Any]) -> pd.DataFrame:
+    def column(values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return np.array(values["names"], object if values["names"] else str)[values["codes"]]
+
+    return pd.DataFrame({key: column(each) for key, each in packed.items()})
+
+
+def _describe(fit: Fit) -> dict[str, Any]:
+    series, growth, program = fit.series, fit.growth, fit.growth.program
 
     return {
         "method": fit.method,
@@ -85,7 +98,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "noise": fit.noise and vars(fit.noise),
         "evidence": fit.evidence,
         "extras": fit.extras,
-        "tables": {name: {key: column(table[key]) for key in table} for name, table in fit.tables.items()},
+        "tables": {name: pack_table(table) for name, table in fit.tables.items()},
         "notes": [asdict(note) for note in fit.notes],
         "start": fit.start and _describe(fit.start),
     }
@@ -103,20 +116,12 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
         raise ValueError("an option points outside the file")
     program = assemble(**saved["program"], inputs=len(series.variables), parameters=members.shape[1])
 
-    def column(values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        return np.array(values["names"], object if values["names"] else str)[values["codes"]]
-
     fit = Fit(
         series,
         Growth(program, members, saved["centre"], float(saved["step"])),
         FittedPath(**saved["path"]),
         saved["evidence"],
-        {
-            name: pd.DataFrame({key: column(each) for key, each in table.items()})
-            for name, table in saved["tables"].items()
-        },
+        {name: unpack_table(table) for name, table in saved["tables"].items()},
         tuple(Note(**note) for note in saved["notes"]),
         saved["wide"],
         saved["noise"] and Noise(**saved["noise"]),

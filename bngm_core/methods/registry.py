@@ -31,7 +31,8 @@ class Method:
 
 SOLVER_RULE = (
     "A link counts as supported when the 95% interval of its mean effect excludes zero. This method allows for no "
-    "environmental noise, and where there is some it can mark most absent links. Check them against the refined method."
+    "environmental noise. Where there is some, or species share a trend, it can mark most absent links. Check them "
+    "against the refined method."
 )
 METHODS = {
     "refined": Method(

@@ -15,9 +15,15 @@ from bngm_core.numerics.arrays import Array, band
 from bngm_core.numerics.integrator import solve
 from bngm_core.numerics.work import Progress
 from bngm_core.series.series import Series
-from bngm_core.solver_fit.ensembles import ENSEMBLES, ensemble_kind, inflation
+from bngm_core.solver_fit.ensembles import ENSEMBLES, are_stuck, ensemble_kind, inflation
 from bngm_core.solver_fit.problem import Model, Problem
 from bngm_core.solver_fit.search import Found, best_fit, misfit, squares_and_counts, used_freedom
+
+STUCK = Note(
+    "warning",
+    "The ensemble could not move from the best fit, as happens when a network follows the noise. Its intervals mean "
+    "nothing, so no link counts as supported. Use the refined method, or shorter segments.",
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,11 @@ def fit_by_solving(
     path, noise = path_and_noise(problem, best, draws, problem.error_sd)
     tables = {"loss": _loss_table(found), "segments": _segment_table(problem, best), "score": _score_table(found)}
     evidence = evidence_from_spread(series, growth, path.mean)
-    return Fit(series, growth, path, evidence, tables, tuple(_cautions(found, kind)), noise=noise)
+    notes = _cautions(found, kind)
+    if kind == "refit" and are_stuck(found, draws):
+        evidence["supported"] = np.zeros_like(evidence["supported"])
+        notes.append(STUCK)
+    return Fit(series, growth, path, evidence, tables, tuple(notes), noise=noise)
 
 
 def path_and_noise(problem: Problem, best: Array, draws: Array, error_sd: Array) -> tuple[Path, Noise]:

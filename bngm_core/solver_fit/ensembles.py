@@ -54,6 +54,12 @@ def refits(found: Found, count: int, seed: int, progress: Progress) -> Array:
     return np.array(progress.map(member, range(count)))
 
 
+def are_stuck(found: Found, draws: Array) -> bool:
+    """Refits should stray about one standard error in each direction. They cannot where any step wrecks the fit."""
+    moves = draws - found.minimum.point
+    return bool(np.median(((moves @ found.minimum.local.hessian) * moves).mean(axis=1)) < 0.5)
+
+
 def rejection(found: Found, count: int, seed: int, progress: Progress) -> Array:
     """Draw around the best fit, and keep a draw with the probability of its posterior density relative to the best.
 

@@ -13,31 +13,18 @@ from pages.parts.dataset import Upload
 from pages.parts.jobs import Job
 from pages.parts.loading import uploader
 from pages.parts.session import workspace
-from pages.parts.widgets import bound, chart, plain
+from pages.parts.widgets import bound, chart, pick_pairs, plain
 
 
 def choose_meals(series: Series, label: str) -> list[list[str]]:
     """Pairs of predator and prey."""
-    options = workspace().options
     pairs = {
         f"{predator} eats {prey}": [predator, prey]
         for predator in series.species
         for prey in series.species
         if predator != prey
     }
-    chosen = {"meals": [name for name, pair in pairs.items() if pair in options.get("meals", [])]}
-    picked = bound(
-        st.multiselect,
-        label,
-        chosen,
-        "meals",
-        [],
-        lambda: options.update(meals=[pairs[name] for name in chosen["meals"]]),
-        options=list(pairs),
-        placeholder="Pick the pairs",
-        wrap=True,
-    )
-    return [pairs[name] for name in picked]
+    return pick_pairs(st, label, "meals", pairs, placeholder="Pick the pairs", wrap=True)
 
 
 def _set_signs(series: Series, make: object) -> None:

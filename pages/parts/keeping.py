@@ -1,10 +1,10 @@
 """A workspace as a saved analysis, and back."""
 
-from dataclasses import fields
+from typing import Any
 
 from bngm_core.errors import InputError
 from bngm_core.export import archive
-from bngm_core.methods.registry import METHODS
+from bngm_core.model.fit import Fit
 from bngm_core.result import Result
 from pages.parts.dataset import Dataset, Upload
 from pages.parts.workspace import Workspace
@@ -13,9 +13,9 @@ from pages.parts.workspace import Workspace
 def saved(space: Workspace, main: Result) -> bytes:
     """Every result, the one on show first, with the files and the settings as they are now."""
     fits = [main._fit, *(each._fit for each in space.results.values() if each is not main)]
-    dataset = space.dataset
+    dataset, others = space.dataset, _other_outcomes(space, fits)
     if dataset is None or not dataset.files:
-        return archive.to_bytes(archive.Analysis(fits))
+        return archive.to_bytes(archive.Analysis(fits, (), others))
     files = [(each.name, each.content) for each in (*dataset.files, dataset.driver_file) if each]
     settings = {
         "choices": dataset.choices,
@@ -24,42 +24,85 @@ def saved(space: Workspace, main: Result) -> bytes:
         "driver_file": bool(dataset.driver_file),
         "current": [name for name in space.results if not space.is_stale(name)],
     }
-    return archive.to_bytes(archive.Analysis(fits, files, settings))
+    return archive.to_bytes(archive.Analysis(fits, files, settings | others))
+
+
+def _other_outcomes(space: Workspace, fits: list[Fit]) -> dict[str, Any]:
+    """The tests of skill, the ranking and the replicates' own fits, which are added to `fits`."""
+    skills = {name: space.skill_of(result) for name, result in space.results.items()}
+    others: dict[str, Any] = {
+        "skills": {name: archive.pack_table(table) for name, table in skills.items() if table is not None}
+    }
+    if space.stamps.get("ranking") == space.ranking_stamp():
+        others["ranking"] = archive.pack_table(space.extras["ranking"])
+    for method in [name for name in space.results if not space.is_stale("replicates", name)]:
+        runs: dict[str, int | str] = {}
+        for name, outcome in space.extras["replicates"].items():
+            runs[name] = len(fits) if isinstance(outcome, Result) else str(outcome)
+            fits += [outcome._fit] if isinstance(outcome, Result) else []
+        # As pairs, since a replicate may have any name, even one that the format reserves.
+        others["replicates"] = {"method": method, "runs": list(runs.items())}
+    return others
+
+
+def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
+    settings = analysis.dashboard
+    runs = dict(settings["replicates"]["runs"]) if "replicates" in settings else {}
+    whole = [fit for k, fit in enumerate(analysis.fits) if k not in runs.values()]
+    fits = {fit.method: fit for fit in [*filter(None, [whole[0].start]), *reversed(whole)]}
+    space.results = {name: Result(fit) for name, fit in fits.items()}
+    current = settings.get("current", [whole[0].method, "bngm"])
+    space.stamps = {name: space.stamp(name) for name in fits if name in current}
+    for name, table in settings.get("skills", {}).items():
+        space.extras[f"skill {name}"] = space.results[name], archive.unpack_table(table)
+    if "ranking" in settings:
+        space.extras["ranking"], space.stamps["ranking"] = (
+            archive.unpack_table(settings["ranking"]),
+            space.ranking_stamp(),
+        )
+    if runs:
+        space.stamps["replicates"] = space.stamp(settings["replicates"]["method"])
+        space.extras["replicates"] = {
+            name: InputError(each) if isinstance(each, str) else Result(analysis.fits[each])
+            for name, each in runs.items()
+        }
+
+
+def _restore_files(space: Workspace, analysis: archive.Analysis) -> None:
+    settings, files = analysis.dashboard, [Upload(*each) for each in analysis.files]
+    drivers = files.pop() if settings["driver_file"] else None
+    space.use(Dataset(files, dict(settings["choices"]), drivers, str(settings["origin"])))
+    space.options = dict(settings["options"])
+    # As in a fit's own options, a path in place of a model's text or a table's signs would be opened.
+    texts = [space.options_for("mechanistic").get("model", "\n"), *space.options.get("models", {}).values()]
+    if not all("\n" in text for text in texts) or not isinstance(space.options.get("signs") or {}, dict):
+        raise ValueError
+    space.series  # noqa: B018  (reads the files, so that bad settings fail here)
+
+
+def _restore_series(space: Workspace, main: Fit) -> None:
+    origin = "From a saved analysis. To change how it is read, upload the table itself."
+    space.use(Dataset([], origin=origin, fixed=main.series.columns(main.series.measured)))
+    space.options["seed"] = main.seed
+    for name, value in main.options.items():
+        space.store(main.method, name)[name] = list(map(list, value)) if name == "forbid" else value
 
 
 def restore(space: Workspace, upload: Upload) -> None:
-    analysis = archive.read(upload.open())
-    main, settings = analysis.fits[0], analysis.dashboard
-    fits = {fit.method: fit for fit in [*filter(None, [main.start]), *reversed(analysis.fits)]}
-    fresh = Workspace(space.queue)
-    if analysis.files:
-        try:
-            files = [Upload(*each) for each in analysis.files]
-            drivers = files.pop() if settings["driver_file"] else None
-            fresh.use(Dataset(files, dict(settings["choices"]), drivers, str(settings["origin"])))
-            fresh.options, current = dict(settings["options"]), list(settings["current"])
-            # As in a fit's own options, a path in place of a model's text or a table's signs would be opened.
-            texts = [fresh.options_for("mechanistic").get("model", "\n"), *fresh.options.get("models", {}).values()]
-            if not all("\n" in text for text in texts) or not isinstance(fresh.options.get("signs") or {}, dict):
-                raise ValueError
-            fresh.series  # noqa: B018  (reads the files, so that bad settings fail here)
-        except (KeyError, TypeError, ValueError, AttributeError, IndexError):
-            raise InputError(
-                "The saved analysis has damaged settings. Open it with `bngm open` to get its tables."
-            ) from None
-    else:
-        series = main.series.columns(main.series.measured)
-        fresh.use(
-            Dataset(
-                [], origin="From a saved analysis. To change how it is read, upload the table itself.", fixed=series
-            )
-        )
-        fresh.options["seed"], current = main.seed, [main.method, "bngm"]
-        for spec in fields(METHODS[main.method].options):
-            value = main.options[spec.name]
-            fresh.store(main.method, spec.name)[spec.name] = list(map(list, value)) if spec.name == "forbid" else value
+    """Build it aside first, so that a damaged file leaves the visitor's work as it was."""
+    analysis, fresh = archive.read(upload.open()), Workspace(space.queue)
+    try:
+        if analysis.files:
+            _restore_files(fresh, analysis)
+        else:
+            _restore_series(fresh, analysis.fits[0])
+        _restore_outcomes(fresh, analysis)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError):
+        raise InputError(
+            "The saved analysis has damaged settings. Open it with `bngm open` to get its tables."
+        ) from None
     assert fresh.dataset
     space.cancel()
     space.use(fresh.dataset)
-    space.job, space.options, space.results = None, fresh.options, {name: Result(fit) for name, fit in fits.items()}
-    space.stamps, space.view["method"] = {name: space.stamp(name) for name in fits if name in current}, main.method
+    space.job, space.options, space.view["method"] = None, fresh.options, analysis.fits[0].method
+    space.results, space.extras, space.stamps = fresh.results, fresh.extras, fresh.stamps

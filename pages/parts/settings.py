@@ -5,7 +5,7 @@ import streamlit as st
 from bngm_core.series.checks import SEASON_ADVICE
 from bngm_core.series.series import Series
 from pages.parts.session import workspace
-from pages.parts.widgets import bound, option_widgets
+from pages.parts.widgets import bound, option_widgets, pick_pairs
 
 
 def choose_settings(series: Series) -> None:
@@ -19,19 +19,8 @@ def choose_settings(series: Series) -> None:
             for target in series.targets
             for source in series.variables
         }
-        chosen = {"links": [name for name, pair in pairs.items() if pair in options.get("forbid", [])]}
-        options["forbid"] = [pairs[name] for name in chosen["links"]]
         left, right = st.columns([2, 1])
-        bound(
-            left.multiselect,
-            "Forbidden links",
-            chosen,
-            "links",
-            [],
-            lambda: options.update(forbid=[pairs[name] for name in chosen["links"]]),
-            options=list(pairs),
-            placeholder="None",
-        )
+        pick_pairs(left, "Forbidden links", "forbid", pairs, placeholder="None")
         bound(right.number_input, "Seed", options, "seed", 0, min_value=0, help="The same seed gives the same result.")
         option_widgets("bngm", ["season"] * (not seasonal) + ["season_length", "time_as_input"])
         option_widgets("refined", ["keep_outliers"])

@@ -125,6 +125,21 @@ def show_warnings(notes: Iterable[Note]) -> None:
         st.warning("\n".join(f"- {text}" for text in texts) if texts[1:] else texts[0], icon=":material/warning:")
 
 
+def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], **settings: Any) -> list[list[str]]:
+    """An option that lists pairs of names. Those not on offer, as a variable is unselected, wait for its return."""
+    options = workspace().options
+    waiting = [pair for pair in options.get(name, []) if pair not in pairs.values()]
+    chosen = {name: [title for title, pair in pairs.items() if pair in options.get(name, [])]}
+
+    def write() -> None:
+        options[name] = waiting + [pairs[title] for title in chosen[name]]
+
+    picked = bound(place.multiselect, label, chosen, name, [], write, options=list(pairs), **settings)
+    if waiting:
+        place.caption(f"{len(waiting)} more will apply once their variables are selected again.")
+    return [pairs[title] for title in picked]
+
+
 def pick_replicate(series: Series) -> str | None:
     return (
         viewed(st.selectbox, "Replicate", "replicate shown", series.replicates[0], options=series.replicates)

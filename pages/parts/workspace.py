@@ -60,9 +60,23 @@ class Workspace:
         return {
             spec.name: value
             for spec in fields(METHODS[method].options)
-            if (value := self.store(method, spec.name).get(spec.name)) not in (None, "", [], {})
+            if (value := self._applying(spec.name, self.store(method, spec.name).get(spec.name)))
+            not in (None, "", [], {})
             and value != spec.default
         }
+
+    def _applying(self, name: str, value: Any) -> Any:
+        """An option without what it says of variables that are not selected now."""
+        if name not in ("forbid", "prior_sd") or not value or (series := self.series) is None:
+            return value
+        targets, sources = ({each.casefold() for each in names} for names in (series.targets, series.variables))
+        if name == "forbid":
+            return [pair for pair in value if pair[0].casefold() in sources and pair[1].casefold() in targets]
+        return (
+            {key: each for key, each in value.items() if key.casefold() in targets}
+            if isinstance(value, dict)
+            else value
+        )
 
     def stamp(self, method: str) -> str:
         # BNGM, as the first stage of the default method, takes the zeros of the sign table too.

@@ -36,6 +36,11 @@ def use(text: str) -> None:
     settings["model"] = text.rstrip() + "\n"
 
 
+def write(described: str) -> None:
+    space.view["described"] = described
+    use(described)
+
+
 def take(upload: Upload) -> None:
     try:
         use(model_text(upload.open()))
@@ -74,7 +79,9 @@ with st.expander("Describe the food web", expanded="model" not in settings):
     described = write_model(
         series, [(predator, prey, kind) for (predator, prey), kind in zip(meals, feeding, strict=True)], limited, driven
     )
-    st.button("Write the model", on_click=use, args=[described])
+    st.button("Write the model", on_click=write, args=[described])
+    if "model" in settings and space.view.setdefault("described", described) != described:
+        st.warning("These choices are not in the model below yet. 'Write the model' replaces it with them.")
     uploader("Or upload a model file", "model", take)
 
 if "model" not in settings:

@@ -62,7 +62,7 @@ def test_a_failed_upload_leaves_the_analysis_in_place(analysed):
 
 def test_an_ambiguity_is_settled_on_the_page():
     app = upload(start(), "dates.csv", "date,n\n" + "".join(f"01/0{k}/2020,{k * k}\n" for k in range(1, 9)))
-    assert "day/month or month/day" in messages(app)
+    assert "day/month/year or month/day/year" in messages(app)
     assert "Rates are per month" in messages(change(app, "date_order", "dmy"))
 
 
@@ -143,7 +143,7 @@ def test_an_analysis_saved_from_python_opens_on_every_page(tmp_path):
 
 
 def test_the_script_on_the_page_gives_the_pages_table(analysed, tmp_path, monkeypatch):
-    click(change(change(analysed, "first", "1902"), "links", ["effect of Hare on Hare"]), "Run analysis")
+    click(change(change(analysed, "first", "1902"), "forbid", ["effect of Hare on Hare"]), "Run analysis")
     shutil.copy(HUDSON_BAY, tmp_path)
     (tmp_path / "again.py").write_text(go(analysed, "downloads").code[0].value)
     monkeypatch.chdir(tmp_path)
@@ -166,3 +166,37 @@ def test_visitors_are_bounded_and_tokens_cannot_be_chosen(monkeypatch):
         visitors.touch(*arrival)
     assert [visitors.find(token)[1] is space for token, space in arrivals] == [True, False, False, True]
     assert "guess" not in dict(arrivals)
+
+
+def test_settings_wait_while_their_species_is_unselected():
+    app = click(change(click(start(), "Three species"), "forbid", ["effect of rotifer on algae"]), "Run analysis")
+    change(go(app, "cross_validation"), "width rotifer", 0.3)
+    everyone = go(app, "data").get_by_key("species").value
+    click(change(app, "species", ["algae", "flagellate"]), "Run analysis")
+    assert not app.error and space(app).results["refined"].series.species == ("algae", "flagellate")
+    click(change(app, "species", everyone), "Run analysis")
+    options = space(app).results["refined"].options
+    assert options["forbid"] == (("rotifer", "algae"),) and options["prior_sd"] == {"rotifer": 0.3}
+    assert " of 5 possible links" in messages(go(app, "network"))
+
+
+def test_own_model_says_when_the_choices_are_not_in_the_text():
+    app = click(
+        change(go(click(start(), "Hare and lynx"), "own_model"), "meals", ["Lynx eats Hare"]), "Write the model"
+    )
+    assert "not in the model" not in messages(app)
+    assert "not in the model" in messages(change(app, "feeding Lynx Hare", "type II"))
+    assert "not in the model" not in messages(click(app, "Write the model"))
+
+
+def test_a_saved_analysis_keeps_skill_tests_and_the_replicates_own_fits():
+    runs = pd.concat([linear_cycle(noise).assign(tank=name) for name, noise in (("a", 0.02), ("b", 0.05))])
+    app = click(change(upload(start(), "runs.csv", runs.to_csv(index=False)), "replicate", ["tank"]), "Run analysis")
+    click(go(app, "network"), "Fit each replicate alone")
+    before = space(click(go(app, "forecast"), "Test forecast skill"))
+    opened = upload(start(), "a.bngm", saved(before, before.results["refined"]))
+    after = space(opened)
+    assert after.results["refined"].series.replicates == ("a", "b") and not after.is_stale("replicates", "refined")
+    pd.testing.assert_frame_equal(*(each.skill_of(each.results["refined"]) for each in (before, after)))
+    pd.testing.assert_frame_equal(*(each.extras["replicates"]["b"].interactions() for each in (before, after)))
+    assert len(go(opened, "network").get("plotly_chart")) == len(go(app, "network").get("plotly_chart")) > 1

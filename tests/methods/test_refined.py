@@ -170,7 +170,7 @@ def test_slips_are_set_aside_and_named_and_can_be_kept():
 
 
 def test_a_crash_at_the_last_sample_is_believed():
-    seen = linear_cycle()
+    seen = linear_cycle().copy()
     seen.loc[len(seen) - 1, "sp1"] /= 10
     assert seen["time"].iloc[-1] not in fit(read_series(seen)).details("outliers")["time"].tolist()
 

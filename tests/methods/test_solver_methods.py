@@ -10,6 +10,7 @@ from bngm_core.locations import SAMPLES
 from bngm_core.methods.mechanistic.model_file import read_model
 from bngm_core.methods.mechanistic.writing import FEEDING, write_model
 from bngm_core.numerics.work import Progress
+from bngm_core.solver_fit import ensembles
 from bngm_core.solver_fit.problem import Problem, Segments
 from tests.known import FOOD_CHAIN, HOSTILE, differences, linear_cycle, links, predator_prey, real, said
 from tests.methods.test_every_method import awkward_fit
@@ -149,3 +150,15 @@ def test_no_segment_spans_a_long_gap():
         (30, 39),
         (39, 49),
     ]
+
+
+def test_an_ensemble_that_cannot_move_supports_nothing(monkeypatch):
+    series = read_series(linear_cycle())
+    moving = fit(series, "node", members=6)
+    assert moving.interactions()["supported"].any() and "could not move" not in said(moving)
+    refits = ensembles.refits
+    monkeypatch.setitem(
+        ensembles.ENSEMBLES, "refit", lambda found, *rest: 0.999 * found.minimum.point + 0.001 * refits(found, *rest)
+    )
+    stuck = fit(series, "node", members=6)
+    assert not stuck.interactions()["supported"].any() and "could not move" in said(stuck, "warning")

@@ -88,7 +88,7 @@ class Screen:
         observed, expected = series.observed[rows, targets], fit.path.mean[rows, targets]
         keys = {name: np.asarray(column)[rows] for name, column in series.keys(1).items()}
         table = pd.DataFrame(keys | {"variable": names, "observed": observed, "expected": expected})
-        table = table.astype(dict.fromkeys(table.select_dtypes(object), str))
+        table = table.astype({name: str for name in ("replicate", "variable") if name in table})
         fit = replace(fit, tables={**fit.tables} | {"outliers": table})
         if table.empty:
             return fit
