@@ -10,7 +10,7 @@ import pandas as pd
 from bngm_core.errors import Note, listing
 from bngm_core.series.cells import too_long
 from bngm_core.series.choices import MAX_ROWS
-from bngm_core.series.names import SPECIES_WORDS, names_amount, names_period, names_run, names_time, words
+from bngm_core.series.names import SPECIES_WORDS, names_period, names_run, names_time, words
 from bngm_core.series.numbers import label
 from bngm_core.series.table import Table
 
@@ -23,21 +23,30 @@ def _written_once(cells: pd.Series) -> bool:
     return not (written[1:] == written[:-1]).any()
 
 
+def _holds_labels(table: Table, name: str) -> bool:
+    choices = table.choices
+    if name.casefold() in map(str.casefold, (*(choices.species or ()), *choices.drivers, *choices.traits)):
+        return False
+    if name.casefold() in map(str.casefold, (*(choices.replicate or ()), *(choices.time or ()))):
+        return True
+    if name in table.numeric:  # "Rain days" or "Run" with blanks is a sparse measurement, and must stay so
+        return names_time(name) and len(words(name)) == 1 and name.lower() not in ("days", "weeks", "hours", "minutes")
+    return names_run(name) or names_period(name) or bool(set(words(name)) & SPECIES_WORDS)
+
+
 def fill_down(table: Table) -> Table:
     """A label in a merged cell, or above blank ones, holds for the rows below it."""
-    chosen = {name.strip().casefold() for name in (*(table.choices.replicate or ()), *(table.choices.where or ()))}
     cells, done = table.cells.copy(deep=False), []
-    # In a table that was made long, each of the file's rows is many records.
-    firsts = ~cells.index.duplicated()
     for name in table.names:
-        if name in table.numeric:
-            # "Rain days" or "Population" with blanks is a sparse measurement, and must stay so.
-            labels = len(words(name)) == 1 and (names_time(name) or names_run(name)) and not names_amount(name)
-        else:
-            labels = names_run(name) or names_period(name) or bool(set(words(name)) & SPECIES_WORDS)
-        if (labels or name.casefold() in chosen) and _written_once(cells[name][firsts]):
-            written = np.where(cells[name] != "", np.arange(len(cells)), 0)
-            cells[name] = pd.Series(cells[name].to_numpy()[np.maximum.accumulate(written)], cells.index, object)
+        if name in table.gathered or not (cells[name] == "").any() or not _holds_labels(table, name):
+            continue
+        # By the file's rows: one of them may be many records, and a label may stand on a row without values.
+        column, at = cells[name][~cells.index.duplicated()], table.positions[name]
+        alone = {k: row[at] for k, row in table.passed.items() if at < len(row) and row[at] not in ("", name)}
+        column = pd.concat([column, pd.Series(alone, dtype=object)]).sort_index() if alone else column
+        if _written_once(column):
+            written = np.maximum.accumulate(np.where(column != "", np.arange(len(column)), 0))
+            cells[name] = pd.Series(column.to_numpy()[written], column.index, object).reindex(cells.index)
             done.append(name)
     note = Note("changed", f"Blank cells of {listing(done)} were filled from the one above them.")
     return replace(table, cells=cells, notes=(*table.notes, note)) if done else table
@@ -47,10 +56,14 @@ def stack_blocks(table: Table) -> Table:
     """Blocks that each have their own column of times go below one another, so that each keeps its times."""
     names, cells = table.names, table.cells
     twins = {name: re.sub(r" \([A-Z]+\)$", "", name) for name in names}
-    twins = {name: first for name, first in twins.items() if first != name and first in names and names_time(first)}
-    if all(cells[name].map(label).equals(cells[first].map(label)) for name, first in twins.items()):
+    twins = {name: first for name, first in twins.items() if first != name and first in names}
+    time = next(filter(names_time, names), "")
+    before = names[: names.index(time)] if time else []
+    twins = {name: first for name, first in twins.items() if names_time(first) or first in before}
+    alike = all(cells[name].map(label).equals(cells[first].map(label)) for name, first in twins.items())
+    if alike or time not in twins.values():
         return table
-    opening = next(iter(twins.values()))
+    opening = next(name for name in names if name in twins.values())
     starts = [0, *(names.index(name) for name, first in twins.items() if first == opening), len(names)]
     if len(cells) * (len(starts) - 1) > MAX_ROWS:
         raise too_long()
@@ -65,5 +78,5 @@ def stack_blocks(table: Table) -> Table:
     for first in set(twins.values()):
         own = [next((name for name in block if twins.get(name) == first), first) for block in blocks]
         gathered[first] = np.column_stack([stacked.index, np.repeat([table.positions[k] for k in own], len(cells))])
-    note = Note("read", f"{len(blocks)} blocks stand side by side, each with its own {listing([opening])}.")
+    note = Note("read", f"{len(blocks)} blocks stand side by side, each with its own {listing([time])}.")
     return replace(table, cells=stacked, notes=(*table.notes, note), gathered=gathered)

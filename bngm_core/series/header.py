@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from bngm_core.errors import InputError
+from bngm_core.series.names import names_time, words
 from bngm_core.series.numbers import is_date, is_missing, is_value, is_word, label
 
 SUMMARY = re.compile(
@@ -139,5 +140,9 @@ def joined_header(header: Row, rows: list[Row], body: list[Row]) -> tuple[list[s
             return [mine or above or below for mine, above, below in zip(own, upper, lower, strict=True)], other
         for k in spans:
             upper[k] = next(name for name in upper[k::-1] if name)
-        return [f"{above} {below}".strip() for above, below in zip(upper, lower, strict=True)], other
+        # A time keeps its bare name, by which blocks are known; so does a name that is distinct in the usual row.
+        bare = [
+            (names_time(name) and len(words(name)) == 1) or (other < place and names.count(name) == 1) for name in lower
+        ]
+        return [f"{'' if bare[k] else upper[k]} {lower[k]}".strip() for k in range(width)], other
     return None

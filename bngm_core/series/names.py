@@ -58,11 +58,6 @@ def names_run(name: str) -> bool:
     return _names(name, RUN_WORDS, PLACE_WORDS)
 
 
-def names_amount(name: str) -> bool:
-    """Of the names for a run, those that may as well be over counts."""
-    return bool(set(words(name)) & {"population", "index"})
-
-
 def names_effort(name: str) -> bool:
     """Not so "Hares per 100 trap nights" or "catch/effort"."""
     return bool(set(words(name)) & EFFORT) and not re.search(r"/|\bper\b", name.replace("_", " "), re.IGNORECASE)

@@ -127,7 +127,9 @@ class Spelling:
         if proven:
             return min(proven)
         # 987 beside 1.234, with no 1.5 anywhere, may well be counts with a thousands mark.
-        counts = any(re.fullmatch(r"\d{2,3}", text) for text in texts)
+        whole = [int(text) for text in texts if re.fullmatch(r"\d{2,3}", text, re.ASCII)]
+        dotted = [float(text) for text in texts if re.fullmatch(r"\d{1,3}\.\d{3}", text, re.ASCII)]
+        counts = max(whole, default=0) > 3 * min(dotted, default=np.inf)
         return None if counts or any("," in text for text in texts) else "."
 
 

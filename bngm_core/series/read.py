@@ -12,12 +12,11 @@ from bngm_core.series.blocks import fill_down, stack_blocks
 from bngm_core.series.cells import file_name, read_bytes, read_cells, too_long
 from bngm_core.series.checks import weaknesses
 from bngm_core.series.choices import MAX_ROWS, Choices, match
-from bngm_core.series.records import Records, Variable, read_records, run_names, stack
+from bngm_core.series.records import Records, Variable, check_same_unit, read_records, run_names, stack
 from bngm_core.series.roles import MIN_VALUES, assign_roles, is_scarce
 from bngm_core.series.series import Series
 from bngm_core.series.table import Table, find_table, frame_table
 from bngm_core.series.tidy import in_window, tidy
-from bngm_core.series.times import check_same_unit
 
 
 def read_series(
@@ -119,7 +118,11 @@ def _with_drivers(records: Records, source: Any, choices: Choices) -> Records:
     if other.labels.dtype.kind != records.labels.dtype.kind:
         raise InputError(f"{name} and the species' table must both have dates, or both numbers, for time.", "time")
     if records.labels.dtype.kind != "M":
-        check_same_unit([records.time_columns, other.time_columns], ["the species' table", file_name(source)])
+        check_same_unit([records, other], ["the species' table", file_name(source)])
+    if bool(records.carried) != bool(other.carried):
+        raise InputError(
+            f"Of {name} and the species' table, only one runs into a new year. Give both a column of years."
+        )
     variables = dict(records.variables)
     timed = np.flatnonzero(~pd.isna(records.labels))
     for column, each in other.variables.items():

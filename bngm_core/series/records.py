@@ -1,5 +1,6 @@
 """From tables of any layout to one set of records: a time, a run and a value for each variable."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,10 +10,20 @@ import pandas as pd
 from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.choices import ROW_NUMBER, Choices, match
-from bngm_core.series.names import RUN_WORDS, SPECIES_WORDS, UNIT_WORDS, VALUE_WORDS, names_run, names_time, words
-from bngm_core.series.numbers import Numbers, is_number
+from bngm_core.series.names import (
+    BACKWARD_WORDS,
+    RUN_WORDS,
+    SPECIES_WORDS,
+    UNIT_WORDS,
+    VALUE_WORDS,
+    names_run,
+    names_time,
+    unit_named,
+    words,
+)
+from bngm_core.series.numbers import Numbers, is_missing, is_number
 from bngm_core.series.table import ROW_NAMES, Table
-from bngm_core.series.times import calendar_columns, check_same_unit, read_times
+from bngm_core.series.times import calendar_columns, read_times
 
 LABEL = "looks like a label"
 MAX_LABELS = 2000
@@ -46,6 +57,7 @@ class Records:
     long: tuple[str, str] | None  # the species and value columns of a long table
     notes: tuple[Note, ...]
     time_unit: str | None = None  # where the time column's name does not tell it
+    carried: int = 0  # the length of a year, if times were counted on past its end
     driver_file: str = ""
 
 
@@ -88,7 +100,7 @@ def read_records(table: Table) -> Records:
     }  # fmt: skip
     source = listing(times.columns) if times.columns else f"the {ROW_NUMBER}"
     notes.append(Note("read", f"Time comes from {source}."))
-    records = Records(labels, run, variables, groups, times.columns, long, tuple(notes), times.unit)
+    records = Records(labels, run, variables, groups, times.columns, long, tuple(notes), times.unit, times.carried)
     return _without_untimed(records, table)
 
 
@@ -105,7 +117,8 @@ def _without_untimed(records: Records, table: Table) -> Records:
     for name, variable in records.variables.items():
         lost = variable.records[untimed[variable.records] & np.isfinite(variable.values)]
         if len(lost) and not variable.bookkeeping:
-            place = table.place(lost[0], records.time_columns[0])
+            blank = [name for name in records.time_columns if is_missing(table.cells[name].iloc[lost[0]])]
+            place = table.place(lost[0], [*blank, *records.time_columns][0])
             raise InputError(
                 f"In {place}, the time is missing, though {shown(name)} has a value. Fill it in or delete the row."
             )
@@ -122,6 +135,11 @@ def run_names(table: Table, columns: list[str], notes: list[Note]) -> Array:
             raise InputError(f"In {place}, the replicate is not named. Fill in the name on every row.", "replicate")
         parts.append(labels)
     return np.array([" / ".join(names) for names in zip(*parts, strict=True)] or [""] * len(table.cells), object)
+
+
+def _is_of_a_run(name: str) -> bool:
+    """As "Plot 1 Hare" and "Site A Hare" are: counts in one run, and no label of runs."""
+    return bool(re.search(r"[\s_](\d+|[A-Z])[\s_]+[^\W\d]{3}", name))
 
 
 def _bookkeeping(table: Table, name: str, labels: Array, run: Array) -> str:
@@ -141,7 +159,7 @@ def _bookkeeping(table: Table, name: str, labels: Array, run: Array) -> str:
     samples = pd.DataFrame({"time": labels, "run": run, "value": values})
     rows = samples.groupby(["time", "run"]).size().max() if whole and repeats else 0
     numbers_runs = 1 < rows == samples["value"].nunique() and not samples.duplicated().any()
-    return LABEL if whole and repeats and (numbers_runs or names_run(name)) else ""
+    return LABEL if whole and repeats and (numbers_runs or (names_run(name) and not _is_of_a_run(name))) else ""
 
 
 def _long_columns(table: Table, labels: Array, run: Array, taken: set[str]) -> tuple[str, str] | None:
@@ -211,6 +229,17 @@ def _long_variables(table: Table, species: str, value: str, notes: list[Note]) -
     return {name: _variable(table, value, quiet, rows[name]) for name in names.unique() if name}
 
 
+def check_same_unit(parts: Sequence[Records], files: Sequence[str]) -> None:
+    """Of files whose times are numbers."""
+    named = [(part, part.time_columns[0], file) for part, file in zip(parts, files, strict=True) if part.time_columns]
+    units = [part.time_unit or unit_named(name) for part, name, _ in named]
+    if len(set(units) - {None}) > 1 or len({bool(set(words(name)) & BACKWARD_WORDS) for _, name, _ in named}) > 1:
+        where = [f"{shown(name)} in {shown(file)}" for _, name, file in named]
+        raise InputError(
+            f"The files count time differently: {listing(where, quote=False)}. Give them one unit and one name."
+        )
+
+
 def _unlike_columns(parts: Sequence[Records], files: Sequence[str]) -> list[Note]:
     """A species that a file lacks counts as absent from that replicate, which a slip in its name would also cause."""
     held = [{name.casefold(): name for name, each in part.variables.items() if not each.bookkeeping} for part in parts]
@@ -233,7 +262,7 @@ def stack(parts: Sequence[Records], files: Sequence[str], choices: Choices) -> R
     if len({part.labels.dtype.kind for part in parts}) > 1:
         raise InputError(f"Of {listing(files)}, some have dates and some have numbers for time. Use one form.", "time")
     if parts[0].labels.dtype.kind != "M":
-        check_same_unit([part.time_columns for part in parts], files)
+        check_same_unit(parts, files)
     starts = np.cumsum([0, *(len(part.labels) for part in parts)]).tolist()
     stems = [file.rsplit(".", 1)[0] for file in files]
     stems = stems if len(set(stems)) == len(stems) else [f"{stem} {k + 1}" for k, stem in enumerate(stems)]

@@ -47,6 +47,7 @@ class Table:
     # (row, column) of each record's cell, for the columns that were gathered from several of the file's.
     gathered: dict[str, Array] = field(default_factory=dict)
     values: str | None = None  # the column of values, in a table that was made long
+    passed: dict[int, list[Any]] = field(default_factory=dict)  # rows among the records that hold no values
     _numbers: dict[str, Numbers] = field(default_factory=dict, init=False)
 
     @property
@@ -160,7 +161,16 @@ def find_table(cells: Cells, choices: Choices) -> Table:
         names[0] = _time_name([row[0] for _, row in body])  # the corner names the rows, not the times
     if cells.separator and not transposed:
         names = _check_widths(names, body, cells.separator, notes)
-    return replace(_build(names, body, choices, notes), transposed=transposed)
+    return replace(
+        _build(names, body, choices, notes),
+        transposed=transposed,
+        passed=_passed(rows, header[0] if header else -1, body),
+    )
+
+
+def _passed(rows: list[Row], top: int, body: list[Row]) -> dict[int, list[Any]]:
+    used = {k for k, _ in body}
+    return {k: row for k, row in rows if top < k < body[-1][0] and k not in used and not is_comment(row)}
 
 
 def _note_skipped(places: list[int], notes: list[Note], across: bool = False) -> None:
@@ -179,21 +189,26 @@ def _gather(rows: list[Row], cells: Cells, choices: Choices) -> Table | None:
     wide = [(k, row) for k, row in rows if filled(row) > 3 and not is_comment(row)]
     if len(wide) < 3:
         return None
-    (top, header), body = wide[0], wide[1:]
+    top, header = wide[0]
     labels = [k for k, cell in enumerate(header) if is_word(cell)]
     times = [k for k, cell in enumerate(header) if is_value(cell)]
     leading = [k for k in labels if times and k < times[0]]
     if len(leading) < 2 or len(times) < 5 or len(labels) > len(leading) + 2:
         return None
+    body = [(k, row) for k, row in rows if k > top and not is_comment(row) and any(map(is_value, row[times[0] :]))]
     names = [label(header[k]) for k in leading]
     time = _time_name([header[k] for k in times])
     # Without a name to go by, the first row may as well be a record of a table that has no header.
     if choices.layout is None and time != "Year" and not any(set(words(name)) & SPECIES_WORDS for name in names):
         return None
+    if not body or any(names_time(name) or name in (choices.time or ()) for name in names):
+        return None  # the numbers across the top are ages, depths or replicates
     if len(body) * len(times) > MAX_ROWS:
         raise too_long()
     notes = [*cells.notes, Note("read", "The table is transposed: each column after the labels is a time.")]
-    _note_skipped(sorted({k for k, _ in rows} - {k for k, _ in wide}), notes)
+    _note_skipped(sorted({k for k, _ in rows} - {top, *dict(body)}), notes)
+    if cells.separator:
+        _check_widths([label(cell) for cell in header], body, cells.separator, notes)
     _note_skipped(labels[len(leading) :], notes, True)
     padded = [(k, [*row, *[""] * (len(header) - len(row))]) for k, row in body]
     records = [(k, [*(row[j] for j in leading), header[at], row[at]]) for k, row in padded for at in times]
@@ -207,6 +222,7 @@ def _gather(rows: list[Row], cells: Cells, choices: Choices) -> Table | None:
             value: np.column_stack([table.cells.index, across]),
         },
         values=value,
+        passed=_passed(rows, top, body),
     )
 
 

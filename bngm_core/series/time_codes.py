@@ -23,6 +23,7 @@ from bngm_core.series.table import Table
 
 SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 WORD = r"[^\W\d_]{3,}"
+PLAIN = re.compile(r"\d\d?(\.(\d|\d{3,}))?|\d{4}-\d\d-\d\d.*")
 ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
@@ -32,6 +33,7 @@ class Decoded:
     meaning: str  # ends the sentence "The column was read as"
     unit: str | None = None
     notes: tuple[Note, ...] = ()
+    carried: int = 0  # the length of a year, if the numbers were counted on past its end
 
 
 @dataclass(frozen=True)
@@ -99,17 +101,21 @@ def _seasons(column: Column) -> Decoded | None:
     quarters = names.map(SEASONS | {f"q{k + 1}": k for k in range(4)}).to_numpy(float)
     if not names.isin(SEASONS).any():
         return Decoded(years + quarters / 4, "quarters of the year", "year")
-    # Whether winter starts or ends its year is a matter of habit and hemisphere, which only the rows' order tells.
-    readings = [years + (quarters - start) % 4 / 4 for start in range(4)]
-    within = np.diff(years) == 0
-    direction = -1 if np.median(np.sign(np.diff(years)[~within]) if not within.all() else 1) < 0 else 1
-    fitting = [each for each in readings if (direction * np.diff(each)[within] >= 0).all()]
-    if not fitting or any(np.ptp(each - fitting[0]) for each in fitting):
+    # Whether winter starts or ends its year is a matter of habit, which only the order of the rows tells.
+    order = pd.DataFrame({"year": years, "quarter": quarters}).drop_duplicates()
+    steps = np.diff(order["year"])
+    direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
+    fitting = [
+        winter
+        for winter in ((0, 4) if 0 in quarters else (0,))
+        if (direction * np.diff(order["quarter"].replace(0, winter))[steps == 0] >= 0).all()
+    ]
+    if len(fitting) != 1 and not (fitting and order["year"].is_unique):
         raise column.error(
-            int(names.index[0]), "does not say which season starts a year. Sort the rows by time, or give months."
+            int(names.index[0]), "does not say which season starts a year. Give each sample's month in its place."
         )
-    opening = names.iloc[int((fitting[0] % 1).argmin())]
-    return Decoded(fitting[0] - (fitting[0] % 1).min(), f"seasons, with {opening} first in each year", "year")
+    winter = f", with winter {'last' if fitting[0] else 'first'} in its year" * (0 in quarters)
+    return Decoded(years + np.where(quarters, quarters, fitting[0]) / 4, f"seasons{winter}", "year")
 
 
 def _days_of_year(months: Array, days: Array) -> Array | None:
@@ -126,7 +132,27 @@ def _without_year(column: Column, months: Array, days: Array) -> Decoded:
         return column.as_dates(pd.Series(texts, column.texts.index), "days and months")
     labels = _days_of_year(months, days)
     assert labels is not None
-    return Decoded(labels, "days and months without a year, and counted in days from 1 January", "day")
+    meaning = "days and months without a year, and counted in days from 1 January"
+    return Decoded(labels, meaning, "day", carried=365 * bool(labels.max() > 366))
+
+
+def _are_days(column: Column, months: Array, numbers: Array, days: Array) -> bool:
+    """Are the numbers beside the months days, or years? Asks unless the rows' order and spacing tell."""
+    first, chosen = column.texts.iloc[0], column.table.choices.date_order
+    if column.years is not None or chosen in ("mdy", "ymd"):
+        return chosen != "ymd" or column.years is not None
+    lead = disorder(carried_on(numbers * 12.0 + months, 1200)) - disorder(days)
+    if lead < 0 or unit_named(column.name) == "year":
+        return False
+    steps = np.diff(np.unique(days))
+    if re.match(rf"\d.*{WORD}", first) or (lead > 0 and steps.max() <= 6 * np.median(steps)):
+        return True
+    # Apr-01 is how a spreadsheet writes a year, and only a year stays as the months pass.
+    stays = (np.diff(numbers)[np.diff(months) != 0] == 0).sum() > (np.diff(numbers) != 0).sum() > 0
+    if lead == 0 and (stays or re.match(rf"{WORD}-", first)):
+        return False
+    remedy = f"Choose the date order: {ORDERS['mdy']} for days, or {ORDERS['ymd']} for years."
+    raise column.error(int(column.texts.index[0]), f"could be a month with its day or its year. {remedy}", "date_order")
 
 
 def _named_months(column: Column) -> Decoded | None:
@@ -143,14 +169,13 @@ def _named_months(column: Column) -> Decoded | None:
     if column.repeats_years(numbers):
         return None
     days = _days_of_year(months, numbers)
-    if days is not None:
-        lead = disorder(carried_on(numbers * 12.0 + months, 1200)) - disorder(days)
-        # Where the order allows both: Apr-01 is how a spreadsheet writes a year, and only a year stays as months pass.
-        stays = (np.diff(numbers)[np.diff(months) != 0] == 0).sum() > (np.diff(numbers) != 0).sum() > 0
-        yearly = stays or re.match(rf"{WORD}-", column.texts.iloc[0])
-        if column.years is not None or lead > 0 or (lead == 0 and not yearly):
-            return _without_year(column, months, numbers)
-    texts = [f"{ENGLISH[month - 1]}-{year:02}" for month, year in zip(months, numbers, strict=True)]
+    if days is not None and _are_days(column, months, numbers, days):
+        return _without_year(column, months, numbers)
+    return _with_short_years(column, months, numbers)
+
+
+def _with_short_years(column: Column, months: Array, years: Array) -> Decoded:
+    texts = [f"{ENGLISH[month - 1]}-{year:02}" for month, year in zip(months, years, strict=True)]
     return column.as_dates(pd.Series(texts, column.texts.index), "months and years")
 
 
@@ -174,19 +199,21 @@ def _numbered_months(column: Column) -> Decoded | None:
     if parts is None or not names_period(column.name):
         return None
     first, second = (parts[k].fillna(parts.get(k + 2, "")).to_numpy(int) for k in (0, 1))
+    if (first + 1 == second).all() or column.repeats_years(second):  # as in the winter of 03/04
+        return None
     chosen, readings = column.table.choices.date_order, {"dmy": (second, first), "mdy": (first, second)}
-    valid = [order for order in readings if chosen in (None, order) and _days_of_year(*readings[order]) is not None]
+    orders = ["mdy" if chosen == "ymd" else chosen] if chosen else list(readings)
+    valid = {order: days for order in orders if (days := _days_of_year(*readings[order])) is not None}
     if len(valid) > 1 and (first != second).any():
         record = int(column.texts.index[(first != second).argmax()])
         raise column.error(record, "could be day/month or month/day. Choose the date order.", "date_order")
-    if not valid or column.repeats_years(second):
+    if not valid:
         return None
-    months, days = readings[valid[0]]
-    decoded = _without_year(column, months, days)
-    # 01/05, 02/05 may also be months and years, which is the likelier if it suits the order of the rows better.
-    if valid[0] == "mdy" and disorder(carried_on(days * 12.0 + months, 1200)) < disorder(decoded.labels):
-        raise column.error(int(column.texts.index[0]), "could be a month with a day or a year. Write it as 2020-03-31.")
-    return replace(decoded, meaning=f"{ORDERS[valid[0]].removesuffix('/year')}: {decoded.meaning}")
+    order = next(iter(valid))
+    if order == "mdy" and not _are_days(column, first, second, valid[order]):
+        return _with_short_years(column, first, second)
+    decoded = _without_year(column, *readings[order])
+    return replace(decoded, meaning=f"{ORDERS[order].removesuffix('/year')}: {decoded.meaning}")
 
 
 def _weeks(column: Column) -> Decoded | None:
@@ -253,6 +280,9 @@ READERS = (*WITH_YEARS, _weeks, _split_years, _packed_dates, _clock_times, _pref
 
 def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
     """A column's times, if they are in one of the codes. `year` names a column that holds their years."""
+    # Most columns of time are plain, and a long one should not wait for every reader.
+    if all(PLAIN.fullmatch(label(cell)) for cell in table.cells[name].iloc[:3]) and not year:
+        return None
     codes, distinct = pd.factorize(table.cells[name].to_numpy(), use_na_sentinel=False)
     filled = np.flatnonzero(~np.array([table.spelling.is_code(cell) for cell in distinct])[codes])
     years = table.numbers(year).values[filled] if year else None

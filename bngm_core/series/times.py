@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.series.choices import DAYS_IN, ROW_NUMBER, Choices, match
 from bngm_core.series.dates import from_dates
 from bngm_core.series.months import month_numbers
-from bngm_core.series.names import BACKWARD_WORDS, UNIT_WORDS, names_period, names_time, unit_named, words
+from bngm_core.series.names import BACKWARD_WORDS, DATE_WORDS, UNIT_WORDS, names_period, names_time, unit_named, words
 from bngm_core.series.numbers import is_date, is_missing, is_word, label
 from bngm_core.series.series import Clock
 from bngm_core.series.table import ROW_NAMES, Table
@@ -29,6 +29,7 @@ class Times:
     columns: tuple[str, ...]
     notes: list[Note]
     unit: str | None = None  # of numbers, where the column's name does not tell it
+    carried: int = 0  # the length of a year, if the numbers were counted on past its end
 
 
 def calendar_columns(table: Table) -> list[str]:
@@ -59,23 +60,29 @@ def _is_hour(cell: object) -> bool:
     )
 
 
+def _coded(table: Table, named: list[str]) -> list[str]:
+    """A column of times in a code, if no plain one does the job. `named` are the numeric ones named like time."""
+    cells, runs = table.cells, [name.casefold() for name in table.choices.replicate or ()]
+    years = [name for name in named if name.lower() in UNIT_WORDS["year"].split()][:1]
+    others = [name for name in table.names if name not in years and name.casefold() not in runs]
+    if years and all(name in years or set(words(name)) & DATE_WORDS for name in named):
+        # A season or a date beside the year is part of the time only if it divides most years.
+        for name in filter(names_period, others):
+            divides = cells[name].groupby(cells[years[0]].to_numpy()).nunique().median() > 1
+            if divides and (cells[name] != "").all() and decode(table, name, years[0]):
+                return [*years, name]
+    texts = [name for name in others if name not in table.numeric and not named and cells[name].nunique() > 3]
+    return next(([name] for name in texts[:5] if decode(table, name)), [])
+
+
 def find_time(table: Table) -> list[str]:
     names = table.names
     dated = [name for name in names if table.share(name, is_date) > 0.5 and table.cells[name].nunique() > 3]
     named = [name for name in table.numeric if names_time(name) and table.cells[name].nunique() > 1]
     exact = sorted((name for name in named if name.lower() == "time" or name == "t"), key=len, reverse=True)
     hours = [name for name in names if table.share(name, _is_hour) > 0.9]
-    varied = [name for name in names if table.cells[name].nunique() > 1]
-    years = [name for name in table.numeric if name.lower() in UNIT_WORDS["year"].split()][:1]
-    for name in [name for name in varied if names_period(name) and years and not exact and name not in years]:
-        if not calendar_columns(table)[2:] and decode(table, name, years[0]):
-            return [*years, name]
-    if found := exact[:1] or (dated and dated[:1] + hours[:1]) or calendar_columns(table):
+    if found := exact[:1] or (dated and dated[:1] + hours[:1]) or calendar_columns(table) or _coded(table, named):
         return found
-    most = max((table.cells[name].nunique() for name in named), default=3)
-    for name in [name for name in varied if name not in table.numeric and (names_period(name) or not named)][:5]:
-        if table.cells[name].nunique() > most and decode(table, name):
-            return [name]
     if named:
         # Of Year and Day, say, the one that tells the most samples apart; a bare T is likelier a temperature.
         return [max(named, key=lambda name: (name != "T", table.cells[name].nunique()))]
@@ -99,10 +106,7 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
     names = [match(name, table.names, "time") for name in wanted] if wanted else find_time(table)
     notes: list[Note] = []
     if len(names) < 3 and (decoded := decode(table, names[-1], names[0] if names[1:] else None)):
-        labels, notes = decoded.labels, list(decoded.notes)
-        if labels.dtype.kind == "f" and decoded.unit in (None, "week", "month"):
-            labels = _into_next_year(labels, names[0], decoded.unit or unit_named(names[0]), notes)
-        return Times(labels, tuple(names), notes, decoded.unit)
+        return _into_next_year(Times(decoded.labels, tuple(names), list(decoded.notes), decoded.unit, decoded.carried))
     if len(names) == 2 and table.share(names[1], _is_hour) > 0.5:
         labels = from_dates(table, names[0], notes) + _hours(table, names[1])
     elif len(names) > 1:
@@ -111,7 +115,7 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
         labels = from_dates(table, names[0], notes)
     else:
         labels = _from_numbers(table, names[0], notes)
-    return Times(labels, tuple(names), notes)
+    return _into_next_year(Times(labels, tuple(names), notes))
 
 
 def _hours(table: Table, name: str) -> Array:
@@ -153,17 +157,21 @@ def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
     if len(seen) and "date" in words(name) and ((seen > 10_000) & (seen < 60_000)).all():
         notes.append(Note("read", f"{shown(name)} was read as a spreadsheet's count of days since 1900."))
         return (pd.Timestamp("1899-12-30") + pd.to_timedelta(values, "D").round("s")).to_numpy("datetime64[us]")
-    return _into_next_year(values, name, unit_named(name), notes)
+    return values
 
 
-def _into_next_year(values: Array, name: str, unit: str | None, notes: list[Note]) -> Array:
-    if unit not in IN_A_YEAR:
-        return values
+def _into_next_year(times: Times) -> Times:
+    name, values = times.columns[0], times.labels
+    unit = times.unit or unit_named(name)
+    # A plain "Day" counts from the start of an experiment.
+    of_year = unit != "day" or bool(set(words(name)) & {"doy", "jday", "yday", "julian", "year"})
+    if unit not in IN_A_YEAR or values.dtype.kind != "f" or not of_year:
+        return times
     period = IN_A_YEAR[unit] + (unit != "month" and IN_A_YEAR[unit] + 1 in values)
-    carried = carried_on(values, period)
-    if (carried > values).any():
-        notes.append(Note("changed", f"{shown(name)} starts again at the new year, and was counted on past {period}."))
-    return carried
+    if not ((carried := carried_on(values, period)) > values).any():
+        return times
+    note = Note("warning", f"{shown(name)} seems to start again at the new year, and was counted on past {period}.")
+    return replace(times, labels=carried, notes=[*times.notes, note], carried=period)
 
 
 def _from_parts(table: Table, names: list[str]) -> Array:
@@ -207,16 +215,6 @@ def _counts_backward(name: str, choices: Choices) -> bool:
             f"{shown(name)} could count forwards, or back into the past. Choose which way time runs.", "backward"
         )
     return bool(found & BACKWARD_WORDS)
-
-
-def check_same_unit(columns: Sequence[Sequence[str]], files: Sequence[str]) -> None:
-    """Of files whose times are numbers."""
-    named = {(unit_named(each[0]), bool(set(words(each[0])) & BACKWARD_WORDS)) for each in columns if each}
-    if len({unit for unit, _ in named if unit}) > 1 or len({backward for _, backward in named}) > 1:
-        where = listing(
-            [f"{listing(each)} in {shown(file)}" for each, file in zip(columns, files, strict=True)], quote=False
-        )
-        raise InputError(f"The files count time differently: {where}. Convert them to one unit, under one name.")
 
 
 def make_clock(labels: Array, columns: Sequence[str], counted_in: str | None, choices: Choices) -> Clock:

@@ -38,6 +38,7 @@ def test_blocks_side_by_side_keep_their_own_years():
         (["Year", "Hare", "", "Lynx", ""], ["", "mean", "SE", "mean", "SE"], ["Hare mean", "Lynx mean"]),
         (["", "Hare", "", "Lynx", ""], ["Year", "mean", "SE", "mean", "SE"], ["Hare mean", "Lynx mean"]),
         (["", "Prey", "", "Predators", ""], ["Year", "Hare", "Hare SE", "Lynx", "Lynx SE"], ["Hare", "Lynx"]),
+        (["Total counts", "", "Kluane", "", ""], ["Year", "Hare", "SE", "Lynx", "SE"], ["Hare", "Lynx"]),
         (["", "Hare", "Hare SE", "Lynx", "Lynx SE"], ["Year", "n", "n", "n", "n"], ["Hare", "Lynx"]),
         (["Year", "Hare", "Hare SE", "Lynx", "Lynx SE"], ["", "n", "n", "n", "n"], ["Hare", "Lynx"]),
     ],
@@ -58,10 +59,11 @@ def test_labels_written_once_hold_for_the_rows_below():
     assert series.labels[5] == np.datetime64("2001-04-01") and "'Site' and 'Year' were filled" in said(series)
 
 
-@pytest.mark.parametrize("name", ["Population", "Lynx", "Rain days"])
+@pytest.mark.parametrize("name", ["Population", "Run", "Days", "Rain days"])
 def test_sparse_measurements_are_not_filled_down(name):
     rows = [[year, hare, lynx if year % 2 == 0 else ""] for year, hare, lynx in ROWS]
     assert np.isnan(read(["Year", "Hare", name], *rows, species=["Hare", name]).observed[1::2, 1]).all()
+    assert "filled" not in said(read(["Year", "Hare", name], *rows))
 
 
 def test_years_across_the_top_beside_several_labels():
@@ -133,3 +135,30 @@ def test_files_with_other_columns_are_not_taken_for_replicates_in_silence():
         read_series(files(PELTS[["Year", "Hare"]], PELTS[["Year", "Lynx"]]))
     assert "has no 'Hares'" in said(read_series(files(PELTS, PELTS.rename(columns={"Hare": "Hares"}))), "warning")
     assert "files differ" not in said(read_series(files(PELTS, PELTS)))
+
+
+def test_blocks_with_titles_or_labels_of_their_own():
+    rows = [[*ROWS[k][:2], *ROWS[k + 5][::2]] for k in range(16)]
+    series = read(["Hare", "", "Lynx", ""], ["Year", "Count", "Year", "Count"], *rows)
+    assert series.species == ("Hare Count", "Lynx Count")
+    np.testing.assert_array_equal(series.observed[5:16], VALUES[5:16])
+    sited = [["A", *row[:2], "B", *row[2:]] for row in rows]
+    assert read(["Site", "Year", "Hare", "Site", "Year", "Lynx"], *sited, replicate="Site").replicates == ("A", "B")
+    dated = [[year, f"{year}-05-15", hare, f"{year}-09-10", lynx] for year, hare, lynx in ROWS]
+    np.testing.assert_array_equal(read(["Year", "Date", "Hare", "Date", "Lynx"], *dated, time="Year").observed, VALUES)
+
+
+def test_a_label_on_a_row_without_values_still_starts_its_block():
+    across = [["A", "Hare", *VALUES[:, 0]], ["", "Lynx", *VALUES[:, 1]], ["B", "Hare"], ["", "Lynx", *2 * VALUES[:, 1]]]
+    series = read(["Site", "Species", *PELTS["Year"]], *across, replicate="Site")
+    np.testing.assert_allclose(series.observed[:, 1], np.append(VALUES[:, 1], 2 * VALUES[:, 1]))
+    down = [row for site in "AB" for row in ([site, "", "", ""], *(["", *each] for each in ROWS))]
+    assert read(["Site", *PELTS], *down, replicate="Site").replicates == ("A", "B")
+
+
+def test_numbers_across_the_top_need_not_be_times():
+    rows = [["Cod", year, *(hare + k for k in range(5))] for year, hare, _ in ROWS]
+    assert read(["Species", "Year", *range(5)], *rows, header_row=1, time="Year").observed.shape == (21, 5)
+    shifted = [["A", "Hare", *VALUES[:, 0]], ["A", "Lynx", "1,234", *VALUES[1:, 1]]]
+    with pytest.raises(InputError, match="Row 3 has 24 cells"):
+        read(["Site", "Species", *PELTS["Year"]], *shifted)

@@ -40,7 +40,7 @@ def test_weekly_samples_across_a_new_year(form):
         ({"Winter": [f"{year}/{(year + 1) % 100:02}" for year in range(1996, 2004)]}, "year", 1),
         ({"Season": [f"{year}-{(year + 1) % 100:02}" for year in range(2000, 2008)]}, "year", 1),
         ({"Year": np.repeat([2000, 2001], 4), "Season": ["Spring", "Summer", "Fall", "Winter"] * 2}, "year", 0.25),
-        ({"Year": np.repeat([2000, 2001], 4), "Season": ["summer", "autumn", "winter", "spring"] * 2}, "year", 0.25),
+        ({"Year": np.repeat([2000, 2001], 4), "Season": ["winter", "spring", "summer", "autumn"] * 2}, "year", 0.25),
         ({"When": [f"{each} {year}" for year in range(2000, 2004) for each in ("Spring", "Autumn")]}, "year", 0.5),
         ({"Period": [f"{year}-Q{k}" for year in (2000, 2001) for k in (1, 2, 3, 4)]}, "year", 0.25),
         ({"Week": [f"W{k}" for k in range(7, 15)]}, "week", 1),
@@ -51,7 +51,11 @@ def test_weekly_samples_across_a_new_year(form):
         ({"Year": WEEKLY.year, "Date": WEEKLY.strftime("%d-%b")}, "day", 7),
         ({"Time": ["0800", "0830", "0900", "0930", "1000", "1030", "1100", "1130"]}, "hour", 0.5),
         ({"Time": ["22:00", "22:30", "23:00", "23:30", "00:00", "00:30", "01:00", "01:30"]}, "hour", 0.5),
-        # Not codes, though they look it.
+        # Not codes, though they look it, or not the time.
+        ({"Year": range(2000, 2008), "Start time": [f"0{k}:10" for k in range(1, 9)]}, "year", 1),
+        ({"Year": range(2000, 2008), "Ice-off date": [f"{k} May" for k in range(3, 27, 3)]}, "year", 1),
+        ({"Year": range(2000, 2008), "Season": ["Winter", "Summer"] * 4}, "year", 1),
+        ({"Date": WEEKLY, "Year": WEEKLY.year, "Season": ["Autumn"] * 2 + ["Winter"] * 6}, "day", 7),
         ({"Time": [100 * k for k in range(1, 9)]}, "time unit", 100),
         ({"Date": range(44000, 44008)}, "day", 1),
     ],
@@ -86,6 +90,12 @@ def test_what_is_ambiguous_is_asked_about():
     with pytest.raises(InputError, match="day/month or month/day"):
         read(early)
     assert elapsed(read(early, date_order="dmy")).tolist() == list(range(8))
+    for june in ({"Date": [form.format(k) for k in range(12, 20)]} for form in ("Jun {}", "06/{}")):
+        with pytest.raises(InputError, match="its day or its year"):
+            read(june)
+        assert [read(june, date_order=order).time_unit for order in ("mdy", "ymd")] == ["day", "year"]
+    with pytest.raises(InputError, match="which season starts a year"):
+        read({"Year": np.repeat(range(2000, 2004), 2), "Season": ["Fall", "Spring"] * 4})
     with pytest.raises(InputError, match="which season starts a year"):
         read({"Year": [2000, 2001, 2002, 2003] * 2, "Season": ["Winter"] * 4 + ["Summer"] * 4})
 
@@ -139,3 +149,31 @@ def test_no_code_raises_anything_but_a_clear_error(name, form, numbers, year):
         assert str(error).endswith(".")
     else:
         assert (np.diff(series.time) > 0).all()
+
+
+def table(**columns):
+    return pd.DataFrame(columns)
+
+
+def test_a_code_means_the_same_in_a_file_of_drivers():
+    names = [f"{season} {year}" for year in range(2000, 2004) for season in ("Winter", "Spring", "Summer", "Autumn")]
+    weather = table(Time=names, Temp=range(16))
+    series = read({"Time": names[1::2]}, drivers=["Temp"], driver_file=weather)
+    assert series.observed[:, 1].tolist() == list(range(1, 16, 2))
+    with pytest.raises(InputError, match="count time differently"):
+        read(
+            {"Time": [f"Week {k}" for k in range(8)]}, driver_file=weather.assign(Time=[f"Day {k}" for k in range(16)])
+        )
+    with pytest.raises(InputError, match="only one runs into a new year"):
+        read({"Week": [49, 50, 51, 52, 1, 2, 3, 4]}, driver_file=table(Week=range(1, 53), Temp=range(52)))
+
+
+def test_a_window_can_span_the_new_year():
+    assert read({"Week": [49, 50, 51, 52, 1, 2, 3, 4]}, window=(50, 3)).observed[:, 0].tolist() == HARE[1:7]
+
+
+def test_seasons_in_a_long_table():
+    samples = [(2000 + k // 4, ["Spring", "Summer", "Autumn", "Winter"][k % 4], hare) for k, hare in enumerate(HARE)]
+    rows = [(year, name, season, hare) for name in ("Hare", "Lynx") for year, season, hare in samples]
+    long = pd.DataFrame(rows, columns=["Year", "Species", "Season", "Count"]).sort_values("Year", kind="stable")
+    np.testing.assert_allclose(elapsed(read_series(long)), np.arange(8) / 4)
