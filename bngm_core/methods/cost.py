@@ -18,7 +18,7 @@ def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) ->
     bngm = rows * (1.5e-4 * sources + 1.6e-5 * targets * (sources + 5))
     if method in ("bngm", "refined"):
         terms = links + 3 * targets + min(CURVED_TERMS, 4 * links * sources)
-        filtering = rows * (1.2e-3 + 1.4e-7 * terms * targets**2 + 1e-9 * terms**2 * targets)
+        filtering = 2 * rows * (1.2e-3 + 1.4e-7 * terms * targets**2 + 1e-9 * terms**2 * targets)
         return bngm if method == "bngm" else float("inf") if links - targets > MOST_LINKS else bngm + filtering
     if method == "smap":
         return rows * (rows + 5500) * targets * (sources + 5) * 1.5e-8 + min(rows, 800) * rows * links * 2e-7

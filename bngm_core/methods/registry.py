@@ -39,7 +39,7 @@ METHODS = {
         "Refined", RefinedOptions, fit_bngm,
         "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
         "the model is likelier with it than without, in each of two fits from different starts. In simulations, "
-        "this marks at most about one in twenty absent links. A cause that was not measured can still look like a "
+        "this marks about one in twenty absent links. A cause that was not measured can still look like a "
         "link.",
         refine,
     ),

@@ -59,9 +59,12 @@ def stack_blocks(table: Table) -> Table:
     twins = {name: first for name, first in twins.items() if first != name and first in names}
     time = next(filter(names_time, names), "")
     before = names[: names.index(time)] if time else []
-    twins = {name: first for name, first in twins.items() if names_time(first) or first in before}
+    # Blocks that each name their site hold the same species; other blocks hold different ones.
+    sited = any(first in before for first in twins.values())
+    twins = {name: first for name, first in twins.items() if names_time(first) or sited}
     alike = all(cells[name].map(label).equals(cells[first].map(label)) for name, first in twins.items())
-    if alike or time not in twins.values():
+    unused = table.choices.time and time.casefold() not in map(str.casefold, table.choices.time)
+    if alike or unused or time not in twins.values():
         return table
     opening = next(name for name in names if name in twins.values())
     starts = [0, *(names.index(name) for name, first in twins.items() if first == opening), len(names)]

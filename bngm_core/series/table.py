@@ -190,8 +190,9 @@ def _gather(rows: list[Row], cells: Cells, choices: Choices) -> Table | None:
     if len(wide) < 3:
         return None
     top, header = wide[0]
-    labels = [k for k, cell in enumerate(header) if is_word(cell)]
-    times = [k for k, cell in enumerate(header) if is_value(cell)]
+    # "2012*" is a time too, to be reported and not passed over.
+    times = [k for k, cell in enumerate(header) if is_value(cell) or label(cell)[:1].isdigit()]
+    labels = [k for k, cell in enumerate(header) if is_word(cell) and k not in times]
     leading = [k for k in labels if times and k < times[0]]
     if len(leading) < 2 or len(times) < 5 or len(labels) > len(leading) + 2:
         return None
@@ -201,6 +202,7 @@ def _gather(rows: list[Row], cells: Cells, choices: Choices) -> Table | None:
     # Without a name to go by, the first row may as well be a record of a table that has no header.
     if choices.layout is None and time != "Year" and not any(set(words(name)) & SPECIES_WORDS for name in names):
         return None
+    body = [(k, row) for k, row in body if row != header]
     if not body or any(names_time(name) or name in (choices.time or ()) for name in names):
         return None  # the numbers across the top are ages, depths or replicates
     if len(body) * len(times) > MAX_ROWS:

@@ -77,7 +77,9 @@ def carried_on(values: Array, period: float) -> Array:
     if gaps[-1] > 3 * np.median(gaps):
         return values
     from_first, from_gap = (values + period * (values < cut) for cut in (values[0], distinct[gaps.argmax()] + 1e-9))
-    if disorder(values) and not disorder(from_first):
+    # Replicates below one another each go back to the start. A lone early value at the end is likelier a late entry.
+    restarts, moved = from_first[1:][np.diff(from_first) < 0], int((from_first > values).sum())
+    if disorder(from_first) < disorder(values) and (restarts == values[0]).all() and moved > 1:
         return from_first
     return from_gap if gaps.max() > 3 * np.median(gaps) and disorder(from_gap) < disorder(values) else values
 
@@ -86,7 +88,7 @@ def _split_years(column: Column) -> Decoded | None:
     if (parts := column.parts(r"(\d{4}) ?[-/–] ?(?:\d\d)?(\d\d)")) is None:
         return None
     first, second = parts.to_numpy(float).T
-    if len(set(first)) < 3 or ((first + 1) % 100 != second).any():
+    if len(set(first)) < 2 or ((first + 1) % 100 != second).any():
         return None
     return Decoded(first, "seasons that span two years, each under its first", "year")
 
@@ -142,7 +144,7 @@ def _are_days(column: Column, months: Array, numbers: Array, days: Array) -> boo
     if column.years is not None or chosen in ("mdy", "ymd"):
         return chosen != "ymd" or column.years is not None
     lead = disorder(carried_on(numbers * 12.0 + months, 1200)) - disorder(days)
-    if lead < 0 or unit_named(column.name) == "year":
+    if lead < 0 or unit_named(column.name) in ("year", "month"):
         return False
     steps = np.diff(np.unique(days))
     if re.match(rf"\d.*{WORD}", first) or (lead > 0 and steps.max() <= 6 * np.median(steps)):
@@ -212,6 +214,9 @@ def _numbered_months(column: Column) -> Decoded | None:
     order = next(iter(valid))
     if order == "mdy" and not _are_days(column, first, second, valid[order]):
         return _with_short_years(column, first, second)
+    monthly = unit_named(column.name) == "month" or disorder(first * 12.0 + second) < disorder(valid[order])
+    if order == "dmy" and not chosen and monthly:
+        return _with_short_years(column, second, first)  # 19-01, 19-02
     decoded = _without_year(column, *readings[order])
     return replace(decoded, meaning=f"{ORDERS[order].removesuffix('/year')}: {decoded.meaning}")
 
@@ -260,6 +265,8 @@ def _clock_times(column: Column) -> Decoded | None:
     even = [len(set(np.diff(np.unique(each)))) == 1 for each in (since, plain)]
     if hours.max() > 24 or ((parts[1] == "").any() and even != [True, False]):
         return None
+    if unit_named(column.name) == "minute":
+        return Decoded(since / 60, "minutes and seconds", "minute") if (parts[1] == ":").all() else None
     return Decoded((carried_on(since + 1, 1440) - 1) / 60, "hours and minutes", "hour")
 
 
@@ -271,7 +278,8 @@ def _prefixed(column: Column) -> Decoded | None:
     prefix = parts[0].iloc[0]
     if not names_period(column.name) and unit_named(prefix) is None:
         return None
-    return Decoded(parts[1].to_numpy(float), f"the numbers after {shown(prefix)}", unit_named(prefix))
+    unit = unit_named(prefix) or {"d": "day", "w": "week"}.get(prefix.lower())
+    return Decoded(parts[1].to_numpy(float), f"the numbers after {shown(prefix)}", unit)
 
 
 WITH_YEARS = (_seasons, _named_months, _numbered_months)
@@ -286,7 +294,7 @@ def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
     codes, distinct = pd.factorize(table.cells[name].to_numpy(), use_na_sentinel=False)
     filled = np.flatnonzero(~np.array([table.spelling.is_code(cell) for cell in distinct])[codes])
     years = table.numbers(year).values[filled] if year else None
-    if len(filled) < 3 or (years is not None and not (np.abs(years - 2000) < 1000).all()):
+    if len(filled) < 2 or (years is not None and not (np.abs(years - 2000) < 1000).all()):
         return None
     texts = pd.Series(np.array([label(cell)[:80] for cell in distinct], object)[codes[filled]], filled, object)
     for reader in WITH_YEARS if year else READERS:

@@ -162,3 +162,15 @@ def test_numbers_across_the_top_need_not_be_times():
     shifted = [["A", "Hare", *VALUES[:, 0]], ["A", "Lynx", "1,234", *VALUES[1:, 1]]]
     with pytest.raises(InputError, match="Row 3 has 24 cells"):
         read(["Site", "Species", *PELTS["Year"]], *shifted)
+
+
+def test_a_marked_year_across_the_top_is_reported():
+    years = [*PELTS["Year"][:5], "1905*", *PELTS["Year"][6:]]
+    with pytest.raises(InputError, match="row 1, column H"):
+        read(["Site", "Species", *years], *(["A", name, *PELTS[name]] for name in ("Hare", "Lynx")))
+
+
+def test_blocks_of_sites_share_their_species():
+    rows = [["A", year, hare, "B", year, 2 * hare] for year, hare, _ in ROWS]
+    series = read(["Site", "Year", "Hare"] * 2, *rows, replicate="Site")
+    np.testing.assert_allclose(series.observed.ravel(), np.append(VALUES[:, 0], 2 * VALUES[:, 0]))

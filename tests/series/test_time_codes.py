@@ -51,6 +51,8 @@ def test_weekly_samples_across_a_new_year(form):
         ({"Year": WEEKLY.year, "Date": WEEKLY.strftime("%d-%b")}, "day", 7),
         ({"Time": ["0800", "0830", "0900", "0930", "1000", "1030", "1100", "1130"]}, "hour", 0.5),
         ({"Time": ["22:00", "22:30", "23:00", "23:30", "00:00", "00:30", "01:00", "01:30"]}, "hour", 0.5),
+        ({"Time (min)": [f"{k // 2}:{30 * (k % 2):02}" for k in range(8)]}, "minute", 0.5),
+        ({"Time": [f"D{k}" for k in range(8)]}, "day", 1),
         # Not codes, though they look it, or not the time.
         ({"Year": range(2000, 2008), "Start time": [f"0{k}:10" for k in range(1, 9)]}, "year", 1),
         ({"Year": range(2000, 2008), "Ice-off date": [f"{k} May" for k in range(3, 27, 3)]}, "year", 1),
@@ -177,3 +179,8 @@ def test_seasons_in_a_long_table():
     rows = [(year, name, season, hare) for name in ("Hare", "Lynx") for year, season, hare in samples]
     long = pd.DataFrame(rows, columns=["Year", "Species", "Season", "Count"]).sort_values("Year", kind="stable")
     np.testing.assert_allclose(elapsed(read_series(long)), np.arange(8) / 4)
+
+
+def test_years_before_months_are_not_taken_for_days():
+    months = pd.date_range("2019-09-01", periods=8, freq="MS")
+    assert list(read({"Month": months.strftime("%y-%m")}).labels) == list(months)
