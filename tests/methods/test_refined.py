@@ -201,3 +201,12 @@ def test_one_settled_start_is_kept_with_a_warning(monkeypatch, failing):
     monkeypatch.setattr(method, "refine_from", flaky)
     result = fit(read_series(linear_cycle()))
     assert result.method == "refined" and "could not be confirmed" in said(result, "warning")
+
+
+def test_starts_that_run_side_by_side_give_the_result_of_one_thread(monkeypatch):
+    rng, tables = np.random.default_rng(0), []
+    series = read_series(systems.observe(systems.sparse_web(6, rng, 4), np.arange(40.0), rng, 0.05, 0.15)[0])
+    for threads in ("1", "4"):
+        monkeypatch.setenv("BNGM_THREADS", threads)
+        tables.append(fit(series).interactions())
+    pd.testing.assert_frame_equal(*tables, check_exact=True)

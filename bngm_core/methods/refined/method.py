@@ -42,14 +42,23 @@ def refine(start: Fit, options: RefinedOptions, seed: int, progress: Progress) -
     if signs.size > MOST_LINKS:
         raise NotRefined(f"{signs.size:,} possible links are more than the {MOST_LINKS:,} that it can hold")
     grid = make_grid(series, 4 if len(signs) < 6 else 2)
-    screen, fits = Screen(grid, not options.keep_outliers), []
-    starts = {"Refining": grid.from_rows(start.path.mean), "Confirming from a second start": _observed_path(grid)}
-    for k, (label, path) in enumerate(starts.items()):
+    screen, paths = Screen(grid, not options.keep_outliers), [grid.from_rows(start.path.mean), _observed_path(grid)]
+
+    def attempt(task: tuple[Array, Progress]) -> Fit | NotRefined:
         try:
-            fits.append(refine_from(path, screen, signs, seed, progress.part(k / 2, (k + 1) / 2, label)))
-        except NotRefined:
-            if k and not fits:
-                raise
+            return refine_from(task[0], screen, signs, seed, task[1])
+        except NotRefined as cause:
+            return cause
+
+    # Small fits spend their time in Python, where two threads only hinder each other.
+    if len(signs) < 6:
+        parts = [progress.part(0, 0.5, "Refining"), progress.part(0.5, 1, "Confirming from a second start")]
+        outcomes = list(map(attempt, zip(paths, parts, strict=True)))
+    else:
+        parts = [progress.part(0, 0.95, "Refining from two starts"), progress.silent()]
+        outcomes = progress.silent().map(attempt, list(zip(paths, parts, strict=True)))
+    if not (fits := [each for each in outcomes if isinstance(each, Fit)]):
+        raise NotRefined(str(outcomes[0]))
     return confirmed(*fits) if fits[1:] else replace(fits[0], notes=(*fits[0].notes, ONE_START))
 
 
