@@ -1,5 +1,6 @@
 """The one way to run long work: in the background, in a bounded queue, with progress and a stop button."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable
@@ -79,3 +80,5 @@ class Queue:
         except Exception:
             log.exception("%s failed", job.title)
             job.error = UNEXPECTED
+        finally:
+            gc.collect()  # here, and not after every script run: see postScriptGC in config.toml

@@ -46,7 +46,7 @@ def test_weekly_samples_across_a_new_year(form):
         ({"Week": [f"W{k}" for k in range(7, 15)]}, "week", 1),
         ({"Sample": [f"Day {3 * k}" for k in range(8)]}, "day", 3),
         ({"Week": [49, 50, 51, 52, 1, 2, 3, 4]}, "week", 1),
-        ({"Julian day": WEEKLY.dayofyear}, "day", 7),
+        ({"Julian day": WEEKLY.day_of_year}, "day", 7),
         ({"YearWeek": WEEKLY.strftime("%G%V")}, "day", 7),
         ({"Year": WEEKLY.year, "Date": WEEKLY.strftime("%d-%b")}, "day", 7),
         ({"Time": ["0800", "0830", "0900", "0930", "1000", "1030", "1100", "1130"]}, "hour", 0.5),
