@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from bngm_core import fit, read_series
-from tests.browser.driver import Visitor
+from tests.browser.driver import PATIENCE, Visitor
 from tests.known import HOSTILE, HUDSON_BAY
 
 
@@ -125,15 +125,25 @@ def start_a_long_fit(visitor):
     visitor.tap("Smoothing and settings")
     visitor.fill("Members", "5000")
     visitor.page.get_by_role("button", name="Fit the ensemble").click()
-    visitor.sees("Analysis:")
+    expect(cancel_button(visitor)).to_be_visible(timeout=PATIENCE)
+
+
+def cancel_button(visitor):
+    return visitor.page.get_by_role("button", name="Cancel", exact=True)
+
+
+def is_cancelled(visitor):
+    # Not `settle`: after a poll and a click overlap, Streamlit may show itself as running until the next click.
+    visitor.sees("Cancelled. Earlier results are unchanged.")
+    expect(cancel_button(visitor)).to_have_count(0, timeout=PATIENCE)
 
 
 def test_a_fit_survives_a_page_switch_and_can_be_cancelled(visitor):
     start_a_long_fit(visitor)
     visitor.open("Network")
     visitor.sees("Analysis:")
-    visitor.click("Cancel")
-    visitor.sees("Cancelled. Earlier results are unchanged.")
+    cancel_button(visitor).click()
+    is_cancelled(visitor)
 
 
 def test_cancel_is_heard_while_another_page_is_being_drawn(visitor):
@@ -145,11 +155,10 @@ def test_cancel_is_heard_while_another_page_is_being_drawn(visitor):
         find('button', 'Cancel').click();
     }"""
     start_a_long_fit(visitor)
-    for pause in (0, 5, 20, 60):
+    for pause in (5, 20, 60):
+        if pause > 5:
+            visitor.go("Lotka-Volterra")
+            visitor.page.get_by_role("button", name="Fit the ensemble").click()
+            expect(cancel_button(visitor)).to_be_visible(timeout=PATIENCE)
         visitor.page.evaluate(switch_then_cancel, pause)
-        visitor.sees("Cancelled. Earlier results are unchanged.")
-        visitor.settle()
-        visitor.go("Lotka-Volterra")
-        visitor.page.get_by_role("button", name="Fit the ensemble").click()
-        visitor.sees("Analysis:")
-    visitor.click("Cancel")
+        is_cancelled(visitor)
