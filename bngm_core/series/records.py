@@ -155,11 +155,13 @@ def _bookkeeping(table: Table, name: str, labels: Array, run: Array) -> str:
         if (np.diff(values[order]) >= 0).mean() > 0.9:
             return "is another measure of time"
     repeats = len(np.unique(values)) <= len(values) / 3 or found[-1:] == ["id"]
+    if not (whole and repeats):
+        return ""
     # Whatever its name, a column that just tells apart the rows of each time is one.
     samples = pd.DataFrame({"time": labels, "run": run, "value": values})
-    rows = samples.groupby(["time", "run"]).size().max() if whole and repeats else 0
+    rows = samples.groupby(["time", "run"]).size().max()
     numbers_runs = 1 < rows == samples["value"].nunique() and not samples.duplicated().any()
-    return LABEL if whole and repeats and (numbers_runs or (names_run(name) and not _is_of_a_run(name))) else ""
+    return LABEL if numbers_runs or (names_run(name) and not _is_of_a_run(name)) else ""
 
 
 def _long_columns(table: Table, labels: Array, run: Array, taken: set[str]) -> tuple[str, str] | None:

@@ -43,7 +43,7 @@ def repeat_note(
     return Note("warning" if repeated.mean() > 0.2 else "changed", text)
 
 
-def order_notes(records: Records, inside: Array, roles: Roles, clock: Clock, repeated: bool) -> list[Note]:
+def order_notes(records: Records, inside: Array, roles: Roles, clock: Clock) -> list[Note]:
     """Sites that were sampled on different days have no time in common, and would pass for one jagged series."""
     own = _own_records(records, inside, roles)
     own = own[np.argsort(pd.factorize(records.run[own])[0], kind="stable")]
@@ -52,7 +52,7 @@ def order_notes(records: Records, inside: Array, roles: Roles, clock: Clock, rep
     def jumbled(*keys: Array) -> int:
         return sum(disorder(times.to_numpy()) for _, times in samples["time"].groupby([samples["run"], *keys]))
 
-    if repeated or samples.empty:
+    if samples.empty:
         return []
     turns, in_order = jumbled(), np.lexsort((samples["time"], pd.factorize(samples["run"])[0]))
     for name, group in list(records.groups.items())[:12]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -186,7 +186,7 @@ def _time_name(cells: list[Any]) -> str:
 
 def _gather(rows: list[Row], cells: Cells, choices: Choices) -> Table | None:
     """A table with times across the top and several columns of labels, such as site and species, as a long one."""
-    wide = [(k, row) for k, row in rows if filled(row) > 3 and not is_comment(row)]
+    wide = list(islice(((k, row) for k, row in rows if filled(row) > 3 and not is_comment(row)), 3))
     if len(wide) < 3:
         return None
     top, header = wide[0]
@@ -196,13 +196,16 @@ def _gather(rows: list[Row], cells: Cells, choices: Choices) -> Table | None:
     leading = [k for k in labels if times and k < times[0]]
     if len(leading) < 2 or len(times) < 5 or len(labels) > len(leading) + 2:
         return None
-    body = [(k, row) for k, row in rows if k > top and not is_comment(row) and any(map(is_value, row[times[0] :]))]
     names = [label(header[k]) for k in leading]
     time = _time_name([header[k] for k in times])
     # Without a name to go by, the first row may as well be a record of a table that has no header.
     if choices.layout is None and time != "Year" and not any(set(words(name)) & SPECIES_WORDS for name in names):
         return None
-    body = [(k, row) for k, row in body if row != header]
+    body = [
+        (k, row)
+        for k, row in rows
+        if k > top and row != header and not is_comment(row) and any(map(is_value, row[times[0] :]))
+    ]
     if not body or any(names_time(name) or name in (choices.time or ()) for name in names):
         return None  # the numbers across the top are ages, depths or replicates
     if len(body) * len(times) > MAX_ROWS:

@@ -78,7 +78,8 @@ def tidy(records: Records, inside: Array, roles: Roles, choices: Choices) -> Ser
         notes.append(Note("changed", "The rows were not in order of time and were sorted."))
     if repeated.any():
         notes.append(repeat_note(records, inside, row_of, repeated, clock, labels, roles))
-    notes += order_notes(records, inside, roles, clock, repeated.mean() > 0.2)
+    if repeated.mean() <= 0.2:  # beyond that, the note on repeats is the warning
+        notes += order_notes(records, inside, roles, clock)
     replicates = tuple(run_names) if run_names[0] else ()
     values, changes = observed.copy(), []
     for column, name in enumerate(names):

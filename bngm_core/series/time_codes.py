@@ -18,13 +18,13 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.series.dates import ORDERS, disorder, from_dates
 from bngm_core.series.months import month_numbers
 from bngm_core.series.names import DATE_WORDS, names_period, names_time, unit_named, words
-from bngm_core.series.numbers import is_date, label
+from bngm_core.series.numbers import MONTHS, is_date, label
 from bngm_core.series.table import Table
 
 SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 WORD = r"[^\W\d_]{3,}"
 PLAIN = re.compile(r"\d\d?(\.(\d|\d{3,}))?|\d{4}-\d\d-\d\d.*")
-ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+ENGLISH = MONTHS.title().split("|")
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def show(page: Any) -> None:
     remember_visitor()
     st.header(page.title, anchor=False)
     with st.container():
-        if job and active:
+        if active:
             bar, button = st.columns([6, 1], vertical_alignment="bottom")
             with bar:
                 _progress(revision)

@@ -71,7 +71,7 @@ class Screen:
         whole, seen, aside = self.whole, np.isfinite(self.whole.observed), self.aside(state.likelihood.grid)
         miss, sd = surprises(state, whole.observed)
         z = np.nan_to_num(np.abs(miss) / sd)
-        unit = np.where(np.arange(len(whole.scale)) < len(whole.series.species), whole.scale, 1)
+        unit = whole.series.per_log(whole.scale)
         far = (z > -special.ndtri(FALSE_ALARMS / 2 / seen.sum())) & (np.abs(miss) * unit > LEAST_MISS)
         # An outlier makes its neighbours look wrong too, so only the worst of them goes at a time.
         rivals = np.pad(np.where(aside, 0, z), ((1, 1), (0, 0)))
