@@ -4,8 +4,8 @@ from bngm_core.errors import Cancelled, InputError
 from bngm_core.fitting import fit, load
 from bngm_core.groups import fit_groups
 from bngm_core.methods.glv.food_web import food_web_signs
+from bngm_core.reading.read import read_series
 from bngm_core.result import Result
-from bngm_core.series.read import read_series
 from bngm_core.series.series import Series
 from bngm_core.version import __version__
 

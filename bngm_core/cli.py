@@ -25,8 +25,8 @@ from bngm_core.groups import fit_groups
 from bngm_core.locations import DASHBOARD
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.numerics.work import Progress, cores, one_thread
+from bngm_core.reading.read import read_series
 from bngm_core.result import Result
-from bngm_core.series.read import read_series
 from bngm_core.version import __version__
 
 WRITTEN = ("interactions", "effects", "contributions", "notes")

@@ -1,6 +1,6 @@
 """What can go wrong, and what the user is told along the way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -48,3 +48,14 @@ def shown(item: object) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def match(name: str, available: Sequence[str], choice: str, noun: str = "column") -> str:
+    """The name among `available` that the user means, whatever its surrounding spaces and letter case."""
+    wanted = str(name).strip()
+    if wanted in available:
+        return wanted
+    alike = [each for each in available if each.casefold().split() == wanted.casefold().split()]
+    if len(alike) == 1:
+        return alike[0]
+    raise InputError(f"There is no {noun} named {shown(wanted)}. Choose among {listing(available, 25)}.", choice)

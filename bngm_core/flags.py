@@ -5,7 +5,7 @@ from dataclasses import Field, fields
 from typing import Any
 
 from bngm_core.methods.registry import METHODS
-from bngm_core.series.choices import ALLOWED, Choices
+from bngm_core.reading.choices import ALLOWED, Choices
 
 NAME_LISTS = ("time", "species", "drivers", "replicate", "traits", "missing")
 

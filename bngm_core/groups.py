@@ -20,7 +20,7 @@ from bngm_core.export.tables import csv_bytes
 from bngm_core.fitting import options_within, run
 from bngm_core.methods.registry import DEFAULT, make_options
 from bngm_core.numerics.work import Progress, cores
-from bngm_core.series.read import make_choices, read_groups
+from bngm_core.reading.read import make_choices, read_groups
 from bngm_core.series.series import Series
 from bngm_core.version import __version__
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bngm_core.fitting import fit, run
 from bngm_core.numerics.work import Progress
-from bngm_core.series.read import read_series
+from bngm_core.reading.read import read_series
 
 
 def warm_up(first_ready: Callable[[], None] = lambda: None) -> None:

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.scenario import Course, Scenario, driver_courses
-from bngm_core.errors import InputError
+from bngm_core.errors import InputError, match
 from bngm_core.model.drivers import driver_knots
 from bngm_core.model.fit import Fit
 from bngm_core.model.solving import end_to_end, system_for
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.numerics.integrator import solve
 from bngm_core.numerics.work import Progress
-from bngm_core.series.choices import match
 from bngm_core.series.series import Series
 
 TOLERANCE = 1e-6

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.quality import rate_band
-from bngm_core.errors import InputError
+from bngm_core.errors import InputError, match
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.choices import match
 from bngm_core.series.series import Series
 
 GRID = 41

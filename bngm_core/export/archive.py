@@ -9,7 +9,7 @@ import os
 import secrets
 import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,15 +17,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, shown
+from bngm_core.errors import InputError, shown
+from bngm_core.export.saved_series import describe_notes, describe_series, rebuild_notes, rebuild_series
 from bngm_core.methods.registry import make_options
 from bngm_core.model.fit import Fit, Noise
 from bngm_core.model.fit import Path as FittedPath
 from bngm_core.model.growth import Growth
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import assemble
-from bngm_core.series.cells import file_name, read_bytes
-from bngm_core.series.series import Clock, Series
+from bngm_core.reading.cells.source import file_name, read_bytes
 from bngm_core.version import __version__
 
 FORMAT = 1
@@ -62,28 +62,14 @@ def unpack_table(packed: dict[str, Any]) -> pd.DataFrame:
 
 
 def _describe(fit: Fit) -> dict[str, Any]:
-    series, growth, program = fit.series, fit.growth, fit.growth.program
+    growth, program = fit.growth, fit.growth.program
 
     return {
         "method": fit.method,
         "options": fit.options,
         "seed": fit.seed,
         "seconds": fit.seconds,
-        "series": {
-            "clock": asdict(series.clock),
-            "labels": series.labels,
-            "run": series.run,
-            "observed": series.observed,
-            "values": series.values,
-            "species": series.species,
-            "traits": series.traits,
-            "drivers": series.drivers,
-            "replicates": series.replicates,
-            "notes": [asdict(note) for note in series.notes],
-            "files": series.files,
-            "choices": series.choices,
-            "derived": series.derived,
-        },
+        "series": describe_series(fit.series),
         "program": {
             "code": program.code,
             "constants": program.constants,
@@ -99,18 +85,13 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "evidence": fit.evidence,
         "extras": fit.extras,
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},
-        "notes": [asdict(note) for note in fit.notes],
+        "notes": describe_notes(fit.notes),
         "start": fit.start and _describe(fit.start),
     }
 
 
 def _rebuild(saved: dict[str, Any]) -> Fit:
-    data, members, options = saved["series"], saved["members"], saved["options"]
-    names = {role: tuple(map(str, data[role])) for role in ("species", "traits", "drivers", "replicates", "files")}
-    series = Series(
-        Clock(**data["clock"]), data["labels"], data["run"], data["observed"], data["values"],
-        notes=tuple(Note(**note) for note in data["notes"]), choices=data["choices"], derived=data["derived"], **names,
-    )  # fmt: skip
+    series, members, options = rebuild_series(saved["series"]), saved["members"], saved["options"]
     # A saved file holds a model's text and a table's signs. A path in their place would be opened on a refit.
     if "\n" not in options.get("model", "\n") or not isinstance(options.get("signs") or {}, dict):
         raise ValueError("an option points outside the file")
@@ -122,7 +103,7 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
         FittedPath(**saved["path"]),
         saved["evidence"],
         {name: unpack_table(table) for name, table in saved["tables"].items()},
-        tuple(Note(**note) for note in saved["notes"]),
+        rebuild_notes(saved["notes"]),
         saved["wide"],
         saved["noise"] and Noise(**saved["noise"]),
         saved["extras"],

@@ -10,8 +10,8 @@ from bngm_core.export.tables import csv_bytes
 from bngm_core.flags import flag
 from bngm_core.methods.registry import METHODS
 from bngm_core.model.signs import sign_frame, sign_matrix
+from bngm_core.reading.cells.source import UNNAMED
 from bngm_core.result import Result
-from bngm_core.series.cells import UNNAMED
 from bngm_core.version import __version__
 
 SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}

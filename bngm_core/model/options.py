@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bngm_core.errors import InputError, listing, shown
+from bngm_core.errors import InputError, listing, match, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.checks import SEASON_ADVICE
-from bngm_core.series.choices import match
 from bngm_core.series.series import Series
 
 

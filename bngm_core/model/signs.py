@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, listing, shown
+from bngm_core.errors import InputError, listing, match, shown
 from bngm_core.model.options import Options, option
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.cells import read_bytes, read_cells
-from bngm_core.series.choices import Choices, match
-from bngm_core.series.numbers import is_missing, label
+from bngm_core.reading.cells.numbers import is_missing, label, letters
+from bngm_core.reading.cells.read import read_cells
+from bngm_core.reading.cells.source import read_bytes
+from bngm_core.reading.choices import Choices
 from bngm_core.series.series import Series
-from bngm_core.series.table import letters
 
 GROWTH = "Growth"
 VALUES = {"+": 1.0, "-": -1.0, "0": 0.0, "free": np.nan}

@@ -1,1 +1,1 @@
-"""Reading, tidying and checking a user's table."""
+"""The checked time series that every method is given. It knows nothing of files."""

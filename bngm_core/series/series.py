@@ -10,9 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, shown
+from bngm_core.errors import InputError, Note, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.choices import DAYS_IN, match
+
+DAYS_IN = {
+    "second": 1 / 86400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 30.4375,
+    "year": 365.25,
+}
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,16 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.errors import InputError
-from bngm_core.series.cells import CODE_PAGES, SEPARATORS, sheet_names
-from bngm_core.series.choices import ALLOWED, DAYS_IN, ROW_NUMBER, Choices
-from bngm_core.series.dates import ORDERS
-from bngm_core.series.numbers import label
-from bngm_core.series.records import Records
-from bngm_core.series.roles import doubts
-from bngm_core.series.series import Series
-from bngm_core.series.table import Table
-from bngm_core.series.tidy import in_window
+from bngm_core.reading.cells.encoding import CODE_PAGES
+from bngm_core.reading.cells.numbers import label
+from bngm_core.reading.cells.read import SEPARATORS, sheet_names
+from bngm_core.reading.choices import ALLOWED, ROW_NUMBER, Choices
+from bngm_core.reading.layout.table import Table
+from bngm_core.reading.records.records import Records
+from bngm_core.reading.records.roles import doubts
+from bngm_core.reading.records.tidy import in_window
+from bngm_core.reading.time.dates import ORDERS
+from bngm_core.series.series import DAYS_IN, Series
 from pages.parts.dataset import Dataset
 from pages.parts.loading import uploader
 from pages.parts.session import workspace

@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from bngm_core.errors import InputError
-from bngm_core.series.choices import Choices
-from bngm_core.series.read import build_series, open_records, open_table
-from bngm_core.series.records import Records
+from bngm_core.reading.choices import Choices
+from bngm_core.reading.layout.table import Table
+from bngm_core.reading.read import build_series, open_records, open_table
+from bngm_core.reading.records.records import Records
 from bngm_core.series.series import Series
-from bngm_core.series.table import Table
 
 Value = TypeVar("Value")
 TABLE_CHOICES = ("sheet", "header_row", "separator", "encoding", "layout", "decimal", "missing")

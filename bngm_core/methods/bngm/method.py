@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.errors import InputError, Note, listing, match, shown
 from bngm_core.methods.bngm.courses import Courses, summarise
 from bngm_core.methods.bngm.interpolation import interpolate
 from bngm_core.methods.bngm.options import BngmOptions
@@ -14,7 +14,6 @@ from bngm_core.methods.bngm.selection import WIDTHS, Curves, cross_validate, dro
 from bngm_core.model.fit import Fit, Path
 from bngm_core.numerics.arrays import Array, band, r_squared
 from bngm_core.numerics.work import Progress
-from bngm_core.series.choices import match
 from bngm_core.series.series import Series
 
 BATCH = 10

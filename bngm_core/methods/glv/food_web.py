@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from bngm_core.errors import InputError, listing, shown
+from bngm_core.errors import InputError, listing, match, shown
 from bngm_core.model.signs import GROWTH, Signs
-from bngm_core.series.choices import match
 
 
 def food_web_signs(levels: Mapping[str, int], meals: Sequence[Sequence[str]] = ()) -> Signs:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bngm_core.errors import InputError, listing, shown
+from bngm_core.errors import InputError, listing, match, shown
 from bngm_core.methods.mechanistic.expressions import FUNCTIONS, NEURAL, Node, parse
 from bngm_core.numerics.program import Builder, Op, Program
-from bngm_core.series.cells import decode, read_bytes
-from bngm_core.series.choices import match
+from bngm_core.reading.cells.encoding import decode
+from bngm_core.reading.cells.source import read_bytes
 from bngm_core.series.series import Series
 from bngm_core.solver_fit.problem import Model, standard_inputs
 

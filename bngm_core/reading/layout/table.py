@@ -9,13 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, shown
+from bngm_core.errors import InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.cells import Cells, too_long
-from bngm_core.series.choices import MAX_ROWS, Choices, match
-from bngm_core.series.header import Row, filled, is_comment, joined_header, split_header
-from bngm_core.series.names import SPECIES_WORDS, names_time, words
-from bngm_core.series.numbers import (
+from bngm_core.reading.cells.numbers import (
     Numbers,
     Spelling,
     is_missing,
@@ -23,16 +19,16 @@ from bngm_core.series.numbers import (
     is_value,
     is_word,
     label,
+    letters,
     marks_proven,
     read_numbers,
 )
+from bngm_core.reading.cells.read import Cells, too_long
+from bngm_core.reading.choices import MAX_ROWS, Choices
+from bngm_core.reading.layout.header import Row, filled, is_comment, joined_header, split_header
+from bngm_core.reading.names import SPECIES_WORDS, names_time, words
 
 ROW_NAMES = "Row names"
-
-
-def letters(column: int) -> str:
-    """A spreadsheet's name for the column at this position."""
-    return (letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
 
 
 @dataclass(frozen=True, eq=False)

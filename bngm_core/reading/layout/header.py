@@ -6,8 +6,8 @@ from itertools import zip_longest
 from typing import Any
 
 from bngm_core.errors import InputError
-from bngm_core.series.names import names_time, words
-from bngm_core.series.numbers import is_date, is_missing, is_value, is_word, label
+from bngm_core.reading.cells.numbers import is_date, is_missing, is_value, is_word, label
+from bngm_core.reading.names import names_time, words
 
 SUMMARY = re.compile(
     r"(grand )?(totals?|sums?|means?|averages?|avg|median|min|max|sd|std|stdev|se|n|count)\b.{0,20}", re.I

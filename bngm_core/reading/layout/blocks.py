@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.errors import Note, listing
-from bngm_core.series.cells import too_long
-from bngm_core.series.choices import MAX_ROWS
-from bngm_core.series.names import SPECIES_WORDS, names_period, names_run, names_time, words
-from bngm_core.series.numbers import label
-from bngm_core.series.table import Table
+from bngm_core.reading.cells.numbers import label
+from bngm_core.reading.cells.read import too_long
+from bngm_core.reading.choices import MAX_ROWS
+from bngm_core.reading.layout.table import Table
+from bngm_core.reading.names import SPECIES_WORDS, names_period, names_run, names_time, words
 
 
 def _written_once(cells: pd.Series) -> bool:

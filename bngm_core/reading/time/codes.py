@@ -15,11 +15,11 @@ import pandas as pd
 
 from bngm_core.errors import InputError, Note, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.dates import ORDERS, disorder, from_dates
-from bngm_core.series.months import month_numbers
-from bngm_core.series.names import DATE_WORDS, names_period, names_time, unit_named, words
-from bngm_core.series.numbers import MONTHS, is_date, label
-from bngm_core.series.table import Table
+from bngm_core.reading.cells.numbers import MONTHS, is_date, label
+from bngm_core.reading.layout.table import Table
+from bngm_core.reading.names import DATE_WORDS, names_period, names_time, unit_named, words
+from bngm_core.reading.time.dates import ORDERS, disorder, from_dates
+from bngm_core.reading.time.months import month_numbers
 
 SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 WORD = r"[^\W\d_]{3,}"

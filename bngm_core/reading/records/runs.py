@@ -7,10 +7,10 @@ import pandas as pd
 
 from bngm_core.errors import Note, counted, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.dates import disorder
-from bngm_core.series.names import names_period, names_run
-from bngm_core.series.records import Records
-from bngm_core.series.roles import Roles
+from bngm_core.reading.names import names_period, names_run
+from bngm_core.reading.records.records import Records
+from bngm_core.reading.records.roles import Roles
+from bngm_core.reading.time.dates import disorder
 from bngm_core.series.series import Clock
 
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.errors import InputError, Note, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.choices import DAYS_IN, ROW_NUMBER, Choices, match
-from bngm_core.series.dates import from_dates
-from bngm_core.series.months import month_numbers
-from bngm_core.series.names import BACKWARD_WORDS, DATE_WORDS, UNIT_WORDS, names_period, names_time, unit_named, words
-from bngm_core.series.numbers import is_date, is_missing, is_word, label
-from bngm_core.series.series import Clock
-from bngm_core.series.table import ROW_NAMES, Table
-from bngm_core.series.time_codes import carried_on, decode
+from bngm_core.reading.cells.numbers import is_date, is_missing, is_word, label
+from bngm_core.reading.choices import ROW_NUMBER, Choices
+from bngm_core.reading.layout.table import ROW_NAMES, Table
+from bngm_core.reading.names import BACKWARD_WORDS, DATE_WORDS, UNIT_WORDS, names_period, names_time, unit_named, words
+from bngm_core.reading.time.codes import carried_on, decode
+from bngm_core.reading.time.dates import from_dates
+from bngm_core.reading.time.months import month_numbers
+from bngm_core.series.series import DAYS_IN, Clock
 
 IN_A_YEAR = {"month": 12, "week": 52, "day": 365}
 

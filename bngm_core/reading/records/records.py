@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.errors import InputError, Note, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.choices import ROW_NUMBER, Choices, match
-from bngm_core.series.names import (
+from bngm_core.reading.cells.numbers import Numbers, is_missing, is_number
+from bngm_core.reading.choices import ROW_NUMBER, Choices
+from bngm_core.reading.layout.table import ROW_NAMES, Table
+from bngm_core.reading.names import (
     BACKWARD_WORDS,
     RUN_WORDS,
     SPECIES_WORDS,
@@ -21,9 +23,7 @@ from bngm_core.series.names import (
     unit_named,
     words,
 )
-from bngm_core.series.numbers import Numbers, is_missing, is_number
-from bngm_core.series.table import ROW_NAMES, Table
-from bngm_core.series.times import calendar_columns, read_times
+from bngm_core.reading.time.read import calendar_columns, read_times
 
 LABEL = "looks like a label"
 MAX_LABELS = 2000

@@ -1,38 +1,26 @@
 """From a file's bytes to its rows of cells, as a spreadsheet program would show them."""
 
-import codecs
 import csv
 import io
-import os
 import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-import charset_normalizer
 from python_calamine import CalamineWorkbook
 
-from bngm_core.errors import InputError, Note, listing, shown
-from bngm_core.series.choices import MAX_BYTES, MAX_ROWS, Choices, match
-from bngm_core.series.numbers import is_value
+from bngm_core.errors import InputError, Note, listing, match, shown
+from bngm_core.reading.cells.encoding import decode
+from bngm_core.reading.cells.numbers import is_value
+from bngm_core.reading.choices import MAX_BYTES, MAX_ROWS, Choices
 
 # Room for titles and notes around a table of the largest size.
 MAX_LINES = MAX_ROWS + 1000
-UNNAMED = "the data"
 MAX_CELLS = 30_000_000
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-CODE_PAGES = ["cp1252", "mac_roman", "cp1250", "cp1251", "cp1253", "cp850", "cp932", "gb18030", "cp949", "big5"]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -43,30 +31,6 @@ class Cells:
     rows: list[list[Any]]
     notes: list[Note]
     separator: str | None = None
-
-
-def file_name(source: Any) -> str:
-    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
-    return Path(name).name if isinstance(name, str | os.PathLike) else UNNAMED
-
-
-def read_bytes(source: Any, limit: int = MAX_BYTES) -> bytes:
-    """The content of a path or a file object, refused before it is read if it is too large."""
-    try:
-        if isinstance(source, str | os.PathLike):
-            with Path(source).open("rb") as file:
-                content = file.read(limit + 1)
-        elif hasattr(source, "read"):
-            if hasattr(source, "seekable") and source.seekable():
-                source.seek(0)
-            content = source.read(limit + 1)
-        else:
-            raise InputError(f"A {type(source).__name__} cannot be read. Give a path, a binary file or a DataFrame.")
-    except OSError as error:
-        raise InputError(f"{shown(file_name(source))} cannot be opened: {error.strerror}. Check its path.") from None
-    if len(content) > limit:
-        raise InputError(f"{shown(file_name(source))} is larger than {limit >> 20} MB. Keep only the part you need.")
-    return content.encode() if isinstance(content, str) else content
 
 
 def read_cells(content: bytes, choices: Choices) -> Cells:
@@ -92,34 +56,6 @@ def read_cells(content: bytes, choices: Choices) -> Cells:
 
 def too_long() -> InputError:
     return InputError(f"The table has more than {MAX_ROWS:,} rows. Keep one site or period, or thin the samples.")
-
-
-def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]]:
-    encoding = encoding or next((name for mark, name in MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:2000].count(0) > len(content[:2000]) / 4:
-        encoding = "utf-16-le" if content[1:2000:2].count(0) > content[0:2000:2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding or "utf-8").lstrip("\ufeff"), []
-    except (LookupError, ValueError):
-        if encoding:
-            raise InputError(
-                f"The file cannot be read as {shown(encoding)}. Choose another encoding, or save it as UTF-8.",
-                "encoding",
-            ) from None
-    # Only the words with unusual bytes tell code pages apart; among the numbers they would be lost.
-    words = b" ".join([word for word in re.split(rb'[\s,;"]+', content[:500_000]) if not word.isascii()][:500])
-    mess = {found.encoding: found.chaos for found in charset_normalizer.from_bytes(words, cp_isolation=CODE_PAGES)}
-    usual = "mac_roman" if b"\r" in content and b"\n" not in content else "cp1252"
-    foreign = sum(byte > 127 for byte in words) > 0.6 * len(words) > 4
-    for name in [*(sorted(mess, key=lambda name: mess[name]) if foreign else []), usual, "mac_roman"]:
-        try:
-            text = content.decode(name)
-            break
-        except UnicodeDecodeError:
-            continue
-    return text, [
-        Note("read", f"The file is not UTF-8 and was read as {name}. If names look wrong, choose the encoding.")
-    ]
 
 
 def _split(text: str, separator: str, most: int | None = None) -> list[list[str]]:

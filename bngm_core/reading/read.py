@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, shown
-from bngm_core.series.blocks import fill_down, stack_blocks
-from bngm_core.series.cells import file_name, read_bytes, read_cells, too_long
+from bngm_core.errors import InputError, Note, counted, listing, match, shown
+from bngm_core.reading.cells.read import read_cells, too_long
+from bngm_core.reading.cells.source import file_name, read_bytes
+from bngm_core.reading.choices import MAX_ROWS, Choices
+from bngm_core.reading.layout.blocks import fill_down, stack_blocks
+from bngm_core.reading.layout.table import Table, find_table, frame_table
+from bngm_core.reading.records.records import Records, Variable, check_same_unit, read_records, run_names, stack
+from bngm_core.reading.records.roles import MIN_VALUES, assign_roles, is_scarce
+from bngm_core.reading.records.tidy import in_window, tidy
 from bngm_core.series.checks import weaknesses
-from bngm_core.series.choices import MAX_ROWS, Choices, match
-from bngm_core.series.records import Records, Variable, check_same_unit, read_records, run_names, stack
-from bngm_core.series.roles import MIN_VALUES, assign_roles, is_scarce
 from bngm_core.series.series import Series
-from bngm_core.series.table import Table, find_table, frame_table
-from bngm_core.series.tidy import in_window, tidy
 
 
 def read_series(

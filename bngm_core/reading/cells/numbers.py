@@ -181,3 +181,8 @@ def read_numbers(cells: pd.Series, name: str, spelling: Spelling, place: Callabl
         message, choice = problems[codes[first]]
         problem = InputError(f"In {place(first)}, {message}", choice)
     return Numbers(values[codes], limits[codes], notes, problem)
+
+
+def letters(column: int) -> str:
+    """A spreadsheet's name for the column at this position."""
+    return (letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)

@@ -9,8 +9,8 @@ from dateutil import parser
 
 from bngm_core.errors import InputError, Note, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.numbers import is_date
-from bngm_core.series.table import Table
+from bngm_core.reading.cells.numbers import is_date
+from bngm_core.reading.layout.table import Table
 
 _TRIPLE = re.compile(r"(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?:[ T,]+(.*))?")
 ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}

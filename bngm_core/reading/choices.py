@@ -6,21 +6,13 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bngm_core.errors import InputError, listing, shown
+from bngm_core.series.series import DAYS_IN
 
 MAX_BYTES = 50 * 1024 * 1024
 MAX_ROWS = 200_000
 MAX_VARIABLES = 100
 
 ROW_NUMBER = "row number"
-DAYS_IN = {
-    "second": 1 / 86400,
-    "minute": 1 / 1440,
-    "hour": 1 / 24,
-    "day": 1,
-    "week": 7,
-    "month": 30.4375,
-    "year": 365.25,
-}
 ALLOWED = {
     "layout": ("wide", "long", "transposed"),
     "decimal": (".", ","),
@@ -87,14 +79,3 @@ class Choices:
     def made(self) -> dict[str, Any]:
         """The choices that differ from the defaults."""
         return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
-
-
-def match(name: str, available: Sequence[str], choice: str, noun: str = "column") -> str:
-    """The name among `available` that the user means, whatever its surrounding spaces and letter case."""
-    wanted = str(name).strip()
-    if wanted in available:
-        return wanted
-    alike = [each for each in available if each.casefold().split() == wanted.casefold().split()]
-    if len(alike) == 1:
-        return alike[0]
-    raise InputError(f"There is no {noun} named {shown(wanted)}. Choose among {listing(available, 25)}.", choice)

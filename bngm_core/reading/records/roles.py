@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.errors import InputError, Note, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.choices import MAX_VARIABLES, Choices, match
-from bngm_core.series.names import DERIVED, names_effort, names_environment, words
-from bngm_core.series.records import Records, Variable
+from bngm_core.reading.choices import MAX_VARIABLES, Choices
+from bngm_core.reading.names import DERIVED, names_effort, names_environment, words
+from bngm_core.reading.records.records import Records, Variable
 
 MIN_VALUES = 5
 MOSTLY = 0.75

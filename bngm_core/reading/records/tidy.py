@@ -7,14 +7,14 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, shown
+from bngm_core.errors import InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.choices import Choices, match
-from bngm_core.series.records import Records, Variable
-from bngm_core.series.roles import MIN_VALUES, Roles, clearly_negative
-from bngm_core.series.runs import order_notes, repeat_note
+from bngm_core.reading.choices import Choices
+from bngm_core.reading.records.records import Records, Variable
+from bngm_core.reading.records.roles import MIN_VALUES, Roles, clearly_negative
+from bngm_core.reading.records.runs import order_notes, repeat_note
+from bngm_core.reading.time.read import make_clock
 from bngm_core.series.series import Series
-from bngm_core.series.times import make_clock
 
 
 def in_window(records: Records, choices: Choices) -> Array:

@@ -1,0 +1,1 @@
+"""From a file to a Series, in four stages: cells, layout, time and records."""

@@ -1,0 +1,1 @@
+"""From a table to a Series: roles, runs, combining and zeros."""

@@ -1,0 +1,1 @@
+"""The time of a table: which columns hold it, and their dates and codes."""
