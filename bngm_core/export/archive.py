@@ -85,6 +85,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "evidence": fit.evidence,
         "extras": fit.extras,
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},
+        "checks": {name: pack_table(table) for name, table in fit.checks.items()},
         "notes": describe_notes(fit.notes),
         "start": fit.start and _describe(fit.start),
     }
@@ -112,6 +113,7 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
         make_options(saved["method"], options).values(),
         int(saved["seed"]),
         float(saved["seconds"]),
+        checks={name: unpack_table(table) for name, table in saved.get("checks", {}).items()},
     )
     _check_shapes(fit)
     return fit

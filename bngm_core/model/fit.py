@@ -50,6 +50,7 @@ class Fit:
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     seconds: float = 0.0
+    checks: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # tables that took refits or a second method
 
     @property
     def spread(self) -> Growth:
