@@ -50,7 +50,6 @@ def make_parser() -> argparse.ArgumentParser:
     fit.add_argument("--save", action="store_true", help="also write analysis.bngm, which keeps the whole analysis")
     fit.add_argument("--method", choices=list(METHODS), default=DEFAULT)
     fit.add_argument("--seed", type=int, default=0)
-    fit.add_argument("--driver-file", metavar="FILE", help="another table in which to look for drivers")
     several = fit.add_mutually_exclusive_group()
     several.add_argument("--each-replicate", action="store_true", help="fit each run alone, and table their agreement")
     several.add_argument("--by", nargs="+", metavar="COLUMN", help="fit each group of rows; the same command resumes")
@@ -108,7 +107,6 @@ def _fit(arguments: argparse.Namespace) -> None:
         )
     if arguments.scheduler and not arguments.by:
         raise InputError("A scheduler shares out groups. Name the column that makes them.", "by")
-    choices["driver_file"] = arguments.driver_file
     while True:
         try:
             return (_fit_groups if arguments.by else _fit_series)(arguments, choices, options)

@@ -1,19 +1,32 @@
 """What can go wrong, and what the user is told along the way."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One way to settle a question on how to read a file: the choices to make, and the words on its button."""
+
+    label: str
+    choices: Mapping[str, Any]
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the remedy.
 
-    `choice` names the option that would settle the matter, where one would.
+    `choice` names the option that would settle the matter, where one would, and `answers` are its likely values.
     """
 
-    def __init__(self, message: str, choice: str | None = None) -> None:
+    def __init__(self, message: str, choice: str | None = None, answers: Iterable[Answer] = ()) -> None:
         super().__init__(message)
         self.choice = choice
+        self.answers = tuple(answers)
+
+    def within(self, file: str) -> "InputError":
+        """The same error, for when several files are read."""
+        return InputError(f"{shown(file)}: {self}", self.choice, self.answers)
 
 
 class NotRefined(Exception):
@@ -26,10 +39,16 @@ class Cancelled(Exception):
 
 @dataclass(frozen=True)
 class Note:
-    """One sentence or two on how the data were read, how they were changed, or why to take care."""
+    """One sentence or two on how the data were read, how they were changed, or why to take care.
+
+    The text is for people. Programs go by `code`, and by `fields`, which holds only what JSON can.
+    """
 
     kind: Literal["read", "changed", "warning"]
     text: str
+    code: str = ""
+    fields: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    answers: tuple[Answer, ...] = field(default=(), compare=False)  # if the note is also a question
 
 
 def listing(items: Iterable[object], most: int = 8, quote: bool = True) -> str:

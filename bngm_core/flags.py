@@ -58,6 +58,7 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--driver-file", metavar="FILE", help="another table in which to look for drivers")
     for title, specs in (("reading the file", fields(Choices)), ("options of the methods", option_fields().values())):
         group = parser.add_argument_group(title)
         for spec in specs:
@@ -79,4 +80,4 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
         {spec.name: value(spec) for spec in specs if getattr(arguments, spec.name) is not None}
         for specs in (fields(Choices), option_fields().values())
     )
-    return choices, options
+    return choices | {"driver_file": arguments.driver_file}, options

@@ -45,12 +45,13 @@ def fit_one(series: Series, method: str, seed: int, options: dict[str, Any]) -> 
 
 
 def _fingerprint(series: Series, *settings: Any) -> str:
-    described = repr((__version__, series.variables, series.species, series.clock, series.notes, settings)).encode()
-    return hashlib.sha256(
-        b"".join(
-            [described, series.time.tobytes(), series.run.tobytes(), np.ascontiguousarray(series.values).tobytes()]
-        )
-    ).hexdigest()[:32]
+    described = repr(
+        (__version__, series.variables, series.species, series.clock, series.notes, series.events, settings)
+    )
+    observation = series.observation
+    arrays = [series.time, series.run, series.values, series.observed, observation.exposure, observation.total]
+    parts = [np.ascontiguousarray(each).tobytes() for each in arrays if each is not None]
+    return hashlib.sha256(b"".join([described.encode(), *parts])).hexdigest()[:32]
 
 
 def _kept(path: Path | None) -> Outcome | None:

@@ -14,8 +14,8 @@ from bngm_core.series.series import Series
 def _add_runs(figure: go.Figure, series: Series, x: int | None, y: int, place: dict[str, int], legend: bool) -> None:
     """Each run's observations of variable `y`, against time or against variable `x`."""
     for run, rows in enumerate(series.runs[:60]):
-        across = series.labels[rows] if x is None else series.observed[rows, x]
-        up = series.observed[rows, y]
+        across = series.labels[rows] if x is None else series.seen[rows, x]
+        up = series.seen[rows, y]
         seen = np.flatnonzero(np.isfinite(up if x is None else up + across))
         seen = seen[:: len(seen) // MOST_POINTS + 1]
         shade = PALETTE[run % len(PALETTE)] if series.replicates else colour(series, series.variables[y])

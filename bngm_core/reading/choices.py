@@ -10,7 +10,7 @@ from bngm_core.series.series import DAYS_IN
 
 MAX_BYTES = 50 * 1024 * 1024
 MAX_ROWS = 200_000
-MAX_VARIABLES = 100
+MAX_VARIABLES = 150
 
 ROW_NUMBER = "row number"
 ALLOWED = {

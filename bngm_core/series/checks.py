@@ -25,18 +25,23 @@ def weaknesses(series: Series) -> list[Note]:
         _proportions,
         _shared_seasons,
     )
-    return [Note("warning", text) for check in checks for text in check(series)]
+    return [note for check in checks for note in check(series)]
+
+
+def _warning(code: str, text: str, **fields: object) -> Note:
+    return Note("warning", text, code, fields)
 
 
 def is_short(series: Series) -> bool:
     return int(series.sampled.sum()) < max(15, SAMPLES_PER_VARIABLE * (len(series.variables) + 1))
 
 
-def _few_points(series: Series) -> Iterator[str]:
+def _few_points(series: Series) -> Iterator[Note]:
     if is_short(series):
-        yield (
+        yield _warning(
+            "few_samples",
             f"{series.sampled.sum()} samples are few for {counted(len(series.variables), 'variable')}: expect wide "
-            "intervals and missed links. Use fewer variables or, if you know who eats whom, the Lotka-Volterra method."
+            "intervals and missed links. Use fewer variables or, if you know who eats whom, the Lotka-Volterra method.",
         )
 
 
@@ -49,15 +54,16 @@ def _lagged(series: Series, column: int, lag: int) -> float:
     return float(pairs.mean() / values.var()) if len(pairs) and values.var() > 0 else 0.0
 
 
-def _fast_cycles(series: Series) -> Iterator[str]:
+def _fast_cycles(series: Series) -> Iterator[Note]:
     # A cycle of under six samples is at its opposite phase two samples on, or one.
     limit = -max(0.4, 2.5 / np.sqrt(max(series.sampled.sum(), 1)))
     fast = [name for k, name in enumerate(series.targets) if min(_lagged(series, k, 1), _lagged(series, k, 2)) < limit]
     if fast:
-        yield f"There are fewer than about six samples to a cycle of {listing(fast)}, so growth rates are rough."
+        text = f"There are fewer than about six samples to a cycle of {listing(fast)}, so growth rates are rough."
+        yield _warning("fast_cycles", text, names=fast)
 
 
-def _long_gaps(series: Series) -> Iterator[str]:
+def _long_gaps(series: Series) -> Iterator[Note]:
     gaps: dict[tuple[float, float], list[str]] = {}
     for column, name in enumerate(series.variables):
         seen = np.isfinite(series.logged[:, column])
@@ -67,23 +73,26 @@ def _long_gaps(series: Series) -> Iterator[str]:
             gaps.setdefault((time[steps.argmax()], time[steps.argmax() + 1]), []).append(name)
     for (start, end), names in list(gaps.items())[:5]:
         span = f"{series.clock.text(start)} and {series.clock.text(end)}"
-        yield f"There is a long gap in {listing(names)} between {span}. What is shown within it is a guess."
+        text = f"There is a long gap in {listing(names)} between {span}. What is shown within it is a guess."
+        yield _warning("long_gap", text, names=names, start=float(start), end=float(end))
 
 
-def _short_records(series: Series) -> Iterator[str]:
+def _short_records(series: Series) -> Iterator[Note]:
     share = series.covered[series.sampled].mean(axis=0)
     if names := [name for name, each in zip(series.variables, share, strict=True) if each < 0.8]:
-        yield (
+        yield _warning(
+            "short_record",
             f"The record of {listing(names)} starts late or ends early, and beyond it is a guess. Narrow the window "
-            "to where it exists."
+            "to where it exists.",
+            names=names,
         )
 
 
-def _outliers(series: Series) -> Iterator[str]:
+def _outliers(series: Series) -> Iterator[Note]:
     found = []
     for column, name in enumerate(series.variables):
-        rows = np.flatnonzero(np.isfinite(series.logged[:, column]) & (series.values == series.observed)[:, column])
-        if len(rows) < 10:
+        rows = np.flatnonzero(np.isfinite(series.logged[:, column]) & (series.values == series.seen)[:, column])
+        if len(rows) < 10 or name in {event.name for event in series.events}:
             continue
         values = series.logged[rows, column]
         jumps = np.abs(values - pd.Series(values).rolling(3, center=True).median().to_numpy())
@@ -92,21 +101,26 @@ def _outliers(series: Series) -> Iterator[str]:
         jumps[np.flatnonzero(np.diff(series.run[rows]))[:, None] + [0, 1]] = 0
         if usual > 0 and jumps.max() > 5 * usual:
             row = rows[jumps.argmax()]
-            found.append(f"{shown(name)} is {series.observed[row, column]:g} at {series.clock.text(series.time[row])}")
+            found.append(f"{shown(name)} is {series.seen[row, column]:g} at {series.clock.text(series.time[row])}")
     if found:
-        yield (
-            f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a slip or a code for missing."
+        yield _warning(
+            "far_values",
+            f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a slip or a code for missing.",
         )
 
 
-def _many_zeros(series: Series) -> Iterator[str]:
+def _many_zeros(series: Series) -> Iterator[Note]:
+    if series.observation.kind != "density":
+        return  # a count of zero is an observation like any other
     count = len(series.species)
-    low = (series.values != series.observed) & np.isfinite(series.observed) & series.present
-    share = low[:, :count].sum(axis=0) / (np.isfinite(series.observed) & series.present)[:, :count].sum(axis=0)
+    low = (series.values != series.seen) & np.isfinite(series.seen) & series.present
+    share = low[:, :count].sum(axis=0) / (np.isfinite(series.seen) & series.present)[:, :count].sum(axis=0)
     if names := [name for name, each in zip(series.species, share, strict=True) if each > 0.25]:
-        yield (
+        yield _warning(
+            "many_zeros",
             f"Over a quarter of the values of {listing(names)} are below the detection limit, so their links depend "
-            "on that rule."
+            "on that rule.",
+            names=names,
         )
 
 
@@ -115,27 +129,31 @@ def correlations(values: Array) -> Array:
     return pd.DataFrame(values).corr(min_periods=5).fillna(0).to_numpy()
 
 
-def _moving_together(series: Series) -> Iterator[str]:
+def _moving_together(series: Series) -> Iterator[Note]:
     alike = np.argwhere(np.triu(np.abs(correlations(series.logged[:: len(series.run) // 5000 + 1])), 1) > 0.95)
     if pairs := [f"{shown(series.variables[i])} with {shown(series.variables[j])}" for i, j in alike]:
-        yield f"Some columns move together, so their effects are hard to tell apart: {listing(pairs, quote=False)}."
+        text = f"Some columns move together, so their effects are hard to tell apart: {listing(pairs, quote=False)}."
+        yield _warning("moving_together", text)
 
 
-def _proportions(series: Series) -> Iterator[str]:
-    totals = series.observed[:, : len(series.species)].sum(axis=1)
+def _proportions(series: Series) -> Iterator[Note]:
+    if series.observation.kind == "reads":
+        return  # known to be shares
+    totals = series.seen[:, : len(series.species)].sum(axis=1)
     totals = totals[np.isfinite(totals)]
     if (
         len(series.species) > 1
         and len(totals) > 4
         and any((np.abs(totals / whole - 1) < 0.02).mean() > 0.9 for whole in (1, 100))
     ):
-        yield (
+        yield _warning(
+            "proportions",
             "The species add up to a whole in each row. One share must fall when another rises, which looks like "
-            "competition even where there is none. Use absolute densities if you have them."
+            "competition even where there is none. Use absolute densities if you have them.",
         )
 
 
-def _shared_seasons(series: Series) -> Iterator[str]:
+def _shared_seasons(series: Series) -> Iterator[Note]:
     year = series.clock.year
     if year is None or year < 3 * series.step or np.ptp(series.time) < 2 * year:
         return
@@ -146,4 +164,5 @@ def _shared_seasons(series: Series) -> Iterator[str]:
         explained = r_squared(values, waves @ np.linalg.lstsq(waves[seen], values[seen])[0])
         seasonal += [name] if explained > max(0.1, 12 / seen.sum()) else []
     if len(seasonal) > 1:
-        yield f"{listing(seasonal, 5)} share a yearly cycle, the commonest cause of false links. {SEASON_ADVICE}"
+        text = f"{listing(seasonal, 5)} share a yearly cycle, the commonest cause of false links. {SEASON_ADVICE}"
+        yield _warning("shared_season", text, names=seasonal)

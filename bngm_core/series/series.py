@@ -12,6 +12,8 @@ import pandas as pd
 
 from bngm_core.errors import InputError, Note, match, shown
 from bngm_core.numerics.arrays import Array
+from bngm_core.series.events import Event
+from bngm_core.series.observation import Observation
 
 DAYS_IN = {
     "second": 1 / 86400,
@@ -77,8 +79,8 @@ class Series:
     clock: Clock
     labels: Array  # (row,) the file's own time
     run: Array  # (row,) index into `replicates`; zeros if there are none
-    observed: Array  # (row, variable) as in the file, NaN where missing
-    values: Array  # (row, variable) after the detection-limit rule; 0 where a species is absent from a run
+    observed: Array  # (row, variable) as in the file, NaN where missing; counts and reads are whole numbers
+    values: Array  # (row, variable) densities after the detection-limit rule; 0 where a species is absent from a run
     species: tuple[str, ...]
     traits: tuple[str, ...] = ()
     drivers: tuple[str, ...] = ()
@@ -89,6 +91,8 @@ class Series:
     # Drivers that are functions of time: name -> (shape, period), with shape "time", "sine" or "cosine".
     derived: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     left_out: tuple[str, ...] = ()  # selected for the whole data, but lacking in this part of them
+    observation: Observation = field(default_factory=Observation)
+    events: tuple[Event, ...] = ()  # each name is also a driver
 
     def __post_init__(self) -> None:
         for array in (self.labels, self.run, self.observed, self.values):
@@ -118,6 +122,16 @@ class Series:
     def runs(self) -> list[slice]:
         edges = np.searchsorted(self.run, np.arange(self.run[-1] + 2)).tolist()
         return [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+
+    @cached_property
+    def seen(self) -> Array:
+        """(row, variable): `observed` in the units of `values`, with its zeros kept. For plots and tables."""
+        if self.observation.kind == "density":
+            return self.observed
+        count = len(self.species)
+        seen = np.column_stack([self.observation.densities(self.observed[:, :count]), self.observed[:, count:]])
+        seen.setflags(write=False)
+        return seen
 
     @cached_property
     def present(self) -> Array:
@@ -173,9 +187,11 @@ class Series:
         """The rows marked in `keep`. Runs left with none are removed."""
         kept, run = np.unique(self.run[keep], return_inverse=True)
         names = tuple(self.replicates[k] for k in kept) if self.replicates else ()
+        places: dict[int | None, int | None] = {None: None, **{old: new for new, old in enumerate(kept.tolist())}}
+        events = tuple(replace(event, run=places[event.run]) for event in self.events if event.run in places)
         return replace(
             self, labels=self.labels[keep], run=run, observed=self.observed[keep], values=self.values[keep],
-            replicates=names,
+            replicates=names, observation=self.observation.rows(keep), events=events,
         )  # fmt: skip
 
     def columns(self, names: Sequence[str]) -> "Series":
@@ -185,7 +201,10 @@ class Series:
             for role in ("species", "traits", "drivers")
         }
         derived = {name: each for name, each in self.derived.items() if name in names}
-        return replace(self, observed=self.observed[:, keep], values=self.values[:, keep], derived=derived, **roles)
+        events = tuple(event for event in self.events if event.name in names)
+        return replace(
+            self, observed=self.observed[:, keep], values=self.values[:, keep], derived=derived, events=events, **roles
+        )
 
     def alone(self, run: int) -> "Series":
         """One replicate as a series of its own, without the variables that are absent or constant in it."""

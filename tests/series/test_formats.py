@@ -147,8 +147,8 @@ def test_limits(tmp_path):
         read_text(b"1" * (50 * 2**20 + 1))
     with pytest.raises(InputError, match="more than 200,000 rows"):
         read_text("t,n\n" + "1,2\n" * 200_001)
-    with pytest.raises(InputError, match="at most 100"):
-        read_series(pd.DataFrame(np.random.default_rng(0).random((9, 101))).assign(time=range(9)))
+    with pytest.raises(InputError, match="at most 150"):
+        read_series(pd.DataFrame(np.random.default_rng(0).random((9, 151))).assign(time=range(9)))
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * (51 * 2**20))
     with pytest.raises(InputError, match="once unpacked"):
