@@ -11,6 +11,7 @@ SECTIONS = {
         ("cross_validation", "Cross-validation", "tune"),
         ("interactions", "Interactions", "grid_on"),
         ("network", "Network", "hub"),
+        ("check", "Check", "fact_check"),
         ("downloads", "Downloads", "download"),
     ],
     "Ask the model": [

@@ -1,17 +1,24 @@
 """The result of a fit, as users see it."""
 
 import os
+import threading
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bngm_core.analysis import effects, equilibria, network, quality, simulation, surfaces, validation
+from bngm_core.analysis import bifurcation, effects, equations, equilibria, network, quality, simulation, surfaces
+from bngm_core.analysis.keystones import keystones
+from bngm_core.analysis.net_effects import net_effects
 from bngm_core.analysis.scenario import Scenario
+from bngm_core.checks import chance, power
+from bngm_core.checks.checks import Checks
+from bngm_core.checks.skill import skill
+from bngm_core.checks.studies import Plan
 from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.export import archive
 from bngm_core.methods.registry import METHODS
@@ -27,9 +34,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Every call returns a fresh, tidy table in the user's units and names. Intervals are 90%."""
+    """Every call returns a fresh, tidy table in the user's units and names. Intervals are 90%.
+
+    The fit never changes. The tables of checks that have been run are kept, for `details`, `save` and the report.
+    """
 
     _fit: Fit
+    _checks: Checks = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_checks", Checks(self._fit, dict(self._fit.checks)))
+
+    @property
+    def _saved(self) -> Fit:
+        return replace(self._fit, checks=self._checks.tables)
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, seed={self.seed}, {self.series!r})"
@@ -155,23 +173,77 @@ class Result:
         """Every target's growth on a grid of two variables."""
         return surfaces.phase_plane(self._fit, x, y, held or {})
 
-    def forecast_skill(self, origins: int = 4, horizon: int = 5) -> pd.DataFrame:
-        """Refit on the past alone from several origins, and score the forecasts against two naive ones."""
-        return forecast_skill(self, origins, horizon, Progress())
+    def net_effects(self) -> pd.DataFrame:
+        """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth."""
+        return net_effects(self._fit, self._interactions)
+
+    def keystones(self) -> pd.DataFrame:
+        """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost."""
+        return keystones(self._fit)
+
+    def bifurcation(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
+        """The equilibria at each value of a driver. Naming a species harvests it, by effort or by `quota`."""
+        return self._checks.keep(
+            bifurcation=bifurcation.bifurcation(bifurcation.Gradient.of(self._fit, driver, quota), values)
+        )
+
+    def tipping_points(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
+        """Where, along the same values, the equilibrium with all species first changes its stability or is lost."""
+        return self._checks.keep(
+            tipping_points=bifurcation.tipping_points(bifurcation.Gradient.of(self._fit, driver, quota), values)
+        )
+
+    @cached_property
+    def _equations(self) -> list[equations.Equation]:
+        return equations.distil(self._fit, self._interactions)
+
+    def equations(self) -> pd.DataFrame:
+        """A few terms that sum to each target's per-capita growth, and the share of the fit that they explain."""
+        return equations.equation_table(self.series, self._equations)
+
+    def forecast_skill(self, origins: int = 4, horizon: int = 5, rivals: Sequence[str] = ()) -> pd.DataFrame:
+        """Refit on the past alone from several origins, and score the forecasts against naive ones and any `rivals`."""
+        return forecast_skill(self, origins, horizon, Progress(), rivals)
+
+    def check(
+        self, *, progress: Callable[[float, str], None] | None = None, stop: threading.Event | None = None
+    ) -> pd.DataFrame:
+        """Run every check that has not been run, and give one verdict for each link. The arguments are as in `fit`."""
+        return self._checks.run_all(Progress(progress, stop))
+
+    def chance_check(self, repeats: int = chance.REPEATS) -> pd.DataFrame:
+        """Each link's p, against refits on surrogates that keep every species' own trend, season and rhythm."""
+        return self._checks.chance(repeats, Progress())
+
+    def power(
+        self, samples: Sequence[int] | None = None, plan: Plan = "longer", repeats: int = power.REPEATS, *,
+        progress: Callable[[float, str], None] | None = None, stop: threading.Event | None = None,
+    ) -> pd.DataFrame:  # fmt: skip
+        """What a study with each number of `samples` would find, were it "longer", "denser" or at more "sites"."""
+        return self._checks.power(samples, plan, repeats, Progress(progress, stop, label="Simulating studies"))
+
+    def second_opinions(self) -> pd.DataFrame:
+        """A conditional Granger test and convergent cross mapping for each link, from the data alone."""
+        return self._checks.second_opinions(Progress())
+
+    def robustness(self) -> pd.DataFrame:
+        """Each supported link without either end of the record, each site, and the most influential samples."""
+        return self._checks.robustness(Progress())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Keep the data, the settings and the fitted ensemble in one file, which `load` opens."""
-        archive.write_atomically(path, archive.to_bytes(archive.Analysis([self._fit])))
+        """Keep the data, the settings, the fitted ensemble and its checks in one file, which `load` opens."""
+        archive.write_atomically(path, archive.to_bytes(archive.Analysis([self._saved])))
 
     @property
     def detail_names(self) -> tuple[str, ...]:
-        return tuple(self._fit.tables)
+        return (*self._fit.tables, *self._checks.tables)
 
     def details(self, name: str) -> pd.DataFrame:
-        """One of the method's own tables, such as "cross_validation"."""
-        if name not in self._fit.tables:
-            raise InputError(f"This result has no table {shown(name)}. Choose among {listing(self.detail_names)}.")
-        return self._fit.tables[name].copy()
+        """One of the method's own tables, such as "cross_validation", or that of a check that has been run."""
+        tables = {**self._fit.tables, **self._checks.tables}
+        if name not in tables:
+            raise InputError(f"This result has no table {shown(name)}. Choose among {listing(tables, 30)}.")
+        return tables[name].copy()
 
 
 def _warned(table: pd.DataFrame) -> pd.DataFrame:
@@ -180,8 +252,11 @@ def _warned(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def forecast_skill(result: Result, origins: int, horizon: int, progress: Progress) -> pd.DataFrame:
+def forecast_skill(
+    result: Result, origins: int, horizon: int, progress: Progress, rivals: Sequence[str] = ()
+) -> pd.DataFrame:
     def refit(past: Series, part: Progress) -> Fit:
+        # From nothing: a start from the whole fit would know the future.
         return run_method(past, result.method, result.seed, dict(result.options), part)
 
-    return validation.skill(result._fit, refit, origins, horizon, progress)
+    return result._checks.keep(forecast_skill=skill(result._fit, refit, origins, horizon, progress, rivals))

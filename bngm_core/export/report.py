@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from html import escape
+from itertools import count
 
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from bngm_core.export.methods_text import methods_paragraph
+from bngm_core.export.report_parts import Heading, Part, check_parts, skill_parts, web_parts
 from bngm_core.export.reproduce import script
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.fits import trajectory_figure
@@ -77,7 +79,17 @@ def _figure(number: int, figure: go.Figure, caption: str) -> str:
 
 def report_html(result: Result) -> str:
     title, (paragraph, references) = f"Interactions in {', '.join(result.series.files)}", methods_paragraph(result)
-    figures = [_figure(k + 1, *each) for k, each in enumerate(_figures(result))]
+    numbers = count(1)
+
+    def html(part: Part) -> str:
+        if isinstance(part, pd.DataFrame):
+            return _table(part)
+        if isinstance(part, Heading):
+            return f"<h{part.level}>{escape(part.title)}</h{part.level}>"
+        if isinstance(part, tuple):
+            return _figure(next(numbers), *part)
+        return _list(part) if isinstance(part, list) else f"<p>{escape(part)}</p>"
+
     links = result.interactions().drop(columns=["share_lower", "share_upper"])
     own = [name for name in ("parameters", "noise", "process", "score") if name in result.detail_names]
     parts = [
@@ -87,7 +99,7 @@ def report_html(result: Result) -> str:
         f"<h1>{escape(title)}</h1><small>Method: {METHODS[result.method].title}</small>",
         f"<h2>Findings</h2>{_list(result.summary())}<p>{escape(result.support_rule)}</p>",
         _list((note.text for note in result.notes if note.kind == "warning"), "warning"),
-        *figures,
+        *map(html, [*_figures(result), *check_parts(result), *web_parts(result), *skill_parts(result)]),
         f"<h2>Tables</h2><h3>Interactions</h3>{_table(links)}<h3>Quality of the "
         f"fit</h3>{_table(result.quality().rename(columns=lambda name: name.replace('_', ' ')))}",
         *(f"<h3>{name.capitalize()}</h3>{_table(result.details(name))}" for name in own),

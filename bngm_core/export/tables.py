@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.network import graph
+from bngm_core.errors import InputError
 from bngm_core.result import Result
+from bngm_core.sentences.checks import reasons, unchecked
 
 SHEET_ROWS = 1_000_000
 
@@ -26,9 +28,21 @@ def table_makers(result: Result) -> dict[str, Callable[[], pd.DataFrame]]:
         "quality": result.quality,
         "equilibria": result.equilibria,
         "stability": result.stability,
-        **{name: partial(result.details, name) for name in result.detail_names},
+        "net_effects": partial(_if_defined, result.net_effects),
+        "keystones": partial(_if_defined, result.keystones),
+        "equations": result.equations,
+        **{name: partial(result.details, name) for name in result.detail_names if name != "unchecked"},
+        **({"verdicts": partial(reasons, result)} if "verdicts" in result.detail_names else {}),
         "notes": partial(notes_table, result),
     }
+
+
+def _if_defined(make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """The table, or why there is none: one such table must not cost the user the whole workbook."""
+    try:
+        return make()
+    except InputError as error:
+        return pd.DataFrame({"note": [str(error)]})
 
 
 def notes_table(result: Result) -> pd.DataFrame:
@@ -41,6 +55,7 @@ def notes_table(result: Result) -> pd.DataFrame:
         ),
         ("supported", result.support_rule),
         *((note.kind, note.text) for note in result.notes),
+        *(("warning", text) for text in unchecked(result)),
     ]
     return pd.DataFrame(rows, columns=["kind", "note"])
 

@@ -22,6 +22,8 @@ from bngm_core.plots.style import (
 )
 from bngm_core.result import Result
 
+LSTM = "#8f6bc9"
+
 
 def leaves_data(run: pd.DataFrame) -> Any:
     """The first time at which most members are beyond the observed range of some variable, or None."""
@@ -30,8 +32,9 @@ def leaves_data(run: pd.DataFrame) -> Any:
 
 
 def forecast_figure(
-    result: Result, runs: Mapping[str, pd.DataFrame], names: Sequence[str], replicate: str | None, log: bool
-) -> go.Figure:
+    result: Result, runs: Mapping[str, pd.DataFrame], names: Sequence[str], replicate: str | None, log: bool,
+    lstm: pd.DataFrame | None = None,
+) -> go.Figure:  # fmt: skip
     """The observations, and each run with its band. A line turns dotted once the run has left the data's range."""
     series, columns = result.series, 1 if len(names) <= 3 else 2
     past = of_run(result.trajectory(), replicate)
@@ -55,6 +58,8 @@ def forecast_figure(
                     dash="dot",
                 )
             tops.append(own["upper"].max())
+        if lstm is not None:
+            add_band(figure, lstm[lstm["variable"] == name], LSTM, "LSTM", place, columns=["mean"], legend=k == 0)
         if name in series.species and log:
             low = np.nanmin(series.logged[:, series.variables.index(name)]) / np.log(10)
             figure.update_yaxes(type="log", range=[low - 1.5, np.log10(min(max(tops), 100 * tops[0])) + 0.1], **place)
@@ -72,6 +77,8 @@ def skill_figure(skills: Mapping[str, pd.DataFrame]) -> go.Figure:
             name=text(title),
             line={"color": PALETTE[k % len(PALETTE)], "width": 3},
         )
+    if rival := [skill for skill in skills.values() if "lstm_error" in skill]:
+        figure.add_scatter(x=rival[0]["horizon"], y=rival[0]["lstm_error"], name="LSTM", line_color=LSTM)
     for title, column, dash in (("no change", "no_change_error", "dash"), ("the mean", "mean_error", "dot")):
         figure.add_scatter(
             x=first["horizon"], y=first[column], name=title, mode="lines", line={"color": NEUTRAL, "dash": dash}

@@ -13,6 +13,10 @@ def show_findings(result: Result) -> None:
     bullets(result.summary())
     st.info(plain(result.support_rule), icon=":material/info:")
     show_warnings(result.notes)
+    st.page_link(
+        "pages/views/check.py", icon=":material/fact_check:",
+        label="Check the links: could they be chance, and what could these data have detected?",
+    )  # fmt: skip
     space = workspace()
     if space.options.get("signs") and "signs" not in result.options:
         zeros = ", beyond the zeros that it takes as the refined method's start" * (

@@ -12,7 +12,7 @@ from pages.parts.workspace import Workspace
 
 def saved(space: Workspace, main: Result) -> bytes:
     """Every result, the one on show first, with the files and the settings as they are now."""
-    fits = [main._fit, *(each._fit for each in space.results.values() if each is not main)]
+    fits = [main._saved, *(each._saved for each in space.results.values() if each is not main)]
     dataset, others = space.dataset, _other_outcomes(space, fits)
     if dataset is None or not dataset.files:
         return archive.to_bytes(archive.Analysis(fits, (), others))
@@ -28,18 +28,15 @@ def saved(space: Workspace, main: Result) -> bytes:
 
 
 def _other_outcomes(space: Workspace, fits: list[Fit]) -> dict[str, Any]:
-    """The tests of skill, the ranking and the replicates' own fits, which are added to `fits`."""
-    skills = {name: space.skill_of(result) for name, result in space.results.items()}
-    others: dict[str, Any] = {
-        "skills": {name: archive.pack_table(table) for name, table in skills.items() if table is not None}
-    }
+    """The ranking and the replicates' own fits, which are added to `fits`."""
+    others: dict[str, Any] = {}
     if space.stamps.get("ranking") == space.ranking_stamp():
         others["ranking"] = archive.pack_table(space.extras["ranking"])
     for method in [name for name in space.results if not space.is_stale("replicates", name)]:
         runs: dict[str, int | str] = {}
         for name, outcome in space.extras["replicates"].items():
             runs[name] = len(fits) if isinstance(outcome, Result) else str(outcome)
-            fits += [outcome._fit] if isinstance(outcome, Result) else []
+            fits += [outcome._saved] if isinstance(outcome, Result) else []
         # As pairs, since a replicate may have any name, even one that the format reserves.
         others["replicates"] = {"method": method, "runs": list(runs.items())}
     return others
@@ -53,8 +50,8 @@ def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
     space.results = {name: Result(fit) for name, fit in fits.items()}
     current = settings.get("current", [whole[0].method, "bngm"])
     space.stamps = {name: space.stamp(name) for name in fits if name in current}
-    for name, table in settings.get("skills", {}).items():
-        space.extras[f"skill {name}"] = space.results[name], archive.unpack_table(table)
+    for name, table in settings.get("skills", {}).items():  # where older files keep them
+        space.results[name]._checks.keep(forecast_skill=archive.unpack_table(table))
     if "ranking" in settings:
         space.extras["ranking"], space.stamps["ranking"] = (
             archive.unpack_table(settings["ranking"]),

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
+from itertools import count
 from typing import Any
 
+from bngm_core.checks.lstm import Lstm, train_lstm
+from bngm_core.checks.studies import Plan
 from bngm_core.errors import InputError
 from bngm_core.fitting import rank_models, run, run_each_replicate
 from bngm_core.methods.registry import DEFAULT, METHODS
@@ -139,24 +142,64 @@ class Workspace:
         return self.memory[name][2]
 
     def skill_of(self, result: Result) -> Any:
-        tested, table = self.extras.get(f"skill {result.method}", (None, None))
-        return table if tested is result else None
+        return result.details("forecast_skill") if "forecast_skill" in result.detail_names else None
 
-    def test_skill(self, results: Sequence[Result], origins: int, horizon: int) -> None:
-        self.start("Forecast skill", partial(self._test_skill, results, origins, horizon))
+    def test_skill(self, results: Sequence[Result], origins: int, horizon: int, rivals: Sequence[str] = ()) -> None:
+        self.start("Forecast skill", partial(self._test_skill, results, origins, horizon, rivals))
 
-    def _test_skill(self, results: Sequence[Result], origins: int, horizon: int, progress: Progress) -> None:
+    def _test_skill(
+        self, results: Sequence[Result], origins: int, horizon: int, rivals: Sequence[str], progress: Progress
+    ) -> None:
         errors = []
         for k, result in enumerate(results):
             try:
-                table = forecast_skill(
-                    result, origins, horizon, progress.part(k / len(results), (k + 1) / len(results))
-                )
-                self.keep(f"skill {result.method}", (result, table), "", progress)
+                part = progress.part(k / len(results), (k + 1) / len(results))
+                forecast_skill(result, origins, horizon, part, rivals)
+                self.revision += 1
             except InputError as error:
                 errors.append(f"{METHODS[result.method].title}: {error}")
         if errors:
             raise InputError(" ".join(errors))
+
+    def check(self, result: Result) -> None:
+        """Each part shows as soon as it is done, and is kept if the rest is cancelled."""
+
+        def work(progress: Progress) -> None:
+            shown = result.detail_names
+
+            def report(share: float, label: str) -> None:
+                nonlocal shown
+                self.revision += result.detail_names != shown
+                shown = result.detail_names
+                progress.part(0, 1, label).at(share)
+
+            result.check(progress=report, stop=progress.stop)
+
+        self.start("Check", work)
+
+    def plan_study(self, result: Result, samples: int, plan: Plan) -> None:
+        def work(progress: Progress) -> None:
+            result.power([samples], plan, progress=progress.report, stop=progress.stop)
+
+        self.start("Power", work)
+
+    def lstm_of(self, series: Series) -> Lstm | None:
+        trained = self.extras.get("lstm")
+        return trained if trained and trained.series is series else None
+
+    def train_lstm(self, result: Result) -> None:
+        def work(progress: Progress) -> None:
+            self.keep("lstm", train_lstm(result.series, result.seed, progress.part(0, 1, "Training")), "", progress)
+
+        self.start("LSTM", work)
+
+    def open_model(self, text: str) -> None:
+        """Put a model in the editor. One that was there goes to the list, so that no writing is lost."""
+        settings, models = self.store("mechanistic", "model"), self.options.setdefault("models", {})
+        if settings.get("model", text) not in (text, *models.values()):
+            names = (f"earlier model {k}" for k in count(1))
+            models[next(name for name in names if name not in models)] = settings["model"]
+        settings["model"] = text
 
     def rank_models(self, models: Mapping[str, str]) -> None:
         """Fit each of the user's models, and test its forecasts."""

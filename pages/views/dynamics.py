@@ -1,11 +1,13 @@
-"""Equilibria, phase planes, response curves and stability."""
+"""Equilibria, the shape of growth, and what follows from the whole web."""
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO
+from bngm_core.errors import InputError
 from bngm_core.plots.dynamics import phase_figure, response_figure, stability_figure, surface_figure
+from pages.parts import whole_web
 from pages.parts.results import require_result
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, table, viewed
@@ -58,7 +60,16 @@ with st.expander(f"All {len(found)} equilibria, with intervals and eigenvalues")
     )
     csv_button("equilibria", lambda: found)
 
-plane_tab, response_tab, stability_tab = st.tabs(["Phase plane", "Response curves", "Stability through time"])
+# These take seconds in a large web, so each is worked out only once its tab is open.
+sections = {
+    "Net effects": whole_web.show_net_effects,
+    "Keystones": whole_web.show_keystones,
+    "Tipping points": whole_web.show_tipping_points,
+    "Equations": whole_web.show_equations,
+}
+plane_tab, response_tab, stability_tab, *other_tabs = st.tabs(
+    ["Phase plane", "Response curves", "Stability through time", *sections], key="dynamics tab", on_change="rerun"
+)
 with plane_tab:
     if len(series.variables) < 2:
         st.write("A phase plane needs two variables.")
@@ -88,3 +99,10 @@ with stability_tab:
     chart(stability_figure(series, local, pick_replicate(series)), "stability")
     st.caption("Above zero, a small disturbance at that moment would grow; below zero it would fade.")
     csv_button("stability", lambda: local)
+for tab, show in zip(other_tabs, sections.values(), strict=True):
+    if tab.open:
+        with tab:
+            try:
+                show(result)
+            except InputError as error:
+                st.info(plain(error), icon=":material/info:")

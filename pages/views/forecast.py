@@ -1,5 +1,7 @@
 """Forecasts, scenarios beside them, and how far to trust either."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import streamlit as st
@@ -8,7 +10,8 @@ from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import last_sample, project, stopped_warning
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.forecasts import forecast_figure, leaves_data, skill_figure
-from pages.parts.results import require_result
+from bngm_core.sentences.forecasts import LSTM, skill_findings
+from pages.parts.results import is_busy, require_result
 from pages.parts.scenarios import choose_future, choose_scenario
 from pages.parts.session import workspace
 from pages.parts.widgets import chart, csv_button, pick_replicate, pick_some, plain, table, viewed
@@ -17,7 +20,8 @@ space = workspace()
 result = require_result()
 series, fit = result.series, result._fit
 replicate = pick_replicate(series)
-end = series.time[last_sample(series, series.replicates.index(replicate) if replicate else 0)]
+place = series.replicates.index(replicate) if replicate else 0
+end = series.time[last_sample(series, place)]
 
 first, second, third, fourth = st.columns(4, vertical_alignment="bottom")
 usual = int(np.clip(series.sampled.sum() // len(series.runs) // 4, 5, 50))
@@ -44,9 +48,11 @@ runs = {
 }
 if scenario:
     runs["scenario"] = project(fit, times, Scenario(at=times[delay * between], **common, **scenario), replicate, None)
-chart(
-    forecast_figure(result, runs, pick_some("Species", "forecast shown", series.targets, 6), replicate, log), "forecast"
-)
+lstm, rival = space.lstm_of(series), None
+if lstm and not scenario:
+    rival = space.remembered("lstm", result, key, partial(lstm.forecast, place, times, common["drivers"]))
+shown = pick_some("Species", "forecast shown", series.targets, 6)
+chart(forecast_figure(result, runs, shown, replicate, log, rival), "forecast")
 held = (
     "uncertainty in the model and noise"
     if noise and fit.noise
@@ -62,20 +68,28 @@ for title, run in runs.items():
         )
     if cautions:
         st.warning(plain(f"The {title}: {' '.join(cautions)}"), icon=":material/warning:")
-csv_button("forecast", lambda: pd.concat(runs, names=["run", None]).reset_index(level=0))
+tables = runs if rival is None else runs | {"LSTM": rival}
+with st.container(horizontal=True):
+    csv_button("forecast", lambda: pd.concat(tables, names=["run", None]).reset_index(level=0))
+    if lstm is None:
+        st.button("Add an LSTM's forecast", on_click=space.train_lstm, args=[result], disabled=is_busy(), help=LSTM)
+if lstm:
+    st.caption(LSTM)
 
 st.subheader("Forecast skill", anchor=False)
 st.write(
     "The whole analysis is run again on the past alone, from several origins, and its forecasts are compared "
     "with what followed."
 )
-first, second, third = st.columns(3, vertical_alignment="bottom")
+first, second, third, fourth = st.columns(4, vertical_alignment="bottom")
 origins = viewed(first.number_input, "Origins", "origins", 4, min_value=1, max_value=20)
 horizon = viewed(second.number_input, "Samples ahead of each", "skill horizon", 5, min_value=1, max_value=50)
-third.button("Test forecast skill", on_click=space.test_skill, args=[[result], origins, horizon], width="stretch")
+rivals = ["lstm"] * viewed(third.toggle, "Against an LSTM", "rival", True, help=LSTM)
+fourth.button(
+    "Test forecast skill", on_click=space.test_skill, args=[[result], origins, horizon, rivals], width="stretch"
+)
 if (skill := space.skill_of(result)) is not None:
-    wins = int((skill["model_error"] < skill[["no_change_error", "mean_error"]].min(axis=1)).sum())
-    st.write(f"The model beats both naive forecasts at {wins} of {len(skill)} horizons. Drivers were taken as known.")
+    st.write(" ".join(skill_findings(skill)))
     chart(skill_figure({METHODS[result.method].title: skill}), "skill")
     table(skill)
     csv_button("forecast_skill", lambda: skill)

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import systems
 from bngm_core import InputError, Result, fit, read_series
-from bngm_core.analysis import validation
+from bngm_core.checks.skill import skill as forecast_skill
 from bngm_core.model.fit import Noise
 from bngm_core.numerics.work import Progress
 from tests.known import linear_cycle, predator_prey, scipy_run, true_result
@@ -118,7 +118,7 @@ def test_skill_sees_nothing_of_the_future():
         seen.append(len(past.time))
         return replace(whole, series=past, path=type(whole.path)(*[past.values] * 4))
 
-    skill = validation.skill(whole, refit, 2, 3, Progress())
+    skill = forecast_skill(whole, refit, 2, 3, Progress())
     logs = whole.series.logged / whole.series.logged.std(axis=0)
     assert seen == [42, 67] and skill["model_error"].max() < 1e-4
     assert skill["no_change_error"][0] == pytest.approx(np.sqrt(np.mean((logs[[42, 67]] - logs[[41, 66]]) ** 2)))

@@ -1,0 +1,232 @@
+"""Equilibria along a driver or a harvest, and the points at which the community tips."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.equilibria import Search, equilibria
+from bngm_core.analysis.scenario import Scenario
+from bngm_core.analysis.simulation import outside_range
+from bngm_core.analysis.steady import Steady, settle, single_members, usual_state
+from bngm_core.analysis.surfaces import usual_point
+from bngm_core.errors import InputError, match, shown
+from bngm_core.model.fit import Fit
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.arrays import INTERVAL, Array
+from bngm_core.numerics.program import Op, assemble
+from bngm_core.series.series import Series
+
+MOST_VALUES, USUAL_VALUES = 200, 25
+MOST_SPECIES = 20  # the search for equilibria is repeated at every value
+MEMBERS = 30
+HALVINGS = 10  # a tipping point is placed to a thousandth of the gap between two values
+BEYOND = 0.25  # by default a driver goes this share of its observed range beyond each end
+FADED = 0.2  # a species that ends below this share of its starting density was lost gradually, and did not collapse
+
+Change = Literal["cycles begin", "cycles end", "turns unstable", "turns stable", "species lost", "collapse"]
+TIPPING_COLUMNS = ["value", "lower", "upper", "direction", "change", "species", "member_share", "outside_range"]
+
+
+@dataclass(frozen=True)
+class Gradient:
+    """What is varied: a driver, or the harvest of a species by effort or by quota."""
+
+    fit: Fit
+    name: str
+    quota: bool
+
+    @classmethod
+    def of(cls, fit: Fit, name: str, quota: bool) -> "Gradient":
+        series = fit.series
+        if len(series.species) > MOST_SPECIES:
+            raise InputError(f"Equilibria are followed for at most {MOST_SPECIES} species. Select fewer.", "species")
+        found = match(name, gradients(series), "driver", "driver or species")
+        if quota and found not in series.species:
+            raise InputError(f"A quota is taken from a species, and {shown(found)} is a driver. Leave quota off.")
+        return cls(fit, found, quota)
+
+    @property
+    def harvested(self) -> bool:
+        return self.name in self.fit.series.species
+
+    @property
+    def column(self) -> str:
+        return f"{'quota' if self.quota else 'effort'} on {self.name}" if self.harvested else self.name
+
+    @property
+    def observed(self) -> Array:
+        """The least and the greatest value in the data, which hold no harvest beyond any that was there all along."""
+        values = self.fit.series.values[:, self.fit.series.variables.index(self.name)]
+        return np.zeros(2) if self.harvested else np.array([np.nanmin(values), np.nanmax(values)])
+
+    @property
+    def usual(self) -> float:
+        return 0.0 if self.harvested else float(usual_point(self.fit, {})[self.fit.series.variables.index(self.name)])
+
+    def covers(self, value: float) -> bool:
+        return bool(self.observed[0] <= value <= self.observed[1])
+
+    def values(self, given: Any) -> Array:
+        if given is None:
+            return self._usual_values()
+        try:
+            values = np.unique(np.asarray(given, float))
+        except (TypeError, ValueError):
+            values = np.array([np.nan])
+        if not 1 <= len(values) <= MOST_VALUES or not np.isfinite(values).all():
+            raise InputError(f"The values of {shown(self.column)} cannot be used. Give 1 to {MOST_VALUES} numbers.")
+        if self.harvested and values[0] < 0:
+            raise InputError(f"The {self.column} goes below zero. Give zero or more.")
+        return values
+
+    def _usual_values(self) -> Array:
+        series, (low, high) = self.fit.series, self.observed
+        if not self.harvested:
+            first = low - BEYOND * (high - low)
+            return np.linspace(max(first, 0) if low >= 0 else first, high + BEYOND * (high - low), USUAL_VALUES)
+        # No population outlasts an effort above its growth when rare.
+        k, points = series.species.index(self.name), self.fit.path.mean[:: len(series.time) // 200 + 1].copy()
+        points[:, k] = np.nanmin(series.values[series.present[:, k], k]) / 10
+        fastest = max(np.nanmax(self.fit.growth.central.rates(points).mean(axis=0)[:, k]), 0.05 / series.step)
+        most = fastest * usual_point(self.fit, {})[k] if self.quota else fastest
+        return np.linspace(0, 1.2 * most, USUAL_VALUES)
+
+    def drivers(self, value: float) -> dict[str, float]:
+        return {} if self.harvested else {self.name: value}
+
+    def search(self, value: float) -> Search:
+        return Search(self.fit, usual_point(self.fit, self.drivers(value))[len(self.fit.series.targets) :])
+
+    def growth(self, value: float) -> Growth:
+        """The fit's growth, less the harvest."""
+        growth, series = self.fit.growth, self.fit.series
+        if not self.harvested:
+            return growth
+        program, k = growth.program, series.species.index(self.name)
+        first, known = program.inputs + len(program.code), len(program.constants)
+        # The loss is value / (slope * density + offset). A quota tapers off among the last few, as in a scenario.
+        slope, offset = (1.0, Scenario().removal(series)[2, k]) if self.quota else (0.0, 1.0)
+        added = [
+            (Op.CONSTANT, known, 0, 0),
+            (Op.SCALE, k, known + 1, 0),
+            (Op.DIVIDE, first, first + 1, 0),
+            (Op.SUBTRACT, program.outputs[k], first + 2, 0),
+        ]
+        outputs = np.where(np.arange(len(program.outputs)) == k, first + 3, program.outputs)
+        code, constants = np.vstack([program.code, added]), np.append(program.constants, [value, slope, offset])
+        longer = assemble(code, constants, program.operands, outputs, program.inputs, program.parameters)
+        return replace(growth, program=longer)
+
+
+def gradients(series: Series) -> list[str]:
+    """The names along which equilibria can be followed: the measured drivers, then the species."""
+    return [*(name for name in series.drivers if name not in series.derived), *series.species]
+
+
+def bifurcation(gradient: Gradient, given: Any) -> pd.DataFrame:
+    """Every equilibrium at each value. `outside_range` is of the densities, or of a driver's value."""
+    fit, parts = gradient.fit, []
+    for value in gradient.values(given).tolist():
+        growth = gradient.growth(value)
+        if growth.centre is not None:  # the members then give only the intervals, for which a few will do
+            growth = replace(growth, members=growth.thinned(MEMBERS).members)
+        found = equilibria(replace(fit, growth=growth), gradient.drivers(value))
+        if not gradient.harvested and not gradient.covers(value):
+            found[own_column(fit.series, "outside_range")] = True
+        found.insert(0, gradient.column, value, allow_duplicates=True)
+        parts.append(found.drop(columns=own_column(fit.series, "eigenvalues")))
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def own_column(series: Series, name: str) -> str:
+    """A column of a table of equilibria, which gives way to a species of the same name."""
+    return name + "_" * (name in series.targets)
+
+
+@dataclass(frozen=True)
+class Tip:
+    value: float
+    change: Change
+    last: Steady  # the equilibrium just before it
+    species: str = ""
+
+
+def tipping_points(gradient: Gradient, given: Any) -> pd.DataFrame:
+    """Going down and going up from the usual value: where the equilibrium with all species first changes its nature.
+
+    The interval is of the members that share the estimate's stability at the start. An end of it is infinite if
+    over one in twenty of them do not tip within the values.
+    """
+    fit, values = gradient.fit, gradient.values(given)
+    origin = float(np.clip(gradient.usual, values[0], values[-1]))
+    follower = _Follower(gradient)
+    start = follower.settle(0, origin, usual_state(fit)[1])
+    rows = []
+    for direction, way, never in (
+        ("down", values[values < origin][::-1], -np.inf),
+        ("up", values[values > origin], np.inf),
+    ):
+        if start is None or (tip := follower.first_tip(0, origin, start, way, HALVINGS)) is None:
+            continue
+        theirs = []
+        for member in range(1, follower.count):
+            own = follower.settle(member, origin, start.state)
+            if own is not None and own.stable == start.stable:
+                theirs.append(follower.first_tip(member, origin, own, way, HALVINGS // 2))
+        places = [each.value if each else never for each in theirs] or [tip.value]
+        lower, upper = np.quantile(places, INTERVAL, method="nearest")
+        share = sum(each is not None and each.change == tip.change for each in theirs) / (follower.count - 1)
+        outside = not gradient.covers(tip.value) or bool(outside_range(fit.series, tip.last.point).any())
+        ends = min(lower, tip.value), max(upper, tip.value)
+        rows.append((tip.value, *ends, direction, tip.change, tip.species, share, outside))
+    table = pd.DataFrame(rows, columns=TIPPING_COLUMNS)
+    table.insert(0, "along", gradient.column)
+    return table
+
+
+class _Follower:
+    """Follows an equilibrium along a gradient. Member 0 is the estimate."""
+
+    def __init__(self, gradient: Gradient) -> None:
+        self.gradient, growth = gradient, gradient.fit.growth
+        self.members = [growth.central, *single_members(growth, MEMBERS)]
+        self.count = len(self.members)
+        self._conditions: dict[float, tuple[Search, Growth]] = {}
+
+    def settle(self, member: int, value: float, state: Array) -> Steady | None:
+        if value not in self._conditions:
+            self._conditions[value] = self.gradient.search(value), self.gradient.growth(value)
+        search, growth = self._conditions[value]
+        return settle(search, growth.of(self.members[member].members), state)
+
+    def first_tip(self, member: int, origin: float, start: Steady, way: Array, halvings: int) -> Tip | None:
+        before, last = origin, start
+        for value in way.tolist():
+            reached = self.settle(member, value, last.state)
+            if reached is None or reached.stable != start.stable:
+                return self._narrowed(member, start, (before, last), (value, reached), halvings)
+            before, last = value, reached
+        return None
+
+    def _narrowed(
+        self, member: int, start: Steady, near: tuple[float, Steady], far: tuple[float, Steady | None], halvings: int
+    ) -> Tip:
+        for _ in range(halvings):
+            middle = (near[0] + far[0]) / 2
+            reached = self.settle(member, middle, near[1].state)
+            if reached is not None and reached.stable == start.stable:
+                near = middle, reached
+            else:
+                far = middle, reached
+        value, last, beyond = (near[0] + far[0]) / 2, near[1], far[1]
+        if beyond is not None and last.cycles and beyond.cycles:
+            return Tip(value, "cycles begin" if start.stable else "cycles end", last)
+        species = self.gradient.fit.series.species
+        left = last.point[: len(species)] / start.point[: len(species)]
+        if beyond is None and len(species) and left.min() < FADED:
+            return Tip(value, "species lost", last, species[left.argmin()])
+        if beyond is None:
+            return Tip(value, "collapse", last)
+        return Tip(value, "turns unstable" if start.stable else "turns stable", last)

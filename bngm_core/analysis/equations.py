@@ -1,0 +1,167 @@
+"""A fit distilled into a few printed terms for each target's per-capita growth."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.model.fit import Fit
+from bngm_core.numerics.arrays import INTERVAL, Array
+from bngm_core.series.series import Series
+
+POINTS, MEMBERS = 300, 100
+# A source or a curve must explain this share of the variance in fitted growth, to be worth a reader's attention.
+WORTH = 0.02
+SURE = 0.975  # the share of members in which a new term must have its sign, and improve the equation
+MOST_BENT = 5  # sources that may enter a target's curved terms, of which there are the square of this many
+MOST_MOVES = 8
+HALVES = 2.0 ** np.arange(-3, 3)  # half-saturation densities to try, relative to the median
+FINER = 2.0 ** np.linspace(-1, 1, 41)
+
+
+@dataclass(frozen=True)
+class Term:
+    """The product of the variables `factors`, divided by `half` plus the variable `saturating` if there is one."""
+
+    factors: tuple[int, ...] = ()
+    saturating: int | None = None
+    half: float = 0.0
+
+    @property
+    def sources(self) -> set[int]:
+        return {*self.factors, *([] if self.saturating is None else [self.saturating])}
+
+    @property
+    def cost(self) -> float:
+        """In units of `WORTH`, besides that of its sources. Of two forms that explain as much, the plainer wins."""
+        return 0.1 + (len(self.factors) > 1 or self.saturating is not None)
+
+    def at(self, points: Array) -> Array:
+        product = points[:, list(self.factors)].prod(axis=1)
+        return product if self.saturating is None else product / (self.half + points[:, self.saturating])
+
+    def text(self, names: Sequence[str], half: str = "") -> str:
+        """`half` is written in place of the half-saturation density."""
+        product = "*".join(names[k] for k in self.factors) or "1"
+        if self.saturating is None:
+            return product
+        return f"{product}/({half or f'{self.half:g}'}+{names[self.saturating]})"
+
+
+@dataclass(frozen=True)
+class Equation:
+    target: str
+    terms: tuple[Term, ...]
+    coefficients: Array  # (estimate, lower, upper; term)
+    explained: float  # the share of the variance in fitted growth, along the fitted course
+
+
+@dataclass(frozen=True)
+class _Problem:
+    points: Array  # (point, variable)
+    rates: Array  # (point, 1 + member): one target's growth, by the estimate and then by each member
+    supported: set[int]
+
+    def solve(self, terms: Sequence[Term], rates: Array) -> tuple[Array, Array]:
+        """For each column of `rates`: the coefficients, and the share of its variance that is left unexplained."""
+        design = np.column_stack([term.at(self.points) for term in terms])
+        sizes = np.maximum(np.abs(design).max(axis=0), 1e-300)
+        coefficients = np.linalg.lstsq(design / sizes, rates)[0] / sizes[:, None]
+        variance, left = rates.var(axis=0), np.mean((rates - design @ coefficients) ** 2, axis=0)
+        return coefficients, left / np.where(variance > 1e-20 * np.mean(rates**2, axis=0), variance, np.inf)
+
+    def score(self, terms: Sequence[Term]) -> float:
+        cost = len(_sources(terms)) + sum(term.cost for term in terms)
+        return self.solve(terms, self.rates[:, :1])[1].item() + WORTH * cost
+
+    def is_sure(self, old: Sequence[Term], terms: Sequence[Term], new: Term) -> bool:
+        coefficients, left = self.solve(terms, self.rates)
+        signs = np.sign(coefficients[terms.index(new)])
+        agree = (signs == signs[0]) & (left <= self.solve(old, self.rates)[1])
+        return bool(agree[1:].mean() >= SURE)
+
+    def moves(self, terms: list[Term], candidates: list[Term]) -> Iterator[tuple[list[Term], Term | None]]:
+        """Equations one step away, each with the term that it gains. Every supported source stays in."""
+        fewer = [[term for term in terms if term != dropped] for dropped in terms[1:]]
+        trials: list[tuple[list[Term], Term | None]] = [(each, None) for each in fewer]
+        for new in candidates:
+            if all(replace(term, half=new.half) != new for term in terms):
+                trials.append(([*terms, new], new))
+            if new not in terms:
+                related = [each for each, old in zip(fewer, terms[1:], strict=True) if old.sources & new.sources]
+                trials += [([*each, new], new) for each in related]
+                # One curved term may do the work of several.
+                trials.append(([terms[0], *(old for old in terms[1:] if not old.sources <= new.sources), new], new))
+                trials.append(([terms[0], *(old for old in terms[1:] if not set(new.factors) & old.sources), new], new))
+        return (trial for trial in trials if self.supported <= _sources(trial[0]))
+
+
+def _sources(terms: Sequence[Term]) -> set[int]:
+    return {k for term in terms for k in term.sources}
+
+
+def distil(fit: Fit, links: pd.DataFrame) -> list[Equation]:
+    """Least squares on the fitted growth along the fitted course. `links` is the fit's table of interactions."""
+    series, shape = fit.series, (len(fit.series.targets), len(fit.series.variables))
+    rows = np.unique(np.linspace(0, len(series.time) - 1, POINTS).astype(int))
+    points = fit.path.mean[rows]
+    estimate = fit.growth.central.rates(points).mean(axis=0)
+    rates = np.concatenate([estimate[None], fit.spread.thinned(MEMBERS).rates(points)])
+    supported, shares = (links[name].to_numpy().reshape(shape) for name in ("supported", "contribution_share"))
+    equations = []
+    for i, target in enumerate(series.targets):
+        used = series.present[rows, i] & np.isfinite(rates[:, :, i]).all(axis=0)
+        problem = _Problem(points[used], rates[:, used, i].T, set(np.flatnonzero(supported[i]).tolist()))
+        leading = [j for j in np.lexsort((-shares[i], ~supported[i]))[:MOST_BENT].tolist() if shares[i, j] > 0]
+        terms = _search(problem, _candidates(series, problem.points, sorted(leading)))
+        coefficients, left = problem.solve(terms, problem.rates)
+        best, (lower, upper) = coefficients[:, 0], np.quantile(coefficients[:, 1:], INTERVAL, axis=1)
+        ends = np.array([best, np.minimum(lower, best), np.maximum(upper, best)])
+        equations.append(Equation(target, tuple(terms), ends, max(1 - float(left[0]), 0.0) if terms[1:] else 0.0))
+    return equations
+
+
+def _candidates(series: Series, points: Array, sources: list[int]) -> list[Term]:
+    """Straight and quadratic terms, and the gain and the loss of a type II functional response."""
+    terms = [Term((j,)) for j in sources] + [Term(pair) for pair in combinations_with_replacement(sources, 2)]
+    species = [j for j in sources if j < len(series.species) and points[:, j].max() > 0]
+    for food in species:
+        usual = np.median(points[points[:, food] > 0, food])
+        terms += [Term((j,), food, _rounded(usual * half)) for j in species for half in HALVES]
+    return terms
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _search(problem: _Problem, candidates: list[Term]) -> list[Term]:
+    """From a straight term for each supported link, take the best sure step until none is worth its cost."""
+    terms = [Term(), *(Term((j,)) for j in sorted(problem.supported))]
+    for _ in range(MOST_MOVES):
+        current = problem.score(terms)
+        scored = [(problem.score(trial), trial, new) for trial, new in problem.moves(terms, candidates)]
+        better = sorted((each for each in scored if each[0] < current - 1e-9), key=lambda each: each[0])
+        step = next((trial for _, trial, new in better if new is None or problem.is_sure(terms, trial, new)), None)
+        if step is None:
+            break
+        terms = _with_best_halves(step, problem.score)
+    return sorted(terms, key=lambda term: (term.saturating is not None, len(term.factors), term.factors))
+
+
+def _with_best_halves(terms: list[Term], score: Callable[[list[Term]], float]) -> list[Term]:
+    for k in [k for k, term in enumerate(terms) if term.saturating is not None]:
+        tried = [replace(terms[k], half=_rounded(terms[k].half * factor)) for factor in FINER]
+        terms = min(([*terms[:k], term, *terms[k + 1 :]] for term in tried), key=score)
+    return terms
+
+
+def equation_table(series: Series, equations: Sequence[Equation]) -> pd.DataFrame:
+    rows = [
+        (equation.target, term.text(series.variables), *equation.coefficients[:, k], equation.explained)
+        for equation in equations
+        for k, term in enumerate(equation.terms)
+    ]
+    return pd.DataFrame(rows, columns=["target", "term", "coefficient", "lower", "upper", "explained"])

@@ -1,0 +1,61 @@
+"""Net effects through the whole web: the response to a press, from the inverse of the community matrix."""
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_state
+from bngm_core.errors import InputError, listing
+from bngm_core.model.fit import Fit
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.arrays import INTERVAL, Array
+from bngm_core.series.series import Series
+
+MEMBERS = 200
+NEAR = 1.0  # in log density: a member's equilibrium further than this from the estimate's is another one
+
+
+def net_effects(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
+    """The shift in each target's log density for a lasting rise of one in each source's growth.
+
+    Growth g(x) + press = 0 gives -(∂g/∂log x)⁻¹. Without an equilibrium among the observed densities, the matrix is
+    taken at the mean densities, and `at` says so. `links` is the fit's table of interactions.
+    """
+    series, (search, usual) = fit.series, usual_state(fit)
+    steady = observed_equilibrium(fit)
+    point = steady.point if steady else search.points(usual[None])[0]
+    estimate = _response(series, fit.growth.central, point)
+    if estimate is None:
+        raise InputError(
+            f"Net effects are undefined: in this model, nothing fixes a level for each of {listing(series.targets)}. "
+            "Allow the species to limit themselves."
+        )
+    draws = [estimate]
+    for member in single_members(fit.spread, MEMBERS):
+        own = settle(search, member, steady.state) if steady else None
+        near = own and steady and search.distances(own.state[None], steady.state[None]).item() < NEAR
+        if (response := _response(series, member, own.point if own and near else point)) is not None:
+            draws.append(response)
+    lower, upper = np.quantile(draws, INTERVAL, axis=0)
+    direct = links[links["source"].isin(series.targets)].reset_index(drop=True)
+    table = direct[["target", "source"]].assign(
+        mean=estimate.ravel(),
+        lower=np.minimum(lower, estimate).ravel(),
+        upper=np.maximum(upper, estimate).ravel(),
+        direct=direct["mean_effect"],
+        direct_supported=direct["supported"],
+    )
+    sure = (table["lower"] > 0) | (table["upper"] < 0)
+    opposed = (table["mean"] * table["direct"] < 0) & (table["source"] != table["target"])
+    kind = "mean densities" if steady is None else "stable equilibrium" if steady.stable else "unstable equilibrium"
+    return table.assign(sure=sure, reversed=sure & opposed & direct["supported"], at=kind)
+
+
+def _response(series: Series, growth: Growth, point: Array) -> Array | None:
+    """(target, source), or None if the community matrix has no inverse."""
+    size = len(series.targets)
+    matrix = growth.effects(point[None]).mean(axis=0)[0, :, :size] * series.per_log(point[:size])
+    if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix) < size:
+        return None
+    inverse = -np.linalg.inv(matrix)
+    # An effect that the web's structure makes zero must not take a sign from rounding.
+    return np.where(np.abs(inverse) < 1e-10 * np.abs(inverse).max(axis=1, keepdims=True), 0.0, inverse)

@@ -1,0 +1,64 @@
+"""What could have been detected? Simulate new studies from the fit, and fit each again."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bngm_core.checks.refits import Links, checkable, link_table, refit_each, settled, whole_number
+from bngm_core.checks.studies import Plan, simulated_studies, visits
+from bngm_core.errors import InputError
+from bngm_core.model.fit import Fit
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.work import Progress
+
+REPEATS = 20  # a share is then known to within about 0.11
+LEAST_REPEATS, MOST_REPEATS = 5, 200
+LEAST_SAMPLES, MOST_SAMPLES, MOST_SIZES = 10, 5000, 8
+FOUR_IN_FIVE = float(special.ndtri(0.8))
+LEAST_BAR = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
+
+
+def can_simulate(fit: Fit) -> bool:
+    return fit.noise is not None
+
+
+def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: Progress) -> pd.DataFrame:
+    """For each size of study: the share of simulations that support each link with its fitted sign.
+
+    `detectable` is the effect that lies far enough beyond the bar of support to clear it four times in five, given
+    the refits' standard errors.
+    """
+    if not can_simulate(fit):
+        raise InputError("This method estimates no noise, so new data cannot be simulated. Use the refined method.")
+    if plan == "denser" and fit.growth.step:
+        raise InputError("This fit steps from sample to sample, and knows nothing in between. Choose another plan.")
+    asked = np.atleast_1d(np.array(samples, object)).tolist()
+    if not 1 <= len(asked) <= MOST_SIZES:
+        raise InputError(f"samples holds {len(asked)} sizes of study. Give 1 to {MOST_SIZES}.")
+    sizes = sorted({whole_number(each, "A number of samples", LEAST_SAMPLES, MOST_SAMPLES) for each in asked})
+    repeats = whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
+    real, edges, parts = Links.of(fit), np.append(0, np.cumsum(sizes)) / sum(sizes), []
+    tested = checkable(fit.series, real)
+    for k, size in enumerate(sizes):
+        studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
+        makers = [partial(studies.__getitem__, number) for number in range(len(studies))]
+        refits = settled(refit_each(fit, makers, progress.part(edges[k], edges[k + 1])), "simulated studies")
+        found = np.mean([each.supported & (each.effect * real.effect > 0) for each in refits], axis=0)
+        # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
+        error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
+        detectable = (_bar(refits, tested) + FOUR_IN_FIVE) * error
+        count = len(studies[0].time)
+        parts.append(link_table(fit.series, tested, samples=count, power=found, detectable=detectable, plan=plan))
+    return pd.concat(parts).drop_duplicates(["target", "source", "samples"], ignore_index=True)
+
+
+def _bar(refits: list[Links], tested: Array) -> float:
+    """The strength above which as many links lie as were supported: what the method's rule asks for in effect."""
+    strengths = np.array([each.strength[tested] for each in refits])
+    share = np.mean([each.supported[tested] for each in refits]) if strengths.size else 1.0
+    if share == 1:
+        return LEAST_BAR
+    return max(float(np.quantile(strengths, 1 - share, method="lower")), LEAST_BAR)

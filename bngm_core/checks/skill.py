@@ -1,0 +1,87 @@
+"""Forecast skill: refit on the past alone, forecast, and compare with what was then observed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.scenario import Scenario
+from bngm_core.analysis.simulation import last_sample, run_members
+from bngm_core.checks.like_data import without_samples
+from bngm_core.checks.lstm import train_lstm
+from bngm_core.errors import InputError, listing
+from bngm_core.model.drivers import driver_values
+from bngm_core.model.fit import Fit, Path
+from bngm_core.numerics.arrays import INTERVAL, Array, spread
+from bngm_core.numerics.work import Progress
+from bngm_core.series.series import Series
+
+LEAST_PAST = 0.6
+ALWAYS = ("model", "no_change", "mean")
+RIVALS = {"lstm": train_lstm}
+
+
+def _with_known_drivers(past: Fit, series: Series, keep: Array) -> Fit:
+    """The fit to the past, on the whole series' rows: later targets are hidden, later drivers are not."""
+    mean = past.path.mean[np.maximum(np.cumsum(keep) - 1, 0)]
+    return replace(past, series=without_samples(series, ~keep), path=Path(mean, mean, mean, mean))
+
+
+def skill(
+    fit: Fit, refit: Callable[[Series, Progress], Fit], origins: int, horizon: int, progress: Progress,
+    rivals: Sequence[str] = (),
+) -> pd.DataFrame:  # fmt: skip
+    """Root mean square errors by horizon, in sds of each target's log density, and the 90% band's coverage."""
+    series, size = fit.series, len(fit.series.targets)
+    rivals = list(dict.fromkeys([rivals] if isinstance(rivals, str) else rivals))
+    if unknown := [name for name in rivals if name not in RIVALS]:
+        raise InputError(f"There is no rival named {listing(unknown)}. Choose among {listing(RIVALS)}.", "rivals")
+    samples = [rows.start + np.flatnonzero(series.sampled[rows]) for rows in series.runs]
+    longest = max(map(len, samples))
+    if origins < 1 or horizon < 1:
+        raise InputError("Forecast skill needs at least one origin and one step. Give whole numbers from 1 up.")
+    if longest < 10:
+        raise InputError(f"{longest} samples in a run are too few to hold any out. Forecast skill needs ten.")
+    horizon = min(horizon, longest - int(LEAST_PAST * longest))
+    cuts = np.unique(np.linspace(longest - horizon, int(LEAST_PAST * longest), origins).round()) / longest
+    unit, rows = spread(series.logged[:, :size]), []
+    for k, cut in enumerate(cuts):
+        ends = [max(round(cut * len(each)), min(2, len(each))) for each in samples]
+        keep = np.zeros(len(series.time), bool)
+        for run, (each, end) in enumerate(zip(samples, ends, strict=True)):
+            keep[series.runs[run].start : each[end - 1] + 1 if end else series.runs[run].stop] = True
+        past = series.rows(keep)
+        if (np.add.reduceat(np.isfinite(past.values), [each.start for each in past.runs]) == 0).any():
+            continue  # some variable had not been observed yet
+        part, share = progress.part(k / len(cuts), (k + 1) / len(cuts)), 1 / (1 + len(rivals))
+        fitted = refit(past, part.part(0, share))
+        if fitted.method != fit.method:
+            continue
+        fitted = _with_known_drivers(fitted, series, keep)
+        others = [RIVALS[name](past, fit.seed, part.part(share, 1, "Training the rival")) for name in rivals]
+        for run, (each, end) in enumerate(zip(samples, ends, strict=True)):
+            if len(ahead := each[end : end + horizon]):
+                states = run_members(fitted, run, series.time[ahead], Scenario(noise=True), None).states
+                lower, middle, upper = np.quantile(
+                    np.nan_to_num(states, neginf=-1e3), [INTERVAL[0], 0.5, INTERVAL[1]], axis=0
+                )
+                before = pd.DataFrame(
+                    series.logged[series.runs[run].start : last_sample(fitted.series, run) + 1, :size]
+                )
+                guesses = [middle, before.ffill().to_numpy()[-1], before.mean().to_numpy()]
+                guesses += [one.run(run, series.time[ahead], [partial(driver_values, series, run)]) for one in others]
+                actual = series.logged[ahead, :size]
+                errors = np.array([((actual - guess) / unit) ** 2 for guess in guesses])
+                rows += [
+                    (step + 1, *errors[:, step, i], lower[step, i] <= actual[step, i] <= upper[step, i], k)
+                    for step, i in np.argwhere(np.isfinite(actual))
+                ]
+    if not rows:
+        raise InputError("The method could not be refitted on any shorter part of the series. Use a longer series.")
+    grouped = pd.DataFrame(rows, columns=["horizon", *ALWAYS, *rivals, "covered", "origin"]).groupby("horizon")
+    table = np.sqrt(grouped[[*ALWAYS, *rivals]].mean()).add_suffix("_error")
+    return table.assign(
+        covered=grouped["covered"].mean(), points=grouped.size(), origins=grouped["origin"].nunique()
+    ).reset_index()

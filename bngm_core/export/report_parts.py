@@ -1,0 +1,97 @@
+"""The report's sections on the checks, the whole web and forecast skill, as parts that are not yet HTML."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from bngm_core.checks.planning import outlook
+from bngm_core.checks.verdicts import PAIR
+from bngm_core.errors import InputError
+from bngm_core.methods.registry import METHODS
+from bngm_core.plots.checks import chance_figure, cross_map_figure, power_figure
+from bngm_core.plots.forecasts import skill_figure
+from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
+from bngm_core.result import Result
+from bngm_core.sentences import checks, dynamics, forecasts
+
+MOST_PAIRS, MOST_SPECIES = 6, 9  # that get a figure of cross mapping, and a panel of equilibria
+
+
+@dataclass(frozen=True)
+class Heading:
+    title: str
+    level: int = 3
+
+
+Part: TypeAlias = Heading | str | list[str] | pd.DataFrame | tuple[go.Figure, str]
+
+
+def check_parts(result: Result) -> Iterator[Part]:
+    """Only the checks that have been run."""
+    done, series, details = set(result.detail_names), result.series, result.details
+    if done & {"verdicts", "chance", "robustness", "power", "second_opinions"}:
+        yield Heading("Checks", 2)
+    if "verdicts" in done:
+        yield [*checks.check_findings(result), *checks.unchecked(result), *checks.next_steps(result)]
+        yield checks.reasons(result)[["source", "target", "verdict", "reason"]]
+    if "chance" in done:
+        figure = chance_figure(details("chance_links"), int(details("chance")["supported"].sum()))
+        yield from (Heading("Chance"), checks.CHANCE, (figure, "Links supported in the surrogates."), details("chance"))
+    if "robustness" in done:
+        yield from (Heading("Robustness"), checks.ROBUSTNESS, details("robustness"))
+    if "imposed_signs" in done:
+        yield from (Heading("Imposed signs"), checks.IMPOSED_SIGNS, details("imposed_signs"))
+    if "power" in done:
+        power = details("power")
+        figure = power_figure(outlook(series, power, power), series.time_unit)
+        yield from (Heading("Power"), checks.POWER, (figure, "What other studies would show."), power)
+    if "second_opinions" in done:
+        yield from (Heading("Second opinions"), checks.GRANGER, checks.CROSS_MAP, checks.DISAGREEMENT)
+        yield details("second_opinions")
+        found = result.interactions().query("supported").merge(details("ccm_convergence")[PAIR].drop_duplicates())
+        pairs = {frozenset(pair): pair for pair in found.nlargest(MOST_PAIRS, "contribution_share")[PAIR].to_numpy()}
+        for target, source in pairs.values():
+            figure = cross_map_figure(details("ccm_convergence"), details("ccm_lags"), target, source)
+            yield figure, f"Cross mapping between {source} and {target}."
+
+
+def web_parts(result: Result) -> Iterator[Part]:
+    series, done = result.series, set(result.detail_names)
+    yield from (Heading("The whole web", 2), Heading("Net effects"))
+    try:
+        net = result.net_effects()
+        yield dynamics.net_effect_findings(net)
+        yield net_figure(series, net), f"{dynamics.NET_EFFECTS} A star marks a clear sign."
+    except InputError as error:
+        yield str(error)
+    yield Heading("Keystones")
+    try:
+        keystones = result.keystones()
+        yield from (dynamics.keystone_findings(keystones), (keystone_figure(keystones), dynamics.KEYSTONES))
+    except InputError as error:
+        yield str(error)
+    yield from (
+        Heading("Equations"),
+        dynamics.equation_lines(series, result.equations()),
+        dynamics.about_equations(result),
+    )
+    if done & {"bifurcation", "tipping_points"}:
+        yield Heading("Tipping points")
+    tips = result.details("tipping_points") if "tipping_points" in done else pd.DataFrame(columns=["along", "value"])
+    if "tipping_points" in done:
+        yield dynamics.tipping_findings(tips)
+    if "bifurcation" in done:
+        table = result.details("bifurcation")
+        marked = tips[tips["along"] == table.columns[0]]
+        yield bifurcation_figure(series, table, marked, series.targets[:MOST_SPECIES]), dynamics.TIPPING_POINTS
+
+
+def skill_parts(result: Result) -> Iterator[Part]:
+    if "forecast_skill" in result.detail_names:
+        skill = result.details("forecast_skill")
+        yield from (Heading("Forecast skill", 2), " ".join(forecasts.skill_findings(skill)))
+        caption = "Errors of forecasts from refits to the past alone." + f" {forecasts.LSTM}" * ("lstm_error" in skill)
+        yield from ((skill_figure({METHODS[result.method].title: skill}), caption), skill)

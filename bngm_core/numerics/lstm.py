@@ -1,0 +1,121 @@
+"""An LSTM cell, a dense layer of rectifiers and a linear one, with the gradient by back-propagation through time.
+
+The network reads a row of inputs and guesses the first few entries of the next row. Where an input is NaN it reads its
+own last guess, so one pass serves for gaps, for training on its own output and for forecasts.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.compiled import kernel
+
+UNITS = 32
+GATES = 4  # input, forget, output and candidate
+
+
+def initial_weights(inputs: int, outputs: int, rng: np.random.Generator) -> Array:
+    weights = np.zeros(GATES * UNITS * (inputs + UNITS + 1) + (UNITS + outputs) * (UNITS + 1))
+    cell, dense, last = layers(weights, inputs, outputs)
+    for layer in (cell, dense, last):
+        layer[:-1] = rng.normal(0, np.sqrt(2 / sum(layer.shape)), layer[:-1].shape)
+    cell[-1, UNITS : 2 * UNITS] = 1.0  # the cell begins by remembering
+    return weights
+
+
+@kernel
+def layers(weights: Array, inputs: int, outputs: int) -> Any:
+    """Views of the three layers, each (input, output) with the biases in its last row."""
+    first = GATES * UNITS * (inputs + UNITS + 1)
+    second = first + UNITS * (UNITS + 1)
+    return (
+        weights[:first].reshape(inputs + UNITS + 1, GATES * UNITS),
+        weights[first:second].reshape(UNITS + 1, UNITS),
+        weights[second:].reshape(UNITS + 1, outputs),
+    )
+
+
+@kernel
+def _apply(layer: Array, values: Array, result: Array) -> None:
+    for j in range(len(result)):
+        result[j] = layer[-1, j]
+    for i in range(len(values)):
+        for j in range(len(result)):
+            result[j] += values[i] * layer[i, j]
+
+
+@kernel
+def _reverse(layer: Array, values: Array, by_result: Array, by_layer: Array, by_values: Array) -> None:
+    """Add to the derivatives by the layer's weights, and set those by its input."""
+    for j in range(len(by_result)):
+        by_layer[-1, j] += by_result[j]
+    for i in range(len(values)):
+        total = 0.0
+        for j in range(len(by_result)):
+            by_layer[i, j] += values[i] * by_result[j]
+            total += layer[i, j] * by_result[j]
+        by_values[i] = total
+
+
+@kernel
+def forward(weights: Array, inputs: Array, outputs: int) -> Any:
+    """The guesses (step, output), and what the reverse pass needs."""
+    steps, size = inputs.shape
+    cell, dense, last = layers(weights, size, outputs)
+    read, memory = np.zeros((steps + 1, size + UNITS)), np.zeros((steps + 1, UNITS))
+    gates, squashed = np.zeros((steps, GATES * UNITS)), np.zeros((steps, UNITS))
+    rectified, guesses = np.zeros((steps, UNITS)), np.zeros((steps, outputs))
+    for t in range(steps):
+        for k in range(size):
+            if not np.isnan(inputs[t, k]):
+                read[t, k] = inputs[t, k]
+            elif t > 0 and k < outputs:
+                read[t, k] = guesses[t - 1, k]
+        gate = gates[t]
+        _apply(cell, read[t], gate)
+        for k in range(3 * UNITS):
+            gate[k] = 1 / (1 + np.exp(-gate[k]))
+        for k in range(UNITS):
+            gate[3 * UNITS + k] = 2 / (1 + np.exp(-2 * gate[3 * UNITS + k])) - 1  # tanh, at a third of its cost
+            memory[t + 1, k] = gate[UNITS + k] * memory[t, k] + gate[k] * gate[3 * UNITS + k]
+            squashed[t, k] = 2 / (1 + np.exp(-2 * memory[t + 1, k])) - 1
+            read[t + 1, size + k] = gate[2 * UNITS + k] * squashed[t, k]
+        _apply(dense, read[t + 1, size:], rectified[t])
+        for k in range(UNITS):
+            rectified[t, k] = max(rectified[t, k], 0.0)
+        _apply(last, rectified[t], guesses[t])
+    return guesses, read, memory, gates, squashed, rectified
+
+
+@kernel
+def loss_and_gradient(weights: Array, inputs: Array, wanted: Array) -> Any:
+    """Half the sum of squared errors of the guesses, over the entries of `wanted`, (step, output), that are known."""
+    (steps, size), outputs = inputs.shape, wanted.shape[1]
+    guesses, read, memory, gates, squashed, rectified = forward(weights, inputs, outputs)
+    gradient, loss = np.zeros(len(weights)), 0.0
+    cell, dense, last = layers(weights, size, outputs)
+    by_cell, by_dense, by_last = layers(gradient, size, outputs)
+    by_guess, by_rectified, by_hidden = np.zeros(outputs), np.zeros(UNITS), np.zeros(UNITS)
+    by_gate, by_memory, by_read = np.zeros(GATES * UNITS), np.zeros(UNITS), np.zeros(size + UNITS)
+    for t in range(steps - 1, -1, -1):
+        for k in range(outputs):
+            error = 0.0 if np.isnan(wanted[t, k]) else guesses[t, k] - wanted[t, k]
+            loss += error**2 / 2
+            by_guess[k] = error + (by_read[k] if t + 1 < steps and np.isnan(inputs[t + 1, k]) else 0.0)
+        _reverse(last, rectified[t], by_guess, by_last, by_rectified)
+        for k in range(UNITS):
+            by_rectified[k] *= rectified[t, k] > 0
+        _reverse(dense, read[t + 1, size:], by_rectified, by_dense, by_hidden)
+        for k in range(UNITS):
+            enter, forget = gates[t, k], gates[t, UNITS + k]
+            leave, candidate = gates[t, 2 * UNITS + k], gates[t, 3 * UNITS + k]
+            by_output = by_hidden[k] + by_read[size + k]
+            by_memory[k] += by_output * leave * (1 - squashed[t, k] ** 2)
+            by_gate[k] = by_memory[k] * candidate * enter * (1 - enter)
+            by_gate[UNITS + k] = by_memory[k] * memory[t, k] * forget * (1 - forget)
+            by_gate[2 * UNITS + k] = by_output * squashed[t, k] * leave * (1 - leave)
+            by_gate[3 * UNITS + k] = by_memory[k] * enter * (1 - candidate**2)
+            by_memory[k] *= forget
+        _reverse(cell, read[t], by_gate, by_cell, by_read)
+    return loss, gradient

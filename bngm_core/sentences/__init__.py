@@ -1,0 +1,1 @@
+"""Words from results. Names are not escaped."""

@@ -1,0 +1,176 @@
+"""The checks in words: a reason for each verdict, what the data rule out, and what more data would bring."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.checks.planning import outlook, ruled_out
+from bngm_core.checks.verdicts import PAIR, Verdict
+from bngm_core.errors import counted, listing
+from bngm_core.result import Result
+from bngm_core.series.series import Series
+
+CHANCE = (
+    "The method is fitted again to surrogates. Each keeps every species' own values, trend, season and rhythm, and "
+    "breaks the ties between species. A link's p is the share of data sets, yours among them, in which it is as many "
+    "standard errors from zero. It is not corrected for the number of links, and a shared cause that nobody recorded "
+    "is not chance: it can pass."
+)
+POWER = (
+    "New studies are simulated from the fit, with its uncertainty and its noise, and each is fitted again. Power is "
+    "the share in which a link is supported with its fitted sign. The detectable effect is the smallest that would be "
+    "found four times in five. Both take the fitted model to be right, and power is too high for a link that was "
+    "found by luck."
+)
+ROBUSTNESS = (
+    "Each supported link is fitted again without the first fifth of the record, without the last fifth, without each "
+    "site, and without the samples that pull on it most. It holds while its 90% interval stays on its side of zero."
+)
+IMPOSED_SIGNS = (
+    "The method is fitted again with your signs set free and your zeros kept. A sign conflicts with the data if the "
+    "90% interval then lies on the other side of zero."
+)
+GRANGER = (
+    "A Granger test asks whether the source's past improves a forecast of the target, given the past of all the "
+    "others. It assumes effects that are linear in log densities, even steps and no observation error. Error in the "
+    "counts, or a missing cause, gives it false links."
+)
+CROSS_MAP = (
+    "Cross mapping asks whether the source can be read from the target's history, better than from surrogates with the "
+    "same season, and better as the record grows. It assumes nearly deterministic dynamics and a long record. It "
+    "gives no sign, counts indirect links, and is misled by a shared driver. Skill that peaks at a positive lag "
+    "suggests that the influence runs the other way."
+)
+DISAGREEMENT = (
+    "Agreement makes a link more believable, since the tests rest on other assumptions than the fit. Silence from "
+    "them is weak evidence against it: both miss many true links. A link that they alone find is a lead, and may be "
+    "indirect or due to a shared cause. So they change no verdict."
+)
+OMISSIONS = {
+    "start": "the first fifth of the record",
+    "end": "the last fifth of the record",
+    "site": "{}",
+    "samples": "the samples at {}",
+}
+
+
+def link_name(link: Any) -> str:
+    return f"{link.source} on {link.target}"
+
+
+def cost(result: Result) -> str:
+    """How long a whole check may take, from the time of the fit itself."""
+    fits = sum(step.fits for step in result._checks.steps())
+    minutes = fits * result._fit.seconds / 60
+    duration = "under a minute" if minutes < 1 else f"up to about {counted(round(minutes), 'minute')}"
+    return f"It refits the model many times, which takes {duration}. You can use the other pages meanwhile."
+
+
+def reasons(result: Result) -> pd.DataFrame:
+    """The table of verdicts, with a sentence or two for each link."""
+    table, omitted = result.details("verdicts"), {}
+    if "robustness" in result.detail_names:
+        for pair, rows in result.details("robustness").query("fitted and not holds").groupby(PAIR):
+            omitted[pair] = [OMISSIONS[row.without].format(row.which) for row in rows.itertuples()]
+    texts = [_reason(link, omitted.get((link.target, link.source), [])) for link in table.itertuples()]
+    table.insert(3, "reason", texts)
+    return table
+
+
+def _reason(link: Any, lost_without: list[str]) -> str:
+    verdict = Verdict(link.verdict)
+    finds = f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} the growth of {link.target}"
+    lost = f"It is lost without {listing(lost_without, 3, quote=False).replace(' and the', ', or without the')}."
+    texts = {
+        Verdict.CONFLICT: "With its sign set free, the data give the opposite one. Correct the table of signs.",
+        Verdict.HOLDS: f"{finds}. It beats chance (p = {link.p:.3g}), and survives each part of the data left out.",
+        Verdict.FRAGILE: f"{finds}. {lost}",
+        Verdict.CHANCE: f"{finds}, but surrogates give as strong a link (p = {link.p:.2g}).",
+        Verdict.UNCHECKED: f"{finds}, but not every check could be made.",
+        Verdict.ASSUMED: "You imposed this link, and the data alone do not establish it.",
+        Verdict.UNKNOWN: f"The effect lies between {link.lower:.2g} and {link.upper:.2g} (90% interval).",
+    }
+    both = {"Granger's test": link.granger_agrees, "cross mapping": link.ccm_agrees}
+    agreeing = [name for name, agrees in both.items() if agrees]
+    if agreeing:
+        names = " and ".join(agreeing)
+        opinion = f" {names[0].upper()}{names[1:]} {'see' if agreeing[1:] else 'sees'} a link{' too' * link.supported}."
+    else:
+        opinion = " Neither second opinion sees it." * link.supported
+    return texts[verdict] + opinion * (verdict != Verdict.CONFLICT)
+
+
+def check_findings(result: Result) -> list[str]:
+    """The count of each verdict, and what chance gives."""
+    table = result.details("verdicts")
+    if table.empty:
+        return ["There is no link between two variables to check."]
+    counts = table["verdict"].value_counts(sort=False)
+    lines = [f"Verdicts on {counted(len(table), 'link')}. " + " ".join(_tally(*each) for each in counts.items())]
+    if "chance_links" in result.detail_names:
+        by_chance, found = result.details("chance_links")["supported_links"], result.details("chance")["supported"]
+        lines.append(
+            f"Chance alone gives {by_chance.mean():.1f} supported links here on average, against your {found.sum()}. "
+            f"{(by_chance >= found.sum()).sum()} of {len(by_chance)} surrogates gave as many."
+        )
+    return lines
+
+
+def _tally(verdict: str, count: int) -> str:
+    return f"{verdict.capitalize()}: {count}."
+
+
+def unchecked(result: Result) -> list[str]:
+    rows = result.details("unchecked").itertuples() if "unchecked" in result.detail_names else ()
+    return [f"The check of {row.check.replace('_', ' ')} is not complete. {row.reason}" for row in rows]
+
+
+def study_name(series: Series, plan: str, samples: int) -> str:
+    factor = samples / series.sampled.sum()
+    if factor == 1:
+        return f"the study as it was ({samples} samples)"
+    span = max(np.ptp(series.time[rows]) for rows in series.runs) + series.step
+    names = {
+        "longer": f"a record of {span * factor:.0f} {series.time_unit}s",
+        "denser": f"sampling {factor:.2g} times as often",
+        "sites": f"{counted(round(len(series.runs) * factor), 'site')} for as long as now",
+    }
+    return f"{names[plan]} ({samples} samples)"
+
+
+def next_steps(result: Result) -> list[str]:
+    """For the links with too little evidence: how large they can still be, and which study would show them."""
+    series, verdicts = result.series, result.details("verdicts")
+    if not (open_links := verdicts[verdicts["verdict"] == Verdict.UNKNOWN]).size:
+        return []
+    bounds, per = ruled_out(series, open_links), f"per {series.time_unit}"
+    lines = [
+        f"What the data rule out, for the {counted(len(open_links), 'link')} with too little evidence: a usual swing "
+        f"of the source (one sd) changes the target's growth by no more than {bounds.max():.2g} {per}"
+        + f", and for half of them by no more than {np.median(bounds):.2g}" * (len(bounds) > 2)
+        + ". Smaller effects may well be there."
+    ]
+    if "power" not in result.detail_names:
+        return lines
+    studies = outlook(series, result.details("power"), open_links)
+    now, others = studies[studies["factor"] == 1], studies[studies["factor"] > 1]
+    if len(now):
+        lines.append(
+            f"With your {now['samples'].iloc[0]} samples, a typical link had to reach {now['detectable'].iloc[0]:.2g} "
+            f"{per} for such a swing, to be found four times in five."
+        )
+    if len(others):
+        ranked = others.sort_values(["samples", "detectable"]).itertuples()
+        offers = [f"{row.detectable:.2g} with {study_name(series, row.plan, row.samples)}" for row in ranked]
+        lines.append(f"That bar would be {listing(offers, 6, quote=False)}.")
+        best = others.sort_values("detectable").iloc[0]
+        lead = (
+            f" The link likeliest to show then is that of {best['source']} on {best['target']}, in "
+            f"{best['power']:.0%} of simulations."
+        )
+        lines.append(
+            f"Next step: of these, {study_name(series, best['plan'], best['samples'])} would show the most."
+            + lead * bool(best["power"] >= 0.25)
+        )
+    return lines

@@ -1,0 +1,100 @@
+"""The sections of the Check page."""
+
+from functools import partial
+
+import streamlit as st
+
+from bngm_core.checks.planning import outlook
+from bngm_core.checks.power import LEAST_SAMPLES, MOST_SAMPLES
+from bngm_core.checks.verdicts import Verdict
+from bngm_core.errors import counted
+from bngm_core.plots.checks import PLAN_NAMES, chance_figure, cross_map_figure, power_figure
+from bngm_core.result import Result
+from bngm_core.sentences import checks as words
+from pages.parts.results import is_busy
+from pages.parts.session import workspace
+from pages.parts.widgets import bullets, chart, csv_button, plain, table, viewed
+
+BADGES = {
+    Verdict.CONFLICT: "red",
+    Verdict.HOLDS: "green",
+    Verdict.FRAGILE: "orange",
+    Verdict.CHANCE: "orange",
+    Verdict.UNCHECKED: "gray",
+}
+MOST_LISTED = 30
+
+
+def _details(result: Result, name: str) -> None:
+    table(result.details(name))
+    csv_button(name, partial(result.details, name))
+
+
+def show_verdicts(result: Result) -> None:
+    links = words.reasons(result)
+    listed = links[links["verdict"].isin(list(BADGES))].head(MOST_LISTED)
+    if len(listed):
+        st.markdown(
+            "\n\n".join(
+                f":{BADGES[Verdict(link.verdict)]}-badge[{link.verdict}] **{plain(words.link_name(link))}.** "
+                + plain(link.reason)
+                for link in listed.itertuples()
+            )
+        )
+    with st.expander(f"The verdict on each of {counted(len(links), 'link')}"):
+        table(links)
+        csv_button("verdicts", lambda: links)
+
+
+def show_next_steps(result: Result) -> None:
+    if not (lines := words.next_steps(result)):
+        return
+    st.subheader("What next", anchor=False)
+    bullets(lines)
+    if not result.details("verdicts")["supported"].any() and not result.options.get("signs"):
+        st.page_link(
+            "pages/views/lotka_volterra.py", icon=":material/lan:",
+            label="Without new data: enter who eats whom, and estimate only the strengths of those links",
+        )  # fmt: skip
+
+
+def show_chance(result: Result) -> None:
+    st.caption(words.CHANCE)
+    chart(chance_figure(result.details("chance_links"), int(result.details("chance")["supported"].sum())), "chance")
+    _details(result, "chance")
+
+
+def show_robustness(result: Result) -> None:
+    st.caption(words.ROBUSTNESS)
+    _details(result, "robustness")
+
+
+def show_signs(result: Result) -> None:
+    st.caption(words.IMPOSED_SIGNS)
+    _details(result, "imposed_signs")
+
+
+def show_power(result: Result) -> None:
+    series, power = result.series, result.details("power")
+    st.caption(words.POWER)
+    chart(power_figure(outlook(series, power, power), series.time_unit), "power")
+    first, second, third = st.columns(3, vertical_alignment="bottom")
+    plans = list(power["plan"].unique())
+    plan = viewed(first.selectbox, "Try a study with", "plan", plans[0], options=plans, format_func=PLAN_NAMES.get)
+    usual = min(max(4 * int(series.sampled.sum()), LEAST_SAMPLES), MOST_SAMPLES)
+    samples = viewed(
+        second.number_input, "Samples in all", "planned", usual, min_value=LEAST_SAMPLES, max_value=MOST_SAMPLES
+    )
+    simulate = partial(workspace().plan_study, result, samples, plan)
+    third.button("Simulate it", on_click=simulate, disabled=is_busy(), width="stretch")
+    _details(result, "power")
+
+
+def show_opinions(result: Result) -> None:
+    st.caption("\n\n".join([words.GRANGER, words.CROSS_MAP, words.DISAGREEMENT]))
+    convergence = result.details("ccm_convergence")
+    pairs = {words.link_name(link): (link.target, link.source) for link in convergence.itertuples()}
+    if pairs:
+        chosen = viewed(st.selectbox, "Cross mapping of", "cross map", next(iter(pairs)), options=list(pairs))
+        chart(cross_map_figure(convergence, result.details("ccm_lags"), *pairs[chosen]), "cross mapping")
+    _details(result, "second_opinions")

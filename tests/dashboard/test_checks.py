@@ -1,0 +1,62 @@
+import pandas as pd
+import pytest
+
+from pages.parts.keeping import saved
+from tests.checks.test_refits import ricker
+from tests.dashboard.driving import change, click, go, messages, settle, space, start, upload
+from tests.known import HOSTILE
+
+
+def fitted(table):
+    """By the S-map, whose refits are quick."""
+    app = upload(start(), "pair.csv", table.to_csv(index=False))
+    space(app).options["smap"] = {"locality": 0.1}
+    space(app).analyse("smap")
+    return settle(app)
+
+
+def test_the_check_page_ends_in_verdicts_and_a_next_step_and_is_saved():
+    app = click(go(fitted(ricker(24, 1.5, 1, HOSTILE)), "check"), "Check the links")
+    said = messages(app)
+    assert f":green-badge[holds] **{HOSTILE[0]} on {HOSTILE[1]}.**" in said and "Next step: " in said
+    click(change(change(app, "plan", "sites"), "planned", 24), "Simulate it")
+    result = space(app).results["smap"]
+    assert len(result.details("power").query("plan == 'sites' and samples == 24")) == 2
+    opened = go(upload(start(), "a.bngm", saved(space(app), result)), "check")
+    pd.testing.assert_frame_equal(opened.dataframe[0].value, app.dataframe[0].value)
+    assert "verdicts.csv" in [button.label for button in go(opened, "downloads").get("download_button")]
+
+
+@pytest.fixture(scope="module")
+def table():
+    return ricker(30, 1.0, 1)
+
+
+def tab(app, title):
+    app.session_state["dynamics tab"] = title
+    return settle(app.run())
+
+
+def test_the_whole_web_is_shown_and_its_equations_open_in_own_model(table):
+    app = go(fitted(table), "dynamics")
+    assert "Favouring" not in messages(app) and "net effects between species" in messages(tab(app, "Net effects"))
+    assert "Removing x moves the others most" in messages(tab(app, "Keystones"))
+    assert "As effort on x rises past" in messages(tab(app, "Tipping points"))
+    space(app).store("mechanistic", "model")["model"] = mine = '[growth]\nx = "1 - x"\ny = "1 - y"\n'
+    assert "growth of y = " in tab(app, "Equations").code[0].value
+    app.session_state["dynamics tab"] = "Equations"
+    click(app, "Open in Own model")
+    assert "effect2_1 * x" in app.get_by_key("model").value and not app.error
+    assert list(space(app).options["models"].values()) == [mine]
+
+
+def test_the_lstm_forecasts_beside_the_model_but_takes_no_scenario(table):
+    def lines():
+        return app.get("plotly_chart")[0].proto.spec
+
+    app = click(go(fitted(table), "forecast"), "Add an LSTM's forecast")
+    assert '"LSTM"' in lines() and "gives no links" in " ".join(each.value for each in app.caption)
+    change(app, "scenario", "Remove a species")
+    assert '"LSTM"' not in lines()
+    click(change(app, "origins", 1), "Test forecast skill")
+    assert "The LSTM predicts better than the model at" in messages(app) and "lstm_error" in app.dataframe[0].value
