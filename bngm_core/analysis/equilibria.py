@@ -130,6 +130,12 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
     return table.iloc[order].reset_index(drop=True).astype({own[0]: bool, own[-1]: bool})
 
 
+def _exponents(jacobians: Array, step: float) -> Array:
+    """The rates at which small disturbances grow. In a map, they are the logs of its multipliers, in one step."""
+    values = np.linalg.eigvals(np.nan_to_num(jacobians)).astype(complex)
+    return np.log(1 + step * values + 1e-300) / step if step else values
+
+
 def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
     """Whether an equilibrium is stable, its kind, the same in words, its eigenvalues and its period."""
     size, count = len(series.targets), len(series.species)
@@ -137,7 +143,7 @@ def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
     absent = (point[:size] == 0) & (np.arange(size) < count)
     jacobian = (effects * series.per_log(point[:size])[:, None])[np.ix_(~absent, ~absent)]
     # An absent species adds its own growth rate as an eigenvalue: it can invade, or it cannot.
-    values = np.append(np.linalg.eigvals(np.nan_to_num(jacobian)), rates[absent]).astype(complex)
+    values = np.append(_exponents(jacobian, growth.step), rates[absent])
     values = values[np.lexsort((-values.imag, -values.real))]
     leading, small = values[0], 1e-9 * np.nanmax(np.abs(values), initial=0)
     period = 2 * np.pi / abs(leading.imag) if abs(leading.imag) > small else np.nan
@@ -171,9 +177,9 @@ def stability(fit: Fit) -> pd.DataFrame:
             jacobians = np.where(
                 present[:, None] & present[:, :, None],
                 effects[..., :size] * by_state[rows, None],
-                -1e9 * np.eye(size) / series.step,
+                -np.eye(size) / (growth.step or 1e-9 * series.step),
             )
-            parts.append(np.linalg.eigvals(np.nan_to_num(jacobians)).real.max(axis=-1))
+            parts.append(_exponents(jacobians, growth.step).real.max(axis=-1))
         return np.hstack(parts)
 
     mean, (_, lower, upper) = (

@@ -26,6 +26,8 @@ def graph(series: Series, links: pd.DataFrame) -> "nx.DiGraph[str]":
 
 def findings(series: Series, links: pd.DataFrame, with_intervals: bool, most: int = 4) -> list[str]:
     """A few plain sentences. Names are not escaped."""
+    if "tested" in links and not links["tested"].any():
+        return ["The links are untested: only BNGM's first estimates could be had, so none is marked as supported."]
     own = links["source"] == links["target"]
     ruled_out = (links["lower"] == 0) & (links["upper"] == 0)
     between, found = links[~own & ~ruled_out], links[~own & links["supported"]]

@@ -61,6 +61,7 @@ def project(
             "upper": upper,
             "stopped": np.broadcast_to(paths.stopped.mean(axis=0)[order, None], shape),
             "outside": outside_range(series, densities).mean(axis=0)[order],
+            "median": middle,
         }
         keys = series.keys_at(labels, np.full(len(labels), run), size)
         parts.append(pd.DataFrame(keys | {name: values.flatten() for name, values in columns.items()}))
@@ -117,17 +118,24 @@ def run_members(fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapp
     member = np.arange(max(len(fit.growth), NOISY_RUNS if noise else len(courses))) % len(fit.growth)
     fitted = np.array([np.interp(origin, series.time[rows], column) for column in fit.path.mean[rows, :size].T])
     states = np.tile(series.to_log(series.by_name(start or {}, series.targets, "start", fitted)), (len(member), 1))
-    if fit.noise and (start is None or noise) and origin >= series.time[last_sample(series, run)] - slack:
-        free = np.isnan(series.by_name(start or {}, series.targets, "start"))
+    from_end = (start is None or noise) and origin >= series.time[last_sample(series, run)] - slack
+    free = np.isnan(series.by_name(start or {}, series.targets, "start"))
+    if fit.hidden and from_end:
+        ends = fit.hidden.ends[run, member]
+        states = np.hstack([states + free * ends[:, :size], ends[:, size:]])
+    elif fit.hidden:
+        states = np.hstack([states, np.tile(fit.hidden.states_at(run, origin), (len(member), 1))])
+    elif fit.noise and from_end:
         states += free * rng.multivariate_normal(
             np.zeros(size), fit.noise.last[run], len(member), check_valid="ignore", method="eigh"
         )
 
     leg = partial(_leg, fit, run, member, courses, rng, noise is not None)
     before = leg(states, np.concatenate([[origin], time[time < change], [change]]), Scenario())
-    disturbed = series.to_log(scenario.disturb(series, series.from_log(before.states[:, -1])))
+    disturbed = before.states[:, -1].copy()
+    disturbed[:, :size] = series.to_log(scenario.disturb(series, series.from_log(disturbed[:, :size])))
     after = leg(disturbed, np.append(change, time[time >= change]), scenario)
-    states = np.concatenate([before.states[:, 1:-1], after.states[:, 1:]], axis=1)
+    states = np.concatenate([before.states[:, 1:-1], after.states[:, 1:]], axis=1)[..., :size]
     if noise:
         states += noise.error[member, None] * rng.standard_normal(states.shape)
     return Runs(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
@@ -137,8 +145,8 @@ def _leg(
     fit: Fit, run: int, member: Array, courses: list[Course], rng: np.random.Generator, noisy: bool, starts: Array,
     time: Array, scenario: Scenario,
 ) -> Runs:  # fmt: skip
-    """From the first of `time` through the others, under one regime."""
-    series, growth, span = fit.series, fit.growth, time[-1] - time[0]
+    """From the first of `time` through the others, under one regime. The states include any hidden ones."""
+    series, growth, hidden, span = fit.series, fit.growth, fit.hidden, time[-1] - time[0]
     samples, removal = int(np.ceil(span / series.step)), scenario.removal(series)
     shift = series.by_name(scenario.shift, series.drivers, "shift", 0.0)
     if not span:
@@ -149,10 +157,17 @@ def _leg(
     knots = np.union1d(
         np.linspace(time[0], time[-1], 4 * samples + 1), np.clip(driver_knots(series, run), time[0], time[-1])
     )
-    forcing, offsets = end_to_end([(knots, lambda at, course=course: course(at) + shift) for course in courses])
-    system = system_for(
-        series, growth.program, np.inf if growth.step else TOLERANCE, STEPS_PER_SAMPLE * (samples + 10) + len(nodes)
-    )
+
+    def inputs(course: Course, at: Array) -> Array:
+        return np.hstack([course(at) + shift, hidden.known(run, at)]) if hidden else course(at) + shift
+
+    if growth.step:  # a map reads its inputs at its own steps, the last of which lies beyond the run
+        knots = np.union1d(knots, nodes)
+    forcing, offsets = end_to_end([(knots, partial(inputs, course)) for course in courses])
+    budget = STEPS_PER_SAMPLE * (samples + 10) + len(nodes)
+    system = system_for(series, (hidden or growth).program, np.inf if growth.step else TOLERANCE, budget)
+    system = system._replace(removal=np.pad(removal, ((0, 0), (0, starts.shape[1] - removal.shape[1]))))
+    members = hidden.parameters(growth.members, run) if hidden else growth.members
     seeds, course = rng.integers(2**32, size=len(member)), rng.permutation(len(member)) % len(courses)
 
     def batch(first: int) -> Runs:
@@ -160,13 +175,12 @@ def _leg(
         count = len(member[own])
         if fit.noise and widths.any():
             draws = np.random.default_rng(seeds[first]).standard_normal((count, len(nodes), starts.shape[1] + 1))
-            kicks = (
-                draws[..., 1:] * fit.noise.process[member[own], None]
-                + draws[..., :1] * fit.noise.shared[member[own], None]
-            )
+            sds = np.hstack([fit.noise.process, hidden.shocks]) if hidden else fit.noise.process
+            kicks = draws[..., 1:] * sds[member[own], None]
+            kicks[..., : len(series.targets)] += draws[..., :1] * fit.noise.shared[member[own], None]
             kicks = (kicks * np.sqrt(widths)[:, None]).reshape(count * len(nodes), -1)
         solution = solve(
-            system._replace(removal=removal), forcing, growth.members[member[own]], starts[own],
+            system, forcing, members[member[own]], starts[own],
             (offsets[course[own], None] + nodes).ravel(), np.arange(count + 1) * len(nodes), kicks,
         )  # fmt: skip
         states = np.minimum(solution.states.reshape(count, len(nodes), -1), system.ceiling)

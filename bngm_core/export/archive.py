@@ -1,6 +1,6 @@
 """Saved analyses: one zip of JSON and NumPy arrays, never pickle. docs/reference.md describes the format.
 
-Every key here is part of format 1. A later format must still read it, as tests/export/saved/ checks.
+Every key here is part of the format. A later one must still read each earlier one, as tests/export/saved/ checks.
 """
 
 import io
@@ -23,12 +23,13 @@ from bngm_core.methods.registry import make_options
 from bngm_core.model.fit import Fit, Noise
 from bngm_core.model.fit import Path as FittedPath
 from bngm_core.model.growth import Growth
+from bngm_core.model.hidden import Hidden
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.program import assemble
+from bngm_core.numerics.program import Program, assemble
 from bngm_core.reading.cells.source import file_name, read_bytes
 from bngm_core.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 INDEX = "analysis.json"
 MOST_PACKED, MOST_UNPACKED, MOST_INDEX = 500 << 20, 1000 << 20, 200 << 20
 
@@ -61,27 +62,32 @@ def unpack_table(packed: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({key: column(each) for key, each in packed.items()})
 
 
-def _describe(fit: Fit) -> dict[str, Any]:
-    growth, program = fit.growth, fit.growth.program
+def _describe_program(program: Program) -> dict[str, Array]:
+    return {name: getattr(program, name) for name in ("code", "constants", "operands", "outputs")}
 
+
+def _rebuild_hidden(saved: dict[str, Any], variables: int, weights: int) -> Hidden:
+    size = saved["levels"].shape[2]
+    inputs, parameters = variables + saved["shocks"].shape[1] + 1 + size, weights + saved["weights"].shape[1] + size
+    return Hidden(**saved | {"program": assemble(**saved["program"], inputs=inputs, parameters=parameters)})
+
+
+def _describe(fit: Fit) -> dict[str, Any]:
+    growth = fit.growth
     return {
         "method": fit.method,
         "options": fit.options,
         "seed": fit.seed,
         "seconds": fit.seconds,
         "series": describe_series(fit.series),
-        "program": {
-            "code": program.code,
-            "constants": program.constants,
-            "operands": program.operands,
-            "outputs": program.outputs,
-        },
+        "program": _describe_program(growth.program),
         "members": growth.members,
         "centre": growth.centre,
         "step": growth.step,
         "wide": fit.wide,
         "path": vars(fit.path),
         "noise": fit.noise and vars(fit.noise),
+        "hidden": fit.hidden and vars(fit.hidden) | {"program": _describe_program(fit.hidden.program)},
         "evidence": fit.evidence,
         "extras": fit.extras,
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},
@@ -108,6 +114,7 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
         saved["wide"],
         saved["noise"] and Noise(**saved["noise"]),
         saved["extras"],
+        saved.get("hidden") and _rebuild_hidden(saved["hidden"], len(series.variables), members.shape[1]),
         saved["start"] and _rebuild(saved["start"]),
         saved["method"],
         make_options(saved["method"], options).values(),
@@ -129,6 +136,12 @@ def _check_shapes(fit: Fit) -> None:
     if noise := fit.noise:
         expected += [(each, (len(fit.growth), size)) for each in (noise.process, noise.shared, noise.error)]
         expected.append((noise.last, (len(series.runs), size, size)))
+    if hidden := fit.hidden:
+        runs, members, nodes, states = len(series.runs), len(fit.growth), len(hidden.time), hidden.shocks.shape[1]
+        expected += [(hidden.levels, (runs, members, size)), (hidden.ends, (runs, members, size + states))]
+        expected += [(hidden.states, (nodes, states)), (hidden.conditions, (nodes, size)), (hidden.run, (nodes,))]
+        expected += [(each[:, 0:0], (members, 0)) for each in (hidden.weights, hidden.shocks)]
+        expected.append((hidden.program.outputs, (size + states,)))
     ordered = series.run[0] == 0 and set(np.diff(series.run).tolist()) <= {0, 1}
     if (
         not ordered

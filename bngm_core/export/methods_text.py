@@ -1,6 +1,7 @@
 """A methods paragraph, written from the settings that a fit really used."""
 
 from bngm_core.errors import counted, listing
+from bngm_core.methods.refined.causes import CAUSES
 from bngm_core.result import Result
 from bngm_core.solver_fit.ensembles import ensemble_kind
 from bngm_core.version import __version__
@@ -60,19 +61,45 @@ def _bngm(result: Result) -> str:
 
 
 def _refined(result: Result) -> str:
-    shared = (
-        result._fit.noise is not None and abs(result._fit.noise.shared).mean() > 0.01 * result._fit.noise.process.mean()
+    if "causes" not in result.detail_names:
+        return _first_refined(result)
+    codes, causes = {note.code for note in result.notes}, result.details("causes")["cause"].unique()
+    form = "discrete-time" if "generations" in codes else "continuous-time"
+    chosen = ", chosen by the marginal likelihood" * (result.options["dynamics"] == "automatic")
+    terms = "linear" if "simplified" in codes else "linear, saturating and pairwise"
+    scale = "log densities" if "logarithmic" in codes else "densities"
+    rivals = listing([CAUSES[name].method for name in causes], quote=False)
+    return (
+        f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
+        f"with process noise and observation error estimated for each species. Growth was a sum of {terms} terms in "
+        f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data. "
+        + f"The links competed with {rivals}. "
+        * bool(rivals)
+        + "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
+        "approximation. "
+        + "Models with and without unobserved states were averaged, weighted by the square root of their marginal "
+        "likelihoods. "
+        * bool({"partners", "weather"} & set(causes))
+        + "For intervals, no link was shrunk towards zero."
+        + _outliers(result)
     )
-    outliers = len(result._fit.tables.get("outliers", ()))
+
+
+def _first_refined(result: Result) -> str:
+    """For an analysis saved in format 1, which had no other causes."""
     return (
         "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was fitted to "
         "the raw observations in a continuous-time state-space model of log density, with process noise and "
-        f"observation error estimated for each species{' and one process noise shared by all' * bool(shared)}. "
-        "Growth was a sum of linear, saturating and pairwise terms under sparsity priors set by the evidence. The "
-        "likelihood came from an iterated Kalman filter, and intervals from a Laplace approximation in which no link "
-        "was shrunk. The fit was repeated from the lightly smoothed observations, and intervals span both fits."
-    ) + bool(outliers) * (
-        f" We treated {counted(outliers, 'outlying value')} as missing, found by leave-one-out residuals at a "
+        "observation error estimated for each species. Growth was a sum of linear, saturating and pairwise terms "
+        "under sparsity priors set by the evidence. The likelihood came from an iterated Kalman filter, and intervals "
+        "from a Laplace approximation in which no link was shrunk." + _outliers(result)
+    )
+
+
+def _outliers(result: Result) -> str:
+    count = len(result.details("outliers")) if "outliers" in result.detail_names else 0
+    return bool(count) * (
+        f" We treated {counted(count, 'outlying value')} as missing, found by leave-one-out residuals at a "
         "Bonferroni-corrected level of 5%."
     )
 
@@ -149,7 +176,9 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         f"An effect is the derivative of a target's per-capita growth (per {series.time_unit}) by a source, and "
         "a contribution is "
         "an effect times the source's rate of change (Hairston et al. 2005). Intervals are 90%.",
-        result.support_rule,
+        "The links are untested, since the state-space model could not be fitted."
+        if any(note.code == "untested" for note in result.notes)
+        else result.support_rule,
     ]
     text = " ".join(filter(None, sentences))
     return text, [reference for key, reference in REFERENCES.items() if key in text]

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bngm_core.methods.refined.growth_terms import CURVED_TERMS
 from bngm_core.methods.refined.method import MOST_LINKS
-from bngm_core.methods.refined.starts import CURVED_TERMS
 from bngm_core.series.series import Series
 from bngm_core.solver_fit.problem import MOST_UNKNOWNS
 

@@ -26,7 +26,7 @@ class Method:
     options: type[Options]
     fit: Callable[[Series, Any, int, Progress], Fit]
     support: str  # what `supported` means
-    refine: Callable[[Fit, Any, int, Progress], Fit] | None = None  # a second stage, for a `fit` that is BNGM
+    refine: Callable[[Series, Any, int, Progress, Fit | None], Fit] | None = None  # a second stage, after BNGM
 
 
 SOLVER_RULE = (
@@ -37,10 +37,10 @@ SOLVER_RULE = (
 METHODS = {
     "refined": Method(
         "Refined", RefinedOptions, fit_bngm,
-        "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
-        "the model is likelier with it than without, in each of two fits from different starts. In simulations, "
-        "this marks about one in twenty absent links. A cause that was not measured can still look like a "
-        "link.",
+        "A link counts as supported when it is at least twice as likely to be there as not, with the season and "
+        "hidden causes competing, and its 90% interval excludes zero. This marked 3 in 100 absent links in "
+        "simulated field data, and 2 to 7 in 100 between real records that cannot have met. It marks more, about "
+        "1 in 10, where slow weather that nobody recorded drives all species.",
         refine,
     ),
     "bngm": Method(

@@ -3,6 +3,7 @@
 import numbers
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -25,32 +26,50 @@ def run_method(
         raise InputError(f"A {type(series).__name__} cannot be fitted. Pass it through read_series first.")
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"The seed is {shown(seed)}. Give a whole number from 0 up.", "seed")
-    chosen, stages, started = make_options(method, options), METHODS[method], time.perf_counter()
-
-    def signed(fitted: Fit, name: str, used: Options) -> Fit:
-        return replace(
-            fitted, method=name, options=used.values(), seed=int(seed), seconds=time.perf_counter() - started
-        )
-
+    chosen, stages, started, seed = make_options(method, options), METHODS[method], time.perf_counter(), int(seed)
     series = chosen.with_inputs(series)
     with serial_blas():
         if stages.refine is None:
-            fitted = signed(stages.fit(series, chosen, int(seed), progress), method, chosen)
+            fitted = _signed(stages.fit(series, chosen, seed, progress), method, chosen, seed, started)
         else:
             plain = _first_stage_options(chosen, series)
-            start = signed(stages.fit(series, plain, int(seed), progress.part(0, 0.25)), "bngm", plain)
+            start = _signed(stages.fit(series, plain, seed, progress.part(0, 0.2)), "bngm", plain, seed, started)
             first(start)
             try:
-                second = stages.refine(start, chosen, int(seed), progress.part(0.25, 1))
-                fitted = replace(signed(second, method, chosen), start=start)
+                second = stages.refine(series, chosen, seed, progress.part(0.2, 1), None)
+                fitted = replace(_signed(second, method, chosen, seed, started), start=start)
             except NotRefined as cause:
-                text = (
-                    f"The refinement did not converge: {cause}. This is the BNGM result, whose links and intervals are "
-                    "far less trustworthy and which honours no imposed sign. Fewer variables may help."
-                )
-                fitted = replace(start, notes=(*start.notes, Note("warning", text)))
+                fitted = _untested(start, cause)
     progress.at(1.0)
     return fitted
+
+
+def refit(fit: Fit, series: Series, progress: Progress) -> Fit:
+    """The same method and options on like data, without what only the first fit needs."""
+    refine, chosen, started = (
+        METHODS[fit.method].refine,
+        make_options(fit.method, dict(fit.options)),
+        time.perf_counter(),
+    )
+    if refine:
+        with serial_blas(), suppress(NotRefined):
+            second = refine(chosen.with_inputs(series), chosen, fit.seed, progress, fit)
+            return _signed(second, fit.method, chosen, fit.seed, started)
+    return run_method(series, fit.method, fit.seed, dict(fit.options), progress)
+
+
+def _signed(fit: Fit, method: str, options: Options, seed: int, started: float) -> Fit:
+    return replace(fit, method=method, options=options.values(), seed=seed, seconds=time.perf_counter() - started)
+
+
+def _untested(start: Fit, cause: NotRefined) -> Fit:
+    text = (
+        f"The refinement did not converge: {cause}. This is the BNGM result. Its links are untested, so none is marked "
+        "as supported, and it honours no imposed sign. Fewer variables may help."
+    )
+    none = np.zeros((len(start.series.targets), len(start.series.variables)), bool)
+    notes = (*start.notes, Note("warning", text, "untested"))
+    return replace(start, evidence={"supported": none, "tested": none}, notes=notes)
 
 
 def _first_stage_options(chosen: Options, series: Series) -> Options:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bngm_core.errors import Note
 from bngm_core.model.growth import Growth
+from bngm_core.model.hidden import Hidden
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.series import Series
 
@@ -44,6 +45,7 @@ class Fit:
     wide: Array | None = None  # other members, from which the intervals of effects come, if `growth` is shrunk
     noise: Noise | None = None
     extras: Mapping[str, Array] = field(default_factory=dict)  # what the method needs to rework its own fit
+    hidden: Hidden | None = None
     # Filled in by `fit`.
     start: "Fit | None" = None  # the fit that was refined
     method: str = ""

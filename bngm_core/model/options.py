@@ -1,7 +1,7 @@
 """The base of every method's options. A field's metadata gives its help text and limits to the page and the CLI."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
@@ -9,15 +9,23 @@ import numpy as np
 
 from bngm_core.errors import InputError, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.checks import SEASON_ADVICE
 from bngm_core.series.series import Series
+
+AUTOMATIC = "automatic"
 
 
 def option(
-    default: Any, label: str, text: str, *, among: Sequence[str] = (), within: tuple[float, float] | None = None
-) -> Any:
-    """A field. Whole-number limits in `within` ask for a whole number."""
-    return field(default=default, metadata={"label": label, "help": text, "among": among, "within": within})
+    default: Any, label: str, text: str, *, among: Sequence[str] = (), within: tuple[float, float] | None = None,
+    several: Sequence[str] = (),
+) -> Any:  # fmt: skip
+    """A field. Whole-number limits in `within` ask for a whole number, and `several` for a list or the default."""
+    about = {"label": label, "help": text, "among": among, "within": within, "several": several}
+    return field(default=default, metadata=about)
+
+
+def without_season_warning(series: Series) -> Series:
+    """For a fit that allows for the season."""
+    return replace(series, notes=tuple(note for note in series.notes if note.code != "shared_season"))
 
 
 def _checked(spec: Field[Any], value: Any) -> Any:
@@ -27,6 +35,15 @@ def _checked(spec: Field[Any], value: Any) -> Any:
     if isinstance(spec.default, bool):
         wanted, fits = "True or False", isinstance(value, bool | np.bool_)
         value = bool(value) if fits else value
+    elif several := spec.metadata["several"]:
+        given = [value] if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [None]
+        wanted, fits = (
+            f"{shown(spec.default)}, or a list from {listing(several)}",
+            all(each in several for each in given),
+        )
+        if given == [spec.default]:
+            return spec.default
+        value = tuple(each for each in several if each in given) if fits else value
     elif among:
         wanted, fits = f"one of {listing(among)}", isinstance(value, str) and value in among
     elif within:
@@ -81,7 +98,7 @@ class Options:
             )
         if period < 3 * series.step:
             raise InputError("A seasonal input needs at least three samples to a cycle. Leave it off.", "season")
-        series = replace(series, notes=tuple(note for note in series.notes if not note.text.endswith(SEASON_ADVICE)))
+        series = without_season_warning(series)
         return series.with_derived("Season (sine)", "sine", period).with_derived("Season (cosine)", "cosine", period)
 
     def allowed(self, series: Series) -> Array:

@@ -20,12 +20,13 @@ def system_for(series: Series, program: Program, tolerance: float, budget: int) 
         np.nanmax(np.abs(series.values[:, :size]), axis=0) * EXPLODED,
     )
     scale = np.where(logged, 1.0, spread(series.values[:, :size]))
+    hidden = len(program.outputs) - size  # such states are standardised
     return System(
         program,
         len(series.species),
-        scale,
-        np.where(logged, np.log(largest), largest),
-        np.zeros((3, size)),
+        np.append(scale, np.ones(hidden)),
+        np.append(np.where(logged, np.log(largest), largest), np.full(hidden, EXPLODED)),
+        np.zeros((3, size + hidden)),
         float(tolerance),
         int(budget),
     )

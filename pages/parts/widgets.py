@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any
 
 import pandas as pd
@@ -55,6 +55,18 @@ def viewed(widget: Callable[..., Any], label: str, name: str, default: Any = Non
     return bound(widget, label, workspace().view, name, default, **settings)
 
 
+def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str) -> None:
+    """All are picked by default."""
+    offered, value = list(spec.metadata["several"]), store.get(spec.name, spec.default)
+    picked = {key: offered if value == spec.default else list(value)}
+
+    def write() -> None:
+        store[spec.name] = spec.default if len(picked[key]) == len(offered) else tuple(picked[key])
+
+    about = {"options": offered, "help": spec.metadata["help"], "placeholder": "None"}
+    bound(place.multiselect, spec.metadata["label"], picked, key, [], write, **about)
+
+
 def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
     """Widgets for a method's options, made from their fields."""
     specs = {spec.name: spec for spec in fields(METHODS[method].options)}
@@ -65,6 +77,9 @@ def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
         settings: dict[str, Any] = {"help": about["help"]}
         if isinstance(spec.default, bool):
             widget: Callable[..., Any] = place.checkbox
+        elif about["several"]:
+            _pick_several(place, workspace().store(method, spec.name), spec, f"{method} {spec.name}")
+            continue
         elif about["among"]:
             widget, settings["options"] = place.selectbox, about["among"]
         else:

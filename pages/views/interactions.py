@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from bngm_core.plots.causes import causes_figure
 from bngm_core.plots.fits import trajectory_figure
 from bngm_core.plots.interactions import heat_map, leading_sources, target_figure
 from pages.parts.findings import show_findings
@@ -38,6 +39,17 @@ st.caption(
 targets, replicate = pick_some("Targets", "targets shown", series.targets, 3), pick_replicate(series)
 for k, target in enumerate(targets):
     chart(target_figure(result, target, leading_sources(result, target), replicate, truth), f"effects {k + 1}")
+
+if "causes" in result.detail_names and len(causes := result.details("causes")):
+    st.subheader("Other causes", anchor=False)
+    st.caption(
+        "What else competed with the links. The lines show what each likely cause adds to growth, with its share of "
+        "the variance in growth."
+    )
+    if figure := causes_figure(result, targets, replicate):
+        chart(figure, "other causes")
+    with st.expander("How likely each cause is"):
+        table(causes)
 
 with st.expander("All links as a table"):
     table(links)

@@ -1,108 +1,112 @@
-"""The refined method: one refinement from BNGM's interpolation, confirmed by another from the observations.
+"""The refined method: a state-space model of the raw observations, in which other causes compete with the links."""
 
-With many species and few samples the likelihood has several peaks of like height, each with its own links.
-"""
-
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from bngm_core.analysis.effects import mean_effects
-from bngm_core.errors import Note, NotRefined, counted, listing, shown
+from bngm_core.errors import InputError, Note, NotRefined, shown
 from bngm_core.methods.bngm.options import BngmOptions
-from bngm_core.methods.refined.grid import Grid, make_grid
-from bngm_core.methods.refined.outliers import Screen
-from bngm_core.methods.refined.stages import refine_from
+from bngm_core.methods.refined.candidates import Contest, Form, Outcome, compete, form_of
+from bngm_core.methods.refined.causes import CAUSES
+from bngm_core.methods.refined.ensemble import draw_ensemble, fitted_noise, fitted_path, noise_table
+from bngm_core.methods.refined.found import causes_found
+from bngm_core.methods.refined.grid import has_generations, take_samples
+from bngm_core.methods.refined.outliers import reported
+from bngm_core.methods.refined.programs import growth_functions, whole_system
+from bngm_core.methods.refined.support import evidence
 from bngm_core.model.fit import Fit
-from bngm_core.model.options import option
+from bngm_core.model.options import AUTOMATIC, option, without_season_warning
 from bngm_core.model.signs import SignOptions
-from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.work import Progress
+from bngm_core.series.series import Series
 
 MOST_LINKS = 2000
-ONE_START = Note(
+GENERATIONS = Note(
+    "read",
+    "Growth was fitted from one generation to the next, and not as a continuous flow. Equilibria, stability and "
+    "forecasts follow those steps.",
+    "generations",
+)
+LOGARITHMIC = Note(
+    "read",
+    "Growth follows the logs of the densities better than the densities, so effects weaken as a source grows.",
+    "logarithmic",
+)
+SIMPLIFIED = Note(
     "warning",
-    "The refinement settled from only one of its two starts, so its links could not be confirmed. Fewer variables may "
-    "help.",
+    "The model with curved effects did not settle, so each effect was fitted as a straight line. The other causes and "
+    "the rule of support are as usual.",
+    "simplified",
 )
 
 
 @dataclass(frozen=True)
 class RefinedOptions(BngmOptions, SignOptions):
-    """BNGM's options shape the start alone. The refinement sets its own priors from the evidence."""
+    """BNGM's options shape only the first, quick result. The refinement sets its own priors from the evidence."""
 
     keep_outliers: bool = option(
         False, "Keep outliers", "Fit every value. Otherwise single values far from what the rest predict are set aside."
     )
+    allow: str | Sequence[str] = option(
+        AUTOMATIC, "Other causes", "The explanations that compete with the links. By default, all that the data could show.",
+        several=tuple(CAUSES),
+    )  # fmt: skip
+    dynamics: str = option(
+        AUTOMATIC, "Dynamics", "Whether growth is continuous, or steps from one sample to the next. By default, whichever fits better.",
+        among=(AUTOMATIC, "continuous", "generations"),
+    )  # fmt: skip
 
 
-def refine(start: Fit, options: RefinedOptions, seed: int, progress: Progress) -> Fit:
-    series, signs = start.series, options.sign_matrix(start.series)[:, :-1]
+def _forms(series: Series, dynamics: str) -> list[Form]:
+    even = has_generations(series)
+    if dynamics == "generations" and not even:
+        raise InputError(
+            "Generations need samples that are whole steps apart, and these are uneven. Leave the dynamics automatic, "
+            "or give the number of the generation as the time.", "dynamics",
+        )  # fmt: skip
+    maps = [False, True][: 1 + even] if dynamics == AUTOMATIC else [dynamics == "generations"]
+    return [Form(each, logarithmic) for each in maps for logarithmic in (False, True)]
+
+
+def refine(series: Series, options: RefinedOptions, seed: int, progress: Progress, like: Fit | None = None) -> Fit:
+    """With `like`, a fit to similar data, the form of growth is taken from it and not chosen anew."""
+    signs = options.sign_matrix(series)[:, :-1]
     if signs.size > MOST_LINKS:
         raise NotRefined(f"{signs.size:,} possible links are more than the {MOST_LINKS:,} that it can hold")
-    grid = make_grid(series, 4 if len(signs) < 6 else 2)
-    screen, paths = Screen(grid, not options.keep_outliers), [grid.from_rows(start.path.mean), _observed_path(grid)]
+    forms, whole = _forms(series, options.dynamics), take_samples(series)
+    if like and "form" in like.extras:
+        forms = [form for form in forms if form == tuple(like.extras["form"])] or forms
+    allowed = [name for name in CAUSES if options.allow == AUTOMATIC or name in options.allow]
+    outcome = compete(Contest(whole, signs, forms, allowed), not options.keep_outliers, progress.part(0, 0.95))
 
-    def attempt(task: tuple[Array, Progress]) -> Fit | NotRefined:
-        try:
-            return refine_from(task[0], screen, signs, seed, task[1])
-        except NotRefined as cause:
-            return cause
-
-    # Small fits spend their time in Python, where two threads only hinder each other.
-    if len(signs) < 6:
-        parts = [progress.part(0, 0.5, "Refining"), progress.part(0.5, 1, "Confirming from a second start")]
-        outcomes = list(map(attempt, zip(paths, parts, strict=True)))
-    else:
-        parts = [progress.part(0, 0.95, "Refining from two starts"), progress.silent()]
-        outcomes = progress.silent().map(attempt, list(zip(paths, parts, strict=True)))
-    if not (fits := [each for each in outcomes if isinstance(each, Fit)]):
-        raise NotRefined(str(outcomes[0]))
-    return confirmed(*fits) if fits[1:] else replace(fits[0], notes=(*fits[0].notes, ONE_START))
-
-
-def _observed_path(grid: Grid) -> Array:
-    """The observations joined by straight lines and lightly smoothed, which owes nothing to BNGM or the seed."""
-
-    def smoothed(logs: pd.Series) -> pd.Series:
-        joined = logs.interpolate(limit_direction="both")
-        return (2 * joined + joined.shift(1).fillna(joined) + joined.shift(-1).fillna(joined)) / 4
-
-    series = grid.series
-    return grid.from_rows(
-        series.from_log(pd.DataFrame(series.logged).groupby(series.run).transform(smoothed).to_numpy())
+    rng, path = np.random.default_rng([seed, 5]), fitted_path(outcome.candidates)
+    try:
+        ensemble = draw_ensemble(outcome.candidates, signs, path.mean, rng)
+        growth, wide = growth_functions(ensemble)
+        columns, warnings = evidence(ensemble.posteriors, growth.central)
+    except np.linalg.LinAlgError:
+        raise NotRefined("its uncertainty could not be computed") from None
+    hidden, passing = whole_system(ensemble, rng)
+    noise, (tables, found) = fitted_noise(ensemble, passing, hidden.ends), causes_found(ensemble, outcome.causes)
+    form = form_of(outcome.candidates[0].estimate)
+    notes = (
+        *[GENERATIONS] * form.generations,
+        *[LOGARITHMIC] * form.logarithmic,
+        *found,
+        *_shortfalls(outcome, options),
+        *warnings,
     )
+    tables = {"noise": noise_table(ensemble, noise), **tables}
+    series = without_season_warning(series) if "season" in outcome.causes else series
+    fit = Fit(series, growth, path, columns, tables, notes, wide, noise, {"form": np.array(form)}, hidden=hidden)
+    return reported(fit, ensemble.model.samples, whole)
 
 
-def _signs(fit: Fit) -> Array:
-    return np.sign(mean_effects(fit.series, fit.growth.central, fit.path.mean)[0])
-
-
-def confirmed(first: Fit, second: Fit) -> Fit:
-    """The first fit's estimates, with only as much certainty as both fits have."""
-    one, other = first.evidence, second.evidence
-    same_sign = _signs(first) == _signs(second)
-    supported = one["supported"] & other["supported"] & same_sign
-    theirs = np.where(same_sign, other["sign_probability"], 1 - other["sign_probability"])
-    evidence = {
-        **one,
-        "lower": np.minimum(one["lower"], other["lower"]),
-        "upper": np.maximum(one["upper"], other["upper"]),
-        "supported": supported,
-        "sign_probability": np.minimum(one["sign_probability"], theirs),
-        "varies": one["varies"] & other["varies"],
-    }
-    between = ~np.eye(*supported.shape, dtype=np.bool_)
-    contested, names = (
-        np.argwhere((one["supported"] | other["supported"]) & ~supported & between),
-        first.series.variables,
-    )
-    if not len(contested):
-        return replace(first, evidence=evidence)
-    links = listing([f"{shown(names[j])} on {shown(names[i])}" for i, j in contested], 5, quote=False)
-    text = f"The refinement's two starts disagree on {counted(len(contested), 'effect')}, left unsupported: {links}."
-    # A link at the threshold may fall either way. Many that do are a sign of rival explanations.
-    if rivals := len(contested) > max(2, (supported & between).sum() / 4):
-        text += " Different networks explain these data about equally well. Fewer variables may help."
-    return replace(first, evidence=evidence, notes=(*first.notes, Note("warning" if rivals else "read", text)))
+def _shortfalls(outcome: Outcome, options: RefinedOptions) -> list[Note]:
+    notes = [SIMPLIFIED] * outcome.simplified
+    for name in () if options.allow == AUTOMATIC else options.allow:
+        if name not in outcome.causes:
+            text = f"The cause {shown(name)} was not fitted. It needs {CAUSES[name].needs}."
+            notes.append(Note("warning", text, "cause_not_fitted", {"cause": name}))
+    return notes

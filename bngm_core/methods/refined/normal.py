@@ -1,41 +1,87 @@
 """Normal distributions in the form in which they multiply easily, and their truncation to known signs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special
+from scipy import sparse, special
+from scipy.linalg import lapack
 
 from bngm_core.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """exp(-θᵀ precision θ / 2 + pullᵀ θ), so that priors and likelihoods combine by adding."""
+    """exp(-θᵀ precision θ / 2 + pullᵀ θ), so that priors and likelihoods combine by adding.
 
-    precision: Array
+    The precision is block diagonal, and only its blocks are kept.
+    """
+
+    blocks: list[Array]
     pull: Array
 
     def __add__(self, other: "Normal") -> "Normal":
-        return Normal(self.precision + other.precision, self.pull + other.pull)
+        return Normal([a + b for a, b in zip(self.blocks, other.blocks, strict=True)], self.pull + other.pull)
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        ends = np.cumsum([len(block) for block in self.blocks]).tolist()
+        return [slice(end - len(block), end) for end, block in zip(ends, self.blocks, strict=True)]
+
+    def with_diagonal(self, precision: Array) -> "Normal":
+        blocks = [block + np.diag(precision[own]) for block, own in zip(self.blocks, self.slices, strict=True)]
+        return Normal(blocks, self.pull)
+
+    def times(self, vector: Array) -> Array:
+        return np.concatenate([block @ vector[own] for block, own in zip(self.blocks, self.slices, strict=True)])
 
     def loss(self, parameters: Array) -> float:
-        return float(parameters @ (self.precision @ parameters / 2 - self.pull))
+        return float(parameters @ (self.times(parameters) / 2 - self.pull))
 
-    def moments(self) -> tuple[Array, Array]:
-        root = linalg.cholesky(self.precision, lower=True)
-        # LAPACK's own dpotri rounds differently from one thread to another.
-        inverse = linalg.lapack.dtrtri(root, lower=True)[0]
-        return linalg.cho_solve((root, True), self.pull), inverse.T @ inverse
+    @cached_property
+    def roots(self) -> list[Array]:
+        """Lower triangular, with rootᵀ·root the covariance."""
+        roots = []
+        for block in self.blocks:
+            factor, failed = lapack.dpotrf(block, lower=True)
+            if failed or not np.isfinite(factor[-1, -1]):
+                raise np.linalg.LinAlgError
+            # LAPACK's own dpotri rounds differently from one thread to another.
+            roots.append(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
+        return roots
+
+    def solve(self, vector: Array) -> Array:
+        return np.concatenate([root @ vector[own] @ root for root, own in zip(self.roots, self.slices, strict=True)])
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.solve(self.pull)
+
+    @cached_property
+    def covariances(self) -> list[Array]:
+        return [root.T @ root for root in self.roots]
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the precision."""
+        return -2 * sum(float(np.log(np.diag(root)).sum()) for root in self.roots)
 
     def deviations(self, count: int, rng: np.random.Generator) -> Array:
-        """Draws about zero, (count, parameter), in opposite pairs so that their mean is exactly zero."""
-        root = linalg.cholesky(self.precision, lower=True)
-        half = linalg.solve_triangular(root.T, rng.standard_normal((len(root), count // 2))).T
-        return np.vstack([half, -half])
+        """An even number of draws about zero, (count, parameter), in opposite pairs so that their mean is zero."""
+        half = np.hstack([rng.standard_normal((count // 2, len(root))) @ root for root in self.roots])
+        return np.stack([half, -half], axis=1).reshape(count, -1)
+
+    def keep_positive(self, rows: sparse.csr_array) -> "Normal":
+        """The normal factor that best stands for the condition rows · θ > 0. Each row lies within one block."""
+        factors = []
+        for own, covariance in zip(self.slices, self.covariances, strict=True):
+            within = rows[:, own].toarray()
+            factors.append(_truncate(self.mean[own], covariance, within[within.any(axis=1)]))
+        return Normal([precision for precision, _ in factors], np.concatenate([pull for _, pull in factors]))
 
 
-def keep_positive(mean: Array, covariance: Array, rows: Array) -> Normal:
-    """The normal factor that best stands for the condition rows · θ > 0, by expectation propagation."""
+def _truncate(mean: Array, covariance: Array, rows: Array) -> tuple[Array, Array]:
+    """By expectation propagation."""
     rows = rows / np.sqrt(((rows @ covariance) * rows).sum(axis=1))[:, None]
     centre, spread = rows @ mean, rows @ covariance @ rows.T
     precision, pull = np.zeros((2, len(rows)))
@@ -52,4 +98,4 @@ def keep_positive(mean: Array, covariance: Array, rows: Array) -> Normal:
         column = spread[k] / (1 + gain * spread[k, k])
         centre = centre + column * (shift - gain * centre[k])
         spread = spread - gain * np.outer(column, spread[k])
-    return Normal(rows.T * precision @ rows, rows.T @ pull)
+    return rows.T * precision @ rows, rows.T @ pull

@@ -1,187 +1,123 @@
-"""From the Laplace approximation to an ensemble, intervals and the evidence for each link.
+"""What one candidate says: its estimate, and draws from its two normal posteriors.
 
-There are two posteriors. Estimates and forecasts come from the shrunk one, in which doubtful terms are pulled towards
-zero. Intervals come from the open one, in which every link stays free, so that lack of evidence never looks like
-evidence of absence.
+Estimates and forecasts come from the shrunk posterior, in which doubtful terms are pulled towards zero. Intervals come
+from the open one, in which every link stays free, so that lack of evidence never looks like evidence of absence.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
-import pandas as pd
-from scipy import special
+from scipy import sparse
 
-from bngm_core.errors import Note, listing, shown
-from bngm_core.methods.refined.likelihood import PROCESS_FLOOR, error_variance, split
+from bngm_core.methods.refined.averaging import averaging_rows, sign_rows
+from bngm_core.methods.refined.model import Model
 from bngm_core.methods.refined.normal import Normal
-from bngm_core.methods.refined.priors import weight_prior
-from bngm_core.methods.refined.scoring import Outcome, State, used_freedom
-from bngm_core.model.fit import Fit, Noise, Path
-from bngm_core.model.growth import Growth
-from bngm_core.numerics.arrays import NORMAL_95, Array, band
+from bngm_core.methods.refined.search import Estimate
+from bngm_core.numerics.arrays import Array
 
-MEMBERS = 200
+# The least width of a straight term in the open posterior: about that of a link that is on.
+OPEN_WIDTH = 0.5
 # However clean the data, the basis is not the truth: each effect is this uncertain, relative to all on its target.
 MODEL_ERROR = 0.01
-SURE = 0.975
 
 
-def as_fit(outcome: Outcome, unshrunk: Outcome, rng: np.random.Generator) -> Fit:
-    state = outcome.state
-    likelihood, grid, basis = state.likelihood, state.likelihood.grid, state.likelihood.basis
-    count, points = len(basis.target), grid.points(likelihood.reference)
-    estimate = _within_signs(state, state.parameters[None])[0]
-    effects, sds = state.averaging @ estimate, points.std(axis=0)
-    model_error = MODEL_ERROR * np.linalg.norm(effects * sds, axis=1)[:, None] / sds * (state.signs != 0)
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    estimate: Estimate
+    weight: float
+    signs: Array  # (target, source)
+    points: Array  # (row, variable) over which effects are averaged
 
-    def draw(posterior: Normal, centre: Array) -> Array:
-        errors = rng.standard_normal((MEMBERS // 2, *effects.shape)) * model_error
-        draws = centre + posterior.deviations(MEMBERS, rng) + _shift(state, np.concatenate([errors, -errors]))
-        return _within_signs(state, draws)
+    @property
+    def model(self) -> Model:
+        return self.estimate.model
 
-    shrunk_prior, open_prior = (
-        weight_prior(basis, each, grid.change) for each in (state.widths.shrunk, state.widths.open)
-    )
-    shrunk, unsigned = outcome.local + shrunk_prior, unshrunk.local + open_prior
-    free = unsigned.moments()
-    opened = unsigned + state.sign_factor(*free)
-    bound = opened.moments()
-    members = draw(shrunk + state.sign_factor(*shrunk.moments()), estimate)
-    wide = draw(opened, bound[0])
+    @cached_property
+    def rows(self) -> sparse.csr_array:
+        return averaging_rows(self.model, self.points)
 
-    freedom = (
-        np.isfinite(grid.observed).sum(axis=0) - len(grid.series.runs) - used_freedom(likelihood, free[1], open_prior)
-    )
-    evidence, notes = _evidence(state, effects, free, bound, model_error, np.maximum(freedom, 3)[:, None])
-    growth = Growth(basis.program(grid.rate_scale), members[:, :count], estimate[:count])
-    evidence |= _variation(state, growth.central, points)
-    path, noise = _path_and_noise(state, points, members)
-    if state.shared_noise:
-        notes.append(Note("read", "The species' surprises are correlated, so a shared environmental noise was fitted."))
-    return Fit(
-        grid.series, growth, path, evidence, {"noise": _noise_table(state, noise)}, tuple(notes), wide[:, :count], noise
-    )
+    @cached_property
+    def _straight(self) -> tuple[Array, Array]:
+        """The straight terms' places among the parameters, and among the (target, source) pairs."""
+        model = self.model
+        own = [k for k, group in enumerate(model.groups) if group.sparsity.straight]
+        pairs = [model.groups[k].target * model.variables + model.groups[k].sources[0] for k in own]
+        return model.group_starts[own], np.array(pairs, int)
 
+    def effects(self, parameters: Array) -> Array:
+        """(..., target, source): the mean effects."""
+        return (self.rows @ parameters.T).T.reshape(*parameters.shape[:-1], *self.signs.shape)
 
-def _shift(state: State, changes: Array) -> Array:
-    """The changes of straight weights that change the mean effects, (draw, target, source), by these amounts."""
-    basis, shifts = state.likelihood.basis, np.zeros((len(changes), len(state.parameters)))
-    for group, term in zip(basis.groups, np.searchsorted(basis.group, np.arange(len(basis.groups))), strict=True):
-        if group.kind in ("self", "link"):
-            at = group.target, group.sources[0]
-            shifts[:, term] = changes[:, *at] / state.averaging[*at, term]
-    return shifts
-
-
-def _within_signs(state: State, draws: Array) -> Array:
-    """Mirror the few mean effects that the normal approximation leaves on the wrong side of zero."""
-    if not (np.abs(state.signs) == 1).any():
+    def _shifted(self, draws: Array, changes: Array) -> Array:
+        """The draws, with their straight weights moved so that their mean effects change by these amounts."""
+        places, pairs = self._straight
+        draws = draws.copy()
+        if len(places):
+            draws[:, places] += changes.reshape(len(draws), -1)[:, pairs] / self.rows[pairs, places]
         return draws
-    effects = np.tensordot(draws, state.averaging, (1, 2))
-    return draws + _shift(state, np.where(effects * state.signs < 0, -2 * effects, 0))
 
+    def _within_signs(self, draws: Array) -> Array:
+        """Mirror the few mean effects that the normal approximation leaves on the wrong side of zero."""
+        effects = self.effects(draws)
+        return self._shifted(draws, np.where(effects * self.signs < 0, -2 * effects, 0))
 
-def _evidence(
-    state: State,
-    estimate: Array,
-    free: tuple[Array, Array],
-    bound: tuple[Array, Array],
-    model_error: Array,
-    freedom: Array,
-) -> tuple[dict[str, Array], list[Note]]:
-    series, rows, imposed = state.likelihood.grid.series, state.averaging, np.abs(state.signs) == 1
+    def _bound(self, posterior: Normal) -> Normal:
+        imposed = (np.abs(self.signs) == 1).any()
+        return posterior + posterior.keep_positive(sign_rows(self.rows, self.signs)) if imposed else posterior
 
-    def effects(mean: Array, covariance: Array) -> tuple[Array, Array, Array]:
-        within = rows @ covariance @ rows.mT
-        return rows @ mean, np.sqrt(np.einsum("ijj->ij", within) + model_error**2), within
+    @cached_property
+    def centre(self) -> Array:
+        return self._within_signs(self.estimate.at.parameters[None])[0]
 
-    (centre, sd, within), (free_centre, free_sd, _) = effects(*bound), effects(*free)
-    # An imposed sign is no evidence for itself.
-    z = np.nan_to_num(np.where(imposed, free_centre / free_sd, centre / sd))
-    probability = special.stdtr(freedom, z * np.sign(estimate))
-    included = np.zeros(z.shape)
-    for group, chance in zip(state.likelihood.basis.groups, state.widths.inclusion, strict=True):
-        for source in group.sources[-1:]:
-            included[group.target, source] = max(included[group.target, source], chance)
-    together = series.present[:, : len(z)].T.astype(int) @ series.present > 0
-    supported = (probability >= SURE) & (included > 0.5) & together
-    half = special.stdtrit(freedom, 0.95) * sd
-    lower, upper = np.minimum(centre - half, estimate), np.maximum(centre + half, estimate)
-
-    partner, notes = np.full(z.shape, "", object), []
-    correlation = np.nan_to_num(within / (sd[:, :, None] * sd[:, None, :]))
-    for i, j, k in np.argwhere(np.triu(np.abs(correlation), 1) > 0.9):
-        joint = (z[i, j] ** 2 - 2 * correlation[i, j, k] * z[i, j] * z[i, k] + z[i, k] ** 2) / (
-            1 - correlation[i, j, k] ** 2
+    @cached_property
+    def _open_precision(self) -> Array:
+        variance, kinds = self.estimate.widths.variance, [group.sparsity for group in self.model.groups]
+        wider = np.where([kind.curved for kind in kinds], 2 * variance, variance)
+        return self.estimate.mixtures.precision(
+            np.where([kind.straight for kind in kinds], np.maximum(variance, OPEN_WIDTH**2), wider)
         )
-        if joint > special.chdtri(2, 0.01) and not (supported[i, j] and supported[i, k]):
-            partner[i, j], partner[i, k] = series.variables[k], series.variables[j]
-            pair = listing([series.variables[j], series.variables[k]])
-            notes.append(
-                Note(
-                    "warning",
-                    f"The data cannot tell the effects of {pair} on {shown(series.targets[i])} apart, though at "
-                    "least one acts.",
-                )
-            )
-    for i, j in np.argwhere(imposed & (probability < 1 - SURE)):
-        link = f"the effect of {shown(series.variables[j])} on {shown(series.targets[i])}"
-        notes.append(
-            Note(
-                "warning",
-                f"The data contradict the sign imposed on {link}. Other estimates may be bent to make up for it.",
-            )
-        )
-    evidence = {
-        "lower": np.where(state.signs == 1, np.maximum(lower, 0), lower),
-        "upper": np.where(state.signs == -1, np.minimum(upper, 0), upper),
-        "supported": supported,
-        "sign_probability": probability,
-        "imposed": ~np.isnan(state.signs),
-        "confounded_with": partner.astype(str),
-    }
-    return evidence, notes
 
+    @cached_property
+    def unsigned(self) -> Normal:
+        """The open posterior, as if no sign were imposed."""
+        return self.estimate.local.with_diagonal(self._open_precision)
 
-def _variation(state: State, central: Growth, points: Array) -> dict[str, Array]:
-    """An effect varies if some curved term in it is surely on, and its sd through time is a tenth of its size."""
-    constant = np.ones(state.signs.shape)
-    for group, chance in zip(state.likelihood.basis.groups, state.widths.inclusion, strict=True):
-        for source in group.sources if group.kind in ("bend", "joint", "log") else ():
-            constant[group.target, source] = min(constant[group.target, source], 1 - chance)
-    effects = central.effects(points[:: len(points) // 500 + 1])[0]
-    moves = effects.std(axis=0)
-    sizes = np.sqrt((effects**2).mean(axis=0)) * points.std(axis=0)
-    visible = moves * points.std(axis=0) > 0.1 * np.maximum(sizes, 0.1 * sizes.max(axis=1, keepdims=True))
-    return {"varies": (constant < 0.05) & visible}
+    @cached_property
+    def open(self) -> Normal:
+        return self._bound(self.unsigned)
 
+    @cached_property
+    def model_error(self) -> Array:
+        """(target, source)"""
+        sds = np.maximum(self.points.std(axis=0), 1e-300)
+        return MODEL_ERROR * np.linalg.norm(self.effects(self.centre) * sds, axis=1)[:, None] / sds * (self.signs != 0)
 
-def _path_and_noise(state: State, points: Array, members: Array) -> tuple[Path, Noise]:
-    likelihood, grid, size = state.likelihood, state.likelihood.grid, state.likelihood.size
-    series, at = grid.series, likelihood.evaluate(state.parameters)
-    half = NORMAL_95 * np.sqrt(likelihood.smooth(at, variances=True)[1])
-    lower, upper = (grid.points(likelihood.reference + side * half) for side in (-1, 1))
-    slopes = [
-        np.gradient(
-            likelihood.reference[grid.run == run], grid.time[grid.run == run], axis=0, edge_order=min(2, count - 1)
-        )
-        if count > 1
-        else np.zeros((1, size))
-        for run, count in enumerate(np.bincount(grid.run))
-    ]
-    per = series.per_log(points[:, :size])
-    change = np.hstack([grid.to_rows(np.vstack(slopes)) * grid.scale * per, grid.driver_rows[1]])
-    _, log_process, loading, log_error = split(members, size)
-    last = at.filtered.updated_covariance[np.cumsum(np.bincount(grid.run)) - 1] * np.outer(grid.scale, grid.scale)
-    per_time = grid.scale / np.sqrt(series.step)
-    process = np.hypot(np.exp(log_process), PROCESS_FLOOR) * per_time
-    return Path(points, lower, upper, change), Noise(
-        process, loading * per_time, np.sqrt(error_variance(log_error)) * grid.scale, last
-    )
+    @cached_property
+    def freedom(self) -> Array:
+        """(target,): the samples, less each run's start, the intercept and the effective number of other weights."""
+        model, precision = self.model, self._open_precision
+        variance = np.concatenate([(root**2).sum(axis=0) for root in self.unsigned.roots])
+        used = np.bincount(model.belongs, (1 - variance * precision) * (precision > 0))[: model.size]
+        return np.maximum(np.isfinite(model.samples.observed).sum(axis=0) - len(model.grid.series.runs) - 1 - used, 3)
 
+    def moments(self, posterior: Normal) -> tuple[Array, Array]:
+        """The mean effects' mean, (target, source), and their covariance on each target, (target, source, source)."""
+        size, count = self.signs.shape
+        within = np.zeros((size, count, count))
+        for own, root in zip(posterior.slices, posterior.roots, strict=True):
+            for i in np.unique(self.model.belongs[own][self.model.belongs[own] < size]):
+                spread = self.rows[i * count : (i + 1) * count].toarray()[:, own] @ root.T
+                within[i] = spread @ spread.T + np.diag(self.model_error[i] ** 2)
+        return self.effects(posterior.mean), within
 
-def _noise_table(state: State, noise: Noise) -> pd.DataFrame:
-    """On the log scale for species; process noise is the sd that builds up in one unit of time."""
-    columns = {"target": np.array(state.likelihood.grid.series.targets)}
-    for name, draws in (("process_sd", np.hypot(noise.process, noise.shared)), ("observation_sd", noise.error)):
-        _, lower, upper = band(draws)
-        columns |= {name: np.median(draws, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
-    return pd.DataFrame(columns)
+    def draws(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """(member, parameter), from the shrunk posterior and from the open one."""
+
+        def draw(posterior: Normal, centre: Array) -> Array:
+            errors = rng.standard_normal((count // 2, 1, *self.signs.shape)) * self.model_error
+            errors = np.concatenate([errors, -errors], axis=1)
+            return self._within_signs(self._shifted(centre + posterior.deviations(count, rng), errors))
+
+        shrunk = self._bound(self.estimate.posterior(self.estimate.widths.variance))
+        return draw(shrunk, self.centre), draw(self.open, self.open.mean)

@@ -1,0 +1,1 @@
+"""Links under field conditions, where only the sign of each is known."""

@@ -1,0 +1,209 @@
+"""The models that compete, and the order in which they are fitted.
+
+First the form of growth is chosen: a flow or a map, in densities or their logs, straight or curved. Then that form is
+fitted with each set of the causes that have hidden states, and the answers are weighed by their evidence.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bngm_core.errors import NotRefined
+from bngm_core.methods.refined.causes import CAUSES
+from bngm_core.methods.refined.grid import Grid, Samples, make_grid
+from bngm_core.methods.refined.growth_terms import curved_part, noise_part, straight_part
+from bngm_core.methods.refined.model import Model
+from bngm_core.methods.refined.outliers import screened
+from bngm_core.methods.refined.parts import Group, Part
+from bngm_core.methods.refined.search import Estimate, search
+from bngm_core.methods.refined.shapes import Shapes, make_shapes
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.work import Progress
+
+# The log odds against a map, and against logs, before the data: where the data cannot tell, the usual model stands.
+MAP_ODDS, LOG_ODDS = 3.0, 1.0
+# Laplace's evidence is rough for hidden states, and no candidate is the truth, so it counts for half.
+TEMPER = 0.5
+# A fit is given up once it cannot come within this much log evidence of the best.
+HOPELESS = 10.0
+# Curved terms less likely than this are dropped once the form is chosen.
+KEPT = 0.25
+LEAST_WEIGHT = 0.01
+STRAIGHT_ROUNDS, TRIAL_ROUNDS, MOST_ROUNDS = 12, 3, 30
+# From this many targets, a fit spends its time in compiled code, and threads help.
+THREADED = 5
+
+
+class Form(NamedTuple):
+    generations: bool
+    logarithmic: bool
+
+
+class Candidate(NamedTuple):
+    estimate: Estimate
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    candidates: list[Candidate]
+    causes: tuple[str, ...]  # those that competed
+    simplified: bool  # a richer model did not settle
+
+
+def form_of(estimate: Estimate) -> Form:
+    return Form(estimate.model.grid.generations, estimate.model.shapes.logarithmic)
+
+
+def _merit(estimate: Estimate | None) -> float:
+    if estimate is None:
+        return -np.inf
+    form = form_of(estimate)
+    return estimate.log_evidence - MAP_ODDS * form.generations - LOG_ODDS * form.logarithmic
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    samples: Samples
+    signs: Array  # (target, source)
+    forms: Sequence[Form]
+    allowed: Sequence[str]
+
+    @cached_property
+    def _grids(self) -> dict[bool, Grid]:
+        substeps = 4 if self.samples.size < 6 else 2
+        return {each: make_grid(self.samples, each, substeps) for each in {form.generations for form in self.forms}}
+
+    @cached_property
+    def _shapes(self) -> dict[bool, Shapes]:
+        return {each: make_shapes(self.samples, each) for each in {form.logarithmic for form in self.forms}}
+
+    @cached_property
+    def _causes(self) -> dict[bool, list[Part]]:
+        return {
+            generations: [part for name in self.allowed if (part := CAUSES[name].part(grid))]
+            for generations, grid in self._grids.items()
+        }
+
+    @cached_property
+    def _straight(self) -> list[Part]:
+        return [straight_part(self.samples, self.signs), noise_part(self.samples)]
+
+    def causes(self, form: Form) -> list[Part]:
+        return self._causes[form.generations]
+
+    def fit(
+        self, form: Form, progress: Progress, curved: Sequence[Group] = (), hidden: Sequence[Part] = (),
+        start: Estimate | None = None, rounds: int = MOST_ROUNDS, rival: float = -np.inf,
+    ) -> Estimate | None:  # fmt: skip
+        """None if the likelihood cannot be computed."""
+        known = [part for part in self.causes(form) if not part.states]
+        parts = [*self._straight, Part("growth", curved), *known, *hidden]
+        model = Model(self._grids[form.generations], self._shapes[form.logarithmic], parts)
+        try:
+            with np.errstate(all="ignore"):
+                return search(model, self.signs, start, rounds, progress.silent(), rival - HOPELESS)
+        except np.linalg.LinAlgError:
+            return None
+
+    def each(self, tasks: Sequence[Callable[[], Estimate | None]], progress: Progress) -> list[Estimate]:
+        if self.samples.size >= THREADED:
+            return [each for each in progress.map(lambda task: task(), tasks) if each]
+        fits = []
+        for k, task in enumerate(tasks):
+            progress.at(k / len(tasks))
+            fits.append(task())
+        return [each for each in fits if each]
+
+    def straight_fits(self, progress: Progress) -> list[Estimate]:
+        """Of every form, the best first."""
+        fits: list[Estimate] = []
+        for logarithmic in (False, True):
+            rival = max(map(_merit, fits), default=-np.inf)
+            tasks = [
+                partial(self.fit, form, progress, rounds=STRAIGHT_ROUNDS, rival=rival)
+                for form in self.forms
+                if form.logarithmic == logarithmic
+            ]
+            fits += self.each(tasks, progress.part(logarithmic / 2, (logarithmic + 1) / 2))
+        if not fits:
+            raise NotRefined("its likelihood could not be computed")
+        return sorted(fits, key=_merit, reverse=True)
+
+    def _curved_fit(self, straight: Estimate, progress: Progress) -> Estimate | None:
+        form, curved = form_of(straight), curved_part(self.samples, self.signs, straight.inclusion).groups
+        trial = self.fit(form, progress, curved, start=straight, rounds=TRIAL_ROUNDS)
+        if trial is None or (trial.settled and trial.log_evidence < straight.log_evidence):
+            return trial
+        return self.fit(form, progress, curved, start=trial)
+
+    def best_curved(self, fits: list[Estimate], progress: Progress) -> Estimate | None:
+        """Curves can overturn the straight fits' order, so the more usual forms get their chance beside the best."""
+        best, reach = form_of(fits[0]), np.isfinite(self.samples.observed).sum() / 4
+        wanted = best, Form(best.generations, False), Form(False, False)
+        near = [each for each in fits if form_of(each) in wanted and _merit(each) > _merit(fits[0]) - reach]
+        curved = self.each([partial(self._curved_fit, each, progress) for each in near], progress)
+        return max(curved, key=_merit, default=None)
+
+    def with_hidden_causes(self, plain: Estimate, progress: Progress) -> list[Estimate]:
+        """A cause sets out with no links at all, so that it has the first claim on whatever it can explain."""
+        form, curved = form_of(plain), curved_groups(plain, 0.0)
+        hidden, fits = [part for part in self.causes(form) if part.states], [plain]
+        for count in range(1, len(hidden) + 1):
+            rival, tasks = max(each.log_evidence for each in fits), []
+            for chosen in combinations(hidden, count):
+                fewer = [each for each in fits[1:] if set(hidden) & set(each.model.parts) < set(chosen)]
+                start = max(fewer, key=_merit, default=None)
+                # Causes that are each hopeless alone are hopeless together.
+                if count == 1 or (start and start.log_evidence > rival - HOPELESS):
+                    tasks.append(partial(self.fit, form, progress, curved, chosen, start, rival=rival))
+            fits += self.each(tasks, progress.part((count - 1) / len(hidden), count / len(hidden))) if tasks else []
+        return fits
+
+
+def curved_groups(estimate: Estimate, least: float) -> list[Group]:
+    pairs = zip(estimate.model.groups, estimate.widths.inclusion, strict=True)
+    return [group for group, chance in pairs if group.sparsity.curved and chance >= least]
+
+
+def _set_aside(contest: Contest, fit: Estimate, whole: Samples, progress: Progress) -> tuple[Contest, Estimate]:
+    """Set outliers aside, take back the values that the fit now explains, and refit while that changes anything."""
+    for _ in range(3):
+        if (samples := screened(fit, whole)) is None:
+            break
+        other = replace(contest, samples=samples)
+        if (again := other.fit(form_of(fit), progress, curved_groups(fit, 0.0), start=fit)) is None:
+            break
+        contest, fit = other, again
+    return contest, fit
+
+
+def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
+    whole, fits = contest.samples, contest.straight_fits(progress.part(0, 0.2, "Choosing the form of growth"))
+    if screen:
+        contest = _set_aside(contest, fits[0], whole, progress)[0]
+        if contest.samples is not whole:  # an outlier may have chosen the form
+            fits = contest.straight_fits(progress.part(0.2, 0.3))
+
+    plain = contest.best_curved(fits, progress.part(0.3, 0.6, "Fitting curved effects"))
+    if plain:
+        plain = contest.fit(form_of(plain), progress, curved_groups(plain, KEPT), start=plain)
+    simplified = plain is None or not plain.settled
+    if plain is None or simplified:
+        plain = contest.fit(form_of(fits[0]), progress, start=fits[0])
+    if plain is None or not plain.settled:
+        raise NotRefined("its estimates were still moving when its steps ran out")
+    if screen:
+        contest, plain = _set_aside(contest, plain, whole, progress)
+
+    fits = contest.with_hidden_causes(plain, progress.part(0.6, 1, "Weighing other causes"))
+    causes = [part.name for part in contest.causes(form_of(plain))]
+    weights = softmax([TEMPER * each.log_evidence for each in fits])
+    weights = np.where(weights < LEAST_WEIGHT, 0, weights)
+    candidates = [Candidate(*pair) for pair in zip(fits, weights / weights.sum(), strict=True) if pair[1]]
+    return Outcome(candidates, tuple(causes), simplified)

@@ -1,0 +1,111 @@
+"""One ensemble from all candidates, each with members in proportion to its weight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.methods.refined.candidates import Candidate
+from bngm_core.methods.refined.model import ERROR_FLOOR, PROCESS_FLOOR, Model
+from bngm_core.methods.refined.parts import Feature, Slot, target
+from bngm_core.methods.refined.posterior import Posterior
+from bngm_core.model.fit import Noise, Path
+from bngm_core.numerics.arrays import NORMAL_95, Array, band
+
+MEMBERS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Columns are slots. A slot that a candidate lacks is zero in its members."""
+
+    posteriors: Sequence[Posterior]
+    counts: Array  # (candidate,) of members, which stand in this order
+    slots: dict[Slot, int]
+    centre: Array  # (slot,) as the filter takes them: weights, loadings and variances
+    members: Array  # (member, slot)
+    wide: Array
+
+    @property
+    def model(self) -> Model:
+        """For what all candidates share."""
+        return self.posteriors[0].model
+
+    @cached_property
+    def hidden(self) -> list[Feature]:
+        return list(dict.fromkeys(state for each in self.posteriors for state in each.model.hidden))
+
+    def columns(self, slots: Sequence[Slot]) -> Array:
+        """(member, slot)"""
+        padded = np.pad(self.members, ((0, 0), (0, 1)))
+        return padded[:, [self.slots.get(slot, -1) for slot in slots]]
+
+
+def _smoothed_states(candidates: Sequence[Candidate]) -> tuple[Array, Array]:
+    """(node, target): the mixture's mean and variance."""
+    size = candidates[0].estimate.model.size
+    mean = sum(weight * each.smoothed.mean[:, :size] for each, weight in candidates)
+    variance = sum(
+        weight * (each.smoothed.variance[:, :size] + (each.smoothed.mean[:, :size] - mean) ** 2)
+        for each, weight in candidates
+    )
+    return mean, variance
+
+
+def fitted_path(candidates: Sequence[Candidate]) -> Path:
+    grid, (mean, variance) = candidates[0].estimate.model.grid, _smoothed_states(candidates)
+    samples, series, half = grid.samples, grid.series, NORMAL_95 * np.sqrt(variance)
+    points, lower, upper = (samples.points(grid.to_rows(mean + side * half)) for side in (0, -1, 1))
+    slopes = np.zeros(mean.shape)
+    for run in np.flatnonzero(np.bincount(grid.run) > 1):
+        own = grid.run == run
+        if grid.generations:  # a generation's growth is that up to the next
+            steps = np.diff(mean[own], axis=0) / np.diff(grid.time[own])[:, None]
+            slopes[own] = np.vstack([steps, steps[-1:]])
+        else:
+            slopes[own] = np.gradient(mean[own], grid.time[own], axis=0, edge_order=min(2, own.sum() - 1))
+    change = grid.to_rows(slopes) * samples.scale[: samples.size] * series.per_log(points[:, : samples.size])
+    return Path(points, lower, upper, np.hstack([change, samples.driver_rows[1]]))
+
+
+def draw_ensemble(candidates: Sequence[Candidate], signs: Array, points: Array, rng: np.random.Generator) -> Ensemble:
+    posteriors = [Posterior(estimate, weight, signs, points) for estimate, weight in candidates]
+    # Members come in opposite pairs.
+    counts = 2 * np.diff(np.round(np.cumsum([0, *(each.weight for each in posteriors)]) * MEMBERS / 2)).astype(int)
+    listed = dict.fromkeys(slot for each in posteriors for slot in each.model.slots)
+    slots = {slot: k for k, slot in enumerate(listed)}
+    centre, (members, wide) = np.zeros(len(slots)), np.zeros((2, MEMBERS, len(slots)))
+    for each, count, end in zip(posteriors, counts, np.cumsum(counts), strict=True):
+        columns, natural = [slots[slot] for slot in each.model.slots], each.model.natural
+        centre[columns] += each.weight * natural(each.centre)[0]
+        for out, draws in zip((members, wide), each.draws(count, rng), strict=True):
+            out[end - count : end, columns] = natural(draws)[0]
+    return Ensemble(posteriors, counts, slots, centre, members, wide)
+
+
+def fitted_noise(ensemble: Ensemble, passing: Array, ends: Array) -> Noise:
+    """`passing` is the variance, (target,), of conditions that the future will have anew. `ends` is (run, member, state)."""
+    samples, size = ensemble.model.samples, ensemble.model.size
+    process, loading, error = (
+        ensemble.columns([Slot(kind, target(i)) for i in range(size)]) for kind in ("process", "loading", "error")
+    )
+    common = ensemble.columns([Slot("common error", target(0))]) * ensemble.model.record.common**2
+    scale = samples.scale[:size]
+    per_time = scale / np.sqrt(samples.series.step)
+    return Noise(
+        np.sqrt(process + passing + PROCESS_FLOOR**2) * per_time,
+        loading * per_time,
+        np.sqrt(error + common + ERROR_FLOOR**2) * scale,
+        np.array([np.atleast_2d(np.cov(each[:, :size].T)) for each in ends]),
+    )
+
+
+def noise_table(ensemble: Ensemble, noise: Noise) -> pd.DataFrame:
+    """On the log scale for species; process noise is the sd that builds up in one unit of time."""
+    columns = {"target": np.array(ensemble.model.grid.series.targets)}
+    for name, draws in (("process_sd", np.hypot(noise.process, noise.shared)), ("observation_sd", noise.error)):
+        _, lower, upper = band(draws)
+        columns |= {name: np.median(draws, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
+    return pd.DataFrame(columns)

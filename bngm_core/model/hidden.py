@@ -1,0 +1,43 @@
+"""What moves a community besides its growth functions: the season, slow conditions and hidden states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Hidden:
+    """The whole system, for running forward.
+
+    The program's inputs are the targets, the hidden states, the drivers, the time, and each target's `conditions`. Its
+    outputs are the rates of the targets and the hidden states. Its parameters are those of the growth functions, then
+    `weights`, then `levels`.
+    """
+
+    program: Program
+    weights: Array  # (member, parameter)
+    levels: Array  # (run, member, target) the conditions at the end of each run, which are taken to last
+    shocks: Array  # (member, hidden state) the sd that builds up in one unit of time
+    ends: Array  # (run, member, state) at the last sample. For targets, the departure from the fitted course
+    # The fitted course, at times of its own.
+    time: Array  # (node,)
+    run: Array  # (node,)
+    states: Array  # (node, hidden state)
+    conditions: Array  # (node, target) over the step into the node, less the run's level
+
+    def parameters(self, growth: Array, run: int) -> Array:
+        """(member, parameter), from the members of the growth functions."""
+        return np.hstack([growth, self.weights, self.levels[run]])
+
+    def states_at(self, run: int, time: float) -> Array:
+        own = self.run == run
+        return np.array([np.interp(time, self.time[own], column) for column in self.states[own].T])
+
+    def known(self, run: int, time: Array) -> Array:
+        """(time, input): the program's last inputs."""
+        own = self.run == run
+        steps = np.vstack([self.conditions[own], np.zeros(self.conditions.shape[1])])
+        return np.column_stack([time, steps[np.searchsorted(self.time[own], time, "right")]])

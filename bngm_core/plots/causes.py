@@ -1,0 +1,27 @@
+"""The fitted season and hidden series."""
+
+from collections.abc import Sequence
+
+import plotly.graph_objects as go
+
+from bngm_core.plots.style import PALETTE, add_band, cell, label_time, of_run, panels, text
+from bngm_core.result import Result
+
+# A cause is drawn where it is likelier than not, and makes up this much of the variance in growth.
+LEAST_SHARE = 0.02
+
+
+def causes_figure(result: Result, targets: Sequence[str], replicate: str | None = None) -> go.Figure | None:
+    """A panel for each target and each cause that matters to it. None if there is no such cause."""
+    causes, courses = result.details("causes"), of_run(result.details("hidden"), replicate)
+    names = list(causes["cause"].unique())
+    drawn = causes[causes["target"].isin(targets) & (causes["probability"] > 0.5) & (causes["share"] >= LEAST_SHARE)]
+    if drawn.empty:
+        return None
+    columns = min(len(drawn), 2 if len(drawn) == 4 else 3)
+    figure = panels([f"{text(row.target, 30)}: {row.cause}, {row.share:.0%}" for row in drawn.itertuples()], columns)
+    for k, row in enumerate(drawn.itertuples()):
+        own = courses[(courses["target"] == row.target) & (courses["cause"] == row.cause)]
+        add_band(figure, own, PALETTE[names.index(row.cause)], row.cause, cell(k, columns))
+    figure.update_yaxes(zeroline=True).update_yaxes(title_text=f"growth per {text(result.series.time_unit)}", col=1)
+    return label_time(figure, result.series, len(drawn), columns)
