@@ -1,0 +1,1 @@
+"""Figures for print: their geometry, worked out once, and their drawing."""
