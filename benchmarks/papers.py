@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,11 @@ import pandas as pd
 
 from benchmarks import systems
 from benchmarks.report import show
-from bngm_core import Series, fit, read_series
+from bngm_core import Result, Series, fit, read_series
+from bngm_core.checks.lstm import train_lstm
 from bngm_core.locations import SAMPLES
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.work import Progress
 
 MAIZURU_SPECIES = [
     "Aurelia.sp", "Sebastes.inermis", "Trachurus.japonicus", "Girella.punctata", "Pseudolabrus.sieboldi",
@@ -98,14 +102,38 @@ def others(folder: Path) -> None:
 
 def food_chain() -> None:
     series = read_series(SAMPLES / "food_chain.csv", drivers=["water"])
+    results = {}
     for kind in ("mechanistic", "hybrid"):
-        result = fit(series, "mechanistic", model=SAMPLES / f"food_chain_{kind}.toml")
+        result = results[kind] = fit(series, "mechanistic", model=SAMPLES / f"food_chain_{kind}.toml")
         print(f"{kind}: loss {result.details('score')['loss'].item():.2f} in {result._fit.seconds:.1f} s")
     curve = result.details("neural_terms")
     print(
         "largest error of the learned curve: "
         f"{np.abs(curve['mean'] / np.exp(-0.5 * curve['value'] ** 2) - 1).max():.1%}"
     )
+    rivals(series, results | {"refined": fit(series)})
+
+
+def rivals(series: Series, results: dict[str, Result]) -> None:
+    """As in the post: how well each model forecasts, and what it makes of a chain whose resource is gone."""
+    ahead = series.time[-1] + series.step * np.arange(21)
+    usual, rows = np.nanmean(series.values[:, :3], axis=0), {}
+
+    def row(skill: pd.DataFrame, column: str, left: Array | None = None) -> dict[str, float]:
+        errors = {f"{steps} ahead": skill[column][steps - 1] for steps in (1, 5, 10)}
+        names = [f"{name} left" for name in series.species]
+        return errors | ({} if left is None else dict(zip(names, left / usual, strict=True)))
+
+    for name, result in results.items():
+        skill = result.forecast_skill(origins=10, horizon=10, rivals=["lstm"] * (name == "refined"))
+        run = result.forecast(ahead, drivers="seasonal", noise=False, remove=["resource"])
+        rows[name] = row(skill, "model_error", run["mean"].to_numpy()[-3:])
+    # The LSTM cannot be given a zero, so its last two samples of the resource are set to the least ever seen.
+    emptied = series.values.copy()
+    emptied[-2:, 0] = emptied[:, 0].min()
+    lstm = replace(train_lstm(series, 0, Progress()), series=replace(series, values=emptied))
+    rows["lstm"] = row(skill, "lstm_error", lstm.forecast(0, ahead, "seasonal")["mean"].to_numpy()[-3:])
+    show(rows | {"no change": row(skill, "no_change_error"), "the mean": row(skill, "mean_error")})
 
 
 def main() -> None:

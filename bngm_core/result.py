@@ -177,9 +177,13 @@ class Result:
         """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth."""
         return net_effects(self._fit, self._interactions)
 
+    @cached_property
+    def _keystones(self) -> pd.DataFrame:
+        return keystones(self._fit)
+
     def keystones(self) -> pd.DataFrame:
         """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost."""
-        return keystones(self._fit)
+        return self._keystones.copy()
 
     def bifurcation(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
         """The equilibria at each value of a driver. Naming a species harvests it, by effort or by `quota`."""
@@ -188,7 +192,7 @@ class Result:
         )
 
     def tipping_points(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
-        """Where, along the same values, the equilibrium with all species first changes its stability or is lost."""
+        """Where, along the same values, the equilibrium with all species changes its stability or is lost."""
         return self._checks.keep(
             tipping_points=bifurcation.tipping_points(bifurcation.Gradient.of(self._fit, driver, quota), values)
         )

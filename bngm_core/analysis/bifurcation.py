@@ -9,7 +9,7 @@ import pandas as pd
 from bngm_core.analysis.equilibria import Search, equilibria
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import outside_range
-from bngm_core.analysis.steady import Steady, settle, single_members, usual_state
+from bngm_core.analysis.steady import Steady, settle, single_members, usual_search
 from bngm_core.analysis.surfaces import usual_point
 from bngm_core.errors import InputError, match, shown
 from bngm_core.model.fit import Fit
@@ -26,6 +26,7 @@ BEYOND = 0.25  # by default a driver goes this share of its observed range beyon
 FADED = 0.2  # a species that ends below this share of its starting density was lost gradually, and did not collapse
 
 Change = Literal["cycles begin", "cycles end", "turns unstable", "turns stable", "species lost", "collapse"]
+LOSSES = ("species lost", "collapse")
 TIPPING_COLUMNS = ["value", "lower", "upper", "direction", "change", "species", "member_share", "outside_range"]
 
 
@@ -152,35 +153,40 @@ class Tip:
     last: Steady  # the equilibrium just before it
     species: str = ""
 
+    def is_like(self, other: "Tip") -> bool:
+        """A collapse is the same event as the loss of any one species, only more abrupt."""
+        if self.change in LOSSES and other.change in LOSSES:
+            return "" in (self.species, other.species) or self.species == other.species
+        return self.change == other.change
+
 
 def tipping_points(gradient: Gradient, given: Any) -> pd.DataFrame:
-    """Going down and going up from the usual value: where the equilibrium with all species first changes its nature.
+    """Going down and going up from the usual value: where the equilibrium with all species changes or is lost.
 
-    The interval is of the members that share the estimate's stability at the start. An end of it is infinite if
-    over one in twenty of them do not tip within the values.
+    An end of an interval is infinite if over one in twenty members do not tip in that way within the values.
     """
-    fit, values = gradient.fit, gradient.values(given)
+    fit, values, follower = gradient.fit, gradient.values(given), _Follower(gradient)
     origin = float(np.clip(gradient.usual, values[0], values[-1]))
-    follower = _Follower(gradient)
-    start = follower.settle(0, origin, usual_state(fit)[1])
-    rows = []
-    for direction, way, never in (
-        ("down", values[values < origin][::-1], -np.inf),
-        ("up", values[values > origin], np.inf),
-    ):
-        if start is None or (tip := follower.first_tip(0, origin, start, way, HALVINGS)) is None:
+    start, rows = follower.settle(0, origin, usual_search(fit)[1]), []
+    ways = {"down": (values[values < origin][::-1], -np.inf), "up": (values[values > origin], np.inf)}
+    for direction, (way, never) in ways.items():
+        if start is None or not (tips := follower.tips(0, origin, start, way, HALVINGS)):
             continue
-        theirs = []
-        for member in range(1, follower.count):
-            own = follower.settle(member, origin, start.state)
-            if own is not None and own.stable == start.stable:
-                theirs.append(follower.first_tip(member, origin, own, way, HALVINGS // 2))
-        places = [each.value if each else never for each in theirs] or [tip.value]
-        lower, upper = np.quantile(places, INTERVAL, method="nearest")
-        share = sum(each is not None and each.change == tip.change for each in theirs) / (follower.count - 1)
-        outside = not gradient.covers(tip.value) or bool(outside_range(fit.series, tip.last.point).any())
-        ends = min(lower, tip.value), max(upper, tip.value)
-        rows.append((tip.value, *ends, direction, tip.change, tip.species, share, outside))
+        starts = {member: follower.settle(member, origin, start.state) for member in range(1, follower.count)}
+        theirs = [(own, follower.tips(k, origin, own, way, HALVINGS // 2)) for k, own in starts.items() if own]
+        for tip in tips:
+            places = []
+            for own, others in theirs:
+                like = [other.value for other in others if tip.is_like(other)]
+                # A member that starts with the other stability has passed this change already.
+                passed = own.stable != start.stable and tip.change not in LOSSES
+                places.append(min(like, key=lambda at: abs(at - tip.value)) if like else -never if passed else never)
+            lower, upper = np.quantile(places or [tip.value], INTERVAL, method="nearest")
+            agreeing = [any(tip.change == one.change and tip.is_like(one) for one in others) for _, others in theirs]
+            share = sum(agreeing) / len(starts)
+            outside = not gradient.covers(tip.value) or bool(outside_range(fit.series, tip.last.point).any())
+            ends = min(lower, tip.value), max(upper, tip.value)
+            rows.append((tip.value, *ends, direction, tip.change, tip.species, share, outside))
     table = pd.DataFrame(rows, columns=TIPPING_COLUMNS)
     table.insert(0, "along", gradient.column)
     return table
@@ -201,14 +207,19 @@ class _Follower:
         search, growth = self._conditions[value]
         return settle(search, growth.of(self.members[member].members), state)
 
-    def first_tip(self, member: int, origin: float, start: Steady, way: Array, halvings: int) -> Tip | None:
-        before, last = origin, start
+    def tips(self, member: int, origin: float, start: Steady, way: Array, halvings: int) -> list[Tip]:
+        found, before, last = [], origin, start
         for value in way.tolist():
             reached = self.settle(member, value, last.state)
-            if reached is None or reached.stable != start.stable:
-                return self._narrowed(member, start, (before, last), (value, reached), halvings)
+            if reached is None or reached.stable != last.stable:
+                tip = self._narrowed(member, start, (before, last), (value, reached), halvings)
+                # The step may only have been too long for Newton's method.
+                reached = reached or self.settle(member, value, tip.last.state)
+                found += [tip] * (reached is None or reached.stable != last.stable)
+            if reached is None:
+                break
             before, last = value, reached
-        return None
+        return found
 
     def _narrowed(
         self, member: int, start: Steady, near: tuple[float, Steady], far: tuple[float, Steady | None], halvings: int
@@ -216,17 +227,17 @@ class _Follower:
         for _ in range(halvings):
             middle = (near[0] + far[0]) / 2
             reached = self.settle(member, middle, near[1].state)
-            if reached is not None and reached.stable == start.stable:
+            if reached is not None and reached.stable == near[1].stable:
                 near = middle, reached
             else:
                 far = middle, reached
         value, last, beyond = (near[0] + far[0]) / 2, near[1], far[1]
         if beyond is not None and last.cycles and beyond.cycles:
-            return Tip(value, "cycles begin" if start.stable else "cycles end", last)
+            return Tip(value, "cycles begin" if last.stable else "cycles end", last)
         species = self.gradient.fit.series.species
         left = last.point[: len(species)] / start.point[: len(species)]
         if beyond is None and len(species) and left.min() < FADED:
             return Tip(value, "species lost", last, species[left.argmin()])
         if beyond is None:
             return Tip(value, "collapse", last)
-        return Tip(value, "turns unstable" if start.stable else "turns stable", last)
+        return Tip(value, "turns unstable" if last.stable else "turns stable", last)

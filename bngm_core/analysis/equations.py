@@ -13,7 +13,7 @@ from bngm_core.series.series import Series
 
 POINTS, MEMBERS = 300, 100
 # A source or a curve must explain this share of the variance in fitted growth, to be worth a reader's attention.
-WORTH = 0.02
+WORTH = 0.015
 SURE = 0.975  # the share of members in which a new term must have its sign, and improve the equation
 MOST_BENT = 5  # sources that may enter a target's curved terms, of which there are the square of this many
 MOST_MOVES = 8
@@ -35,8 +35,8 @@ class Term:
 
     @property
     def cost(self) -> float:
-        """In units of `WORTH`, besides that of its sources. Of two forms that explain as much, the plainer wins."""
-        return 0.1 + (len(self.factors) > 1 or self.saturating is not None)
+        """In units of `WORTH`. A curve costs more than straight terms in the same sources, so the plainer form wins."""
+        return len(self.sources) + (len(self.factors) > 1 or self.saturating is not None)
 
     def at(self, points: Array) -> Array:
         product = points[:, list(self.factors)].prod(axis=1)
@@ -73,8 +73,7 @@ class _Problem:
         return coefficients, left / np.where(variance > 1e-20 * np.mean(rates**2, axis=0), variance, np.inf)
 
     def score(self, terms: Sequence[Term]) -> float:
-        cost = len(_sources(terms)) + sum(term.cost for term in terms)
-        return self.solve(terms, self.rates[:, :1])[1].item() + WORTH * cost
+        return self.solve(terms, self.rates[:, :1])[1].item() + WORTH * sum(term.cost for term in terms)
 
     def is_sure(self, old: Sequence[Term], terms: Sequence[Term], new: Term) -> bool:
         coefficients, left = self.solve(terms, self.rates)
@@ -95,11 +94,7 @@ class _Problem:
                 # One curved term may do the work of several.
                 trials.append(([terms[0], *(old for old in terms[1:] if not old.sources <= new.sources), new], new))
                 trials.append(([terms[0], *(old for old in terms[1:] if not set(new.factors) & old.sources), new], new))
-        return (trial for trial in trials if self.supported <= _sources(trial[0]))
-
-
-def _sources(terms: Sequence[Term]) -> set[int]:
-    return {k for term in terms for k in term.sources}
+        return (trial for trial in trials if self.supported <= {k for term in trial[0] for k in term.sources})
 
 
 def distil(fit: Fit, links: pd.DataFrame) -> list[Equation]:
@@ -142,7 +137,12 @@ def _search(problem: _Problem, candidates: list[Term]) -> list[Term]:
     terms = [Term(), *(Term((j,)) for j in sorted(problem.supported))]
     for _ in range(MOST_MOVES):
         current = problem.score(terms)
-        scored = [(problem.score(trial), trial, new) for trial, new in problem.moves(terms, candidates)]
+        # A curve can often take over from a dropped term once its half-saturation density has moved.
+        moves = [
+            (trial if new else _with_best_halves(trial, problem.score), new)
+            for trial, new in problem.moves(terms, candidates)
+        ]
+        scored = [(problem.score(trial), trial, new) for trial, new in moves]
         better = sorted((each for each in scored if each[0] < current - 1e-9), key=lambda each: each[0])
         step = next((trial for _, trial, new in better if new is None or problem.is_sure(terms, trial, new)), None)
         if step is None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_state
+from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_search
 from bngm_core.errors import InputError, listing
 from bngm_core.model.fit import Fit
 from bngm_core.model.growth import Growth
@@ -20,9 +20,9 @@ def net_effects(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
     Growth g(x) + press = 0 gives -(∂g/∂log x)⁻¹. Without an equilibrium among the observed densities, the matrix is
     taken at the mean densities, and `at` says so. `links` is the fit's table of interactions.
     """
-    series, (search, usual) = fit.series, usual_state(fit)
+    series, (search, starts) = fit.series, usual_search(fit)
     steady = observed_equilibrium(fit)
-    point = steady.point if steady else search.points(usual[None])[0]
+    point = steady.point if steady else search.points(starts)[0]
     estimate = _response(series, fit.growth.central, point)
     if estimate is None:
         raise InputError(

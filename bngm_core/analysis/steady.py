@@ -11,7 +11,7 @@ from bngm_core.model.fit import Fit
 from bngm_core.model.growth import Growth
 from bngm_core.numerics.arrays import Array
 
-NEWTON_STEPS = 40
+NEWTON_STEPS, STARTS = 40, 12
 
 
 @dataclass(frozen=True)
@@ -22,27 +22,29 @@ class Steady:
     cycles: bool  # whether the slowest disturbance circles around it
 
 
-def settle(search: Search, growth: Growth, start: Array) -> Steady | None:
-    """The equilibrium that Newton's method reaches from the state `start`, if it reaches one."""
+def settle(search: Search, growth: Growth, starts: Array) -> Steady | None:
+    """The equilibrium that Newton's method reaches from a state, or from the first of several that leads to one."""
     with np.errstate(all="ignore"):
-        states, found = search.roots(growth, start[None], NEWTON_STEPS)
-    if not found[0]:
+        states, found = search.roots(growth, np.atleast_2d(starts), NEWTON_STEPS)
+    if not len(states := states[found]):
         return None
     point = search.points(states)[0]
     stable, *_, period = _character(search.series, growth, point)
     return Steady(states[0], point, stable, bool(np.isfinite(period)))
 
 
-def usual_state(fit: Fit) -> tuple[Search, Array]:
-    """A search with the drivers at their means, and the mean densities as its start."""
+def usual_search(fit: Fit) -> tuple[Search, Array]:
+    """A search with the drivers at their means, and its starts: the mean densities, then some fitted ones."""
     point, size = usual_point(fit, {}), len(fit.series.targets)
-    return Search(fit, point[size:]), fit.series.to_log(point[:size])
+    fitted = fit.path.mean[fit.series.present.all(axis=1), :size]
+    starts = np.vstack([point[:size], fitted[:: len(fitted) // STARTS + 1]])
+    return Search(fit, point[size:]), fit.series.to_log(starts)
 
 
 def observed_equilibrium(fit: Fit) -> Steady | None:
     """The estimate's equilibrium with all species, if it has one within the observed densities."""
-    search, start = usual_state(fit)
-    steady = settle(search, fit.growth.central, start)
+    search, starts = usual_search(fit)
+    steady = settle(search, fit.growth.central, starts)
     return None if steady is None or outside_range(fit.series, steady.point).any() else steady
 
 

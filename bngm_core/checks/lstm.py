@@ -26,10 +26,27 @@ LEAST_SAMPLES, MOST_AHEAD = 6, 1000
 
 
 @dataclass(frozen=True)
+class Scales:
+    """Of each variable, on the log scale for species."""
+
+    centre: Array
+    sd: Array
+    least: Array
+
+    def standard(self, logs: Array) -> Array:
+        return writable((logs - self.centre) / self.sd)
+
+    def inputs(self, logs: Array) -> Array:
+        """A species that is absent from the run reads as scarcer than it ever was."""
+        return self.standard(np.where(np.isnan(logs).all(axis=0), self.least - self.sd, logs))
+
+
+@dataclass(frozen=True)
 class Lstm:
-    """Networks trained on a series, whose variables they read in sds on the log scale."""
+    """Trained networks, and the series that they continue."""
 
     series: Series
+    scales: Scales
     networks: list[Array]
 
     def run(self, run: int, time: Array, courses: list[Course]) -> Array:
@@ -39,13 +56,12 @@ class Lstm:
         ahead = own.time[-1] + series.step * np.arange(np.ceil((time.max() - own.time[-1]) / series.step - 1e-6) + 1)
         if len(ahead) > MOST_AHEAD + 1:
             raise InputError(f"The LSTM runs at most {MOST_AHEAD:,} samples ahead. Ask for an earlier time.")
-        centre, scale = _scales(series)
         guesses = []
         for course in courses:
             future = np.column_stack([np.full((len(ahead), size), np.nan), course(ahead)])
-            inputs = _inputs(series, np.vstack([own.logs, future[1:]]))
+            inputs = self.scales.inputs(np.vstack([own.logs, future[1:]]))
             guesses += [forward(weights, inputs, size)[0][-len(ahead) - 1 : -1] for weights in self.networks]
-        logs = np.median(guesses, axis=0) * scale[:size] + centre[:size]
+        logs = np.median(guesses, axis=0) * self.scales.sd[:size] + self.scales.centre[:size]
         logs[0] = np.where(np.isnan(own.logs[-1, :size]), logs[0], own.logs[-1, :size])
         between = np.column_stack([np.interp(time, ahead, column) for column in logs.T])
         return np.where(series.present[series.runs[run].start, :size], between, -np.inf)
@@ -64,8 +80,8 @@ def train_lstm(series: Series, seed: int, progress: Progress) -> Lstm:
     size, runs = len(series.targets), [run for run in regular_runs(series) if len(run.time) > 1]
     if not runs or max(len(run.rows) for run in runs) < LEAST_SAMPLES:
         raise InputError(f"The LSTM needs a run of at least {LEAST_SAMPLES} samples. Use a longer series.")
-    centre, scale = _scales(series)
-    whole = [(_inputs(series, run.logs)[:-1], writable(((run.logs - centre) / scale)[1:, :size])) for run in runs]
+    scales = Scales(np.nanmean(series.logged, axis=0), spread(series.logged), np.nanmin(series.logged, axis=0))
+    whole = [(scales.inputs(run.logs)[:-1], scales.standard(run.logs)[1:, :size]) for run in runs]
     cuts = [max(round((1 - HELD_OUT) * len(inputs)), 1) for inputs, _ in whole]
     early = [(inputs[:cut], wanted[:cut]) for (inputs, wanted), cut in zip(whole, cuts, strict=True)]
 
@@ -83,18 +99,7 @@ def train_lstm(series: Series, seed: int, progress: Progress) -> Lstm:
             last = weights
         return last
 
-    return Lstm(series, progress.part(1 / 3, 1).map(trained, range(NETWORKS)))
-
-
-def _scales(series: Series) -> tuple[Array, Array]:
-    return np.nanmean(series.logged, axis=0), spread(series.logged)
-
-
-def _inputs(series: Series, logs: Array) -> Array:
-    """A species that is absent from the run reads as scarcer than it ever was."""
-    centre, scale = _scales(series)
-    scarce = np.nanmin(series.logged, axis=0) - scale
-    return writable((np.where(np.isnan(logs).all(axis=0), scarce, logs) - centre) / scale)
+    return Lstm(series, scales, progress.part(1 / 3, 1).map(trained, range(NETWORKS)))
 
 
 def _rounds(runs: list[tuple[Array, Array]], rng: np.random.Generator) -> Iterator[Array]:

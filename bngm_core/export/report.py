@@ -17,6 +17,7 @@ from bngm_core.plots.interactions import heat_map, leading_sources, target_figur
 from bngm_core.plots.network import network_figure
 from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.result import Result
+from bngm_core.sentences.checks import methods_sentences
 
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 STYLE = """
@@ -104,7 +105,7 @@ def report_html(result: Result) -> str:
         f"fit</h3>{_table(result.quality().rename(columns=lambda name: name.replace('_', ' ')))}",
         *(f"<h3>{name.capitalize()}</h3>{_table(result.details(name))}" for name in own),
         f"<h2>Notes on the data</h2>{_list(note.text for note in result.notes if note.kind != 'warning')}",
-        f"<h2>Methods</h2><p>{escape(paragraph)}</p>{_list(references)}",
+        f"<h2>Methods</h2><p>{escape(' '.join([paragraph, *methods_sentences(result)]))}</p>{_list(references)}",
         f"<h2>Reproduce this</h2><pre>{escape(script(result))}</pre></body></html>",
     ]
     return "\n".join(parts)

@@ -47,6 +47,15 @@ DISAGREEMENT = (
     "them is weak evidence against it: both miss many true links. A link that they alone find is a lead, and may be "
     "indirect or due to a shared cause. So they change no verdict."
 )
+TALLIES = {
+    Verdict.CONFLICT: ("conflicts with the data", "conflict with the data"),
+    Verdict.HOLDS: ("holds", "hold"),
+    Verdict.FRAGILE: ("is fragile", "are fragile"),
+    Verdict.CHANCE: ("could be chance", "could be chance"),
+    Verdict.UNCHECKED: ("is not fully checked", "are not fully checked"),
+    Verdict.ASSUMED: ("is assumed", "are assumed"),
+    Verdict.UNKNOWN: ("has too little evidence", "have too little evidence"),
+}
 OMISSIONS = {
     "start": "the first fifth of the record",
     "end": "the last fifth of the record",
@@ -83,7 +92,7 @@ def _reason(link: Any, lost_without: list[str]) -> str:
     finds = f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} the growth of {link.target}"
     lost = f"It is lost without {listing(lost_without, 3, quote=False).replace(' and the', ', or without the')}."
     texts = {
-        Verdict.CONFLICT: "With its sign set free, the data give the opposite one. Correct the table of signs.",
+        Verdict.CONFLICT: f"The data contradict the sign imposed on the effect of {link_name(link)}. Correct it.",
         Verdict.HOLDS: f"{finds}. It beats chance (p = {link.p:.3g}), and survives each part of the data left out.",
         Verdict.FRAGILE: f"{finds}. {lost}",
         Verdict.CHANCE: f"{finds}, but surrogates give as strong a link (p = {link.p:.2g}).",
@@ -107,18 +116,35 @@ def check_findings(result: Result) -> list[str]:
     if table.empty:
         return ["There is no link between two variables to check."]
     counts = table["verdict"].value_counts(sort=False)
-    lines = [f"Verdicts on {counted(len(table), 'link')}. " + " ".join(_tally(*each) for each in counts.items())]
+    tallies = [f"{count:,} {TALLIES[Verdict(verdict)][count > 1]}" for verdict, count in counts.items()]
+    lines = [f"Of {counted(len(table), 'possible link')}, {listing(tallies, quote=False)}."]
     if "chance_links" in result.detail_names:
         by_chance, found = result.details("chance_links")["supported_links"], result.details("chance")["supported"]
         lines.append(
-            f"Chance alone gives {by_chance.mean():.1f} supported links here on average, against your {found.sum()}. "
-            f"{(by_chance >= found.sum()).sum()} of {len(by_chance)} surrogates gave as many."
+            f"Chance alone gives {by_chance.mean():.1f} supported links here on average. Your data give "
+            f"{found.sum()}, and {(by_chance >= found.sum()).sum()} of {len(by_chance)} surrogates gave as many."
         )
     return lines
 
 
-def _tally(verdict: str, count: int) -> str:
-    return f"{verdict.capitalize()}: {count}."
+def methods_sentences(result: Result) -> list[str]:
+    """For the methods paragraph: only what was run."""
+    done, sentences = result.detail_names, []
+    if "chance" in done:
+        sentences.append(
+            f"Each link was compared with refits to {len(result.details('chance_links'))} surrogate data sets, in which "
+            "each species kept its values, trend and season, and its other variation was given random phases."
+        )
+    if "robustness" in done and len(result.details("robustness")):
+        sentences.append(
+            "Supported links were refitted without the first or the last fifth of the record, "
+            f"{'without each site, ' * (len(result.series.runs) > 1)}and without the most influential samples."
+        )
+    if "second_opinions" in done:
+        sentences.append("Links were also tested by conditional Granger causality and convergent cross mapping.")
+    if "power" in done:
+        sentences.append("Power was estimated by refitting data simulated from the fitted ensemble.")
+    return sentences
 
 
 def unchecked(result: Result) -> list[str]:

@@ -11,7 +11,8 @@ MOST_LINES = 5
 CLEAR_LEAD = 0.8  # a species is called the keystone only if it leads in this share of the ensemble
 NET_EFFECTS = (
     "A net effect is what comes of a lasting rise in the source's growth rate, once it has passed through the whole "
-    "web. A net effect of 2 means that 0.01 more growth shifts the target's equilibrium by 2%."
+    "web, with any drivers at their means. A net effect of 2 means that 0.01 more growth shifts the target's "
+    "equilibrium by 2%."
 )
 KEYSTONES = (
     "The record is run again without each species. 0 means that the others do not move, 0.5 that they are halved or "
@@ -25,11 +26,15 @@ TIPPING_POINTS = (
 )
 EQUATIONS = (
     "These summarise the fitted growth within the observed densities. Each supported link gets a term, and a curved "
-    "term is added only where it explains 2% more and the ensemble agrees on it. They are no test of a mechanism."
+    "term is added only where it explains clearly more and the ensemble agrees on it. They are no test of a mechanism."
 )
 MAP_EQUATIONS = (
     "This fit steps from one sample to the next, while Own model solves equations in continuous time. The same terms "
     "can behave otherwise there."
+)
+NO_TIPPING = (
+    "No tipping point was found along these values. Either the equilibrium with all species keeps its stability, or "
+    "the fit has none to follow. That does not show that the community is safe."
 )
 PLACES = {
     "stable equilibrium": "",
@@ -86,7 +91,7 @@ def tipping_findings(table: pd.DataFrame) -> list[str]:
             + " This lies outside the data, so it is an extrapolation."
             * row.outside_range
         )
-    return lines or ["No tipping point of an equilibrium with all species was found along these values."]
+    return lines or [NO_TIPPING]
 
 
 def about_equations(result: Result) -> str:
@@ -98,7 +103,8 @@ def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:
     for target, terms in table.groupby("target", sort=False):
         constant, *others = terms.itertuples()
         parts = [f"{'-' if row.coefficient < 0 else '+'} {abs(row.coefficient):.3g} {row.term}" for row in others]
-        explained = f"explains {constant.explained:.0%} of the fitted growth" if others else "no term is supported"
+        share = int(100 * constant.explained)  # rounded down, so that only the whole is called 100%
+        explained = f"explains {share}% of the fitted growth" if others else "no term is supported"
         rate = "growth" if target in series.species else "change"
-        lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])}   ({explained})")
+        lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])}\n    ({explained})")
     return lines

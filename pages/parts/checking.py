@@ -6,7 +6,7 @@ import streamlit as st
 
 from bngm_core.checks.planning import outlook
 from bngm_core.checks.power import LEAST_SAMPLES, MOST_SAMPLES
-from bngm_core.checks.verdicts import Verdict
+from bngm_core.checks.verdicts import PAIR, Verdict
 from bngm_core.errors import counted
 from bngm_core.plots.checks import PLAN_NAMES, chance_figure, cross_map_figure, power_figure
 from bngm_core.result import Result
@@ -36,8 +36,7 @@ def show_verdicts(result: Result) -> None:
     if len(listed):
         st.markdown(
             "\n\n".join(
-                f":{BADGES[Verdict(link.verdict)]}-badge[{link.verdict}] **{plain(words.link_name(link))}.** "
-                + plain(link.reason)
+                f":{BADGES[Verdict(link.verdict)]}-badge[{link.verdict}] {plain(link.reason)}"
                 for link in listed.itertuples()
             )
         )
@@ -93,7 +92,9 @@ def show_power(result: Result) -> None:
 def show_opinions(result: Result) -> None:
     st.caption("\n\n".join([words.GRANGER, words.CROSS_MAP, words.DISAGREEMENT]))
     convergence = result.details("ccm_convergence")
-    pairs = {words.link_name(link): (link.target, link.source) for link in convergence.itertuples()}
+    links = result.interactions().merge(convergence[PAIR].drop_duplicates())
+    ranked = links.sort_values("supported", ascending=False, kind="stable").itertuples()
+    pairs = {words.link_name(link): (link.target, link.source) for link in ranked}
     if pairs:
         chosen = viewed(st.selectbox, "Cross mapping of", "cross map", next(iter(pairs)), options=list(pairs))
         chart(cross_map_figure(convergence, result.details("ccm_lags"), *pairs[chosen]), "cross mapping")

@@ -27,7 +27,7 @@ def show_net_effects(result: Result) -> None:
 
 def show_keystones(result: Result) -> None:
     with st.spinner("Removing each species in turn"):
-        found = workspace().remembered("keystones", result, None, result.keystones)
+        found = result.keystones()
     bullets(words.keystone_findings(found))
     chart(keystone_figure(found), "keystones")
     st.caption(words.KEYSTONES)

@@ -18,7 +18,7 @@ def fitted(table):
 def test_the_check_page_ends_in_verdicts_and_a_next_step_and_is_saved():
     app = click(go(fitted(ricker(24, 1.5, 1, HOSTILE)), "check"), "Check the links")
     said = messages(app)
-    assert f":green-badge[holds] **{HOSTILE[0]} on {HOSTILE[1]}.**" in said and "Next step: " in said
+    assert f":green-badge[holds] More {HOSTILE[0]} raises the growth of {HOSTILE[1]}." in said and "Next step: " in said
     click(change(change(app, "plan", "sites"), "planned", 24), "Simulate it")
     result = space(app).results["smap"]
     assert len(result.details("power").query("plan == 'sites' and samples == 24")) == 2
@@ -46,7 +46,7 @@ def test_the_whole_web_is_shown_and_its_equations_open_in_own_model(table):
     assert "growth of y = " in tab(app, "Equations").code[0].value
     app.session_state["dynamics tab"] = "Equations"
     click(app, "Open in Own model")
-    assert "effect2_1 * x" in app.get_by_key("model").value and not app.error
+    assert "effect_x_on_y * x" in app.get_by_key("model").value and not app.error
     assert list(space(app).options["models"].values()) == [mine]
 
 
