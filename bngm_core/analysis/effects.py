@@ -1,11 +1,13 @@
 """Effects and Geber contributions, through time and on average."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from bngm_core.analysis.quality import path_growth
 from bngm_core.model.fit import Fit
 from bngm_core.model.growth import Growth
 from bngm_core.numerics.arrays import Array, band
@@ -13,6 +15,7 @@ from bngm_core.series.series import Series
 
 SHARE_RULE = 0.1
 CHUNK_VALUES = 2_000_000
+MOST_ROWS, MOST_MEMBERS = 500, 30  # enough for an sd
 
 
 def effect_chunks(growth: Growth, points: Array) -> Iterator[tuple[slice, Array]]:
@@ -63,38 +66,75 @@ def _shares(squares: Array) -> Array:
     return np.where(total > 0, squares / np.where(total > 0, total, 1), 1 / squares.shape[-1])
 
 
-def _averages(fit: Fit, growth: Growth) -> tuple[Array, Array, Array]:
-    """Each member's mean effects and summed squared contributions, and the latter for the ensemble's mean."""
-    weights = averaging_weights(fit.series)
+class Averages(NamedTuple):
+    """Over the rows of a series."""
+
+    effects: Array  # (member, target, source)
+    squares: Array  # (member, target, source) the summed squared contributions
+    central: Array  # (target, source) the same for the ensemble's mean
+    level: Array  # (target, source) the source's density, weighted by the size of the effect. 1 for any but a species
+
+
+def _averages(fit: Fit, growth: Growth) -> Averages:
+    weights, per_log = averaging_weights(fit.series), fit.series.per_log(fit.path.mean)
     sums, squares = np.zeros((2, len(growth), *weights.shape[1:]))
-    central = np.zeros(weights.shape[1:])
+    central, sizes, levels = np.zeros((3, *weights.shape[1:]))
     for rows, effects in effect_chunks(growth, fit.path.mean):
         effects = np.where(weights[rows], effects, 0.0)
         sums += effects.sum(axis=1)
+        size = np.abs(effects).mean(axis=0)
+        sizes += size.sum(axis=0)
+        levels += (size * per_log[rows, None, :]).sum(axis=0)
         effects *= fit.path.change[rows, None, :]
         squares += np.einsum("mrij,mrij->mij", effects, effects)
         central += (effects.mean(axis=0) ** 2).sum(axis=0)
-    return sums / weights.sum(axis=0), squares, central
+    level = np.where(sizes > 0, levels / np.where(sizes > 0, sizes, 1), per_log.mean(axis=0))
+    return Averages(sums / weights.sum(axis=0), squares, central, level)
+
+
+def _standard_scale(fit: Fit, level: Array) -> Array:
+    """(target, source): what turns a mean effect into sds of the target's growth for one sd of the source.
+
+    A species' sd is that of its log. An effect that keeps its sign then becomes the mean slope against the log, which
+    the few rows where a source is scarce and its effect steep cannot inflate.
+    """
+    series, size = fit.series, len(fit.series.targets)
+    swing = _sd(series.to_log(fit.path.mean), series.present)
+    rows = slice(None, None, len(series.time) // MOST_ROWS + 1)
+    rates = fit.spread.thinned(MOST_MEMBERS).rates(fit.path.mean[rows])
+    # A course smoothed almost flat must not make every effect on it look vast.
+    fitted = np.sqrt(np.mean([_sd(each, series.present[rows, :size]) ** 2 for each in rates], axis=0))
+    growth = np.maximum(_sd(path_growth(series, fit.path), series.present[:, :size]), fitted)
+    return level * swing / np.where(growth > 0, growth, np.inf)[:, None]
+
+
+def _sd(values: Array, among: Array) -> Array:
+    return np.ma.masked_array(values, ~(among & np.isfinite(values))).std(axis=0).filled(0.0)
 
 
 def interactions(fit: Fit) -> pd.DataFrame:
-    means, squares, central = _averages(fit, fit.spread)
-    mean, lower, upper = band(means)
-    if fit.growth.centre is not None:
-        (mean,), _, central = _averages(fit, fit.growth.central)
-    share = _shares(central)
-    _, share_lower, share_upper = band(_shares(squares))
+    members = _averages(fit, fit.spread)
+    best = members if fit.growth.centre is None else _averages(fit, fit.growth.central)
+    _, lower, upper = band(members.effects)
+    mean, share = best.effects.mean(axis=0), _shares(best.central)
+    _, share_lower, share_upper = band(_shares(members.squares))
     columns = {
         "mean_effect": mean,
         "lower": lower,
         "upper": upper,
         "contribution_share": share,
-        "supported": (share > SHARE_RULE) & (central > 0),
+        "supported": (share > SHARE_RULE) & (best.central > 0),
         "share_lower": np.minimum(share_lower, share),
         "share_upper": np.maximum(share_upper, share),
         **fit.evidence,
     }
     columns |= {"lower": np.minimum(columns["lower"], mean), "upper": np.maximum(columns["upper"], mean)}
+    scale = _standard_scale(fit, members.level)
+    columns |= {
+        "standardised_effect": mean * scale,
+        "standardised_lower": columns["lower"] * scale,
+        "standardised_upper": columns["upper"] * scale,
+    }
     return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})
 
 
