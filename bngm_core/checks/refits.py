@@ -9,7 +9,7 @@ import pandas as pd
 
 from bngm_core.analysis.effects import interactions, pair_columns
 from bngm_core.errors import InputError, shown
-from bngm_core.methods.running import run_method
+from bngm_core.methods.running import refit
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import NORMAL_95, Array
 from bngm_core.numerics.work import Progress
@@ -63,7 +63,7 @@ def refit_each(fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progr
 
     def refitted(make: Callable[[], Series]) -> Links | None:
         try:
-            again = run_method(make(), fit.method, fit.seed, dict(fit.options), progress.silent())
+            again = refit(fit, make(), progress.silent())
         except InputError:
             return None
         return Links.of(again) if again.method == fit.method else None

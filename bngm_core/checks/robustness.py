@@ -1,7 +1,7 @@
 """Does a link survive without part of the data? And do the data agree with the signs that were imposed?"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -12,7 +12,7 @@ from bngm_core.checks.like_data import without_samples
 from bngm_core.checks.refits import Links, checkable, link_table, refit_each
 from bngm_core.checks.regular import regular_runs
 from bngm_core.errors import InputError, listing
-from bngm_core.methods.running import run_method
+from bngm_core.methods.running import refit
 from bngm_core.model.fit import Fit
 from bngm_core.model.signs import sign_matrix
 from bngm_core.numerics.arrays import Array, spread
@@ -128,7 +128,7 @@ def imposed_signs(fit: Fit, progress: Progress) -> pd.DataFrame:
     links = Links.of(fit)
     if imposed.any():
         zeros = {target: {name: sign for name, sign in row.items() if sign == "0"} for target, row in signs.items()}
-        free = run_method(series, fit.method, fit.seed, {**fit.options, "signs": zeros}, progress)
+        free = refit(replace(fit, options={**fit.options, "signs": zeros}), series, progress)
         if free.method != fit.method:
             raise InputError("The method could not be fitted without the imposed signs, so they are not checked.")
         links = Links.of(free)

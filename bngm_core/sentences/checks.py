@@ -117,14 +117,27 @@ def check_findings(result: Result) -> list[str]:
         return ["There is no link between two variables to check."]
     counts = table["verdict"].value_counts(sort=False)
     tallies = [f"{count:,} {TALLIES[Verdict(verdict)][count > 1]}" for verdict, count in counts.items()]
-    lines = [f"Of {counted(len(table), 'possible link')}, {listing(tallies, quote=False)}."]
-    if "chance_links" in result.detail_names:
-        by_chance, found = result.details("chance_links")["supported_links"], result.details("chance")["supported"]
-        lines.append(
-            f"Chance alone gives {by_chance.mean():.1f} supported links here on average. Your data give "
-            f"{found.sum()}, and {(by_chance >= found.sum()).sum()} of {len(by_chance)} surrogates gave as many."
-        )
-    return lines
+    return [f"Of {counted(len(table), 'possible link')}, {listing(tallies, quote=False)}.", *chance_findings(result)]
+
+
+def chance_findings(result: Result) -> list[str]:
+    if "chance_links" not in result.detail_names:
+        return []
+    by_chance, found = result.details("chance_links")["supported_links"], result.details("chance")["supported"]
+    return [
+        f"Chance alone gives {by_chance.mean():.1f} supported links here on average. Your data give "
+        f"{found.sum()}, and {(by_chance >= found.sum()).sum()} of {len(by_chance)} surrogates gave as many."
+    ]
+
+
+def power_findings(result: Result) -> list[str]:
+    if "power" not in result.detail_names:
+        return []
+    series, power = result.series, result.details("power")
+    return [
+        f"With {study_name(series, row.plan, row.samples)}, expect {row.expected_links:.1f} supported links."
+        for row in outlook(series, power, power).itertuples()
+    ]
 
 
 def methods_sentences(result: Result) -> list[str]:
@@ -132,8 +145,8 @@ def methods_sentences(result: Result) -> list[str]:
     done, sentences = result.detail_names, []
     if "chance" in done:
         sentences.append(
-            f"Each link was compared with refits to {len(result.details('chance_links'))} surrogate data sets, in which "
-            "each species kept its values, trend and season, and its other variation was given random phases."
+            f"Each link was compared with refits to {len(result.details('chance_links'))} surrogate data sets, in "
+            "which each species kept its values, trend and season, and its other variation was given random phases."
         )
     if "robustness" in done and len(result.details("robustness")):
         sentences.append(
