@@ -1,0 +1,70 @@
+"""The network, the ranked effects and the fitted series as files for a journal."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+from bngm_core.errors import InputError, shown
+from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page
+from bngm_core.figures.fitted import fitted_series, sheets
+from bngm_core.figures.network.figure import network
+from bngm_core.figures.printing import printed, require_fonts
+from bngm_core.figures.ranked import ranked_effects
+from bngm_core.figures.svg import svg
+from bngm_core.result import Result
+
+Format = Literal["png", "pdf", "svg"]
+FORMATS: tuple[Format, ...] = ("png", "pdf", "svg")
+PAGES = {"one_column": ONE_COLUMN, "two_columns": TWO_COLUMNS}
+MOST_REPLICATES = 12  # that get figures of their fitted series
+
+
+def figure_bytes(drawing: Drawing, kind: Format) -> bytes:
+    return svg(drawing).encode() if kind == "svg" else printed(drawing, kind)
+
+
+def _drawings(result: Result, page: Page) -> Iterator[tuple[str, Drawing]]:
+    yield "network", network(result, page).drawing
+    yield "ranked_effects", ranked_effects(result, page)
+    groups = sheets(result.series, page)
+    # By number: a replicate's name may be no name for a file. The caption has it.
+    for run, replicate in enumerate(result.series.replicates[:MOST_REPLICATES] or (None,), 1):
+        for part, targets in enumerate(groups, 1):
+            name = "fitted_series" + f"_replicate{run}" * (replicate is not None) + f"_part{part}" * (len(groups) > 1)
+            yield name, fitted_series(result, page, (), targets, replicate)
+
+
+def write_figures(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+    """Each figure as PNG, PDF and SVG at both widths, and captions.txt. Files of the same names are replaced."""
+    paths, captions, cautions = [], [], []
+
+    def write(name: str, content: bytes) -> None:
+        path = Path(folder) / name
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            cause = error.strerror or error
+            raise InputError(f"{shown(path)} cannot be written: {cause}. Choose another folder.") from None
+        paths.append(path)
+
+    for width, page in PAGES.items():
+        for name, drawing in _drawings(result, page):
+            kinds = FORMATS
+            try:
+                require_fonts(drawing)
+            except InputError as error:
+                kinds = ("svg",)
+                cautions.append(f"Some figures were written as SVG only. {error}")
+            for kind in kinds:
+                write(f"{name}_{width}.{kind}", figure_bytes(drawing, kind))
+            captions.append(f"{name}_{width}\n{drawing.caption}\n")
+    write("captions.txt", "\n".join(captions).encode())
+    if cautions:
+        warnings.warn(cautions[0], stacklevel=2)
+    if (count := len(result.series.replicates)) > MOST_REPLICATES:
+        text = f"Fitted series were written for {MOST_REPLICATES} of {count} replicates. The dashboard offers each."
+        warnings.warn(text, stacklevel=2)
+    return paths
