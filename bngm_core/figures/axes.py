@@ -79,7 +79,9 @@ def _round_dates(first: np.datetime64, last: np.datetime64, most: int) -> Array:
         for step in multiples:
             counts = range(start + (zero - start) % step, end + 1, step)
             if len(counts) <= most:
-                return np.array(counts, "int64").astype("datetime64[m]" if unit == "m" else kind).astype(
-                    "datetime64[m]" if unit == "h" else kind
+                return (
+                    np.array(counts, "int64")
+                    .astype("datetime64[m]" if unit == "m" else kind)
+                    .astype("datetime64[m]" if unit == "h" else kind)
                 )
     return np.array([], "datetime64[Y]")

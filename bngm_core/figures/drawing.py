@@ -32,7 +32,6 @@ class Ink(Enum):
 
     TEXT = "#1a1a1a"
     GREY = "#6e6e6e"
-    RULE = "#cfcfcf"
     SHADE = "#e4e4e4"
     TINT = "#f3f3f3"
     PAPER = "#ffffff"

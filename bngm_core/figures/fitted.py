@@ -7,7 +7,20 @@ import numpy as np
 
 from bngm_core.errors import InputError, listing, match
 from bngm_core.figures.axes import Axis, time_axis, value_axis
-from bngm_core.figures.drawing import MARGIN, Dots, Drawing, Ink, Label, Line, Mark, Page, Shape, moved, rectangle, segment
+from bngm_core.figures.drawing import (
+    MARGIN,
+    Dots,
+    Drawing,
+    Ink,
+    Label,
+    Line,
+    Mark,
+    Page,
+    Shape,
+    moved,
+    rectangle,
+    segment,
+)
 from bngm_core.figures.lettering import Names, name_of, printable, text_width
 from bngm_core.figures.parts import SAMPLE, SMALL, Block, Key, legend
 from bngm_core.numerics.arrays import Array

@@ -59,4 +59,6 @@ def _artist(mark: Mark) -> Any:
         dashes = (0, mark.dashes) if mark.dashes else "-"
         return Line2D(x, y, lw=mark.width, linestyle=dashes, color=mark.ink.value, solid_capstyle="butt", snap=False)
     fill, edge = (ink.value if ink else "none" for ink in (mark.fill, mark.edge))
-    return Polygon(np.column_stack([x, y]), facecolor=fill, edgecolor=edge, lw=mark.width, joinstyle="round", snap=False)
+    return Polygon(
+        np.column_stack([x, y]), facecolor=fill, edgecolor=edge, lw=mark.width, joinstyle="round", snap=False
+    )

@@ -65,7 +65,9 @@ def ranked_effects(result: Result, page: Page, names: Names = ()) -> Drawing:
         marks += [Line(segment(foot, foot + 2.5j)), Label(text, foot + 8j, SMALL, "center")]
     marks.append(Label("Standardised effect", complex((left + right) / 2, bottom + 19), size, "center"))
     kind = "untested" if shown[0].evidence is Evidence.UNTESTED else "supported"
-    cut = [f"Only the largest {len(shown)} of {counted(firm, f'{kind} effect')} fit at this size."] * (len(shown) < firm)
+    cut = [f"Only the largest {len(shown)} of {counted(firm, f'{kind} effect')} fit at this size."] * (
+        len(shown) < firm
+    )
     keys, bottom = legend([_keys(shown), [Key(text) for text in cut]], bottom + 27, page.width)
     clipped = any(link.lower < low or link.upper > high for link in shown)
     caption = _caption(shown, len(links) - max(firm, len(shown)), clipped, len(every) > len(links))

@@ -71,7 +71,9 @@ def draw_web(web: Web, page: Page, view: View) -> Network:
 def _only(web: Web, links: Sequence[Link], *also: str) -> Web:
     kept = {*also, *(name for link in links for name in (link.source, link.target))}
     roles = {name: role for name, role in web.roles.items() if name in kept}
-    return replace(web, roles=roles, links=links, levels={name: web.levels[name] for name in web.levels if name in kept})
+    return replace(
+        web, roles=roles, links=links, levels={name: web.levels[name] for name in web.levels if name in kept}
+    )
 
 
 def _ever_smaller(web: Web) -> Iterator[Web]:
@@ -96,7 +98,9 @@ def _row_choices(web: Web, given: Rows, most: int) -> Iterator[Rows]:
         yield from (rows_of(tiers, web.links, each) for each in reversed(counts.values()))
         return
     placed = {name for row in given for name in row}
-    rows = [tuple(name for name in row if name in web.roles) for row in (*given, [n for n in web.roles if n not in placed])]
+    rows = [
+        tuple(name for name in row if name in web.roles) for row in (*given, [n for n in web.roles if n not in placed])
+    ]
     for each in range(max(map(len, rows)), 0, -1):
         yield tuple(row[start : start + each] for row in rows for start in range(0, len(row), each))
 
@@ -111,7 +115,7 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, size: float) -> Netwo
     scale = (thickest if web.measured else 1.2) / strongest
     wires = [symbols.wire_of(link, scale) for link in web.links]
     keys = [
-        symbols.sign_keys(web.links, web.roles.values()),
+        symbols.sign_keys(web.links, web.roles.values(), web.measured),
         symbols.width_keys(strongest, scale) if web.links and web.measured else [],
         [Key(text) for text in _omissions(web, whole)],
     ]

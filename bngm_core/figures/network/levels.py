@@ -83,7 +83,9 @@ def rows_of(tiers: Sequence[Tier], links: Sequence[Link], most: int) -> Rows:
     spans = []
     for tier in tiers:
         count = -(-len(tier.nodes) // most)
-        if tier.free and any(link.source != link.target and {link.source, link.target} <= {*tier.nodes} for link in links):
+        if tier.free and any(
+            link.source != link.target and {link.source, link.target} <= {*tier.nodes} for link in links
+        ):
             count = max(count, 2, round(0.9 * len(tier.nodes) ** 0.5))
         spans.append(range(len(rows), len(rows) + count))
         rows += [[tier.nodes[k] for k in part] for part in np.array_split(range(len(tier.nodes)), count)]

@@ -53,14 +53,14 @@ def _sample(link: Link) -> list[Mark]:
     return list(link_marks(link, wire_of(link, 1.2), segment(0, SAMPLE)))
 
 
-def sign_keys(links: Sequence[Link], roles: Iterable[Role]) -> list[Key]:
+def sign_keys(links: Sequence[Link], roles: Iterable[Role], with_evidence: bool) -> list[Key]:
     """Only for what is drawn."""
     effects, evidence, kinds = {link.effect for link in links}, {link.evidence for link in links}, set(roles)
     plain = Link("", "", Effect.POSITIVE)
     keys = [Key(each.value, _sample(replace(plain, effect=each))) for each in Effect if each in effects]
     for each in (Evidence.UNTESTED, Evidence.WEAK):
         shaft, _ = link_marks(replace(plain, evidence=each), wire_of(plain, 1.2), segment(0, SAMPLE + 5))
-        keys += [Key(each.value, [replace(shaft, ink=Ink.TEXT)])] * (each in evidence)
+        keys += [Key(each.value, [replace(shaft, ink=Ink.TEXT)])] * (with_evidence and each in evidence)
     if kinds != {Role.SPECIES}:
         keys += [Key(each.value, [node_shape(each, SAMPLE / 2, SAMPLE + 8j)]) for each in Role if each in kinds]
     return keys

@@ -1,0 +1,78 @@
+"""A drawing on the page, in the theme's colours. Its nodes can be dragged."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from bngm_core.figures.drawing import Drawing, Page
+from bngm_core.figures.svg import svg
+
+# Pixels to a point: the least at which 7-point type is easily read, and the most that does not look huge.
+LEAST_ZOOM, MOST_ZOOM = 1.2, 1.75
+NARROW = Page(330, 3000)  # for a window in which a figure of two columns would be too small
+
+STYLE = """
+.canvas {
+  container-type: inline-size; overflow-x: auto;
+  --text: var(--st-text-color); --paper: var(--st-background-color);
+  --grey: color-mix(in srgb, var(--text) 65%, var(--paper));
+  --shade: color-mix(in srgb, var(--text) 16%, var(--paper));
+  --tint: color-mix(in srgb, var(--text) 6%, var(--paper));
+  --positive: color-mix(in srgb, #1f7fe0 80%, var(--text));
+  --band: color-mix(in srgb, #1f7fe0 32%, var(--paper));
+  --negative: #e6780a; --humped: #b85c9c;
+}
+svg {display: block; width: 100%; height: auto; margin: auto}
+text {pointer-events: none}
+.movable svg {user-select: none}
+.movable .node {cursor: grab; touch-action: none}
+.movable polyline:hover {stroke: var(--text)}
+.narrow {display: none}
+@container (max-width: 640px) {.narrow {display: block} .wide:not(:only-child) {display: none}}
+"""
+SCRIPT = """
+export default function ({data, parentElement, setTriggerValue}) {
+  const canvas = parentElement.querySelector('.canvas');
+  canvas.innerHTML = data.html;
+  canvas.classList.toggle('movable', data.movable);
+  if (!data.movable) return;
+  canvas.querySelectorAll('svg').forEach((svg, version) => svg.querySelectorAll('.node').forEach((node, number) => {
+    const place = event => new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
+    node.onpointerdown = down => {
+      if (down.button) return;
+      const start = place(down), ghost = svg.appendChild(node.cloneNode());
+      ghost.style.cssText = 'fill: var(--band); opacity: 0.7; pointer-events: none';
+      node.setPointerCapture(down.pointerId);
+      node.onpointermove = move => {
+        const now = place(move);
+        ghost.setAttribute('transform', `translate(${now.x - start.x} ${now.y - start.y})`);
+      };
+      node.onpointerup = up => {
+        const {x, y} = place(up);
+        if (Math.hypot(x - start.x, y - start.y) > 4) setTriggerValue('dropped', {version, number, x, y});
+      };
+      node.onlostpointercapture = () => { node.onpointermove = node.onpointerup = null; ghost.remove(); };
+    };
+  }));
+}
+"""
+
+
+def show_drawing(
+    wide: Drawing, narrow: Drawing | None, key: str, on_drop: Callable[[int, int, complex], None] | None = None
+) -> None:
+    """`on_drop` gets 0 for `wide` or 1 for `narrow`, the number of the node in that drawing, and where it was put."""
+    html = "".join(
+        f'<div class="{kind}" style="margin: auto; min-width: {LEAST_ZOOM * drawing.width:.0f}px; '
+        f'max-width: {MOST_ZOOM * drawing.width:.0f}px">{svg(drawing, themed=True)}</div>'
+        for kind, drawing in (("wide", wide), ("narrow", narrow))
+        if drawing
+    )
+
+    def dropped() -> None:
+        if on_drop and (drop := st.session_state[key].get("dropped")):
+            on_drop(drop["version"], drop["number"], complex(drop["x"], drop["y"]))
+
+    # Declared on each use, because the declaration belongs to the running server and not to this module.
+    canvas = st.components.v2.component("canvas", html='<div class="canvas"></div>', css=STYLE, js=SCRIPT)
+    canvas(data={"html": html, "movable": on_drop is not None}, key=key, on_dropped_change=dropped)

@@ -1,0 +1,65 @@
+"""The names and the arrangement that a visitor gives to the figures."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import streamlit as st
+
+from bngm_core.figures.lettering import Name, Names, name_of
+from bngm_core.figures.links import Role, roles_of
+from bngm_core.figures.network.arranging import numbered
+from bngm_core.figures.network.levels import Rows
+from bngm_core.series.series import Series
+from pages.parts.session import workspace
+
+
+@dataclass
+class Edits:
+    names: Names = ()
+    rows: Rows = ()
+
+
+def edits() -> Edits:
+    """They last until other data are loaded."""
+    return workspace().view.setdefault("figure edits", Edits())
+
+
+def edit_nodes(series: Series, key: str, rows: Rows = ()) -> None:
+    """A table of the names. With the `rows` of a network, also of the places."""
+    chosen, roles = edits(), roles_of(series)
+    places = {node: (row, place) for row, nodes in enumerate(rows, 1) for place, node in enumerate(nodes, 1)}
+    names = [name_of(node, chosen.names) for node in roles]
+    table = pd.DataFrame(
+        {"Variable": list(roles), "Shown as": [each.text for each in names], "Italic": [each.italic for each in names]}
+    )
+    if rows:
+        table[["Row", "Place"]] = pd.DataFrame([places.get(node, (None, None)) for node in roles], dtype=float)
+    numbers = {
+        "Row": st.column_config.NumberColumn(help="From the top. 1.5 makes a new row between 1 and 2.", format="%g"),
+        "Place": st.column_config.NumberColumn(help="From the left. 1.5 goes between 1 and 2.", format="%g"),
+    }
+    with st.popover("Names and order" if rows else "Names", icon=":material/edit:", key=f"{key} editor"):
+        with st.form(f"{key} form", border=False, width=520):
+            # A new key for new contents, or old edits would be applied to them again.
+            edited = st.data_editor(
+                table, hide_index=True, disabled=["Variable"], column_config=numbers, placeholder="",
+                height=min(35 * len(table) + 38, 280), key=f"{key} table {hash((chosen.names, rows))}",
+            )  # fmt: skip
+            with st.container(horizontal=True):
+                apply = st.form_submit_button("Apply", type="primary", key=f"{key} apply")
+                italicise = st.form_submit_button("Italicise all species", key=f"{key} italicise")
+                reset = st.form_submit_button("Reset", key=f"{key} reset")
+        st.caption("Names apply to the figures, and not to the tables. An empty name goes back to the file's.")
+    if reset:
+        chosen.names, chosen.rows = (), () if rows else chosen.rows
+    elif apply or italicise:
+        chosen.names = tuple(
+            Name(node, text, bool(italic) or (italicise and roles[node] is Role.SPECIES))
+            for node, text, italic in zip(roles, edited["Shown as"].fillna(""), edited["Italic"], strict=True)
+        )
+        if rows:
+            typed = edited.set_index("Variable")[["Row", "Place"]].fillna(table.set_index("Variable"))
+            order = numbered({node: (row, place) for node, row, place in typed.loc[list(places)].itertuples()})
+            chosen.rows = chosen.rows if order == rows else order
+    if apply or italicise or reset:
+        st.rerun()
