@@ -22,13 +22,14 @@ from bngm_core.figures.drawing import (
     segment,
 )
 from bngm_core.figures.lettering import Names, name_of, printable, text_width
-from bngm_core.figures.parts import SAMPLE, SMALL, Block, Key, legend
+from bngm_core.figures.parts import SAMPLE, SMALL, Block, Key, legend, tick_labels, tick_width
 from bngm_core.numerics.arrays import Array
 from bngm_core.result import Result
 from bngm_core.series.series import Series
 
 PANEL = 115.0  # the least width of a panel with its ticks
 ROWS = 7  # of panels on a page
+LONG = 150  # samples, which need the widest panels that can be had
 ZEROS = 8.0  # the height of the strip that holds zeros, which a logarithmic axis cannot
 
 
@@ -66,7 +67,7 @@ def fitted_series(
     run = series.replicates.index(match(replicate, series.replicates, "replicate", "replicate")) if replicate else 0
     asked, targets = len(targets), targets[: ROWS * int(page.width / PANEL)]
     time, courses = series.time[series.runs[run]], _courses(result, targets, run)
-    columns = _columns(len(targets), page)
+    columns = _columns(len(targets), len(time), page)
     rows = -(-len(targets) // columns)
     cell = (page.width - 2 * MARGIN - 12) / columns
     titles = [Block.of(name.text, 8.0, cell - 40, name.italic) for name in (name_of(each, names) for each in targets)]
@@ -81,7 +82,7 @@ def fitted_series(
         value_axis(np.append(c.seen, c.mean), np.append(c.lower, c.upper), c.species, int(np.clip(height / 14, 3, 5)))
         for c in courses
     ]
-    gutter = 6 + max((text_width(text, SMALL) for axis in axes for text in axis.texts), default=0)
+    gutter = 6 + max((tick_width(text) for axis in axes for text in axis.texts), default=0)
     size = complex(cell - gutter - 6, height)
     times = time_axis(series.clock, time, size.real)
 
@@ -113,9 +114,11 @@ def _courses(result: Result, targets: Sequence[str], run: int) -> list[Course]:
     return courses
 
 
-def _columns(count: int, page: Page) -> int:
+def _columns(count: int, samples: int, page: Page) -> int:
     """Time needs width, so panels stack before they go side by side."""
-    return min(int(page.width / PANEL), 1 if count <= 3 or count <= 6 and page.width < 300 else max(2, -(-count // 6)))
+    if samples > LONG or page.width < 3 * PANEL:
+        return -(-count // ROWS)
+    return 1 if count <= 3 else min(max(2, -(-count // 5)), int(page.width / PANEL))
 
 
 def _events(series: Series, run: int, time: Array) -> dict[str, list[tuple[float, float]]]:
@@ -167,7 +170,7 @@ def _panel(course: Course, x: Array, axis: Axis, size: complex) -> list[Mark]:
         ticks = [tick for tick in ticks if (level - tick[0]).imag > SMALL * 1.1] + [(level, "0")]
         marks += [Line(segment(foot - 1j * ZEROS, foot)), *(_zero(each + level) for each in x[course.zeros])]
     for y, text in ticks:
-        marks += [Line(segment(y - 2.5, y)), Label(text, y - 4, SMALL, "right")]
+        marks += [Line(segment(y - 2.5, y)), *tick_labels(text, y - 4)]
     return marks
 
 

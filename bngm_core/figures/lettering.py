@@ -93,10 +93,12 @@ def _pieces(text: str, size: float, italic: bool, room: float) -> Iterator[str]:
 
 
 @lru_cache(maxsize=4096)
-def wrapped(text: str, size: float, italic: bool, room: float) -> tuple[str, ...]:
-    """Lines no wider than `room`. No name is cut short."""
+def wrapped(text: str, size: float, italic: bool, room: float, longest_word: float = 0.0) -> tuple[str, ...]:
+    """Lines no wider than `room`, or than one word of up to `longest_word`. No name is cut short."""
+    pieces = list(_pieces(text, size, italic, max(room, longest_word)))
+    room = max([room, *(text_width(piece.rstrip(), size, italic) for piece in pieces)])
     lines = [""]
-    for piece in _pieces(text, size, italic, room):
+    for piece in pieces:
         if lines[-1] and text_width((lines[-1] + piece).rstrip(), size, italic) > room:
             lines.append("")
         lines[-1] += piece

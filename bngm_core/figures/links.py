@@ -6,6 +6,7 @@ from enum import Enum
 
 from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.figures.drawing import Ink
+from bngm_core.figures.lettering import Names, name_of
 from bngm_core.result import Result
 from bngm_core.series.series import Series
 
@@ -54,9 +55,10 @@ class Link:
     def strength(self) -> float:
         return abs(self.value)
 
-    def described(self, source: str, target: str) -> str:
+    def described(self, names: Names, with_numbers: bool = True) -> str:
+        words = f"{name_of(self.source, names).text} → {name_of(self.target, names).text}: {self.effect.value}"
         interval = f" ({self.lower:+.2g} to {self.upper:+.2g})" if self.lower < self.upper else ""
-        return f"{source} → {target}: {self.effect.value}, {self.value:+.2g}{interval}, {self.evidence.value}"
+        return f"{words}, {self.value:+.2g}{interval}, {self.evidence.value}" if with_numbers else words
 
 
 def nodes_of(series: Series) -> dict[str, str]:

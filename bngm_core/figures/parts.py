@@ -12,7 +12,7 @@ from bngm_core.numerics.arrays import Array
 
 SMALL = 7.0  # the size of legends and ticks
 SAMPLE = 18.0  # the width of a legend's sample
-SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+EXPONENT = 5.5  # the size of a power of ten
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Block:
     italic: bool = False
 
     @classmethod
-    def of(cls, text: str, size: float, room: float, italic: bool = False) -> "Block":
-        return cls(wrapped(text, size, italic, room), size, italic)
+    def of(cls, text: str, size: float, room: float, italic: bool = False, longest_word: float = 0.0) -> "Block":
+        return cls(wrapped(text, size, italic, room, longest_word), size, italic)
 
     @property
     def width(self) -> float:
@@ -80,15 +80,28 @@ def round_ticks(low: float, high: float, most: int) -> Array:
 
 
 def number_text(value: float, powers: bool = False) -> str:
+    """An exponent follows ^, for `tick_labels` to raise: few fonts have all of the raised digits."""
     if not powers or value == 0:
         return np.format_float_positional(value + 0.0, 10, fractional=False, trim="-").replace("-", "−")
     digits, power = f"{value:.6e}".split("e")
     factor = "" if float(digits) == 1 else f"{number_text(float(digits))}×"
-    return f"{factor}10{str(int(power)).translate(SUPERSCRIPTS)}"
+    return f"{factor}10^{number_text(int(power))}"
 
 
 def tick_texts(ticks: Array) -> list[str]:
     """All with powers of ten, if that saves room."""
     plain, powers = ([number_text(tick, each) for tick in ticks] for each in (False, True))
     longest = max(map(len, plain), default=0)
-    return powers if longest > 5 and max(map(len, powers)) <= longest else plain
+    return powers if longest > 4 and max(map(len, powers)) <= longest else plain
+
+
+def tick_width(text: str) -> float:
+    base, _, exponent = text.partition("^")
+    return text_width(base, SMALL) + text_width(exponent, EXPONENT)
+
+
+def tick_labels(text: str, end: complex) -> list[Mark]:
+    """`end` is at the right of the text."""
+    base, _, exponent = text.partition("^")
+    joint = end - text_width(exponent, EXPONENT)
+    return [Label(base, joint, SMALL, "right"), *[Label(exponent, joint - 2.2j, EXPONENT)] * bool(exponent)]

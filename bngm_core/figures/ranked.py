@@ -8,7 +8,7 @@ from bngm_core.errors import counted
 from bngm_core.figures.drawing import MARGIN, Drawing, Ink, Label, Line, Mark, Page, Shape, rectangle, ring, segment
 from bngm_core.figures.lettering import Name, Names, name_of
 from bngm_core.figures.links import INKS, UNTESTED, Effect, Evidence, Link, links_of
-from bngm_core.figures.parts import SAMPLE, SMALL, Block, Key, legend, round_ticks, tick_texts
+from bngm_core.figures.parts import SAMPLE, Block, Key, legend, round_ticks, tick_labels, tick_texts, tick_width
 from bngm_core.result import Result
 
 LEAST_ROWS = 12  # links with too little evidence fill a short list up to this, to show what was ruled out
@@ -51,18 +51,18 @@ def ranked_effects(result: Result, page: Page, names: Names = ()) -> Drawing:
         marks += source.labels(arrow - ARROW / 2 + y, "right") + target.labels(arrow + ARROW / 2 + y)
         marks.append(Label("→", arrow + y, size, "center", ink=Ink.GREY))
         marks.append(Line(segment(x_of(0) + 1j * top, x_of(0) + 1j * (top + height)), Ink.GREY))
-        hover = link.described(name_of(link.source, names).text, name_of(link.target, names).text)
+        hover = link.described(names)
         marks += _estimate(link, x_of(link.lower) + y, x_of(link.value) + y, x_of(link.upper) + y, hover)
         for beyond, x, way in ((link.lower < low, left, -1), (link.upper > high, right, 1)):
             if beyond:
                 marks.append(Shape(x + y + way * np.array([4, 2j, -2j]), Ink.GREY))
         top += height
 
-    ticks = round_ticks(low, high, int(np.clip((right - left) / 28, 3, 8)))
+    ticks = round_ticks(low, high, int(np.clip((right - left) / 20, 4, 9)))
     marks.append(Line(segment(complex(left, bottom), complex(right, bottom))))
     for tick, text in zip(ticks.tolist(), tick_texts(ticks), strict=True):
         foot = complex(x_of(tick), bottom)
-        marks += [Line(segment(foot, foot + 2.5j)), Label(text, foot + 8j, SMALL, "center")]
+        marks += [Line(segment(foot, foot + 2.5j)), *tick_labels(text, foot + 8j + tick_width(text) / 2)]
     marks.append(Label("Standardised effect", complex((left + right) / 2, bottom + 19), size, "center"))
     kind = "untested" if shown[0].evidence is Evidence.UNTESTED else "supported"
     cut = [f"Only the largest {len(shown)} of {counted(firm, f'{kind} effect')} fit at this size."] * (

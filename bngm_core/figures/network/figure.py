@@ -2,20 +2,32 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import accumulate, groupby
 
 from bngm_core.errors import InputError, counted, listing, match
 from bngm_core.figures.drawing import MARGIN, Drawing, Ink, Label, Mark, Page, Shape, moved, rectangle
 from bngm_core.figures.lettering import Names, name_of, text_width
 from bngm_core.figures.links import UNTESTED, Effect, Evidence, Link, Role, links_of, roles_of
 from bngm_core.figures.network import symbols
-from bngm_core.figures.network.layout import Layout
-from bngm_core.figures.network.levels import Rows, rows_of, tiers_of, trophic_levels
+from bngm_core.figures.network.layout import Layout, Wire
+from bngm_core.figures.network.levels import Rows, Tier, fewest_rows, rows_of, tiers_of, trophic_levels
 from bngm_core.figures.parts import SMALL, Block, Key, legend
 from bngm_core.result import Result
 
 MOST_LINKS = 160  # between nodes; a full page holds no more that the eye can follow
 GUTTER = 12.0  # for the numbers of the levels
+
+
+@dataclass(frozen=True)
+class Style:
+    size: float  # of the type
+    line: float  # the length at which a name wraps, in multiples of the size
+    thickest: float  # the width of the strongest link
+    most_links: int
+
+
+# From generous to tight. Journals accept no type below 6 points.
+STYLES = (Style(9, 12, 4, 10), Style(8, 8.5, 3, 50), Style(7, 6, 2.2, 1000), Style(6, 4, 1.7, 1000))
 
 
 @dataclass(frozen=True)
@@ -62,8 +74,9 @@ def network(result: Result, page: Page, view: View | None = None) -> Network:
 def draw_web(web: Web, page: Page, view: View) -> Network:
     """The whole web if it fits the page in legible type, and otherwise as many of its strongest links as do."""
     for part in _ever_smaller(web):
-        for size in (9.0, 8.0, 7.0) if len(part.roles) <= 6 else (8.0, 7.0) if len(part.roles) <= 20 else (7.0,):
-            if drawn := _attempt(part, web, page, view, size):
+        # Small type is worth it only if it keeps the web whole.
+        for style in STYLES if part is web else STYLES[2:3]:
+            if len(part.links) <= style.most_links and (drawn := _attempt(part, web, page, view, style)):
                 return drawn
     raise InputError("The names are too long for a network of this width. Give the longest ones shorter names.")
 
@@ -90,29 +103,41 @@ def _ever_smaller(web: Web) -> Iterator[Web]:
         yield _only(web, web.links[:count], *list(web.roles)[: 0 if web.links else count])
 
 
-def _row_choices(web: Web, given: Rows, most: int) -> Iterator[Rows]:
-    """With ever fewer nodes to a row."""
+def _tiers(web: Web, given: Rows) -> list[Tier]:
     if not given:
-        tiers = tiers_of(web.roles, web.links, web.levels)
-        counts = {tuple(-(-len(tier.nodes) // each) for tier in tiers): each for each in range(1, most + 1)}
-        yield from (rows_of(tiers, web.links, each) for each in reversed(counts.values()))
-        return
+        return tiers_of(web.roles, web.links, web.levels)
     placed = {name for row in given for name in row}
-    rows = [
-        tuple(name for name in row if name in web.roles) for row in (*given, [n for n in web.roles if n not in placed])
+    tiers = [Tier(tuple(name for name in row if name in web.roles), fixed=True) for row in given]
+    tiers.append(Tier(tuple(name for name in web.roles if name not in placed)))
+    return [tier for tier in tiers if tier.nodes]
+
+
+def _fitting(
+    web: Web, given: Rows, sizes: Mapping[str, complex], wires: Sequence[Wire], room: complex
+) -> Layout | None:
+    """Give one more row to the tier with the widest row, until all fit."""
+    tiers = _tiers(web, given)
+    counts = [
+        max(fewest_rows(tier, web.links), 1 + int(sum(sizes[name].real for name in tier.nodes[1:]) / room.real))
+        for tier in tiers
     ]
-    for each in range(max(map(len, rows)), 0, -1):
-        yield tuple(row[start : start + each] for row in rows for start in range(0, len(row), each))
+    while all(count <= len(tier.nodes) for count, tier in zip(counts, tiers, strict=True)):
+        layout = Layout(rows_of(tiers, counts, web.links), sizes, wires)
+        widths = layout.least_widths
+        if layout.least_height > room.imag:
+            break
+        if max(widths) <= room.real:
+            return layout
+        counts[sum(end <= widths.index(max(widths)) for end in accumulate(counts))] += 1
+    return None
 
 
-def _attempt(web: Web, whole: Web, page: Page, view: View, size: float) -> Network | None:
-    names = {node: name_of(node, view.names) for node in web.roles}
-    room = size * (12 if len(names) <= 6 else 8.5)
-    blocks = {node: Block.of(name.text, size, room, name.italic) for node, name in names.items()}
-    sizes = {node: complex(block.width + 1.4 * size, block.height + 0.8 * size) for node, block in blocks.items()}
+def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Network | None:
+    size, names = style.size, [name_of(node, view.names) for node in web.roles]
+    blocks = {name.variable: Block.of(name.text, size, style.line * size, name.italic, 10 * size) for name in names}
+    sizes = {node: complex(block.width + 1.3 * size, block.height + 0.7 * size) for node, block in blocks.items()}
     strongest = max((link.strength for link in web.links), default=0.0) or 1.0
-    thickest = 4.0 if len(web.links) <= 12 else 3.0 if len(web.links) <= 50 else 2.2
-    scale = (thickest if web.measured else 1.2) / strongest
+    scale = (style.thickest if web.measured else 1.2) / strongest
     wires = [symbols.wire_of(link, scale) for link in web.links]
     keys = [
         symbols.sign_keys(web.links, web.roles.values(), web.measured),
@@ -120,33 +145,35 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, size: float) -> Netwo
         [Key(text) for text in _omissions(web, whole)],
     ]
     key_marks, key_height = legend(keys, 0, page.width)
-    left, right = MARGIN + GUTTER * bool(web.levels), page.width - MARGIN
-    most = max(1, int((right - left) / min(each.real + 8 for each in sizes.values())))
-    for rows in _row_choices(web, view.rows, most):
-        layout = Layout(rows, sizes, wires)
-        if layout.least_width > right - left:
-            continue
-        if not layout.arrange(left, right, page.height - key_height - 2 * MARGIN - 14, bool(view.rows)):
-            return None
-        bands = _bands(layout, web.levels, page.width)
-        marks: list[Mark] = [*bands]
-        drawn = []
-        for number, link in enumerate(web.links):
-            hover = link.described(names[link.source].text, names[link.target].text)
-            hover = hover if web.measured else f"{link.source} → {link.target}: {link.effect.value}"
-            drawn.append(symbols.link_marks(link, wires[number], layout.route(number), hover))
-        # The thin go over the thick, where they still show.
-        marks += sorted((shaft for shaft, _ in drawn), key=lambda shaft: -shaft.width) + [head for _, head in drawn]
-        for node, box in layout.boxes.items():
-            centre = complex(box.x, box.y)
-            shape = symbols.node_shape(web.roles[node], centre, complex(box.width, box.height))
-            marks += [replace(shape, node=node), *blocks[node].labels(centre, "center")]
-        top = MARGIN + 4
-        marks = moved(marks, 1j * top) + moved(key_marks, 1j * (top + layout.height + 10))
-        height = top + layout.height + 10 + key_height + MARGIN
-        drawing = Drawing(page.width, height, tuple(marks), _caption(web, whole, view, bool(bands)), web is whole)
-        return Network(drawing, tuple(tuple(s.node for s in row if s.node is not None) for row in layout.rows))
-    return None
+    left, right, top = MARGIN + GUTTER * bool(web.levels), page.width - MARGIN, MARGIN + 4
+    around = top + 10 + key_height + MARGIN
+    layout = _fitting(web, view.rows, sizes, wires, complex(right - left, page.height - around))
+    if layout is None or not layout.arrange(left, right, page.height - around, bool(view.rows)):
+        return None
+    bands = _bands(layout, web.levels, page.width)
+    marks = moved([*bands, *_link_marks(web, layout, view.names), *_node_marks(web, layout, blocks)], 1j * top)
+    marks += moved(key_marks, 1j * (top + layout.height + 10))
+    caption = _caption(web, whole, view, bool(bands))
+    rows = tuple(tuple(slot.node for slot in row if slot.node is not None) for row in layout.rows)
+    return Network(Drawing(page.width, layout.height + around, tuple(marks), caption, web is whole), rows)
+
+
+def _link_marks(web: Web, layout: Layout, names: Names) -> list[Mark]:
+    drawn = []
+    for number, link in enumerate(web.links):
+        hover = link.described(names, web.measured)
+        drawn.append(symbols.link_marks(link, layout.wires[number], layout.route(number), hover))
+    # The thin go over the thick, where they still show.
+    return [*sorted((shaft for shaft, _ in drawn), key=lambda shaft: -shaft.width), *(head for _, head in drawn)]
+
+
+def _node_marks(web: Web, layout: Layout, blocks: Mapping[str, Block]) -> list[Mark]:
+    marks: list[Mark] = []
+    for node, box in layout.boxes.items():
+        centre = complex(box.x, box.y)
+        shape = symbols.node_shape(web.roles[node], centre, complex(box.width, box.height))
+        marks += [replace(shape, node=node), *blocks[node].labels(centre, "center")]
+    return marks
 
 
 def _bands(layout: Layout, levels: Mapping[str, int], width: float) -> list[Mark]:

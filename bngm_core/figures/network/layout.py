@@ -7,16 +7,18 @@ at a port of its own, along a straight stub that holds its head. Links bend and 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from bngm_core.figures.network.levels import Rows
 from bngm_core.numerics.arrays import Array
 
-CLEARANCE = 2.0  # between lines, heads and boxes
+CLEARANCE = 1.5  # between lines, heads and boxes
 CORNER = 4.0  # the end of a box's side, which has no port
-LEAST_GAP = 16.0  # between the stubs of two linked rows
+LEAST_GAP = 12.0  # between the stubs of two linked rows
+LEAD = 0.42  # the share of a gap over which a bend is drawn towards the vertical
+BESIDE = 40.0  # links this close at both ends of a bend run side by side
 ALONG = np.linspace(0, 1, 33)
 
 
@@ -49,6 +51,10 @@ class Slot:
     below: list[tuple[int, "Slot"]] = field(default_factory=list)
     ports: dict[int, float] = field(default_factory=dict)  # by link, measured from `x`
 
+    def at(self, number: int) -> float:
+        """The x at which a link meets it."""
+        return self.x + self.ports.get(number, 0.0)
+
     @property
     def padding(self) -> float:
         return CLEARANCE * (2 if self.node is not None else 0.5)
@@ -72,6 +78,7 @@ class Layout:
             for side in (box.above, box.below):
                 box.width = max(box.width, 2 * CORNER + sum(wires[number].room(name) for number, _ in side))
         self.arcs: dict[int, float] = {}  # how high each link within a row rises above its stubs
+        self.lifts: dict[tuple[int, int], float] = {}  # how far each link's bend below each row is raised
         self.height = 0.0
 
     def _chain(self, number: int, wire: Wire) -> list[Slot]:
@@ -99,24 +106,32 @@ class Layout:
         return 1.5 * wire.head + wire.width / 2 + 2 * CLEARANCE
 
     @property
-    def least_width(self) -> float:
-        return max(sum(slot.room for slot in row) for row in self.rows)
+    def least_widths(self) -> list[float]:
+        return [sum(slot.room for slot in row) for row in self.rows]
+
+    @property
+    def least_height(self) -> float:
+        """A bound, known before the work of arranging."""
+        linked = sum(any(slot.below for slot in row) for row in self.rows)
+        return sum(self.heights) + linked * (2 * self.stub + LEAST_GAP)
 
     def arrange(self, left: float, right: float, room: float, keep_order: bool) -> bool:
         """Give everything its place. False if that takes more height than `room`."""
         self._order(left, right, keep_order)
-        for _ in range(8):
+        for sweep in range(16):
             self._set_ports()
-            for row in (*self.rows, *reversed(self.rows)):
+            for row in self.rows[:: -1 if sweep % 2 else 1]:
                 _pack(row, [_straightest(slot) for slot in row], left, right)
+        self._straighten(left, right)
         slots = [slot for row in self.rows for slot in row]
         low = min(slot.x - slot.width / 2 - slot.padding for slot in slots)
         high = max(slot.x + slot.width / 2 + slot.loop + slot.padding for slot in slots)
         for slot in slots:
             slot.x += (left + right - low - high) / 2
-        self._set_ports()
         self._nest_arcs()
-        return self._stack(room)
+        fits = self._stack(room)
+        self._fan_out()
+        return fits
 
     def _order(self, left: float, right: float, keep_order: bool) -> None:
         """Sweep down and up, sorting each row by its neighbours, and keep the order with the fewest crossings."""
@@ -162,12 +177,41 @@ class Layout:
                 rooms += min((box.width - 2 * CORNER - rooms.sum()) / max(len(rooms), 1), 8)
                 box.ports |= dict(zip(numbers, (rooms.cumsum() - rooms / 2 - rooms.sum() / 2).tolist(), strict=True))
 
+    def _straighten(self, left: float, right: float) -> None:
+        """Take out small kinks: slide each lane and port into line with the next, where there is room."""
+        for sweep in range(4):
+            for number, chain in enumerate(self.chains):
+                if chain[0].row == chain[-1].row:
+                    continue
+                for before, slot in pairwise(chain[:: -1 if sweep % 2 else 1]):
+                    shift = before.at(number) - slot.at(number)
+                    least, most = self._play(slot, number, left, right)
+                    if least <= shift <= most and slot.node is None:
+                        slot.x += shift
+                    elif least <= shift <= most:
+                        slot.ports[number] += shift
+
+    def _play(self, slot: Slot, number: int, left: float, right: float) -> tuple[float, float]:
+        """How far a link's lane or port may move to the left and to the right."""
+        if slot.node is None:
+            half = slot.room / 2
+            others = [(each.x + each.loop / 2, each.room / 2) for each in self.rows[slot.row] if each is not slot]
+        else:
+            half = self.wires[number].room(slot.node) / 2
+            side = slot.above if any(each == number for each, _ in slot.above) else slot.below
+            others = [(slot.at(each), self.wires[each].room(slot.node) / 2) for each, _ in side if each != number]
+            left, right = slot.x - slot.width / 2 + CORNER, slot.x + slot.width / 2 - CORNER
+        x = slot.at(number)
+        left = max([left, *(middle + reach for middle, reach in others if middle < x)])
+        right = min([right, *(middle - reach for middle, reach in others if middle > x)])
+        return left + half - x, right - half - x
+
     def _nest_arcs(self) -> None:
         """Each arc rises above the shorter ones that it overlaps."""
         spans = defaultdict(list)
         for number, chain in enumerate(self.chains):
             if len(chain) == 2 and chain[0].row == chain[1].row:
-                low, high = sorted(box.x + box.ports[number] for box in chain)
+                low, high = sorted(box.at(number) for box in chain)
                 spans[chain[0].row].append((high - low, low, high, number))
         for row in spans.values():
             row.sort()
@@ -185,10 +229,12 @@ class Layout:
         for k, row in enumerate(self.rows):
             ends = [(slot, *end) for slot in row for end in slot.above]
             arcs = max((self.arcs[number] + CLEARANCE + 2 for _, number, _ in ends if number in self.arcs), default=0)
-            shifts = [abs(slot.x - other.x) for slot, number, other in ends if number not in self.arcs]
+            shifts = [
+                abs(slot.at(number) - other.at(number)) for slot, number, other in ends if number not in self.arcs
+            ]
             stubs = self.stub * (bool(ends) + bool(shifts))
             fixed.append(stubs if shifts else stubs + 9 * (k > 0))
-            least.append(max(arcs, LEAST_GAP + 0.6 * len(shifts) if shifts else 0))
+            least.append(max(arcs, LEAST_GAP + 0.4 * len(shifts) if shifts else 0))
             wanted.append(max(least[-1], 22 + max(shifts) / 6 + len(shifts) if shifts else 0))
         spare = room - sum(self.heights) - sum(fixed) - sum(least)
         share = float(np.clip(spare / max(sum(wanted) - sum(least), 1e-9), 0, 1))
@@ -199,6 +245,25 @@ class Layout:
                 slot.y, slot.height = self.height - self.heights[k] / 2, self.heights[k]
         return spare >= 0
 
+    def _fan_out(self) -> None:
+        """Links side by side would merge where they run nearly level, so they cross a gap at different heights."""
+        for k, (row, below) in enumerate(pairwise(self.rows)):
+            gap = below[0].y - row[0].y - (below[0].height + row[0].height) / 2 - 2 * self.stub
+            for way in (-1, 1):
+                bends = [(way * s.at(number), way * other.at(number), number) for s in row for number, other in s.below]
+                bends = sorted(bend for bend in bends if bend[1] - bend[0] > gap / 2)
+                needs = np.full((len(bends), len(bends)), -np.inf)
+                for (i, one), (j, two) in combinations(enumerate(bends), 2):
+                    if two[0] - one[0] < BESIDE and 0 < two[1] - one[1] < BESIDE:
+                        slope = (1 - LEAD) * gap / (2 * (one[1] - one[0]))  # at the middle of the bend
+                        apart = (self.wires[one[2]].width + self.wires[two[2]].width) / 2 + CLEARANCE
+                        needs[i, j] = apart * np.hypot(1, slope) - slope * (two[0] - one[0] + two[1] - one[1]) / 2
+                up, down = np.zeros((2, len(bends)))
+                for j in range(len(bends)):
+                    up[j], down[-1 - j] = (up + needs[:, j]).max(initial=0), (down + needs[-1 - j]).max(initial=0)
+                lifts = np.clip((up - down) / 2, -0.27 * gap, 0.27 * gap).tolist()
+                self.lifts |= {(number, k): lift for (_, _, number), lift in zip(bends, lifts, strict=True)}
+
     def route(self, number: int) -> Array:
         """From the source's box to the tip of the head. The last piece is straight, and longer than the head."""
         wire, chain = self.wires[number], self.chains[number]
@@ -206,13 +271,16 @@ class Layout:
             return self._loop(chain[0], wire)
 
         def at(slot: Slot, side: int, away: float) -> complex:
-            return complex(slot.x + slot.ports.get(number, 0.0), slot.y + side * (slot.height / 2 + away))
+            return complex(slot.at(number), slot.y + side * (slot.height / 2 + away))
 
         if number in self.arcs:
             start, end = (at(box, -1, self.stub) for box in chain)
             middle = _arch(start, end, self.arcs[number])
         else:
-            bends = [_bend(at(one, 1, self.stub), at(two, -1, self.stub)) for one, two in pairwise(chain)]
+            bends = [
+                _bend(at(one, 1, self.stub), at(two, -1, self.stub), self.lifts.get((number, one.row), 0.0))
+                for one, two in pairwise(chain)
+            ]
             middle = np.concatenate(bends)
         forwards = chain[0].node == wire.source
         first = at(chain[0], -1 if number in self.arcs else 1, 0 if forwards else CLEARANCE)
@@ -234,7 +302,7 @@ def _pull(slot: Slot, sweep: int) -> float:
 
 def _straightest(slot: Slot) -> float:
     ends = [end for end in slot.above + slot.below if end[1].row != slot.row]
-    places = [other.x + other.ports.get(number, 0.0) - slot.ports.get(number, 0.0) for number, other in ends]
+    places = [other.at(number) - slot.ports.get(number, 0.0) for number, other in ends]
     return sum(places) / len(places) if places else slot.x
 
 
@@ -260,10 +328,11 @@ def _pack(row: Sequence[Slot], wishes: Sequence[float], left: float, right: floa
         slot.x = x
 
 
-def _bend(start: complex, end: complex) -> Array:
-    """A cubic that leaves and arrives vertically."""
-    lead, rest = 0.42j * (end - start).imag, 1 - ALONG
-    return rest**3 * start + 3 * rest * ALONG * (rest * (start + lead) + ALONG * (end - lead)) + ALONG**3 * end
+def _bend(start: complex, end: complex, lift: float) -> Array:
+    """A cubic that leaves and arrives vertically, with its middle raised by `lift`."""
+    lead, rest = 1j * LEAD * (end - start).imag, 1 - ALONG
+    pull = rest * (start + lead) + ALONG * (end - lead) - 1j * lift / 0.75
+    return rest**3 * start + 3 * rest * ALONG * pull + ALONG**3 * end
 
 
 def _arch(start: complex, end: complex, rise: float) -> Array:

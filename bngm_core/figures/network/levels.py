@@ -15,6 +15,7 @@ class Tier:
     """Nodes that belong together, on as many rows as they need. The first go on top."""
 
     nodes: tuple[str, ...]
+    fixed: bool = False  # the user chose their order
     free: bool = False  # nothing says that they belong side by side, so they spread over several rows
 
 
@@ -56,7 +57,7 @@ def _heights(nodes: Sequence[str], links: Sequence[Link]) -> dict[str, float]:
 
 
 def tiers_of(roles: Mapping[str, Role], links: Sequence[Link], levels: Mapping[str, int]) -> list[Tier]:
-    """From the top: the species, then the drivers, then whatever has no link to another node."""
+    """From the top: the species, then the drivers, then the species with no link to another node."""
     linked = {name for link in links if link.source != link.target for name in (link.source, link.target)}
     living = [name for name, role in roles.items() if role in (Role.SPECIES, Role.TRAIT)]
     heights = _heights(living, links)
@@ -71,23 +72,23 @@ def tiers_of(roles: Mapping[str, Role], links: Sequence[Link], levels: Mapping[s
             for level in sorted(set(levels.values()), reverse=True)
         ),
         Tier(tuple(name for name in loose if heights[name] <= middle), free=True),
-        Tier(tuple(name for name in roles if name in linked and name not in living)),
-        Tier(tuple(name for name in roles if name not in linked and name not in levels)),
+        Tier(tuple(name for name in roles if name not in living)),
+        Tier(tuple(name for name in living if name not in linked and name not in levels)),
     ]
     return [tier for tier in tiers if tier.nodes]
 
 
-def rows_of(tiers: Sequence[Tier], links: Sequence[Link], most: int) -> Rows:
-    """With at most this many nodes to a row."""
+def fewest_rows(tier: Tier, links: Sequence[Link]) -> int:
+    inside = any(link.source != link.target and {link.source, link.target} <= {*tier.nodes} for link in links)
+    return max(2, round(0.8 * len(tier.nodes) ** 0.5)) if tier.free and inside else 1
+
+
+def rows_of(tiers: Sequence[Tier], counts: Sequence[int], links: Sequence[Link]) -> Rows:
+    """Each tier on its count of rows."""
     rows: list[list[str]] = []
     spans = []
-    for tier in tiers:
-        count = -(-len(tier.nodes) // most)
-        if tier.free and any(
-            link.source != link.target and {link.source, link.target} <= {*tier.nodes} for link in links
-        ):
-            count = max(count, 2, round(0.9 * len(tier.nodes) ** 0.5))
-        spans.append(range(len(rows), len(rows) + count))
+    for tier, count in zip(tiers, counts, strict=True):
+        spans += [] if tier.fixed else [range(len(rows), len(rows) + count)]
         rows += [[tier.nodes[k] for k in part] for part in np.array_split(range(len(tier.nodes)), count)]
     _shorten_links(rows, spans, links)
     return tuple(map(tuple, rows))

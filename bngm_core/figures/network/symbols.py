@@ -8,7 +8,7 @@ import numpy as np
 from bngm_core.figures.drawing import Ink, Line, Mark, Shape, rectangle, ring, segment
 from bngm_core.figures.links import INKS, Effect, Evidence, Link, Role
 from bngm_core.figures.network.layout import Wire
-from bngm_core.figures.parts import SAMPLE, Key, number_text, round_ticks
+from bngm_core.figures.parts import SAMPLE, Key, number_text
 from bngm_core.numerics.arrays import Array
 
 THINNEST = 0.5  # many journals refuse finer lines
@@ -17,7 +17,7 @@ THINNEST = 0.5  # many journals refuse finer lines
 def wire_of(link: Link, scale: float) -> Wire:
     """`scale` is the width of a link of strength 1."""
     width = max(THINNEST, scale * link.strength)
-    return Wire(link.source, link.target, width, 3.6 + 1.5 * width)
+    return Wire(link.source, link.target, width, 3.2 + 1.4 * width)
 
 
 def node_shape(role: Role, centre: complex, size: complex) -> Shape:
@@ -67,6 +67,7 @@ def sign_keys(links: Sequence[Link], roles: Iterable[Role], with_evidence: bool)
 
 
 def width_keys(strongest: float, scale: float) -> list[Key]:
-    values = [value for value in round_ticks(0, strongest, 5).tolist() if scale * value >= THINNEST]
+    rounds = np.outer(10 ** (np.floor(np.log10(strongest)) + np.arange(-1, 2)), [1, 2, 5]).ravel()
+    values = [value for value in rounds.tolist() if THINNEST / scale <= value <= 1.3 * strongest][-3:]
     samples = [Key(number_text(value), [Line(segment(0, SAMPLE), Ink.GREY, scale * value)]) for value in values]
-    return [Key("Standardised effect"), *(samples if len(samples) < 4 else [*samples[:2], samples[-1]])]
+    return [Key("Standardised effect"), *samples]
