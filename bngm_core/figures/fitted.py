@@ -189,7 +189,7 @@ def _time_ticks(times: Axis, size: complex, labelled: bool, overhang: float) -> 
 
 
 def _keys(courses: Sequence[Course], events: Sequence[str], names: Names, asked: int) -> list[list[Key]]:
-    fit = [Shape(rectangle(0, -3, SAMPLE, 3), Ink.BAND), Line(segment(0, SAMPLE), Ink.POSITIVE, 0.9)]
+    fit: list[Mark] = [Shape(rectangle(0, -3, SAMPLE, 3), Ink.BAND), Line(segment(0, SAMPLE), Ink.POSITIVE, 0.9)]
     keys = [Key("observed", [Dots(np.array([SAMPLE - 4 + 0j]), 1.5)]), Key("fitted, with 90% interval", fit)]
     if any(course.zeros.any() and not course.absent for course in courses):
         keys.append(Key("none found", [_zero(SAMPLE - 4)]))

@@ -37,6 +37,10 @@ INKS = {
     Effect.HUMPED: Ink.HUMPED,
     Effect.SEASONAL: Ink.GREY,
 }
+STANDARDISED = (
+    "A standardised effect is the change in the target's growth, in standard deviations, for a rise of one standard "
+    "deviation in the source (on the log scale for a species)."
+)
 UNTESTED = "The fit fell back to its first estimates, so the links are untested."
 
 

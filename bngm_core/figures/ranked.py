@@ -7,7 +7,7 @@ import numpy as np
 from bngm_core.errors import counted
 from bngm_core.figures.drawing import MARGIN, Drawing, Ink, Label, Line, Mark, Page, Shape, rectangle, ring, segment
 from bngm_core.figures.lettering import Name, Names, name_of
-from bngm_core.figures.links import INKS, UNTESTED, Effect, Evidence, Link, links_of
+from bngm_core.figures.links import INKS, STANDARDISED, UNTESTED, Effect, Evidence, Link, links_of
 from bngm_core.figures.parts import SAMPLE, Block, Key, legend, round_ticks, tick_labels, tick_texts, tick_width
 from bngm_core.result import Result
 
@@ -24,8 +24,8 @@ def ranked_effects(result: Result, page: Page, names: Names = ()) -> Drawing:
     rows: list[tuple[Link, Block, Block, float]] = []
     bottom = MARGIN
     for link in links[: max(firm, LEAST_ROWS)]:
-        target = Name("", "itself") if link.source == link.target else name_of(link.target, names)
-        pair = [Block.of(n.text, size, 0.26 * page.width, n.italic) for n in (name_of(link.source, names), target)]
+        second = Name("", "itself") if link.source == link.target else name_of(link.target, names)
+        pair = [Block.of(n.text, size, 0.26 * page.width, n.italic) for n in (name_of(link.source, names), second)]
         height = max(block.height for block in pair) + 3.5
         if rows and bottom + height > page.height - BELOW:
             break
@@ -106,6 +106,7 @@ def _keys(links: Sequence[Link]) -> list[Key]:
 def _caption(links: Sequence[Link], unshown: int, clipped: bool, seasonal: bool) -> list[str]:
     evidence = {link.evidence for link in links}
     sentences = ["Standardised effects of each source (left of the arrow) on its target's growth, with 90% intervals."]
+    sentences.append(STANDARDISED)
     sentences += ["Filled symbols are supported links, ranked by size."] * (Evidence.SUPPORTED in evidence)
     sentences += [UNTESTED] * (Evidence.UNTESTED in evidence)
     sentences += ["Open grey symbols have too little evidence."] * (Evidence.WEAK in evidence)

@@ -104,7 +104,7 @@ def _plotted(drawing: Drawing) -> go.Figure:
 
 
 def _trace(mark: Line | Shape) -> go.Scatter:
-    line = {"width": ZOOM * mark.width, "simplify": False}
+    line: dict[str, object] = {"width": ZOOM * mark.width, "simplify": False}
     if isinstance(mark, Shape):
         points = np.append(mark.points, mark.points[0])
         look = {"fill": "toself", "fillcolor": COLOURS.get(mark.fill, NEUTRAL), "hoverinfo": "skip"}

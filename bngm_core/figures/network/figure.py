@@ -7,7 +7,7 @@ from itertools import accumulate, groupby
 from bngm_core.errors import InputError, counted, listing, match
 from bngm_core.figures.drawing import MARGIN, Drawing, Ink, Label, Mark, Page, Shape, moved, rectangle
 from bngm_core.figures.lettering import Names, name_of, text_width
-from bngm_core.figures.links import UNTESTED, Effect, Evidence, Link, Role, links_of, roles_of
+from bngm_core.figures.links import STANDARDISED, UNTESTED, Effect, Evidence, Link, Role, links_of, roles_of
 from bngm_core.figures.network import symbols
 from bngm_core.figures.network.layout import Layout, Wire
 from bngm_core.figures.network.levels import Rows, Tier, fewest_rows, rows_of, tiers_of, trophic_levels
@@ -222,7 +222,7 @@ def _caption(web: Web, whole: Web, view: View, layered: bool) -> str:
     sentences = [f"{kind} links{scope}." if web.links else f"No link{scope} is supported."]
     if web.links:
         ends = listing([text for effect, text in heads.items() if effect in effects], quote=False)
-        sentences += [f"A link ends in {ends}.", "Width shows the size of the standardised effect."]
+        sentences += [f"A link ends in {ends}.", "Width shows the size of the effect.", STANDARDISED]
     if any(link.source == link.target for link in web.links):
         sentences.append("A loop is an effect on a population's own growth.")
     sentences += ["Self-effects are not shown."] * (not view.loops)

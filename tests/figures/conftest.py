@@ -1,0 +1,15 @@
+import pytest
+
+from bngm_core.figures import lettering
+
+
+@pytest.fixture
+def only_bundled_fonts(monkeypatch):
+    """As on a computer with no fonts but Matplotlib's."""
+    monkeypatch.setattr(lettering, "_installed", lambda: ["DejaVu Sans"])
+    caches = lettering._glyph, lettering.wrapped
+    for cache in caches:
+        cache.cache_clear()
+    yield
+    for cache in caches:
+        cache.cache_clear()

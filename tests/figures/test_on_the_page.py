@@ -1,0 +1,55 @@
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from bngm_core.figures.lettering import Name
+from tests.figures.webs import food_web, made_up
+
+
+def three_figures():
+    import streamlit as st
+
+    from pages.parts import figures
+
+    figures.show_network(st.session_state["result"])
+    figures.show_ranked_effects(st.session_state["result"])
+    figures.show_fitted_series(st.session_state["result"])
+
+
+def shown(result):
+    app = AppTest.from_function(three_figures, default_timeout=120)
+    app.session_state["result"] = result
+    assert not app.run().exception
+    return app
+
+
+def downloads(app):
+    return [each.proto.label for each in app.get("download_button") if each.proto.label.startswith("Download")]
+
+
+def test_a_redraw_asks_the_result_for_nothing():
+    result = food_web(12)
+    app = shown(result)
+    assert downloads(app) == ["Download PNG"] * 3
+    result.interactions = result.trajectory = lambda: pytest.fail("recomputed")
+    assert not app.run().exception and len(downloads(app)) == 3
+
+
+def test_a_neighbourhood_can_be_chosen():
+    app = shown(food_web(12))
+    app.selectbox(key="network focus").set_value("Esox pulex").run()
+    assert any("to and from Esox pulex" in caption.value for caption in app.caption)
+
+
+def test_species_are_italicised_and_drivers_are_not():
+    app = shown(made_up(["Hare", "Lynx"], {("Snow", "Hare"): -0.3}, ["Snow"]))
+    app.button(key="network italicise").click().run()
+    edits = app.session_state["workspace"].view["figure edits"]
+    assert edits.names == (Name("Hare", "Hare", True), Name("Lynx", "Lynx", True), Name("Snow", "Snow"))
+    assert edits.rows == ()
+    app.button(key="fitted_series reset").click().run()
+    assert edits.names == ()
+
+
+def test_svg_is_offered_where_no_font_has_the_names(only_bundled_fonts):
+    app = shown(made_up(["ミジンコ", "Lynx"], {("Lynx", "ミジンコ"): -0.3}))
+    assert downloads(app) == ["Download SVG"] * 3 and "ミジンコ" in app.info[0].value
