@@ -20,11 +20,12 @@ from bngm_core.errors import InputError
 from bngm_core.export import archive
 from bngm_core.export.tables import csv_bytes, table_makers
 from bngm_core.fitting import load, run, run_each_replicate
-from bngm_core.flags import NAME_LISTS, add_flags, flag, given
+from bngm_core.flags import add_flags, flag, given
 from bngm_core.groups import fit_groups
 from bngm_core.locations import DASHBOARD
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.numerics.work import Progress, cores, one_thread
+from bngm_core.reading.choices import NAME_LISTS
 from bngm_core.reading.read import read_series
 from bngm_core.result import Result
 from bngm_core.version import __version__

@@ -5,9 +5,9 @@ from dataclasses import Field, fields
 from typing import Any
 
 from bngm_core.methods.registry import METHODS
-from bngm_core.reading.choices import ALLOWED, Choices
+from bngm_core.reading.choices import ALLOWED, NAME_LISTS, Choices, Companions
 
-NAME_LISTS = ("time", "species", "drivers", "replicate", "traits", "missing")
+READING = (*fields(Choices), *fields(Companions))
 
 
 def flag(name: str) -> str:
@@ -43,9 +43,15 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
         "where": {"action": "append", "type": _named, "metavar": "COLUMN=VALUE"},
         "forbid": {"action": "append", "nargs": 2, "metavar": ("SOURCE", "TARGET")},
         "header_row": {"type": int},
+        "top": {"type": int, "metavar": "NUMBER"},
+        # One value to a flag, so that the table's own name may follow it.
+        "species_column": {"action": "append", "metavar": "NAME"},
+        "sample_file": {"action": "extend", "nargs": "+", "metavar": "FILE"},
     }
     if spec.name in special:
         return special[spec.name]
+    if spec in fields(Companions):
+        return {"metavar": "FILE"}
     if spec.name in NAME_LISTS:
         return {"nargs": "+", "action": "extend", "metavar": "NAME"}
     if "Mapping[str, float]" in str(spec.type):
@@ -58,8 +64,7 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--driver-file", metavar="FILE", help="another table in which to look for drivers")
-    for title, specs in (("reading the file", fields(Choices)), ("options of the methods", option_fields().values())):
+    for title, specs in (("reading the file", READING), ("options of the methods", option_fields().values())):
         group = parser.add_argument_group(title)
         for spec in specs:
             group.add_argument(flag(spec.name), help=spec.metadata["help"].replace("%", "%%"), **_form(spec))
@@ -78,6 +83,6 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
 
     choices, options = (
         {spec.name: value(spec) for spec in specs if getattr(arguments, spec.name) is not None}
-        for specs in (fields(Choices), option_fields().values())
+        for specs in (READING, option_fields().values())
     )
-    return choices | {"driver_file": arguments.driver_file}, options
+    return choices, options

@@ -20,7 +20,7 @@ from bngm_core.export.tables import csv_bytes
 from bngm_core.fitting import options_within, run
 from bngm_core.methods.registry import DEFAULT, make_options
 from bngm_core.numerics.work import Progress, cores
-from bngm_core.reading.read import make_choices, read_groups
+from bngm_core.reading.read import read_groups
 from bngm_core.series.series import Series
 from bngm_core.version import __version__
 
@@ -78,9 +78,8 @@ def fit_groups(
     A group that fails is listed in `failures`, and the others are kept. With `out`, the tables are written there and
     each group is kept as it ends, so that the same call resumes an interrupted run.
     """
-    options, choices = make_options(method, options).values(), dict(choices or {})
-    driver_file = choices.pop("driver_file", None)
-    groups = read_groups(source, by, make_choices(choices), driver_file)
+    options = make_options(method, options).values()
+    groups = read_groups(source, by, choices or {})
     folder = None if out is None else Path(out) / "groups"
     if folder:
         folder.mkdir(parents=True, exist_ok=True)

@@ -11,6 +11,7 @@ from bngm_core.flags import flag
 from bngm_core.methods.registry import METHODS
 from bngm_core.model.signs import sign_frame, sign_matrix
 from bngm_core.reading.cells.source import UNNAMED
+from bngm_core.reading.choices import Companions, as_list
 from bngm_core.result import Result
 from bngm_core.version import __version__
 
@@ -41,6 +42,17 @@ def _files(result: Result) -> list[str]:
     return ["data.csv" if name == UNNAMED else name for name in result.series.files] or ["data.csv"]
 
 
+def _choices(result: Result) -> dict[str, Any]:
+    """A table that was given as a DataFrame gets a file's name."""
+    choices = _plain(result.series.choices)
+    for role in (spec.name for spec in fields(Companions) if spec.name in choices):
+        names = as_list(choices[role])
+        stems = [f"{role}_{k + 1}" for k in range(len(names))] if names[1:] else [role]
+        names = [f"{stem}.csv" if name == UNNAMED else name for name, stem in zip(names, stems, strict=True)]
+        choices[role] = names if names[1:] else names[0]
+    return choices
+
+
 def script(result: Result) -> str:
     def call(function: str, first: str, arguments: Mapping[str, Any]) -> str:
         lines = [
@@ -58,7 +70,7 @@ def script(result: Result) -> str:
         )
 
     files = _files(result)
-    reading = call("read_series", repr(files[0] if len(files) == 1 else files), _plain(result.series.choices))
+    reading = call("read_series", repr(files[0] if len(files) == 1 else files), _choices(result))
     fitting = call("fit", "series", {"method": result.method, "seed": result.seed, **changed_options(result)})
     writes = "".join(
         f'result.{name}().to_csv("{name}.csv", index=False)\n' for name in ("interactions", "effects", "contributions")
@@ -90,7 +102,7 @@ def _flags(name: str, value: Any) -> list[str]:
 
 def command(result: Result) -> str:
     settings = {
-        **_plain(result.series.choices),
+        **_choices(result),
         "method": result.method,
         "seed": result.seed,
         **changed_options(result),

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
 from bngm_core.analysis.ordination import ordination
-from bngm_core.plots.style import MOST_POINTS, NEUTRAL, PALETTE, cell, colour, label_time, panels, text, thinned
+from bngm_core.plots.style import MOST_POINTS, NEUTRAL, PALETTE, cell, colour, faint, label_time, panels, text, thinned
 from bngm_core.series.series import Series
+
+MOST_BANDS = 40
 
 
 def _add_runs(figure: go.Figure, series: Series, x: int | None, y: int, place: dict[str, int], legend: bool) -> None:
@@ -27,6 +30,30 @@ def _add_runs(figure: go.Figure, series: Series, x: int | None, y: int, place: d
         )  # fmt: skip
 
 
+def shade_events(figure: go.Figure, series: Series, count: int, run: int | None = None) -> go.Figure:
+    """A band for each treatment behind the first `count` panels, named in the legend: those of one run, or of any."""
+    names = list(dict.fromkeys(event.name for event in series.events))
+    events = [event for event in series.events if run is None or event.run in (None, run)]
+    bands, first, last = list[dict[str, Any]](), series.time.min(), series.time.max()
+    for name, start, end in list(dict.fromkeys((event.name, event.start, event.end) for event in events))[:MOST_BANDS]:
+        runs = {event.run for event in events if (event.name, event.start, event.end) == (name, start, end)}
+        some = "" if run is not None or None in runs or len(runs) == len(series.runs) else " (some runs)"
+        ends = series.clock.to_file(np.clip([start, end], first, last))
+        edges = dict(zip(("x0", "x1"), ends.astype(str) if series.clock.origin else ends, strict=True))
+        # From the far end of the palette, as the runs and species start at its near one.
+        shade = faint(PALETTE[-1 - names.index(name) % len(PALETTE)], 0.22)
+        title = text(name, 30) + some
+        for axis in ("", *range(2, count + 1)):
+            band = {"type": "rect", "xref": f"x{axis}", "yref": f"y{axis} domain", "y0": 0, "y1": 1, "layer": "below"}
+            new = all(each["name"] != title for each in bands)
+            bands.append(
+                band
+                | edges
+                | {"fillcolor": shade, "line_width": 0, "name": title, "legendgroup": title, "showlegend": new}
+            )
+    return figure.update_layout(shapes=[*figure.layout.shapes, *bands], showlegend=True) if bands else figure
+
+
 def series_figure(series: Series, names: Sequence[str], log: bool = False) -> go.Figure:
     columns = min(len(names), 2 if len(names) <= 4 else 3)
     figure = panels([text(name, 40) for name in names], columns, 200)
@@ -34,7 +61,7 @@ def series_figure(series: Series, names: Sequence[str], log: bool = False) -> go
         _add_runs(figure, series, None, series.variables.index(name), cell(k, columns), k == 0)
         if log and name in series.species:
             figure.update_yaxes(type="log", **cell(k, columns))
-    return label_time(figure, series, len(names), columns)
+    return label_time(shade_events(figure, series, len(names)), series, len(names), columns)
 
 
 def phase_figure(series: Series, names: Sequence[str], log: bool = False) -> go.Figure:

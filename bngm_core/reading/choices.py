@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence, Sized
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 from typing import Any
 
 from bngm_core.errors import InputError, listing, shown
@@ -13,12 +14,21 @@ MAX_ROWS = 200_000
 MAX_VARIABLES = 150
 
 ROW_NUMBER = "row number"
+ROW_COUNT = "row count"
+OTHER = "Other"
+RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species")
+NAME_LISTS = ("time", "species", "drivers", "replicate", "traits", "missing", "species_column", "total")
 ALLOWED = {
     "layout": ("wide", "long", "transposed"),
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
     "rates_per": tuple(DAYS_IN),
     "zeros": ("half", "missing"),
+    "absent": ("missing", "zero"),
+    "combine": ("mean", "sum"),
+    "period": ("day", "week", "month", "year"),
+    "rank": RANKS,
+    "observation": ("density", "counts", "reads"),
 }
 
 
@@ -39,8 +49,16 @@ class Choices:
     window: Sequence[Any] | None = about("the first and last time to use")
     where: Mapping[str, Any] | None = about("keep only the rows with these values")
     layout: str | None = about("how the table is laid out")
-    species_column: str | None = about("in a long table, the column of species' names")
-    value_column: str | None = about("in a long table, the column of densities")
+    species_column: Sequence[str] | None = about("in a long table, the column or columns that make a species' name")
+    value_column: str | None = about("in a long table, the column of densities; or 'row count'")
+    absent: str | None = about("what a species with no row at a surveyed time is: missing, as by default, or zero")
+    combine: str | None = about("what several rows for a species, run and time give: their mean, by default, or sum")
+    period: str | None = about("pool the samples of each day, week, month or year")
+    top: int | None = about("keep this many of the most abundant species, and pool the rest as Other")
+    rank: str | None = about("pool the taxa by this taxonomic rank")
+    observation: str | None = about("what the species' numbers are: density, as by default, counts or reads")
+    effort: str | None = about("the column of effort behind counts")
+    total: Sequence[str] | None = about("the column, or columns of repeated measures, of the total behind reads")
     sheet: str | int | None = about("the sheet of a workbook")
     header_row: int | None = about("the row of column names, or 0 if there is none")
     separator: str | None = about("the character between cells; 'tab' and 'space' may be written out")
@@ -55,7 +73,7 @@ class Choices:
     detection_limit: float | Mapping[str, float] | None = about("the detection limit, for all species or by name")
 
     def __post_init__(self) -> None:
-        for name in ("time", "species", "drivers", "replicate", "traits", "missing"):
+        for name in NAME_LISTS:
             value = getattr(self, name)
             if value is not None:
                 many = [value] if isinstance(value, str | int | float) else value
@@ -71,6 +89,14 @@ class Choices:
             raise InputError("The window needs two values. Give the first and the last time to use.", "window")
         if self.where is not None and not isinstance(self.where, Mapping):
             raise InputError(f"The filter is {shown(self.where)}. Give it as {{column: value}}.", "where")
+        if self.top is not None and (not isinstance(self.top, Integral) or self.top < 1):
+            raise InputError(f"The number of species to keep is {shown(self.top)}. Give 1 or more.", "top")
+        if self.effort is not None and not isinstance(self.effort, str):
+            raise InputError(f"The effort is {shown(self.effort)}. Give the name of one column.", "effort")
+        if self.effort and (self.total or self.observation == "reads"):
+            raise InputError("Effort goes with counts. For reads, leave it out: their depth takes its place.", "effort")
+        if self.total and self.observation == "counts":
+            raise InputError("A total goes with reads. For counts, leave it out, or give the effort.", "total")
         limits = self.detection_limit
         for limit in limits.values() if isinstance(limits, Mapping) else [] if limits is None else [limits]:
             if not isinstance(limit, int | float) or not 0 < limit < math.inf:
@@ -78,4 +104,42 @@ class Choices:
 
     def made(self) -> dict[str, Any]:
         """The choices that differ from the defaults."""
-        return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
+        made = {each.name: value for each in fields(self) if (value := getattr(self, each.name)) != each.default}
+        if len(made.get("species_column", ())) == 1:
+            made["species_column"] = made["species_column"][0]
+        return made
+
+    def implying(self, implied: Mapping[str, Any]) -> "Choices":
+        """With what a file's form implies, wherever the user has not chosen."""
+        return replace(self, **{name: value for name, value in implied.items() if getattr(self, name) is None})
+
+    def for_other_files(self) -> "Choices":
+        """The habits of spelling, which a user's files share."""
+        return Choices(missing=self.missing, date_order=self.date_order, decimal=self.decimal)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The columns of effort or of the total."""
+        return (self.effort,) if self.effort else tuple(self.total or ())
+
+    def names_variable(self, name: str) -> bool:
+        named = (*(self.species or ()), *self.drivers, *self.traits, *self.measures)
+        return name.casefold() in map(str.casefold, named)
+
+
+@dataclass(frozen=True)
+class Companions:
+    """The tables that go with the main one. Each is a path, a binary file or a DataFrame."""
+
+    driver_file: Any = about("another table in which to look for drivers")
+    sample_file: Any = about("a table, or several, with a row for each sample: its time, subject or total")
+    taxonomy_file: Any = about("a table with a row for each taxon, and its lineage")
+    events: Any = about("a table of treatments, with the columns name, start and end")
+
+    @property
+    def samples(self) -> list[Any]:
+        return [] if self.sample_file is None else as_list(self.sample_file)
+
+
+def as_list(sources: Any) -> list[Any]:
+    return list(sources) if isinstance(sources, list | tuple) else [sources]

@@ -1,5 +1,6 @@
 """The Data page's widgets for the choices on reading a file."""
 
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,15 +10,17 @@ import streamlit as st
 from bngm_core.errors import InputError
 from bngm_core.reading.cells.encoding import CODE_PAGES
 from bngm_core.reading.cells.numbers import label
-from bngm_core.reading.cells.read import SEPARATORS, sheet_names
-from bngm_core.reading.choices import ALLOWED, ROW_NUMBER, Choices
+from bngm_core.reading.cells.text import SEPARATORS
+from bngm_core.reading.cells.workbook import sheet_names
+from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, OTHER, RANKS, ROW_COUNT, ROW_NUMBER, as_list
 from bngm_core.reading.layout.table import Table
+from bngm_core.reading.read import open_grid
+from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.roles import doubts
-from bngm_core.reading.records.tidy import in_window
 from bngm_core.reading.time.dates import ORDERS
 from bngm_core.series.series import DAYS_IN, Series
-from pages.parts.dataset import Dataset
+from pages.parts.dataset import FILE_CHOICES, Dataset
 from pages.parts.loading import uploader
 from pages.parts.session import workspace
 from pages.parts.widgets import bound, plain
@@ -35,7 +38,22 @@ FORMAT_CHOICES = {
 }
 FORMAT_CHOICES |= {"species_column", "value_column", "time_unit", "rates_per", "detection_limit", "zeros"}
 ROLES = ("species", "drivers", "traits")
-COLUMNS = ("time", "replicate", "where", "window", "species_column", "value_column", *ROLES)
+COLUMNS = ("time", "replicate", "where", "window", "species_column", "value_column", *ROLES, "effort", "total")
+SURVEY_CHOICES = {"observation", "effort", "total", "absent", "combine", "period", "top", "rank"}
+# What a choice makes void, as it changes the names that the others refer to.
+VOIDS = dict.fromkeys(("sheet", "separator", "encoding", "layout", "header_row"), COLUMNS)
+VOIDS |= {
+    "species_column": ROLES,
+    "value_column": ROLES,
+    "rank": ("species",),
+    "top": ("species",),
+    "time": ("window",),
+}
+FILE_TITLES = {
+    "sample_file": "Samples: a row for each, with its time, subject or total",
+    "taxonomy_file": "Taxonomy: a row for each taxon",
+    "events": "Treatments: name, start, end, and perhaps the replicate",
+}
 
 
 def _forget(choices: dict[str, Any], *names: str) -> None:
@@ -43,22 +61,71 @@ def _forget(choices: dict[str, Any], *names: str) -> None:
         choices.pop(name, None)
 
 
+def change(choices: dict[str, Any], new: Mapping[str, Any]) -> None:
+    """Make choices as their widgets would."""
+    for name in new:
+        _forget(choices, *VOIDS.get(name, ()))
+    choices |= {name: value for name, value in new.items() if value is not None}
+    for name in new:
+        _keep_one_role(choices, name)
+
+
+def _chosen(choices: dict[str, Any], name: str) -> None:
+    _forget(choices, *VOIDS.get(name, ()))
+    _keep_one_role(choices, name)
+
+
 def _keep_one_role(choices: dict[str, Any], newest: str) -> None:
     """A column just given a role loses any other."""
-    for role in (*ROLES, "replicate"):
-        if role != newest and choices.get(role):
-            choices[role] = [name for name in choices[role] if name not in choices[newest]]
-    if newest == "time":
-        _forget(choices, "window")
+    if newest in (*ROLES, "replicate", "time", "effort", "total"):
+        for role in (*ROLES, "replicate"):
+            if role != newest and choices.get(role):
+                choices[role] = [name for name in choices[role] if name not in as_list(choices.get(newest))]
+    if newest == "observation":
+        _forget(choices, *{"counts": ["total"], "reads": ["effort"]}.get(choices.get(newest, ""), ["effort", "total"]))
+
+
+def _needed(dataset: Dataset) -> str | None:
+    """The choice that would mend the present error."""
+    problem = dataset.series()
+    return problem.choice if isinstance(problem, InputError) else None
+
+
+def _fold(title: str, dataset: Dataset, names: Collection[str]) -> Any:
+    """Once opened for an error it stays open, or it would shut in the user's face as the error is mended."""
+    view, problem = workspace().view, dataset.series()
+    asked = isinstance(problem, InputError) and problem.choice in names and not problem.answers
+    view[f"{title} open"] = view.get(f"{title} open") or asked
+    return st.expander(title, expanded=view[f"{title} open"])
+
+
+def _select(place: Any, dataset: Dataset, title: str, name: str, options: Any, **settings: Any) -> None:
+    words = options if isinstance(options, dict) else {each: each for each in options}
+    bound(
+        place.selectbox,
+        f":red[**{title}**]" if name == _needed(dataset) else title,
+        dataset.choices,
+        name,
+        None,
+        partial(_chosen, dataset.choices, name),
+        options=list(words),
+        format_func=lambda each: words.get(each, each),
+        index=None,
+        **{"placeholder": "Detect"} | settings,
+    )
 
 
 def choose_columns(dataset: Dataset) -> None:
     table, records, choices = dataset.table(), dataset.records(), dataset.choices
     if not isinstance(table, Table):
+        for role in filter(dataset.having, FILE_CHOICES):  # one of them may be at fault
+            choose_file(dataset, role)
         return
     known = isinstance(records, Records)
     time = list(records.time_columns) if isinstance(records, Records) else []
-    variables = list(records.variables) if isinstance(records, Records) else table.numeric
+    variables = list(records.variables) if isinstance(records, Records) else list(table.numeric)
+    variables += [OTHER] * (bool(choices.get("top")) and OTHER not in variables)
+    runs = as_list(records.implied.get("replicate", [])) if isinstance(records, Records) else []
     variables += [name for role in ROLES for name in choices.get(role) or () if name not in variables]
 
     def pick(place: Any, title: str, name: str, default: list[str], options: list[str], **settings: Any) -> None:
@@ -68,7 +135,7 @@ def choose_columns(dataset: Dataset) -> None:
             choices,
             name,
             default,
-            partial(_keep_one_role, choices, name),
+            partial(_chosen, choices, name),
             options=options,
             wrap=True,
             **settings,
@@ -80,7 +147,7 @@ def choose_columns(dataset: Dataset) -> None:
         "Time",
         "time",
         time,
-        [*table.names, ROW_NUMBER],
+        [*table.others, ROW_NUMBER],
         help="One column, or year, month and day in that order.",
     )
     pick(
@@ -105,17 +172,16 @@ def choose_columns(dataset: Dataset) -> None:
         second,
         "Replicate",
         "replicate",
-        [],
-        [name for name in table.names if name not in time],
+        runs,
+        [name for name in table.others if name not in time],
         placeholder="None",
         help="The column, or columns, that name a run.",
     )
     if isinstance(records, Records):
         with third:
             _choose_window(records, choices)
-    problem = dataset.series()
-    needed = problem.choice if isinstance(problem, InputError) else None
-    with st.expander("Filter rows, add traits or a file of drivers", expanded=needed == "where"):
+    _choose_survey(dataset, variables)
+    with _fold("Filter rows, add traits or other files", dataset, ("where", *FILE_CHOICES)):
         _choose_filters(table, choices)
         first, second = st.columns(2)
         pick(
@@ -129,6 +195,71 @@ def choose_columns(dataset: Dataset) -> None:
         )
         with second:
             _choose_driver_file(dataset)
+        for place, role in zip(st.columns(3), FILE_CHOICES, strict=True):
+            with place:
+                choose_file(dataset, role)
+
+
+def _choose_survey(dataset: Dataset, variables: list[str]) -> None:
+    records, choices = dataset.records(), dataset.choices
+    implied = records.implied if isinstance(records, Records) else {}
+    ranks = RANKS if choices.get("rank") or not isinstance(records, Records) else known_ranks(records.variables)
+    with _fold("Counts, reads and pooling", dataset, SURVEY_CHOICES):
+        places = iter([place for _ in range(2) for place in st.columns(4)])
+
+        def select(title: str, name: str, words: dict[str, str], usual: str, **settings: Any) -> None:
+            placeholder = words.get(implied.get(name, ""), usual)
+            _select(next(places), dataset, title, name, words, placeholder=placeholder, **settings)
+
+        kinds = {"density": "densities", "counts": "counts", "reads": "sequencing reads"}
+        select("The values are", "observation", kinds, "densities")
+        if choices.get("observation") == "reads" or choices.get("total"):
+            bound(
+                next(places).multiselect,
+                "Total",
+                choices,
+                "total",
+                [],
+                partial(_chosen, choices, "total"),
+                options=variables,
+                placeholder="Not measured",
+                help="The density of all taxa together, such as qPCR. Several columns are repeated measures.",
+            )
+        else:
+            columns = {name: name for name in variables}
+            select("Effort", "effort", columns, "Always the same", help="Such as trap nights, or the volume sampled.")
+        select("A species with no row is", "absent", {"missing": "missing", "zero": "zero"}, "missing")
+        select("Rows of one time are", "combine", {"mean": "averaged", "sum": "added up"}, "averaged")
+        select("Pool the samples by", "period", {each: each for each in ALLOWED["period"]}, "Not pooled")
+        bound(
+            next(places).number_input,
+            "Keep the most abundant",
+            choices,
+            "top",
+            None,
+            partial(_chosen, choices, "top"),
+            value=None,
+            min_value=1,
+            max_value=MAX_VARIABLES - 1,
+            placeholder="All",
+            help=f"This many species. The rest are added up as {OTHER}.",
+        )
+        if ranks:
+            select("Add up the taxa by", "rank", {each: each for each in ranks}, "Not added up")
+
+
+def choose_file(dataset: Dataset, role: str, place: str = "") -> None:
+    def remove() -> None:
+        dataset.detach(role)
+        _forget(dataset.choices, *{"sample_file": COLUMNS, "taxonomy_file": ("rank", "species")}.get(role, ()))
+
+    def add(uploads: Any) -> None:
+        dataset.attach(role, as_list(uploads))
+
+    if role == "sample_file" or not dataset.having(role):
+        uploader(FILE_TITLES[role], f"{role} {place}", add, several=role == "sample_file")
+    if names := [each.name for each in dataset.having(role)]:
+        st.button(f"Remove {plain(', '.join(names))}", key=f"remove {role} {place}", on_click=remove)
 
 
 def _detected_species(dataset: Dataset) -> list[str]:
@@ -137,11 +268,11 @@ def _detected_species(dataset: Dataset) -> list[str]:
         return list(series.species)
     assert isinstance(records, Records)
     try:
-        found = doubts(records, in_window(records, Choices(**dataset.made)), pd.factorize(records.run)[0])
+        found = doubts(open_grid(records, dataset.reading()))
     except InputError:
         return []
-    taken = [*dataset.choices.get("drivers", ()), *dataset.choices.get("traits", ())]
-    return [name for name, doubt in found.items() if doubt is None and name not in taken]
+    species = [name for name, doubt in found.items() if doubt is None]
+    return species if len(species) <= MAX_VARIABLES else []
 
 
 def _choose_window(records: Records, choices: dict[str, Any]) -> None:
@@ -173,7 +304,7 @@ def _choose_filters(table: Table, choices: dict[str, Any]) -> None:
         st.session_state["filter columns"] = picked["filters"]
         choices["where"] = {name: values for name, values in where.items() if values and name in picked["filters"]}
 
-    for name in bound(st.multiselect, "Keep only some rows, by", picked, "filters", [], write, options=table.names):
+    for name in bound(st.multiselect, "Keep only some rows, by", picked, "filters", [], write, options=table.others):
         values = list(table.labels(name)[0].unique()[:1000])
         bound(
             st.multiselect,
@@ -200,45 +331,27 @@ def _choose_driver_file(dataset: Dataset) -> None:
 
 
 def choose_format(dataset: Dataset) -> None:
-    table, problem, choices = dataset.table(), dataset.series(), dataset.choices
-    needed = problem.choice if isinstance(problem, InputError) else None
-    names = table.names if isinstance(table, Table) else []
-    reshape = partial(_forget, choices, *COLUMNS)
-    # Once opened for an error it stays open, or it would shut in the user's face as the error is mended.
-    view = workspace().view
-    view["format open"] = view.get("format open") or needed in FORMAT_CHOICES
-    with st.expander("File format, units and zeros", expanded=view["format open"]):
+    table, choices = dataset.table(), dataset.choices
+    names = table.others if isinstance(table, Table) else []
+    with _fold("File format, units and zeros", dataset, FORMAT_CHOICES):
         places = iter([place for _ in range(4) for place in st.columns(4)])
 
-        def select(title: str, name: str, options: Any, then: Any = None, **settings: Any) -> None:
-            words = options if isinstance(options, dict) else {each: each for each in options}
-            bound(
-                next(places).selectbox,
-                f":red[**{title}**]" if name == needed else title,
-                choices,
-                name,
-                None,
-                then,
-                options=list(words),
-                format_func=lambda each: words.get(each, each),
-                index=None,
-                placeholder="Detect",
-                **settings,
-            )
+        def select(title: str, name: str, options: Any) -> None:
+            _select(next(places), dataset, title, name, options)
 
-        if sheets := sheet_names(dataset.files[0].content):
-            select("Sheet", "sheet", sheets, reshape)
+        if sheets := sheet_names(dataset.tables[0].content):
+            select("Sheet", "sheet", sheets)
         else:
-            select("Separator", "separator", SEPARATORS, reshape)
-            select("Encoding", "encoding", ["utf-8", "utf-16", *CODE_PAGES], reshape)
-        select("Layout", "layout", ALLOWED["layout"], reshape)
+            select("Separator", "separator", SEPARATORS)
+            select("Encoding", "encoding", ["utf-8", "utf-16", *CODE_PAGES])
+        select("Layout", "layout", ALLOWED["layout"])
         bound(
             next(places).number_input,
             "Row of names",
             choices,
             "header_row",
             None,
-            reshape,
+            partial(_chosen, choices, "header_row"),
             value=None,
             min_value=0,
             placeholder="Detect",
@@ -256,8 +369,18 @@ def choose_format(dataset: Dataset) -> None:
             accept_new_options=True,
             placeholder="NA and blanks",
         )
-        select("Species column, if long", "species_column", names, partial(_forget, choices, *ROLES))
-        select("Value column, if long", "value_column", names, partial(_forget, choices, *ROLES))
+        bound(
+            next(places).multiselect,
+            "Species column, if long",
+            choices,
+            "species_column",
+            [],
+            partial(_chosen, choices, "species_column"),
+            options=names,
+            placeholder="Detect",
+            help="Or several that make a name together, such as genus and epithet.",
+        )
+        select("Value column, if long", "value_column", [ROW_COUNT, *names])
         select("Time is counted in", "time_unit", [*DAYS_IN, "generation"])
         select("Time runs", "backward", {False: "forwards", True: "backwards, into the past"})
         select("Give rates per", "rates_per", list(DAYS_IN))
@@ -282,6 +405,3 @@ def choose_format(dataset: Dataset) -> None:
             options=list(rules),
             format_func=rules.get,
         )
-        if isinstance(table, Table):
-            st.caption("The first rows, as they were found")
-            st.dataframe(table.cells.iloc[:6, :60].map(label), hide_index=True)

@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,14 +10,19 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from bngm_core.errors import InputError
-from bngm_core.reading.choices import Choices
+from bngm_core.reading.choices import Choices, Companions, as_list
+from bngm_core.reading.layout.read import open_table
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.read import build_series, open_records, open_table
+from bngm_core.reading.read import build_series, open_records
 from bngm_core.reading.records.records import Records
 from bngm_core.series.series import Series
 
 Value = TypeVar("Value")
-TABLE_CHOICES = ("sheet", "header_row", "separator", "encoding", "layout", "decimal", "missing")
+TABLE_CHOICES = ("sheet", "header_row", "separator", "encoding", "layout", "decimal", "missing", "sample_file")
+# Choices that name some of the uploads, and never a path.
+FILE_CHOICES = ("sample_file", "taxonomy_file", "events")
+# These act on the records, so a large file need not be read again for them.
+LATE_CHOICES = ("top", "window", "combine", "zeros", "detection_limit", "rates_per", "backward")
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Upload:
 
 @dataclass
 class Dataset:
-    files: list[Upload]
+    files: list[Upload]  # the data, and the tables that `choices` give another role
     choices: dict[str, Any] = field(default_factory=dict)
     driver_file: Upload | None = None
     origin: str = ""
@@ -45,23 +50,63 @@ class Dataset:
     fixed: Series | None = None  # of a saved analysis that came without its files
     _stages: dict[str, tuple[str, Any]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if isinstance(name := self.choices.get("species_column"), str):  # as older saved analyses have it
+            self.choices["species_column"] = [name]
+
+    @property
+    def tables(self) -> list[Upload]:
+        """The files of abundances."""
+        others = [each for role in FILE_CHOICES for each in self.having(role)]
+        return [each for each in self.files if each not in others]
+
+    def having(self, role: str) -> list[Upload]:
+        return [each for name in as_list(self.choices.get(role) or []) for each in self.files if each.name == name]
+
+    def attach(self, role: str, uploads: list[Upload]) -> None:
+        """Add tables of samples, or replace the one table of another role."""
+        if role != "sample_file":
+            self.detach(role)
+        for upload in uploads:
+            while upload.name in [each.name for each in self.files]:
+                upload = Upload(f"other {upload.name}", upload.content)
+            self.files.append(upload)
+            self.choices[role] = [*self.choices.get(role, []), upload.name] if role == "sample_file" else upload.name
+
+    def detach(self, role: str) -> None:
+        self.files = [each for each in self.files if each not in self.having(role)]
+        self.choices.pop(role, None)
+
     @property
     def names(self) -> list[str]:
-        return list(self.fixed.files) if self.fixed else [each.name for each in self.files]
+        return list(self.fixed.files) if self.fixed else [each.name for each in self.tables]
 
     @property
     def made(self) -> dict[str, Any]:
         """The choices, without those that are left to detection."""
+        emptied = ("species", "replicate") if self.choices.get("sample_file") else ("species",)
         return {
             name: value
             for name, value in self.choices.items()
-            if value not in (None, "", [], {}) or (name == "species" and value == [])
+            if value not in (None, "", [], {}) or (name in emptied and value == [])
         }
+
+    def reading(self, among: Collection[str] | None = None) -> Choices:
+        made = {name: value for name, value in self.made.items() if name not in FILE_CHOICES}
+        return Choices(**{name: value for name, value in made.items() if among is None or name in among})
+
+    def _companions(self) -> Companions:
+        samples, taxonomy, events = ([each.open() for each in self.having(role)] for role in FILE_CHOICES)
+        drivers = self.driver_file and self.driver_file.open()
+        return Companions(drivers, samples or None, next(iter(taxonomy), None), next(iter(events), None))
+
+    def _key(self, names: Iterable[str]) -> str:
+        files = [each.digest for each in [*self.files, self.driver_file] if each]
+        return repr((files or id(self), sorted((name, self.made[name]) for name in names if name in self.made)))
 
     @property
     def stamp(self) -> str:
-        files = [each.digest for each in [*self.files, self.driver_file] if each]
-        return repr((files or id(self), sorted(self.made.items())))
+        return self._key(self.made)
 
     def _stage(self, name: str, key: str, make: Callable[[], Value]) -> Value | InputError:
         if self._stages.get(name, ("",))[0] != key:
@@ -73,15 +118,19 @@ class Dataset:
 
     def table(self) -> Table | InputError:
         """The first file's table."""
-        choices = {name: value for name, value in self.made.items() if name in TABLE_CHOICES}
-        return self._stage("table", repr(choices), lambda: open_table(self.files[0].open(), Choices(**choices)))
+
+        def make() -> Table:
+            return open_table(self.tables[0].open(), self.reading(TABLE_CHOICES), self._companions().samples)
+
+        return self._stage("table", self._key(TABLE_CHOICES), make)
 
     def records(self) -> Records | InputError:
-        def make() -> Records:
-            drivers = self.driver_file and self.driver_file.open()
-            return open_records([each.open() for each in self.files], Choices(**self.made), drivers)
+        early = [name for name in self.made if name not in LATE_CHOICES]
 
-        return self._stage("records", self.stamp, make)
+        def make() -> Records:
+            return open_records([each.open() for each in self.tables], self.reading(early), self._companions())
+
+        return self._stage("records", self._key(early), make)
 
     def series(self) -> Series | InputError:
         if self.fixed:
@@ -89,4 +138,4 @@ class Dataset:
         records = self.records()
         if isinstance(records, InputError):
             return records
-        return self._stage("series", self.stamp, lambda: build_series(records, Choices(**self.made), self.names))
+        return self._stage("series", self.stamp, lambda: build_series(records, self.reading(), self.names))

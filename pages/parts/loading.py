@@ -8,7 +8,9 @@ import streamlit as st
 
 from bngm_core.errors import InputError
 from bngm_core.locations import SAMPLES
-from pages.parts.dataset import Dataset, Upload
+from bngm_core.reading.choices import as_list
+from bngm_core.reading.sorting import sort_files
+from pages.parts.dataset import FILE_CHOICES, Dataset, Upload
 from pages.parts.jobs import Job
 from pages.parts.keeping import restore
 from pages.parts.session import workspace
@@ -31,6 +33,10 @@ def _load_sample(sample: dict[str, Any]) -> None:
     path = SAMPLES / sample["file"]
     truth = path.with_suffix(".truth.csv")
     dataset = Dataset([Upload(path.name, path.read_bytes())], dict(sample.get("choices", {})), origin=sample["origin"])
+    for role in FILE_CHOICES:
+        dataset.files += [
+            Upload(name, (SAMPLES / name).read_bytes()) for name in as_list(dataset.choices.get(role, []))
+        ]
     dataset.truth = pd.read_csv(truth) if truth.exists() else None
     workspace().use(dataset)
     options = workspace().options
@@ -42,7 +48,7 @@ def _load_sample(sample: dict[str, Any]) -> None:
 def _receive(files: list[Upload]) -> None:
     space = workspace()
     if not files[0].name.lower().endswith(".bngm"):
-        space.use(Dataset(files))
+        space.use(Dataset(files, sort_files([each.open() for each in files])))
         return
     try:
         restore(space, files[0])
@@ -60,7 +66,7 @@ def choose_data() -> None:
             several=True,
             help=(
                 "CSV, text, Excel or ODS, in any usual layout, up to 50 MB. Several files chosen together are "
-                "replicates."
+                "replicates, or a table of reads with its tables of samples, taxa and events."
             ),
             max_upload_size=500,
         )

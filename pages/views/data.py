@@ -5,7 +5,8 @@ import streamlit as st
 from bngm_core.errors import InputError
 from bngm_core.methods.registry import DEFAULT
 from bngm_core.plots.data import ordination_figure, phase_figure, series_figure
-from bngm_core.series.checks import SEASON_ADVICE, is_short
+from bngm_core.series.checks import is_short
+from pages.parts.asking import ask, show_understanding
 from pages.parts.choosing import choose_columns, choose_format
 from pages.parts.loading import choose_data
 from pages.parts.results import is_busy, warn_if_slow
@@ -26,10 +27,10 @@ if space.dataset.origin:
     st.caption(plain(space.dataset.origin))
 series = space.dataset.series()
 with st.container():
-    if isinstance(series, InputError):
-        st.error(plain(series), icon=":material/error:")
-        if space.earlier:
-            st.button("Go back to the earlier data", on_click=space.go_back)
+    show_understanding(space.dataset)
+    ask(space.dataset)
+    if isinstance(series, InputError) and space.earlier:
+        st.button("Go back to the earlier data", on_click=space.go_back)
 if space.dataset.files:
     choose_columns(space.dataset)
     choose_format(space.dataset)
@@ -47,7 +48,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
     elif DEFAULT in space.results:
         st.page_link("pages/views/network.py", label="Done. See the network", icon=":material/hub:")
 
-show_warnings(note for note in series.notes if not (space.options.get("season") and note.text.endswith(SEASON_ADVICE)))
+# The questions and the sentence on the file stand above.
+notes = [note for note in series.notes if not note.answers and note.code != "understood"]
+show_warnings(note for note in notes if not (space.options.get("season") and note.code == "shared_season"))
 if is_short(series) and len(series.species) > 1:
     st.page_link(
         "pages/views/lotka_volterra.py",
@@ -57,7 +60,7 @@ if is_short(series) and len(series.species) > 1:
 left, right = st.columns(2)
 with left:
     st.markdown("**What was understood**")
-    bullets(note.text for note in series.notes if note.kind == "read")
+    bullets(note.text for note in notes if note.kind == "read")
 with right:
     st.markdown("**Changes to the values**")
     bullets([note.text for note in series.notes if note.kind == "changed"] or ["None."])
@@ -71,7 +74,12 @@ for tab in sites:
         chart(ordination_figure(series), "ordination")
         st.caption("Principal components of the samples. Later samples are stronger in colour.")
 with through_time:
-    chart(series_figure(series, pick_some("Variables", "series shown", series.variables, 15), log), "series")
+    treatments = list(dict.fromkeys(event.name for event in series.events))
+    shown = [name for name in series.variables if name not in treatments]
+    chart(series_figure(series, pick_some("Variables", "series shown", shown, 15), log), "series")
+    if (observation := series.observation).kind != "density":
+        unit = "Shares of the reads" + ", times the total" * (observation.total is not None)
+        st.caption(f"{unit if observation.kind == 'reads' else 'Counts for each unit of effort'}.")
 with phases:
     names = pick_some("Variables to pair", "paired", series.variables, 4)
     if len(names) > 1:

@@ -156,8 +156,8 @@ def test_limits(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "far.xlsx", engine="xlsxwriter") as writer:
         FRAME.to_excel(writer, sheet_name="one")
         writer.sheets["one"].write("XFD1000000", 1)
-    with pytest.raises(InputError, match="far from its table"):
-        read_series(path)
+    same(series := read_series(path))
+    assert "XFD1000000" in said(series, "changed")
     with pytest.raises(InputError, match="cannot be opened"):
         read_series(tmp_path / "absent.csv")
 

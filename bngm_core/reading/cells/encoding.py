@@ -1,11 +1,13 @@
-"""From bytes to text."""
+"""From bytes to text. A file that is not Unicode does not say its code page, so the likely ones are offered."""
 
 import codecs
 import re
+import unicodedata
+from contextlib import suppress
 
 import charset_normalizer
 
-from bngm_core.errors import InputError, Note, shown
+from bngm_core.errors import Answer, InputError, Note, shown
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,7 +16,31 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-CODE_PAGES = ["cp1252", "mac_roman", "cp1250", "cp1251", "cp1253", "cp850", "cp932", "gb18030", "cp949", "big5"]
+WESTERN = (
+    "àâæçéèêëîïôœùûü",
+    "äöüß",
+    "áéíñóúüº",
+    "áàâãçéêíóôõúº",
+    "àèéìòù",
+    "åäöé",
+    "æøåé",
+    "áðéíóúýþæö",
+)
+CENTRAL = ("áčďéěíňóřšťúůýžäĺľôŕ", "ąćęłńóśźż", "áéíóöőúüű", "ăâîşţ", "čćđšž")
+# For each code page in Latin script, the extra letters of the languages that are written in it.
+ALPHABETS = {
+    "cp1252": WESTERN,
+    "mac_roman": WESTERN,
+    "cp850": WESTERN,
+    "cp1250": CENTRAL,
+    "cp1254": ("çğıöşüâi̇",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
+}
+SCRIPTS = {"cp1251": "CYRILLIC", "cp1253": "GREEK"}
+# The two-byte codes of the characters in everyday use: kana and the first level of each national standard.
+EVERYDAY = {"cp932": (0x8140, 0x9872), "gb18030": (0xA1A1, 0xD7F9), "cp949": (0xB0A1, 0xC8FE), "big5": (0xA140, 0xC67E)}
+CODE_PAGES = [*ALPHABETS, *SCRIPTS, *EVERYDAY]
+SIGNS = "°µ²³±×‰–—’‘“”…·€\xa0"
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]]:
@@ -29,17 +55,54 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]
                 f"The file cannot be read as {shown(encoding)}. Choose another encoding, or save it as UTF-8.",
                 "encoding",
             ) from None
+    spellings = _spellings(content)
+    page = next(iter(spellings))
+    text = (
+        f"The file is not UTF-8 and was read as {page}, which gives {shown(spellings[page])}. If that is misspelt, "
+        "choose the encoding."
+    )
+    answers = tuple(Answer(f"{words[:40]} ({name})", {"encoding": name}) for name, words in spellings.items())
+    return content.decode(page), [Note("warning", text, "encoding", {"encoding": page}, answers)]
+
+
+def _spellings(content: bytes) -> dict[str, str]:
+    """The file's unusual words in each code page that spells them differently, the likeliest first."""
     # Only the words with unusual bytes tell code pages apart; among the numbers they would be lost.
-    words = b" ".join([word for word in re.split(rb'[\s,;"]+', content[:500_000]) if not word.isascii()][:500])
-    mess = {found.encoding: found.chaos for found in charset_normalizer.from_bytes(words, cp_isolation=CODE_PAGES)}
+    unusual = re.findall(rb'(?<![^\s,;"])[^\s,;"\x80-\xff]*+[\x80-\xff][^\s,;"]*', content)
+    words = b" ".join(list(dict.fromkeys(unusual))[:500])
+    readings = {}
+    for page in CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            content.decode(page)
+            readings[page] = words.decode(page)
     usual = "mac_roman" if b"\r" in content and b"\n" not in content else "cp1252"
-    foreign = sum(byte > 127 for byte in words) > 0.6 * len(words) > 4
-    for name in [*(sorted(mess, key=lambda name: mess[name]) if foreign else []), usual, "mac_roman"]:
-        try:
-            text = content.decode(name)
-            break
-        except UnicodeDecodeError:
-            continue
-    return text, [
-        Note("read", f"The file is not UTF-8 and was read as {name}. If names look wrong, choose the encoding.")
-    ]
+    mess = {found.encoding: found.chaos for found in charset_normalizer.from_bytes(words, cp_isolation=CODE_PAGES)}
+
+    def rank(page: str) -> tuple[float, bool, float]:
+        return _oddness(readings[page], page), page != usual, 0.0 if page in ALPHABETS else mess.get(page, 1.0)
+
+    pages: dict[str, str] = {}
+    for page in sorted(readings, key=rank):
+        pages.setdefault(readings[page], page)
+    return {page: " ".join(text.split()[:4]) for text, page in pages.items()}
+
+
+def _oddness(text: str, page: str) -> float:
+    """The share of the unusual characters that no word in one of this code page's languages would hold."""
+    words = re.findall(r"[^\W\d_]+", re.sub(f"[{SIGNS}]", " ", text))
+    unusual = [letter for letter in text if not letter.isascii()]
+    letters = [letter for letter in unusual if letter not in SIGNS]
+    if page in EVERYDAY:
+        low, high = EVERYDAY[page]
+        odd = sum(not low <= int.from_bytes(letter.encode(page)) <= high for letter in letters)
+        odd += len(re.findall(r"[A-Za-z][^\x00-\x7f]|[^\x00-\x7f][A-Za-z]", text))
+        return odd / max(len(unusual), 1)
+    if page in SCRIPTS:
+        odd = sum(not unicodedata.name(letter, "").startswith(SCRIPTS[page]) for letter in letters)
+        odd += sum(len(word) for word in words if not word.isascii() and re.search("[A-Za-z]", word))
+    else:
+        odd = min(sum(letter.lower() not in alphabet for letter in letters) for alphabet in ALPHABETS[page])
+        odd += sum(len(word) for word in words if len(word) > 2 and not re.search("[A-Za-z]", word))
+    odd += sum(not (word.isascii() or word[1:].islower() or word.isupper() or len(word) == 1) for word in words)
+    odd += len(re.findall(rf"[^\W\d_][{SIGNS[:7]}“”…€][^\W\d_]", text))
+    return odd / max(len(unusual), 1)

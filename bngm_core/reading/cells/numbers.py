@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, shown
+from bngm_core.errors import Answer, InputError, Note, counted, shown
 from bngm_core.numerics.arrays import Array
 
 # "ND" is not here: it means "no data" to some and "not detected" to others.
@@ -34,6 +35,7 @@ MISSING = {
     "?",
 }
 BELOW_LIMIT = {"bdl", "<dl", "<lod", "<loq", "<mdl"}
+LARGEST = 1e100
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 
 _GROUPED = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
@@ -41,8 +43,9 @@ _SPACED = _GROUPED.format("[ '’\u00a0\u202f\u2009]")
 _POINT = re.compile(rf"[+-]?(?:(?:\d+|{_GROUPED.format(',')}|{_SPACED})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _COMMA = re.compile(rf"[+-]?(?:(?:\d+|{_GROUPED.format('[.]')}|{_SPACED})(?:,\d+)?|,\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _DATE = re.compile(
-    rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}\.?([ T,].*)?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
-    rf"|(\w+,? )?(\d{{1,4}}(st|nd|rd|th)?\.?[-/ ]?)?({MONTHS})[a-z]{{0,6}}\.?[-/ ]?\d[\dsthnrd,:/ -]*([ap]m)?",
+    rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}\.?([ T,_].*|/\d{{4}}-.*|Z)?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
+    rf"|(\w+,? )?(\d{{1,4}}(st|nd|rd|th)?\.?[-/ ]?)?({MONTHS})[a-z]{{0,6}}\.?[-/ ]?\d[\dsthnrd,.:/ -]*([ap]m)?"
+    r"( ?(z|[a-z]{2,3}[tc])?([-+][\d:]+)?( \d{4})?)",
     re.IGNORECASE | re.ASCII,
 )
 
@@ -59,8 +62,27 @@ def readings(text: str) -> tuple[float | None, float | None]:
     return point, comma
 
 
+def with_plain_digits(text: str) -> str:
+    """A number or a date in full-width or other digits, as ASCII. Any other text stays as it is."""
+    if text.isascii() or not re.search(r"\d", text):
+        return text
+    plain = re.sub("[\uff01-\uff5e]", lambda found: unicodedata.normalize("NFKC", found[0]), text)
+    plain = re.sub(r"\d", lambda found: str(int(found[0])), plain)
+    plain = re.sub(r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", r"\1-\2-\3", plain)
+    plain = re.sub(r"^(\d{4})[年년] ?(\d\d?)[月월]$", r"\1-\2", plain)
+    return plain if is_value(plain) or re.fullmatch(r"[\d:]+", plain) else text
+
+
+def duration_text(duration: datetime.timedelta) -> str:
+    """As a spreadsheet shows it, in hours that go on past 24."""
+    minutes, seconds = divmod(abs(round(duration.total_seconds())), 60)
+    return f"{'-' * (duration.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
+        if cell.isdigit() and cell.isascii():
+            return True
         bare = _bare(cell)
         return bool(_POINT.fullmatch(bare) or _COMMA.fullmatch(bare)) or cell.lower() in BELOW_LIMIT
     return isinstance(cell, int | float | np.number) and cell == cell
@@ -101,6 +123,7 @@ class Numbers:
     limits: Array  # the limit in a cell such as "<0.01", else NaN
     notes: list[Note]
     problem: InputError | None  # raised only if the column is used
+    word: int | None = None  # the position of the problem, if it is a cell that holds no number
 
 
 @dataclass(frozen=True)
@@ -112,7 +135,7 @@ class Spelling:
     missing: Sequence[str]
 
     def is_code(self, cell: Any) -> bool:
-        return is_missing(cell) or label(cell).casefold() in {code.casefold() for code in self.missing}
+        return is_missing(cell) or any(label(cell).casefold() == code.casefold() for code in self.missing)
 
     def mark(self, texts: Sequence[str]) -> str | None:
         """The mark that settles a cell such as 1,234, or None if the user must say."""
@@ -133,11 +156,16 @@ class Spelling:
         return None if counts or any("," in text for text in texts) else "."
 
 
-def read_numbers(cells: pd.Series, name: str, spelling: Spelling, place: Callable[[int], str]) -> Numbers:
+def read_numbers(cells: Array, name: str, spelling: Spelling, place: Callable[[int], str]) -> Numbers:
     """A column as numbers. `place` names the spreadsheet cell at a position in the column."""
-    codes, distinct = pd.factorize(cells.to_numpy(), use_na_sentinel=False)
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     values, limits = np.full((2, len(distinct)), np.nan)
     texts = [cell for cell in distinct if isinstance(cell, str)]
+    digits = "".join(texts)
+    if len(texts) == len(distinct) and digits.isascii() and digits.isdigit() and not spelling.missing:
+        values = np.array([float(text) if text else np.nan for text in texts])
+        if np.nanmax(values) <= LARGEST:  # plain counts, of which a table may have thousands of columns
+            return Numbers(values[codes], limits[codes], [], None)
     plain = "." in spelling.proven and "," not in spelling.proven and spelling.decimal != ","
     mark = "." if plain and not any("," in text for text in texts) else spelling.mark(texts)
     problems, commas = {}, []
@@ -165,22 +193,30 @@ def read_numbers(cells: pd.Series, name: str, spelling: Spelling, place: Callabl
     if bare and (values[percent] > 1).any() and values[bare].max() <= 1:
         remedy = "stands among percentages, and could be one or a fraction. Write the whole column in one way."
         problems[bare[0]] = (f"{shown(distinct[bare[0]])} {remedy}", "missing")
-    for k in np.flatnonzero(np.abs(values) > 1e100).tolist():
+    for k in np.flatnonzero(np.abs(values) > LARGEST).tolist():
         problems[k] = (f"{shown(distinct[k])} is too large to be a measurement. Correct or clear it.", "missing")
         values[k] = np.nan
     own = np.isin(values, [number for code in spelling.missing for number in readings(code) if number is not None])
     values[own] = np.nan
 
-    notes, problem = [], None
+    notes, problem, word = [], None, None
     odd = np.flatnonzero(np.isin(codes, commas))
     if len(odd) and "." in spelling.proven:
         where = f"{counted(len(odd), 'value')} of {shown(name)}, the first in {place(odd[0])}"
-        notes.append(Note("changed", f"A comma was read as the decimal mark in {where}."))
+        notes.append(Note("changed", f"A comma was read as the decimal mark in {where}.", "decimal_comma"))
     if problems:
         first = int(np.flatnonzero(np.isin(codes, list(problems)))[0])
         message, choice = problems[codes[first]]
-        problem = InputError(f"In {place(first)}, {message}", choice)
-    return Numbers(values[codes], limits[codes], notes, problem)
+        cell, answers = distinct[codes[first]], []
+        if choice == "decimal":
+            answers = [
+                Answer(f"It is {number:g}", {choice: mark}) for number, mark in zip(readings(cell), ".,", strict=True)
+            ]
+        elif not is_number(cell):
+            word = first
+            answers = [Answer(f"{shown(cell)} means missing", {choice: [*spelling.missing, label(cell)]})]
+        problem = InputError(f"In {place(first)}, {message}", choice, answers)
+    return Numbers(values[codes], limits[codes], notes, problem, word)
 
 
 def letters(column: int) -> str:

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Note, listing
-from bngm_core.reading.cells.numbers import label
-from bngm_core.reading.cells.read import too_long
+from bngm_core.errors import InputError, Note, listing
+from bngm_core.reading.cells.cells import too_long
+from bngm_core.reading.cells.numbers import is_value, label
 from bngm_core.reading.choices import MAX_ROWS
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import SPECIES_WORDS, names_period, names_run, names_time, words
+from bngm_core.reading.names import ANY_TIME, SPECIES_WORDS, names_period, names_run, names_time, unit_named, words
 
 
 def _written_once(cells: pd.Series) -> bool:
@@ -25,7 +25,7 @@ def _written_once(cells: pd.Series) -> bool:
 
 def _holds_labels(table: Table, name: str) -> bool:
     choices = table.choices
-    if name.casefold() in map(str.casefold, (*(choices.species or ()), *choices.drivers, *choices.traits)):
+    if choices.names_variable(name):
         return False
     if name.casefold() in map(str.casefold, (*(choices.replicate or ()), *(choices.time or ()))):
         return True
@@ -38,7 +38,7 @@ def fill_down(table: Table) -> Table:
     """A label in a merged cell, or above blank ones, holds for the rows below it."""
     cells, done = table.cells.copy(deep=False), []
     for name in table.names:
-        if name in table.gathered or not (cells[name] == "").any() or not _holds_labels(table, name):
+        if name in table.gathered or "" not in table.columns[name] or not _holds_labels(table, name):
             continue
         # By the file's rows: one of them may be many records, and a label may stand on a row without values.
         column, at = cells[name][~cells.index.duplicated()], table.positions[name]
@@ -48,26 +48,67 @@ def fill_down(table: Table) -> Table:
             written = np.maximum.accumulate(np.where(column != "", np.arange(len(column)), 0))
             cells[name] = pd.Series(column.to_numpy()[written], column.index, object).reindex(cells.index)
             done.append(name)
-    note = Note("changed", f"Blank cells of {listing(done)} were filled from the one above them.")
+    note = Note(
+        "changed",
+        f"Blank cells of {listing(done)} were filled from the one above them.",
+        "filled_down",
+        {"columns": done},
+    )
     return replace(table, cells=cells, notes=(*table.notes, note)) if done else table
+
+
+def _own_times(table: Table) -> list[str]:
+    """Columns such as vole_time and weasel_time: times of one kind, each beside its own values."""
+
+    def kind(name: str) -> set[str]:
+        return set(words(name)) & (ANY_TIME | {"t"})
+
+    def qualifies_a_neighbour(name: str) -> bool:
+        own, at = set(words(name)) - kind(name), table.names.index(name)
+        return any(own & set(words(other)) for other in table.names[max(at - 1, 0) : at + 2] if other != name)
+
+    timed = [name for name in table.names if kind(name) and table.share(name, is_value) > 0.9]
+    # A number or a neighbour's name must say whose time it is: "Degree days" and "Hatch date" are no one's.
+    timed = [name for name in timed if not set(words(name)) - kind(name) or qualifies_a_neighbour(name)]
+    timed = [name for name in timed if name not in table.numeric or table.is_ordered(name)]
+    timed = [name for name in timed if not table.choices.names_variable(name)]
+    places = [table.names.index(name) for name in timed]
+    between = [table.names[start + 1 : stop] for start, stop in pairwise(places)]
+    if not between or not all(any(name in table.numeric for name in names) for names in between):
+        return []
+    if len({frozenset(kind(name)) for name in timed}) == 1:
+        return timed
+    if all(map(qualifies_a_neighbour, timed)) and len(set(map(unit_named, timed))) > 1:
+        raise InputError(f"{listing(timed)} count time differently. Give them one unit and one name.")
+    return []
+
+
+def _twins(table: Table) -> dict[str, str]:
+    """For each column that does the job of an earlier one, that one."""
+    twins = {name: re.sub(r" \([A-Z]+\)$", "", name) for name in table.names}
+    twins = {name: first for name, first in twins.items() if first != name and first in table.columns}
+    if any(map(names_time, twins.values())):
+        return twins
+    own = _own_times(table)
+    return twins | dict.fromkeys(own[1:], own[0]) if own else twins
 
 
 def stack_blocks(table: Table) -> Table:
     """Blocks that each have their own column of times go below one another, so that each keeps its times."""
-    names, cells = table.names, table.cells
-    twins = {name: re.sub(r" \([A-Z]+\)$", "", name) for name in names}
-    twins = {name: first for name, first in twins.items() if first != name and first in names}
-    time = next(filter(names_time, names), "")
+    names, cells, twins = table.names, table.cells, _twins(table)
+    time = next((name for name in names if name in twins.values() and (names_time(name) or "t" in words(name))), "")
     before = names[: names.index(time)] if time else []
     # Blocks that each name their site hold the same species; other blocks hold different ones.
     sited = any(first in before for first in twins.values())
-    twins = {name: first for name, first in twins.items() if names_time(first) or sited}
+    twins = {name: first for name, first in twins.items() if first == time or names_time(first) or sited}
     alike = all(cells[name].map(label).equals(cells[first].map(label)) for name, first in twins.items())
     unused = table.choices.time and time.casefold() not in map(str.casefold, table.choices.time)
     if alike or unused or time not in twins.values():
         return table
     opening = next(name for name in names if name in twins.values())
     starts = [0, *(names.index(name) for name, first in twins.items() if first == opening), len(names)]
+    if names[-1] in twins and not sited:  # each time stands after its values
+        starts = [0, names.index(opening) + 1, *(start + 1 for start in starts[1:-1])]
     if len(cells) * (len(starts) - 1) > MAX_ROWS:
         raise too_long()
     blocks = [names[start:stop] for start, stop in pairwise(starts)]
@@ -81,5 +122,6 @@ def stack_blocks(table: Table) -> Table:
     for first in set(twins.values()):
         own = [next((name for name in block if twins.get(name) == first), first) for block in blocks]
         gathered[first] = np.column_stack([stacked.index, np.repeat([table.positions[k] for k in own], len(cells))])
-    note = Note("read", f"{len(blocks)} blocks stand side by side, each with its own {listing([time])}.")
-    return replace(table, cells=stacked, notes=(*table.notes, note), gathered=gathered)
+    times = listing([time, *(name for name, first in twins.items() if first == time)])
+    note = Note("read", f"{len(blocks)} blocks stand side by side, each with its own time: {times}.", "blocks")
+    return replace(table, cells=stacked, notes=(*table.notes, note), gathered=gathered, blocks=True)

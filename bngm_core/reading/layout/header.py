@@ -2,16 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
 from bngm_core.errors import InputError
+from bngm_core.reading.cells.cells import Cells
 from bngm_core.reading.cells.numbers import is_date, is_missing, is_value, is_word, label
-from bngm_core.reading.names import names_time, words
+from bngm_core.reading.names import names_feature, names_only_time, names_sample, names_time, words
 
 SUMMARY = re.compile(
     r"(grand )?(totals?|sums?|means?|averages?|avg|median|min|max|sd|std|stdev|se|n|count)\b.{0,20}", re.I
 )
+UNIT = re.compile(
+    r"[(\[].*|.*[)\]]|.*[/%°^].*|-+|=+|yrs?|ad|ce|[dh]|ind\.?|no\.?|n|counts?|k?g|mg|mm|cm|m[23l]?|ha", re.I
+)
+SAMPLED = 100_000  # cells that are enough to tell which columns hold values
 Row = tuple[int, list[Any]]
 
 
@@ -23,8 +29,18 @@ def is_comment(row: Sequence[Any]) -> bool:
     return isinstance(row[0], str) and row[0].startswith(("#", "//")) and not is_missing(row[0])
 
 
-def split_header(rows: list[Row], header_row: int | None) -> tuple[Row | None, list[Row]]:
-    sample = [row for _, row in rows[:400] if not is_comment(row)]
+def uncommented(cells: Cells) -> Cells:
+    """QIIME and biom start the row of names with the mark of a comment, as in "#OTU ID" and "#SampleID"."""
+    for k, row in enumerate(cells.rows[:50]):
+        name = row[0].lstrip("# ") if filled(row) > 1 and is_comment(row) else ""
+        if name and (names_feature(name) or names_sample(name)) and cells.separator != " ":
+            return replace(cells, rows=[*cells.rows[:k], [name, *row[1:]], *cells.rows[k + 1 :]])
+    return cells
+
+
+def split_header(rows: list[Row], header_row: int | None, spaced: bool = False) -> tuple[Row | None, list[Row]]:
+    """`spaced` says that spaces separate the cells, so that a title has as many cells as words."""
+    sample = [row for _, row in rows[: max(40, min(400, SAMPLED // len(rows[-1][1])))] if not is_comment(row)]
     columns = list(zip_longest(*sample, fillvalue=""))
     counts = [(sum(map(is_value, column)), sum(map(is_word, column[len(column) // 4 :]))) for column in columns]
     valued = [k for k, (values, words) in enumerate(counts) if values > words]
@@ -50,9 +66,8 @@ def split_header(rows: list[Row], header_row: int | None) -> tuple[Row | None, l
         ]
         # A header has a distinct name over most columns, where a title has one cell and a row of units repeats itself.
         above = [(k, row) for k, row in above if filled(row) > 1 or width == 1]
-        header = max(
-            above, key=lambda each: _header_merit(each, width, rows[min(start, len(rows) - 1)][0]), default=None
-        )
+        body_start, lead = rows[min(start, len(rows) - 1)][0], min(valued, default=0)
+        header = max(above, key=lambda each: _header_merit(each, width, body_start, lead, spaced), default=None)
         if header is None and start < len(rows) and tally(rows[start][1], is_word):
             header = rows[start]
         first = header[0] + 1 if header else rows[start][0] if start < len(rows) else 0
@@ -82,11 +97,16 @@ def _uncomment(row: list[Any], width: int) -> list[Any]:
     return row[1:] if row[0] == "#" and len(row) > width else [row[0].lstrip("#/ "), *row[1:]]
 
 
-def _header_merit(candidate: Row, width: int, body_start: int) -> tuple[bool, int, int]:
+def _header_merit(candidate: Row, width: int, body_start: int, lead: int, spaced: bool) -> tuple[int, ...]:
+    """`lead` is the first column of values, which is most often the time."""
     place, row = candidate
     names = {cell for cell in row[:width] if cell != "" and not re.fullmatch(r"[(\[].*[)\]]", str(cell))}
-    near = body_start - place <= 2
-    return len(row) <= width + 1 and len(names) > width / 2, len(names) + near, -place if near else place
+    fits, near = len(row) <= width + 1 and len(names) > width / 2, body_start - place <= 2
+    if spaced:  # the last line of words, unless it gives units
+        units = sum(bool(UNIT.fullmatch(str(cell))) for cell in row) > len(row) / 2
+        return fits and len(row) >= width - 1, not units, place
+    timed = lead < len(row) and names_only_time(str(row[lead])) and not UNIT.fullmatch(str(row[lead]))
+    return fits, len(names) + near, timed, -place if near else place
 
 
 def _is_damaged(row: list[Any], valued: list[int]) -> bool:

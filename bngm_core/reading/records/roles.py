@@ -1,120 +1,157 @@
 """Which variables are species, and why the others are not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, match, shown
+from bngm_core.errors import Answer, InputError, Note, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.choices import MAX_VARIABLES, Choices
-from bngm_core.reading.names import DERIVED, names_effort, names_environment, words
-from bngm_core.reading.records.records import Records, Variable
+from bngm_core.reading.choices import MAX_VARIABLES, OTHER
+from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.ranks import known_ranks
+from bngm_core.reading.records.records import DRIVER_LIKE, Doubt, Variable, pooled
+from bngm_core.reading.records.zeros import absence_notes
 
 MIN_VALUES = 5
 MOSTLY = 0.75
 
 
 @dataclass(frozen=True)
-class Doubt:
-    reason: str
-    is_driver: bool = False
-
-
-@dataclass(frozen=True)
 class Roles:
-    species: list[str]
-    traits: list[str]
-    drivers: list[str]
-    notes: list[Note]
+    species: dict[str, Variable]
+    traits: dict[str, Variable]
+    drivers: dict[str, Variable]
+    notes: list[Note] = field(default_factory=list)
 
 
-def clearly_negative(values: Array) -> Array:
-    """A usual code for missing, or more than digitising or a blank correction would explain: 5% of the largest."""
-    negative = np.unique(values[values < 0])
-    code = len(negative) == 1 and negative[0] in (-1, -9, -99, -999, -9999)
-    return values < (0 if code else -0.05 * max(np.nanmax(values), 0))
+def _judged(grid: Grid, variable: Variable) -> tuple[Array, Array]:
+    """A species' values and their runs: as in the file, unless they are added to or added up."""
+    if variable.parts or grid.adds or grid.choices.absent == "zero" or grid.choices.period:
+        values, run = grid.abundance(variable), grid.run
+    else:
+        at = grid.visit[variable.records]
+        values, run = variable.values[at >= 0], grid.run[grid.row[at[at >= 0]]]
+    return values[np.isfinite(values)], run[np.isfinite(values)]
 
 
-def doubt(name: str, variable: Variable, run: Array, inside: Array) -> Doubt | None:
-    """Why a variable should not be fitted as a species unless the user asks for it."""
-    if variable.bookkeeping:
-        return Doubt(variable.bookkeeping, variable.bookkeeping.startswith(("is repeated", "is in the")))
+def _scarcity(grid: Grid, variable: Variable) -> Doubt | None:
     if variable.problem:
         return None  # selected, so that the problem is reported and not passed over
-    seen = np.isfinite(variable.values) & inside[variable.records]
-    values = variable.values[seen]
+    values, run = _judged(grid, variable)
     if len(values) < MIN_VALUES:
-        return Doubt(f"has fewer than {MIN_VALUES} values")
+        return Doubt.FEW
     if values.min() == values.max():
-        return Doubt("is constant")
-    # One repeated negative number is a code for missing, and is reported as such later.
-    if (values < 0).mean() > 0.15 and len(np.unique(values[values < 0])) > 1:
-        return Doubt("is often negative", True)
-    if names_environment(name):
-        return Doubt("is named like an environmental variable", True)
-    if set(words(name)) & DERIVED:
-        return Doubt("is named like a value derived from others")
-    if names_effort(name):
-        return Doubt("is named like sampling effort")
-    lives = pd.Series(values > 0).groupby(run[variable.records[seen]]).transform("any").to_numpy()
-    return Doubt("is mostly zero") if not lives.any() or (values[lives] == 0).mean() > MOSTLY else None
+        return Doubt.CONSTANT
+    lives = (np.bincount(run, values > 0) > 0)[run]
+    if not lives.any() or (values[lives] == 0).mean() > MOSTLY:
+        return Doubt.MOSTLY_ZERO
+    # In a list or a feature table there are always some such taxa, and they must not stop the reading.
+    shape = grid.records.shape
+    return Doubt.RARE if (shape.listed or shape.sequenced) and (values > 0).sum() < MIN_VALUES else None
 
 
-def is_scarce(variable: Variable, inside: Array) -> bool:
-    values = variable.values[inside[variable.records]]
-    return int((values > 0).sum()) < MIN_VALUES or bool(np.nanmin(values) == np.nanmax(values))
+def is_scarce(grid: Grid, variable: Variable) -> bool:
+    values = _judged(grid, variable)[0]
+    return int((values > 0).sum()) < MIN_VALUES or bool(values.min() == values.max())
 
 
-def doubts(records: Records, inside: Array, run: Array) -> dict[str, Doubt | None]:
-    found = {name: doubt(name, variable, run, inside) for name, variable in records.variables.items()}
-    species = {name: records.variables[name].values for name in found if found[name] is None}
-    return found | dict.fromkeys([] if records.long else _sums(species), Doubt("is the sum of other columns"))
+def doubts(grid: Grid) -> dict[str, Doubt | None]:
+    """Of the variables that have no other role."""
+    choices = grid.choices
+    taken = {name.casefold() for name in (*choices.drivers, *choices.traits, *choices.measures)}
+    variables = {name: each for name, each in grid.records.variables.items() if name.casefold() not in taken}
+    return {name: each.doubt or _scarcity(grid, each) for name, each in variables.items()}
 
 
-def _sums(columns: dict[str, Array]) -> list[str]:
-    """The columns that add up a stretch of their neighbours, whatever they are called."""
-    if not 2 < len(columns) <= 2 * MAX_VARIABLES or len({len(each) for each in columns.values()}) > 1:
-        return []
-    values, sums = np.nan_to_num(np.column_stack(list(columns.values()))), []
-    totals = values.sum(axis=0)
-    running = np.append(0, totals.cumsum())
-    for k, name in enumerate(columns):
-        for start, stop in np.argwhere(np.triu(np.isclose(running - running[:, None], totals[k], 1e-4, 0), 2)):
-            if not start <= k < stop and np.allclose(values[:, start:stop].sum(axis=1), values[:, k], 1e-4, 0):
-                sums.append(name)
-    return sums
+def assign_roles(grid: Grid) -> Roles:
+    records, choices = grid.records, grid.choices
+    names, notes = list(records.variables), list[Note]()
+    # The pool can be named among the species, as it is when some of those beside it are deselected.
+    pool_named = bool(choices.top) and OTHER in (choices.species or ())
 
-
-def assign_roles(records: Records, inside: Array, choices: Choices, run: Array) -> Roles:
-    """`run` numbers the stretches from which a species may be wholly absent."""
-    names = list(records.variables)
-
-    def named(role: str) -> list[str]:
-        for name in getattr(choices, role) or ():
+    def named(role: str) -> dict[str, Variable]:
+        wanted = [name for name in getattr(choices, role) or () if not (pool_named and name == OTHER)]
+        for name in wanted:
             if name.casefold() in (column.casefold() for column in records.time_columns):
                 raise InputError(f"{shown(name)} is the time, so it cannot also be among the {role}. Remove it.", role)
-        return list(dict.fromkeys(match(name, names, role, "numeric column") for name in getattr(choices, role) or ()))
+        found = [match(name, names, role, "numeric column") for name in wanted]
+        return {name: records.variables[name] for name in found}
 
     species, traits, drivers = named("species"), named("traits"), named("drivers")
-    notes = []
+    taxa = {name: each for name, each in grid.taxa.items() if each.doubt != Doubt.FILTERED}
     if choices.species is None:
-        found = {name: why for name, why in doubts(records, inside, run).items() if name not in traits + drivers}
-        species = [name for name, why in found.items() if why is None]
-        for why in dict.fromkeys(filter(None, found.values())):
-            left = listing([name for name in found if found[name] == why], 20)
-            offer = " It can be chosen as a driver." if why.is_driver else ""
-            notes.append(Note("read", f"Left unselected: {left}, as the column {why.reason}.{offer}"))
-    chosen = species + traits + drivers
+        found = doubts(grid) if not choices.top else {name: each.doubt for name, each in records.variables.items()}
+        aside = {*taxa} if choices.top else set()
+        found = {name: why for name, why in found.items() if name not in aside and not choices.names_variable(name)}
+        species = {name: records.variables[name] for name, why in found.items() if why is None}
+        notes += _unselected(found)
+    if choices.top:
+        candidates = taxa if pool_named or choices.species is None else species
+        kept = species if pool_named else _most_abundant(grid, candidates, choices.top)
+        species = _with_pool(grid, kept, {name: each for name, each in candidates.items() if name not in kept}, notes)
+    notes += absence_notes(grid, taxa if choices.species is None else species)
+    roles = Roles(species, traits, drivers, notes)
+    _check(grid, roles)
+    for variable in (species | traits | drivers).values():
+        if variable.problem:
+            raise variable.problem
+        notes += variable.notes
+    return roles
+
+
+def _unselected(found: dict[str, Doubt | None]) -> list[Note]:
+    notes = []
+    for why in dict.fromkeys(filter(None, found.values())):
+        left = [name for name in found if found[name] == why]
+        offer = " It can be chosen as a driver." if why in DRIVER_LIKE else ""
+        text = f"Left unselected: {listing(left, 20)}, as the column {why.value}.{offer}"
+        notes.append(Note("read", text, "unselected", {"reason": why.name.lower(), "names": left[:100]}))
+    return notes
+
+
+def _most_abundant(grid: Grid, taxa: dict[str, Variable], count: int) -> dict[str, Variable]:
+    """In the file's order. A taxon that is found too seldom to be fitted is passed over."""
+    sums = {name: np.nansum(grid.abundance(each)) for name, each in taxa.items() if each.doubt != Doubt.UNNAMED}
+    kept: set[str] = set()
+    for name in sorted(sums, key=lambda name: -sums[name]):
+        if len(kept) < count and name != OTHER and not is_scarce(grid, taxa[name]):
+            kept.add(name)
+    return {name: each for name, each in taxa.items() if name in kept}
+
+
+def _with_pool(
+    grid: Grid, kept: dict[str, Variable], rest: dict[str, Variable], notes: list[Note]
+) -> dict[str, Variable]:
+    if not rest:
+        return kept
+    pool = pooled(rest)
+    if pool.problem:
+        raise pool.problem
+    scarce = is_scarce(grid, pool)
+    fate = "are too scarce to be fitted even together, and were left out" if scarce else f"were added up as '{OTHER}'"
+    text = f"{len(kept)} species were kept. The other {len(rest):,} {fate}: {listing(rest, 5)}."
+    notes.append(Note("changed", text, "top", {"kept": len(kept), "pooled": len(rest)}))
+    return kept if scarce else kept | {OTHER: pool}
+
+
+def _check(grid: Grid, roles: Roles) -> None:
+    chosen = [*roles.species, *roles.traits, *roles.drivers]
+    if len(chosen) > MAX_VARIABLES:
+        answers = [Answer(f"Keep the {count} most abundant", {"top": count, "species": None}) for count in (10, 20, 50)]
+        ranks = [rank for rank in known_ranks(roles.species) if rank in ("phylum", "family", "genus")]
+        answers += [Answer(f"Add up by {rank}", {"rank": rank, "species": None}) for rank in ranks]
+        raise InputError(
+            f"{len(chosen):,} variables are selected. Choose at most {MAX_VARIABLES}, or keep the most abundant with "
+            "top, or add them up by a taxonomic rank.", "top", answers,
+        )  # fmt: skip
     if twice := [name for name in dict.fromkeys(chosen) if chosen.count(name) > 1]:
         raise InputError(f"{listing(twice)} has two roles. Keep it as a species, a trait or a driver only.", "species")
-    if not species + traits:
-        reasons = "".join(f" {note.text}" for note in notes)
-        raise InputError(f"No species is selected.{reasons} Choose at least one column of densities.", "species")
-    if len(chosen) > MAX_VARIABLES:
-        raise InputError(f"{len(chosen)} variables are selected. Choose at most {MAX_VARIABLES}.", "species")
-    for name in chosen:
-        if problem := records.variables[name].problem:
-            raise problem
-        notes += records.variables[name].notes
-    return Roles(species, traits, drivers, notes)
+    measures = {name.casefold() for name in grid.choices.measures}
+    if twice := [name for name in roles.species if name.casefold() in measures]:
+        raise InputError(f"{listing(twice)} is the effort or the total. Remove it from the species.", "species")
+    if not roles.species and not roles.traits:
+        reasons = "".join(f" {note.text}" for note in roles.notes)
+        answers = [answer for note in roles.notes for answer in note.answers]
+        raise InputError(
+            f"No species is selected.{reasons} Choose at least one column of densities.", "species", answers
+        )

@@ -1,51 +1,169 @@
-"""Signs that a table holds several runs, or a time that starts again, where one series was assumed."""
+"""What was done with several rows for one time, and the signs that they are separate runs."""
 
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Note, counted, shown
+from bngm_core.errors import Answer, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.names import names_period, names_run
-from bngm_core.reading.records.records import Records
+from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.long import COUNT_THE_ROWS
+from bngm_core.reading.records.records import Variable, pooled
 from bngm_core.reading.records.roles import Roles
 from bngm_core.reading.time.dates import disorder
-from bngm_core.series.series import Clock
+
+OFTEN = 0.2  # beyond this share of times, repeats are the table's design and no slip
+UNEVEN = 1.5  # the ratio of most to fewest plots or dates at which a sum follows the effort as much as the species
 
 
-def _own_records(records: Records, inside: Array, roles: Roles) -> Array:
-    """One record for each sample, also in a long table: those of the first species."""
-    first = records.variables[(roles.species + roles.traits)[0]]
-    return first.records[inside[first.records] & np.isfinite(first.values)]
+def run_notes(grid: Grid, roles: Roles) -> list[Note]:
+    targets = dict(pooled(roles.species).leaves("")) | roles.traits
+    wide = grid.records.shape.kind == "wide"
+    repeated, fullest = np.zeros(len(grid.row), bool), np.zeros(0, int)
+    for variable in (targets | roles.drivers if wide else targets).values():
+        repeated |= grid.tally(variable)[1] > 1
+    for variable in [] if wide else roles.drivers.values():  # written again on each species' row, which is no repeat
+        at = grid.visit[variable.records]
+        repeated[:] |= _differs(at[at >= 0], variable.values[at >= 0], len(grid.row))
+    for variable in targets.values():
+        own = variable.records[grid.inside[variable.records] & np.isfinite(variable.values)]
+        fullest = max(fullest, own, key=len)
+    visits = grid.visit[fullest]
+    in_runs = visits[np.argsort(grid.run[grid.row[visits]], kind="stable")]
+    notes = [Note("changed", "The rows were not in order of time and were sorted.", "sorted")] * bool(
+        (np.diff(in_runs) < 0).any()
+    )
+    if repeated.any() and (grid.choices.combine == "sum" or grid.records.shape.kind == "individuals"):
+        notes += _sum_notes(grid, targets, repeated)
+    elif repeated.any():
+        notes.append(_mean_note(grid, fullest, repeated))
+    if repeated.mean() <= OFTEN or grid.records.shape.kind == "individuals":
+        notes += _order_notes(
+            grid, fullest[np.sort(np.unique(visits, return_index=True)[1])] if repeated.mean() > OFTEN else fullest
+        )
+    return notes + _period_notes(grid)
 
 
-def repeat_note(
-    records: Records, inside: Array, row_of: Array, repeated: Array, clock: Clock, labels: Array, roles: Roles
-) -> Note:
-    first = clock.text(clock.to_model(labels[repeated][:1])[0])
-    text = f"Values at the same time were averaged, at {counted(int(repeated.sum()), 'time')} (the first is {first})."
-    own = _own_records(records, inside, roles)
-    frame = pd.DataFrame({k: group[own] for k, group in enumerate(records.groups.values())} | {-1: row_of[own]})
-    names = list(records.groups)[:12]
-    for size in (1, 2):
-        fits = [chosen for chosen in combinations(range(len(names)), size) if not frame.duplicated([-1, *chosen]).any()]
-        if fits and frame.duplicated([-1]).any():
-            offers = " or ".join(" with ".join(shown(names[k]) for k in chosen) for chosen in fits[:3])
-            if any(names_period(names[k]) for k in fits[0]):
-                return Note(
-                    "warning",
-                    f"{text} They differ in {offers}. If that is part of the time, write it as a month or a date.",
-                )
-            return Note(
-                "warning", f"{text} They look like separate runs: choose {offers} as the replicate, or filter on it."
+def _differs(visits: Array, values: Array, size: int) -> Array:
+    spread = pd.Series(values).groupby(visits).agg(["min", "max"]).reindex(range(size))
+    return ~np.isclose(spread["min"], spread["max"], rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _as_runs(grid: Grid, names: list[str]) -> Answer:
+    replicate = [*(grid.choices.replicate or ()), *names]
+    return Answer(f"Separate runs, by {listing(names, quote=False)}", {"replicate": replicate})
+
+
+def _mean_note(grid: Grid, own: Array, repeated: Array) -> Note:
+    records, count = grid.records, int(repeated.sum())
+    first = grid.clock.text(grid.clock.to_model(grid.labels[grid.row[repeated]][:1])[0])
+    done = "pooled" if grid.adds else "averaged"
+    text = f"Values at the same time were {done}, at {counted(count, 'time')} (the first is {first})."
+    if grid.choices.combine == "mean":
+        return Note("changed", text, "averaged", {"times": count})
+    answers = [Answer("Add them up", {"combine": "sum"}), Answer("Average them", {"combine": "mean"})]
+    names = sorted(records.groups, key=lambda name: not names_run(name))[:12]
+    frame = pd.DataFrame({k: records.groups[name][own] for k, name in enumerate(names)} | {-1: grid.visit[own]})
+    adding = "If they are traps, plots or hauls that add up, set combine to sum."
+    for size in (1, 2) if frame.duplicated([-1]).any() else ():
+        chosen = [each for each in combinations(range(len(names)), size) if not frame.duplicated([-1, *each]).any()]
+        if fits := [[names[k] for k in each] for each in chosen[:3]]:
+            offers = " or ".join(" with ".join(map(shown, each)) for each in fits)
+            if any(map(names_period, fits[0])):
+                text += f" They differ in {offers}. If that is part of the time, write it as a month or a date."
+            else:
+                text += f" They look like separate runs: choose {offers} as the replicate, or filter on it. {adding}"
+                answers = [*(_as_runs(grid, each) for each in fits[:2]), *answers]
+            return Note("warning", text, "averaged", {"times": count, "columns": fits[0]}, tuple(answers))
+    if repeated.mean() <= OFTEN:
+        return Note("changed", text, "averaged", {"times": count})
+    answers = [*(_as_runs(grid, [name]) for name in names[:2] if names_run(name)), *answers]
+    answers += [COUNT_THE_ROWS] * records.shape.listed
+    return Note("warning", f"{text} {adding}", "averaged", {"times": count}, tuple(answers))
+
+
+def _sum_notes(grid: Grid, targets: Mapping[str, Variable], repeated: Array) -> list[Note]:
+    records, notes = grid.records, []
+    places = [name for name in records.groups if names_run(name)]
+    rows = grid.row[grid.visit[grid.surveys]]
+    spans = {name: pd.Series(records.groups[name][grid.surveys]).groupby(rows).nunique() for name in places}
+    spans = {name: span for name, span in spans.items() if span.max() > 1}
+    if records.shape.kind != "individuals" or spans:
+        over = f", over {listing(spans, 3)}" if spans else ""
+        text = f"Values at the same time were added up{over}, at {counted(int(repeated.sum()), 'time')}."
+        offered = [_as_runs(grid, [name]) for name in list(spans)[:2] if "combine" in records.implied]
+        offered += [Answer("Keep them added up", {"combine": "sum"})] * bool(offered)
+        notes.append(Note("changed", text, "added", {"times": int(repeated.sum())}, tuple(offered)))
+    if not spans and records.shape.kind == "wide":
+        spans = {"": pd.Series(rows).value_counts()}
+    for name, span in spans.items() if not grid.choices.effort else ():
+        if span.max() >= UNEVEN * span.min():
+            what = f"values of {shown(name)}" if name else "rows"
+            text = (
+                f"The sums cover from {span.min()} to {span.max()} {what}. If the effort varied so, they rise and fall "
+                "with it, which looks like links between species. Give the effort, or keep what was always surveyed."
             )
-    return Note("warning" if repeated.mean() > 0.2 else "changed", text)
+            notes.append(Note("warning", text, "uneven_effort", {"column": name}))
+            break
+    partial = []
+    for name, variable in targets.items():
+        at = grid.visit[variable.records]
+        gaps = at[(at >= 0) & np.isnan(variable.values) & (records.shape.listed | grid.surveys[variable.records])]
+        partial += [name] * bool(grid.tally(variable)[1][gaps].any())
+    if partial and not grid.choices.effort and (records.shape.listed or grid.choices.absent != "zero"):
+        text = f"Some sums of {listing(partial)} lack a row whose value is missing, and so are too low."
+        notes.append(Note("warning", text, "partial_sums", {"names": partial[:100]}))
+    return notes
 
 
-def order_notes(records: Records, inside: Array, roles: Roles, clock: Clock) -> list[Note]:
+def _period_notes(grid: Grid) -> list[Note]:
+    choices, period = grid.choices, grid.choices.period
+    if not period:
+        return _bouts(grid)
+    dates = np.bincount(grid.row[grid.surveyed])
+    dates = dates[dates > 0]
+    if dates.max(initial=0) < 2:
+        return []
+    done = "added up" if choices.combine == "sum" else "pooled" if grid.adds else "averaged"
+    text = f"The samples of each {period} were {done}, and dated at its start."
+    notes = [Note("changed", text, "pooled", {"period": period})]
+    stamps = "period" in grid.records.implied
+    if choices.combine == "sum" and not choices.effort and not stamps and dates.max() >= UNEVEN * dates.min():
+        text = (
+            f"The sums cover from {dates.min()} to {dates.max()} dates a {period}. If the effort varied so, they rise "
+            "and fall with it, which looks like links between species. Give the effort, or take the mean of the dates."
+        )
+        # Other tables would have their plots averaged too.
+        answers = [Answer("Take the mean of the dates", {"combine": "mean"})] * (
+            grid.records.shape.kind == "individuals"
+        )
+        notes.append(Note("warning", text, "uneven_effort", {"column": ""}, tuple(answers)))
+    return notes
+
+
+def _bouts(grid: Grid) -> list[Note]:
+    """The nights of one trapping session are no samples of a population that changes from night to night."""
+    if grid.clock.origin is None or not grid.records.shape.listed or len(grid.run) < 10:
+        return []
+    gaps = (np.diff(grid.labels) / np.timedelta64(1, "D"))[np.diff(grid.run) == 0]
+    short, long = np.quantile(gaps, [0.25, 0.9])
+    if long < max(10 * short, 20):
+        return []
+    periods = ["year", "month"] if long > 200 else ["month", "year"]
+    text = (
+        f"The dates come in bouts, {short:.3g} days apart within one and some {long:.0f} between them. If a bout is "
+        f"one survey, set the period to {periods[0]}."
+    )
+    answers = tuple(Answer(f"Pool by {period}", {"period": period}) for period in periods)
+    return [Note("warning", text, "bouts", {"period": periods[0]}, answers)]
+
+
+def _order_notes(grid: Grid, own: Array) -> list[Note]:
     """Sites that were sampled on different days have no time in common, and would pass for one jagged series."""
-    own = _own_records(records, inside, roles)
+    records, clock = grid.records, grid.clock
     own = own[np.argsort(pd.factorize(records.run[own])[0], kind="stable")]
     samples = pd.DataFrame({"time": clock.to_model(records.labels[own]), "run": records.run[own]})
 
@@ -60,9 +178,17 @@ def order_notes(records: Records, inside: Array, roles: Roles, clock: Clock) -> 
         alternates = (labels[in_order][1:] != labels[in_order][:-1]).sum() >= 2 * count
         if alternates and not names_period(name) and (names_run(name) or (turns and not jumbled(labels))):
             text = f"The rows alternate in time between the values of {shown(name)}. If those are separate runs, "
-            return [Note("warning", text + "choose it as the replicate, or filter on it.")]
-    if not turns:
-        return []
+            return [
+                Note(
+                    "warning",
+                    text + "choose it as the replicate, or filter on it.",
+                    "alternating",
+                    {"column": name},
+                    (_as_runs(grid, [name]),),
+                )
+            ]
+    if not turns or records.shape.scheme or records.shape.sequenced or records.shape.kind == "individuals":
+        return []  # archives and sequencers keep no order of time
     steps = samples.groupby("run")["time"].diff().to_numpy()
     at = int(np.nanargmin(steps * (1 if (steps > 0).sum() >= (steps < 0).sum() else -1)))
     before, after = (clock.text(samples["time"][k]) for k in (at - 1, at))
@@ -71,4 +197,4 @@ def order_notes(records: Records, inside: Array, roles: Roles, clock: Clock) -> 
         f"Time turns back {often}, as from {before} to {after}. Check that it was read rightly: a slip, a count that "
         "starts again each year or a second run would be sorted in among the other samples."
     )
-    return [Note("warning", text)]
+    return [Note("warning", text, "turns_back", {"turns": turns})]

@@ -18,8 +18,10 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import MONTHS, is_date, label
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import DATE_WORDS, names_period, names_time, unit_named, words
+from bngm_core.reading.time.clock import calendar_unit
 from bngm_core.reading.time.dates import ORDERS, disorder, from_dates
 from bngm_core.reading.time.months import month_numbers
+from bngm_core.series.series import DAYS_IN
 
 SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 WORD = r"[^\W\d_]{3,}"
@@ -270,6 +272,21 @@ def _clock_times(column: Column) -> Decoded | None:
     return Decoded((carried_on(since + 1, 1440) - 1) / 60, "hours and minutes", "hour")
 
 
+def _durations(column: Column) -> Decoded | None:
+    """174:00:00, as a spreadsheet writes time elapsed, and "7 days 06:00:00", as pandas does."""
+    parts = column.parts(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+    if parts is None:
+        return None
+    days, hours, minutes, seconds = parts.fillna("0").to_numpy(float).T
+    if not days.any() and hours.max() <= 24 and "elapsed" not in words(column.name):
+        return None  # times of day, perhaps
+    hours = 24 * days + hours + minutes / 60 + seconds / 3600
+    if unit_named(column.name) == "minute" and parts[3].isna().all():
+        return Decoded(hours, "minutes and seconds", "minute")
+    unit = calendar_unit(column.table.choices.time_unit) or "hour"
+    return Decoded(hours * (DAYS_IN["hour"] / DAYS_IN[unit]), f"durations, in {unit}s", unit)
+
+
 def _prefixed(column: Column) -> Decoded | None:
     """W1, Day 12, T0."""
     parts = column.parts(r"([^\W\d_]+)[-_. ]*(\d+(?:\.\d+)?)")
@@ -283,7 +300,7 @@ def _prefixed(column: Column) -> Decoded | None:
 
 
 WITH_YEARS = (_seasons, _named_months, _numbered_months)
-READERS = (*WITH_YEARS, _weeks, _split_years, _packed_dates, _clock_times, _prefixed)
+READERS = (*WITH_YEARS, _weeks, _split_years, _packed_dates, _durations, _clock_times, _prefixed)
 
 
 def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
@@ -291,7 +308,7 @@ def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
     # Most columns of time are plain, and a long one should not wait for every reader.
     if all(PLAIN.fullmatch(label(cell)) for cell in table.cells[name].iloc[:3]) and not year:
         return None
-    codes, distinct = pd.factorize(table.cells[name].to_numpy(), use_na_sentinel=False)
+    codes, distinct = pd.factorize(table.columns[name], use_na_sentinel=False)
     filled = np.flatnonzero(~np.array([table.spelling.is_code(cell) for cell in distinct])[codes])
     years = table.numbers(year).values[filled] if year else None
     if len(filled) < 2 or (years is not None and not (np.abs(years - 2000) < 1000).all()):
@@ -300,6 +317,6 @@ def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
     for reader in WITH_YEARS if year else READERS:
         if decoded := reader(Column(table, name, texts, years)):
             labels = pd.Series(decoded.labels, filled).reindex(range(len(codes))).to_numpy()
-            note = Note("read", f"{shown(name)} was read as {decoded.meaning}.")
+            note = Note("read", f"{shown(name)} was read as {decoded.meaning}.", "time_code")
             return replace(decoded, labels=labels, notes=(note, *decoded.notes))
     return None

@@ -2,18 +2,46 @@
 
 import datetime
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from dateutil import parser
 
-from bngm_core.errors import InputError, Note, shown
+from bngm_core.errors import Answer, InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.cells.numbers import is_date
+from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.layout.table import Table
+from bngm_core.reading.time.day_time import DayTime, day_time
+from bngm_core.reading.time.months import month_numbers
 
-_TRIPLE = re.compile(r"(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?:[ T,]+(.*))?")
 ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
+SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)  # day zero of a spreadsheet
+SERIALS = (10_000, 60_000)  # 1927 to 2064
+
+_DAY, _MONTH, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th)?\.?", r"(?P<m>[a-z]{3,9})\.?", r"(?P<y>\d{4}|\d\d)"
+_WEEKDAY, _GAP, _CLOCK = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?", r"[-/ ]?", r"(?:[ T,_:]+(?P<clock>.+))?"
+_TRIPLE = re.compile(rf"(\d{{1,4}})[-/.] ?(\d\d?)[-/.] ?(\d{{1,4}})\.?Z?{_CLOCK}")
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"{_WEEKDAY}{_DAY}{_GAP}{_MONTH},?{_GAP}{_YEAR}{_CLOCK}",
+        rf"{_WEEKDAY}{_MONTH}{_GAP}{_DAY}(?:, ?|[-/ ]){_YEAR}{_CLOCK}",
+        rf"{_WEEKDAY}{_MONTH} {_DAY} (?P<clock>\d\d?:.+) (?P<y>\d{{4}})",
+        rf"(?P<y>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}{_CLOCK}",
+        rf"{_MONTH},?{_GAP}{_YEAR}",  # spreadsheets write January 1990 as Jan-90
+        r"(?P<y>\d{4})[-/](?P<m>\d\d?)",
+        r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
+    )
+]
+_SPAN = re.compile(r"(\d{4}-\d\d-\d\d[^/]*)/\d{4}-.*")  # as ISO 8601 writes a survey of several days
+
+
+@dataclass(frozen=True)
+class Date:
+    day: datetime.datetime
+    time: DayTime = DayTime(datetime.timedelta())
+    short: bool = False  # the year lacks its century
+    whole_month: bool = False
 
 
 def disorder(times: Array) -> int:
@@ -22,39 +50,58 @@ def disorder(times: Array) -> int:
     return int(min((times[1:] < times[:-1]).sum(), (times[1:] > times[:-1]).sum()))
 
 
-def _date(cell: object, order: str) -> tuple[datetime.datetime, bool] | None:
-    """A cell's date if its parts come in this order, and whether the year lacks its century."""
+def _parts(text: str, order: str) -> dict[str, str] | None:
+    if triple := _TRIPLE.fullmatch(text):
+        return dict(zip("ymd" if len(triple[1]) > 2 else order, triple.groups(), strict=False)) | triple.groupdict("")
+    found = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    parts = found.groupdict("") if found else None
+    if parts and order == "ymd" and text[0].isdigit() and len(parts["y"]) == len(parts.get("d", "")) == 2:
+        parts["y"], parts["d"] = parts["d"], parts["y"]
+    return parts
+
+
+def _date(cell: object, order: str) -> Date | None:
+    """A cell's date, if its parts come in this order."""
+    if isinstance(cell, datetime.datetime):
+        return Date(cell.replace(tzinfo=None), DayTime(datetime.timedelta(), cell.utcoffset() or datetime.timedelta()))
     if isinstance(cell, datetime.date):
-        date, short = cell if isinstance(cell, datetime.datetime) else datetime.datetime(*cell.timetuple()[:3]), False
-    elif not is_date(cell):
+        return Date(datetime.datetime(cell.year, cell.month, cell.day))
+    text = label(cell)
+    if re.fullmatch(r"\d{5}(\.\d+)?", text) and SERIALS[0] < float(text) < SERIALS[1]:  # a cell that lost its format
+        return Date(SERIAL_ORIGIN + datetime.timedelta(seconds=round(float(text) * 86_400)))
+    span = _SPAN.fullmatch(text)
+    parts = _parts(span[1] if span else text[:80], order)
+    if parts is None or len(parts["y"]) == 3 or (time := day_time(parts.get("clock") or "0")) is None:
         return None
-    else:
-        text = str(cell)
-        short = not re.search(r"\d{4}", text)
-        try:
-            if triple := _TRIPLE.fullmatch(text):
-                parts = dict(zip("ymd" if len(triple[1]) > 2 else order, map(int, triple.groups()[:3]), strict=True))
-                date = datetime.datetime(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
-                short = parts["y"] < 100
-                date = (
-                    parser.parse(triple[4], default=date, ignoretz=not re.search(r"[-+]\d", triple[4]))
-                    if triple[4]
-                    else date
-                )
-            else:
-                # Spreadsheets write the first of January 1990 as Jan-90.
-                text = re.sub(r"^([a-zA-Z]+)[-/ ](\d\d)$", r"1 \1 20\2", text)
-                date = parser.parse(text, default=datetime.datetime(2000, 1, 1), dayfirst=text[0].isdigit() and short)
-        except (ValueError, OverflowError):
-            return None
+    month = int(parts["m"]) if parts["m"].isdigit() else month_numbers([parts["m"]]).get(parts["m"], 0)
+    short = len(parts["y"]) < 3
     try:
-        return (date.astimezone(datetime.UTC).replace(tzinfo=None) if date.tzinfo else date), short
-    except (ValueError, OverflowError):
+        day = datetime.datetime(int(parts["y"]) + 2000 * short, month, int(parts.get("d", 1)))
+    except ValueError:
         return None
+    return Date(day, time, short, "d" not in parts)
+
+
+def _remarks(dates: list[Date], cells: list[object], name: str, local: bool) -> list[Note]:
+    notes = []
+    if not local and any(date.time.ahead for date in dates):
+        notes.append(Note("read", f"The times in {shown(name)} were converted to UTC.", "utc"))
+    zones = {date.time.zone for date in dates} - {""}
+    if len(zones) > 1 and zones - {"Z", "UTC", "GMT"}:
+        text = f"{shown(name)} names the zones {listing(sorted(zones))}, and all were read as one clock. "
+        notes.append(Note("warning", text + "If the hour matters, write them as offsets such as +02:00.", "zones"))
+    if any(isinstance(cell, str) and _SPAN.fullmatch(cell) for cell in cells):
+        notes.append(Note("changed", f"Where {shown(name)} gives a span of days, its first was taken.", "date_spans"))
+    vague = [cell for date, cell in zip(dates, cells, strict=True) if date.whole_month]
+    if 0 < len(vague) < len(dates):
+        first = dates[cells.index(vague[0])].day
+        text = f"Some dates in {shown(name)} lack a day or a year: {shown(vague[0])} was read as {first:%Y-%m-%d}."
+        notes.append(Note("warning", text, "vague_dates"))
+    return notes
 
 
 def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
-    codes, distinct = pd.factorize(table.cells[name].to_numpy(), use_na_sentinel=False)
+    codes, distinct = pd.factorize(table.columns[name], use_na_sentinel=False)
     filled = [k for k, cell in enumerate(distinct) if not table.spelling.is_code(cell)]
     chosen = table.choices.date_order
     matters = any(isinstance(cell, str) and re.match(r"\d\d?[-/.] ?\d\d?[-/.]", cell) for cell in distinct)
@@ -73,10 +120,16 @@ def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
             "plain numbers.",
             "date_order",
         )
+    # A sample belongs to the day, month and year of the place where it was taken.
+    local = table.choices.period is not None
     said: dict[str, list[Note]] = {order: [] for order in valid}
     dates = {order: np.full(len(distinct), np.datetime64("NaT", "us")) for order in valid}
     for order in valid:
-        dates[order][filled] = _with_centuries([each for each in read[order] if each], said[order])
+        found = [each for each in read[order] if each]
+        days = np.array(_with_centuries(found, said[order]), "datetime64[us]")
+        times = [each.time.since_midnight - each.time.ahead * (not local) for each in found]
+        dates[order][filled] = days + np.array(times, "timedelta64[us]")
+        said[order] += _remarks(found, [distinct[k] for k in filled], name, local)
     order = valid[0]
     for other in valid[1:]:
         # Year first is rare with two digits, so it is a rival only where it alone leaves the rows in order.
@@ -84,9 +137,13 @@ def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
         if rival and read[order] != read[other]:
             first = next(k for k, pair in enumerate(zip(read[order], read[other], strict=True)) if pair[0] != pair[1])
             raise InputError(
-                f"{place(first)} could be {ORDERS[order]} or {ORDERS[other]}. Choose the date order.", "date_order"
+                f"{place(first)} could be {ORDERS[order]} or {ORDERS[other]}. Choose the date order.",
+                "date_order",
+                [Answer(ORDERS[each].capitalize(), {"date_order": each}) for each in (order, other)],
             )
-    notes += [Note("read", f"Dates were read as {ORDERS[order]}.")] * matters + said[order]
+    notes += [Note("read", f"Dates were read as {ORDERS[order]}.", "date_order", {"order": order})] * matters + said[
+        order
+    ]
     converted = np.array([isinstance(cell, datetime.date) for cell in distinct])[codes]
     return _swapped_back(dates[order][codes], converted, name, notes) if matters else dates[order][codes]
 
@@ -105,18 +162,19 @@ def _swapped_back(dates: Array, converted: Array, name: str, notes: list[Note]) 
             "warning",
             f"{shown(name)} mixes text with date cells in which a spreadsheet seems to have swapped day and month. "
             "They were swapped back, which puts the rows in order. Check the dates in the plot.",
+            "swapped_dates",
         )
     )
     return swapped
 
 
-def _with_centuries(dates: list[tuple[datetime.datetime, bool]], notes: list[Note]) -> list[datetime.datetime]:
+def _with_centuries(dates: list[Date], notes: list[Note]) -> list[datetime.datetime]:
     """Place two-digit years so that the series is as short as it can be and ends by 2040."""
-    years = np.unique([date.year % 100 for date, short in dates if short])
+    years = np.unique([date.day.year % 100 for date in dates if date.short])
     if not len(years):
-        return [date for date, _ in dates]
+        return [date.day for date in dates]
     last = int(years[np.diff(years, append=years[0] + 100).argmax()])
     end = last + (2000 if last <= 40 else 1900)
     full = {int(year): end - (last - int(year)) % 100 for year in years}
-    notes.append(Note("read", f"Two-digit years were read as {min(full.values())} to {end}."))
-    return [date + pd.DateOffset(year=full[date.year % 100]) if short else date for date, short in dates]
+    notes.append(Note("read", f"Two-digit years were read as {min(full.values())} to {end}.", "centuries"))
+    return [date.day + pd.DateOffset(year=full[date.day.year % 100]) if date.short else date.day for date in dates]

@@ -1,0 +1,77 @@
+"""Text with a separator between its cells."""
+
+import csv
+import io
+import re
+from itertools import islice
+
+from bngm_core.errors import InputError, Note, shown
+from bngm_core.reading.cells.cells import MAX_CELLS, MAX_LINES, Cells, too_long
+from bngm_core.reading.cells.encoding import decode
+from bngm_core.reading.cells.numbers import is_value, with_plain_digits
+from bngm_core.reading.choices import Choices
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+SAMPLED = 100_000  # characters that are enough to tell the separator
+
+
+def read_text(content: bytes, choices: Choices) -> Cells:
+    text, notes = decode(content, choices.encoding)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00 \n")
+    if text.count("\n") > MAX_LINES:
+        text = re.sub(r"(?m)^[,;\t| ]+$", "", text).rstrip()
+        if text.count("\n") - text.count("\n\n") > MAX_LINES or text.count("\n") > 3 * MAX_LINES:
+            raise too_long()
+    if re.search(r"[\x00-\x08\x0e-\x19]", text):
+        raise InputError("The file is neither text nor a workbook. Save the table as CSV or as an Excel workbook.")
+    separator = choices.separator and {"tab": "\t", "\\t": "\t", "space": " "}.get(choices.separator, choices.separator)
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
+    separator = separator or _find_separator(text)
+    if len(separator) != 1 or separator in '"\n\r':
+        raise InputError(f"The separator {shown(separator)} cannot be used. Give one character.", "separator")
+    notes.append(Note("read", f"Cells are separated by {SEPARATORS.get(separator, shown(separator))}.", "separator"))
+    rows = _split(text, separator)
+    return Cells(rows if text.isascii() else [list(map(with_plain_digits, row)) for row in rows], notes, separator)
+
+
+def _split(text: str, separator: str, most: int | None = None) -> list[list[str]]:
+    lines = text.split("\n", most or -1)[:most]
+    # A quote mark in a comment must not swallow the rows that follow.
+    lines = [line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines]
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows: list[list[str]] = []
+    try:
+        for row in reader:
+            if most is None and any(cell.count("\n") > 3 and cell.count(separator) > 3 for cell in row):
+                raise csv.Error
+            rows.append([cell.strip().strip("\u200b\ufeff") for cell in row])
+    except csv.Error:
+        if most is None:
+            raise InputError(f"Row {len(rows) + 1} opens a quotation mark that is never closed. Remove it.") from None
+    if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
+        raise InputError("The table has too many cells. Keep only the rows and columns you need.")
+    return rows
+
+
+def _find_separator(text: str) -> str:
+    lines = list(islice((line for line in io.StringIO(text) if line.strip() and line[0] != "#"), 300))
+    sample = "\n".join(lines[: max(20, SAMPLED // max(map(len, lines), default=1))])
+    merits = {}
+    for separator in SEPARATORS:
+        rows = [row for row in _split(sample, separator, 600) if any(row)]
+        split = [row for row in rows if len(row) > 1 and any(map(is_value, row))]
+        if separator in "\t;|" and len(split) > len(rows) / 2:
+            return separator
+        # Commas and spaces also occur within cells. The true separator splits the header as it splits the body.
+        first = rows.index(split[0]) if split else 0
+        headed = first > 0 and len(rows[first - 1]) > 1 and len(split[-1]) - len(rows[first - 1]) in (0, 1)
+        merits[separator] = sum(sum(map(is_value, row)) / len(row) for row in split) * (10 if headed else 1)
+    merits[" "] *= 0.9
+    if not any(merits[each] for each in "\t;|,"):  # perhaps a table of words alone
+        for separator in "\t,;":
+            if lines and all(separator in line for line in lines) and not merits[" "]:
+                return separator
+    return max(",;\t| ", key=lambda separator: merits[separator])

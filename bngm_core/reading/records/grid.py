@@ -1,0 +1,188 @@
+"""The rows of the series, and how the records' values are brought to them.
+
+A visit is one run at one of the file's times. It is a row, unless the visits of a period are pooled.
+"""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, counted, listing, match
+from bngm_core.numerics.arrays import Array
+from bngm_core.reading.choices import Choices
+from bngm_core.reading.names import unit_named
+from bngm_core.reading.records.records import Records, Variable
+from bngm_core.reading.time.clock import calendar_unit, make_clock, period_starts
+from bngm_core.series.series import Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    records: Records
+    choices: Choices
+    clock: Clock
+    labels: Array  # (row,)
+    run: Array  # (row,)
+    replicates: tuple[str, ...]
+    visit: Array  # (record,) or -1 for one that is not used
+    row: Array  # (visit,)
+    notes: tuple[Note, ...]
+
+    @property
+    def inside(self) -> Array:
+        return self.visit >= 0
+
+    @property
+    def adds(self) -> bool:
+        """Counts and reads always add up: it is their effort that makes a mean of them."""
+        choices = self.choices
+        return choices.combine == "sum" or choices.observation in ("counts", "reads") or bool(choices.measures)
+
+    @cached_property
+    def taxa(self) -> dict[str, Variable]:
+        return self.records.taxa(self.choices)
+
+    @cached_property
+    def surveys(self) -> Array:
+        """(record,): True where species were looked for, and not only a driver measured."""
+        records = self.records
+        made = records.empty.copy()
+        for name, taxon in self.taxa.items():
+            for _, each in taxon.leaves(name):
+                made[each.records[np.isfinite(each.values)]] = True
+        if self.choices.effort and self.choices.absent == "zero":
+            effort = self.measure(self.choices.effort, "effort")
+            made[effort.records[effort.values > 0]] = True
+        return made & self.inside
+
+    @cached_property
+    def surveyed(self) -> Array:
+        """(visit,)"""
+        return np.bincount(self.visit[self.surveys], minlength=len(self.row)) > 0
+
+    def measure(self, name: str, choice: str) -> Variable:
+        variable = self.records.variables[match(name, list(self.records.variables), choice, "numeric column")]
+        if variable.problem:
+            raise variable.problem
+        return variable
+
+    def tally(self, variable: Variable, zeros: bool = False) -> tuple[Array, Array]:
+        """(visit,) the sum of a variable's values, and their number. With `zeros`, one that is lacking is 0."""
+        at, values, size = self.visit[variable.records], variable.values, len(self.row)
+        shape = self.records.shape
+        if zeros and not shape.listed:
+            looked = self.surveys[variable.records] if shape.kind == "wide" else self.surveyed[at]
+            values = np.where(np.isnan(values) & looked, 0.0, values)
+        seen = (at >= 0) & np.isfinite(values)
+        number = np.bincount(at[seen], minlength=size)
+        if zeros:
+            number[self.surveyed & (np.bincount(at[at >= 0], minlength=size) == 0)] = 1
+        return np.bincount(at[seen], values[seen], size).astype(float), number
+
+    def pooled(self, by_visit: Array, add: bool) -> Array:
+        """(row,) the sum or the mean over the visits that have a value."""
+        seen, size = np.isfinite(by_visit), len(self.run)
+        number = np.bincount(self.row[seen], minlength=size)
+        return _combined(np.bincount(self.row[seen], by_visit[seen], size), number, add)
+
+    def level(self, variable: Variable) -> Array:
+        """(row,) of what never adds up, such as a temperature."""
+        return self.pooled(_combined(*self.tally(variable), add=False), add=False)
+
+    def abundance(self, variable: Variable) -> Array:
+        """(row,) of a species, or of a pool of them."""
+        if variable.parts:
+            parts = np.array([self.abundance(part) for part in variable.parts.values()])
+            return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+        sums, number = self.tally(variable, self.choices.absent == "zero")
+        return self.pooled(_combined(sums, number, self.adds or self.records.shape.kind == "individuals"), self.adds)
+
+    def limits(self, variable: Variable) -> Array:
+        """(row,) the detection limit that a cell such as "<0.01" states."""
+        limits, at = np.full(len(self.run), np.nan), self.visit[variable.records]
+        seen = (at >= 0) & np.isfinite(variable.values)
+        limits[self.row[at[seen]]] = variable.limits[seen]
+        return limits
+
+    def when(self, row: int) -> str:
+        """A sample, for a message."""
+        time = self.clock.text(self.clock.to_model(self.labels[row : row + 1])[0])
+        return f"{time} in {listing([self.replicates[self.run[row]]])}" if self.replicates else time
+
+
+def _combined(sums: Array, number: Array, add: bool) -> Array:
+    return np.where(number > 0, sums if add else sums / np.maximum(number, 1), np.nan)
+
+
+def make_grid(records: Records, inside: Array, choices: Choices) -> Grid:
+    notes: list[Note] = []
+    starts = records.labels
+    if choices.period:
+        unit = calendar_unit(choices.time_unit) or records.time_unit or unit_named("".join(records.time_columns[:1]))
+        starts = period_starts(starts, choices.period, unit)
+    inside = _without_lone_samples(records.run, starts, inside, notes)
+    clock = make_clock(starts[inside], records.time_columns, records.time_unit, choices)
+    if choices.window is not None:
+        notes.append(Note("read", f"The window keeps {counted(int(inside.sum()), 'row')}.", "window"))
+    run, names = pd.factorize(records.run[inside])
+
+    def numbered(labels: Array) -> tuple[Array, Array]:
+        """Each distinct run and time in order: its first record, and each record's number."""
+        time = np.unique(clock.to_model(labels[inside]), return_inverse=True)[1]
+        _, first, number = np.unique(run * len(time) + time, return_index=True, return_inverse=True)
+        return first, number
+
+    (first, row), (opening, visits) = numbered(starts), numbered(records.labels)
+    visit = np.full(len(inside), -1)
+    visit[inside] = visits
+    replicates = tuple(names) if names[0] else ()
+    return Grid(
+        records, choices, clock, starts[inside][first], run[first], replicates, visit, row[opening], tuple(notes)
+    )
+
+
+def in_window(records: Records, choices: Choices) -> Array:
+    """Which records have a time, and one within the window."""
+    inside = ~pd.isna(records.labels)
+    if not inside.any():
+        raise InputError(f"{listing(records.time_columns)} holds no times. Choose another time column.", "time")
+    if choices.window is not None:
+        clock = make_clock(records.labels[inside], records.time_columns, records.time_unit, choices)
+        time = clock.to_model(records.labels[inside])
+        first, last = (None if isinstance(end, str) and not end else end for end in choices.window)
+        if clock.origin and isinstance(last, str | int) and re.fullmatch(r"\d{4}(-\d\d){0,2}", str(last)):
+            with suppress(ValueError):  # up to 2021 means up to its end
+                last = pd.Period(str(last)).end_time.floor("s")
+        first = str(first) if clock.origin and isinstance(first, int) else first
+        ends = [edge if end is None else clock.to_model(end)[0] for end, edge in ((first, -np.inf), (last, np.inf))]
+        if year := records.carried * clock.scale:  # week 8 is the one after week 52, if that one is in the series
+            ends = [end + year * (end < time.min() and end + year <= time.max()) for end in ends]
+        first, last = sorted(ends)
+        inside[inside] = (time >= first) & (time <= last)
+        if not inside.any():
+            span = f"{clock.text(time.min())} to {clock.text(time.max())}"
+            raise InputError(f"No sample lies in the window. Choose one within {span}.", "window")
+    return inside
+
+
+def _without_lone_samples(run: Array, labels: Array, inside: Array, notes: list[Note]) -> Array:
+    times = pd.Series(labels[inside]).groupby(run[inside]).nunique()
+    if times.empty:
+        raise InputError("No sample lies in the window. Widen it, or filter these rows out.", "window")
+    lone = list(times.index[times < 2])
+    if len(lone) == len(times):
+        cause = "Each replicate has" if lone[0] else "The table has"
+        raise InputError(f"{cause} only one time. Check the choice of time and replicate columns.", "time")
+    if lone:
+        notes.append(
+            Note(
+                "changed",
+                f"Replicates with a single time show no change and were left out: {listing(lone)}.",
+                "lone_samples",
+            )
+        )
+    return inside & ~pd.Series(run).isin(lone).to_numpy()

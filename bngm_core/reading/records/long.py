@@ -1,0 +1,228 @@
+"""Tables in which a column names the species: a row for each species and sample, or for each animal."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import Answer, InputError, Note, counted, listing, match, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.reading import names as vocabulary
+from bngm_core.reading.cells.numbers import Numbers, is_missing, label
+from bngm_core.reading.choices import ROW_COUNT
+from bngm_core.reading.layout.table import ROW_NAMES, Table
+from bngm_core.reading.layout.taxonomy import lineages, rank_named
+from bngm_core.reading.names import names_run, names_taxon, words
+from bngm_core.reading.records.columns import column_variable, counts_rows, named_doubt
+from bngm_core.reading.records.records import Doubt, Shape, Variable
+from bngm_core.reading.records.schemes.scheme import Scheme
+
+CROWDED = 0.3  # the share of rows that repeat a time, when two species are listed and one is often lacking
+MAX_SPECIES = 50_000
+COUNT_THE_ROWS = Answer("Each row is one individual: count the rows", {"value_column": ROW_COUNT})
+
+
+@dataclass(frozen=True)
+class _Rows:
+    table: Table
+    sample: Array  # (record,) a number for its run and time
+    free: list[str]  # the columns that have no role yet
+
+    def repeats(self, names: list[str]) -> float:
+        """The share of rows that match an earlier one in their sample and in these columns."""
+        columns = {k: self.table.columns[name] for k, name in enumerate(names)}
+        return float(pd.DataFrame({-1: self.sample} | columns).duplicated().mean())
+
+    def varies(self, name: str) -> bool:
+        """Does the column differ between the rows of one sample?"""
+        return self.repeats([name]) < self.repeats([])
+
+    def having(self, wanted: set[str], among: list[str]) -> list[str]:
+        return [name for name in among if set(words(name)) & wanted]
+
+    @cached_property
+    def places(self) -> list[str]:
+        """The columns of sites, plots or traps."""
+        named = [name for name in self.free if names_run(name) and not names_taxon(name)]
+        return [name for name in named if self.table.distinct(name) <= len(self.sample) / 2]
+
+
+def find_shape(table: Table, sample: Array, taken: set[str], notes: list[Note]) -> Shape | None:
+    """None for a wide table."""
+    choices = table.choices
+    asked = choices.layout == "long" or bool(choices.species_column or choices.value_column or table.values)
+    rows = _Rows(table, sample, [name for name in table.names if name not in taken and name != ROW_NAMES])
+    columns = {name.casefold() for name in rows.free}
+    named_as_columns = any(name.casefold() in columns for name in choices.species or ())
+    if not asked and (choices.layout or table.taxa or named_as_columns):
+        return None
+    crowded = asked or rows.repeats([]) >= CROWDED
+    species = [match(name, table.names, "species_column") for name in choices.species_column or ()]
+    species = species or _species_columns(rows, asked, crowded)
+    if not species and asked:
+        raise InputError(
+            f"A long table needs a species column. Choose one among {listing(rows.free)}.", "species_column"
+        )
+    if not species:
+        return None
+    value = choices.value_column or table.values or _value_column(rows, species, asked, crowded, notes)
+    if value is None:
+        return None
+    if value.strip().lower() == ROW_COUNT and value not in table.columns:
+        return Shape("individuals", tuple(species))
+    if (value := match(value, table.names, "value_column")) in species:
+        raise InputError(f"{shown(value)} names the species. Choose another value column.", "value_column")
+    return Shape("long", tuple(species), value, transposed=bool(table.values))
+
+
+def _species_columns(rows: _Rows, asked: bool, crowded: bool) -> list[str]:
+    table = rows.table
+    texts = [name for name in rows.free if name not in table.numeric and (names_taxon(name) or not names_run(name))]
+    if not crowded:
+        texts = [name for name in texts if names_taxon(name) and table.distinct(name) > 1]
+    else:
+        texts = [name for name in texts if rows.varies(name) or (asked and table.distinct(name) > 1)]
+    named = rows.having(vocabulary.SPECIES_WORDS, texts)
+    named = [name for name in named if names_taxon(name)] or named
+    if not named and crowded and (coded := _coded_species(rows)):
+        return coded
+    # Of Genus and Species, the one that tells the most apart.
+    best = max(named or (texts if table.values else texts[:1]), key=table.distinct, default=None)
+    genus, epithet = table.find("genus"), table.find("species", "specificEpithet", "epithet", "specific_epithet")
+    if best and genus and epithet and genus in rows.free and _are_epithets(table, epithet):
+        pairs = len(table.cells.drop_duplicates([genus, epithet]))
+        if best in (genus, epithet) or pairs > table.distinct(best):
+            return [genus, epithet]
+    return [best] if best else []
+
+
+def _are_epithets(table: Table, name: str) -> bool:
+    labels = set(table.labels(name)[0]) - {""}
+    if (chosen := table.choices.species) and set(chosen) <= labels:
+        return False  # the user names them so
+    return sum(each[0].islower() for each in labels) > 0.8 * len(labels)
+
+
+def _coded_species(rows: _Rows) -> list[str]:
+    """Numbers under a name such as "species_code". Under "Species" they may be how many were found at each site."""
+    table = rows.table
+    for name in filter(names_taxon, rows.free):
+        recur = name in table.numeric and 1 < table.distinct(name) <= len(rows.sample) / 3
+        whole = recur and not (np.nan_to_num(table.numbers(name).values) % 1).any()
+        if whole and rows.repeats(rows.places) - rows.repeats([*rows.places, name]) >= CROWDED / 2:
+            return [name]
+    return []
+
+
+def _could_be_values(rows: _Rows, name: str) -> bool:
+    table, found = rows.table, set(words(name))
+    labelling = vocabulary.RUN_WORDS | vocabulary.PLACE_WORDS | vocabulary.COUNTER_WORDS | vocabulary.ANIMAL_WORDS
+    labelling -= {"index", "population", "individual"}
+    numbered = found & labelling and found <= labelling | vocabulary.CODE_WORDS | {"data"}
+    if name not in table.numeric or numbered or names_taxon(name) or words(name)[-1:] == ["id"]:
+        return False
+    if table.choices.names_variable(name) or counts_rows(table, name) or vocabulary.names_position(name):
+        return False
+    values = table.numbers(name).values
+    return not vocabulary.names_only_time(name) and named_doubt(name) != Doubt.EFFORT and bool((values > 0).any())
+
+
+def _value_column(rows: _Rows, species: list[str], asked: bool, crowded: bool, notes: list[Note]) -> str | None:
+    table = rows.table
+    every = [name for name in rows.free if name not in species and _could_be_values(rows, name)]
+    varying = [name for name in every if rows.varies(name)]
+    possible = varying or (every if asked or not crowded else rows.having(vocabulary.COUNT_WORDS, every))
+    named = rows.having(vocabulary.VALUE_WORDS, possible)
+    named = named or [name for name in possible if words(name) in (["no"], ["nr"], ["num"], ["total"], ["qty"])]
+    body = [name for name in rows.having(vocabulary.BODY_WORDS, possible) if name not in named]
+    unknown = [name for name in possible if name not in named + body]
+    if not crowded and unknown:
+        return None  # a column for each species, beside a note of the commonest
+    if len(named) == 1 and (asked or len(possible) == 1 or rows.having(vocabulary.SPECIES_WORDS, species)):
+        return named[0]
+    if not asked and not any(map(names_taxon, species)):
+        return possible[0] if len(possible) == 1 else None
+
+    animals = [name for name in rows.having(vocabulary.ANIMAL_WORDS, rows.free) if name not in named]
+    classes = [name for name in rows.free if name not in table.numeric and table.distinct(name) <= len(rows.sample) / 3]
+    # Rows that no site, sex or stage tells apart are individuals.
+    alike = rows.repeats([*species, *rows.places, *classes]) > 0.02
+    if len(possible) == 1 and unknown and not (animals and alike):
+        return unknown[0]
+    if len(possible) == 1 and rows.having(vocabulary.WEIGHT_WORDS, body) and not (animals or alike):
+        text = (
+            f"{shown(body[0])} was taken for the weight of a whole catch. If it is that of one animal, count the rows."
+        )
+        notes.append(Note("warning", text, "weight_as_value", {"column": body[0]}, (COUNT_THE_ROWS,)))
+        return body[0]
+    tallies = [name for name in unknown if (table.numbers(name).values == 1).mean() > 0.4]
+    if alike and not named and not tallies and (not possible or (animals and body)):
+        return ROW_COUNT
+    offers = sorted(named + unknown + body, key=lambda name: "total" not in words(name))[:5]
+    answers = [Answer(f"The abundance is in {name}", {"value_column": name}) for name in offers]
+    answers.insert(len(answers) if named else 0, COUNT_THE_ROWS)
+    answers += [Answer("Each column is a species", {"layout": "wide"})] * (len(possible) > 1 and not asked and not body)
+    among = f"one of {listing(offers)}, or " if offers else ""
+    raise InputError(
+        f"{listing(species)} names the species, but what is their abundance? As the value column, choose {among}"
+        f"'{ROW_COUNT}' if each row is one individual.", "value_column", answers,
+    )  # fmt: skip
+
+
+def species_variables(
+    table: Table, shape: Shape, scheme: Scheme, notes: list[Note]
+) -> tuple[dict[str, Variable], Array]:
+    """A variable for each species, and which rows name none."""
+    parts = [table.labels(name) for name in shape.species]
+    notes += [note for _, merged in parts for note in merged]
+    names = parts[0][0].to_numpy()
+    if len(parts) > 1:
+        several = zip(*(labels for labels, _ in parts), strict=True)
+        names = np.array([" ".join(word for word in each if not is_missing(word)) for each in several], object)
+    numbers, empty = _numbers(table, shape, scheme), names == ""
+    notes += numbers.notes
+    if (unnamed := empty & (numbers.values > 0)).any():
+        if shape.kind == "long" and not scheme.occurrences:
+            place = table.place(int(unnamed.argmax()), shape.species[0])
+            raise InputError(f"In {place}, the species is not named. Fill it in.")
+        text = f"{counted(int(unnamed.sum()), 'row')} without a species showed only that a survey was made."
+        notes.append(Note("changed", text, "unnamed_rows", {"rows": int(unnamed.sum())}))
+    rows = pd.Series(np.arange(len(names))).groupby(names, sort=False).indices
+    if len(rows) > MAX_SPECIES:
+        raise InputError(
+            f"{listing(shape.species)} holds {len(rows):,} different names. Filter the rows, or choose another layout.",
+            "layout",
+        )
+    found = [name for name in pd.unique(names) if name]
+    first = [rows[name][0] for name in found]
+    describing = [name for name in table.names if rank_named(name) or name.lower() in ("taxonomy", "lineage")]
+    lineage = lineages(found, {name: table.columns[name][first] for name in describing})
+    # A code such as PH or SE is a species where every row is known to be one.
+    living = shape.kind == "individuals" or scheme.occurrences or names_taxon(shape.species[0])
+    quiet, variables = replace(numbers, notes=[]), {}
+    for name in found:
+        variable = column_variable(table, shape.value or shape.species[0], quiet, rows[name])
+        is_code = living and name.isupper() and len(name) <= 4 and name not in ("SUM", "TEMP", "SST")
+        doubt = None if is_code or scheme.occurrences else named_doubt(name, variable.values)
+        unnamed_code = is_missing(name) and (shape.kind == "individuals" or scheme.occurrences)
+        variables[name] = replace(variable, doubt=Doubt.UNNAMED if unnamed_code else doubt, lineage=lineage[name])
+    notes.append(_long_note(shape))
+    return variables, empty
+
+
+def _numbers(table: Table, shape: Shape, scheme: Scheme) -> Numbers:
+    if shape.kind == "individuals":
+        numbers = Numbers(np.ones(len(table.cells)), np.full(len(table.cells), np.nan), [], None)
+    elif (numbers := table.numbers(shape.value)).problem:
+        raise numbers.problem
+    if scheme.absence is None:
+        return numbers
+    absent = np.array([label(cell).lower() == scheme.absence[1] for cell in table.columns[scheme.absence[0]]])
+    return replace(numbers, values=np.where(absent, 0.0, numbers.values))
+
+
+def _long_note(shape: Shape) -> Note:
+    holds = f"{shown(shape.value)} holds the values" if shape.value else "each row is one individual"
+    text = f"The table is long: {listing(shape.species)} names the species and {holds}."
+    return Note("read", text, "long", {"species": list(shape.species), "value": shape.value or ROW_COUNT})

@@ -1,0 +1,168 @@
+"""From a table to its records."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import InputError, Note, counted, listing, match, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.reading.choices import ROW_NUMBER
+from bngm_core.reading.layout.table import Table
+from bngm_core.reading.layout.taxonomy import rank_named
+from bngm_core.reading.names import ANIMAL_WORDS, names_run, names_sample, names_taxon, words
+from bngm_core.reading.records.columns import Samples, column_variables
+from bngm_core.reading.records.long import find_shape, species_variables
+from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Variable
+from bngm_core.reading.records.schemes import biotime, darwin_core, mdsine, mothur
+from bngm_core.reading.records.schemes.scheme import Scheme
+from bngm_core.reading.time.read import Times, read_times
+
+# Each returns None unless the table is in its format.
+SCHEMES: tuple[Callable[[Table], Scheme | None], ...] = (
+    darwin_core.recognise,
+    biotime.recognise,
+    mothur.recognise,
+    mdsine.recognise,
+)
+
+
+def read_records(table: Table) -> Records:
+    where = dict(table.choices.where or {})
+    records = _read(table, where)
+    choices = table.choices.implying(records.implied)
+    naming = {name: wanted for name, wanted in where.items() if _names_taxa(match(name, table.names, "where"), records)}
+    if not naming or not (choices.absent == "zero" or choices.observation == "reads" or choices.total):
+        return records
+    # The rows of the other species still show when a survey was made, and how deeply a sample was read.
+    whole = _read(table, {name: wanted for name, wanted in where.items() if name not in naming})
+    variables = {
+        name: each if name in records.variables else replace(each, doubt=Doubt.FILTERED)
+        for name, each in whole.variables.items()
+    }
+    return replace(whole, variables=variables, notes=(*whole.notes, *table.passing(naming)[1]))
+
+
+def _names_taxa(name: str, records: Records) -> bool:
+    return records.shape.kind != "wide" and (name in records.shape.species or bool(rank_named(name)))
+
+
+def _read(table: Table, where: Mapping[str, Any]) -> Records:
+    table, given = table.filtered(where), table.choices
+    scheme = next(filter(None, (recognise(table) for recognise in SCHEMES)), Scheme())
+    implied = dict(scheme.implied)
+    if implied:
+        table = replace(table.filtered(scheme.where), choices=given.implying(implied))
+    times, notes = read_times(table, table.choices.time), list(table.notes)
+    run_columns = [match(name, table.names, "replicate") for name in table.choices.replicate or ()]
+    run = run_names(table, run_columns, ~pd.isna(times.labels), notes)
+    taken = {*times.columns, *run_columns, *scheme.unused}
+    shape = find_shape(table, _samples(times.labels, run).code, taken, notes)
+    shape = shape or Shape(transposed=table.transposed, blocks=table.blocks, sequenced=bool(table.taxa))
+    if shape.kind == "individuals":
+        implied |= {"absent": "zero", "combine": "sum"}
+    lenient = shape.kind == "individuals" or scheme.occurrences
+    if lenient and not given.time and not given.period and _is_stamped(times, run):
+        implied["period"] = "day"
+        table = replace(table, choices=table.choices.implying(implied))
+        times = read_times(table, table.choices.time)
+    notes += times.notes
+    labels = times.labels if times.columns else _row_numbers(table, run, shape)
+
+    variables, empty = dict[str, Variable](), np.zeros(len(labels), bool)
+    if shape.species:
+        variables, empty = species_variables(table, shape, scheme, notes)
+    taken |= {*shape.species, shape.value}
+    free = [name for name in table.names if name not in taken and name not in variables]
+    variables |= column_variables(table, free, _samples(labels, run), bool(shape.species), notes)
+    labelling = [name for name in free if name not in variables or variables[name].doubt == Doubt.LABEL]
+    keys = [*run_columns, *(match(name, table.names, "where") for name in where)]
+    source = listing(times.columns) if times.columns else f"the {ROW_NUMBER}"
+    notes.append(Note("read", f"Time comes from {source}.", "time", {"columns": list(times.columns)}))
+    records = Records(
+        labels,
+        run,
+        variables,
+        keys={name: table.labels(name)[0].to_numpy() for name in keys},
+        groups={
+            name: table.labels(name)[0].to_numpy()
+            for name in labelling
+            if 1 < table.distinct(name) <= len(labels) / 3 and not (shape.species and _describes_taxa(name))
+        },
+        unit=_units(table, labelling),
+        empty=empty,
+        time_columns=times.columns,
+        shape=replace(shape, scheme=scheme.title),
+        notes=tuple(notes),
+        time_unit=times.unit,
+        carried=times.carried,
+        implied={name: value for name, value in implied.items() if getattr(given, name) is None},
+    )
+    return _without_untimed(records, table, lenient or bool(table.joined))  # controls have no time
+
+
+def _samples(labels: Array, run: Array) -> Samples:
+    dated = labels.dtype.kind == "M"
+    return Samples((labels - np.datetime64("2000")) / np.timedelta64(1, "D") if dated else labels, pd.factorize(run)[0])
+
+
+def _is_stamped(times: Times, run: Array) -> bool:
+    """Is the time of day that of each sighting, and not that of a survey?"""
+    if times.labels.dtype.kind != "M":
+        return False
+    days = times.labels.astype("datetime64[D]")
+    if pd.isna(days).any() and len(times.columns) > 1:
+        return True
+    return bool(
+        (days != times.labels)[~pd.isna(days)].any() and np.median(np.bincount(_samples(times.labels, run).code)) < 3
+    )
+
+
+def _row_numbers(table: Table, run: Array, shape: Shape) -> Array:
+    keys = [run, *(table.labels(name)[0].to_numpy() for name in shape.species)]
+    return pd.Series(run).groupby(keys).cumcount().to_numpy() + 1.0
+
+
+def _describes_taxa(name: str) -> bool:
+    return names_taxon(name) or bool(rank_named(name))
+
+
+def _units(table: Table, labelling: list[str]) -> Array:
+    names = [name for name in labelling if names_run(name) or names_sample(name) or "sample" in words(name)]
+    names = [name for name in names if not _describes_taxa(name) and not set(words(name)) & ANIMAL_WORDS]
+    names = [name for name in names if table.distinct(name) < 0.9 * len(table.cells)]
+    if not names:
+        return np.zeros(len(table.cells), int)
+    return table.cells.groupby(names, sort=False).ngroup().to_numpy()
+
+
+def _without_untimed(records: Records, table: Table, lenient: bool) -> Records:
+    """A row with values but no time cannot be placed. A row with neither is padding."""
+    untimed = pd.isna(records.labels)
+    if lenient and untimed.any():
+        place = table.place(int(untimed.argmax()), records.time_columns[0])
+        text = f"{counted(int(untimed.sum()), 'row')} without a time could not be used. The first is in {place}."
+        return replace(records, notes=(*records.notes, Note("warning", text, "untimed", {"rows": int(untimed.sum())})))
+    for name, variable in records.variables.items() if untimed.any() else ():
+        lost = variable.records[untimed[variable.records] & np.isfinite(variable.values)]
+        if len(lost) and variable.doubt not in BOOKKEEPING:
+            blank = [name for name in records.time_columns if not table.filled(name)[lost[0]]]
+            place = table.place(lost[0], [*blank, *records.time_columns][0])
+            raise InputError(
+                f"In {place}, the time is missing, though {shown(name)} has a value. Fill it in or delete the row."
+            )
+    return records
+
+
+def run_names(table: Table, columns: list[str], timed: Array, notes: list[Note]) -> Array:
+    parts = []
+    for name in columns:
+        labels, merged = table.labels(name)
+        notes += merged
+        if (blank := (labels == "").to_numpy() & timed).any():
+            place = table.place(int(blank.argmax()), name)
+            raise InputError(f"In {place}, the replicate is not named. Fill in the name on every row.", "replicate")
+        parts.append(labels)
+    return np.array([" / ".join(names) for names in zip(*parts, strict=True)] or [""] * len(table.cells), object)

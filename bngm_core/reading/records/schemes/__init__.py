@@ -1,0 +1,1 @@
+"""Published formats, known by their columns. Each file says which choices its format implies."""

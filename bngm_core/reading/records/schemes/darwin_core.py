@@ -1,0 +1,35 @@
+"""Darwin Core occurrences, as GBIF and OBIS publish them."""
+
+from typing import Any
+
+from bngm_core.reading.choices import ROW_COUNT
+from bngm_core.reading.layout.table import Table
+from bngm_core.reading.records.schemes.scheme import Scheme, require_one
+
+TERMS = ("occurrenceID", "basisOfRecord", "eventDate", "individualCount", "organismQuantity", "occurrenceStatus")
+
+
+def recognise(table: Table) -> Scheme | None:
+    def holding(share: float, *names: str) -> str | None:
+        found = filter(None, map(table.find, names))
+        return next((name for name in found if table.filled(name).mean() > share), None)
+
+    if not (table.find("scientificName") and table.find(*TERMS)) or table.choices.layout == "wide":
+        return None
+    # GBIF's own "species" joins the synonyms and subspecies that the publishers' names keep apart.
+    species = (table.find("gbifID") and holding(0.5, "species")) or table.find("scientificName")
+    values = ("individualCount", "organismQuantity", "count", "abundance", "density", "measurementValue")
+    value = table.choices.value_column or holding(0.5, *values) or ROW_COUNT
+    implied: dict[str, Any] = {"species_column": species, "value_column": value}
+    if value.casefold() == "individualcount":
+        implied["combine"] = "sum"
+    for quantity, kind in (("organismquantity", "organismQuantityType"), ("measurementvalue", "measurementType")):
+        if value.casefold() == quantity:
+            require_one(table, table.find(kind), "which are different measures")
+    date, year = holding(0.5, "eventDate"), holding(0.5, "year")
+    if year and table.choices.period == "year":
+        implied["time"] = year
+    elif date:
+        implied["time"] = date
+    status = table.find("occurrenceStatus")
+    return Scheme("Darwin Core", implied, absence=(status, "absent") if status else None, occurrences=True)

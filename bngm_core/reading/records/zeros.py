@@ -1,0 +1,109 @@
+"""Zeros that a file leaves out, and zeros that cannot be logged."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bngm_core.errors import Answer, InputError, Note, counted, listing, match, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.reading.choices import Choices
+from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.records import Variable
+
+NONE_FOUND = Answer("None were found: they are zeros", {"absent": "zero"})
+NOT_COUNTED = Answer("They were not counted: they are missing", {"absent": "missing"})
+FEW_ENOUGH = 5  # a species that is ever counted this low could well have been missed
+
+
+def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
+    """What became of a species that is not listed at a survey, and the question if the file suggests zeros."""
+    shape, absent = grid.records.shape, grid.choices.absent
+    leaves = [leaf for name, each in species.items() for leaf in each.leaves(name)]
+    gaps = {}
+    for name, each in leaves:
+        at = grid.visit[each.records]
+        at = at[(at >= 0) & (shape.listed | np.isfinite(each.values))]
+        if count := int((grid.surveyed & (np.bincount(at, minlength=len(grid.row)) == 0)).sum()):
+            gaps[name] = count
+    if not gaps:
+        return []
+    lack, fields = "no row" if shape.listed else "no value", {"gaps": sum(gaps.values())}
+    where = f"{counted(sum(gaps.values()), 'case')}, of {listing(gaps, 5)}"
+    if absent == "zero":
+        return [
+            Note("changed", f"A species with {lack} at a survey was counted as zero: {where}.", "absent_zero", fields)
+        ]
+    values = np.concatenate([each.values for _, each in leaves])
+    values = values[np.isfinite(values)]
+    low = any((each.values <= FEW_ENOUGH).any() for name, each in leaves if name in gaps)
+    like_catches = shape.listed or (low and not (values % 1).any() and not shape.blocks)
+    if absent is None and like_catches and not (values == 0).any():
+        text = (
+            f"The table holds not one zero, but species have {lack} at some surveys ({where}). These were read as "
+            "missing. If they mean that none were found, set absent to zero: otherwise every low is lost."
+        )
+        return [Note("warning", text, "no_zeros", fields, (NONE_FOUND, NOT_COUNTED))]
+    return [
+        Note("read", "A species with no row at a time is missing there, not zero.", "absent_missing", fields)
+    ] * shape.listed
+
+
+def refuse_negative(grid: Grid, name: str, variable: Variable) -> None:
+    """A usual code for missing, or more than digitising or a blank correction would explain: 5% of the largest."""
+    seen = np.flatnonzero(grid.inside[variable.records] & np.isfinite(variable.values))
+    values = variable.values[seen]
+    negative = np.unique(values[values < 0])
+    if not len(negative):
+        return
+    code = len(negative) == 1 and negative[0] in (-1, -9, -99, -999, -9999, -99999)
+    if (wrong := seen[values < (0 if code else -0.05 * max(values.max(), 0))]).size:
+        value = f"{variable.values[wrong[0]]:g}"
+        raise InputError(
+            f"In {variable.place(wrong[0])}, the density of {shown(name)} is {value}, which is negative. If it is a "
+            "code, add it to the codes for missing values; if the column is no density, choose it as a driver or a "
+            "trait.", "missing", [Answer(f"{value} means missing", {"missing": [*grid.choices.missing, value]})],
+        )  # fmt: skip
+
+
+def mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> None:
+    absent = np.bincount(run, values > 0) == 0
+    if absent.all():
+        raise InputError(f"{shown(name)} is never above zero. Leave it out, or choose it as a driver.", "species")
+    if absent.any():
+        values[absent[run]] = 0.0
+        where = listing(np.array(replicates)[absent])
+        notes.append(
+            Note(
+                "read",
+                f"{shown(name)} is never recorded above zero in {where}, and counts as absent there.",
+                "absent_from_run",
+                {"name": name},
+            )
+        )
+
+
+def limit_for(name: str, species: list[str], choices: Choices) -> float | None:
+    limit = choices.detection_limit
+    if not isinstance(limit, Mapping):
+        return limit
+    return {match(key, species, "detection_limit", "species"): value for key, value in limit.items()}.get(name)
+
+
+def apply_limit(values: Array, stated: Array, run: Array, chosen: float | None, choices: Choices) -> str:
+    """The one rule for zeros, "<0.01" and slightly negative densities. Says what it did, if anything."""
+    limit = chosen or min(values[values > 0].min(), np.nanmin(stated, initial=np.inf, where=stated > 0))
+    low = (np.bincount(run, values > 0) > 0)[run] & (values < limit)
+    halves = np.where((stated[low] > 0) & (chosen is None), stated[low], limit) / 2
+    values[low] = np.nan if choices.zeros == "missing" else halves
+    return f"{counted(int(low.sum()), 'value')}, limit {limit:.4g}" if low.any() else ""
+
+
+def limit_note(changes: list[str], choices: Choices, counts: bool) -> Note:
+    result = "missing" if choices.zeros == "missing" else "half the limit"
+    which = "Where densities are needed, zeros" if counts else "Zeros, slightly negative values"
+    more = f"; and {len(changes) - 20} more" * (len(changes) > 20)
+    text = (
+        f"{which} and values below the detection limit became {result}: {'; '.join(changes[:20])}{more}. Unless you "
+        "or the cell give a limit, it is the species' smallest positive value."
+    )
+    return Note("changed", text, "detection_limit", {"rule": choices.zeros})
