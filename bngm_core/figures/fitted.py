@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.errors import InputError, listing, match
+from bngm_core.errors import listing, match
 from bngm_core.figures.axes import Axis, time_axis, value_axis
 from bngm_core.figures.drawing import (
     MARGIN,
@@ -28,7 +28,8 @@ from bngm_core.result import Result
 from bngm_core.series.series import Series
 
 PANEL = 115.0  # the least width of a panel with its ticks
-ROWS = 7  # of panels on a page
+ROW = 90.0  # the height of a panel with its title
+ROWS = 7  # of panels, beyond which they go side by side
 LONG = 150  # samples, which need the widest panels that can be had
 ZEROS = 8.0  # the height of the strip that holds zeros, which a logarithmic axis cannot
 
@@ -52,9 +53,13 @@ class Course:
         return self.species and not (self.mean > 0).any()
 
 
+def _capacity(page: Page) -> int:
+    return int(page.height / ROW) * int(page.width / PANEL)
+
+
 def sheets(series: Series, page: Page) -> list[tuple[str, ...]]:
     """The targets, in as few even groups as fit on a page each."""
-    count = -(-len(series.targets) // (ROWS * int(page.width / PANEL)))
+    count = -(-len(series.targets) // (_capacity(page)))
     return [tuple(series.targets[k] for k in part) for part in np.array_split(range(len(series.targets)), count)]
 
 
@@ -65,7 +70,7 @@ def fitted_series(
     series = result.series
     targets = [match(name, series.targets, "targets", "species") for name in targets or sheets(series, page)[0]]
     run = series.replicates.index(match(replicate, series.replicates, "replicate", "replicate")) if replicate else 0
-    asked, targets = len(targets), targets[: ROWS * int(page.width / PANEL)]
+    asked, targets = len(targets), targets[: _capacity(page)]
     time, courses = series.time[series.runs[run]], _courses(result, targets, run)
     columns = _columns(len(targets), len(time), page)
     rows = -(-len(targets) // columns)
@@ -75,9 +80,8 @@ def fitted_series(
     events = _events(series, run, time)
     keys = _keys(courses, list(events), names, asked)
     spare = page.height - legend(keys, 0, page.width)[1] - 2 * MARGIN - 26 - sum(heads)
-    height = min(spare / rows - 7, 0.55 * cell, 105.0)
-    if height < 28:
-        raise InputError("The names are too long for so many panels. Give shorter names, or choose fewer species.")
+    # Very long names make the figure taller than its page, rather than the panels too low to read.
+    height = max(min(spare / rows - 7, 0.55 * cell, 105.0), 34.0)
     axes = [
         value_axis(np.append(c.seen, c.mean), np.append(c.lower, c.upper), c.species, int(np.clip(height / 14, 3, 5)))
         for c in courses
@@ -117,7 +121,7 @@ def _courses(result: Result, targets: Sequence[str], run: int) -> list[Course]:
 def _columns(count: int, samples: int, page: Page) -> int:
     """Time needs width, so panels stack before they go side by side."""
     if samples > LONG or page.width < 3 * PANEL:
-        return -(-count // ROWS)
+        return min(-(-count // ROWS), int(page.width / PANEL))
     return 1 if count <= 3 else min(max(2, -(-count // 5)), int(page.width / PANEL))
 
 

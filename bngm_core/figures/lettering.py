@@ -3,12 +3,14 @@
 import threading
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
 # The first three have the same widths, and journals ask for them. The last comes with Matplotlib, and is wider.
 FAMILIES = ("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans")
+UNREADABLE = OSError, RuntimeError, ValueError  # from a font that is damaged, or has only bitmaps
 LEADING = 1.18
 # Matplotlib's settings and fonts belong to the whole process.
 MATPLOTLIB = threading.RLock()
@@ -38,11 +40,15 @@ def printable(text: str) -> str:
 
 
 @cache
-def _installed() -> list[str]:
-    from matplotlib.font_manager import fontManager  # slow to import
+def _installed(rescan: bool) -> list[str]:
+    """Matplotlib lists the fonts once and for ever, so without `rescan` it misses those installed since."""
+    from matplotlib.font_manager import findSystemFonts, fontManager  # slow to import
 
+    for path in sorted(set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}) if rescan else ():
+        with suppress(*UNREADABLE):
+            fontManager.addfont(path)
     # Last Resort has a box for every character.
-    found = {font.name for font in fontManager.ttflist if not font.name.replace(" ", "").count("LastResort")}
+    found = {font.name for font in fontManager.ttflist if "LastResort" not in font.name.replace(" ", "")}
     others = sorted(found - set(FAMILIES), key=lambda name: ("Sans" not in name, name))
     return [name for name in FAMILIES if name in found] + others
 
@@ -59,20 +65,17 @@ def _glyph(character: str, italic: bool) -> tuple[str | None, float]:
     from matplotlib.ft2font import LoadFlags
 
     with MATPLOTLIB:
-        for family in _installed():
-            try:
+        for family in (each for rescan in (False, True) for each in _installed(rescan)):
+            with suppress(*UNREADABLE):
                 font = _font(family, italic)
                 if font.get_char_index(ord(character)):
                     font.set_size(100, 72)
                     return family, font.load_char(ord(character), LoadFlags.NO_HINTING).linearHoriAdvance / 65536 / 100
-            except (OSError, RuntimeError):  # a font that is damaged, or has only bitmaps
-                continue
     return None, 1.0
 
 
 def families_for(text: str, italic: bool) -> list[str]:
-    needed = {_glyph(character, italic)[0] for character in f"a{text}"}
-    return [family for family in _installed() if family in needed]
+    return list(dict.fromkeys(filter(None, (_glyph(character, italic)[0] for character in f"a{text}"))))
 
 
 def has_font(text: str, italic: bool) -> bool:

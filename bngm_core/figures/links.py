@@ -37,11 +37,6 @@ INKS = {
     Effect.HUMPED: Ink.HUMPED,
     Effect.SEASONAL: Ink.GREY,
 }
-STANDARDISED = (
-    "A standardised effect is the change in the target's growth, in standard deviations, for a rise of one standard "
-    "deviation in the source (on the log scale for a species)."
-)
-UNTESTED = "The fit fell back to its first estimates, so the links are untested."
 
 
 @dataclass(frozen=True)
@@ -54,6 +49,7 @@ class Link:
     lower: float = math.nan
     upper: float = math.nan
     share: float = 1.0  # of the target's contributions
+    imposed: bool = False  # the user fixed its sign
 
     @property
     def strength(self) -> float:
@@ -94,6 +90,7 @@ def links_of(result: Result) -> list[Link]:
         link = Link(
             nodes[row.source], row.target, Effect.HUMPED if getattr(row, "humped", False) else effect, evidence,
             row.standardised_effect, row.standardised_lower, row.standardised_upper, row.contribution_share,
+            bool(getattr(row, "imposed", False)),
         )  # fmt: skip
         pair = link.source, link.target
         links[pair] = link if link.source == row.source else _seasonal(link, links.get(pair))

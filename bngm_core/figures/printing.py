@@ -19,7 +19,8 @@ def require_fonts(drawing: Drawing) -> None:
     if lacking := dict.fromkeys(label.text for label in labels if not has_font(label.text, label.italic)):
         raise InputError(
             f"No font on the computer that runs BNGM has the characters of {listing(lacking, 3)}, so a PDF or PNG "
-            "would show boxes. Use the SVG, give other names, or install a font for this script, such as Noto Sans."
+            "would show boxes. Use the SVG, give other names, or install a font for this script, such as Noto Sans, "
+            "and start BNGM again."
         )
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bngm_core.errors import counted
+from bngm_core.figures.captions import STANDARDISED, cautions
 from bngm_core.figures.drawing import MARGIN, Drawing, Ink, Label, Line, Mark, Page, Shape, rectangle, ring, segment
 from bngm_core.figures.lettering import Name, Names, name_of
-from bngm_core.figures.links import INKS, STANDARDISED, UNTESTED, Effect, Evidence, Link, links_of
+from bngm_core.figures.links import INKS, Effect, Evidence, Link, links_of
 from bngm_core.figures.parts import SAMPLE, Block, Key, legend, round_ticks, tick_labels, tick_texts, tick_width
 from bngm_core.result import Result
 
@@ -71,6 +72,9 @@ def ranked_effects(result: Result, page: Page, names: Names = ()) -> Drawing:
     keys, bottom = legend([_keys(shown), [Key(text) for text in cut]], bottom + 27, page.width)
     clipped = any(link.lower < low or link.upper > high for link in shown)
     caption = _caption(shown, len(links) - max(firm, len(shown)), clipped, len(every) > len(links))
+    caption += cautions(result, shown)
+    if result.method == "bngm":
+        caption.append("The intervals are the spread of an ensemble, and understate the uncertainty.")
     return Drawing(page.width, bottom + MARGIN, (*marks, *keys), " ".join(caption + cut), not cut)
 
 
@@ -108,7 +112,6 @@ def _caption(links: Sequence[Link], unshown: int, clipped: bool, seasonal: bool)
     sentences = ["Standardised effects of each source (left of the arrow) on its target's growth, with 90% intervals."]
     sentences.append(STANDARDISED)
     sentences += ["Filled symbols are supported links, ranked by size."] * (Evidence.SUPPORTED in evidence)
-    sentences += [UNTESTED] * (Evidence.UNTESTED in evidence)
     sentences += ["Open grey symbols have too little evidence."] * (Evidence.WEAK in evidence)
     if any(link.effect is Effect.HUMPED for link in links):
         sentences.append("A diamond is an effect that changes sign, so its average may be near zero.")

@@ -9,7 +9,8 @@ import plotly.graph_objects as go
 from bngm_core.figures.drawing import Drawing, Ink, Label, Line, Page, Shape
 from bngm_core.figures.links import Effect, Evidence, Link, Role, nodes_of
 from bngm_core.figures.network.arranging import numbered
-from bngm_core.figures.network.figure import View, Web, draw_web, web_of
+from bngm_core.figures.network.figure import draw_web
+from bngm_core.figures.network.web import View, Web, web_of
 from bngm_core.plots.style import NEGATIVE, NEUTRAL, POSITIVE, faint, text
 from bngm_core.result import Result
 

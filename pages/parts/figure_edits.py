@@ -1,6 +1,6 @@
 """The names and the arrangement that a visitor gives to the figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 import streamlit as st
@@ -16,7 +16,8 @@ from pages.parts.session import workspace
 @dataclass
 class Edits:
     names: Names = ()
-    rows: Rows = ()
+    # For each neighbourhood, and under None for the whole network.
+    rows: dict[str | None, Rows] = field(default_factory=dict)
 
 
 def edits() -> Edits:
@@ -24,7 +25,7 @@ def edits() -> Edits:
     return workspace().view.setdefault("figure edits", Edits())
 
 
-def edit_nodes(series: Series, key: str, rows: Rows = ()) -> None:
+def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = None) -> None:
     """A table of the names. With the `rows` of a network, also of the places."""
     chosen, roles = edits(), roles_of(series)
     places = {node: (row, place) for row, nodes in enumerate(rows, 1) for place, node in enumerate(nodes, 1)}
@@ -51,7 +52,7 @@ def edit_nodes(series: Series, key: str, rows: Rows = ()) -> None:
                 reset = st.form_submit_button("Reset", key=f"{key} reset")
         st.caption("Names apply to the figures, and not to the tables. An empty name goes back to the file's.")
     if reset:
-        chosen.names, chosen.rows = (), () if rows else chosen.rows
+        chosen.names, chosen.rows = (), {} if rows else chosen.rows
     elif apply or italicise:
         chosen.names = tuple(
             Name(node, text, bool(italic) or (italicise and roles[node] is Role.SPECIES))
@@ -60,6 +61,7 @@ def edit_nodes(series: Series, key: str, rows: Rows = ()) -> None:
         if rows:
             typed = edited.set_index("Variable")[["Row", "Place"]].fillna(table.set_index("Variable"))
             order = numbered({node: (row, place) for node, row, place in typed.loc[list(places)].itertuples()})
-            chosen.rows = chosen.rows if order == rows else order
+            if order != rows:
+                chosen.rows[focus] = order
     if apply or italicise or reset:
         st.rerun()

@@ -14,7 +14,8 @@ from bngm_core.figures.fitted import fitted_series, sheets
 from bngm_core.figures.lettering import name_of
 from bngm_core.figures.links import roles_of
 from bngm_core.figures.network.arranging import dropped, node_shapes
-from bngm_core.figures.network.figure import View, network
+from bngm_core.figures.network.figure import network
+from bngm_core.figures.network.web import View
 from bngm_core.figures.printing import require_fonts
 from bngm_core.figures.ranked import ranked_effects
 from bngm_core.result import Result
@@ -51,15 +52,15 @@ def show_network(result: Result) -> None:
             )  # fmt: skip
         loops = viewed(st.toggle, "Self-effects", "loops", True)
         weak = viewed(st.toggle, "Links with too little evidence", "unsupported", False)
-    view = View(chosen.names, chosen.rows, focus, weak, loops)
+    view = View(chosen.names, chosen.rows.get(focus, ()), focus, weak, loops)
     page = ONE_COLUMN if len(nodes) <= FEW else TWO_COLUMNS
 
     def on_drop(version: int, number: int, place: complex) -> None:
         shown = _kept(network, result, (page, NARROW)[version], view)
-        chosen.rows = dropped(shown, node_shapes(shown)[number].node, place)
+        chosen.rows[focus] = dropped(shown, node_shapes(shown)[number].node, place)
 
     with _show("network", lambda size: _kept(network, result, size, view).drawing, page, on_drop):
-        edit_nodes(result.series, "network", _kept(network, result, page, view).rows)
+        edit_nodes(result.series, "network", _kept(network, result, page, view).rows, focus)
         st.caption("Drag a node to move it.", width="content")
 
 

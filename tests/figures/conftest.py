@@ -6,7 +6,7 @@ from bngm_core.figures import lettering
 @pytest.fixture
 def only_bundled_fonts(monkeypatch):
     """As on a computer with no fonts but Matplotlib's."""
-    monkeypatch.setattr(lettering, "_installed", lambda: ["DejaVu Sans"])
+    monkeypatch.setattr(lettering, "_installed", lambda rescan: ["DejaVu Sans"])
     caches = lettering._glyph, lettering.wrapped
     for cache in caches:
         cache.cache_clear()

@@ -45,7 +45,7 @@ def test_species_are_italicised_and_drivers_are_not():
     app.button(key="network italicise").click().run()
     edits = app.session_state["workspace"].view["figure edits"]
     assert edits.names == (Name("Hare", "Hare", True), Name("Lynx", "Lynx", True), Name("Snow", "Snow"))
-    assert edits.rows == ()
+    assert edits.rows == {}
     app.button(key="fitted_series reset").click().run()
     assert edits.names == ()
 

@@ -16,6 +16,8 @@ EPITHETS = ["pulex", "longirostris", "fluviatilis", "sp.", "formosa"]
 class MadeUp:
     series: Series
     table: pd.DataFrame
+    method: str = "refined"
+    notes: tuple = ()
 
     def interactions(self):
         return self.table.copy()

@@ -1,1 +1,1 @@
-"""The network: `levels` stacks the nodes, `layout` places them and routes the links, and `figure` draws them."""
+"""The network: `web` chooses what to show, `levels` stacks it, `layout` places it, and `figure` draws it."""

@@ -235,7 +235,7 @@ class Layout:
             stubs = self.stub * (bool(ends) + bool(shifts))
             fixed.append(stubs if shifts else stubs + 9 * (k > 0))
             least.append(max(arcs, LEAST_GAP + 0.4 * len(shifts) if shifts else 0))
-            wanted.append(max(least[-1], 22 + max(shifts) / 6 + len(shifts) if shifts else 0))
+            wanted.append(max(least[-1], 18 + 36 / len(self.rows) + max(shifts) / 6 + len(shifts) if shifts else 0))
         spare = room - sum(self.heights) - sum(fixed) - sum(least)
         share = float(np.clip(spare / max(sum(wanted) - sum(least), 1e-9), 0, 1))
         self.height = 0.0

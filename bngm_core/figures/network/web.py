@@ -1,0 +1,66 @@
+"""Which nodes and links a network shows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from bngm_core.errors import match
+from bngm_core.figures.captions import cautions
+from bngm_core.figures.lettering import Names
+from bngm_core.figures.links import Evidence, Link, Role, links_of, roles_of
+from bngm_core.figures.network.levels import Rows, trophic_levels
+from bngm_core.result import Result
+
+MOST_LINKS = 160  # between nodes; a full page holds no more that the eye can follow
+
+
+@dataclass(frozen=True)
+class View:
+    """What the user chose to see."""
+
+    names: Names = ()
+    rows: Rows = ()  # the nodes as the user arranged them, from the top
+    focus: str | None = None  # only the links to and from this node
+    weak: bool = False  # also the links with too little evidence
+    loops: bool = True
+
+
+@dataclass(frozen=True)
+class Web:
+    roles: Mapping[str, Role]
+    links: Sequence[Link]  # the most important first
+    levels: Mapping[str, int]
+    measured: bool = True  # False if the links have signs and no sizes
+    cautions: Sequence[str] = ()
+
+
+def web_of(result: Result, view: View) -> Web:
+    roles, links = roles_of(result.series), links_of(result)
+    levels = trophic_levels(roles, links)
+    links = [link for link in links if view.weak or link.evidence is not Evidence.WEAK]
+    web = Web(roles, [link for link in links if view.loops or link.source != link.target], levels)
+    if view.focus is not None:
+        focus = match(view.focus, list(roles), "focus", "node")
+        web = _only(web, [link for link in web.links if focus in (link.source, link.target)], focus)
+    return replace(web, cautions=cautions(result, web.links))
+
+
+def _only(web: Web, links: Sequence[Link], *also: str) -> Web:
+    kept = {*also, *(name for link in links for name in (link.source, link.target))}
+    roles = {name: role for name, role in web.roles.items() if name in kept}
+    return replace(
+        web, roles=roles, links=links, levels={name: web.levels[name] for name in web.levels if name in kept}
+    )
+
+
+def ever_smaller(web: Web) -> Iterator[Web]:
+    between = [link for link in web.links if link.source != link.target]
+    if len(between) <= MOST_LINKS:
+        yield web
+    count = min(len(between), MOST_LINKS)
+    while count:
+        kept = _only(web, between[:count]).roles
+        chosen = set(between[:count])
+        yield _only(web, [link for link in web.links if link in chosen or link.source == link.target in kept])
+        count = int(0.85 * count)
+    for count in (40, 10):  # no node is linked to another
+        yield _only(web, web.links[:count], *list(web.roles)[: 0 if web.links else count])
