@@ -47,8 +47,8 @@ def _installed(rescan: bool) -> list[str]:
     for path in sorted(set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}) if rescan else ():
         with suppress(*UNREADABLE):
             fontManager.addfont(path)
-    # Last Resort has a box for every character.
-    found = {font.name for font in fontManager.ttflist if "LastResort" not in font.name.replace(" ", "")}
+    regular = {font.name for font in fontManager.ttflist if font.weight in (400, 500)}
+    found = {name for name in regular if "LastResort" not in name.replace(" ", "")}  # it has a box for everything
     others = sorted(found - set(FAMILIES), key=lambda name: ("Sans" not in name, name))
     return [name for name in FAMILIES if name in found] + others
 
@@ -76,6 +76,13 @@ def _glyph(character: str, italic: bool) -> tuple[str | None, float]:
 
 def families_for(text: str, italic: bool) -> list[str]:
     return list(dict.fromkeys(filter(None, (_glyph(character, italic)[0] for character in f"a{text}"))))
+
+
+def is_truetype(text: str, italic: bool) -> bool:
+    """Whether all of its fonts have TrueType outlines, whose "maxp" table is of version 1, and not PostScript ones."""
+    with MATPLOTLIB:
+        tables = [_font(family, italic).get_sfnt_table("maxp") for family in families_for(text, italic)]
+    return all(table and table["version"][0] == 1 for table in tables)
 
 
 def has_font(text: str, italic: bool) -> bool:

@@ -84,7 +84,9 @@ def links_of(result: Result) -> list[Link]:
         if not (row.supported or row.standardised_effect or row.standardised_lower < row.standardised_upper):
             continue  # ruled out by the user or by the model
         evidence = Evidence.SUPPORTED if row.supported else Evidence.WEAK
-        if not getattr(row, "tested", True) and row.contribution_share > SHARE_RULE:
+        if not getattr(row, "tested", True):
+            if row.contribution_share <= SHARE_RULE:
+                continue  # with no test, nothing can be said of its evidence either way
             evidence = Evidence.UNTESTED
         effect = Effect.POSITIVE if row.standardised_effect > 0 else Effect.NEGATIVE
         link = Link(

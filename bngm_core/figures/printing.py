@@ -7,11 +7,11 @@ import numpy as np
 
 from bngm_core.errors import InputError, listing
 from bngm_core.figures.drawing import Dots, Drawing, Ink, Label, Line, Mark
-from bngm_core.figures.lettering import MATPLOTLIB, families_for, has_font
+from bngm_core.figures.lettering import MATPLOTLIB, families_for, has_font, is_truetype
 
 DPI = 300
-# Journals refuse Type 3 fonts. Hinting would change the widths that the layout relies on.
-SETTINGS = {"pdf.fonttype": 42, "text.hinting": "no_hinting", "lines.scale_dashes": False}
+# Hinting would change the widths that the layout relies on.
+SETTINGS = {"text.hinting": "no_hinting", "lines.scale_dashes": False}
 
 
 def require_fonts(drawing: Drawing) -> None:
@@ -31,8 +31,10 @@ def printed(drawing: Drawing, kind: Literal["pdf", "png"]) -> bytes:
 
     require_fonts(drawing)
     about = {"Subject": drawing.caption, "CreationDate": None} if kind == "pdf" else {"Description": drawing.caption}
+    # Journals prefer Type 42 to Type 3, but it makes a faulty PDF of PostScript outlines, as in Noto Sans CJK.
+    truetype = all(is_truetype(mark.text, mark.italic) for mark in drawing.marks if isinstance(mark, Label))
     content = io.BytesIO()
-    with MATPLOTLIB, style.context(["default", SETTINGS]):
+    with MATPLOTLIB, style.context(["default", SETTINGS, {"pdf.fonttype": 42 if truetype else 3}]):
         figure = Figure(figsize=(drawing.width / 72, drawing.height / 72), facecolor=Ink.PAPER.value)
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, drawing.width), ylim=(drawing.height, 0))
         axes.set_axis_off()

@@ -29,7 +29,7 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
     if {Effect.POSITIVE, Effect.NEGATIVE} <= effects:
         heads[Effect.NEGATIVE] = "a bar where it lowers it"
     shapes = {
-        Role.TRAIT: "white rectangles are traits",
+        Role.TRAIT: "white rectangles are traits (whose growth is their rate of change)",
         Role.DRIVER: "grey rectangles are drivers",
         Role.TREATMENT: "hexagons are treatments",
     }

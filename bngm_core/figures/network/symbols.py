@@ -12,12 +12,13 @@ from bngm_core.figures.parts import SAMPLE, Key, number_text
 from bngm_core.numerics.arrays import Array
 
 THINNEST = 0.5  # many journals refuse finer lines
+SMALLEST_HEAD = 4.6  # at which a point, a dot and a diamond can be told apart
 
 
 def wire_of(link: Link, scale: float) -> Wire:
     """`scale` is the width of a link of strength 1."""
     width = max(THINNEST, scale * link.strength)
-    return Wire(link.source, link.target, width, 3.2 + 1.4 * width)
+    return Wire(link.source, link.target, width, max(3.2 + 1.4 * width, SMALLEST_HEAD))
 
 
 def node_shape(role: Role, centre: complex, size: complex) -> Shape:

@@ -56,7 +56,7 @@ def ever_smaller(web: Web) -> Iterator[Web]:
     between = [link for link in web.links if link.source != link.target]
     if len(between) <= MOST_LINKS:
         yield web
-    count = min(len(between), MOST_LINKS)
+    count = min(len(between), MOST_LINKS // 2)  # a selection is there to be read with ease
     while count:
         kept = _only(web, between[:count]).roles
         chosen = set(between[:count])
