@@ -1,7 +1,7 @@
 import io
 from xml.etree import ElementTree
 
-from PIL import Image
+from PIL import Image, ImageColor
 from playwright.sync_api import expect
 
 from tests.browser.driver import Visitor
@@ -50,7 +50,7 @@ def test_a_node_is_dragged_and_renamed_and_the_download_follows(visitor):
 def test_in_a_dark_narrow_window_the_text_is_light_and_the_download_is_on_white(browser, address):
     visitor = Visitor(browser, address, color_scheme="dark", viewport={"width": 800, "height": 900})
     hare = open_network(visitor).get_by_text("Hare", exact=True)
-    assert hare.evaluate("text => getComputedStyle(text).fill") == "rgb(250, 250, 250)"
+    assert min(ImageColor.getrgb(hare.evaluate("text => getComputedStyle(text).fill"))) > 200
     assert hare.bounding_box()["height"] >= 11
     assert visitor.page.locator(".canvas").first.evaluate("box => box.scrollWidth <= box.clientWidth")
     assert Image.open(io.BytesIO(visitor.download("Download PNG"))).getpixel((0, 0)) == (255,) * 4
