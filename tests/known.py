@@ -23,9 +23,12 @@ HOSTILE = ["<b>x</b> *y* [a](b)", "=1+1"]
 
 
 def real(name):
-    path = next((ROOT.parent / "shared" / "data").glob(f"*/{name}*"), None)
-    if path is None:
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
         pytest.skip("other people's data are not part of the repository; see docs/papers.md")
+    path = next(folder.glob(f"*/{name}*"), None)
+    if path is None:
+        pytest.fail(f"{folder} exists, but lacks {name}")
     return path
 
 
@@ -35,6 +38,10 @@ def read_text(text, **choices):
 
 def said(series, kind=None):
     return " ".join(note.text for note in series.notes if kind in (None, note.kind))
+
+
+def noted(series, code):
+    return next((note for note in series.notes if note.code == code), None)
 
 
 def links(result):

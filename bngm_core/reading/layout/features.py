@@ -32,7 +32,8 @@ def read(sheet: Sheet) -> Table | None:
     across = [k for k in range(1, len(header)) if header[k] and header[k].lower() not in SUMS and _is_numeric(body, k)]
     names = [header[k] for k in across]
     # A corner such as "OTU" also heads tables whose rows are records, each with its time.
-    listed = names_feature(header[0]) and len(across) > 3 and len({row[0] for _, row in body}) > 0.9 * len(body)
+    corner = names_feature(header[0]) and not header[0][-1].isdigit()  # ASV1 is a taxon
+    listed = corner and len(across) > 3 and len({row[0] for _, row in body}) > 0.9 * len(body)
     if not sheet.samples:
         if listed and sheet.choices.layout is None and not sheet.choices.time and not _are_times(names):
             raise InputError(

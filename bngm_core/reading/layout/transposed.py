@@ -46,6 +46,9 @@ def _runs_across(sheet: Sheet) -> bool:
     wide = [row for _, row in sheet.wide]
     if len(wide) < 2:
         return False
+    above = [row for k, row in sheet.rows if k == sheet.wide[0][0] - 1]
+    if above and sheet.cells.separator and len(above[0]) == len(wide[0]) - 1 and all(map(is_word, above[0])):
+        return False  # R writes no name over its row names
     first = min(next(k for k, cell in enumerate(row) if cell != "") for row in wide)
     starts = [row[first] for row in wide]
     across = sum(map(is_value, wide[0][first + 1 :])) >= 0.8 * (filled(wide[0]) - 1)

@@ -85,7 +85,7 @@ def _species_columns(rows: _Rows, asked: bool, crowded: bool) -> list[str]:
         texts = [name for name in texts if rows.varies(name) or (asked and table.distinct(name) > 1)]
     named = rows.having(vocabulary.SPECIES_WORDS, texts)
     named = [name for name in named if names_taxon(name)] or named
-    if not named and crowded and (coded := _coded_species(rows)):
+    if not named and (coded := _coded_species(rows, crowded)):
         return coded
     # Of Genus and Species, the one that tells the most apart.
     best = max(named or (texts if table.values else texts[:1]), key=table.distinct, default=None)
@@ -104,13 +104,19 @@ def _are_epithets(table: Table, name: str) -> bool:
     return sum(each[0].islower() for each in labels) > 0.8 * len(labels)
 
 
-def _coded_species(rows: _Rows) -> list[str]:
+def _coded_species(rows: _Rows, crowded: bool) -> list[str]:
     """Numbers under a name such as "species_code". Under "Species" they may be how many were found at each site."""
     table = rows.table
     for name in filter(names_taxon, rows.free):
         recur = name in table.numeric and 1 < table.distinct(name) <= len(rows.sample) / 3
         whole = recur and not (np.nan_to_num(table.numbers(name).values) % 1).any()
-        if whole and rows.repeats(rows.places) - rows.repeats([*rows.places, name]) >= CROWDED / 2:
+        if not whole:
+            continue
+        if crowded and rows.repeats(rows.places) - rows.repeats([*rows.places, name]) >= CROWDED / 2:
+            return [name]
+        # Most visits may find a single species. Beside a lone "Count", the column is still no species itself.
+        possible = [other for other in rows.free if _could_be_values(rows, other)]
+        if len(possible) == 1 and set(words(possible[0])) <= vocabulary.VALUE_WORDS:
             return [name]
     return []
 
@@ -161,7 +167,7 @@ def _value_column(rows: _Rows, species: list[str], asked: bool, crowded: bool, n
         return ROW_COUNT
     offers = sorted(named + unknown + body, key=lambda name: "total" not in words(name))[:5]
     answers = [Answer(f"The abundance is in {name}", {"value_column": name}) for name in offers]
-    answers.insert(len(answers) if named else 0, COUNT_THE_ROWS)
+    answers.insert(0 if alike and not named else len(answers), COUNT_THE_ROWS)
     answers += [Answer("Each column is a species", {"layout": "wide"})] * (len(possible) > 1 and not asked and not body)
     among = f"one of {listing(offers)}, or " if offers else ""
     raise InputError(

@@ -16,7 +16,7 @@ from bngm_core.reading.names import ANIMAL_WORDS, names_run, names_sample, names
 from bngm_core.reading.records.columns import Samples, column_variables
 from bngm_core.reading.records.long import find_shape, species_variables
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Variable
-from bngm_core.reading.records.schemes import biotime, darwin_core, mdsine, mothur
+from bngm_core.reading.records.schemes import biotime, breeding_birds, darwin_core, mdsine, mothur
 from bngm_core.reading.records.schemes.scheme import Scheme
 from bngm_core.reading.time.read import Times, read_times
 
@@ -24,6 +24,7 @@ from bngm_core.reading.time.read import Times, read_times
 SCHEMES: tuple[Callable[[Table], Scheme | None], ...] = (
     darwin_core.recognise,
     biotime.recognise,
+    breeding_birds.recognise,
     mothur.recognise,
     mdsine.recognise,
 )

@@ -84,7 +84,7 @@ def assign_roles(grid: Grid) -> Roles:
         aside = {*taxa} if choices.top else set()
         found = {name: why for name, why in found.items() if name not in aside and not choices.names_variable(name)}
         species = {name: records.variables[name] for name, why in found.items() if why is None}
-        notes += _unselected(found)
+        notes += _unselected(found) + _unnamed_codes(grid, found, list(species)) * (not choices.top)
     if choices.top:
         candidates = taxa if pool_named or choices.species is None else species
         kept = species if pool_named else _most_abundant(grid, candidates, choices.top)
@@ -107,6 +107,17 @@ def _unselected(found: dict[str, Doubt | None]) -> list[Note]:
         text = f"Left unselected: {listing(left, 20)}, as the column {why.value}.{offer}"
         notes.append(Note("read", text, "unselected", {"reason": why.name.lower(), "names": left[:100]}))
     return notes
+
+
+def _unnamed_codes(grid: Grid, found: dict[str, Doubt | None], species: list[str]) -> list[Note]:
+    """NA is R's mark for no species, and also a survey's code for Neotoma albigula."""
+    variables = grid.records.variables
+    codes = [name for name, why in found.items() if why == Doubt.UNNAMED and not is_scarce(grid, variables[name])]
+    if not (codes := [name for name in codes if name.isalpha()]):
+        return []
+    answers = Answer("It is a species", {"species": species + codes}), Answer("Leave it out", {"species": species})
+    text = f"{listing(codes)} was taken to mean that no species was named, and left out. If it is a species, select it."
+    return [Note("warning", text, "unnamed_code", {"names": codes}, answers)]
 
 
 def _most_abundant(grid: Grid, taxa: dict[str, Variable], count: int) -> dict[str, Variable]:

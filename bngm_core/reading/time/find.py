@@ -35,7 +35,7 @@ NOT_SAMPLING |= {"updated", "created", "interpreted", "extraction", "sequencing"
 
 
 def is_hour(cell: object) -> bool:
-    spelling = r"([01]?\d|2[0-4]):\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?(z|[-+][\d:]+)?"
+    spelling = r"([01]?\d|2[0-4])[:h]\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|gmt|[a-z]{2,3}t))?([-+][\d:]+)?"
     return isinstance(cell, datetime.time) or bool(re.fullmatch(spelling, str(cell), re.IGNORECASE))
 
 
@@ -50,8 +50,16 @@ def holds_hours(table: Table, name: str) -> bool:
     return bool(values.min() >= 0 and in_a_day and not set(words(name)) & (STEP_WORDS | {"hours", "since", "elapsed"}))
 
 
+def is_padded(table: Table, name: str) -> bool:
+    """Only a clock is written 0630 or 06.30."""
+    return table.share(name, lambda cell: bool(re.fullmatch(r"0\d\.?[0-5]\d", str(cell)))) > 0
+
+
 def find_time(table: Table, notes: list[Note]) -> list[str]:
-    dated = [name for name in table.others if table.share(name, is_date) > 0.5 and table.distinct(name) > 3]
+    # Two or three dates are no series, unless their samples have times of day.
+    timed = any(table.share(name, is_hour) > 0.9 or holds_hours(table, name) for name in table.others)
+    dated = [name for name in table.others if table.share(name, is_date) > 0.5]
+    dated = [name for name in dated if table.distinct(name) > (1 if timed else 3)]
     dated.sort(key=lambda name: bool(set(words(name)) & NOT_SAMPLING))
     calendar = calendar_columns(table)
     named = [name for name in table.others if names_time(name) and name in table.numeric and table.distinct(name) > 1]
@@ -93,10 +101,10 @@ def _with_hours(table: Table, days: list[str], named: list[str]) -> list[str]:
             if not exact and (divides(table, name, day) or (len(days) == 1 and table.filled(name).all())):
                 return [*day, name]
         elif name in named and holds_hours(table, name) and divides(table, name, day):
-            if not table.is_ordered(name) or not days:
+            if not table.is_ordered(name) or not days or is_padded(table, name):
                 recurs = table.cells.groupby(name)[day[-1]].nunique().median() > 1
                 return [*day, name] if recurs or days else []
-            if not table.choices.replicate and table.cells.groupby(name)[day[-1]].nunique().median() > 1:
+            if _starts_again(table, name, day):
                 raise InputError(
                     f"{shown(name)} could be the time of day, or the time within runs that began on different dates. "
                     "Choose the time.", "time",
@@ -104,6 +112,14 @@ def _with_hours(table: Table, days: list[str], named: list[str]) -> list[str]:
                      Answer("Each date is a run", {"time": [name], "replicate": day})],
                 )  # fmt: skip
     return []
+
+
+def _starts_again(table: Table, name: str, day: list[str]) -> bool:
+    """Within a run, do the column's numbers fall back as the day changes? Hours since the start would go on rising."""
+    runs = [table.columns[each] for each in map(table.find, table.choices.replicate or ()) if each]
+    rows = pd.DataFrame({"hour": table.numbers(name).values, "day": table.cells.groupby(day).ngroup().to_numpy()})
+    steps = rows.groupby(runs).diff() if runs else rows.diff()
+    return bool(((steps["hour"] < 0) & (steps["day"].abs() > 0)).any())
 
 
 def _coded(table: Table, named: list[str]) -> list[str]:

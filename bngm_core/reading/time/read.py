@@ -23,7 +23,7 @@ from bngm_core.reading.names import (
 from bngm_core.reading.time.codes import carried_on, decode
 from bngm_core.reading.time.dates import SERIAL_ORIGIN, SERIALS, from_dates
 from bngm_core.reading.time.day_time import day_time
-from bngm_core.reading.time.find import find_time, holds_hours, is_hour
+from bngm_core.reading.time.find import find_time, holds_hours, is_hour, is_padded
 from bngm_core.reading.time.parts import from_parts
 
 IN_A_YEAR = {"month": 12, "week": 52, "day": 365}
@@ -53,7 +53,7 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
     times = _read(table, names, notes)
     if hours is None or period:
         return times
-    since = _hours(table, hours)
+    since = _hours(table, hours, times.notes)
     if times.labels.dtype.kind != "M":
         if (times.unit or unit_named(names[0])) != "day":
             raise InputError(f"The time of day in {shown(hours)} needs a date or a day before it. Choose one.", "time")
@@ -74,10 +74,13 @@ def _read(table: Table, names: list[str], notes: list[Note]) -> Times:
     return _into_next_year(Times(labels, tuple(names), notes))
 
 
-def _hours(table: Table, name: str) -> Array:
+def _hours(table: Table, name: str, notes: list[Note]) -> Array:
     if name in table.numeric:
         values = table.sound_numbers(name)
-        hours = values if np.nanmax(values) <= 24 else values // 100 + values % 100 / 60
+        if np.nanmax(values) > 24:
+            hours = values // 100 + values % 100 / 60
+        else:
+            hours = _with_minutes(table, name, values, notes)
         return pd.to_timedelta(hours, "h").round("s").to_numpy("timedelta64[us]")
     cells = table.columns[name]
     known = {cell: day_time(cell) for cell in set(cells[table.filled(name)])}
@@ -87,6 +90,20 @@ def _hours(table: Table, name: str) -> Array:
             raise InputError(f"In {place}, {shown(cell)} is no time of day. Write it as 16:30.", "time")
     since = {cell: time.since_midnight - time.ahead for cell, time in known.items() if time}
     return np.array([since.get(cell) for cell in cells], "timedelta64[us]")
+
+
+def _with_minutes(table: Table, name: str, values: Array, notes: list[Note]) -> Array:
+    """16.30 is half past four, and so is 16.5."""
+    hundredths = np.round(100 * (values % 1), 6)
+    seen = set(hundredths[np.isfinite(values)].tolist())
+    if seen <= set(range(60)) and seen != {0}:
+        minutes = is_padded(table, name) or not seen <= {0, 25, 50}
+        form = "hours and minutes" if minutes else "hours and their decimal fractions"
+        notes.append(
+            Note("warning", f"{shown(name)} was read as {form}. To be sure, write it as 16:30.", "dotted_hours")
+        )
+        return values // 1 + hundredths / 60 if minutes else values
+    return values
 
 
 def _are_serials(values: Array, low: float = SERIALS[0], high: float = SERIALS[1]) -> bool:
