@@ -16,6 +16,7 @@ from bngm_core.reading.cells.numbers import is_number, is_value, label, letters
 from bngm_core.reading.choices import MAX_ROWS, Choices
 from bngm_core.reading.layout.header import Row, filled, is_comment, split_header
 from bngm_core.reading.layout.table import ROW_NAMES, Table
+from bngm_core.reading.names import names_only_time
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Sheet:
         if self.cells.separator != " " or not wide:
             return wide
         usual = np.bincount([len(row) for _, row in wide]).argmax()
-        return wide[next(k for k, (_, row) in enumerate(wide) if len(row) >= usual - 1) :]
+        wide = wide[next(k for k, (_, row) in enumerate(wide) if len(row) >= usual - 1) :]
+        first = next((k for k, (_, row) in enumerate(wide) if any(map(is_value, row))), 0)
+        return wide[first:] if names_only_time(str(wide[first][1][0])) else wide  # times across, below a title
 
 
 def header_and_body(rows: list[Row], sheet: Sheet) -> tuple[Row | None, list[Row]]:
