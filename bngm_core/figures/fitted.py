@@ -63,6 +63,18 @@ def sheets(series: Series, page: Page) -> list[tuple[str, ...]]:
     return [tuple(series.targets[k] for k in part) for part in np.array_split(range(len(series.targets)), count)]
 
 
+def axis_titles(series: Series) -> tuple[str, str]:
+    """Of time and of the values. They can be renamed as variables are."""
+    observation, quantity = series.observation, "Abundance"
+    if series.traits:
+        quantity = "Value"
+    elif observation.kind == "reads" and observation.total is None:
+        quantity = "Share of reads"
+    elif observation.kind == "counts":
+        quantity = "Count" if observation.exposure is None or (observation.exposure == 1).all() else "Count per effort"
+    return series.clock.name, quantity
+
+
 def fitted_series(
     result: Result, page: Page, names: Names = (), targets: Sequence[str] = (), replicate: str | None = None
 ) -> Drawing:
@@ -74,12 +86,16 @@ def fitted_series(
     time, courses = series.time[series.runs[run]], _courses(result, targets, run)
     columns = _columns(len(targets), len(time), page)
     rows = -(-len(targets) // columns)
-    cell = (page.width - 2 * MARGIN - 12) / columns
+    across, up = (name_of(title, names) for title in axis_titles(series))
+    clock = Block.of(across.text, 8.0, page.width - 100, across.italic)
+    quantity = Block.of(up.text, 8.0, min(60.0 * rows, 300.0), up.italic, 100.0)
+    left = MARGIN + quantity.height + 3
+    cell = (page.width - MARGIN - left) / columns
     titles = [Block.of(name.text, 8.0, cell - 40, name.italic) for name in (name_of(each, names) for each in targets)]
     heads = [max(title.height for title in titles[k : k + columns]) + 3 for k in range(0, len(titles), columns)]
     events = _events(series, run, time)
     keys = _keys(courses, list(events), names, asked)
-    spare = page.height - legend(keys, 0, page.width)[1] - 2 * MARGIN - 26 - sum(heads)
+    spare = page.height - legend(keys, 0, page.width)[1] - 2 * MARGIN - 16 - clock.height - sum(heads)
     # Very long names make the figure taller than its page, rather than the panels too low to read.
     height = max(min(spare / rows - 7, 0.55 * cell, 105.0), 34.0)
     axes = [
@@ -93,15 +109,13 @@ def fitted_series(
     marks: list[Mark] = []
     for k, (course, axis, title) in enumerate(zip(courses, axes, titles, strict=True)):
         row, column = divmod(k, columns)
-        corner = complex(MARGIN + 12 + column * cell + gutter, MARGIN + sum(heads[: row + 1]) + row * (height + 7))
+        corner = complex(left + column * cell + gutter, MARGIN + sum(heads[: row + 1]) + row * (height + 7))
         panel = _shading(events, times, size) + _panel(course, times.share(time) * size.real, axis, size)
         panel += _time_ticks(times, size, labelled=k + columns >= len(courses), overhang=6.0)
         marks += moved(panel + title.labels(-1j * (title.height / 2 + 2)), corner)
     bottom = MARGIN + sum(heads) + rows * (height + 7)
-    quantity = _quantity(series, courses)
-    clock = Block.of(printable(series.clock.name), 8.0, page.width - 40)
-    marks.append(Label(quantity, complex(MARGIN + 4, (MARGIN + heads[0] + bottom) / 2), 8.0, "center", upright=True))
-    marks += clock.labels(complex((page.width + 12 + gutter) / 2, bottom + 8 + clock.height / 2), "center")
+    marks += quantity.labels(complex(MARGIN + quantity.height / 2, (heads[0] + bottom) / 2), "center", upright=True)
+    marks += clock.labels(complex((page.width + left + gutter - 9) / 2, bottom + 8 + clock.height / 2), "center")
     key_marks, bottom = legend(keys, bottom + 12 + clock.height, page.width)
     caption = _caption(series, run, courses, [name_of(name, names).text for name in events])
     return Drawing(page.width, bottom + MARGIN, (*marks, *key_marks), caption, len(targets) == len(series.targets))
@@ -200,17 +214,6 @@ def _keys(courses: Sequence[Course], events: Sequence[str], names: Names, asked:
     for number, name in enumerate(events):
         keys.append(Key(name_of(name, names).text, _event_marks(number, len(events), 0, SAMPLE, -4, 4)))
     return [keys, [Key(f"Only {len(courses)} of the {asked} chosen fit at this size.")] * (len(courses) < asked)]
-
-
-def _quantity(series: Series, courses: Sequence[Course]) -> str:
-    observation = series.observation
-    if not all(course.species for course in courses):
-        return "Value"
-    if observation.kind == "reads" and observation.total is None:
-        return "Share of reads"
-    if observation.kind == "counts":
-        return "Count" if observation.exposure is None or (observation.exposure == 1).all() else "Count per effort"
-    return "Abundance"
 
 
 def _caption(series: Series, run: int, courses: Sequence[Course], events: Sequence[str]) -> str:

@@ -35,11 +35,13 @@ class Block:
     def height(self) -> float:
         return len(self.lines) * self.size * LEADING
 
-    def labels(self, place: complex, align: Literal["left", "center", "right"] = "left") -> list[Mark]:
+    def labels(
+        self, place: complex, align: Literal["left", "center", "right"] = "left", upright: bool = False
+    ) -> list[Mark]:
         """`place` is halfway up the block."""
         steps = (np.arange(len(self.lines)) - (len(self.lines) - 1) / 2) * self.size * LEADING
         return [
-            Label(line, place + 1j * step, self.size, align, self.italic)
+            Label(line, place + step * (1 if upright else 1j), self.size, align, self.italic, upright=upright)
             for line, step in zip(self.lines, steps.tolist(), strict=True)
         ]
 

@@ -1,5 +1,6 @@
 """The names and the arrangement that a visitor gives to the figures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -25,16 +26,17 @@ def edits() -> Edits:
     return workspace().view.setdefault("figure edits", Edits())
 
 
-def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = None) -> None:
-    """A table of the names. With the `rows` of a network, also of the places."""
+def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = None, titles: Sequence[str] = ()) -> None:
+    """A table of the names, and of any `titles` of axes. With the `rows` of a network, also of the places."""
     chosen, roles = edits(), roles_of(series)
     places = {node: (row, place) for row, nodes in enumerate(rows, 1) for place, node in enumerate(nodes, 1)}
-    names = [name_of(node, chosen.names) for node in roles]
+    listed = list(dict.fromkeys([*roles, *titles]))
+    names = [name_of(node, chosen.names) for node in listed]
     table = pd.DataFrame(
-        {"Variable": list(roles), "Shown as": [each.text for each in names], "Italic": [each.italic for each in names]}
+        {"Variable": listed, "Shown as": [each.text for each in names], "Italic": [each.italic for each in names]}
     )
     if rows:
-        table[["Row", "Place"]] = pd.DataFrame([places.get(node, (None, None)) for node in roles], dtype=float)
+        table[["Row", "Place"]] = pd.DataFrame([places.get(node, (None, None)) for node in listed], dtype=float)
     numbers = {
         "Row": st.column_config.NumberColumn(help="From the top. 1.5 makes a new row between 1 and 2.", format="%g"),
         "Place": st.column_config.NumberColumn(help="From the left. 1.5 goes between 1 and 2.", format="%g"),
@@ -54,9 +56,9 @@ def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = No
     if reset:
         chosen.names, chosen.rows = (), {} if rows else chosen.rows
     elif apply or italicise:
-        chosen.names = tuple(
-            Name(node, text, bool(italic) or (italicise and roles[node] is Role.SPECIES))
-            for node, text, italic in zip(roles, edited["Shown as"].fillna(""), edited["Italic"], strict=True)
+        chosen.names = tuple(name for name in chosen.names if name.variable not in listed) + tuple(
+            Name(node, text, bool(italic) or (italicise and roles.get(node) is Role.SPECIES))
+            for node, text, italic in zip(listed, edited["Shown as"].fillna(""), edited["Italic"], strict=True)
         )
         if rows:
             typed = edited.set_index("Variable")[["Row", "Place"]].fillna(table.set_index("Variable"))

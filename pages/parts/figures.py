@@ -10,12 +10,12 @@ import streamlit as st
 from bngm_core.errors import InputError
 from bngm_core.export.figures import FORMATS, PAGES, Format, figure_bytes
 from bngm_core.figures.drawing import MILLIMETRE, ONE_COLUMN, TWO_COLUMNS, Drawing, Page
-from bngm_core.figures.fitted import fitted_series, sheets
+from bngm_core.figures.fitted import axis_titles, fitted_series, sheets
 from bngm_core.figures.lettering import name_of
 from bngm_core.figures.links import roles_of
 from bngm_core.figures.network.arranging import dropped, node_shapes
 from bngm_core.figures.network.figure import network
-from bngm_core.figures.network.web import View
+from bngm_core.figures.network.web import View, web_of
 from bngm_core.figures.printing import require_fonts
 from bngm_core.figures.ranked import ranked_effects
 from bngm_core.result import Result
@@ -51,8 +51,10 @@ def show_network(result: Result) -> None:
                 format_func=lambda node: name_of(node, chosen.names).text, index=None, width=220,
             )  # fmt: skip
         loops = viewed(st.toggle, "Self-effects", "loops", True)
+        suggested = _kept(web_of, result, View()).levels
+        levels = not suggested or viewed(st.toggle, "Trophic levels", "network levels", True)
         weak = viewed(st.toggle, "Links with too little evidence", "unsupported", False)
-    view = View(chosen.names, chosen.rows.get(focus, ()), focus, weak, loops)
+    view = View(chosen.names, chosen.rows.get(focus, ()), focus, weak, loops, levels)
     page = ONE_COLUMN if len(nodes) <= FEW else TWO_COLUMNS
 
     def on_drop(version: int, number: int, place: complex) -> None:
@@ -88,7 +90,7 @@ def show_fitted_series(result: Result) -> None:
     with _show(
         "fitted_series", lambda size: _kept(fitted_series, result, size, names, targets, replicate), TWO_COLUMNS
     ):
-        edit_nodes(series, "fitted_series")
+        edit_nodes(series, "fitted_series", titles=axis_titles(series))
 
 
 def _show(

@@ -5,6 +5,7 @@ import pytest
 
 from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Dots, Ink, Line, Shape
 from bngm_core.figures.fitted import fitted_series, sheets
+from bngm_core.figures.lettering import Name
 from bngm_core.figures.ranked import ranked_effects
 from bngm_core.series.events import Event
 from bngm_core.series.observation import Observation
@@ -69,6 +70,13 @@ def test_counts_are_per_effort_and_their_zeros_lie_below_every_other_sample():
     strokes = [each for each in lines if not np.ptp(each.real) and each.imag.mean() == pytest.approx(zero)]
     assert len(strokes) == 10 and zero > dots.imag.max()
     assert {"none found", "Count per effort"} <= set(texts(drawing))
+
+
+def test_the_axes_can_be_renamed():
+    names = Name("Year", "Days since the first dose"), Name("Abundance", "Cells per gram of faeces, by qPCR of 16S")
+    drawing = fitted_series(made_up(["Vole"], {}), ONE_COLUMN, names)
+    assert all(name.text in " ".join(texts(drawing)) and name.variable not in texts(drawing) for name in names)
+    assert_legible(drawing)
 
 
 def test_events_are_shaded_in_their_own_replicate_only():

@@ -117,6 +117,13 @@ def test_no_levels_are_claimed_where_the_signs_suggest_none(effects):
     assert_nothing_hidden(drawing)
 
 
+def test_one_pair_among_many_species_suggests_no_levels_and_levels_can_be_refused():
+    effects = {("A", "B"): 1, ("B", "A"): -1, ("B", "C"): -1, ("C", "D"): -1}
+    assert "level" in drawn(made_up("ABCDE", effects)).caption
+    assert "level" not in drawn(made_up("ABCDE", effects), levels=False).caption
+    assert "level" not in drawn(made_up("ABCDE", effects | {("D", "E"): -1})).caption
+
+
 def test_widths_follow_the_effects_and_the_legend():
     drawing = drawn(chain())
     scales = [shafts(drawing)[f"{source} → {target}"].width / abs(value) for (source, target), value in CHAIN.items()]

@@ -23,7 +23,7 @@ def trophic_levels(roles: Mapping[str, Role], links: Sequence[Link]) -> dict[str
     """From 1 upwards, for the species in some pair with opposite signs.
 
     A lone link is not enough, as it may be competition or facilitation. Species that eat each other in a ring
-    suggest no order.
+    suggest no order. Nor do a few pairs in a web in which most of the linked species belong to none.
     """
     import networkx as nx  # slow to import
 
@@ -39,6 +39,8 @@ def trophic_levels(roles: Mapping[str, Role], links: Sequence[Link]) -> dict[str
     for ring in list(nx.strongly_connected_components(web)):
         web.remove_edges_from(list(web.subgraph(ring).edges))
     web.remove_nodes_from(list(nx.isolates(web)))
+    if 2 * len(web) < len({name for pair in effects if pair[0] != pair[1] for name in pair}):
+        return {}
     return {name: level for level, names in enumerate(nx.topological_generations(web), 1) for name in names}
 
 

@@ -22,6 +22,7 @@ class View:
     focus: str | None = None  # only the links to and from this node
     weak: bool = False  # also the links with too little evidence
     loops: bool = True
+    levels: bool = True  # layers by trophic level, if the signs suggest any
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Web:
 
 def web_of(result: Result, view: View) -> Web:
     roles, links = roles_of(result.series), links_of(result)
-    levels = trophic_levels(roles, links)
+    levels = trophic_levels(roles, links) if view.levels else {}
     links = [link for link in links if view.weak or link.evidence is not Evidence.WEAK]
     web = Web(roles, [link for link in links if view.loops or link.source != link.target], levels)
     if view.focus is not None:
