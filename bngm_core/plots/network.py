@@ -15,6 +15,7 @@ from bngm_core.plots.style import NEGATIVE, NEUTRAL, POSITIVE, faint, text
 from bngm_core.result import Result
 
 ZOOM = 1.4  # pixels to a point
+WIDE, NARROW, SMALL = Page(500), Page(260, 1000), Page(190)
 # Plotly does not know the theme, so these suit both.
 COLOURS = {
     Ink.POSITIVE: POSITIVE,
@@ -56,14 +57,15 @@ def network_figure(
     """Links whose share reaches `threshold`. `names` gives several figures one arrangement.
 
     A `height` below 500 asks for a figure narrow enough to stand beside others. `layout.meta` holds the caption.
+    Plotly's text does not shrink with a figure, so give it the room that `layout.width` asks for.
     """
     nodes = nodes_of(result.series)
     view = _view(circle(list(dict.fromkeys(nodes.get(name, name) for name in names)))) if names else View()
     view = replace(view, weak=unsupported, loops=self_loops)
     web = web_of(result, view)
     web = replace(web, links=[link for link in web.links if link.share >= threshold])
-    width = (500 if height >= 500 else 320) if len(web.roles) > 5 else (300 if height >= 500 else 190)
-    return _plotted(draw_web(web, Page(width), view).drawing)
+    page = (WIDE, NARROW) if len(web.roles) > 5 else (NARROW, SMALL)
+    return _plotted(draw_web(web, page[height < 500], view).drawing)
 
 
 def draw(places: Mapping[str, complex], arrows: Sequence[Arrow], drivers: Sequence[str], height: int) -> go.Figure:
@@ -77,7 +79,8 @@ def draw(places: Mapping[str, complex], arrows: Sequence[Arrow], drivers: Sequen
     ]  # fmt: skip
     roles = {name: Role.DRIVER if name in drivers else Role.SPECIES for name in places}
     web = Web(roles, links, {}, measured=False)
-    return _plotted(draw_web(web, Page(500, 3 * height / ZOOM), _view(places)).drawing)
+    width = (WIDE if len(places) > 12 else NARROW).width
+    return _plotted(draw_web(web, Page(width, 3 * height / ZOOM), _view(places)).drawing)
 
 
 def _plotted(drawing: Drawing) -> go.Figure:
@@ -96,6 +99,7 @@ def _plotted(drawing: Drawing) -> go.Figure:
         "annotations": annotations,
         "xaxis": {"range": [0, drawing.width], **hidden},
         "yaxis": {"range": [drawing.height, 0], "scaleanchor": "x", **hidden},
+        "width": round(ZOOM * drawing.width),
         "height": round(ZOOM * drawing.height),
         "margin": dict.fromkeys("lrtb", 0),
         "showlegend": False,

@@ -1,6 +1,7 @@
-"""A drawing on the page, in the theme's colours. Its nodes can be dragged."""
+"""A drawing and its caption on the page, in the theme's colours. Its nodes can be dragged."""
 
 from collections.abc import Callable
+from html import escape
 
 import streamlit as st
 
@@ -8,8 +9,8 @@ from bngm_core.figures.drawing import Drawing, Page
 from bngm_core.figures.svg import svg
 
 # Pixels to a point: the least at which 7-point type is easily read, and the most that does not look huge.
-LEAST_ZOOM, MOST_ZOOM = 1.2, 1.75
-NARROW = Page(330, 3000)  # for a window in which a figure of two columns would be too small
+LEAST_ZOOM, MOST_ZOOM = 1.3, 1.75
+NARROW = Page(290, 1300)  # for a window in which a figure of two columns would be too small
 
 STYLE = """
 .canvas {
@@ -22,13 +23,15 @@ STYLE = """
   --band: color-mix(in srgb, #1f7fe0 32%, var(--paper));
   --negative: #e6780a; --humped: #b85c9c;
 }
-svg {display: block; width: 100%; height: auto; margin: auto}
+figure {margin: 0}
+figcaption {margin-top: 0.6em; font: 13px/1.45 var(--st-font); color: var(--grey)}
+svg {display: block; width: 100%; min-width: var(--least); max-width: var(--most); height: auto; margin: auto}
 text {pointer-events: none}
 .movable svg {user-select: none}
 .movable .node {cursor: grab; touch-action: none}
 .movable polyline:hover {stroke: var(--text)}
 .narrow {display: none}
-@container (max-width: 640px) {.narrow {display: block} .wide:not(:only-child) {display: none}}
+@container (max-width: 645px) {.narrow {display: block} .wide:not(:only-child) {display: none}}
 """
 SCRIPT = """
 export default function ({data, parentElement, setTriggerValue}) {
@@ -63,8 +66,9 @@ def show_drawing(
 ) -> None:
     """`on_drop` gets 0 for `wide` or 1 for `narrow`, the number of the node in that drawing, and where it was put."""
     html = "".join(
-        f'<div class="{kind}" style="margin: auto; min-width: {LEAST_ZOOM * drawing.width:.0f}px; '
-        f'max-width: {MOST_ZOOM * drawing.width:.0f}px">{svg(drawing, themed=True)}</div>'
+        f'<figure class="{kind}" style="--least: {LEAST_ZOOM * drawing.width:.0f}px; '
+        f'--most: {MOST_ZOOM * drawing.width:.0f}px">{svg(drawing, themed=True)}'
+        f"<figcaption>{escape(drawing.caption)}</figcaption></figure>"
         for kind, drawing in (("wide", wide), ("narrow", narrow))
         if drawing
     )

@@ -43,7 +43,7 @@ def _kept(make: Callable[..., Made], result: Result, *choices: Hashable) -> Made
 
 def show_network(result: Result) -> None:
     chosen, nodes = edits(), list(roles_of(result.series))
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+    with st.container(horizontal=True, vertical_alignment="bottom"):
         focus = None
         if len(nodes) > FEW:
             focus = viewed(
@@ -99,7 +99,6 @@ def _show(
     """The figure, its caption, and a row of buttons, which is returned so that more can be added."""
     drawing = draw(page)
     show_drawing(drawing, draw(NARROW) if page is TWO_COLUMNS else None, f"figure {name}", on_drop)
-    st.caption(plain(drawing.caption))
     kinds = FORMATS
     try:
         require_fonts(drawing)

@@ -37,7 +37,7 @@ def test_a_redraw_asks_the_result_for_nothing():
 def test_a_neighbourhood_can_be_chosen():
     app = shown(food_web(12))
     app.selectbox(key="network focus").set_value("Esox pulex").run()
-    assert any("to and from Esox pulex" in caption.value for caption in app.caption)
+    assert "to and from Esox pulex" in app.get("bidi_component")[0].proto.json
 
 
 def test_species_are_italicised_and_drivers_are_not():
