@@ -56,7 +56,7 @@ def network_figure(
 ) -> go.Figure:  # fmt: skip
     """Links whose share reaches `threshold`. `names` gives several figures one arrangement.
 
-    A `height` below 500 asks for a figure narrow enough to stand beside others. `layout.meta` holds the caption.
+    A `height` below 500 asks for a figure narrow enough to stand beside others.
     Plotly's text does not shrink with a figure, so give it the room that `layout.width` asks for.
     """
     nodes = nodes_of(result.series)
@@ -103,7 +103,6 @@ def _plotted(drawing: Drawing) -> go.Figure:
         "height": round(ZOOM * drawing.height),
         "margin": dict.fromkeys("lrtb", 0),
         "showlegend": False,
-        "meta": drawing.caption,
     }
     return go.Figure(traces, layout)
 

@@ -47,9 +47,9 @@ def show_network(result: Result) -> None:
         focus = None
         if len(nodes) > FEW:
             focus = viewed(
-                st.selectbox, "Only the links of", "network focus", None, options=nodes, placeholder="All",
-                format_func=lambda node: name_of(node, chosen.names).text, index=None, width=220,
-            )  # fmt: skip
+                st.selectbox, "Only the links of", "network focus", "", options=["", *nodes], width=220,
+                format_func=lambda node: name_of(node, chosen.names).text if node else "The whole network",
+            ) or None  # fmt: skip
         loops = viewed(st.toggle, "Self-effects", "loops", True)
         suggested = _kept(web_of, result, View()).levels
         levels = not suggested or viewed(st.toggle, "Trophic levels", "network levels", True)

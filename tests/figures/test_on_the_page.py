@@ -38,6 +38,8 @@ def test_a_neighbourhood_can_be_chosen():
     app = shown(food_web(12))
     app.selectbox(key="network focus").set_value("Esox pulex").run()
     assert "to and from Esox pulex" in app.get("bidi_component")[0].proto.json
+    app.selectbox(key="network focus").set_value("").run()
+    assert "to and from" not in app.get("bidi_component")[0].proto.json
 
 
 def test_species_are_italicised_and_drivers_are_not():
