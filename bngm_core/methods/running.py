@@ -10,11 +10,19 @@ from typing import Any
 import numpy as np
 
 from bngm_core.errors import InputError, Note, NotRefined, shown
+from bngm_core.methods.bngm.selection import MANY_TARGETS
 from bngm_core.methods.registry import METHODS, make_options
 from bngm_core.model.fit import Fit
 from bngm_core.model.options import Options
 from bngm_core.numerics.work import Progress, serial_blas
 from bngm_core.series.series import Series
+
+PREVIEW = {"interpolation_samples": 25, "process_samples": 10}
+AS_DENSITIES = Note(
+    "read",
+    "This method takes the counts or reads as densities, with zeros replaced. The refined method fits them as they are.",
+    "as_densities",
+)
 
 
 def run_method(
@@ -59,6 +67,8 @@ def refit(fit: Fit, series: Series, progress: Progress) -> Fit:
 
 
 def _signed(fit: Fit, method: str, options: Options, seed: int, started: float) -> Fit:
+    if fit.series.observation.kind != "density" and METHODS[method].refine is None:
+        fit = replace(fit, notes=(*fit.notes, AS_DENSITIES))
     return replace(fit, method=method, options=options.values(), seed=seed, seconds=time.perf_counter() - started)
 
 
@@ -76,4 +86,6 @@ def _first_stage_options(chosen: Options, series: Series) -> Options:
     """BNGM takes no sign table, but it can forbid the links that the table sets to zero."""
     forbid = [(series.variables[j], series.targets[i]) for i, j in np.argwhere(~chosen.allowed(series))]
     own = {spec.name: getattr(chosen, spec.name) for spec in fields(METHODS["bngm"].options)}
+    if len(series.targets) >= MANY_TARGETS:  # it is only a preview
+        own |= {name: min(own[name], most) for name, most in PREVIEW.items()}
     return make_options("bngm", own | {"forbid": forbid})

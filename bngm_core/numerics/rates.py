@@ -13,6 +13,8 @@ from bngm_core.numerics.compiled import inner
 
 BENDS = 3
 CURVES = 2 + BENDS
+# In log density: how far below its ceiling a curve starts to level off.
+ROUNDING = 0.7
 
 
 class Curves(NamedTuple):
@@ -23,7 +25,7 @@ class Curves(NamedTuple):
 
     scale: Array  # (state,)
     floor: Array
-    ceiling: Array  # the z beyond which every curve is level
+    ceiling: Array  # the z at which a density's curves level off
     steepness: Array
     middle: Array  # (state, bend)
     mixing: Array  # (state, shape, curve)
@@ -41,21 +43,28 @@ class Terms(NamedTuple):
 def raw_curves(curves: Curves, state: int, z: float, out: Array) -> None:
     """Fill `out`, (derivative, curve). An absent species has a z of minus infinity."""
     scale, steepness = curves.scale[state], curves.steepness[state]
-    moves = 1.0 if z < curves.ceiling[state] else 0.0
-    z = min(z, curves.ceiling[state])
+    moves, turns = 1.0, 0.0
+    # A corner would make the filter's likelihood jump, since that depends on the slope.
+    over = scale * (z - curves.ceiling[state]) / ROUNDING + 1 if scale else 0.0
+    if over > 0:
+        over = np.tanh(over)
+        z, moves = curves.ceiling[state] + (over - 1) * ROUNDING / scale, 1 - over * over
+        turns = -2 * over * moves * scale / ROUNDING
     if scale:
         x = np.exp(scale * z)
         share = x / (x + curves.floor[state])
-        out[0, 0], out[1, 0], out[2, 0] = x, moves * scale * x, moves * scale * scale * x
-        out[0, 1], out[1, 1] = np.log(x + curves.floor[state]), moves * scale * share
-        out[2, 1] = moves * scale * scale * share * (1 - share)
+        out[0, 0], out[1, 0], out[2, 0] = x, scale * x, scale * scale * x
+        out[0, 1], out[1, 1] = np.log(x + curves.floor[state]), scale * share
+        out[2, 1] = scale * scale * share * (1 - share)
     else:
         for k in range(2):
-            out[0, k], out[1, k], out[2, k] = z, moves, 0.0
+            out[0, k], out[1, k], out[2, k] = z, 1.0, 0.0
     for k in range(BENDS):
         unit = 1 / (1 + np.exp(steepness * (curves.middle[state, k] - z)))
-        slope = moves * steepness * unit * (1 - unit)
+        slope = steepness * unit * (1 - unit)
         out[0, 2 + k], out[1, 2 + k], out[2, 2 + k] = unit, slope, slope * steepness * (1 - 2 * unit)
+    for k in range(CURVES if moves < 1 else 0):
+        out[1, k], out[2, k] = out[1, k] * moves, out[2, k] * moves * moves + out[1, k] * turns
 
 
 @inner

@@ -4,6 +4,8 @@ import pytest
 
 from benchmarks import scoring, systems
 from benchmarks.cases import Case
+from benchmarks.field import communities
+from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.methods.refined.search import Estimate
@@ -129,3 +131,25 @@ def test_rounding_does_not_decide_the_links():
     nudged = table * (1 + 1e-4 * rng.normal(size=table.shape) * (table.columns != "time"))
     first, second = (fit(read_series(each)).interactions() for each in (table, nudged))
     np.testing.assert_allclose(first["link_probability"], second["link_probability"], atol=0.03)
+
+
+def test_a_driver_with_a_hump_is_supported_though_its_mean_effect_is_nil():
+    rng, logs = np.random.default_rng(0), np.zeros(120)
+    warmth = np.tile([1, -1], 60) * np.repeat(rng.uniform(0, 1.5, 60), 2)
+    for k in range(119):
+        logs[k + 1] = 0.5 * logs[k] + 0.4 - 0.5 * warmth[k] ** 2 + rng.normal(0, 0.1)
+    table = pd.DataFrame({"time": np.arange(120), "a": np.exp(logs), "warmth": warmth, "rain": rng.normal(size=120)})
+    found = links(fit(read_series(table, drivers=["warmth", "rain"]))).xs("a", level=1)
+    assert found.loc[["warmth", "rain"], ["supported", "humped"]].to_numpy().tolist() == [[True, True], [False, False]]
+
+
+def test_a_large_sparse_web_is_found_with_few_false_links():
+    case = communities.large(np.random.default_rng(0), 20, 16, 200)
+    table = (
+        fit(as_series(case), allow=[], dynamics="continuous").interactions().assign(sign=np.sign(case.signs).ravel())
+    )
+    table = table.query("source != target")
+    drawn = table[table["supported"]]
+    right = np.sign(drawn["mean_effect"]) == drawn["sign"]
+    assert right.mean() >= 0.9 and right.sum() >= 0.7 * (table["sign"] != 0).sum()
+    assert (1 - drawn["link_probability"]).sum() <= max(1, 0.05 * len(drawn))

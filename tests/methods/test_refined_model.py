@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 
 from bngm_core import read_series
 from bngm_core.methods.refined import information
 from bngm_core.methods.refined.causes import CAUSES
-from bngm_core.methods.refined.grid import make_grid, take_samples
+from bngm_core.methods.refined.grid import make_grid
 from bngm_core.methods.refined.growth_terms import curved_part, noise_part, straight_part
 from bngm_core.methods.refined.model import Model
 from bngm_core.methods.refined.normal import Normal
+from bngm_core.methods.refined.samples import take_samples
 from bngm_core.methods.refined.shapes import make_shapes
 from bngm_core.methods.refined.widths import RECIPROCITY, WIDTHS, _match
 from bngm_core.numerics.work import Progress
@@ -49,7 +50,7 @@ def test_the_gradient_matches_finite_differences(generations):
 
 @pytest.mark.parametrize("generations", [False, True])
 def test_the_information_is_that_of_the_innovations(generations, monkeypatch):
-    monkeypatch.setattr(information, "BLOCK_VALUES", 200)
+    monkeypatch.setattr(information, "PIECE_VALUES", 200)
     model, point = rich_model(generations, linear=True)
     model.squared[:] = 0
     at = model.evaluate(point)
@@ -61,10 +62,25 @@ def test_the_information_is_that_of_the_innovations(generations, monkeypatch):
         return np.append(means, whitener @ course.root @ course.root.mT @ whitener.mT / np.sqrt(2))
 
     rows = differences(whitened, point)
-    expected, (found,) = rows.T @ rows, information.information(model, at, Progress()).blocks
+    expected, (found,) = rows.T @ rows, information.Sensor(model).information(at, Progress()).blocks
     # The smoothed state within a step is taken at its prediction, which is all that separates the two.
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-9
     np.testing.assert_allclose(found / scale, expected / scale, atol=1e-4)
+
+
+@pytest.mark.parametrize("generations", [False, True])
+def test_a_targets_own_block_is_exact_where_targets_do_not_touch(generations, monkeypatch):
+    rich, _ = rich_model(generations, linear=True)
+    alone = np.where(np.eye(2, 3) + [0, 0, 1], np.nan, 0)
+    parts = [straight_part(rich.samples, alone), noise_part(rich.samples), CAUSES["partners"].part(rich.grid)]
+    model = Model(rich.grid, rich.shapes, parts)
+    at = model.evaluate(np.array([each.mean if each.start is None else each.start for each in model.parameters]))
+    (exact,) = information.Sensor(model).information(at, Progress()).blocks
+    monkeypatch.setattr(information, "MOST_EXACT", 1)
+    blocks = information.Sensor(model).information(at, Progress()).blocks
+    scale = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
+    # The covariances' part is taken at every third sample only.
+    np.testing.assert_allclose(linalg.block_diag(*blocks) / scale, exact / scale, atol=0.15)
 
 
 def test_the_correction_of_the_noises_is_remls():
@@ -73,12 +89,12 @@ def test_the_correction_of_the_noises_is_remls():
     noises = np.flatnonzero(model.kind[: len(point)] >= 2)
 
     def precision(parameters):
-        (block,) = information.information(model, model.evaluate(parameters), Progress()).blocks
+        (block,) = information.Sensor(model).information(model.evaluate(parameters), Progress()).blocks
         return block[np.ix_(known, known)] + np.eye(len(known))
 
     root = np.zeros((len(point), len(point)))
     root[np.ix_(known, known)] = Normal([precision(point)], known).roots[0]
-    found = information.information(model, model.evaluate(point), Progress()).absorbed([root])
+    found = information.Sensor(model).information(model.evaluate(point), Progress()).absorbed([root])
     expected = differences(lambda x: np.array(np.linalg.slogdet(precision(x))[1] / 2), point)
     np.testing.assert_allclose(found[noises], expected[noises], rtol=1e-4, atol=1e-5)
 

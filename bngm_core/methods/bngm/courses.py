@@ -7,6 +7,7 @@ import pandas as pd
 
 from bngm_core.errors import Note, listing
 from bngm_core.methods.bngm.interpolation import Interpolation
+from bngm_core.model.drivers import driver_course, driver_values
 from bngm_core.model.fit import Path
 from bngm_core.numerics.arrays import Array, band
 from bngm_core.numerics.work import Progress
@@ -45,6 +46,11 @@ def summarise(interpolation: Interpolation, progress: Progress) -> Courses:
             step = 1e-4 * series.step
             before, now, after = (derived_values(derived[0], derived[1], time + shift) for shift in (-step, 0, step))
             return bands + np.array([now, (after - before) / (2 * step)])
+        if any(event.name == series.variables[column] for event in series.events):
+            driver = column - len(series.targets)
+            state = [driver_values(series, each, time[run == each])[:, driver] for each in range(len(series.runs))]
+            change = np.interp(np.arange(len(time)), own, driver_course(series)[1][:, driver])
+            return bands + np.array([np.concatenate(state), change])
         bands[:, 0] = -np.inf  # stays so where a species is absent
         for each in range(len(series.runs)):
             rows = np.flatnonzero(run == each) if (column, each) in interpolation.pieces else np.zeros(0, int)
@@ -67,7 +73,7 @@ def summarise(interpolation: Interpolation, progress: Progress) -> Courses:
     weak = [
         name
         for name, skill in zip(series.variables, interpolation.skill, strict=True)
-        if skill < 0.1 and name not in series.derived
+        if skill < 0.1 and name not in series.derived and all(event.name != name for event in series.events)
     ]
     text = (
         f"No pattern was found in {listing(weak)}: neighbouring samples do not predict each other. The interpolation "

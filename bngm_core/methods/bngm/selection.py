@@ -10,7 +10,8 @@ from bngm_core.numerics.work import Progress
 
 WIDTHS = np.array([0.005, 0.01, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0])
 BLOCKS = 3
-MEMBERS = 3
+# The cost grows with the square of the targets, so from this many up each fold has a single member.
+MEMBERS, MANY_TARGETS = 3, 20
 # What an input must add to the log likelihood: half of chi-squared's 95% point on one degree of freedom.
 WORTHWHILE_GAIN = 1.92
 
@@ -49,11 +50,12 @@ def cross_validate(regressions: dict[int, Regression], seed: int, progress: Prog
         squares = regression.fit(WIDTHS, used, np.random.default_rng([seed, 2, *task]))[1] ** 2
         return np.array([squares[:, used].sum(axis=1) / max(used.sum(), 1), squares[:, out].mean(axis=1)])
 
-    tasks = [(t, fold, member) for t in regressions for fold in range(len(left_out[t])) for member in range(MEMBERS)]
+    members = MEMBERS if len(regressions) < MANY_TARGETS else 1
+    tasks = [(t, fold, member) for t in regressions for fold in range(len(left_out[t])) for member in range(members)]
     outcomes = np.array(progress.map(errors, tasks))
     curves = {}
     for target in regressions:
-        own = outcomes[[task[0] == target for task in tasks]].reshape(-1, MEMBERS, 2, len(WIDTHS)).mean(axis=0)
+        own = outcomes[[task[0] == target for task in tasks]].reshape(-1, members, 2, len(WIDTHS)).mean(axis=0)
         curves[target] = Curves(own[:, 0], own[:, 1])
     return curves
 

@@ -4,7 +4,7 @@ First the form of growth is chosen: a flow or a map, in densities or their logs,
 fitted with each set of the causes that have hidden states, and the answers are weighed by their evidence.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
@@ -15,11 +15,12 @@ from scipy.special import softmax
 
 from bngm_core.errors import NotRefined
 from bngm_core.methods.refined.causes import CAUSES
-from bngm_core.methods.refined.grid import Grid, Samples, make_grid
+from bngm_core.methods.refined.grid import Grid, make_grid
 from bngm_core.methods.refined.growth_terms import curved_part, noise_part, straight_part
 from bngm_core.methods.refined.model import Model
-from bngm_core.methods.refined.outliers import screened
 from bngm_core.methods.refined.parts import Group, Part
+from bngm_core.methods.refined.rereading import reread
+from bngm_core.methods.refined.samples import Samples
 from bngm_core.methods.refined.search import Estimate, search
 from bngm_core.methods.refined.shapes import Shapes, make_shapes
 from bngm_core.numerics.arrays import Array
@@ -35,6 +36,7 @@ HOPELESS = 10.0
 KEPT = 0.25
 LEAST_WEIGHT = 0.01
 STRAIGHT_ROUNDS, TRIAL_ROUNDS, MOST_ROUNDS = 12, 3, 30
+REREADINGS = 3
 # From this many targets, a fit spends its time in compiled code, and threads help.
 THREADED = 5
 
@@ -76,7 +78,7 @@ class Contest:
 
     @cached_property
     def _grids(self) -> dict[bool, Grid]:
-        substeps = 4 if self.samples.size < 6 else 2
+        substeps = 4 if self.samples.size < 6 else 2 if self.samples.size < 20 else 1
         return {each: make_grid(self.samples, each, substeps) for each in {form.generations for form in self.forms}}
 
     @cached_property
@@ -120,17 +122,17 @@ class Contest:
             fits.append(task())
         return [each for each in fits if each]
 
-    def straight_fits(self, progress: Progress) -> list[Estimate]:
-        """Of every form, the best first."""
-        fits: list[Estimate] = []
+    def straight_fits(self, progress: Progress, known: Estimate | None = None) -> list[Estimate]:
+        """Of every form, the best first. One of them may be `known` already."""
+        fits = [known] if known else []
         for logarithmic in (False, True):
             rival = max(map(_merit, fits), default=-np.inf)
             tasks = [
                 partial(self.fit, form, progress, rounds=STRAIGHT_ROUNDS, rival=rival)
                 for form in self.forms
-                if form.logarithmic == logarithmic
+                if form.logarithmic == logarithmic and not (known and form == form_of(known))
             ]
-            fits += self.each(tasks, progress.part(logarithmic / 2, (logarithmic + 1) / 2))
+            fits += self.each(tasks, progress.part(logarithmic / 2, (logarithmic + 1) / 2)) if tasks else []
         if not fits:
             raise NotRefined("its likelihood could not be computed")
         return sorted(fits, key=_merit, reverse=True)
@@ -142,13 +144,13 @@ class Contest:
             return trial
         return self.fit(form, progress, curved, start=trial)
 
-    def best_curved(self, fits: list[Estimate], progress: Progress) -> Estimate | None:
+    def curved_fits(self, fits: list[Estimate], progress: Progress) -> list[Estimate]:
         """Curves can overturn the straight fits' order, so the more usual forms get their chance beside the best."""
         best, reach = form_of(fits[0]), np.isfinite(self.samples.observed).sum() / 4
         wanted = best, Form(best.generations, False), Form(False, False)
         near = [each for each in fits if form_of(each) in wanted and _merit(each) > _merit(fits[0]) - reach]
         curved = self.each([partial(self._curved_fit, each, progress) for each in near], progress)
-        return max(curved, key=_merit, default=None)
+        return sorted(curved, key=_merit, reverse=True)
 
     def with_hidden_causes(self, plain: Estimate, progress: Progress) -> list[Estimate]:
         """A cause sets out with no links at all, so that it has the first claim on whatever it can explain."""
@@ -159,8 +161,9 @@ class Contest:
             for chosen in combinations(hidden, count):
                 fewer = [each for each in fits[1:] if set(hidden) & set(each.model.parts) < set(chosen)]
                 start = max(fewer, key=_merit, default=None)
-                # Causes that are each hopeless alone are hopeless together.
-                if count == 1 or (start and start.log_evidence > rival - HOPELESS):
+                # Together, causes seldom gain more than the sum of what they gain apart.
+                hope = plain.log_evidence + sum(each.log_evidence - plain.log_evidence for each in fewer)
+                if count == 1 or (start and hope > rival - 2 * HOPELESS):
                     tasks.append(partial(self.fit, form, progress, curved, chosen, start, rival=rival))
             fits += self.each(tasks, progress.part((count - 1) / len(hidden), count / len(hidden))) if tasks else []
         return fits
@@ -171,35 +174,38 @@ def curved_groups(estimate: Estimate, least: float) -> list[Group]:
     return [group for group, chance in pairs if group.sparsity.curved and chance >= least]
 
 
-def _set_aside(contest: Contest, fit: Estimate, whole: Samples, progress: Progress) -> tuple[Contest, Estimate]:
-    """Set outliers aside, take back the values that the fit now explains, and refit while that changes anything."""
-    for _ in range(3):
-        if (samples := screened(fit, whole)) is None:
+def _reread(
+    contest: Contest, fit: Estimate, whole: Samples, screen: bool, progress: Progress
+) -> tuple[Contest, Estimate]:
+    """Read the values again, and refit, while that changes anything."""
+    for _ in range(REREADINGS):
+        if (samples := reread(fit, whole, screen)) is None:
             break
         other = replace(contest, samples=samples)
-        if (again := other.fit(form_of(fit), progress, curved_groups(fit, 0.0), start=fit)) is None:
+        again = other.fit(form_of(fit), progress, curved_groups(fit, 0.0), start=fit)
+        if again is None or fit.settled > again.settled:
             break
         contest, fit = other, again
     return contest, fit
 
 
+def _settled(fits: Iterable[Estimate | None]) -> Estimate | None:
+    return next((each for each in fits if each and each.settled), None)
+
+
 def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
     whole, fits = contest.samples, contest.straight_fits(progress.part(0, 0.2, "Choosing the form of growth"))
-    if screen:
-        contest = _set_aside(contest, fits[0], whole, progress)[0]
-        if contest.samples is not whole:  # an outlier may have chosen the form
-            fits = contest.straight_fits(progress.part(0.2, 0.3))
+    contest, first = _reread(contest, fits[0], whole, screen, progress)
+    if contest.samples is not whole:  # an outlier, or the noise in low values, may have chosen the form
+        fits = contest.straight_fits(progress.part(0.2, 0.3), first)
 
-    plain = contest.best_curved(fits, progress.part(0.3, 0.6, "Fitting curved effects"))
-    if plain:
-        plain = contest.fit(form_of(plain), progress, curved_groups(plain, KEPT), start=plain)
-    simplified = plain is None or not plain.settled
-    if plain is None or simplified:
-        plain = contest.fit(form_of(fits[0]), progress, start=fits[0])
-    if plain is None or not plain.settled:
+    curved = contest.curved_fits(fits, progress.part(0.3, 0.6, "Fitting curved effects"))
+    plain = _settled(contest.fit(form_of(each), progress, curved_groups(each, KEPT), start=each) for each in curved)
+    simplified = plain is None
+    plain = plain or _settled(contest.fit(form_of(each), progress, start=each) for each in fits)
+    if plain is None:
         raise NotRefined("its estimates were still moving when its steps ran out")
-    if screen:
-        contest, plain = _set_aside(contest, plain, whole, progress)
+    contest, plain = _reread(contest, plain, whole, screen, progress)
 
     fits = contest.with_hidden_causes(plain, progress.part(0.6, 1, "Weighing other causes"))
     causes = [part.name for part in contest.causes(form_of(plain))]

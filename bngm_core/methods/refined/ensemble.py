@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.methods.refined.candidates import Candidate
+from bngm_core.methods.refined.grid import Grid
 from bngm_core.methods.refined.model import ERROR_FLOOR, PROCESS_FLOOR, Model
+from bngm_core.methods.refined.observations.observer import gamma_shape
+from bngm_core.methods.refined.observations.reads import is_relative
 from bngm_core.methods.refined.parts import Feature, Slot, target
 from bngm_core.methods.refined.posterior import Posterior
 from bngm_core.model.fit import Noise, Path
@@ -54,9 +57,23 @@ def _smoothed_states(candidates: Sequence[Candidate]) -> tuple[Array, Array]:
     return mean, variance
 
 
+def _as_shares(states: Array, grid: Grid) -> Array:
+    """The states, (node, target), less the guess at a total that was never measured."""
+    samples, count = grid.samples, len(grid.series.species)
+    present, scale = grid.series.present[samples.rows, :count], samples.scale[:count]
+    fitted, seen = (
+        (np.exp(each[:, :count] * scale + samples.centre[:count]) * present).sum(axis=1) + 1e-300
+        for each in (states[grid.sampled], samples.joined)
+    )
+    excess = np.interp(np.arange(len(states)), grid.sampled, np.log(fitted / seen))
+    return np.hstack([states[:, :count] - excess[:, None] / scale, states[:, count:]])
+
+
 def fitted_path(candidates: Sequence[Candidate]) -> Path:
     grid, (mean, variance) = candidates[0].estimate.model.grid, _smoothed_states(candidates)
     samples, series, half = grid.samples, grid.series, NORMAL_95 * np.sqrt(variance)
+    if is_relative(series):
+        mean = _as_shares(mean, grid)
     points, lower, upper = (samples.points(grid.to_rows(mean + side * half)) for side in (0, -1, 1))
     slopes = np.zeros(mean.shape)
     for run in np.flatnonzero(np.bincount(grid.run) > 1):
@@ -86,7 +103,7 @@ def draw_ensemble(candidates: Sequence[Candidate], signs: Array, points: Array, 
 
 
 def fitted_noise(ensemble: Ensemble, passing: Array, ends: Array) -> Noise:
-    """`passing` is the variance, (target,), of conditions that the future will have anew. `ends` is (run, member, state)."""
+    """`passing`, (target,), is the variance of conditions that the future has anew. `ends` is (run, member, state)."""
     samples, size = ensemble.model.samples, ensemble.model.size
     process, loading, error = (
         ensemble.columns([Slot(kind, target(i)) for i in range(size)]) for kind in ("process", "loading", "error")
@@ -108,4 +125,9 @@ def noise_table(ensemble: Ensemble, noise: Noise) -> pd.DataFrame:
     for name, draws in (("process_sd", np.hypot(noise.process, noise.shared)), ("observation_sd", noise.error)):
         _, lower, upper = band(draws)
         columns |= {name: np.median(draws, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
+    series = ensemble.model.grid.series
+    if series.observation.kind != "density":
+        errors = np.median(ensemble.columns([Slot("error", target(i)) for i in range(len(series.targets))]), axis=0)
+        size = gamma_shape((errors + ERROR_FLOOR**2) * ensemble.model.samples.scale[: len(errors)] ** 2)
+        columns["dispersion"] = np.where(np.arange(len(size)) < len(series.species), size, np.nan)
     return pd.DataFrame(columns)

@@ -42,7 +42,9 @@ def _course(posterior: Posterior, members: Array, part: Part) -> tuple[Array, Ar
 
 def _probability(posterior: Posterior, part: Part) -> Array:
     """(target,): within a candidate that has the part. A part with hidden states acts whatever its groups do."""
-    absent, groups = np.full(posterior.model.size, float(not part.states)), {id(group) for group in part.groups}
+    absent, groups = np.ones(posterior.model.size), {id(group) for group in part.groups}
+    if part.states:
+        absent[[int(each.slot.state.owner) for each in part.parameters if each.slot.state.kind == "target"]] = 0.0
     for group, chance in zip(posterior.model.groups, posterior.estimate.widths.inclusion, strict=True):
         if id(group) in groups:
             absent[group.target] *= 1 - chance
@@ -57,7 +59,7 @@ def _over_steps(posterior: Posterior, values: Array) -> Array:
 
 def _describe(ensemble: Ensemble, posterior: Posterior, members: Array, names: Sequence[str]) -> list[Array]:
     """One candidate's probabilities and shares, (cause, target), and its courses' means and mean squares."""
-    model, values = posterior.model, posterior.estimate.at.values
+    model, values = posterior.model, posterior.estimate.values
     own = members[:, [ensemble.slots[slot] for slot in model.slots]]
     probability, variance = np.zeros((2, len(names), model.size))
     mean, square = np.zeros((2, len(names), len(model.grid.time), model.size))
@@ -68,7 +70,7 @@ def _describe(ensemble: Ensemble, posterior: Posterior, members: Array, names: S
         variance[k] = _over_steps(posterior, square[k]) - _over_steps(posterior, mean[k]) ** 2
         if any(each.slot.kind == "loading" for each in part.parameters):
             variance[k] += values.loading[: model.size] ** 2
-    growth = posterior.estimate.at.course.move[:, : model.size] / np.maximum(model.grid.width, 1e-9)[:, None]
+    growth = posterior.estimate.course.move[:, : model.size] / np.maximum(model.grid.width, 1e-9)[:, None]
     growth -= mean.sum(axis=0)
     of_terms = _over_steps(posterior, growth**2) - _over_steps(posterior, growth) ** 2
     return [probability, variance / (variance.sum(axis=0) + of_terms + values.process[: model.size]), mean, square]

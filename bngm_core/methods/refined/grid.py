@@ -1,83 +1,18 @@
-"""The series on the grid and in the units that the filter works in: time in samples, variables standardised."""
+"""The steps that the filter takes between samples. Its unit of time is the usual time between two."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from bngm_core.model.drivers import driver_course, driver_values
-from bngm_core.numerics.arrays import Array, rounded, spread
+from bngm_core.methods.refined.samples import Samples
+from bngm_core.model.drivers import driver_values, share_on
+from bngm_core.numerics.arrays import Array, rounded
 from bngm_core.series.series import Series
 
 MOST_SUBSTEPS = 60
-# A value below the detection limit is known only roughly: this is its extra sd, on the log scale.
-CENSORED_SD = 0.5
 # Months differ by a tenth in length, and yearly censuses slip by some weeks.
 GENERATION_SLACK = 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """What the filter is told: each value is its state plus a normal error."""
-
-    series: Series
-    rows: Array  # (sample,) in the series
-    centre: Array  # (variable,) of the logs
-    scale: Array  # (variable,)
-    observed: Array  # (sample, target) standardised; NaN where missing
-    variance: Array  # (sample, target) the part of the error that is known
-
-    @property
-    def size(self) -> int:
-        return self.observed.shape[1]
-
-    @property
-    def rate_scale(self) -> Array:
-        """(target,): a standardised rate in the user's units."""
-        return self.scale[: self.size] / self.series.step
-
-    @cached_property
-    def change(self) -> Array:
-        """(target,): the root mean square change between samples, which sets the scale of the priors."""
-        runs, changes = self.series.run[self.rows], []
-        for column in self.observed.T:
-            seen = np.isfinite(column)
-            steps = np.diff(column[seen])[np.diff(runs[seen]) == 0]
-            changes.append(max(np.sqrt(np.mean(steps**2)) if len(steps) else 1.0, 0.02))
-        return np.array(changes)
-
-    @cached_property
-    def joined(self) -> Array:
-        """(sample, target): the observations, with straight lines across their gaps."""
-        if np.isfinite(self.observed).all():
-            return self.observed
-        runs = pd.DataFrame(self.observed).groupby(self.series.run[self.rows])
-        return runs.transform(lambda column: column.interpolate(limit_direction="both")).fillna(0).to_numpy()
-
-    @cached_property
-    def driver_rows(self) -> tuple[Array, Array]:
-        return driver_course(self.series)
-
-    def standardised(self, points: Array) -> Array:
-        """From (point, variable) in the user's units. An absent species becomes minus infinity."""
-        return (self.series.to_log(points) - self.centre) / self.scale
-
-    def points(self, states: Array) -> Array:
-        """(row, variable) in the user's units, from (row, target) states."""
-        logs = states * self.scale[: self.size] + self.centre[: self.size]
-        return np.hstack([self.series.from_log(logs) * self.series.present[:, : self.size], self.driver_rows[0]])
-
-
-def take_samples(series: Series) -> Samples:
-    size = len(series.targets)
-    rows = np.concatenate(
-        [run.start + np.flatnonzero(series.sampled[run] | ~series.sampled[run].any()) for run in series.runs]
-    )
-    centre, scale = np.nanmean(series.logged, axis=0), spread(series.logged)
-    observed = ((series.logged - centre) / scale)[rows, :size]
-    censored = (series.values != series.observed)[rows, :size] * (CENSORED_SD / scale[:size]) ** 2
-    return Samples(series, rows, centre, scale, rounded(observed), censored)
 
 
 def has_generations(series: Series) -> bool:
@@ -107,11 +42,14 @@ class Grid:
 
     @cached_property
     def drivers(self) -> Array:
-        """(node, driver), standardised."""
+        """(node, driver), standardised. A treatment counts for the share of the step during which it is on."""
         series, size = self.series, self.samples.size
         values = np.vstack(
             [driver_values(series, run, self.acting[self.run == run]) for run in range(len(series.runs))]
         )
+        before = np.where(self.width > 0, np.roll(self.time, 1), self.time)
+        for name in {event.name for event in series.events}:
+            values[:, series.drivers.index(name)] = share_on(series, name, before, self.time, self.run)
         return rounded((values - self.samples.centre[size:]) / self.samples.scale[size:])
 
     @cached_property

@@ -5,8 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
-from bngm_core.methods.refined.grid import Samples
 from bngm_core.methods.refined.parts import ONE, Feature, Group, Parameter, Part, Slot, Sparsity, shape, target
+from bngm_core.methods.refined.samples import Samples
 from bngm_core.methods.refined.shapes import BENT, MAIN, OTHER
 from bngm_core.numerics.arrays import Array
 
@@ -16,7 +16,8 @@ LINK = Sparsity("link", (0.5, 0.0, 0.03, 0.15, 0.2, 0.08, 0.04), 0.5, straight=T
 DRIVER = LINK._replace(name="driver")
 BEND = Sparsity("bend", (0.7, 0.07, 0.09, 0.07, 0.05, 0.02, 0.0), 0.1, curved=True)
 JOINT = Sparsity("joint", (0.8, 0.06, 0.06, 0.045, 0.025, 0.01, 0.0), 0.1, curved=True)
-CURVED_TERMS = 320
+# The budget of curved terms, in all or, if that is more, for each target.
+CURVED_TERMS, CURVED_EACH = 320, 12
 INTERCEPT_SD = 5.0
 # Each noise's expected share of the change between samples, and the sds of its log: common to all species, and each
 # one's own. Species sampled together tend to have like noises, which helps to tell the two apart in short series.
@@ -53,6 +54,8 @@ def noise_part(samples: Samples) -> Part:
             Parameter(Slot("process", target(i)), OWN_SD, np.log(PROCESS_SHARE * change), np.log(0.8 * change), KIN_SD),
             Parameter(Slot("error", target(i)), OWN_SD, np.log(error), np.log(0.7 * error), KIN_SD),
         ]
+    if samples.common is not None:
+        parameters.append(Parameter(Slot("common error", target(0)), 1.0, np.log(USUAL_ERROR)))
     return Part("noise", parameters=parameters)
 
 
@@ -77,5 +80,7 @@ def curved_part(samples: Samples, signs: Array, inclusion: Array) -> Part:
                     yield (j == i) + chance[i, j] * chance[i, k], _group(JOINT, samples, i, pairs, j, k)
 
     groups = [group for _, group in sorted(ranked(), key=lambda each: -round(each[0], 2))]
-    fitting = np.searchsorted(np.cumsum([len(group.parameters) for group in groups]), CURVED_TERMS, "right")
+    fitting = np.searchsorted(
+        np.cumsum([len(group.parameters) for group in groups]), max(CURVED_TERMS, CURVED_EACH * size), "right"
+    )
     return Part("growth", groups[:fitting])

@@ -7,13 +7,16 @@ import numpy as np
 
 from bngm_core.errors import InputError, Note, NotRefined, shown
 from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.refined.absences import with_absences
 from bngm_core.methods.refined.candidates import Contest, Form, Outcome, compete, form_of
 from bngm_core.methods.refined.causes import CAUSES
 from bngm_core.methods.refined.ensemble import draw_ensemble, fitted_noise, fitted_path, noise_table
 from bngm_core.methods.refined.found import causes_found
-from bngm_core.methods.refined.grid import has_generations, take_samples
+from bngm_core.methods.refined.grid import has_generations
+from bngm_core.methods.refined.observations.reads import is_relative
 from bngm_core.methods.refined.outliers import reported
 from bngm_core.methods.refined.programs import growth_functions, whole_system
+from bngm_core.methods.refined.samples import take_samples
 from bngm_core.methods.refined.support import evidence
 from bngm_core.model.fit import Fit
 from bngm_core.model.options import AUTOMATIC, option, without_season_warning
@@ -21,7 +24,14 @@ from bngm_core.model.signs import SignOptions
 from bngm_core.numerics.work import Progress
 from bngm_core.series.series import Series
 
-MOST_LINKS = 2000
+# Of targets squared times samples, counted as 300 at least. The filter then fills about 1.3 GB.
+MOST_CELLS = 20_000_000
+RELATIVE = Note(
+    "warning",
+    "The reads come with no total, so only relative growth can be known: an effect says how a taxon fares against "
+    "the others. One that acts on all taxa alike cannot be seen.",
+    "relative_growth",
+)
 GENERATIONS = Note(
     "read",
     "Growth was fitted from one generation to the next, and not as a continuous flow. Equilibria, stability and "
@@ -69,11 +79,16 @@ def _forms(series: Series, dynamics: str) -> list[Form]:
     return [Form(each, logarithmic) for each in maps for logarithmic in (False, True)]
 
 
+def too_large(series: Series) -> bool:
+    return len(series.targets) ** 2 * max(series.sampled.sum(), 300) > MOST_CELLS
+
+
 def refine(series: Series, options: RefinedOptions, seed: int, progress: Progress, like: Fit | None = None) -> Fit:
     """With `like`, a fit to similar data, the form of growth is taken from it and not chosen anew."""
+    series, absences = with_absences(series)
     signs = options.sign_matrix(series)[:, :-1]
-    if signs.size > MOST_LINKS:
-        raise NotRefined(f"{signs.size:,} possible links are more than the {MOST_LINKS:,} that it can hold")
+    if too_large(series):
+        raise NotRefined(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
     forms, whole = _forms(series, options.dynamics), take_samples(series)
     if like and "form" in like.extras:
         forms = [form for form in forms if form == tuple(like.extras["form"])] or forms
@@ -84,13 +99,15 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
     try:
         ensemble = draw_ensemble(outcome.candidates, signs, path.mean, rng)
         growth, wide = growth_functions(ensemble)
-        columns, warnings = evidence(ensemble.posteriors, growth.central)
+        columns, warnings = evidence(ensemble.posteriors, growth.central, growth.of(wide))
     except np.linalg.LinAlgError:
         raise NotRefined("its uncertainty could not be computed") from None
     hidden, passing = whole_system(ensemble, rng)
     noise, (tables, found) = fitted_noise(ensemble, passing, hidden.ends), causes_found(ensemble, outcome.causes)
     form = form_of(outcome.candidates[0].estimate)
     notes = (
+        *absences,
+        *[RELATIVE] * is_relative(series),
         *[GENERATIONS] * form.generations,
         *[LOGARITHMIC] * form.logarithmic,
         *found,

@@ -97,7 +97,7 @@ class Model:
             writable(np.pad(samples.joined[grid.last_sample], ((0, 0), (0, hidden)))),
             np.array([START_VARIANCE] * self.size + list(self.hidden.values())),
             sample,
-            writable(samples.observed),
+            writable(samples.observed + samples.shift),
             writable((np.arange(self.size) < len(grid.series.species)) / samples.scale[: self.size]),
             0.0 if grid.generations else 0.5,
         )
@@ -115,17 +115,21 @@ class Model:
         places = self.places[kind]
         return np.bincount(self.state[places], natural[places], len(self.states)).astype(float)
 
-    def evaluate(self, parameters: Array) -> Evaluation:
+    def values(self, parameters: Array) -> kalman.Values:
         natural, samples = self.natural(parameters)[0], self.samples
         process = self.by_state(natural, "process")
         process[: self.size] += PROCESS_FLOOR**2
-        values = kalman.Values(
+        common = np.zeros(len(samples.rows)) if samples.common is None else samples.common
+        return kalman.Values(
             natural[self.term_places],
             process,
             self.by_state(natural, "loading"),
             writable(self.by_state(natural, "error")[: self.size] + ERROR_FLOOR**2 + samples.variance),
-            np.full(len(samples.rows), natural[self.places["common error"]].sum()),
+            common + natural[self.places["common error"]].sum(),
         )
+
+    def evaluate(self, parameters: Array) -> Evaluation:
+        values = self.values(parameters)
         loss, course = kalman.run_filter(self._curves, self.terms, self.record, values)
         return Evaluation(parameters, loss, values, course)
 

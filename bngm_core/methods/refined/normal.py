@@ -28,8 +28,13 @@ class Normal:
         ends = np.cumsum([len(block) for block in self.blocks]).tolist()
         return [slice(end - len(block), end) for end, block in zip(ends, self.blocks, strict=True)]
 
+    def pulled(self, pull: Array) -> "Normal":
+        return Normal(self.blocks, self.pull + pull)
+
     def with_diagonal(self, precision: Array) -> "Normal":
-        blocks = [block + np.diag(precision[own]) for block, own in zip(self.blocks, self.slices, strict=True)]
+        blocks = [block.copy() for block in self.blocks]
+        for block, own in zip(blocks, self.slices, strict=True):
+            block.reshape(-1)[:: len(block) + 1] += precision[own]
         return Normal(blocks, self.pull)
 
     def times(self, vector: Array) -> Array:

@@ -10,13 +10,14 @@ import pandas as pd
 from scipy import special
 
 from bngm_core.errors import Note, counted, listing, shown
-from bngm_core.methods.refined.grid import Samples
-from bngm_core.methods.refined.search import Estimate
+from bngm_core.methods.refined.observations.observer import Expected
+from bngm_core.methods.refined.samples import Samples
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import Array
 
-# How often a table with normal errors loses any value at all.
-FALSE_ALARMS = 0.05
+# How often a table loses any value at all, if its errors are Student's with these degrees of freedom. Those of field
+# data are no lighter, and a fit that drops every such value keeps just the ones that suit its own links.
+FALSE_ALARMS, TAILS = 0.05, 8
 # In log density, or in a trait's sds. On very clean data, less is likelier the model's error than the sample's.
 LEAST_MISS = np.log(1.5)
 MOST_SHARE = 0.1
@@ -27,23 +28,15 @@ def set_aside(samples: Samples, whole: Samples) -> Array:
     return np.isnan(samples.observed) & np.isfinite(whole.observed)
 
 
-def surprises(estimate: Estimate, observed: Array) -> tuple[Array, Array]:
-    """(sample, target): each value's distance from what all the others predict for it, and that distance's sd."""
-    model, smoothed, values = estimate.model, estimate.smoothed, estimate.at.values
-    mean, variance = (each[model.grid.sampled, : model.size] for each in (smoothed.mean, smoothed.variance))
-    error = values.errors + np.outer(values.common_error, model.record.common**2)
-    fitted = np.isfinite(model.samples.observed)
-    miss = np.where(fitted, smoothed.miss, observed - mean)
-    return miss, np.sqrt(np.where(fitted, smoothed.miss_variance, variance + error))
-
-
-def screened(estimate: Estimate, whole: Samples) -> Samples | None:
-    """The samples without the outliers that this estimate shows, or None if it was fitted to just those."""
-    seen, aside = np.isfinite(whole.observed), set_aside(estimate.model.samples, whole)
-    miss, sd = surprises(estimate, whole.observed)
-    z = np.nan_to_num(np.abs(miss) / sd)
+def screened(whole: Samples, aside: Array, expected: Expected) -> Samples:
+    """The samples without their outliers. `expected` is standardised, and comes from a fit without those `aside`."""
+    seen, miss = np.isfinite(whole.observed), whole.observed + whole.shift - expected.mean
+    z = np.abs(miss) / np.sqrt(expected.variance + expected.error + whole.variance)
+    # An outlier widens the very errors by which it is judged, so their typical size counts too.
+    typical = np.nanquantile(np.where(seen, z, np.where(seen.any(axis=0), np.nan, 1)), 0.8, axis=0) / special.ndtri(0.9)
+    z = np.nan_to_num(z / np.clip(typical, 0.5, 1.0))
     unit = whole.series.per_log(whole.scale[: whole.size])
-    far = (z > -special.ndtri(FALSE_ALARMS / 2 / seen.sum())) & (np.abs(miss) * unit > LEAST_MISS)
+    far = (z > -special.stdtrit(TAILS, FALSE_ALARMS / 2 / seen.sum())) & (np.abs(miss) * unit > LEAST_MISS)
     # An outlier makes its neighbours look wrong too, so only the worst of them goes at a time.
     rivals = np.pad(np.where(aside, 0, z), ((1, 1), (0, 0)))
     far &= aside | ((z >= rivals[:-2]) & (z >= rivals[2:]))
@@ -52,7 +45,7 @@ def screened(estimate: Estimate, whole: Samples) -> Samples | None:
     if far.any():
         far &= (places != places.groupby(whole.series.run[whole.rows]).transform("max")).to_numpy()
     far &= (-z * far).argsort(axis=0).argsort(axis=0) < np.floor(MOST_SHARE * seen.sum(axis=0))
-    return None if np.array_equal(far, aside) else replace(whole, observed=np.where(far, np.nan, whole.observed))
+    return replace(whole, observed=np.where(far, np.nan, whole.observed))
 
 
 def reported(fit: Fit, samples: Samples, whole: Samples) -> Fit:

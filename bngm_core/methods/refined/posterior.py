@@ -68,7 +68,7 @@ class Posterior:
 
     @cached_property
     def centre(self) -> Array:
-        return self._within_signs(self.estimate.at.parameters[None])[0]
+        return self._within_signs(self.estimate.parameters[None])[0]
 
     @cached_property
     def _open_precision(self) -> Array:

@@ -13,6 +13,8 @@ from bngm_core.model.hidden import Hidden
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Builder, Op
 
+MOST_EFFECTS = 200_000
+
 
 def _terms(ensemble: Ensemble, states: Sequence[Feature], of: tuple[str, ...]) -> list[list[Slot]]:
     """For each state, the terms of its rate whose first factor is of one of these kinds."""
@@ -48,6 +50,12 @@ def _growth_terms(ensemble: Ensemble) -> list[list[Slot]]:
     return _terms(ensemble, [target(i) for i in range(ensemble.model.size)], ("one", "shape"))
 
 
+def _thinned(members: Array, links: int) -> Array:
+    """Fewer members where each has a great many effects to work out. They stay in their opposite pairs."""
+    pairs = members.reshape(len(members) // 2, 2, -1)
+    return pairs[:: min(links * len(members) // MOST_EFFECTS + 1, 5)].reshape(-1, members.shape[1])
+
+
 def growth_functions(ensemble: Ensemble) -> tuple[Growth, Array]:
     """Growth with every cause at its average, and the members from which intervals come."""
     model, terms = ensemble.model, _growth_terms(ensemble)
@@ -56,7 +64,9 @@ def growth_functions(ensemble: Ensemble) -> tuple[Growth, Array]:
     program = builder.finish([builder.scale(*pair) for pair in zip(sums, model.samples.rate_scale, strict=True)])
     columns = [ensemble.slots[slot] for own in terms for slot in own]
     step = model.grid.series.step * model.grid.generations
-    return Growth(program, ensemble.members[:, columns], ensemble.centre[columns], step), ensemble.wide[:, columns]
+    return Growth(program, ensemble.members[:, columns], ensemble.centre[columns], step), _thinned(
+        ensemble.wide, model.size * model.variables
+    )[:, columns]
 
 
 def _ends(ensemble: Ensemble, lasts: Array, rng: np.random.Generator) -> Array:
@@ -64,13 +74,12 @@ def _ends(ensemble: Ensemble, lasts: Array, rng: np.random.Generator) -> Array:
     size = ensemble.model.size
     ends = np.zeros((len(lasts), len(ensemble.members), size + len(ensemble.hidden)))
     for each, count, stop in zip(ensemble.posteriors, ensemble.counts, np.cumsum(ensemble.counts), strict=True):
-        course = each.estimate.at.course
-        values, axes = np.linalg.eigh(course.covariance[lasts])
+        values, axes = np.linalg.eigh(each.estimate.course.last)
         draws = rng.standard_normal((len(lasts), count, len(each.model.states)))
-        draws = course.mean[lasts, None] + (draws * np.sqrt(np.maximum(values, 0))[:, None]) @ axes.mT
+        draws = each.estimate.smoothed.mean[lasts, None] + (draws * np.sqrt(np.maximum(values, 0))[:, None]) @ axes.mT
         places = [*range(size), *(size + ensemble.hidden.index(state) for state in each.model.hidden)]
         ends[:, stop - count : stop, places] = draws
-    middle = sum(each.weight * each.estimate.at.course.mean[lasts, :size] for each in ensemble.posteriors)
+    middle = sum(each.weight * each.estimate.smoothed.mean[lasts, :size] for each in ensemble.posteriors)
     ends[..., :size] = (ends[..., :size] - middle[:, None]) * ensemble.model.samples.scale[:size]
     return ends
 

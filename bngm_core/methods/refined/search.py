@@ -4,32 +4,45 @@ Each round takes the likelihood as normal about the estimate, renews the groups'
 true loss, with the information as the first guess at its curvature.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bngm_core.methods.refined.averaging import averaging_rows, fitted_points, sign_rows
-from bngm_core.methods.refined.information import information
-from bngm_core.methods.refined.model import Evaluation, Model
+from bngm_core.methods.refined.descent import Descent
+from bngm_core.methods.refined.information import Sensor
+from bngm_core.methods.refined.model import Model
 from bngm_core.methods.refined.normal import Normal
 from bngm_core.methods.refined.widths import Mixtures, Widths
 from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.kalman import Values
 from bngm_core.numerics.kalman_adjoint import Smoothed
 from bngm_core.numerics.work import Progress
 
-STEPS_PER_ROUND = 3
 # In log posterior for each target. Half a unit is one standard error.
 TOLERANCE, SETTLED = 0.02, 0.5
 # The share of its way, on the log scale, that a width goes in one renewal.
 DAMPING = 0.6
+# After this many rounds the widths move less and less, so that a search cannot circle for ever.
+FREE_ROUNDS = 5
+# The rounds to come are taken to gain at most this many times what the last one did.
+HOPE = 4
+
+
+class Course(NamedTuple):
+    """What is kept of the filter's course."""
+
+    smoothed: Smoothed
+    move: Array  # (node, state) as predicted
+    last: Array  # (run, state, state) the covariance at the end of each run
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     model: Model
-    at: Evaluation
+    parameters: Array
     widths: Widths
     mixtures: Mixtures
     local: Normal  # the likelihood near the estimate, times the priors of the parameters that are in no group
@@ -45,8 +58,17 @@ class Estimate:
         return self.local.with_diagonal(self.mixtures.precision(variance))
 
     @cached_property
+    def values(self) -> Values:
+        return self.model.values(self.parameters)
+
+    @cached_property
+    def course(self) -> Course:
+        at, lasts = self.model.evaluate(self.parameters), np.cumsum(np.bincount(self.model.grid.run)) - 1
+        return Course(self.model.smooth(at), at.course.move, at.course.covariance[lasts])
+
+    @property
     def smoothed(self) -> Smoothed:
-        return self.model.smooth(self.at)
+        return self.course.smoothed
 
     @cached_property
     def inclusion(self) -> Array:
@@ -73,99 +95,86 @@ def _plain_prior(model: Model, blocks: list[slice], grouped: Array) -> tuple[Nor
     return Normal(matrices, Normal(matrices, mean).times(mean)), mean
 
 
+def _continues(model: Model, earlier: Estimate | None) -> bool:
+    """Whether the model has nothing that the earlier one lacked."""
+    return earlier is not None and len(model.parameters) <= len(earlier.model.parameters)
+
+
 def _start(model: Model, earlier: Estimate | None) -> tuple[Array, Widths]:
     """What an earlier estimate knows is taken from it."""
     known, widths = {}, {}
     if earlier:
-        known = {each.slot: value for each, value in zip(earlier.model.parameters, earlier.at.parameters, strict=True)}
+        known = {each.slot: value for each, value in zip(earlier.model.parameters, earlier.parameters, strict=True)}
         slots = [group.parameters[0].slot for group in earlier.model.groups]
         widths = dict(zip(slots, earlier.widths.variance, strict=True))
     parameters = [known.get(each.slot, each.mean if each.start is None else each.start) for each in model.parameters]
-    # A group that was switched off gets another chance.
-    variance = [
-        max(widths.get(group.parameters[0].slot, group.sparsity.first_width**2), 0.1 * group.sparsity.first_width**2)
-        for group in model.groups
-    ]
-    return np.array(parameters), Widths(np.array(variance), np.ones(len(variance)))
+    first = np.array([group.sparsity.first_width**2 for group in model.groups])
+    variance = np.array([widths.get(group.parameters[0].slot, np.nan) for group in model.groups])
+    variance = np.where(np.isnan(variance), first, variance)
+    if not _continues(model, earlier):  # a group that was switched off gets another chance
+        variance = np.maximum(variance, 0.1 * first)
+    return np.array(parameters), Widths(variance, np.ones(len(variance)))
 
 
-def _descend(
-    model: Model, at: Evaluation, gradient: Array, prior: Normal, solve: Callable[[Array], Array], tolerance: float
-) -> tuple[Evaluation, Array, float]:
-    """A few quasi-Newton steps. Gives the new point, the likelihood's gradient there, and the fall in the loss."""
-    first = value = at.loss + prior.loss(at.parameters)
-    logs, history = model.kind[: len(gradient)] > 0, []
-    slope = gradient + prior.times(at.parameters) - prior.pull
-    for _ in range(STEPS_PER_ROUND):
-        move, alphas = -slope, []
-        for step, change in reversed(history):
-            alphas.append(step @ move / (step @ change))
-            move = move - alphas[-1] * change
-        move = solve(move)
-        for (step, change), alpha in zip(history, reversed(alphas), strict=True):
-            move = move + step * (alpha - change @ move / (step @ change))
-        promised = -(slope @ move)
-        if promised < tolerance / 2:
-            break
-        # The information on a noise vanishes as it shrinks, and with it the quadratic's hold on the step.
-        length = min(1.0, 1 / max(np.abs(move[logs]).max(), 1e-9))
-        for _ in range(8):
-            trial = model.evaluate(at.parameters + length * move)
-            reached = trial.loss + prior.loss(trial.parameters)
-            if reached < value - 0.1 * length * promised:
-                break
-            length *= float(np.clip(length * promised / 2 / (reached - value + length * promised), 0.2, 0.5))
-        else:
-            break
-        gradient = model.gradient(trial)
-        later = gradient + prior.times(trial.parameters) - prior.pull
-        if move @ (later - slope) > 0:
-            history.append((length * move, later - slope))
-        at, value, slope = trial, reached, later
-    return at, gradient, first - value
+def _set_out(model: Model, parameters: Array) -> Descent:
+    at = model.evaluate(parameters)
+    if not np.isfinite(at.loss):
+        at = model.evaluate(_start(model, None)[0])
+    if not np.isfinite(at.loss):
+        raise np.linalg.LinAlgError
+    return Descent(model, at)
+
+
+def _unreal(slope: Array, posterior: Normal, most: float) -> Array | None:
+    """The part of a slope that promises a gain of more than `most`.
+
+    Where the likelihood is rough, its slope promises what no step can reach, and would pass for evidence.
+    """
+    promised = slope @ posterior.solve(slope) / 2
+    return slope * (1 - np.sqrt(most / promised)) if promised > most else None
 
 
 def search(
     model: Model, signs: Array, earlier: Estimate | None, rounds: int, progress: Progress, rival: float = -np.inf
 ) -> Estimate:
-    """Stops early once the log evidence cannot reach `rival`. Raises LinAlgError if the likelihood cannot be computed."""
+    """Stops once the log evidence cannot reach `rival`. Raises LinAlgError if the likelihood cannot be computed."""
     parameters, widths = _start(model, earlier)
-    at, blocks = model.evaluate(parameters), [slice(0, len(parameters))]
-    if not np.isfinite(at.loss):
-        at = model.evaluate(_start(model, None)[0])
-    if not np.isfinite(at.loss):
-        raise np.linalg.LinAlgError
-    mixtures = Mixtures(model, blocks)
-    plain, centre = _plain_prior(model, blocks, mixtures.precision(widths.variance) > 0)
-    gradient, absorbed, tolerance = model.gradient(at), np.zeros(len(parameters)), TOLERANCE * model.size
-    gains = [np.inf]
+    here, sensor = _set_out(model, parameters), Sensor(model)
+    mixtures = Mixtures(model, sensor.slices)
+    plain, centre = _plain_prior(model, sensor.slices, mixtures.precision(widths.variance) > 0)
+    absorbed, tolerance = np.zeros(len(parameters)), TOLERANCE * model.size
+    least_rounds, gains, prior = 2 if _continues(model, earlier) else 3, [np.inf], plain
 
     def evidence(log_gain: float) -> float:
         prior = plain.with_diagonal(mixtures.precision(widths.variance))
-        misfit = at.loss + prior.loss(at.parameters) - prior.loss(centre)
+        misfit = here.loss + prior.loss(here.parameters) - prior.loss(centre)
         return log_gain - misfit - (posterior.log_determinant - prior.log_determinant) / 2
 
     for done in range(rounds + 1):
         progress.at(done / (rounds + 1))
-        curvature = information(model, at, progress)
-        pull = Normal(curvature.blocks, gradient).times(at.parameters) - gradient
+        curvature = sensor.information(here.at, progress)
+        pull = Normal(curvature.blocks, here.gradient).times(here.parameters) - here.gradient
         local = Normal(curvature.blocks, pull - absorbed) + plain
         posterior = local.with_diagonal(mixtures.precision(widths.variance))
-        # No term is switched off before the first round has given it its chance.
-        for _ in range(2 if done else 0):
-            widths = mixtures.renewed(widths, posterior, DAMPING)
-            posterior = local.with_diagonal(mixtures.precision(widths.variance))
-        if done == rounds or (done > 2 and gains[-1] < tolerance):
+        if done:  # no term is switched off before the first round has given it its chance
+            if (unreal := _unreal(here.slope(prior), posterior, 2 * gains[-1] + model.size)) is not None:
+                local, posterior = local.pulled(unreal), posterior.pulled(unreal)
+            least = np.minimum(mixtures.least(here.parameters), widths.variance)
+            for _ in range(2):
+                widths = mixtures.renewed(widths, posterior, DAMPING * min(1, (FREE_ROUNDS / done) ** 2), least)
+                posterior = local.with_diagonal(mixtures.precision(widths.variance))
+        if done == rounds or (done >= least_rounds and gains[-1] < tolerance):
             break
-        if done > 2 and rival > -np.inf and evidence(widths.log_gain) + 5 * max(gains[-2:]) < rival:
+        if done > 2 and rival > -np.inf and evidence(widths.log_gain) + HOPE * gains[-1] < rival:
             break
         absorbed = curvature.absorbed(posterior.roots)
-        prior = Normal(plain.blocks, plain.pull - absorbed).with_diagonal(mixtures.precision(widths.variance))
+        del curvature  # it holds the filter's course
+        prior = plain.pulled(-absorbed).with_diagonal(mixtures.precision(widths.variance))
         if (np.abs(signs) == 1).any():
-            bound = posterior.keep_positive(sign_rows(averaging_rows(model, fitted_points(model, at)), signs))
+            bound = posterior.keep_positive(sign_rows(averaging_rows(model, fitted_points(model, here.at)), signs))
             prior, posterior = prior + bound, posterior + bound
-        at, gradient, gain = _descend(model, at, gradient, prior, posterior.solve, tolerance)
-        gains.append(gain)
+        gains.append(here.go(prior, posterior.solve, tolerance))
 
     final = mixtures.renewed(widths, posterior, 0.0)
-    return Estimate(model, at, final, mixtures, local, evidence(final.log_gain), min(gains[-2:]) / model.size, done)
+    remaining = max(min(gains[-2:]), here.missed / 10) / model.size
+    return Estimate(model, here.parameters, final, mixtures, local, evidence(final.log_gain), remaining, done)

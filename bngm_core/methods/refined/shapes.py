@@ -1,7 +1,8 @@
 """The smooth shapes of one variable from which growth is built.
 
 Each variable has a main shape, which is its density or else its log; three saturating ones, which are sigmoid units in
-log density; and whichever of density and log is not the main one. Main shapes alone give a Lotka-Volterra or a Gompertz model.
+log density; and whichever of density and log is not the main one. Main shapes alone give a Lotka-Volterra or a
+Gompertz model.
 """
 
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from bngm_core.methods.refined.grid import Samples
+from bngm_core.methods.refined.samples import Samples
 from bngm_core.numerics.arrays import Array, spread, writable
 from bngm_core.numerics.program import Builder, Op
 from bngm_core.numerics.rates import BENDS, CURVES, Curves

@@ -13,6 +13,8 @@ from bngm_core.series.series import Series
 
 # A link is supported if it is at least twice as likely to be there as not, and its 90% interval excludes zero.
 LIKELY, SURE = 2 / 3, INTERVAL[1]
+# The weakest of those are then dropped until no more than this share, or one link, is expected to be false.
+MOST_FALSE = 0.05
 
 
 class Mixture:
@@ -39,7 +41,7 @@ class Mixture:
         return (low + high) / 2
 
 
-def evidence(posteriors: Sequence[Posterior], central: Growth) -> tuple[dict[str, Array], list[Note]]:
+def evidence(posteriors: Sequence[Posterior], central: Growth, wide: Growth) -> tuple[dict[str, Array], list[Note]]:
     series, signs = posteriors[0].model.grid.series, posteriors[0].signs
     imposed, mixture = np.abs(signs) == 1, Mixture(posteriors, True)
     estimate = sum(each.weight * each.effects(each.centre) for each in posteriors)
@@ -52,7 +54,9 @@ def evidence(posteriors: Sequence[Posterior], central: Growth) -> tuple[dict[str
     )
     probability = np.where(estimate > 0, 1 - negative, negative)
     together = series.present[:, : len(signs)].T.astype(int) @ series.present > 0
-    supported = (probability > SURE) & (present > LIKELY) & together
+    likely = (present > LIKELY) & together
+    humped = _humped(series, wide, posteriors[0].points, likely)
+    supported = _few_false(likely & ((probability > SURE) | humped), present)
     lower, upper = (
         np.minimum(mixture.quantile(INTERVAL[0]), estimate),
         np.maximum(mixture.quantile(INTERVAL[1]), estimate),
@@ -73,9 +77,33 @@ def evidence(posteriors: Sequence[Posterior], central: Growth) -> tuple[dict[str
         "imposed": ~np.isnan(signs),
         "confounded_with": confounded,
         "varies": _varies(posteriors, central),
+        "humped": humped & supported,
         "link_probability": np.minimum(present, 1.0),
     }
     return columns, notes
+
+
+def _humped(series: Series, wide: Growth, points: Array, likely: Array) -> Array:
+    """Drivers whose mean effect is surely of one sign over the lowest third of their values, and the other over the
+    highest. Their mean effect over the whole range may be nil.
+    """
+    humped, size = np.zeros(likely.shape, bool), len(series.targets)
+    for j in size + np.flatnonzero(likely[:, size:].any(axis=0)):
+        ordered = points[np.argsort(points[:, j], kind="stable")]
+        thirds = [each[:: len(each) // 12 + 1] for each in np.array_split(ordered, 3)[::2]]
+        low, high = ((wide.effects(each)[..., j].mean(axis=1) > 0).mean(axis=0) for each in thirds)
+        humped[:, j] = (np.maximum(low, high) >= SURE) & (np.minimum(low, high) <= 1 - SURE)
+    return humped & likely
+
+
+def _few_false(passed: Array, present: Array) -> Array:
+    doubts = np.sort(1 - present[passed & ~np.eye(*passed.shape, dtype=bool)])
+    within = np.cumsum(doubts) <= np.maximum(MOST_FALSE * np.arange(1, len(doubts) + 1), 1)
+    return (
+        passed
+        if within.all()
+        else passed & ((1 - present < doubts[within.argmin()]) | np.eye(*passed.shape, dtype=bool))
+    )
 
 
 def _confounded(series: Series, mixture: Mixture, supported: Array) -> tuple[Array, list[Note]]:

@@ -21,6 +21,9 @@ WIDTHS = np.array([1e-3, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0])
 STRENGTH = 4.0
 # Predation and competition go both ways. This is the expected correlation between a link's being on and its reverse's.
 RECIPROCITY = 0.6
+# The likelihood is normal only near the estimate, so two things are bounded. One is the log evidence that a group gets
+# for a fit that it has yet to show. The other is how many of its new sds a width may leave the present weights.
+MOST_PROMISED, FURTHEST = 1.0, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ def _match(
     precision: Array, pull: Array, edges: Array, kinds: Array, expected: Array, odds: Array, mates: Array,
     variance: Array, inclusion: Array,
 ) -> float:  # fmt: skip
-    """`precision` and `pull` are what all but its own prior say of a group, along the axes from edges[g] to the next."""
+    """`precision` and `pull` are what all but its own prior say of a group, on the axes from edges[g] to the next."""
     groups, options = odds.shape
     chances, moments, best = np.zeros((groups, options)), np.zeros((groups, options)), np.full(groups, -np.inf)
     for g in range(groups):
@@ -72,7 +75,8 @@ def _match(
             chances[g, w] = np.exp(min(chances[g, w] - best[g], 0.0)) * odds[g, w]
 
     shares, totals, gain = expected.copy(), np.zeros(groups), 0.0
-    for last in range(-11, 1):
+    # The more groups there are, the further the shares can lie from those expected, and the slower they get there.
+    for last in range(-11 - int(np.sqrt(groups) / 2), 1):
         counts, members = STRENGTH * expected, np.full(len(expected), STRENGTH)
         for g in range(groups):
             totals[g] = 1e-300
@@ -88,14 +92,14 @@ def _match(
                 elif expected[kind, w]:
                     gain += STRENGTH * expected[kind, w] * np.log(shares[kind, w] / expected[kind, w])
 
-    alone, before = np.zeros(groups), np.zeros(groups)
+    alone, before, gains = np.zeros(groups), np.zeros(groups), np.zeros(groups)
     for g in range(groups):
         prior = 0.0
         for w in range(options):
             prior += odds[g, w] * shares[kinds[g], w]
         alone[g] = inclusion[g] = 1 - chances[g, 0] * shares[kinds[g], 0] / totals[g]
         before[g] = 1 - odds[g, 0] * shares[kinds[g], 0] / prior
-        gain += best[g] + np.log(totals[g] / prior)
+        gains[g] = best[g] + np.log(totals[g] / prior)
     gain += _couple(mates, before, alone, inclusion)
 
     for g in range(groups):
@@ -105,7 +109,9 @@ def _match(
             on += chances[g, w] * shares[kinds[g], w]
         wanted = inclusion[g] * wanted / on + (1 - inclusion[g]) * moments[g, 0]
         for k in range(edges[g], edges[g + 1]):
-            gain -= (pull[k] ** 2 / (precision[k] + 1 / variance[g]) - np.log1p(variance[g] * precision[k])) / 2
+            gains[g] -= pull[k] ** 2 / (precision[k] + 1 / variance[g]) / 2
+            gain += np.log1p(variance[g] * precision[k]) / 2
+        gain += min(gains[g], MOST_PROMISED)
         low, high = WIDTHS[0] ** 2, WIDTHS[-1] ** 2
         for _ in range(18):
             middle, moment = np.sqrt(low * high), 0.0
@@ -152,13 +158,18 @@ class Mixtures:
             for k, source in enumerate(group.sources if group.sparsity.curved else ()):
                 self.parents[g, k] = straight.get((group.target, source), -1)
 
+    def least(self, parameters: Array) -> Array:
+        """(group,): the variance below which no width may fall in one round."""
+        squares = np.bincount(self.group, (parameters[self.places] / self.unit[self.places]) ** 2, len(self.kinds))
+        return np.minimum(squares / FURTHEST**2, WIDTHS[-1] ** 2)
+
     def precision(self, variance: Array) -> Array:
         """(parameter,): zero for one that is in no group."""
         precision = np.zeros(len(self.unit))
         precision[self.places] = 1 / (variance[self.group] * self.unit[self.places] ** 2)
         return precision
 
-    def renewed(self, widths: Widths, posterior: Normal, damping: float) -> Widths:
+    def renewed(self, widths: Widths, posterior: Normal, damping: float, least: Array | float = 0.0) -> Widths:
         """One round, from the posterior under `widths`. Its `log_gain` belongs with that posterior."""
         flat = np.concatenate([each.ravel() for each in posterior.covariances])
         precision, pull = np.zeros((2, len(self.group)))
@@ -176,4 +187,4 @@ class Mixtures:
         odds[:, 1:] *= np.append(0.1 + 0.9 * widths.inclusion, 1.0)[self.parents].prod(axis=1)[:, None]
         variance, inclusion = widths.variance.copy(), np.zeros(len(odds))
         gain = _match(precision, pull, self.edges, self.kinds, self.expected, odds, self.mates, variance, inclusion)
-        return Widths(variance**damping * widths.variance ** (1 - damping), inclusion, gain)
+        return Widths(np.maximum(variance**damping * widths.variance ** (1 - damping), least), inclusion, gain)

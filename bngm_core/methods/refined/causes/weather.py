@@ -3,8 +3,9 @@
 import numpy as np
 
 from bngm_core.methods.refined.causes.cause import Cause, subject
-from bngm_core.methods.refined.grid import Grid, Samples
+from bngm_core.methods.refined.grid import Grid
 from bngm_core.methods.refined.parts import Feature, Parameter, Part, Slot, target
+from bngm_core.methods.refined.samples import Samples
 from bngm_core.numerics.arrays import Array
 
 STATE = Feature("hidden", "weather", -1)
@@ -38,8 +39,11 @@ def part(grid: Grid) -> Part | None:
     parameters = [
         Parameter(Slot("fading", STATE, STATE), 0.8, np.log(FADING)),
         Parameter(Slot("process", STATE), 0.0, np.log(2 * FADING) / 2),
-        Parameter(Slot("common error", target(0)), 1.2, np.log(COMMON_ERROR * usual), np.log(0.2 * usual)),
     ]
+    if samples.common is None:
+        parameters.append(
+            Parameter(Slot("common error", target(0)), 1.2, np.log(COMMON_ERROR * usual), np.log(0.2 * usual))
+        )
     for i, (change, slow, fast) in enumerate(zip(samples.change, *_starts(samples), strict=True)):
         parameters += [
             Parameter(
