@@ -2,13 +2,14 @@
 
 import argparse
 import gc
-import multiprocessing
+import math
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +17,33 @@ import pandas as pd
 from tqdm import tqdm
 
 from bngm_core.analysis.network import agreement
-from bngm_core.errors import InputError
+from bngm_core.errors import InputError, counted, listing
 from bngm_core.export import archive
+from bngm_core.export.folder import Folder, paths_among
+from bngm_core.export.reproduce import SIDE_FILES
 from bngm_core.export.tables import csv_bytes, table_makers
 from bngm_core.fitting import load, run, run_each_replicate
 from bngm_core.flags import add_flags, flag, given
-from bngm_core.groups import fit_groups
+from bngm_core.groups import GROUP_TABLES, fit_each
 from bngm_core.locations import DASHBOARD
-from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.numerics.work import Progress, cores, one_thread
-from bngm_core.reading.choices import NAME_LISTS
-from bngm_core.reading.read import read_series
+from bngm_core.methods.cost import PATIENCE, expected_seconds
+from bngm_core.methods.registry import DEFAULT, METHODS, make_options
+from bngm_core.numerics.work import Progress
+from bngm_core.pools import open_pool
+from bngm_core.questions import add_questions, answer, is_asking
+from bngm_core.reading.choices import NAME_LISTS, Companions
+from bngm_core.reading.read import read_groups, read_series
 from bngm_core.result import Result
+from bngm_core.series.series import Series
 from bngm_core.version import __version__
 
 WRITTEN = ("interactions", "effects", "contributions", "notes")
+OF_METHODS = ("parameters", "coefficients")
+OF_QUESTIONS = ("verdicts", "chance", "power", "second_opinions", "forecast_skill", "bifurcation", "tipping_points")
+OF_CHECKS = ("chance_links", "ccm_convergence", "ccm_lags", "robustness", "imposed_signs")
+OF_THE_WEB = ("net_effects", "keystones", "equations")
+TABLES = dict.fromkeys((*WRITTEN, *OF_METHODS, *OF_QUESTIONS, *OF_CHECKS, *OF_THE_WEB, *GROUP_TABLES, "agreement"))
+REPORT, SAVED, FIGURES = "report.html", "analysis.bngm", "figures"
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -45,9 +58,11 @@ def make_parser() -> argparse.ArgumentParser:
     fit.add_argument("files", nargs="+", metavar="FILE", help="a table; several files are replicates")
     reopen = commands.add_parser("open", help="write the tables of a saved analysis, without refitting")
     reopen.add_argument("file", metavar="FILE")
+    reopen.set_defaults(save=False, by=None, each_replicate=False)
     for each in (fit, reopen):
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the tables")
         each.add_argument("--report", action="store_true", help="also write report.html")
+        each.add_argument("--figures", action="store_true", help="also write figures for a paper, in figures/")
     fit.add_argument("--save", action="store_true", help="also write analysis.bngm, which keeps the whole analysis")
     fit.add_argument("--method", choices=list(METHODS), default=DEFAULT)
     fit.add_argument("--seed", type=int, default=0)
@@ -56,6 +71,8 @@ def make_parser() -> argparse.ArgumentParser:
     several.add_argument("--by", nargs="+", metavar="COLUMN", help="fit each group of rows; the same command resumes")
     fit.add_argument("--scheduler", metavar="ADDRESS", help="with --by, a Dask scheduler to send the groups to")
     add_flags(fit)
+    add_questions(fit)
+    add_questions(reopen)
     return parser
 
 
@@ -67,8 +84,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a letter of a name
         arguments = make_parser().parse_args(words)
+        of_one = is_asking(arguments) or arguments.report or arguments.save or arguments.figures
+        if of_one and (arguments.by or arguments.each_replicate):
+            raise InputError(
+                "A report, figures, a saved analysis or a check is of one fit. Leave them out, or pick a group with "
+                "--where."
+            )
         if arguments.command == "open":
-            _write_result(load(arguments.file), arguments)
+            _write_result(load(arguments.file), arguments, _folder(arguments))
         else:
             _fit(arguments)
     except InputError as error:
@@ -102,10 +125,6 @@ def _progress_bar() -> Iterator[Progress]:
 
 def _fit(arguments: argparse.Namespace) -> None:
     choices, options = given(arguments)
-    if (arguments.by or arguments.each_replicate) and (arguments.report or arguments.save):
-        raise InputError(
-            "A report or a saved analysis is of one fit. Leave out --report and --save, or pick a group with --where."
-        )
     if arguments.scheduler and not arguments.by:
         raise InputError("A scheduler shares out groups. Name the column that makes them.", "by")
     while True:
@@ -119,83 +138,108 @@ def _fit(arguments: argparse.Namespace) -> None:
             choices[str(error.choice)] = ",".join(names).split(",")
 
 
+def _folder(arguments: argparse.Namespace) -> Folder:
+    """Refuses, before any work, one in which a result would replace an input."""
+    files = ("file", "files", *SIDE_FILES, *(spec.name for spec in fields(Companions)))
+    folder = Folder(arguments.out, paths_among(*(getattr(arguments, name, None) for name in files)))
+    tables = GROUP_TABLES if arguments.by else (*WRITTEN, *["agreement"] * arguments.each_replicate)
+    folder.prepare([*(f"{name}.csv" for name in tables), *[REPORT] * arguments.report, *[SAVED] * arguments.save])
+    return folder
+
+
+def _announce(parts: Iterable[Series], method: str, options: dict[str, Any]) -> None:
+    chosen = make_options(method, options).values()
+    seconds = sum(expected_seconds(series, method, chosen) for series in parts)
+    if PATIENCE < seconds < math.inf:  # a size that the method cannot hold, it reports itself
+        minutes = math.ceil(seconds / 60)
+        span = counted(minutes, "minute") if minutes < 100 else counted(round(minutes / 60), "hour")
+        advice = "Fewer variables or a shorter window would be quicker."
+        print(f"This may take about {span} on two cores. {advice}", file=sys.stderr, flush=True)
+
+
 def _fit_series(arguments: argparse.Namespace, choices: dict[str, Any], options: dict[str, Any]) -> None:
     series = read_series(arguments.files, **choices)
     if arguments.each_replicate and not series.replicates:
         raise InputError("There are no replicates to fit alone. Name their column, or give several files.", "replicate")
-    arguments.out.mkdir(parents=True, exist_ok=True)
+    folder = _folder(arguments)
+    _announce([series], arguments.method, options)
     with _progress_bar() as progress:
         fitter = run_each_replicate if arguments.each_replicate else run
         outcome = fitter(series, arguments.method, arguments.seed, options, progress)
     if isinstance(outcome, Result):
-        _write_result(outcome, arguments)
+        _write_result(outcome, arguments, folder)
     else:
-        _write(arguments.out, _several_results(outcome), {})
+        files = _as_files(_several_results(outcome))
+        folder.write(files)
+        _tell_written(folder, list(files))
 
 
-def _write(folder: Path, tables: dict[str, pd.DataFrame], others: dict[str, bytes]) -> None:
-    files = {f"{name}.csv": csv_bytes(table, mark=False) for name, table in tables.items()} | others
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        archive.write_atomically(folder / name, content)
-    print(f"Wrote {', '.join(files)} to {folder}")
-    earlier = ("report.html", "analysis.bngm", "parameters.csv", "coefficients.csv", "agreement.csv", "summary.csv")
-    if left := [name for name in earlier if name not in files and (folder / name).exists()]:
+def _as_files(tables: dict[str, pd.DataFrame]) -> dict[str, bytes]:
+    return {f"{name}.csv": csv_bytes(table, mark=False) for name, table in tables.items()}
+
+
+def _tell_written(folder: Folder, names: list[str]) -> None:
+    print(f"Wrote {', '.join(names)} to {folder.path}")
+    known = [REPORT, SAVED, FIGURES, "equations.toml", *(f"{name}.csv" for name in TABLES)]
+    others = [name for name in known if name not in names and (folder.path / name).exists()]
+    if left := [name for name in others if not folder.holds_input(name)]:
         print(f"Left as they were, from an earlier run: {', '.join(left)}")
 
 
-def _write_result(result: Result, arguments: argparse.Namespace) -> None:
+def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder) -> None:
     for note in result.notes:
         print(f"{note.kind.capitalize()}: {note.text}")
     print("", f"Method: {result.method}", *result.summary(), result.support_rule, "", sep="\n")
-    others = {}
+    makers = table_makers(result)
+    files = _as_files({name: makers[name]() for name in (*WRITTEN, *OF_METHODS) if name in makers})
+    folder.write(files)  # now, so that a question that fails or is stopped does not cost the fit
+    try:
+        with _progress_bar() as progress:
+            answers = answer(result, arguments, progress)
+    finally:
+        if arguments.save:
+            folder.write({SAVED: archive.to_bytes(archive.Analysis([result._saved]))})
+    print(*answers.lines, sep="\n", end="\n\n" * bool(answers.lines))
+    later = _as_files(answers.tables | {"notes": makers["notes"]()}) | answers.files
     if arguments.report:
         from bngm_core.export.report import report_html  # loads Plotly, which is slow
 
-        others["report.html"] = report_html(result).encode()
-    if getattr(arguments, "save", False):
-        others["analysis.bngm"] = archive.to_bytes(archive.Analysis([result._fit]))
-    makers = table_makers(result)
-    _write(
-        arguments.out,
-        {name: makers[name]() for name in (*WRITTEN, "parameters", "coefficients") if name in makers},
-        others,
-    )
+        later[REPORT] = report_html(result).encode()
+    folder.write(later)
+    if arguments.figures:
+        _write_figures(result, folder.path / FIGURES)
+    _tell_written(folder, [*files | later, *[SAVED] * arguments.save, *[FIGURES] * arguments.figures])
 
 
-@contextmanager
-def _executor(scheduler: str | None) -> Iterator[Executor]:
-    if scheduler is None:
-        with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn"), one_thread) as pool:
-            yield pool
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("Dask is not installed. Install this package with its 'cluster' extra.", "scheduler") from None
-    try:
-        client = Client(scheduler, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"The scheduler cannot be reached: {error}. Check its address.", "scheduler") from None
-    with client:
-        yield client.get_executor(pure=False)
+def _write_figures(result: Result, path: Path) -> None:
+    from bngm_core.export.figures import write_figures  # loads Matplotlib, which is slow
+
+    with warnings.catch_warnings(record=True) as cautions:
+        warnings.simplefilter("always", UserWarning)
+        written = write_figures(result, path)
+    for caution in cautions:
+        print(f"Warning: {caution.message}")
+    if left := sorted(each.name for each in path.iterdir() if each not in written):
+        print(f"Left as they were in {path}, from an earlier run: {listing(left, quote=False)}")
 
 
 def _fit_groups(arguments: argparse.Namespace, choices: dict[str, Any], options: dict[str, Any]) -> None:
     if len(arguments.files) > 1:
         raise InputError("Groups come from one file. Put the files in one table, with a column that names them.", "by")
-    with _executor(arguments.scheduler) as executor, _progress_bar() as progress:
-        tables = fit_groups(
-            arguments.files[0], arguments.by, arguments.method, arguments.seed, choices=choices, out=arguments.out,
-            executor=executor, progress=progress.report, **options,
-        )  # fmt: skip
+    method, groups = arguments.method, read_groups(arguments.files[0], arguments.by, choices)
+    folder = _folder(arguments)
+    _announce([each for each in groups.values() if isinstance(each, Series)], method, options)
+    with open_pool(arguments.scheduler) as pool, _progress_bar() as progress:
+        tables = fit_each(groups, method, arguments.seed, options, folder, pool, progress.report)
     for group, error in tables.failures.itertuples(index=False):
         print(f"{group}: not fitted. {error}")
     methods = tables.interactions.groupby("group", sort=False)["method"].first()
-    for group in methods.index[methods != arguments.method]:
+    for group in methods.index[methods != method]:
         print(f"{group}: the refinement did not converge. Its rows are BNGM's, and the summary leaves them out.")
     print(f"Fitted {len(methods)} of {len(methods) + len(tables.failures)} groups.")
-    print(f"Wrote {', '.join(f'{name}.csv' for name in vars(tables))} to {arguments.out}")
+    _tell_written(folder, [f"{name}.csv" for name in GROUP_TABLES])
+    if (methods != method).all():
+        raise InputError("No group could be refined, so the summary is empty. See notes.csv, or choose BNGM.", "method")
 
 
 def _several_results(outcomes: dict[str, Result | InputError]) -> dict[str, pd.DataFrame]:

@@ -43,6 +43,7 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
         "where": {"action": "append", "type": _named, "metavar": "COLUMN=VALUE"},
         "forbid": {"action": "append", "nargs": 2, "metavar": ("SOURCE", "TARGET")},
         "header_row": {"type": int},
+        "replicate": {"action": "extend", "nargs": "*", "metavar": "NAME"},  # none, where a format implies some
         "top": {"type": int, "metavar": "NUMBER"},
         # One value to a flag, so that the table's own name may follow it.
         "species_column": {"action": "append", "metavar": "NAME"},
@@ -52,6 +53,8 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
         return special[spec.name]
     if spec in fields(Companions):
         return {"metavar": "FILE"}
+    if several := spec.metadata.get("several"):
+        return {"nargs": "*", "action": "extend", "metavar": "|".join(several)}
     if spec.name in NAME_LISTS:
         return {"nargs": "+", "action": "extend", "metavar": "NAME"}
     if "Mapping[str, float]" in str(spec.type):

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import pandas as pd
 from bngm_core.analysis.network import agreement
 from bngm_core.errors import InputError
 from bngm_core.export.archive import write_atomically
+from bngm_core.export.folder import Folder, paths_among
 from bngm_core.export.tables import csv_bytes
 from bngm_core.fitting import options_within, run
 from bngm_core.methods.registry import DEFAULT, make_options
@@ -33,6 +34,9 @@ class GroupTables:
     summary: pd.DataFrame  # for each link, in how many groups it is supported with each sign
     notes: pd.DataFrame
     failures: pd.DataFrame
+
+
+GROUP_TABLES = tuple(spec.name for spec in fields(GroupTables))
 
 
 def fit_one(series: Series, method: str, seed: int, options: dict[str, Any]) -> Outcome:
@@ -78,18 +82,26 @@ def fit_groups(
     A group that fails is listed in `failures`, and the others are kept. With `out`, the tables are written there and
     each group is kept as it ends, so that the same call resumes an interrupted run.
     """
-    options = make_options(method, options).values()
-    groups = read_groups(source, by, choices or {})
-    folder = None if out is None else Path(out) / "groups"
+    inputs = paths_among(source, *(choices or {}).values(), *options.values())
+    groups, folder = read_groups(source, by, choices or {}), None if out is None else Folder(Path(out), inputs)
+    return fit_each(groups, method, seed, options, folder, executor, progress)
+
+
+def fit_each(
+    groups: Mapping[str, Series | InputError], method: str, seed: int, options: dict[str, Any], folder: Folder | None,
+    executor: Executor | None, progress: Callable[[float, str], None] | None,
+) -> GroupTables:  # fmt: skip
+    options, kept = make_options(method, options).values(), None
     if folder:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.prepare(f"{name}.csv" for name in GROUP_TABLES)
+        (kept := folder.path / "groups").mkdir(exist_ok=True)
     outcomes: dict[str, Outcome] = {}
-    for name, outcome in _outcomes(groups, (method, seed, options), folder, executor):
+    for name, outcome in _outcomes(groups, (method, seed, options), kept, executor):
         outcomes[name] = outcome
         Progress(progress, label=f"Group {len(outcomes)} of {len(groups)}").at(len(outcomes) / len(groups))
     tables = _combine({name: outcomes[name] for name in groups}, method)
-    for name, table in vars(tables).items() if folder else ():
-        write_atomically(Path(str(out)) / f"{name}.csv", csv_bytes(table, mark=False))
+    if folder:
+        folder.write({f"{name}.csv": csv_bytes(table, mark=False) for name, table in vars(tables).items()})
     return tables
 
 

@@ -1,9 +1,22 @@
+import shlex
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core import fit, read_series
-from bngm_core.cli import main
-from tests.known import HUDSON_BAY, linear_cycle
+from bngm_core import InputError, Result, cli, fit, fit_groups, groups, pools, read_series
+from bngm_core.cli import main, make_parser
+from bngm_core.export.reproduce import command, script
+from bngm_core.flags import given
+from bngm_core.methods.registry import make_options
+from tests.known import HUDSON_BAY, ROOT, linear_cycle, true_result
 
 
 def test_fit_writes_the_tables_of_the_python_call(tmp_path, capsys):
@@ -31,3 +44,114 @@ def test_each_replicate_alone(tmp_path):
     assert main(["fit", *files, "--out", str(tmp_path / "out"), "--each-replicate"]) == 0
     agreed = pd.read_csv(tmp_path / "out" / "agreement.csv")
     assert agreed["verdict"][1:3].tolist() == ["negative in all", "positive in all"] and set(agreed["fitted"]) == {2}
+
+
+QUICK = ["--method", "bngm", "--prior-sd", "0.2", "--process-samples", "4", "--interpolation-samples", "4"]
+
+
+def two_sites(folder, name="sites.csv"):
+    pd.concat([linear_cycle().head(20).assign(site=site) for site in "NS"]).to_csv(folder / name, index=False)
+    return str(folder / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("interactions.csv", []),
+        ("summary.csv", ["--by", "site"]),
+        ("agreement.csv", ["--each-replicate", "--replicate=site"]),
+    ],
+)
+def test_an_input_is_never_overwritten(tmp_path, capsys, name, flags):
+    path = two_sites(tmp_path, name)
+    before = Path(path).read_bytes()
+    assert main(["fit", path, "--out", str(tmp_path / ".." / tmp_path.name), *QUICK, *flags]) == 2
+    assert "is an input" in capsys.readouterr().err and Path(path).read_bytes() == before
+
+
+def test_a_table_that_goes_with_the_data_is_not_overwritten_either(tmp_path):
+    (notes := tmp_path / "notes.csv").write_text("name,start,end\ncull,1905,1908\n")
+    assert main(["fit", str(HUDSON_BAY), "--events", str(notes), "--out", str(tmp_path), *QUICK]) == 2
+    with pytest.raises(InputError, match="is an input"):
+        fit_groups(two_sites(tmp_path, "failures.csv"), "site", "bngm", out=tmp_path)
+
+
+@pytest.fixture
+def in_threads(monkeypatch):
+    monkeypatch.setattr(cli, "open_pool", lambda scheduler: ThreadPoolExecutor(1))
+
+
+def test_the_files_of_an_earlier_run_are_named(tmp_path, capsys, in_threads):
+    command = ["fit", two_sites(tmp_path), "--out", str(tmp_path / "out"), *QUICK]
+    assert main([*command, "--replicate", "site"]) == 0 and "earlier run" not in capsys.readouterr().out
+    assert main([*command, "--by", "site"]) == 0
+    assert "from an earlier run: effects.csv, contributions.csv\n" in capsys.readouterr().out
+    assert main([*command, "--replicate", "site"]) == 0
+    assert "from an earlier run: summary.csv, failures.csv\n" in capsys.readouterr().out
+
+
+def test_groups_that_all_fall_back_are_no_success(tmp_path, monkeypatch, in_threads):
+    fit_one = groups.fit_one
+    monkeypatch.setattr(
+        groups, "fit_one", lambda series, _, seed, options: fit_one(series, "bngm", seed, {"forbid": []})
+    )
+    assert main(["fit", two_sites(tmp_path), "--by", "site", "--out", str(tmp_path)]) == 2
+
+
+def test_a_cluster_without_workers_says_so_and_failing_groups_exit_with_an_error(tmp_path):
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        flags = ["--by", "site", "--forbid", "wolf", "sp1", "--scheduler", cluster.scheduler_address, "--out", tmp_path]
+        command = [sys.executable, "-m", "bngm_core.cli", "fit", two_sites(tmp_path), *flags]
+        with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as process:
+            watchdog = threading.Timer(120, process.kill)
+            watchdog.start()
+            first = process.stderr.readline()
+            cluster.scale(1)
+            rest = process.stderr.read()
+            watchdog.cancel()
+    assert "has no workers" in first and "No group could be fitted" in rest and process.returncode == 2
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    monkeypatch.setenv("BNGM_THREADS", "128")
+    monkeypatch.setattr(pools, "sys", SimpleNamespace(platform="win32"))
+    assert pools.local_workers() == 61
+
+
+def test_a_long_fit_is_announced_before_it_starts(tmp_path, capsys, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cli, "run", interrupt)
+    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (3000, 30))).add_prefix("sp").assign(time=range(3000))
+    table.to_csv(tmp_path / "large.csv", index=False)
+    for path, announced in ((tmp_path / "large.csv", True), (HUDSON_BAY, False)):
+        assert main(["fit", str(path), "--method", "smap", "--out", str(tmp_path)]) == 130
+        assert ("This may take about" in capsys.readouterr().err) == announced
+
+
+@pytest.mark.parametrize(("words", "allowed"), [([], ()), (["drift", "season"], ("season", "drift"))])
+def test_a_list_of_causes_may_be_empty_and_is_reproduced(words, allowed):
+    def parsed(flags):
+        options = given(make_parser().parse_args(["fit", "a.csv", "--out", "b", *flags]))[1]
+        return make_options("refined", options).values()
+
+    options = parsed(["--allow", *words])
+    result = Result(replace(true_result()._fit, method="refined", options=options))
+    assert options["allow"] == allowed and parsed(shlex.split(command(result))[5:])["allow"] == allowed
+    assert f"allow={list(allowed)}" in script(result)
+
+
+def test_figures_and_questions_are_written_and_saved(tmp_path, capsys):
+    flags = [*QUICK, "--figures", "--whole-web", "--forecast-skill", "--save"]
+    assert main(["fit", str(HUDSON_BAY), "--out", str(tmp_path), *flags]) == 0
+    assert (tmp_path / "figures" / "network_one_column.pdf").read_bytes().startswith(b"%PDF")
+    assert main(["open", str(tmp_path / "analysis.bngm"), "--out", str(tmp_path / "again")]) == 0
+    assert (tmp_path / "again" / "forecast_skill.csv").read_bytes() == (tmp_path / "forecast_skill.csv").read_bytes()
+    assert (tmp_path / "equations.toml").exists()
+    assert main(["fit", two_sites(tmp_path), "--by", "site", "--check", "--out", str(tmp_path)]) == 2
+    assert "is of one fit" in capsys.readouterr().err

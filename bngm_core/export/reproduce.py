@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from bngm_core.export.tables import csv_bytes
-from bngm_core.flags import flag
+from bngm_core.flags import flag, option_fields
 from bngm_core.methods.registry import METHODS
 from bngm_core.model.signs import sign_frame, sign_matrix
 from bngm_core.reading.cells.source import UNNAMED
@@ -16,6 +16,7 @@ from bngm_core.result import Result
 from bngm_core.version import __version__
 
 SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}
+SEVERAL = {name for name, spec in option_fields().items() if spec.metadata["several"]}  # an empty list means none
 
 
 def _plain(value: Any) -> Any:
@@ -87,6 +88,8 @@ def _flags(name: str, value: Any) -> list[str]:
         return [f"{flag(name)}={SIDE_FILES[name]}"]
     if isinstance(value, bool):
         return [flag(name if value else f"no_{name}")]
+    if value == []:
+        return [flag(name)] * (name == "replicate" or name in SEVERAL)
     if name == "window":
         return [flag(name), *("" if end is None else str(end) for end in value)]
     if name == "forbid":

@@ -5,12 +5,14 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning: failures are found by them.
 FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
@@ -41,6 +43,22 @@ def fingerprint(module_name: str) -> str:
     return hashlib.sha256(source + "".join(map(fingerprint, used)).encode()).hexdigest()[:16]
 
 
+class _MendingCache(FunctionCache):
+    """A crash or a full disk leaves files that are empty or cut short. The code is then compiled anew."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # the code is compiled, and runs whether or not it can be kept
+            super().save_overload(sig, data)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
@@ -49,7 +67,7 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
         # numba reads this setting once, here, so other users of numba keep their own.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / fingerprint(function.__module__))
         try:
-            compiled.enable_caching()
+            compiled._cache = _MendingCache(function)  # as `enable_caching` does
         finally:
             numba.config.CACHE_DIR = theirs
     return compiled

@@ -10,7 +10,6 @@ from bngm_core.numerics.arrays import Array, r_squared
 from bngm_core.series.series import Series
 
 SAMPLES_PER_VARIABLE = 5
-SEASON_ADVICE = "Add the season as an input."
 
 
 def weaknesses(series: Series) -> list[Note]:
@@ -164,5 +163,8 @@ def _shared_seasons(series: Series) -> Iterator[Note]:
         explained = r_squared(values, waves @ np.linalg.lstsq(waves[seen], values[seen])[0])
         seasonal += [name] if explained > max(0.1, 12 / seen.sum()) else []
     if len(seasonal) > 1:
-        text = f"{listing(seasonal, 5)} share a yearly cycle, the commonest cause of false links. {SEASON_ADVICE}"
+        text = (
+            f"{listing(seasonal, 5)} share a yearly cycle, the commonest cause of false links. The default method "
+            "allows for it by itself, unless it is told not to. The other methods need the season as an input."
+        )
         yield _warning("shared_season", text, names=seasonal)

@@ -121,8 +121,8 @@ def christmas_bird_count():
 @survey
 def ebird():
     rows = [
-        (f"URN:OBS{i}", f"2021-03-{1 + i % 28:02} 10:{i:02}:00", 21000 + 37 * k, "species", f"Bird {'ABC'[k]}", NAMES[k],
-         n, "Pond", "L123", 51.2, 4.4, f"{year}-05-14", f"0{6 + year % 3}:30:00", f"obsr{year % 2}", f"S{year}77",
+        (f"URN:OBS{i}", f"2021-03-{1 + i % 28:02} 10:{i:02}:00", 21000 + 37 * k, "species", f"Bird {'ABC'[k]}",
+         NAMES[k], n, "Pond", "L123", 51.2, 4.4, f"{year}-05-14", f"0{6 + year % 3}:30:00", f"obsr{year % 2}", f"S{year}77",
          "Traveling", 60 + year % 4 * 15, 1.5, 1 + year % 2, 1)
         for i, (year, k, n) in enumerate(cells())
     ]  # fmt: skip
@@ -183,7 +183,8 @@ def darwin_core_with_its_events():
 def gbif_download():
     rows = [
         (90000 + i, "a1-b2", NAMES[k].split()[0], NAMES[k], f"{NAMES[k]} Linnaeus, 1758", "PRESENT" if n else "ABSENT",
-         n or "", 51.1, 3.7, f"{year}-06-01T00:00", 1, 6, year, 2480 + k, "HUMAN_OBSERVATION", f"2024-01-{1 + i % 28:02}")
+         n or "", 51.1, 3.7, f"{year}-06-01T00:00", 1, 6, year, 2480 + k, "HUMAN_OBSERVATION",
+         f"2024-01-{1 + i % 28:02}")
         for i, (year, k, n) in enumerate(cells(True))
     ]  # fmt: skip
     header = (
@@ -196,7 +197,8 @@ def gbif_download():
 @survey
 def biotime():
     rows = [
-        (i, 39, "NA", "NA", year, f"{year}_{plot}_43.9", plot, 700 + k, 43.9, -71.7, n, "NA", *NAMES[k].split(), NAMES[k])
+        (i, 39, "NA", "NA", year, f"{year}_{plot}_43.9", plot, 700 + k, 43.9, -71.7, n, "NA",
+         *NAMES[k].split(), NAMES[k])
         for i, (year, plot, k, n) in enumerate(split(), 1)
     ]  # fmt: skip
     header = (
@@ -226,7 +228,7 @@ def mdsine2():
         "counts.tsv": "\n".join(f"{line}\t{cell}" for line, cell in zip(counts, ["inoculum", 5, 6, 7], strict=True)),
         "metadata.tsv": table("sampleID,subject,time", samples, "\t"),
         "qpcr.tsv": table(
-            ",".join(["sampleID", *total]), [(name, 1e9 + day, 2.1e9, 1.5e9 - day) for name, _, day, _ in _samples()], "\t"
+            ",".join(["sampleID", *total]), [(name, 1e9 + k, 2e9, 3e9 - k) for name, _, k, _ in _samples()], "\t"
         ),
         "perturbations.tsv": table("name,start,end,subject", [("Diet", 3.5, 6.5, mouse) for mouse in (2, 3)], "\t"),
     }  # fmt: skip

@@ -78,8 +78,11 @@ def test_bad_input_is_refused_with_its_place(table, choices, message):
 
 @pytest.mark.parametrize(
     ("table", "choices"),
-    [(with_row(TRAPPED, 3, a=0, b=0, c=0, trap_nights=0), COUNTED), (with_row(SEQUENCED, 3, a=0, b=0, c=0), {"total": "qpcr"})],
-)  # fmt: skip
+    [
+        (with_row(TRAPPED, 3, a=0, b=0, c=0, trap_nights=0), COUNTED),
+        (with_row(SEQUENCED, 3, a=0, b=0, c=0), {"total": "qpcr"}),
+    ],
+)
 def test_an_empty_sample_is_missing_and_not_zero(table, choices):
     series = read_series(table, **choices)
     assert noted(series, "empty_samples").kind == "warning"
