@@ -1,5 +1,7 @@
 """Write the simulated series of sample_data/, with their true effects."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -7,13 +9,71 @@ from benchmarks import systems
 from bngm_core.locations import SAMPLES
 
 FISH = {"sp1": "shad", "sp2": "shiner", "sp3": "bluegill", "sp4": "crappie", "sp5": "bass", "driver": "carp"}
+MAMMALS = {"sp1": "vole", "sp2": "shrew", "sp3": "weasel"}
+BACTERIA = {"sp1": "Bacteroides", "sp2": "Blautia", "sp3": "Roseburia", "sp4": "Escherichia", "sp5": "Enterococcus"}
+PLANKTON = {"sp1": "algae", "sp2": "Daphnia", "sp3": "rotifers", "driver": "insecticide"}
 
 
 def write(name: str, seen: pd.DataFrame, truth: pd.DataFrame, names: dict[str, str], first: int = 0) -> None:
     seen, truth = (table.assign(time=table["time"] + first) for table in (seen, truth))
     seen.rename(columns=names).to_csv(SAMPLES / f"{name}.csv", index=False, float_format="%.5g")
+    write_truth(name, truth, names)
+
+
+def write_truth(name: str, truth: pd.DataFrame, names: dict[str, str]) -> None:
     truth = truth[["time", "target", "source", "effect"]].replace(names)
     truth.to_csv(SAMPLES / f"{name}.truth.csv", index=False, float_format="%.4g")
+
+
+def trapping(rng: np.random.Generator) -> None:
+    """Small counts, from an effort that varies fourfold."""
+    effects, usual = np.array([[-0.08, 0, -0.5], [0, -0.3, 0], [0.45, 0, -0.05]]), np.array([0.06, 0.03, 0.015])
+    system = systems.lotka_volterra(effects / usual, usual, usual * [2.2, 0.6, 1])
+    seen, truth = systems.observe(system, np.arange(96.0), rng, shocks=0.12)
+    nights = 50 * rng.integers(3, 13, len(seen))
+    seen[system.names] = rng.poisson(rng.gamma(30, seen[system.names].to_numpy() * nights[:, None] / 30))
+    write("trapping", seen.assign(trap_nights=nights), truth, MAMMALS | {"time": "month"})
+
+
+def gut(rng: np.random.Generator) -> None:
+    """Reads of a depth that varies, and three noisy measures of the total, in four mice."""
+    effects = -np.diag([0.5, 0.45, 0.5, 0.4, 0.5])
+    effects[[1, 2, 3, 4], [0, 1, 0, 2]] = 0.35, 0.3, -0.35, -0.3
+    usual = np.array([4e9, 2e9, 1e9, 6e8, 3e8])
+    system, runs = systems.lotka_volterra(effects / usual, usual, usual), []
+    for mouse in "ABCD":
+        start = usual * np.exp(rng.uniform(-3, 0.7, len(usual)))
+        seen, truth = systems.observe(system, np.arange(25.0), rng, shocks=0.12, start=start)
+        runs.append(seen.assign(mouse=mouse, sample=[f"{mouse}{day:02}" for day in range(25)]))
+    samples = pd.concat(runs).set_index("sample")
+    total = samples[system.names].sum(axis=1).to_numpy()
+    shares = [rng.dirichlet(1500 * row) for row in samples[system.names].to_numpy() / total[:, None]]
+    reads = rng.multinomial(rng.integers(8000, 40000, len(total)), shares)
+    taxa = pd.Index([BACTERIA[name] for name in system.names], name="#OTU ID")
+    pd.DataFrame(reads.T, taxa, samples.index).to_csv(SAMPLES / "gut_reads.tsv", sep="\t")
+    qpcr = {f"qpcr_{k}": total * rng.lognormal(0, 0.15, len(total)) for k in (1, 2, 3)}
+    described = samples[["mouse", "time"]].rename(columns={"time": "day"}).assign(**qpcr)
+    described.to_csv(SAMPLES / "gut_samples.csv", float_format="%.3g")
+    write_truth("gut_reads", truth, BACTERIA)
+
+
+def ponds(rng: np.random.Generator) -> None:
+    """An insecticide, in two ponds of four, that harms only the grazer."""
+    effects, usual = np.array([[-0.25, -0.3, 0], [0.2, -0.12, 0], [0.2, 0, -0.25]]), np.array([5000.0, 40, 300])
+    spells, runs = {"C": (12.5, 19.5), "D": (22.5, 29.5)}, []
+    for pond in "ABCD":
+        spell = spells.get(pond, (0, 0))
+        start = usual * np.exp(rng.uniform(-0.9, 0.7, 3))
+        system = systems.lotka_volterra(effects / usual, usual, start, np.array([0, -0.35, 0]), partial(is_on, *spell))
+        seen, truth = systems.observe(system, np.arange(40.0), rng, noise=0.06, shocks=0.04)
+        runs.append(seen.drop(columns="driver").assign(pond=pond))
+    write("ponds", pd.concat(runs), truth, PLANKTON | {"time": "day"})
+    events = [("insecticide", *spell, pond) for pond, spell in spells.items()]
+    pd.DataFrame(events, columns=["name", "start", "end", "pond"]).to_csv(SAMPLES / "ponds_events.csv", index=False)
+
+
+def is_on(start: float, end: float, time: float) -> float:
+    return float(start <= time < end)
 
 
 def main() -> None:
@@ -23,6 +83,8 @@ def main() -> None:
     seen = systems.observe(systems.food_chain(), np.linspace(0, 600, 101), rng, noise=0.1)
     write("food_chain", *seen, {"driver": "water"})
     write("river_fish", *systems.observe(systems.river(), np.arange(24.0), rng, noise=0.06), FISH, 2000)
+    for seed, simulate in enumerate((trapping, gut, ponds), 1):
+        simulate(np.random.default_rng(seed))
 
 
 if __name__ == "__main__":

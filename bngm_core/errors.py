@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+NoteKind = Literal["read", "changed", "warning"]
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -44,7 +46,7 @@ class Note:
     The text is for people. Programs go by `code`, and by `fields`, which holds only what JSON can.
     """
 
-    kind: Literal["read", "changed", "warning"]
+    kind: NoteKind
     text: str
     code: str = ""
     fields: Mapping[str, Any] = field(default_factory=dict, compare=False)

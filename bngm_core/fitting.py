@@ -82,7 +82,9 @@ def run_each_replicate(
 
 def load(source: Any) -> Result:
     """Open a saved analysis, from a path or a binary file. Nothing is refitted."""
-    return Result(archive.read(source).fits[0])
+    if not (fits := archive.read(source).fits):
+        raise InputError("The file holds data and settings, but no fit yet. Upload it on the dashboard's Data page.")
+    return Result(fits[0])
 
 
 def rank_models(

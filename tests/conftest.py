@@ -1,4 +1,8 @@
+import os
+
 from hypothesis import settings
+
+os.environ["BNGM_KEEP"] = "no"  # or the dashboard would write to the data folder of whoever runs the tests
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.errors import InputError, shown
-from bngm_core.export.saved_series import describe_notes, describe_series, rebuild_notes, rebuild_series
+from bngm_core.export.saved_series import describe_notes, describe_series, rebuild_notes, rebuild_series, typed
 from bngm_core.methods.registry import make_options
 from bngm_core.model.fit import Fit, Noise
 from bngm_core.model.fit import Path as FittedPath
@@ -36,7 +36,10 @@ MOST_PACKED, MOST_UNPACKED, MOST_INDEX = 500 << 20, 1000 << 20, 200 << 20
 
 @dataclass(frozen=True)
 class Analysis:
-    """The first fit is the main one. The dashboard adds the uploads and its settings, so that work can go on."""
+    """The first fit is the main one. The dashboard adds the uploads and its settings, so that work can go on.
+
+    With the uploads there may be no fit yet.
+    """
 
     fits: Sequence[Fit]
     files: Sequence[tuple[str, bytes]] = ()
@@ -56,7 +59,7 @@ def pack_table(table: pd.DataFrame) -> dict[str, Any]:
 def unpack_table(packed: dict[str, Any]) -> pd.DataFrame:
     def column(values: Any) -> Any:
         if not isinstance(values, dict):
-            return values
+            return typed(values, np.ndarray, "table")
         return np.array(values["names"], object if values["names"] else str)[values["codes"]]
 
     return pd.DataFrame({key: column(each) for key, each in packed.items()})
@@ -113,7 +116,7 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
         rebuild_notes(saved["notes"]),
         saved["wide"],
         saved["noise"] and Noise(**saved["noise"]),
-        saved["extras"],
+        typed(saved["extras"], dict, "list of arrays"),
         saved.get("hidden") and _rebuild_hidden(saved["hidden"], len(series.variables), members.shape[1]),
         saved["start"] and _rebuild(saved["start"]),
         saved["method"],
@@ -163,7 +166,7 @@ def to_bytes(analysis: Analysis) -> bytes:
                     dict(value)
                     if isinstance(value, Mapping)
                     else value.item()
-                    if isinstance(value, np.number)
+                    if isinstance(value, np.number | np.bool_)
                     else str(value)
                 )
             name = f"arrays/{len(archive.namelist())}.npy"
@@ -242,7 +245,9 @@ def read(source: Any) -> Analysis:
     except Exception as error:  # a damaged file can fail in any of the readers' ways
         raise _damaged(name, error) from None
     try:
-        fits = [_rebuild(index["fits"][0]), *map(_rebuild, index["fits"][1:])]
+        fits = list(map(_rebuild, typed(index["fits"], list, "list of fits")))
+        if not fits and not index["files"]:
+            raise ValueError("it holds neither a fit nor data")
         return Analysis(
             fits, [(str(each), array.tobytes()) for each, array in index["files"]], dict(index["dashboard"])
         )

@@ -1,13 +1,25 @@
 """A Series and its notes as the plain values and arrays of a saved analysis, and back."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, get_args
 
-from bngm_core.errors import Answer, Note
+from bngm_core.errors import Answer, Note, NoteKind, shown
 from bngm_core.series.events import Event
 from bngm_core.series.observation import Kind, Observation
 from bngm_core.series.series import Clock, Series
+
+
+def typed(value: Any, kind: Any, name: str) -> Any:
+    """JSON may be valid and still hold the wrong thing, which would fail later, or be shown as if it were right."""
+    if not isinstance(value, kind):
+        raise ValueError(f"its {name} is of the wrong type")
+    return value
+
+
+def _names(saved: Any, name: str) -> tuple[str, ...]:
+    return tuple(typed(each, str, name) for each in typed(saved, list, name))
 
 
 def describe_notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
@@ -15,10 +27,17 @@ def describe_notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
 
 
 def rebuild_notes(saved: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
-    def rebuild(answers: Iterable[dict[str, Any]] = (), **note: Any) -> Note:
-        return Note(**note, answers=tuple(Answer(**answer) for answer in answers))
+    def rebuild(note: dict[str, Any]) -> Note:
+        if note["kind"] not in get_args(NoteKind):
+            raise ValueError(f"a note is of the unknown kind {shown(note['kind'])}")
+        text, code = (typed(each, str, "note") for each in (note["text"], note.get("code", "")))
+        answers = [
+            Answer(typed(each["label"], str, "note"), typed(each["choices"], dict, "note"))
+            for each in note.get("answers", ())
+        ]
+        return Note(note["kind"], text, code, typed(note.get("fields", {}), dict, "note"), tuple(answers))
 
-    return tuple(rebuild(**note) for note in saved)
+    return tuple(map(rebuild, typed(saved, list, "list of notes")))
 
 
 def describe_series(series: Series) -> dict[str, Any]:
@@ -45,7 +64,7 @@ def describe_series(series: Series) -> dict[str, Any]:
 def rebuild_series(data: dict[str, Any]) -> Series:
     """Format 1 has no observation, events or names left out."""
     names: dict[str, Any] = {
-        role: tuple(map(str, data[role])) for role in ("species", "traits", "drivers", "replicates", "files")
+        role: _names(data[role], f"list of {role}") for role in ("species", "traits", "drivers", "replicates", "files")
     }
     series = Series(
         Clock(**data["clock"]),
@@ -54,9 +73,9 @@ def rebuild_series(data: dict[str, Any]) -> Series:
         data["observed"],
         data["values"],
         notes=rebuild_notes(data["notes"]),
-        choices=data["choices"],
-        derived=data["derived"],
-        left_out=tuple(map(str, data.get("left_out", ()))),
+        choices=typed(data["choices"], dict, "list of choices"),
+        derived=typed(data["derived"], dict, "list of derived inputs"),
+        left_out=_names(data.get("left_out", []), "list of names left out"),
         observation=Observation(**data.get("observation", {})),
         events=tuple(Event(**event) for event in data.get("events", ())),
         **names,
@@ -66,6 +85,14 @@ def rebuild_series(data: dict[str, Any]) -> Series:
 
 
 def _check(series: Series) -> None:
+    clock = series.clock
+    _names([clock.name, clock.unit, "" if clock.origin is None else clock.origin], "clock")
+    if not 0 < abs(typed(clock.scale, int | float, "clock")) < math.inf:
+        raise ValueError("its clock does not run")
+    for name, (shape, period) in series.derived.items():
+        if name not in series.drivers or shape not in ("time", "sine", "cosine"):
+            raise ValueError(f"an input is of the unknown kind {shown(shape)}")
+        typed(period, int | float, "season")
     observation, rows = series.observation, len(series.labels)
     exposed = observation.kind == "density" or getattr(observation.exposure, "shape", None) == (rows,)
     totalled = observation.total is None or observation.total.shape[:-1] == (rows,)
@@ -73,5 +100,5 @@ def _check(series: Series) -> None:
         raise ValueError("its counts and their effort do not fit one another")
     for event in series.events:
         in_a_run = event.run is None or event.run in range(len(series.runs))
-        if event.name not in series.drivers or not in_a_run or not float(event.start) < float(event.end):
+        if event.name not in series.drivers or not in_a_run or not event.start + 0.0 < event.end:
             raise ValueError("an event does not fit the series")

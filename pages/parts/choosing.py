@@ -128,6 +128,11 @@ def choose_columns(dataset: Dataset) -> None:
     runs = as_list(records.implied.get("replicate", [])) if isinstance(records, Records) else []
     variables += [name for role in ROLES for name in choices.get(role) or () if name not in variables]
 
+    def picked(name: str, default: list[str]) -> None:
+        _chosen(choices, name)
+        if name == "replicate" and not choices[name] and not default:
+            del choices[name]  # an empty list is for overriding the runs that a format implies
+
     def pick(place: Any, title: str, name: str, default: list[str], options: list[str], **settings: Any) -> None:
         bound(
             place.multiselect,
@@ -135,7 +140,7 @@ def choose_columns(dataset: Dataset) -> None:
             choices,
             name,
             default,
-            partial(_chosen, choices, name),
+            partial(picked, name, default),
             options=options,
             wrap=True,
             **settings,

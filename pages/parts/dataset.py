@@ -3,7 +3,8 @@
 import hashlib
 import io
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -47,12 +48,16 @@ class Dataset:
     driver_file: Upload | None = None
     origin: str = ""
     truth: pd.DataFrame | None = None  # the true effects of a simulated sample
+    models: dict[str, str] = field(default_factory=dict)  # that come with a sample
     fixed: Series | None = None  # of a saved analysis that came without its files
     _stages: dict[str, tuple[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if isinstance(name := self.choices.get("species_column"), str):  # as older saved analyses have it
             self.choices["species_column"] = [name]
+
+    def copy(self) -> "Dataset":
+        return replace(self, files=list(self.files), choices=deepcopy(self.choices), _stages=dict(self._stages))
 
     @property
     def tables(self) -> list[Upload]:
@@ -84,11 +89,10 @@ class Dataset:
     @property
     def made(self) -> dict[str, Any]:
         """The choices, without those that are left to detection."""
-        emptied = ("species", "replicate") if self.choices.get("sample_file") else ("species",)
         return {
             name: value
-            for name, value in self.choices.items()
-            if value not in (None, "", [], {}) or (name in emptied and value == [])
+            for name, value in list(self.choices.items())  # other threads ask too
+            if value not in (None, "", [], {}) or (name in ("species", "replicate") and value == [])
         }
 
     def reading(self, among: Collection[str] | None = None) -> Choices:
@@ -102,11 +106,15 @@ class Dataset:
 
     def _key(self, names: Iterable[str]) -> str:
         files = [each.digest for each in [*self.files, self.driver_file] if each]
-        return repr((files or id(self), sorted((name, self.made[name]) for name in names if name in self.made)))
+        return repr((files or id(self.fixed), sorted((name, self.made[name]) for name in names if name in self.made)))
 
     @property
     def stamp(self) -> str:
         return self._key(self.made)
+
+    @property
+    def stages_read(self) -> list[str]:
+        return [key for key, _ in list(self._stages.values())]
 
     def _stage(self, name: str, key: str, make: Callable[[], Value]) -> Value | InputError:
         if self._stages.get(name, ("",))[0] != key:

@@ -10,9 +10,9 @@ from pages.parts.dataset import Dataset, Upload
 from pages.parts.workspace import Workspace
 
 
-def saved(space: Workspace, main: Result) -> bytes:
+def saved(space: Workspace, main: Result | None = None) -> bytes:
     """Every result, the one on show first, with the files and the settings as they are now."""
-    fits = [main._saved, *(each._saved for each in space.results.values() if each is not main)]
+    fits = [each._saved for each in (main, *(each for each in space.results.values() if each is not main)) if each]
     dataset, others = space.dataset, _other_outcomes(space, fits)
     if dataset is None or not dataset.files:
         return archive.to_bytes(archive.Analysis(fits, (), others))
@@ -93,7 +93,8 @@ def restore(space: Workspace, upload: Upload) -> None:
             _restore_files(fresh, analysis)
         else:
             _restore_series(fresh, analysis.fits[0])
-        _restore_outcomes(fresh, analysis)
+        if analysis.fits:
+            _restore_outcomes(fresh, analysis)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):
         raise InputError(
             "The saved analysis has damaged settings. Open it with `bngm open` to get its tables."
@@ -101,5 +102,7 @@ def restore(space: Workspace, upload: Upload) -> None:
     assert fresh.dataset
     space.cancel()
     space.use(fresh.dataset)
-    space.job, space.options, space.view["method"] = None, fresh.options, analysis.fits[0].method
+    space.job, space.options = None, fresh.options
+    if analysis.fits:
+        space.view["method"] = analysis.fits[0].method
     space.results, space.extras, space.stamps = fresh.results, fresh.extras, fresh.stamps

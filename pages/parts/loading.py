@@ -7,8 +7,10 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.errors import InputError
+from bngm_core.export.archive import MOST_PACKED
 from bngm_core.locations import SAMPLES
-from bngm_core.reading.choices import as_list
+from bngm_core.reading.cells.source import read_bytes
+from bngm_core.reading.choices import MAX_BYTES, as_list
 from bngm_core.reading.sorting import sort_files
 from pages.parts.dataset import FILE_CHOICES, Dataset, Upload
 from pages.parts.jobs import Job
@@ -24,53 +26,87 @@ def uploader(label: str, name: str, take: Any, several: bool = False, **settings
         files = st.session_state[key] if several else [st.session_state[key]]
         if uploads := [Upload(file.name, file.getvalue()) for file in files if file is not None]:
             st.session_state["uploads"] = st.session_state.get("uploads", 0) + 1
-            take(uploads if several else uploads[0])
+            try:
+                for upload in uploads:
+                    read_bytes(upload.open(), MOST_PACKED if name == "data" and _is_saved(upload) else MAX_BYTES)
+                if (job := workspace().job) and job.error:
+                    workspace().job = None
+                take(uploads if several else uploads[0])
+            except InputError as error:
+                workspace().job = Job.failed(str(error))
 
     st.file_uploader(label, key=key, accept_multiple_files=several, on_change=receive, **settings)
 
 
 def _load_sample(sample: dict[str, Any]) -> None:
-    path = SAMPLES / sample["file"]
-    truth = path.with_suffix(".truth.csv")
-    dataset = Dataset([Upload(path.name, path.read_bytes())], dict(sample.get("choices", {})), origin=sample["origin"])
-    for role in FILE_CHOICES:
-        dataset.files += [
-            Upload(name, (SAMPLES / name).read_bytes()) for name in as_list(dataset.choices.get(role, []))
-        ]
+    choices, truth = dict(sample.get("choices", {})), (SAMPLES / sample["file"]).with_suffix(".truth.csv")
+    names = [sample["file"], *(name for role in FILE_CHOICES for name in as_list(choices.get(role, [])))]
+    dataset = Dataset([Upload(name, (SAMPLES / name).read_bytes()) for name in names], choices, origin=sample["origin"])
     dataset.truth = pd.read_csv(truth) if truth.exists() else None
+    dataset.models = {name: (SAMPLES / file).read_text("utf-8") for name, file in sample.get("models", {}).items()}
     workspace().use(dataset)
-    options = workspace().options
-    options |= {name: sample[name] for name in ("levels", "meals") if name in sample}
-    if models := {name: (SAMPLES / file).read_text("utf-8") for name, file in sample.get("models", {}).items()}:
-        options |= {"models": models, "mechanistic": {"model": list(models.values())[-1]}}
+    workspace().options |= {name: sample[name] for name in ("levels", "meals") if name in sample}
+
+
+def _is_saved(upload: Upload) -> bool:
+    return upload.name.lower().endswith(".bngm")
 
 
 def _receive(files: list[Upload]) -> None:
-    space = workspace()
-    if not files[0].name.lower().endswith(".bngm"):
-        space.use(Dataset(files, sort_files([each.open() for each in files])))
-        return
-    try:
-        restore(space, files[0])
-    except InputError as error:
-        space.job = Job.failed(str(error))
+    if not any(map(_is_saved, files)):
+        workspace().use(Dataset(files, sort_files([each.open() for each in files])))
+    elif len(files) > 1:
+        raise InputError("A saved analysis holds its own data. Upload it alone.")
+    else:
+        restore(workspace(), files[0])
 
 
-def choose_data() -> None:
+def _samples() -> list[dict[str, Any]]:
+    return tomllib.loads((SAMPLES / "samples.toml").read_text("utf-8"))["sample"]
+
+
+def _upload_data() -> None:
+    uploader(
+        "Upload a table of abundances through time, or a saved analysis",
+        "data",
+        _receive,
+        several=True,
+        help=(
+            "CSV, text, Excel or ODS, in any usual layout, up to 50 MB. Several files chosen together are "
+            "replicates, or a table of reads with its tables of samples, taxa and events."
+        ),
+    )
+
+
+def welcome() -> None:
+    """The page before there are any data."""
+    st.subheader("Find out who affects whom, how strongly and how surely", anchor=False)
+    give, get = st.columns(2, gap="large")
+    give.markdown(
+        "**You give** repeated surveys of species that live together: densities, counts, a list of catches or "
+        "sequencing reads, at 20 times or more. Upload the file as you keep it, with any tables of samples or "
+        "treatments that go with it."
+    )
+    get.markdown(
+        "**You get** a network of the effects that the data support, each in plain words with its uncertainty, and "
+        "figures for a paper. Then you can check the links, forecast, and ask what happens without a species."
+    )
+    _upload_data()
+    st.markdown("**Or try a sample**")
+    for k, sample in enumerate(_samples()):
+        if k % 3 == 0:
+            places = st.columns(3)
+        with places[k % 3].container(border=True, height="stretch", gap="xsmall"):
+            st.button(sample["title"], on_click=_load_sample, args=[sample], help=sample["origin"], width="stretch")
+            st.markdown(sample["question"])
+            st.caption(sample["kind"])
+
+
+def choose_other_data() -> None:
     left, right = st.columns([5, 4], gap="large")
     with left:
-        uploader(
-            "Upload a table of abundances through time, or a saved analysis",
-            "data",
-            _receive,
-            several=True,
-            help=(
-                "CSV, text, Excel or ODS, in any usual layout, up to 50 MB. Several files chosen together are "
-                "replicates, or a table of reads with its tables of samples, taxa and events."
-            ),
-            max_upload_size=500,
-        )
+        _upload_data()
     right.caption("Or try a sample")
-    with right.container(horizontal=True):
-        for sample in tomllib.loads((SAMPLES / "samples.toml").read_text("utf-8"))["sample"]:
-            st.button(sample["title"], on_click=_load_sample, args=[sample], help=sample["origin"])
+    with right.container(horizontal=True, gap="xsmall"):
+        for sample in _samples():
+            st.button(sample["title"], on_click=_load_sample, args=[sample], help=sample["question"])

@@ -7,23 +7,33 @@ import secrets
 import threading
 import time
 from collections import OrderedDict
+from urllib.parse import urlsplit
 
 import streamlit as st
 
 from bngm_core.numerics.work import setting
 from pages.parts.jobs import Queue
+from pages.parts.storing import LOOPBACK, Store, is_own_computer, keeping_folder
+from pages.parts.weighing import weight
 from pages.parts.workspace import Workspace
 
 KEPT_SECONDS = 7 * 24 * 3600
 
 
 class Visitors:
-    """The workspaces of the latest visitors, in memory only."""
+    """The workspaces of the latest visitors, bounded in number and in bytes."""
 
-    def __init__(self) -> None:
-        self.queue = Queue()
+    def __init__(self, store: Store | None = None) -> None:
+        self.queue, self.store = Queue(), store
         self._lock = threading.Lock()
         self._spaces: OrderedDict[str, tuple[Workspace, float]] = OrderedDict()
+        self._weights: dict[str, tuple[str, int]] = {}  # with the state that was weighed
+        if store:
+            threading.Thread(target=store.watch, args=[self.spaces], daemon=True).start()
+
+    def spaces(self) -> list[tuple[str, Workspace]]:
+        with self._lock:
+            return [(token, space) for token, (space, _) in self._spaces.items()]
 
     def find(self, token: object) -> tuple[str, Workspace]:
         """A token that this server did not hand out gets a new one, so that nobody can choose another's."""
@@ -31,6 +41,8 @@ class Visitors:
             space, seen = self._spaces.get(str(token), (None, 0.0))
         if space and time.time() - seen < KEPT_SECONDS:
             return str(token), space
+        if self.store and not self.store.own_computer and self.store.holds(str(token)):
+            return str(token), Workspace(self.queue)  # handed out before a restart
         return secrets.token_urlsafe(24), Workspace(self.queue)
 
     def touch(self, token: str, space: Workspace) -> None:
@@ -43,11 +55,34 @@ class Visitors:
             surplus = others[: max(len(self._spaces) - setting("BNGM_VISITORS", 32), 0)]
             for key in {*surplus, *(key for key in others if time.time() - self._spaces[key][1] > KEPT_SECONDS)}:
                 del self._spaces[key]
+            self._lighten(token)
+
+    def _lighten(self, token: str) -> None:
+        """Drop the others, those unused for longest first, until all fit in the memory allowed."""
+        known, self._weights = self._weights, {}
+        for key, (space, _) in self._spaces.items():
+            state = repr((space.state, space.dataset and space.dataset.stages_read, len(space.memory)))
+            if known.get(key, ("",))[0] != state:
+                known[key] = state, weight(space.dataset, space.results, space.extras, space.memory, space.earlier)
+            self._weights[key] = known[key]
+        excess = sum(size for _, size in self._weights.values()) - (setting("BNGM_MEMORY", 2000) << 20)
+        for key in [key for key, (space, _) in self._spaces.items() if key != token and not space.is_working]:
+            if excess > 0:
+                excess -= self._weights.pop(key)[1]
+                del self._spaces[key]
 
 
 @st.cache_resource(show_spinner=False)
 def _visitors() -> Visitors:
-    return Visitors()
+    own = is_own_computer(st.get_option("server.address"), st.get_option("server.allowedHosts"))
+    folder = keeping_folder(own)
+    return Visitors(Store(folder, own, KEPT_SECONDS) if folder else None)
+
+
+def store() -> Store | None:
+    """None also for a visitor from elsewhere, whom a proxy passes off as one at this computer."""
+    files, host = _visitors().store, urlsplit(st.context.url or "//localhost").hostname
+    return None if files and files.own_computer and host not in LOOPBACK else files
 
 
 def _cookie() -> str:
@@ -58,11 +93,17 @@ def _cookie() -> str:
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
         st.session_state["token"], st.session_state["workspace"] = _visitors().find(st.context.cookies.get(_cookie()))
+        st.session_state["workspace"].private |= store() is None
     return st.session_state["workspace"]
 
 
+def own_token() -> str:
+    return st.session_state["token"]
+
+
 def remember_visitor() -> None:
-    space, token = workspace(), st.session_state["token"]
+    space, token = workspace(), own_token()
+    space.change_over()
     _visitors().touch(token, space)
     cookie = f"{_cookie()}={token}; path=/; max-age={KEPT_SECONDS}; SameSite=Strict"
     script = f"<script>document.cookie = '{cookie}' + (location.protocol == 'https:' ? '; Secure' : '')</script>"

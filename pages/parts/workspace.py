@@ -1,7 +1,8 @@
 """Everything that belongs to one visitor. Widgets are views of it, so a page switch loses nothing."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from copy import deepcopy
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import count
 from typing import Any
@@ -21,11 +22,22 @@ from pages.parts.jobs import Job, Queue
 SHARED = [spec.name for spec in fields(SignOptions)]
 
 
+@dataclass(frozen=True)
+class Earlier:
+    """The data before the present ones, and all that was done with them."""
+
+    dataset: Dataset
+    options: dict[str, Any]
+    results: dict[str, Result]
+    extras: dict[str, Any]
+    stamps: dict[str, str]
+
+
 @dataclass
 class Workspace:
     queue: Queue
     dataset: Dataset | None = None
-    earlier: tuple[Dataset, dict[str, Any]] | None = None  # what to go back to after a failed upload
+    earlier: Earlier | None = None  # what to go back to
     options: dict[str, Any] = field(default_factory=dict)  # of all methods, by name, and the seed
     view: dict[str, Any] = field(default_factory=dict)  # what the pages show; never changes a result
     results: dict[str, Result] = field(default_factory=dict)
@@ -34,6 +46,7 @@ class Workspace:
     memory: dict[str, Any] = field(default_factory=dict)
     job: Job | None = None
     revision: int = 0  # counts outcomes, so that a page knows when to redraw
+    private: bool = False  # the visitor asked that it not be kept on disk
 
     @property
     def series(self) -> Series | None:
@@ -44,15 +57,73 @@ class Workspace:
     def seed(self) -> int:
         return int(self.options.get("seed") or 0)
 
+    @property
+    def state(self) -> str:
+        """Changes whenever there is something new to keep."""
+        outcomes = [(id(each), each.detail_names) for each in list(self.results.values())]
+        return repr((self.dataset and self.dataset.stamp, self.options, self.revision, outcomes, self.is_working))
+
+    @property
+    def is_working(self) -> bool:
+        return bool(self.job and self.job.active)
+
+    @property
+    def is_worth_keeping(self) -> bool:
+        """Not so a sample that was only looked at."""
+        return self.dataset is not None and bool(self.results or not self.dataset.origin) and not self.is_changing_over
+
+    def snapshot(self) -> "Workspace":
+        """For another thread to read while the visitor goes on."""
+        parts = {name: dict(getattr(self, name)) for name in ("view", "results", "extras", "stamps")}
+        return replace(self, dataset=self.dataset and self.dataset.copy(), options=deepcopy(self.options), **parts)
+
     def use(self, dataset: Dataset) -> None:
-        if self.dataset and self.series:
-            self.earlier = self.dataset, self.options
+        """The visitor's own models are carried over. The results stay only until the new data can be read."""
+        supplied = self.dataset.models.values() if self.dataset else ()
+        own = {name: text for name, text in self.options.get("models", {}).items() if text not in supplied}
+        edited = self.options.get("mechanistic", {}).get("model")
+        if edited is None or edited in supplied:
+            edited = next(reversed((dataset.models or own).values()), None)
+        # A sample that was only looked at does not displace an analysis.
+        worked_on = self.results or self.is_working
+        if not self.is_changing_over and (worked_on or not (self.earlier and self.earlier.results)):
+            self.earlier = self._as_earlier() or self.earlier
         self.dataset, self.options = dataset, {}
+        if edited:
+            models = dataset.models | {f"my {name}" if name in dataset.models else name: own[name] for name in own}
+            self.options = {"models": models, "mechanistic": {"model": edited}}
+        self._clear_view()
+        self.change_over()
+
+    def _as_earlier(self) -> Earlier | None:
+        if self.dataset is None or not (self.series or self.results):
+            return None
+        return Earlier(self.dataset, self.options, self.results, self.extras, self.stamps)
+
+    def _clear_view(self) -> None:
         self.view = {name: value for name, value in self.view.items() if name == "figure format"}
 
+    @property
+    def is_changing_over(self) -> bool:
+        """Are the results still those of the earlier data?"""
+        return self.earlier is not None and self.earlier.results is self.results
+
+    def change_over(self) -> None:
+        if self.is_changing_over and self.series:
+            self.cancel()
+            self.job, self.results, self.extras, self.stamps, self.memory = None, {}, {}, {}, {}
+
     def go_back(self) -> None:
-        if self.earlier:
-            (self.dataset, self.options), self.earlier = self.earlier, None
+        if (earlier := self.earlier) is None:
+            return
+        if self.is_changing_over:
+            self.earlier = None
+        else:
+            self.cancel()
+            self.job, self.earlier = None, self._as_earlier()
+        self.dataset, self.options, self.memory = earlier.dataset, earlier.options, {}
+        self.results, self.extras, self.stamps = earlier.results, earlier.extras, earlier.stamps
+        self._clear_view()
 
     def store(self, method: str, name: str) -> dict[str, Any]:
         """Where an option is kept. Some mean the same to every method; `prior_sd` and `members` do not."""
@@ -60,13 +131,14 @@ class Workspace:
 
     def options_for(self, method: str) -> dict[str, Any]:
         """The options that were changed from their defaults and that this method takes."""
-        return {
-            spec.name: value
-            for spec in fields(METHODS[method].options)
-            if (value := self._applying(spec.name, self.store(method, spec.name).get(spec.name)))
-            not in (None, "", [], {})
-            and value != spec.default
-        }
+        options = {}
+        for spec in fields(METHODS[method].options):
+            value = self._applying(spec.name, self.store(method, spec.name).get(spec.name))
+            if spec.metadata["several"] and isinstance(value, list):
+                value = tuple(value)  # as before it was saved; an empty one is a choice
+            if value not in (None, "", [], {}) and value != spec.default:
+                options[spec.name] = value
+        return options
 
     def _applying(self, name: str, value: Any) -> Any:
         """An option without what it says of variables that are not selected now."""
@@ -91,6 +163,7 @@ class Workspace:
 
     def start(self, title: str, work: Callable[[Progress], None]) -> None:
         """Run work in the background, in place of any that is under way."""
+        self.change_over()
         self.cancel()
         self.job = self.queue.submit(title, work)
 

@@ -8,19 +8,19 @@ from bngm_core.plots.data import ordination_figure, phase_figure, series_figure
 from bngm_core.series.checks import is_short
 from pages.parts.asking import ask, show_understanding
 from pages.parts.choosing import choose_columns, choose_format
-from pages.parts.loading import choose_data
+from pages.parts.loading import choose_other_data, welcome
 from pages.parts.results import is_busy, warn_if_slow
+from pages.parts.resuming import offer_kept, show_keeping
 from pages.parts.session import workspace
 from pages.parts.settings import choose_settings
 from pages.parts.widgets import bullets, chart, pick_some, plain, show_warnings, viewed
 
 space = workspace()
-choose_data()
 if space.dataset is None:
-    st.write(
-        "Find out who affects whom, how strongly and how surely. You need a column of times and one for each species."
-    )
+    offer_kept()
+    welcome()
     st.stop()
+choose_other_data()
 
 st.subheader(plain(", ".join(space.dataset.names)), anchor=False)
 if space.dataset.origin:
@@ -29,8 +29,9 @@ series = space.dataset.series()
 with st.container():
     show_understanding(space.dataset)
     ask(space.dataset)
-    if isinstance(series, InputError) and space.earlier:
-        st.button("Go back to the earlier data", on_click=space.go_back)
+    if space.earlier and (isinstance(series, InputError) or space.earlier.results):
+        names = plain(", ".join(space.earlier.dataset.names))
+        st.button("Go back to the earlier data", icon=":material/undo:", on_click=space.go_back, help=names)
 if space.dataset.files:
     choose_columns(space.dataset)
     choose_format(space.dataset)
@@ -48,9 +49,13 @@ with st.container(horizontal=True, vertical_alignment="center"):
     elif DEFAULT in space.results:
         st.page_link("pages/views/network.py", label="Done. See the network", icon=":material/hub:")
 
+show_keeping()
+
 # The questions and the sentence on the file stand above.
 notes = [note for note in series.notes if not note.answers and note.code != "understood"]
-show_warnings(note for note in notes if not (space.options.get("season") and note.code == "shared_season"))
+allow = space.options_for(DEFAULT).get("allow", ["season"])
+seasons_allowed = "season" in allow or space.options.get("season")
+show_warnings(note for note in notes if not (seasons_allowed and note.code == "shared_season"))
 if is_short(series) and len(series.species) > 1:
     st.page_link(
         "pages/views/lotka_volterra.py",

@@ -18,12 +18,12 @@ PATIENCE = 180_000
 
 
 @contextmanager
-def serving(command=(sys.executable, "-m", "bngm_core.cli"), folder=ROOT):
+def serving(command=(sys.executable, "-m", "bngm_core.cli"), folder=ROOT, **environment):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     flags = [f"--server.port={port}", "--server.headless=true"]
-    server = subprocess.Popen([*command, *flags], cwd=folder, stdout=subprocess.DEVNULL, env=os.environ)
+    server = subprocess.Popen([*command, *flags], cwd=folder, stdout=subprocess.DEVNULL, env=os.environ | environment)
     try:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         for _ in range(300):

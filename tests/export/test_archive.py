@@ -1,6 +1,9 @@
 import io
 import json
 import zipfile
+from contextlib import suppress
+from functools import partial, reduce
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,8 @@ import pytest
 
 from bngm_core import InputError, fit, load, read_series
 from bngm_core.export import archive
+from bngm_core.export.methods_text import methods_paragraph
+from bngm_core.export.reproduce import command
 from bngm_core.export.tables import table_makers
 from bngm_core.methods.registry import METHODS
 from tests.known import linear_cycle
@@ -73,9 +78,14 @@ def replacing(key, array, **options):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda index, _: index.update(format=2), "newer version"),
+        (lambda index, _: index.update(format=archive.FORMAT + 1), "newer version"),
         (lambda index, _: index["fits"][0].pop("path"), "'path' is missing"),
         (lambda index, _: index["fits"][0]["options"].update(model="/some/file"), "points outside the file"),
+        (lambda index, _: index["fits"][0]["series"]["notes"][0].update(kind="rumour"), "unknown kind 'rumour'"),
+        (lambda index, _: index["fits"][0]["series"]["clock"].update(unit=None), "clock is of the wrong type"),
+        (lambda index, _: index["fits"][0]["series"].update(species="HL"), "species is of the wrong type"),
+        (lambda index, _: index["fits"][0]["series"].update(observation={"kind": "scats"}), "do not fit"),
+        (lambda index, _: index["fits"][0].update(method="oracle"), "oracle"),
         (replacing("members", np.array([print]), allow_pickle=True), "holds objects"),
         (replacing("centre", np.zeros(1)), "do not fit"),
         (replacing("outputs", np.array([10**6, 0])), "points outside the program"),
@@ -84,6 +94,26 @@ def replacing(key, array, **options):
 def test_a_bad_file_is_refused_with_its_cause(change, message):
     with pytest.raises(InputError, match=message):
         load(altered(change))
+
+
+def places(value, path=()):
+    """The path to each value in the index, and to the first of each list."""
+    inner = value.items() if isinstance(value, dict) else enumerate(value[:1]) if isinstance(value, list) else ()
+    return [path] * bool(path) + [each for key, part in inner if key != "$array" for each in places(part, (*path, key))]
+
+
+@pytest.mark.parametrize("wrong", [None, "x", [1]])
+def test_a_wrong_type_anywhere_is_refused_or_harmless(wrong):
+    def put(path, index, _):
+        reduce(getitem, path[:-1], index)[path[-1]] = wrong
+
+    with zipfile.ZipFile(SAVED / "format1-mechanistic.bngm") as source:
+        paths = places(json.loads(source.read(archive.INDEX)))
+    for path in paths:
+        with suppress(InputError):
+            result = load(altered(partial(put, path)))
+            assert all(note.kind.capitalize() + note.text for note in result.notes), path
+            assert command(result) and methods_paragraph(result), path
 
 
 def test_damage_anywhere_is_refused_or_harmless(monkeypatch):

@@ -122,8 +122,8 @@ def christmas_bird_count():
 def ebird():
     rows = [
         (f"URN:OBS{i}", f"2021-03-{1 + i % 28:02} 10:{i:02}:00", 21000 + 37 * k, "species", f"Bird {'ABC'[k]}",
-         NAMES[k], n, "Pond", "L123", 51.2, 4.4, f"{year}-05-14", f"0{6 + year % 3}:30:00", f"obsr{year % 2}", f"S{year}77",
-         "Traveling", 60 + year % 4 * 15, 1.5, 1 + year % 2, 1)
+         NAMES[k], n, "Pond", "L123", 51.2, 4.4, f"{year}-05-14", f"0{6 + year % 3}:30:00", f"obsr{year % 2}",
+         f"S{year}77", "Traveling", 60 + year % 4 * 15, 1.5, 1 + year % 2, 1)
         for i, (year, k, n) in enumerate(cells())
     ]  # fmt: skip
     header = (
