@@ -3,16 +3,18 @@
 import streamlit as st
 
 from pages.parts import frame
+from pages.parts.findings import DETAILS
 
 SECTIONS = {
     "Analysis": [
         ("data", "Data", "upload_file"),
-        ("interpolation", "Interpolation", "timeline"),
-        ("cross_validation", "Cross-validation", "tune"),
-        ("interactions", "Interactions", "grid_on"),
-        ("network", "Network", "hub"),
+        ("findings", "Findings", "lightbulb"),
         ("check", "Check", "fact_check"),
         ("downloads", "Downloads", "download"),
+        ("interactions", "Interactions", "grid_on"),
+        ("network", "Network", "hub"),
+        ("interpolation", "Interpolation", "timeline"),
+        ("cross_validation", "Cross-validation", "tune"),
     ],
     "Ask the model": [
         ("dynamics", "Dynamics", "cyclone"),
@@ -26,15 +28,14 @@ SECTIONS = {
 }
 
 st.set_page_config(page_icon=":material/hub:", layout="wide")
-frame.show(
-    st.navigation(
-        {
-            section: [
-                st.Page(f"pages/views/{name}.py", title=title, icon=f":material/{icon}:", url_path=name)
-                for name, title, icon in entries
-            ]
-            for section, entries in SECTIONS.items()
-        },
-        expanded=True,
-    )
-)
+pages = {
+    section: [
+        st.Page(
+            f"pages/views/{name}.py", title=title, icon=f":material/{icon}:", url_path=name,
+            visibility="hidden" if name in DETAILS else "visible",  # the findings lead to those
+        )
+        for name, title, icon in entries
+    ]
+    for section, entries in SECTIONS.items()
+}  # fmt: skip
+frame.show(st.navigation(pages, expanded=True))

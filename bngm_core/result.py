@@ -3,11 +3,11 @@
 import os
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -19,17 +19,21 @@ from bngm_core.checks import chance, power
 from bngm_core.checks.checks import Checks
 from bngm_core.checks.skill import skill
 from bngm_core.checks.studies import Plan
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.errors import InputError, Note, listing, match, shown
 from bngm_core.export import archive
-from bngm_core.methods.registry import METHODS
+from bngm_core.methods.glv.method import with_cutoff
 from bngm_core.methods.running import run_method
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.work import Progress
+from bngm_core.sentences.findings import findings
+from bngm_core.sentences.support import support_rule
 from bngm_core.series.series import Series
 
 if TYPE_CHECKING:
     import networkx as nx
+
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +45,7 @@ class Result:
 
     _fit: Fit
     _checks: Checks = field(init=False)
+    _made: dict[Hashable, Any] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_checks", Checks(self._fit, dict(self._fit.checks)))
@@ -48,6 +53,12 @@ class Result:
     @property
     def _saved(self) -> Fit:
         return replace(self._fit, checks=self._checks.tables)
+
+    def _once(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
+        """`make` of the fit and the arguments, worked out the first time only."""
+        if (make, *arguments) not in self._made:
+            self._made[make, *arguments] = make(self._fit, *arguments)
+        return self._made[make, *arguments]
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, seed={self.seed}, {self.series!r})"
@@ -81,27 +92,29 @@ class Result:
     @property
     def support_rule(self) -> str:
         """What `supported` means for this method."""
-        return METHODS[self.method].support
+        return support_rule(self._fit)
 
     @cached_property
     def _interactions(self) -> pd.DataFrame:
         return effects.interactions(self._fit)
 
-    @cached_property
-    def _effects(self) -> Array:
-        return effects.effect_bands(self._fit)
+    def _effects(self, target: str | None) -> tuple[Array, int | None]:
+        targets = self.series.targets
+        place = None if target is None else targets.index(match(target, targets, "target", "species"))
+        return self._once(effects.effect_bands, place), place
 
     def interactions(self) -> pd.DataFrame:
         """The mean effect of each source on each target, its share of the contributions, and its support."""
         return self._interactions.copy()
 
-    def effects(self) -> pd.DataFrame:
-        """∂(per-capita growth of target)/∂(source) at each time."""
-        return effects.through_time(self.series, self._effects)
+    def effects(self, target: str | None = None) -> pd.DataFrame:
+        """∂(per-capita growth of target)/∂(source) at each time, for one target or for all."""
+        return effects.through_time(self.series, *self._effects(target))
 
-    def contributions(self) -> pd.DataFrame:
+    def contributions(self, target: str | None = None) -> pd.DataFrame:
         """Each effect times the rate of change of its source (the Geber method)."""
-        return effects.through_time(self.series, effects.contribution_bands(self._fit, self._effects))
+        bands, place = self._effects(target)
+        return effects.through_time(self.series, effects.contribution_bands(self._fit, bands), place)
 
     def trajectory(self) -> pd.DataFrame:
         """The observed and the fitted value of each variable at each time."""
@@ -109,23 +122,27 @@ class Result:
 
     def growth_rates(self) -> pd.DataFrame:
         """Per-capita growth along the fitted course (`smoothed`), and as the fitted functions give it."""
-        return quality.growth_rates(self._fit)
+        return self._once(quality.growth_rates).copy()
 
     def residuals(self) -> pd.DataFrame:
-        """Observed minus fitted values, on the log scale for species."""
-        return quality.by_variable(self.series, residual=quality.residuals(self.series, self._fit.path))
+        """Observed minus fitted values, on the log scale for species. Quantile residuals for counts and reads."""
+        return quality.by_variable(self.series, residual=quality.judged_residuals(self._fit))
 
     def quality(self) -> pd.DataFrame:
         """For each target, r² and the residuals' autocorrelation and normality, of densities and of growth."""
-        return quality.quality(self._fit)
+        return self._once(quality.quality).copy()
 
     def network(self) -> "nx.DiGraph[str]":
         """The supported links as a networkx graph."""
         return network.graph(self.series, self._interactions.query("supported"))
 
+    @cached_property
+    def _summary(self) -> list[str]:
+        return findings(self._fit, self._interactions)
+
     def summary(self) -> list[str]:
         """The findings in a few sentences."""
-        return network.findings(self.series, self._interactions, "supported" in self._fit.evidence)
+        return list(self._summary)
 
     def forecast(
         self,
@@ -136,7 +153,7 @@ class Result:
         noise: bool = True,
         **scenario: Any,
     ) -> pd.DataFrame:
-        """Densities to be observed at future times. `mean` is the members' median.
+        """Densities to be observed at future times. `mean` and `median` are both the median of the runs.
 
         `drivers` is "uncertain" (they vary as they did in the past), "constant", "seasonal", or a table or its path.
         `stopped` is the share of runs that exploded or turned stiff, and `outside` the share beyond the observed range.
@@ -163,7 +180,7 @@ class Result:
 
     def stability(self) -> pd.DataFrame:
         """At each time, the rate at which a small relative disturbance grows (above 0) or dies out."""
-        return equilibria.stability(self._fit)
+        return self._once(equilibria.stability).copy()
 
     def response(self, target: str, source: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """A target's growth across the range of one source, the others at their means or as `held`."""
@@ -177,13 +194,9 @@ class Result:
         """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth."""
         return net_effects(self._fit, self._interactions)
 
-    @cached_property
-    def _keystones(self) -> pd.DataFrame:
-        return keystones(self._fit)
-
     def keystones(self) -> pd.DataFrame:
         """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost."""
-        return self._keystones.copy()
+        return self._once(keystones).copy()
 
     def bifurcation(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
         """The equilibria at each value of a driver. Naming a species harvests it, by effort or by `quota`."""
@@ -254,6 +267,15 @@ def _warned(table: pd.DataFrame) -> pd.DataFrame:
     for text in simulation.stopped_warning(table):
         warnings.warn(text, stacklevel=3)
     return table
+
+
+def seconds_taken(result: Result) -> float:
+    return result._fit.seconds
+
+
+def with_new_cutoff(result: Result, cutoff: float, confidence: float) -> Result:
+    """A Lotka-Volterra result with other members kept, and nothing refitted."""
+    return Result(with_cutoff(result._fit, cutoff, confidence))
 
 
 def forecast_skill(

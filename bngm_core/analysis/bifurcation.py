@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.equilibria import Search, equilibria
+from bngm_core.analysis.equilibria import Search, equilibria, own_column
+from bngm_core.analysis.limits import more_than
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.steady import Steady, settle, single_members, usual_search
@@ -73,7 +74,7 @@ class Gradient:
         if given is None:
             return self._usual_values()
         try:
-            values = np.unique(np.asarray(given, float))
+            values = np.unique(np.asarray([] if more_than(given, 100 * MOST_VALUES) else given, float))
         except (TypeError, ValueError):
             values = np.array([np.nan])
         if not 1 <= len(values) <= MOST_VALUES or not np.isfinite(values).all():
@@ -123,7 +124,8 @@ class Gradient:
 
 def gradients(series: Series) -> list[str]:
     """The names along which equilibria can be followed: the measured drivers, then the species."""
-    return [*(name for name in series.drivers if name not in series.derived), *series.species]
+    fixed = {*series.derived, *(event.name for event in series.events)}  # a treatment is on or off
+    return [*(name for name in series.drivers if name not in fixed), *series.species]
 
 
 def bifurcation(gradient: Gradient, given: Any) -> pd.DataFrame:
@@ -139,11 +141,6 @@ def bifurcation(gradient: Gradient, given: Any) -> pd.DataFrame:
         found.insert(0, gradient.column, value, allow_duplicates=True)
         parts.append(found.drop(columns=own_column(fit.series, "eigenvalues")))
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-
-
-def own_column(series: Series, name: str) -> str:
-    """A column of a table of equilibria, which gives way to a species of the same name."""
-    return name + "_" * (name in series.targets)
 
 
 @dataclass(frozen=True)

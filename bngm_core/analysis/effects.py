@@ -1,6 +1,7 @@
 """Effects and Geber contributions, through time and on average."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 from bngm_core.analysis.quality import path_growth
 from bngm_core.model.fit import Fit
 from bngm_core.model.growth import Growth
-from bngm_core.numerics.arrays import Array, band
+from bngm_core.numerics.arrays import INTERVAL, Array, band
 from bngm_core.series.series import Series
 
 SHARE_RULE = 0.1
@@ -33,20 +34,31 @@ def averaging_weights(series: Series) -> Array:
     return np.where(both.any(axis=0), both, targets)
 
 
-def pair_columns(series: Series, repeat: int = 1) -> dict[str, Array]:
-    targets, sources = np.array(series.targets, object), np.array(series.variables, object)
+def pair_columns(series: Series, repeat: int = 1, chosen: slice = slice(None)) -> dict[str, Array]:
+    targets, sources = np.array(series.targets, object)[chosen], np.array(series.variables, object)
     return {
         "target": np.tile(np.repeat(targets, len(sources)), repeat),
         "source": np.tile(sources, len(targets) * repeat),
     }
 
 
-def effect_bands(fit: Fit) -> Array:
-    """(mean, lower, upper; row; target; source)"""
-    bands = np.concatenate([band(each) for _, each in effect_chunks(fit.spread, fit.path.mean)], axis=1)
+def _only(growth: Growth, target: int | None) -> Growth:
+    """The growth of one target alone, whose derivatives cost that much less."""
+    if target is None:
+        return growth
+    program, starts = growth.program, growth.program.need_starts[target : target + 2]
+    needs = program.needs[starts[0] : starts[1]]
+    own = program._replace(outputs=program.outputs[[target]], needs=needs, need_starts=starts - starts[0])
+    return replace(growth, program=own)
+
+
+def effect_bands(fit: Fit, target: int | None = None) -> Array:
+    """(mean, lower, upper; row; target; source), of one target or of all."""
+    spread, central = _only(fit.spread, target), _only(fit.growth.central, target)
+    bands = np.concatenate([band(each) for _, each in effect_chunks(spread, fit.path.mean)], axis=1)
     if fit.growth.centre is None:
         return bands
-    mean = np.concatenate([each[0] for _, each in effect_chunks(fit.growth.central, fit.path.mean)])
+    mean = np.concatenate([each[0] for _, each in effect_chunks(central, fit.path.mean)])
     return np.array([mean, np.minimum(bands[1], mean), np.maximum(bands[2], mean)])
 
 
@@ -55,15 +67,26 @@ def contribution_bands(fit: Fit, effects: Array) -> Array:
     return np.array([mean, np.minimum(*ends), np.maximum(*ends)])
 
 
-def through_time(series: Series, bands: Array) -> pd.DataFrame:
+def through_time(series: Series, bands: Array, target: int | None = None) -> pd.DataFrame:
     values = {name: each.ravel() for name, each in zip(("mean", "lower", "upper"), bands, strict=True)}
-    return pd.DataFrame(series.keys(bands[0, 0].size) | pair_columns(series, len(series.time)) | values)
+    pairs = pair_columns(series, len(series.time), slice(None) if target is None else slice(target, target + 1))
+    return pd.DataFrame(series.keys(bands[0, 0].size) | pairs | values)
 
 
 def _shares(squares: Array) -> Array:
     """Along the last axis. A target to which nothing contributes shares equally."""
     total = squares.sum(axis=-1, keepdims=True)
     return np.where(total > 0, squares / np.where(total > 0, total, 1), 1 / squares.shape[-1])
+
+
+def _share_bounds(share: Array, members: Array) -> tuple[Array, Array]:
+    """The members' interval, widened to reach as far from the estimate as it does from their median.
+
+    Scatter adds to every member's squares, which draws their shares towards equality and away from the estimate.
+    """
+    lower, middle, upper = np.quantile(members, [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
+    offset = share - middle
+    return np.maximum(lower + np.minimum(offset, 0), 0), np.minimum(upper + np.maximum(offset, 0), 1)
 
 
 class Averages(NamedTuple):
@@ -117,15 +140,15 @@ def interactions(fit: Fit) -> pd.DataFrame:
     best = members if fit.growth.centre is None else _averages(fit, fit.growth.central)
     _, lower, upper = band(members.effects)
     mean, share = best.effects.mean(axis=0), _shares(best.central)
-    _, share_lower, share_upper = band(_shares(members.squares))
+    share_lower, share_upper = _share_bounds(share, _shares(members.squares))
     columns = {
         "mean_effect": mean,
         "lower": lower,
         "upper": upper,
         "contribution_share": share,
         "supported": (share > SHARE_RULE) & (best.central > 0),
-        "share_lower": np.minimum(share_lower, share),
-        "share_upper": np.maximum(share_upper, share),
+        "share_lower": share_lower,
+        "share_upper": share_upper,
         **fit.evidence,
     }
     columns |= {"lower": np.minimum(columns["lower"], mean), "upper": np.maximum(columns["upper"], mean)}

@@ -16,9 +16,16 @@ from bngm_core.numerics.arrays import Array, band, spread
 from bngm_core.series.series import Series
 
 ALL_SUBSETS_UP_TO = 6
+INTERIOR_ONLY_BEYOND = 44  # species. The search among their subsets grows with the fourth power of that
 STARTS = 24
 MEMBERS = 100
+STABILITY_WORK = 3e7  # entries of the Jacobians whose eigenvalues are taken: some seconds of work
 COLUMNS = ("stable", "kind", "description", "eigenvalues", "period", "member_share", "outside_range")
+
+
+def own_column(series: Series, name: str) -> str:
+    """One of the table's own columns gives way to a species of the same name."""
+    return name + "_" * (name in series.targets)
 
 
 class Search:
@@ -73,6 +80,8 @@ def _starts(fit: Fit, search: Search) -> Array:
     series, count, size = fit.series, len(fit.series.species), len(fit.series.targets)
     if count <= ALL_SUBSETS_UP_TO:
         subsets = np.array(list(product([True, False], repeat=count)), bool)
+    elif count > INTERIOR_ONLY_BEYOND:
+        subsets = np.ones((1, count), bool)
     else:
         single = np.eye(count, dtype=bool)
         subsets = np.vstack([np.ones((1, count), bool), ~single, single, np.zeros((1, count), bool)])
@@ -100,15 +109,17 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
         states, found = search.roots(central.thinned(8), _starts(fit, search), 60)
         states, found = search.roots(central, _distinct(search, states[found]), 30)
         states = _distinct(search, states[found])
-        others = [
-            search.roots(fit.growth.of(member[None]), states, 25) for member in fit.growth.thinned(MEMBERS).members
-        ]
+        members = [fit.growth.of(member[None]) for member in fit.growth.thinned(MEMBERS).members]
+        others = [search.roots(member, states, 25) for member in members]
     rows = []
     for k, state in enumerate(states):
         # A member has this equilibrium if its own root is nearer to it than to any other, and within a factor of e.
-        theirs = np.array([roots[k] for roots, reached in others if reached[k]]).reshape(-1, size)
+        owners = np.flatnonzero([reached[k] for _, reached in others])
+        theirs = np.array([others[m][0][k] for m in owners]).reshape(-1, size)
         distances = search.distances(theirs, states)
-        theirs = theirs[(distances.argmin(axis=1) == k) & (distances[:, k] < 1)]
+        same = (distances.argmin(axis=1) == k) & (distances[:, k] < 1)
+        theirs, owners = theirs[same], owners[same]
+        stable = sum(_character(series, members[m], at)[0] for m, at in zip(owners, search.points(theirs), strict=True))
         point = search.points(state[None])[0]
         _, lower, upper = band(series.from_log(theirs)) if len(theirs) else np.full((3, size), np.nan)
         ends = np.column_stack([np.minimum(lower, point[:size]), np.maximum(upper, point[:size])]).ravel()
@@ -119,13 +130,12 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
                 len(theirs) / len(others),
                 bool(outside_range(series, point).any()),
                 *ends,
+                stable / len(others),
             ]
         )
-    own = [name + "_" * (name in series.targets) for name in COLUMNS]
-    table = pd.DataFrame(
-        rows,
-        columns=[*series.targets, *own, *(f"{name}_{end}" for name in series.targets for end in ("lower", "upper"))],
-    )
+    own = [own_column(series, name) for name in COLUMNS]
+    bounds = [f"{name}_{end}" for name in series.targets for end in ("lower", "upper")]
+    table = pd.DataFrame(rows, columns=[*series.targets, *own, *bounds, own_column(series, "stable_share")])
     order = np.lexsort((table[own[-1]].to_numpy(bool), -np.isfinite(states).sum(axis=1)))
     return table.iloc[order].reset_index(drop=True).astype({own[0]: bool, own[-1]: bool})
 
@@ -182,9 +192,10 @@ def stability(fit: Fit) -> pd.DataFrame:
             parts.append(_exponents(jacobians, growth.step).real.max(axis=-1))
         return np.hstack(parts)
 
+    members = int(np.clip(STABILITY_WORK / (len(series.time) * size**2), 10, 40))
     mean, (_, lower, upper) = (
-        leading(fit.growth.central.thinned(40)).mean(axis=0),
-        band(leading(fit.growth.thinned(40))),
+        leading(fit.growth.central.thinned(members)).mean(axis=0),
+        band(leading(fit.growth.thinned(members))),
     )
     return pd.DataFrame(
         series.keys() | {"mean": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}

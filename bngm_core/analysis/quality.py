@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.counting import dispersions, quantile_residuals
 from bngm_core.model.fit import Fit, Path
 from bngm_core.numerics.arrays import Array, band, r_squared
 from bngm_core.series.series import Series
@@ -16,7 +17,7 @@ def by_variable(series: Series, column: str = "variable", **values: Array) -> pd
 
 
 def trajectory(series: Series, path: Path) -> pd.DataFrame:
-    return by_variable(series, observed=series.observed, mean=path.mean, lower=path.lower, upper=path.upper)
+    return by_variable(series, observed=series.seen, mean=path.mean, lower=path.lower, upper=path.upper)
 
 
 def path_growth(series: Series, path: Path) -> Array:
@@ -52,6 +53,14 @@ def residuals(series: Series, path: Path) -> Array:
     return series.logged - series.to_log(np.where(series.present, path.mean, np.nan))
 
 
+def judged_residuals(fit: Fit) -> Array:
+    """The same, but quantile residuals for species that were fitted as counts or reads: a zero has no log."""
+    errors = residuals(fit.series, fit.path)
+    if (sizes := dispersions(fit)) is not None:
+        errors[:, : len(sizes)] = quantile_residuals(fit, sizes)
+    return errors
+
+
 def _checks(errors: Array, run: Array) -> tuple[float, float]:
     """Lag-one autocorrelation, and the p value of the Shapiro-Wilk test of normality."""
     from scipy.stats import shapiro  # slow to import, and most calls never need it
@@ -66,12 +75,12 @@ def _checks(errors: Array, run: Array) -> tuple[float, float]:
 
 def quality(fit: Fit) -> pd.DataFrame:
     series, smoothed, fitted = fit.series, path_growth(fit.series, fit.path), _rate_bands(fit)[0]
-    errors = residuals(series, fit.path)
+    errors, judged = residuals(series, fit.path), judged_residuals(fit)
     rows = [
         (
             name,
             r_squared(series.logged[:, k], series.logged[:, k] - errors[:, k]),
-            *_checks(errors[:, k], series.run),
+            *_checks(judged[:, k], series.run),
             r_squared(smoothed[:, k], fitted[:, k]),
             *_checks(smoothed[:, k] - fitted[:, k], series.run),
         )

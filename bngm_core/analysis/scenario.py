@@ -14,6 +14,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.read import open_table
 from bngm_core.reading.time.read import read_times
+from bngm_core.series.events import switched_on
 from bngm_core.series.series import Series
 
 FUTURES = ("uncertain", "constant", "seasonal")
@@ -33,6 +34,7 @@ class Scenario:
     harvest: Mapping[str, float] = field(default_factory=dict)  # an amount taken in each unit of time
     effort: Mapping[str, float] = field(default_factory=dict)  # a per-capita rate of taking
     shift: Mapping[str, float] = field(default_factory=dict)  # added to a driver
+    switch: Mapping[str, bool] = field(default_factory=dict)  # a treatment, on or off for the rest of the run
     drivers: Any = "constant"
     noise: bool = False
 
@@ -52,6 +54,16 @@ class Scenario:
         changed[:, [names.index(match(name, series.species, "remove", "species")) for name in removed]] = 0.0
         return np.where(np.arange(len(names)) < len(series.species), np.maximum(changed, 0), changed)
 
+    def switched(self, series: Series) -> Array:
+        """(driver,): 1 or 0 for a treatment that is switched, and NaN for any other."""
+        names = treatments(series)
+        if self.switch and not names:
+            raise InputError("These data have no treatment to switch. Give them as events, or shift a driver.")
+        states = series.by_name(self.switch, names, "switch")
+        if not np.isin(states[~np.isnan(states)], (0, 1)).all():
+            raise InputError(f"switch is {shown(self.switch)}. Give True or False for each treatment.")
+        return np.array([states[names.index(name)] if name in names else np.nan for name in series.drivers])
+
     def removal(self, series: Series) -> Array:
         rates = [series.by_name(getattr(self, name), series.species, name, 0.0) for name in ("effort", "harvest")]
         # A quota cannot be met from nothing: it tapers off below a thousandth of the usual density.
@@ -59,8 +71,15 @@ class Scenario:
         return np.pad([*rates, scarce], ((0, 0), (0, len(series.traits))))
 
 
+def treatments(series: Series) -> list[str]:
+    return list(dict.fromkeys(event.name for event in series.events))
+
+
 def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Course]:
-    """One course of the drivers up to `end`, or several if their future is uncertain."""
+    """One course of the drivers up to `end`, or several if their future is uncertain.
+
+    Treatments are off from the end of the record, unless a table of the future has a column for them.
+    """
     rows, size = series.runs[run], len(series.targets)
     time, measured = series.time[rows], [k for k, name in enumerate(series.drivers) if name not in series.derived]
     if isinstance(future, str) and future not in FUTURES and "." not in future:
@@ -70,9 +89,13 @@ def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Co
         for k in measured
         for seen in [np.isfinite(series.values[rows, size + k])]
     }
-    records = {k: record for k, record in records.items() if record[0][-1] < end}
+    treated = [series.drivers.index(name) for name in treatments(series)]
+    records = {k: record for k, record in records.items() if record[0][-1] < end and k not in treated}
+    schedule: dict[int, tuple[Array, Array]] = {}
     if not isinstance(future, str) or future not in FUTURES:
-        table = _read_future(series, future, records, end) if records else {}
+        off = {k: (time[-1:], np.zeros(1)) for k in treated if time[-1] < end}
+        table = _read_future(series, future, records | off, end) if records or off else {}
+        schedule = {k: table.pop(k) for k in treated if k in table}
         extensions: list[dict[int, Course]] = [{k: partial(np.interp, xp=xp, fp=fp) for k, (xp, fp) in table.items()}]
     elif future == "seasonal":
         extensions = [{k: _seasonal(series, *record) for k, record in records.items()}]
@@ -86,6 +109,10 @@ def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Co
             known = driver_values(series, run, at)
             for k, extend in extension.items():
                 known[:, k] = np.where(at > records[k][0][-1], extend(at), known[:, k])
+            for k in treated:
+                times, states = schedule.get(k, (time[-1:], np.zeros(1)))
+                later = states[np.maximum(np.searchsorted(times, at, "right") - 1, 0)]
+                known[:, k] = np.where(at < time[-1], switched_on(series.events, series.drivers[k], at, run), later)
             return known
 
         return values
@@ -102,11 +129,13 @@ def _read_future(
     labels = read_times(table, [series.clock.name] if series.clock.name in table.names else None).labels
     timed, future = ~pd.isna(labels), {}
     for k, (past, values) in records.items():
+        if series.drivers[k] in treatments(series) and series.drivers[k] not in table.names:
+            continue
         numbers = table.numbers(match(series.drivers[k], table.names, "drivers", "column of future drivers"))
         if numbers.problem:
             raise numbers.problem
         known = pd.Series(numbers.values[timed], series.clock.to_model(labels[timed])).dropna().groupby(level=0).mean()
-        known = known[known.index > past[-1]]
+        known = known[known.index >= past[-1] if series.drivers[k] in treatments(series) else known.index > past[-1]]
         if known.empty or known.index[-1] < end - 1e-6 * series.step:
             raise InputError(
                 f"The table of future drivers does not give {shown(series.drivers[k])} up to {series.clock.text(end)}. "

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.counting import as_counted, dispersions
+from bngm_core.analysis.limits import more_than
 from bngm_core.analysis.scenario import Course, Scenario, driver_courses
 from bngm_core.errors import InputError, match
 from bngm_core.model.drivers import driver_knots
@@ -21,6 +23,10 @@ from bngm_core.series.series import Series
 TOLERANCE = 1e-6
 STEPS_PER_SAMPLE = 100
 MOST_SAMPLES = 20_000
+# These keep a request within about a gigabyte.
+MOST_STEPS = 200_000  # sampling steps times variables
+MOST_STATES = 20_000_000  # times, times targets, times the runs of the ensemble
+MOST_ROWS = 2_000_000  # of the table, over all replicates
 NOISY_RUNS = 400
 KICKS_PER_SAMPLE = 3
 BATCH = 50
@@ -38,21 +44,24 @@ def project(
     fit: Fit, times: Any, scenario: Scenario, replicate: str | None, start: Mapping[str, float] | None
 ) -> pd.DataFrame:
     """Without `start` the runs set out from the last sample; with it, from the first of `times`."""
-    series, wanted = fit.series, fit.series.clock.to_model(times)
+    series, size, parts = fit.series, len(fit.series.targets), []
+    runs = range(len(series.runs)) if replicate is None else [run_named(series, replicate)]
+    most = min(MOST_STATES // max(len(fit.growth), NOISY_RUNS), MOST_ROWS // len(runs)) // size
+    if more_than(times, most):
+        raise InputError(f"There are too many times to run to. For this fit, give at most {most:,}.")
+    wanted = series.clock.to_model(times)
     if wanted.ndim != 1 or not len(wanted):
         raise InputError("There are no times to run to. Give a list of one or more.")
     time, order = np.unique(wanted, return_inverse=True)
     labels = np.atleast_1d(np.asarray(times)) if series.clock.origin is None else series.clock.to_file(wanted)
-    runs = (
-        range(len(series.runs))
-        if replicate is None
-        else [series.replicates.index(match(replicate, series.replicates, "replicate", "replicate"))]
-    )
-    size, parts = len(series.targets), []
     for run in runs:
         paths = run_members(fit, run, time, scenario, start)
         densities = series.from_log(paths.states)
         lower, middle, upper = np.quantile(densities[:, order], [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
+        if scenario.noise and dispersions(fit) is not None:
+            seen = as_counted(series, densities, np.random.default_rng([fit.seed, 25, run]))
+            ends = np.quantile(seen[:, order], INTERVAL, axis=0)
+            lower, upper = np.minimum(ends[0], middle), np.maximum(ends[1], middle)
         shape = lower.shape
         columns = {
             "variable": np.broadcast_to(np.array(series.targets, object), shape),
@@ -68,6 +77,10 @@ def project(
     return pd.concat(parts, ignore_index=True)
 
 
+def run_named(series: Series, replicate: str) -> int:
+    return series.replicates.index(match(replicate, series.replicates, "replicate", "replicate"))
+
+
 def outside_range(series: Series, densities: Array) -> Array:
     """Beyond the observed values, with a margin of a twentieth of their range (on the log scale for species)."""
     size = densities.shape[-1]
@@ -77,12 +90,17 @@ def outside_range(series: Series, densities: Array) -> Array:
     return ((logs < low - margin) | (logs > high + margin)) & ~seen_absent
 
 
+def leaves_data(run: pd.DataFrame) -> Any:
+    """The first time at which most members are beyond the observed range of some variable, or None."""
+    beyond = run[run["outside"] > 0.5]
+    return beyond["time"].min() if len(beyond) else None
+
+
 def stopped_warning(table: pd.DataFrame) -> list[str]:
     share = table["stopped"].max()
     text = (
         f"{share:.1%} of the runs exploded, or changed too fast to follow, and were stopped. They stay in the "
-        "band, at their last "
-        "values."
+        "band, at their last values."
     )
     return [text] if share else []
 
@@ -102,10 +120,12 @@ def run_members(fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapp
             f"A forecast begins after the last sample, {series.clock.text(origin)}. For earlier times use simulate."
         )
     time = np.maximum(time, origin)
-    if (time[-1] - origin) / series.step > MOST_SAMPLES:
+    if (time[-1] - origin) / series.step > (most := min(MOST_SAMPLES, MOST_STEPS // len(series.variables))):
         raise InputError(
-            f"The run is over {MOST_SAMPLES:,} sampling steps long. Check the times, which are in the file's own unit."
+            f"The run is over {most:,} sampling steps long. Check the times, which are in the file's own unit."
         )
+    if more_than(scenario.at, 1):
+        raise InputError("A scenario begins at one time. Give `at` a single one.")
     change = origin if scenario.at is None else series.clock.to_model(scenario.at)[0]
     if not origin - slack <= change <= time[-1] + slack:
         raise InputError(
@@ -137,7 +157,10 @@ def run_members(fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapp
     after = leg(disturbed, np.append(change, time[time >= change]), scenario)
     states = np.concatenate([before.states[:, 1:-1], after.states[:, 1:]], axis=1)[..., :size]
     if noise:
-        states += noise.error[member, None] * rng.standard_normal(states.shape)
+        errors = noise.error[member, None] * rng.standard_normal(states.shape)
+        if (sizes := dispersions(fit)) is not None:  # counting these densities then gives the negative binomial
+            errors[..., : len(sizes)] = np.log(rng.gamma(sizes, 1 / sizes, (*states.shape[:2], len(sizes))) + 1e-300)
+        states += errors
     return Runs(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
 
 
@@ -148,18 +171,18 @@ def _leg(
     """From the first of `time` through the others, under one regime. The states include any hidden ones."""
     series, growth, hidden, span = fit.series, fit.growth, fit.hidden, time[-1] - time[0]
     samples, removal = int(np.ceil(span / series.step)), scenario.removal(series)
-    shift = series.by_name(scenario.shift, series.drivers, "shift", 0.0)
+    shift, switched = series.by_name(scenario.shift, series.drivers, "shift", 0.0), scenario.switched(series)
     if not span:
         return Runs(np.repeat(starts[:, None], len(time), axis=1), np.zeros((len(starts), len(time)), bool))
     nodes, widths = _nodes(
         time, series.step, growth.step, noisy and fit.noise is not None and bool(fit.noise.process.any())
     )
-    knots = np.union1d(
-        np.linspace(time[0], time[-1], 4 * samples + 1), np.clip(driver_knots(series, run), time[0], time[-1])
-    )
+    edges = [*driver_knots(series, run), *(edge for event in series.events for edge in (event.start, event.end))]
+    knots = np.union1d(np.linspace(time[0], time[-1], 4 * samples + 1), np.clip(edges, time[0], time[-1]))
 
     def inputs(course: Course, at: Array) -> Array:
-        return np.hstack([course(at) + shift, hidden.known(run, at)]) if hidden else course(at) + shift
+        drivers = np.where(np.isnan(switched), course(at) + shift, switched)
+        return np.hstack([drivers, hidden.known(run, at)]) if hidden else drivers
 
     if growth.step:  # a map reads its inputs at its own steps, the last of which lies beyond the run
         knots = np.union1d(knots, nodes)

@@ -12,12 +12,30 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.series.series import Series
 
 GRID = 41
+WIDE_RANGE = 100  # greatest over least density
 
 
 def usual_point(fit: Fit, held: Mapping[str, float]) -> Array:
-    """Every variable at its mean where present, or at the value it is held at."""
+    """Every variable at its mean where present and treatments off, or at the value it is held at."""
     series = fit.series
-    return series.by_name(held, series.variables, "held", fit.path.mean.sum(axis=0) / series.present.sum(axis=0))
+    means = fit.path.mean.sum(axis=0) / series.present.sum(axis=0)
+    return series.by_name(held, series.variables, "held", _untreated(series, means))
+
+
+def typical_point(fit: Fit) -> Array:
+    """The same at the medians. A species that blooms is near its mean only in passing."""
+    return _untreated(fit.series, np.nanmedian(np.where(fit.series.present, fit.path.mean, np.nan), axis=0))
+
+
+def typical_response(fit: Fit, target: str, source: str) -> tuple[pd.DataFrame, bool]:
+    """The response with the others at their medians, and whether the source's range calls for a log axis."""
+    least, most = _across(fit.series, source, 2)[1]
+    wide = source in fit.series.species and bool(most > WIDE_RANGE * least)
+    return response(fit, target, source, dict(zip(fit.series.variables, typical_point(fit), strict=True)), wide), wide
+
+
+def _untreated(series: Series, point: Array) -> Array:
+    return np.where(np.isin(series.variables, [event.name for event in series.events]), 0.0, point)
 
 
 def _across(series: Series, name: str, count: int) -> tuple[int, Array]:
@@ -26,12 +44,15 @@ def _across(series: Series, name: str, count: int) -> tuple[int, Array]:
     return column, np.linspace(np.nanmin(values), np.nanmax(values), count)
 
 
-def response(fit: Fit, target: str, source: str, held: Mapping[str, float]) -> pd.DataFrame:
+def response(fit: Fit, target: str, source: str, held: Mapping[str, float], by_ratio: bool = False) -> pd.DataFrame:
+    """`by_ratio` spaces a species' values evenly on a log axis."""
     series = fit.series
     row, (column, values) = (
         series.targets.index(match(target, series.targets, "target", "species")),
         _across(series, source, 80),
     )
+    if by_ratio:
+        values = np.geomspace(values[0], values[-1], len(values))
     points = np.tile(usual_point(fit, held), (len(values), 1))
     points[:, column] = values
     mean, lower, upper = rate_band(fit, points)[:, :, row]

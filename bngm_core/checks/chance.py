@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.limits import whole_number
 from bngm_core.checks.like_data import with_values
-from bngm_core.checks.refits import Links, checkable, link_table, refit_each, settled, whole_number
+from bngm_core.checks.refits import Links, checkable, link_table, refit_each, settled
 from bngm_core.checks.regular import regular_runs
 from bngm_core.checks.surrogates import surrogate_logs
 from bngm_core.model.fit import Fit
@@ -34,13 +35,15 @@ def chance(fit: Fit, repeats: int, progress: Progress) -> tuple[pd.DataFrame, pd
     """Each link's p, and the number of links supported in each surrogate.
 
     p is the share of the data sets, the real one among them, in which the link is at least as many standard errors
-    from zero, to either side.
+    from zero, to either side. For a humped link, it is the share in which the link is supported.
     """
     series, repeats = fit.series, whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
     real = Links.of(fit)
     makers = [partial(surrogate, series, fit.seed, number) for number in range(repeats)]
     others, tested = settled(refit_each(fit, makers, progress), "surrogates"), checkable(series, real)
-    as_strong = np.sum([each.strength >= real.strength for each in others], axis=0)
+    as_strong = np.sum(
+        [np.where(real.humped, each.supported, each.strength >= real.strength) for each in others], axis=0
+    )
     table = link_table(series, tested, p=(1 + as_strong) / (1 + len(others)), supported=real.supported)
     counts = [int((each.supported & tested).sum()) for each in others]
     return table, pd.DataFrame({"surrogate": np.arange(len(others)) + 1, "supported_links": counts})

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bngm_core.checks.refits import Links, checkable, link_table, refit_each, settled, whole_number
+from bngm_core.analysis.limits import more_than, whole_number
+from bngm_core.checks.refits import Links, checkable, link_table, refit_each, settled
 from bngm_core.checks.studies import Plan, simulated_studies, visits
 from bngm_core.errors import InputError
 from bngm_core.model.fit import Fit
@@ -35,9 +36,8 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         raise InputError("This method estimates no noise, so new data cannot be simulated. Use the refined method.")
     if plan == "denser" and fit.growth.step:
         raise InputError("This fit steps from sample to sample, and knows nothing in between. Choose another plan.")
-    asked = np.atleast_1d(np.array(samples, object)).tolist()
-    if not 1 <= len(asked) <= MOST_SIZES:
-        raise InputError(f"samples holds {len(asked)} sizes of study. Give 1 to {MOST_SIZES}.")
+    if more_than(samples, MOST_SIZES) or not (asked := np.atleast_1d(np.array(samples, object)).tolist()):
+        raise InputError(f"samples holds no size of study, or too many. Give 1 to {MOST_SIZES}.")
     sizes = sorted({whole_number(each, "A number of samples", LEAST_SAMPLES, MOST_SAMPLES) for each in asked})
     repeats = whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
     real, edges, parts = Links.of(fit), np.append(0, np.cumsum(sizes)) / sum(sizes), []
@@ -46,7 +46,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
         makers = [partial(studies.__getitem__, number) for number in range(len(studies))]
         refits = settled(refit_each(fit, makers, progress.part(edges[k], edges[k + 1])), "simulated studies")
-        found = np.mean([each.supported & (each.effect * real.effect > 0) for each in refits], axis=0)
+        found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
         # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
         detectable = (_bar(refits, tested) + FOUR_IN_FIVE) * error

@@ -1,6 +1,5 @@
 """Fitting a method again to other data, and the few numbers that the checks take from each fit."""
 
-import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.effects import interactions, pair_columns
-from bngm_core.errors import InputError, shown
+from bngm_core.errors import InputError
 from bngm_core.methods.running import refit
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import NORMAL_95, Array
@@ -24,11 +23,14 @@ class Links:
     lower: Array
     upper: Array
     supported: Array
+    humped: Array  # supported as an effect of any shape, whose mean says nothing
 
     @classmethod
     def of(cls, fit: Fit) -> "Links":
         table, shape = interactions(fit), (len(fit.series.targets), len(fit.series.variables))
-        return cls(*(table[name].to_numpy().reshape(shape) for name in ("mean_effect", "lower", "upper", "supported")))
+        columns = (table[name].to_numpy().reshape(shape) for name in ("mean_effect", "lower", "upper", "supported"))
+        effect, lower, upper, supported = columns
+        return cls(effect, lower, upper, supported, supported & fit.evidence.get("humped", False))
 
     @property
     def error(self) -> Array:
@@ -79,9 +81,3 @@ def settled(outcomes: Sequence[Links | None], data: str) -> list[Links]:
             f"The method could be fitted to only {len(worked)} of {len(outcomes)} {data}. Fewer variables may help."
         )
     return worked
-
-
-def whole_number(value: object, name: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most or value % 1:
-        raise InputError(f"{name} is {shown(value)}. Give a whole number from {least:,} to {most:,}.")
-    return int(float(value))

@@ -40,12 +40,13 @@ def robustness(fit: Fit, progress: Progress) -> pd.DataFrame:
     omissions = [each for each in omissions if each.links.any()]
     outcomes = refit_each(fit, [each.make for each in omissions], progress)
     blank = np.full(tested.shape, np.nan)
-    unknown = Links(blank, blank, blank, np.zeros(tested.shape, bool))
+    unknown = Links(blank, blank, blank, *np.zeros((2, *tested.shape), bool))
 
     def rows(kind: str, which: str, marked: Array, links: Links) -> pd.DataFrame:
+        holds = np.where(real.humped, links.supported, links.side == np.sign(real.effect))
         return link_table(
             series, marked, without=kind, which=which, mean_effect=links.effect, lower=links.lower, upper=links.upper,
-            supported=links.supported, holds=links.side == np.sign(real.effect), fitted=links is not unknown,
+            supported=links.supported, holds=holds, fitted=links is not unknown,
         )  # fmt: skip
 
     parts = [rows(one.kind, one.which, one.links, own or unknown) for one, own in zip(omissions, outcomes, strict=True)]

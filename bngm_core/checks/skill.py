@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.counting import as_counted, dispersions
+from bngm_core.analysis.limits import whole_number
 from bngm_core.analysis.scenario import Scenario
-from bngm_core.analysis.simulation import last_sample, run_members
+from bngm_core.analysis.simulation import MOST_SAMPLES, last_sample, run_members
 from bngm_core.checks.like_data import without_samples
 from bngm_core.checks.lstm import train_lstm
 from bngm_core.errors import InputError, listing
@@ -19,6 +21,7 @@ from bngm_core.numerics.work import Progress
 from bngm_core.series.series import Series
 
 LEAST_PAST = 0.6
+MOST_ORIGINS = 1000  # each is a refit
 ALWAYS = ("model", "no_change", "mean")
 RIVALS = {"lstm": train_lstm}
 
@@ -27,6 +30,14 @@ def _with_known_drivers(past: Fit, series: Series, keep: Array) -> Fit:
     """The fit to the past, on the whole series' rows: later targets are hidden, later drivers are not."""
     mean = past.path.mean[np.maximum(np.cumsum(keep) - 1, 0)]
     return replace(past, series=without_samples(series, ~keep), path=Path(mean, mean, mean, mean))
+
+
+def _band(fit: Fit, states: Array) -> Array:
+    """(lower, upper; time; target) of what would be observed."""
+    densities = fit.series.from_log(states)
+    if dispersions(fit) is not None:
+        densities = as_counted(fit.series, densities, np.random.default_rng([fit.seed, 25]))
+    return np.quantile(densities, INTERVAL, axis=0)
 
 
 def skill(
@@ -40,8 +51,10 @@ def skill(
         raise InputError(f"There is no rival named {listing(unknown)}. Choose among {listing(RIVALS)}.", "rivals")
     samples = [rows.start + np.flatnonzero(series.sampled[rows]) for rows in series.runs]
     longest = max(map(len, samples))
-    if origins < 1 or horizon < 1:
-        raise InputError("Forecast skill needs at least one origin and one step. Give whole numbers from 1 up.")
+    origins, horizon = (
+        whole_number(origins, "origins", 1, MOST_ORIGINS),
+        whole_number(horizon, "horizon", 1, MOST_SAMPLES),
+    )
     if longest < 10:
         raise InputError(f"{longest} samples in a run are too few to hold any out. Forecast skill needs ten.")
     horizon = min(horizon, longest - int(LEAST_PAST * longest))
@@ -64,9 +77,8 @@ def skill(
         for run, (each, end) in enumerate(zip(samples, ends, strict=True)):
             if len(ahead := each[end : end + horizon]):
                 states = run_members(fitted, run, series.time[ahead], Scenario(noise=True), None).states
-                lower, middle, upper = np.quantile(
-                    np.nan_to_num(states, neginf=-1e3), [INTERVAL[0], 0.5, INTERVAL[1]], axis=0
-                )
+                middle = np.median(np.nan_to_num(states, neginf=-1e3), axis=0)
+                lower, upper = _band(fitted, states)
                 before = pd.DataFrame(
                     series.logged[series.runs[run].start : last_sample(fitted.series, run) + 1, :size]
                 )
@@ -74,9 +86,10 @@ def skill(
                 guesses += [one.run(run, series.time[ahead], [partial(driver_values, series, run)]) for one in others]
                 actual = series.logged[ahead, :size]
                 errors = np.array([((actual - guess) / unit) ** 2 for guess in guesses])
+                seen = (series.values if dispersions(fitted) is None else series.seen)[ahead, :size]
+                covered = (lower <= seen) & (seen <= upper)
                 rows += [
-                    (step + 1, *errors[:, step, i], lower[step, i] <= actual[step, i] <= upper[step, i], k)
-                    for step, i in np.argwhere(np.isfinite(actual))
+                    (step + 1, *errors[:, step, i], covered[step, i], k) for step, i in np.argwhere(np.isfinite(actual))
                 ]
     if not rows:
         raise InputError("The method could not be refitted on any shorter part of the series. Use a longer series.")

@@ -36,7 +36,7 @@ def verdicts(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         judged[series.targets.index(link.target), series.variables.index(link.source)] = True
     table = link_table(
         series, judged, mean_effect=links.effect, lower=links.lower, upper=links.upper, supported=links.supported,
-        imposed=fit.evidence.get("imposed", False),
+        imposed=fit.evidence.get("imposed", False), humped=links.humped,
     )  # fmt: skip
     pairs = pd.MultiIndex.from_frame(table[PAIR])
 

@@ -1,8 +1,17 @@
 """A methods paragraph, written from the settings that a fit really used."""
 
+from collections.abc import Iterator
+
+from bngm_core.analysis.counting import dispersions
+from bngm_core.analysis.effects import SHARE_RULE
+from bngm_core.analysis.scenario import treatments
 from bngm_core.errors import counted, listing
 from bngm_core.methods.refined.causes import CAUSES
+from bngm_core.methods.refined.support import LIKELY
 from bngm_core.result import Result
+from bngm_core.sentences.amounts import is_relative, rate_name
+from bngm_core.sentences.checks import methods_sentences
+from bngm_core.sentences.support import is_first_refined, is_untested
 from bngm_core.solver_fit.ensembles import ensemble_kind
 from bngm_core.version import __version__
 
@@ -10,15 +19,20 @@ REFERENCES = {
     "Bonnaffé & Coulson 2023": (
         "Bonnaffé, W. & Coulson, T. (2023). Fast fitting of neural ordinary differential equations by Bayesian "
         "neural gradient matching to infer ecological interactions from time series data. Methods in Ecology and "
-        "Evolution."
+        "Evolution 14. https://doi.org/10.1111/2041-210X.14121"
     ),
     "Bonnaffé et al. 2021": (
         "Bonnaffé, W., Sheldon, B. C. & Coulson, T. (2021). Neural ordinary differential equations for ecological "
-        "and evolutionary time series analysis. Methods in Ecology and Evolution."
+        "and evolutionary time series analysis. Methods in Ecology and Evolution 12, 1301–1315. "
+        "https://doi.org/10.1111/2041-210X.13606"
     ),
     "Boussange et al. 2022": (
         "Boussange, V., Vilimelis-Aceituno, P. & Pellissier, L. (2022). Mini-batching ecological data to improve "
-        "ecosystem models with machine learning. bioRxiv."
+        "ecosystem models with machine learning. bioRxiv. https://doi.org/10.1101/2022.07.25.501365"
+    ),
+    "Granger 1969": (
+        "Granger, C. W. J. (1969). Investigating causal relations by econometric models and cross-spectral methods. "
+        "Econometrica 37, 424–438."
     ),
     "Hairston et al. 2005": (
         "Hairston, N. G., Ellner, S. P., Geber, M. A., Yoshida, T. & Fox, J. A. (2005). Rapid evolution and the "
@@ -28,11 +42,25 @@ REFERENCES = {
         "Liao, C., Xavier, J. B. & Zhu, Z. (2020). Enhanced inference of ecological networks by parameterizing "
         "ensembles of population dynamics models constrained with prior knowledge. BMC Ecology 20, 3."
     ),
+    "Schreiber & Schmitz 1996": (
+        "Schreiber, T. & Schmitz, A. (1996). Improved surrogate data for nonlinearity tests. Physical Review Letters "
+        "77, 635–638."
+    ),
     "Sugihara 1994": (
         "Sugihara, G. (1994). Nonlinear forecasting for the classification of natural time series. Philosophical "
         "Transactions of the Royal Society A 348, 477–495."
     ),
+    "Sugihara et al. 2012": (
+        "Sugihara, G., May, R., Ye, H., Hsieh, C., Deyle, E., Fogarty, M. & Munch, S. (2012). Detecting causality in "
+        "complex ecosystems. Science 338, 496–500."
+    ),
 }
+# Changes that only put the file's layout right, and so are no part of an analysis.
+CLERICAL = {
+    "sorted", "renamed", "letter_case", "filled_down", "decimal_comma", "stray_cells", "unnamed_rows", "nested_clades",
+    "samples_without_data",
+}  # fmt: skip
+BY_INTERVAL = "the 95% interval of its mean effect excluded zero"
 
 
 def _by_target(result: Result, table: str, column: str) -> str:
@@ -61,17 +89,18 @@ def _bngm(result: Result) -> str:
 
 
 def _refined(result: Result) -> str:
-    if "causes" not in result.detail_names:
+    if is_first_refined(result._fit):
         return _first_refined(result)
     codes, causes = {note.code for note in result.notes}, result.details("causes")["cause"].unique()
     form = "discrete-time" if "generations" in codes else "continuous-time"
     chosen = ", chosen by the marginal likelihood" * (result.options["dynamics"] == "automatic")
     terms = "linear" if "simplified" in codes else "linear, saturating and pairwise"
     scale = "log densities" if "logarithmic" in codes else "densities"
+    noise = "process noise and " + ("observation error" if dispersions(result._fit) is None else "overdispersion")
     rivals = listing([CAUSES[name].method for name in causes], quote=False)
     return (
         f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
-        f"with process noise and observation error estimated for each species. Growth was a sum of {terms} terms in "
+        f"with {noise} estimated for each species. Growth was a sum of {terms} terms in "
         f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data. "
         + f"The links competed with {rivals}. "
         * bool(rivals)
@@ -110,7 +139,7 @@ def _solved(result: Result) -> str:
     model = {
         "node": f"a network of {options.get('units')} sigmoid units on {inputs} (Bonnaffé et al. 2021)",
         "ode2": "a second-order polynomial of all variables",
-        "mechanistic": "the expression given in the model file"
+        "mechanistic": "given by an expression that we specified"
         + ", with networks of five units for its neural terms" * ("neural_terms" in result.detail_names),
     }[result.method]
     pieces = (
@@ -144,9 +173,7 @@ def _glv(result: Result) -> str:
         f"{penalties.iloc[0, 1]:g} on effects between "
         f"species{', chosen on held-out samples' * (len(penalties) > 1)}. Of "
         f"{options['members']} refits from log-normal perturbations (sd {options['perturbation']:g}), "
-        f"{result.details('members')['kept'][1:].sum()} with an sMAPE of at most {options['cutoff']:g} were "
-        "kept. The level of "
-        f"confidence for support was {options['confidence']:.0%}."
+        f"{result.details('members')['kept'][1:].sum()} with an sMAPE of at most {options['cutoff']:g} were kept."
     )
 
 
@@ -160,25 +187,79 @@ def _smap(result: Result) -> str:
     )
 
 
+def _observation(result: Result) -> str:
+    observation, modelled = result.series.observation, dispersions(result._fit) is not None
+    if observation.kind == "density":
+        return ""
+    if observation.kind == "counts":
+        if modelled:
+            return "Counts, zeros included, were taken as negative binomial about density times effort."
+        return "Counts were divided by their effort, and analysed as densities."
+    if modelled:
+        reads = "Reads, zeros included, were taken as overdispersed shares of each sample's depth"
+        total = ", and the total abundance as a noisy measurement of its own."
+    else:
+        reads, total = "Reads were turned into shares of each sample's depth", " and multiplied by the total abundance."
+    return reads + (". No total was measured, so all growth is relative." if is_relative(result.series) else total)
+
+
+def _changes(result: Result) -> Iterator[str]:
+    for note in result.series.notes:
+        if note.code == "detection_limit":
+            if dispersions(result._fit) is None:  # otherwise the zeros were fitted as they are
+                became = "treated as missing" if note.fields["rule"] == "missing" else "set to half that limit"
+                limit = "where none was stated, the species' least positive value"
+                yield f"Zeros and values below the detection limit ({limit}) were {became}."
+        elif note.kind == "changed" and note.code not in CLERICAL:
+            yield note.text
+
+
+def _support(result: Result) -> str:
+    if is_untested(result._fit):
+        return "The links are untested, since the state-space model could not be fitted."
+    rules = {
+        "refined": f"its posterior probability exceeded {LIKELY:.2f} and the 90% interval of its mean effect excluded "
+        "zero",
+        "bngm": f"it made up over {SHARE_RULE:.0%} of its target's contributions, which is no test of significance",
+        "glv": "one minus the p value of its coefficient, averaged over the ensemble, reached "
+        f"{result.options.get('confidence', 0):g}",
+        "mechanistic": f"{BY_INTERVAL}, given the model",
+    }
+    if is_first_refined(result._fit):
+        rules["refined"] = (
+            "the sign of its mean effect had a probability of at least 0.975 and the model was likelier with it than "
+            "without, from each of two starts"
+        )
+    rule = f"A link was considered supported if {rules.get(result.method, BY_INTERVAL)}."
+    humped = "humped" in (links := result.interactions()) and links["humped"].any()
+    return rule + " A driver whose effect changed sign was judged by the probability of any effect." * bool(humped)
+
+
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites."""
-    series, options = result.series, result.options
+    """The paragraph, with any checks that were run, and the references that it cites."""
+    series, options, treated = result.series, result.options, treatments(result.series)
     fitted = {"bngm": _bngm, "refined": _refined, "glv": _glv, "smap": _smap}.get(result.method, _solved)(result)
+    drivers = [name for name in series.drivers if name not in treated]
+    names = (
+        listing(series.targets, quote=False, most=20) if len(series.targets) <= 20 else f"{len(series.targets)} taxa"
+    )
     sentences = [
-        f"We analysed {counted(int(series.sampled.sum()), 'sample')} of {listing(series.targets, 100, quote=False)}"
+        f"We analysed {counted(int(series.sampled.sum()), 'sample')} of {names}"
         + f" in {counted(len(series.replicates), 'replicate')}" * bool(series.replicates)
-        + f", with {listing(series.drivers, 100, quote=False)} as input," * bool(series.drivers)
-        + f" using BNGM {__version__} (seed {result.seed}).",
-        *(note.text for note in series.notes if note.kind == "changed"),
+        + f", with {listing(drivers, 100, quote=False)} as external input," * bool(drivers)
+        + f" using the software BNGM {__version__} (random seed {result.seed}).",
+        f"Treatments ({listing(treated, 100, quote=False)}) entered as on-off inputs." * bool(treated),
+        _observation(result),
+        *_changes(result),
         fitted,
-        f"{counted(len(options['forbid']), 'link')} could not act." * bool(options["forbid"]),
+        f"We fixed {counted(len(options['forbid']), 'link')} at zero beforehand." * bool(options["forbid"]),
         "Signs were constrained by prior knowledge." * bool(options.get("signs")),
-        f"An effect is the derivative of a target's per-capita growth (per {series.time_unit}) by a source, and "
-        "a contribution is "
-        "an effect times the source's rate of change (Hairston et al. 2005). Intervals are 90%.",
-        "The links are untested, since the state-space model could not be fitted."
-        if any(note.code == "untested" for note in result.notes)
-        else result.support_rule,
+        f"An effect is the derivative of a species' per-capita {rate_name(series)} (per {series.time_unit}) with "
+        "respect to a source, averaged over the record, and a contribution is an effect times the source's rate of "
+        "change (Hairston et al. 2005). Standardised effects are in standard deviations of growth for one standard "
+        "deviation of the source, on the log scale for species. Intervals are 90%.",
+        _support(result),
+        *methods_sentences(result),
     ]
     text = " ".join(filter(None, sentences))
     return text, [reference for key, reference in REFERENCES.items() if key in text]

@@ -1,6 +1,6 @@
 """One HTML file that opens offline."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from html import escape
 from itertools import count
 
@@ -9,16 +9,18 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from bngm_core.export.methods_text import methods_paragraph
-from bngm_core.export.report_parts import Heading, Part, check_parts, skill_parts, web_parts
+from bngm_core.export.report_parts import Heading, Part, check_parts, finding_parts, skill_parts, web_parts
 from bngm_core.export.reproduce import script
+from bngm_core.figures.drawing import Drawing
+from bngm_core.figures.svg import svg
 from bngm_core.methods.registry import METHODS
-from bngm_core.plots.fits import trajectory_figure
-from bngm_core.plots.interactions import heat_map, leading_sources, target_figure
-from bngm_core.plots.network import network_figure
 from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.result import Result
-from bngm_core.sentences.checks import methods_sentences
+from bngm_core.sentences.findings import ranked
+from bngm_core.sentences.labels import headings
+from bngm_core.series.series import Series
 
+MOST_ROWS = 500
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 STYLE = """
 body {font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 1000px; margin: 2em auto; padding: 0 1em}
@@ -26,6 +28,7 @@ h2 {margin-top: 1.8em} figure {margin: 1.5em 0; break-inside: avoid} figcaption,
 table {border-collapse: collapse; font-size: 13px}
 th, td {padding: 3px 9px; text-align: right; border-bottom: 1px solid #ddd}
 .wide, pre {overflow-x: auto} pre {background: #f5f5f5; padding: 1em} .warning {background: #fff6dd; padding: .8em 2em}
+.drawn {max-width: 100%; margin: auto} .drawn svg {width: 100%; height: auto}
 @media print {button {display: none}}
 """
 SAVE = f"""
@@ -41,26 +44,18 @@ def _list(lines: Iterable[str], kind: str = "") -> str:
     return f'<ul class="{kind}">{items}</ul>' if items else ""
 
 
-def _table(table: pd.DataFrame) -> str:
-    cells = table.to_html(index=False, border=0, float_format="{:.3g}".format, na_rep="", escape=True)
-    return f'<div class="wide">{cells}</div>'
+def _table(table: pd.DataFrame, series: Series) -> str:
+    names, left = headings(list(table), series), len(table) - MOST_ROWS
+    shown = table[:MOST_ROWS][list(names)].set_axis(list(names.values()), axis=1)
+    cells = shown.to_html(index=False, border=0, float_format="{:.3g}".format, na_rep="", escape=True)
+    return f'<div class="wide">{cells}</div>' + f"<small>{left:,} more rows are in the CSV file.</small>" * (left > 0)
 
 
-def _figures(result: Result) -> Iterator[tuple[go.Figure, str]]:
-    series, run = result.series, f" Replicate {result.series.replicates[0]}." if result.series.replicates else ""
-    yield (
-        network_figure(result),
-        "Supported links. Width is the link's share of its target's contributions; squares are drivers.",
+def _drawn(number: int, drawing: Drawing) -> str:
+    caption = f"<figcaption>Figure {number}. {escape(drawing.caption)}</figcaption>"
+    return (
+        f'<figure><div class="drawn" style="width: {1.7 * drawing.width:.0f}px">{svg(drawing)}</div>{caption}</figure>'
     )
-    yield heat_map(result), f"Mean effects, per {series.time_unit} and per unit of the source. A star marks support."
-    yield heat_map(result, shares=True), "Shares of each target's contributions."
-    yield trajectory_figure(result, series.targets), f"Observed and fitted densities, with 90% intervals.{run}"
-    for target in series.targets:
-        caption = (
-            f"The growth of {target}, and the effects on it and contributions to it of its main sources, with 90% "
-            f"intervals.{run}"
-        )
-        yield target_figure(result, target, leading_sources(result, target)), caption
 
 
 def _figure(number: int, figure: go.Figure, caption: str) -> str:
@@ -84,14 +79,16 @@ def report_html(result: Result) -> str:
 
     def html(part: Part) -> str:
         if isinstance(part, pd.DataFrame):
-            return _table(part)
+            return _table(part, result.series)
+        if isinstance(part, Drawing):
+            return _drawn(next(numbers), part)
         if isinstance(part, Heading):
             return f"<h{part.level}>{escape(part.title)}</h{part.level}>"
         if isinstance(part, tuple):
             return _figure(next(numbers), *part)
         return _list(part) if isinstance(part, list) else f"<p>{escape(part)}</p>"
 
-    links = result.interactions().drop(columns=["share_lower", "share_upper"])
+    links = ranked(result.interactions()).drop(columns=["share_lower", "share_upper"])
     own = [name for name in ("parameters", "noise", "process", "score") if name in result.detail_names]
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
@@ -100,12 +97,11 @@ def report_html(result: Result) -> str:
         f"<h1>{escape(title)}</h1><small>Method: {METHODS[result.method].title}</small>",
         f"<h2>Findings</h2>{_list(result.summary())}<p>{escape(result.support_rule)}</p>",
         _list((note.text for note in result.notes if note.kind == "warning"), "warning"),
-        *map(html, [*_figures(result), *check_parts(result), *web_parts(result), *skill_parts(result)]),
-        f"<h2>Tables</h2><h3>Interactions</h3>{_table(links)}<h3>Quality of the "
-        f"fit</h3>{_table(result.quality().rename(columns=lambda name: name.replace('_', ' ')))}",
-        *(f"<h3>{name.capitalize()}</h3>{_table(result.details(name))}" for name in own),
+        *map(html, [*finding_parts(result), *check_parts(result), *web_parts(result), *skill_parts(result)]),
+        f"<h2>Tables</h2><h3>Interactions</h3>{html(links)}<h3>Quality of the fit</h3>{html(result.quality())}",
+        *(f"<h3>{name.capitalize()}</h3>{html(result.details(name))}" for name in own),
         f"<h2>Notes on the data</h2>{_list(note.text for note in result.notes if note.kind != 'warning')}",
-        f"<h2>Methods</h2><p>{escape(' '.join([paragraph, *methods_sentences(result)]))}</p>{_list(references)}",
+        f"<h2>Methods</h2><p>{escape(paragraph)}</p>{_list(references)}",
         f"<h2>Reproduce this</h2><pre>{escape(script(result))}</pre></body></html>",
     ]
     return "\n".join(parts)

@@ -1,4 +1,4 @@
-"""The report's sections on the checks, the whole web and forecast skill, as parts that are not yet HTML."""
+"""The report's sections, as parts that are not yet HTML."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,13 +10,24 @@ import plotly.graph_objects as go
 from bngm_core.checks.planning import outlook
 from bngm_core.checks.verdicts import PAIR
 from bngm_core.errors import InputError
+from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing
+from bngm_core.figures.fitted import fitted_series
+from bngm_core.figures.network.figure import network
+from bngm_core.figures.ranked import ranked_effects
 from bngm_core.methods.registry import METHODS
+from bngm_core.plots.causes import causes_figure
 from bngm_core.plots.checks import chance_figure, cross_map_figure, power_figure
 from bngm_core.plots.forecasts import skill_figure
+from bngm_core.plots.interactions import about_matrix, heat_map, leading_sources, target_figure
+from bngm_core.plots.link import link_figure
 from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.result import Result
 from bngm_core.sentences import checks, dynamics, forecasts
+from bngm_core.sentences.amounts import rate_name
+from bngm_core.sentences.findings import OTHER_CAUSES, STANDARDISED, ranked
 
+MOST_IN_WEB = 40
+MOST_TARGETS = 12  # that get figures of their own
 MOST_PAIRS, MOST_SPECIES = 6, 9  # that get a figure of cross mapping, and a panel of equilibria
 
 
@@ -26,7 +37,35 @@ class Heading:
     level: int = 3
 
 
-Part: TypeAlias = Heading | str | list[str] | pd.DataFrame | tuple[go.Figure, str]
+Part: TypeAlias = Heading | str | list[str] | pd.DataFrame | Drawing | tuple[go.Figure, str]
+
+
+def finding_parts(result: Result) -> Iterator[Part]:
+    series, links = result.series, ranked(result.interactions())
+    run = f" Replicate {series.replicates[0]}." if series.replicates else ""
+    page = ONE_COLUMN if len(series.variables) <= 5 else TWO_COLUMNS
+    yield from (network(result, page).drawing, ranked_effects(result, page), STANDARDISED)
+    yield heat_map(result), f"Standardised effects. {about_matrix(len(series.variables))}"
+    yield heat_map(result, shares=True), "Shares of each target's contributions."
+    # In a large community, those at the end of the strongest links.
+    leading = list(dict.fromkeys([*links["target"], *series.targets]))[:MOST_TARGETS]
+    targets = tuple(name for name in series.targets if name in leading)
+    yield fitted_series(result, TWO_COLUMNS, (), targets, next(iter(series.replicates), None))
+    if len(targets) < len(series.targets):
+        yield f"These figures show {len(targets)} of {len(series.targets)} species: those with the strongest links."
+    for target in targets:
+        caption = (
+            f"The {rate_name(series, target)} of {target}, and the effects on it and contributions to it of its main "
+            f"sources, with 90% intervals.{run}"
+        )
+        yield target_figure(result, target, leading_sources(result, target)), caption
+    for link in links[links["humped"] & links["supported"]][:MOST_PAIRS].itertuples() if "humped" in links else ():
+        yield link_figure(result, link.target, link.source), f"The effect of {link.source} on {link.target}.{run}"
+    if "causes" in result.detail_names and len(causes := result.details("causes")):
+        yield from (Heading("What else was found", 2), OTHER_CAUSES)
+        if figure := causes_figure(result, targets):
+            yield figure, f"What each likely cause adds to growth, with its share of the variance in growth.{run}"
+        yield causes.sort_values("share", ascending=False)
 
 
 def check_parts(result: Result) -> Iterator[Part]:
@@ -60,7 +99,11 @@ def check_parts(result: Result) -> Iterator[Part]:
 
 def web_parts(result: Result) -> Iterator[Part]:
     series, done = result.series, set(result.detail_names)
-    yield from (Heading("The whole web", 2), Heading("Net effects"))
+    yield Heading("The whole web", 2)
+    if len(series.species) > MOST_IN_WEB:
+        yield f"With over {MOST_IN_WEB} species, net effects and equations are left to the tables."
+        return
+    yield Heading("Net effects")
     try:
         net = result.net_effects()
         yield dynamics.net_effect_findings(net)

@@ -12,9 +12,12 @@ import pandas as pd
 from bngm_core.analysis.network import graph
 from bngm_core.errors import InputError
 from bngm_core.result import Result
+from bngm_core.sentences.amounts import rate_name
 from bngm_core.sentences.checks import reasons, unchecked
+from bngm_core.sentences.findings import STANDARDISED
 
 SHEET_ROWS = 1_000_000
+MOST_CELLS = 8_000_000  # of one table in a workbook, whose writer holds about 150 bytes for each
 
 
 def table_makers(result: Result) -> dict[str, Callable[[], pd.DataFrame]]:
@@ -46,13 +49,14 @@ def _if_defined(make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
 
 
 def notes_table(result: Result) -> pd.DataFrame:
-    unit = result.series.time_unit
+    unit, rate = result.series.time_unit, rate_name(result.series)
     rows = [
         ("method", f"{result.method}, seed {result.seed}"),
         (
             "units",
-            f"An effect is the change in the target's per-capita growth, per {unit}, for one unit of the source.",
+            f"An effect is the change in the target's per-capita {rate}, per {unit}, for one unit of the source.",
         ),
+        ("standardised", STANDARDISED),
         ("supported", result.support_rule),
         *((note.kind, note.text) for note in result.notes),
         *(("warning", text) for text in unchecked(result)),
@@ -83,6 +87,10 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     options = {"strings_to_formulas": False, "strings_to_urls": False}
     with pd.ExcelWriter(buffer, engine="xlsxwriter", engine_kwargs={"options": options}) as writer:
         for name, table in tables.items():
+            if table.size > MOST_CELLS:
+                table = pd.DataFrame(
+                    {"note": [f"Its {len(table):,} rows are too many for a workbook. Take {name}.csv."]}
+                )
             # Excel has no dates before 1900.
             old = [key for key in table.select_dtypes("datetime") if table[key].min() < pd.Timestamp("1900-03-01")]
             table = table.astype(dict.fromkeys(old, str))
@@ -104,4 +112,8 @@ def graphml_bytes(result: Result) -> bytes:
 
     buffer = io.BytesIO()
     nx.write_graphml_xml(graph(result.series, result.interactions()), buffer, named_key_ids=True)
-    return buffer.getvalue()
+    # networkx writes Python's True and False, which XML Schema does not know. A name may be "True" too, so go by key.
+    keys = b"|".join(re.findall(rb'<key id="(\w+)"[^>]*attr.type="boolean"', buffer.getvalue()))
+    return re.sub(
+        rb'(<data key="(?:%s)">)(True|False)<' % keys, lambda at: at[1] + at[2].lower() + b"<", buffer.getvalue()
+    )

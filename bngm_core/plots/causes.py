@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import plotly.graph_objects as go
 
 from bngm_core.plots.style import PALETTE, add_band, cell, label_time, of_run, panels, text
+from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
+from bngm_core.sentences.amounts import rate_name
 
 # A cause is drawn where it is likelier than not, and makes up this much of the variance in growth.
 LEAST_SHARE = 0.02
@@ -23,5 +25,7 @@ def causes_figure(result: Result, targets: Sequence[str], replicate: str | None 
     for k, row in enumerate(drawn.itertuples()):
         own = courses[(courses["target"] == row.target) & (courses["cause"] == row.cause)]
         add_band(figure, own, PALETTE[names.index(row.cause)], row.cause, cell(k, columns))
-    figure.update_yaxes(zeroline=True).update_yaxes(title_text=f"growth per {text(result.series.time_unit)}", col=1)
+    per = f"{rate_name(result.series)} per {text(result.series.time_unit)}"
+    figure.update_yaxes(zeroline=True).update_yaxes(title_text=per, col=1)
+    shaded(figure, result.series, replicate, range(len(drawn)))
     return label_time(figure, result.series, len(drawn), columns)

@@ -20,10 +20,11 @@ from bngm_core.plots.style import (
     framed,
     of_run,
     panels,
-    rate_name,
+    rate_title,
     text,
     thinned,
 )
+from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
 from bngm_core.series.series import Series
 
@@ -44,7 +45,7 @@ def _nullcline(surface: dict[str, Array], shade: str, name: str, legend: bool) -
 
 
 def _observations(series: Series, x: str, y: str) -> pd.DataFrame:
-    return pd.DataFrame(series.observed[:, [series.variables.index(x), series.variables.index(y)]], columns=["x", "y"])
+    return pd.DataFrame(series.seen[:, [series.variables.index(x), series.variables.index(y)]], columns=["x", "y"])
 
 
 def surface_figure(result: Result, plane: pd.DataFrame, x: str, y: str) -> go.Figure:
@@ -52,7 +53,7 @@ def surface_figure(result: Result, plane: pd.DataFrame, x: str, y: str) -> go.Fi
     series = result.series
     targets = [name for name in (x, y) if name in series.targets] or series.targets[:2]
     figure = panels(
-        [f"{rate_name(series, name).capitalize()} of {text(name, 30)}" for name in targets], len(targets), 340
+        [f"{rate_title(series, name).capitalize()} of {text(name, 30)}" for name in targets], len(targets), 340
     )
     for k, name in enumerate(targets):
         surface, place = _surface(plane, name), cell(k, len(targets))
@@ -146,6 +147,15 @@ def phase_figure(result: Result, plane: pd.DataFrame, x: str, y: str, equilibria
     return framed(figure, 520).update_layout(legend={"orientation": "v", "x": 1.02, "y": 1}, margin_t=25)
 
 
+def add_rug(figure: go.Figure, series: Series, name: str, height: float, place: dict[str, int]) -> None:
+    """A tick for each observed value of a variable."""
+    seen = thinned(pd.DataFrame({"x": series.seen[:, series.variables.index(name)]}).dropna())["x"]
+    marker = {"symbol": "line-ns-open", "color": NEUTRAL, "size": 9}
+    figure.add_scatter(
+        x=seen, y=np.full(len(seen), height), mode="markers", marker=marker, hoverinfo="skip", showlegend=False, **place
+    )
+
+
 def curves_figure(series: Series, curves: Sequence[tuple[str, str, pd.DataFrame]], y_title: str) -> go.Figure:
     """Curves with bands, each (title, source, table), over a rug of the source's observed values."""
     columns = min(len(curves), 3)
@@ -153,33 +163,24 @@ def curves_figure(series: Series, curves: Sequence[tuple[str, str, pd.DataFrame]
     for k, (_, source, curve) in enumerate(curves):
         place = cell(k, columns)
         add_band(figure, curve, colour(series, source), text(source), place, x="value")
-        seen = thinned(pd.DataFrame({"x": series.observed[:, series.variables.index(source)]}).dropna())["x"]
-        marker = {"symbol": "line-ns-open", "color": NEUTRAL, "size": 9}
-        figure.add_scatter(
-            x=seen,
-            y=np.full(len(seen), curve["lower"].min()),
-            mode="markers",
-            marker=marker,
-            hoverinfo="skip",
-            showlegend=False,
-            **place,
-        )
+        add_rug(figure, series, source, curve["lower"].min(), place)
         figure.update_xaxes(title_text=text(source, 40), **place).update_yaxes(
             title_text=y_title if k % columns == 0 else None, zeroline=True, **place
         )
     return figure
 
 
-def response_figure(result: Result, target: str, sources: Sequence[str], held: Mapping[str, float]) -> go.Figure:
-    series = result.series
-    curves = [("", source, result.response(target, source, held)) for source in sources]
-    return curves_figure(series, curves, f"{rate_name(series, target)} of {text(target, 20)}")
+def response_figure(series: Series, target: str, responses: Mapping[str, pd.DataFrame]) -> go.Figure:
+    curves = [("", source, curve) for source, curve in responses.items()]
+    return curves_figure(series, curves, f"{rate_title(series, target)} of {text(target, 20)}")
 
 
 def stability_figure(series: Series, table: pd.DataFrame, replicate: str | None) -> go.Figure:
     figure = panels([""], 1, 280)
     add_band(figure, of_run(table, replicate), POSITIVE, "leading eigenvalue", cell(0, 1))
     figure.add_hline(0, line={"color": NEUTRAL, "dash": "dash"})
-    return figure.update_xaxes(title_text=text(series.clock.name)).update_yaxes(
-        title_text=f"growth of a disturbance, per {text(series.time_unit)}"
+    return (
+        shaded(figure, series, replicate, [0])
+        .update_xaxes(title_text=text(series.clock.name))
+        .update_yaxes(title_text=f"growth of a disturbance, per {text(series.time_unit)}")
     )

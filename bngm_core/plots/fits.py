@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
+from bngm_core.analysis.counting import dispersions
 from bngm_core.plots.style import (
     NEGATIVE,
     NEUTRAL,
@@ -16,8 +17,10 @@ from bngm_core.plots.style import (
     label_time,
     of_run,
     panels,
+    rate_title,
     text,
 )
+from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
 
 
@@ -25,7 +28,7 @@ def interpolation_figure(result: Result, names: Sequence[str], replicate: str | 
     """For each variable, its interpolated state over the observations, and its dynamics."""
     series = result.series
     curves, seen = of_run(result.details("interpolation"), replicate), of_run(result.trajectory(), replicate)
-    rates = {name: "Per-capita growth" if name in series.species else "Rate of change" for name in names}
+    rates = {name: rate_title(series, name).capitalize() for name in names}
     figure = panels([title for name in names for title in (text(name), f"{rates[name]} of {text(name, 40)}")], 2)
     for k, name in enumerate(names):
         own, shade, left, right = (
@@ -38,7 +41,7 @@ def interpolation_figure(result: Result, names: Sequence[str], replicate: str | 
         add_dots(figure, seen[seen["variable"] == name], "observed", "observed", left)
         add_band(figure, own, shade, rates[name], right, columns=("rate_mean", "rate_lower", "rate_upper"))
         figure.update_yaxes(title_text=f"per {text(series.time_unit)}", zeroline=True, **right)
-    return label_time(figure, series, 2 * len(names), 2)
+    return label_time(shaded(figure, series, replicate, range(2 * len(names))), series, 2 * len(names), 2)
 
 
 def trajectory_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:
@@ -48,12 +51,14 @@ def trajectory_figure(result: Result, names: Sequence[str], replicate: str | Non
         own = table[table["variable"] == name]
         add_band(figure, own, colour(result.series, name), "fitted", cell(k, columns))
         add_dots(figure, own, "observed", "observed", cell(k, columns))
+    shaded(figure, result.series, replicate, range(len(names)))
     return label_time(figure, result.series, len(names), columns)
 
 
 def residual_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:
     """Residuals through time, and their distribution."""
     table = of_run(result.residuals(), replicate)
+    of_species = "log(observed / fitted)" if dispersions(result._fit) is None else "quantile residual"
     figure = panels([title for name in names for title in (text(name), "")], 2, 190, column_widths=[3, 1])
     for k, name in enumerate(names):
         own = table[table["variable"] == name].dropna(subset="residual")
@@ -68,8 +73,9 @@ def residual_figure(result: Result, names: Sequence[str], replicate: str | None 
             showlegend=False,
             **cell(2 * k + 1, 2),
         )
-        title = "log(observed / fitted)" if name in result.series.species else "observed − fitted"
+        title = of_species if name in result.series.species else "observed − fitted"
         figure.update_yaxes(title_text=title, zeroline=True, **cell(2 * k, 2))
+    shaded(figure, result.series, replicate, range(0, 2 * len(names), 2))
     return figure.update_xaxes(title_text=text(result.series.clock.name), row=len(names), col=1)
 
 

@@ -1,12 +1,12 @@
 """Figures of forecasts, scenarios and forecast skill."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from bngm_core.analysis.simulation import leaves_data
 from bngm_core.plots.style import (
     NEGATIVE,
     NEUTRAL,
@@ -16,19 +16,16 @@ from bngm_core.plots.style import (
     add_dots,
     cell,
     label_time,
+    mark_cut,
     of_run,
     panels,
     text,
 )
+from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
+from bngm_core.series.series import Series
 
 LSTM = "#8f6bc9"
-
-
-def leaves_data(run: pd.DataFrame) -> Any:
-    """The first time at which most members are beyond the observed range of some variable, or None."""
-    beyond = run[run["outside"] > 0.5]
-    return beyond["time"].min() if len(beyond) else None
 
 
 def forecast_figure(
@@ -43,10 +40,16 @@ def forecast_figure(
         place, seen = cell(k, columns), past[past["variable"] == name]
         add_band(figure, seen, NEUTRAL, "fitted", place, columns=["mean"], legend=k == 0)
         add_dots(figure, seen, "observed", "observed", place)
-        tops = [seen["observed"].max()]
         for (title, run), shade in zip(runs.items(), (POSITIVE, NEGATIVE), strict=False):
             own, left = run[run["variable"] == name], leaves_data(run)
-            add_band(figure, own if left is None else own[own["time"] <= left], shade, title, place, legend=k == 0)
+            add_band(
+                figure,
+                own if left is None else own[own["time"] <= left],
+                shade,
+                f"{title} (median)",
+                place,
+                legend=k == 0,
+            )
             if left is not None:
                 add_band(
                     figure,
@@ -57,15 +60,31 @@ def forecast_figure(
                     legend=k == 0,
                     dash="dot",
                 )
-            tops.append(own["upper"].max())
         if lstm is not None:
             add_band(figure, lstm[lstm["variable"] == name], LSTM, "LSTM", place, columns=["mean"], legend=k == 0)
-        if name in series.species and log:
-            low = np.nanmin(series.logged[:, series.variables.index(name)]) / np.log(10)
-            figure.update_yaxes(type="log", range=[low - 1.5, np.log10(min(max(tops), 100 * tops[0])) + 0.1], **place)
-        elif name in series.species and max(tops) > 4 * tops[0]:
-            figure.update_yaxes(range=[0, 4 * tops[0]], **place)
-    return label_time(figure, series, len(names), columns)
+        if name in series.species:
+            _bound_axis(
+                figure, series, name, pd.concat(run[run["variable"] == name] for run in runs.values()), log, place
+            )
+    return label_time(shaded(figure, series, replicate, range(len(names))), series, len(names), columns)
+
+
+def _bound_axis(
+    figure: go.Figure, series: Series, name: str, runs: pd.DataFrame, log: bool, place: dict[str, int]
+) -> None:
+    """A band far beyond the data would flatten them."""
+    column = series.variables.index(name)
+    values = series.values[series.present[:, column], column]
+    least, most, low, high = np.nanmin(values), np.nanmax(values), runs["lower"].min(), runs["upper"].max()
+    top = (100 if log else 4) * most
+    if log:
+        figure.update_yaxes(type="log", range=np.log10([least / 30, 1.25 * min(max(high, most), top)]), **place)
+        if low < least / 30:
+            mark_cut(figure, low, place, top=False)
+    elif high > top:
+        figure.update_yaxes(range=[0, top], **place)
+    if high > top:
+        mark_cut(figure, high, place)
 
 
 def skill_figure(skills: Mapping[str, pd.DataFrame]) -> go.Figure:

@@ -1,11 +1,14 @@
 """Figures of effects and contributions."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from bngm_core.analysis.clusters import linked_order, neighbourhood
 from bngm_core.plots.style import (
     DIVERGING,
     SEQUENTIAL,
@@ -17,10 +20,13 @@ from bngm_core.plots.style import (
     label_time,
     of_run,
     panels,
-    rate_name,
+    rate_title,
     text,
 )
+from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
+
+MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
 
 
 def leading_sources(result: Result, target: str) -> list[str]:
@@ -32,88 +38,134 @@ def leading_sources(result: Result, target: str) -> list[str]:
 def target_figure(
     result: Result, target: str, sources: Sequence[str], replicate: str | None = None, truth: pd.DataFrame | None = None
 ) -> go.Figure:
-    """The paper's three panels: growth, effects and contributions through time. True effects are drawn dashed."""
+    """The paper's three panels: growth, effects and contributions through time. True effects are drawn dashed.
+
+    Each effect is multiplied by its source's sd, which gives them all one unit.
+    """
     series, name, unit = result.series, text(target, 24), text(result.series.time_unit)
     figure = panels(
-        [f"{rate_name(series, target).capitalize()} of {name}", f"Effects on {name}", f"Contributions to {name}"],
+        [
+            f"{title}<br>{name}"
+            for title in (f"{rate_title(series, target).capitalize()} of", "Effects on", "Contributions to")
+        ],
         3,
         290,
     )
     growth, effects, contributions = (
         of_run(table[table["target"] == target], replicate)
-        for table in (result.growth_rates(), result.effects(), result.contributions())
+        for table in (result.growth_rates(), result.effects(target), result.contributions(target))
     )
     add_dots(figure, growth, "smoothed", "along the fitted course", cell(0, 3))
     add_band(figure, growth, colour(series, target), "fitted growth", cell(0, 3))
     for source in sources:
         label, shade = f"effect of {text(source, 30)} on {name}", colour(series, source)
-        add_band(figure, effects[effects["source"] == source], shade, label, cell(1, 3), legend=True)
+        sd = float(np.nanstd(series.values[:, series.variables.index(source)]))
+        own = effects[effects["source"] == source]
+        scaled = own.assign(**{column: own[column] * sd for column in ("mean", "lower", "upper")})
+        add_band(figure, scaled, shade, label, cell(1, 3), legend=True)
         add_band(figure, contributions[contributions["source"] == source], shade, label, cell(2, 3))
         if truth is not None:
             true = truth[
                 (truth["target"] == target) & (truth["source"] == source) & truth["time"].isin(effects["time"])
             ]
-            add_band(figure, true, shade, f"true {label}", cell(1, 3), columns=["effect"], dash="dash")
-    for k, title in enumerate((f"per {unit}", f"per {unit}, per unit of source", f"per {unit}²")):
+            add_band(
+                figure,
+                true.assign(effect=true["effect"] * sd),
+                shade,
+                f"true {label}",
+                cell(1, 3),
+                columns=["effect"],
+                dash="dash",
+            )
+    for k, title in enumerate((f"per {unit}", f"per {unit}, for one sd of source", f"per {unit}²")):
         figure.update_yaxes(title_text=title, zeroline=True, **cell(k, 3))
-    return label_time(figure, series, 3, 3)
+    return label_time(shaded(figure, series, replicate, range(3)), series, 3, 3).update_layout(margin_t=55)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A heat map's colour bar."""
+
+    title: str
+    most: float
+    signed: bool = True
+    format: str = ""
 
 
 def matrix_figure(
-    rows: Sequence[str],
-    columns: Sequence[str],
-    shades: pd.Series,
-    labels: Sequence[str],
-    hover: Sequence[str],
-    signed: bool,
-) -> go.Figure:
-    """A heat map of sources (columns) on targets (rows). `shades` lie in [-1, 1] or [0, 1]; text is escaped already."""
-    shape = len(rows), len(columns)
+    rows: Sequence[str], columns: Sequence[str], values: pd.Series, labels: Sequence[str], hover: Sequence[str],
+    scale: Scale,
+) -> go.Figure:  # fmt: skip
+    """A heat map of sources (columns) on targets (rows), coloured by `values`. Text is escaped already."""
+    shape, many = (len(rows), len(columns)), len(columns) > MOST_PRINTED
+    bar = {"title": {"text": scale.title, "side": "right"}, "thickness": 12, "tickformat": scale.format}
     figure = go.Figure(
         go.Heatmap(
-            z=np.reshape(shades.to_numpy(), shape), text=np.reshape(labels, shape), hovertext=np.reshape(hover, shape),
-            hoverinfo="text", texttemplate="%{text}" if len(columns) <= 16 else None, zmin=-1 if signed else 0, zmax=1,
-            textfont={"color": "#111", "size": 14 if len(columns) <= 6 else 11}, showscale=False, xgap=2, ygap=2,
-            colorscale=DIVERGING if signed else SEQUENTIAL,
+            z=np.reshape(values.to_numpy(), shape), text=np.reshape(labels, shape), hovertext=np.reshape(hover, shape),
+            hoverinfo="text", texttemplate=None if many else "%{text}", zmin=-scale.most * scale.signed,
+            zmax=scale.most, colorscale=DIVERGING if scale.signed else SEQUENTIAL, xgap=2 - 2 * (len(columns) > 40),
+            ygap=2 - 2 * (len(columns) > 40), colorbar=bar | {"lenmode": "pixels", "len": 170},
+            # Without a size, Plotly fits the numbers to their cells.
+            textfont={"color": "#111", "size": 13 if len(columns) <= 4 else None},
         )
     )  # fmt: skip
     plain = {"showgrid": False, "zeroline": False, "automargin": True}
-    figure.update_xaxes(
-        tickvals=list(range(shape[1])), ticktext=[text(name, 26) for name in columns], title_text="effect of", **plain
-    )
+    # Names across have no room beyond this, in a narrow window. Each row keeps its name, and hovering gives both.
+    across = list(range(0, shape[1], -(-shape[1] // MOST_ACROSS)))
+    names, small = [text(columns[k], 26) for k in across], {"size": 9 if len(columns) > 25 else 12}
+    title = "effect of" + " (in the order of the rows; hover for names)" * (len(across) < shape[1])
+    figure.update_xaxes(tickvals=across, ticktext=names, title_text=title, tickfont=small, **plain)
     figure.update_yaxes(
-        tickvals=list(range(shape[0])),
-        ticktext=[text(name, 26) for name in rows],
-        title_text="on",
-        autorange="reversed",
-        **plain,
+        tickvals=list(range(shape[0])), ticktext=[text(name, 26) for name in rows], title_text="on", tickfont=small,
+        autorange="reversed", **plain,
+    )  # fmt: skip
+    return framed(figure, 220 + max(min(32 * len(rows), 600), 11 * len(rows))).update_layout(margin_t=25)
+
+
+def _hover(link: Any, unit: str) -> str:
+    name = f"<b>effect of {text(link.source)} on {text(link.target)}</b><br>"
+    if not getattr(link, "tested", True):
+        return f"{name}untested; first estimate {link.standardised_effect:+.2f}"
+    ends = f"{link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
+    size = f"standardised {link.standardised_effect:+.2f} ({ends})"
+    if not link.supported:
+        return f"{name}{size}<br>too little evidence"
+    return (
+        f"{name}{size}<br>{link.mean_effect:+.3g} per {unit}, per unit of {text(link.source)}<br>"
+        f"{link.contribution_share:.0%} of contributions<br>supported"
+        + "<br>rises and falls" * getattr(link, "humped", False)
+        + "<br>varies through time" * getattr(link, "varies", False)
+        + "<br>sign imposed, not discovered" * getattr(link, "imposed", False)
     )
-    return framed(figure, min(220 + 32 * len(rows), 900)).update_layout(margin_t=25)
 
 
-def link_text(result: Result, links: pd.DataFrame) -> list[str]:
-    """What hovering over each link shows."""
-    return [
-        f"<b>effect of {text(link.source)} on {text(link.target)}</b><br>"
-        f"{link.mean_effect:+.3g} per {text(result.series.time_unit)}, per unit of {text(link.source)}<br>"
-        f"90% interval {link.lower:.3g} to {link.upper:.3g}<br>{link.contribution_share:.0%} of contributions<br>"
-        + ("supported" if link.supported else "too little evidence")
-        + (f"<br>probability of this sign {link.sign_probability:.1%}" if "sign_probability" in links else "")
-        + ("<br>varies through time" if getattr(link, "varies", False) else "")
-        + ("<br>sign imposed, not discovered" if getattr(link, "imposed", False) else "")
-        for link in links.itertuples()
-    ]
+def about_matrix(columns: int) -> str:
+    if columns <= MOST_PRINTED:
+        return "A star marks support."
+    return "Linked species are side by side, and only supported links are coloured, if the links were tested."
 
 
-def heat_map(result: Result, shares: bool = False) -> go.Figure:
-    """Mean effects or shares. Effects are coloured as effect × sd of source, since their own units differ."""
+def heat_map(result: Result, shares: bool = False, around: str | None = None) -> go.Figure:
+    """Standardised effects or shares. `around` keeps one variable and those with which it has a supported link.
+
+    Where the cells are too small for numbers and stars, only the supported links are coloured.
+    """
     series, links = result.series, result.interactions()
+    rows = list(series.targets) if len(series.targets) <= MOST_PRINTED else linked_order(series, links)
+    columns = [*rows, *series.drivers]
+    if around:
+        near = {around, *neighbourhood(links, around)[["source", "target"]].to_numpy().ravel()}
+        rows, columns = [name for name in rows if name in near] or rows, [name for name in columns if name in near]
+    pairs = pd.MultiIndex.from_product([rows, columns], names=["target", "source"])
+    links = links.set_index(["target", "source"]).loc[pairs].reset_index()
     if shares:
-        shades, labels = links["contribution_share"], [f"{share:.0%}" for share in links["contribution_share"]]
+        values, scale = links["contribution_share"], Scale("share", 1, False, ".0%")
     else:
-        sized = links["mean_effect"] * np.tile(np.nanstd(series.values, axis=0), len(series.targets))
-        shades, labels = sized / (sized.abs().max() or 1), [f"{effect:+.2g}" for effect in links["mean_effect"]]
-    labels = [
-        f"<b>{label}*</b>" if supported else label for label, supported in zip(labels, links["supported"], strict=True)
-    ]
-    return matrix_figure(series.targets, series.variables, shades, labels, link_text(result, links), not shares)
+        values = links["standardised_effect"]
+        scale = Scale("standardised effect", max(values.abs().max(), 0.1))
+    labels = [f"{value:.0%}" if shares else f"{round(value, 2) + 0:.2f}" for value in values]
+    labels = [f"<b>{label}*</b>" if sure else label for label, sure in zip(labels, links["supported"], strict=True)]
+    if len(columns) > MOST_PRINTED and "tested" not in links:
+        values = values.where(links["supported"], 0.0)
+    hover = [_hover(link, text(series.time_unit)) for link in links.itertuples()]
+    return matrix_figure(rows, columns, values, labels, hover, scale)

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from bngm_core.model.signs import Signs
 from bngm_core.plots.dynamics import curves_figure
-from bngm_core.plots.interactions import matrix_figure
+from bngm_core.plots.interactions import Scale, matrix_figure
 from bngm_core.plots.network import Arrow, circle, draw
 from bngm_core.plots.style import (
     NEGATIVE,
@@ -24,6 +24,7 @@ from bngm_core.plots.style import (
     panels,
     text,
 )
+from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
 from bngm_core.series.series import Series
 
@@ -40,7 +41,7 @@ def segment_figure(result: Result, names: Sequence[str], replicate: str | None) 
                 x=own["time"], y=shown, mode="lines", line_color=shade, name="fitted", showlegend=False, **cell(k, 1)
             )
         add_dots(figure, seen[seen["variable"] == name], "observed", "observed", cell(k, 1))
-    return label_time(figure, result.series, len(names), 1)
+    return label_time(shaded(figure, result.series, replicate, range(len(names))), result.series, len(names), 1)
 
 
 def loss_figure(result: Result) -> go.Figure:
@@ -95,7 +96,7 @@ def smoothing_figure(series: Series, table: pd.DataFrame, names: Sequence[str], 
         own = table[table["variable"] == name].dropna()
         add_band(figure, own, colour(series, name), "smoothed", cell(k, columns), columns=["mean"])
         add_dots(figure, own, "observed", "observed", cell(k, columns))
-    return label_time(figure, series, len(names), columns)
+    return label_time(shaded(figure, series, replicate, range(len(names))), series, len(names), columns)
 
 
 def _add_histogram(
@@ -135,15 +136,19 @@ def ensemble_figure(result: Result) -> go.Figure:
 def confidence_figure(result: Result) -> go.Figure:
     table = result.details("coefficients")
     acts = table["mean"] != 0
-    labels = [f"{row.confidence:.0%}{'†' * row.imposed}" if row.mean else "" for row in table.itertuples()]
+    labels = [
+        f"{np.sign(row.mean) * row.confidence:+.0%}{'†' * row.imposed}" if row.mean else ""
+        for row in table.itertuples()
+    ]
     hover = [
         f"{text(row.source)} on {text(row.target)}: {row.mean:+.3g}<br>confidence {row.confidence:.0%}<br>CV "
         f"{row.cv:.2g}"
         for row in table.itertuples()
     ]
     columns = list(table["source"][: len(result.series.variables) + 1])
+    shades = (table["confidence"] * np.sign(table["mean"])).where(acts)
     return matrix_figure(
-        result.series.targets, columns, (table["confidence"] * np.sign(table["mean"])).where(acts), labels, hover, True
+        result.series.targets, columns, shades, labels, hover, Scale("signed confidence", 1, True, ".0%")
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from bngm_core.sentences.amounts import is_relative, number, rate_name
 from bngm_core.series.series import Series
 
 # Safe for colour-blind readers, on light and on dark backgrounds.
@@ -37,8 +38,8 @@ def faint(shade: str, opacity: float = 0.2) -> str:
     return f"rgba({','.join(str(int(shade[k : k + 2], 16)) for k in (1, 3, 5))},{opacity})"
 
 
-def rate_name(series: Series, target: str) -> str:
-    return "per-capita growth" if target in series.species else "rate of change"
+def rate_title(series: Series, target: str) -> str:
+    return "per-capita " * (target in series.species and not is_relative(series)) + rate_name(series, target)
 
 
 def panels(titles: Sequence[str], columns: int, height: int = 230, **options: Any) -> go.Figure:
@@ -95,6 +96,14 @@ def add_dots(figure: go.Figure, table: pd.DataFrame, y: str, name: str, place: d
     table = thinned(table.dropna(subset=y))
     marker = {"color": NEUTRAL, "size": 5 if len(table) < 200 else 3}
     figure.add_scatter(x=table[x], y=table[y], mode="markers", marker=marker, name=name, showlegend=False, **place)
+
+
+def mark_cut(figure: go.Figure, reach: float, place: dict[str, int], top: bool = True) -> None:
+    """Say so where an axis ends before an interval does."""
+    figure.add_annotation(
+        text=f"interval cut off: it goes {'up' if top else 'down'} to {number(reach)}", xref="x domain",
+        yref="y domain", x=0, y=int(top), showarrow=False, font_size=11, **place,
+    )  # fmt: skip
 
 
 def label_time(figure: go.Figure, series: Series, count: int, columns: int) -> go.Figure:

@@ -6,20 +6,18 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bngm_core.analysis.bifurcation import own_column
-from bngm_core.plots.interactions import matrix_figure
-from bngm_core.plots.style import NEGATIVE, NEUTRAL, POSITIVE, cell, faint, framed, panels, text
+from bngm_core.analysis.equilibria import own_column
+from bngm_core.plots.interactions import Scale, matrix_figure
+from bngm_core.plots.style import NEGATIVE, NEUTRAL, POSITIVE, cell, faint, framed, mark_cut, panels, text
+from bngm_core.sentences.amounts import number
 from bngm_core.series.series import Series
 
 
-def net_figure(series: Series, table: pd.DataFrame, direct: bool = False) -> go.Figure:
-    """Net effects, or the direct ones in the same layout. A star marks a clear sign, and ⇄ a reversed one."""
-    values, clear = (table["direct"], table["direct_supported"]) if direct else (table["mean"], table["sure"])
-    # Direct effects are in each source's own unit, so only their signs can be set side by side.
-    sizes = 0.8 if direct else 0.3 + 0.7 * values.abs() / (values[clear].abs().max() if clear.any() else np.inf)
-    shades = (np.sign(values) * sizes).where(clear, 0.1 * np.sign(values))
+def net_figure(series: Series, table: pd.DataFrame) -> go.Figure:
+    """A star marks a clear sign, and ⇄ one against the direct effect. A cell without a clear sign has no colour."""
+    values, clear = table["mean"], table["sure"]
     labels = [
-        f"{value:.2g}{'*' * sure}{' ⇄' * turned}"
+        f"{number(value)}{'*' * sure}{' ⇄' * turned}"
         for value, sure, turned in zip(values, clear, table["reversed"], strict=True)
     ]
     hover = [
@@ -27,7 +25,8 @@ def net_figure(series: Series, table: pd.DataFrame, direct: bool = False) -> go.
         f"{row.upper:.3g})<br>direct {row.direct:+.3g}"
         for row in table.itertuples()
     ]
-    return matrix_figure(series.targets, series.targets, shades, labels, hover, signed=True)
+    scale = Scale("net effect", values[clear].abs().max() if clear.any() else 1.0)
+    return matrix_figure(series.targets, series.targets, values.where(clear, 0.0), labels, hover, scale)
 
 
 def keystone_figure(table: pd.DataFrame) -> go.Figure:
@@ -80,4 +79,5 @@ def bifurcation_figure(series: Series, table: pd.DataFrame, tips: pd.DataFrame, 
         top = 4 * np.nanmax(series.values[:, series.variables.index(name)])
         if name in series.species and (table.loc[interior | stable, f"{name}_upper"] > top).any():
             figure.update_yaxes(range=[-0.03 * top, top], **place)
+            mark_cut(figure, table.loc[interior | stable, f"{name}_upper"].max(), place)
     return figure.update_layout(legend_y=-75 / figure.layout.height)

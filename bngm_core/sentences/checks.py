@@ -9,6 +9,7 @@ from bngm_core.checks.planning import outlook, ruled_out
 from bngm_core.checks.verdicts import PAIR, Verdict
 from bngm_core.errors import counted, listing
 from bngm_core.result import Result
+from bngm_core.sentences.amounts import rate_name
 from bngm_core.series.series import Series
 
 CHANCE = (
@@ -82,14 +83,17 @@ def reasons(result: Result) -> pd.DataFrame:
     if "robustness" in result.detail_names:
         for pair, rows in result.details("robustness").query("fitted and not holds").groupby(PAIR):
             omitted[pair] = [OMISSIONS[row.without].format(row.which) for row in rows.itertuples()]
-    texts = [_reason(link, omitted.get((link.target, link.source), [])) for link in table.itertuples()]
+    texts = [_reason(result.series, link, omitted.get((link.target, link.source), [])) for link in table.itertuples()]
     table.insert(3, "reason", texts)
     return table
 
 
-def _reason(link: Any, lost_without: list[str]) -> str:
+def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
     verdict = Verdict(link.verdict)
-    finds = f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} the growth of {link.target}"
+    rate = f"the {rate_name(series, link.target)} of {link.target}"
+    finds = f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} {rate}"
+    if getattr(link, "humped", False):
+        finds = f"{link.source} both raises and lowers {rate}"
     lost = f"It is lost without {listing(lost_without, 3, quote=False).replace(' and the', ', or without the')}."
     texts = {
         Verdict.CONFLICT: f"The data contradict the sign imposed on the effect of {link_name(link)}. Correct it.",
@@ -146,7 +150,8 @@ def methods_sentences(result: Result) -> list[str]:
     if "chance" in done:
         sentences.append(
             f"Each link was compared with refits to {len(result.details('chance_links'))} surrogate data sets, in "
-            "which each species kept its values, trend and season, and its other variation was given random phases."
+            "which each species kept its values, trend and season, and its other variation was given random phases "
+            "(Schreiber & Schmitz 1996)."
         )
     if "robustness" in done and len(result.details("robustness")):
         sentences.append(
@@ -154,7 +159,10 @@ def methods_sentences(result: Result) -> list[str]:
             f"{'without each site, ' * (len(result.series.runs) > 1)}and without the most influential samples."
         )
     if "second_opinions" in done:
-        sentences.append("Links were also tested by conditional Granger causality and convergent cross mapping.")
+        sentences.append(
+            "Links were also tested by conditional Granger causality (Granger 1969) and convergent cross mapping "
+            "(Sugihara et al. 2012)."
+        )
     if "power" in done:
         sentences.append("Power was estimated by refitting data simulated from the fitted ensemble.")
     return sentences
@@ -186,7 +194,7 @@ def next_steps(result: Result) -> list[str]:
     bounds, per = ruled_out(series, open_links), f"per {series.time_unit}"
     lines = [
         f"What the data rule out, for the {counted(len(open_links), 'link')} with too little evidence: a usual swing "
-        f"of the source (one sd) changes the target's growth by no more than {bounds.max():.2g} {per}"
+        f"of the source (one sd) changes the target's {rate_name(series)} by no more than {bounds.max():.2g} {per}"
         + f", and for half of them by no more than {np.median(bounds):.2g}" * (len(bounds) > 2)
         + ". Smaller effects may well be there."
     ]

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import counted
+from bngm_core.analysis.equilibria import own_column
+from bngm_core.errors import counted, listing
 from bngm_core.result import Result
+from bngm_core.sentences.amounts import number, rate_name
 from bngm_core.series.series import Series
 
 MOST_LINES = 5
-CLEAR_LEAD = 0.8  # a species is called the keystone only if it leads in this share of the ensemble
+CLEAR_LEAD = 0.8  # a keystone or an equilibrium is told as fact only if this share of the ensemble agrees
 NET_EFFECTS = (
     "A net effect is what comes of a lasting rise in the source's growth rate, once it has passed through the whole "
     "web, with any drivers at their means. A net effect of 2 means that 0.01 more growth shifts the target's "
@@ -51,6 +53,30 @@ CHANGES = {
     "species lost": "{} is lost",
     "collapse": "the equilibrium with all species vanishes abruptly",
 }
+
+
+def equilibrium_findings(result: Result, table: pd.DataFrame) -> list[str]:
+    """Of those with all species. None is called stable or unstable unless most of the ensemble agrees."""
+    series, lines = result.series, []
+    columns = [own_column(series, name) for name in ("kind", "stable", "description", "member_share", "stable_share")]
+    for _, row in table[table[columns[0]] == "interior"].head(3).iterrows():
+        _, stable, description, has_it, stable_in = row[columns]
+        agree = stable_in if stable else has_it - stable_in
+        shares = f"{has_it:.0%} of the ensemble has it, and in {stable_in:.0%} it is stable."
+        if agree >= CLEAR_LEAD:
+            verdict = f"An equilibrium with all species is {description}. {shares}"
+        elif has_it >= CLEAR_LEAD:
+            verdict = f"There is an equilibrium with all species, of uncertain stability: {shares}"
+            verdict += f" In the best fit it is {description}."
+        else:
+            verdict = f"It is uncertain whether there is an equilibrium with all species: {shares}"
+        where = listing((f"{name} {number(row[name], 3)}" for name in series.targets), 12, quote=False)
+        beyond = " That is outside the observed range, so it is an extrapolation."
+        lines.append(f"{verdict} It lies at {where}.{beyond * bool(row[own_column(series, 'outside_range')])}")
+    lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
+    found = [note.fields["cause"] for note in result.notes if note.code == "cause"]
+    left_out = f"The fit also found other causes ({listing(found, quote=False)}), which this page leaves out."
+    return lines + [f"{left_out} With them, the community may behave otherwise."] * bool(found)
 
 
 def net_effect_findings(table: pd.DataFrame) -> list[str]:
@@ -105,6 +131,6 @@ def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:
         parts = [f"{'-' if row.coefficient < 0 else '+'} {abs(row.coefficient):.3g} {row.term}" for row in others]
         share = int(100 * constant.explained)  # rounded down, so that only the whole is called 100%
         explained = f"explains {share}% of the fitted growth" if others else "no term is supported"
-        rate = "growth" if target in series.species else "change"
+        rate = rate_name(series, target) if target in series.species else "change"
         lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])}\n    ({explained})")
     return lines

@@ -1,11 +1,88 @@
-"""Forecast skill in words."""
+"""Forecasts, scenarios and forecast skill in words."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.simulation import leaves_data, stopped_warning
+from bngm_core.errors import listing
+from bngm_core.prospects import Prospect, has_noise
+from bngm_core.sentences.amounts import duration, is_relative, number, ratio
+from bngm_core.series.series import Series
+
+MOST_TOLD = 6
+# {0} is a name, {1} a number, and {2} the unit of time.
+CHANGES = {
+    "set": "With {0} set to {1}",
+    "multiply": "With {0} cut to {1} of its density",
+    "pulse": "With {1} of {0} added",
+    "harvest": "With {1} of {0} taken each {2}",
+    "effort": "With {0} taken at a per-capita rate of {1} per {2}",
+    "shift": "With {0} shifted by {1}",
+}
 LSTM = (
     "The LSTM is a black box that learns to continue the record. It has no growth rates in it, so it gives no links. "
     "It takes no scenario either: it knows only what it has seen, and would bring a removed species back to life."
 )
+
+
+def _condition(series: Series, changes: Mapping[str, Any]) -> str:
+    ((kind, given),) = changes.items()
+    if kind == "remove":
+        return f"Without {listing(given, quote=False)}"
+    ((name, amount),) = given.items()
+    if kind == "switch":
+        return f"With {name} switched {'on' if amount else 'off'}"
+    return CHANGES[kind].format(name, number(amount, 3), series.time_unit)
+
+
+def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int) -> list[str]:
+    """For a scenario of one change: the species that it clearly moves, the most moved first, and then the others."""
+    series, table = prospect.result.series, prospect.difference(changes, delay)
+    table = table[~table["variable"].isin(changes.get("remove", []))]
+    condition, when = _condition(series, changes), duration(series, (prospect.steps - delay) * series.step)
+    species = table["variable"].isin(series.species)
+    same = species.astype(float)  # a ratio of 1, or a difference of 0
+    clear = (table["lower"] > same) | (table["upper"] < same)
+    moved = np.abs(np.log(table["median"].where(species, 1.0)))
+    table, lines = table.assign(clear=clear, moved=moved).sort_values(["clear", "moved"], ascending=False), []
+    for row in table[:MOST_TOLD].itertuples():
+        subject = f"the relative abundance of {row.variable}" if is_relative(series) else row.variable
+        if row.variable not in series.species:
+            change = f"{row.variable} differs by {number(row.median)} after {when}"
+            change += f" ({number(row.lower)} to {number(row.upper)})"
+        elif ratio(row.upper) == ratio(0):
+            change = f"{row.variable} is all but gone after {when}"
+        else:
+            change = f"{subject} is {ratio(row.median)} times as high after {when}"
+            change += f" ({ratio(row.lower)} to {ratio(row.upper)})"
+        lines.append(f"{condition}, {change}{'' if row.clear else ', which is no clear change'}.")
+    if len(rest := table[MOST_TOLD:]):
+        names = listing(rest[rest["clear"]]["variable"], 12, quote=False)
+        lines.append(f"Of the other {len(rest)}, " + (f"it clearly moves {names}." if names else "none clearly moves."))
+    return lines
+
+
+def about_bands(prospect: Prospect) -> str:
+    series, noisy = prospect.result.series, prospect.noise and has_noise(prospect.result)
+    held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
+    return (
+        f"Lines are medians, and the 90% bands hold {held}."
+        + " Values are shares of the reads, not densities." * is_relative(series)
+        + " Treatments are off unless you switch one on." * bool(series.events)
+    )
+
+
+def cautions(series: Series, run: pd.DataFrame) -> list[str]:
+    lines = stopped_warning(run)
+    if (left := leaves_data(run)) is not None:
+        when = series.clock.text(series.clock.to_model(left)[0])
+        lines.append(
+            f"From {when} it is outside the densities that the data covered, where a flexible model can be badly wrong."
+        )
+    return lines
 
 
 def skill_findings(skill: pd.DataFrame) -> list[str]:

@@ -1,12 +1,15 @@
 """Widgets for what the user knows of the food web: who eats whom, trophic levels and the table of signs."""
 
+from collections.abc import Callable
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
 from bngm_core.errors import InputError
 from bngm_core.export.tables import csv_bytes, workbook_bytes
 from bngm_core.methods.glv.food_web import food_web_signs
-from bngm_core.model.signs import VALUES, read_signs, sign_frame, sign_matrix
+from bngm_core.model.signs import VALUES, Signs, read_signs, sign_frame, sign_matrix
 from bngm_core.plots.models import web_figure
 from bngm_core.series.series import Series
 from pages.parts.dataset import Upload
@@ -16,7 +19,7 @@ from pages.parts.session import workspace
 from pages.parts.widgets import bound, chart, pick_pairs, plain
 
 
-def choose_meals(series: Series, label: str) -> list[list[str]]:
+def choose_meals(series: Series, label: str, then: Callable[[], None] | None = None) -> list[list[str]]:
     """Pairs of predator and prey."""
     pairs = {
         f"{predator} eats {prey}": [predator, prey]
@@ -24,7 +27,7 @@ def choose_meals(series: Series, label: str) -> list[list[str]]:
         for prey in series.species
         if predator != prey
     }
-    return pick_pairs(st, label, "meals", pairs, placeholder="Pick the pairs", wrap=True)
+    return pick_pairs(st, label, "meals", pairs, then, placeholder="Pick the pairs", wrap=True)
 
 
 def _set_signs(series: Series, make: object) -> None:
@@ -37,25 +40,50 @@ def _set_signs(series: Series, make: object) -> None:
         space.job = Job.failed(str(error))
 
 
+def _from_levels(series: Series) -> Signs:
+    options = workspace().options
+    meals = [pair for pair in options.get("meals", []) if set(pair) <= set(series.species)]
+    return food_web_signs({name: options.get("levels", {}).get(name, 1) for name in series.species}, meals)
+
+
+def _levels_wait(series: Series) -> bool:
+    """Whether there are levels, as a sample brings, from which no table has been made yet."""
+    options = workspace().options
+    return "signs" not in options and len({options.get("levels", {}).get(name, 1) for name in series.species}) > 1
+
+
+def adopt_levels(series: Series) -> None:
+    """Make the table on show the one that is fitted."""
+    if _levels_wait(series):
+        _set_signs(series, partial(_from_levels, series))
+
+
 def choose_signs(series: Series) -> None:
     options = workspace().options
-    levels = options.setdefault("levels", {})
+    levels, fill = options.setdefault("levels", {}), partial(_set_signs, series, partial(_from_levels, series))
+
+    def clear() -> None:
+        options["levels"] = {}
+        _set_signs(series, None)
+
     from_levels, from_file = st.tabs(["From trophic levels", "From a file"])
     with from_levels:
-        st.caption("A level eats the one below it, and species on one level compete. 1 is the lowest.")
-        places = st.columns(5)
-        tiers = {
-            name: bound(
-                places[k % 5].number_input, plain(name), levels, name, 1, key=f"level {name}", min_value=1, max_value=9
-            )
-            for k, name in enumerate(series.species)
-        }
-        meals = choose_meals(series, "Other known meals, such as across two levels")
+        st.caption(
+            "A level eats the one below it, and species on one level compete. 1 is the lowest. Any change here fills "
+            "the table below anew."
+        )
         with st.container(horizontal=True):
-            st.button(
-                "Fill the table from these", on_click=_set_signs, args=[series, lambda: food_web_signs(tiers, meals)]
-            )
-            st.button("Clear the table", on_click=_set_signs, args=[series, None])
+            tiers = {
+                name: bound(
+                    st.number_input, plain(name), levels, name, 1, fill, f"level {name}", min_value=1, max_value=9,
+                    width=140,
+                )
+                for name in series.species
+            }  # fmt: skip
+        choose_meals(series, "Other known meals, such as across two levels", fill)
+        with st.container(horizontal=True):
+            st.button("Fill the table from these", on_click=fill)
+            st.button("Clear the table", on_click=clear)
     with from_file:
 
         def take(upload: Upload) -> None:
@@ -68,7 +96,8 @@ def choose_signs(series: Series) -> None:
         )
 
     try:
-        frame = sign_frame(sign_matrix(options.get("signs"), series), series)
+        signs = _from_levels(series) if _levels_wait(series) else options.get("signs")
+        frame = sign_frame(sign_matrix(signs, series), series)
     except InputError as error:
         st.error(plain(error) + " Or clear the table.")
         return
@@ -103,6 +132,6 @@ def choose_signs(series: Series) -> None:
             icon=":material/download:",
             on_click="ignore",
         )
-    if options.get("signs") and len(series.species) > 1:
+    if signs and len(series.species) > 1:
         chart(web_figure(read_signs(frame), series.species, tiers), "food web")
         st.caption("The web that the table describes. Dotted links are competition.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from bngm_core.errors import InputError
+from bngm_core.errors import InputError, listing
 from bngm_core.version import __version__
 from pages.parts.jobs import UNEXPECTED, log
 from pages.parts.session import remember_visitor, workspace
@@ -14,6 +14,8 @@ from pages.parts.widgets import plain, viewed
 # The upload box would state the limit of saved analyses for tables too.
 STYLE = """
 .stMainBlockContainer {padding: 3.2rem 3rem 4rem}
+@media (max-width: 1000px) {.stMainBlockContainer {padding: 3.2rem 1.2rem 4rem}}
+[data-testid=stPageLink-NavLink] :is(span, p) {white-space: normal}
 .stMultiSelect input {flex: 1 1 0 !important; width: 0 !important; min-width: 0 !important; padding: 0 !important}
 [data-testid=stFileUploaderDropzoneInstructions] {display: none}
 """
@@ -28,6 +30,8 @@ def show(page: Any) -> None:
     remember_visitor()
     st.header(page.title, anchor=False)
     with st.container():
+        if page.title != "Data" and space.dataset and space.series:
+            st.caption(f":material/table: {plain(listing(space.dataset.names, 3, quote=False))}")
         if active:
             bar, button = st.columns([6, 1], vertical_alignment="bottom")
             with bar:
@@ -39,11 +43,8 @@ def show(page: Any) -> None:
         elif job and job.stop.is_set():
             st.info("Cancelled. Earlier results are unchanged.", icon=":material/cancel:")
     viewed(
-        st.sidebar.radio, "Figures download as", "figure format", "PNG", options=["PNG", "SVG"], horizontal=True,
-        help=(
-            "Hover over a figure and click its camera. It comes at a journal's page width, in the current theme's "
-            "colours."
-        ),
+        st.sidebar.radio, "Charts download as", "figure format", "PNG", options=["PNG", "SVG"], horizontal=True,
+        help="Hover over a chart and click its camera. The figures for a paper have their own buttons, on Findings.",
     )  # fmt: skip
     st.sidebar.caption(f"BNGM {__version__}")
     try:

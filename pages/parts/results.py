@@ -1,13 +1,16 @@
 """How a page gets the result that it shows, or says what to do first."""
 
+from collections.abc import Callable
+
 import streamlit as st
 
+from bngm_core.errors import listing
 from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.result import Result
 from bngm_core.series.series import Series
 from pages.parts.session import workspace
-from pages.parts.widgets import viewed
+from pages.parts.widgets import plain, viewed
 
 
 def require_series() -> Series:
@@ -24,10 +27,18 @@ def is_busy() -> bool:
     return bool(job and job.active)
 
 
+def is_fitted(method: str) -> bool:
+    """Results of other files are not shown. They are kept only while a failed upload can still be taken back."""
+    space = workspace()
+    if (result := space.results.get(method)) is None:
+        return False
+    return space.series is None or result.series.files == space.series.files
+
+
 def require_result(method: str | None = None) -> Result:
     """The result of one method or, without one, of the method that the visitor picks."""
     space = workspace()
-    fitted = [name for name in METHODS if name in space.results and method in (None, name)]
+    fitted = [name for name in METHODS if is_fitted(name) and method in (None, name)]
     if not fitted:
         require_series()
         if not is_busy():
@@ -38,7 +49,10 @@ def require_result(method: str | None = None) -> Result:
     if len(fitted) > 1:
         default = DEFAULT if DEFAULT in fitted else fitted[0]
         titles = {name: METHODS[name].title for name in fitted}
-        method = viewed(st.radio, "Method", "method", default, options=fitted, format_func=titles.get, horizontal=True)
+        method = viewed(
+            st.radio, "Method", "method", default, options=fitted, format_func=titles.get, horizontal=True,
+            label_visibility="collapsed",
+        )  # fmt: skip
     method = method or fitted[0]
     mark_if_stale(method)
     return space.results[method]
@@ -47,7 +61,11 @@ def require_result(method: str | None = None) -> Result:
 def mark_if_stale(method: str) -> None:
     space = workspace()
     if space.is_stale(method):
-        st.warning("Out of date: the data or settings have changed since this was fitted.", icon=":material/history:")
+        files = plain(listing(space.results[method].series.files, 3, quote=False))
+        st.warning(
+            f"Out of date: the data or settings have changed since this was fitted{f' to {files}' * bool(files)}.",
+            icon=":material/history:",
+        )
         if space.series and not is_busy():
             st.button(
                 "Run again",
@@ -88,12 +106,17 @@ def warn_if_slow(series: Series, *methods: str) -> None:
         )
 
 
-def own_result(method: str, label: str) -> Result:
+def own_result(method: str, label: str, prepare: Callable[[], None] = lambda: None) -> Result:
     """A method's own page: its button, and then its result if there is one."""
+
+    def fit() -> None:
+        prepare()
+        space.analyse(method)
+
     space = workspace()
     warn_if_slow(require_series(), method)
-    st.button(label, type="primary", icon=":material/play_arrow:", on_click=space.analyse, args=[method])
-    if method not in space.results:
+    st.button(label, type="primary", icon=":material/play_arrow:", on_click=fit)
+    if not is_fitted(method):
         st.stop()
     mark_if_stale(method)
     return space.results[method]

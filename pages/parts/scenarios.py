@@ -3,9 +3,11 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import streamlit as st
 
+from bngm_core.analysis.levels import scenario_levels
+from bngm_core.analysis.scenario import treatments
+from bngm_core.sentences.amounts import duration
 from bngm_core.series.series import Series
 from pages.parts.loading import uploader
 from pages.parts.session import workspace
@@ -20,7 +22,17 @@ KINDS = {
     "Constant harvest": "harvest",
     "Constant effort": "effort",
     "Shift a driver": "shift",
+    "Switch a treatment on": "switch",
 }
+AMOUNTS = {
+    "set": "Density",
+    "multiply": "Share left alive",
+    "pulse": "Amount added",
+    "harvest": "Amount taken each {}",
+    "effort": "Per-capita rate, per {}",
+    "shift": "Shift",
+}
+WIDTH = 210  # of each control, which wrap in a narrow window
 FUTURES = {
     "uncertain": "Vary as in the past",
     "constant": "Stay constant",
@@ -30,7 +42,7 @@ FUTURES = {
 
 
 def measured_drivers(series: Series) -> list[str]:
-    return [name for name in series.drivers if name not in series.derived]
+    return [name for name in series.drivers if name not in (*series.derived, *treatments(series))]
 
 
 def choose_future(series: Series, place: Any) -> Any:
@@ -38,8 +50,9 @@ def choose_future(series: Series, place: Any) -> Any:
         return "constant"
     view = workspace().view
     future = viewed(
-        place.selectbox, "Future drivers", "future", "uncertain", options=list(FUTURES), format_func=FUTURES.get
-    )
+        place.selectbox, "Future drivers", "future", "uncertain", options=list(FUTURES), format_func=FUTURES.get,
+        width=WIDTH,
+    )  # fmt: skip
     if future != "table":
         return future
     uploader("A table of times and the drivers' future values", "future", partial(view.__setitem__, "future file"))
@@ -51,35 +64,30 @@ def choose_future(series: Series, place: Any) -> Any:
 
 def choose_scenario(series: Series, steps: int) -> tuple[dict[str, Any], int]:
     """The scenario's arguments, and how many samples into the run it begins."""
-    kinds = [
-        title
-        for title, kind in KINDS.items()
-        if kind == "" or (measured_drivers(series) if kind == "shift" else series.species)
-    ]
-    first, second, third, fourth = st.columns(4)
-    kind = KINDS[viewed(first.selectbox, "What if", "scenario", "None", options=kinds)]
+    subjects = {"shift": measured_drivers(series), "switch": treatments(series)}
+    kinds = [title for title, kind in KINDS.items() if not kind or subjects.get(kind, series.species)]
+    row = st.container(horizontal=True, gap="medium")
+    kind = KINDS[viewed(row.selectbox, "What if", "scenario", "None", options=kinds, width=WIDTH)]
     if not kind:
         return {}, 0
-    names = measured_drivers(series) if kind == "shift" else series.species
-    name = viewed(second.selectbox, "Of", "scenario variable", names[0], options=names)
-    delay = viewed(fourth.select_slider, "After this many samples", "scenario delay", 0, options=range(max(steps, 2)))
+    names, unit = subjects.get(kind, series.species), plain(series.time_unit)
+    name = viewed(row.selectbox, "Of", "scenario variable", names[0], options=names, width=WIDTH)
     if kind == "remove":
-        return {"remove": [name]}, delay
-    values = series.values[:, series.variables.index(name)]
-    usual, unit = float(np.nanmean(values)), plain(series.time_unit)
-    label, low, high = {
-        "set": ("Density", 0.0, 2 * float(np.nanmax(values))),
-        "multiply": ("Share left alive", 0.0, 1.0),
-        "pulse": ("Amount added", 0.0, 2 * usual),
-        "harvest": (f"Amount taken each {unit}", 0.0, 0.4 * usual / series.step),
-        "effort": (f"Per-capita rate, per {unit}", 0.0, 0.6 / series.step),
-        "shift": ("Shift", -float(np.nanstd(values)) * 2, float(np.nanstd(values)) * 2),
-    }[kind]
-    levels = [float(f"{x:.3g}") for x in np.linspace(low, high, 21).round(12 - int(np.log10(high)))]
-    return {
-        kind: {
-            name: viewed(
-                third.select_slider, label, f"scenario {kind} {name}", levels[15 if low else 5], options=levels
-            )
-        }
-    }, delay
+        change: Any = [name]
+    elif kind == "switch":
+        change = {name: True}
+    else:
+        usual, levels = scenario_levels(series, kind, name)
+        label = AMOUNTS[kind].format(unit)
+        change = {name: viewed(row.select_slider, label, f"scenario {kind} {name}", usual, options=levels, width=WIDTH)}
+    if steps == 1:
+        return {kind: change}, 0
+    return {kind: change}, pick_time(row, series, "Beginning after", "scenario delay", 0, range(steps))
+
+
+def pick_time(place: Any, series: Series, label: str, name: str, default: int, steps: range) -> int:
+    """A number of samples, shown in the user's own time."""
+    return viewed(
+        place.select_slider, label, name, default, options=steps, width=WIDTH,
+        format_func=lambda count: plain(duration(series, count * series.step)),
+    )  # fmt: skip

@@ -4,6 +4,7 @@ import streamlit as st
 
 from bngm_core.analysis.bifurcation import gradients
 from bngm_core.export.equations import model_file
+from bngm_core.plots.interactions import heat_map
 from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.result import Result
 from bngm_core.sentences import dynamics as words
@@ -14,12 +15,11 @@ from pages.parts.widgets import bullets, chart, csv_button, pick_some, table, vi
 def show_net_effects(result: Result) -> None:
     net = workspace().remembered("net effects", result, None, result.net_effects)
     bullets(words.net_effect_findings(net))
-    places = st.columns(2) if len(result.series.targets) <= 5 else (st.container(), st.container())
-    for place, title in zip(places, ("Net", "Direct"), strict=True):
-        with place:
-            st.markdown(f"**{title} effects**")
-            chart(net_figure(result.series, net, direct=title == "Direct"), f"{title.lower()} effects")
-    st.caption(f"{words.NET_EFFECTS} A star marks a clear sign, and ⇄ a net effect against the direct one.")
+    st.markdown("**Net effects**")
+    chart(net_figure(result.series, net), "net effects")
+    st.caption(f"{words.NET_EFFECTS} Colour and a star mark a clear sign, and ⇄ one against the direct effect.")
+    st.markdown("**Direct effects**")
+    chart(heat_map(result), "direct effects")
     with st.expander("With intervals"):
         table(net)
     csv_button("net_effects", lambda: net)

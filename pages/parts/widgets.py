@@ -13,6 +13,7 @@ from bngm_core.errors import Note
 from bngm_core.export.tables import csv_bytes
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
+from bngm_core.sentences.labels import headings
 from bngm_core.series.series import Series
 from pages.parts.session import workspace
 
@@ -116,12 +117,16 @@ def chart(figure: go.Figure, name: str) -> None:
     st.plotly_chart(figure, key=f"figure {name} {kind}", config=config)
 
 
-def table(frame: pd.DataFrame) -> None:
-    formats = {
-        str(name): st.column_config.NumberColumn(format="%.3g" if name != "time" else "%g")
-        for name in frame.select_dtypes("float")
+def table(frame: pd.DataFrame, series: Series | None = None) -> None:
+    """With readable headings, in the units of `series` or else of the data that are loaded."""
+    names, numbers = headings(list(frame), series or workspace().series), set(frame.select_dtypes("float"))
+    config = {
+        name: st.column_config.NumberColumn(heading, format="%g" if name == "time" else "%.3g")
+        if name in numbers
+        else st.column_config.Column(heading)
+        for name, heading in names.items()
     }
-    st.dataframe(frame, hide_index=True, column_config=formats, placeholder="")
+    st.dataframe(frame, hide_index=True, column_config=config, column_order=list(names), placeholder="")
 
 
 def csv_button(name: str, make: Callable[[], pd.DataFrame]) -> None:
@@ -140,7 +145,14 @@ def show_warnings(notes: Iterable[Note]) -> None:
         st.warning("\n".join(f"- {text}" for text in texts) if texts[1:] else texts[0], icon=":material/warning:")
 
 
-def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], **settings: Any) -> list[list[str]]:
+def pick_pairs(
+    place: Any,
+    label: str,
+    name: str,
+    pairs: dict[str, list[str]],
+    then: Callable[[], None] | None = None,
+    **settings: Any,
+) -> list[list[str]]:
     """An option that lists pairs of names. Those not on offer, as a variable is unselected, wait for its return."""
     options = workspace().options
     waiting = [pair for pair in options.get(name, []) if pair not in pairs.values()]
@@ -148,6 +160,8 @@ def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], *
 
     def write() -> None:
         options[name] = waiting + [pairs[title] for title in chosen[name]]
+        if then:
+            then()
 
     picked = bound(place.multiselect, label, chosen, name, [], write, options=list(pairs), **settings)
     if waiting:
@@ -157,7 +171,7 @@ def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], *
 
 def pick_replicate(series: Series) -> str | None:
     return (
-        viewed(st.selectbox, "Replicate", "replicate shown", series.replicates[0], options=series.replicates)
+        viewed(st.selectbox, "Replicate", "replicate shown", series.replicates[0], options=series.replicates, width=260)
         if series.replicates
         else None
     )

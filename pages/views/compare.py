@@ -9,6 +9,7 @@ import streamlit as st
 from bngm_core.analysis.validation import held_out_error
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.forecasts import skill_figure
+from bngm_core.result import seconds_taken
 from pages.parts.results import require_series, warn_if_slow
 from pages.parts.session import workspace
 from pages.parts.side_by_side import side_by_side
@@ -68,7 +69,7 @@ scores = pd.DataFrame(
         "method": titles[name],
         "supported_links": result.interactions().query("supported and source != target").shape[0],
         "held_out_error": held_out_error(skills[titles[name]]) if titles[name] in skills else np.nan,
-        "seconds": result._fit.seconds,
+        "seconds": seconds_taken(result),
     }
     for name, result in results.items()
 )

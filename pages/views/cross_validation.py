@@ -3,12 +3,14 @@
 import streamlit as st
 
 from bngm_core.plots.fits import validation_figure
+from pages.parts.findings import link_to_findings
 from pages.parts.results import require_result
 from pages.parts.session import workspace
 from pages.parts.widgets import bound, chart, plain, table
 
 space = workspace()
 result = require_result("bngm")
+link_to_findings()
 st.write(
     "A wider prior lets growth be more non-linear. It always fits the training blocks better, so the width is chosen "
     "where the error on blocks left out is lowest. An error of 1 is no better than the mean growth."

@@ -6,7 +6,6 @@ from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
 from bngm_core.export.reproduce import command, script, side_files
 from bngm_core.export.tables import graphml_bytes, table_makers, workbook_bytes
-from bngm_core.sentences.checks import methods_sentences
 from pages.parts.keeping import saved
 from pages.parts.results import require_result
 from pages.parts.session import workspace
@@ -66,4 +65,4 @@ with shell:
     for name, content in side_files(result).items():
         st.download_button(f"{name}, which the command needs", content, name, on_click="ignore")
 text, references = methods_paragraph(result)
-paragraph.code("\n\n".join([" ".join([text, *methods_sentences(result)]), *references]), None, wrap_lines=True)
+paragraph.code("\n\n".join([text, *references]), None, wrap_lines=True)

@@ -3,12 +3,14 @@
 import streamlit as st
 
 from bngm_core.plots.fits import interpolation_figure, residual_figure
+from pages.parts.findings import link_to_findings
 from pages.parts.results import require_result
 from pages.parts.session import workspace
 from pages.parts.widgets import bound, chart, pick_replicate, pick_some, show_warnings, table
 
 space = workspace()
 result = require_result("bngm")
+link_to_findings()
 st.write(
     "Each series is smoothed by an ensemble of small networks, whose slope gives its growth. The line should "
     "follow the "

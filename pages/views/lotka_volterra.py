@@ -2,13 +2,12 @@
 
 import streamlit as st
 
-from bngm_core.methods.glv.method import with_cutoff
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.plots.fits import trajectory_figure
 from bngm_core.plots.models import confidence_figure, ensemble_figure, smoothing_figure, susceptibility_figure
-from bngm_core.result import Result
-from pages.parts.findings import show_findings
-from pages.parts.food_web import choose_signs
+from bngm_core.result import with_new_cutoff
+from pages.parts.findings import show_answer
+from pages.parts.food_web import adopt_levels, choose_signs
 from pages.parts.results import own_result, require_series
 from pages.parts.session import workspace
 from pages.parts.widgets import bound, chart, csv_button, option_widgets, pick_replicate, pick_some, table, viewed
@@ -33,16 +32,14 @@ with st.expander("Smoothing and settings"):
             "smoothing",
         )
 
-result = own_result("glv", "Fit the ensemble")
+result = own_result("glv", "Fit the ensemble", lambda: adopt_levels(series))
 settings, current = space.store("glv", "cutoff"), not space.is_stale("glv")
 
 
 def rework() -> None:
     """The members are already fitted, so a new cut-off is applied at once."""
     if current:
-        space.results["glv"] = Result(
-            with_cutoff(result._fit, settings.get("cutoff", 0.25), settings.get("confidence", 0.95))
-        )
+        space.results["glv"] = with_new_cutoff(result, settings.get("cutoff", 0.25), settings.get("confidence", 0.95))
         space.stamps["glv"] = space.stamp("glv")
 
 
@@ -60,7 +57,7 @@ st.caption(
     "was not discovered."
 )
 chart(confidence_figure(result), "confidence")
-show_findings(result)
+show_answer(result)
 
 if "susceptibility" in result.detail_names and len(outside := result.details("susceptibility")):
     st.subheader("Invaders and drivers", anchor=False)
@@ -84,7 +81,7 @@ with st.expander("R² and coefficients"):
     table(result.details("coefficients"))
     csv_button("coefficients", lambda: result.details("coefficients"))
 st.page_link(
-    "pages/views/network.py",
-    label="The network, forecasts and downloads are on the common pages",
+    "pages/views/findings.py",
+    label="The network and the ranked effects are on Findings",
     icon=":material/hub:",
 )

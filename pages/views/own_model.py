@@ -143,5 +143,5 @@ st.subheader("The loss as it fell", anchor=False)
 st.caption("It jumps where the segments grow, or where the error's size is estimated again.")
 chart(loss_figure(result), "loss")
 st.page_link(
-    "pages/views/network.py", label="The network, dynamics and forecasts are on the common pages", icon=":material/hub:"
+    "pages/views/findings.py", label="The network and the ranked effects are on Findings", icon=":material/hub:"
 )

@@ -15,6 +15,10 @@ from playwright.sync_api import expect, sync_playwright
 ROOT = Path(__file__).parents[2]
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PATIENCE = 180_000
+# The pages to which the findings lead.
+DETAILS = {
+    name: name.lower().replace("-", "_") for name in ("Interactions", "Network", "Interpolation", "Cross-validation")
+}
 
 
 @contextmanager
@@ -68,7 +72,11 @@ class Visitor:
 
     def open(self, title):
         """Switch page without waiting for a job."""
-        self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
+        if title in DETAILS:
+            self.open("Findings")
+            self.page.get_by_test_id("stMain").locator(f"a[href$={DETAILS[title]}]").first.click()
+        else:
+            self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
         expect(self.page.get_by_role("heading", name=title).first).to_be_visible(timeout=PATIENCE)
 
     def go(self, title):

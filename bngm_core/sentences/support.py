@@ -1,0 +1,30 @@
+"""What `supported` means for one fit."""
+
+from bngm_core.methods.registry import METHODS
+from bngm_core.model.fit import Fit
+
+UNTESTED = (
+    "The links are untested: the state-space model could not be fitted, so these are only BNGM's first estimates, "
+    "and none is marked as supported."
+)
+FORMAT_1_RULE = (
+    "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
+    "the model is likelier with it than without, in each of two fits from different starts. In simulations, "
+    "this marks about one in twenty absent links. A cause that was not measured can still look like a "
+    "link."
+)
+
+
+def is_untested(fit: Fit) -> bool:
+    return "tested" in fit.evidence and not fit.evidence["tested"].any()
+
+
+def is_first_refined(fit: Fit) -> bool:
+    """A refined fit saved in format 1, which had another rule and no other causes."""
+    return fit.method == "refined" and "link_probability" not in fit.evidence
+
+
+def support_rule(fit: Fit) -> str:
+    if is_untested(fit):
+        return UNTESTED
+    return FORMAT_1_RULE if is_first_refined(fit) else METHODS[fit.method].support
