@@ -27,7 +27,7 @@ SECTIONS = {
     ],
 }
 
-st.set_page_config(page_icon=":material/hub:", layout="wide")
+st.set_page_config(page_icon=":material/hub:", layout="wide", initial_sidebar_state=210)
 pages = {
     section: [
         st.Page(

@@ -56,25 +56,28 @@ def project(
     labels = np.atleast_1d(np.asarray(times)) if series.clock.origin is None else series.clock.to_file(wanted)
     for run in runs:
         paths = run_members(fit, run, time, scenario, start)
-        densities = series.from_log(paths.states)
-        lower, middle, upper = np.quantile(densities[:, order], [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
-        if scenario.noise and dispersions(fit) is not None:
-            seen = as_counted(series, densities, np.random.default_rng([fit.seed, 25, run]))
-            ends = np.quantile(seen[:, order], INTERVAL, axis=0)
-            lower, upper = np.minimum(ends[0], middle), np.maximum(ends[1], middle)
-        shape = lower.shape
-        columns = {
-            "variable": np.broadcast_to(np.array(series.targets, object), shape),
-            "mean": middle,
-            "lower": lower,
-            "upper": upper,
-            "stopped": np.broadcast_to(paths.stopped.mean(axis=0)[order, None], shape),
-            "outside": outside_range(series, densities).mean(axis=0)[order],
-            "median": middle,
-        }
-        keys = series.keys_at(labels, np.full(len(labels), run), size)
-        parts.append(pd.DataFrame(keys | {name: values.flatten() for name, values in columns.items()}))
+        parts.append(tabulate(fit, run, labels, Runs(paths.states[:, order], paths.stopped[:, order]), scenario.noise))
     return pd.concat(parts, ignore_index=True)
+
+
+def tabulate(fit: Fit, run: int, labels: Array, paths: Runs, noise: bool) -> pd.DataFrame:
+    """The runs' median and band at each of `labels`. With noise, that of counts or reads holds their sampling too."""
+    series, densities = fit.series, fit.series.from_log(paths.states)
+    lower, middle, upper = np.quantile(densities, [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
+    if noise and dispersions(fit) is not None:
+        ends = np.quantile(as_counted(series, densities, np.random.default_rng([fit.seed, 25, run])), INTERVAL, axis=0)
+        lower, upper = np.minimum(ends[0], middle), np.maximum(ends[1], middle)
+    columns = {
+        "variable": np.broadcast_to(np.array(series.targets, object), middle.shape),
+        "mean": middle,
+        "lower": lower,
+        "upper": upper,
+        "stopped": np.broadcast_to(paths.stopped.mean(axis=0)[:, None], middle.shape),
+        "outside": outside_range(series, densities).mean(axis=0),
+        "median": middle,
+    }
+    keys = series.keys_at(labels, np.full(len(labels), run), len(series.targets))
+    return pd.DataFrame(keys | {name: values.flatten() for name, values in columns.items()})
 
 
 def run_named(series: Series, replicate: str) -> int:

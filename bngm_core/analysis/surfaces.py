@@ -27,10 +27,15 @@ def typical_point(fit: Fit) -> Array:
     return _untreated(fit.series, np.nanmedian(np.where(fit.series.present, fit.path.mean, np.nan), axis=0))
 
 
+def ranges_widely(series: Series, name: str) -> bool:
+    """One more individual then means far more at one time than at another, and only ratios can be compared."""
+    least, most = _across(series, name, 2)[1]
+    return name in series.species and bool(most > WIDE_RANGE * least)
+
+
 def typical_response(fit: Fit, target: str, source: str) -> tuple[pd.DataFrame, bool]:
     """The response with the others at their medians, and whether the source's range calls for a log axis."""
-    least, most = _across(fit.series, source, 2)[1]
-    wide = source in fit.series.species and bool(most > WIDE_RANGE * least)
+    wide = ranges_widely(fit.series, source)
     return response(fit, target, source, dict(zip(fit.series.variables, typical_point(fit), strict=True)), wide), wide
 
 

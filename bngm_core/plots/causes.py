@@ -21,9 +21,12 @@ def causes_figure(result: Result, targets: Sequence[str], replicate: str | None 
     if drawn.empty:
         return None
     columns = min(len(drawn), 2 if len(drawn) == 4 else 3)
-    figure = panels([f"{text(row.target, 30)}: {row.cause}, {row.share:.0%}" for row in drawn.itertuples()], columns)
+    figure = panels([f"{text(row.target, 24)}<br>{row.cause}, {row.share:.0%}" for row in drawn.itertuples()], columns)
     for k, row in enumerate(drawn.itertuples()):
         own = courses[(courses["target"] == row.target) & (courses["cause"] == row.cause)]
+        if row.cause == "season" and (year := result.series.clock.year):  # the rest repeats it
+            time = result.series.clock.to_model(own["time"])
+            own = own[time <= time[0] + 2 * year]
         add_band(figure, own, PALETTE[names.index(row.cause)], row.cause, cell(k, columns))
     per = f"{rate_name(result.series)} per {text(result.series.time_unit)}"
     figure.update_yaxes(zeroline=True).update_yaxes(title_text=per, col=1)

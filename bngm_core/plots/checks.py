@@ -30,7 +30,7 @@ def power_figure(outlook: pd.DataFrame, time_unit: str) -> go.Figure:
                 )  # fmt: skip
     figure.update_xaxes(title_text="samples in all").update_yaxes(rangemode="tozero")
     figure.update_yaxes(title_text=f"growth per {text(time_unit)}, for one sd of source", **cell(0, 2))
-    return figure.update_layout(legend_y=-0.22)
+    return figure
 
 
 def cross_map_figure(convergence: pd.DataFrame, lags: pd.DataFrame, target: str, source: str) -> go.Figure:
@@ -46,4 +46,4 @@ def cross_map_figure(convergence: pd.DataFrame, lags: pd.DataFrame, target: str,
                 )  # fmt: skip
     figure.update_xaxes(title_text="states in the library", **cell(0, 2))
     figure.update_xaxes(title_text="lag of the source, in samples", dtick=1, **cell(1, 2))
-    return figure.update_yaxes(title_text="cross-map skill", **cell(0, 2)).update_layout(legend_y=-0.22)
+    return figure.update_yaxes(title_text="cross-map skill", **cell(0, 2))

@@ -144,7 +144,7 @@ def phase_figure(result: Result, plane: pd.DataFrame, x: str, y: str, equilibria
         figure.add_scatter(x=inner[x], y=inner[y], mode="markers", marker=marker, name="equilibrium")
     figure.update_xaxes(title_text=text(x), range=grid["x"][[0, -1]], showgrid=False)
     figure.update_yaxes(title_text=text(y), range=grid["y"][[0, -1]], showgrid=False)
-    return framed(figure, 520).update_layout(legend={"orientation": "v", "x": 1.02, "y": 1}, margin_t=25)
+    return framed(figure, 560).update_layout(margin_t=25)
 
 
 def add_rug(figure: go.Figure, series: Series, name: str, height: float, place: dict[str, int]) -> None:

@@ -96,4 +96,5 @@ def validation_figure(result: Result) -> go.Figure:
             legendgroup="chosen", showlegend=k == 0, **place,
         )  # fmt: skip
         figure.update_yaxes(range=[0, top], title_text="mean squared error" if k % columns == 0 else None, **place)
-    return figure.update_xaxes(type="log", title_text="prior width", tickvals=[0.01, 0.03, 0.1, 0.3, 1])
+        figure.update_xaxes(title_text="prior width" if k >= len(names) - columns else None, **place)
+    return figure.update_xaxes(type="log", tickvals=[0.01, 0.1, 1], tickangle=0)

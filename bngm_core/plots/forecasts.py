@@ -35,6 +35,9 @@ def forecast_figure(
     """The observations, and each run with its band. A line turns dotted once the run has left the data's range."""
     series, columns = result.series, 1 if len(names) <= 3 else 2
     past = of_run(result.trajectory(), replicate)
+    ahead = series.clock.to_model(next(iter(runs.values()))["time"])
+    recent = ahead[0] - max(4 * np.ptp(ahead), 60 * series.step)  # a long past would squeeze the forecast
+    past = past[series.clock.to_model(past["time"]) >= recent]
     figure = panels([text(name) for name in names], columns, 230)
     for k, name in enumerate(names):
         place, seen = cell(k, columns), past[past["variable"] == name]
@@ -66,7 +69,10 @@ def forecast_figure(
             _bound_axis(
                 figure, series, name, pd.concat(run[run["variable"] == name] for run in runs.values()), log, place
             )
-    return label_time(shaded(figure, series, replicate, range(len(names))), series, len(names), columns)
+    shaded(figure, series, replicate, range(len(names)))
+    if series.events and recent > series.time.min():  # their bands would bring the whole past back
+        figure.update_xaxes(range=pd.Series(series.clock.to_file(np.array([recent, ahead[-1]]))).tolist())
+    return label_time(figure, series, len(names), columns)
 
 
 def _bound_axis(

@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bngm_core.analysis.clusters import linked_order, neighbourhood
+from bngm_core.analysis.surfaces import ranges_widely
 from bngm_core.plots.style import (
     DIVERGING,
     SEQUENTIAL,
@@ -20,11 +21,11 @@ from bngm_core.plots.style import (
     label_time,
     of_run,
     panels,
-    rate_title,
     text,
 )
 from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
+from bngm_core.sentences.amounts import rate_name
 
 MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
 
@@ -35,6 +36,26 @@ def leading_sources(result: Result, target: str) -> list[str]:
     return list(links[links["target"] == target].nlargest(5, "contribution_share").sort_index()["source"])
 
 
+def fitted_course(result: Result, name: str, replicate: str | None) -> pd.Series:
+    table = of_run(result.trajectory(), replicate)
+    return table[table["variable"] == name].set_index("time")["mean"]
+
+
+def _swing(result: Result, source: str, replicate: str | None) -> pd.Series:
+    """One sd of the source at each time: of its log, if it ranges widely."""
+    series, course = result.series, fitted_course(result, source, replicate)
+    column = series.variables.index(source)
+    if ranges_widely(series, source):
+        return course * np.nanstd(series.logged[:, column])
+    return pd.Series(np.nanstd(series.values[:, column]), course.index)
+
+
+def scaled(
+    table: pd.DataFrame, by_time: pd.Series, columns: Sequence[str] = ("mean", "lower", "upper")
+) -> pd.DataFrame:
+    return table.assign(**{name: table[name] * table["time"].map(by_time) for name in columns})
+
+
 def target_figure(
     result: Result, target: str, sources: Sequence[str], replicate: str | None = None, truth: pd.DataFrame | None = None
 ) -> go.Figure:
@@ -43,14 +64,12 @@ def target_figure(
     Each effect is multiplied by its source's sd, which gives them all one unit.
     """
     series, name, unit = result.series, text(target, 24), text(result.series.time_unit)
-    figure = panels(
-        [
-            f"{title}<br>{name}"
-            for title in (f"{rate_title(series, target).capitalize()} of", "Effects on", "Contributions to")
-        ],
-        3,
-        290,
-    )
+    titles = [
+        f"{rate_name(series, target).capitalize()} of {name}<br>per {unit}",
+        f"Effects, per {unit}<br>for one sd of source",
+        f"Contributions<br>per {unit}²",
+    ]
+    figure = panels(titles, 3, 290)
     growth, effects, contributions = (
         of_run(table[table["target"] == target], replicate)
         for table in (result.growth_rates(), result.effects(target), result.contributions(target))
@@ -58,27 +77,18 @@ def target_figure(
     add_dots(figure, growth, "smoothed", "along the fitted course", cell(0, 3))
     add_band(figure, growth, colour(series, target), "fitted growth", cell(0, 3))
     for source in sources:
-        label, shade = f"effect of {text(source, 30)} on {name}", colour(series, source)
-        sd = float(np.nanstd(series.values[:, series.variables.index(source)]))
-        own = effects[effects["source"] == source]
-        scaled = own.assign(**{column: own[column] * sd for column in ("mean", "lower", "upper")})
-        add_band(figure, scaled, shade, label, cell(1, 3), legend=True)
+        label, shade = text(source, 30), colour(series, source)
+        swing = _swing(result, source, replicate)
+        own = scaled(effects[effects["source"] == source], swing)
+        add_band(figure, own, shade, label, cell(1, 3), legend=True)
         add_band(figure, contributions[contributions["source"] == source], shade, label, cell(2, 3))
         if truth is not None:
             true = truth[
                 (truth["target"] == target) & (truth["source"] == source) & truth["time"].isin(effects["time"])
             ]
-            add_band(
-                figure,
-                true.assign(effect=true["effect"] * sd),
-                shade,
-                f"true {label}",
-                cell(1, 3),
-                columns=["effect"],
-                dash="dash",
-            )
-    for k, title in enumerate((f"per {unit}", f"per {unit}, for one sd of source", f"per {unit}²")):
-        figure.update_yaxes(title_text=title, zeroline=True, **cell(k, 3))
+            true = scaled(true, swing, ["effect"])
+            add_band(figure, true, shade, f"{label}, true", cell(1, 3), columns=["effect"], dash="dash")
+    figure.update_yaxes(zeroline=True)
     return label_time(shaded(figure, series, replicate, range(3)), series, 3, 3).update_layout(margin_t=55)
 
 

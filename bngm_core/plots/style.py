@@ -47,7 +47,7 @@ def panels(titles: Sequence[str], columns: int, height: int = 230, **options: An
     rows = -(-len(titles) // columns)
     figure = make_subplots(
         rows, columns, subplot_titles=[title or " " for title in titles], vertical_spacing=78 / (rows * height + 60),
-        horizontal_spacing=0.09, **options,
+        horizontal_spacing=0.13 if columns == 2 else 0.1, **options,
     )  # fmt: skip
     figure.update_annotations(font_size=13)
     figure.update_xaxes(title_font_size=12, title_standoff=4).update_yaxes(
@@ -57,7 +57,8 @@ def panels(titles: Sequence[str], columns: int, height: int = 230, **options: An
 
 
 def framed(figure: go.Figure, height: int) -> go.Figure:
-    legend = {"orientation": "h", "yanchor": "top", "y": -55 / height, "x": 0}
+    # At the foot of the whole figure, where it makes room for itself however many lines it takes.
+    legend = {"orientation": "h", "yref": "container", "yanchor": "bottom", "y": 0, "x": 0}
     return figure.update_layout(height=height, margin={"l": 60, "r": 20, "t": 45, "b": 50}, legend=legend)
 
 
@@ -101,7 +102,7 @@ def add_dots(figure: go.Figure, table: pd.DataFrame, y: str, name: str, place: d
 def mark_cut(figure: go.Figure, reach: float, place: dict[str, int], top: bool = True) -> None:
     """Say so where an axis ends before an interval does."""
     figure.add_annotation(
-        text=f"interval cut off: it goes {'up' if top else 'down'} to {number(reach)}", xref="x domain",
+        text=f"interval cut off; it reaches {number(reach)}", xref="x domain",
         yref="y domain", x=0, y=int(top), showarrow=False, font_size=11, **place,
     )  # fmt: skip
 

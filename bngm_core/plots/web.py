@@ -80,4 +80,4 @@ def bifurcation_figure(series: Series, table: pd.DataFrame, tips: pd.DataFrame, 
         if name in series.species and (table.loc[interior | stable, f"{name}_upper"] > top).any():
             figure.update_yaxes(range=[-0.03 * top, top], **place)
             mark_cut(figure, table.loc[interior | stable, f"{name}_upper"].max(), place)
-    return figure.update_layout(legend_y=-75 / figure.layout.height)
+    return figure

@@ -33,7 +33,10 @@ def duration(series: Series, time: float) -> str:
     """In the series' own unit, or in years where that would run to hundreds."""
     year = series.clock.year
     value, unit = (time / year, "year") if year and time >= max(3 * year, 100) else (time, series.time_unit)
-    return f"{number(value, 3)} {unit}{'' if number(value, 3) == '1' else 's'}"
+    count = f"{value:,.0f}" if value >= 20 else number(value, 2 if series.clock.origin else 3)
+    if unit == "month" and abs(value - round(value)) < 0.03 * value:  # months differ in length
+        count = f"{value:,.0f}"
+    return f"{count} {unit}{'' if count == '1' else 's'}"
 
 
 def period(series: Series) -> tuple[float, str]:

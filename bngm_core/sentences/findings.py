@@ -14,10 +14,10 @@ from bngm_core.series.series import Series
 
 MOST_TOLD = 4  # links that get sentences of their own
 MOST_NAMED = 20  # further links that are named. With more, they are counted
+SIZES = "A standardised effect of 0.1 is slight, and one near 1 accounts for most of the ups and downs in growth."
 STANDARDISED = (
     "A standardised effect is how far the target's growth moves when the source rises by one standard deviation, in "
-    "standard deviations of that growth. It has no unit, so links can be compared: 0.1 is slight, and near 1 the "
-    "source accounts for most of the ups and downs."
+    f"standard deviations of that growth. It has no unit, so links can be compared. {SIZES}"
 )
 OTHER_CAUSES = (
     "These explanations competed with the links, so that a shared season or trend does not pass for an interaction. "

@@ -12,7 +12,7 @@ from bngm_core.prospects import Prospect, has_noise
 from bngm_core.sentences.amounts import duration, is_relative, number, ratio
 from bngm_core.series.series import Series
 
-MOST_TOLD = 6
+FEW, MOST_TOLD = 3, 6  # species: so few that each gets a sentence, and the most that do
 # {0} is a name, {1} a number, and {2} the unit of time.
 CHANGES = {
     "set": "With {0} set to {1}",
@@ -48,7 +48,8 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
     clear = (table["lower"] > same) | (table["upper"] < same)
     moved = np.abs(np.log(table["median"].where(species, 1.0)))
     table, lines = table.assign(clear=clear, moved=moved).sort_values(["clear", "moved"], ascending=False), []
-    for row in table[:MOST_TOLD].itertuples():
+    told = len(table) if len(table) <= FEW else min(int(clear.sum()), MOST_TOLD)
+    for row in table[:told].itertuples():
         subject = f"the relative abundance of {row.variable}" if is_relative(series) else row.variable
         if row.variable not in series.species:
             change = f"{row.variable} differs by {number(row.median)} after {when}"
@@ -59,9 +60,12 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
             change = f"{subject} is {ratio(row.median)} times as high after {when}"
             change += f" ({ratio(row.lower)} to {ratio(row.upper)})"
         lines.append(f"{condition}, {change}{'' if row.clear else ', which is no clear change'}.")
-    if len(rest := table[MOST_TOLD:]):
-        names = listing(rest[rest["clear"]]["variable"], 12, quote=False)
-        lines.append(f"Of the other {len(rest)}, " + (f"it clearly moves {names}." if names else "none clearly moves."))
+    rest = table[told:]
+    if rest["clear"].any():
+        lines.append(f"It also clearly moves {listing(rest[rest['clear']]['variable'], 12, quote=False)}.")
+    if not rest["clear"].all():
+        names = listing(rest[~rest["clear"]]["variable"], 12, quote=False)
+        lines.append(f"{condition}, the model cannot tell whether these end higher or lower after {when}: {names}.")
     return lines
 
 

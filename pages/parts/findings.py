@@ -8,7 +8,7 @@ from bngm_core.plots.causes import causes_figure
 from bngm_core.plots.link import link_figure
 from bngm_core.result import Result
 from bngm_core.sentences.advice import about_link, next_moves
-from bngm_core.sentences.findings import OTHER_CAUSES, STANDARDISED, ranked
+from bngm_core.sentences.findings import OTHER_CAUSES, SIZES, ranked
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, pick_replicate, pick_some, plain, show_warnings, table, viewed
 
@@ -36,7 +36,7 @@ def show_answer(result: Result) -> None:
             result.method == "bngm" and bool(result.options["forbid"])
         )
         st.warning(f"This method cannot honour your table of signs{zeros}. The refined and Lotka-Volterra methods can.")
-    st.caption(plain(f"{result.support_rule} {STANDARDISED}"))
+    st.caption(plain(f"{SIZES} {result.support_rule}"))
 
 
 def show_findings(result: Result) -> None:

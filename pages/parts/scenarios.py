@@ -1,5 +1,6 @@
 """The Forecast page's widgets for a scenario and for the drivers' future."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -85,7 +86,7 @@ def choose_scenario(series: Series, steps: int) -> tuple[dict[str, Any], int]:
     return {kind: change}, pick_time(row, series, "Beginning after", "scenario delay", 0, range(steps))
 
 
-def pick_time(place: Any, series: Series, label: str, name: str, default: int, steps: range) -> int:
+def pick_time(place: Any, series: Series, label: str, name: str, default: int, steps: Sequence[int]) -> int:
     """A number of samples, shown in the user's own time."""
     return viewed(
         place.select_slider, label, name, default, options=steps, width=WIDTH,

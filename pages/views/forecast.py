@@ -7,7 +7,7 @@ import streamlit as st
 
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.forecasts import forecast_figure, skill_figure
-from bngm_core.prospects import Prospect, has_noise, usual_steps
+from bngm_core.prospects import HORIZONS, Prospect, has_noise, usual_steps
 from bngm_core.sentences.forecasts import LSTM, about_bands, cautions, scenario_findings, skill_findings
 from pages.parts.results import is_busy, require_result
 from pages.parts.scenarios import WIDTH, choose_future, choose_scenario, pick_time
@@ -20,16 +20,17 @@ series = result.series
 replicate = pick_replicate(series)
 
 row = st.container(horizontal=True, vertical_alignment="bottom", gap="medium")
-steps = pick_time(row, series, "How far ahead", "horizon", usual_steps(series), range(1, 201))
+steps = pick_time(row, series, "How far ahead", "horizon", usual_steps(series), HORIZONS)
 noise = viewed(
     row.toggle, "With noise", "noise", True, disabled=not has_noise(result),
     help="Environmental noise and observation error, where the method estimates them.",
 )  # fmt: skip
 log = viewed(row.toggle, "Log scale", "log", False)
-prospect = Prospect(result, replicate, steps, choose_future(series, row), noise)
+future = choose_future(series, row)
 changes, delay = choose_scenario(series, steps)
 
 key = (steps, replicate, noise, space.view.get("future"), space.view.get("future file"))
+prospect = space.remembered("prospect", result, key, lambda: Prospect(result, replicate, steps, future, noise))
 runs = {"forecast": space.remembered("forecast", result, key, prospect.forecast)}
 if changes:
     runs["scenario"], answer = space.remembered(
@@ -43,7 +44,7 @@ for title, run in runs.items():
         st.warning(plain(f"The {title}: {' '.join(lines)}"), icon=":material/warning:")
 lstm, rival = space.lstm_of(series), None
 if lstm and not changes:
-    ahead = partial(lstm.forecast, prospect.run, prospect.times, prospect.drivers)
+    ahead = partial(lstm.forecast, prospect.run, prospect.times, future)
     rival = space.remembered("lstm", result, key, ahead)
 shown = pick_some("Species", "forecast shown", series.targets, 6)
 chart(forecast_figure(result, runs, shown, replicate, log, rival), "forecast")
