@@ -26,7 +26,7 @@ from bngm_core.methods.running import run_method
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.work import Progress
-from bngm_core.sentences.findings import findings
+from bngm_core.sentences.findings import findings, link_sentences
 from bngm_core.sentences.support import support_rule
 from bngm_core.series.series import Series
 
@@ -267,6 +267,13 @@ def _warned(table: pd.DataFrame) -> pd.DataFrame:
     for text in simulation.stopped_warning(table):
         warnings.warn(text, stacklevel=3)
     return table
+
+
+def link_sentence(result: Result, row: int) -> str:
+    """One row of the interactions, in words."""
+    if (key := (link_sentences, row)) not in result._made:
+        result._made[key] = link_sentences(result._fit, result._interactions.loc[[row]])[0]
+    return result._made[key]
 
 
 def seconds_taken(result: Result) -> float:

@@ -21,12 +21,12 @@ def contrasts(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
     values = np.full((len(links), len(COLUMNS)), np.nan)
     for source, rows in links.groupby("source", sort=False).indices.items():
         column = series.variables.index(source)
-        ends = np.quantile(fit.path.mean[series.present[:, column], column], [LOW, HIGH])
+        low, high = np.quantile(fit.path.mean[series.present[:, column], column], [LOW, HIGH])
         points = np.tile(typical, (STEPS, 1))
         if source in {event.name for event in series.events}:
             points[:, column] = np.linspace(0, 1, STEPS)
         else:
-            points[:, column] = (np.geomspace if source in series.species else np.linspace)(*ends, STEPS)
+            points[:, column] = (np.geomspace if source in series.species else np.linspace)(low, high, STEPS)
         rates = central.rates(points).mean(axis=0)
         for row in rows:
             curve = rates[:, series.targets.index(links["target"].iloc[row])]

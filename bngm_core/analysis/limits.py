@@ -16,6 +16,7 @@ def more_than(values: Any, most: int) -> bool:
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= value <= most or value % 1:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not least <= value <= most or value % 1:
         raise InputError(f"{name} is {shown(value)}. Give a whole number from {least:,} to {most:,}.")
     return int(value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,10 @@ class Checks:
         self.tables = merged
         return next(iter(tables.values())).copy()
 
+    @cached_property
+    def _links(self) -> Links:
+        return Links.of(self.fit)
+
     @property
     def plans(self) -> tuple[Plan, ...]:
         """A map knows nothing of what happens between its steps."""
@@ -76,7 +81,7 @@ class Checks:
 
     def steps(self) -> list[Step]:
         """What a whole check has still to do, the quickest answers first."""
-        fit, links = self.fit, Links.of(self.fit)
+        fit, links = self.fit, self._links
         tested, steps = checkable(fit.series, links), []
         if fit.options.get("signs") and "imposed_signs" not in self.tables:
             steps.append(Step("imposed_signs", "Freeing the imposed signs", 1, self.imposed_signs))

@@ -7,9 +7,8 @@ import pandas as pd
 
 from bngm_core.checks.checks import MOST_VARIABLES
 from bngm_core.checks.verdicts import PAIR
-from bngm_core.result import Result
+from bngm_core.result import Result, link_sentence
 from bngm_core.sentences.checks import reasons
-from bngm_core.sentences.findings import link_sentences
 from bngm_core.sentences.support import is_untested
 
 
@@ -46,7 +45,7 @@ def about_link(result: Result, target: str, source: str) -> list[str]:
         return table[(table[PAIR] == [target, source]).all(axis=1)]
 
     rows = own(result.interactions())
-    link, lines = rows.iloc[0], link_sentences(result._fit, rows)
+    link, lines = rows.iloc[0], [link_sentence(result, rows.index[0])]
     if "link_probability" in link and not link["imposed"]:
         chance = link["link_probability"]
         words = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"

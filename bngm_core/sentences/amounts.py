@@ -52,12 +52,9 @@ def period(series: Series) -> tuple[float, str]:
 def percentages(*logs: float) -> list[str]:
     """Changes in log density as percentages, with the digits that it takes to tell them apart."""
     changes = [100 * math.expm1(min(each, 700)) for each in logs]
-    for digits in (2, 3, 4):
-        # However steep a fall, it is not a whole one.
-        texts = [f"{'+' * (each > 0)}{number(each, digits)}%".replace("-100%", "nearly -100%") for each in changes]
-        if len(set(texts)) == len(texts):
-            break
-    return texts
+    digits = 2 if len({number(each) for each in changes}) > 1 else 3
+    # However steep a fall, it is not a whole one.
+    return [f"{'+' * (each > 0)}{number(each, digits)}%".replace("-100%", "nearly -100%") for each in changes]
 
 
 def ratio(value: float) -> str:

@@ -65,8 +65,8 @@ def choose_future(series: Series, place: Any) -> Any:
 
 def choose_scenario(series: Series, steps: int) -> tuple[dict[str, Any], int]:
     """The scenario's arguments, and how many samples into the run it begins."""
-    subjects = {"shift": measured_drivers(series), "switch": treatments(series)}
-    kinds = [title for title, kind in KINDS.items() if not kind or subjects.get(kind, series.species)]
+    subjects: dict[str, Sequence[str]] = {"shift": measured_drivers(series), "switch": treatments(series)}
+    kinds = [title for title, kind in KINDS.items() if not kind or len(subjects.get(kind, series.species))]
     row = st.container(horizontal=True, gap="medium")
     kind = KINDS[viewed(row.selectbox, "What if", "scenario", "None", options=kinds, width=WIDTH)]
     if not kind:

@@ -53,8 +53,9 @@ sections = {
     "Equations": whole_web.show_equations,
 }
 plane_tab, response_tab, stability_tab, *other_tabs = st.tabs(
-    ["Phase plane", "Response curves", "Stability through time", *sections], key="dynamics tab", on_change="rerun"
-)
+    ["Phase plane", "Response curves", "Stability through time", *sections], key="dynamics tab", on_change="rerun",
+    default="Response curves" if len(series.variables) < 2 else None,
+)  # fmt: skip
 with plane_tab:
     if len(series.variables) < 2:
         st.write("A phase plane needs two variables.")

@@ -37,7 +37,11 @@ def test_every_page_shows_a_fit(table):
     click(app, "Run analysis")
     for page in PAGES:
         assert not go(app, page).error, page
-        assert app.get("plotly_chart") or page in ("downloads", "own_model", "compare", "check"), page
+        assert (
+            app.get("plotly_chart")
+            or app.get("bidi_component")
+            or page in ("downloads", "own_model", "compare", "check")
+        ), page
 
 
 def test_the_page_gives_the_tables_of_the_python_call(analysed):

@@ -1,0 +1,60 @@
+"""Results whose growth is known exactly, and which take no fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bngm_core import Result, read_series
+from bngm_core.model.fit import Fit, Noise, Path
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.program import Builder, Op
+
+
+def linear_result(series, members, **fields):
+    """`members` is (member, target, 1 + source): each target's growth is a constant plus a term for each source."""
+    members, builder = np.array(members, float), Builder(len(series.variables))
+    outputs = [builder.dot([builder.one, *range(builder.inputs)]) for _ in series.targets]
+    growth = Growth(builder.finish(outputs), members.reshape(len(members), -1))
+    change = np.gradient(series.values, axis=0)
+    return Result(Fit(series, growth, Path(*[series.values] * 3, change), **({"method": "smap"} | fields)))
+
+
+def changed(result, **fields):
+    return Result(replace(result._fit, **fields))
+
+
+def community(size, rows=30):
+    """Species that wander about 1, of which each raises the next and lowers the one before. All are 90% likely."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.lognormal(0, 0.3, (rows, size))).add_prefix("sp").assign(year=2000 + np.arange(rows))
+    effects = (np.eye(size, k=-1) - np.eye(size, k=1)) * np.linspace(0.2, 0.5, size) - np.eye(size)
+    members = np.column_stack([-effects.sum(axis=1), effects]) + rng.normal(0, 0.01, (20, size, size + 1))
+    evidence = {"supported": effects != 0, "link_probability": np.where(effects, 0.9, 0.1), "imposed": effects > 9}
+    return linear_result(read_series(table), members, evidence=evidence)
+
+
+def humped():
+    """Growth is 1.2 - alga - (heat - 15)² / 100, and heat goes evenly from 10 to 20 and back."""
+    heat = np.tile(np.r_[10:21, 20:9:-1], 2).astype(float)
+    table = pd.DataFrame({"year": 1980 + np.arange(44), "alga": 1 + 0.1 * np.sin(np.arange(44)), "heat": heat})
+    series, builder = read_series(table, drivers=["heat"]), Builder(2)
+    away = builder.scale(1, 1, -15)
+    program = builder.finish([builder.dot([builder.one, 0, builder.apply(Op.MULTIPLY, away, away)])])
+    growth = Growth(program, np.array([[1.2, -1, -0.01]]) * np.array([[0.95], [1.05]]))
+    evidence = {"supported": np.array([[True, True]]), "humped": np.array([[False, True]])}
+    path = Path(*[series.values] * 3, np.gradient(series.values, axis=0))
+    return Result(Fit(series, growth, path, evidence, method="smap"))
+
+
+def noise(size, process=0.0, error=0.0, members=1):
+    shape = members, size
+    return Noise(np.full(shape, process), np.zeros(shape), np.full(shape, error), np.zeros((1, size, size)))
+
+
+def cycling(growing_in):
+    """Predator and prey about (1, 1), whose cycles grow in that many of 50 members and fade on average."""
+    time = np.arange(30.0)
+    series = read_series(pd.DataFrame({"time": time, "prey": 1 + np.sin(time) / 2, "hunter": 1 - np.cos(time) / 2}))
+    own = np.where(np.arange(50) < growing_in, 0.002, -0.5)
+    return linear_result(series, [[[1 - each, each, -1], [-1, 1, 0]] for each in own])

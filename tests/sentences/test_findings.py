@@ -1,0 +1,149 @@
+import re
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from bngm_core import load, read_series
+from bngm_core.analysis.clusters import alike_groups, linked_order
+from bngm_core.errors import Note
+from bngm_core.export.methods_text import methods_paragraph
+from bngm_core.export.report import report_html
+from bngm_core.export.tables import graphml_bytes
+from bngm_core.plots.interactions import heat_map
+from bngm_core.sentences.advice import about_link
+from bngm_core.sentences.amounts import percentages, period
+from bngm_core.sentences.dynamics import equilibrium_findings
+from bngm_core.sentences.labels import headings
+from tests.export.test_archive import SAVED
+from tests.made_up import changed, community, cycling, humped
+
+
+def test_every_supported_link_is_named_or_counted():
+    said = " ".join(community(6).summary())
+    told = re.findall(r"More (\w+) (\w+) the growth of (\w+)", said)
+    for clause in re.search(r"Also supported: (.*?)\.", said)[1].split("; "):
+        told += [(clause.split()[0], *each) for each in re.findall(r"(raises|lowers) (\w+)", clause)]
+    true = [(f"sp{k}", "raises", f"sp{k + 1}") for k in range(5)] + [
+        (f"sp{k + 1}", "lowers", f"sp{k}") for k in range(5)
+    ]
+    assert sorted(told) == sorted(true) and "For the other 20 links there is too little evidence" in said
+    many = " ".join(community(30).summary())
+    assert "58 of 870" in many and "Another 54 are supported" in many and "false links among them is about 6." in many
+
+
+def test_a_link_is_told_as_growth_from_low_to_high():
+    result = community(2, rows=41)
+    (low, high), usual = np.quantile(result.series.values[:, 0], [0.1, 0.9]), np.median(result.series.values[:, 1])
+    true = [100 * np.expm1(0.8 + 0.2 * each - usual) for each in (low, high)]
+    told = re.search(
+        r"low \((.*?)\) to high \((.*?)\), that growth rises from (.*?)% to (.*?)% a year",
+        about_link(result, "sp1", "sp0")[0],
+    )
+    np.testing.assert_allclose(np.array(told.groups(), float)[:2], [low, high], rtol=0.04)
+    np.testing.assert_allclose(np.array(told.groups(), float)[2:], true, atol=1)
+
+
+def test_growth_is_told_over_about_one_step():
+    table = pd.DataFrame({"time": np.arange(20) / 12, "x": 2 + np.sin(np.arange(20))})
+    assert period(read_series(table, time_unit="year")) == (pytest.approx(1 / 12), "a month")
+    assert percentages(np.log(1.6), np.log(0.65), -20) == ["+60%", "-35%", "nearly -100%"]
+
+
+def test_a_hump_is_told_by_its_top():
+    said = " ".join(humped().summary())
+    assert "heat acts on the growth of alga, but not in one direction" in said and "More heat" not in said
+    assert "highest, +22% a year, when heat is near 15" in said
+    assert "The effect of heat on alga" in report_html(humped())
+
+
+def test_other_causes_are_told():
+    cause = Note("read", "sp0 has a yearly cycle.", "cause", {"cause": "season", "targets": ["sp0"]})
+    assert cause.text in changed(community(2), notes=(cause,)).summary()
+
+
+def test_the_rule_is_the_one_that_was_used():
+    old = load(SAVED / "format1-refined.bngm")
+    assert "97.5% or more" in old.support_rule and "each of two starts" in methods_paragraph(old)[0]
+    none = np.zeros((2, 2), bool)
+    fallen = changed(load(SAVED / "format1-bngm.bngm"), evidence={"supported": none, "tested": none})
+    for said in (fallen.support_rule, fallen.summary()[0], about_link(fallen, "Hare", "Lynx")[0]):
+        assert "untested" in said and "too little evidence" not in said
+
+
+@pytest.mark.parametrize("method", ["refined", "bngm", "node", "ode2", "mechanistic", "glv", "smap"])
+def test_the_methods_paragraph_suits_a_paper(method):
+    text, references = methods_paragraph(load(SAVED / f"format1-{method}.bngm"))
+    assert not re.search(r"\b(you|your|page|click|table|file|choose)\b", text, re.IGNORECASE)
+    assert len(set(re.findall(r"\([A-Z][^()]* \d{4}\)", text))) == len(references)
+    assert all(re.search(r"doi\.org|\d+, \d+", each) for each in references)
+
+
+@pytest.mark.parametrize(
+    ("growing_in", "stable_share", "words"),
+    [
+        (0, 1.0, "with all species is stable"),
+        (49, 0.02, "of uncertain stability: 100% of the ensemble has it, and in 2%"),
+    ],
+)
+def test_an_equilibrium_is_called_stable_only_if_the_ensemble_agrees(growing_in, stable_share, words):
+    result = cycling(growing_in)
+    table = result.equilibria()
+    assert table["stable"][0] and table["stable_share"][0] == stable_share
+    assert words in equilibrium_findings(result, table)[0]
+
+
+def test_a_heat_maps_colours_are_its_numbers():
+    for shares, scale in ((False, 1), (True, 100)):
+        cells = heat_map(community(4), shares).data[0]
+        printed = [float(re.search(r"-?[\d.]+", each)[0]) / scale for each in cells.text.ravel()]
+        np.testing.assert_allclose(printed, cells.z.ravel(), atol=0.0051)
+        assert cells.showscale is not False and cells.colorbar.title.text
+
+
+def test_a_share_lies_inside_its_interval():
+    links = load(SAVED / "format1-refined.bngm").interactions()
+    assert (
+        (links["share_lower"] < links["contribution_share"]) & (links["contribution_share"] < links["share_upper"])
+    ).all()
+
+
+def test_a_large_community_is_ordered_grouped_and_searched():
+    result = community(20)
+    mixed = np.random.default_rng(1).permutation(20)
+    links = result.interactions().iloc[(20 * mixed[:, None] + mixed).ravel()]
+    order = [mixed[result.series.targets.index(name)] for name in linked_order(result.series, links)]
+    assert np.abs(np.diff(order)).mean() < 1.5 < np.abs(np.diff(mixed)).mean()
+    assert sorted(heat_map(result, around="sp7").layout.yaxis.ticktext) == ["sp6", "sp7", "sp8"]
+
+    rng = np.random.default_rng(0)
+    logs = rng.normal(size=(60, 3))[:, [0, 1, 0, 2, 1, 0]] + rng.normal(0, 0.3, (60, 6))
+    groups = alike_groups(read_series(pd.DataFrame(np.exp(logs), columns=list("abcdef")).assign(time=range(60))))
+    assert groups.groupby("group")["species"].sum().tolist() == ["acf", "be"]
+
+
+def test_one_targets_effects_are_those_of_the_whole_table():
+    result = load(SAVED / "format1-refined.bngm")
+    for call in (result.effects, result.contributions):
+        pd.testing.assert_frame_equal(call("lynx"), call().query("target == 'Lynx'").reset_index(drop=True))
+
+
+def test_headings_have_units_and_leave_the_users_names_alone():
+    names = headings(["sp0", "sp0_lower", "mean_effect", "outside_range"], community(2).series)
+    assert list(names.values()) == [
+        "sp0",
+        "sp0, 90% from",
+        "Mean effect (per year, per unit of source)",
+        "Outside the data",
+    ]
+
+
+def test_graphml_booleans_are_lower_case_and_names_are_not():
+    result = community(2)
+    content = graphml_bytes(
+        changed(result, evidence={**result._fit.evidence, "confounded_with": np.full((2, 2), "True")})
+    )
+    assert set(re.findall(rb'"(?:supported|imposed)">(\w+)<', content)) == {b"true", b"false"}
+    link = nx.parse_graphml(content.decode()).edges["sp0", "sp1"]
+    assert link["supported"] is True and link["confounded_with"] == "True"
