@@ -6,9 +6,17 @@ import numpy as np
 import pandas as pd
 
 from bngm_core import Result, read_series
+from bngm_core.methods.registry import make_options
 from bngm_core.model.fit import Fit, Noise, Path
 from bngm_core.model.growth import Growth
 from bngm_core.numerics.program import Builder, Op
+
+# What a fit of this method carries, so that every page and the report can describe it.
+AS_SMAP = {
+    "method": "smap",
+    "options": make_options("smap", {"locality": 0.0}).values(),
+    "tables": {"locality": pd.DataFrame({"target": ["all"], "locality": [0.0]})},
+}
 
 
 def linear_result(series, members, **fields):
@@ -17,7 +25,7 @@ def linear_result(series, members, **fields):
     outputs = [builder.dot([builder.one, *range(builder.inputs)]) for _ in series.targets]
     growth = Growth(builder.finish(outputs), members.reshape(len(members), -1))
     change = np.gradient(series.values, axis=0)
-    return Result(Fit(series, growth, Path(*[series.values] * 3, change), **({"method": "smap"} | fields)))
+    return Result(Fit(series, growth, Path(*[series.values] * 3, change), **AS_SMAP, **fields))
 
 
 def changed(result, **fields):
@@ -44,7 +52,7 @@ def humped():
     growth = Growth(program, np.array([[1.2, -1, -0.01]]) * np.array([[0.95], [1.05]]))
     evidence = {"supported": np.array([[True, True]]), "humped": np.array([[False, True]])}
     path = Path(*[series.values] * 3, np.gradient(series.values, axis=0))
-    return Result(Fit(series, growth, path, evidence, method="smap"))
+    return Result(Fit(series, growth, path, evidence, **AS_SMAP))
 
 
 def noise(size, process=0.0, error=0.0, members=1):

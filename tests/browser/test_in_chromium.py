@@ -16,7 +16,7 @@ def test_upload_run_network_download(visitor):
     visitor.click("Run analysis")
     visitor.go("Network")
     visitor.sees("More Lynx lowers the growth of Hare")
-    assert visitor.page.locator(".annotation-text").all_text_contents() == ["Hare", "Lynx"]
+    assert {"Hare", "Lynx"} <= set(visitor.page.locator(".canvas svg text").all_text_contents())
     visitor.go("Downloads")
     expected = fit(read_series(HUDSON_BAY)).interactions()
     pd.testing.assert_frame_equal(
@@ -140,7 +140,7 @@ def is_cancelled(visitor):
 
 def test_a_fit_survives_a_page_switch_and_can_be_cancelled(visitor):
     start_a_long_fit(visitor)
-    visitor.open("Network")
+    visitor.open("Findings")
     visitor.sees("Analysis:")
     cancel_button(visitor).click()
     is_cancelled(visitor)
@@ -150,7 +150,7 @@ def test_cancel_is_heard_while_another_page_is_being_drawn(visitor):
     # A browser driven from outside is too slow to hit those few milliseconds reliably.
     switch_then_cancel = """async pause => {
         const find = (selector, text) => [...document.querySelectorAll(selector)].find(e => e.innerText.includes(text));
-        find('[data-testid=stSidebarNavLink]', 'Network').click();
+        find('[data-testid=stSidebarNavLink]', 'Findings').click();
         await new Promise(resume => setTimeout(resume, pause));
         find('button', 'Cancel').click();
     }"""
