@@ -19,13 +19,18 @@ AS_SMAP = {
 }
 
 
+def _path(series, growth):
+    change, size = np.gradient(series.values, axis=0), len(series.targets)
+    change[:, :size] = growth.rates(series.values).mean(axis=0) * series.values[:, :size]
+    return Path(*[series.values] * 3, change)
+
+
 def linear_result(series, members, **fields):
     """`members` is (member, target, 1 + source): each target's growth is a constant plus a term for each source."""
     members, builder = np.array(members, float), Builder(len(series.variables))
     outputs = [builder.dot([builder.one, *range(builder.inputs)]) for _ in series.targets]
     growth = Growth(builder.finish(outputs), members.reshape(len(members), -1))
-    change = np.gradient(series.values, axis=0)
-    return Result(Fit(series, growth, Path(*[series.values] * 3, change), **AS_SMAP, **fields))
+    return Result(Fit(series, growth, _path(series, growth), **AS_SMAP, **fields))
 
 
 def changed(result, **fields):
@@ -51,8 +56,7 @@ def humped():
     program = builder.finish([builder.dot([builder.one, 0, builder.apply(Op.MULTIPLY, away, away)])])
     growth = Growth(program, np.array([[1.2, -1, -0.01]]) * np.array([[0.95], [1.05]]))
     evidence = {"supported": np.array([[True, True]]), "humped": np.array([[False, True]])}
-    path = Path(*[series.values] * 3, np.gradient(series.values, axis=0))
-    return Result(Fit(series, growth, path, evidence, **AS_SMAP))
+    return Result(Fit(series, growth, _path(series, growth), evidence, **AS_SMAP))
 
 
 def noise(size, process=0.0, error=0.0, members=1):

@@ -10,6 +10,21 @@ from bngm_core.series.series import Series
 MOST_COUNTED = 1e15  # beyond this, numpy draws no Poisson number
 
 
+def is_relative(series: Series) -> bool:
+    """Reads without a total tell only how species grow against each other."""
+    return series.observation.kind == "reads" and series.observation.total is None
+
+
+def as_shares(series: Series, states: Array) -> Array:
+    """Log states, with the species scaled to the share of the reads that they usually hold together."""
+    count, shares = len(series.species), states.copy()
+    if count > 1:
+        usual = np.nanmedian(series.seen[series.sampled, :count].sum(axis=1))
+        total = special.logsumexp(states[..., :count], axis=-1, keepdims=True)
+        shares[..., :count] -= np.where(np.isfinite(total), total - np.log(usual), 0.0)
+    return shares
+
+
 def dispersions(fit: Fit) -> Array | None:
     """(species,): the negative binomial's size, if the method fitted the counts or reads themselves."""
     table = fit.tables.get("noise")

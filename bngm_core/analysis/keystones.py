@@ -33,7 +33,8 @@ def keystones(fit: Fit) -> pd.DataFrame:
     start = dict(zip(series.targets, usual_point(fit, {}).tolist(), strict=False))
 
     def levels(removed: list[str]) -> Array:
-        states = run_members(fit, run, time, Scenario(remove=removed), start).states
+        # As shares, the others would rise merely because a common species was gone.
+        states = run_members(fit, run, time, Scenario(remove=removed), start, closed=False).states
         return series.from_log(states[:, TIMES // 2 :])[..., :count].mean(axis=1)
 
     intact, moves = levels([]), []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.counting import as_counted, dispersions
+from bngm_core.analysis.counting import as_counted, as_shares, dispersions, is_relative
 from bngm_core.analysis.limits import more_than
 from bngm_core.analysis.scenario import Course, Scenario, driver_courses
 from bngm_core.errors import InputError, match
@@ -113,7 +113,10 @@ def last_sample(series: Series, run: int) -> int:
     return rows.stop - 1 - int(series.sampled[rows][::-1].argmax())
 
 
-def run_members(fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None) -> Runs:
+def run_members(
+    fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None, closed: bool = True
+) -> Runs:
+    """If `closed`, reads without a total come out as shares, which add up as those in the data do."""
     series, rng, size = fit.series, np.random.default_rng([fit.seed, 6, run]), len(fit.series.targets)
     rows = series.runs[run]
     origin = series.time[last_sample(series, run)] if start is None else time[0]
@@ -164,6 +167,8 @@ def run_members(fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapp
         if (sizes := dispersions(fit)) is not None:  # counting these densities then gives the negative binomial
             errors[..., : len(sizes)] = np.log(rng.gamma(sizes, 1 / sizes, (*states.shape[:2], len(sizes))) + 1e-300)
         states += errors
+    if closed and is_relative(series):
+        states = as_shares(series, states)
     return Runs(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
 
 
@@ -180,8 +185,8 @@ def _leg(
     nodes, widths = _nodes(
         time, series.step, growth.step, noisy and fit.noise is not None and bool(fit.noise.process.any())
     )
-    edges = [*driver_knots(series, run), *(edge for event in series.events for edge in (event.start, event.end))]
-    knots = np.union1d(np.linspace(time[0], time[-1], 4 * samples + 1), np.clip(edges, time[0], time[-1]))
+    edges = np.clip(driver_knots(series, run), time[0], time[-1])
+    knots = np.union1d(np.linspace(time[0], time[-1], 4 * samples + 1), edges)
 
     def inputs(course: Course, at: Array) -> Array:
         drivers = np.where(np.isnan(switched), course(at) + shift, switched)

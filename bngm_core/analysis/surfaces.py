@@ -33,12 +33,6 @@ def ranges_widely(series: Series, name: str) -> bool:
     return name in series.species and bool(most > WIDE_RANGE * least)
 
 
-def typical_response(fit: Fit, target: str, source: str) -> tuple[pd.DataFrame, bool]:
-    """The response with the others at their medians, and whether the source's range calls for a log axis."""
-    wide = ranges_widely(fit.series, source)
-    return response(fit, target, source, dict(zip(fit.series.variables, typical_point(fit), strict=True)), wide), wide
-
-
 def _untreated(series: Series, point: Array) -> Array:
     return np.where(np.isin(series.variables, [event.name for event in series.events]), 0.0, point)
 

@@ -64,7 +64,7 @@ class Lstm:
         logs = np.median(guesses, axis=0) * self.scales.sd[:size] + self.scales.centre[:size]
         logs[0] = np.where(np.isnan(own.logs[-1, :size]), logs[0], own.logs[-1, :size])
         between = np.column_stack([np.interp(time, ahead, column) for column in logs.T])
-        return np.where(series.present[series.runs[run].start, :size], between, -np.inf)
+        return np.where(series.present[series.runs[run].stop - 1, :size], between, -np.inf)
 
     def forecast(self, run: int, times: Any, drivers: Any) -> pd.DataFrame:
         """In the file's time and units. `drivers` is their future, as in a scenario."""

@@ -34,6 +34,11 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     """
     if not can_simulate(fit):
         raise InputError("This method estimates no noise, so new data cannot be simulated. Use the refined method.")
+    if any(np.ptp(fit.series.present[rows].astype(int), axis=0).any() for rows in fit.series.runs):
+        raise InputError(
+            "A species arrives or is lost within a run, which a simulated study cannot repeat. Choose a window of "
+            "time in which all are present."
+        )
     if plan == "denser" and fit.growth.step:
         raise InputError("This fit steps from sample to sample, and knows nothing in between. Choose another plan.")
     if more_than(samples, MOST_SIZES) or not (asked := np.atleast_1d(np.array(samples, object)).tolist()):

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from bngm_core.analysis.counting import dispersions
+from bngm_core.analysis.counting import dispersions, is_relative
 from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.analysis.scenario import treatments
 from bngm_core.errors import counted, listing
 from bngm_core.methods.refined.causes import CAUSES
-from bngm_core.methods.refined.support import LIKELY
+from bngm_core.methods.refined.support import LIKELY, MOST_FALSE
 from bngm_core.result import Result
-from bngm_core.sentences.amounts import is_relative, rate_name
+from bngm_core.sentences.amounts import rate_name
 from bngm_core.sentences.checks import methods_sentences
 from bngm_core.sentences.support import is_first_refined, is_untested
 from bngm_core.solver_fit.ensembles import ensemble_kind
@@ -196,7 +196,7 @@ def _observation(result: Result) -> str:
             return "Counts, zeros included, were taken as negative binomial about density times effort."
         return "Counts were divided by their effort, and analysed as densities."
     if modelled:
-        reads = "Reads, zeros included, were taken as overdispersed shares of each sample's depth"
+        reads = "Reads, zeros included, were taken as negative binomial about shares of each sample's depth"
         total = ", and the total abundance as a noisy measurement of its own."
     else:
         reads, total = "Reads were turned into shares of each sample's depth", " and multiplied by the total abundance."
@@ -204,8 +204,11 @@ def _observation(result: Result) -> str:
 
 
 def _changes(result: Result) -> Iterator[str]:
-    for note in result.series.notes:
-        if note.code == "detection_limit":
+    for note in result.notes:
+        if note.code == "absent_for_a_time":
+            names = listing(note.fields["species"], 20, quote=False)
+            yield f"Long rows of zeros at the start or end of a run were treated as absence ({names})."
+        elif note.code == "detection_limit":
             if dispersions(result._fit) is None:  # otherwise the zeros were fitted as they are
                 became = "treated as missing" if note.fields["rule"] == "missing" else "set to half that limit"
                 limit = "where none was stated, the species' least positive value"
@@ -219,7 +222,8 @@ def _support(result: Result) -> str:
         return "The links are untested, since the state-space model could not be fitted."
     rules = {
         "refined": f"its posterior probability exceeded {LIKELY:.2f} and the 90% interval of its mean effect excluded "
-        "zero",
+        f"zero. The least probable were then dropped until at most {MOST_FALSE:.0%} of the links, or one, was expected "
+        "to be false",
         "bngm": f"it made up over {SHARE_RULE:.0%} of its target's contributions, which is no test of significance",
         "glv": "one minus the p value of its coefficient, averaged over the ensemble, reached "
         f"{result.options.get('confidence', 0):g}",
@@ -232,7 +236,10 @@ def _support(result: Result) -> str:
         )
     rule = f"A link was considered supported if {rules.get(result.method, BY_INTERVAL)}."
     humped = "humped" in (links := result.interactions()) and links["humped"].any()
-    return rule + " A driver whose effect changed sign was judged by the probability of any effect." * bool(humped)
+    return rule + bool(humped) * (
+        " For a driver, an effect of opposite signs in the lowest and highest thirds of its values, each with a "
+        "probability of 0.95, took the place of the interval."
+    )
 
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:

@@ -3,7 +3,8 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from bngm_core.analysis.surfaces import typical_response
+from bngm_core.analysis.contrasts import typical_response
+from bngm_core.analysis.surfaces import ranges_widely
 from bngm_core.plots.dynamics import add_rug
 from bngm_core.plots.interactions import fitted_course, scaled
 from bngm_core.plots.style import POSITIVE, add_band, cell, of_run, panels, rate_title, text
@@ -12,10 +13,10 @@ from bngm_core.result import Result
 
 
 def link_figure(result: Result, target: str, source: str, replicate: str | None = None) -> go.Figure:
-    """The other variables are at their medians, as in the link's sentence."""
+    """The curve is the one of which the link's sentence tells."""
     series, unit, name = result.series, text(result.series.time_unit), text(source, 30)
     figure = panels([f"Response to {name}", "The effect through time"], 2, 290)
-    curve, log = result._once(typical_response, target, source)
+    curve, log = result._once(typical_response, target, source), ranges_widely(series, source)
     add_band(figure, curve, POSITIVE, name, cell(0, 2), x="value")
     add_rug(figure, series, source, curve["lower"].min(), cell(0, 2))
     figure.update_xaxes(

@@ -8,7 +8,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from bngm_core.sentences.amounts import is_relative, number, rate_name
+from bngm_core.analysis.counting import is_relative
+from bngm_core.sentences.amounts import number, rate_name
 from bngm_core.series.series import Series
 
 # Safe for colour-blind readers, on light and on dark backgrounds.

@@ -2,14 +2,10 @@
 
 import math
 
+from bngm_core.analysis.counting import is_relative
 from bngm_core.series.series import DAYS_IN, Series
 
 LARGEST_RATIO = 1000
-
-
-def is_relative(series: Series) -> bool:
-    """Reads without a total tell only how species grow against each other."""
-    return series.observation.kind == "reads" and series.observation.total is None
 
 
 def rate_name(series: Series, target: str | None = None) -> str:
@@ -51,7 +47,7 @@ def period(series: Series) -> tuple[float, str]:
 
 def percentages(*logs: float) -> list[str]:
     """Changes in log density as percentages, with the digits that it takes to tell them apart."""
-    changes = [100 * math.expm1(min(each, 700)) for each in logs]
+    changes = [round(100 * math.expm1(min(each, 700)), 3) for each in logs]
     digits = 2 if len({number(each) for each in changes}) > 1 else 3
     # However steep a fall, it is not a whole one.
     return [f"{'+' * (each > 0)}{number(each, digits)}%".replace("-100%", "nearly -100%") for each in changes]

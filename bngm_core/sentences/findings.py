@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.contrasts import contrasts
+from bngm_core.analysis.counting import is_relative
 from bngm_core.errors import counted, listing
 from bngm_core.model.fit import Fit
-from bngm_core.sentences.amounts import amount_name, is_relative, number, percentages, period, rate_name
+from bngm_core.sentences.amounts import amount_name, number, percentages, period, rate_name
 from bngm_core.sentences.support import UNTESTED, is_untested
 from bngm_core.series.series import Series
 
-MOST_TOLD = 4  # links that get sentences of their own
+HUMPED = "both raises and lowers"
+MOST_TOLD, MOST_HUMPS = 4, 2  # links that get sentences of their own
 MOST_NAMED = 20  # further links that are named. With more, they are counted
 SIZES = "A standardised effect of 0.1 is slight, and one near 1 accounts for most of the ups and downs in growth."
 STANDARDISED = (
@@ -36,15 +38,20 @@ def ranked(links: pd.DataFrame) -> pd.DataFrame:
 
 def findings(fit: Fit, links: pd.DataFrame) -> list[str]:
     series = fit.series
+    relative = [RELATIVE] * (is_relative(series) and all(note.code != "relative_growth" for note in fit.notes))
     if is_untested(fit):
-        return [UNTESTED, *[RELATIVE] * is_relative(series)]
+        return [UNTESTED, *relative]
     links = ranked(links)
     own = links["source"] == links["target"]
     between, found = links[~own], links[~own & links["supported"]]
-    lines = [_count(between, found)] * bool(len(between)) + [RELATIVE] * is_relative(series)
+    lines = [_count(between, found)] * bool(len(between)) + relative
     # The season's sine and cosine have no sign or size that a reader could use.
     waves = found["source"].isin([name for name, (shape, _) in series.derived.items() if shape != "time"])
-    lines += link_sentences(fit, found[~waves][:MOST_TOLD]) + _others(found[~waves][MOST_TOLD:])
+    signed = found[~waves]
+    # A hump has no size to rank it by, so the first few are told too.
+    humps = _kinds(signed) == HUMPED
+    told = (humps & (humps.cumsum() <= MOST_HUMPS)) | (~humps & ((~humps).cumsum() <= MOST_TOLD))
+    lines += link_sentences(fit, signed[told]) + _others(signed[~told])
     if waves.any():
         names = listing(found[waves]["target"].unique(), 12, quote=False)
         lines.append(f"The season, given as an input, acts on {names} ({counted(int(waves.sum()), 'link')}).")
@@ -54,10 +61,8 @@ def findings(fit: Fit, links: pd.DataFrame) -> list[str]:
     lines += [note.text for note in fit.notes if note.code == "cause"]
     if left := len(between) - len(found):
         which, absent = (f"{left:,} links", "they are") if left > 1 else ("link", "it is")
-        lines.append(
-            f"For the {'other ' * bool(len(found))}{which} there is too little evidence, "
-            f"which does not show that {absent} absent."
-        )
+        which = f"the other {which}" if len(found) else "each" if left > 1 else "it"
+        lines.append(f"For {which} there is too little evidence, which does not show that {absent} absent.")
     return lines
 
 
@@ -140,7 +145,7 @@ def _hump(series: Series, link: Any) -> str:
 
 def _kinds(links: pd.DataFrame) -> pd.Series:
     kinds = pd.Series(np.where(links["mean_effect"] > 0, "raises", "lowers"), links.index)
-    return kinds.mask(links["humped"], "both raises and lowers") if "humped" in links else kinds
+    return kinds.mask(links["humped"], HUMPED) if "humped" in links else kinds
 
 
 def _others(links: pd.DataFrame) -> list[str]:
@@ -151,7 +156,7 @@ def _others(links: pd.DataFrame) -> list[str]:
     imposed = int(links["imposed"].sum()) if "imposed" in links else 0
     assumed = f" The sign of {imposed:,} of these was imposed, not discovered." * bool(imposed)
     if len(links) > MOST_NAMED:
-        counts = {"raises": "positive", "lowers": "negative", "both raises and lowers": "of changing sign"}
+        counts = {"raises": "positive", "lowers": "negative", HUMPED: "of changing sign"}
         tally = listing((f"{count:,} {counts[kind]}" for kind, count in kinds.value_counts().items()), quote=False)
         sources = links["source"].value_counts().head(3)
         busiest = listing((f"{name} ({count})" for name, count in sources.items()), quote=False)
@@ -167,7 +172,7 @@ def _others(links: pd.DataFrame) -> list[str]:
 
 
 def _self_effects(series: Series, links: pd.DataFrame) -> list[str]:
-    verbs = {"raises": "rises", "lowers": "falls", "both raises and lowers": "both rises and falls"}
+    verbs = {"raises": "rises", "lowers": "falls", HUMPED: "both rises and falls"}
     return [
         f"{rate_name(series).capitalize()} {verbs[str(kind)]} with its own {amount_name(series)} in "
         f"{listing(names, 12, quote=False)}."

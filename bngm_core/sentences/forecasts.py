@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.counting import is_relative
 from bngm_core.analysis.simulation import leaves_data, stopped_warning
 from bngm_core.errors import listing
 from bngm_core.prospects import Prospect, has_noise
-from bngm_core.sentences.amounts import duration, is_relative, number, ratio
+from bngm_core.sentences.amounts import duration, number, ratio
 from bngm_core.series.series import Series
 
 FEW, MOST_TOLD = 3, 6  # species: so few that each gets a sentence, and the most that do
@@ -83,6 +84,7 @@ def cautions(series: Series, run: pd.DataFrame) -> list[str]:
     lines = stopped_warning(run)
     if (left := leaves_data(run)) is not None:
         when = series.clock.text(series.clock.to_model(left)[0])
+        when = when if series.clock.origin else f"{series.clock.name} {when}"
         lines.append(
             f"From {when} it is outside the densities that the data covered, where a flexible model can be badly wrong."
         )

@@ -55,11 +55,12 @@ def show_disagreements(result: Result) -> None:
                 table(differing.set_axis(["target", "source", "Refined", "BNGM"], axis=1))
 
 
-def show_one_link(result: Result) -> None:
+def show_one_link(result: Result) -> str | None:
+    """Returns the replicate that was chosen."""
     links = ranked(result.interactions())
     links = links[: links["supported"].sum() + MOST_OFFERED]
     if links.empty:
-        return
+        return None
     titles = {
         f"{link.source} → {link.target}" + " (supported)" * link.supported: (link.target, link.source)
         for link in links.itertuples()
@@ -72,19 +73,17 @@ def show_one_link(result: Result) -> None:
         replicate = pick_replicate(result.series)
     st.write(plain(" ".join(about_link(result, *titles[chosen]))))
     chart(link_figure(result, *titles[chosen], replicate), "link")
-    st.caption(
-        "On the left, the other variables are at their medians, and ticks mark the observed values. Bands are 90% "
-        "intervals."
-    )
+    st.caption("On the left, all else is as usual, and ticks mark the observed values. Bands are 90% intervals.")
+    return replicate
 
 
-def show_other_causes(result: Result) -> None:
+def show_other_causes(result: Result, replicate: str | None) -> None:
     found = [name for note in result.notes if note.code == "cause" for name in note.fields["targets"]]
     if not found:
         return
     st.subheader("What else was found", anchor=False)
     targets = pick_some("Species", "causes shown", list(dict.fromkeys(found)), 3)
-    if figure := causes_figure(result, targets, workspace().view.get("replicate shown")):
+    if figure := causes_figure(result, targets, replicate):
         chart(figure, "other causes")
     st.caption(f"{OTHER_CAUSES} Lines show what each adds to growth, and titles its share of the variance in growth.")
 

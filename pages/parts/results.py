@@ -27,18 +27,10 @@ def is_busy() -> bool:
     return bool(job and job.active)
 
 
-def is_fitted(method: str) -> bool:
-    """Results of other files are not shown. They are kept only while a failed upload can still be taken back."""
-    space = workspace()
-    if (result := space.results.get(method)) is None:
-        return False
-    return space.series is None or result.series.files == space.series.files
-
-
 def require_result(method: str | None = None) -> Result:
     """The result of one method or, without one, of the method that the visitor picks."""
     space = workspace()
-    fitted = [name for name in METHODS if is_fitted(name) and method in (None, name)]
+    fitted = [name for name in METHODS if name in space.results and method in (None, name)]
     if not fitted:
         require_series()
         if not is_busy():
@@ -116,7 +108,7 @@ def own_result(method: str, label: str, prepare: Callable[[], None] = lambda: No
     space = workspace()
     warn_if_slow(require_series(), method)
     st.button(label, type="primary", icon=":material/play_arrow:", on_click=fit)
-    if not is_fitted(method):
+    if method not in space.results:
         st.stop()
     mark_if_stale(method)
     return space.results[method]

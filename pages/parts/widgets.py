@@ -170,11 +170,11 @@ def pick_pairs(
 
 
 def pick_replicate(series: Series) -> str | None:
-    return (
-        viewed(st.selectbox, "Replicate", "replicate shown", series.replicates[0], options=series.replicates, width=260)
-        if series.replicates
-        else None
-    )
+    """At first, one that was treated."""
+    if not series.replicates:
+        return None
+    first = series.replicates[next((event.run or 0 for event in series.events), 0)]
+    return viewed(st.selectbox, "Replicate", "replicate shown", first, options=series.replicates, width=260)
 
 
 def pick_some(label: str, name: str, names: Sequence[str], most: int) -> list[str]:

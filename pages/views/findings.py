@@ -22,8 +22,8 @@ with right:
     st.subheader("How strongly, and how surely", anchor=False)
     show_ranked_effects(result)
 
-findings.show_one_link(result)
-findings.show_other_causes(result)
+replicate = findings.show_one_link(result)
+findings.show_other_causes(result, replicate)
 if (fit := st.expander("How well the model follows the data", key="fit shown", on_change="rerun")).open:
     with fit:
         show_fitted_series(result)

@@ -102,6 +102,8 @@ def test_reads_without_a_total_are_worded_as_relative():
     relative = changed(result, series=replace(result.series, observation=Observation("reads", np.ones(30))))
     said = " ".join(relative.summary())
     assert "the relative growth of sp1" in said and "the growth of" not in said and "no total" in said
+    shares = relative.forecast([2031, 2035], multiply={"sp0": 0.01}).groupby("time")["median"].sum()
+    np.testing.assert_allclose(shares, np.median(result.series.values.sum(axis=1)), rtol=0.01)
 
 
 def test_a_band_that_is_cut_off_says_so():

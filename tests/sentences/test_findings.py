@@ -35,7 +35,7 @@ def test_every_supported_link_is_named_or_counted():
 
 def test_a_link_is_told_as_growth_from_low_to_high():
     result = community(2, rows=41)
-    (low, high), usual = np.quantile(result.series.values[:, 0], [0.1, 0.9]), np.median(result.series.values[:, 1])
+    (low, high), usual = np.quantile(result.series.values[:, 0], [0.1, 0.9]), result.series.values[:, 1].mean()
     true = [100 * np.expm1(0.8 + 0.2 * each - usual) for each in (low, high)]
     told = re.search(
         r"low \((.*?)\) to high \((.*?)\), that growth rises from (.*?)% to (.*?)% a year",
