@@ -30,6 +30,11 @@ def _add_runs(figure: go.Figure, series: Series, x: int | None, y: int, place: d
         )  # fmt: skip
 
 
+def _in_runs(series: Series, runs: set[int | None]) -> str:
+    names = [text(name, 12) for k, name in enumerate(series.replicates) if k in runs]
+    return f" in {', '.join(names)}" if len(names) <= 3 else f" in {len(names)} runs"
+
+
 def shade_events(figure: go.Figure, series: Series, count: int, run: int | None = None) -> go.Figure:
     """A band for each treatment behind the first `count` panels, named in the legend: those of one run, or of any."""
     names = list(dict.fromkeys(event.name for event in series.events))
@@ -37,7 +42,7 @@ def shade_events(figure: go.Figure, series: Series, count: int, run: int | None 
     bands, first, last = list[dict[str, Any]](), series.time.min(), series.time.max()
     for name, start, end in list(dict.fromkeys((event.name, event.start, event.end) for event in events))[:MOST_BANDS]:
         runs = {event.run for event in events if (event.name, event.start, event.end) == (name, start, end)}
-        some = "" if run is not None or None in runs or len(runs) == len(series.runs) else " (some runs)"
+        some = "" if run is not None or None in runs or len(runs) == len(series.runs) else _in_runs(series, runs)
         ends = series.clock.to_file(np.clip([start, end], first, last))
         edges = dict(zip(("x0", "x1"), ends.astype(str) if series.clock.origin else ends, strict=True))
         # From the far end of the palette, as the runs and species start at its near one.

@@ -44,7 +44,7 @@ def understood(series: Series, grid: Grid) -> Note:
         runs = f" in {counted(len(series.replicates), 'run')}" + f" by {listing(choices.replicate or ())}" * bool(
             choices.replicate
         )
-    sentence = (f"a {shape.scheme} table with " if shape.scheme else "") + ", ".join(parts)
+    sentence = (f"in the format of {shape.scheme}, with " if shape.scheme else "") + ", ".join(parts)
     sentence += (
         f": {len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs and ','}{runs}."
     )

@@ -100,7 +100,8 @@ def _outliers(series: Series) -> Iterator[Note]:
         jumps[np.flatnonzero(np.diff(series.run[rows]))[:, None] + [0, 1]] = 0
         if usual > 0 and jumps.max() > 5 * usual:
             row = rows[jumps.argmax()]
-            found.append(f"{shown(name)} is {series.seen[row, column]:g} at {series.clock.text(series.time[row])}")
+            run = f" in {shown(series.replicates[series.run[row]])}" if series.replicates else ""
+            found.append(f"{shown(name)} is {series.seen[row, column]:g} at {series.clock.text(series.time[row])}{run}")
     if found:
         yield _warning(
             "far_values",

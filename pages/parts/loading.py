@@ -84,7 +84,7 @@ def welcome() -> None:
     give, get = st.columns(2, gap="large")
     give.markdown(
         "**You give** repeated surveys of species that live together: densities, counts, a list of catches or "
-        "sequencing reads, at 20 times or more. Upload the file as you keep it, with any tables of samples or "
+        "sequencing reads, ideally at 20 times or more. Upload the file as you keep it, with any tables of samples or "
         "treatments that go with it."
     )
     get.markdown(
@@ -93,20 +93,17 @@ def welcome() -> None:
     )
     _upload_data()
     st.markdown("**Or try a sample**")
-    for k, sample in enumerate(_samples()):
-        if k % 3 == 0:
-            places = st.columns(3)
-        with places[k % 3].container(border=True, height="stretch", gap="xsmall"):
-            st.button(sample["title"], on_click=_load_sample, args=[sample], help=sample["origin"], width="stretch")
-            st.markdown(sample["question"])
-            st.caption(sample["kind"])
+    with st.container(horizontal=True, gap="xsmall"):
+        for sample in _samples():
+            with st.container(border=True, width=232, height="stretch", gap="xsmall"):
+                st.button(sample["title"], on_click=_load_sample, args=[sample], width="stretch")
+                st.markdown(sample["question"])
+                st.caption(sample["kind"])
 
 
 def choose_other_data() -> None:
-    left, right = st.columns([5, 4], gap="large")
-    with left:
-        _upload_data()
-    right.caption("Or try a sample")
-    with right.container(horizontal=True, gap="xsmall"):
+    _upload_data()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption("Or try a sample", width="content")
         for sample in _samples():
-            st.button(sample["title"], on_click=_load_sample, args=[sample], help=sample["question"])
+            st.button(sample["title"], type="tertiary", on_click=_load_sample, args=[sample])

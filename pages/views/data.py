@@ -62,13 +62,6 @@ if is_short(series) and len(series.species) > 1:
         label="Short series: try Lotka-Volterra with what you know of the food web",
         icon=":material/lan:",
     )
-left, right = st.columns(2)
-with left:
-    st.markdown("**What was understood**")
-    bullets(note.text for note in notes if note.kind == "read")
-with right:
-    st.markdown("**Changes to the values**")
-    bullets([note.text for note in series.notes if note.kind == "changed"] or ["None."])
 
 log = viewed(st.toggle, "Log scale", "log", False)
 through_time, phases, *sites = st.tabs(
@@ -91,3 +84,11 @@ with phases:
         chart(phase_figure(series, names[:7], log), "phases")
     else:
         st.write("A phase plot needs two variables.")
+
+left, right = st.columns(2)
+with left:
+    st.markdown("**What was understood**")
+    bullets(note.text for note in notes if note.kind == "read")
+with right:
+    st.markdown("**Changes to the values**")
+    bullets([note.text for note in series.notes if note.kind == "changed"] or ["None."])

@@ -95,7 +95,7 @@ def test_an_event_is_a_driver_in_its_own_runs_and_is_shaded():
     assert np.flatnonzero(series.values[:, 3]).tolist() == [15, 16]
     assert np.flatnonzero(series.values[:, 4]).tolist() == [8, 9, 10, 11, 20, 21, 22, 23]
     bands = series_figure(series, ["a"]).layout.shapes
-    assert [(band.name, band.x0, band.x1) for band in bands] == [("drug (some runs)", 2.5, 5), ("diet", 8, 11)]
+    assert [(band.name, band.x0, band.x1) for band in bands] == [("drug in B", 2.5, 5), ("diet", 8, 11)]
 
 
 def test_an_event_between_two_samples_is_kept():

@@ -4,9 +4,11 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bngm_core import InputError, read_series
+from bngm_core.locations import SAMPLES
 from tests.known import noted, read_text
 
 FILES = Path(__file__).parent / "files"
@@ -127,3 +129,37 @@ def test_the_right_spelling_is_on_offer_for_a_legacy_encoding(codec, name):
     question = noted(read(f"names_{codec}.csv"), "encoding")
     assert question.kind == "warning"
     assert any(name in read(f"names_{codec}.csv", **answer.choices).species for answer in question.answers)
+
+
+@pytest.mark.parametrize("spelling", ["Wu\u0308hlmaus", "Wühlmaus.", "Ｗühlmaus"])
+def test_a_name_that_is_spelt_a_little_differently_once_is_the_same_species(spelling):
+    head, _, tail = (FILES / "catches_only.csv").read_text().replace("Vole", "Wühlmaus").rpartition("Wühlmaus")
+    series = read_text(head + spelling + tail)
+    assert list(column(series, "Wühlmaus")) == PREY and noted(series, "letter_case").kind == "changed"
+
+
+def test_one_damaged_byte_does_not_garble_every_name():
+    content = (FILES / "catches_only.csv").read_text().replace("Vole", "Wühlmaus").encode()
+    series = read_text(content.replace(b"Weasel", b"Wea\xe9sel", 1))
+    assert "Wühlmaus" in series.species and noted(series, "damaged_text").fields == {"line": 3}
+
+
+def test_a_broken_formula_at_the_start_of_a_row_is_no_comment():
+    with pytest.raises(InputError, match="row 5, column A"):
+        read_text("Year,n\n" + "".join(f"{'#REF!' if k == 3 else 2000 + k},{n}\n" for k, n in enumerate(PREY)))
+
+
+def test_weights_are_no_abundances_whatever_the_column_of_species_is_called():
+    series = read_text((FILES / "one_row_each.csv").read_text().replace("species", "kind"))
+    assert list(column(series, "Vole")) == [n // 4 for n in PREY]
+
+
+def test_the_taxa_of_a_feature_table_may_be_named_in_its_last_column():
+    table = pd.read_csv(SAMPLES / "gut_reads.tsv", sep="\t")
+    series = read_text(
+        table[[*table.columns[1:], "#OTU ID"]].to_csv(index=False),
+        replicate="mouse",
+        sample_file=SAMPLES / "gut_samples.csv",
+    )
+    assert series.species == tuple(table["#OTU ID"])
+    np.testing.assert_array_equal(series.observed, table.iloc[:, 1:].T)

@@ -55,6 +55,12 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]
                 f"The file cannot be read as {shown(encoding)}. Choose another encoding, or save it as UTF-8.",
                 "encoding",
             ) from None
+    # Text in a code page is seldom valid UTF-8 by chance, so this is UTF-8 with a little damage.
+    lenient = content.decode(errors="replace").lstrip("\ufeff")
+    if len(re.findall("[^\x00-\x7f]", lenient)) >= 4 * lenient.count("\ufffd"):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        text = f"The file is UTF-8 but for some bytes, first in line {line}, which became \ufffd. Check the name there."
+        return lenient, [Note("warning", text, "damaged_text", {"line": line})]
     spellings = _spellings(content)
     page = next(iter(spellings))
     text = (

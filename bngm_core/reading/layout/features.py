@@ -29,7 +29,11 @@ def read(sheet: Sheet) -> Table | None:
         return None
     if sheet.cells.separator and all(len(row) == len(header) + 1 and row[-1] != "" for _, row in body[:50]):
         header = ["", *header]  # R writes no name over the taxa
-    across = [k for k in range(1, len(header)) if header[k] and header[k].lower() not in SUMS and _is_numeric(body, k)]
+    described = (keys for each in sheet.samples for keys in sample_names(each).values())
+    start = int(not any(overlap(header[:1], keys) for keys in described))  # 0 if the taxa are named further right
+    across = [
+        k for k in range(start, len(header)) if header[k] and header[k].lower() not in SUMS and _is_numeric(body, k)
+    ]
     names = [header[k] for k in across]
     # A corner such as "OTU" also heads tables whose rows are records, each with its time.
     corner = names_feature(header[0]) and not header[0][-1].isdigit()  # ASV1 is a taxon
@@ -72,6 +76,10 @@ def _turned(sheet: Sheet, header: tuple[int, list[str]], body: list[Row], across
     labelling = sorted(set(range(len(titles))) - set(across))
     # R numbers the rows in a first column without a title.
     first = int(not titles[0] and 1 in labelling and not any(map(is_word, grid[:, 0])))
+    if 0 in across:
+        if not labelling:
+            raise InputError("Every column is a sample, so the taxa have no names. Add a first column of names.")
+        first = labelling[0]
     taxa = _distinct_names(grid[:, first], [k for k, _ in body], notes)
     kept = _leaves(taxa, notes)
     note_skipped(sorted({k for k, _ in sheet.rows} - {top, *dict(body)}), notes)

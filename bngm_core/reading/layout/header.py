@@ -17,6 +17,7 @@ SUMMARY = re.compile(
 UNIT = re.compile(
     r"[(\[].*|.*[)\]]|.*[/%°^].*|-+|=+|yrs?|ad|ce|[dh]|ind\.?|no\.?|n|counts?|k?g|mg|mm|cm|m[23l]?|ha", re.I
 )
+BROKEN_FORMULA = re.compile(r"#[A-Z/0]+[!?]")
 SAMPLED = 100_000  # cells that are enough to tell which columns hold values
 Row = tuple[int, list[Any]]
 
@@ -26,7 +27,8 @@ def filled(row: Sequence[Any]) -> int:
 
 
 def is_comment(row: Sequence[Any]) -> bool:
-    return isinstance(row[0], str) and row[0].startswith(("#", "//")) and not is_missing(row[0])
+    marked = isinstance(row[0], str) and row[0].startswith(("#", "//"))
+    return marked and not is_missing(row[0]) and not BROKEN_FORMULA.fullmatch(row[0])
 
 
 def uncommented(cells: Cells) -> Cells:

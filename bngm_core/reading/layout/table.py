@@ -1,5 +1,6 @@
 """What this stage yields: named columns of raw cells, each of which knows its place in the file."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,10 @@ from bngm_core.reading.choices import Choices
 
 ROW_NAMES = "Row names"
 Lineage = Mapping[str, str]  # a taxon's name at each rank that is known
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".") or text
 
 
 @dataclass(frozen=True)
@@ -121,11 +126,11 @@ class Table:
         return dict.fromkeys(name for name in self.names if name in self.taxa or self.share(name) >= 0.5)
 
     def labels(self, name: str) -> tuple[pd.Series, list[Note]]:
-        """A column as names. Spellings that differ only in letter case become the first of them."""
+        """A column as names. Spellings that differ only in letter case, encoding or a full stop become the first of them."""
         codes, distinct = pd.factorize(self.columns[name], use_na_sentinel=False)
         written = [label(cell) for cell in distinct]
         first: dict[str, str] = {}
-        usual = {text: first.setdefault(text.casefold(), text) for text in written}
+        usual = {text: first.setdefault(_folded(text), text) for text in written}
         merged = [f"{shown(text)} as {shown(to)}" for text, to in usual.items() if text != to]
         text = f"In column {shown(name)}, read {listing(merged, quote=False)}."
         labels = pd.Series(np.array([usual[each] for each in written], object)[codes], self.cells.index, object)

@@ -147,7 +147,8 @@ def _value_column(rows: _Rows, species: list[str], asked: bool, crowded: bool, n
         return None  # a column for each species, beside a note of the commonest
     if len(named) == 1 and (asked or len(possible) == 1 or rows.having(vocabulary.SPECIES_WORDS, species)):
         return named[0]
-    if not asked and not any(map(names_taxon, species)):
+    measured = len(body) == len(possible) == 1 and rows.repeats([*species, *rows.places]) >= CROWDED
+    if not asked and not measured and not any(map(names_taxon, species)):
         return possible[0] if len(possible) == 1 else None
 
     animals = [name for name in rows.having(vocabulary.ANIMAL_WORDS, rows.free) if name not in named]

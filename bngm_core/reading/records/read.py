@@ -70,6 +70,10 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
         table = replace(table, choices=table.choices.implying(implied))
         times = read_times(table, table.choices.time)
     notes += times.notes
+    if scheme.unused:
+        notes.append(
+            Note("read", f"The format's own columns {listing(scheme.unused)} are no variables.", "format_columns")
+        )
     labels = times.labels if times.columns else _row_numbers(table, run, shape)
 
     variables, empty = dict[str, Variable](), np.zeros(len(labels), bool)

@@ -10,4 +10,4 @@ def recognise(table: Table) -> Scheme | None:
         return None
     places = [name for name in filter(None, map(table.find, ("CountryNum", "StateNum"))) if table.distinct(name) > 1]
     implied = {"species_column": species, "value_column": total, "absent": "zero", "replicate": [*places, route]}
-    return Scheme("Breeding Bird Survey", implied)
+    return Scheme("the Breeding Bird Survey", implied)
