@@ -47,7 +47,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     elif DEFAULT in space.results and space.is_stale(DEFAULT):
         st.write(":orange[The results are out of date.]")
     elif DEFAULT in space.results:
-        st.page_link("pages/views/network.py", label="Done. See the network", icon=":material/hub:")
+        st.page_link("pages/views/findings.py", label="Done. See the findings", icon=":material/lightbulb:")
 
 show_keeping()
 

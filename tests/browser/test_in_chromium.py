@@ -111,7 +111,7 @@ def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_
         visitor.page.get_by_role("button", name="Run analysis").dispatch_event("click")
     effect = fit(read_series(HUDSON_BAY)).interactions()["mean_effect"][1]
     for k, visitor in enumerate(visitors):
-        visitor.sees("Done. See the network")
+        visitor.sees("Done. See the findings")
         visitor.go("Downloads")
         assert pd.read_csv(io.BytesIO(visitor.download("interactions.csv")))["mean_effect"][1] == pytest.approx(
             effect / (k + 1)
