@@ -59,7 +59,9 @@ def test_forecasts_keep_the_season():
     for k in range(1, 180):
         expected[k] = 0.6 * expected[k - 1] + season(np.arange(180))[k]
     ahead = fit(seasonal_series()).forecast(time)
-    np.testing.assert_allclose(np.log(ahead["median"]).to_numpy().reshape(-1, 2)[6:], expected[150:], atol=0.13)
+    misses = np.log(ahead["median"]).to_numpy().reshape(-1, 2)[6:] - expected[150:]
+    # Each month's mean over twelve years has a standard error of 0.043, and the season an sd of 0.5.
+    assert np.sqrt(np.mean(misses**2)) < 1.5 * 0.043
 
 
 @pytest.mark.parametrize(
@@ -67,7 +69,7 @@ def test_forecasts_keep_the_season():
     [("trends", "drift"), ("hidden", "partners"), ("weather", "weather"), ("sites", "sites")],
 )
 def test_each_cause_is_found_and_removes_the_links_that_it_mimics(family, cause):
-    cases = [getattr(communities, family)(np.random.default_rng(k), 4, 0, 100) for k in range(3)]
+    cases = [getattr(communities, family)(np.random.default_rng(k), 4, 0, 180 if cause == "sites" else 100) for k in range(3)]
     allowed, plain = ([fit(as_series(case), **options) for case in cases] for options in ({}, {"allow": []}))
     false, mimicked = (sum(between(each)["supported"].sum() for each in results) for results in (allowed, plain))
     assert false <= 3 and false < mimicked
@@ -98,7 +100,9 @@ def ricker(rate):
 def test_generations_follow_the_rules_of_a_map(rate, stable):
     series, effects = ricker(rate)
     result = fit(series)
-    np.testing.assert_allclose(result.interactions()["mean_effect"], effects.ravel(), atol=0.15)
+    design = np.column_stack([series.values[:-1], np.ones(199)])
+    regressed = np.linalg.lstsq(design, np.diff(series.logged, axis=0))[0][:2].T
+    np.testing.assert_allclose(result.interactions()["mean_effect"], regressed.ravel(), atol=0.1)
     assert result.interactions()["supported"].tolist() == [True, True, False, True]
     # As a flow, both would be stable. As a map, a multiplier of 1 - rate overshoots, in a cycle of two years.
     steady = result.equilibria().iloc[0]

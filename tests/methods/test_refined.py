@@ -144,7 +144,7 @@ def test_a_driver_with_a_hump_is_supported_though_its_mean_effect_is_nil():
 
 
 def test_a_large_sparse_web_is_found_with_few_false_links():
-    case = communities.large(np.random.default_rng(0), 20, 16, 200)
+    case = communities.large(np.random.default_rng(0), 25, 25, 300)
     table = (
         fit(as_series(case), allow=[], dynamics="continuous").interactions().assign(sign=np.sign(case.signs).ravel())
     )

@@ -147,7 +147,9 @@ class Contest:
     def curved_fits(self, fits: list[Estimate], progress: Progress) -> list[Estimate]:
         """Curves can overturn the straight fits' order, so the more usual forms get their chance beside the best."""
         best, reach = form_of(fits[0]), np.isfinite(self.samples.observed).sum() / 4
-        wanted = best, Form(best.generations, False), Form(False, False)
+        # A driver whose whole effect is curved gives no hint, until then, that it acts from sample to sample.
+        driven = bool(set(self.samples.series.drivers) & set(self.samples.series.measured))
+        wanted = best, Form(best.generations, False), Form(False, False), Form(driven, False)
         near = [each for each in fits if form_of(each) in wanted and _merit(each) > _merit(fits[0]) - reach]
         curved = self.each([partial(self._curved_fit, each, progress) for each in near], progress)
         return sorted(curved, key=_merit, reverse=True)

@@ -37,7 +37,7 @@ class Samples:
     def change(self) -> Array:
         """(target,): the root mean square change between samples, less the known errors. It scales the priors."""
         runs, changes = self.series.run[self.rows], []
-        for column, variance in zip(self.observed.T, self.variance.T, strict=True):
+        for column, variance in zip((self.observed + self.shift).T, self.variance.T, strict=True):
             seen = np.isfinite(column)
             follows = np.diff(runs[seen]) == 0
             squares, known = np.diff(column[seen])[follows] ** 2, (variance[seen][1:] + variance[seen][:-1])[follows]

@@ -11,8 +11,8 @@ from bngm_core.model.growth import Growth
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.series.series import Series
 
-# A link is supported if it is at least twice as likely to be there as not, and its 90% interval excludes zero.
-LIKELY, SURE = 2 / 3, INTERVAL[1]
+# A link is supported if it is at least twice as likely to be there as not, and its 95% interval excludes zero.
+LIKELY, SURE = 2 / 3, 0.975
 # The weakest of those are then dropped until no more than this share, or one link, is expected to be false.
 MOST_FALSE = 0.05
 

@@ -14,7 +14,7 @@ def numbers(series: Series) -> Array:
 
 
 def first_guess(counts: Array, exposure: Array) -> Told:
-    return Told(np.log((counts + 0.5) / exposure[:, None]), 1 / (counts + 0.5))
+    return Told(np.log((counts + 0.5) / exposure[:, None]), 1 / (counts + 1.5))
 
 
 def negative_binomial(counts: Array, exposure: Array, expected: Expected) -> Told:

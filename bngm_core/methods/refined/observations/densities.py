@@ -7,7 +7,7 @@ variance of error·density² + grain·density, where the grain is what one indiv
 import numpy as np
 from scipy import special
 
-from bngm_core.methods.refined.observations.observer import Expected, Observer, Told, gamma_shape, matched, tilted
+from bngm_core.methods.refined.observations.observer import VAGUEST, Expected, Observer, Told, gamma_shape, matched, tilted
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.series import Series
 
@@ -31,7 +31,7 @@ def _best_grain(values: Array, expected: Expected) -> tuple[Array, Array]:
     usual = expected.variance + expected.error
     scores = []
     for grain in grains:
-        variances = np.array([0.25, 0.5, 1.0, 1.5])[:, None, None] * usual + np.minimum(grain / level, 9.0)
+        variances = np.array([0.25, 0.5, 1.0, 1.5])[:, None, None] * usual + np.minimum(grain / level, VAGUEST)
         scores.append(np.nansum(-np.log(variances) - misses / variances, axis=1).max(axis=0) / 2)
     return grains[np.argmax(scores, axis=0), np.arange(values.shape[1])], np.max(scores, axis=0) - scores[0]
 
@@ -57,7 +57,9 @@ def _given(series: Series, expected: Expected) -> Told:
 
     rough = Told(np.log(values + grain / 2), grain / (values + grain / 2))
     logs, variance = (each[:, :count].copy() for each in told)
-    logs[:, own], variance[:, own] = matched(tilted(log_likelihood, expected, rough), expected)
+    # Far from its prediction this likelihood curves upwards, which no normal value can stand for.
+    vaguest = np.minimum(2 * (expected.error + grain * np.exp(-np.maximum(expected.mean, np.log(grain) - 20))), VAGUEST)
+    logs[:, own], variance[:, own] = matched(tilted(log_likelihood, expected, rough), expected, vaguest)
     return Told(logs, variance)
 
 

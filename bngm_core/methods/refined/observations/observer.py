@@ -68,9 +68,9 @@ def tilted(log_likelihood: Callable[[Array], Array], expected: Expected, rough: 
     return Tilted(peak + np.log(total * sd / np.sqrt(2 * np.pi * expected.variance)), mean, variance)
 
 
-def matched(after: Tilted, expected: Expected) -> Told:
+def matched(after: Tilted, expected: Expected, vaguest: Array | float = VAGUEST) -> Told:
     """The normal values that take the expected log densities to `after`."""
-    variance = np.maximum(1 / np.maximum(1 / after.variance - 1 / expected.variance, 1 / VAGUEST), expected.error)
+    variance = np.maximum(1 / np.maximum(1 / after.variance - 1 / expected.variance, 1 / vaguest), expected.error)
     logs = expected.mean + (after.mean - expected.mean) * (1 + variance / expected.variance)
     return Told(logs, variance - expected.error)
 
