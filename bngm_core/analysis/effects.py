@@ -126,13 +126,14 @@ def _standard_scale(fit: Fit, level: Array) -> Array:
     rows = slice(None, None, len(series.time) // MOST_ROWS + 1)
     rates = fit.spread.thinned(MOST_MEMBERS).rates(fit.path.mean[rows])
     # A course smoothed almost flat must not make every effect on it look vast.
-    fitted = np.sqrt(np.mean([_sd(each, series.present[rows, :size]) ** 2 for each in rates], axis=0))
+    fitted = np.sqrt((_sd(rates, series.present[rows, :size]) ** 2).mean(axis=0))
     growth = np.maximum(_sd(path_growth(series, fit.path), series.present[:, :size]), fitted)
     return level * swing / np.where(growth > 0, growth, np.inf)[:, None]
 
 
 def _sd(values: Array, among: Array) -> Array:
-    return np.ma.masked_array(values, ~(among & np.isfinite(values))).std(axis=0).filled(0.0)
+    """Over the rows of (..., row, column)."""
+    return np.ma.masked_array(values, ~(among & np.isfinite(values))).std(axis=-2).filled(0.0)
 
 
 def interactions(fit: Fit) -> pd.DataFrame:

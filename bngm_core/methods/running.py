@@ -14,13 +14,14 @@ from bngm_core.methods.bngm.selection import MANY_TARGETS
 from bngm_core.methods.registry import METHODS, make_options
 from bngm_core.model.fit import Fit
 from bngm_core.model.options import Options
-from bngm_core.numerics.work import Progress, serial_blas
+from bngm_core.numerics.work import Progress, meanwhile, serial_blas
 from bngm_core.series.series import Series
 
 PREVIEW = {"interpolation_samples": 25, "process_samples": 10}
 AS_DENSITIES = Note(
     "read",
-    "This method takes the counts or reads as densities, with zeros replaced. The refined method fits them as they are.",
+    "This method takes the counts or reads as densities, with zeros replaced. The refined method fits them as "
+    "they are.",
     "as_densities",
 )
 
@@ -41,13 +42,18 @@ def run_method(
             fitted = _signed(stages.fit(series, chosen, seed, progress), method, chosen, seed, started)
         else:
             plain = _first_stage_options(chosen, series)
-            start = _signed(stages.fit(series, plain, seed, progress.part(0, 0.2)), "bngm", plain, seed, started)
-            first(start)
-            try:
-                second = stages.refine(series, chosen, seed, progress.part(0.2, 1), None)
-                fitted = replace(_signed(second, method, chosen, seed, started), start=start)
-            except NotRefined as cause:
-                fitted = _untested(start, cause)
+
+            def preview() -> Fit:
+                start = _signed(stages.fit(series, plain, seed, progress.silent()), "bngm", plain, seed, started)
+                first(start)
+                return start
+
+            with meanwhile(preview) as start:
+                try:
+                    second = stages.refine(series, chosen, seed, progress, None)
+                    fitted = _signed(replace(second, start=start()), method, chosen, seed, started)
+                except NotRefined as cause:
+                    fitted = _untested(start(), cause)
     progress.at(1.0)
     return fitted
 

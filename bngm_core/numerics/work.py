@@ -82,6 +82,16 @@ class Progress:
         return outcomes
 
 
+@contextmanager
+def meanwhile(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
+    """Do `work` beside the block, or before it if there is one core. Gives a function that waits for the outcome."""
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work)
+        if cores() == 1:
+            future.result()
+        yield future.result
+
+
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 

@@ -35,7 +35,7 @@ HOPELESS = 10.0
 # Curved terms less likely than this are dropped once the form is chosen.
 KEPT = 0.25
 LEAST_WEIGHT = 0.01
-STRAIGHT_ROUNDS, TRIAL_ROUNDS, MOST_ROUNDS = 12, 3, 30
+STRAIGHT_ROUNDS, MOST_ROUNDS = 12, 30
 REREADINGS = 3
 # From this many targets, a fit spends its time in compiled code, and threads help.
 THREADED = 5
@@ -122,13 +122,15 @@ class Contest:
             fits.append(task())
         return [each for each in fits if each]
 
-    def straight_fits(self, progress: Progress, known: Estimate | None = None) -> list[Estimate]:
-        """Of every form, the best first. One of them may be `known` already."""
-        fits = [known] if known else []
+    def straight_fits(
+        self, progress: Progress, known: Estimate | None = None, earlier: Sequence[Estimate] = ()
+    ) -> list[Estimate]:
+        """Of every form, the best first. One may be `known` already, and the others set out from `earlier` ones."""
+        fits, starts = [known] if known else [], {form_of(each): each for each in earlier}
         for logarithmic in (False, True):
             rival = max(map(_merit, fits), default=-np.inf)
             tasks = [
-                partial(self.fit, form, progress, rounds=STRAIGHT_ROUNDS, rival=rival)
+                partial(self.fit, form, progress, start=starts.get(form), rounds=STRAIGHT_ROUNDS, rival=rival)
                 for form in self.forms
                 if form.logarithmic == logarithmic and not (known and form == form_of(known))
             ]
@@ -138,11 +140,11 @@ class Contest:
         return sorted(fits, key=_merit, reverse=True)
 
     def _curved_fit(self, straight: Estimate, progress: Progress) -> Estimate | None:
+        """The straight fit itself, if curves are hopeless beside it."""
         form, curved = form_of(straight), curved_part(self.samples, self.signs, straight.inclusion).groups
-        trial = self.fit(form, progress, curved, start=straight, rounds=TRIAL_ROUNDS)
-        if trial is None or (trial.settled and trial.log_evidence < straight.log_evidence):
-            return trial
-        return self.fit(form, progress, curved, start=trial)
+        fit = self.fit(form, progress, curved, start=straight, rival=straight.log_evidence + HOPELESS)
+        hopeless = fit and fit.log_evidence < straight.log_evidence - HOPELESS * np.sqrt(self.samples.size)
+        return straight if hopeless else fit
 
     def curved_fits(self, fits: list[Estimate], progress: Progress) -> list[Estimate]:
         """Curves can overturn the straight fits' order, so the more usual forms get their chance beside the best."""
@@ -199,7 +201,7 @@ def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
     whole, fits = contest.samples, contest.straight_fits(progress.part(0, 0.2, "Choosing the form of growth"))
     contest, first = _reread(contest, fits[0], whole, screen, progress)
     if contest.samples is not whole:  # an outlier, or the noise in low values, may have chosen the form
-        fits = contest.straight_fits(progress.part(0.2, 0.3), first)
+        fits = contest.straight_fits(progress.part(0.2, 0.3), first, fits)
 
     curved = contest.curved_fits(fits, progress.part(0.3, 0.6, "Fitting curved effects"))
     plain = _settled(contest.fit(form_of(each), progress, curved_groups(each, KEPT), start=each) for each in curved)

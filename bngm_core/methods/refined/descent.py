@@ -11,6 +11,9 @@ from bngm_core.numerics.arrays import Array
 STEPS, TRIES = 3, 8
 # The share of the promised fall that a step must reach.
 ENOUGH = 0.1
+# After a step that had to be shortened, each may be this many times as long as the last.
+REGROWTH = 2.0
+MOST_STIFFNESS = 100.0
 
 
 def _direction(slope: Array, history: list[tuple[Array, Array]], solve: Callable[[Array], Array]) -> Array:
@@ -33,6 +36,10 @@ class Descent:
         self.gradient = model.gradient(at)  # of the likelihood's part
         self.missed = 0.0  # a fall that the last slope promised, and no step could reach
         self._at: Evaluation | None = at
+        # Where steps fall short, the likelihood is this many times more curved than its information says.
+        self.stiffness = 1.0
+        self._length = 1.0  # of the next try, as a share of the whole step
+        self._logs = np.flatnonzero(model.kind[: len(at.parameters)] > 0)
 
     @property
     def at(self) -> Evaluation:
@@ -42,36 +49,41 @@ class Descent:
     def slope(self, prior: Normal) -> Array:
         return self.gradient + prior.times(self.parameters) - prior.pull
 
-    def _step(self, move: Array, promised: float, prior: Normal) -> bool:
+    def _step(self, move: Array, promised: float, prior: Normal, value: float) -> float | None:
+        """The loss and the prior's, down from `value`. None if no step lowers it."""
         # The information on a noise vanishes as it shrinks, and with it the quadratic's hold on the step.
-        logs = self.model.kind[: len(move)] > 0
-        length, value = min(1.0, 1 / max(np.abs(move[logs]).max(), 1e-9)), self.loss + prior.loss(self.parameters)
-        for _ in range(TRIES):
+        length = min(self._length, 1 / max(np.abs(move[self._logs]).max(), 1e-9))
+        for tried in range(TRIES):
             self._at = None
             self._at = self.model.evaluate(self.parameters + length * move)
             reached = self._at.loss + prior.loss(self._at.parameters)
             if reached < value - ENOUGH * length * promised:
                 self.parameters, self.loss = self._at.parameters, self._at.loss
                 self.gradient = self.model.gradient(self._at)
-                return True
-            length *= float(np.clip(length * promised / 2 / (reached - value + length * promised), 0.2, 0.5))
+                self._length = length if tried else self._length
+                return reached
+            length *= min(max(0.2, length * promised / 2 / (reached - value + length * promised)), 0.5)
         self._at = None
-        return False
+        return None
 
     def go(self, prior: Normal, solve: Callable[[Array], Array], tolerance: float) -> float:
         """A few steps. Gives the fall in the loss."""
         first, slope, self.missed = self.loss + prior.loss(self.parameters), self.slope(prior), 0.0
         history: list[tuple[Array, Array]] = []
+        lengths = []
+        value, self._length = first, 1.0
         for _ in range(STEPS):
             move, before = _direction(slope, history, solve), self.parameters
-            promised = -(slope @ move)
+            promised = -float(slope @ move)
             if promised < tolerance / 2:
                 break
-            if not self._step(move, promised, prior):
+            if (reached := self._step(move, promised, prior, value)) is None:
                 self.missed = promised / 2
                 break
-            later = self.slope(prior)
+            lengths.append(self._length)
+            later, value, self._length = self.slope(prior), reached, min(REGROWTH * self._length, 1.0)
             if move @ (later - slope) > 0:
                 history.append((self.parameters - before, later - slope))
             slope = later
-        return first - self.loss - prior.loss(self.parameters)
+        self.stiffness = min(max(self.stiffness / (REGROWTH * np.mean(lengths or [1.0])), 1.0), MOST_STIFFNESS)
+        return first - value

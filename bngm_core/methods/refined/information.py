@@ -54,8 +54,9 @@ def _pieces(model: Model, places: slice, record: Record, state: Array, owner: Ar
 
     def piece(own: Array, spreads: bool) -> Piece:
         weights, errors = own[kind[own] <= FADING], own[kind[own] >= ERROR]
+        acted_on, variances = state[own[: len(own) - len(errors)]], int((kind[own] == PROCESS).sum())
         effect = Effect(
-            state[own[: len(own) - len(errors)]], left[weights], right[weights], owner, int((kind[own] == PROCESS).sum()),
+            acted_on, left[weights], right[weights], owner, variances,
             np.zeros(size), writable(directions[errors]), np.ones((samples, len(errors))), spreads,
         )  # fmt: skip
         return Piece(own, effect)
@@ -127,7 +128,7 @@ def _sense(block: Block, course: Filtered, loading: Array | None, slopes: Array,
 def _shared_information(model: Model, at: Evaluation) -> Array:
     """(parameter,): roughly, on what no one target's block can see: the loadings and the parameters that all share."""
     count, whitener = len(at.parameters), at.course.whitener
-    kind, natural, diagonal = model.kind[:count], model.natural(at.parameters)[0], np.zeros(count)
+    kind, natural, diagonal = model.kind[:count], at.natural, np.zeros(count)
     if (loadings := kind == KINDS.index("loading")).any():
         whitened = whitener @ at.values.loading[: model.size]
         each = np.einsum("sij,sij->sj", whitener, whitener) * (whitened**2).sum(axis=1)[:, None]
@@ -190,7 +191,7 @@ class Sensor:
 
     def information(self, at: Evaluation, progress: Progress) -> Information:
         model, count = self.model, len(at.parameters)
-        slopes, loading = model.natural(at.parameters)[1][:count], at.values.loading if self.exact else None
+        slopes, loading = at.slopes, at.values.loading if self.exact else None
         courses = [at.course] if self.exact else _target_courses(model, self.blocks, at.course)
         sensed = [
             _sense(block, course, loading, slopes[block.places], progress)

@@ -23,6 +23,8 @@ KINDS = ("weight", "fading", "process", "loading", "error", "common error")
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     parameters: Array
+    natural: Array  # (slot,) what they stand for
+    slopes: Array  # (parameter,) of that
     loss: float
     values: kalman.Values
     course: kalman.Filtered
@@ -66,16 +68,22 @@ class Model:
         slots = self.slots = [each.slot for each in (*self.parameters, *self.fixed)]
         self.kind = np.array([KINDS.index(slot.kind) for slot in slots])
         self.state = np.array([self.states[slot.state] for slot in slots])
-        self.left, self.right = (np.array([self.features[slot[k]] for slot in slots]) for k in (2, 3))
+        self.left = np.array([self.features[slot.left] for slot in slots])
+        self.right = np.array([self.features[slot.right] for slot in slots])
         self.places = {kind: np.flatnonzero(self.kind == k) for k, kind in enumerate(KINDS)}
         self.term_places = np.flatnonzero(self.kind <= KINDS.index("fading"))
-        self.terms = Terms(*(each[self.term_places] for each in (self.state, self.left, self.right)), self.owner)
+        terms = self.term_places
+        self.terms = Terms(self.state[terms], self.left[terms], self.right[terms], self.owner)
         self.squared = np.array([each.squared for each in self.parameters])
         self._fixed_values = np.array([each.mean for each in self.fixed])
         logs = np.concatenate([self.places[kind] for kind in ("fading", "process", "error", "common error")])
         fading = self.kind[logs] == KINDS.index("fading")
         self._logs = logs, np.where(fading, 1.0, 2.0), np.where(fading, -1.0, 1.0)
-        self._curves = shapes.of_targets()
+        self._curves = shapes.of_targets
+        # Where each noise's slot lies among the states' process noises, loadings and errors, and the common error.
+        self._noises = np.flatnonzero(self.kind >= KINDS.index("process"))
+        kinds = self.kind[self._noises] - KINDS.index("process")
+        self._noise_cells = kinds * len(self.states) + self.state[self._noises]
 
     def _belongs(self, parameter: Parameter) -> int:
         """The target whose equations hold a parameter; after all targets for one that they share."""
@@ -107,31 +115,27 @@ class Model:
         values = np.empty((*parameters.shape[:-1], len(self.slots)))
         values[..., : len(self.parameters)], values[..., len(self.parameters) :] = parameters, self._fixed_values
         slopes, (logs, power, sign) = np.ones(values.shape), self._logs
-        values[..., logs] = sign * np.exp(power * values[..., logs])
-        slopes[..., logs] = power * values[..., logs]
+        values[..., logs] = raised = sign * np.exp(power * values[..., logs])
+        slopes[..., logs] = power * raised
         return values, slopes
 
     def by_state(self, natural: Array, kind: str) -> Array:
         places = self.places[kind]
         return np.bincount(self.state[places], natural[places], len(self.states)).astype(float)
 
-    def values(self, parameters: Array) -> kalman.Values:
-        natural, samples = self.natural(parameters)[0], self.samples
-        process = self.by_state(natural, "process")
+    def values(self, natural: Array) -> kalman.Values:
+        samples, noises = self.samples, np.bincount(self._noise_cells, natural[self._noises], 4 * len(self.states))
+        process, loading, error, common = noises.reshape(4, -1)
         process[: self.size] += PROCESS_FLOOR**2
-        common = np.zeros(len(samples.rows)) if samples.common is None else samples.common
-        return kalman.Values(
-            natural[self.term_places],
-            process,
-            self.by_state(natural, "loading"),
-            writable(self.by_state(natural, "error")[: self.size] + ERROR_FLOOR**2 + samples.variance),
-            common + natural[self.places["common error"]].sum(),
-        )
+        known = np.zeros(len(samples.rows)) if samples.common is None else samples.common
+        errors = np.add(error[: self.size] + ERROR_FLOOR**2, samples.variance, order="C")
+        return kalman.Values(natural[self.term_places], process, loading, errors, known + common[0])
 
     def evaluate(self, parameters: Array) -> Evaluation:
-        values = self.values(parameters)
+        natural, slopes = self.natural(parameters)
+        values = self.values(natural)
         loss, course = kalman.run_filter(self._curves, self.terms, self.record, values)
-        return Evaluation(parameters, loss, values, course)
+        return Evaluation(parameters, natural, slopes[: len(parameters)], loss, values, course)
 
     def gradient(self, at: Evaluation) -> Array:
         slopes = kalman_adjoint.gradient(self.terms, self.record, at.values, at.course)
@@ -139,13 +143,11 @@ class Model:
 
     def by_parameter(self, at: Evaluation, weights: Array | float, noise: Array, errors: Array, common: Array) -> Array:
         """A gradient by the parameters, from one by the filter's values."""
-        gradient = np.zeros(len(self.kind))
-        gradient[self.term_places] = weights
-        by_state = {"process": np.diag(noise), "loading": 2 * noise @ at.values.loading, "error": errors.sum(axis=0)}
-        for kind, slopes in by_state.items():
-            gradient[self.places[kind]] = slopes[self.state[self.places[kind]]]
-        gradient[self.places["common error"]] = common.sum()
-        return (gradient * self.natural(at.parameters)[1])[: len(at.parameters)]
+        gradient, noises = np.empty(len(self.kind)), np.empty((4, len(self.states)))
+        noises[0], noises[1], noises[3] = noise.diagonal(), 2 * (noise @ at.values.loading), common.sum()
+        noises[2, : self.size] = errors.sum(axis=0)
+        gradient[self.term_places], gradient[self._noises] = weights, noises.take(self._noise_cells)
+        return gradient[: len(at.parameters)] * at.slopes
 
     def smooth(self, at: Evaluation) -> kalman_adjoint.Smoothed:
         return kalman_adjoint.smooth(self.terms, self.record, at.values, at.course)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse, special
@@ -25,7 +26,7 @@ class Normal:
 
     @cached_property
     def slices(self) -> list[slice]:
-        ends = np.cumsum([len(block) for block in self.blocks]).tolist()
+        ends = accumulate(map(len, self.blocks))
         return [slice(end - len(block), end) for end, block in zip(ends, self.blocks, strict=True)]
 
     def pulled(self, pull: Array) -> "Normal":
@@ -38,6 +39,8 @@ class Normal:
         return Normal(blocks, self.pull)
 
     def times(self, vector: Array) -> Array:
+        if len(self.blocks) == 1:
+            return self.blocks[0] @ vector
         return np.concatenate([block @ vector[own] for block, own in zip(self.blocks, self.slices, strict=True)])
 
     def loss(self, parameters: Array) -> float:
@@ -69,7 +72,7 @@ class Normal:
     @property
     def log_determinant(self) -> float:
         """Of the precision."""
-        return -2 * sum(float(np.log(np.diag(root)).sum()) for root in self.roots)
+        return -2 * sum(float(np.log(root.diagonal()).sum()) for root in self.roots)
 
     def deviations(self, count: int, rng: np.random.Generator) -> Array:
         """An even number of draws about zero, (count, parameter), in opposite pairs so that their mean is zero."""

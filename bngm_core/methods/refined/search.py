@@ -59,7 +59,7 @@ class Estimate:
 
     @cached_property
     def values(self) -> Values:
-        return self.model.values(self.parameters)
+        return self.model.values(self.model.natural(self.parameters)[0])
 
     @cached_property
     def course(self) -> Course:
@@ -125,13 +125,16 @@ def _set_out(model: Model, parameters: Array) -> Descent:
     return Descent(model, at)
 
 
-def _unreal(slope: Array, posterior: Normal, most: float) -> Array | None:
-    """The part of a slope that promises a gain of more than `most`.
+def _unreal(here: Descent, prior: Normal, posterior: Normal, most: float) -> Array | None:
+    """The part of the likelihood's slope that promises a gain of more than `most`.
 
     Where the likelihood is rough, its slope promises what no step can reach, and would pass for evidence.
     """
-    promised = slope @ posterior.solve(slope) / 2
-    return slope * (1 - np.sqrt(most / promised)) if promised > most else None
+    slope = here.slope(prior)
+    if (promised := slope @ posterior.solve(slope) / 2) <= most:
+        return None
+    # What the prior has yet to pull in is real, and must not be put down to the data.
+    return np.clip(slope * (1 - np.sqrt(most / promised)), np.minimum(here.gradient, 0), np.maximum(here.gradient, 0))
 
 
 def search(
@@ -157,7 +160,7 @@ def search(
         local = Normal(curvature.blocks, pull - absorbed) + plain
         posterior = local.with_diagonal(mixtures.precision(widths.variance))
         if done:  # no term is switched off before the first round has given it its chance
-            if (unreal := _unreal(here.slope(prior), posterior, 2 * gains[-1] + model.size)) is not None:
+            if (unreal := _unreal(here, prior, posterior, 2 * gains[-1] + model.size)) is not None:
                 local, posterior = local.pulled(unreal), posterior.pulled(unreal)
             least = np.minimum(mixtures.least(here.parameters), widths.variance)
             for _ in range(2):
@@ -168,11 +171,14 @@ def search(
         if done > 2 and rival > -np.inf and evidence(widths.log_gain) + HOPE * gains[-1] < rival:
             break
         absorbed = curvature.absorbed(posterior.roots)
+        blocks = curvature.blocks
         del curvature  # it holds the filter's course
         prior = plain.pulled(-absorbed).with_diagonal(mixtures.precision(widths.variance))
         if (np.abs(signs) == 1).any():
             bound = posterior.keep_positive(sign_rows(averaging_rows(model, fitted_points(model, here.at)), signs))
             prior, posterior = prior + bound, posterior + bound
+        if here.stiffness > 1:
+            posterior += Normal([(here.stiffness - 1) * each for each in blocks], np.zeros(len(parameters)))
         gains.append(here.go(prior, posterior.solve, tolerance))
 
     final = mixtures.renewed(widths, posterior, 0.0)

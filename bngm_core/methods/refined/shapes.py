@@ -6,6 +6,7 @@ Gompertz model.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -30,6 +31,7 @@ class Shapes:
     logarithmic: bool  # whether the main shape of a species is its log
     curves: Curves  # of every variable
 
+    @cached_property
     def of_targets(self) -> Curves:
         """For the filter, with one more shape: the state itself, which levels off as the log does."""
         curves = Curves(*(writable(each[: self.samples.size]) for each in self.curves))
