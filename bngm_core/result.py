@@ -188,11 +188,11 @@ class Result:
 
     def phase_plane(self, x: str, y: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Every target's growth on a grid of two variables."""
-        return surfaces.phase_plane(self._fit, x, y, held or {})
+        return surfaces.phase_plane(self._fit.lasting, x, y, held or {})
 
     def net_effects(self) -> pd.DataFrame:
         """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth."""
-        return net_effects(self._fit, self._interactions)
+        return net_effects(self._fit.lasting, self._interactions)
 
     def keystones(self) -> pd.DataFrame:
         """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost."""

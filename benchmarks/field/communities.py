@@ -50,7 +50,7 @@ def run(
     lagged: tuple[Array, Array] | None = None,
     start: Array | None = None,
 ) -> Array:
-    """Log densities at each sample, 0 at equilibrium. `lagged` is (strength, delay in samples) of each species on itself."""
+    """Log densities at each sample, 0 at equilibrium. `lagged` is each species' (strength, delay) on itself."""
     n, total = len(a), length * STEPS
     z = np.zeros((total + 1, n))
     z[0] = rng.normal(0, 0.2, n) if start is None else start

@@ -47,7 +47,7 @@ class Gradient:
         found = match(name, gradients(series), "driver", "driver or species")
         if quota and found not in series.species:
             raise InputError(f"A quota is taken from a species, and {shown(found)} is a driver. Leave quota off.")
-        return cls(fit, found, quota)
+        return cls(fit.lasting, found, quota)
 
     @property
     def harvested(self) -> bool:

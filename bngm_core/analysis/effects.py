@@ -19,12 +19,14 @@ CHUNK_VALUES = 2_000_000
 MOST_ROWS, MOST_MEMBERS = 500, 30  # enough for an sd
 
 
-def effect_chunks(growth: Growth, points: Array) -> Iterator[tuple[slice, Array]]:
-    """The members' effects, a few points at a time, so that memory stays bounded."""
+def row_chunks(growth: Growth, points: Array) -> list[slice]:
+    """A few points at a time, so that the members' effects at them take bounded memory."""
     size = max(1, CHUNK_VALUES // (len(growth) * len(growth.program.outputs) * points.shape[1]))
-    for start in range(0, len(points), size):
-        rows = slice(start, start + size)
-        yield rows, growth.effects(points[rows])
+    return [slice(start, start + size) for start in range(0, len(points), size)]
+
+
+def effect_chunks(growth: Growth, points: Array) -> Iterator[tuple[slice, Array]]:
+    return ((rows, growth.effects(points[rows])) for rows in row_chunks(growth, points))
 
 
 def averaging_weights(series: Series) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.effects import effect_chunks
+from bngm_core.analysis.effects import row_chunks
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.surfaces import usual_point
 from bngm_core.model.fit import Fit
@@ -103,6 +103,7 @@ def _distinct(search: Search, states: Array) -> Array:
 
 
 def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
+    fit = fit.lasting
     series, size, central = fit.series, len(fit.series.targets), fit.growth.central
     search = Search(fit, series.by_name(drivers, series.drivers, "drivers", usual_point(fit, {})[size:]))
     with np.errstate(all="ignore"):
@@ -149,11 +150,12 @@ def _exponents(jacobians: Array, step: float) -> Array:
 def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
     """Whether an equilibrium is stable, its kind, the same in words, its eigenvalues and its period."""
     size, count = len(series.targets), len(series.species)
-    rates, effects = growth.rates(point[None]).mean(axis=0)[0], growth.effects(point[None]).mean(axis=0)[0, :, :size]
+    rates = growth.rates(point[None]).mean(axis=0)[0]
     absent = (point[:size] == 0) & (np.arange(size) < count)
-    jacobian = (effects * series.per_log(point[:size])[:, None])[np.ix_(~absent, ~absent)]
+    jacobian = growth.jacobians(point[None], series.per_log(point[None, :size])).mean(axis=0)[0]
+    kept = np.append(~absent, jacobian[size:, :size].any(axis=1) & ~absent if growth.partnered else []).astype(bool)
     # An absent species adds its own growth rate as an eigenvalue: it can invade, or it cannot.
-    values = np.append(_exponents(jacobian, growth.step), rates[absent])
+    values = np.append(_exponents(jacobian[np.ix_(kept, kept)], growth.step), rates[absent])
     values = values[np.lexsort((-values.imag, -values.real))]
     leading, small = values[0], 1e-9 * np.nanmax(np.abs(values), initial=0)
     period = 2 * np.pi / abs(leading.imag) if abs(leading.imag) > small else np.nan
@@ -177,18 +179,18 @@ def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
 
 
 def stability(fit: Fit) -> pd.DataFrame:
-    series, size = fit.series, len(fit.series.targets)
+    fit, series, size = fit.lasting, fit.series, len(fit.series.targets)
     by_state = series.per_log(fit.path.mean[:, :size])
 
     def leading(growth: Growth) -> Array:
         parts = []
-        for rows, effects in effect_chunks(growth, fit.path.mean):
-            present = series.present[rows, :size]
-            jacobians = np.where(
-                present[:, None] & present[:, :, None],
-                effects[..., :size] * by_state[rows, None],
-                -np.eye(size) / (growth.step or 1e-9 * series.step),
-            )
+        for rows in row_chunks(growth, fit.path.mean):
+            jacobians = growth.jacobians(fit.path.mean[rows], by_state[rows])
+            kept = np.broadcast_to(series.present[rows, :size], (*jacobians.shape[:2], size))
+            if growth.partnered:
+                kept = np.concatenate([kept, kept & jacobians[..., size:, :size].any(axis=-1)], axis=-1)
+            gone = -np.eye(kept.shape[-1]) / (growth.step or 1e-9 * series.step)
+            jacobians = np.where(kept[..., None] & kept[..., None, :], jacobians, gone)
             parts.append(_exponents(jacobians, growth.step).real.max(axis=-1))
         return np.hstack(parts)
 

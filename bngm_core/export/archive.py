@@ -72,7 +72,15 @@ def _describe_program(program: Program) -> dict[str, Array]:
 def _rebuild_hidden(saved: dict[str, Any], variables: int, weights: int) -> Hidden:
     size = saved["levels"].shape[2]
     inputs, parameters = variables + saved["shocks"].shape[1] + 1 + size, weights + saved["weights"].shape[1] + size
-    return Hidden(**saved | {"program": assemble(**saved["program"], inputs=inputs, parameters=parameters)})
+    programs: dict[str, Any] = {
+        "program": assemble(**saved["program"], inputs=inputs, parameters=parameters),
+        "lasting": assemble(**saved["lasting"], inputs=variables, parameters=weights + saved["partners"].shape[1]),
+    }
+    return Hidden(**saved | programs)
+
+
+def _describe_hidden(hidden: Hidden) -> dict[str, Any]:
+    return vars(hidden) | {"program": _describe_program(hidden.program), "lasting": _describe_program(hidden.lasting)}
 
 
 def _describe(fit: Fit) -> dict[str, Any]:
@@ -90,7 +98,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "wide": fit.wide,
         "path": vars(fit.path),
         "noise": fit.noise and vars(fit.noise),
-        "hidden": fit.hidden and vars(fit.hidden) | {"program": _describe_program(fit.hidden.program)},
+        "hidden": fit.hidden and _describe_hidden(fit.hidden),
         "evidence": fit.evidence,
         "extras": fit.extras,
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},
@@ -144,7 +152,8 @@ def _check_shapes(fit: Fit) -> None:
         expected += [(hidden.levels, (runs, members, size)), (hidden.ends, (runs, members, size + states))]
         expected += [(hidden.states, (nodes, states)), (hidden.conditions, (nodes, size)), (hidden.run, (nodes,))]
         expected += [(each[:, 0:0], (members, 0)) for each in (hidden.weights, hidden.shocks)]
-        expected.append((hidden.program.outputs, (size + states,)))
+        expected += [(hidden.program.outputs, (size + states,)), (hidden.lasting.outputs, (size,))]
+        expected.append((hidden.partners, (1 + members, 2 * size * bool(hidden.partners.size))))
     ordered = series.run[0] == 0 and set(np.diff(series.run).tolist()) <= {0, 1}
     if (
         not ordered

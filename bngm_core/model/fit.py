@@ -1,9 +1,10 @@
 """What a method returns: plain data, from which `analysis` derives every table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bngm_core.errors import Note
@@ -58,3 +59,15 @@ class Fit:
     def spread(self) -> Growth:
         """The members from which the intervals of effects come."""
         return self.growth if self.wide is None else self.growth.of(self.wide)
+
+    @property
+    def lasting(self) -> "Fit":
+        """For the long run, in which an unrecorded partner follows its species, and so holds it back."""
+        if self.hidden is None or not self.hidden.partners.size:
+            return self
+        growth, (best, *own) = self.growth, self.hidden.partners
+        members, centre = np.hstack([growth.members, own]), np.append(growth.central.members[0], best)
+        wide = np.hstack([self.spread.members, own[:: len(own) // len(self.spread)][: len(self.spread)]])
+        return replace(
+            self, growth=Growth(self.hidden.lasting, members, centre, growth.step, True), wide=wide, hidden=None
+        )

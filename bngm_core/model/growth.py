@@ -14,6 +14,8 @@ class Growth:
     members: Array  # (member, parameter)
     centre: Array | None = None  # the best fit. Without one, the estimate is the members' mean
     step: float = 0.0  # if not zero, the rates are those of a map with this step, and are held over it
+    # If so, the rates include partners at rest, and the parameters end with each one's pull and its rate of fading.
+    partnered: bool = False
 
     @property
     def central(self) -> "Growth":
@@ -21,7 +23,7 @@ class Growth:
         return self if self.centre is None else self.of(self.centre[None])
 
     def of(self, members: Array) -> "Growth":
-        return Growth(self.program, members, None, self.step)
+        return Growth(self.program, members, None, self.step, self.partnered)
 
     def thinned(self, most: int) -> "Growth":
         return self.of(self.members[:: -(-len(self) // most)])
@@ -36,6 +38,18 @@ class Growth:
     def effects(self, points: Array) -> Array:
         """(member, point, target, source): the derivatives of the rates."""
         return self._evaluate(points, self.program.inputs)[1]
+
+    def jacobians(self, points: Array, units: Array) -> Array:
+        """(member, point, state, state): the rates by the targets, each in `units`, (point, target), then by partners."""
+        size = units.shape[1]
+        whole = self.effects(points)[..., :size] * units[:, None]
+        if not self.partnered:
+            return whole
+        alone = self.members.copy()
+        alone[:, -2 * size : -size] = 0.0
+        direct = self.of(alone).effects(points)[..., :size] * units[:, None]
+        fading, eye = self.members[:, None, -size:, None], np.broadcast_to(np.eye(size), whole.shape)
+        return np.block([[direct, eye], [fading * (whole - direct), -fading * eye]])
 
     def by_parameter(self, points: Array) -> tuple[Array, Array]:
         """The rates, and their derivatives (member, point, target, parameter)."""

@@ -27,6 +27,9 @@ class Hidden:
     run: Array  # (node,)
     states: Array  # (node, hidden state)
     conditions: Array  # (node, target) over the step into the node, less the run's level
+    # Growth once each unrecorded partner has caught up with its species. See `Growth.partnered`.
+    lasting: Program
+    partners: Array  # (1 + member, 2 * target) its further parameters, those of the best fit first
 
     def parameters(self, growth: Array, run: int) -> Array:
         """(member, parameter), from the members of the growth functions."""

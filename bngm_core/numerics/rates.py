@@ -95,12 +95,12 @@ def fill_rates(terms: Terms, weights: Array, features: Array, present: Array, ra
         for j in range(len(rates)):
             jacobian[i, j] = 0.0
     for p in range(len(weights)):
-        i, a, b = np.uintp(terms.target[p]), np.uintp(terms.left[p]), np.uintp(terms.right[p])
-        weight = weights[p] * present[i]
-        rates[i] += weight * features[0, a] * features[0, b]
-        jacobian[i, np.uintp(terms.owner[a])] += weight * features[1, a] * features[0, b]
+        row, a, b = np.uintp(terms.target[p]), np.uintp(terms.left[p]), np.uintp(terms.right[p])
+        weight = weights[p] * present[row]
+        rates[row] += weight * features[0, a] * features[0, b]
+        jacobian[row, np.uintp(terms.owner[a])] += weight * features[1, a] * features[0, b]
         if b:
-            jacobian[i, np.uintp(terms.owner[b])] += weight * features[0, a] * features[1, b]
+            jacobian[row, np.uintp(terms.owner[b])] += weight * features[0, a] * features[1, b]
 
 
 @inner

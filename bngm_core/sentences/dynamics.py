@@ -75,8 +75,13 @@ def equilibrium_findings(result: Result, table: pd.DataFrame) -> list[str]:
         lines.append(f"{verdict} It lies at {where}.{beyond * bool(row[own_column(series, 'outside_range')])}")
     lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
     found = [note.fields["cause"] for note in result.notes if note.code == "cause"]
-    left_out = f"The fit also found other causes ({listing(found, quote=False)}), which this page leaves out."
-    return lines + [f"{left_out} With them, the community may behave otherwise."] * bool(found)
+    if "partners" in found:
+        found.remove("partners")
+        lines.append("This allows for the unrecorded partners that the fit found, which follow their species.")
+    left_out = (
+        f"The fit also found other causes ({listing(found, quote=False)}), which this page holds at their average."
+    )
+    return lines + [f"{left_out} As they vary, the community may behave otherwise."] * bool(found)
 
 
 def net_effect_findings(table: pd.DataFrame) -> list[str]:

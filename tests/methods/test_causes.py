@@ -69,7 +69,9 @@ def test_forecasts_keep_the_season():
     [("trends", "drift"), ("hidden", "partners"), ("weather", "weather"), ("sites", "sites")],
 )
 def test_each_cause_is_found_and_removes_the_links_that_it_mimics(family, cause):
-    cases = [getattr(communities, family)(np.random.default_rng(k), 4, 0, 180 if cause == "sites" else 100) for k in range(3)]
+    cases = [
+        getattr(communities, family)(np.random.default_rng(k), 4, 0, 180 if cause == "sites" else 100) for k in range(3)
+    ]
     allowed, plain = ([fit(as_series(case), **options) for case in cases] for options in ({}, {"allow": []}))
     false, mimicked = (sum(between(each)["supported"].sum() for each in results) for results in (allowed, plain))
     assert false <= 3 and false < mimicked

@@ -48,7 +48,7 @@ def test_counts_with_a_mean_near_one_show_their_links_and_no_others():
     counts = rng.poisson(effort[:, None] * np.exp(communities.run(rng, matrix, 400, 0.3)))
     table = pd.DataFrame(counts, columns=list("abc")).assign(time=np.arange(400), traps=effort)
     result = fit(read_series(table, observation="counts", effort="traps"))
-    assert 0.3 < (counts == 0).mean() and counts.mean() < 1.5
+    assert (counts == 0).mean() > 0.3 and counts.mean() < 1.5
     assert between(result)["supported"].tolist() == [True, False, True, False, False, False]
     assert (result.details("noise")["dispersion"] > 5).all()
     assert "as_densities" in codes(fit(result.series, "bngm")) and "as_densities" not in codes(result)

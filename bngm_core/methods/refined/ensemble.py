@@ -49,12 +49,11 @@ class Ensemble:
 def _smoothed_states(candidates: Sequence[Candidate]) -> tuple[Array, Array]:
     """(node, target): the mixture's mean and variance."""
     size = candidates[0].estimate.model.size
-    mean = sum(weight * each.smoothed.mean[:, :size] for each, weight in candidates)
-    variance = sum(
-        weight * (each.smoothed.variance[:, :size] + (each.smoothed.mean[:, :size] - mean) ** 2)
-        for each, weight in candidates
-    )
-    return mean, variance
+    weights = [weight for _, weight in candidates]
+    means = np.array([each.smoothed.mean[:, :size] for each, _ in candidates])
+    variances = np.array([each.smoothed.variance[:, :size] for each, _ in candidates])
+    mean = np.tensordot(weights, means, 1)
+    return mean, np.tensordot(weights, variances + (means - mean) ** 2, 1)
 
 
 def _as_shares(states: Array, grid: Grid) -> Array:

@@ -84,13 +84,14 @@ def _resampled(series: Series, values: Array, time: Array, run: Array) -> Array:
 
 
 def make_grid(samples: Samples, generations: bool, substeps: int) -> Grid:
-    series, times, widths, sampled = samples.series, [], [], []
+    series, widths, sampled = samples.series, [], []
+    times: list[Array] = []
     for run in range(len(series.runs)):
         known = series.time[samples.rows[series.run[samples.rows] == run]]
         steps = np.diff(known) / series.step
         pieces = np.clip(np.round(steps * (1 if generations else substeps) + 0.01), 1, MOST_SUBSTEPS).astype(int)
         places = np.append(0, np.cumsum(pieces))
-        sampled.append(places + sum(map(len, times)))
+        sampled.append(places + sum(len(each) for each in times))
         times.append(np.interp(np.arange(places[-1] + 1), places, known))
         # Across a very long gap the state is forgotten anyway, and long steps would not be stable.
         width = np.ones(len(steps)) if generations else np.minimum(steps / pieces, 1.5)

@@ -59,11 +59,12 @@ class RefinedOptions(BngmOptions, SignOptions):
         False, "Keep outliers", "Fit every value. Otherwise single values far from what the rest predict are set aside."
     )
     allow: str | Sequence[str] = option(
-        AUTOMATIC, "Other causes", "The explanations that compete with the links. By default, all that the data could show.",
-        several=tuple(CAUSES),
+        AUTOMATIC, "Other causes",
+        "The explanations that compete with the links. By default, all that the data could show.", several=tuple(CAUSES),
     )  # fmt: skip
     dynamics: str = option(
-        AUTOMATIC, "Dynamics", "Whether growth is continuous, or steps from one sample to the next. By default, whichever fits better.",
+        AUTOMATIC, "Dynamics",
+        "Whether growth is continuous, or steps from one sample to the next. By default, whichever fits better.",
         among=(AUTOMATIC, "continuous", "generations"),
     )  # fmt: skip
 

@@ -11,7 +11,7 @@ from bngm_core.methods.refined.shapes import Shapes
 from bngm_core.model.growth import Growth
 from bngm_core.model.hidden import Hidden
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.program import Builder, Op
+from bngm_core.numerics.program import Builder, Op, Program
 
 MOST_EFFECTS = 200_000
 
@@ -56,17 +56,38 @@ def _thinned(members: Array, links: int) -> Array:
     return pairs[:: min(links * len(members) // MOST_EFFECTS + 1, 5)].reshape(-1, members.shape[1])
 
 
-def growth_functions(ensemble: Ensemble) -> tuple[Growth, Array]:
-    """Growth with every cause at its average, and the members from which intervals come."""
+def _growth_program(ensemble: Ensemble, partnered: bool) -> Program:
     model, terms = ensemble.model, _growth_terms(ensemble)
     builder = Builder(model.variables)
     sums = _write_sums(builder, terms, _write_shapes(builder, model.shapes, terms, range(model.variables)))
-    program = builder.finish([builder.scale(*pair) for pair in zip(sums, model.samples.rate_scale, strict=True)])
-    columns = [ensemble.slots[slot] for own in terms for slot in own]
+    if partnered:
+        pulls = [builder.dot([model.shapes.write_state(builder, i, i, floored=True)]) for i in range(model.size)]
+        sums = [builder.total(pair) for pair in zip(sums, pulls, strict=True)]
+        builder.parameters += model.size  # the rates of fading, which do not move the state of rest
+    return builder.finish([builder.scale(*pair) for pair in zip(sums, model.samples.rate_scale, strict=True)])
+
+
+def growth_functions(ensemble: Ensemble) -> tuple[Growth, Array]:
+    """Growth with every cause at its average, and the members from which intervals come."""
+    model, columns = ensemble.model, [ensemble.slots[slot] for own in _growth_terms(ensemble) for slot in own]
     step = model.grid.series.step * model.grid.generations
-    return Growth(program, ensemble.members[:, columns], ensemble.centre[columns], step), _thinned(
-        ensemble.wide, model.size * model.variables
-    )[:, columns]
+    growth = Growth(_growth_program(ensemble, False), ensemble.members[:, columns], ensemble.centre[columns], step)
+    return growth, _thinned(ensemble.wide, model.size * model.variables)[:, columns]
+
+
+def _partners(ensemble: Ensemble) -> Array:
+    """See `Hidden.partners`. It has no columns if no hidden state follows a target."""
+    size, values = ensemble.model.size, np.vstack([ensemble.centre, ensemble.members])
+    following = [slot for slot in ensemble.slots if slot.state.kind == "hidden" and slot.left.kind == "target"]
+    pull, fading = np.zeros((len(values), size)), np.ones((len(values), size))
+    for slot in following:
+        i, state = int(slot.left.owner), slot.state
+        own = Slot("weight", slot.left, state), Slot("fading", state, state), slot
+        # In the best fit, `acts` is the weight of the candidates that have this partner.
+        acts, fades, follows = values[:, [ensemble.slots[each] for each in own]].T
+        has = acts > 0
+        pull[has, i], fading[has, i] = -(acts * follows)[has] / fades[has], -fades[has] / acts[has]
+    return np.hstack([pull, fading / ensemble.model.grid.series.step]) if following else values[:, :0]
 
 
 def _ends(ensemble: Ensemble, lasts: Array, rng: np.random.Generator) -> Array:
@@ -79,7 +100,7 @@ def _ends(ensemble: Ensemble, lasts: Array, rng: np.random.Generator) -> Array:
         draws = each.estimate.smoothed.mean[lasts, None] + (draws * np.sqrt(np.maximum(values, 0))[:, None]) @ axes.mT
         places = [*range(size), *(size + ensemble.hidden.index(state) for state in each.model.hidden)]
         ends[:, stop - count : stop, places] = draws
-    middle = sum(each.weight * each.estimate.smoothed.mean[lasts, :size] for each in ensemble.posteriors)
+    middle = np.sum([each.weight * each.estimate.smoothed.mean[lasts, :size] for each in ensemble.posteriors], axis=0)
     ends[..., :size] = (ends[..., :size] - middle[:, None]) * ensemble.model.samples.scale[:size]
     return ends
 
@@ -145,7 +166,7 @@ def whole_system(ensemble: Ensemble, rng: np.random.Generator) -> tuple[Hidden, 
     columns = np.array(
         [[ensemble.slots[Slot("weight", target(i), each)] for each in features] for i in range(model.size)], int
     )
-    weights = ensemble.centre[columns].T
+    weights, partners = ensemble.centre[columns].T, _partners(ensemble)
     hidden = Hidden(
         builder.finish(rates),
         ensemble.columns(slots),
@@ -156,6 +177,8 @@ def whole_system(ensemble: Ensemble, rng: np.random.Generator) -> tuple[Hidden, 
         grid.run,
         _hidden_course(ensemble),
         (values - final[grid.run]) @ weights,
+        _growth_program(ensemble, partners.size > 0),
+        partners,
     )
     passing = (values * ~lasting)[grid.width > 0] @ weights
     return hidden, passing.var(axis=0)

@@ -45,7 +45,7 @@ def evidence(posteriors: Sequence[Posterior], central: Growth, wide: Growth) -> 
     series, signs = posteriors[0].model.grid.series, posteriors[0].signs
     imposed, mixture = np.abs(signs) == 1, Mixture(posteriors, True)
     estimate = sum(each.weight * each.effects(each.centre) for each in posteriors)
-    present = sum(each.weight * each.estimate.inclusion for each in posteriors)
+    present = np.tensordot(mixture.weights, [each.estimate.inclusion for each in posteriors], 1)
     # An imposed sign is no evidence for itself.
     negative = (
         np.where(imposed, Mixture(posteriors, False).below(0.0), mixture.below(0.0))
@@ -97,13 +97,10 @@ def _humped(series: Series, wide: Growth, points: Array, likely: Array) -> Array
 
 
 def _few_false(passed: Array, present: Array) -> Array:
-    doubts = np.sort(1 - present[passed & ~np.eye(*passed.shape, dtype=bool)])
+    own = np.eye(len(passed), passed.shape[1], dtype=bool)
+    doubts = np.sort(1 - present[passed & ~own])
     within = np.cumsum(doubts) <= np.maximum(MOST_FALSE * np.arange(1, len(doubts) + 1), 1)
-    return (
-        passed
-        if within.all()
-        else passed & ((1 - present < doubts[within.argmin()]) | np.eye(*passed.shape, dtype=bool))
-    )
+    return passed if within.all() else passed & ((1 - present < doubts[within.argmin()]) | own)
 
 
 def _confounded(series: Series, mixture: Mixture, supported: Array) -> tuple[Array, list[Note]]:

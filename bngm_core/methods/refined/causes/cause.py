@@ -10,7 +10,7 @@ from bngm_core.methods.refined.parts import Part
 
 @dataclass(frozen=True)
 class Cause:
-    """One whose part has hidden states makes candidate models of its own, which are as likely beforehand as those without.
+    """One whose part has hidden states makes candidates of its own, as likely beforehand as those without it.
 
     Any other is in every candidate, and its groups are switched on and off as the links are.
     """

@@ -7,7 +7,15 @@ variance of error·density² + grain·density, where the grain is what one indiv
 import numpy as np
 from scipy import special
 
-from bngm_core.methods.refined.observations.observer import VAGUEST, Expected, Observer, Told, gamma_shape, matched, tilted
+from bngm_core.methods.refined.observations.observer import (
+    VAGUEST,
+    Expected,
+    Observer,
+    Told,
+    gamma_shape,
+    matched,
+    tilted,
+)
 from bngm_core.numerics.arrays import Array
 from bngm_core.series.series import Series
 
