@@ -40,6 +40,14 @@ def _band(fit: Fit, states: Array) -> Array:
     return np.quantile(densities, INTERVAL, axis=0)
 
 
+def _as_recorded(series: Series, logs: Array) -> Array:
+    """(time, target). A forecast of none, or of less than can be detected, is scored as the least value on record."""
+    size = logs.shape[1]
+    least = np.nanmin(np.where(series.present, series.logged, np.nan)[:, :size], axis=0)
+    undetected = (np.abs(series.values - series.observed) > 0)[:, :size].any(axis=0)
+    return np.where(undetected | np.isneginf(logs), np.maximum(logs, least), logs)
+
+
 def skill(
     fit: Fit, refit: Callable[[Series, Progress], Fit], origins: int, horizon: int, progress: Progress,
     rivals: Sequence[str] = (),
@@ -77,7 +85,7 @@ def skill(
         for run, (each, end) in enumerate(zip(samples, ends, strict=True)):
             if len(ahead := each[end : end + horizon]):
                 states = run_members(fitted, run, series.time[ahead], Scenario(noise=True), None).states
-                middle = np.median(np.nan_to_num(states, neginf=-1e3), axis=0)
+                middle = _as_recorded(series, np.median(states, axis=0))
                 lower, upper = _band(fitted, states)
                 before = pd.DataFrame(
                     series.logged[series.runs[run].start : last_sample(fitted.series, run) + 1, :size]

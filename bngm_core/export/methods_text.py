@@ -7,7 +7,7 @@ from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.analysis.scenario import treatments
 from bngm_core.errors import counted, listing
 from bngm_core.methods.refined.causes import CAUSES
-from bngm_core.methods.refined.support import LIKELY, MOST_FALSE
+from bngm_core.methods.refined.support import LIKELY, MOST_FALSE, SURE
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
 from bngm_core.sentences.checks import methods_sentences
@@ -221,8 +221,8 @@ def _support(result: Result) -> str:
     if is_untested(result._fit):
         return "The links are untested, since the state-space model could not be fitted."
     rules = {
-        "refined": f"its posterior probability exceeded {LIKELY:.2f} and the 90% interval of its mean effect excluded "
-        f"zero. The least probable were then dropped until at most {MOST_FALSE:.0%} of the links, or one, was expected "
+        "refined": f"its posterior probability exceeded {LIKELY:.2f} and {BY_INTERVAL}. "
+        f"The least probable were then dropped until at most {MOST_FALSE:.0%} of the links, or one, was expected "
         "to be false",
         "bngm": f"it made up over {SHARE_RULE:.0%} of its target's contributions, which is no test of significance",
         "glv": "one minus the p value of its coefficient, averaged over the ensemble, reached "
@@ -238,7 +238,7 @@ def _support(result: Result) -> str:
     humped = "humped" in (links := result.interactions()) and links["humped"].any()
     return rule + bool(humped) * (
         " For a driver, an effect of opposite signs in the lowest and highest thirds of its values, each with a "
-        "probability of 0.95, took the place of the interval."
+        f"probability of {SURE}, took the place of the interval."
     )
 
 

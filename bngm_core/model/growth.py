@@ -40,7 +40,7 @@ class Growth:
         return self._evaluate(points, self.program.inputs)[1]
 
     def jacobians(self, points: Array, units: Array) -> Array:
-        """(member, point, state, state): the rates by the targets, each in `units`, (point, target), then by partners."""
+        """(member, point, state, state): the rates by the targets, in `units`, (point, target), then by partners."""
         size = units.shape[1]
         whole = self.effects(points)[..., :size] * units[:, None]
         if not self.partnered:

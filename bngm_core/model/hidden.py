@@ -7,6 +7,9 @@ import numpy as np
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Program
 
+# No species grows past this many times its highest observed density, though noise may carry it there.
+HEADROOM = 10.0
+
 
 @dataclass(frozen=True, eq=False)
 class Hidden:

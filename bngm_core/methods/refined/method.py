@@ -60,7 +60,7 @@ class RefinedOptions(BngmOptions, SignOptions):
     )
     allow: str | Sequence[str] = option(
         AUTOMATIC, "Other causes",
-        "The explanations that compete with the links. By default, all that the data could show.", several=tuple(CAUSES),
+        "The explanations that compete with the links. By default, all that the data can show.", several=tuple(CAUSES),
     )  # fmt: skip
     dynamics: str = option(
         AUTOMATIC, "Dynamics",

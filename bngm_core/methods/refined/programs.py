@@ -9,11 +9,14 @@ from bngm_core.methods.refined.ensemble import Ensemble
 from bngm_core.methods.refined.parts import ONE, Feature, Slot, target
 from bngm_core.methods.refined.shapes import Shapes
 from bngm_core.model.growth import Growth
-from bngm_core.model.hidden import Hidden
+from bngm_core.model.hidden import HEADROOM, Hidden
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Builder, Op, Program
 
 MOST_EFFECTS = 200_000
+# In a run, a species' effects level off this many of its mean densities above its highest. Curves fitted to a few
+# blooms say nothing of a larger one.
+FELT = 2.0
 
 
 def _terms(ensemble: Ensemble, states: Sequence[Feature], of: tuple[str, ...]) -> list[list[Slot]]:
@@ -123,12 +126,11 @@ def _write_system(
     size, samples, shapes, step = model.size, model.samples, model.shapes, model.grid.series.step
     time = model.variables + len(hidden)
     builder = Builder(time + 1 + size)
-    inputs, brakes = [*range(size), *range(size + len(hidden), time)], []
-    for i in range(len(samples.series.species)):
-        ceiling = builder.constant(np.exp(samples.centre[i] + samples.scale[i] * shapes.curves.ceiling[i]))
-        inputs[i] = builder.apply(Op.MIN, i, ceiling)
-        excess = builder.apply(Op.MAX, builder.apply(Op.DIVIDE, i, ceiling), builder.one)
-        brakes.append(builder.scale(builder.apply(Op.LOG, excess), -1 / step))
+    inputs, fastest = [*range(size), *range(size + len(hidden), time)], []
+    for i, densities in enumerate(samples.series.values.T[: len(samples.series.species)]):
+        highest = np.nanmax(densities)
+        inputs[i] = builder.apply(Op.MIN, i, builder.constant(highest + FELT * np.nanmean(densities)))
+        fastest.append(builder.scale(builder.apply(Op.LOG, builder.scale(i, 1 / HEADROOM / highest, 1e-300)), -1 / step))
     written = _write_shapes(builder, shapes, growth, inputs)
     sums = _write_sums(builder, growth, written)
 
@@ -144,7 +146,7 @@ def _write_system(
         rate = builder.scale(
             builder.total([sums[i], added[i], builder.parameter(), time + 1 + i]), samples.rate_scale[i]
         )
-        rates.append(builder.total([rate, *brakes[i : i + 1]]))
+        rates.append(builder.apply(Op.MIN, rate, fastest[i]) if i < len(fastest) else rate)
     return (
         builder,
         rates + [builder.scale(each, 1 / step) for each in added[size:]],

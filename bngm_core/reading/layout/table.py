@@ -126,7 +126,7 @@ class Table:
         return dict.fromkeys(name for name in self.names if name in self.taxa or self.share(name) >= 0.5)
 
     def labels(self, name: str) -> tuple[pd.Series, list[Note]]:
-        """A column as names. Spellings that differ only in letter case, encoding or a full stop become the first of them."""
+        """A column as names. Spellings that differ only in case, encoding or a full stop become the first."""
         codes, distinct = pd.factorize(self.columns[name], use_na_sentinel=False)
         written = [label(cell) for cell in distinct]
         first: dict[str, str] = {}
