@@ -127,14 +127,16 @@ class Contest:
     ) -> list[Estimate]:
         """Of every form, the best first. One may be `known` already, and the others set out from `earlier` ones."""
         fits, starts = [known] if known else [], {form_of(each): each for each in earlier}
-        for logarithmic in (False, True):
+        # In logs the likelihood is smooth. In densities a bloom makes it rough, and a search needs a good start.
+        for stage, logarithmic in enumerate((True, False)):
             rival = max(map(_merit, fits), default=-np.inf)
+            starts = {form_of(each)._replace(logarithmic=False): each for each in fits} | starts
             tasks = [
                 partial(self.fit, form, progress, start=starts.get(form), rounds=STRAIGHT_ROUNDS, rival=rival)
                 for form in self.forms
                 if form.logarithmic == logarithmic and not (known and form == form_of(known))
             ]
-            fits += self.each(tasks, progress.part(logarithmic / 2, (logarithmic + 1) / 2)) if tasks else []
+            fits += self.each(tasks, progress.part(stage / 2, (stage + 1) / 2)) if tasks else []
         if not fits:
             raise NotRefined("its likelihood could not be computed")
         return sorted(fits, key=_merit, reverse=True)
