@@ -3,10 +3,17 @@
 import numpy as np
 
 from benchmarks.report import best_seconds, show
+from benchmarks.speed import simulated
 from bngm_core.methods.bngm import process_kernel, sinusoid_kernel
+from bngm_core.methods.refined.grid import make_grid
+from bngm_core.methods.refined.growth_terms import noise_part, straight_part
+from bngm_core.methods.refined.model import Model
+from bngm_core.methods.refined.samples import take_samples
+from bngm_core.methods.refined.shapes import make_shapes
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.compiled import kernel
 from bngm_core.numerics.lanes import load, padded, store
+from bngm_core.numerics.work import serial_blas
 
 REPEATS, POINTS, INPUTS, UNITS = 20_000, 96, 13, 11
 
@@ -52,6 +59,21 @@ def process_losses(weights: Array, inputs: Array, ones: Array, gradient: Array, 
     return total
 
 
+def filtering(species: int, limit: float) -> dict[str, float]:
+    """One pass of the Kalman filter over 100 samples of a flow. `limit` is in vector operations a second."""
+    samples = take_samples(simulated(species, 100))
+    parts = [straight_part(samples, np.full((species, species), np.nan)), noise_part(samples)]
+    model = Model(make_grid(samples, False, 1), make_shapes(samples, False), parts)
+    parameters = np.array([each.mean if each.start is None else each.start for each in model.parameters])
+    assert np.isfinite(model.evaluate(parameters).loss)
+    with serial_blas():
+        seconds = best_seconds(lambda: model.evaluate(parameters), 20)
+    # For each sample: an inverse and two products to step, and a third of a product to factor and three to update.
+    # A vector holds eight numbers in double precision.
+    operations = 100 * (6 + 1 / 3) * species**3 / 8
+    return {"microseconds": seconds * 1e6, "share of the limit": operations / seconds / limit}
+
+
 def main() -> None:
     def numbers(*shape: int) -> Array:
         return np.random.default_rng(0).uniform(0.05, 0.2, shape).astype(np.float32)
@@ -82,6 +104,8 @@ def main() -> None:
             name: {"microseconds": times[name] * 1e6, "share of the limit": count / times[name] / limit}
             for name, (count, _) in kernels.items()
         }
+        | {f"filter, {species} species": filtering(species, limit) for species in (3, 12, 50, 100)},
+        ".3f",
     )
 
 

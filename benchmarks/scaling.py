@@ -13,30 +13,25 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 
+from benchmarks.field import communities
+from benchmarks.links import as_series
 from benchmarks.report import best_seconds, show
 from benchmarks.speed import simulated
-from bngm_core import Cancelled, fit
+from bngm_core import Cancelled, Series, fit
 from bngm_core.locations import SAMPLES
 from bngm_core.methods.cost import expected_seconds
 from bngm_core.warm_up import warm_up
 
-SIZES = [
-    ("refined", 3, 500),
-    ("refined", 3, 5000),
-    ("refined", 12, 101),
-    ("refined", 30, 500),
-    ("bngm", 3, 500),
-    ("bngm", 3, 5000),
-]
-SIZES += [("bngm", 12, 101), ("bngm", 30, 500)]
+SIZES = [(method, *size) for method in ("refined", "bngm") for size in ((3, 500), (3, 5000), (12, 101), (30, 500))]
+SEED = 101
 ESTIMATES = [(method, *size) for method in ("node", "ode2", "glv", "smap") for size in ((3, 100), (3, 500), (8, 100))]
 
 
-def measure(method: str, species: int, times: int) -> dict[str, float]:
+def measure(method: str, series: Series) -> dict[str, float]:
     warm_up()
-    series, started = simulated(species, times), time.perf_counter()
+    started = time.perf_counter()
     result = fit(series, method)
-    result.interactions(), result.effects(), result.contributions()
+    result.interactions()
     assert result.method == method
     seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return {"seconds": seconds, "peak MB": peak, "seconds announced": expected_seconds(series, method, {})}
@@ -72,13 +67,19 @@ def stopping(method: str, species: int, times: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["start", "sizes", "stop"], help="start, sizes, stop or estimates")
+    parser.add_argument("parts", nargs="*", default=["start", "sizes", "stop"], help="also large or estimates")
     parts = parser.parse_args().parts
     if "start" in parts:
         start_up()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for sizes in [SIZES] * ("sizes" in parts) + [ESTIMATES] * ("estimates" in parts):
-            show({"{}, {} by {}".format(*size): pool.submit(measure, *size).result() for size in sizes})
+            rows = {size: pool.submit(measure, size[0], simulated(*size[1:])).result() for size in sizes}
+            show({"{}, {} by {}".format(*size): row for size, row in rows.items()})
+        if "large" in parts:
+            webs = [case for _, case in communities.cases([communities.large], communities.LARGE, SEED)]
+            show(
+                {f"{len(web.signs)} species": pool.submit(measure, "refined", as_series(web)).result() for web in webs}
+            )
     if "stop" in parts:
         warm_up()
         sizes = [("refined", 30, 500), ("node", 5, 200), ("glv", 10, 100)]

@@ -1,6 +1,7 @@
 """How many times faster than the baseline a warm fit is, on the papers' series or on simulated ones of their sizes."""
 
 import argparse
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from benchmarks import baseline, systems
 from benchmarks.papers import maizuru
 from benchmarks.report import best_seconds, show
 from bngm_core import Series, fit, read_series
+from bngm_core.numerics.arrays import Array
 
 FITS: dict[str, dict[str, Any]] = {
     "BNGM, fixed prior": {"method": "bngm", "prior_sd": 0.1},
@@ -26,13 +28,52 @@ def simulated(species: int, times: int) -> Series:
 
 
 def interactions(series: Series, **options: Any) -> None:
-    fit(series, **options).interactions()
+    result = fit(series, **options)
+    result.interactions()
+    assert result.method == options.get("method", "refined"), "the fit fell back"
+
+
+def standard_logs(series: Series) -> Array:
+    return (series.logged - series.logged.mean(axis=0)) / series.logged.std(axis=0)
+
+
+def linear_state_space(series: Series) -> None:
+    """A first-order autoregression of the logs with observation error, by statsmodels, with standard errors."""
+    from statsmodels.tsa.statespace.varmax import VARMAX
+
+    model = VARMAX(standard_logs(series), order=(1, 0), error_cov_type="diagonal", measurement_error=True)
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(disp=False, maxiter=200).conf_int()
+
+
+def pcmci(series: Series) -> None:
+    """With partial correlations, at one lag."""
+    from tigramite.data_processing import DataFrame
+    from tigramite.independence_tests.parcorr import ParCorr
+    from tigramite.pcmci import PCMCI
+
+    PCMCI(DataFrame(standard_logs(series)), ParCorr()).run_pcmci(tau_min=1, tau_max=1, pc_alpha=None)
+
+
+def beside_baseline(series: Series) -> dict[str, float]:
+    row = {"baseline, s": baseline.seconds(series.values)}
+    for title, options in FITS.items():
+        seconds = best_seconds(partial(interactions, series, **options))
+        row |= {f"{title}, s": seconds, f"{title}, ratio": row["baseline, s"] / seconds}
+    return row
+
+
+def beside_peers(series: Series) -> dict[str, float]:
+    fits = {"default fit": interactions, "statsmodels": linear_state_space, "PCMCI": pcmci}
+    return {f"{title}, s": best_seconds(partial(work, series), 1) for title, work in fits.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, help="the folder of the papers' series")
-    folder = parser.parse_args().data
+    parser.add_argument("--peers", action="store_true", help="beside statsmodels and PCMCI, which need the bench extra")
+    given = parser.parse_args()
+    folder = given.data
     cases = (
         {f"{size[0]} by {size[1]}": simulated(*size) for size in ((2, 91), (3, 67), (12, 101))}
         if not folder
@@ -42,14 +83,7 @@ def main() -> None:
             "Maizuru": maizuru(folder / "TS_Ushio.csv"),
         }
     )
-    rows = {}
-    for name, series in cases.items():
-        yardstick = baseline.seconds(series.values)
-        rows[name] = {"baseline, s": yardstick}
-        for title, options in FITS.items():
-            seconds = best_seconds(partial(interactions, series, **options))
-            rows[name] |= {f"{title}, s": seconds, f"{title}, ratio": yardstick / seconds}
-    show(rows)
+    show({name: (beside_peers if given.peers else beside_baseline)(series) for name, series in cases.items()})
 
 
 if __name__ == "__main__":

@@ -158,7 +158,11 @@ def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
     values = np.append(_exponents(jacobian[np.ix_(kept, kept)], growth.step), rates[absent])
     values = values[np.lexsort((-values.imag, -values.real))]
     leading, small = values[0], 1e-9 * np.nanmax(np.abs(values), initial=0)
-    period = 2 * np.pi / abs(leading.imag) if abs(leading.imag) > small else np.nan
+    turning = abs(leading.imag)
+    if growth.partnered and turning > small and leading.real < 0:
+        # Each partner adds a cycle that fades about as fast. The one to be seen is the one that lasts the most turns.
+        turning = abs(values[np.argmax(np.abs(values.imag / values.real))].imag)
+    period = 2 * np.pi / turning if turning > small else np.nan
     cycles = f"cycles of about {float(f'{period:.2g}'):g} {series.time_unit}s"
     invaders = [name for name, can in zip(series.targets, absent & (rates > small), strict=True) if can]
     if invaders:

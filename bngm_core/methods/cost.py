@@ -34,7 +34,7 @@ def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) ->
     steps = {
         "node": 1500,
         "ode2": 400,
-        "glv": 1500 + 25 * options.get("members", 100) * (1 + bool(series.drivers)),
+        "glv": 1500 + 25 * (options.get("members") or 100) * (1 + bool(series.drivers)),
     }.get(method, 1500)
     step = (
         3e-4

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bngm_core.analysis.counting import is_relative
 from bngm_core.analysis.simulation import leaves_data, stopped_warning
-from bngm_core.model.hidden import HEADROOM
 from bngm_core.errors import listing
+from bngm_core.model.hidden import HEADROOM
 from bngm_core.prospects import Prospect, has_noise
 from bngm_core.sentences.amounts import duration, number, ratio
 from bngm_core.series.series import Series
@@ -76,7 +76,8 @@ def about_bands(prospect: Prospect) -> str:
     held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
     return (
         f"Lines are medians, and the 90% bands hold {held}."
-        + f" Growth stops at {HEADROOM:g} times a species' highest observed density." * bool(prospect.result._fit.hidden)
+        + f" Growth stops at {HEADROOM:g} times a species' highest observed density."
+        * bool(prospect.result._fit.hidden)
         + " Values are shares of the reads, not densities." * is_relative(series)
         + " Treatments are off unless you switch one on." * bool(series.events)
     )

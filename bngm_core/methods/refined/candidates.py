@@ -117,29 +117,43 @@ class Contest:
         if self.samples.size >= THREADED:
             return [each for each in progress.map(lambda task: task(), tasks) if each]
         fits = []
-        for k, task in enumerate(tasks):
-            progress.at(k / len(tasks))
+        progress.at(0.0)
+        for task in tasks:
             fits.append(task())
+            progress.at(len(fits) / len(tasks))
         return [each for each in fits if each]
+
+    def again(self, start: Estimate, curved: Sequence[Group], progress: Progress) -> Estimate | None:
+        """In the pool's threads if the others are: memory that those have freed is not offered to this one."""
+        task = partial(self.fit, form_of(start), progress, curved, start=start)
+        return next(iter(self.each([task], progress.silent())), None)
 
     def straight_fits(
         self, progress: Progress, known: Estimate | None = None, earlier: Sequence[Estimate] = ()
     ) -> list[Estimate]:
         """Of every form, the best first. One may be `known` already, and the others set out from `earlier` ones."""
         fits, starts = [known] if known else [], {form_of(each): each for each in earlier}
-        # In logs the likelihood is smooth. In densities a bloom makes it rough, and a search needs a good start.
-        for stage, logarithmic in enumerate((True, False)):
+        for logarithmic in (False, True):
             rival = max(map(_merit, fits), default=-np.inf)
-            starts = {form_of(each)._replace(logarithmic=False): each for each in fits} | starts
             tasks = [
                 partial(self.fit, form, progress, start=starts.get(form), rounds=STRAIGHT_ROUNDS, rival=rival)
                 for form in self.forms
                 if form.logarithmic == logarithmic and not (known and form == form_of(known))
             ]
-            fits += self.each(tasks, progress.part(stage / 2, (stage + 1) / 2)) if tasks else []
+            fits += self.each(tasks, progress.part(logarithmic / 2, (logarithmic + 1) / 2)) if tasks else []
         if not fits:
             raise NotRefined("its likelihood could not be computed")
-        return sorted(fits, key=_merit, reverse=True)
+        return sorted(fits if known else self._with_second_chance(fits, progress), key=_merit, reverse=True)
+
+    def _with_second_chance(self, fits: list[Estimate], progress: Progress) -> list[Estimate]:
+        """Blooms make a flow's likelihood rough in densities. If it lost badly, it sets out again from the logs."""
+        by_form, rough = {form_of(each): each for each in fits}, Form(False, False)
+        smooth = by_form.get(Form(False, True))
+        if _merit(smooth) > _merit(by_form.get(rough)) + HOPELESS * self.samples.size:
+            again = self.fit(rough, progress, start=smooth, rounds=STRAIGHT_ROUNDS, rival=_merit(smooth))
+            if again and _merit(again) > _merit(by_form.get(rough)):
+                by_form[rough] = again
+        return list(by_form.values())
 
     def _curved_fit(self, straight: Estimate, progress: Progress) -> Estimate | None:
         """The straight fit itself, if curves are hopeless beside it."""
@@ -188,7 +202,7 @@ def _reread(
         if (samples := reread(fit, whole, screen)) is None:
             break
         other = replace(contest, samples=samples)
-        again = other.fit(form_of(fit), progress, curved_groups(fit, 0.0), start=fit)
+        again = other.again(fit, curved_groups(fit, 0.0), progress)
         if again is None or fit.settled > again.settled:
             break
         contest, fit = other, again
@@ -206,11 +220,12 @@ def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
         fits = contest.straight_fits(progress.part(0.2, 0.3), first, fits)
 
     curved = contest.curved_fits(fits, progress.part(0.3, 0.6, "Fitting curved effects"))
-    plain = _settled(contest.fit(form_of(each), progress, curved_groups(each, KEPT), start=each) for each in curved)
+    plain = _settled(contest.again(each, curved_groups(each, KEPT), progress) for each in curved)
     simplified = plain is None
-    plain = plain or _settled(contest.fit(form_of(each), progress, start=each) for each in fits)
+    plain = plain or _settled(contest.again(each, (), progress) for each in fits)
     if plain is None:
         raise NotRefined("its estimates were still moving when its steps ran out")
+    del first, fits, curved  # in a large community, each holds a hundred megabytes
     contest, plain = _reread(contest, plain, whole, screen, progress)
 
     fits = contest.with_hidden_causes(plain, progress.part(0.6, 1, "Weighing other causes"))

@@ -130,7 +130,9 @@ def _write_system(
     for i, densities in enumerate(samples.series.values.T[: len(samples.series.species)]):
         highest = np.nanmax(densities)
         inputs[i] = builder.apply(Op.MIN, i, builder.constant(highest + FELT * np.nanmean(densities)))
-        fastest.append(builder.scale(builder.apply(Op.LOG, builder.scale(i, 1 / HEADROOM / highest, 1e-300)), -1 / step))
+        fastest.append(
+            builder.scale(builder.apply(Op.LOG, builder.scale(i, 1 / HEADROOM / highest, 1e-300)), -1 / step)
+        )
     written = _write_shapes(builder, shapes, growth, inputs)
     sums = _write_sums(builder, growth, written)
 
