@@ -94,7 +94,7 @@ def _refined(result: Result) -> str:
     codes, causes = {note.code for note in result.notes}, result.details("causes")["cause"].unique()
     form = "discrete-time" if "generations" in codes else "continuous-time"
     chosen = ", chosen by the marginal likelihood" * (result.options["dynamics"] == "automatic")
-    terms = "linear" if "simplified" in codes else "linear, saturating and pairwise"
+    terms = "linear" if codes & {"simplified", "straight_links"} else "linear, saturating and pairwise"
     scale = "log densities" if "logarithmic" in codes else "densities"
     noise = "process noise and " + ("observation error" if dispersions(result._fit) is None else "overdispersion")
     rivals = listing([CAUSES[name].method for name in causes], quote=False)
@@ -102,13 +102,14 @@ def _refined(result: Result) -> str:
         f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
         f"with {noise} estimated for each species. Growth was a sum of {terms} terms in "
         f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data. "
-        + f"The links competed with {rivals}. "
-        * bool(rivals)
+        + "Drivers could also have saturating effects. " * ("straight_links" in codes and bool(result.series.drivers))
+        + f"The links competed with {rivals}. " * bool(rivals)
         + "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
         "approximation. "
         + "Models with and without unobserved states were averaged, weighted by the square root of their marginal "
         "likelihoods. "
         * bool({"partners", "weather"} & set(causes))
+        + "Two searches from different starts were averaged with equal weights. " * ("rival_networks" in codes)
         + "For intervals, no link was shrunk towards zero."
         + _outliers(result)
     )

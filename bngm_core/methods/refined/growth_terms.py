@@ -39,7 +39,7 @@ def straight_part(samples: Samples, signs: Array) -> Part:
         for i, j in np.argwhere(signs != 0).tolist()
     ]
     # Over orders of magnitude, its log pulls a species up from its lows, and its density down from its blooms.
-    wide = np.flatnonzero((samples.scale[:count] > 1.0) & (np.diag(signs)[:count] != 0)).tolist()
+    wide = np.flatnonzero(samples.wide & (np.diag(signs)[:count] != 0)).tolist()
     groups += [_group(SECOND_SELF, samples, i, [(shape(i, OTHER), ONE)], i) for i in wide]
     intercepts = [Parameter(Slot("weight", target(i)), INTERCEPT_SD * samples.change[i]) for i in range(size)]
     return Part("growth", groups, intercepts)
@@ -65,6 +65,8 @@ def curved_part(samples: Samples, signs: Array, inclusion: Array) -> Part:
     # A driver may act with no straight effect at all, as when growth is best at a middling temperature.
     chance = np.where(np.eye(size, count, dtype=bool) | (np.arange(count) >= size), 1.0, inclusion) * (signs != 0)
 
+    if samples.too_few_for_curves:
+        chance[:, :size] = 0
     # What is only ever on or off has no shape.
     chance *= [len(np.unique(column[np.isfinite(column)])) > 2 for column in samples.series.values.T]
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.errors import InputError, Note, NotRefined, shown
+from bngm_core.errors import InputError, Note, NotRefined, counted, shown
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.refined.absences import with_absences
-from bngm_core.methods.refined.candidates import Contest, Form, Outcome, compete, form_of
+from bngm_core.methods.refined.candidates import Outcome, compete
 from bngm_core.methods.refined.causes import CAUSES
+from bngm_core.methods.refined.contest import Contest, Form, form_of
 from bngm_core.methods.refined.ensemble import draw_ensemble, fitted_noise, fitted_path, noise_table
 from bngm_core.methods.refined.found import causes_found
 from bngm_core.methods.refined.grid import has_generations
@@ -42,6 +43,12 @@ LOGARITHMIC = Note(
     "read",
     "Growth follows the logs of the densities better than the densities, so effects weaken as a source grows.",
     "logarithmic",
+)
+STRAIGHT = Note(
+    "read",
+    "With so many species that swing so widely, the samples are too few to show curved effects between them. Those "
+    "were fitted as straight lines.",
+    "straight_links",
 )
 SIMPLIFIED = Note(
     "warning",
@@ -111,6 +118,7 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
         *[RELATIVE] * is_relative(series),
         *[GENERATIONS] * form.generations,
         *[LOGARITHMIC] * form.logarithmic,
+        *[STRAIGHT] * whole.too_few_for_curves,
         *found,
         *_shortfalls(outcome, options),
         *warnings,
@@ -123,6 +131,13 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
 
 def _shortfalls(outcome: Outcome, options: RefinedOptions) -> list[Note]:
     notes = [SIMPLIFIED] * outcome.simplified
+    if outcome.disputed:
+        text = (
+            f"Rival networks fit these data about as well: two searches disagree on {counted(outcome.disputed, 'link')}. "
+            "Only links on which they agree are supported, and even those can change with small changes in the data. "
+            "Check them before you publish."
+        )
+        notes.append(Note("warning", text, "rival_networks", {"count": outcome.disputed}))
     for name in () if options.allow == AUTOMATIC else options.allow:
         if name not in outcome.causes:
             text = f"The cause {shown(name)} was not fitted. It needs {CAUSES[name].needs}."

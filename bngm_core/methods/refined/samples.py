@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.methods.refined.observations import OBSERVERS
-from bngm_core.methods.refined.observations.observer import Told
+from bngm_core.methods.refined.observations.observer import WIDE, Told
 from bngm_core.model.drivers import driver_course
 from bngm_core.numerics.arrays import Array, rounded, spread
 from bngm_core.series.series import Series
+
+# With this many species, some of them wide, searches on field records end apart if the data move by 0.1%. With fewer
+# samples than this for each, curves between species make that far worse: any bloom can then explain any other.
+MANY_SPECIES, SAMPLES_FOR_CURVES = 5, 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,20 @@ class Samples:
     def rate_scale(self) -> Array:
         """(target,): a standardised rate in the user's units."""
         return self.scale[: self.size] / self.series.step
+
+    @property
+    def wide(self) -> Array:
+        """(species,): those that range over orders of magnitude."""
+        return self.scale[: len(self.series.species)] > WIDE
+
+    @property
+    def rugged(self) -> bool:
+        """Whether the likelihood is apt to have several peaks."""
+        return self.size >= MANY_SPECIES and bool(self.wide.any())
+
+    @property
+    def too_few_for_curves(self) -> bool:
+        return self.rugged and len(self.rows) < SAMPLES_FOR_CURVES * self.size
 
     @cached_property
     def change(self) -> Array:

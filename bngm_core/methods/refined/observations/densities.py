@@ -9,6 +9,7 @@ from scipy import special
 
 from bngm_core.methods.refined.observations.observer import (
     VAGUEST,
+    WIDE,
     Expected,
     Observer,
     Told,
@@ -21,8 +22,6 @@ from bngm_core.series.series import Series
 
 # A value below the detection limit is known only roughly: this is its extra sd, on the log scale.
 CENSORED_SD = 0.5
-# Only a species whose log has a larger sd than this can show a grain.
-WIDE = 1.0
 # The grains that are tried, as shares of a species' mean density, and the log evidence that one must gain.
 GRAINS, DECISIVE = np.geomspace(3e-4, 0.3, 7), 5.0
 

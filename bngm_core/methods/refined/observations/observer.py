@@ -16,6 +16,8 @@ from bngm_core.series.series import Series
 
 # On the log scale. A value that says less than this is given this variance, with the pull that it really has.
 VAGUEST = 9.0
+# A species whose log has a larger sd than this ranges over orders of magnitude.
+WIDE = 1.0
 _NODES, _WEIGHTS = special.roots_hermitenorm(11)
 
 
