@@ -102,7 +102,7 @@ def main() -> None:
     each.add_argument("--repeats", type=int, default=39, help="0 runs the second opinions alone")
     each = commands.add_parser("power")
     each.set_defaults(run=power)
-    for name, default in (("pilots", 6), ("repeats", 10), ("fresh", 50)):
+    for name, default in (("pilots", 20), ("repeats", 8), ("fresh", 80)):
         each.add_argument(f"--{name}", type=int, default=default)
     given = vars(parser.parse_args())
     given.pop("run")(**given)

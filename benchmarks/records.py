@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def records(folder: Path) -> Iterator[tuple[str, Series]]:
         yield f"Lake Washington, {len(species)} species", read_series(lake, species=species, drivers=["Temp", "TP"])
     yield "Stein's mice", read_series(named("stein"), replicate="ID", drivers=["Clindamycin signal"])
     mice = named("bucci")
-    choices = {"sample_file": [mice / "metadata.txt", mice / "biomass.txt"], "top": 13}
+    choices: dict[str, Any] = {"sample_file": [mice / "metadata.txt", mice / "biomass.txt"], "top": 13}
     (asked,) = [
         note for note in read_series(mice / "counts.txt", **choices).notes if note.code == "suggested_observation"
     ]

@@ -1,6 +1,7 @@
 """What could have been detected? Simulate new studies from the fit, and fit each again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,9 @@ LEAST_REPEATS, MOST_REPEATS = 5, 200
 LEAST_SAMPLES, MOST_SAMPLES, MOST_SIZES = 10, 5000, 8
 FOUR_IN_FIVE = float(special.ndtri(0.8))
 LEAST_BAR = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
+# The prior odds against such a link are about 4, and support needs odds of 2. This gives the Bayes factor of 8, for a
+# prior three standard errors wide.
+LONE_BAR = 2.7
 
 
 def can_simulate(fit: Fit) -> bool:
@@ -49,15 +53,22 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     tested = checkable(fit.series, real)
     for k, size in enumerate(sizes):
         studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
-        makers = [partial(studies.__getitem__, number) for number in range(len(studies))]
+        makers = [partial(replace, study) for study in studies]
         refits = settled(refit_each(fit, makers, progress.part(edges[k], edges[k + 1])), "simulated studies")
         found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
         # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
-        detectable = (_bar(refits, tested) + FOUR_IN_FIVE) * error
+        detectable = (np.maximum(_bar(refits, tested), _lone_bar(fit, real)) + FOUR_IN_FIVE) * error
         count = len(studies[0].time)
         parts.append(link_table(fit.series, tested, samples=count, power=found, detectable=detectable, plan=plan))
     return pd.concat(parts).drop_duplicates(["target", "source", "samples"], ignore_index=True)
+
+
+def _lone_bar(fit: Fit, real: Links) -> Array:
+    """(target, source): a method that expects links to go both ways asks more of one that has no reverse."""
+    size, bar = len(real.effect), np.zeros(real.effect.shape)
+    bar[:, :size] = LONE_BAR * ("link_probability" in fit.evidence) * ~real.supported[:, :size].T
+    return bar
 
 
 def _bar(refits: list[Links], tested: Array) -> float:

@@ -1,18 +1,25 @@
 """Fitting a method again to other data, and the few numbers that the checks take from each fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.effects import interactions, pair_columns
 from bngm_core.errors import InputError
+from bngm_core.methods.cost import expected_seconds
+from bngm_core.methods.registry import METHODS
 from bngm_core.methods.running import refit
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import NORMAL_95, Array
+from bngm_core.numerics.processes import in_processes
 from bngm_core.numerics.work import Progress
 from bngm_core.series.series import Series
+
+# In seconds. A shorter fit of the default method is mostly Python, and need not be stopped halfway.
+SHORT = 3.0
 
 
 @dataclass(frozen=True)
@@ -62,15 +69,18 @@ def link_table(series: Series, shown_links: Array, **columns: object) -> pd.Data
 
 def refit_each(fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress) -> list[Links | None]:
     """The links in each series, on all cores. None where the method failed or gave way to another."""
+    fit = replace(fit, start=None, checks={})
+    if METHODS[fit.method].refine and expected_seconds(fit.series, fit.method, fit.options) < SHORT:
+        return in_processes(partial(_refitted, fit, Progress()), makers, progress)
+    return progress.map(partial(_refitted, fit, progress.silent()), makers)
 
-    def refitted(make: Callable[[], Series]) -> Links | None:
-        try:
-            again = refit(fit, make(), progress.silent())
-        except InputError:
-            return None
-        return Links.of(again) if again.method == fit.method else None
 
-    return progress.map(refitted, makers)
+def _refitted(fit: Fit, progress: Progress, make: Callable[[], Series]) -> Links | None:
+    try:
+        again = refit(fit, make(), progress)
+    except InputError:
+        return None
+    return Links.of(again) if again.method == fit.method else None
 
 
 def settled(outcomes: Sequence[Links | None], data: str) -> list[Links]:

@@ -41,7 +41,7 @@ ROLES = ("species", "drivers", "traits")
 COLUMNS = ("time", "replicate", "where", "window", "species_column", "value_column", *ROLES, "effort", "total")
 SURVEY_CHOICES = {"observation", "effort", "total", "absent", "combine", "period", "top", "rank"}
 # What a choice makes void, as it changes the names that the others refer to.
-VOIDS = dict.fromkeys(("sheet", "separator", "encoding", "layout", "header_row"), COLUMNS)
+VOIDS: dict[str, tuple[str, ...]] = dict.fromkeys(("sheet", "separator", "encoding", "layout", "header_row"), COLUMNS)
 VOIDS |= {
     "species_column": ROLES,
     "value_column": ROLES,

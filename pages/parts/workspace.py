@@ -74,7 +74,7 @@ class Workspace:
 
     def snapshot(self) -> "Workspace":
         """For another thread to read while the visitor goes on."""
-        parts = {name: dict(getattr(self, name)) for name in ("view", "results", "extras", "stamps")}
+        parts: dict[str, Any] = {name: dict(getattr(self, name)) for name in ("view", "results", "extras", "stamps")}
         return replace(self, dataset=self.dataset and self.dataset.copy(), options=deepcopy(self.options), **parts)
 
     def use(self, dataset: Dataset) -> None:

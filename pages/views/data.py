@@ -30,8 +30,8 @@ with st.container():
     show_understanding(space.dataset)
     ask(space.dataset)
     if space.earlier and (isinstance(series, InputError) or space.earlier.results):
-        names = plain(", ".join(space.earlier.dataset.names))
-        st.button("Go back to the earlier data", icon=":material/undo:", on_click=space.go_back, help=names)
+        earlier = plain(", ".join(space.earlier.dataset.names))
+        st.button("Go back to the earlier data", icon=":material/undo:", on_click=space.go_back, help=earlier)
 if space.dataset.files:
     choose_columns(space.dataset)
     choose_format(space.dataset)

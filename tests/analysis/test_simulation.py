@@ -124,6 +124,18 @@ def test_skill_sees_nothing_of_the_future():
     assert skill["no_change_error"][0] == pytest.approx(np.sqrt(np.mean((logs[[42, 67]] - logs[[41, 66]]) ** 2)))
 
 
+def test_a_forecast_of_none_is_scored_as_the_least_value_on_record():
+    whole = true_result()._fit
+
+    def refit(past, progress):
+        return replace(whole, series=past, path=type(whole.path)(*[past.values * [1, 0]] * 4))
+
+    logs = whole.series.logged / whole.series.logged.std(axis=0)
+    missed = (logs[[42, 69], 1] - logs[:, 1].min()) ** 2
+    error = forecast_skill(whole, refit, 2, 1, Progress())["model_error"][0]
+    assert np.sqrt(missed.sum() / 4) <= error < np.sqrt(missed.sum() / 4) + 1
+
+
 def test_forecast_bands_hold_about_nine_in_ten():
     rng, covered = np.random.default_rng(0), []
     for _ in range(4):

@@ -154,11 +154,14 @@ def test_the_script_on_the_page_gives_the_pages_table(analysed, tmp_path, monkey
     pd.testing.assert_frame_equal(runpy.run_path("again.py")["result"].interactions(), analysed.dataframe[0].value)
 
 
-def test_a_slow_fit_is_announced_with_a_quicker_one():
-    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (300, 50))).add_prefix("sp").assign(time=range(300))
+def test_a_slow_fit_is_announced_with_a_quicker_one(monkeypatch):
+    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (3000, 3))).add_prefix("sp").assign(time=range(3000))
+    monkeypatch.setattr("pages.parts.results.PATIENCE", 5.0)
     app = upload(start(), "large.csv", table.to_csv(index=False))
-    assert "Refined cannot hold a series of this size" in messages(app)
+    assert "Refined may take about" in messages(app)
     assert any(button.label.startswith("Run BNGM instead") for button in app.button)
+    monkeypatch.setattr("bngm_core.methods.refined.method.MOST_CELLS", 20_000)
+    assert "Refined cannot hold a series of this size" in messages(app.run())
 
 
 def test_visitors_are_bounded_and_tokens_cannot_be_chosen(monkeypatch):

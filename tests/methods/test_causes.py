@@ -64,18 +64,26 @@ def test_forecasts_keep_the_season():
     assert np.sqrt(np.mean(misses**2)) < 1.5 * 0.043
 
 
-@pytest.mark.parametrize(
-    ("family", "cause"),
-    [("trends", "drift"), ("hidden", "partners"), ("weather", "weather"), ("sites", "sites")],
-)
+@pytest.mark.parametrize(("family", "cause"), [("trends", "drift"), ("hidden", "partners"), ("weather", "weather")])
 def test_each_cause_is_found_and_removes_the_links_that_it_mimics(family, cause):
-    cases = [
-        getattr(communities, family)(np.random.default_rng(k), 4, 0, 180 if cause == "sites" else 100) for k in range(3)
-    ]
+    cases = [getattr(communities, family)(np.random.default_rng(k), 4, 0, 100) for k in range(3)]
     allowed, plain = ([fit(as_series(case), **options) for case in cases] for options in ({}, {"allow": []}))
     false, mimicked = (sum(between(each)["supported"].sum() for each in results) for results in (allowed, plain))
     assert false <= 3 and false < mimicked
     assert sum(cause in found(each) for each in allowed) >= 2
+
+
+def test_good_years_that_sites_share_do_not_pass_for_a_link():
+    rng, habitat = np.random.default_rng(0), np.linspace(-0.6, 0.6, 6)[:, None] * [1, -1]
+    logs = np.zeros((16, 6, 2)) + habitat
+    good = rng.normal(0, 0.3, 16)  # b feels them a year after a does
+    for k in range(15):
+        logs[k + 1] = habitat + 0.4 * (logs[k] - habitat) + good[[k + 1, k]] + rng.normal(0, 0.15, (6, 2))
+    table = pd.DataFrame(np.exp(logs).reshape(-1, 2), columns=["a", "b"])
+    series = read_series(table.assign(Year=np.arange(96) // 6, site=list("ABCDEF") * 16), replicate="site")
+    allowed, plain = fit(series), fit(series, allow=[])
+    assert between(plain)["supported"].any() and not between(allowed)["supported"].any()
+    assert found(allowed) == {"sites": ["a", "b"]}
 
 
 def test_a_species_that_cycles_alone_is_forecast_to_go_on_cycling():
@@ -88,6 +96,8 @@ def test_a_species_that_cycles_alone_is_forecast_to_go_on_cycling():
     for _ in range(8):
         expected.append(1.55 * expected[-1] - 0.92 * expected[-2])
     assert np.corrcoef(np.log(result.forecast(np.arange(160, 168))["median"]), expected[2:])[0, 1] > 0.95
+    period = 2 * np.pi / np.angle(np.roots([1, -1.55, 0.92])).max()
+    assert result.equilibria().iloc[0]["period"] == pytest.approx(period, rel=0.1)
 
 
 def ricker(rate):
@@ -142,5 +152,7 @@ def test_mutualists_do_not_explode():
     for k in range(29):
         logs[k + 1] = logs[k] + 0.02 + 0.06 * np.exp(logs[k, ::-1]) + rng.normal(0, 0.02, 2)
     table = pd.DataFrame({"Year": np.arange(30), "a": np.exp(logs[:, 0]), "b": np.exp(logs[:, 1])})
-    ahead = fit(read_series(table)).forecast(np.arange(30, 60))
+    ahead = (result := fit(read_series(table))).forecast(np.arange(30, 60))
     assert not ahead["stopped"].any() and ahead["outside"].iloc[-1] > 0.5
+    steady = result.forecast([200], noise=False)["upper"].to_numpy()
+    np.testing.assert_allclose(steady, 10 * table[["a", "b"]].max(), rtol=0.01)

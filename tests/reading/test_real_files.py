@@ -55,4 +55,8 @@ def test_predators_harm_their_prey_and_gain_from_it(method, name, choices, prey,
     series = read_series(real(name), **choices)
     found, prey, predator = links(fit(series, method)), series.species[prey], series.species[predator]
     assert found["mean_effect"][predator, prey] < 0 < found["mean_effect"][prey, predator]
+    if (name, method) == ("TS_HL", "refined"):
+        # The lynx's cycle is as well explained by an unrecorded partner, so its gain from hares needs that ruled out.
+        assert found["supported"][predator, prey] and 0.3 < found["link_probability"][prey, predator] < 2 / 3
+        found = links(fit(series, allow=["drift", "weather"]))
     assert found["supported"][predator, prey] and found["supported"][prey, predator]

@@ -18,6 +18,7 @@ from bngm_core.methods.refined.contest import HOPELESS, STRAIGHT_ROUNDS, Contest
 from bngm_core.methods.refined.rereading import reread
 from bngm_core.methods.refined.samples import Samples
 from bngm_core.methods.refined.search import Estimate
+from bngm_core.methods.refined.support import LIKELY
 from bngm_core.numerics.work import Progress
 
 # Laplace's evidence is rough for hidden states, and no candidate is the truth, so it counts for half.
@@ -26,7 +27,7 @@ TEMPER = 0.5
 KEPT = 0.25
 LEAST_WEIGHT = 0.01
 REREADINGS = 3
-DISPUTED = 0.5  # a difference in a link's probability between two searches
+DISPUTED = 1 / 3  # a difference in a link's probability between two searches
 NUDGE = 0.01  # in sds of a log density: well below any error of measurement
 
 
@@ -101,7 +102,8 @@ def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
         searches += _afresh(contest, plain, progress.part(end, 1, "Searching afresh"))
     weighed = [_weighed(fits) for fits in searches]
     candidates = [Candidate(fit, weight / len(weighed)) for own in weighed for fit, weight in own]
-    chances = [sum(weight * fit.inclusion for fit, weight in own) for own in weighed]
-    disputed = (np.ptp(chances, axis=0) > DISPUTED) & (np.eye(*contest.signs.shape) == 0)
+    chances = np.array([sum(weight * fit.inclusion for fit, weight in own) for own in weighed])
+    disputed = (chances.max(axis=0) > LIKELY) & (np.ptp(chances, axis=0) > DISPUTED)
+    np.fill_diagonal(disputed, False)
     causes = tuple(part.name for part in contest.causes(form_of(plain)))
     return Outcome(candidates, causes, simplified, int(disputed.sum()))

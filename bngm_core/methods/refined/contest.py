@@ -125,7 +125,7 @@ class Contest:
         """Blooms make a flow's likelihood rough in densities. If it lost badly, it sets out again from the logs."""
         by_form, rough = {form_of(each): each for each in fits}, Form(False, False)
         smooth = by_form.get(Form(False, True))
-        if _merit(smooth) > _merit(by_form.get(rough)) + HOPELESS * self.samples.size:
+        if rough in self.forms and _merit(smooth) > _merit(by_form.get(rough)) + HOPELESS * self.samples.size:
             again = self.fit(rough, progress, start=smooth, rounds=STRAIGHT_ROUNDS, rival=_merit(smooth))
             if again and _merit(again) > _merit(by_form.get(rough)):
                 by_form[rough] = again

@@ -133,9 +133,9 @@ def _shortfalls(outcome: Outcome, options: RefinedOptions) -> list[Note]:
     notes = [SIMPLIFIED] * outcome.simplified
     if outcome.disputed:
         text = (
-            f"Rival networks fit these data about as well: two searches disagree on {counted(outcome.disputed, 'link')}. "
-            "Only links on which they agree are supported, and even those can change with small changes in the data. "
-            "Check them before you publish."
+            "Rival networks fit these data about as well: two searches disagree on "
+            f"{counted(outcome.disputed, 'link')}. Only links on which they agree are supported, and even those can "
+            "change with small changes in the data. Check them before you publish."
         )
         notes.append(Note("warning", text, "rival_networks", {"count": outcome.disputed}))
     for name in () if options.allow == AUTOMATIC else options.allow:

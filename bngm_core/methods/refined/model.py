@@ -125,7 +125,7 @@ class Model:
 
     def values(self, natural: Array) -> kalman.Values:
         samples, noises = self.samples, np.bincount(self._noise_cells, natural[self._noises], 4 * len(self.states))
-        process, loading, error, common = noises.reshape(4, -1)
+        process, loading, error, common = noises.astype(float).reshape(4, -1)
         process[: self.size] += PROCESS_FLOOR**2
         known = np.zeros(len(samples.rows)) if samples.common is None else samples.common
         errors = np.add(error[: self.size] + ERROR_FLOOR**2, samples.variance, order="C")
