@@ -14,7 +14,6 @@ from benchmarks.report import show
 from bngm_core import Result, Series, fit, read_series
 
 FOUR = ["Diatoms", "Greens", "Daphnia", "Cyclops"]
-NOT_PLANKTON = ["Neomysis", "Leptodora"]
 # Far below any error of measurement, and far above any of rounding.
 NUDGE = 0.001
 
@@ -26,7 +25,7 @@ def records(folder: Path) -> Iterator[tuple[str, Series]]:
     yield "Hudson Bay", read_series(named("hudson_bay"))
     yield "Maizuru", maizuru(named("TS_Ushio"))
     lake = named("lake_washington")
-    every = [name for name in read_series(lake, drivers=["Temp", "TP", "pH"]).species if name not in NOT_PLANKTON]
+    every = [*read_series(lake, drivers=["Temp", "TP", "pH"]).species, "Neomysis"]
     for species in (FOUR, every):
         yield f"Lake Washington, {len(species)} species", read_series(lake, species=species, drivers=["Temp", "TP"])
     yield "Stein's mice", read_series(named("stein"), replicate="ID", drivers=["Clindamycin signal"])

@@ -3,6 +3,7 @@ import os
 from hypothesis import settings
 
 os.environ["BNGM_KEEP"] = "no"  # or the dashboard would write to the data folder of whoever runs the tests
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and the tests run side by side
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.browser.driver import CHROMIUM, Visitor, chromium, serving
+from tests.browser.driver import CHROMIUM, VIEWPORT, Visitor, chromium, serving
 
 
 @pytest.fixture(scope="package")
@@ -19,8 +19,15 @@ def address(browser):
         yield url
 
 
+@pytest.fixture(scope="package")
+def profile(browser):
+    """Shared, so that the pages' scripts are fetched and compiled once."""
+    return browser.new_context(viewport=VIEWPORT)
+
+
 @pytest.fixture
-def visitor(browser, address):
-    visitor = Visitor(browser, address)
+def visitor(profile, address):
+    profile.clear_cookies()
+    visitor = Visitor(profile, address)
     yield visitor
-    visitor.page.context.close()
+    visitor.page.close()

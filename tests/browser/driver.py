@@ -10,11 +10,12 @@ import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Browser, expect, sync_playwright
 
 ROOT = Path(__file__).parents[2]
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PATIENCE = 180_000
+VIEWPORT = {"width": 1366, "height": 900}
 # The pages to which the findings lead.
 DETAILS = {
     name: name.lower().replace("-", "_") for name in ("Interactions", "Network", "Interpolation", "Cross-validation")
@@ -45,12 +46,14 @@ def serving(command=(sys.executable, "-m", "bngm_core.cli"), folder=ROOT, **envi
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"])
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic", "--force-prefers-reduced-motion"])
 
 
 class Visitor:
     def __init__(self, browser, address, **context):
-        self.page = browser.new_context(**({"viewport": {"width": 1366, "height": 900}} | context)).new_page()
+        """`browser` may be a profile of one, to which `context` does not apply."""
+        profile = browser.new_context(**({"viewport": VIEWPORT} | context)) if isinstance(browser, Browser) else browser
+        self.page = profile.new_page()
         self.page.set_default_timeout(60_000)
         self.page.goto(address)
         self.sees("Or try a sample")
