@@ -53,6 +53,10 @@ def as_series(case: Case, by_hand: bool = False) -> Series:
     return read_series(table, time="time", species=names, **reading)
 
 
+def without_total(case: Case) -> Case:
+    return Case(case.table, case.signs, {name: value for name, value in case.reading.items() if name != "total"})
+
+
 def scored(task: tuple[str, Case], by_hand: bool = False) -> pd.DataFrame:
     """One row for each link between two species whose sign is known."""
     family, case = task
@@ -85,6 +89,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102, 103])
     parser.add_argument("--families", nargs="+", default=[])
     parser.add_argument("--by-hand", action="store_true", help="turn counts and reads into densities before the fit")
+    parser.add_argument("--no-total", action="store_true", help="withhold the total behind reads, in unlinked cases")
     given = parser.parse_args()
     if given.cases in SETS:
         tasks = [task for seed in given.seeds for task in communities.cases(*SETS[given.cases], seed)]
@@ -93,9 +98,13 @@ def main() -> None:
     tasks = [(family, case) for family, case in tasks if family in (given.families or [family])]
     if given.cases == "large":
         tasks = [(f"{len(case.signs)} species", case) for _, case in tasks]
+    if given.no_total:
+        tasks = [
+            (family, without_total(case)) for family, case in tasks if np.count_nonzero(case.signs) == len(case.signs)
+        ]
     with ProcessPoolExecutor(cores(), initializer=one_thread) as pool:
         links = pd.concat(pool.map(partial(scored, by_hand=given.by_hand), tasks), ignore_index=True)
-    show({name: figures(part) for name, part in links.groupby("family", sort=False)} | {"all": figures(links)})
+    show({name: figures(part) for name, part in links.groupby("family", sort=False)} | {"all": figures(links)}, ".3f")
 
 
 if __name__ == "__main__":

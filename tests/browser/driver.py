@@ -46,7 +46,9 @@ def serving(command=(sys.executable, "-m", "bngm_core.cli"), folder=ROOT, **envi
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic", "--force-prefers-reduced-motion"])
+        yield playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic", "--force-prefers-reduced-motion"]
+        )
 
 
 class Visitor:

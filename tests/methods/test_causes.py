@@ -74,7 +74,7 @@ def test_each_cause_is_found_and_removes_the_links_that_it_mimics(family, cause)
 
 
 def test_good_years_that_sites_share_do_not_pass_for_a_link():
-    rng, habitat = np.random.default_rng(0), np.linspace(-0.6, 0.6, 6)[:, None] * [1, -1]
+    rng, habitat = np.random.default_rng(0), np.linspace(-0.15, 0.15, 6)[:, None] * [1, -1]
     logs = np.zeros((16, 6, 2)) + habitat
     good = rng.normal(0, 0.3, 16)  # b feels them a year after a does
     for k in range(15):
