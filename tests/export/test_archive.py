@@ -55,6 +55,19 @@ def test_files_of_format_1_open_whole(method):
     np.testing.assert_allclose(result.simulate([1900, 1902])["mean"], expected["simulated"], rtol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["events", "counts", "reads", "causes", "checks"])
+def test_files_of_format_2_open_whole(name):
+    """Never write these files again either."""
+    result, expected = load(SAVED / f"format2-{name}.bngm"), json.loads((SAVED / "format2.json").read_text())[name]
+    assert set(expected["tables"]) <= set(table_makers(result))
+    assert [note.code for note in result.notes] == expected["notes"]
+    assert all(len(result.details(each).columns) for each in result.detail_names)
+    np.testing.assert_allclose(
+        result.interactions()[["mean_effect", "lower", "upper"]], expected["interactions"], rtol=1e-6
+    )
+    np.testing.assert_allclose(result.simulate(expected["times"])["median"], expected["simulated"], rtol=1e-4)
+
+
 def altered(change):
     with zipfile.ZipFile(SAVED / "format1-mechanistic.bngm") as source:
         entries = {name: source.read(name) for name in source.namelist()}
