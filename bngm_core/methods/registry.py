@@ -38,9 +38,9 @@ METHODS = {
     "refined": Method(
         "Refined", RefinedOptions, fit_bngm,
         "A link counts as supported when it is at least twice as likely to be there as not, with the season and "
-        "hidden causes competing, and its 90% interval excludes zero. This marked 3 in 100 absent links in "
-        "simulated field data, and 2 to 7 in 100 between real records that cannot have met. It marks more, about "
-        "1 in 10, where slow weather that nobody recorded drives all species.",
+        "hidden causes competing, and its 95% interval excludes zero. This marked 4 in 100 absent links in "
+        "simulated field data, and 2 to 7 in 100 between real records that cannot have met. In simulations it marked "
+        "about 1 in 10 under several unrecorded conditions or shifting seasons, and more among close competitors.",
         refine,
     ),
     "bngm": Method(

@@ -162,6 +162,16 @@ def test_a_link_is_supported_only_if_both_searches_find_it(monkeypatch):
     assert "two searches disagree" not in said(agreed, "warning")
 
 
+def test_the_fitted_course_stays_within_reach_of_the_data_in_a_gap():
+    rng, time = np.random.default_rng(0), np.arange(90)
+    # b is driven by a bloom of a, whose peak was never sampled.
+    a = 3 * np.sin(time / 3) * (1 + 3 * np.exp(-(((time - 42) / 5) ** 2)))
+    b = np.cumsum(0.1 * a) + rng.normal(0, 0.03, 90)
+    table = pd.DataFrame({"time": time, "a": np.exp(np.where(np.abs(time - 42) < 6, np.nan, a)), "b": np.exp(b)})
+    fitted = fit(read_series(table), allow=[], keep_outliers=True).trajectory().query("variable == 'a'")
+    assert fitted["mean"].max() == pytest.approx(3 * table["a"].max(), rel=1e-4)
+
+
 def test_a_refit_keeps_to_the_form_of_the_first_fit():
     first = fit(blooms(), allow=[])._fit
     assert first.extras["form"][1], "the truth is linear in logs"

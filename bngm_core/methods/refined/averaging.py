@@ -9,7 +9,7 @@ from bngm_core.numerics.arrays import Array
 
 def fitted_points(model: Model, at: Evaluation) -> Array:
     """(row, variable): the smoothed course, in the user's units."""
-    return model.samples.points(model.grid.to_rows(model.smooth(at).mean[:, : model.size]))
+    return model.samples.points(model.grid.to_rows(model.shapes.felt(model.smooth(at).mean[:, : model.size])))
 
 
 def averaging_rows(model: Model, points: Array) -> sparse.csr_array:

@@ -50,7 +50,7 @@ def _smoothed_states(candidates: Sequence[Candidate]) -> tuple[Array, Array]:
     """(node, target): the mixture's mean and variance."""
     size = candidates[0].estimate.model.size
     weights = [weight for _, weight in candidates]
-    means = np.array([each.smoothed.mean[:, :size] for each, _ in candidates])
+    means = np.array([each.model.shapes.felt(each.smoothed.mean[:, :size]) for each, _ in candidates])
     variances = np.array([each.smoothed.variance[:, :size] for each, _ in candidates])
     mean = np.tensordot(weights, means, 1)
     return mean, np.tensordot(weights, variances + (means - mean) ** 2, 1)

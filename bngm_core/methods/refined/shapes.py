@@ -39,6 +39,10 @@ class Shapes:
         mixing = np.concatenate([curves.mixing, own[:, None]], axis=1)
         return curves._replace(mixing=mixing, offset=np.pad(curves.offset, ((0, 0), (0, 1))))
 
+    def felt(self, states: Array) -> Array:
+        """(point, target), cut where effects level off. In a gap nothing holds a smoothed state back from there."""
+        return np.minimum(states, self.curves.ceiling[: self.samples.size])
+
     def evaluate(self, states: Array, first: int = 0) -> Array:
         """(point, variable, shape), from standardised (point, variable) that begin at the variable `first`."""
         curves = Curves(*(each[first:] for each in self.curves))
