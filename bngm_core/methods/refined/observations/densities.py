@@ -33,7 +33,8 @@ def _first(series: Series) -> Told:
 
 def _best_grain(values: Array, expected: Expected) -> tuple[Array, Array]:
     """(species,) each: the grain that best explains how far the values miss their predictions, and its gain."""
-    misses, level = (np.log(values) - expected.mean) ** 2, np.sqrt(values * np.exp(expected.mean))
+    misses = (np.log(values) - expected.mean) ** 2
+    level = np.exp(np.clip((np.log(values) + expected.mean) / 2, -300, 300))
     grains = np.append(0, GRAINS)[:, None] * np.nanmean(values, axis=0)
     usual = expected.variance + expected.error
     scores = []
