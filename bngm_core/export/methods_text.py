@@ -30,6 +30,10 @@ REFERENCES = {
         "Boussange, V., Vilimelis-Aceituno, P. & Pellissier, L. (2022). Mini-batching ecological data to improve "
         "ecosystem models with machine learning. bioRxiv. https://doi.org/10.1101/2022.07.25.501365"
     ),
+    "Friston et al. 2007": (
+        "Friston, K., Mattout, J., Trujillo-Barreto, N., Ashburner, J. & Penny, W. (2007). Variational free energy "
+        "and the Laplace approximation. NeuroImage 34, 220–234. https://doi.org/10.1016/j.neuroimage.2006.08.035"
+    ),
     "Granger 1969": (
         "Granger, C. W. J. (1969). Investigating causal relations by econometric models and cross-spectral methods. "
         "Econometrica 37, 424–438."
@@ -97,6 +101,7 @@ def _refined(result: Result) -> str:
     terms = "linear" if codes & {"simplified", "straight_links"} else "linear, saturating and pairwise"
     scale = "log densities" if "logarithmic" in codes else "densities"
     noise = "process noise and " + ("observation error" if dispersions(result._fit) is None else "overdispersion")
+    searched_twice = bool(result._fit.extras.get("searches", 1) > 1)
     rivals = listing([CAUSES[name].method for name in causes], quote=False)
     return (
         f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
@@ -105,11 +110,11 @@ def _refined(result: Result) -> str:
         + "Drivers could also have saturating effects. " * ("straight_links" in codes and bool(result.series.drivers))
         + f"The links competed with {rivals}. " * bool(rivals)
         + "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
-        "approximation. "
+        "approximation (Friston et al. 2007). "
         + "Models with and without unobserved states were averaged, weighted by the square root of their marginal "
         "likelihoods. "
         * bool({"partners", "weather"} & set(causes))
-        + "Two searches from different starts were averaged with equal weights. " * ("rival_networks" in codes)
+        + "Two searches from different starts were averaged with equal weights. " * searched_twice
         + "For intervals, no link was shrunk towards zero."
         + _outliers(result)
     )

@@ -49,7 +49,8 @@ def test_the_script_and_the_command_give_the_same_tables(names, method, options,
 def test_every_method_has_a_report_with_its_own_citations(path):
     result = load(path)
     text, references = methods_paragraph(result)
-    assert len(references) >= 2 and "21 samples of Hare and Lynx" in text and references[0][:8] in report_html(result)
+    assert len(references) >= 2 and references[0][:8] in report_html(result)
+    assert ("21 samples of Hare and Lynx" in text) == (path.stem.startswith("format1") or path.stem == "format2-checks")
 
 
 def test_the_paragraph_tells_the_settings_really_used():

@@ -159,7 +159,7 @@ def test_a_link_is_supported_only_if_both_searches_find_it(monkeypatch):
     monkeypatch.setattr(candidates, "_afresh", blind)
     disputed = fit(series, allow=[])
     assert not links(disputed)["supported"]["sp1", "sp0"] and "two searches disagree" in said(disputed, "warning")
-    assert "two searches disagree" not in said(agreed, "warning")
+    assert "two searches disagree" not in said(agreed, "warning") and "Two searches" in methods_paragraph(agreed)[0]
 
 
 def test_the_fitted_course_stays_within_reach_of_the_data_in_a_gap():

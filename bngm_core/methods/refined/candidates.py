@@ -41,6 +41,7 @@ class Outcome:
     candidates: list[Candidate]
     causes: tuple[str, ...]  # those that competed
     simplified: bool  # a richer model did not settle
+    searches: int
     disputed: int  # links on which two searches disagree
 
 
@@ -106,4 +107,4 @@ def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
     disputed = (chances.max(axis=0) > LIKELY) & (np.ptp(chances, axis=0) > DISPUTED)
     np.fill_diagonal(disputed, False)
     causes = tuple(part.name for part in contest.causes(form_of(plain)))
-    return Outcome(candidates, causes, simplified, int(disputed.sum()))
+    return Outcome(candidates, causes, simplified, len(searches), int(disputed.sum()))

@@ -125,7 +125,8 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
     )
     tables = {"noise": noise_table(ensemble, noise), **tables}
     series = without_season_warning(series) if "season" in outcome.causes else series
-    fit = Fit(series, growth, path, columns, tables, notes, wide, noise, {"form": np.array(form)}, hidden=hidden)
+    extras = {"form": np.array(form), "searches": np.array(outcome.searches)}
+    fit = Fit(series, growth, path, columns, tables, notes, wide, noise, extras, hidden=hidden)
     return reported(fit, ensemble.model.samples, whole)
 
 
