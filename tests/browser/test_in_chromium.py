@@ -101,9 +101,9 @@ def test_a_figure_downloads_in_both_formats(visitor):
         assert Path(caught.value.path()).read_bytes().startswith(mark)
 
 
-def test_more_visitors_than_can_run_at_once_each_get_their_own_result(browser, address, tmp_path):
+def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_path):
     table, visitors = pd.read_csv(HUDSON_BAY), []
-    for k in range(3):
+    for k in range(8):
         table.assign(Lynx=table["Lynx"] * (k + 1)).to_csv(tmp_path / f"{k}.csv", index=False)
         visitors.append(Visitor(browser, address))
         visitors[k].upload(tmp_path / f"{k}.csv")

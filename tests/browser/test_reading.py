@@ -75,3 +75,15 @@ def test_trophic_levels_count_without_a_further_click(visitor):
     before = visitor.download("signs.csv")
     visitor.fill("bass", "2")
     assert visitor.download("signs.csv") != before and "Out of date" in visitor.text()
+
+
+def test_a_sample_leaves_a_written_model_alone(visitor):
+    visitor.click("Hare and lynx")
+    visitor.go("Own model")
+    visitor.choose("Who eats whom", "Lynx eats Hare")
+    visitor.click("Write the model")
+    written = visitor.download("model.toml")
+    visitor.go("Data")
+    visitor.click("Three species")
+    visitor.go("Own model")
+    assert visitor.download("model.toml") == written
