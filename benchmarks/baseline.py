@@ -28,15 +28,15 @@ def process_loss(w: Array, x: Array, y: Array) -> tuple[float, Array]:
     return 100 * (e @ e + w @ w), 200 * (w - slope.ravel())
 
 
-def _standard(values: Array) -> Array:
+def standardised(values: Array) -> Array:
     return (values - values.mean(0)) / values.std(0)
 
 
 def seconds(densities: Array, members: int = 3) -> float:
     """Seconds for 100 interpolations and 30 process fits of each variable, scaled up from a few."""
     rng = np.random.default_rng(0)
-    z, t = _standard(np.log(densities)), np.arange(1.0, len(densities) + 1)
-    x, growth = np.column_stack([np.ones(len(t)), _standard(densities)]), _standard(np.gradient(z, axis=0))
+    z, t = standardised(np.log(densities)), np.arange(1.0, len(densities) + 1)
+    x, growth = np.column_stack([np.ones(len(t)), standardised(densities)]), standardised(np.gradient(z, axis=0))
     total = 0.0
     for loss, size, inputs, outputs, count in (
         (interpolation_loss, 90, t, z, 100),

@@ -12,7 +12,6 @@ from benchmarks import baseline, systems
 from benchmarks.papers import maizuru
 from benchmarks.report import best_seconds, show
 from bngm_core import Series, fit, read_series
-from bngm_core.numerics.arrays import Array
 
 FITS: dict[str, dict[str, Any]] = {
     "BNGM, fixed prior": {"method": "bngm", "prior_sd": 0.1},
@@ -33,15 +32,13 @@ def interactions(series: Series, **options: Any) -> None:
     assert result.method == options.get("method", "refined"), "the fit fell back"
 
 
-def standard_logs(series: Series) -> Array:
-    return (series.logged - series.logged.mean(axis=0)) / series.logged.std(axis=0)
-
-
 def linear_state_space(series: Series) -> None:
     """A first-order autoregression of the logs with observation error, by statsmodels, with standard errors."""
     from statsmodels.tsa.statespace.varmax import VARMAX
 
-    model = VARMAX(standard_logs(series), order=(1, 0), error_cov_type="diagonal", measurement_error=True)
+    model = VARMAX(
+        baseline.standardised(series.logged), order=(1, 0), error_cov_type="diagonal", measurement_error=True
+    )
     with warnings.catch_warnings(action="ignore"):
         model.fit(disp=False, maxiter=200).conf_int()
 
@@ -52,7 +49,7 @@ def pcmci(series: Series) -> None:
     from tigramite.independence_tests.parcorr import ParCorr
     from tigramite.pcmci import PCMCI
 
-    PCMCI(DataFrame(standard_logs(series)), ParCorr()).run_pcmci(tau_min=1, tau_max=1, pc_alpha=None)
+    PCMCI(DataFrame(baseline.standardised(series.logged)), ParCorr()).run_pcmci(tau_min=1, tau_max=1, pc_alpha=None)
 
 
 def beside_baseline(series: Series) -> dict[str, float]:
