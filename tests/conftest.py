@@ -1,5 +1,7 @@
 import os
+import sys
 
+import pytest
 from hypothesis import settings
 
 os.environ["BNGM_KEEP"] = "no"  # or the dashboard would write to the data folder of whoever runs the tests
@@ -7,3 +9,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")
+
+MAIN = sys.modules["__main__"]
+
+
+@pytest.fixture(autouse=True)
+def _restore_the_main_module():
+    """Streamlit makes its script the main module, which any process spawned by a later test would then run."""
+    yield
+    sys.modules["__main__"] = MAIN
