@@ -86,10 +86,16 @@ def fitted_path(candidates: Sequence[Candidate]) -> Path:
     return Path(points, lower, upper, np.hstack([change, samples.driver_rows[1]]))
 
 
+def member_counts(weights: Sequence[float]) -> Array:
+    """Members come in opposite pairs, and even the lightest candidate has one pair."""
+    pairs = np.maximum(np.diff(np.round(np.cumsum([0, *weights]) * MEMBERS / 2)).astype(int), 1)
+    pairs[pairs.argmax()] -= pairs.sum() - MEMBERS // 2
+    return 2 * pairs
+
+
 def draw_ensemble(candidates: Sequence[Candidate], signs: Array, points: Array, rng: np.random.Generator) -> Ensemble:
     posteriors = [Posterior(estimate, weight, signs, points) for estimate, weight in candidates]
-    # Members come in opposite pairs.
-    counts = 2 * np.diff(np.round(np.cumsum([0, *(each.weight for each in posteriors)]) * MEMBERS / 2)).astype(int)
+    counts = member_counts([each.weight for each in posteriors])
     listed = dict.fromkeys(slot for each in posteriors for slot in each.model.slots)
     slots = {slot: k for k, slot in enumerate(listed)}
     centre, (members, wide) = np.zeros(len(slots)), np.zeros((2, MEMBERS, len(slots)))
