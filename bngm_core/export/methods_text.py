@@ -7,6 +7,7 @@ from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.analysis.scenario import treatments
 from bngm_core.errors import counted, listing
 from bngm_core.methods.refined.causes import CAUSES
+from bngm_core.methods.refined.entangled import ENTANGLED
 from bngm_core.methods.refined.support import LIKELY, MOST_FALSE, SURE
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
@@ -100,6 +101,8 @@ def _refined(result: Result) -> str:
     chosen = ", chosen by the marginal likelihood" * (result.options["dynamics"] == "automatic")
     terms = "linear" if codes & {"simplified", "straight_links"} else "linear, saturating and pairwise"
     scale = "log densities" if "logarithmic" in codes else "densities"
+    scale += " or, in a second model, their logs" * ("both_scales" in codes)
+    freed = any(note.code == "entangled" and note.fields["freed"] for note in result.notes)
     noise = "process noise and " + ("observation error" if dispersions(result._fit) is None else "overdispersion")
     searched_twice = bool(result._fit.extras.get("searches", 1) > 1)
     rivals = listing([CAUSES[name].method for name in causes], quote=False)
@@ -115,8 +118,8 @@ def _refined(result: Result) -> str:
         "likelihoods. "
         * bool({"partners", "weather"} & set(causes))
         + "Two searches from different starts were averaged with equal weights. " * searched_twice
-        + "For intervals, no link was shrunk towards zero."
-        + _outliers(result)
+        + "Half of the weight went to a fit with wide priors on the effects of collinear variables (variance inflation "
+        f"factor above {ENTANGLED:g}). " * freed + "For intervals, no link was shrunk towards zero." + _outliers(result)
     )
 
 

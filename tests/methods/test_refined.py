@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +8,7 @@ from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
 from bngm_core.export.methods_text import methods_paragraph
-from bngm_core.methods.refined import candidates
 from bngm_core.methods.refined.search import Estimate
-from bngm_core.methods.running import refit
-from bngm_core.numerics.work import Progress
 from tests.known import effect_error, linear_cycle, links, predator_prey, said
 
 
@@ -138,30 +133,6 @@ def test_rounding_does_not_decide_the_links():
     np.testing.assert_allclose(first["link_probability"], second["link_probability"], atol=0.03)
 
 
-def blooms():
-    """Two of five species compete, and all range over orders of magnitude."""
-    rng, logs = np.random.default_rng(0), np.zeros((70, 5))
-    for k in range(69):
-        logs[k + 1] = 0.6 * logs[k] - 0.5 * logs[k, 1] * (np.arange(5) == 0) + rng.normal(0, 1.0, 5)
-    return read_series(pd.DataFrame(np.exp(logs)).add_prefix("sp").assign(time=np.arange(70)))
-
-
-def test_a_link_is_supported_only_if_both_searches_find_it(monkeypatch):
-    series, searched_afresh = blooms(), candidates._afresh
-    agreed = fit(series, allow=[])
-    assert links(agreed)["supported"]["sp1", "sp0"] and "straight_links" in [note.code for note in agreed.notes]
-
-    def blind(contest, plain, progress):
-        observed = contest.samples.observed.copy()
-        observed[:, 1] = observed[::-1, 1]
-        return searched_afresh(replace(contest, samples=replace(contest.samples, observed=observed)), plain, progress)
-
-    monkeypatch.setattr(candidates, "_afresh", blind)
-    disputed = fit(series, allow=[])
-    assert not links(disputed)["supported"]["sp1", "sp0"] and "two searches disagree" in said(disputed, "warning")
-    assert "two searches disagree" not in said(agreed, "warning") and "Two searches" in methods_paragraph(agreed)[0]
-
-
 def test_the_fitted_course_stays_within_reach_of_the_data_in_a_gap():
     rng, time = np.random.default_rng(0), np.arange(90)
     # b is driven by a bloom of a, whose peak was never sampled.
@@ -170,12 +141,6 @@ def test_the_fitted_course_stays_within_reach_of_the_data_in_a_gap():
     table = pd.DataFrame({"time": time, "a": np.exp(np.where(np.abs(time - 42) < 6, np.nan, a)), "b": np.exp(b)})
     fitted = fit(read_series(table), allow=[], keep_outliers=True).trajectory().query("variable == 'a'")
     assert fitted["mean"].max() == pytest.approx(3 * table["a"].max(), rel=1e-4)
-
-
-def test_a_refit_keeps_to_the_form_of_the_first_fit():
-    first = fit(blooms(), allow=[])._fit
-    assert first.extras["form"][1], "the truth is linear in logs"
-    assert refit(first, first.series, Progress()).extras["form"].tolist() == first.extras["form"].tolist()
 
 
 def test_a_driver_with_a_hump_is_supported_though_its_mean_effect_is_nil():

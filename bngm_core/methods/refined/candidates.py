@@ -2,23 +2,28 @@
 
 First the form of growth is chosen: a flow or a map, in densities or their logs, straight or curved. Then that form is
 fitted with each set of the causes that have hidden states, and the answers are weighed by their evidence. Where the
-likelihood is apt to have several peaks, a second search counts as much as the first.
+likelihood is apt to have several peaks, a second search counts as much as the first. Where sources move as one, so
+does a fit that leaves their effects free.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from bngm_core.errors import NotRefined
+from bngm_core.methods.refined.averaging import averaging_rows, fitted_points
 from bngm_core.methods.refined.contest import HOPELESS, STRAIGHT_ROUNDS, Contest, curved_groups, form_of
+from bngm_core.methods.refined.entangled import ENTANGLED, free_variances, source_inflation
 from bngm_core.methods.refined.rereading import reread
 from bngm_core.methods.refined.samples import Samples
 from bngm_core.methods.refined.search import Estimate
 from bngm_core.methods.refined.support import LIKELY
+from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.work import Progress
 
 # Laplace's evidence is rough for hidden states, and no candidate is the truth, so it counts for half.
@@ -43,6 +48,8 @@ class Outcome:
     simplified: bool  # a richer model did not settle
     searches: int
     disputed: int  # links on which two searches disagree
+    entangled: tuple[str, ...]  # sources that move with the others
+    freed: bool  # whether a fit with their effects left free is among the candidates
 
 
 def _reread(
@@ -65,21 +72,57 @@ def _settled(fits: Iterable[Estimate | None]) -> Estimate | None:
 
 
 def _afresh(contest: Contest, plain: Estimate, progress: Progress) -> list[list[Estimate]]:
-    """The same models from a new start, on samples that are nudged so that the search cannot retrace its steps."""
-    samples = contest.samples
+    """A second search, on samples that are nudged so that it cannot retrace the first.
+
+    Whether growth follows the densities or their logs is the choice most often left to chance, so it takes the other
+    if that comes near. Otherwise it takes the same from a new start.
+    """
+    samples, form = contest.samples, form_of(plain)
     nudge = NUDGE * np.random.default_rng(0).standard_normal(samples.shift.shape)
     other = replace(contest, samples=replace(samples, shift=samples.shift + nudge))
-    straight = other.each([partial(other.fit, form_of(plain), progress, rounds=STRAIGHT_ROUNDS)], progress.silent())
-    again = _settled(other.again(each, curved_groups(plain, 0.0), progress) for each in straight)
-    if again is None or again.log_evidence < plain.log_evidence - HOPELESS * samples.size:
-        return []
-    return [other.with_hidden_causes(again, progress)]
+    least = plain.log_evidence - HOPELESS * samples.size
+    for tried, starts in ((form._replace(logarithmic=not form.logarithmic), [None, plain]), (form, [None])):
+        tasks = [partial(other.fit, tried, progress, start=start, rounds=STRAIGHT_ROUNDS) for start in starts]
+        straight = sorted(other.each(tasks, progress.silent()), key=lambda each: -each.log_evidence)
+        again = _settled(other.again(each, curved_groups(plain, 0.0), progress) for each in straight)
+        if again and again.log_evidence >= least:
+            return [other.with_hidden_causes(again, progress)]
+    return []
 
 
 def _weighed(fits: list[Estimate]) -> list[Candidate]:
     weights = softmax([TEMPER * each.log_evidence for each in fits])
     weights = np.where(weights < LEAST_WEIGHT, 0, weights)
     return [Candidate(*pair) for pair in zip(fits, weights / weights.sum(), strict=True) if pair[1]]
+
+
+def _signed_chances(fit: Estimate) -> Array:
+    """(target, source): each link's probability, with its sign. A driver's has none, since it may be humped."""
+    model = fit.model
+    effects = averaging_rows(model, fitted_points(model, model.evaluate(fit.parameters))) @ fit.parameters
+    signs = np.sign(effects).reshape(fit.inclusion.shape)
+    return fit.inclusion * np.where(np.arange(model.variables) < model.size, signs, 1)
+
+
+def _disputed(searches: list[list[Candidate]]) -> int:
+    if len(searches) == 1:
+        return 0
+    chances = np.array([sum(weight * _signed_chances(fit) for fit, weight in own) for own in searches])
+    disputed = (np.abs(chances).max(axis=0) > LIKELY) & (np.ptp(chances, axis=0) > DISPUTED)
+    np.fill_diagonal(disputed, False)
+    return int(disputed.sum())
+
+
+def _freed(contest: Contest, candidates: list[Candidate], factors: Array, progress: Progress) -> list[Candidate]:
+    """The candidates once more, with the effects of the entangled sources left free. Only those that settle."""
+    fits = [(contest.holding(fit, free_variances(fit, factors), progress), weight) for fit, weight in candidates]
+    return [Candidate(fit, weight) for fit, weight in fits if fit and fit.settled]
+
+
+def _equally(*sets: list[Candidate]) -> list[Candidate]:
+    """Each set that has any candidate gets the same weight."""
+    totals = [sum(weight for _, weight in own) * sum(map(bool, sets)) for own in sets]
+    return [Candidate(fit, weight / total) for own, total in zip(sets, totals, strict=True) for fit, weight in own]
 
 
 def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
@@ -102,9 +145,11 @@ def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
     if whole.rugged:
         searches += _afresh(contest, plain, progress.part(end, 1, "Searching afresh"))
     weighed = [_weighed(fits) for fits in searches]
-    candidates = [Candidate(fit, weight / len(weighed)) for own in weighed for fit, weight in own]
-    chances = np.array([sum(weight * fit.inclusion for fit, weight in own) for own in weighed])
-    disputed = (chances.max(axis=0) > LIKELY) & (np.ptp(chances, axis=0) > DISPUTED)
-    np.fill_diagonal(disputed, False)
+    candidates = _equally(*weighed)
     causes = tuple(part.name for part in contest.causes(form_of(plain)))
-    return Outcome(candidates, causes, simplified, len(searches), int(disputed.sum()))
+    factors = source_inflation(max(candidates, key=lambda each: each.weight).estimate)
+    entangled = tuple(compress(whole.series.variables, factors > ENTANGLED))
+    freed = _freed(contest, candidates, factors, progress) if entangled else []
+    return Outcome(
+        _equally(candidates, freed), causes, simplified, len(searches), _disputed(weighed), entangled, bool(freed)
+    )

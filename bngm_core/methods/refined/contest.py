@@ -45,6 +45,14 @@ def _merit(estimate: Estimate | None) -> float:
     return estimate.log_evidence - MAP_ODDS * form.generations - LOG_ODDS * form.logarithmic
 
 
+def _tried(task: Callable[[], Estimate]) -> Estimate | None:
+    try:
+        with np.errstate(all="ignore"):
+            return task()
+    except np.linalg.LinAlgError:
+        return None
+
+
 @dataclass(frozen=True, eq=False)
 class Contest:
     samples: Samples
@@ -59,7 +67,7 @@ class Contest:
 
     @cached_property
     def _shapes(self) -> dict[bool, Shapes]:
-        return {each: make_shapes(self.samples, each) for each in {form.logarithmic for form in self.forms}}
+        return {each: make_shapes(self.samples, each) for each in (False, True)}
 
     @cached_property
     def _causes(self) -> dict[bool, list[Part]]:
@@ -83,11 +91,7 @@ class Contest:
         known = [part for part in self.causes(form) if not part.states]
         parts = [*self._straight, Part("growth", curved), *known, *hidden]
         model = Model(self._grids[form.generations], self._shapes[form.logarithmic], parts)
-        try:
-            with np.errstate(all="ignore"):
-                return search(model, self.signs, start, rounds, progress.silent(), rival - HOPELESS)
-        except np.linalg.LinAlgError:
-            return None
+        return _tried(partial(search, model, self.signs, start, rounds, progress.silent(), rival - HOPELESS))
 
     def each(self, tasks: Sequence[Callable[[], Estimate | None]], progress: Progress) -> list[Estimate]:
         if self.samples.size >= THREADED:
@@ -103,6 +107,11 @@ class Contest:
         """In the pool's threads if the others are: memory that those have freed is not offered to this one."""
         task = partial(self.fit, form_of(start), progress, curved, start=start)
         return next(iter(self.each([task], progress.silent())), None)
+
+    def holding(self, start: Estimate, variances: Array, progress: Progress) -> Estimate | None:
+        """The same model, with its groups' prior variances held at these."""
+        task = partial(search, start.model, self.signs, start, MOST_ROUNDS, progress.silent(), held=variances)
+        return next(iter(self.each([partial(_tried, task)], progress.silent())), None)
 
     def straight_fits(
         self, progress: Progress, known: Estimate | None = None, earlier: Sequence[Estimate] = ()

@@ -12,8 +12,9 @@ from bngm_core.methods.refined.grid import Grid
 from bngm_core.methods.refined.model import ERROR_FLOOR, PROCESS_FLOOR, Model
 from bngm_core.methods.refined.observations.observer import gamma_shape
 from bngm_core.methods.refined.observations.reads import is_relative
-from bngm_core.methods.refined.parts import Feature, Slot, target
+from bngm_core.methods.refined.parts import Feature, Slot, shape, target
 from bngm_core.methods.refined.posterior import Posterior
+from bngm_core.methods.refined.shapes import SHAPES, Shapes
 from bngm_core.model.fit import Noise, Path
 from bngm_core.numerics.arrays import NORMAL_95, Array, band
 
@@ -37,6 +38,11 @@ class Ensemble:
         return self.posteriors[0].model
 
     @cached_property
+    def shapes(self) -> dict[bool, Shapes]:
+        """By whether they are logarithmic."""
+        return {each.model.shapes.logarithmic: each.model.shapes for each in self.posteriors}
+
+    @cached_property
     def hidden(self) -> list[Feature]:
         return list(dict.fromkeys(state for each in self.posteriors for state in each.model.hidden))
 
@@ -44,6 +50,17 @@ class Ensemble:
         """(member, slot)"""
         padded = np.pad(self.members, ((0, 0), (0, 1)))
         return padded[:, [self.slots.get(slot, -1) for slot in slots]]
+
+
+def slots_of(model: Model) -> list[Slot]:
+    """A model's slots in the ensemble. Shapes in logs differ from those in densities, so they are numbered on."""
+
+    def apart(feature: Feature) -> Feature:
+        return shape(int(feature.owner), feature.number + SHAPES) if feature.kind == "shape" else feature
+
+    if not model.shapes.logarithmic:
+        return model.slots
+    return [slot._replace(left=apart(slot.left), right=apart(slot.right)) for slot in model.slots]
 
 
 def _smoothed_states(candidates: Sequence[Candidate]) -> tuple[Array, Array]:
@@ -96,11 +113,11 @@ def member_counts(weights: Sequence[float]) -> Array:
 def draw_ensemble(candidates: Sequence[Candidate], signs: Array, points: Array, rng: np.random.Generator) -> Ensemble:
     posteriors = [Posterior(estimate, weight, signs, points) for estimate, weight in candidates]
     counts = member_counts([each.weight for each in posteriors])
-    listed = dict.fromkeys(slot for each in posteriors for slot in each.model.slots)
+    listed = dict.fromkeys(slot for each in posteriors for slot in slots_of(each.model))
     slots = {slot: k for k, slot in enumerate(listed)}
     centre, (members, wide) = np.zeros(len(slots)), np.zeros((2, MEMBERS, len(slots)))
     for each, count, end in zip(posteriors, counts, np.cumsum(counts), strict=True):
-        columns, natural = [slots[slot] for slot in each.model.slots], each.model.natural
+        columns, natural = [slots[slot] for slot in slots_of(each.model)], each.model.natural
         centre[columns] += each.weight * natural(each.centre)[0]
         for out, draws in zip((members, wide), each.draws(count, rng), strict=True):
             out[end - count : end, columns] = natural(draws)[0]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bngm_core.errors import Note
 from bngm_core.methods.refined.causes import CAUSES
-from bngm_core.methods.refined.ensemble import Ensemble
+from bngm_core.methods.refined.ensemble import Ensemble, slots_of
 from bngm_core.methods.refined.parts import Part
 from bngm_core.methods.refined.posterior import Posterior
 from bngm_core.numerics.arrays import NORMAL_95, Array
@@ -60,7 +60,7 @@ def _over_steps(posterior: Posterior, values: Array) -> Array:
 def _describe(ensemble: Ensemble, posterior: Posterior, members: Array, names: Sequence[str]) -> list[Array]:
     """One candidate's probabilities and shares, (cause, target), and its courses' means and mean squares."""
     model, values = posterior.model, posterior.estimate.values
-    own = members[:, [ensemble.slots[slot] for slot in model.slots]]
+    own = members[:, [ensemble.slots[slot] for slot in slots_of(model)]]
     probability, variance = np.zeros((2, len(names), model.size))
     mean, square = np.zeros((2, len(names), len(model.grid.time), model.size))
     for part in (each for each in model.parts if each.name in names):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.errors import InputError, Note, NotRefined, counted, shown
+from bngm_core.errors import InputError, Note, NotRefined, counted, listing, shown
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.refined.absences import with_absences
 from bngm_core.methods.refined.candidates import Outcome, compete
@@ -43,6 +43,17 @@ LOGARITHMIC = Note(
     "read",
     "Growth follows the logs of the densities better than the densities, so effects weaken as a source grows.",
     "logarithmic",
+)
+BOTH_SCALES = Note(
+    "read",
+    "Growth follows the densities and their logs about as well. Both were fitted, and a link must hold in both.",
+    "both_scales",
+)
+UNCONFIRMED = Note(
+    "warning",
+    "Data like these can fit rival networks, and a second search did not come near the first, so it could not confirm "
+    "the links. They can change with small changes in the data. Check them before you publish.",
+    "one_search",
 )
 STRAIGHT = Note(
     "read",
@@ -117,9 +128,11 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
         *absences,
         *[RELATIVE] * is_relative(series),
         *[GENERATIONS] * form.generations,
-        *[LOGARITHMIC] * form.logarithmic,
+        *([BOTH_SCALES] if len(ensemble.shapes) > 1 else [LOGARITHMIC] * form.logarithmic),
         *[STRAIGHT] * whole.too_few_for_curves,
         *found,
+        *_entangled(outcome),
+        *[UNCONFIRMED] * (whole.rugged and outcome.searches == 1),
         *_shortfalls(outcome, options),
         *warnings,
     )
@@ -128,6 +141,18 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
     extras = {"form": np.array(form), "searches": np.array(outcome.searches)}
     fit = Fit(series, growth, path, columns, tables, notes, wide, noise, extras, hidden=hidden)
     return reported(fit, ensemble.model.samples, whole)
+
+
+def _entangled(outcome: Outcome) -> list[Note]:
+    if not outcome.entangled:
+        return []
+    fields = {"sources": list(outcome.entangled), "freed": outcome.freed}
+    text = f"Other variables move almost in step with {listing(outcome.entangled)}, "
+    if outcome.freed:
+        text += "so these effects are hard to separate. The intervals allow for that."
+        return [Note("read", text, "entangled", fields)]
+    text += "and a fit that allows for this did not settle. Those effects may be far less sure than they look."
+    return [Note("warning", text, "entangled", fields)]
 
 
 def _shortfalls(outcome: Outcome, options: RefinedOptions) -> list[Note]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bngm_core.methods.refined.ensemble import Ensemble
 from bngm_core.methods.refined.parts import ONE, Feature, Slot, target
-from bngm_core.methods.refined.shapes import Shapes
+from bngm_core.methods.refined.shapes import SHAPES
 from bngm_core.model.growth import Growth
 from bngm_core.model.hidden import HEADROOM, Hidden
 from bngm_core.numerics.arrays import Array
@@ -37,14 +37,15 @@ def _write_sums(builder: Builder, terms: list[list[Slot]], written: dict[Feature
 
 
 def _write_shapes(
-    builder: Builder, shapes: Shapes, terms: list[list[Slot]], inputs: Sequence[int]
+    builder: Builder, ensemble: Ensemble, terms: list[list[Slot]], inputs: Sequence[int]
 ) -> dict[Feature, int]:
     wanted = defaultdict(list)
     for feature in sorted({each for own in terms for slot in own for each in slot[2:] if each.kind == "shape"}):
-        wanted[int(feature.owner)].append(feature)
+        wanted[int(feature.owner), feature.number >= SHAPES].append(feature)
     written = {ONE: builder.one}
-    for variable, features in wanted.items():
-        registers = shapes.write(builder, inputs[variable], variable, [each.number for each in features])
+    for (variable, logarithmic), features in wanted.items():
+        numbers = [each.number % SHAPES for each in features]
+        registers = ensemble.shapes[logarithmic].write(builder, inputs[variable], variable, numbers)
         written |= dict(zip(features, registers, strict=True))
     return written
 
@@ -62,7 +63,7 @@ def _thinned(members: Array, links: int) -> Array:
 def _growth_program(ensemble: Ensemble, partnered: bool) -> Program:
     model, terms = ensemble.model, _growth_terms(ensemble)
     builder = Builder(model.variables)
-    sums = _write_sums(builder, terms, _write_shapes(builder, model.shapes, terms, range(model.variables)))
+    sums = _write_sums(builder, terms, _write_shapes(builder, ensemble, terms, range(model.variables)))
     if partnered:
         pulls = [builder.dot([model.shapes.write_state(builder, i, i, floored=True)]) for i in range(model.size)]
         sums = [builder.total(pair) for pair in zip(sums, pulls, strict=True)]
@@ -133,7 +134,7 @@ def _write_system(
         fastest.append(
             builder.scale(builder.apply(Op.LOG, builder.scale(i, 1 / HEADROOM / highest, 1e-300)), -1 / step)
         )
-    written = _write_shapes(builder, shapes, growth, inputs)
+    written = _write_shapes(builder, ensemble, growth, inputs)
     sums = _write_sums(builder, growth, written)
 
     written |= {state: size + k for k, state in enumerate(hidden)}

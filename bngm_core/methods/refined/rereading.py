@@ -1,5 +1,7 @@
 """Reading the values again in the light of a fit: what each really says, and which are outliers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bngm_core.methods.refined.observations import OBSERVERS
@@ -7,7 +9,7 @@ from bngm_core.methods.refined.observations.observer import Expected
 from bngm_core.methods.refined.outliers import screened, set_aside
 from bngm_core.methods.refined.samples import Samples
 from bngm_core.methods.refined.search import Estimate
-from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.arrays import Array, rounded
 
 # The root mean square change in the normal values, in their own sds, below which a new fit would gain nothing.
 NEGLIGIBLE = 0.05
@@ -43,11 +45,21 @@ def _moved(old: Samples, new: Samples, error: Array) -> bool:
     return not np.array_equal(seen, np.isfinite(old.observed)) or change[seen].mean() > NEGLIGIBLE**2
 
 
+def _half_way(old: Samples, new: Samples, error: Array) -> Samples:
+    """All values are renewed at once, and neighbours that go the whole way can overshoot each other for ever."""
+    before, after = 1 / (old.variance + error), 1 / (new.variance + error)
+    share = before / (before + after)
+    shift, variance = (b + share * (a - b) for a, b in ((old.shift, new.shift), (old.variance, new.variance)))
+    return replace(new, shift=rounded(shift), variance=variance)
+
+
 def reread(estimate: Estimate, whole: Samples, screen: bool) -> Samples | None:
     """None if the estimate was fitted to much the same samples. `whole` are those with nothing set aside."""
     old, expected = estimate.model.samples, _expected(estimate)
     with np.errstate(invalid="ignore"):
         samples = whole.telling(OBSERVERS[whole.series.observation.kind].given(whole.series, _in_logs(expected, whole)))
+    if old is not whole:
+        samples = _half_way(old, samples, expected.error)
     if screen:
         samples = screened(samples, set_aside(old, whole), expected)
     return samples if _moved(old, samples, expected.error) else None

@@ -138,10 +138,15 @@ def _unreal(here: Descent, prior: Normal, posterior: Normal, most: float) -> Arr
 
 
 def search(
-    model: Model, signs: Array, earlier: Estimate | None, rounds: int, progress: Progress, rival: float = -np.inf
-) -> Estimate:
-    """Stops once the log evidence cannot reach `rival`. Raises LinAlgError if the likelihood cannot be computed."""
+    model: Model, signs: Array, earlier: Estimate | None, rounds: int, progress: Progress, rival: float = -np.inf,
+    held: Array | None = None,
+) -> Estimate:  # fmt: skip
+    """Stops once the log evidence cannot reach `rival`. Raises LinAlgError if the likelihood cannot be computed.
+
+    `held`, (group,), are prior variances to keep, where otherwise they are learned.
+    """
     parameters, widths = _start(model, earlier)
+    widths = widths if held is None else Widths(held, widths.inclusion)
     here, sensor = _set_out(model, parameters), Sensor(model)
     mixtures = Mixtures(model, sensor.slices)
     plain, centre = _plain_prior(model, sensor.slices, mixtures.precision(widths.variance) > 0)
@@ -163,7 +168,7 @@ def search(
             if (unreal := _unreal(here, prior, posterior, 2 * gains[-1] + model.size)) is not None:
                 local, posterior = local.pulled(unreal), posterior.pulled(unreal)
             least = np.minimum(mixtures.least(here.parameters), widths.variance)
-            for _ in range(2):
+            for _ in range(2 if held is None else 0):
                 widths = mixtures.renewed(widths, posterior, DAMPING * min(1, (FREE_ROUNDS / done) ** 2), least)
                 posterior = local.with_diagonal(mixtures.precision(widths.variance))
         if done == rounds or (done >= least_rounds and gains[-1] < tolerance):
