@@ -33,6 +33,8 @@ KEPT = 0.25
 LEAST_WEIGHT = 0.01
 REREADINGS = 3
 DISPUTED = 1 / 3  # a difference in a link's probability between two searches
+# In log evidence for each target. Two searches of one form end about this far apart on field records.
+NEAR = 3.0
 NUDGE = 0.01  # in sds of a log density: well below any error of measurement
 
 
@@ -80,12 +82,12 @@ def _afresh(contest: Contest, plain: Estimate, progress: Progress) -> list[list[
     samples, form = contest.samples, form_of(plain)
     nudge = NUDGE * np.random.default_rng(0).standard_normal(samples.shift.shape)
     other = replace(contest, samples=replace(samples, shift=samples.shift + nudge))
-    least = plain.log_evidence - HOPELESS * samples.size
-    for tried, starts in ((form._replace(logarithmic=not form.logarithmic), [None, plain]), (form, [None])):
+    rescaled = form._replace(logarithmic=not form.logarithmic)
+    for tried, starts, slack in ((rescaled, [None, plain], NEAR), (form, [None], HOPELESS)):
         tasks = [partial(other.fit, tried, progress, start=start, rounds=STRAIGHT_ROUNDS) for start in starts]
         straight = sorted(other.each(tasks, progress.silent()), key=lambda each: -each.log_evidence)
         again = _settled(other.again(each, curved_groups(plain, 0.0), progress) for each in straight)
-        if again and again.log_evidence >= least:
+        if again and again.log_evidence >= plain.log_evidence - slack * samples.size:
             return [other.with_hidden_causes(again, progress)]
     return []
 

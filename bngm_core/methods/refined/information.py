@@ -21,7 +21,7 @@ from bngm_core.numerics.work import Progress
 # Parameters do not interact in the sensitivities, so they go in pieces of this many values, which fit the cache.
 PIECE_VALUES = 40_000
 MOST_EXACT = 8
-FADING, PROCESS, ERROR, COMMON_ERROR = map(KINDS.index, ("fading", "process", "error", "common error"))
+FADING, PROCESS, LOADING, ERROR, COMMON_ERROR = map(KINDS.index, KINDS[1:])
 
 
 class Piece(NamedTuple):
@@ -129,7 +129,7 @@ def _shared_information(model: Model, at: Evaluation) -> Array:
     """(parameter,): roughly, on what no one target's block can see: the loadings and the parameters that all share."""
     count, whitener = len(at.parameters), at.course.whitener
     kind, natural, diagonal = model.kind[:count], at.natural, np.zeros(count)
-    if (loadings := kind == KINDS.index("loading")).any():
+    if (loadings := kind == LOADING).any():
         whitened = whitener @ at.values.loading[: model.size]
         each = np.einsum("sij,sij->sj", whitener, whitener) * (whitened**2).sum(axis=1)[:, None]
         diagonal[loadings] = (each + (whitened[:, None] @ whitener)[:, 0] ** 2).sum(axis=0)[
@@ -175,8 +175,12 @@ class Information:
             own, own_errors = np.zeros(course.spread.shape[1:]), np.zeros((samples, len(block.seen) + 1))
             kalman_information.absorbed(block.record, course, passage, misses, own, own_errors)
             noise[block.states[:, None], block.states] = own[: len(block.states), : len(block.states)]
-            errors[:, block.seen], errors[:, -1] = own_errors[:, :-1], own_errors[:, -1] * self.sensor.exact
-        return -model.by_parameter(self.at, 0.0, noise, errors[:, :-1], errors[:, -1]) / 2
+            errors[:, block.seen], errors[:, -1] = own_errors[:, :-1], own_errors[:, -1]
+        gradient = -model.by_parameter(self.at, 0.0, noise, errors[:, :-1], errors[:, -1]) / 2
+        if not self.sensor.exact:
+            # A target's block takes a shared noise for the target's own, and would inflate it without end.
+            gradient[np.isin(model.kind[: len(gradient)], (LOADING, COMMON_ERROR))] = 0
+        return gradient
 
 
 class Sensor:
