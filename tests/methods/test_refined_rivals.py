@@ -12,7 +12,7 @@ from benchmarks.cases import Case
 from bngm_core import fit, read_series
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.methods.refined import candidates, method
-from bngm_core.methods.refined.contest import Contest
+from bngm_core.methods.refined.contest import MOST_ROUNDS, Contest
 from bngm_core.methods.refined.ensemble import MEMBERS, member_counts
 from bngm_core.methods.refined.entangled import inflation
 from bngm_core.methods.running import refit
@@ -114,3 +114,39 @@ def test_candidates_in_logs_and_in_densities_share_one_ensemble(monkeypatch):
 def test_a_second_search_that_fails_is_told_of(monkeypatch):
     monkeypatch.setattr(candidates, "_afresh", lambda *_: [])
     assert "could not confirm" in said(fit(blooms(), allow=[]), "warning")
+
+
+def synchronous(shocks, error, seed):
+    """Ten species that do not interact, and share shocks or an error of sampling that dwarf their own noise."""
+    rng, logs = np.random.default_rng(seed), np.zeros((50, 10))
+    for k in range(49):
+        logs[k + 1] = 0.5 * logs[k] + rng.normal(0, shocks) + rng.normal(0, 0.1, 10)
+    logs += rng.normal(0, error, (50, 1)) + rng.normal(0, 0.05, logs.shape)
+    return read_series(pd.DataFrame(np.exp(logs)).add_prefix("sp").assign(time=np.arange(50)))
+
+
+@pytest.mark.parametrize(("shocks", "error"), [(0.4, 0.0), (0.0, 0.4), (0.2, 0.5)])
+def test_many_species_that_swing_together_are_not_linked(shocks, error):
+    results = [fit(synchronous(shocks, error, seed), allow=["weather"]) for seed in range(2)]
+    assert sum(len(each.interactions().query("supported and source != target")) for each in results) <= 2
+    assert all(each.details("causes")["probability"].min() > 0.9 for each in results)
+    assert not any("cause_unsettled" in codes(each) for each in results)
+
+
+def test_a_cause_whose_fit_fails_is_told_of(monkeypatch):
+    monkeypatch.setattr(Contest, "with_hidden_causes", lambda _, plain, progress: [plain])
+    result = fit(read_series(linear_cycle()), allow=["drift", "weather"])
+    assert [note.fields["cause"] for note in result.notes if note.code == "cause_unsettled"] == ["weather"]
+
+
+def test_a_fit_that_is_still_moving_gets_half_the_weight_at_most(monkeypatch):
+    fitted = Contest.with_hidden_causes
+
+    def moving(*given):
+        plain, weather = fitted(*given)
+        return [plain, replace(weather, log_evidence=plain.log_evidence + 50, remaining=1.0, rounds=MOST_ROUNDS)]
+
+    monkeypatch.setattr(Contest, "with_hidden_causes", moving)
+    result = fit(read_series(linear_cycle()), allow=["weather"])
+    assert result.details("causes")["probability"].tolist() == pytest.approx([0.5, 0.5])
+    assert "'weather' did not settle" in said(result, "warning")

@@ -9,7 +9,7 @@ does a fit that leaves their effects free.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,9 @@ from scipy.special import softmax
 
 from bngm_core.errors import NotRefined
 from bngm_core.methods.refined.averaging import averaging_rows, fitted_points
-from bngm_core.methods.refined.contest import HOPELESS, STRAIGHT_ROUNDS, Contest, curved_groups, form_of
+from bngm_core.methods.refined.contest import HOPELESS, MOST_ROUNDS, STRAIGHT_ROUNDS, Contest, curved_groups, form_of
 from bngm_core.methods.refined.entangled import ENTANGLED, free_variances, source_inflation
+from bngm_core.methods.refined.parts import Part
 from bngm_core.methods.refined.rereading import reread
 from bngm_core.methods.refined.samples import Samples
 from bngm_core.methods.refined.search import Estimate
@@ -47,7 +48,8 @@ class Candidate(NamedTuple):
 class Outcome:
     candidates: list[Candidate]
     causes: tuple[str, ...]  # those that competed
-    simplified: bool  # a richer model did not settle
+    unsettled: tuple[str, ...]  # those among them with which no fit came to an end
+    simplified: bool  # the curved model did not settle
     searches: int
     disputed: int  # links on which two searches disagree
     entangled: tuple[str, ...]  # sources that move with the others
@@ -92,10 +94,25 @@ def _afresh(contest: Contest, plain: Estimate, progress: Progress) -> list[list[
     return []
 
 
-def _weighed(fits: list[Estimate]) -> list[Candidate]:
+def _by_evidence(fits: list[Estimate]) -> list[Candidate]:
     weights = softmax([TEMPER * each.log_evidence for each in fits])
     weights = np.where(weights < LEAST_WEIGHT, 0, weights)
     return [Candidate(*pair) for pair in zip(fits, weights / weights.sum(), strict=True) if pair[1]]
+
+
+def _weighed(fits: list[Estimate]) -> list[Candidate]:
+    """Fits that are still moving get half the weight at most: enough to doubt a link, too little to support one."""
+    candidates = _by_evidence(fits)
+    moving = [each for each in candidates if not each.estimate.settled]
+    if sum(weight for _, weight in moving) <= 0.5:
+        return candidates
+    return _equally(_by_evidence([each for each in fits if each.settled]), moving)
+
+
+def _unsettled(causes: list[Part], fits: Iterable[Estimate]) -> tuple[str, ...]:
+    """A fit that stopped before its rounds ran out either settled or was hopeless."""
+    ended = {part.name for fit in fits if fit.settled or fit.rounds < MOST_ROUNDS for part in fit.model.parts}
+    return tuple(part.name for part in causes if part.name not in ended)
 
 
 def _signed_chances(fit: Estimate) -> Array:
@@ -148,10 +165,17 @@ def compete(contest: Contest, screen: bool, progress: Progress) -> Outcome:
         searches += _afresh(contest, plain, progress.part(end, 1, "Searching afresh"))
     weighed = [_weighed(fits) for fits in searches]
     candidates = _equally(*weighed)
-    causes = tuple(part.name for part in contest.causes(form_of(plain)))
+    causes = contest.causes(form_of(plain))
     factors = source_inflation(max(candidates, key=lambda each: each.weight).estimate)
     entangled = tuple(compress(whole.series.variables, factors > ENTANGLED))
     freed = _freed(contest, candidates, factors, progress) if entangled else []
     return Outcome(
-        _equally(candidates, freed), causes, simplified, len(searches), _disputed(weighed), entangled, bool(freed)
+        _equally(candidates, freed),
+        tuple(part.name for part in causes),
+        _unsettled(causes, chain(*searches)),
+        simplified,
+        len(searches),
+        _disputed(weighed),
+        entangled,
+        bool(freed),
     )

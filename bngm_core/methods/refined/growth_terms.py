@@ -32,10 +32,21 @@ def _group(sparsity: Sparsity, samples: Samples, i: int, pairs: list[tuple[Featu
     return Group(sparsity, i, parameters, sources)
 
 
+def _self_limit(samples: Samples, i: int) -> Group:
+    """It sets out at the pull that would keep the target's spread as it is.
+
+    From no pull at all, a search can end at runaway growth that shared noise holds in check.
+    """
+    change, slot = samples.change[i], Slot("weight", target(i), shape(i, MAIN), ONE)
+    return Group(SELF, i, [Parameter(slot, change, start=-min(change**2, 1.0) / 2)], (i,))
+
+
 def straight_part(samples: Samples, signs: Array) -> Part:
     size, count = samples.size, len(samples.series.species)
     groups = [
-        _group(SELF if i == j else LINK if j < size else DRIVER, samples, i, [(shape(j, MAIN), ONE)], j)
+        _self_limit(samples, i)
+        if i == j
+        else _group(LINK if j < size else DRIVER, samples, i, [(shape(j, MAIN), ONE)], j)
         for i, j in np.argwhere(signs != 0).tolist()
     ]
     # Over orders of magnitude, its log pulls a species up from its lows, and its density down from its blooms.

@@ -164,6 +164,12 @@ def _shortfalls(outcome: Outcome, options: RefinedOptions) -> list[Note]:
             "change with small changes in the data. Check them before you publish."
         )
         notes.append(Note("warning", text, "rival_networks", {"count": outcome.disputed}))
+    for name in outcome.unsettled:
+        text = (
+            f"The fit with the cause {shown(name)} did not settle, so that cause is not ruled out and could be behind "
+            "some of the links. Check them before you publish."
+        )
+        notes.append(Note("warning", text, "cause_unsettled", {"cause": name}))
     for name in () if options.allow == AUTOMATIC else options.allow:
         if name not in outcome.causes:
             text = f"The cause {shown(name)} was not fitted. It needs {CAUSES[name].needs}."
