@@ -25,8 +25,9 @@ def test_recovers_known_effects_in_the_users_units(cycle, activation):
 
 
 def test_follows_effects_that_vary():
+    """One seed's error has an sd of 0.012, and moves by as much with the processor's rounding."""
     seen, truth = predator_prey(0.0)
-    assert effect_error(fit(read_series(seen), "bngm"), truth) < 0.2
+    assert np.mean([effect_error(fit(read_series(seen), "bngm", seed=seed), truth) for seed in range(24)]) < 0.2
 
 
 @pytest.mark.parametrize("seed", range(3))
