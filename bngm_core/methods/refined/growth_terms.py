@@ -5,6 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
+from bngm_core.methods.refined.information import MOST_EXACT
 from bngm_core.methods.refined.parts import ONE, Feature, Group, Parameter, Part, Slot, Sparsity, shape, target
 from bngm_core.methods.refined.samples import Samples
 from bngm_core.methods.refined.shapes import BENT, MAIN, OTHER
@@ -33,12 +34,13 @@ def _group(sparsity: Sparsity, samples: Samples, i: int, pairs: list[tuple[Featu
 
 
 def _self_limit(samples: Samples, i: int) -> Group:
-    """It sets out at the pull that would keep the target's spread as it is.
+    """In a large community it sets out at the pull that would keep the target's spread as it is.
 
-    From no pull at all, a search can end at runaway growth that shared noise holds in check.
+    From no pull at all, steps taken target by target can end at runaway growth that shared noise holds in check.
     """
     change, slot = samples.change[i], Slot("weight", target(i), shape(i, MAIN), ONE)
-    return Group(SELF, i, [Parameter(slot, change, start=-min(change**2, 1.0) / 2)], (i,))
+    start = -min(change**2, 1.0) / 2 if samples.size > MOST_EXACT else 0.0
+    return Group(SELF, i, [Parameter(slot, change, start=start)], (i,))
 
 
 def straight_part(samples: Samples, signs: Array) -> Part:
