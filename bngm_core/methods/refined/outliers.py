@@ -18,6 +18,8 @@ from bngm_core.numerics.arrays import Array
 # How often a table loses any value at all, if its errors are Student's with these degrees of freedom. Those of field
 # data are no lighter, and a fit that drops every such value keeps just the ones that suit its own links.
 FALSE_ALARMS, TAILS = 0.05, 8
+# A table that loses this many is prone to slips. What normal errors cannot explain is then likelier a slip too.
+PRONE = 2
 # In log density, or in a trait's sds. On very clean data, less is likelier the model's error than the sample's.
 LEAST_MISS = np.log(1.5)
 MOST_SHARE = 0.1
@@ -36,7 +38,9 @@ def screened(whole: Samples, aside: Array, expected: Expected) -> Samples:
     typical = np.nanquantile(np.where(seen, z, np.where(seen.any(axis=0), np.nan, 1)), 0.8, axis=0) / special.ndtri(0.9)
     z = np.nan_to_num(z / np.clip(typical, 0.5, 1.0))
     unit = whole.series.per_log(whole.scale[: whole.size])
-    far = (z > -special.stdtrit(TAILS, FALSE_ALARMS / 2 / seen.sum())) & (np.abs(miss) * unit > LEAST_MISS)
+    z, chance = np.where(np.abs(miss) * unit > LEAST_MISS, z, 0), FALSE_ALARMS / 2 / seen.sum()
+    gross = z > -special.stdtrit(TAILS, chance)
+    far = z > -special.ndtri(chance) if gross.sum() >= PRONE else gross
     # An outlier makes its neighbours look wrong too, so only the worst of them goes at a time.
     rivals = np.pad(np.where(aside, 0, z), ((1, 1), (0, 0)))
     far &= aside | ((z >= rivals[:-2]) & (z >= rivals[2:]))
