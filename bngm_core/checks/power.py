@@ -54,7 +54,8 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     for k, size in enumerate(sizes):
         studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
         makers = [partial(replace, study) for study in studies]
-        refits = settled(refit_each(fit, makers, progress.part(edges[k], edges[k + 1])), "simulated studies")
+        outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]), studies[0])
+        refits = settled(outcomes, "simulated studies")
         found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
         # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))

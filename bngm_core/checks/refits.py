@@ -67,10 +67,15 @@ def link_table(series: Series, shown_links: Array, **columns: object) -> pd.Data
     return pd.DataFrame(pair_columns(series) | flat)[shown_links.ravel()].reset_index(drop=True)
 
 
-def refit_each(fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress) -> list[Links | None]:
-    """The links in each series, on all cores. None where the method failed or gave way to another."""
+def refit_each(
+    fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress, like: Series | None = None
+) -> list[Links | None]:
+    """The links in each series, on all cores. None where the method failed or gave way to another.
+
+    The series are about as large as `like`, or else as the fit's own.
+    """
     fit = replace(fit, start=None, checks={})
-    if METHODS[fit.method].refine and expected_seconds(fit.series, fit.method, fit.options) < SHORT:
+    if METHODS[fit.method].refine and expected_seconds(like or fit.series, fit.method, fit.options) < SHORT:
         return in_processes(partial(_refitted, fit, Progress()), makers, progress)
     return progress.map(partial(_refitted, fit, progress.silent()), makers)
 

@@ -67,7 +67,9 @@ class Fit:
             return self
         growth, (best, *own) = self.growth, self.hidden.partners
         members, centre = np.hstack([growth.members, own]), np.append(growth.central.members[0], best)
-        wide = np.hstack([self.spread.members, own[:: len(own) // len(self.spread)][: len(self.spread)]])
+        # The wide members may have been thinned, in their opposite pairs.
+        kept = np.arange(len(own)) // 2 % -(-len(own) // len(self.spread)) == 0
+        wide = np.hstack([self.spread.members, np.array(own)[kept]])
         return replace(
             self, growth=Growth(self.hidden.lasting, members, centre, growth.step, True), wide=wide, hidden=None
         )

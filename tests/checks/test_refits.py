@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 from bngm_core import Cancelled, InputError, Result, fit, load, read_series
+from bngm_core.checks import refits
 from bngm_core.checks.chance import surrogate
 from bngm_core.checks.studies import simulated_studies, visits
 from bngm_core.checks.verdicts import verdicts
@@ -88,6 +89,14 @@ def test_power_and_the_detectable_effect_are_those_of_the_regression_in_theory()
     power, effect = of(result.power(samples, repeats=50)), of(result.interactions())["mean_effect"].iloc[1]
     np.testing.assert_allclose(power["power"], stats.norm.cdf(effect / error - 1.96), atol=0.15)
     np.testing.assert_allclose(power["detectable"], 2.8 * error, rtol=0.2)
+
+
+def test_long_simulated_studies_run_where_they_can_be_stopped(monkeypatch):
+    result, apart = fit(read_series(ricker(30, 0.5, 0)), allow=[]), []
+    monkeypatch.setattr(refits, "SHORT", 0.1)
+    monkeypatch.setattr(refits, "in_processes", lambda task, items, _: [apart.append(1) or task(k) for k in items])
+    result.power(samples=[30, 90], repeats=10)
+    assert len(apart) == 10
 
 
 def test_studies_are_longer_denser_or_at_more_sites_with_the_same_gaps_drivers_and_events():

@@ -10,6 +10,7 @@ from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
 from bngm_core.export.methods_text import methods_paragraph
+from bngm_core.methods.refined import programs
 from tests.known import links, said
 
 
@@ -145,6 +146,14 @@ def test_every_candidate_reaches_the_effects_through_time():
     width = (table["upper"] - table["lower"]).to_numpy()
     for share, end in ((0.05, "lower"), (0.95, "upper")):
         assert (np.abs(np.quantile(means, share, axis=0) - table[end]) < 0.15 * width).all()
+
+
+def test_thinned_members_keep_their_own_partners_in_the_long_run(monkeypatch):
+    series = as_series(communities.plain(np.random.default_rng(0), 3, 2, 40))
+    whole = fit(series)._fit.lasting.spread.members
+    monkeypatch.setattr(programs, "MOST_EFFECTS", 800)
+    thinned = fit(series)._fit.lasting.spread.members
+    assert len(thinned) == 68 and {tuple(each) for each in thinned} < {tuple(each) for each in whole}
 
 
 def test_mutualists_do_not_explode():

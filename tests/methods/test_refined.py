@@ -92,6 +92,15 @@ def test_slips_are_set_aside_and_named_and_can_be_kept():
     assert effect_error(result, truth) < 1.15 * effect_error(clean, truth) < effect_error(kept, truth)
 
 
+def test_a_mild_slip_is_set_aside_only_beside_gross_ones():
+    seen = systems.observe(systems.river(), np.arange(80.0), np.random.default_rng(1), 0.12, 0.1)[0]
+    seen = seen.drop(columns="driver")
+    seen.loc[25, "sp2"] *= 2
+    assert fit(read_series(seen)).details("outliers").empty
+    seen.loc[[12, 60], "sp1"] *= 10
+    assert fit(read_series(seen)).details("outliers")["time"].tolist() == [12, 25, 60]
+
+
 def test_a_crash_at_the_last_sample_is_believed():
     seen = linear_cycle().copy()
     seen.loc[len(seen) - 1, "sp1"] /= 10
