@@ -20,6 +20,7 @@ from bngm_core.numerics.work import cores, one_thread
 SETS = {
     "simulated": (communities.FAMILIES, communities.SIZES),
     "unseen": (unseen.FAMILIES, communities.SIZES),
+    "synchronous": ([communities.shared_shocks, communities.shared_error], communities.MIDDLING),
     "large": ([communities.large], communities.LARGE),
 }
 

@@ -177,9 +177,23 @@ def large(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
     )
 
 
+def shared_shocks(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
+    """Good and bad steps for all species, about three times as large as each one's own."""
+    a = web(rng, n, links)
+    forcing = np.repeat(rng.normal(size=(length, 1)), STEPS, axis=0) * rng.uniform(0.15, 0.45, n)
+    return Case(table(rng, run(rng, a, length, 0.1, forcing), 0.05), a)
+
+
+def shared_error(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
+    """Good and bad days for counting, which outweigh all real change."""
+    a = web(rng, n, links)
+    return Case(table(rng, run(rng, a, length, 0.2) + rng.normal(0, 0.5, (length, 1)), 0.05), a)
+
+
 FAMILIES = [plain, trends, seasons, weather, hidden, delays, generations, counts, proportions, sites]
 # Species, linked pairs and samples.
 SIZES = [(3, 0, 40), (4, 0, 60), (5, 0, 100), (3, 2, 60), (4, 3, 60), (4, 3, 100), (5, 4, 100), (6, 5, 120)]
+MIDDLING = [(10, 0, 50), (10, 8, 100), (25, 0, 60), (25, 20, 120)]
 LARGE = [(25, 25, 300), (50, 50, 300), (100, 100, 300)]
 
 
