@@ -15,7 +15,7 @@ from bngm_core import Result, Series, fit, read_series
 
 FOUR = ["Diatoms", "Greens", "Daphnia", "Cyclops"]
 # Far below any error of measurement, and far above any of rounding.
-NUDGE = 0.001
+NUDGE, NUDGES = 0.001, 3
 
 
 def records(folder: Path) -> Iterator[tuple[str, Series]]:
@@ -42,8 +42,8 @@ def signed_links(result: Result) -> set[tuple[str, str, bool]]:
     return set(zip(links["source"], links["target"], links["mean_effect"] > 0, strict=True))
 
 
-def nudged(series: Series) -> Series:
-    factors = np.exp(np.random.default_rng(0).normal(0, NUDGE, series.values.shape))
+def nudged(series: Series, seed: int) -> Series:
+    factors = np.exp(np.random.default_rng(seed).normal(0, NUDGE, series.values.shape))
     factors[:, len(series.species) :] = 1
     return replace(series, values=series.values * factors, observed=series.observed * factors)
 
@@ -51,12 +51,17 @@ def nudged(series: Series) -> Series:
 def figures(series: Series) -> dict[str, float]:
     result = fit(series)
     links, ahead = signed_links(result), series.time[series.runs[0]].max() + series.step * np.arange(1, 11)
-    others = {"two seeds": signed_links(fit(series, seed=1)), "nudged": signed_links(fit(nudged(series)))}
+
+    def shared(other: Result) -> float:
+        theirs = signed_links(other)
+        return len(links & theirs) / len(links | theirs) if links | theirs else 1.0
+
     future = result.forecast(series.clock.to_file(ahead), replicate=next(iter(series.replicates), None))
     daphnia = result.interactions().query("source == 'Daphnia' and target == 'Diatoms'")
     return {
         "links": len(links),
-        **{f"shared, {name}": len(links & each) / max(len(links | each), 1) for name, each in others.items()},
+        "shared, two seeds": shared(fit(series, seed=1)),
+        "shared, nudged": float(np.mean([shared(fit(nudged(series, seed))) for seed in range(NUDGES)])),
         "runs that explode": future["stopped"].max(),
         "fell back": result.method != "refined",
         "Daphnia on Diatoms": (daphnia["standardised_effect"] * daphnia["supported"]).max(),

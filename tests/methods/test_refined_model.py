@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg, sparse, stats
 
@@ -81,6 +82,24 @@ def test_a_targets_own_block_is_exact_where_targets_do_not_touch(generations, mo
     scale = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
     # The covariances' part is taken at every third sample only.
     np.testing.assert_allclose(linalg.block_diag(*blocks) / scale, exact / scale, atol=0.15)
+
+
+def test_a_targets_own_block_does_not_run_away_where_the_others_hold_it(monkeypatch):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(np.exp(rng.normal(size=(80, 2))), columns=["a", "b"]).assign(time=range(80))
+    samples = take_samples(read_series(table))
+    parts = [straight_part(samples, np.full((2, 2), np.nan)), noise_part(samples)]
+    model = Model(make_grid(samples, True, 1), make_shapes(samples, True), parts)
+    # a would grow by half each step, but for b, which follows it and is counted far more closely.
+    point, weights = np.zeros(len(model.parameters)), {(0, 0): 0.5, (0, 1): -1.0, (1, 0): 1.0, (1, 1): -1.5}
+    for group, place in zip(model.groups, model.group_starts, strict=True):
+        point[place] = weights[group.target, group.sources[0]] * group.sparsity.straight
+    point[model.places["process"]], point[model.places["error"]] = -2, [1, -3]
+    at = model.evaluate(point)
+    (exact,) = information.Sensor(model).information(at, Progress()).blocks
+    monkeypatch.setattr(information, "MOST_EXACT", 1)
+    blocks = information.Sensor(model).information(at, Progress()).blocks
+    assert linalg.block_diag(*blocks).trace() < 10 * exact.trace()
 
 
 def test_the_correction_of_the_noises_is_remls():

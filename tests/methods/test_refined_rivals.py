@@ -9,10 +9,12 @@ from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from benchmarks import scoring, systems
 from benchmarks.cases import Case
+from benchmarks.field import communities
+from benchmarks.links import as_series
 from bngm_core import fit, read_series
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.methods.refined import candidates, method
-from bngm_core.methods.refined.contest import MOST_ROUNDS, Contest
+from bngm_core.methods.refined.contest import Contest
 from bngm_core.methods.refined.ensemble import MEMBERS, member_counts
 from bngm_core.methods.refined.entangled import inflation
 from bngm_core.methods.running import refit
@@ -133,6 +135,14 @@ def test_many_species_that_swing_together_are_not_linked(shocks, error):
     assert not any("cause_unsettled" in codes(each) for each in results)
 
 
+def test_shared_shocks_are_not_given_up_while_their_fit_creeps():
+    case = communities.shared_shocks(np.random.default_rng([103, 0, 3]), 25, 20, 120)
+    result = fit(as_series(case), allow=["drift", "weather"])
+    supported = result.interactions()["supported"].to_numpy().reshape(25, 25)
+    assert result.details("causes").query("cause == 'weather'")["probability"].min() > 0.9
+    assert supported[case.signs == 0].mean() < 0.02
+
+
 def test_a_cause_whose_fit_fails_is_told_of(monkeypatch):
     monkeypatch.setattr(Contest, "with_hidden_causes", lambda _, plain, progress: [plain])
     result = fit(read_series(linear_cycle()), allow=["drift", "weather"])
@@ -144,7 +154,7 @@ def test_a_fit_that_is_still_moving_gets_half_the_weight_at_most(monkeypatch):
 
     def moving(*given):
         plain, weather = fitted(*given)
-        return [plain, replace(weather, log_evidence=plain.log_evidence + 50, remaining=1.0, rounds=MOST_ROUNDS)]
+        return [plain, replace(weather, log_evidence=plain.log_evidence + 50, remaining=1.0, given_up=False)]
 
     monkeypatch.setattr(Contest, "with_hidden_causes", moving)
     result = fit(read_series(linear_cycle()), allow=["weather"])

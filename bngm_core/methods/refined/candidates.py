@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from bngm_core.errors import NotRefined
 from bngm_core.methods.refined.averaging import averaging_rows, fitted_points
-from bngm_core.methods.refined.contest import HOPELESS, MOST_ROUNDS, STRAIGHT_ROUNDS, Contest, curved_groups, form_of
+from bngm_core.methods.refined.contest import HOPELESS, STRAIGHT_ROUNDS, Contest, curved_groups, form_of
 from bngm_core.methods.refined.entangled import ENTANGLED, free_variances, source_inflation
 from bngm_core.methods.refined.parts import Part
 from bngm_core.methods.refined.rereading import reread
@@ -110,8 +110,7 @@ def _weighed(fits: list[Estimate]) -> list[Candidate]:
 
 
 def _unsettled(causes: list[Part], fits: Iterable[Estimate]) -> tuple[str, ...]:
-    """A fit that stopped before its rounds ran out either settled or was hopeless."""
-    ended = {part.name for fit in fits if fit.settled or fit.rounds < MOST_ROUNDS for part in fit.model.parts}
+    ended = {part.name for fit in fits if fit.settled or fit.given_up for part in fit.model.parts}
     return tuple(part.name for part in causes if part.name not in ended)
 
 

@@ -21,6 +21,8 @@ from bngm_core.numerics.work import Progress
 # Parameters do not interact in the sensitivities, so they go in pieces of this many values, which fit the cache.
 PIECE_VALUES = 40_000
 MOST_EXACT = 8
+# A filter forgets its errors. One that grows more than this many times in a target's block is the block's own fault.
+MOST_GROWTH = 3.0
 FADING, PROCESS, LOADING, ERROR, COMMON_ERROR = map(KINDS.index, KINDS[1:])
 
 
@@ -108,11 +110,21 @@ def _target_courses(model: Model, blocks: list[Block], course: Filtered) -> Iter
         )  # fmt: skip
 
 
+def _hold_back(passage: Passage, course: Filtered) -> None:
+    """A target that the filter tracks through the others can look runaway in its own block, which lacks them."""
+    sd = course.root[:, 0, 0]
+    logs = np.append(0, np.log(np.maximum(np.abs(passage.carry[1:, 0, 0]) * sd[1:] / sd[:-1], 1e-9))).cumsum()
+    excess = np.maximum(logs - np.minimum.accumulate(logs) - np.log(MOST_GROWTH), 0)
+    passage.carry[1:, 0, 0] *= np.exp(-np.maximum(np.diff(excess), 0))
+
+
 def _sense(block: Block, course: Filtered, loading: Array | None, slopes: Array, progress: Progress) -> Sensed:
     (samples, seen), count = block.record.observed.shape, len(slopes)
     stride = max(min(max(seen // 2, 3 * (loading is None)), samples // 25), 1) | 1
     height = len(range(stride // 2, samples, stride)) * seen * (seen + 1) // 2
     passage = kalman_information.passage(block.record, course)
+    if loading is None:
+        _hold_back(passage, course)
     rows = np.zeros((samples * seen + height, count))
     for places, effect in block.pieces:
         progress.check()

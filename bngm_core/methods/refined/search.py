@@ -23,12 +23,15 @@ from bngm_core.numerics.work import Progress
 
 # In log posterior for each target. Half a unit is one standard error.
 TOLERANCE, SETTLED = 0.02, 0.5
+# The share of a promised fall that still counts as remaining, though no step could reach it.
+MISSED = 0.1
 # The share of its way, on the log scale, that a width goes in one renewal.
 DAMPING = 0.6
 # After this many rounds the widths move less and less, so that a search cannot circle for ever.
 FREE_ROUNDS = 5
-# The rounds to come are taken to gain at most this many times what the last one did.
-HOPE = 4
+# The rounds to come are taken to gain at most this many times what the last one did. Steps that are taken target by
+# target only creep towards shocks that the targets share.
+HOPE, HOPE_IF_CREEPING = 4, 16
 
 
 class Course(NamedTuple):
@@ -48,7 +51,7 @@ class Estimate:
     local: Normal  # the likelihood near the estimate, times the priors of the parameters that are in no group
     log_evidence: float
     remaining: float  # the gain that the last round made, for each target
-    rounds: int = 0
+    given_up: bool = False  # since it could not catch up with its rival
 
     @property
     def settled(self) -> bool:
@@ -152,6 +155,7 @@ def search(
     plain, centre = _plain_prior(model, sensor.slices, mixtures.precision(widths.variance) > 0)
     absorbed, tolerance = np.zeros(len(parameters)), TOLERANCE * model.size
     least_rounds, gains, prior = 2 if _continues(model, earlier) else 3, [np.inf], plain
+    hope, given_up = HOPE_IF_CREEPING if len(model.places["loading"]) and not sensor.exact else HOPE, False
 
     def evidence(log_gain: float) -> float:
         prior = plain.with_diagonal(mixtures.precision(widths.variance))
@@ -171,9 +175,11 @@ def search(
             for _ in range(2 if held is None else 0):
                 widths = mixtures.renewed(widths, posterior, DAMPING * min(1, (FREE_ROUNDS / done) ** 2), least)
                 posterior = local.with_diagonal(mixtures.precision(widths.variance))
-        if done == rounds or (done >= least_rounds and gains[-1] < tolerance):
+        # One round that finds no step down a steep slope says nothing of the next, which has new widths.
+        gain = max(gains[-2:]) if here.missed * MISSED > SETTLED * model.size else gains[-1]
+        if done == rounds or (done >= least_rounds and gain < tolerance):
             break
-        if done > 2 and rival > -np.inf and evidence(widths.log_gain) + HOPE * gains[-1] < rival:
+        if given_up := done > 2 and rival > -np.inf and evidence(widths.log_gain) + hope * gain < rival:
             break
         absorbed = curvature.absorbed(posterior.roots)
         blocks = curvature.blocks
@@ -187,5 +193,5 @@ def search(
         gains.append(here.go(prior, posterior.solve, tolerance))
 
     final = mixtures.renewed(widths, posterior, 0.0)
-    remaining = max(min(gains[-2:]), here.missed / 10) / model.size
-    return Estimate(model, here.parameters, final, mixtures, local, evidence(final.log_gain), remaining, done)
+    remaining = max(min(gains[-2:]), here.missed * MISSED) / model.size
+    return Estimate(model, here.parameters, final, mixtures, local, evidence(final.log_gain), remaining, given_up)
