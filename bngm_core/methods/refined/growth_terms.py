@@ -37,9 +37,10 @@ def _self_limit(samples: Samples, i: int) -> Group:
     """In a large community it sets out at the pull that would keep the target's spread as it is.
 
     From no pull at all, steps taken target by target can end at runaway growth that shared noise holds in check.
+    Among blooms, though, the pull is far too strong at the peaks, and throws the search off.
     """
     change, slot = samples.change[i], Slot("weight", target(i), shape(i, MAIN), ONE)
-    start = -min(change**2, 1.0) / 2 if samples.size > MOST_EXACT else 0.0
+    start = -min(change**2, 1.0) / 2 if samples.size > MOST_EXACT and not samples.rugged else 0.0
     return Group(SELF, i, [Parameter(slot, change, start=start)], (i,))
 
 
