@@ -61,7 +61,7 @@ def findings(fit: Fit, links: pd.DataFrame) -> list[str]:
     lines += [note.text for note in fit.notes if note.code == "cause"]
     if left := len(between) - len(found):
         which, absent = (f"{left:,} links", "they are") if left > 1 else ("link", "it is")
-        which = f"the other {which}" if len(found) else "each" if left > 1 else "it"
+        which = f"the other {which}" if len(found) else "each link" if left > 1 else "the link"
         lines.append(f"For {which} there is too little evidence, which does not show that {absent} absent.")
     return lines
 
