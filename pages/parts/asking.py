@@ -9,7 +9,8 @@ from bngm_core.errors import Answer, InputError
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.layout.table import Table
 from bngm_core.series.series import Series
-from pages.parts.choosing import change, choose_file
+from pages.parts.choosing import change
+from pages.parts.column_choices import choose_file
 from pages.parts.dataset import Dataset
 from pages.parts.widgets import plain
 

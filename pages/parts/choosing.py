@@ -1,45 +1,19 @@
-"""The Data page's widgets for the choices on reading a file."""
+"""Widgets for the choices on reading a file, and what one choice does to the others."""
 
 from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from bngm_core.errors import InputError
-from bngm_core.reading.cells.encoding import CODE_PAGES
-from bngm_core.reading.cells.numbers import label
-from bngm_core.reading.cells.text import SEPARATORS
-from bngm_core.reading.cells.workbook import sheet_names
-from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, OTHER, RANKS, ROW_COUNT, ROW_NUMBER, as_list
-from bngm_core.reading.layout.table import Table
-from bngm_core.reading.read import open_grid
-from bngm_core.reading.records.ranks import known_ranks
-from bngm_core.reading.records.records import Records
-from bngm_core.reading.records.roles import doubts
-from bngm_core.reading.time.dates import ORDERS
-from bngm_core.series.series import DAYS_IN, Series
-from pages.parts.dataset import FILE_CHOICES, Dataset
-from pages.parts.loading import uploader
+from bngm_core.reading.choices import as_list
+from pages.parts.dataset import Dataset
 from pages.parts.session import workspace
-from pages.parts.widgets import bound, plain
+from pages.parts.widgets import bound
 
-FORMAT_CHOICES = {
-    "sheet",
-    "layout",
-    "header_row",
-    "separator",
-    "encoding",
-    "decimal",
-    "date_order",
-    "missing",
-    "backward",
-}
-FORMAT_CHOICES |= {"species_column", "value_column", "time_unit", "rates_per", "detection_limit", "zeros"}
 ROLES = ("species", "drivers", "traits")
 COLUMNS = ("time", "replicate", "where", "window", "species_column", "value_column", *ROLES, "effort", "total")
-SURVEY_CHOICES = {"observation", "effort", "total", "absent", "combine", "period", "top", "rank"}
 # What a choice makes void, as it changes the names that the others refer to.
 VOIDS: dict[str, tuple[str, ...]] = dict.fromkeys(("sheet", "separator", "encoding", "layout", "header_row"), COLUMNS)
 VOIDS |= {
@@ -49,14 +23,9 @@ VOIDS |= {
     "top": ("species",),
     "time": ("window",),
 }
-FILE_TITLES = {
-    "sample_file": "Samples: a row for each, with its time, subject or total",
-    "taxonomy_file": "Taxonomy: a row for each taxon",
-    "events": "Treatments: name, start, end, and perhaps the replicate",
-}
 
 
-def _forget(choices: dict[str, Any], *names: str) -> None:
+def forget(choices: dict[str, Any], *names: str) -> None:
     for name in names:
         choices.pop(name, None)
 
@@ -64,14 +33,14 @@ def _forget(choices: dict[str, Any], *names: str) -> None:
 def change(choices: dict[str, Any], new: Mapping[str, Any]) -> None:
     """Make choices as their widgets would."""
     for name in new:
-        _forget(choices, *VOIDS.get(name, ()))
+        forget(choices, *VOIDS.get(name, ()))
     choices |= {name: value for name, value in new.items() if value is not None}
     for name in new:
         _keep_one_role(choices, name)
 
 
-def _chosen(choices: dict[str, Any], name: str) -> None:
-    _forget(choices, *VOIDS.get(name, ()))
+def chosen(choices: dict[str, Any], name: str) -> None:
+    forget(choices, *VOIDS.get(name, ()))
     _keep_one_role(choices, name)
 
 
@@ -82,7 +51,7 @@ def _keep_one_role(choices: dict[str, Any], newest: str) -> None:
             if role != newest and choices.get(role):
                 choices[role] = [name for name in choices[role] if name not in as_list(choices.get(newest))]
     if newest == "observation":
-        _forget(choices, *{"counts": ["total"], "reads": ["effort"]}.get(choices.get(newest, ""), ["effort", "total"]))
+        forget(choices, *{"counts": ["total"], "reads": ["effort"]}.get(choices.get(newest, ""), ["effort", "total"]))
 
 
 def _needed(dataset: Dataset) -> str | None:
@@ -91,7 +60,7 @@ def _needed(dataset: Dataset) -> str | None:
     return problem.choice if isinstance(problem, InputError) else None
 
 
-def _fold(title: str, dataset: Dataset, names: Collection[str]) -> Any:
+def fold(title: str, dataset: Dataset, names: Collection[str]) -> Any:
     """Once opened for an error it stays open, or it would shut in the user's face as the error is mended."""
     view, problem = workspace().view, dataset.series()
     asked = isinstance(problem, InputError) and problem.choice in names and not problem.answers
@@ -99,7 +68,7 @@ def _fold(title: str, dataset: Dataset, names: Collection[str]) -> Any:
     return st.expander(title, expanded=view[f"{title} open"])
 
 
-def _select(place: Any, dataset: Dataset, title: str, name: str, options: Any, **settings: Any) -> None:
+def select_one(place: Any, dataset: Dataset, title: str, name: str, options: Any, **settings: Any) -> None:
     words = options if isinstance(options, dict) else {each: each for each in options}
     bound(
         place.selectbox,
@@ -107,7 +76,7 @@ def _select(place: Any, dataset: Dataset, title: str, name: str, options: Any, *
         dataset.choices,
         name,
         None,
-        partial(_chosen, dataset.choices, name),
+        partial(chosen, dataset.choices, name),
         options=list(words),
         format_func=lambda each: words.get(each, each),
         index=None,
@@ -115,298 +84,11 @@ def _select(place: Any, dataset: Dataset, title: str, name: str, options: Any, *
     )
 
 
-def choose_columns(dataset: Dataset) -> None:
-    table, records, choices = dataset.table(), dataset.records(), dataset.choices
-    if not isinstance(table, Table):
-        for role in filter(dataset.having, FILE_CHOICES):  # one of them may be at fault
-            choose_file(dataset, role)
-        return
-    known = isinstance(records, Records)
-    time = list(records.time_columns) if isinstance(records, Records) else []
-    variables = list(records.variables) if isinstance(records, Records) else list(table.numeric)
-    variables += [OTHER] * (bool(choices.get("top")) and OTHER not in variables)
-    runs = as_list(records.implied.get("replicate", [])) if isinstance(records, Records) else []
-    variables += [name for role in ROLES for name in choices.get(role) or () if name not in variables]
-
-    def picked(name: str, default: list[str]) -> None:
-        _chosen(choices, name)
-        if name == "replicate" and not choices[name] and not default:
-            del choices[name]  # an empty list is for overriding the runs that a format implies
-
-    def pick(place: Any, title: str, name: str, default: list[str], options: list[str], **settings: Any) -> None:
-        bound(
-            place.multiselect,
-            title,
-            choices,
-            name,
-            default,
-            partial(picked, name, default),
-            options=options,
-            wrap=True,
-            **settings,
-        )
-
-    first, second = st.columns([1, 3])
-    pick(
-        first,
-        "Time",
-        "time",
-        time,
-        [*table.others, ROW_NUMBER],
-        help="One column, or year, month and day in that order.",
-    )
-    pick(
-        second,
-        "Species",
-        "species",
-        _detected_species(dataset) if known else [],
-        variables,
-        help="Densities, fitted as per-capita growth.",
-    )
-    first, second, third = st.columns([1.6, 1.1, 1.3])
-    pick(
-        first,
-        "Drivers",
-        "drivers",
-        [],
-        variables,
-        placeholder="None",
-        help="Inputs only, such as temperature. They may be negative.",
-    )
-    pick(
-        second,
-        "Replicate",
-        "replicate",
-        runs,
-        [name for name in table.others if name not in time],
-        placeholder="None",
-        help="The column, or columns, that name a run.",
-    )
-    if isinstance(records, Records):
-        with third:
-            _choose_window(records, choices)
-    _choose_survey(dataset, variables)
-    with _fold("Filter rows, add traits or other files", dataset, ("where", *FILE_CHOICES)):
-        _choose_filters(table, choices)
-        first, second = st.columns(2)
-        pick(
-            first,
-            "Traits",
-            "traits",
-            [],
-            variables,
-            placeholder="None",
-            help="State variables that are no densities, fitted as a plain rate of change.",
-        )
-        with second:
-            _choose_driver_file(dataset)
-        for place, role in zip(st.columns(3), FILE_CHOICES, strict=True):
-            with place:
-                choose_file(dataset, role)
+def select_several(place: Any, dataset: Dataset, title: str, name: str, options: list[str], **settings: Any) -> None:
+    then = partial(chosen, dataset.choices, name)
+    bound(place.multiselect, title, dataset.choices, name, [], then, options=options, **settings)
 
 
-def _choose_survey(dataset: Dataset, variables: list[str]) -> None:
-    records, choices = dataset.records(), dataset.choices
-    implied = records.implied if isinstance(records, Records) else {}
-    ranks = RANKS if choices.get("rank") or not isinstance(records, Records) else known_ranks(records.variables)
-    with _fold("Counts, reads and pooling", dataset, SURVEY_CHOICES):
-        places = iter([place for _ in range(2) for place in st.columns(4)])
-
-        def select(title: str, name: str, words: dict[str, str], usual: str, **settings: Any) -> None:
-            placeholder = words.get(implied.get(name, ""), usual)
-            _select(next(places), dataset, title, name, words, placeholder=placeholder, **settings)
-
-        kinds = {"density": "densities", "counts": "counts", "reads": "sequencing reads"}
-        select("The values are", "observation", kinds, "densities")
-        if choices.get("observation") == "reads" or choices.get("total"):
-            bound(
-                next(places).multiselect,
-                "Total",
-                choices,
-                "total",
-                [],
-                partial(_chosen, choices, "total"),
-                options=variables,
-                placeholder="Not measured",
-                help="The density of all taxa together, such as qPCR. Several columns are repeated measures.",
-            )
-        else:
-            columns = {name: name for name in variables}
-            select("Effort", "effort", columns, "Always the same", help="Such as trap nights, or the volume sampled.")
-        select("A species with no row is", "absent", {"missing": "missing", "zero": "zero"}, "missing")
-        select("Rows of one time are", "combine", {"mean": "averaged", "sum": "added up"}, "averaged")
-        select("Pool the samples by", "period", {each: each for each in ALLOWED["period"]}, "Not pooled")
-        bound(
-            next(places).number_input,
-            "Keep the most abundant",
-            choices,
-            "top",
-            None,
-            partial(_chosen, choices, "top"),
-            value=None,
-            min_value=1,
-            max_value=MAX_VARIABLES - 1,
-            placeholder="All",
-            help=f"This many species. The rest are added up as {OTHER}.",
-        )
-        if ranks:
-            select("Add up the taxa by", "rank", {each: each for each in ranks}, "Not added up")
-
-
-def choose_file(dataset: Dataset, role: str, place: str = "") -> None:
-    def remove() -> None:
-        dataset.detach(role)
-        _forget(dataset.choices, *{"sample_file": COLUMNS, "taxonomy_file": ("rank", "species")}.get(role, ()))
-
-    def add(uploads: Any) -> None:
-        dataset.attach(role, as_list(uploads))
-
-    if role == "sample_file" or not dataset.having(role):
-        uploader(FILE_TITLES[role], f"{role} {place}", add, several=role == "sample_file")
-    if names := [each.name for each in dataset.having(role)]:
-        st.button(f"Remove {plain(', '.join(names))}", key=f"remove {role} {place}", on_click=remove)
-
-
-def _detected_species(dataset: Dataset) -> list[str]:
-    series, records = dataset.series(), dataset.records()
-    if isinstance(series, Series):
-        return list(series.species)
-    assert isinstance(records, Records)
-    try:
-        found = doubts(open_grid(records, dataset.reading()))
-    except InputError:
-        return []
-    species = [name for name, doubt in found.items() if doubt is None]
-    return species if len(species) <= MAX_VARIABLES else []
-
-
-def _choose_window(records: Records, choices: dict[str, Any]) -> None:
-    times = pd.Series(records.labels).dropna()
-    if times.nunique() < 2:
-        return
-    dated = times.dtype.kind == "M"
-    ends = [
-        each.isoformat(" ").removesuffix(" 00:00:00") if dated else label(float(each))
-        for each in (times.min(), times.max())
-    ]
-    current = {
-        name: value or "" for name, value in zip(("first", "last"), choices.get("window") or ("", ""), strict=True)
-    }
-
-    def write() -> None:
-        window = [current[name].strip() or None for name in ("first", "last")]
-        choices["window"] = window if any(window) else None
-
-    for place, title, name, end in zip(st.columns(2), ("From", "To"), current, ends, strict=True):
-        bound(place.text_input, title, current, name, then=write, placeholder=end, help="The time window to analyse.")
-
-
-def _choose_filters(table: Table, choices: dict[str, Any]) -> None:
-    where = choices.get("where") or {}
-    picked = {"filters": list(dict.fromkeys([*where, *st.session_state.get("filter columns", [])]))}
-
-    def write() -> None:
-        st.session_state["filter columns"] = picked["filters"]
-        choices["where"] = {name: values for name, values in where.items() if values and name in picked["filters"]}
-
-    for name in bound(st.multiselect, "Keep only some rows, by", picked, "filters", [], write, options=table.others):
-        values = list(table.labels(name)[0].unique()[:1000])
-        bound(
-            st.multiselect,
-            f"Values of {plain(name)} to keep",
-            where,
-            name,
-            [],
-            write,
-            f"where {name}",
-            options=values,
-            placeholder="All",
-        )
-
-
-def _choose_driver_file(dataset: Dataset) -> None:
-    def remove() -> None:
-        dataset.driver_file = None
-        _forget(dataset.choices, "drivers")
-
-    if dataset.driver_file:
-        st.button(f"Remove {plain(dataset.driver_file.name)}", on_click=remove)
-    else:
-        uploader("Drivers sampled at other times", "drivers", partial(setattr, dataset, "driver_file"))
-
-
-def choose_format(dataset: Dataset) -> None:
-    table, choices = dataset.table(), dataset.choices
-    names = table.others if isinstance(table, Table) else []
-    with _fold("File format, units and zeros", dataset, FORMAT_CHOICES):
-        places = iter([place for _ in range(4) for place in st.columns(4)])
-
-        def select(title: str, name: str, options: Any) -> None:
-            _select(next(places), dataset, title, name, options)
-
-        if sheets := sheet_names(dataset.tables[0].content):
-            select("Sheet", "sheet", sheets)
-        else:
-            select("Separator", "separator", SEPARATORS)
-            select("Encoding", "encoding", ["utf-8", "utf-16", *CODE_PAGES])
-        select("Layout", "layout", ALLOWED["layout"])
-        bound(
-            next(places).number_input,
-            "Row of names",
-            choices,
-            "header_row",
-            None,
-            partial(_chosen, choices, "header_row"),
-            value=None,
-            min_value=0,
-            placeholder="Detect",
-            help="0 if there is none.",
-        )
-        select("Decimal mark", "decimal", {".": "point: 1,234.5", ",": "comma: 1.234,5"})
-        select("Date order", "date_order", ORDERS)
-        bound(
-            next(places).multiselect,
-            "Codes for missing",
-            choices,
-            "missing",
-            [],
-            options=list(dict.fromkeys(["-999", "-99", "9999", "ND", *choices.get("missing", [])])),
-            accept_new_options=True,
-            placeholder="NA and blanks",
-        )
-        bound(
-            next(places).multiselect,
-            "Species column, if long",
-            choices,
-            "species_column",
-            [],
-            partial(_chosen, choices, "species_column"),
-            options=names,
-            placeholder="Detect",
-            help="Or several that make a name together, such as genus and epithet.",
-        )
-        select("Value column, if long", "value_column", [ROW_COUNT, *names])
-        select("Time is counted in", "time_unit", [*DAYS_IN, "generation"])
-        select("Time runs", "backward", {False: "forwards", True: "backwards, into the past"})
-        select("Give rates per", "rates_per", list(DAYS_IN))
-        bound(
-            next(places).number_input,
-            "Detection limit",
-            choices,
-            "detection_limit",
-            None,
-            value=None,
-            min_value=0.0,
-            format="%g",
-            placeholder="Smallest positive value",
-        )
-        rules = {"half": "half the limit", "missing": "missing"}
-        bound(
-            next(places).selectbox,
-            "Zeros and values below it become",
-            choices,
-            "zeros",
-            "half",
-            options=list(rules),
-            format_func=rules.get,
-        )
+def ask_number(place: Any, dataset: Dataset, title: str, name: str, **settings: Any) -> None:
+    then = partial(chosen, dataset.choices, name)
+    bound(place.number_input, title, dataset.choices, name, None, then, value=None, **settings)

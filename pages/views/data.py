@@ -7,7 +7,8 @@ from bngm_core.methods.registry import DEFAULT
 from bngm_core.plots.data import ordination_figure, phase_figure, series_figure
 from bngm_core.series.checks import is_short
 from pages.parts.asking import ask, show_understanding
-from pages.parts.choosing import choose_columns, choose_format
+from pages.parts.column_choices import choose_columns
+from pages.parts.format_choices import choose_format
 from pages.parts.loading import choose_other_data, welcome
 from pages.parts.results import is_busy, warn_if_slow
 from pages.parts.resuming import offer_kept, show_keeping
