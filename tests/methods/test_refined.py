@@ -101,6 +101,16 @@ def test_a_mild_slip_is_set_aside_only_beside_gross_ones():
     assert fit(read_series(seen)).details("outliers")["time"].tolist() == [12, 25, 60]
 
 
+def test_two_gross_slips_do_not_make_a_large_table_prone_to_them():
+    seen = systems.observe(systems.river(), np.arange(400.0), np.random.default_rng(1), 0.12, 0.1)[0]
+    seen = seen.drop(columns="driver")
+    seen.loc[25, "sp2"] *= 2.3
+    seen.loc[[12, 60], "sp1"] *= 10
+    assert fit(read_series(seen), allow=[]).details("outliers")["time"].tolist() == [12, 60]
+    seen.loc[100:300:20, "sp1"] *= 10
+    assert 25 in fit(read_series(seen), allow=[]).details("outliers")["time"].tolist()
+
+
 def test_a_crash_at_the_last_sample_is_believed():
     seen = linear_cycle().copy()
     seen.loc[len(seen) - 1, "sp1"] /= 10

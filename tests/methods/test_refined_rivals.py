@@ -89,6 +89,21 @@ def test_a_link_is_supported_only_if_both_searches_find_it(monkeypatch):
     assert "two searches disagree" not in said(agreed, "warning") and "Two searches" in methods_paragraph(agreed)[0]
 
 
+def test_a_link_that_one_search_doubts_is_not_supported_though_it_is_likely_on_average(monkeypatch):
+    searched_afresh = candidates._afresh
+
+    def doubting(*given):
+        searches = searched_afresh(*given)
+        searches[0][0].inclusion[0, 1] = 0.5
+        return searches
+
+    monkeypatch.setattr(candidates, "_afresh", doubting)
+    result = fit(blooms(), allow=[])
+    link = links(result).loc["sp1", "sp0"]
+    assert link["link_probability"] == pytest.approx(0.75, abs=0.01) and link["upper"] < 0
+    assert not link["supported"] and "disagree on 1 link" in said(result, "warning")
+
+
 def test_a_refit_keeps_to_the_form_of_the_first_fit():
     first = fit(blooms(), allow=[])._fit
     assert first.extras["form"][1], "the truth is linear in logs"

@@ -51,7 +51,7 @@ class Outcome:
     unsettled: tuple[str, ...]  # those among them with which no fit came to an end
     simplified: bool  # the curved model did not settle
     searches: int
-    disputed: int  # links on which two searches disagree
+    disputed: Array  # (target, source) the links on which two searches disagree
     entangled: tuple[str, ...]  # sources that move with the others
     freed: bool  # whether a fit with their effects left free is among the candidates
 
@@ -122,13 +122,13 @@ def _signed_chances(fit: Estimate) -> Array:
     return fit.inclusion * np.where(np.arange(model.variables) < model.size, signs, 1)
 
 
-def _disputed(searches: list[list[Candidate]]) -> int:
+def _disputed(searches: list[list[Candidate]]) -> Array:
     if len(searches) == 1:
-        return 0
+        return np.zeros(searches[0][0].estimate.inclusion.shape, bool)
     chances = np.array([sum(weight * _signed_chances(fit) for fit, weight in own) for own in searches])
     disputed = (np.abs(chances).max(axis=0) > LIKELY) & (np.ptp(chances, axis=0) > DISPUTED)
     np.fill_diagonal(disputed, False)
-    return int(disputed.sum())
+    return disputed
 
 
 def _freed(contest: Contest, candidates: list[Candidate], factors: Array, progress: Progress) -> list[Candidate]:

@@ -118,7 +118,7 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
     try:
         ensemble = draw_ensemble(outcome.candidates, signs, path.mean, rng)
         growth, wide = growth_functions(ensemble)
-        columns, warnings = evidence(ensemble.posteriors, growth.central, growth.of(wide))
+        columns, warnings = evidence(ensemble.posteriors, growth.central, growth.of(wide), outcome.disputed)
     except np.linalg.LinAlgError:
         raise NotRefined("its uncertainty could not be computed") from None
     hidden, passing = whole_system(ensemble, rng)
@@ -157,13 +157,13 @@ def _entangled(outcome: Outcome) -> list[Note]:
 
 def _shortfalls(outcome: Outcome, options: RefinedOptions) -> list[Note]:
     notes = [SIMPLIFIED] * outcome.simplified
-    if outcome.disputed:
+    if count := int(outcome.disputed.sum()):
         text = (
             "Rival networks fit these data about as well: two searches disagree on "
-            f"{counted(outcome.disputed, 'link')}. Only links on which they agree are supported, and even those can "
+            f"{counted(count, 'link')}. Only links on which they agree are supported, and even those can "
             "change with small changes in the data. Check them before you publish."
         )
-        notes.append(Note("warning", text, "rival_networks", {"count": outcome.disputed}))
+        notes.append(Note("warning", text, "rival_networks", {"count": count}))
     for name in outcome.unsettled:
         text = (
             f"The fit with the cause {shown(name)} did not settle, so that cause is not ruled out and could be behind "

@@ -18,8 +18,9 @@ from bngm_core.numerics.arrays import Array
 # How often a table loses any value at all, if its errors are Student's with these degrees of freedom. Those of field
 # data are no lighter, and a fit that drops every such value keeps just the ones that suit its own links.
 FALSE_ALARMS, TAILS = 0.05, 8
-# A table that loses this many is prone to slips. What normal errors cannot explain is then likelier a slip too.
-PRONE = 2
+# A table that loses this many, and this share of its values, is prone to slips. What normal errors cannot explain is
+# then likelier a slip too. Any large table holds a few, and its heavy tails are real.
+PRONE, PRONE_SHARE = 2, 0.005
 # In log density, or in a trait's sds. On very clean data, less is likelier the model's error than the sample's.
 LEAST_MISS = np.log(1.5)
 MOST_SHARE = 0.1
@@ -40,7 +41,7 @@ def screened(whole: Samples, aside: Array, expected: Expected) -> Samples:
     unit = whole.series.per_log(whole.scale[: whole.size])
     z, chance = np.where(np.abs(miss) * unit > LEAST_MISS, z, 0), FALSE_ALARMS / 2 / seen.sum()
     gross = z > -special.stdtrit(TAILS, chance)
-    far = z > -special.ndtri(chance) if gross.sum() >= PRONE else gross
+    far = z > -special.ndtri(chance) if gross.sum() >= max(PRONE, PRONE_SHARE * seen.sum()) else gross
     # An outlier makes its neighbours look wrong too, so only the worst of them goes at a time.
     rivals = np.pad(np.where(aside, 0, z), ((1, 1), (0, 0)))
     far &= aside | ((z >= rivals[:-2]) & (z >= rivals[2:]))

@@ -41,7 +41,10 @@ class Mixture:
         return (low + high) / 2
 
 
-def evidence(posteriors: Sequence[Posterior], central: Growth, wide: Growth) -> tuple[dict[str, Array], list[Note]]:
+def evidence(
+    posteriors: Sequence[Posterior], central: Growth, wide: Growth, disputed: Array
+) -> tuple[dict[str, Array], list[Note]]:
+    """`disputed`, (target, source), are the links on which two searches disagree. None of those is supported."""
     series, signs = posteriors[0].model.grid.series, posteriors[0].signs
     imposed, mixture = np.abs(signs) == 1, Mixture(posteriors, True)
     estimate = sum(each.weight * each.effects(each.centre) for each in posteriors)
@@ -54,7 +57,7 @@ def evidence(posteriors: Sequence[Posterior], central: Growth, wide: Growth) -> 
     )
     probability = np.where(estimate > 0, 1 - negative, negative)
     together = series.present[:, : len(signs)].T.astype(int) @ series.present > 0
-    likely = (present > LIKELY) & together
+    likely = (present > LIKELY) & together & ~disputed
     humped = _humped(series, wide, posteriors[0].points, likely)
     supported = _few_false(likely & ((probability > SURE) | humped), present)
     lower, upper = (
