@@ -89,19 +89,20 @@ def test_a_link_is_supported_only_if_both_searches_find_it(monkeypatch):
     assert "two searches disagree" not in said(agreed, "warning") and "Two searches" in methods_paragraph(agreed)[0]
 
 
-def test_a_link_that_one_search_doubts_is_not_supported_though_it_is_likely_on_average(monkeypatch):
+@pytest.mark.parametrize(("chance", "supported"), [(0.4, False), (0.6, True)])
+def test_a_link_that_is_likely_on_average_must_be_likelier_than_not_in_each_search(monkeypatch, chance, supported):
     searched_afresh = candidates._afresh
 
     def doubting(*given):
         searches = searched_afresh(*given)
-        searches[0][0].inclusion[0, 1] = 0.5
+        searches[0][0].inclusion[0, 1] = chance
         return searches
 
     monkeypatch.setattr(candidates, "_afresh", doubting)
     result = fit(blooms(), allow=[])
     link = links(result).loc["sp1", "sp0"]
-    assert link["link_probability"] == pytest.approx(0.75, abs=0.01) and link["upper"] < 0
-    assert not link["supported"] and "disagree on 1 link" in said(result, "warning")
+    assert link["link_probability"] == pytest.approx((1 + chance) / 2, abs=0.01) and link["upper"] < 0
+    assert link["supported"] == supported and ("disagree on 1 link" in said(result, "warning")) != supported
 
 
 def test_a_refit_keeps_to_the_form_of_the_first_fit():

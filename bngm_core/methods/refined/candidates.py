@@ -33,7 +33,8 @@ TEMPER = 0.5
 KEPT = 0.25
 LEAST_WEIGHT = 0.01
 REREADINGS = 3
-DISPUTED = 1 / 3  # a difference in a link's probability between two searches
+# Two searches dispute a link if one finds it likely, and the other less likely than not and by this much less.
+DISPUTED = 1 / 3
 # In log evidence for each target. Two searches of one form end about this far apart on field records.
 NEAR = 3.0
 NUDGE = 0.01  # in sds of a log density: well below any error of measurement
@@ -126,7 +127,8 @@ def _disputed(searches: list[list[Candidate]]) -> Array:
     if len(searches) == 1:
         return np.zeros(searches[0][0].estimate.inclusion.shape, bool)
     chances = np.array([sum(weight * _signed_chances(fit) for fit, weight in own) for own in searches])
-    disputed = (np.abs(chances).max(axis=0) > LIKELY) & (np.ptp(chances, axis=0) > DISPUTED)
+    surer, gap = np.abs(chances).max(axis=0), np.ptp(chances, axis=0)
+    disputed = (surer > LIKELY) & (surer - gap < 0.5) & (gap > DISPUTED)
     np.fill_diagonal(disputed, False)
     return disputed
 
