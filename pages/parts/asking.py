@@ -45,5 +45,5 @@ def _offer(dataset: Dataset, answers: Sequence[Answer], name: str) -> None:
     if answers:
         with st.container(horizontal=True):
             for k, answer in enumerate(answers):
-                choose = partial(change, dataset.choices, answer.choices)
+                choose = partial(change, dataset, answer.choices)
                 st.button(plain(answer.label), key=f"answer {name} {k}", on_click=choose)

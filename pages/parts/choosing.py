@@ -7,16 +7,19 @@ from typing import Any
 import streamlit as st
 
 from bngm_core.errors import InputError
-from bngm_core.reading.choices import as_list
+from bngm_core.reading.choices import ROW_COUNT, ROW_NUMBER, as_list
+from bngm_core.reading.layout.table import Table
 from pages.parts.dataset import Dataset
 from pages.parts.session import workspace
 from pages.parts.widgets import bound
 
 ROLES = ("species", "drivers", "traits")
 COLUMNS = ("time", "replicate", "where", "window", "species_column", "value_column", *ROLES, "effort", "total")
-# What a choice makes void, as it changes the names that the others refer to.
-VOIDS: dict[str, tuple[str, ...]] = dict.fromkeys(("sheet", "separator", "encoding", "layout", "header_row"), COLUMNS)
-VOIDS |= {
+# These may change the columns' names, and make void the choices that name a column which is then gone.
+RENAMING = ("sheet", "separator", "encoding", "header_row")
+# What a choice makes void, as it changes the meaning of the others.
+VOIDS = {
+    "layout": COLUMNS,
     "species_column": ROLES,
     "value_column": ROLES,
     "rank": ("species",),
@@ -30,18 +33,30 @@ def forget(choices: dict[str, Any], *names: str) -> None:
         choices.pop(name, None)
 
 
-def change(choices: dict[str, Any], new: Mapping[str, Any]) -> None:
+def change(dataset: Dataset, new: Mapping[str, Any]) -> None:
     """Make choices as their widgets would."""
+    made = {name: value for name, value in new.items() if value is not None}
+    dataset.choices |= made
     for name in new:
-        forget(choices, *VOIDS.get(name, ()))
-    choices |= {name: value for name, value in new.items() if value is not None}
+        forget(dataset.choices, *(each for each in _void(dataset, name) if each not in made))
     for name in new:
-        _keep_one_role(choices, name)
+        _keep_one_role(dataset.choices, name)
 
 
-def chosen(choices: dict[str, Any], name: str) -> None:
-    forget(choices, *VOIDS.get(name, ()))
-    _keep_one_role(choices, name)
+def chosen(dataset: Dataset, name: str) -> None:
+    forget(dataset.choices, *_void(dataset, name))
+    _keep_one_role(dataset.choices, name)
+
+
+def _void(dataset: Dataset, newest: str) -> Collection[str]:
+    if newest not in RENAMING:
+        return VOIDS.get(newest, ())
+    if not isinstance(table := dataset.table(), Table):
+        return COLUMNS
+    columns = {*table.names, ROW_NUMBER, ROW_COUNT}
+    named = {name: dataset.choices.get(name) or [] for name in COLUMNS}
+    named |= {"window": named["time"], "where": list(named["where"])}
+    return [name for name in COLUMNS if not columns.issuperset(as_list(named[name]))]
 
 
 def _keep_one_role(choices: dict[str, Any], newest: str) -> None:
@@ -76,7 +91,7 @@ def select_one(place: Any, dataset: Dataset, title: str, name: str, options: Any
         dataset.choices,
         name,
         None,
-        partial(chosen, dataset.choices, name),
+        partial(chosen, dataset, name),
         options=list(words),
         format_func=lambda each: words.get(each, each),
         index=None,
@@ -85,10 +100,10 @@ def select_one(place: Any, dataset: Dataset, title: str, name: str, options: Any
 
 
 def select_several(place: Any, dataset: Dataset, title: str, name: str, options: list[str], **settings: Any) -> None:
-    then = partial(chosen, dataset.choices, name)
+    then = partial(chosen, dataset, name)
     bound(place.multiselect, title, dataset.choices, name, [], then, options=options, **settings)
 
 
 def ask_number(place: Any, dataset: Dataset, title: str, name: str, **settings: Any) -> None:
-    then = partial(chosen, dataset.choices, name)
+    then = partial(chosen, dataset, name)
     bound(place.number_input, title, dataset.choices, name, None, then, value=None, **settings)

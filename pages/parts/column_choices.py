@@ -42,7 +42,7 @@ def choose_columns(dataset: Dataset) -> None:
     variables += [name for role in ROLES for name in choices.get(role) or () if name not in variables]
 
     def picked(name: str, default: list[str]) -> None:
-        chosen(choices, name)
+        chosen(dataset, name)
         if name == "replicate" and not choices[name] and not default:
             del choices[name]  # an empty list is for overriding the runs that a format implies
 

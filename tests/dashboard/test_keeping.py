@@ -42,6 +42,18 @@ def test_results_go_once_a_question_on_the_new_file_is_answered(result):
     assert not space(change(app, "date_order", "dmy")).results
 
 
+def test_a_choice_of_format_keeps_the_choices_whose_columns_are_still_there():
+    rows = "".join(
+        f"{2000 + k},{'AB'[j]},{k * 7 % 11},{k * 5 % 13},{20 + k % 3}\n" for k in range(12) for j in range(2)
+    )
+    app = upload(start(), "traps.csv", "year,site,vole,shrew,traps\n" + rows)
+    made = {"observation": "counts", "effort": "traps", "where": {"site": ["A"]}, "window": ["2002", None]}
+    space(app).dataset.choices |= made
+    series = space(change(change(app.run(), "header_row", 1), "encoding", "utf-8")).series
+    assert series.observation.exposure.tolist() == [20 + k % 3 for k in range(2, 12)]
+    assert not {"effort", "where"} & set(space(change(app, "header_row", 2)).dataset.choices)
+
+
 def test_a_sample_takes_its_own_models_away_and_leaves_the_users():
     app = click(click(start(), "Food chain with a driver"), "Hare and lynx")
     assert not space(app).options_for("mechanistic")
