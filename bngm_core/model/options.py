@@ -23,9 +23,9 @@ def option(
     return field(default=default, metadata=about)
 
 
-def without_season_warning(series: Series) -> Series:
-    """For a fit that allows for the season."""
-    return replace(series, notes=tuple(note for note in series.notes if note.code != "shared_season"))
+def without_warning(series: Series, code: str) -> Series:
+    """For a fit that allows for what the reader warned of."""
+    return replace(series, notes=tuple(note for note in series.notes if note.code != code))
 
 
 def _checked(spec: Field[Any], value: Any) -> Any:
@@ -98,7 +98,7 @@ class Options:
             )
         if period < 3 * series.step:
             raise InputError("A seasonal input needs at least three samples to a cycle. Leave it off.", "season")
-        series = without_season_warning(series)
+        series = without_warning(series, "shared_season")
         return series.with_derived("Season (sine)", "sine", period).with_derived("Season (cosine)", "cosine", period)
 
     def allowed(self, series: Series) -> Array:

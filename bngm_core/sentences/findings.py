@@ -16,6 +16,8 @@ from bngm_core.series.series import Series
 HUMPED = "both raises and lowers"
 MOST_TOLD, MOST_HUMPS = 4, 2  # links that get sentences of their own
 MOST_NAMED = 20  # further links that are named. With more, they are counted
+# Warnings under which the links' own probabilities cannot be taken at their word.
+DOUBTS = ("rival_networks", "one_search", "cause_unsettled")
 SIZES = "A standardised effect of 0.1 is slight, and one near 1 accounts for most of the ups and downs in growth."
 STANDARDISED = (
     "A standardised effect is how far the target's growth moves when the source rises by one standard deviation, in "
@@ -44,7 +46,7 @@ def findings(fit: Fit, links: pd.DataFrame) -> list[str]:
     links = ranked(links)
     own = links["source"] == links["target"]
     between, found = links[~own], links[~own & links["supported"]]
-    lines = [_count(between, found)] * bool(len(between)) + relative
+    lines = [_count(fit, between, found)] * bool(len(between)) + relative
     # The season's sine and cosine have no sign or size that a reader could use.
     waves = found["source"].isin([name for name, (shape, _) in series.derived.items() if shape != "time"])
     signed = found[~waves]
@@ -66,14 +68,15 @@ def findings(fit: Fit, links: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _count(between: pd.DataFrame, found: pd.DataFrame) -> str:
+def _count(fit: Fit, between: pd.DataFrame, found: pd.DataFrame) -> str:
     verb = "is" if len(found) == 1 else "are"
     count = f"{len(found):,} of {counted(len(between), 'possible link')} {verb} supported."
     if "link_probability" not in found or found.empty:
         return count
     false = float((1 - found["link_probability"]).sum())
     expected = "below 0.1" if false < 0.1 else f"about {false:.1f}" if false < 0.95 else f"about {false:,.0f}"
-    return f"{count} If the model is right, the expected number of false links among them is {expected}."
+    text = f"{count} If the model is right, the expected number of false links among them is {expected}."
+    return text + " Here it could be far more: see the warnings." * any(note.code in DOUBTS for note in fit.notes)
 
 
 def link_sentences(fit: Fit, links: pd.DataFrame) -> list[str]:

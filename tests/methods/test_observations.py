@@ -69,7 +69,7 @@ def test_closure_does_not_pass_for_competition():
     for seed in range(3):
         table = communities.proportions(np.random.default_rng(seed), 4, 0, 100).table.drop(columns="total")
         result = fit(read_series(table, observation="reads"))
-        assert "relative_growth" in codes(result)
+        assert "relative_growth" in codes(result) and "no_total" not in codes(result)
         np.testing.assert_allclose(result.trajectory().groupby("time")["mean"].sum(), 1, atol=0.01)
         shares = table.set_index("time").pipe(lambda each: each.div(each.sum(axis=1), axis=0)).reset_index()
         drawn["reads"] += between(result)["supported"].sum()

@@ -89,6 +89,12 @@ def test_a_link_is_supported_only_if_both_searches_find_it(monkeypatch):
     assert "two searches disagree" not in said(agreed, "warning") and "Two searches" in methods_paragraph(agreed)[0]
 
 
+def test_the_expected_number_of_false_links_is_doubted_if_no_search_confirms_the_first(monkeypatch):
+    assert "far more" not in fit(blooms(), allow=[]).summary()[0]
+    monkeypatch.setattr(candidates, "_afresh", lambda *_: [])
+    assert "it could be far more" in fit(blooms(), allow=[]).summary()[0]
+
+
 @pytest.mark.parametrize(("chance", "supported"), [(0.4, False), (0.6, True)])
 def test_a_link_that_is_likely_on_average_must_be_likelier_than_not_in_each_search(monkeypatch, chance, supported):
     searched_afresh = candidates._afresh

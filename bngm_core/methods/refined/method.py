@@ -20,7 +20,7 @@ from bngm_core.methods.refined.programs import growth_functions, whole_system
 from bngm_core.methods.refined.samples import take_samples
 from bngm_core.methods.refined.support import evidence
 from bngm_core.model.fit import Fit
-from bngm_core.model.options import AUTOMATIC, option, without_season_warning
+from bngm_core.model.options import AUTOMATIC, option, without_warning
 from bngm_core.model.signs import SignOptions
 from bngm_core.numerics.work import Progress
 from bngm_core.series.series import Series
@@ -30,7 +30,7 @@ MOST_CELLS = 20_000_000
 RELATIVE = Note(
     "warning",
     "The reads come with no total, so only relative growth can be known: an effect says how a taxon fares against "
-    "the others. One that acts on all taxa alike cannot be seen.",
+    "the others. One that acts on all taxa alike cannot be seen. Give the total, such as qPCR, if it was measured.",
     "relative_growth",
 )
 GENERATIONS = Note(
@@ -137,7 +137,8 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
         *warnings,
     )
     tables = {"noise": noise_table(ensemble, noise), **tables}
-    series = without_season_warning(series) if "season" in outcome.causes else series
+    series = without_warning(series, "shared_season") if "season" in outcome.causes else series
+    series = without_warning(series, "no_total")  # RELATIVE stands in for it
     extras = {"form": np.array(form), "searches": np.array(outcome.searches)}
     fit = Fit(series, growth, path, columns, tables, notes, wide, noise, extras, hidden=hidden)
     return reported(fit, ensemble.model.samples, whole)
