@@ -59,8 +59,11 @@ EFFORT |= {"ntraps", "nplots", "nhauls", "nobservers", "trapdays", "numotus"}
 # Likewise: "Party hours" is effort, and "Hares in traps" is not.
 GEAR = {"traps", "nets", "tows", "plots", "quadrats", "transects", "samples", "surveys", "sites", "routes", "parties"}
 GEAR |= {"hours", "hrs", "minutes", "duration", "area", "volume", "distance", "counters", "people", "hooks"}
+GEAR |= {"km", "kilometres", "kilometers", "miles"}
+LINES = {"transect", "route", "tow", "haul", "trawl", "net"}  # whose length is effort
 AMOUNTS = {"n", "num", "number", "of", "total", "set", "sampled", "surveyed", "searched", "filtered", "swept", "party"}
 AMOUNTS |= {"trap", "net", "tow", "haul", "soak", "person", "search", "field", "survey", "ha", "l", "ml", "min"}
+AMOUNTS |= LINES | {"length", "walked", "driven", "flown"}
 
 
 def words(name: str) -> list[str]:
@@ -118,7 +121,8 @@ def names_run(name: str) -> bool:
 
 def names_effort(name: str) -> bool:
     """Not so "Hares per 100 trap nights" or "catch/effort"."""
-    return _names(name, EFFORT, GEAR, AMOUNTS) and not re.search(r"/|\bper\b", name.replace("_", " "), re.IGNORECASE)
+    gear = GEAR | {"length"} if LINES & set(words(name)) else GEAR
+    return _names(name, EFFORT, gear, AMOUNTS) and not re.search(r"/|\bper\b", name.replace("_", " "), re.IGNORECASE)
 
 
 def names_environment(name: str) -> bool:

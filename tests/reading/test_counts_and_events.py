@@ -49,6 +49,38 @@ def test_the_depth_of_reads_includes_the_taxa_that_are_not_selected():
     assert noted(read_series(TABLE, observation="reads"), "no_total") and not noted(series, "no_total")
 
 
+@pytest.mark.parametrize("name", ["Effort", "Transect length (km)", "Tow length", "Km walked", "Length_km"])
+@pytest.mark.parametrize("long", [False, True])
+def test_effort_that_varies_and_is_not_used_is_warned_of(name, long):
+    table = TABLE.assign(**{name: NIGHTS})
+    table = table.melt(["day", name], var_name="species", value_name="count") if long else table
+    for choices, code in (({}, "suggested_observation"), ({"observation": "counts"}, "unused_effort")):
+        series = read_series(table, **choices)
+        note = noted(series, code)
+        assert series.species == ("a", "b", "c") and note.kind == "warning" and name in note.text
+        answered = read_series(table, **note.answers[0].choices)
+        np.testing.assert_array_equal(answered.observation.exposure, NIGHTS)
+        assert not noted(answered, "unused_effort")
+
+
+@pytest.mark.parametrize(("name", "log"), [("log10_copies", np.log10), ("Log2 CFU", np.log2), ("ln(mass)", np.log)])
+def test_a_total_that_is_named_as_a_logarithm_is_undone(name, log):
+    series = read_series(TABLE.assign(**{name: log(1e6 * NIGHTS)}), observation="reads", total=name)
+    np.testing.assert_allclose(series.observation.total[:, 0], 1e6 * NIGHTS)
+    assert noted(series, "total_unlogged").kind == "changed"
+
+
+def test_a_total_on_an_unknown_scale_is_refused_or_warned_of():
+    logs = np.log10(1e6 * NIGHTS)
+    reads = TABLE.rename(columns={"a": "ASV1", "b": "ASV2", "c": "ASV3"})
+    for name in ("log_copies", "qPCR Ct"):
+        with pytest.raises(InputError, match="must be a density"):
+            read_series(reads.assign(**{name: logs}), total=name)
+    assert noted(read_series(reads.assign(log_copies=logs)), "suggested_observation").fields["total"] == []
+    assert noted(read_series(reads.assign(qpcr=logs), total="qpcr"), "total_like_logs")
+    assert not noted(read_series(SEQUENCED, total="qpcr"), "total_like_logs")
+
+
 def test_the_kind_is_suggested_from_the_values():
     assert noted(read_series(TRAPPED), "suggested_observation").answers[0].choices == COUNTED
     reads = read_series(SEQUENCED.rename(columns={"a": "ASV1", "b": "ASV2", "c": "ASV3"}), species=["ASV1", "ASV2"])

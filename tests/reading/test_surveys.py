@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from bngm_core import InputError, read_series
 from bngm_core.reading.sorting import sort_files
-from tests.reading.surveys import COUNTS, SURVEYS
+from tests.known import noted
+from tests.reading.surveys import COUNTS, NAMES, SURVEYS, YEARS, cells
 
 
 def opened(survey, choices):
@@ -46,3 +48,36 @@ def test_occurrences_that_are_not_in_their_table_of_events_are_named():
     survey.files["event.csv"] = survey.files["event.csv"].replace("V_7,", "W_7,")
     notes = {note.code: note for note in opened(survey, {}).notes}
     assert notes["samples_undescribed"].fields["samples"] == ["V_7"]
+
+
+def catches():
+    """Each species is caught in traps of its own, and the list holds no zeros."""
+    rows = [(year, f"T{k + j}", NAMES[k], n) for year, k, n in cells() for j in range(2)]
+    return pd.DataFrame(rows, columns=["year", "trap", "species", "count"])
+
+
+@pytest.mark.parametrize("choices", [{"combine": "mean"}, {"observation": "counts"}])
+def test_a_trap_without_a_species_counts_as_zero_in_its_mean(choices):
+    table = catches()
+    traps = table.groupby("year")["trap"].nunique().to_numpy()[:, None]
+    series = read_series(table, absent="zero", **choices)
+    np.testing.assert_allclose(series.seen, 2 * COUNTS / traps)
+
+
+def test_zeros_are_asked_about_though_every_species_is_in_some_trap_each_time():
+    table = catches().query("year not in (2002, 2008, 2009)")
+    assert noted(read_series(table, combine="mean"), "no_zeros").answers[0].choices == {"absent": "zero"}
+    assert not noted(read_series(table, combine="sum"), "no_zeros")
+
+
+def test_labels_that_no_species_share_are_no_traps():
+    rows = [(year, f"P{k}", NAMES[k], n) for year, k, n in cells()]
+    table = pd.DataFrame(rows, columns=["year", "population", "species", "count"])
+    np.testing.assert_array_equal(read_series(table, absent="zero").seen, COUNTS)
+
+
+def test_rows_that_add_up_the_others_are_no_species():
+    rows = [(year, NAMES[k], n) for year, k, n in cells(True)]
+    rows += [(year, "Passerines", n) for year, n in zip(YEARS, COUNTS.sum(axis=1), strict=True)]
+    series = read_series(pd.DataFrame(sorted(rows), columns=["year", "species", "count"]))
+    assert list(series.species) == NAMES and noted(series, "unselected").fields["names"] == ["Passerines"]

@@ -1,6 +1,7 @@
 """Columns of numbers as variables, and the signs in a name or in the values that one is no species."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -131,7 +132,8 @@ def _bookkeeping(table: Table, name: str, samples: Samples) -> Doubt | None:
     # Whatever its name, a column that just tells apart the rows of each time is one.
     numbers_runs = 1 < np.bincount(samples.code).max() == distinct and not np.isnan(values).any()
     numbers_runs = numbers_runs and not pd.DataFrame({0: samples.code, 1: values}).duplicated().any()
-    return Doubt.LABEL if numbers_runs or (names_run(name) and not _is_of_a_run(name)) else None
+    named_run = names_run(name) and not _is_of_a_run(name) and not names_effort(name)
+    return Doubt.LABEL if numbers_runs or named_run else None
 
 
 def _behaviour(values: Array, samples: Samples) -> Doubt | None:
@@ -160,6 +162,22 @@ def _behaviour(values: Array, samples: Samples) -> Doubt | None:
 
 def _follows(values: Array, time: Array) -> bool:
     return bool(np.ptp(time) > 0 and np.corrcoef(values, time)[0, 1] > STEADY)
+
+
+def with_grand_total(variables: dict[str, Variable], samples: Samples) -> dict[str, Variable]:
+    """In a long table, a name whose rows add up all the others' is no species, whatever it is called."""
+    living = {name: each for name, each in variables.items() if each.doubt is None}
+    if len(living) < 3:
+        return variables
+
+    def by_sample(parts: Collection[Variable]) -> Array:
+        records, values = (np.concatenate(each) for each in zip(*((v.records, v.values) for v in parts), strict=True))
+        return np.bincount(samples.code[records], np.nan_to_num(values), samples.code.max() + 1)
+
+    name = max(living, key=lambda name: np.nansum(living[name].values))
+    own = by_sample([living.pop(name)])
+    is_sum = (own > 0).sum() >= JUDGED and np.allclose(own, by_sample(living.values()), 1e-4, 0)
+    return variables | {name: replace(variables[name], doubt=Doubt.SUM)} if is_sum else variables
 
 
 def _sums(columns: dict[str, Array]) -> list[str]:

@@ -1,6 +1,5 @@
-"""Counts with their effort, and reads with their depth and total."""
+"""Counts with their effort, and reads with their depth."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,15 +7,12 @@ import pandas as pd
 
 from bngm_core.errors import Answer, InputError, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.names import names_effort, names_feature, words
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Variable, pooled
+from bngm_core.reading.records.suggesting import AS_DENSITIES, suggestion, unused_effort
+from bngm_core.reading.records.totals import read_total
 from bngm_core.reading.records.zeros import NONE_FOUND
 from bngm_core.series.observation import Observation
-
-AS_DENSITIES = Answer("Use them as densities", {"observation": "density"})
-TOTAL_WORDS = {"total", "qpcr", "biomass", "mass", "copies", "load", "cfu", "cells", "measurement", "ddpcr"}
-SMALL = 100  # counts below this have a sampling error of over a tenth, which logs would take for a change
 
 
 def observe(
@@ -26,16 +22,17 @@ def observe(
     choices = grid.choices
     kind = choices.observation or ("counts" if choices.effort else "reads" if choices.total else "density")
     if kind == "density" and not choices.measures:
-        notes += _suggestion(grid, species, numbers) if choices.observation is None else []
+        notes += suggestion(grid, species, numbers) if choices.observation is None else []
         return numbers, Observation()
     if kind != "density":
         for name, each in pooled(species).leaves(""):
             _require_whole(grid, name, each, kind)
     if kind == "reads" or choices.total:
-        exposure, total = _depth(grid, species, kind, notes), _total(grid, numbers, notes)
+        exposure, total = _depth(grid, species, kind, notes), read_total(grid, numbers, notes)
     else:
         (exposure, whole), total = _effort(grid, species, notes), None
         numbers = np.where(whole, numbers, np.nan)
+        notes += [] if choices.effort else unused_effort(grid)
     if (empty := (exposure == 0) & np.isfinite(numbers).any(axis=1)).any():
         cause = "no reads" if kind == "reads" or choices.total else "zero effort"
         where = listing(map(grid.when, np.flatnonzero(empty).tolist()), quote=False)
@@ -59,13 +56,8 @@ def observe(
     return numbers, observation
 
 
-def _is_whole(grid: Grid, variable: Variable) -> Array:
-    values = np.nan_to_num(variable.values)
-    return ((values % 1 == 0) & (values >= 0) & np.isnan(variable.limits)) | ~grid.inside[variable.records]
-
-
 def _require_whole(grid: Grid, name: str, variable: Variable, kind: str) -> None:
-    if not (whole := _is_whole(grid, variable)).all():
+    if not (whole := grid.is_whole(variable)).all():
         at = int(whole.argmin())
         value = f"{variable.values[at]:g}" if np.isnan(variable.limits[at]) else f"below {variable.limits[at]:g}"
         raise InputError(
@@ -79,7 +71,7 @@ def _depth(grid: Grid, species: Mapping[str, Variable], kind: str, notes: list[N
     chosen = dict(pooled(species).leaves(""))
     taxa = dict(pooled(grid.taxa).leaves("")) | chosen if grid.taxa else chosen
     # An unselected column with fractions is some other measurement.
-    taxa = {name: each for name, each in taxa.items() if kind != "reads" or _is_whole(grid, each).all()}
+    taxa = {name: each for name, each in taxa.items() if kind != "reads" or grid.is_whole(each).all()}
     if problem := pooled(taxa).problem:
         raise problem
     if others := [name for name in taxa if name not in chosen]:
@@ -88,40 +80,18 @@ def _depth(grid: Grid, species: Mapping[str, Variable], kind: str, notes: list[N
     return grid.abundance(pooled(taxa))
 
 
-def _total(grid: Grid, numbers: Array, notes: list[Note]) -> Array | None:
-    if not grid.choices.total:
-        text = "No total is given, so the reads show only shares, and one taxon's rise is the others' fall. "
-        notes.append(Note("warning", text + "Give the total, such as qPCR, if it was measured.", "no_total"))
-        return None
-    repeats = [grid.measure(name, "total") for name in grid.choices.total]
-    for variable in repeats:
-        if (wrong := (variable.values <= 0) & grid.inside[variable.records]).any():
-            at = int(wrong.argmax())
-            raise InputError(
-                f"In {variable.place(at)}, the total is {variable.values[at]:g}. Give a number above zero, and not "
-                "its logarithm, or leave the cell empty.", "total",
-            )  # fmt: skip
-    total = np.column_stack([grid.level(variable) for variable in repeats])
-    if np.isnan(total).all():
-        raise InputError(f"{listing(grid.choices.total)} holds no numbers. Choose another total.", "total")
-    if (lacking := np.isnan(total).all(axis=1) & (np.nan_to_num(numbers) > 0).any(axis=1)).any():
-        where = listing(map(grid.when, np.flatnonzero(lacking).tolist()), quote=False)
-        text = f"The total is missing at {where}, so the densities there are not known."
-        notes.append(Note("warning", text, "total_gaps", {"samples": int(lacking.sum())}))
-    return total
-
-
 def _effort(grid: Grid, species: Mapping[str, Variable], notes: list[Note]) -> tuple[Array, Array]:
     """(row,) the effort, and (row, species) whether the species was counted for all of it."""
     choices, shape = grid.choices, grid.records.shape
     if not choices.effort and choices.combine == "sum":
         return np.ones(len(grid.run)), np.ones((len(grid.run), len(species)), bool)
-    zeros = choices.absent == "zero"
+    zeros, leaves = choices.absent == "zero", pooled(species).leaves("")
     tallies = [[grid.tally(each, zeros)[1] for _, each in variable.leaves(name)] for name, variable in species.items()]
     number = np.column_stack([np.max(each, axis=0) for each in tallies])  # (visit, species) of values
     rows = np.ones(len(grid.row)) if shape.kind == "individuals" else number.max(axis=1)
     if choices.effort:
-        effort = _recorded_effort(grid, species, bool((number > 1).any()), notes)
+        repeated = any((grid.tally(each, zeros and not shape.listed)[1] > 1).any() for _, each in leaves)
+        effort = _recorded_effort(grid, species, repeated, notes)
     elif shape.listed and not zeros and ((number > 0) & (number < rows[:, None])).any():
         raise InputError(
             "At one time, some species have more rows than others, so the effort behind their counts is not known. "
@@ -185,38 +155,3 @@ def _check_effort(grid: Grid, variable: Variable, species: Mapping[str, Variable
                 f"In {each.place(at)}, {shown(name)} has a count, but the effort in {shown(grid.choices.effort)} is "
                 f"{'zero' if behind[at] == 0 else 'missing'}. Fill in the effort, or clear the count.", "effort",
             )  # fmt: skip
-
-
-def _suggestion(grid: Grid, species: Mapping[str, Variable], numbers: Array) -> list[Note]:
-    """Whole numbers may be counts or reads, which only the user knows."""
-    if not species or not all(_is_whole(grid, each).all() for _, each in pooled(species).leaves("")):
-        return []
-    others = {name: each for name, each in grid.records.variables.items() if name not in grid.taxa}
-    others = {name: each for name, each in others.items() if each.doubt != Doubt.SUM and not (each.values <= 0).any()}
-    totals = [name for name in others if set(words(name)) & TOTAL_WORDS and "body" not in words(name)]
-    # Repeated measures differ in their number only.
-    totals = [name for name in totals if words(name) == words(totals[0])]
-    named = sum(names_feature(name) or bool(re.match(r"[kd]__|[ACGT]{30}", name)) for name in species)
-    if grid.records.shape.sequenced or named > len(species) / 2:
-        answers = [
-            Answer(f"Reads, with the total in {listing(totals, 3, False)}", {"observation": "reads", "total": totals})
-        ] * bool(totals)
-        answers += [Answer("Reads, with no total" if totals else "Reads", {"observation": "reads"}), AS_DENSITIES]
-        text = (
-            "These look like sequencing reads, but are being used as densities, so a deeper sample passes for growth "
-            "of every taxon. Set the observation to reads."
-        )
-        return [Note("warning", text, "suggested_observation", {"kind": "reads", "total": totals}, tuple(answers))]
-    efforts = [name for name, each in others.items() if names_effort(name) or each.doubt == Doubt.CAPPED]
-    efforts = [name for name in efforts if pd.Series(others[name].values).nunique() > 1][:2]
-    if not efforts and not (numbers < SMALL).sum() > 0.25 * np.isfinite(numbers).sum():
-        return []
-    answers = [
-        Answer(f"Counts, with the effort in {name}", {"observation": "counts", "effort": name}) for name in efforts
-    ]
-    answers += [Answer("Counts", {"observation": "counts"}), AS_DENSITIES]
-    text = (
-        "The values are whole numbers, and are being used as densities. If they are counts, set the observation to "
-        "counts: a zero is then an ordinary observation, and a small count weighs less."
-    )
-    return [Note("read", text, "suggested_observation", {"kind": "counts", "effort": efforts}, tuple(answers))]

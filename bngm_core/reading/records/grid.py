@@ -64,11 +64,37 @@ class Grid:
         """(visit,)"""
         return np.bincount(self.visit[self.surveys], minlength=len(self.row)) > 0
 
+    @cached_property
+    def _hauls(self) -> Array:
+        """(record,) a number for each trap, plot or haul of each visit. Labels that no species share name none."""
+        unit = self.records.unit
+        own = [np.unique(unit[each.records]) for name, taxon in self.taxa.items() for _, each in taxon.leaves(name)]
+        shared = np.bincount(np.concatenate([np.zeros(0, int), *own])).max(initial=0) > 1
+        return unit * (shared and self.records.shape.listed) * len(self.row) + self.visit
+
+    @cached_property
+    def hauls(self) -> Array:
+        """(visit,) the traps, plots or hauls that show in a list. A visit that names none is one."""
+        return self._hauls_among(np.flatnonzero(self.surveys))
+
+    def _hauls_among(self, records: Array) -> Array:
+        return np.bincount(np.unique(self._hauls[records]) % len(self.row), minlength=len(self.row))
+
+    def unlisted(self, variable: Variable) -> Array:
+        """(visit,) the hauls that have no row for a variable."""
+        own = variable.records[self.inside[variable.records]]
+        return np.maximum(self.hauls - self._hauls_among(own), 0)
+
     def measure(self, name: str, choice: str) -> Variable:
         variable = self.records.variables[match(name, list(self.records.variables), choice, "numeric column")]
         if variable.problem:
             raise variable.problem
         return variable
+
+    def is_whole(self, variable: Variable) -> Array:
+        """(value,) True for one that could be a count, or is not used."""
+        values = np.nan_to_num(variable.values)
+        return ((values % 1 == 0) & (values >= 0) & np.isnan(variable.limits)) | ~self.inside[variable.records]
 
     def tally(self, variable: Variable, zeros: bool = False) -> tuple[Array, Array]:
         """(visit,) the sum of a variable's values, and their number. With `zeros`, one that is lacking is 0."""
@@ -80,7 +106,7 @@ class Grid:
         seen = (at >= 0) & np.isfinite(values)
         number = np.bincount(at[seen], minlength=size)
         if zeros:
-            number[self.surveyed & (np.bincount(at[at >= 0], minlength=size) == 0)] = 1
+            number += self.unlisted(variable)
         return np.bincount(at[seen], values[seen], size).astype(float), number
 
     def pooled(self, by_visit: Array, add: bool) -> Array:

@@ -13,7 +13,7 @@ from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import rank_named
 from bngm_core.reading.names import ANIMAL_WORDS, names_run, names_sample, names_taxon, words
-from bngm_core.reading.records.columns import Samples, column_variables
+from bngm_core.reading.records.columns import Samples, column_variables, with_grand_total
 from bngm_core.reading.records.long import find_shape, species_variables
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Variable
 from bngm_core.reading.records.schemes import biotime, breeding_birds, darwin_core, mdsine, mothur
@@ -79,6 +79,7 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
     variables, empty = dict[str, Variable](), np.zeros(len(labels), bool)
     if shape.species:
         variables, empty = species_variables(table, shape, scheme, notes)
+        variables = with_grand_total(variables, _samples(labels, run))
     taken |= {*shape.species, shape.value}
     free = [name for name in table.names if name not in taken and name not in variables]
     variables |= column_variables(table, free, _samples(labels, run), bool(shape.species), notes)

@@ -19,20 +19,22 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
     """What became of a species that is not listed at a survey, and the question if the file suggests zeros."""
     shape, absent = grid.records.shape, grid.choices.absent
     leaves = [leaf for name, each in species.items() for leaf in each.leaves(name)]
-    gaps = {}
+    # A sum is the same whether a haul without the species counts as zero or not. A mean is not.
+    gaps, by_haul = {}, shape.listed and not grid.adds and grid.hauls.max() > 1
     for name, each in leaves:
         at = grid.visit[each.records]
         at = at[(at >= 0) & (shape.listed | np.isfinite(each.values))]
-        if count := int((grid.surveyed & (np.bincount(at, minlength=len(grid.row)) == 0)).sum()):
+        lacking = grid.unlisted(each) if by_haul else grid.surveyed & (np.bincount(at, minlength=len(grid.row)) == 0)
+        if count := int(lacking.sum()):
             gaps[name] = count
     if not gaps:
         return []
     lack, fields = "no row" if shape.listed else "no value", {"gaps": sum(gaps.values())}
     where = f"{counted(sum(gaps.values()), 'case')}, of {listing(gaps, 5)}"
     if absent == "zero":
-        return [
-            Note("changed", f"A species with {lack} at a survey was counted as zero: {where}.", "absent_zero", fields)
-        ]
+        text = f"A species with {lack} at a survey was counted as zero: {where}."
+        text += " Each mean is over the traps, plots or hauls that have a row for any species." * bool(by_haul)
+        return [Note("changed", text, "absent_zero", fields)]
     values = np.concatenate([each.values for _, each in leaves])
     values = values[np.isfinite(values)]
     low = any((each.values <= FEW_ENOUGH).any() for name, each in leaves if name in gaps)
