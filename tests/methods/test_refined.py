@@ -111,6 +111,18 @@ def test_two_gross_slips_do_not_make_a_large_table_prone_to_them():
     assert 25 in fit(read_series(seen), allow=[]).details("outliers")["time"].tolist()
 
 
+def test_effects_in_logs_go_on_straight_below_the_record():
+    rng, logs = np.random.default_rng(0), np.zeros((150, 2))
+    for k in range(149):
+        logs[k + 1] = [[0.6, -0.5], [0.0, 0.7]] @ logs[k] + rng.normal(0, [0.1, 0.35])
+    result = fit(read_series(pd.DataFrame(np.exp(logs)).add_prefix("sp").assign(time=range(150))), allow=[])
+    growth, lowest = result._fit.growth.central, np.exp(logs[:, 1].min())
+    points = np.array([[1.0, lowest], [1.0, 0.0]])
+    (edge, alone), (slope, _) = growth.rates(points)[0, :, 0], growth.effects(points)[0, :, 0, 1]
+    assert result._fit.extras["form"][1] and slope * lowest == pytest.approx(-0.5, rel=0.3)
+    assert alone - edge == pytest.approx(-slope * lowest, rel=0.15)
+
+
 def test_a_crash_at_the_last_sample_is_believed():
     seen = linear_cycle().copy()
     seen.loc[len(seen) - 1, "sp1"] /= 10

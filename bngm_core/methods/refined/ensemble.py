@@ -43,6 +43,11 @@ class Ensemble:
         return {each.model.shapes.logarithmic: each.model.shapes for each in self.posteriors}
 
     @cached_property
+    def lowest(self) -> Array:
+        """(variable,): just below every density that was seen or fitted."""
+        return 0.99 * np.nanmin([self.posteriors[0].points, self.model.grid.series.values], axis=(0, 1))
+
+    @cached_property
     def hidden(self) -> list[Feature]:
         return list(dict.fromkeys(state for each in self.posteriors for state in each.model.hidden))
 

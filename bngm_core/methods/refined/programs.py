@@ -45,7 +45,8 @@ def _write_shapes(
     written = {ONE: builder.one}
     for (variable, logarithmic), features in wanted.items():
         numbers = [each.number % SHAPES for each in features]
-        registers = ensemble.shapes[logarithmic].write(builder, inputs[variable], variable, numbers)
+        shapes, lowest = ensemble.shapes[logarithmic], ensemble.lowest[variable]
+        registers = shapes.write(builder, inputs[variable], variable, numbers, lowest)
         written |= dict(zip(features, registers, strict=True))
     return written
 
@@ -65,7 +66,7 @@ def _growth_program(ensemble: Ensemble, partnered: bool) -> Program:
     builder = Builder(model.variables)
     sums = _write_sums(builder, terms, _write_shapes(builder, ensemble, terms, range(model.variables)))
     if partnered:
-        pulls = [builder.dot([model.shapes.write_state(builder, i, i, floored=True)]) for i in range(model.size)]
+        pulls = [builder.dot([model.shapes.write_state(builder, i, i, ensemble.lowest[i])]) for i in range(model.size)]
         sums = [builder.total(pair) for pair in zip(sums, pulls, strict=True)]
         builder.parameters += model.size  # the rates of fading, which do not move the state of rest
     return builder.finish([builder.scale(*pair) for pair in zip(sums, model.samples.rate_scale, strict=True)])
@@ -142,7 +143,7 @@ def _write_system(
     others = _terms(ensemble, [*map(target, range(size)), *hidden], ("input", "hidden", "target"))
     others = [[slot for slot in own if slot.left.kind != "input" or slot.left in waves] for own in others]
     for i in sorted({int(slot.left.owner) for own in others for slot in own if slot.left.kind == "target"}):
-        written[target(i)] = shapes.write_state(builder, inputs[i], i, floored=True)
+        written[target(i)] = shapes.write_state(builder, inputs[i], i, ensemble.lowest[i])
     added = _write_sums(builder, others, written)
     rates = []
     for i in range(size):

@@ -64,22 +64,32 @@ class Shapes:
         per_unit = np.where(logged, np.exp(-samples.centre * logged), 1 / samples.scale)
         return np.einsum("vsc,pvc->pvs", curves.mixing, slopes) * per_unit[:, None]
 
-    def write_state(self, builder: Builder, register: int, variable: int, floored: bool = False) -> int:
-        """The standardised state, from a register in the user's units. If `floored`, it levels off as the log does."""
+    def _write_log(self, builder: Builder, register: int, variable: int, lowest: float) -> int:
+        """Below the `lowest` density it follows its tangent, or the floor alone would decide what a removal does."""
+        per_unit, floor = np.exp(-self.samples.centre[variable]), self.curves.floor[variable]
+        if lowest <= 0:
+            return builder.apply(Op.LOG, builder.scale(register, per_unit, floor))
+        held = builder.apply(Op.MAX, register, builder.constant(lowest))
+        below = builder.scale(builder.apply(Op.SUBTRACT, register, held), per_unit / (per_unit * lowest + floor))
+        return builder.total([builder.apply(Op.LOG, builder.scale(held, per_unit, floor)), below])
+
+    def write_state(self, builder: Builder, register: int, variable: int, lowest: float | None = None) -> int:
+        """The standardised state, from a register in the user's units. With `lowest`, it levels off as the log does."""
         centre, scale = self.samples.centre[variable], self.samples.scale[variable]
         if not self.curves.scale[variable]:
             return builder.standardise(register, centre, scale)
-        floor = self.curves.floor[variable] if floored else 1e-10
-        return builder.scale(builder.apply(Op.LOG, builder.scale(register, np.exp(-centre), floor)), 1 / scale)
+        if lowest is not None:
+            return builder.scale(self._write_log(builder, register, variable, lowest), 1 / scale)
+        return builder.scale(builder.apply(Op.LOG, builder.scale(register, np.exp(-centre), 1e-10)), 1 / scale)
 
-    def write(self, builder: Builder, register: int, variable: int, wanted: list[int]) -> list[int]:
-        """The registers of some shapes of a variable."""
+    def write(self, builder: Builder, register: int, variable: int, wanted: list[int], lowest: float) -> list[int]:
+        """The registers of some shapes of a variable, whose fitted course stays above `lowest`."""
         curves, mixing = self.curves, self.curves.mixing[variable]
         needed, state = np.flatnonzero(mixing[wanted].any(axis=0)), self.write_state(builder, register, variable)
         raw = {0: state, 1: state}
         if curves.scale[variable]:
             raw[0] = builder.scale(register, np.exp(-self.samples.centre[variable]))
-            raw[1] = builder.apply(Op.LOG, builder.scale(raw[0], 1.0, curves.floor[variable]))
+            raw[1] = self._write_log(builder, register, variable, lowest)
         for k in needed[needed >= 2].tolist():
             steepness = curves.steepness[variable]
             raw[k] = builder.apply(
