@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import shortest_path
 
 from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_search
 from bngm_core.errors import InputError, listing
@@ -44,7 +45,9 @@ def net_effects(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
         direct=direct["mean_effect"],
         direct_supported=direct["supported"],
     )
-    sure = (table["lower"] > 0) | (table["upper"] < 0)
+    # One interval in ten misses zero by chance, so supported links must also lead from the source to the target.
+    supported = direct["supported"].to_numpy(bool).reshape(estimate.shape)
+    sure = ((table["lower"] > 0) | (table["upper"] < 0)) & np.isfinite(shortest_path(supported)).ravel()
     opposed = (table["mean"] * table["direct"] < 0) & (table["source"] != table["target"])
     kind = "mean densities" if steady is None else "stable equilibrium" if steady.stable else "unstable equilibrium"
     return table.assign(sure=sure, reversed=sure & opposed & direct["supported"], at=kind)

@@ -17,7 +17,10 @@ def show_net_effects(result: Result) -> None:
     bullets(words.net_effect_findings(net))
     st.markdown("**Net effects**")
     chart(net_figure(result.series, net), "net effects")
-    st.caption(f"{words.NET_EFFECTS} Colour and a star mark a clear sign, and ⇄ one against the direct effect.")
+    st.caption(
+        f"{words.NET_EFFECTS} Colour and a star mark a clear sign that supported links account for, and ⇄ one against "
+        "the direct effect."
+    )
     st.markdown("**Direct effects**")
     chart(heat_map(result), "direct effects")
     with st.expander("With intervals"):

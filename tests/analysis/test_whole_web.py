@@ -73,6 +73,14 @@ def test_a_net_effect_against_the_direct_one_is_pointed_out():
     assert "c harms a directly, yet favouring it raises a" in " ".join(net_effect_findings(result.net_effects()))
 
 
+def test_a_net_effect_is_sure_only_along_supported_links():
+    supported = np.zeros((3, 3), bool)
+    supported[1, 0] = supported[2, 1] = True  # a on b, and b on c
+    result = Result(replace(lotka_volterra(CHAIN, LEVELS)._fit, evidence={"supported": supported}))
+    sure = result.net_effects().query("sure and source != target")
+    assert set(sure["source"] + sure["target"]) == {"ab", "bc", "ac"}
+
+
 def test_net_effects_say_when_they_are_undefined_or_away_from_an_equilibrium():
     with pytest.raises(InputError, match="undefined"):
         exactly({"a": "p - b", "b": "1 - b"}, around([1, 1])).net_effects()
