@@ -8,10 +8,13 @@ import pandas as pd
 from bngm_core.checks.planning import outlook, ruled_out
 from bngm_core.checks.verdicts import PAIR, Verdict
 from bngm_core.errors import counted, listing
+from bngm_core.methods.cost import expected_seconds
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
 from bngm_core.series.series import Series
 
+SLOWEST = 5  # field records with blooms take up to this many times as long as expected
+LEAST_GAIN = 0.9  # a detectable effect above this share of the present one may differ from it by chance
 CHANCE = (
     "The method is fitted again to surrogates. Each keeps every species' own values, trend, season and rhythm, and "
     "breaks the ties between species. A link's p is the share of data sets, yours among them, in which it is as many "
@@ -72,7 +75,9 @@ def link_name(link: Any) -> str:
 def cost(result: Result) -> str:
     """How long a whole check may take, from the time of the fit itself."""
     fits = sum(step.fits for step in result._checks.steps())
-    minutes = fits * result._fit.seconds / 60
+    # The first fit after an install also spent its time compiling.
+    fit = result._fit
+    minutes = fits * min(fit.seconds, 1 + SLOWEST * expected_seconds(fit.series, fit.method, fit.options)) / 60
     duration = "under a minute" if minutes < 1 else f"up to about {counted(round(minutes), 'minute')}"
     return f"It refits the model many times, which takes {duration}. You can use the other pages meanwhile."
 
@@ -207,7 +212,12 @@ def next_steps(result: Result) -> list[str]:
             f"With your {now['samples'].iloc[0]} samples, a typical link had to reach {now['detectable'].iloc[0]:.2g} "
             f"{per} for such a swing, to be found four times in five."
         )
-    if len(others):
+    idle = others["detectable"] > LEAST_GAIN * now["detectable"].min()
+    if idle.any():
+        names = [study_name(series, row.plan, row.samples) for row in others[idle].itertuples()]
+        lines.append(f"These few simulations show no clear gain from {listing(names, 6, quote=False)}.")
+        lines += ["Next step: simulate a larger study, under Power."] * bool(idle.all())
+    if len(others := others[~idle]):
         ranked = others.sort_values(["samples", "detectable"]).itertuples()
         offers = [f"{row.detectable:.2g} with {study_name(series, row.plan, row.samples)}" for row in ranked]
         lines.append(f"That bar would be {listing(offers, 6, quote=False)}.")

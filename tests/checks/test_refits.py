@@ -3,6 +3,7 @@
 import re
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from bngm_core.checks.verdicts import verdicts
 from bngm_core.export.report import report_html
 from bngm_core.export.tables import table_makers
 from bngm_core.numerics.work import Progress
-from bngm_core.sentences.checks import next_steps
+from bngm_core.sentences.checks import cost, next_steps
 from bngm_core.series.events import Event
 from bngm_core.series.observation import Observation
 from tests.known import HOSTILE, HUDSON_BAY
@@ -154,6 +155,22 @@ def test_an_empty_network_ends_in_a_next_step():
     detectable = result.details("power").groupby("samples")["detectable"].mean()
     assert detectable[50] / detectable[25] == pytest.approx(0.5**0.5, abs=0.15)
     assert next_steps(result)[0].startswith("What the data rule out") and "(50 samples)" in next_steps(result)[-1]
+
+
+def test_a_study_that_shows_no_gain_is_not_offered_as_one(checked):
+    def advice(factor):
+        power = checked.details("power")
+        now = power[power["samples"] == power["samples"].min()]
+        more = now.assign(samples=2 * now["samples"], detectable=factor * now["detectable"])
+        tables = {**checked._checks.tables, "power": pd.concat([now, more], ignore_index=True)}
+        return " ".join(next_steps(SimpleNamespace(series=checked.series, detail_names=tables, details=tables.get)))
+
+    assert "no clear gain" in advice(1.1) and "That bar" not in advice(1.1) and "a larger study" in advice(1.1)
+    assert "no clear gain" not in advice(0.7) and "would show the most" in advice(0.7)
+
+
+def test_the_time_of_a_check_leaves_out_the_first_compilation(checked):
+    assert int(re.search(r"about (\d+) minute", cost(Result(replace(checked._fit, seconds=30.0))))[1]) <= 5
 
 
 def test_checks_are_saved_reported_and_downloaded(checked, tmp_path):
