@@ -212,22 +212,18 @@ def next_steps(result: Result) -> list[str]:
             f"With your {now['samples'].iloc[0]} samples, a typical link had to reach {now['detectable'].iloc[0]:.2g} "
             f"{per} for such a swing, to be found four times in five."
         )
-    idle = others["detectable"] > LEAST_GAIN * now["detectable"].min()
-    if idle.any():
-        names = [study_name(series, row.plan, row.samples) for row in others[idle].itertuples()]
-        lines.append(f"These few simulations show no clear gain from {listing(names, 6, quote=False)}.")
-        lines += ["Next step: simulate a larger study, under Power."] * bool(idle.all())
-    if len(others := others[~idle]):
-        ranked = others.sort_values(["samples", "detectable"]).itertuples()
-        offers = [f"{row.detectable:.2g} with {study_name(series, row.plan, row.samples)}" for row in ranked]
-        lines.append(f"That bar would be {listing(offers, 6, quote=False)}.")
-        best = others.sort_values("detectable").iloc[0]
-        lead = (
+    gains = ~(others["detectable"] > LEAST_GAIN * now["detectable"].min())
+    idle = [study_name(series, row.plan, row.samples) for row in others[~gains].itertuples()]
+    no_gain = [f"These few simulations show no clear gain from {listing(idle, 6, quote=False)}."] if idle else []
+    if not gains.any():
+        return lines + no_gain + ["Next step: simulate a larger study, under Power."] * bool(idle)
+    ranked = others[gains].sort_values(["samples", "detectable"]).itertuples()
+    offers = [f"{row.detectable:.2g} with {study_name(series, row.plan, row.samples)}" for row in ranked]
+    best = others.sort_values("detectable").iloc[0]
+    step = f"Next step: of these, {study_name(series, best['plan'], best['samples'])} would show the most."
+    if best["power"] >= 0.25:
+        step += (
             f" The link likeliest to show then is that of {best['source']} on {best['target']}, in "
             f"{best['power']:.0%} of simulations."
         )
-        lines.append(
-            f"Next step: of these, {study_name(series, best['plan'], best['samples'])} would show the most."
-            + lead * bool(best["power"] >= 0.25)
-        )
-    return lines
+    return [*lines, f"That bar would be {listing(offers, 6, quote=False)}.", *no_gain, step]
