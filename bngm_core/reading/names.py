@@ -121,8 +121,22 @@ def names_run(name: str) -> bool:
 
 def names_effort(name: str) -> bool:
     """Not so "Hares per 100 trap nights" or "catch/effort"."""
+    if "".join(words(name)) in ("samplesize", "samplesizevalue"):  # Darwin Core's term
+        return True
     gear = GEAR | {"length"} if LINES & set(words(name)) else GEAR
     return _names(name, EFFORT, gear, AMOUNTS) and not re.search(r"/|\bper\b", name.replace("_", " "), re.IGNORECASE)
+
+
+def names_nothing(name: str) -> bool:
+    """What stands in the place of a species on the row of an empty trap."""
+    things = "catch|captures?|animals?|fish|birds?|organisms?|species|sightings?|observations?"
+    pattern = rf"no ({things})|(nothing|no \w+|none) (caught|found|seen)|nothing|(empty|sprung)( trap| net)?"
+    return bool(re.fullmatch(pattern, " ".join(words(name))))
+
+
+def names_class(name: str) -> bool:
+    """A part of a population, and no population of its own."""
+    return _names(name, set(), {"sex", "stage", "lifestage", "age", "instar", "caste"}, {"life", "class", "group"})
 
 
 def names_environment(name: str) -> bool:

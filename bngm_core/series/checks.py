@@ -10,6 +10,8 @@ from bngm_core.numerics.arrays import Array, r_squared
 from bngm_core.series.series import Series
 
 SAMPLES_PER_VARIABLE = 5
+# A survey does not find nothing by chance where this many individuals were to be expected.
+SURELY_FOUND = 20
 
 
 def weaknesses(series: Series) -> list[Note]:
@@ -20,6 +22,8 @@ def weaknesses(series: Series) -> list[Note]:
         _short_records,
         _outliers,
         _many_zeros,
+        _missed_surveys,
+        _running_totals,
         _moving_together,
         _proportions,
         _shared_seasons,
@@ -122,6 +126,49 @@ def _many_zeros(series: Series) -> Iterator[Note]:
             "on that rule.",
             names=names,
         )
+
+
+def missed_surveys(series: Series) -> Array:
+    """(row,): every species is zero, though the samples on both sides are ordinary ones."""
+    count, missed = len(series.species), np.zeros(len(series.time), bool)
+    seen, totals = np.isfinite(series.seen[:, :count]), np.nansum(series.seen[:, :count], axis=1)
+    empty = (totals == 0) & ((seen & series.present[:, :count]).sum(axis=1) > 1)
+    if not empty.any() or empty.sum() > seen.any(axis=1).sum() / 4:  # then it is how the community lives
+        return missed
+    others = pd.Series(np.where(totals > 0, totals, np.nan)).groupby(series.run)
+    beside = np.minimum(others.ffill(), others.bfill()).to_numpy()
+    missed = empty & (beside >= others.transform("median").to_numpy() / 4)
+    if (np.nan_to_num(series.observed[:, :count]) % 1).any():
+        return missed
+    effort = series.observation.exposure
+    return missed & (beside * (1 if effort is None else effort) >= SURELY_FOUND)
+
+
+def named_rows(series: Series, rows: Array) -> str:
+    runs = [f" in {shown(name)}" for name in series.replicates] or [""]
+    return listing([series.clock.text(series.time[row]) + runs[series.run[row]] for row in rows], 5, quote=False)
+
+
+def _missed_surveys(series: Series) -> Iterator[Note]:
+    if len(rows := np.flatnonzero(missed_surveys(series))):
+        yield _warning(
+            "missed_surveys",
+            f"Every species is zero at {named_rows(series, rows)}, between ordinary samples. If no survey was made, "
+            "clear those cells, since shared zeros pass for links. The default method leaves them out by itself, "
+            "unless it is told to keep outliers.",
+            samples=len(rows),
+        )
+
+
+def _running_totals(series: Series) -> Iterator[Note]:
+    names = []
+    for name, values in zip(series.species, series.observed.T, strict=False):
+        seen = np.isfinite(values)
+        steps = np.diff(values[seen])[np.diff(series.run[seen]) == 0]
+        names += [name] * bool(len(steps) >= 15 and steps.min() >= 0 < np.median(steps) and not (steps % 1).any())
+    if names:
+        text = f"The numbers of {listing(names)} never fall. If they are running totals, give each sample's own count."
+        yield _warning("running_totals", text, names=names)
 
 
 def correlations(values: Array) -> Array:

@@ -49,7 +49,9 @@ def test_the_depth_of_reads_includes_the_taxa_that_are_not_selected():
     assert noted(read_series(TABLE, observation="reads"), "no_total") and not noted(series, "no_total")
 
 
-@pytest.mark.parametrize("name", ["Effort", "Transect length (km)", "Tow length", "Km walked", "Length_km"])
+@pytest.mark.parametrize(
+    "name", ["Effort", "Transect length (km)", "Tow length", "Km walked", "Length_km", "sampleSizeValue"]
+)
 @pytest.mark.parametrize("long", [False, True])
 def test_effort_that_varies_and_is_not_used_is_warned_of(name, long):
     table = TABLE.assign(**{name: NIGHTS})

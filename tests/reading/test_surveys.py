@@ -5,7 +5,7 @@ import pytest
 from bngm_core import InputError, read_series
 from bngm_core.reading.sorting import sort_files
 from tests.known import noted
-from tests.reading.surveys import COUNTS, NAMES, SURVEYS, YEARS, cells
+from tests.reading.surveys import COUNTS, NAMES, SURVEYS, YEARS, animals, cells, split
 
 
 def opened(survey, choices):
@@ -81,3 +81,24 @@ def test_rows_that_add_up_the_others_are_no_species():
     rows += [(year, "Passerines", n) for year, n in zip(YEARS, COUNTS.sum(axis=1), strict=True)]
     series = read_series(pd.DataFrame(sorted(rows), columns=["year", "species", "count"]))
     assert list(series.species) == NAMES and noted(series, "unselected").fields["names"] == ["Passerines"]
+
+
+@pytest.mark.parametrize("nothing", ["no catch", "EMPTY", "Nothing caught", "No fish"])
+def test_the_row_of_an_empty_trap_is_no_species(nothing):
+    rows = [(year, NAMES[k]) for _, year, _, k in animals()] + [(year, nothing) for year in [*YEARS, 2013, 2013]]
+    series = read_series(pd.DataFrame(rows, columns=["year", "species"]), value_column="row count")
+    assert list(series.species) == NAMES and noted(series, "nothing_found")
+    np.testing.assert_array_equal(series.seen, np.vstack([COUNTS, np.zeros(3)]))
+
+
+def test_sexes_are_to_be_added_up_and_are_no_runs():
+    rows = [(year, "FM"[part - 1], NAMES[k], n) for year, part, k, n in split(True)]
+    table = pd.DataFrame(rows, columns=["year", "sex", "species", "count"])
+    first = noted(read_series(table), "averaged").answers[0]
+    np.testing.assert_array_equal(read_series(table, **first.choices).seen, COUNTS)
+
+
+def test_running_totals_are_warned_of():
+    table = pd.DataFrame({"week": range(24), "vole": np.tile(COUNTS[:, 1], 2)})
+    assert noted(read_series(table.assign(vole=table["vole"].cumsum())), "running_totals")
+    assert not noted(read_series(table), "running_totals")

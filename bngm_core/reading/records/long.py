@@ -189,7 +189,14 @@ def species_variables(
         names = np.array([" ".join(word for word in each if not is_missing(word)) for each in several], object)
     numbers, empty = _numbers(table, shape, scheme), names == ""
     notes += numbers.notes
-    if (unnamed := empty & (numbers.values > 0)).any():
+    unnamed = empty & (numbers.values > 0)
+    blanks = [name for name in pd.unique(names) if vocabulary.names_nothing(name)]
+    if blanks := [name for name in blanks if not table.choices.names_variable(name)]:
+        names = np.where(np.isin(names, blanks), "", names)
+        empty = names == ""
+        text = f"Rows named {listing(blanks)} showed only that a survey was made."
+        notes.append(Note("changed", text, "nothing_found", {"names": blanks}))
+    if unnamed.any():
         if shape.kind == "long" and not scheme.occurrences:
             place = table.place(int(unnamed.argmax()), shape.species[0])
             raise InputError(f"In {place}, the species is not named. Fill it in.")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bngm_core.errors import Answer, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.names import names_period, names_run
+from bngm_core.reading.names import names_class, names_period, names_run
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.long import COUNT_THE_ROWS
 from bngm_core.reading.records.records import Variable, pooled
@@ -74,6 +74,8 @@ def _mean_note(grid: Grid, own: Array, repeated: Array) -> Note:
             offers = " or ".join(" with ".join(map(shown, each)) for each in fits)
             if any(map(names_period, fits[0])):
                 text += f" They differ in {offers}. If that is part of the time, write it as a month or a date."
+            elif all(map(names_class, fits[0])):
+                text += f" They differ in {offers}. For the whole population, set combine to sum."
             else:
                 text += f" They look like separate runs: choose {offers} as the replicate, or filter on it. {adding}"
                 answers = [*(_as_runs(grid, each) for each in fits[:2]), *answers]
