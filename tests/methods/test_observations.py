@@ -11,7 +11,7 @@ from bngm_core import fit, read_series
 from bngm_core.methods.refined.observations.counts import negative_binomial
 from bngm_core.methods.refined.observations.observer import Expected, gamma_shape
 from bngm_core.model.drivers import driver_knots, share_on
-from tests.known import links
+from tests.known import links, noted
 
 
 def codes(result):
@@ -133,3 +133,47 @@ def test_zeros_that_recur_are_no_absence():
     seen = np.array([0] * 6 + [3, 5, 2, 0, 0, 0, 0, 1, 4, 6, 2, 1, 3, 5, 7, 2, 1, 2, 4, 3])
     series = read_series(pd.DataFrame({"time": np.arange(len(seen)), "a": seen}), observation="counts")
     assert "absent_for_a_time" not in codes(fit(series))
+
+
+def unlinked_counts(seed, means=(80, 40, 60)):
+    rng, logs = np.random.default_rng(seed), np.zeros((60, 3))
+    for k in range(59):
+        logs[k + 1] = 0.6 * logs[k] + rng.normal(0, 0.2, 3)
+    return pd.DataFrame(rng.poisson(np.exp(logs) * means), columns=list("abc")).assign(time=range(60))
+
+
+@pytest.mark.parametrize("observation", ["counts", "density"])
+def test_missed_surveys_written_as_zeros_are_left_out(observation):
+    table, missed = unlinked_counts(0), [7, 18, 19, 33, 41, 52]
+    zeros, blanks = (table.mask(table["time"].isin(missed), each).assign(time=range(60)) for each in (0, np.nan))
+    series = read_series(zeros, observation=observation)
+    assert noted(series, "missed_surveys").fields["samples"] == 6
+    result, right = fit(series, allow=[]), fit(read_series(blanks, observation=observation), allow=[])
+    np.testing.assert_allclose(result.interactions()["mean_effect"], right.interactions()["mean_effect"], atol=1e-6)
+    assert "surveys_left_out" in codes(result) and "missed_surveys" not in codes(result)
+    assert "missed_surveys" in codes(fit(series, allow=[], keep_outliers=True))
+
+
+def test_empty_samples_among_small_counts_or_at_the_end_are_believed():
+    small, ending = unlinked_counts(0, (1, 0.5, 0.5)), unlinked_counts(0)
+    ending.loc[55:, list("abc")] = 0
+    assert (small[list("abc")].sum(axis=1) == 0).any()
+    assert not any(noted(read_series(each, observation="counts"), "missed_surveys") for each in (small, ending))
+
+
+def test_a_species_that_vanishes_at_once_can_be_brought_back():
+    ends = []
+    for seed in range(3):
+        rng, x, course = np.random.default_rng(seed), np.array([60, 40.0]), []
+        for year in range(80):
+            course.append(x := x * [1, year < 45])
+            for _ in range(10):
+                x = x * np.exp(0.1 * ([0.6, 0.4] - np.array([[0.006, 0.008], [0, 0.01]]) @ x) + rng.normal(0, 0.03, 2))
+        table = pd.DataFrame(rng.poisson(course), columns=["native", "invader"]).assign(time=range(80))
+        result = fit(read_series(table, observation="counts"))
+        assert (result.trajectory().query("variable == 'invader'")["mean"] == 0).sum() == 35
+        for start in (79, 90):  # at once, or after some years more without it
+            back = result.forecast([start + 2], set={"invader": 40}, at=start).set_index("variable")["median"]
+            assert back["invader"] == pytest.approx(40, rel=0.5)
+        ends.append(result.forecast([100], set={"invader": 40})["median"])
+    np.testing.assert_allclose(np.mean(ends, axis=0), [(0.6 - 0.008 * 40) / 0.006, 40], rtol=0.25)

@@ -1,11 +1,14 @@
-"""A species that is introduced late, or is lost, is absent then. Its zeros say nothing of its growth."""
+"""Zeros that say nothing of growth: of a species that comes late or is lost, and of a survey that was missed."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bngm_core.errors import Note, listing
+from bngm_core.errors import Note, counted, listing
+from bngm_core.model.drivers import share_on
+from bngm_core.model.options import without_warning
 from bngm_core.numerics.arrays import Array
+from bngm_core.series.checks import SURELY_FOUND, missed_surveys, named_rows
 from bngm_core.series.series import Series
 
 # Zeros at either end of a run mean absence if there are this many, and over twice as many as ever lie between two
@@ -13,6 +16,19 @@ from bngm_core.series.series import Series
 LEAST_ZEROS = 5
 # The first zeros after the last sighting stay, since they tell of the fall.
 FALLING = 2
+
+
+def _vanishes(series: Series, species: int, seen: Array, gone: int) -> bool:
+    """Whether a count drops from its usual level, over the rows `seen`, to none at `gone`, with no treatment to blame.
+
+    No growth rate explains that, and a fit that tried to would bend every effect on the species.
+    """
+    last, levels = seen[-1:], series.seen[seen, species]
+    if series.observation.kind == "density" or series.observed[last, species] < SURELY_FOUND:
+        return False
+    span = series.time[last], series.time[[gone]], series.run[last]
+    treated = any(share_on(series, event.name, *span).any() for event in series.events)
+    return bool(levels[-1] >= np.median(levels) / 2) and not treated
 
 
 def _absent(series: Series, species: int) -> Array:
@@ -26,7 +42,9 @@ def _absent(series: Series, species: int) -> Array:
         if len(places) and places[0] >= least:
             absent[run.start : rows[places[0] - 1] + 1] = True
         if len(places) and len(rows) - 1 - places[-1] >= least:
-            absent[rows[places[-1] + 1 + FALLING] : run.stop] = True
+            gone = places[-1] + 1
+            falling = 0 if _vanishes(series, species, rows[places], rows[gone]) else FALLING
+            absent[rows[gone + falling] : run.stop] = True
     return absent
 
 
@@ -45,3 +63,17 @@ def with_absences(series: Series) -> tuple[Series, list[Note]]:
         f"and not merely rare: {listing(names)}. One that is absent at the end stays so in forecasts."
     )
     return replace(series, values=values), [Note("changed", text, "absent_for_a_time", {"species": names})]
+
+
+def without_missed_surveys(series: Series) -> tuple[Series, list[Note]]:
+    if not (missed := missed_surveys(series)).any():
+        return series, []
+    cells = missed[:, None] & series.present & (np.arange(len(series.variables)) < len(series.species))
+    observed, values = (np.where(cells, np.nan, each) for each in (series.observed, series.values))
+    text = (
+        f"The fit left out {counted(int(missed.sum()), 'sample')} in which every species is zero, between ordinary "
+        f"ones: at {named_rows(series, np.flatnonzero(missed))}. They look like missed surveys. To fit them too, "
+        "choose 'Keep outliers'."
+    )
+    series = replace(without_warning(series, "missed_surveys"), observed=observed, values=values)
+    return series, [Note("warning", text, "surveys_left_out", {"samples": int(missed.sum())})]

@@ -7,7 +7,7 @@ import numpy as np
 
 from bngm_core.errors import InputError, Note, NotRefined, counted, listing, shown
 from bngm_core.methods.bngm.options import BngmOptions
-from bngm_core.methods.refined.absences import with_absences
+from bngm_core.methods.refined.absences import with_absences, without_missed_surveys
 from bngm_core.methods.refined.candidates import Outcome, compete
 from bngm_core.methods.refined.causes import CAUSES
 from bngm_core.methods.refined.contest import Contest, Form, form_of
@@ -104,6 +104,7 @@ def too_large(series: Series) -> bool:
 
 def refine(series: Series, options: RefinedOptions, seed: int, progress: Progress, like: Fit | None = None) -> Fit:
     """With `like`, a fit to similar data, the form of growth is taken from it and not chosen anew."""
+    series, missed = (series, []) if options.keep_outliers else without_missed_surveys(series)
     series, absences = with_absences(series)
     signs = options.sign_matrix(series)[:, :-1]
     if too_large(series):
@@ -125,6 +126,7 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
     noise, (tables, found) = fitted_noise(ensemble, passing, hidden.ends), causes_found(ensemble, outcome.causes)
     form = form_of(outcome.candidates[0].estimate)
     notes = (
+        *missed,
         *absences,
         *[RELATIVE] * is_relative(series),
         *[GENERATIONS] * form.generations,

@@ -98,10 +98,12 @@ class Model:
         drivers = self.shapes.evaluate(grid.drivers, self.size).reshape(len(grid.time), -1)
         sample = np.full(len(grid.time), -1)
         sample[grid.sampled] = np.arange(len(grid.sampled))
+        # A partner lives only while its species does. It would follow an absent one far beyond the data.
+        lives = [grid.alive[:, state.number] if state.number >= 0 else grid.width > 0 for state in self.hidden]
         return kalman.Record(
             writable(grid.width),
             writable(np.column_stack([drivers, *self.inputs.values()])),
-            writable(np.hstack([grid.alive, np.repeat(grid.width[:, None] > 0, hidden, axis=1)])),
+            writable(np.column_stack([grid.alive, *lives])),
             writable(np.pad(samples.joined[grid.last_sample], ((0, 0), (0, hidden)))),
             np.array([START_VARIANCE] * self.size + list(self.hidden.values())),
             sample,

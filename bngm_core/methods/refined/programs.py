@@ -143,7 +143,10 @@ def _write_system(
     others = _terms(ensemble, [*map(target, range(size)), *hidden], ("input", "hidden", "target"))
     others = [[slot for slot in own if slot.left.kind != "input" or slot.left in waves] for own in others]
     for i in sorted({int(slot.left.owner) for own in others for slot in own if slot.left.kind == "target"}):
-        written[target(i)] = shapes.write_state(builder, inputs[i], i, ensemble.lowest[i])
+        followed = shapes.write_state(builder, inputs[i], i, ensemble.lowest[i])
+        if not samples.series.present[:, i].all():  # as in the fit, a partner does not follow an absent species
+            followed = builder.apply(Op.MULTIPLY, followed, builder.apply(Op.MIN, builder.scale(i, 1e150), builder.one))
+        written[target(i)] = followed
     added = _write_sums(builder, others, written)
     rates = []
     for i in range(size):
