@@ -196,7 +196,8 @@ class Result:
 
     def keystones(self) -> pd.DataFrame:
         """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost."""
-        return self._once(keystones).copy()
+        acting = self._interactions.query("supported and source != target")["source"]
+        return self._once(keystones, frozenset(acting)).copy()
 
     def bifurcation(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
         """The equilibria at each value of a driver. Naming a species harvests it, by effort or by `quota`."""

@@ -1,5 +1,7 @@
 """Keystones: whose removal moves the other species most."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -15,12 +17,12 @@ MOST_SAMPLES = 100  # the length of those runs
 TIMES = 60
 
 
-def keystones(fit: Fit) -> pd.DataFrame:
+def keystones(fit: Fit, acting: Collection[str]) -> pd.DataFrame:
     """Every member is run through the record from the mean densities, with and without each species.
 
     A species moves by 1 - smaller / larger of its two mean densities over the second half: 0.5 if it is halved or
     doubled, and 1 if it is lost. `mean` averages that over the other species. `first` is the share of members in
-    which this removal moves them most.
+    which this removal moves them most. Those that are `acting` on another, by a supported link, come first.
     """
     series, count = fit.series, len(fit.series.species)
     if not 2 <= count <= MOST_SPECIES:
@@ -49,4 +51,5 @@ def keystones(fit: Fit) -> pd.DataFrame:
     table = pd.DataFrame(
         {"species": series.species, "mean": mean, "lower": lower, "upper": upper, "first": leads.mean(axis=0)}
     )
-    return table.sort_values("mean", ascending=False, ignore_index=True)
+    table["supported"] = table["species"].isin(acting)
+    return table.sort_values(["supported", "mean"], ascending=False, ignore_index=True)

@@ -32,10 +32,14 @@ def net_figure(series: Series, table: pd.DataFrame) -> go.Figure:
 def keystone_figure(table: pd.DataFrame) -> go.Figure:
     errors = {"array": table["upper"] - table["mean"], "arrayminus": table["mean"] - table["lower"], "color": NEUTRAL}
     places = list(range(len(table)))
+    marker = {
+        "color": POSITIVE,
+        "size": 11,
+        "symbol": ["circle" if each else "circle-open" for each in table["supported"]],
+    }
     figure = go.Figure(
-        go.Scatter(x=table["mean"], y=places, mode="markers", marker={"color": POSITIVE, "size": 11}, error_x=errors,
-                   hoverinfo="x")
-    )  # fmt: skip
+        go.Scatter(x=table["mean"], y=places, mode="markers", marker=marker, error_x=errors, hoverinfo="x")
+    )
     figure.update_xaxes(title_text="how far the others move", range=[-0.02, 1.02])
     names = [text(name, 26) for name in table["species"]]
     figure.update_yaxes(

@@ -19,7 +19,7 @@ NET_EFFECTS = (
 KEYSTONES = (
     "The record is run again without each species. 0 means that the others do not move, 0.5 that they are halved or "
     "doubled, and 1 that they are lost. Unless a species was absent from some replicate, its removal lies outside the "
-    "data. Uncertain links count too, so even a species with no supported link scores above zero."
+    "data. Uncertain links count too, so even a species with no supported link, drawn hollow, scores above zero."
 )
 TIPPING_POINTS = (
     "Each point is an equilibrium, were that value held for good and the other drivers at their means. Bars are 90% "
@@ -105,6 +105,8 @@ def keystone_findings(table: pd.DataFrame) -> list[str]:
     top = table.loc[table["first"].idxmax()]
     if top["first"] < CLEAR_LEAD:
         return [f"No species stands out: none moves the others most in over {top['first']:.0%} of the ensemble."]
+    if not top["supported"]:
+        return [f"Removing {top['species']} moves the others most, but through no supported link. Do not rely on it."]
     return [
         f"Removing {top['species']} moves the others most, in {top['first']:.0%} of the ensemble: by "
         f"{top['mean']:.2f} (90% interval {top['lower']:.2f} to {top['upper']:.2f})."

@@ -12,7 +12,7 @@ from bngm_core.export.equations import model_file
 from bngm_core.methods.mechanistic.model_file import read_model
 from bngm_core.model.fit import Fit, Path
 from bngm_core.model.growth import Growth
-from bngm_core.sentences.dynamics import net_effect_findings
+from bngm_core.sentences.dynamics import keystone_findings, net_effect_findings
 from tests.known import predator_prey, true_result
 
 CHAIN = np.array([[-0.5, -0.6, 0], [0.5, -0.3, -0.5], [0, 0.4, -0.3]])
@@ -95,6 +95,15 @@ def test_keystones_are_the_shifts_of_the_equilibrium():
     # Without a, b starves. Without b, a goes from 5/8 to 1. c has no link.
     assert found["species"].tolist() == ["a", "b", "c"] and found["first"].tolist() == [1, 0, 0]
     assert found["mean"].tolist() == pytest.approx([1 / 2, 3 / 8 / 2, 0], abs=1e-4)
+
+
+def test_a_keystone_through_no_supported_link_is_not_told_as_one():
+    result = exactly({"a": "p - a - 0.5 * b", "b": "a - 0.25 - 0.5 * b", "c": "1 - c"}, around([0.6, 0.7, 1]))
+    supported = np.zeros((3, 3), bool)
+    supported[0, 1] = True  # b on a alone
+    found = Result(replace(result._fit, evidence={"supported": supported})).keystones()
+    assert found["species"].tolist() == ["b", "a", "c"] and found["supported"].tolist() == [True, False, False]
+    assert "through no supported link" in keystone_findings(found)[0]
 
 
 def enriched(scatter=0.0):
