@@ -104,8 +104,7 @@ def _outliers(series: Series) -> Iterator[Note]:
         jumps[np.flatnonzero(np.diff(series.run[rows]))[:, None] + [0, 1]] = 0
         if usual > 0 and jumps.max() > 5 * usual:
             row = rows[jumps.argmax()]
-            run = f" in {shown(series.replicates[series.run[row]])}" if series.replicates else ""
-            found.append(f"{shown(name)} is {series.seen[row, column]:g} at {series.clock.text(series.time[row])}{run}")
+            found.append(f"{shown(name)} is {series.seen[row, column]:g} at {named_row(series, row)}")
     if found:
         yield _warning(
             "far_values",
@@ -144,9 +143,13 @@ def missed_surveys(series: Series) -> Array:
     return missed & (beside * (1 if effort is None else effort) >= SURELY_FOUND)
 
 
+def named_row(series: Series, row: int) -> str:
+    run = f" in {shown(series.replicates[series.run[row]])}" if series.replicates else ""
+    return series.clock.text(series.time[row]) + run
+
+
 def named_rows(series: Series, rows: Array) -> str:
-    runs = [f" in {shown(name)}" for name in series.replicates] or [""]
-    return listing([series.clock.text(series.time[row]) + runs[series.run[row]] for row in rows], 5, quote=False)
+    return listing([named_row(series, row) for row in rows], 5, quote=False)
 
 
 def _missed_surveys(series: Series) -> Iterator[Note]:

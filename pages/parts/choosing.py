@@ -44,8 +44,7 @@ def change(dataset: Dataset, new: Mapping[str, Any]) -> None:
 
 
 def chosen(dataset: Dataset, name: str) -> None:
-    forget(dataset.choices, *_void(dataset, name))
-    _keep_one_role(dataset.choices, name)
+    change(dataset, {name: dataset.choices.get(name)})
 
 
 def _void(dataset: Dataset, newest: str) -> Collection[str]:

@@ -14,6 +14,7 @@ from bngm_core.methods.refined.observations.observer import Expected
 from bngm_core.methods.refined.samples import Samples
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import Array
+from bngm_core.series.checks import named_row
 
 # How often a table loses any value at all, if its errors are Student's with these degrees of freedom. Those of field
 # data are no lighter, and a fit that drops every such value keeps just the ones that suit its own links.
@@ -65,8 +66,7 @@ def reported(fit: Fit, samples: Samples, whole: Samples) -> Fit:
     if table.empty:
         return fit
     where = [
-        f"{shown(name)} {value:g} at {series.clock.text(series.time[row])}"
-        + (f" in {shown(series.replicates[series.run[row]])}" if series.replicates else "")
+        f"{shown(name)} {value:g} at {named_row(series, row)}"
         for name, value, row in zip(names, observed, rows, strict=True)
     ]
     text = (

@@ -67,10 +67,12 @@ class Grid:
     @cached_property
     def _hauls(self) -> Array:
         """(record,) a number for each trap, plot or haul of each visit. Labels that no species share name none."""
+        if not self.records.shape.listed:
+            return self.visit
         unit = self.records.unit
         own = [np.unique(unit[each.records]) for name, taxon in self.taxa.items() for _, each in taxon.leaves(name)]
         shared = np.bincount(np.concatenate([np.zeros(0, int), *own])).max(initial=0) > 1
-        return unit * (shared and self.records.shape.listed) * len(self.row) + self.visit
+        return unit * shared * len(self.row) + self.visit
 
     @cached_property
     def hauls(self) -> Array:
