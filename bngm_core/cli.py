@@ -106,7 +106,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _open_dashboard(flags: list[str]) -> int:
-    command = [sys.executable, "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags]
+    # Without -P, Python imports first from the working folder, and so runs any random.py of the user's.
+    command = [sys.executable, "-P", "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags]
     if os.name == "posix":
         os.execv(sys.executable, command)  # so that a signal to `bngm` reaches the server
     return subprocess.call(command)
@@ -229,7 +230,7 @@ def _fit_groups(arguments: argparse.Namespace, choices: dict[str, Any], options:
     method, groups = arguments.method, read_groups(arguments.files[0], arguments.by, choices)
     folder = _folder(arguments)
     _announce([each for each in groups.values() if isinstance(each, Series)], method, options)
-    with open_pool(arguments.scheduler) as pool, _progress_bar() as progress:
+    with open_pool(arguments.scheduler, len(groups)) as pool, _progress_bar() as progress:
         tables = fit_each(groups, method, arguments.seed, options, folder, pool, progress.report)
     for group, error in tables.failures.itertuples(index=False):
         print(f"{group}: not fitted. {error}")

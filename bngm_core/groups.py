@@ -4,8 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from bngm_core.export.folder import Folder, paths_among
 from bngm_core.export.tables import csv_bytes
 from bngm_core.fitting import options_within, run
 from bngm_core.methods.registry import DEFAULT, make_options
-from bngm_core.numerics.work import Progress, cores
+from bngm_core.numerics.work import BorrowedPool, Progress, thread_pool
 from bngm_core.reading.read import read_groups
 from bngm_core.series.series import Series
 from bngm_core.version import __version__
@@ -80,23 +79,25 @@ def fit_groups(
     """Fit each group of rows on its own. `choices` are those of `read_series`.
 
     A group that fails is listed in `failures`, and the others are kept. With `out`, the tables are written there and
-    each group is kept as it ends, so that the same call resumes an interrupted run.
+    each group is kept as it ends, so that the same call resumes an interrupted run. In an `executor`, each group
+    is fitted on one core.
     """
     inputs = paths_among(source, *(choices or {}).values(), *options.values())
     groups, folder = read_groups(source, by, choices or {}), None if out is None else Folder(Path(out), inputs)
-    return fit_each(groups, method, seed, options, folder, executor, progress)
+    with thread_pool(len(groups)) if executor is None else BorrowedPool(executor) as pool:
+        return fit_each(groups, method, seed, options, folder, pool, progress)
 
 
 def fit_each(
     groups: Mapping[str, Series | InputError], method: str, seed: int, options: dict[str, Any], folder: Folder | None,
-    executor: Executor | None, progress: Callable[[float, str], None] | None,
+    pool: Executor, progress: Callable[[float, str], None] | None,
 ) -> GroupTables:  # fmt: skip
     options, kept = make_options(method, options).values(), None
     if folder:
         folder.prepare(f"{name}.csv" for name in GROUP_TABLES)
         (kept := folder.path / "groups").mkdir(exist_ok=True)
     outcomes: dict[str, Outcome] = {}
-    for name, outcome in _outcomes(groups, (method, seed, options), kept, executor):
+    for name, outcome in _outcomes(groups, (method, seed, options), kept, pool):
         outcomes[name] = outcome
         Progress(progress, label=f"Group {len(outcomes)} of {len(groups)}").at(len(outcomes) / len(groups))
     tables = _combine({name: outcomes[name] for name in groups}, method)
@@ -109,33 +110,30 @@ def _outcomes(
     groups: Mapping[str, Series | InputError],
     settings: tuple[str, int, dict[str, Any]],
     folder: Path | None,
-    executor: Executor | None,
+    pool: Executor,
 ) -> Iterator[tuple[str, Outcome]]:
-    with ExitStack() as stack:
-        pool, waiting = executor or stack.enter_context(ThreadPoolExecutor(cores())), {}
-        for name, series in groups.items():
-            if isinstance(series, InputError):
-                yield name, {"error": str(series)}
-                continue
-            path = folder and folder / f"{_fingerprint(series, settings)}.json"
-            if kept := _kept(path):
-                yield name, kept
-                continue
-            # A copy, without the arrays that the series has cached.
-            future = pool.submit(fit_one, replace(series), *settings)
-            stack.callback(future.cancel)
-            waiting[future] = name, path
-        for future in as_completed(waiting):
-            name, path = waiting[future]
-            try:
-                outcome = future.result()
-            except Exception as error:  # a lost worker or a fault of ours; not kept, so that a rerun tries again
-                outcome = {
-                    "error": f"The fit broke off ({type(error).__name__}: {error}). Run the same command to try again."
-                }
-            if path and "error" not in outcome:
-                write_atomically(path, json.dumps(outcome).encode())
-            yield name, outcome
+    waiting = {}
+    for name, series in groups.items():
+        if isinstance(series, InputError):
+            yield name, {"error": str(series)}
+            continue
+        path = folder and folder / f"{_fingerprint(series, settings)}.json"
+        if kept := _kept(path):
+            yield name, kept
+            continue
+        # A copy, without the arrays that the series has cached.
+        waiting[pool.submit(fit_one, replace(series), *settings)] = name, path
+    for future in as_completed(waiting):
+        name, path = waiting[future]
+        try:
+            outcome = future.result()
+        except Exception as error:  # a lost worker or a fault of ours; not kept, so that a rerun tries again
+            outcome = {
+                "error": f"The fit broke off ({type(error).__name__}: {error}). Run the same command to try again."
+            }
+        if path and "error" not in outcome:
+            write_atomically(path, json.dumps(outcome).encode())
+        yield name, outcome
 
 
 def _combine(outcomes: Mapping[str, Outcome], method: str) -> GroupTables:

@@ -1,26 +1,22 @@
 """Where the command line fits its groups: in local processes, or on a Dask cluster."""
 
-import multiprocessing
 import sys
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from bngm_core.errors import InputError
-from bngm_core.numerics.work import cores, one_thread
-
-MOST_ON_WINDOWS = 61  # Python refuses a larger pool there
-
-
-def local_workers() -> int:
-    return min(cores(), MOST_ON_WINDOWS) if sys.platform == "win32" else cores()
+from bngm_core.numerics.work import BorrowedPool, cores, process_pool
 
 
 @contextmanager
-def open_pool(scheduler: str | None) -> Iterator[Executor]:
+def open_pool(scheduler: str | None, groups: int) -> Iterator[Executor]:
     if scheduler is None:
-        with ProcessPoolExecutor(local_workers(), multiprocessing.get_context("spawn"), one_thread) as pool:
-            yield pool
+        processes = process_pool(min(cores(), groups))
+        try:
+            yield processes
+        finally:
+            processes.shutdown(kill_workers=True)  # after Ctrl+C, nobody wants the fits under way
         return
     try:
         from distributed import Client
@@ -34,4 +30,5 @@ def open_pool(scheduler: str | None) -> Iterator[Executor]:
         if not client.nthreads():  # no error: an adaptive cluster starts its workers once it has work
             advice = f"Start one with `dask worker {scheduler}`, or stop with Ctrl+C."
             print(f"The scheduler has no workers, so the groups will wait. {advice}", file=sys.stderr, flush=True)
-        yield client.get_executor(pure=False)
+        with BorrowedPool(client.get_executor(pure=False)) as pool:
+            yield pool

@@ -5,13 +5,12 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core import InputError, Result, cli, fit, fit_groups, groups, pools, read_series
+from bngm_core import InputError, Result, cli, fit, fit_groups, groups, read_series
 from bngm_core.cli import main, make_parser
 from bngm_core.export.reproduce import command, script
 from bngm_core.flags import given
@@ -78,7 +77,7 @@ def test_a_table_that_goes_with_the_data_is_not_overwritten_either(tmp_path):
 
 @pytest.fixture
 def in_threads(monkeypatch):
-    monkeypatch.setattr(cli, "open_pool", lambda scheduler: ThreadPoolExecutor(1))
+    monkeypatch.setattr(cli, "open_pool", lambda scheduler, groups: ThreadPoolExecutor(1))
 
 
 def test_the_files_of_an_earlier_run_are_named(tmp_path, capsys, in_threads):
@@ -114,12 +113,6 @@ def test_a_cluster_without_workers_says_so_and_failing_groups_exit_with_an_error
             rest = process.stderr.read()
             watchdog.cancel()
     assert "has no workers" in first and "No group could be fitted" in rest and process.returncode == 2
-
-
-def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
-    monkeypatch.setenv("BNGM_THREADS", "128")
-    monkeypatch.setattr(pools, "sys", SimpleNamespace(platform="win32"))
-    assert pools.local_workers() == 61
 
 
 def test_a_long_fit_is_announced_before_it_starts(tmp_path, capsys, monkeypatch):

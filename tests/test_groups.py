@@ -10,6 +10,7 @@ from benchmarks import systems
 from bngm_core import InputError, fit, fit_groups, groups, read_series
 from bngm_core.cli import main
 from bngm_core.export.tables import csv_bytes
+from bngm_core.numerics.work import cores
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +59,16 @@ def test_an_interrupted_run_resumes(sites, tmp_path, monkeypatch):
     assert len(calls) == 5
     fit_groups(sites, "site", "bngm", seed=1, out=tmp_path)
     assert len(calls) == 5 + 9
+
+
+def test_groups_divide_the_cores(sites, monkeypatch):
+    shares, fit_one, two = [], groups.fit_one, sites.query("site in ['s0', 's1']")
+    monkeypatch.setattr(groups, "fit_one", lambda *given: shares.append(cores()) or fit_one(*given))
+    monkeypatch.setenv("BNGM_THREADS", "6")
+    fit_groups(two, "site", "smap")
+    with ThreadPoolExecutor(1) as pool:
+        fit_groups(two, "site", "smap", executor=pool)
+        assert shares == [3, 3, 1, 1] and pool.submit(cores).result() == 6
 
 
 def test_the_command_line_uses_local_processes(sites, local, tmp_path, capsys):

@@ -14,8 +14,7 @@ from bngm_core.methods.registry import METHODS
 from bngm_core.methods.running import refit
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import NORMAL_95, Array
-from bngm_core.numerics.processes import in_processes
-from bngm_core.numerics.work import Progress
+from bngm_core.numerics.work import Progress, in_processes
 from bngm_core.series.series import Series
 
 # In seconds. A shorter fit of the default method is mostly Python, and need not be stopped halfway.

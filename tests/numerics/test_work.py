@@ -1,14 +1,16 @@
+import io
 import os
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
 
 import bngm_core
-from bngm_core.numerics.processes import in_processes
-from bngm_core.numerics.work import Progress
+from bngm_core.numerics import work
+from bngm_core.numerics.work import Progress, cores, in_processes, meanwhile
 from tests.known import HUDSON_BAY, ROOT
 
 
@@ -29,6 +31,36 @@ def test_processes_keep_the_order_hear_a_stop_and_give_way_to_threads(monkeypatc
         in_processes(abs, range(1000), Progress(lambda share, label: share and stop.set(), stop))
     monkeypatch.setattr("loky.get_reusable_executor", Mock(side_effect=OSError))
     assert set(in_processes(lambda k: os.getpid(), range(12), Progress())) == {os.getpid()}
+
+
+def test_windows_gets_no_more_workers_than_it_allows_and_the_environment_is_left_alone(monkeypatch):
+    monkeypatch.setattr(work, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("loky.get_reusable_executor", made := Mock())
+    before = dict(os.environ)
+    work.process_pool(128)
+    assert made.call_args.args == (61,) and os.environ == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")
+def test_a_containers_quota_limits_the_cores(monkeypatch):
+    monkeypatch.delenv("BNGM_THREADS", raising=False)
+    with monkeypatch.context() as container:
+        container.setattr(os, "cpu_count", lambda: 64)
+        container.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
+        container.setattr(os.path, "exists", lambda path: path == "/sys/fs/cgroup/cpu.max")
+        container.setattr("builtins.open", lambda path: io.StringIO("300000 100000\n"))
+        counted = cores()
+    assert counted == 3
+
+
+@pytest.mark.parametrize(("tasks", "share"), [(1, 8), (3, 2), (20, 1)])
+def test_pools_within_pools_divide_the_cores(monkeypatch, tasks, share):
+    def in_a_further_pool(_):
+        with meanwhile(cores) as outcome:
+            return outcome()
+
+    monkeypatch.setenv("BNGM_THREADS", "8")
+    assert Progress().map(in_a_further_pool, range(tasks)) == [share] * tasks and cores() == 8
 
 
 def test_a_stop_leaves_the_remaining_items_undone():
