@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import itertools
 import math
 import os
 import subprocess
@@ -170,9 +171,42 @@ def _fit_series(arguments: argparse.Namespace, choices: dict[str, Any], options:
     if isinstance(outcome, Result):
         _write_result(outcome, arguments, folder)
     else:
-        files = _as_files(_several_results(outcome))
-        folder.write(files)
-        _tell_written(folder, list(files))
+        output = _Output(folder)
+        output.write(_as_files(_several_results(outcome)))
+        output.finish()
+
+
+class _Output:
+    """The files of one run. One that cannot be replaced, as when Excel holds it, is written under another name."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.written: dict[str, str] = {}  # from the usual name to the name that was used
+
+    def write(self, files: dict[str, bytes]) -> None:
+        for name, content in files.items():
+            try:
+                self.folder.write({self.written.setdefault(name, name): content})
+            except InputError:
+                if not (self.folder.path / name).exists():
+                    raise
+                self.written[name] = self._free_name(self.folder.path / name)
+                self.folder.write({self.written[name]: content})
+                print(f"Warning: {name} cannot be replaced, so the new one is {self.written[name]}.")
+
+    @staticmethod
+    def _free_name(path: Path) -> str:
+        numbered = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
+        return next(each.name for each in numbered if not each.exists())
+
+    def finish(self) -> None:
+        """Fails if a usual name still holds something older, which a script would otherwise take for this result."""
+        _tell_written(self.folder, list(self.written.values()))
+        if moved := {name: used for name, used in self.written.items() if name != used}:
+            raise InputError(
+                f"In '{self.folder.path}', {listing(moved, 30)} could not be replaced, being open in another program, "
+                f"protected or an input. Nothing is lost: use {listing(moved.values(), 30)} instead."
+            )
 
 
 def _as_files(tables: dict[str, pd.DataFrame]) -> dict[str, bytes]:
@@ -188,28 +222,35 @@ def _tell_written(folder: Folder, names: list[str]) -> None:
 
 
 def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder) -> None:
+    """The fit is written before anything is printed or asked of it, so that no later failure can cost it."""
+    output = _Output(folder)
+
+    def save() -> None:
+        if arguments.save:
+            output.write({SAVED: archive.to_bytes(archive.Analysis([result._saved]))})
+
+    save()
+    makers = table_makers(result)
+    output.write(_as_files({name: makers[name]() for name in (*WRITTEN, *OF_METHODS) if name in makers}))
     for note in result.notes:
         print(f"{note.kind.capitalize()}: {note.text}")
     print("", f"Method: {result.method}", *result.summary(), result.support_rule, "", sep="\n")
-    makers = table_makers(result)
-    files = _as_files({name: makers[name]() for name in (*WRITTEN, *OF_METHODS) if name in makers})
-    folder.write(files)  # now, so that a question that fails or is stopped does not cost the fit
     try:
         with _progress_bar() as progress:
             answers = answer(result, arguments, progress)
     finally:
-        if arguments.save:
-            folder.write({SAVED: archive.to_bytes(archive.Analysis([result._saved]))})
+        if is_asking(arguments):
+            save()  # again, with the checks that were finished
+    output.write(_as_files(answers.tables | {"notes": makers["notes"]()}) | answers.files)
     print(*answers.lines, sep="\n", end="\n\n" * bool(answers.lines))
-    later = _as_files(answers.tables | {"notes": makers["notes"]()}) | answers.files
     if arguments.report:
         from bngm_core.export.report import report_html  # loads Plotly, which is slow
 
-        later[REPORT] = report_html(result).encode()
-    folder.write(later)
+        output.write({REPORT: report_html(result).encode()})
     if arguments.figures:
         _write_figures(result, folder.path / FIGURES)
-    _tell_written(folder, [*files | later, *[SAVED] * arguments.save, *[FIGURES] * arguments.figures])
+        output.written[FIGURES] = FIGURES
+    output.finish()
 
 
 def _write_figures(result: Result, path: Path) -> None:

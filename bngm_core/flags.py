@@ -1,6 +1,9 @@
 """Command-line flags, made from the fields of `Choices` and of the methods' options."""
 
 import argparse
+import re
+import shlex
+import sys
 from dataclasses import Field, fields
 from typing import Any
 
@@ -12,6 +15,22 @@ READING = (*fields(Choices), *fields(Companions))
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def quoted(word: str) -> str:
+    """A word of a command, to be pasted into a shell.
+
+    A visitor's system may not be the server's, so the form that POSIX shells and Windows share comes first.
+    """
+    if re.fullmatch(r"[\w./:=+-]+", word):
+        return word
+    if not re.search(r'["$`\\!]', word):
+        return f'"{word}"'
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    # For the Command Prompt, a quote is doubled, and so are the backslashes just before one.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""')
+    return f'"{escaped}"'
 
 
 def option_fields() -> dict[str, Field[Any]]:

@@ -5,15 +5,16 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core import InputError, Result, cli, fit, fit_groups, groups, read_series
+from bngm_core import InputError, Result, cli, fit, fit_groups, groups, load, read_series
 from bngm_core.cli import main, make_parser
 from bngm_core.export.reproduce import command, script
-from bngm_core.flags import given
+from bngm_core.flags import given, quoted
 from bngm_core.methods.registry import make_options
 from tests.known import HUDSON_BAY, ROOT, linear_cycle, true_result
 
@@ -73,6 +74,70 @@ def test_a_table_that_goes_with_the_data_is_not_overwritten_either(tmp_path):
     assert main(["fit", str(HUDSON_BAY), "--events", str(notes), "--out", str(tmp_path), *QUICK]) == 2
     with pytest.raises(InputError, match="is an input"):
         fit_groups(two_sites(tmp_path, "failures.csv"), "site", "bngm", out=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("held", "flags"),
+    [
+        ("interactions.csv", ["--save"]),
+        ("notes.csv", []),
+        ("analysis.bngm", ["--save", "--whole-web"]),
+        ("effects.csv", ["--each-replicate"]),
+    ],
+)
+def test_a_file_that_another_program_holds_costs_nothing(tmp_path, monkeypatch, capsys, held, flags):
+    def as_on_windows(path, target):
+        if target.name == held:
+            raise PermissionError(13, "Access is denied")
+        return rename(path, target)
+
+    out, rename, other = tmp_path / "out", Path.replace, held.replace(".", "_2.")
+    command = ["fit", two_sites(tmp_path), "--replicate=site", *QUICK, *flags, "--out"]
+    assert main([*command, str(tmp_path / "free")]) == 0
+    out.mkdir()
+    (out / held).write_text("older")
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    assert main([*command, str(out)]) == 2
+    message = capsys.readouterr().err
+    assert held in message and other in message and (out / held).read_text() == "older"
+    (out / other).rename(out / other.replace("_2", ""))
+    assert sorted(path.name for path in out.iterdir()) == sorted(path.name for path in (tmp_path / "free").iterdir())
+    for path in out.glob("*.csv"):
+        assert path.read_bytes() == (tmp_path / "free" / path.name).read_bytes()
+
+
+def test_the_analysis_is_saved_before_any_table_is_made(tmp_path, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cli, "table_makers", interrupt)
+    assert main(["fit", str(HUDSON_BAY), "--out", str(tmp_path), *QUICK, "--save"]) == 130
+    assert load(tmp_path / "analysis.bngm").series.species == ("Hare", "Lynx")
+
+
+@pytest.mark.parametrize(
+    ("word", "on_windows"),
+    [
+        ("--prior-sd=Luchs_ä=0.2", "--prior-sd=Luchs_ä=0.2"),
+        ("my data.csv", '"my data.csv"'),
+        ("--species=Cooper's,R&D", '"--species=Cooper\'s,R&D"'),
+        ("", '""'),
+        ("C:\\my data\\", '"C:\\my data\\\\"'),
+        ('5" & up', '"5"" & up"'),
+        ("$HOME `x`!", '"$HOME `x`!"'),
+    ],
+)
+def test_words_are_quoted_for_the_users_shell(monkeypatch, word, on_windows):
+    if sys.platform != "win32":
+        echoed = subprocess.run(f"printf '[%s]' {quoted(word)}", shell=True, capture_output=True, encoding="utf-8")
+        assert echoed.stdout == f"[{word}]"
+    monkeypatch.setattr("bngm_core.flags.sys", SimpleNamespace(platform="win32"))
+    assert quoted(word) == on_windows
+
+
+def test_an_ordinary_command_is_the_same_on_every_system(tmp_path):
+    result = fit(read_series(two_sites(tmp_path, "my sites.csv"), replicate="site"), "smap")
+    assert command(result).startswith('bngm fit "my sites.csv" --out results ')
 
 
 @pytest.fixture

@@ -1,13 +1,12 @@
 """The Python script and the command that give a result again."""
 
 import pprint
-import shlex
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 from bngm_core.export.tables import csv_bytes
-from bngm_core.flags import flag, option_fields
+from bngm_core.flags import flag, option_fields, quoted
 from bngm_core.methods.registry import METHODS
 from bngm_core.model.signs import sign_frame, sign_matrix
 from bngm_core.reading.cells.source import UNNAMED
@@ -112,7 +111,7 @@ def command(result: Result) -> str:
     }
     words = [word for name, value in settings.items() for word in _flags(name, value)]
     files = [f"./{name}" if name.startswith("-") else name for name in _files(result)]
-    return shlex.join(["bngm", "fit", *files, "--out", "results", *words])
+    return " ".join(map(quoted, ["bngm", "fit", *files, "--out", "results", *words]))
 
 
 def side_files(result: Result) -> dict[str, bytes]:
