@@ -1,9 +1,13 @@
-"""The decorators of all compiled code, with a disk cache that cannot go stale."""
+"""The decorators of all compiled code, with a disk cache that cannot go stale.
+
+`FunctionCache`, `_cache` and `_nrt` are private to numba, so try each new release of it before allowing it.
+"""
 
 import hashlib
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,6 +20,7 @@ from numba.core.caching import FunctionCache
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning: failures are found by them.
 FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+UNUSED_SECONDS = 30 * 24 * 3600  # after which compiled code is deleted
 
 
 @cache
@@ -43,6 +48,21 @@ def fingerprint(module_name: str) -> str:
     return hashlib.sha256(source + "".join(map(fingerprint, used)).encode()).hexdigest()[:16]
 
 
+@cache
+def _prune(folder: Path) -> None:
+    """Delete the code of versions and installations that are no longer run.
+
+    NUMBA_CACHE_DIR may hold other programs' files, so only numba's own go, and only from under a fingerprint.
+    """
+    for place in list(folder.glob("[0-9a-f]" * 16 + "/*/")):
+        with suppress(OSError):  # another process may be pruning too, and a folder that is not empty stays
+            if time.time() - place.stat().st_mtime > UNUSED_SECONDS:
+                for file in list(place.glob("*.nb[ic]")):
+                    file.unlink()
+                place.rmdir()
+                place.parent.rmdir()
+
+
 class _MendingCache(FunctionCache):
     """A crash or a full disk leaves files that are empty or cut short. The code is then compiled anew."""
 
@@ -57,6 +77,8 @@ class _MendingCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):  # the code is compiled, and runs whether or not it can be kept
             super().save_overload(sig, data)
+        if folder := cache_folder():  # only now has the cache grown
+            _prune(folder)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
@@ -70,6 +92,8 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
             compiled._cache = _MendingCache(function)  # as `enable_caching` does
         finally:
             numba.config.CACHE_DIR = theirs
+        with suppress(OSError):
+            os.utime(compiled.stats.cache_path)  # so that `_prune` sees that it is in use
     return compiled
 
 
