@@ -1,8 +1,10 @@
 import io
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.optimize import lsq_linear
 
 from benchmarks import systems
@@ -14,7 +16,7 @@ from bngm_core.methods.glv.method import with_cutoff
 from bngm_core.methods.glv.smoothing import hurst_exponent, persistent_part
 from bngm_core.model.signs import read_signs, sign_frame, sign_matrix
 from bngm_core.numerics.arrays import r_squared
-from tests.known import links, real
+from tests.known import ROOT, links, noted, real
 
 LEVELS = {"shad": 1, "shiner": 1, "bluegill": 1, "crappie": 2, "bass": 3}
 RIVER = read_series(SAMPLES / "river_fish.csv", drivers=["carp"])
@@ -81,6 +83,7 @@ def test_finds_the_web_and_the_invader(river):
     assert found["supported"]["crappie", "shad"] and found["imposed"]["crappie", "shad"]
     assert found["mean_effect"]["carp", "bass"] > 0 and not found["imposed"]["carp", "bass"]
     assert found["mean_effect"]["bass", "shad"] == 0 and not found["supported"]["bass", "shad"]
+    assert not noted(river, "runaway")
     outside = river.details("susceptibility")
     assert len(outside) % 5 == 0 and outside["confidence"].between(0, 1).all()
 
@@ -90,6 +93,32 @@ def test_the_cutoff_moves_without_refitting(river):
     moved = Result(with_cutoff(river._fit, errors.median(), 0.95))
     assert moved.details("members")["kept"][1:].tolist() == (errors <= errors.median())[1:].tolist()
     pd.testing.assert_frame_equal(Result(with_cutoff(moved._fit, 0.25, 0.95)).interactions(), river.interactions())
+
+
+@pytest.mark.parametrize(("effect", "explodes"), [(0.8, True), (0.3, False), (-0.5, False)])
+def test_a_model_that_explodes_in_a_new_mixture_says_so(effect, explodes):
+    """Every pair is stable. The three together are so only if the effect is below 0.5."""
+    names, time, effects = ["a", "b", "c"], np.arange(12.0), np.where(np.eye(3), -1.0, effect)
+    cultures = []
+    for members in [*combinations(range(3), 1), *combinations(range(3), 2)]:
+        start = np.isin(range(3), members) * np.array([0.05, 0.1, 0.2])
+        course = solve_ivp(lambda _, x: x * (1 + effects @ x), (0, 11), start, t_eval=time, rtol=1e-8).y.T
+        cultures.append(pd.DataFrame(course, columns=names).assign(time=time, jar=str(members)))
+    series = read_series(pd.concat(cultures), replicate="jar")
+    result = fit(series, "glv", smooth=False, members=3, growth_penalty=0, effect_penalty=0)
+    warning = noted(result, "runaway")
+    assert (warning and (warning.kind, warning.fields["names"])) == (("warning", names) if explodes else None)
+    assert noted(Result(with_cutoff(result._fit, 0.5, 0.9)), "runaway") == warning
+
+
+def test_the_ciliates_in_pairs_give_a_model_that_runs_away():
+    folder = ROOT.parent / "shared" / "experiments" / "cases" / "pennekamp2018"
+    if not folder.is_dir():
+        pytest.skip("other people's data are not part of the repository")
+    table, split = pd.read_csv(folder / "ciliates15.csv"), pd.read_csv(folder / "ciliates15.split.csv")
+    jars = split.query("part in ['mono', 'pair']").drop_duplicates("members")["replicate"]
+    series = read_series(table[table["replicate"].isin(jars)], time="time", replicate="replicate")
+    assert noted(fit(series, "glv", members=3), "runaway")
 
 
 def test_the_illinois_river_fish():

@@ -11,6 +11,7 @@ from bngm_core.methods.glv import ensemble
 from bngm_core.methods.glv.ensemble import Members
 from bngm_core.methods.glv.estimators import Community, linear
 from bngm_core.methods.glv.options import GlvOptions
+from bngm_core.methods.glv.runaway import runaway_notes
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.methods.glv.susceptibility import susceptibilities
 from bngm_core.model.fit import Fit
@@ -111,6 +112,7 @@ def _assemble(
                 "There are almost as many unknowns as observations. Set more links to zero, or use fewer species.",
             )
         )
+    notes += runaway_notes(problem, coefficients, seed)
     growth = Growth(problem.model.program, coefficients, mean)
     return Fit(
         series,
