@@ -1,130 +1,118 @@
-"""What a column's name says of its content."""
+"""What a column's name proposes about its content. The words are in vocabulary.toml."""
 
 import re
-from collections.abc import Set
+import tomllib
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.resources import files
+from itertools import product
 
-UNIT_WORDS = {
-    "year": "year years yr yrs jahr année annee año ano anno",
-    "month": "month months mon monat mois mes",
-    "week": "week weeks wk woche semaine semana",
-    "day": "day days daynum dayofyear doy jday yday julian tag jour día dia",
-    "hour": "hour hours hr hrs",
-    "minute": "minute minutes",
-    "second": "seconds",
-    "generation": "generation generations",
+VOCABULARY = tomllib.loads(files("bngm_core.reading").joinpath("vocabulary.toml").read_text("utf-8"))
+UNITS = ("year", "month", "week", "day", "hour", "minute", "second", "generation")
+ROLES = ("position", "flag", "environment", "effort", "derived", "measured_total")
+
+WORDS: dict[str, set[str]] = {}
+for _list, _text in VOCABULARY["words"].items():
+    WORDS[_list] = set().union(*(WORDS[word[1:]] if word[0] == "+" else {word} for word in _text.split()))
+# Names such as "meandepth" and "sweptarea" join a role's word to one that may stand beside it.
+GLUED = {
+    first + second: f"{first} {second}"
+    for role in ROLES
+    for own, other in product(WORDS[role] | WORDS[f"perhaps_{role}"], WORDS[f"beside_{role}"] | WORDS["measure"])
+    for first, second in ((own, other), (other, own))
+    if len(own) > 2 and len(other) > 2
 }
-TIME_WORDS = {"time", "times", "timestep", "timepoint", "timestamp", "date", "datetime", "step", "zeit", "datum"}
-TIME_WORDS |= {"temps", "tiempo", "fecha", "sampledate", "eventdate"}
-STEP_WORDS = {"step", "timestep", "timepoint", "point", "index"}
-# What may stand beside a word of time in a name that means the time and nothing else.
-TIME_FILLERS = {"sample", "sampling", "sampled", "survey", "collection", "event", "obs", "observation", "census", "of"}
-TIME_FILLERS |= {"elapsed", "since", "start", "post", "after", "experiment", "study", "in", "no", "number", "decimal"}
-TIME_FILLERS |= {"inoculation", "the", "point", "index", "t", "d", "h", "min", "s", "y"}
-DAY_OF_YEAR = {"doy", "jday", "yday", "julian", "daynum", "dayofyear"}
-ANY_TIME = TIME_WORDS | set(" ".join(UNIT_WORDS.values()).split())
-BACKWARD_WORDS = {"bp", "ybp", "ago", "bc", "bce", "before"}
-DATE_WORDS = {"date", "datum", "fecha", "data", "sampledate", "eventdate"}
-SEASON_WORDS = {"season", "saison", "winter", "period", "half", "quarter"}
-TAXON_WORDS = {"species", "taxon", "taxa", "sp", "spp", "organism", "otu", "asv", "genus", "scientific", "aou", "art"}
-TAXON_WORDS |= {"espèce", "especie", "scientificname", "spname", "sciname", "speciescode", "spcode", "aphia", "tsn"}
-TAXON_WORDS |= {"common", "vernacular", "latin", "binomial", "epithet"}
-SPECIES_WORDS = TAXON_WORDS | {"variable", "series", "name"}
-CODE_WORDS = {"code", "id", "no", "nr", "number", "num", "key", "name", "valid", "accepted", "specific"}
-COUNT_WORDS = {"count", "counts", "abundance", "individuals", "n", "captures", "number", "caught", "anzahl", "reads"}
-VALUE_WORDS = COUNT_WORDS | {"value", "density", "biomass", "cpue", "cover", "catch", "quantity"}
-# Measures of one animal. A weight may also be that of a whole catch.
-WEIGHT_WORDS = {"weight", "wgt", "wt", "mass", "gewicht", "poids", "peso"}
-BODY_WORDS = WEIGHT_WORDS | {"length", "len", "size", "hfl", "hindfoot", "svl", "tl", "fl", "wing", "tarsus", "tail"}
-BODY_WORDS |= {"age", "height", "diameter", "dbh", "width", "länge", "longueur"}
-ANIMAL_WORDS = {"sex", "tag", "ring", "band", "individual", "animal", "specimen", "recapture"}
-POSITION_WORDS = {"lat", "latitude", "lon", "long", "lng", "longitude", "easting", "northing", "elevation", "altitude"}
-COUNTER_WORDS = {"period", "moon", "moonnumber", "newmoonnumber", "census", "survey", "visit", "sample", "record"}
-COUNTER_WORDS |= {"session", "occasion", "cruise", "trip", "round", "recordid", "sampleid"}
-RUN_WORDS = {"replicate", "rep", "run", "site", "plot", "tank", "treatment", "id", "station", "block", "experiment"}
-RUN_WORDS |= {"transect", "trial", "subject", "jar", "bottle", "flask", "figure", "index", "population", "location"}
-RUN_WORDS |= {"route", "locality", "siteid", "plotid", "lakeid", "subjectid"}
-# Alone these name a run; with another word they may name a species, as in "Lake trout".
-PLACE_WORDS = {"lake", "pond", "river", "stream", "island", "reef", "pool", "mesocosm", "cage", "quadrat", "region"}
-PLACE_WORDS |= {"trap", "haul", "tow", "net", "quad", "core", "subplot", "grid", "host", "donor", "patient"}
-ENVIRONMENT = {"temp", "temperature", "mintemp", "maxtemp", "sst", "ph", "tp", "precip", "precipitation", "rainfall"}
-ENVIRONMENT |= {"salinity", "ndvi", "oxygen", "humidity", "phosphorus", "nitrate", "turbidity", "driver", "signal"}
-ENVIRONMENT |= {"temperatur", "temperatura", "température", "secchi", "conductivity", "discharge", "snowfall"}
-# Likewise: "Snow depth" is weather, and "Snow goose" is not.
-WEATHER = {"snow", "rain", "wind", "depth", "ice", "flow", "light", "water", "regen", "pluie", "lluvia"}
-MEASURES = {"mean", "max", "min", "annual", "cover", "level", "speed", "no", "nr", "mm", "cm", "m", "s", "km", "h"}
-DERIVED = {"total", "sum", "se", "sem", "sd", "stderr", "stdev", "log", "ln", "richness", "diversity", "evenness"}
-DERIVED |= {"shannon", "simpson"}
-EFFORT = {"effort", "nights", "trapnights", "observers", "visits", "hauls", "participants", "volunteers", "surveyors"}
-EFFORT |= {"ntraps", "nplots", "nhauls", "nobservers", "trapdays", "numotus"}
-# Likewise: "Party hours" is effort, and "Hares in traps" is not.
-GEAR = {"traps", "nets", "tows", "plots", "quadrats", "transects", "samples", "surveys", "sites", "routes", "parties"}
-GEAR |= {"hours", "hrs", "minutes", "duration", "area", "volume", "distance", "counters", "people", "hooks"}
-GEAR |= {"km", "kilometres", "kilometers", "miles"}
-LINES = {"transect", "route", "tow", "haul", "trawl", "net"}  # whose length is effort
-AMOUNTS = {"n", "num", "number", "of", "total", "set", "sampled", "surveyed", "searched", "filtered", "swept", "party"}
-AMOUNTS |= {"trap", "net", "tow", "haul", "soak", "person", "search", "field", "survey", "ha", "l", "ml", "min"}
-AMOUNTS |= LINES | {"length", "walked", "driven", "flown"}
 
 
-def words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID$)", " ", name).lower())
+@lru_cache(4096)
+def words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID$)", " ", name).lower()))
+
+
+def has(name: str, *lists: str) -> bool:
+    """Whether any word of the name is in one of the lists."""
+    return any(not WORDS[each].isdisjoint(words(name)) for each in lists)
+
+
+def other_words(name: str, *lists: str) -> set[str]:
+    return set(words(name)).difference(*(WORDS[each] for each in lists))
+
+
+def only(name: str, key: str, *beside: str) -> bool:
+    """Whether the name has a word of the list `key`, and none from outside it and the lists `beside`."""
+    return has(name, key) and not other_words(name, key, *beside)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A role other than species that a name speaks for."""
+
+    role: str
+    plain: bool  # the word has no other meaning, as "salinity" and unlike "snow"
+    rest: set[str]  # the words that the role does not explain, as "goose" in "Snow goose"
+
+
+def proposal(name: str) -> Proposal | None:
+    """The role that explains most of the name."""
+    rate, found = "/" in name or "per" in words(name), []
+    name = " ".join(GLUED.get(word, word) for word in words(name)).replace("sample size", "effort")
+    for role in ROLES:
+        if role == "effort" and rate:
+            continue  # a catch for each unit of effort is an abundance
+        if has(name, role, f"perhaps_{role}") or (role == "effort" and has(name, "line") and "length" in words(name)):
+            rest = other_words(name, role, f"perhaps_{role}", f"beside_{role}", "measure")
+            found.append(Proposal(role, has(name, role), rest))
+    return min(found, key=lambda each: (len(each.rest), not each.plain), default=None)
+
+
+def proposes(name: str, *roles: str) -> bool:
+    """As "Snow depth" does for the environment, and "Snow goose" does not."""
+    found = proposal(name)
+    return found is not None and found.role in roles and (found.plain or not found.rest)
 
 
 def unit_named(name: str) -> str | None:
     found = words(name)
-    if found[:1] in (["time"], ["t"]) and found[-1] in ("d", "h", "min", "s", "y"):
+    if found[:1] in (("time",), ("t",)) and found[-1] in ("d", "h", "min", "s", "y"):
         return {"d": "day", "h": "hour", "min": "minute", "s": "second", "y": "year"}[found[-1]]
-    if {"day", "year"} <= set(found):
-        return "day"
-    return next((unit for unit, names in UNIT_WORDS.items() if set(found) & set(names.split())), None)
+    return "day" if {"day", "year"} <= set(found) else next((unit for unit in UNITS if has(name, unit)), None)
 
 
 def names_time(name: str) -> bool:
-    return name.lower() == "t" or bool(set(words(name)) & TIME_WORDS) or unit_named(name) is not None
+    return name.lower() == "t" or has(name, "time") or unit_named(name) is not None
 
 
 def names_only_time(name: str) -> bool:
     """As "Days since start" does, and "Rain days" does not."""
-    return names_time(name) and set(words(name)) <= ANY_TIME | TIME_FILLERS
+    return names_time(name) and not other_words(name, "any_time", "beside_time")
+
+
+def names_period(name: str) -> bool:
+    """Time, or a part of the year."""
+    return names_time(name) or has(name, "season")
 
 
 def names_taxon(name: str) -> bool:
     """As "species_id" does, and "Dominant species" and "Species 2" do not."""
-    found = set(words(name))
-    return bool(found & TAXON_WORDS) and found <= TAXON_WORDS | CODE_WORDS and not re.search(r"\d", name)
+    return only(name, "taxon", "code") and not re.search(r"\d", name)
+
+
+def names_run(name: str) -> bool:
+    return has(name, "run") or only(name, "place", "measure")
+
+
+def names_identifier(name: str) -> bool:
+    return has(" ".join(words(name)[-1:]), "identifier")
 
 
 def names_sample(name: str) -> bool:
     """The column of the samples' own names."""
-    joined = "".join(words(name))
-    return bool(re.fullmatch(r"(sample|event|library|lib)?(id|name)|samples?|group|rownames", joined))
+    return bool(re.fullmatch(r"(sample|event|library|lib)?(id|name)|samples?|group|rownames", "".join(words(name))))
 
 
 def names_feature(name: str) -> bool:
     """The corner of a table of taxa by sample, as sequencing pipelines write it."""
-    pattern = r"(z?otu|asv|feature)s?(id|name)?|representativesequence|cladename"
-    return bool(re.fullmatch(pattern, "".join(words(name))))
-
-
-def names_position(name: str) -> bool:
-    return _names(name, set(), POSITION_WORDS, {"decimal", "dd", "deg", "utm", "start", "end", "x", "y"})
-
-
-def _names(name: str, anywhere: set[str], alone: set[str], beside: Set[str] = frozenset()) -> bool:
-    found = set(words(name))
-    return bool(found & anywhere) or (bool(found & alone) and found <= alone | MEASURES | beside)
-
-
-def names_run(name: str) -> bool:
-    return _names(name, RUN_WORDS, PLACE_WORDS)
-
-
-def names_effort(name: str) -> bool:
-    """Not so "Hares per 100 trap nights" or "catch/effort"."""
-    if "".join(words(name)) in ("samplesize", "samplesizevalue"):  # Darwin Core's term
-        return True
-    gear = GEAR | {"length"} if LINES & set(words(name)) else GEAR
-    return _names(name, EFFORT, gear, AMOUNTS) and not re.search(r"/|\bper\b", name.replace("_", " "), re.IGNORECASE)
+    return bool(re.fullmatch(r"(z?otu|asv|feature)s?(id|name)?|representativesequence|cladename", "".join(words(name))))
 
 
 def names_nothing(name: str) -> bool:
@@ -132,17 +120,3 @@ def names_nothing(name: str) -> bool:
     things = "catch|captures?|animals?|fish|birds?|organisms?|species|sightings?|observations?"
     pattern = rf"no ({things})|(nothing|no \w+|none) (caught|found|seen)|nothing|(empty|sprung)( trap| net)?"
     return bool(re.fullmatch(pattern, " ".join(words(name))))
-
-
-def names_class(name: str) -> bool:
-    """A part of a population, and no population of its own."""
-    return _names(name, set(), {"sex", "stage", "lifestage", "age", "instar", "caste"}, {"life", "class", "group"})
-
-
-def names_environment(name: str) -> bool:
-    return _names(name, ENVIRONMENT, WEATHER) or words(name)[-1:] == ["t"]
-
-
-def names_period(name: str) -> bool:
-    """Time, or a part of the year."""
-    return names_time(name) or bool(set(words(name)) & SEASON_WORDS)

@@ -17,6 +17,7 @@ from bngm_core.reading.layout.read import open_table
 from bngm_core.reading.records.driver_file import with_drivers
 from bngm_core.reading.records.events import event_names
 from bngm_core.reading.records.grid import Grid, in_window, make_grid
+from bngm_core.reading.records.ledger import account
 from bngm_core.reading.records.ranks import by_rank, with_lineages
 from bngm_core.reading.records.read import read_records
 from bngm_core.reading.records.records import Records
@@ -99,7 +100,8 @@ def open_grid(records: Records, choices: Choices, among: Array | bool = True) ->
 
 def build_series(records: Records, choices: Choices, files: Sequence[str]) -> Series:
     grid = open_grid(records, choices)
-    return _finished(tidy(grid, assign_roles(grid)), grid, choices, files)
+    roles = assign_roles(grid)
+    return _finished(tidy(grid, roles), grid, choices, files, account(grid, roles))
 
 
 def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) -> dict[str, Series | InputError]:
@@ -109,7 +111,8 @@ def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) 
     table = open_table(source, replace(choices, replicate=[*columns, *within]), companions.samples)
     columns, within = ([match(name, table.names, "by") for name in names] for names in (columns, within))
     whole = _accompanied(read_records(table), choices, companions)
-    roles = assign_roles(open_grid(whole, choices))
+    roles = assign_roles(grid := open_grid(whole, choices))
+    ledger = account(grid, roles)
     group, records = _joined_labels(whole, columns), replace(whole, run=_joined_labels(whole, within))
     groups: dict[str, Series | InputError] = {}
     for name in filter(None, pd.unique(group)):
@@ -124,7 +127,7 @@ def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) 
                 raise InputError(f"No species has {MIN_VALUES} values above zero in this group. Filter it out.")
             series = tidy(grid, replace(roles, species=species, notes=notes), group=True)
             series = replace(series, left_out=(*scarce, *series.left_out))
-            groups[name] = _finished(series, grid, choices, [file_name(source)])
+            groups[name] = _finished(series, grid, choices, [file_name(source)], ledger)
         except InputError as error:
             groups[name] = error
     return groups
@@ -135,11 +138,11 @@ def _joined_labels(records: Records, columns: list[str]) -> Array:
     return np.array([" / ".join(labels) for labels in rows] or [""] * len(records.run), object)
 
 
-def _finished(series: Series, grid: Grid, choices: Choices, files: Sequence[str]) -> Series:
+def _finished(series: Series, grid: Grid, choices: Choices, files: Sequence[str], ledger: list[Note]) -> Series:
     notes = [settled(note, series) for note in series.notes]
     return replace(
         series,
-        notes=(overview(series), understood(series, grid), *notes, *weaknesses(series)),
+        notes=(overview(series), understood(series, grid), *notes, *ledger, *weaknesses(series)),
         files=tuple(files),
         choices=choices.made() | dict(grid.records.companions),
     )

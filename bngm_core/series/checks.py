@@ -128,10 +128,12 @@ def _many_zeros(series: Series) -> Iterator[Note]:
 
 
 def missed_surveys(series: Series) -> Array:
-    """(row,): every species is zero, though the samples on both sides are ordinary ones."""
+    """(row,): nothing at all was found, though the samples on both sides are ordinary ones."""
     count, missed = len(series.species), np.zeros(len(series.time), bool)
     seen, totals = np.isfinite(series.seen[:, :count]), np.nansum(series.seen[:, :count], axis=1)
     empty = (totals == 0) & ((seen & series.present[:, :count]).sum(axis=1) > 1)
+    made = {sample for note in series.notes if note.code == "others_found" for sample in note.fields["samples"]}
+    empty[[row for row in np.flatnonzero(empty) if named_row(series, row) in made]] = False
     if not empty.any() or empty.sum() > seen.any(axis=1).sum() / 4:  # then it is how the community lives
         return missed
     others = pd.Series(np.where(totals > 0, totals, np.nan)).groupby(series.run)
@@ -186,16 +188,17 @@ def _moving_together(series: Series) -> Iterator[Note]:
         yield _warning("moving_together", text)
 
 
-def _proportions(series: Series) -> Iterator[Note]:
-    if series.observation.kind == "reads":
-        return  # known to be shares
-    totals = series.seen[:, : len(series.species)].sum(axis=1)
+def are_shares(values: Array, least: int = 2) -> bool:
+    """Whether the rows of (row, species), with at least `least` species, add up to 1 or to 100."""
+    totals = values.sum(axis=1)
     totals = totals[np.isfinite(totals)]
-    if (
-        len(series.species) > 1
-        and len(totals) > 4
-        and any((np.abs(totals / whole - 1) < 0.02).mean() > 0.9 for whole in (1, 100))
-    ):
+    enough = values.shape[1] >= least and len(totals) > 4
+    return enough and any((np.abs(totals / whole - 1) < 0.02).mean() > 0.9 for whole in (1, 100))
+
+
+def _proportions(series: Series) -> Iterator[Note]:
+    # Reads are known to be shares.
+    if series.observation.kind != "reads" and are_shares(series.seen[:, : len(series.species)]):
         yield _warning(
             "proportions",
             "The species add up to a whole in each row. One share must fall when another rises, which looks like "

@@ -8,6 +8,7 @@ from contextlib import suppress
 import charset_normalizer
 
 from bngm_core.errors import Answer, InputError, Note, shown
+from bngm_core.reading.names import VOCABULARY
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,26 +17,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-WESTERN = (
-    "àâæçéèêëîïôœùûü",
-    "äöüß",
-    "áéíñóúüº",
-    "áàâãçéêíóôõúº",
-    "àèéìòù",
-    "åäöé",
-    "æøåé",
-    "áðéíóúýþæö",
-)
-CENTRAL = ("áčďéěíňóřšťúůýžäĺľôŕ", "ąćęłńóśźż", "áéíóöőúüű", "ăâîşţ", "čćđšž")
-# For each code page in Latin script, the extra letters of the languages that are written in it.
-ALPHABETS = {
-    "cp1252": WESTERN,
-    "mac_roman": WESTERN,
-    "cp850": WESTERN,
-    "cp1250": CENTRAL,
-    "cp1254": ("çğıöşüâi̇",),
-    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
-}
+ALPHABETS = {page: text.split() for pages, text in VOCABULARY["alphabets"].items() for page in pages.split()}
 SCRIPTS = {"cp1251": "CYRILLIC", "cp1253": "GREEK"}
 # The two-byte codes of the characters in everyday use: kana and the first level of each national standard.
 EVERYDAY = {"cp932": (0x8140, 0x9872), "gb18030": (0xA1A1, 0xD7F9), "cp949": (0xB0A1, 0xC8FE), "big5": (0xA140, 0xC67E)}

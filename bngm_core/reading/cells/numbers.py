@@ -13,28 +13,9 @@ import pandas as pd
 
 from bngm_core.errors import Answer, InputError, Note, counted, shown
 from bngm_core.numerics.arrays import Array
+from bngm_core.reading.names import WORDS
 
-# "ND" is not here: it means "no data" to some and "not detected" to others.
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#na",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-}
-BELOW_LIMIT = {"bdl", "<dl", "<lod", "<loq", "<mdl"}
+MISSING, BELOW_LIMIT = WORDS["missing"] | {""}, WORDS["below_limit"]
 LARGEST = 1e100
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 
@@ -43,7 +24,8 @@ _SPACED = _GROUPED.format("[ '’\u00a0\u202f\u2009]")
 _POINT = re.compile(rf"[+-]?(?:(?:\d+|{_GROUPED.format(',')}|{_SPACED})(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _COMMA = re.compile(rf"[+-]?(?:(?:\d+|{_GROUPED.format('[.]')}|{_SPACED})(?:,\d+)?|,\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _DATE = re.compile(
-    rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}\.?([ T,_].*|/\d{{4}}-.*|Z)?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
+    rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}\.?([ T,_].*|/\d.*|Z)?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
+    rf"|\d{{4}}[-/ ]({MONTHS})[a-z]{{0,6}}"
     rf"|(\w+,? )?(\d{{1,4}}(st|nd|rd|th)?\.?[-/ ]?)?({MONTHS})[a-z]{{0,6}}\.?[-/ ]?\d[\dsthnrd,.:/ -]*([ap]m)?"
     r"( ?(z|[a-z]{2,3}[tc])?([-+][\d:]+)?( \d{4})?)",
     re.IGNORECASE | re.ASCII,

@@ -28,7 +28,8 @@ def read_bytes(source: Any, limit: int = MAX_BYTES) -> bytes:
         else:
             raise InputError(f"A {type(source).__name__} cannot be read. Give a path, a binary file or a DataFrame.")
     except OSError as error:
-        raise InputError(f"{shown(file_name(source))} cannot be opened: {error.strerror}. Check its path.") from None
+        cause = error.strerror or "it is damaged"
+        raise InputError(f"{shown(file_name(source))} cannot be opened: {cause}. Check its path.") from None
     if len(content) > limit:
         raise InputError(f"{shown(file_name(source))} is larger than {limit >> 20} MB. Keep only the part you need.")
     return content.encode() if isinstance(content, str) else content

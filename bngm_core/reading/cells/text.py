@@ -41,11 +41,16 @@ def _split(text: str, separator: str, most: int | None = None) -> list[list[str]
     lines = [line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines]
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    # Lines with equally many separators are the rows, whatever a lone quotation mark in one of them would join.
+    lone = [k for k, line in enumerate(lines) if line.count('"') % 2]
+    even = bool(lone) and len({line.count(separator) for line in lines if line}) == 1
+    quote = None if even and separator == "\t" else '"'  # GBIF quotes nothing
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, quotechar=quote)
     rows: list[list[str]] = []
     try:
         for row in reader:
-            if most is None and any(cell.count("\n") > 3 and cell.count(separator) > 3 for cell in row):
+            joins = (cell.count("\n") > 3 * (not even) and cell.count(separator) > 3 * (not even) for cell in row)
+            if most is None and lone and any(joins):
                 raise csv.Error
             rows.append([cell.strip().strip("\u200b\ufeff") for cell in row])
     except csv.Error:

@@ -12,7 +12,7 @@ from bngm_core.reading.cells.cells import too_long
 from bngm_core.reading.cells.numbers import is_value, label
 from bngm_core.reading.choices import MAX_ROWS
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import ANY_TIME, SPECIES_WORDS, names_period, names_run, names_time, unit_named, words
+from bngm_core.reading.names import WORDS, has, names_period, names_run, names_time, unit_named, words
 
 
 def _written_once(cells: pd.Series) -> bool:
@@ -31,7 +31,7 @@ def _holds_labels(table: Table, name: str) -> bool:
         return True
     if name in table.numeric:  # "Rain days" or "Run" with blanks is a sparse measurement, and must stay so
         return names_time(name) and len(words(name)) == 1 and name.lower() not in ("days", "weeks", "hours", "minutes")
-    return names_run(name) or names_period(name) or bool(set(words(name)) & SPECIES_WORDS)
+    return names_run(name) or names_period(name) or has(name, "species")
 
 
 def fill_down(table: Table) -> Table:
@@ -48,12 +48,8 @@ def fill_down(table: Table) -> Table:
             written = np.maximum.accumulate(np.where(column != "", np.arange(len(column)), 0))
             cells[name] = pd.Series(column.to_numpy()[written], column.index, object).reindex(cells.index)
             done.append(name)
-    note = Note(
-        "changed",
-        f"Blank cells of {listing(done)} were filled from the one above them.",
-        "filled_down",
-        {"columns": done},
-    )
+    text = f"Blank cells of {listing(done)} were filled from the one above them."
+    note = Note("changed", text, "filled_down", {"columns": done})
     return replace(table, cells=cells, notes=(*table.notes, note)) if done else table
 
 
@@ -61,7 +57,7 @@ def _own_times(table: Table) -> list[str]:
     """Columns such as vole_time and weasel_time: times of one kind, each beside its own values."""
 
     def kind(name: str) -> set[str]:
-        return set(words(name)) & (ANY_TIME | {"t"})
+        return set(words(name)) & (WORDS["any_time"] | {"t"})
 
     def qualifies_a_neighbour(name: str) -> bool:
         own, at = set(words(name)) - kind(name), table.names.index(name)

@@ -10,7 +10,7 @@ from bngm_core.errors import Answer, InputError, Note, listing, shown
 from bngm_core.reading.cells.numbers import is_missing, is_number, is_value, is_word, label
 from bngm_core.reading.layout.header import Row, filled, is_comment
 from bngm_core.reading.layout.samples import has_names, overlap, sample_names
-from bngm_core.reading.layout.sheet import Sheet, check_widths, note_skipped
+from bngm_core.reading.layout.sheet import Sheet, check_widths
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
 from bngm_core.reading.names import names_feature
@@ -82,14 +82,13 @@ def _turned(sheet: Sheet, header: tuple[int, list[str]], body: list[Row], across
         first = labelling[0]
     taxa = _distinct_names(grid[:, first], [k for k, _ in body], notes)
     kept = _leaves(taxa, notes)
-    note_skipped(sorted({k for k, _ in sheet.rows} - {top, *dict(body)}), notes)
-    note_skipped([k for k in labelling if titles[k].lower() in SUMS], notes, across=True)
     cells = np.column_stack([np.array(titles, object)[across], grid[np.ix_(kept, across)].T])
     names = [taxa[k] for k in kept]
     positions = {SAMPLE: top} | {taxa[k]: body[k][0] for k in kept}
     found = lineages(names, {titles[k]: grid[kept, k] for k in labelling if k != first})
     frame = pd.DataFrame(cells, across, [SAMPLE, *names], object)
-    return Table(frame, positions, sheet.choices, tuple(notes), transposed=True, taxa=found)
+    headings = tuple(k for k in labelling if titles[k].lower() not in SUMS)
+    return Table(frame, positions, sheet.choices, tuple(notes), transposed=True, headings=headings, taxa=found)
 
 
 def _distinct_names(cells: Any, places: list[int], notes: list[Note]) -> list[str]:

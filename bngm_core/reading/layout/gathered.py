@@ -9,9 +9,9 @@ from bngm_core.reading.cells.cells import too_long
 from bngm_core.reading.cells.numbers import is_value, is_word, label
 from bngm_core.reading.choices import MAX_ROWS
 from bngm_core.reading.layout.header import is_comment
-from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths, note_skipped, passed_rows, time_name
+from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths, time_name
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import SPECIES_WORDS, names_time, words
+from bngm_core.reading.names import has, names_time
 
 
 def read(sheet: Sheet) -> Table | None:
@@ -28,7 +28,7 @@ def read(sheet: Sheet) -> Table | None:
     names = [label(header[k]) for k in leading]
     time = time_name([header[k] for k in times])
     # Without a name to go by, the first row may as well be a record of a table that has no header.
-    if choices.layout is None and time != "Year" and not any(set(words(name)) & SPECIES_WORDS for name in names):
+    if choices.layout is None and time != "Year" and not any(has(name, "species") for name in names):
         return None
     body = [
         (k, row)
@@ -39,25 +39,15 @@ def read(sheet: Sheet) -> Table | None:
         return None  # the numbers across the top are ages, depths or replicates
     if len(body) * len(times) > MAX_ROWS:
         raise too_long()
-    notes = [
-        *cells.notes,
-        Note("read", "The table is transposed: each column after the labels is a time.", "transposed"),
-    ]
-    note_skipped(sorted({k for k, _ in rows} - {top, *dict(body)}), notes)
+    text = "The table is transposed: each column after the labels is a time."
+    notes = [*cells.notes, Note("read", text, "transposed")]
     if cells.separator:
         check_widths([label(cell) for cell in header], body, cells.separator, notes)
-    note_skipped(labels[len(leading) :], notes, True)
     padded = [(k, [*row, *[""] * (len(header) - len(row))]) for k, row in body]
     records = [(k, [*(row[j] for j in leading), header[at], row[at]]) for k, row in padded for at in times]
     table = build_table([*names, time, "Value"], records, choices, notes)
     across, (*_, time, value) = np.tile(times, len(body)), table.names
-    return replace(
-        table,
-        positions=table.positions | dict(zip(table.names, leading, strict=False)),
-        gathered={
-            time: np.column_stack([np.full(len(across), top), across]),
-            value: np.column_stack([table.cells.index, across]),
-        },
-        values=value,
-        passed=passed_rows(rows, top, body),
-    )
+    positions = table.positions | dict(zip(table.names, leading, strict=False))
+    places = {time: np.full(len(across), top), value: table.cells.index}
+    gathered = {name: np.column_stack([rows, across]) for name, rows in places.items()}
+    return replace(table, positions=positions, gathered=gathered, values=value, headings=(top,))

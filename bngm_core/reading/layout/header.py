@@ -17,6 +17,7 @@ SUMMARY = re.compile(
 UNIT = re.compile(
     r"[(\[].*|.*[)\]]|.*[/%°^].*|-+|=+|yrs?|ad|ce|[dh]|ind\.?|no\.?|n|counts?|k?g|mg|mm|cm|m[23l]?|ha", re.I
 )
+R_YEAR = re.compile(r"X(1[6-9]|20)\d\d(\.\d\d\.\d\d)?")
 BROKEN_FORMULA = re.compile(r"#[A-Z/0]+[!?]")
 SAMPLED = 100_000  # cells that are enough to tell which columns hold values
 Row = tuple[int, list[Any]]
@@ -31,12 +32,18 @@ def is_comment(row: Sequence[Any]) -> bool:
     return marked and not is_missing(row[0]) and not BROKEN_FORMULA.fullmatch(row[0])
 
 
-def uncommented(cells: Cells) -> Cells:
-    """QIIME and biom start the row of names with the mark of a comment, as in "#OTU ID" and "#SampleID"."""
+def restored(cells: Cells) -> Cells:
+    """Undo what programs do to a row of names: the # of "#OTU ID", and the X that R puts before a year."""
     for k, row in enumerate(cells.rows[:50]):
         name = row[0].lstrip("# ") if filled(row) > 1 and is_comment(row) else ""
+        years = [isinstance(cell, str) and bool(R_YEAR.fullmatch(cell)) for cell in row]
         if name and (names_feature(name) or names_sample(name)) and cells.separator != " ":
-            return replace(cells, rows=[*cells.rows[:k], [name, *row[1:]], *cells.rows[k + 1 :]])
+            row = [name, *row[1:]]
+        elif sum(years) >= 5 and not any(names_only_time(str(cell)) for cell in row):
+            row = [cell[1:] if year else cell for cell, year in zip(row, years, strict=True)]
+        else:
+            continue
+        return replace(cells, rows=[*cells.rows[:k], row, *cells.rows[k + 1 :]])
     return cells
 
 
@@ -86,7 +93,8 @@ def split_header(rows: list[Row], header_row: int | None, spaced: bool = False) 
     ]
     while body and not any(map(is_value, body[0][1])):
         body.pop(0)
-    while len(body) > 1 and _is_footer(body, valued):
+    timing = [k for k, name in enumerate(names or ()) if names_time(str(name))]
+    while len(body) > 1 and _is_footer(body, valued, timing):
         body.pop()
     if not body:
         raise InputError("No rows of numbers follow the column names. Check the header row.", "header_row")
@@ -116,7 +124,8 @@ def _is_damaged(row: list[Any], valued: list[int]) -> bool:
     return sum(is_word(row[k]) for k in valued if k < len(row)) > 1
 
 
-def _is_footer(body: list[Row], valued: list[int]) -> bool:
+def _is_footer(body: list[Row], valued: list[int], timing: list[int]) -> bool:
+    """`timing` are the columns that are named like time."""
     place, row = body[-1]
     lead = next(k for k, cell in enumerate(row) if cell != "")
     if not any(map(is_value, row)):
@@ -126,6 +135,8 @@ def _is_footer(body: list[Row], valued: list[int]) -> bool:
     out_of_place = lead in valued
     if SUMMARY.fullmatch(label(row[lead])):
         return out_of_place or any(row[k] == "" for k in valued[:1] if k < len(row))
+    if sum(map(is_value, row)) > 1 and any(is_value(row[k]) for k in timing if k < len(row)):
+        return False
     # A note is set apart by a blank row, or is a phrase where a number belongs. "2012 (provisional)" is neither.
     phrase = re.search(r"[^\W\d]{4}", label(row[lead])) and not label(row[lead])[0].isdigit()
     return out_of_place and (place > body[-2][0] + 1 or bool(phrase))
@@ -138,13 +149,8 @@ def joined_header(header: Row, rows: list[Row], body: list[Row]) -> tuple[list[s
     used = [k for k in range(width) if sum(k < len(row) and row[k] != "" for _, row in body[:50]) > len(body[:50]) / 2]
     for other in (place + 1, place - 1):
         row = by_place.get(other, [])
-        if (
-            place not in by_place
-            or other >= body[0][0]
-            or filled(row) < 2
-            or is_comment(row)
-            or any(map(is_value, row))
-        ):
+        is_names = filled(row) > 1 and not is_comment(row) and not any(map(is_value, row))
+        if place not in by_place or other >= body[0][0] or not is_names:
             continue
         upper, lower = (
             [label(cell) for cell in [*each, *[""] * width][:width]]

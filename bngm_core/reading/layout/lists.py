@@ -12,7 +12,7 @@ from bngm_core.reading.cells.read import read_cells
 from bngm_core.reading.cells.source import file_name, read_bytes
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.frames import frame_cells
-from bngm_core.reading.layout.header import filled, is_comment, uncommented
+from bngm_core.reading.layout.header import filled, is_comment, restored
 from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths
 from bngm_core.reading.layout.table import Table
 
@@ -21,7 +21,7 @@ def open_list(source: Any, choices: Choices) -> Table:
     own = choices.for_other_files()
     try:
         cells = frame_cells(source, True) if isinstance(source, pd.DataFrame) else read_cells(read_bytes(source), own)
-        return _read(Sheet(uncommented(cells), own))
+        return _read(Sheet(restored(cells), own))
     except InputError as error:
         raise error.within(file_name(source)) from None
 

@@ -1,6 +1,7 @@
 """From a source to its table."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,10 +12,10 @@ from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout import features, gathered, transposed, upright
 from bngm_core.reading.layout.blocks import fill_down, stack_blocks
 from bngm_core.reading.layout.frames import frame_cells
-from bngm_core.reading.layout.header import uncommented
+from bngm_core.reading.layout.header import restored
 from bngm_core.reading.layout.lists import open_list
 from bngm_core.reading.layout.samples import with_samples
-from bngm_core.reading.layout.sheet import Sheet, build_table
+from bngm_core.reading.layout.sheet import Sheet, build_table, with_surroundings
 from bngm_core.reading.layout.table import Table
 
 Layout = Callable[[Sheet], Table | None]
@@ -24,10 +25,9 @@ LAYOUTS: tuple[Layout, ...] = (features.read, gathered.read, transposed.read)
 
 def open_table(source: Any, choices: Choices, sample_files: Sequence[Any] = ()) -> Table:
     samples = [open_list(each, choices) for each in sample_files]
-    if isinstance(source, pd.DataFrame):
-        table = _of_frame(Sheet(uncommented(frame_cells(source, bool(samples))), choices, samples))
-    else:
-        table = _laid_out(Sheet(uncommented(read_cells(read_bytes(source), choices)), choices, samples))
+    framed = isinstance(source, pd.DataFrame)
+    cells = restored(frame_cells(source, bool(samples)) if framed else read_cells(read_bytes(source), choices))
+    table = with_surroundings((_of_frame if framed else _laid_out)(Sheet(cells, choices, samples)), cells)
     table = table if table.taxa else stack_blocks(fill_down(table))
     return with_samples(table, samples, [file_name(each) for each in sample_files]) if samples else table
 
@@ -41,4 +41,6 @@ def _of_frame(sheet: Sheet) -> Table:
     if sheet.choices.layout == "transposed":
         return _laid_out(sheet)
     header, *body = sheet.cells.rows
-    return features.read(sheet) or build_table(header, list(enumerate(body, 1)), sheet.choices, [])
+    return features.read(sheet) or replace(
+        build_table(header, list(enumerate(body, 1)), sheet.choices, []), headings=(0,)
+    )

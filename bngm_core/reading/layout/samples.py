@@ -32,13 +32,8 @@ def sample_names(table: Table) -> dict[str, Array]:
         for name in table.others
         if (names_sample(name) or table.share(name, is_word) > 0.5)
         and table.distinct(name) > 1
-        and not (name == ROW_NAMES and _counts_rows(table, name))
+        and not (name == ROW_NAMES and table.counts_rows(name))
     }
-
-
-def _counts_rows(table: Table, name: str) -> bool:
-    values = table.numbers(name).values
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def has_names(table: Table) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
 from typing import Any
@@ -15,8 +15,8 @@ from bngm_core.reading.cells.cells import Cells, too_long
 from bngm_core.reading.cells.numbers import is_number, is_value, label, letters
 from bngm_core.reading.choices import MAX_ROWS, Choices
 from bngm_core.reading.layout.header import Row, filled, is_comment, split_header
-from bngm_core.reading.layout.table import ROW_NAMES, Table
-from bngm_core.reading.names import names_only_time
+from bngm_core.reading.layout.table import INSIDE, OUTSIDE, ROW_NAMES, Table
+from bngm_core.reading.names import names_only_time, names_time
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,29 @@ def header_and_body(rows: list[Row], sheet: Sheet) -> tuple[Row | None, list[Row
     return split_header(rows, sheet.choices.header_row, spaced=sheet.cells.separator == " ")
 
 
-NO_HEADER = Note("read", "There is no row of names, so the columns are named by their number.", "no_header")
-
-
-def passed_rows(rows: list[Row], top: int, body: list[Row]) -> dict[int, list[Any]]:
-    used = {k for k, _ in body}
-    return {k: row for k, row in rows if top < k < body[-1][0] and k not in used and not is_comment(row)}
-
-
-def note_skipped(places: list[int], notes: list[Note], across: bool = False) -> None:
-    if places:
-        names = listing([letters(k) if across else k + 1 for k in places], quote=False)
-        noun = ("column" if across else "row") + "s" * (len(places) > 1)
-        notes.append(Note("read", f"Not part of the table (titles, notes or totals): {noun} {names}.", "skipped"))
+def with_surroundings(table: Table, cells: Cells) -> Table:
+    """Mark where the file's numbers are, and say which rows and columns the layout left out."""
+    grid = np.array(list(zip_longest(*cells.rows, fillvalue="")), object)
+    grid = grid if table.transposed else grid.T
+    codes, distinct = pd.factorize(grid.ravel())
+    written, numbers = grid != "", np.array([is_value(cell) for cell in distinct], bool)[codes].reshape(grid.shape)
+    inside = np.zeros(grid.shape, bool)
+    for name in table.names:
+        inside[table.places(name)] = True
+    rows = np.asarray(inside.any(axis=1))
+    beside = np.flatnonzero(written[rows].any(axis=0) & ~inside.any(axis=0)).tolist()
+    around = np.setdiff1d(np.flatnonzero(written.any(axis=1) & ~rows), table.headings).tolist()
+    notes = list(table.notes)
+    for places, across in ((around, table.transposed), (beside, not table.transposed)):
+        if places:
+            names = listing([letters(k) if across else k + 1 for k in places], quote=False)
+            noun = ("column" if across else "row") + "s" * (len(places) > 1)
+            notes.append(Note("read", f"Not part of the table (titles, notes or totals): {noun} {names}.", "skipped"))
+    among = range(max(table.headings, default=-1) + 1, table.cells.index.max())
+    passed = {k: grid[k].tolist() for k in among if not rows[k] and not is_comment(grid[k])}
+    return replace(
+        table, notes=tuple(notes), passed=passed, found=numbers * np.where(inside, INSIDE, OUTSIDE).astype("i1")
+    )
 
 
 def time_name(cells: list[Any]) -> str:
@@ -75,11 +85,10 @@ def check_widths(names: list[str] | None, body: list[Row], separator: str, notes
     widths = [len(row) for _, row in body]
     usual = int(np.bincount(widths).argmax())
     if names and len(names) == usual - 1 and all(len(row) == usual and row[-1] != "" for _, row in body[:50]):
-        if not all(label(row[0]).isdecimal() for _, row in body[:50]) or not re.fullmatch(r"\d{1,3}", body[0][1][0]):
-            numbers = all(is_value(row[0]) for _, row in body[:50])
-            names = names if numbers else ["", *names]
-        else:
-            names = ["", *names]  # R writes no name over its row numbers
+        # R writes no name over its row names. But a decimal comma, or a column without a name, also adds a cell.
+        numbered = all(label(row[0]).isdecimal() for _, row in body[:50]) and len(body[0][1][0]) < 4
+        suspect = all(is_value(row[0]) for _, row in body[:50]) and (separator == "," or names_time(names[0]))
+        names = ["", *names] if numbered or not suspect else names
     expected = len(names) if names else usual
     for place, row in body:
         extra = len(row) > expected and is_number(row[expected])
@@ -91,10 +100,8 @@ def check_widths(names: list[str] | None, body: list[Row], separator: str, notes
             )
     named = max((k + 1 for k, name in enumerate(names or []) if name), default=usual)
     if short := [place + 1 for place, row in body if len(row) < named]:
-        where = listing(short, quote=False)
-        notes.append(
-            Note("warning", f"Rows that end early ({where}) were read as missing their last values.", "short_rows")
-        )
+        text = f"Rows that end early ({listing(short, quote=False)}) were read as missing their last values."
+        notes.append(Note("warning", text, "short_rows"))
     return names
 
 
@@ -102,30 +109,21 @@ def build_table(header: list[str] | None, body: list[Row], choices: Choices, not
     if len(body) > MAX_ROWS:
         raise too_long()
     columns: dict[str, Any] = {}
-    positions, beside = {}, []
+    positions = {}
     for k, column in enumerate(zip_longest(*(row for _, row in body), fillvalue="")):
         name = header[k] if header and k < len(header) else ""
         if not name:
-            count = filled(column)
-            if count < len(column) / 2 and (header or not any(map(is_number, column))):
-                beside += [letters(k)] if count else []
+            if filled(column) < len(column) / 2 and (header or not any(map(is_number, column))):
                 continue
             name = ROW_NAMES if header and not columns else f"Column {k + 1}"
         if name in columns:
-            notes.append(
-                Note(
-                    "changed",
-                    f"Two columns are named {shown(name)}; the later is now {shown(f'{name} ({letters(k)})')}.",
-                    "renamed",
-                )
-            )
-            name = f"{name} ({letters(k)})"
+            first, name = name, f"{name} ({letters(k)})"
+            text = f"Two columns are named {shown(first)}; the later is now {shown(name)}."
+            notes.append(Note("changed", text, "renamed"))
         columns[name], positions[name] = column, k
     if not columns:
         raise InputError("The table is empty. It needs a column of times and a column for each species.")
-    if beside:
-        notes.append(
-            Note("read", f"Notes beside the table, in column {listing(beside, quote=False)}, were left out.", "skipped")
-        )
+    if header is None:
+        notes.append(Note("read", "There is no row of names, so the columns are named by their number.", "no_header"))
     grid = np.array(list(columns.values()), object).T
     return Table(pd.DataFrame(grid, [k for k, _ in body], list(columns), object), positions, choices, tuple(notes))

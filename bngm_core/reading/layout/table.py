@@ -16,6 +16,7 @@ from bngm_core.reading.cells.numbers import Numbers, Spelling, is_number, label,
 from bngm_core.reading.choices import Choices
 
 ROW_NAMES = "Row names"
+NO_NUMBER, OUTSIDE, INSIDE = range(3)
 Lineage = Mapping[str, str]  # a taxon's name at each rank that is known
 
 
@@ -45,7 +46,10 @@ class Table:
     # (row, column) of each record's cell, for the columns that were gathered from several of the file's.
     gathered: dict[str, Array] = field(default_factory=dict)
     values: str | None = None  # the column of values, in a table that was made long
+    headings: tuple[int, ...] = ()  # the rows that hold the columns' names
     passed: dict[int, list[Any]] = field(default_factory=dict)  # rows among the records that hold no values
+    # (row, column) of the file, turned as the table is: NO_NUMBER, OUTSIDE or INSIDE the table as it was laid out.
+    found: Array = field(default_factory=lambda: np.zeros((0, 0), np.int8))
     blocks: bool = False  # whether it was stacked from blocks, each with its own times
     taxa: Mapping[str, Lineage] = field(default_factory=dict)  # the columns that are known to be taxa
     joined: Mapping[str, Joined] = field(default_factory=dict)
@@ -66,12 +70,18 @@ class Table:
         """Much quicker than `cells[name]`, which matters for thousands of taxa."""
         return dict(zip(self.names, self.cells.to_numpy(object).T, strict=True))
 
+    def places(self, name: str, records: Any = slice(None)) -> tuple[Array, Array]:
+        """The rows and columns of a column's cells, as in `found`."""
+        if name in self.gathered:
+            return tuple(self.gathered[name][records].T)
+        return self.cells.index.to_numpy()[records], np.array(self.positions[name])
+
     def place(self, record: int, name: str) -> str:
         """A cell as the user's spreadsheet numbers it."""
         row = int(self.cells.index[record])
         if source := self.joined.get(name):
             return f"{source.table.place(source.rows[row], source.name)} of {shown(source.file)}"
-        row, column = self.gathered[name][record].tolist() if name in self.gathered else (row, self.positions[name])
+        row, column = map(int, self.places(name, record))
         row, column = (column, row) if self.transposed else (row, column)
         return f"row {row + 1}, column {letters(column)} ({shown(name)})"
 
@@ -114,6 +124,10 @@ class Table:
         values = self.numbers(name).values
         steps = np.diff(values[np.isfinite(values)])
         return max((steps > 0).sum(), (steps < 0).sum()) >= max(0.79 * (steps != 0).sum(), 1)
+
+    def counts_rows(self, name: str) -> bool:
+        values = self.numbers(name).values
+        return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has, in any letter case."""

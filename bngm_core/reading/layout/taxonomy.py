@@ -9,6 +9,7 @@ from bngm_core.reading.choices import RANKS
 from bngm_core.reading.layout.table import Lineage
 
 _BY_LETTER = {rank[0]: rank for rank in RANKS} | {"d": "kingdom"}
+_LINEAGE = re.compile(r"[^\W\d].*[;|]|^\w__|\b[dk]:\w")  # with letters: a path of numbers names nothing
 _NO_NAME = re.compile(r"_*|.*(unclassified|uncultured|unassigned|unidentified|unknown|metagenome).*", re.IGNORECASE)
 
 
@@ -22,16 +23,16 @@ def lineages(taxa: Sequence[str], columns: Mapping[str, Any]) -> dict[str, Linea
     if ranks := {rank: cells for name, cells in columns.items() if (rank := rank_named(name))}:
         return {taxon: _known({rank: cells[k] for rank, cells in ranks.items()}) for k, taxon in enumerate(taxa)}
     for texts in (*columns.values(), taxa):
-        if sum(bool(re.search(r"[;|]|^\w__", str(text))) for text in texts) > len(taxa) / 2:
+        if sum(bool(_LINEAGE.search(str(text))) for text in texts) > len(taxa) / 2:
             return {taxon: _parsed(label(text)) for taxon, text in zip(taxa, texts, strict=True)}
     return {taxon: {} for taxon in taxa}
 
 
 def _parsed(text: str) -> Lineage:
     names = {}
-    # mothur adds quotes, and each name's confidence in brackets.
-    for position, part in enumerate(re.split(r"\s*[;|]\s*", re.sub(r'"|\(\d+(\.\d+)?\)', "", text))):
-        prefix = re.match(r"([a-z])__|D_\d+__", part)
+    # mothur adds quotes, and each name's confidence in brackets. USEARCH writes d:Bacteria,p:Firmicutes.
+    for position, part in enumerate(re.split(r"\s*(?:[;|]|,(?=[a-z]:))\s*", re.sub(r'"|\([\d.]+\)|^.*tax=', "", text))):
+        prefix = re.match(r"([a-z])(?:__|:)|D_\d+__", part)
         rank = _BY_LETTER.get(prefix[1]) if prefix and prefix[1] else RANKS[position] if position < len(RANKS) else None
         if rank:
             names[rank] = part[prefix.end() :] if prefix else part

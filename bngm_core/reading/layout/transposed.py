@@ -6,17 +6,9 @@ from itertools import zip_longest
 from bngm_core.errors import Note
 from bngm_core.reading.cells.numbers import is_value, is_word, label
 from bngm_core.reading.layout.header import filled, is_comment
-from bngm_core.reading.layout.sheet import (
-    NO_HEADER,
-    Sheet,
-    build_table,
-    header_and_body,
-    note_skipped,
-    passed_rows,
-    time_name,
-)
+from bngm_core.reading.layout.sheet import Sheet, build_table, header_and_body, time_name
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import SPECIES_WORDS, names_feature, names_time, words
+from bngm_core.reading.names import has, names_feature, names_time
 
 
 def read(sheet: Sheet) -> Table | None:
@@ -26,19 +18,15 @@ def read(sheet: Sheet) -> Table | None:
     notes = [*sheet.cells.notes, Note("read", "The table is transposed: each row is a variable.", "transposed")]
     top = sheet.wide[0][0] if sheet.wide and sheet.cells.separator == " " else 0
     kept = {k: row for k, row in sheet.rows if k >= top and filled(row) > 1 and not is_comment(row)}
-    note_skipped([k for k, _ in sheet.rows if k not in kept], notes)
     turned = zip_longest(*(kept.get(k, []) for k in range(len(sheet.cells.rows))), fillvalue="")
     rows = [(k, list(row)) for k, row in enumerate(turned) if any(cell != "" for cell in row)]
     header, body = header_and_body(rows, sheet)
     names, first = ([label(cell) for cell in header[1]], header[0]) if header else (None, -1)
-    notes += [NO_HEADER] * (header is None)
-    used = {k for k, _ in body} | {first}
-    note_skipped([k for k, _ in rows if k not in used], notes, across=True)
     corner = min(kept)
-    if names and not names_time(name := names[corner]) and (set(words(name)) & SPECIES_WORDS or names_feature(name)):
+    if names and not names_time(name := names[corner]) and (has(name, "species") or names_feature(name)):
         names[corner] = time_name([row[corner] for _, row in body])  # the corner names the rows, not the times
     table = build_table(names, body, sheet.choices, notes)
-    return replace(table, transposed=True, passed=passed_rows(rows, first, body))
+    return replace(table, transposed=True, headings=(first,))
 
 
 def _runs_across(sheet: Sheet) -> bool:

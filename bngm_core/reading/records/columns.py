@@ -1,7 +1,6 @@
-"""Columns of numbers as variables, and the signs in a name or in the values that one is no species."""
+"""Columns of numbers as variables, and those among them that only keep the books: times, counters and labels."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,26 +10,22 @@ import pandas as pd
 from bngm_core.errors import Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import Numbers
-from bngm_core.reading.choices import MAX_VARIABLES
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.names import (
-    ANY_TIME,
-    CODE_WORDS,
-    COUNTER_WORDS,
-    DERIVED,
-    names_effort,
-    names_environment,
-    names_position,
-    names_run,
-    names_time,
-    words,
+    WORDS,
+    has,
+    names_identifier,
+    names_only_time,
+    names_sample,
+    only,
+    proposes,
+    unit_named,
 )
 from bngm_core.reading.records.records import Doubt, Variable
 from bngm_core.reading.time.parts import calendar_columns
 
-# A counter of surveys follows time this closely even where some were skipped. A growing population bends, or jitters.
-STEADY = 0.999
-JUDGED = 8  # the fewest values from which behaviour is judged
+Verdict = tuple[Doubt | None, Doubt | None]  # why a variable is left out, and what to ask about it
+LARGEST: dict[str | None, int] = {"month": 12, "week": 53, "day": 366}  # as a part of a date
 
 
 @dataclass(frozen=True)
@@ -54,12 +49,14 @@ class Samples:
         steps = np.diff(values[self.order])[np.diff(self.run[self.order]) == 0]
         return steps[np.isfinite(steps)]
 
+    def repeats(self, *columns: Array) -> float:
+        """The share of records that match an earlier one in their sample and in these columns."""
+        return float(pd.DataFrame(dict(enumerate((self.code, *columns)))).duplicated().mean())
+
 
 def column_variable(table: Table, column: str, numbers: Numbers, rows: Array) -> Variable:
-    origins = (("", table, column, 0),)
-    return Variable(
-        rows, numbers.values[rows], numbers.limits[rows], tuple(numbers.notes), numbers.problem, None, origins
-    )
+    values, limits = numbers.values[rows], numbers.limits[rows]
+    return Variable(rows, values, limits, tuple(numbers.notes), numbers.problem, origins=(("", table, column, 0),))
 
 
 def column_variables(
@@ -69,14 +66,11 @@ def column_variables(
     variables, texts = {}, []
     for name in names:
         if name in table.numeric or table.choices.names_variable(name):
+            doubt, query = (None, None) if name in table.taxa else _bookkeeping(table, name, samples, calendar)
+            if long or name in table.joined:
+                doubt, query = doubt or (Doubt.OF_SAMPLES if name in table.joined else Doubt.REPEATED), None
             variable = column_variable(table, name, table.numbers(name), everyone)
-            if name in table.taxa:
-                doubt = None if table.transposed else named_doubt(name, variable.values)
-            else:
-                doubt = Doubt.DATE_PART if name in calendar else _bookkeeping(table, name, samples)
-                doubt = doubt or (Doubt.OF_SAMPLES if name in table.joined else Doubt.REPEATED if long else None)
-                doubt = doubt or named_doubt(name, variable.values) or _behaviour(variable.values, samples)
-            variables[name] = replace(variable, doubt=doubt, lineage=table.taxa.get(name, {}))
+            variables[name] = replace(variable, doubt=doubt, query=query, lineage=table.taxa.get(name, {}))
         elif table.share(name) > 0 and not long and not table.joined:
             text = f"{shown(name)} is not used, as it is mostly text. {table.numbers(name).problem}"
             notes.append(Note("warning", text, "mostly_text", {"column": name}))
@@ -84,112 +78,46 @@ def column_variables(
             texts.append(name)
     if texts:
         notes.append(Note("read", f"Columns without numbers are not used: {listing(texts)}.", "text_columns"))
-    living = {name: each.values for name, each in variables.items() if each.doubt is None and name not in table.taxa}
-    return variables | {name: replace(variables[name], doubt=Doubt.SUM) for name in _sums(living)}
+    return variables
 
 
-def counts_rows(table: Table, name: str) -> bool:
-    values = table.numbers(name).values
-    return name == ROW_NAMES or (len(values) > 4 and values[0] in (0, 1) and bool((np.diff(values) == 1).all()))
+def names_label(name: str) -> bool:
+    """As "Plot no." does. "Plot 1" and "Site A Hare" head the counts of one run."""
+    labelling = only(name, "label", "beside_label") or names_identifier(name) or names_sample(name)
+    return labelling and not re.search(r"\d", name)
 
 
-def named_doubt(name: str, values: Array | None = None) -> Doubt | None:
-    """The doubts that hold for a name in a column of species too."""
-    # One repeated negative number is a code for missing, and is reported as such later.
-    if values is not None and (values < 0).sum() > 0.15 * np.isfinite(values).sum() and np.ptp(values[values < 0]):
-        return Doubt.NEGATIVE
-    if names_environment(name):
-        return Doubt.ENVIRONMENT
-    if names_effort(name):
-        return Doubt.EFFORT
-    return Doubt.DERIVED if set(words(name)) & DERIVED else None
+def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str]) -> Verdict:
+    """Whether the column holds no measurement."""
+    values, distinct = table.numbers(name).values, table.distinct(name)
+    whole, steps = not (np.nan_to_num(values) % 1).any(), samples.steps(values)
+    rises = (steps >= 0).sum() > 0.9 * len(steps) and bool(steps.any())
+    if name == ROW_NAMES or (len(values) > 4 and table.counts_rows(name)):
+        return Doubt.ROW_NUMBERS, None
+    if name in calendar:
+        return Doubt.DATE_PART, None
+    if rises and (names_only_time(name) or has(name, "any_time")):
+        return Doubt.TIME, None if names_only_time(name) else Doubt.TIME
+    if name.lower() in WORDS["any_time"] and not proposes(name, "effort"):
+        fits = not (values > LARGEST.get(unit_named(name), np.inf)).any()
+        return (Doubt.DATE_PART, None if whole else Doubt.DATE_PART) if fits else (None, Doubt.DATE_PART)
+    if _numbers_runs(values, distinct, samples):
+        return Doubt.LABEL, None
+    if not names_label(name):
+        return None, None
+    if whole and rises and has(name, "counter"):
+        return Doubt.COUNTER, None
+    recurs = whole and distinct <= len(values) / 3
+    if has(name, "also_abundance") and not names_identifier(name):
+        return (Doubt.LABEL, Doubt.LABEL) if recurs else (None, None)
+    unique = distinct == len(values) and (names_identifier(name) or names_sample(name))
+    return Doubt.LABEL, None if recurs or unique else Doubt.LABEL
 
 
-def _is_of_a_run(name: str) -> bool:
-    """As "Plot 1 Hare" and "Site A Hare" are: counts in one run, and no label of runs."""
-    return bool(re.search(r"[\s_](\d+|[A-Z])[\s_]+[^\W\d]{3}", name))
-
-
-def _bookkeeping(table: Table, name: str, samples: Samples) -> Doubt | None:
-    values, found = table.numbers(name).values, words(name)
-    if counts_rows(table, name):
-        return Doubt.ROW_NUMBERS
-    if names_position(name):
-        return Doubt.POSITION
-    steps = samples.steps(values)
-    rises = len(steps) > 0 and (steps >= 0).mean() > 0.9
-    if names_time(name) and rises:
-        return Doubt.TIME
-    if name.lower() in ANY_TIME and not names_effort(name):
-        return Doubt.DATE_PART
-    if (values[np.isfinite(values)] % 1).any():
-        return None
-    if set(found) & COUNTER_WORDS and set(found) <= COUNTER_WORDS | CODE_WORDS | {"new"}:
-        return Doubt.COUNTER if rises and steps.any() else Doubt.LABEL
-    distinct = len(np.unique(values))
-    if distinct > len(values) / 3 and found[-1:] != ["id"]:
-        return None
-    # Whatever its name, a column that just tells apart the rows of each time is one.
-    numbers_runs = 1 < np.bincount(samples.code).max() == distinct and not np.isnan(values).any()
-    numbers_runs = numbers_runs and not pd.DataFrame({0: samples.code, 1: values}).duplicated().any()
-    named_run = names_run(name) and not _is_of_a_run(name) and not names_effort(name)
-    return Doubt.LABEL if numbers_runs or named_run else None
-
-
-def _behaviour(values: Array, samples: Samples) -> Doubt | None:
-    seen = np.isfinite(values) & np.isfinite(samples.time)
-    known, steps = values[seen], samples.steps(values)
-    if len(known) < 5 or known.max() <= 0:
-        return None
-    if known.min() == known.max():
-        return Doubt.CONSTANT
-    if len(steps) < JUDGED - 1:
-        return None
-    if not steps.any():
-        return Doubt.OF_THE_RUN
-    if (known % 1).any() or known.min() <= 0:
-        return None
-    if (steps > 0).all() and ((steps == 1).all() or _follows(known, samples.time[seen])):
-        return Doubt.COUNTER
-    # A full set of traps, with now and then some lost. Cover, or a population at its ceiling, stays up once there.
-    full = (known == known.max()).mean() >= 0.5 and known.max() > 3 and known.max() != 100
-    return (
-        Doubt.CAPPED
-        if full and min((steps > 0).sum(), (steps < 0).sum()) > 1 and known.min() > known.max() / 4
-        else None
-    )
-
-
-def _follows(values: Array, time: Array) -> bool:
-    return bool(np.ptp(time) > 0 and np.corrcoef(values, time)[0, 1] > STEADY)
-
-
-def with_grand_total(variables: dict[str, Variable], samples: Samples) -> dict[str, Variable]:
-    """In a long table, a name whose rows add up all the others' is no species, whatever it is called."""
-    living = {name: each for name, each in variables.items() if each.doubt is None}
-    if len(living) < 3:
-        return variables
-
-    def by_sample(parts: Collection[Variable]) -> Array:
-        records, values = (np.concatenate(each) for each in zip(*((v.records, v.values) for v in parts), strict=True))
-        return np.bincount(samples.code[records], np.nan_to_num(values), samples.code.max() + 1)
-
-    name = max(living, key=lambda name: np.nansum(living[name].values))
-    own = by_sample([living.pop(name)])
-    is_sum = (own > 0).sum() >= JUDGED and np.allclose(own, by_sample(living.values()), 1e-4, 0)
-    return variables | {name: replace(variables[name], doubt=Doubt.SUM)} if is_sum else variables
-
-
-def _sums(columns: dict[str, Array]) -> list[str]:
-    """The columns that add up a stretch of their neighbours, whatever they are called."""
-    columns = {name: values for name, values in columns.items() if (values > 0).any()}
-    if not 2 < len(columns) <= 2 * MAX_VARIABLES:
-        return []
-    values, sums = np.nan_to_num(np.column_stack(list(columns.values()))), []
-    totals = values.sum(axis=0)
-    running = np.append(0, totals.cumsum())
-    for k, name in enumerate(columns):
-        for start, stop in np.argwhere(np.triu(np.isclose(running - running[:, None], totals[k], 1e-4, 0), 2)):
-            if not start <= k < stop and np.allclose(values[:, start:stop].sum(axis=1), values[:, k], 1e-4, 0):
-                sums.append(name)
-    return sums
+def _numbers_runs(values: Array, distinct: int, samples: Samples) -> bool:
+    """Whatever its name, a column of few values that tells apart the rows of each time is a label."""
+    most = np.bincount(samples.code).max()
+    if most < 2 or distinct > len(values) / 3 or np.isnan(values).any():
+        return False
+    in_blocks = np.count_nonzero(np.diff(values)) == distinct - 1
+    return (in_blocks or distinct <= most) and samples.repeats(values) <= 0.1 * samples.repeats()

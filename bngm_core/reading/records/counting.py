@@ -9,9 +9,10 @@ from bngm_core.errors import Answer, InputError, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Variable, pooled
-from bngm_core.reading.records.suggesting import AS_DENSITIES, suggestion, unused_effort
+from bngm_core.reading.records.suggesting import AS_DENSITIES, are_whole, suggestion, unused_effort
 from bngm_core.reading.records.totals import read_total
 from bngm_core.reading.records.zeros import NONE_FOUND
+from bngm_core.series.checks import are_shares
 from bngm_core.series.observation import Observation
 
 
@@ -21,6 +22,8 @@ def observe(
     """`numbers` is (row, species). Returns what `Series.observed` holds of them, and how they were observed."""
     choices = grid.choices
     kind = choices.observation or ("counts" if choices.effort else "reads" if choices.total else "density")
+    if choices.total and not choices.observation and (are_shares(numbers) or not are_whole(grid, species)):
+        kind = "density"  # shares, which have no depth
     if kind == "density" and not choices.measures:
         notes += suggestion(grid, species, numbers) if choices.observation is None else []
         return numbers, Observation()
@@ -48,6 +51,11 @@ def observe(
     if kind == "density":
         done = "Each value was divided by its effort." if choices.effort else "Each share was multiplied by the total."
         notes.append(Note("changed", done, "as_densities"))
+        if choices.total and not are_shares(exposure[usable, None], least=1):
+            text = (
+                "The shares do not add up to 1 or 100, and were scaled to. If some taxa are lacking, add their share."
+            )
+            notes.append(Note("warning", text, "shares_scaled"))
         return observation.densities(numbers), Observation()
     text = (
         f"The default method fits the {kind} as they are, zeros included. The other methods get densities: {density}."

@@ -13,6 +13,7 @@ from bngm_core.reading.records.matching import shared_labels
 from bngm_core.reading.records.read import read_records
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Variable
 from bngm_core.reading.records.stacking import check_same_unit
+from bngm_core.reading.records.values import code_notes
 from bngm_core.reading.time.read import read_times
 
 
@@ -47,6 +48,7 @@ def with_drivers(records: Records, table: Table, file: str, choices: Choices) ->
         )
         notes = [Note("changed", text, "interpolated", {"column": column})]
         notes += _mixed_sites(other, column, file, repeated=bool(known.size().max() > 1))
+        notes += code_notes({column: each}, choices.missing)  # now, as interpolation would blur a code
         origins = ((file, table, column, 0),)
         limits = np.full(len(timed), np.nan)
         variables[column] = Variable(timed, values, limits, tuple(notes), each.problem, Doubt.OF_DRIVERS, origins)

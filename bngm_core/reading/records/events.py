@@ -126,7 +126,9 @@ def _runs(grid: Grid, table: Table, others: list[str]) -> list[list[int | None]]
     """For each row, its runs. A blank cell stands for all."""
     shared = shared_labels(grid.records, table, others)
     if not shared:
-        if named := [name for name in others if names_run(name) and words(name) != ["id"] and table.filled(name).any()]:
+        if named := [
+            name for name in others if names_run(name) and words(name) != ("id",) and table.filled(name).any()
+        ]:
             raise InputError(
                 f"{shown(named[0])} says in which runs the events took place, but names no run of the series. Choose "
                 "the replicate, or spell the names alike.", "replicate",

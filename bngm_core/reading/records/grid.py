@@ -206,11 +206,6 @@ def _without_lone_samples(run: Array, labels: Array, inside: Array, notes: list[
         cause = "Each replicate has" if lone[0] else "The table has"
         raise InputError(f"{cause} only one time. Check the choice of time and replicate columns.", "time")
     if lone:
-        notes.append(
-            Note(
-                "changed",
-                f"Replicates with a single time show no change and were left out: {listing(lone)}.",
-                "lone_samples",
-            )
-        )
+        text = f"Replicates with a single time show no change and were left out: {listing(lone)}."
+        notes.append(Note("changed", text, "lone_samples"))
     return inside & ~pd.Series(run).isin(lone).to_numpy()

@@ -8,13 +8,22 @@ import pandas as pd
 
 from bngm_core.errors import Answer, InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading import names as vocabulary
 from bngm_core.reading.cells.numbers import Numbers, is_missing, label
 from bngm_core.reading.choices import ROW_COUNT
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.layout.taxonomy import lineages, rank_named
-from bngm_core.reading.names import names_run, names_taxon, words
-from bngm_core.reading.records.columns import column_variable, counts_rows, named_doubt
+from bngm_core.reading.names import (
+    WORDS,
+    has,
+    names_nothing,
+    names_only_time,
+    names_run,
+    names_taxon,
+    only,
+    proposes,
+    words,
+)
+from bngm_core.reading.records.columns import Samples, column_variable, names_label
 from bngm_core.reading.records.records import Doubt, Shape, Variable
 from bngm_core.reading.records.schemes.scheme import Scheme
 
@@ -26,33 +35,32 @@ COUNT_THE_ROWS = Answer("Each row is one individual: count the rows", {"value_co
 @dataclass(frozen=True)
 class _Rows:
     table: Table
-    sample: Array  # (record,) a number for its run and time
+    samples: Samples
     free: list[str]  # the columns that have no role yet
 
     def repeats(self, names: list[str]) -> float:
-        """The share of rows that match an earlier one in their sample and in these columns."""
-        columns = {k: self.table.columns[name] for k, name in enumerate(names)}
-        return float(pd.DataFrame({-1: self.sample} | columns).duplicated().mean())
+        return self.samples.repeats(*(self.table.columns[name] for name in names))
 
-    def varies(self, name: str) -> bool:
-        """Does the column differ between the rows of one sample?"""
-        return self.repeats([name]) < self.repeats([])
-
-    def having(self, wanted: set[str], among: list[str]) -> list[str]:
-        return [name for name in among if set(words(name)) & wanted]
+    def varying(self, names: list[str]) -> list[str]:
+        """The columns that differ between the rows of one sample at one place, or failing that of one sample."""
+        for beside in (self.places, []):
+            alike = self.repeats(beside)
+            if found := [name for name in names if self.repeats([*beside, name]) < alike]:
+                return found
+        return []
 
     @cached_property
     def places(self) -> list[str]:
         """The columns of sites, plots or traps."""
         named = [name for name in self.free if names_run(name) and not names_taxon(name)]
-        return [name for name in named if self.table.distinct(name) <= len(self.sample) / 2]
+        return [name for name in named if self.table.distinct(name) <= len(self.table.cells) / 2]
 
 
-def find_shape(table: Table, sample: Array, taken: set[str], notes: list[Note]) -> Shape | None:
+def find_shape(table: Table, samples: Samples, taken: set[str], notes: list[Note]) -> Shape | None:
     """None for a wide table."""
     choices = table.choices
     asked = choices.layout == "long" or bool(choices.species_column or choices.value_column or table.values)
-    rows = _Rows(table, sample, [name for name in table.names if name not in taken and name != ROW_NAMES])
+    rows = _Rows(table, samples, [name for name in table.names if name not in taken and name != ROW_NAMES])
     columns = {name.casefold() for name in rows.free}
     named_as_columns = any(name.casefold() in columns for name in choices.species or ())
     if not asked and (choices.layout or table.taxa or named_as_columns):
@@ -67,8 +75,18 @@ def find_shape(table: Table, sample: Array, taken: set[str], notes: list[Note]) 
     if not species:
         return None
     value = choices.value_column or table.values or _value_column(rows, species, asked, crowded, notes)
+    if value is None and names_taxon(species[0]):
+        text = f"{shown(species[0])} seems to name species, but each column was read as one. If it does, choose it."
+        notes.append(Note("warning", text, "species_in_doubt", {"column": species[0]}, _answers(table, species[0])))
     if value is None:
         return None
+    others = [name for name in rows.free if name not in (*species, *table.numeric) and table.distinct(name) > 1]
+    if not (choices.species_column or choices.species or has(species[0], "species") or (asked and not others)):
+        text = f"{shown(species[0])} was taken to name the species. If it names sites, choose it as the replicate."
+        answers = [Answer(f"{name} names the species", {"species_column": [name]}) for name in others[:3]]
+        notes.append(
+            Note("warning", text, "species_in_doubt", {"column": species[0]}, (*_answers(table, species[0]), *answers))
+        )
     if value.strip().lower() == ROW_COUNT and value not in table.columns:
         return Shape("individuals", tuple(species))
     if (value := match(value, table.names, "value_column")) in species:
@@ -76,19 +94,25 @@ def find_shape(table: Table, sample: Array, taken: set[str], notes: list[Note]) 
     return Shape("long", tuple(species), value, transposed=bool(table.values))
 
 
+def _answers(table: Table, column: str) -> tuple[Answer, ...]:
+    runs = {"replicate": [*(table.choices.replicate or ()), column], "layout": "wide"}
+    answers = Answer("It names the species", {"species_column": [column]}), Answer("It names runs", runs)
+    return answers[:1] if table.values else (*answers, Answer("Neither", {"layout": "wide"}))
+
+
 def _species_columns(rows: _Rows, asked: bool, crowded: bool) -> list[str]:
     table = rows.table
     texts = [name for name in rows.free if name not in table.numeric and (names_taxon(name) or not names_run(name))]
-    if not crowded:
-        texts = [name for name in texts if names_taxon(name) and table.distinct(name) > 1]
-    else:
-        texts = [name for name in texts if rows.varies(name) or (asked and table.distinct(name) > 1)]
-    named = rows.having(vocabulary.SPECIES_WORDS, texts)
-    named = [name for name in named if names_taxon(name)] or named
+    texts = [name for name in texts if table.distinct(name) > 1 and (crowded or names_taxon(name))]
+    if crowded and not asked:
+        texts = [name for name in texts if rows.repeats([name]) < rows.repeats([])]
+    named = list(filter(names_taxon, texts)) or [name for name in texts if has(name, "species")]
     if not named and (coded := _coded_species(rows, crowded)):
         return coded
     # Of Genus and Species, the one that tells the most apart.
-    best = max(named or (texts if table.values else texts[:1]), key=table.distinct, default=None)
+    best = max(
+        named or (texts if table.values else rows.varying(texts)[:1] or texts[:1]), key=table.distinct, default=None
+    )
     genus, epithet = table.find("genus"), table.find("species", "specificEpithet", "epithet", "specific_epithet")
     if best and genus and epithet and genus in rows.free and _are_epithets(table, epithet):
         pairs = len(table.cells.drop_duplicates([genus, epithet]))
@@ -108,7 +132,7 @@ def _coded_species(rows: _Rows, crowded: bool) -> list[str]:
     """Numbers under a name such as "species_code". Under "Species" they may be how many were found at each site."""
     table = rows.table
     for name in filter(names_taxon, rows.free):
-        recur = name in table.numeric and 1 < table.distinct(name) <= len(rows.sample) / 3
+        recur = name in table.numeric and 1 < table.distinct(name) <= len(table.cells) / 3
         whole = recur and not (np.nan_to_num(table.numbers(name).values) % 1).any()
         if not whole:
             continue
@@ -116,59 +140,60 @@ def _coded_species(rows: _Rows, crowded: bool) -> list[str]:
             return [name]
         # Most visits may find a single species. Beside a lone "Count", the column is still no species itself.
         possible = [other for other in rows.free if _could_be_values(rows, other)]
-        if len(possible) == 1 and set(words(possible[0])) <= vocabulary.VALUE_WORDS:
+        if len(possible) == 1 and only(possible[0], "value"):
             return [name]
     return []
 
 
 def _could_be_values(rows: _Rows, name: str) -> bool:
-    table, found = rows.table, set(words(name))
-    labelling = vocabulary.RUN_WORDS | vocabulary.PLACE_WORDS | vocabulary.COUNTER_WORDS | vocabulary.ANIMAL_WORDS
-    labelling -= {"index", "population", "individual"}
-    numbered = found & labelling and found <= labelling | vocabulary.CODE_WORDS | {"data"}
-    if name not in table.numeric or numbered or names_taxon(name) or words(name)[-1:] == ["id"]:
+    table = rows.table
+    if name not in table.numeric or table.choices.names_variable(name) or names_taxon(name) or names_only_time(name):
         return False
-    if table.choices.names_variable(name) or counts_rows(table, name) or vocabulary.names_position(name):
-        return False
-    values = table.numbers(name).values
-    return not vocabulary.names_only_time(name) and named_doubt(name) != Doubt.EFFORT and bool((values > 0).any())
+    labels = names_label(name) and not only(name, "also_abundance", "code")
+    numbers_rows = len(table.cells) > 4 and table.counts_rows(name)
+    beside = labels or numbers_rows or proposes(name, "position", "effort", "flag")
+    return not beside and bool((table.numbers(name).values > 0).any())
 
 
 def _value_column(rows: _Rows, species: list[str], asked: bool, crowded: bool, notes: list[Note]) -> str | None:
+    """The column of abundances, or the count of rows; None if the table is wide after all."""
     table = rows.table
     every = [name for name in rows.free if name not in species and _could_be_values(rows, name)]
-    varying = [name for name in every if rows.varies(name)]
-    possible = varying or (every if asked or not crowded else rows.having(vocabulary.COUNT_WORDS, every))
-    named = rows.having(vocabulary.VALUE_WORDS, possible)
-    named = named or [name for name in possible if words(name) in (["no"], ["nr"], ["num"], ["total"], ["qty"])]
-    body = [name for name in rows.having(vocabulary.BODY_WORDS, possible) if name not in named]
+    # A number that each species keeps on all its rows is a code or a trait.
+    levels = table.cells.groupby(species)[every].nunique().max()
+    every = [name for name in every if levels[name] > 1 or has(name, "value")]
+    possible = rows.varying(every) or [name for name in every if asked or not crowded or has(name, "count")]
+    named = [name for name in possible if has(name, "value")]
+    named = named or [name for name in possible if " ".join(words(name)) in WORDS["bare_value"]]
+    body = [name for name in possible if has(name, "body") and name not in named]
     unknown = [name for name in possible if name not in named + body]
+    animals = any(has(name, "animal") for name in rows.free if name not in named)
+    classes = [name for name in rows.free if name not in table.numeric and table.distinct(name) <= len(table.cells) / 3]
+    # Rows that no site, sex or stage tells apart are individuals.
+    alike = rows.repeats([*species, *rows.places, *classes]) > 0.02
+    offers = sorted(named + unknown + body, key=lambda name: "total" not in words(name))[:5]
+    answers = [Answer(f"The abundance is in {name}", {"value_column": name}) for name in offers]
+    answers.insert(0 if alike and not named else len(answers), COUNT_THE_ROWS)
+
     if not crowded and unknown:
         return None  # a column for each species, beside a note of the commonest
-    if len(named) == 1 and (asked or len(possible) == 1 or rows.having(vocabulary.SPECIES_WORDS, species)):
+    if len(named) == 1 and (asked or len(possible) == 1 or has(species[0], "species")):
+        if unknown:
+            text = f"{shown(named[0])} was taken for the abundance. If that is in {listing(unknown, 4)}, choose it."
+            notes.append(Note("warning", text, "value_in_doubt", {"column": named[0]}, tuple(answers)))
         return named[0]
     measured = len(body) == len(possible) == 1 and rows.repeats([*species, *rows.places]) >= CROWDED
     if not asked and not measured and not any(map(names_taxon, species)):
         return possible[0] if len(possible) == 1 else None
-
-    animals = [name for name in rows.having(vocabulary.ANIMAL_WORDS, rows.free) if name not in named]
-    classes = [name for name in rows.free if name not in table.numeric and table.distinct(name) <= len(rows.sample) / 3]
-    # Rows that no site, sex or stage tells apart are individuals.
-    alike = rows.repeats([*species, *rows.places, *classes]) > 0.02
     if len(possible) == 1 and unknown and not (animals and alike):
         return unknown[0]
-    if len(possible) == 1 and rows.having(vocabulary.WEIGHT_WORDS, body) and not (animals or alike):
-        text = (
-            f"{shown(body[0])} was taken for the weight of a whole catch. If it is that of one animal, count the rows."
-        )
+    if len(possible) == 1 and body and has(body[0], "weight") and not (animals or alike):
+        text = f"{shown(body[0])} was taken for the weight of a whole catch. If it is one animal's, count the rows."
         notes.append(Note("warning", text, "weight_as_value", {"column": body[0]}, (COUNT_THE_ROWS,)))
         return body[0]
     tallies = [name for name in unknown if (table.numbers(name).values == 1).mean() > 0.4]
     if alike and not named and not tallies and (not possible or (animals and body)):
         return ROW_COUNT
-    offers = sorted(named + unknown + body, key=lambda name: "total" not in words(name))[:5]
-    answers = [Answer(f"The abundance is in {name}", {"value_column": name}) for name in offers]
-    answers.insert(0 if alike and not named else len(answers), COUNT_THE_ROWS)
     answers += [Answer("Each column is a species", {"layout": "wide"})] * (len(possible) > 1 and not asked and not body)
     among = f"one of {listing(offers)}, or " if offers else ""
     raise InputError(
@@ -190,7 +215,7 @@ def species_variables(
     numbers, empty = _numbers(table, shape, scheme), names == ""
     notes += numbers.notes
     unnamed = empty & (numbers.values > 0)
-    blanks = [name for name in pd.unique(names) if vocabulary.names_nothing(name)]
+    blanks = [name for name in pd.unique(names) if names_nothing(name)]
     if blanks := [name for name in blanks if not table.choices.names_variable(name)]:
         names = np.where(np.isin(names, blanks), "", names)
         empty = names == ""
@@ -212,16 +237,15 @@ def species_variables(
     first = [rows[name][0] for name in found]
     describing = [name for name in table.names if rank_named(name) or name.lower() in ("taxonomy", "lineage")]
     lineage = lineages(found, {name: table.columns[name][first] for name in describing})
-    # A code such as PH or SE is a species where every row is known to be one.
-    living = shape.kind == "individuals" or scheme.occurrences or names_taxon(shape.species[0])
     quiet, variables = replace(numbers, notes=[]), {}
     for name in found:
         variable = column_variable(table, shape.value or shape.species[0], quiet, rows[name])
-        is_code = living and name.isupper() and len(name) <= 4 and name not in ("SUM", "TEMP", "SST")
-        doubt = None if is_code or scheme.occurrences else named_doubt(name, variable.values)
-        unnamed_code = is_missing(name) and (shape.kind == "individuals" or scheme.occurrences)
-        variables[name] = replace(variable, doubt=Doubt.UNNAMED if unnamed_code else doubt, lineage=lineage[name])
-    notes.append(_long_note(shape))
+        # NA is R's mark for no species, and also a survey's code for Neotoma albigula.
+        doubt = Doubt.UNNAMED if is_missing(name) and (shape.kind == "individuals" or scheme.occurrences) else None
+        variables[name] = replace(variable, doubt=doubt, query=doubt if name.isalpha() else None, lineage=lineage[name])
+    holds = f"{shown(shape.value)} holds the values" if shape.value else "each row is one individual"
+    text = f"The table is long: {listing(shape.species)} names the species and {holds}."
+    notes.append(Note("read", text, "long", {"species": list(shape.species), "value": shape.value or ROW_COUNT}))
     return variables, empty
 
 
@@ -230,13 +254,7 @@ def _numbers(table: Table, shape: Shape, scheme: Scheme) -> Numbers:
         numbers = Numbers(np.ones(len(table.cells)), np.full(len(table.cells), np.nan), [], None)
     elif (numbers := table.numbers(shape.value)).problem:
         raise numbers.problem
-    if scheme.absence is None:
+    if scheme.status is None:
         return numbers
-    absent = np.array([label(cell).lower() == scheme.absence[1] for cell in table.columns[scheme.absence[0]]])
+    absent = np.array(["".join(words(label(cell))) in WORDS["absent"] for cell in table.columns[scheme.status]])
     return replace(numbers, values=np.where(absent, 0.0, numbers.values))
-
-
-def _long_note(shape: Shape) -> Note:
-    holds = f"{shown(shape.value)} holds the values" if shape.value else "each row is one individual"
-    text = f"The table is long: {listing(shape.species)} names the species and {holds}."
-    return Note("read", text, "long", {"species": list(shape.species), "value": shape.value or ROW_COUNT})

@@ -9,15 +9,17 @@ import pandas as pd
 
 from bngm_core.errors import InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
+from bngm_core.reading.cells.numbers import is_word
 from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import rank_named
-from bngm_core.reading.names import ANIMAL_WORDS, names_run, names_sample, names_taxon, words
-from bngm_core.reading.records.columns import Samples, column_variables, with_grand_total
+from bngm_core.reading.names import has, names_period, names_run, names_sample, names_taxon, words
+from bngm_core.reading.records.columns import Samples, column_variables
 from bngm_core.reading.records.long import find_shape, species_variables
-from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Variable
+from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Source, Variable
 from bngm_core.reading.records.schemes import biotime, breeding_birds, darwin_core, mdsine, mothur
 from bngm_core.reading.records.schemes.scheme import Scheme
+from bngm_core.reading.records.weighing import weighed
 from bngm_core.reading.time.read import Times, read_times
 
 # Each returns None unless the table is in its format.
@@ -60,7 +62,7 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
     run_columns = [match(name, table.names, "replicate") for name in table.choices.replicate or ()]
     run = run_names(table, run_columns, ~pd.isna(times.labels), notes)
     taken = {*times.columns, *run_columns, *scheme.unused}
-    shape = find_shape(table, _samples(times.labels, run).code, taken, notes)
+    shape = find_shape(table, _samples(times.labels, run), taken, notes)
     shape = shape or Shape(transposed=table.transposed, blocks=table.blocks, sequenced=bool(table.taxa))
     if shape.kind == "individuals":
         implied |= {"absent": "zero", "combine": "sum"}
@@ -71,23 +73,25 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
         times = read_times(table, table.choices.time)
     notes += times.notes
     if scheme.unused:
-        notes.append(
-            Note("read", f"The format's own columns {listing(scheme.unused)} are no variables.", "format_columns")
-        )
-    labels = times.labels if times.columns else _row_numbers(table, run, shape)
+        text = f"The format's own columns {listing(scheme.unused)} are no variables."
+        notes.append(Note("read", text, "format_columns"))
+    labels = times.labels if times.columns else _row_numbers(table, run, shape, notes)
 
-    variables, empty = dict[str, Variable](), np.zeros(len(labels), bool)
+    samples, variables, empty = _samples(labels, run), dict[str, Variable](), np.zeros(len(labels), bool)
     if shape.species:
         variables, empty = species_variables(table, shape, scheme, notes)
-        variables = with_grand_total(variables, _samples(labels, run))
-    taken |= {*shape.species, shape.value}
-    free = [name for name in table.names if name not in taken and name not in variables]
-    variables |= column_variables(table, free, _samples(labels, run), bool(shape.species), notes)
+    taken |= set(shape.species)
+    free = [name for name in table.names if name not in {*taken, shape.value} and name not in variables]
+    variables |= column_variables(table, free, samples, bool(shape.species), notes)
+    if not (scheme.occurrences or (table.taxa and table.transposed)):  # where all is known to be a taxon
+        living = shape.kind == "individuals" or has(" ".join(shape.species), "taxon") or bool(table.taxa)
+        variables = weighed(variables, samples, shape.kind == "wide", living)
     labelling = [name for name in free if name not in variables or variables[name].doubt == Doubt.LABEL]
     keys = [*run_columns, *(match(name, table.names, "where") for name in where)]
     source = listing(times.columns) if times.columns else f"the {ROW_NUMBER}"
     notes.append(Note("read", f"Time comes from {source}.", "time", {"columns": list(times.columns)}))
     records = Records(
+        (Source(table, times.columns, taken, shape.value),),
         labels,
         run,
         variables,
@@ -95,7 +99,8 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
         groups={
             name: table.labels(name)[0].to_numpy()
             for name in labelling
-            if 1 < table.distinct(name) <= len(labels) / 3 and not (shape.species and _describes_taxa(name))
+            if (1 < table.distinct(name) <= len(labels) / 3 or names_period(name))
+            and not (shape.species and _describes_taxa(name))
         },
         unit=_units(table, labelling),
         empty=empty,
@@ -126,9 +131,19 @@ def _is_stamped(times: Times, run: Array) -> bool:
     )
 
 
-def _row_numbers(table: Table, run: Array, shape: Shape) -> Array:
+def _row_numbers(table: Table, run: Array, shape: Shape, notes: list[Note]) -> Array:
+    """Each record's place in its run. In a wide table, a row without values between two others is a sample too."""
     keys = [run, *(table.labels(name)[0].to_numpy() for name in shape.species)]
-    return pd.Series(run).groupby(keys).cumcount().to_numpy() + 1.0
+    numeric = [table.positions[name] for name in table.numeric if name not in table.joined]
+    empty = [k for k, row in table.passed.items() if not any(is_word(row[at]) for at in numeric)]
+    if shape.species or len(empty) >= len(run) - 1:  # then a blank line follows every row
+        empty = []
+    before = pd.Series(np.searchsorted(empty, table.cells.index))
+    before -= before.groupby(keys).transform("first")
+    if count := int(before.groupby(keys).max().sum()):
+        text = f"{counted(count, 'sample')} without values kept their place in time. Delete any that were no sample."
+        notes.append(Note("changed", text, "empty_rows", {"rows": count}))
+    return before.groupby(keys).cumcount().to_numpy() + before.to_numpy() + 1.0
 
 
 def _describes_taxa(name: str) -> bool:
@@ -137,7 +152,7 @@ def _describes_taxa(name: str) -> bool:
 
 def _units(table: Table, labelling: list[str]) -> Array:
     names = [name for name in labelling if names_run(name) or names_sample(name) or "sample" in words(name)]
-    names = [name for name in names if not _describes_taxa(name) and not set(words(name)) & ANIMAL_WORDS]
+    names = [name for name in names if not _describes_taxa(name) and not has(name, "animal")]
     names = [name for name in names if table.distinct(name) < 0.9 * len(table.cells)]
     if not names:
         return np.zeros(len(table.cells), int)

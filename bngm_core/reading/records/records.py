@@ -28,6 +28,12 @@ class Doubt(Enum):
     NEGATIVE = "is often negative"
     ENVIRONMENT = "is named like an environmental variable"
     DERIVED = "is named like a value derived from others"
+    FLAG = "is named like a flag of quality"
+    MEASURED_TOTAL = "is named like a measured total"
+    FEW_LEVELS = "has only two or three different values, like a flag or a treatment"
+    MULTIPLE = "is a multiple of another"
+    SHARED = "is the same on all rows of a time, like the weather"
+    FRACTIONS = "has fractions where the others have whole numbers"
     SUM = "is the sum of other columns"
     EFFORT = "is named like sampling effort"
     CAPPED = "is mostly at its largest value, like sampling effort"
@@ -61,6 +67,7 @@ class Variable:
     origins: tuple[tuple[str, Table, str, int], ...] = ()  # (file, table, column, the table's first record)
     lineage: Lineage = field(default_factory=dict)
     parts: Mapping[str, "Variable"] = field(default_factory=dict)  # if it is their sum, with no values of its own
+    query: Doubt | None = None  # what only the user can settle, whether it is left out meanwhile or not
 
     def place(self, position: int) -> str:
         record = int(self.records[position])
@@ -102,7 +109,19 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Source:
+    """A table that gave records, and the jobs of its columns that are no variables."""
+
+    table: Table
+    times: tuple[str, ...]
+    labels: set[str]  # of times, runs, species and the format's own books
+    value: str  # if long, the column of values
+    file: str = ""  # if there are several
+
+
+@dataclass(frozen=True)
 class Records:
+    sources: tuple[Source, ...]
     labels: Array  # (record,) numbers or dates
     run: Array  # (record,) the run's name, or ""
     variables: dict[str, Variable]

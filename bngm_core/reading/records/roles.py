@@ -10,6 +10,7 @@ from bngm_core.reading.choices import MAX_VARIABLES, OTHER
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import DRIVER_LIKE, Doubt, Variable, pooled
+from bngm_core.reading.records.values import code_notes, unlogged
 from bngm_core.reading.records.zeros import absence_notes
 
 MIN_VALUES = 5
@@ -25,13 +26,9 @@ class Roles:
 
 
 def _judged(grid: Grid, variable: Variable) -> tuple[Array, Array]:
-    """A species' values and their runs: as in the file, unless they are added to or added up."""
-    if variable.parts or grid.adds or grid.choices.absent == "zero" or grid.choices.period:
-        values, run = grid.abundance(variable), grid.run
-    else:
-        at = grid.visit[variable.records]
-        values, run = variable.values[at >= 0], grid.run[grid.row[at[at >= 0]]]
-    return values[np.isfinite(values)], run[np.isfinite(values)]
+    """A species' values and their runs."""
+    values = grid.abundance(variable)
+    return values[np.isfinite(values)], grid.run[np.isfinite(values)]
 
 
 def _scarcity(grid: Grid, variable: Variable) -> Doubt | None:
@@ -84,18 +81,23 @@ def assign_roles(grid: Grid) -> Roles:
         aside = {*taxa} if choices.top else set()
         found = {name: why for name, why in found.items() if name not in aside and not choices.names_variable(name)}
         species = {name: records.variables[name] for name, why in found.items() if why is None}
-        notes += _unselected(found) + _unnamed_codes(grid, found, list(species)) * (not choices.top)
+        notes += _unselected(found)
     if choices.top:
         candidates = taxa if pool_named or choices.species is None else species
         kept = species if pool_named else _most_abundant(grid, candidates, choices.top)
         species = _with_pool(grid, kept, {name: each for name, each in candidates.items() if name not in kept}, notes)
+    species = {name: unlogged(name, each) for name, each in species.items()}
+    notes += _queries(grid, list(species)) if choices.species is None else []
     notes += absence_notes(grid, taxa if choices.species is None else species)
     roles = Roles(species, traits, drivers, notes)
     _check(grid, roles)
     for variable in (species | traits | drivers).values():
         if variable.problem:
             raise variable.problem
-        notes += variable.notes
+        notes += [note for note in variable.notes if note not in notes]
+    measures = {name: grid.measure(name, "effort" if choices.effort else "total") for name in choices.measures}
+    # Among thousands of taxa, some have 99 or 999 reads by chance.
+    notes += code_notes(({} if records.shape.sequenced else species) | traits | drivers | measures, choices.missing)
     return roles
 
 
@@ -109,15 +111,35 @@ def _unselected(found: dict[str, Doubt | None]) -> list[Note]:
     return notes
 
 
-def _unnamed_codes(grid: Grid, found: dict[str, Doubt | None], species: list[str]) -> list[Note]:
-    """NA is R's mark for no species, and also a survey's code for Neotoma albigula."""
-    variables = grid.records.variables
-    codes = [name for name, why in found.items() if why == Doubt.UNNAMED and not is_scarce(grid, variables[name])]
-    if not (codes := [name for name in codes if name.isalpha()]):
+def _queries(grid: Grid, species: list[str]) -> list[Note]:
+    """One question for all the variables whose role is in doubt. Each answer settles all of them."""
+    open_ = {
+        name: each.query
+        for name, each in grid.records.variables.items()
+        if each.query and not grid.choices.names_variable(name)
+        if name in species or (each.doubt and not is_scarce(grid, each))
+    }
+    if not open_:
         return []
-    answers = Answer("It is a species", {"species": species + codes}), Answer("Leave it out", {"species": species})
-    text = f"{listing(codes)} was taken to mean that no species was named, and left out. If it is a species, select it."
-    return [Note("warning", text, "unnamed_code", {"names": codes}, answers)]
+    sentences = []
+    for why, used in dict.fromkeys((why, name in species) for name, why in open_.items()):
+        names = listing([name for name in open_ if (open_[name], name in species) == (why, used)])
+        done = "used as a species, though" if used else "left out, though it could be a species, as"
+        sentences.append(f"{names}: {done} the column {why.value}.")
+    sure, every = [name for name in species if name not in open_], list(dict.fromkeys([*species, *open_]))
+    options = {"That is right": species, "All are species": every, "None is a species": sure}
+    for name in list(open_)[:3]:
+        title = f"Leave out {name}" if name in species else f"{name} is a species"
+        options[title] = [each for each in every if (each in species) != (each == name)]
+    # Of the titles for one choice, the last is the most specific.
+    titles = {tuple(chosen): title for title, chosen in options.items() if chosen} | {tuple(species): "That is right"}
+    answers = [Answer(title, {"species": list(chosen)}) for chosen, title in titles.items() if chosen]
+    if sure and not grid.records.shape.species:
+        drivers = {"species": sure, "drivers": [*grid.choices.drivers, *open_]}
+        answers.append(Answer(f"Use {listing(open_, 3, False)} as drivers", drivers))
+    code = "unnamed_code" if Doubt.UNNAMED in open_.values() else "role_in_doubt"
+    text = f"{' '.join(sentences)} Choose the species to settle it."
+    return [Note("warning", text, code, {"names": list(open_)[:100]}, tuple(answers))]
 
 
 def _most_abundant(grid: Grid, taxa: dict[str, Variable], count: int) -> dict[str, Variable]:

@@ -1,14 +1,13 @@
 """What was done with several rows for one time, and the signs that they are separate runs."""
 
 from collections.abc import Mapping
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from bngm_core.errors import Answer, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.names import names_class, names_period, names_run
+from bngm_core.reading.names import names_period, names_run, only
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.long import COUNT_THE_ROWS
 from bngm_core.reading.records.records import Variable, pooled
@@ -22,15 +21,17 @@ UNEVEN = 1.5  # the ratio of most to fewest plots or dates at which a sum follow
 def run_notes(grid: Grid, roles: Roles) -> list[Note]:
     targets = dict(pooled(roles.species).leaves("")) | roles.traits
     wide = grid.records.shape.kind == "wide"
-    repeated, fullest = np.zeros(len(grid.row), bool), np.zeros(0, int)
-    for variable in (targets | roles.drivers if wide else targets).values():
-        repeated |= grid.tally(variable)[1] > 1
-    for variable in [] if wide else roles.drivers.values():  # written again on each species' row, which is no repeat
+    repeated, unlike, fullest = np.zeros(len(grid.row), bool), False, np.zeros(0, int)
+    for name, variable in (targets | roles.drivers).items():
         at = grid.visit[variable.records]
-        repeated[:] |= _differs(at[at >= 0], variable.values[at >= 0], len(grid.row))
-    for variable in targets.values():
-        own = variable.records[grid.inside[variable.records] & np.isfinite(variable.values)]
-        fullest = max(fullest, own, key=len)
+        own = variable.records[(at >= 0) & np.isfinite(variable.values)]
+        several = np.bincount(grid.visit[own], minlength=len(grid.row)) > 1
+        differs = _differs(at[at >= 0], variable.values[at >= 0], len(grid.row)) if several.any() else several
+        # In a long table a driver is written again on each species' row, which is no repeat.
+        repeated, unlike = repeated | (several if wide or name in targets else differs), unlike or bool(differs.any())
+        # The rows to tell apart are those of the species that repeats most.
+        if name in targets:
+            fullest = max(fullest, own, key=lambda rows: (len(rows) - len(np.unique(grid.visit[rows])), len(rows)))
     visits = grid.visit[fullest]
     in_runs = visits[np.argsort(grid.run[grid.row[visits]], kind="stable")]
     notes = [Note("changed", "The rows were not in order of time and were sorted.", "sorted")] * bool(
@@ -39,7 +40,7 @@ def run_notes(grid: Grid, roles: Roles) -> list[Note]:
     if repeated.any() and (grid.choices.combine == "sum" or grid.records.shape.kind == "individuals"):
         notes += _sum_notes(grid, targets, repeated)
     elif repeated.any():
-        notes.append(_mean_note(grid, fullest, repeated))
+        notes.append(_mean_note(grid, fullest, repeated, unlike))
     if repeated.mean() <= OFTEN or grid.records.shape.kind == "individuals":
         notes += _order_notes(
             grid, fullest[np.sort(np.unique(visits, return_index=True)[1])] if repeated.mean() > OFTEN else fullest
@@ -57,34 +58,61 @@ def _as_runs(grid: Grid, names: list[str]) -> Answer:
     return Answer(f"Separate runs, by {listing(names, quote=False)}", {"replicate": replicate})
 
 
-def _mean_note(grid: Grid, own: Array, repeated: Array) -> Note:
-    records, count = grid.records, int(repeated.sum())
+def _telling_apart(grid: Grid, own: Array) -> list[str]:
+    """The column, or two, that tell apart most of those among these records that share a visit."""
+    records = grid.records
+    columns = {name: labels[own] for name, labels in records.groups.items()}
+    most = np.bincount(grid.visit[own]).max(initial=0)
+    for name, each in records.variables.items():
+        everywhere = (each.doubt or each.query) and name not in columns and len(each.values) == len(records.labels)
+        if everywhere and (names_period(name) or len(np.unique(each.values)) <= 2 * most):
+            columns[name] = each.values[own]
+
+    def rank(name: str) -> tuple[bool, int, bool]:
+        """A site comes before the numbers of its rows, and before its depth."""
+        return names_period(name), len(set(records.groups.get(name, columns[name]))), not names_run(name)
+
+    def repeats(names: list[str]) -> int:
+        return int(pd.DataFrame({0: grid.visit[own]} | {name: columns[name] for name in names}).duplicated().sum())
+
+    chosen, whole = list[str](), repeats([])
+    while len(chosen) < 2 and repeats(chosen) > 0.1 * whole:
+        left = {name: repeats([*chosen, name]) for name in columns}
+        # A few rows that were entered twice do not count against a column.
+        enough = min(min(left.values(), default=0) + 0.1 * whole, repeats(chosen) - 1)
+        good = [name for name in left if left[name] <= enough]
+        if not good:
+            break
+        chosen.append(min(good, key=rank))
+    return chosen
+
+
+def _mean_note(grid: Grid, own: Array, repeated: Array, unlike: bool) -> Note:
+    """A question, unless the user asked for the mean or the rows are mere copies."""
+    count = int(repeated.sum())
     first = grid.clock.text(grid.clock.to_model(grid.labels[grid.row[repeated]][:1])[0])
     done = "pooled" if grid.adds else "averaged"
     text = f"Values at the same time were {done}, at {counted(count, 'time')} (the first is {first})."
-    if grid.choices.combine == "mean":
+    if grid.choices.combine == "mean" or not ((names := _telling_apart(grid, own)) or unlike):
         return Note("changed", text, "averaged", {"times": count})
     answers = [Answer("Add them up", {"combine": "sum"}), Answer("Average them", {"combine": "mean"})]
-    names = sorted(records.groups, key=lambda name: not names_run(name))[:12]
-    frame = pd.DataFrame({k: records.groups[name][own] for k, name in enumerate(names)} | {-1: grid.visit[own]})
-    adding = "If they are traps, plots or hauls that add up, set combine to sum."
-    for size in (1, 2) if frame.duplicated([-1]).any() else ():
-        chosen = [each for each in combinations(range(len(names)), size) if not frame.duplicated([-1, *each]).any()]
-        if fits := [[names[k] for k in each] for each in chosen[:3]]:
-            offers = " or ".join(" with ".join(map(shown, each)) for each in fits)
-            if any(map(names_period, fits[0])):
-                text += f" They differ in {offers}. If that is part of the time, write it as a month or a date."
-            elif all(map(names_class, fits[0])):
-                text += f" They differ in {offers}. For the whole population, set combine to sum."
-            else:
-                text += f" They look like separate runs: choose {offers} as the replicate, or filter on it. {adding}"
-                answers = [*(_as_runs(grid, each) for each in fits[:2]), *answers]
-            return Note("warning", text, "averaged", {"times": count, "columns": fits[0]}, tuple(answers))
-    if repeated.mean() <= OFTEN:
-        return Note("changed", text, "averaged", {"times": count})
-    answers = [*(_as_runs(grid, [name]) for name in names[:2] if names_run(name)), *answers]
-    answers += [COUNT_THE_ROWS] * records.shape.listed
-    return Note("warning", f"{text} {adding}", "averaged", {"times": count}, tuple(answers))
+    adding, columns = "If they are traps, plots or hauls that add up, set combine to sum.", listing(names)
+    if not names:
+        text += f" No column tells them apart. Check their times. {adding}"
+        answers += [COUNT_THE_ROWS] * grid.records.shape.listed
+    elif any(map(names_period, names)):
+        text += f" They differ in {columns}. If that is the time or a part of it, choose it, or write it into the date."
+        answers += [Answer(f"The time is {name}", {"time": [name]}) for name in names if name in grid.records.variables]
+    elif all(only(name, "class", "beside_class") for name in names):
+        text += f" They differ in {columns}. For the whole population, set combine to sum."
+    else:
+        text += f" They look like separate runs: choose {columns} as the replicate, or filter on it. {adding}"
+        answers.insert(0, _as_runs(grid, names))
+        for name in [] if grid.records.shape.species else names:
+            if name not in grid.records.variables and not names_run(name):
+                text += f" If {shown(name)} names the species, choose it as the species column."
+                answers.append(Answer(f"{name} names the species", {"species_column": [name]}))
+    return Note("warning", text, "averaged", {"times": count, "columns": names}, tuple(answers))
 
 
 def _sum_notes(grid: Grid, targets: Mapping[str, Variable], repeated: Array) -> list[Note]:
@@ -179,16 +207,11 @@ def _order_notes(grid: Grid, own: Array) -> list[Note]:
         labels, count = group[own], len(samples.assign(label=group[own]).drop_duplicates(["run", "label"]))
         alternates = (labels[in_order][1:] != labels[in_order][:-1]).sum() >= 2 * count
         if alternates and not names_period(name) and (names_run(name) or (turns and not jumbled(labels))):
-            text = f"The rows alternate in time between the values of {shown(name)}. If those are separate runs, "
-            return [
-                Note(
-                    "warning",
-                    text + "choose it as the replicate, or filter on it.",
-                    "alternating",
-                    {"column": name},
-                    (_as_runs(grid, [name]),),
-                )
-            ]
+            text = (
+                f"The rows alternate in time between the values of {shown(name)}. If those are separate runs, choose "
+                "it as the replicate, or filter on it."
+            )
+            return [Note("warning", text, "alternating", {"column": name}, (_as_runs(grid, [name]),))]
     if not turns or records.shape.scheme or records.shape.sequenced or records.shape.kind == "individuals":
         return []  # archives and sequencers keep no order of time
     steps = samples.groupby("run")["time"].diff().to_numpy()

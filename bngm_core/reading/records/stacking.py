@@ -7,7 +7,7 @@ import numpy as np
 
 from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.names import BACKWARD_WORDS, unit_named, words
+from bngm_core.reading.names import has, unit_named
 from bngm_core.reading.records.records import BOOKKEEPING, Records, Variable
 
 
@@ -15,7 +15,7 @@ def check_same_unit(parts: Sequence[Records], files: Sequence[str]) -> None:
     """Of files whose times are numbers."""
     named = [(part, part.time_columns[0], file) for part, file in zip(parts, files, strict=True) if part.time_columns]
     units = [part.time_unit or unit_named(name) for part, name, _ in named]
-    if len(set(units) - {None}) > 1 or len({bool(set(words(name)) & BACKWARD_WORDS) for _, name, _ in named}) > 1:
+    if len(set(units) - {None}) > 1 or len({has(name, "backward") for _, name, _ in named}) > 1:
         where = [f"{shown(name)} in {shown(file)}" for _, name, file in named]
         raise InputError(
             f"The files count time differently: {listing(where, quote=False)}. Give them one unit and one name."
@@ -74,6 +74,7 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
             many[0].doubt if all(each.doubt for each in many) else None,
             tuple(origin for each in many for origin in each.origins),
             many[0].lineage,
+            query=many[0].query,
         )
         for name, many in pieces.items()
     }
@@ -90,6 +91,7 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
 
     return replace(
         parts[0],
+        sources=tuple(replace(part.sources[0], file=file) for part, file in zip(parts, files, strict=True)),
         labels=np.concatenate([part.labels for part in parts]),
         run=run,
         variables=variables,

@@ -8,13 +8,13 @@ import pandas as pd
 
 from bngm_core.errors import Answer, Note, listing
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.names import names_effort, names_feature, words
+from bngm_core.reading.names import has, names_feature, proposes, words
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import Doubt, Variable, pooled
-from bngm_core.reading.records.totals import COPY_WORDS, has_unknown_scale
+from bngm_core.reading.records.values import log_base, logarithm_in
+from bngm_core.series.checks import are_shares
 
 AS_DENSITIES = Answer("Use them as densities", {"observation": "density"})
-TOTAL_WORDS = COPY_WORDS | {"total", "biomass", "mass", "load", "measurement"}
 SMALL = 100  # counts below this have a sampling error of over a tenth, which logs would take for a change
 
 
@@ -26,13 +26,18 @@ def _beside(grid: Grid) -> dict[str, Variable]:
 
 def _efforts(grid: Grid) -> list[str]:
     others, drivers = _beside(grid), {name.casefold() for name in grid.choices.drivers}
-    efforts = [name for name, each in others.items() if names_effort(name) or each.doubt == Doubt.CAPPED]
+    efforts = [name for name, each in others.items() if proposes(name, "effort") or each.doubt == Doubt.CAPPED]
     varying = [name for name in efforts if pd.Series(others[name].values).nunique() > 1]
     return [name for name in varying if name.casefold() not in drivers][:2]
 
 
-def _with_effort(name: str) -> Answer:
-    return Answer(f"Counts, with the effort in {name}", {"observation": "counts", "effort": name})
+def are_whole(grid: Grid, species: Mapping[str, Variable]) -> bool:
+    return all(grid.is_whole(each).all() for _, each in pooled(species).leaves(""))
+
+
+def _with_effort(name: str, kind: str = "counts") -> Answer:
+    title = f"Counts, with the effort in {name}" if kind == "counts" else f"Divide by {name}"
+    return Answer(title, {"observation": kind, "effort": name})
 
 
 def _varying(efforts: list[str]) -> str:
@@ -43,14 +48,18 @@ def _varying(efforts: list[str]) -> str:
 
 
 def suggestion(grid: Grid, species: Mapping[str, Variable], numbers: Array) -> list[Note]:
-    """Whole numbers may be counts or reads, which only the user knows."""
-    if not species or not all(grid.is_whole(each).all() for _, each in pooled(species).leaves("")):
-        return []
+    """Whole numbers may be counts or reads, and fractions may be shares or catches. Only the user knows."""
     others = _beside(grid)
-    totals = [name for name in others if set(words(name)) & TOTAL_WORDS and "body" not in words(name)]
-    totals = [name for name in totals if not has_unknown_scale(name, others[name])]
+    totals = [name for name in others if has(name, "total") and "body" not in words(name)]
+    totals = [name for name in totals if log_base(name) or not logarithm_in(name, others[name], total=True)]
     # Repeated measures differ in their number only.
     totals = [name for name in totals if words(name) == words(totals[0])]
+    if totals and are_shares(numbers):
+        text = f"The species are shares of a whole. For densities, choose {listing(totals)} as the total."
+        answers = [Answer(f"Multiply by {listing(totals, 3, False)}", {"total": totals}), AS_DENSITIES]
+        return [Note("warning", text, "suggested_total", {"total": totals}, tuple(answers))]
+    if not are_whole(grid, species):
+        return unused_effort(grid, "density")
     named = sum(names_feature(name) or bool(re.match(r"[kd]__|[ACGT]{30}", name)) for name in species)
     if grid.records.shape.sequenced or named > len(species) / 2:
         answers = [
@@ -76,8 +85,8 @@ def suggestion(grid: Grid, species: Mapping[str, Variable], numbers: Array) -> l
     return [Note("read", text, "suggested_observation", fields, tuple(answers))]
 
 
-def unused_effort(grid: Grid) -> list[Note]:
-    """For counts that were given no effort."""
-    if not (efforts := _efforts(grid)):
-        return []
-    return [Note("warning", _varying(efforts), "unused_effort", {"effort": efforts}, tuple(map(_with_effort, efforts)))]
+def unused_effort(grid: Grid, kind: str = "counts") -> list[Note]:
+    """For values that were given no effort."""
+    efforts = _efforts(grid)
+    answers = (*(_with_effort(name, kind) for name in efforts), *([AS_DENSITIES] if kind == "density" else []))
+    return [Note("warning", _varying(efforts), "unused_effort", {"effort": efforts}, answers)] if efforts else []

@@ -10,7 +10,14 @@ from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import pooled
 from bngm_core.reading.records.roles import MIN_VALUES, Roles
 from bngm_core.reading.records.runs import run_notes
-from bngm_core.reading.records.zeros import apply_limit, limit_for, limit_note, mark_absent, refuse_negative
+from bngm_core.reading.records.zeros import (
+    apply_limit,
+    limit_for,
+    limit_note,
+    mark_absent,
+    others_found,
+    refuse_negative,
+)
 from bngm_core.series.observation import Observation
 from bngm_core.series.series import Series
 
@@ -25,6 +32,7 @@ def tidy(grid: Grid, roles: Roles, group: bool = False) -> Series:
     numbers = np.array([grid.abundance(each) for each in roles.species.values()]).reshape(-1, len(labels)).T
     levels = np.array([grid.level(each) for each in others.values()]).reshape(-1, len(labels)).T
     numbers, observation = observe(grid, roles.species, numbers, notes) if roles.species else (numbers, Observation())
+    notes += others_found(grid, numbers)
     observed = np.column_stack([numbers, levels])
     values = np.column_stack([observation.densities(numbers), levels])
 

@@ -8,11 +8,13 @@ from bngm_core.errors import Answer, InputError, Note, counted, listing, match, 
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.records.grid import Grid
-from bngm_core.reading.records.records import Variable
+from bngm_core.reading.records.records import Variable, pooled
+from bngm_core.reading.records.values import CODES
 
 NONE_FOUND = Answer("None were found: they are zeros", {"absent": "zero"})
 NOT_COUNTED = Answer("They were not counted: they are missing", {"absent": "missing"})
 FEW_ENOUGH = 5  # a species that is ever counted this low could well have been missed
+OFTEN_BLANK = 0.1  # among densities, fewer blanks than this are likelier lost samples than absences
 
 
 def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
@@ -20,13 +22,16 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
     shape, absent = grid.records.shape, grid.choices.absent
     leaves = [leaf for name, each in species.items() for leaf in each.leaves(name)]
     # A sum is the same whether a haul without the species counts as zero or not. A mean is not.
-    gaps, by_haul = {}, shape.listed and not grid.adds and grid.hauls.max() > 1
+    gaps, inner, by_haul = {}, 0, shape.listed and not grid.adds and grid.hauls.max() > 1
     for name, each in leaves:
         at = grid.visit[each.records]
         at = at[(at >= 0) & (shape.listed | np.isfinite(each.values))]
         lacking = grid.unlisted(each) if by_haul else grid.surveyed & (np.bincount(at, minlength=len(grid.row)) == 0)
         if count := int(lacking.sum()):
             gaps[name] = count
+            # A record that starts late or ends early at a high number was not kept then.
+            low = not len(at) or (each.values <= FEW_ENOUGH).any()
+            inner += count if low else lacking[at.min() : at.max()].sum()
     if not gaps:
         return []
     lack, fields = "no row" if shape.listed else "no value", {"gaps": sum(gaps.values())}
@@ -37,8 +42,8 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
         return [Note("changed", text, "absent_zero", fields)]
     values = np.concatenate([each.values for _, each in leaves])
     values = values[np.isfinite(values)]
-    low = any((each.values <= FEW_ENOUGH).any() for name, each in leaves if name in gaps)
-    like_catches = shape.listed or (low and not (values % 1).any() and not shape.blocks)
+    blanks = inner > (OFTEN_BLANK * len(values) if (values % 1).any() else 0)
+    like_catches = shape.listed or (blanks and not shape.blocks)
     if absent is None and like_catches and not (values == 0).any():
         text = (
             f"The table holds not one zero, but species have {lack} at some surveys ({where}). These were read as "
@@ -50,6 +55,16 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
     ] * shape.listed
 
 
+def others_found(grid: Grid, numbers: Array) -> list[Note]:
+    """The samples in which all selected species, (row, species), are zero, but which found another."""
+    empty = (numbers == 0).any(axis=1) & ~(numbers > 0).any(axis=1)
+    if not empty.any() or not grid.taxa:
+        return []
+    samples = [grid.when(row) for row in np.flatnonzero(empty & (grid.abundance(pooled(grid.taxa)) > 0)).tolist()]
+    text = f"Only species that are not selected were found at {listing(samples, 5, quote=False)}."
+    return [Note("read", text, "others_found", {"samples": samples})] if samples else []
+
+
 def refuse_negative(grid: Grid, name: str, variable: Variable) -> None:
     """A usual code for missing, or more than digitising or a blank correction would explain: 5% of the largest."""
     seen = np.flatnonzero(grid.inside[variable.records] & np.isfinite(variable.values))
@@ -57,7 +72,7 @@ def refuse_negative(grid: Grid, name: str, variable: Variable) -> None:
     negative = np.unique(values[values < 0])
     if not len(negative):
         return
-    code = len(negative) == 1 and negative[0] in (-1, -9, -99, -999, -9999, -99999)
+    code = len(negative) == 1 and negative[0] in CODES
     if (wrong := seen[values < (0 if code else -0.05 * max(values.max(), 0))]).size:
         value = f"{variable.values[wrong[0]]:g}"
         raise InputError(
@@ -74,14 +89,8 @@ def mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...
     if absent.any():
         values[absent[run]] = 0.0
         where = listing(np.array(replicates)[absent])
-        notes.append(
-            Note(
-                "read",
-                f"{shown(name)} is never recorded above zero in {where}, and counts as absent there.",
-                "absent_from_run",
-                {"name": name},
-            )
-        )
+        text = f"{shown(name)} is never recorded above zero in {where}, and counts as absent there."
+        notes.append(Note("read", text, "absent_from_run", {"name": name}))
 
 
 def limit_for(name: str, species: list[str], choices: Choices) -> float | None:

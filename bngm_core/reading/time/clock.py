@@ -8,7 +8,7 @@ import pandas as pd
 from bngm_core.errors import Answer, InputError, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
-from bngm_core.reading.names import BACKWARD_WORDS, unit_named, words
+from bngm_core.reading.names import has, unit_named
 from bngm_core.series.series import DAYS_IN, Clock
 
 
@@ -17,18 +17,20 @@ def calendar_unit(word: str | None) -> str | None:
     return unit if unit in DAYS_IN else None
 
 
-def _counts_backward(name: str, choices: Choices) -> bool:
-    """Read the wrong way, every effect between species would have the opposite sign."""
-    if choices.backward is not None:
-        return choices.backward
-    found = set(words(name))
-    if found & {"age", "depth"} and not found & BACKWARD_WORDS:
-        raise InputError(
-            f"{shown(name)} could count forwards, or back into the past. Choose which way time runs.",
-            "backward",
-            [Answer("Forwards", {"backward": False}), Answer("Back into the past", {"backward": True})],
-        )
-    return bool(found & BACKWARD_WORDS)
+def _counts_backward(name: str, labels: Array, choices: Choices) -> bool:
+    """Read the wrong way, every effect between species would have the opposite sign, so a name is not enough."""
+    if choices.backward is not None or not has(name, "backward", "either_way"):
+        return bool(choices.backward)
+    # A count into the past is not negative, but for the few years since the "present" of 1950.
+    into_the_past = labels.min() >= -0.05 * labels.max() and not has(name, "forward")
+    if into_the_past and has(name, "backward"):
+        return True
+    raise InputError(
+        f"{shown(name)} runs from {labels.min():g} to {labels.max():g}, and could count forwards or back into the "
+        "past. Choose which way time runs.",
+        "backward",
+        [Answer("Forwards", {"backward": False}), Answer("Back into the past", {"backward": True})],
+    )
 
 
 def make_clock(labels: Array, columns: Sequence[str], counted_in: str | None, choices: Choices) -> Clock:
@@ -43,7 +45,7 @@ def make_clock(labels: Array, columns: Sequence[str], counted_in: str | None, ch
             raise InputError(f"Dates cannot be counted in {shown(unit)}. Use one of {listing(DAYS_IN)}.", "time_unit")
         return Clock(name, unit, 1 / DAYS_IN[unit], str(labels.min()))
     unit = given or counted_in or unit_named(name) or ("time unit" if columns else "sample")
-    direction = -1.0 if _counts_backward(name, choices) else 1.0
+    direction = -1.0 if _counts_backward(name, labels, choices) else 1.0
     if choices.rates_per in (None, unit):
         return Clock(name, unit, direction)
     if unit not in DAYS_IN:

@@ -17,7 +17,7 @@ from bngm_core.errors import InputError, Note, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import MONTHS, is_date, label
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import DATE_WORDS, names_period, names_time, unit_named, words
+from bngm_core.reading.names import has, names_period, names_time, unit_named, words
 from bngm_core.reading.time.clock import calendar_unit
 from bngm_core.reading.time.dates import ORDERS, disorder, from_dates
 from bngm_core.reading.time.months import month_numbers
@@ -198,7 +198,7 @@ def _translated(column: Column) -> Decoded | None:
 
 def _numbered_months(column: Column) -> Decoded | None:
     """01/04, and 01.04 under a name that says date."""
-    dotted = bool(set(words(column.name)) & DATE_WORDS)
+    dotted = has(column.name, "date")
     parts = column.parts(r"(\d\d?)[-/](\d\d?)" + dotted * r"|(\d\d?)\.(\d\d)\.?")
     if parts is None or not names_period(column.name):
         return None
@@ -235,7 +235,7 @@ def _weeks(column: Column) -> Decoded | None:
 
 def _packed_dates(column: Column) -> Decoded | None:
     """2020245, 01042020 and 200901. A spreadsheet drops the leading zero."""
-    if not set(words(column.name)) & DATE_WORDS or (parts := column.parts(r"(\d{5,8})")) is None:
+    if not has(column.name, "date") or (parts := column.parts(r"(\d{5,8})")) is None:
         return None
     numbers = parts[0].to_numpy(int)
 
@@ -273,17 +273,20 @@ def _clock_times(column: Column) -> Decoded | None:
 
 
 def _durations(column: Column) -> Decoded | None:
-    """174:00:00, as a spreadsheet writes time elapsed, and "7 days 06:00:00", as pandas does."""
-    parts = column.parts(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-    if parts is None:
+    """174:00:00 from a spreadsheet, "7 days 06:00:00" from pandas, and 7.06:00:00 or "6 h 30 min" from instruments."""
+    parts = column.parts(r"(?:(\d+)(?: days?,? |\.))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+    clock_like = parts is not None
+    units = ("d(?:ays?)?", "h(?:ours?|rs?)?", "min(?:ute)?s?", "s(?:ec(?:ond)?s?)?")
+    if parts is None and (parts := column.parts("".join(rf"(?:(\d+(?:\.\d+)?) ?{unit} ?)?" for unit in units))) is None:
         return None
     days, hours, minutes, seconds = parts.fillna("0").to_numpy(float).T
-    if not days.any() and hours.max() <= 24 and "elapsed" not in words(column.name):
+    if clock_like and not days.any() and hours.max() <= 24 and "elapsed" not in words(column.name):
         return None  # times of day, perhaps
     hours = 24 * days + hours + minutes / 60 + seconds / 3600
-    if unit_named(column.name) == "minute" and parts[3].isna().all():
+    if clock_like and unit_named(column.name) == "minute" and parts[3].isna().all():
         return Decoded(hours, "minutes and seconds", "minute")
-    unit = calendar_unit(column.table.choices.time_unit) or "hour"
+    usual = "day" if parts[[1, 2, 3]].isna().all(axis=None) else "hour"
+    unit = calendar_unit(column.table.choices.time_unit) or usual
     return Decoded(hours * (DAYS_IN["hour"] / DAYS_IN[unit]), f"durations, in {unit}s", unit)
 
 

@@ -29,11 +29,11 @@ _FORMS = [
         rf"{_WEEKDAY}{_MONTH} {_DAY} (?P<clock>\d\d?:.+) (?P<y>\d{{4}})",
         rf"(?P<y>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}{_CLOCK}",
         rf"{_MONTH},?{_GAP}{_YEAR}",  # spreadsheets write January 1990 as Jan-90
-        r"(?P<y>\d{4})[-/](?P<m>\d\d?)",
+        r"(?P<y>\d{4})[-/ ](?P<m>\d\d?|[a-z]{3,9})",
         r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
     )
 ]
-_SPAN = re.compile(r"(\d{4}-\d\d-\d\d[^/]*)/\d{4}-.*")  # as ISO 8601 writes a survey of several days
+_SPAN = re.compile(r"(\d{4}-\d\d-\d\d[^/]*)/\d.*")  # as ISO 8601 writes a survey of several days
 
 
 @dataclass(frozen=True)
@@ -141,9 +141,9 @@ def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
                 "date_order",
                 [Answer(ORDERS[each].capitalize(), {"date_order": each}) for each in (order, other)],
             )
-    notes += [Note("read", f"Dates were read as {ORDERS[order]}.", "date_order", {"order": order})] * matters + said[
-        order
-    ]
+    if matters:
+        notes.append(Note("read", f"Dates were read as {ORDERS[order]}.", "date_order", {"order": order}))
+    notes += said[order]
     converted = np.array([isinstance(cell, datetime.date) for cell in distinct])[codes]
     return _swapped_back(dates[order][codes], converted, name, notes) if matters else dates[order][codes]
 
@@ -157,14 +157,11 @@ def _swapped_back(dates: Array, converted: Array, name: str, notes: list[Note]) 
     swapped[converted] = [date.replace(month=date.day, day=date.month) for date in some]
     if disorder(swapped) >= disorder(dates):
         return dates
-    notes.append(
-        Note(
-            "warning",
-            f"{shown(name)} mixes text with date cells in which a spreadsheet seems to have swapped day and month. "
-            "They were swapped back, which puts the rows in order. Check the dates in the plot.",
-            "swapped_dates",
-        )
+    text = (
+        f"{shown(name)} mixes text with date cells in which a spreadsheet seems to have swapped day and month. "
+        "They were swapped back, which puts the rows in order. Check the dates in the plot."
     )
+    notes.append(Note("warning", text, "swapped_dates"))
     return swapped
 
 

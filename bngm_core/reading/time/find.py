@@ -13,15 +13,15 @@ from bngm_core.reading.cells.numbers import is_date
 from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.names import (
-    DATE_WORDS,
-    STEP_WORDS,
-    UNIT_WORDS,
-    names_effort,
+    WORDS,
+    has,
+    names_identifier,
     names_only_time,
     names_period,
     names_run,
     names_sample,
     names_time,
+    proposes,
     unit_named,
     words,
 )
@@ -29,9 +29,7 @@ from bngm_core.reading.time.codes import decode
 from bngm_core.reading.time.dates import from_dates
 from bngm_core.reading.time.parts import calendar_columns, divides, from_parts
 
-# The dates of the paperwork, or of an animal's life, and not of the sample.
-NOT_SAMPLING = {"identified", "modified", "entered", "entry", "processed", "analysed", "analyzed", "analysis", "birth"}
-NOT_SAMPLING |= {"updated", "created", "interpreted", "extraction", "sequencing", "run", "dob", "received", "edited"}
+BY_ROW = Answer("The rows are evenly spaced samples", {"time": [ROW_NUMBER]})
 
 
 def is_hour(cell: object) -> bool:
@@ -47,7 +45,7 @@ def holds_hours(table: Table, name: str) -> bool:
     values = values[np.isfinite(values)]
     packed = (values % 1 == 0) & (values % 100 < 60) & (values <= 2400)
     in_a_day = values.max() <= 24 or (packed.all() and np.median(values) >= 400)
-    return bool(values.min() >= 0 and in_a_day and not set(words(name)) & (STEP_WORDS | {"hours", "since", "elapsed"}))
+    return bool(values.min() >= 0 and in_a_day and not has(name, "step", "elapsed") and "hours" not in words(name))
 
 
 def is_padded(table: Table, name: str) -> bool:
@@ -60,14 +58,16 @@ def find_time(table: Table, notes: list[Note]) -> list[str]:
     timed = any(table.share(name, is_hour) > 0.9 or holds_hours(table, name) for name in table.others)
     dated = [name for name in table.others if table.share(name, is_date) > 0.5]
     dated = [name for name in dated if table.distinct(name) > (1 if timed else 3)]
-    dated.sort(key=lambda name: bool(set(words(name)) & NOT_SAMPLING))
+    dated.sort(key=lambda name: has(name, "paperwork"))
     calendar = calendar_columns(table)
-    named = [name for name in table.others if names_time(name) and name in table.numeric and table.distinct(name) > 1]
-    if dated and set(words(dated[0])) & NOT_SAMPLING and (calendar or any(map(names_only_time, named))):
+    numeric = [name for name in table.others if name in table.numeric and table.distinct(name) > 1]
+    named = list(filter(names_time, numeric))
+    if dated and has(dated[0], "paperwork") and (calendar or any(map(names_only_time, named))):
         dated = []
     days = dated[:1] or calendar
     if hours := _with_hours(table, days, named):
         return hours
+    named = [name for name in named if _is_likely(table, name)]
     # A time of day says nothing without its day.
     named = [name for name in named if not holds_hours(table, name) or table.is_ordered(name)] or named * (not days)
     exact = sorted((name for name in named if name.lower() == "time" or name == "t"), key=len, reverse=True)
@@ -75,17 +75,19 @@ def find_time(table: Table, notes: list[Note]) -> list[str]:
         notes += _other_dates(table, dated)
         return found
     if not named:
-        return _unnamed(table)
+        return _unnamed(table, numeric, notes)
     # Of Year and Day, say, the one that tells the most samples apart; a bare T is likelier a temperature.
-    first = (exact or [max(named, key=lambda name: (name != "T", _is_likely(table, name), table.distinct(name)))])[0]
-    rivals = [[name] for name in named if name != first and names_only_time(name) and _is_likely(table, name)]
+    first = (exact or [max(named, key=lambda name: (name != "T", table.is_ordered(name), table.distinct(name)))])[0]
+    rivals = [[name] for name in named if name != first and names_only_time(name)]
     return _unrivalled(table, first, [days] * bool(days) + rivals, notes)
 
 
 def _is_likely(table: Table, name: str) -> bool:
-    """Not so "Rain days", or hours of effort, which go up and down."""
-    amount = names_effort(name) or "days" in words(name)
-    return table.is_ordered(name) or (names_only_time(name) and not amount)
+    """Do its values agree with a name of time? "Rain days", "Day gecko" and hours of effort go up and down."""
+    amount = proposes(name, "effort") or "days" in words(name)
+    recurs = table.distinct(name) <= len(table.cells) / 2
+    years = unit_named(name) == "year" and not (np.abs(table.numbers(name).values - 1900) > 300).any()
+    return table.is_ordered(name) or years or (names_only_time(name) and recurs and not amount)
 
 
 def _with_hours(table: Table, days: list[str], named: list[str]) -> list[str]:
@@ -98,9 +100,9 @@ def _with_hours(table: Table, days: list[str], named: list[str]) -> list[str]:
     for name in table.others:
         if table.share(name, is_hour) > 0.9:
             exact = any(other.lower() == "time" or other == "t" for other in named)
-            if not exact and (divides(table, name, day) or (len(days) == 1 and table.filled(name).all())):
+            if not exact and table.filled(name).all() and (len(days) == 1 or divides(table, name, day)):
                 return [*day, name]
-        elif name in named and holds_hours(table, name) and divides(table, name, day):
+        elif name in named and holds_hours(table, name) and divides(table, name, day, ever=bool(days)):
             if not table.is_ordered(name) or not days or is_padded(table, name):
                 recurs = table.cells.groupby(name)[day[-1]].nunique().median() > 1
                 return [*day, name] if recurs or days else []
@@ -125,9 +127,9 @@ def _starts_again(table: Table, name: str, day: list[str]) -> bool:
 def _coded(table: Table, named: list[str]) -> list[str]:
     """A column of times in a code, if no plain one does the job. `named` are the numeric ones named like time."""
     cells, runs = table.cells, [name.casefold() for name in table.choices.replicate or ()]
-    years = [name for name in named if name.lower() in UNIT_WORDS["year"].split()][:1]
+    years = [name for name in named if name.lower() in WORDS["year"]][:1]
     others = [name for name in table.others if name not in years and name.casefold() not in runs]
-    if years and all(name in years or set(words(name)) & DATE_WORDS for name in named):
+    if years and all(name in years or has(name, "date") for name in named):
         # A season or a date beside the year is part of the time only if it divides most years.
         for name in filter(names_period, others):
             if divides(table, name, years) and (cells[name] != "").all() and decode(table, name, years[0]):
@@ -136,27 +138,36 @@ def _coded(table: Table, named: list[str]) -> list[str]:
     return next(([name] for name in texts[:5] if decode(table, name)), [])
 
 
-def _unnamed(table: Table) -> list[str]:
-    """The first column of numbers, if it runs like a time. In a table of samples, that is likelier their number."""
-    numeric = [name for name in table.others if name in table.numeric and name != ROW_NAMES]
-    for name in [] if table.joined else [*numeric[:1], *({ROW_NAMES} & set(table.numeric))]:
+def _unnamed(table: Table, numeric: list[str], notes: list[Note]) -> list[str]:
+    """Where no name and values agree: ages, a name of time over shuffled rows, or first numbers that run like time."""
+    likely = [name for name in numeric if has(name, "backward", "either_way") and table.is_ordered(name)]
+    likely = likely * (not table.joined) + list(filter(names_only_time, numeric))
+    first = sorted(numeric, key=lambda name: name == ROW_NAMES and table.numbers(name).values[0] < 1000)  # no years
+    for name in likely + [*first[:1], *({ROW_NAMES} & set(numeric))] * (not table.joined):
         values = table.numbers(name).values
         values = values[np.isfinite(values)]
         steps, sorted_steps = np.diff(values), np.diff(np.unique(values))
-        if len(sorted_steps) > 2:
-            even = np.ptp(sorted_steps) < 1e-6 * sorted_steps.mean() and len(sorted_steps) >= len(steps)
-            if even or max((steps > 0).mean(), (steps < 0).mean()) >= 0.9:
-                return [name]
+        if len(sorted_steps) < 3 or names_identifier(name):
+            continue
+        even = np.ptp(sorted_steps) < 1e-6 * sorted_steps.mean() and len(sorted_steps) >= len(steps)
+        if name in table.joined or (even and (names_only_time(name) or 1500 < values.min() < values.max() < 2200)):
+            return [name]  # sequencers list their samples in any order
+        if even or name in likely or max((steps > 0).mean(), (steps < 0).mean()) >= 0.9:
+            text = f"No column is clearly the time, and {shown(name)} was taken for it. If it is not, choose the time."
+            answers = Answer("It is the time", {"time": [name]}), BY_ROW
+            notes.append(Note("warning", text, "time_in_doubt", {"column": name}, answers))
+            return [name]
     if not table.joined and any(names_sample(name) and name not in table.numeric for name in table.names[:2]):
         raise InputError(
             "No column looks like time. Add a file with a row for each sample that gives its time, or choose it "
             f"among {listing(table.others, 25)}, or '{ROW_NUMBER}' if the rows are evenly spaced and in order.",
             "sample_file",
         )
+    likely = [name for name in numeric if (table.joined or names_time(name)) and not names_sample(name)]
     raise InputError(
         f"No column looks like time. Choose one among {listing(table.others, 25)}, or '{ROW_NUMBER}' if the rows are "
         "evenly spaced samples in order.", "time",
-        [Answer(name, {"time": [name]}) for name in numeric[:6] if table.joined and not names_sample(name)],
+        [*(Answer(name, {"time": [name]}) for name in likely[:6]), *([] if table.joined else [BY_ROW])],
     )  # fmt: skip
 
 
@@ -201,7 +212,7 @@ def _unrivalled(table: Table, first: str, rivals: list[list[str]], notes: list[N
     for rival in rivals:
         if _counts_steps(table, rival[0]) or first in rival or not _disagree(table, [first], rival):
             continue
-        if _counts_steps(table, first) and set(words(first)) & STEP_WORDS:
+        if _counts_steps(table, first) and has(first, "step"):
             text = f"{shown(first)} only numbers the samples, which {listing(rival)} shows to be unevenly spaced."
             notes.append(Note("read", text, "step_counter"))
             return rival
@@ -215,7 +226,7 @@ def _unrivalled(table: Table, first: str, rivals: list[list[str]], notes: list[N
 
 def _other_dates(table: Table, dated: list[str]) -> list[Note]:
     for name in dated[1:4]:
-        if not set(words(name)) & NOT_SAMPLING and _disagree(table, dated[:1], [name]):
+        if not has(name, "paperwork") and _disagree(table, dated[:1], [name]):
             text = f"Time was taken from {shown(dated[0])}, but {shown(name)} spaces the samples differently. Check it."
             answers = tuple(Answer(f"Use {each}", {"time": [each]}) for each in (dated[0], name))
             return [Note("warning", text, "rival_dates", {"columns": [dated[0], name]}, answers)]

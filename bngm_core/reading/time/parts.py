@@ -9,24 +9,18 @@ from bngm_core.errors import Answer, InputError, listing
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_missing, is_word, label
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import DAY_OF_YEAR, TIME_FILLERS, UNIT_WORDS, unit_named, words
+from bngm_core.reading.names import WORDS, has, other_words, unit_named, words
 from bngm_core.reading.time.months import month_numbers
-
-# The words that make "Days since start" no part of a date.
-ELAPSED = {"elapsed", "since", "post", "after", "experiment", "study", "inoculation", "decimal"}
 
 
 def _named(table: Table, unit: str, letter: str) -> list[str]:
     """The columns named for this unit that hold something. BioTIME writes NA or 0 for a month that is not known."""
-    spellings = {letter, letter * 2, letter * 4, *UNIT_WORDS[unit].split()}
+    spellings = {letter, letter * 2, letter * 4, *WORDS[unit]}
     exact = [name for name in table.others if name.lower() in spellings]
-    around = (TIME_FILLERS - ELAPSED) | set(UNIT_WORDS[unit].split()) | ({"year"} if unit == "day" else set())
-    loose = [name for name in table.others if unit_named(name) == unit and set(words(name)) <= around]
-    return [
-        name
-        for name in dict.fromkeys(exact + loose)
-        if (table.filled(name) & (table.numbers(name).values != 0)).mean() > 0.3
-    ]
+    beside = (unit, "beside_date", "year" if unit == "day" else unit)
+    loose = [name for name in table.others if unit_named(name) == unit and not other_words(name, *beside)]
+    known = {name: table.filled(name) & (table.numbers(name).values != 0) for name in exact + loose}
+    return [name for name in known if known[name].mean() > 0.3]
 
 
 def _within(table: Table, name: str, low: float, high: float) -> bool:
@@ -35,13 +29,14 @@ def _within(table: Table, name: str, low: float, high: float) -> bool:
     return bool(((values >= low) & (values <= high) & (values % 1 == 0)).all())
 
 
-def divides(table: Table, name: str, whole: list[str]) -> bool:
-    """Does a column tell apart several samples within most years, or most days?"""
-    return bool(table.cells[name].groupby([table.columns[each] for each in whole]).nunique().median() > 1)
+def divides(table: Table, name: str, whole: list[str], ever: bool = False) -> bool:
+    """Does a column tell apart several samples within most years or days, or with `ever` within any?"""
+    parts = table.cells[name].groupby([table.columns[each] for each in whole]).nunique()
+    return bool((parts.max() if ever else parts.median()) > 1)
 
 
 def _is_day_of_year(table: Table, day: str, year: str) -> bool:
-    if set(words(day)) & (DAY_OF_YEAR | {"year"}):
+    if has(day, "day_of_year", "year"):
         return True
     if not _within(table, day, 1, 366) or "days" in words(day) or not divides(table, day, [year]):
         return False
@@ -52,15 +47,14 @@ def _is_day_of_year(table: Table, day: str, year: str) -> bool:
 
 def calendar_columns(table: Table) -> list[str]:
     """The year, month and day columns, or the year and its week, quarter or day, if the table has them."""
-    year = [name for name in _named(table, "year", "y") if len(words(name)) == 1 or _within(table, name, 1000, 2200)][
-        :1
-    ]
+    years = _named(table, "year", "y")
+    year = [name for name in years if len(words(name)) == 1 or _within(table, name, 1000, 2200)][:1]
     if not year:
         return []
     month, days = _named(table, "month", "m")[:1], _named(table, "day", "d")
-    if month and (month[0] in "mM" or len(words(month[0])) > 1) and not _within(table, month[0], 1, 12):
+    if month and (table.numbers(month[0]).values > 12).mean() > (0.1 if words(month[0]) == ("month",) else 0):
         month = []
-    of_month = [name for name in days if not set(words(name)) & (DAY_OF_YEAR | {"year"})]
+    of_month = [name for name in days if not has(name, "day_of_year", "year")]
     of_month = [name for name in of_month if np.nanquantile(np.append(table.numbers(name).values, 1), 0.9) <= 31]
     if month and of_month:
         return year + month + of_month[:1]

@@ -11,15 +11,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_date, label
 from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import (
-    BACKWARD_WORDS,
-    DATE_WORDS,
-    DAY_OF_YEAR,
-    STEP_WORDS,
-    names_only_time,
-    unit_named,
-    words,
-)
+from bngm_core.reading.names import has, names_only_time, unit_named
 from bngm_core.reading.time.codes import carried_on, decode
 from bngm_core.reading.time.dates import SERIAL_ORIGIN, SERIALS, from_dates
 from bngm_core.reading.time.day_time import day_time
@@ -99,9 +91,8 @@ def _with_minutes(table: Table, name: str, values: Array, notes: list[Note]) -> 
     if seen <= set(range(60)) and seen != {0}:
         minutes = is_padded(table, name) or not seen <= {0, 25, 50}
         form = "hours and minutes" if minutes else "hours and their decimal fractions"
-        notes.append(
-            Note("warning", f"{shown(name)} was read as {form}. To be sure, write it as 16:30.", "dotted_hours")
-        )
+        text = f"{shown(name)} was read as {form}. To be sure, write it as 16:30."
+        notes.append(Note("warning", text, "dotted_hours"))
         return values // 1 + hundredths / 60 if minutes else values
     return values
 
@@ -116,12 +107,24 @@ def _mixes_serials(table: Table, name: str) -> bool:
 
 
 def _counts_spreadsheet_days(table: Table, name: str, values: Array) -> bool:
-    found = set(words(name))
-    if found & DATE_WORDS or "date" in name.lower():
+    if has(name, "date") or "date" in name.lower():
         return _are_serials(values)
     # Under another name they could be seconds or years, so only 1968 to 2036 counts.
-    plain = names_only_time(name) and unit_named(name) in (None, "day") and not found & (STEP_WORDS | BACKWARD_WORDS)
+    plain = names_only_time(name) and unit_named(name) in (None, "day") and not has(name, "step", "backward")
     return plain and not table.choices.time_unit and _are_serials(values, 25_000, 50_000)
+
+
+def _packed_year_first(values: Array) -> Array | None:
+    """20001231 as dates; and 200012 or 2000.12, if they span several years."""
+    seen = np.isfinite(values)
+    for stamps in (values, values * 100 + 1, np.round(values * 100, 6) * 100 + 1):
+        years = stamps[seen] // 10_000
+        enough = seen.any() if stamps is values else seen.sum() > 4 and np.ptp(years) > 0
+        if enough and ((years >= 1500) & (years < 2200) & (stamps[seen] % 1 == 0)).all():
+            dates = pd.to_datetime([label(each) for each in stamps.tolist()], format="%Y%m%d", errors="coerce")
+            if dates.notna().sum() == seen.sum():
+                return dates.to_numpy("datetime64[us]")
+    return None
 
 
 def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
@@ -134,28 +137,9 @@ def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
     if numbers.problem:
         raise numbers.problem
     values = numbers.values
-    seen = values[np.isfinite(values)]
-    if len(seen) and ((seen > 1.5e7) & (seen < 2.2e7) & (seen % 1 == 0)).all():
-        dates = pd.to_datetime([label(value) for value in values.tolist()], format="%Y%m%d", errors="coerce")
-        if dates.notna().sum() == len(seen):
-            notes.append(
-                Note(
-                    "read",
-                    f"{shown(name)} was read as dates written as year, month and day in one number.",
-                    "time_code",
-                )
-            )
-            return dates.to_numpy("datetime64[us]")
-    for stamps in (values, np.round(values * 100, 6)):  # 200012 or 2000.12
-        known = stamps[np.isfinite(stamps)]
-        months = len(known) > 4 and ((known > 170_000) & (known < 210_000) & np.isin(known % 100, range(1, 13))).all()
-        if months and len(np.unique(known // 100)) > 1:
-            notes.append(
-                Note("read", f"{shown(name)} was read as dates written as year and month in one number.", "time_code")
-            )
-            return pd.to_datetime([label(each) for each in stamps.tolist()], format="%Y%m", errors="coerce").to_numpy(
-                "datetime64[us]"
-            )
+    if (dates := _packed_year_first(values)) is not None:
+        notes.append(Note("read", f"{shown(name)} was read as dates written in one number, year first.", "time_code"))
+        return dates
     if _counts_spreadsheet_days(table, name, values):
         dates = SERIAL_ORIGIN + pd.to_timedelta(values, "D").round("s")
         text = f"{shown(name)} was read as a spreadsheet's count of days since 1900, from {dates.min():%Y-%m-%d}."
@@ -168,13 +152,12 @@ def _into_next_year(times: Times) -> Times:
     name, values = times.columns[0], times.labels
     unit = times.unit or unit_named(name)
     # A plain "Day" counts from the start of an experiment.
-    of_year = unit != "day" or bool(set(words(name)) & (DAY_OF_YEAR | {"year"}))
+    of_year = unit != "day" or has(name, "day_of_year", "year")
     if unit not in IN_A_YEAR or values.dtype.kind != "f" or not of_year:
         return times
     period = IN_A_YEAR[unit] + (unit != "month" and IN_A_YEAR[unit] + 1 in values)
     if not ((carried := carried_on(values, period)) > values).any():
         return times
-    note = Note(
-        "warning", f"{shown(name)} seems to start again at the new year, and was counted on past {period}.", "new_year"
-    )
+    text = f"{shown(name)} seems to start again at the new year, and was counted on past {period}."
+    note = Note("warning", text, "new_year")
     return replace(times, labels=carried, notes=[*times.notes, note], carried=period)

@@ -4,6 +4,7 @@ from typing import Any
 
 from bngm_core.reading.choices import ROW_COUNT
 from bngm_core.reading.layout.table import Table
+from bngm_core.reading.names import has
 from bngm_core.reading.records.schemes.scheme import Scheme, require_one
 
 TERMS = ("occurrenceID", "basisOfRecord", "eventDate", "individualCount", "organismQuantity", "occurrenceStatus")
@@ -14,13 +15,16 @@ def recognise(table: Table) -> Scheme | None:
         found = filter(None, map(table.find, names))
         return next((name for name in found if table.filled(name).mean() > share), None)
 
-    if not (table.find("scientificName") and table.find(*TERMS)) or table.choices.layout == "wide":
-        return None
     # GBIF's own "species" joins the synonyms and subspecies that the publishers' names keep apart.
     species = (table.find("gbifID") and holding(0.5, "species")) or table.find("scientificName")
+    if not (species and table.find(*TERMS)) or table.choices.layout == "wide":
+        return None
     values = ("individualCount", "organismQuantity", "count", "abundance", "density", "measurementValue")
-    value = table.choices.value_column or holding(0.5, *values) or ROW_COUNT
-    implied: dict[str, Any] = {"species_column": species, "value_column": value}
+    value = table.choices.value_column or holding(0.5, *values) or ""
+    implied: dict[str, Any] = {"species_column": species}
+    # Rows are counted only if no column gives any of them a number of its own.
+    if value or not any(has(name, "value") and not has(name, "code") for name in table.numeric):
+        implied["value_column"] = value or ROW_COUNT
     if value.casefold() == "individualcount":
         implied["combine"] = "sum"
     for quantity, kind in (("organismquantity", "organismQuantityType"), ("measurementvalue", "measurementType")):
@@ -31,5 +35,4 @@ def recognise(table: Table) -> Scheme | None:
         implied["time"] = year
     elif date:
         implied["time"] = date
-    status = table.find("occurrenceStatus")
-    return Scheme("Darwin Core", implied, absence=(status, "absent") if status else None, occurrences=True)
+    return Scheme("Darwin Core", implied, status=table.find("occurrenceStatus"), occurrences=True)

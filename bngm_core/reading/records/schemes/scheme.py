@@ -14,7 +14,7 @@ class Scheme:
     implied: Mapping[str, Any] = field(default_factory=dict)  # choices, which the user's own override
     where: Mapping[str, Any] = field(default_factory=dict)  # the rows that the format itself says to use
     unused: tuple[str, ...] = ()  # its columns of bookkeeping
-    absence: tuple[str, str] | None = None  # a column, and its label for a species that was sought and not found
+    status: str | None = None  # the column that says whether a species that was sought was found
     occurrences: bool = False  # such archives hold some records without a date or a species
 
 
