@@ -1,4 +1,4 @@
-"""Reading a series, in the stages that the Data page shows one by one."""
+"""Reading a series, in the stages that the Data page shows one by one, and saying how it was understood."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, match
+from bngm_core.errors import InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.cells import too_long
 from bngm_core.reading.cells.source import file_name
 from bngm_core.reading.choices import MAX_ROWS, Choices, Companions, as_list
-from bngm_core.reading.layout.lists import open_list
-from bngm_core.reading.layout.read import open_table
+from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.records.driver_file import with_drivers
 from bngm_core.reading.records.events import event_names
 from bngm_core.reading.records.grid import Grid, in_window, make_grid
@@ -24,9 +23,8 @@ from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.roles import MIN_VALUES, assign_roles, is_scarce
 from bngm_core.reading.records.stacking import stack
 from bngm_core.reading.records.tidy import tidy
-from bngm_core.reading.summary import overview, settled, understood
 from bngm_core.series.checks import weaknesses
-from bngm_core.series.series import Series
+from bngm_core.series.series import DAYS_IN, Series
 
 
 def read_series(
@@ -139,10 +137,60 @@ def _joined_labels(records: Records, columns: list[str]) -> Array:
 
 
 def _finished(series: Series, grid: Grid, choices: Choices, files: Sequence[str], ledger: list[Note]) -> Series:
-    notes = [settled(note, series) for note in series.notes]
+    notes = [_settled(note, series) for note in series.notes]
     return replace(
         series,
-        notes=(overview(series), understood(series, grid), *notes, *ledger, *weaknesses(series)),
+        notes=(_overview(series), _understood(series, grid), *notes, *ledger, *weaknesses(series)),
         files=tuple(files),
         choices=choices.made() | dict(grid.records.companions),
     )
+
+
+def _overview(series: Series) -> Note:
+    span = f"{series.clock.text(series.time.min())} to {series.clock.text(series.time.max())}"
+    runs = f" in {counted(len(series.replicates), 'replicate')}" if series.replicates else ""
+    roles = "".join(
+        f" {role.capitalize()}: {listing(names, 30)}."
+        for role in ("species", "traits", "drivers")
+        if (names := getattr(series, role))
+    )
+    backward = " Time counts backwards: the largest number is the earliest." * (series.clock.scale < 0)
+    text = f"{counted(len(series.time), 'time')}{runs}, from {span}.{roles} Rates are per {series.time_unit}.{backward}"
+    return Note("read", text, "overview")
+
+
+def _understood(series: Series, grid: Grid) -> Note:
+    shape, choices = grid.records.shape, grid.choices
+    codes = {note.code for note in series.notes}
+    when = choices.period or (
+        "date" if series.clock.origin else series.time_unit if series.time_unit in DAYS_IN else "time"
+    )
+    taxon = "taxon" if shape.sequenced else "species"
+    if shape.kind == "individuals":
+        parts = ["one row for each individual", f"counted by species and {when}"]
+    elif shape.transposed:
+        parts = [f"one row for each {taxon} and a column for each {'sample' if shape.sequenced else 'time'}"]
+    elif shape.kind == "long":
+        parts = [f"one row for each species and sample, with its value in {shown(shape.value)}"]
+    else:
+        parts = [f"one row for each sample and a column for each {taxon}"]
+    if shape.kind != "individuals" and codes & {"added", "averaged", "pooled"}:
+        parts.append(f"{'added up' if grid.adds else 'averaged'} by {when}")
+    if series.observation.kind != "density":
+        parts.append(f"as {series.observation.kind}")
+    runs = ""
+    if series.replicates:
+        runs = f" in {counted(len(series.replicates), 'run')}" + f" by {listing(choices.replicate or ())}" * bool(
+            choices.replicate
+        )
+    sentence = (f"in the format of {shape.scheme}, with " if shape.scheme else "") + ", ".join(parts)
+    sentence += (
+        f": {len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs and ','}{runs}."
+    )
+    return Note("read", sentence[0].upper() + sentence[1:], "understood", {"shape": shape.kind, "scheme": shape.scheme})
+
+
+def _settled(note: Note, series: Series) -> Note:
+    """A doubt on the encoding is no warning if it touches no name that is used."""
+    names = (*series.variables, *series.replicates, series.clock.name)
+    return replace(note, kind="read", answers=()) if note.code == "encoding" and "".join(names).isascii() else note

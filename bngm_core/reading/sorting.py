@@ -7,8 +7,7 @@ from typing import Any
 from bngm_core.errors import InputError
 from bngm_core.reading.cells.source import file_name
 from bngm_core.reading.choices import Choices
-from bngm_core.reading.layout.lists import open_list
-from bngm_core.reading.layout.read import open_table
+from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
 from bngm_core.reading.records.events import event_columns

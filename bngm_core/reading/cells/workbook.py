@@ -1,17 +1,60 @@
-"""A sheet of an Excel or ODS workbook."""
+"""A sheet of an Excel or ODS workbook.
+
+The library turns a broken formula into a blank, and allocates the whole rectangle out to the farthest cell. So both are
+first looked for in the XML.
+"""
 
 import datetime
 import io
-from collections.abc import Iterator
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cache
+from html import unescape
 from typing import Any
 
+import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bngm_core.errors import InputError, Note, listing, match, shown
-from bngm_core.reading.cells.cells import MAX_LINES, Cells, too_long
-from bngm_core.reading.cells.numbers import duration_text, is_value, with_plain_digits
-from bngm_core.reading.cells.sheet_xml import Flaws, inspected
+from bngm_core.reading.cells.cells import MAX_CELLS, MAX_LINES, Cells, too_long
+from bngm_core.reading.cells.numbers import duration_text, is_value, letters, with_plain_digits
+from bngm_core.reading.choices import MAX_BYTES
+
+Place = tuple[int, int]  # row and column, from 0
+FAR = (1000, 100)  # empty rows, or columns, that no one leaves within a table
+MOST_STRAYS = 20
+_EXCEL_CELL = re.compile(rb'<(?:\w+:)?c\s(?=[^>]*?\br="([A-Z]+)(\d+)")([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.DOTALL)
+_ODS_PART = re.compile(
+    rb"<table:(table|table-row)(\s[^>]*)?>|<table:(?:covered-)?table-cell(\s[^>]*?)?(?:/>|>(.*?)</table:[\w-]*-cell>)",
+    re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Flaws:
+    broken: dict[Place, str] = field(default_factory=dict)
+    strays: Sequence[Place] = ()
+
+    def notes(self) -> list[Note]:
+        notes = []
+        if self.broken:
+            cells = [f"{_address(place)} ({error})" for place, error in self.broken.items()]
+            text = f"Formulas that give no value were read as missing: {listing(cells, quote=False)}. Mend them."
+            notes.append(Note("warning", text, "broken_formulas", {"cells": list(map(_address, self.broken))[:100]}))
+        if cells := list(map(_address, self.strays)):
+            text = f"Cells far from the table were left out: {listing(cells, quote=False)}."
+            notes.append(Note("changed", text, "stray_cells", {"cells": cells}))
+        return notes
+
+
+@dataclass
+class _Sheet:
+    places: list[Place] = field(default_factory=list)  # of the filled cells
+    spans: list[tuple[int, int]] = field(default_factory=list)  # where each stands in the XML
+    broken: dict[Place, str] = field(default_factory=dict)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -21,7 +64,7 @@ def is_workbook(content: bytes) -> bool:
 @contextmanager
 def _opened(content: bytes) -> Iterator[tuple[CalamineWorkbook, dict[str, Flaws]]]:
     try:
-        content, flaws = inspected(content) if content.startswith(b"PK") else (content, {})
+        content, flaws = _inspected(content) if content.startswith(b"PK") else (content, {})
         yield CalamineWorkbook.from_filelike(io.BytesIO(content)), flaws
     except (InputError, KeyboardInterrupt):
         raise
@@ -75,3 +118,113 @@ def _plain(cell: Any) -> Any:
     if isinstance(cell, str):
         return with_plain_digits(cell.strip())
     return duration_text(cell) if isinstance(cell, datetime.timedelta) else cell
+
+
+def _address(place: Place) -> str:
+    return f"{letters(place[1])}{place[0] + 1}"
+
+
+def _inspected(content: bytes) -> tuple[bytes, dict[str, Flaws]]:
+    """The workbook without its stray cells, and each sheet's flaws."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+            raise InputError("The workbook is larger than 50 MB once unpacked. Save the sheet you need as CSV.")
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    titles, flaws, changed = _excel_titles(parts), {}, False
+    for path, xml in parts.items():
+        if found := re.search(r"worksheets/([^/]*\.xml)$", path):
+            sheets = {titles.get(found[1], path): _excel_sheet(xml)}
+        else:
+            sheets = _ods_sheets(xml) if path == "content.xml" else {}
+        spans = set()
+        for title, sheet in sheets.items():
+            strays = _strays(sheet.places)
+            flaws[title] = Flaws(sheet.broken, [sheet.places[k] for k in strays])
+            spans |= {sheet.spans[k] for k in strays}
+        for start, stop in sorted(spans, reverse=True):
+            parts[path], changed = parts[path][:start] + parts[path][stop:], True
+    if not changed:
+        return content, flaws
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for path, xml in parts.items():
+            archive.writestr(path, xml)
+    return buffer.getvalue(), flaws
+
+
+def _strays(places: list[Place]) -> list[int]:
+    if not places:
+        return []
+    at = np.array(places)
+    far = np.zeros(len(at), bool)
+    for along, gap in zip(at.T, FAR, strict=True):
+        used = np.unique(along)
+        edges = [edge for edge in used[:-1][np.diff(used) > gap] if (along > edge).sum() <= MOST_STRAYS]
+        far |= along > min(edges, default=np.inf)
+    far &= far.mean() < 0.5
+    if np.prod(at[~far].max(axis=0) + 1.0) > MAX_CELLS:
+        raise InputError("A sheet has cells far from its table. Delete them, or save the table as CSV.")
+    return np.flatnonzero(far).tolist()
+
+
+def _attribute(tag: bytes | None, name: str) -> str:
+    found = re.search(rb'[\s:]%b="([^"]*)"' % name.encode(), tag or b"")
+    return unescape(found[1].decode()) if found else ""
+
+
+def _excel_titles(parts: dict[str, bytes]) -> dict[str, str]:
+    """Each sheet's title, by the name of its file."""
+    links = re.findall(rb"<(?:\w+:)?Relationship\s[^>]*>", parts.get("xl/_rels/workbook.xml.rels", b""))
+    files = {_attribute(tag, "Id"): _attribute(tag, "Target").rpartition("/")[2] for tag in links}
+    sheets = re.findall(rb'<(?:\w+:)?sheet(?:\s+[\w:]+="[^"]*")+', parts.get("xl/workbook.xml", b""))
+    return {files.get(_attribute(tag, "id"), ""): _attribute(tag, "name") for tag in sheets}
+
+
+@cache
+def _column(name: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(name))) - 1
+
+
+def _text(xml: bytes) -> str:
+    return re.sub(rb"<(?:\w+:)?f\b.*</(?:\w+:)?f>|<[^>]*>", b"", xml, flags=re.DOTALL).decode().strip()
+
+
+def _excel_sheet(xml: bytes) -> _Sheet:
+    sheet = _Sheet()
+    for cell in _EXCEL_CELL.finditer(xml):
+        column, row, attributes, inside = cell.groups()
+        place = int(row) - 1, _column(column)
+        sheet.places.append(place)
+        sheet.spans.append(cell.span())
+        if b't="e"' in attributes and _text(inside) != "#N/A":  # which is how one writes a gap on purpose
+            sheet.broken[place] = _text(inside)
+        elif b"f>" in inside and b't="str"' not in attributes and not _text(inside):
+            sheet.broken[place] = "never calculated"
+    return sheet
+
+
+def _ods_sheets(xml: bytes) -> dict[str, _Sheet]:
+    """An ODS file gives no addresses, and can say that a row or a cell repeats a million times."""
+    sheets, sheet = {}, _Sheet()
+    row, height, column = 0, 0, 0
+    for part in _ODS_PART.finditer(xml):
+        tag, about, attributes, inside = part.groups()
+        if tag == b"table":
+            sheet = sheets[_attribute(about, "name")] = _Sheet()
+            row, height = 0, 0
+        elif tag:
+            row, height, column = row + height, int(_attribute(about, "number-rows-repeated") or 1), 0
+        elif attributes:
+            width = int(_attribute(attributes, "number-columns-repeated") or 1) if b"repeated" in attributes else 1
+            if b"value-type" in attributes:
+                if height * width > FAR[0] * FAR[1]:
+                    raise InputError("A sheet repeats one value far from its table. Save the table as CSV.")
+                sheet.places += [(row + down, column + across) for down in range(height) for across in range(width)]
+                sheet.spans += [part.span()] * (height * width)
+                if len(sheet.places) > MAX_CELLS / 10:
+                    raise InputError("A sheet has too many cells. Save the part you need as CSV.")
+            if b'value-type="error"' in attributes and _text(inside or b"") != "#N/A":
+                sheet.broken[row, column] = _text(inside or b"")
+            column += width
+        else:
+            column += 1
+    return sheets

@@ -10,7 +10,7 @@ from bngm_core.errors import Answer, InputError, Note, listing, shown
 from bngm_core.reading.cells.numbers import is_missing, is_number, is_value, is_word, label
 from bngm_core.reading.layout.header import Row, filled, is_comment
 from bngm_core.reading.layout.samples import has_names, overlap, sample_names
-from bngm_core.reading.layout.sheet import Sheet, check_widths
+from bngm_core.reading.layout.sheet import Sheet, check_widths, with_row_names
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
 from bngm_core.reading.names import names_feature
@@ -27,8 +27,7 @@ def read(sheet: Sheet) -> Table | None:
     body = [(k, row) for k, row in body if label(row[0]).lower() not in SUMS]
     if not body:
         return None
-    if sheet.cells.separator and all(len(row) == len(header) + 1 and row[-1] != "" for _, row in body[:50]):
-        header = ["", *header]  # R writes no name over the taxa
+    header = with_row_names(header, body) if sheet.cells.separator else header
     described = (keys for each in sheet.samples for keys in sample_names(each).values())
     start = int(not any(overlap(header[:1], keys) for keys in described))  # 0 if the taxa are named further right
     across = [

@@ -4,23 +4,32 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bngm_core.errors import InputError, Note
+from bngm_core.reading.cells.numbers import is_value, label
 from bngm_core.reading.cells.read import read_cells
 from bngm_core.reading.cells.source import file_name, read_bytes
 from bngm_core.reading.choices import Choices
-from bngm_core.reading.layout import features, gathered, transposed, upright
+from bngm_core.reading.layout import features, transposed
 from bngm_core.reading.layout.blocks import fill_down, stack_blocks
 from bngm_core.reading.layout.frames import frame_cells
-from bngm_core.reading.layout.header import restored
-from bngm_core.reading.layout.lists import open_list
+from bngm_core.reading.layout.header import filled, is_comment, joined_header, restored
 from bngm_core.reading.layout.samples import with_samples
-from bngm_core.reading.layout.sheet import Sheet, build_table, with_surroundings
+from bngm_core.reading.layout.sheet import (
+    Sheet,
+    build_table,
+    check_widths,
+    header_and_body,
+    with_row_names,
+    with_surroundings,
+)
 from bngm_core.reading.layout.table import Table
 
 Layout = Callable[[Sheet], Table | None]
 # Each returns None unless the sheet is laid out its way. What none of them claims is upright.
-LAYOUTS: tuple[Layout, ...] = (features.read, gathered.read, transposed.read)
+LAYOUTS: tuple[Layout, ...] = (features.read, transposed.read_labelled, transposed.read)
 
 
 def open_table(source: Any, choices: Choices, sample_files: Sequence[Any] = ()) -> Table:
@@ -33,7 +42,7 @@ def open_table(source: Any, choices: Choices, sample_files: Sequence[Any] = ()) 
 
 
 def _laid_out(sheet: Sheet) -> Table:
-    return next(filter(None, (layout(sheet) for layout in LAYOUTS)), None) or upright.read(sheet)
+    return next(filter(None, (layout(sheet) for layout in LAYOUTS)), None) or _upright(sheet)
 
 
 def _of_frame(sheet: Sheet) -> Table:
@@ -44,3 +53,47 @@ def _of_frame(sheet: Sheet) -> Table:
     return features.read(sheet) or replace(
         build_table(header, list(enumerate(body, 1)), sheet.choices, []), headings=(0,)
     )
+
+
+def _upright(sheet: Sheet) -> Table:
+    """The usual layout: a row of names, and the records below it."""
+    rows, notes = sheet.rows, list(sheet.cells.notes)
+    header, body = header_and_body(rows, sheet)
+    names, top = ([label(cell) for cell in header[1]], header[0]) if header else (None, -1)
+    headings = [top]
+    if header and sheet.choices.header_row is None and (joined := joined_header(header, rows, body)):
+        names, upper = joined[0], min(top, joined[1])
+        headings.append(joined[1])
+        notes.append(Note("read", f"The column names are in rows {upper + 1} and {upper + 2}.", "header"))
+    elif top > 0:
+        notes.append(Note("read", f"The column names are in row {top + 1}.", "header"))
+    if sheet.cells.separator:
+        names = check_widths(names, body, sheet.cells.separator, notes)
+    return replace(build_table(names, body, sheet.choices, notes), headings=tuple(headings))
+
+
+def open_list(source: Any, choices: Choices) -> Table:
+    """A plain list that goes with the data: samples, taxa or events. It may have one row, or hold no number."""
+    own = choices.for_other_files()
+    try:
+        cells = frame_cells(source, True) if isinstance(source, pd.DataFrame) else read_cells(read_bytes(source), own)
+        return _list(Sheet(restored(cells), own))
+    except InputError as error:
+        raise error.within(file_name(source)) from None
+
+
+def _list(sheet: Sheet) -> Table:
+    rows = [(k, row) for k, row in sheet.rows if not is_comment(row)]
+    usual = np.median([filled(row) for _, row in rows] or [0])
+    rows = rows[next((k for k, (_, row) in enumerate(rows) if filled(row) >= max(usual - 1, min(usual, 2))), 0) :]
+    if len(rows) < 2:
+        raise InputError("The table is empty. It needs a row of names, and a row below it.")
+    header, body = [label(cell) for cell in rows[0][1]], rows[1:]
+    notes = [note for note in sheet.cells.notes if note.kind != "read" and not note.answers]
+    if all(is_value(cell) for cell in rows[0][1] if cell != ""):
+        return build_table(None, rows, sheet.choices, notes)
+    if sheet.cells.separator:
+        header = with_row_names(header, body)
+        check_widths(header, body, sheet.cells.separator, [])
+    table = build_table(header, body, sheet.choices, notes)
+    return replace(table, notes=tuple(note for note in table.notes if note.kind != "read"))

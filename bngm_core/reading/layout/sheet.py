@@ -80,15 +80,20 @@ def time_name(cells: list[Any]) -> str:
     return "Year" if all(re.fullmatch(r"(1[6-9]|20)\d\d", label(cell)) for cell in cells) else "Time"
 
 
+def with_row_names(names: list[str], body: list[Row]) -> list[str]:
+    """R writes no name over its row names."""
+    return ["", *names] if all(len(row) == len(names) + 1 and row[-1] != "" for _, row in body[:50]) else names
+
+
 def check_widths(names: list[str] | None, body: list[Row], separator: str, notes: list[Note]) -> list[str] | None:
     """In a text file a cell too many or too few shifts the values that follow it into the wrong columns."""
     widths = [len(row) for _, row in body]
     usual = int(np.bincount(widths).argmax())
-    if names and len(names) == usual - 1 and all(len(row) == usual and row[-1] != "" for _, row in body[:50]):
-        # R writes no name over its row names. But a decimal comma, or a column without a name, also adds a cell.
+    if names:
+        # A decimal comma, or a column without a name, adds a cell to each row just as R's row names do.
         numbered = all(label(row[0]).isdecimal() for _, row in body[:50]) and len(body[0][1][0]) < 4
         suspect = all(is_value(row[0]) for _, row in body[:50]) and (separator == "," or names_time(names[0]))
-        names = ["", *names] if numbered or not suspect else names
+        names = with_row_names(names, body) if numbered or not suspect else names
     expected = len(names) if names else usual
     for place, row in body:
         extra = len(row) > expected and is_number(row[expected])

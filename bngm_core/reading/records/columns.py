@@ -1,4 +1,8 @@
-"""Columns of numbers as variables, and those among them that only keep the books: times, counters and labels."""
+"""Columns of numbers as variables, and whether each is a species, by its name and its values together.
+
+A variable is left out without a question only if its values rule out a species, or agree with a name that does.
+Where name and values disagree, or only hint, the likelier reading is taken and `Variable.query` asks about it.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,22 +14,32 @@ import pandas as pd
 from bngm_core.errors import Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import Numbers
+from bngm_core.reading.choices import MAX_VARIABLES
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.names import (
+    VOCABULARY,
     WORDS,
+    Proposal,
     has,
     names_identifier,
     names_only_time,
     names_sample,
     only,
+    other_words,
+    proposal,
     proposes,
     unit_named,
+    words,
 )
 from bngm_core.reading.records.records import Doubt, Variable
+from bngm_core.reading.records.values import CODES, logarithm_in
 from bngm_core.reading.time.parts import calendar_columns
 
 Verdict = tuple[Doubt | None, Doubt | None]  # why a variable is left out, and what to ask about it
 LARGEST: dict[str | None, int] = {"month": 12, "week": 53, "day": 366}  # as a part of a date
+# A counter of surveys follows time this closely even where some were skipped. A growing population bends, or jitters.
+STEADY = 0.999
+JUDGED = 8  # the fewest values from which behaviour is judged
 
 
 @dataclass(frozen=True)
@@ -121,3 +135,122 @@ def _numbers_runs(values: Array, distinct: int, samples: Samples) -> bool:
         return False
     in_blocks = np.count_nonzero(np.diff(values)) == distinct - 1
     return (in_blocks or distinct <= most) and samples.repeats(values) <= 0.1 * samples.repeats()
+
+
+def weighed(variables: dict[str, Variable], samples: Samples, wide: bool, living: bool) -> dict[str, Variable]:
+    """`living` says that the table itself calls these species, so that a code such as PH or SE proposes nothing."""
+    free = {name: each for name, each in variables.items() if each.doubt is None}
+    named = {name: found for name in free if (found := proposal(name)) and (found.plain or not living)}
+    seen = {name: each.values[np.isfinite(each.values)] for name, each in free.items()}
+    whole = [not (values % 1).any() for name, values in seen.items() if name not in named and len(set(values[:50])) > 1]
+    counts = sum(whole) > len(whole) / 2
+    unnamed = {name: each for name, each in free.items() if name not in named or named[name].role == "derived"}
+    sums = _sums(free, samples, wide) + (_sums(unnamed, samples, wide) if len(unnamed) < len(free) else [])
+    verdicts: dict[str, Verdict] = dict.fromkeys(sums, (Doubt.SUM, None))
+    for name, each in free.items():
+        negative = seen[name][(seen[name] < 0) & ~np.isin(seen[name], CODES)]
+        if len(negative) > 0.15 * len(seen[name]) and np.ptp(negative) and not logarithm_in(name, each):
+            verdicts.setdefault(name, (Doubt.NEGATIVE, None))
+        elif (
+            name in named
+            and len(seen[name])
+            and (verdict := _by_name(name, named[name], seen, counts))
+            or wide
+            and not living
+            and (verdict := _by_behaviour(each.values, samples))
+        ):
+            verdicts.setdefault(name, verdict)
+    if wide and not living:
+        rest = {name: each.values for name, each in free.items() if name not in verdicts}
+        verdicts |= {name: (None, query) for name, query in _odd_ones(rest, samples, counts).items()}
+    judged = variables | {name: replace(free[name], doubt=why, query=ask) for name, (why, ask) in verdicts.items()}
+    if all(each.doubt for each in judged.values()):  # then the doubtful ones are what was measured
+        return {name: replace(each, doubt=None) if each.query else each for name, each in judged.items()}
+    return judged
+
+
+def _by_name(name: str, found: Proposal, seen: dict[str, Array], counts: bool) -> Verdict | None:
+    """`counts` says that the other species are whole numbers."""
+    values, doubt = seen[name][~np.isin(seen[name], CODES)], Doubt[found.role.upper()]
+    fractions = bool((values % 1).any())
+    # "Hare SE" and "qHare" describe the column "Hare".
+    describes = found.role in ("derived", "flag") and any(
+        other != name and other_words(other, "measure", "value") == found.rest for other in seen
+    )
+    entire = describes or not found.rest
+    ranges = [ends for key, ends in VOCABULARY["ranges"].items() if set(key.split()) & set(words(name))]
+    within = all(((low <= values) & (values <= high)).all() for low, high in ranges[:1])
+    if found.role == "flag":
+        agree = not fractions and len(np.unique(values)) <= 5
+    elif found.role == "effort" and entire:
+        agree = bool((values > 0).all())  # effort that varies has a question of its own
+    else:
+        agree = within and ((fractions and (counts or describes)) or (found.plain and entire and bool(ranges)))
+    if found.plain or entire:
+        return doubt, None if agree else doubt
+    if not (fractions and within) or found.role == "effort":
+        return None  # "Snow goose", counted like the others, or "Daphnia volume"
+    return doubt if counts or found.role == "derived" else None, doubt
+
+
+def _by_behaviour(values: Array, samples: Samples) -> Verdict | None:
+    seen = np.isfinite(values) & np.isfinite(samples.time)
+    known, time, steps = values[seen], samples.time[seen], samples.steps(values)
+    if len(known) < 5 or known.max() <= 0:
+        return None
+    if known.min() == known.max():
+        return Doubt.CONSTANT, None
+    if len(steps) < JUDGED - 1:
+        return None
+    if not steps.any():
+        return Doubt.OF_THE_RUN, None
+    if not (known % 1).any() and known.min() > 0:
+        if (steps == 1).all():
+            return Doubt.COUNTER, None
+        if (steps > 0).all() and np.ptp(time) > 0 and np.corrcoef(known, time)[0, 1] > STEADY:
+            return Doubt.COUNTER, Doubt.COUNTER
+        # A full set of traps, with now and then some lost. Cover, or a population at its ceiling, stays up once there.
+        full = (known == known.max()).mean() >= 0.5 and known.max() > 3 and known.max() != 100
+        if full and min((steps > 0).sum(), (steps < 0).sum()) > 1 and known.min() > known.max() / 4:
+            return Doubt.CAPPED, Doubt.CAPPED
+    return (None, Doubt.FEW_LEVELS) if len(np.unique(known)) <= 2 + (known.min() > 0) else None
+
+
+def _odd_ones(columns: dict[str, Array], samples: Samples, counts: bool) -> dict[str, Doubt]:
+    """The columns that stand out from the other species, though their names say nothing."""
+    if not 1 < len(columns) <= 2 * MAX_VARIABLES or len(samples.code) < JUDGED:
+        return {}
+    odd, repeats = {}, samples.repeats()
+    shared = [name for name, values in columns.items() if repeats > 0.2 and samples.repeats(values) == repeats]
+    values = np.nan_to_num(np.column_stack(list(columns.values())))
+    shares = values / np.maximum(np.abs(values).sum(axis=0), 1e-300)
+    for k, name in enumerate(columns):
+        if np.isclose(shares[:, :k], shares[:, [k]], 1e-3, 0).all(axis=0).any():
+            odd[name] = Doubt.MULTIPLE
+        elif name in shared and len(shared) < len(columns):
+            odd[name] = Doubt.SHARED
+        elif counts and (values[:, k] % 1 > 0).mean() > 0.5:  # an estimate here and there is no sign
+            odd[name] = Doubt.FRACTIONS
+    return odd
+
+
+def _sums(variables: dict[str, Variable], samples: Samples, wide: bool) -> list[str]:
+    """Those that add up a stretch of their neighbours, or all the others, whatever they are called."""
+    if not 2 < len(variables) <= 2 * MAX_VARIABLES:
+        return []
+    row = np.arange(len(samples.code)) if wide else samples.code
+    values = np.column_stack(
+        [np.bincount(row[each.records], np.nan_to_num(each.values), row.max() + 1) for each in variables.values()]
+    )
+    totals, sums = values.sum(axis=0), []
+    running = np.append(0, totals.cumsum())
+    for k, name in enumerate(variables):
+        # Rare taxa add up to one another by chance.
+        if np.count_nonzero(values[:, k]) < (1 if has(name, "derived") else min(JUDGED, len(values))):
+            continue
+        ends = np.argwhere(np.triu(np.isclose(running - running[:, None], totals[k], 1e-4, 0), 2))
+        stretches = [values[:, start:stop] for start, stop in ends if not start <= k < stop]
+        for parts in (*stretches, np.delete(values, k, axis=1)):
+            if parts.any(axis=0).sum() > 1 and np.allclose(parts.sum(axis=1), values[:, k], 1e-4, 0):
+                sums.append(name)
+    return sums

@@ -1,4 +1,4 @@
-"""Counts with their effort, and reads with their depth."""
+"""Counts with their effort, and reads or shares with their depth and their total, such as qPCR."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Variable, pooled
 from bngm_core.reading.records.suggesting import AS_DENSITIES, are_whole, suggestion, unused_effort
-from bngm_core.reading.records.totals import read_total
+from bngm_core.reading.records.values import unlogged
 from bngm_core.reading.records.zeros import NONE_FOUND
 from bngm_core.series.checks import are_shares
 from bngm_core.series.observation import Observation
@@ -31,7 +31,7 @@ def observe(
         for name, each in pooled(species).leaves(""):
             _require_whole(grid, name, each, kind)
     if kind == "reads" or choices.total:
-        exposure, total = _depth(grid, species, kind, notes), read_total(grid, numbers, notes)
+        exposure, total = _depth(grid, species, kind, notes), _total(grid, numbers, notes)
     else:
         (exposure, whole), total = _effort(grid, species, notes), None
         numbers = np.where(whole, numbers, np.nan)
@@ -163,3 +163,28 @@ def _check_effort(grid: Grid, variable: Variable, species: Mapping[str, Variable
                 f"In {each.place(at)}, {shown(name)} has a count, but the effort in {shown(grid.choices.effort)} is "
                 f"{'zero' if behind[at] == 0 else 'missing'}. Fill in the effort, or clear the count.", "effort",
             )  # fmt: skip
+
+
+def _total(grid: Grid, numbers: Array, notes: list[Note]) -> Array | None:
+    """(row, repeat), beside the reads, (row, species)."""
+    if not grid.choices.total:
+        text = "No total is given, so the reads show only shares, and one taxon's rise is the others' fall. "
+        notes.append(Note("warning", text + "Give the total, such as qPCR, if it was measured.", "no_total"))
+        return None
+    repeats = [unlogged(name, grid.measure(name, "total"), total=True) for name in grid.choices.total]
+    for variable in repeats:
+        notes += variable.notes
+        if (wrong := (variable.values <= 0) & grid.inside[variable.records]).any():
+            at = int(wrong.argmax())
+            raise InputError(
+                f"In {variable.place(at)}, the total is {variable.values[at]:g}. Give a number above zero, and not "
+                "its logarithm, or leave the cell empty.", "total",
+            )  # fmt: skip
+    total = np.column_stack([grid.level(variable) for variable in repeats])
+    if np.isnan(total).all():
+        raise InputError(f"{listing(grid.choices.total)} holds no numbers. Choose another total.", "total")
+    if (lacking := np.isnan(total).all(axis=1) & (np.nan_to_num(numbers) > 0).any(axis=1)).any():
+        where = listing(map(grid.when, np.flatnonzero(lacking).tolist()), quote=False)
+        text = f"The total is missing at {where}, so the densities there are not known."
+        notes.append(Note("warning", text, "total_gaps", {"samples": int(lacking.sum())}))
+    return total

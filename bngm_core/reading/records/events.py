@@ -9,8 +9,8 @@ from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import names_run, words
+from bngm_core.reading.records.driver_file import shared_labels
 from bngm_core.reading.records.grid import Grid
-from bngm_core.reading.records.matching import shared_labels
 from bngm_core.reading.time.read import read_times
 from bngm_core.series.events import Event, switched_on
 from bngm_core.series.series import Series

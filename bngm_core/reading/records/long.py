@@ -25,7 +25,7 @@ from bngm_core.reading.names import (
 )
 from bngm_core.reading.records.columns import Samples, column_variable, names_label
 from bngm_core.reading.records.records import Doubt, Shape, Variable
-from bngm_core.reading.records.schemes.scheme import Scheme
+from bngm_core.reading.records.schemes import Scheme
 
 CROWDED = 0.3  # the share of rows that repeat a time, when two species are listed and one is often lacking
 MAX_SPECIES = 50_000

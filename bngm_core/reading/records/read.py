@@ -1,6 +1,6 @@
 """From a table to its records."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,22 +14,11 @@ from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import rank_named
 from bngm_core.reading.names import has, names_period, names_run, names_sample, names_taxon, words
-from bngm_core.reading.records.columns import Samples, column_variables
+from bngm_core.reading.records.columns import Samples, column_variables, weighed
 from bngm_core.reading.records.long import find_shape, species_variables
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Source, Variable
-from bngm_core.reading.records.schemes import biotime, breeding_birds, darwin_core, mdsine, mothur
-from bngm_core.reading.records.schemes.scheme import Scheme
-from bngm_core.reading.records.weighing import weighed
+from bngm_core.reading.records.schemes import SCHEMES, Scheme
 from bngm_core.reading.time.read import Times, read_times
-
-# Each returns None unless the table is in its format.
-SCHEMES: tuple[Callable[[Table], Scheme | None], ...] = (
-    darwin_core.recognise,
-    biotime.recognise,
-    breeding_birds.recognise,
-    mothur.recognise,
-    mdsine.recognise,
-)
 
 
 def read_records(table: Table) -> Records:

@@ -27,7 +27,9 @@ def code_notes(variables: Mapping[str, Variable], missing: Sequence[str]) -> lis
             continue
         low, high, usual = values[plain].min(), values[plain].max(), times[plain & (values != 0)].max()
         for code, count in zip(values[coded].tolist(), times[coded], strict=True):
-            if max(low - code, code - high) > (high - low) / 2 or (abs(code) > 100 and count > 2 * usual):
+            # A peak of 99 is common by chance, so it must lie further out.
+            far = max(low - code, code - high) > (high - low) * (2 if 0 < code < 100 else 0.5)
+            if far or (abs(code) > 100 and count > 2 * usual):
                 first = next(each for each in leaves if code in each.values)
                 found.setdefault(code, {})[name] = first.place(int(np.argmax(first.values == code)))
     notes = []

@@ -11,8 +11,7 @@ from bngm_core.errors import Answer, InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.time.day_time import DayTime, day_time
-from bngm_core.reading.time.months import month_numbers
+from bngm_core.reading.time.spellings import DayTime, day_time, month_numbers
 
 ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)  # day zero of a spreadsheet

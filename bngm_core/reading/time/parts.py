@@ -10,7 +10,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_missing, is_word, label
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import WORDS, has, other_words, unit_named, words
-from bngm_core.reading.time.months import month_numbers
+from bngm_core.reading.time.spellings import month_numbers
 
 
 def _named(table: Table, unit: str, letter: str) -> list[str]:

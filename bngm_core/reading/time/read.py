@@ -14,9 +14,9 @@ from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import has, names_only_time, unit_named
 from bngm_core.reading.time.codes import carried_on, decode
 from bngm_core.reading.time.dates import SERIAL_ORIGIN, SERIALS, from_dates
-from bngm_core.reading.time.day_time import day_time
 from bngm_core.reading.time.find import find_time, holds_hours, is_hour, is_padded
 from bngm_core.reading.time.parts import from_parts
+from bngm_core.reading.time.spellings import day_time
 
 IN_A_YEAR = {"month": 12, "week": 52, "day": 365}
 

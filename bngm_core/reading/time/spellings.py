@@ -1,9 +1,12 @@
-"""A time of day, in a closed list of spellings. Nothing is guessed."""
+"""The spellings of a date's parts: the months' names, from Unicode's locale data, and times of day."""
 
 import datetime
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
+LANGUAGES = ("en", "de", "de_AT", "fr", "es", "pt", "it", "nl", "da", "nb", "sv", "fi", "pl", "cs", "tr", "ru")
 _SPELLING = re.compile(
     r"(?:(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"|(?P<packed>\d{3,4})(?P<packed_second>(?<=\d{4})\d\d(?:\.\d+)?)?)"
@@ -12,6 +15,34 @@ _SPELLING = re.compile(
     r" ?(?:(?P<sign>[-+−])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?)?",
     re.IGNORECASE | re.ASCII,
 )
+
+
+@cache
+def _months(language: str) -> dict[str, int]:
+    from babel.dates import get_month_names  # slow to import, and most tables have no use for it
+
+    months = {
+        name.lower().rstrip("."): number
+        for width in ("wide", "abbreviated")
+        for context in ("format", "stand-alone")
+        for number, name in get_month_names(width, context, language).items()
+    }
+    # Spreadsheets shorten in their own ways. A short form counts if only one month starts with it.
+    for short in {name[:length] for name in months for length in (3, 4)}:
+        if len(numbers := {number for name, number in months.items() if name.startswith(short)}) == 1:
+            months.setdefault(short, numbers.pop())
+    return months | {"mrz": 3} if language.startswith("de") else months
+
+
+def month_numbers(names: Iterable[str]) -> dict[str, int]:
+    """Each name's month, in the language that knows most of them. A name that it does not know is left out."""
+    plain, best = {name: name.lower().rstrip(".") for name in names}, dict[str, int]()
+    for language in LANGUAGES:
+        if len(best) == len(plain):
+            break
+        months = _months(language)
+        best = max(best, {name: months[key] for name, key in plain.items() if key in months}, key=len)
+    return best
 
 
 @dataclass(frozen=True)

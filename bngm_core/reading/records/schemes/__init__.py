@@ -1,1 +1,0 @@
-"""Published formats, known by their columns. Each file says which choices its format implies."""
