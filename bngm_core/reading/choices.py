@@ -83,9 +83,8 @@ class Choices:
         for name, allowed in ALLOWED.items():
             if (value := getattr(self, name)) is not None and value not in allowed:
                 raise InputError(f"The choice {name} is {shown(value)}. Use one of {listing(allowed)}.", name)
-        if self.window is not None and (
-            isinstance(self.window, str) or not isinstance(self.window, Sized) or len(self.window) != 2
-        ):
+        pair = isinstance(self.window, Sized) and not isinstance(self.window, str) and len(self.window) == 2
+        if self.window is not None and not pair:
             raise InputError("The window needs two values. Give the first and the last time to use.", "window")
         if self.where is not None and not isinstance(self.where, Mapping):
             raise InputError(f"The filter is {shown(self.where)}. Give it as {{column: value}}.", "where")

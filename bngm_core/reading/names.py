@@ -7,6 +7,8 @@ from functools import lru_cache
 from importlib.resources import files
 from itertools import product
 
+from bngm_core.numerics.arrays import Array
+
 VOCABULARY = tomllib.loads(files("bngm_core.reading").joinpath("vocabulary.toml").read_text("utf-8"))
 UNITS = ("year", "month", "week", "day", "hour", "minute", "second", "generation")
 ROLES = ("position", "flag", "environment", "effort", "derived", "measured_total")
@@ -101,22 +103,14 @@ def names_run(name: str) -> bool:
     return has(name, "run") or only(name, "place", "measure")
 
 
-def names_identifier(name: str) -> bool:
-    return has(" ".join(words(name)[-1:]), "identifier")
+def matches(name: str, pattern: str) -> bool:
+    """Whether the name's words, joined by spaces, match one of the vocabulary's patterns."""
+    return bool(re.fullmatch(VOCABULARY["patterns"][pattern], " ".join(words(name))))
 
 
-def names_sample(name: str) -> bool:
-    """The column of the samples' own names."""
-    return bool(re.fullmatch(r"(sample|event|library|lib)?(id|name)|samples?|group|rownames", "".join(words(name))))
-
-
-def names_feature(name: str) -> bool:
-    """The corner of a table of taxa by sample, as sequencing pipelines write it."""
-    return bool(re.fullmatch(r"(z?otu|asv|feature)s?(id|name)?|representativesequence|cladename", "".join(words(name))))
-
-
-def names_nothing(name: str) -> bool:
-    """What stands in the place of a species on the row of an empty trap."""
-    things = "catch|captures?|animals?|fish|birds?|organisms?|species|sightings?|observations?"
-    pattern = rf"no ({things})|(nothing|no \w+|none) (caught|found|seen)|nothing|(empty|sprung)( trap| net)?"
-    return bool(re.fullmatch(pattern, " ".join(words(name))))
+def within(name: str, values: Array) -> bool | None:
+    """Whether the values are possible for what the name says; None if it gives no range."""
+    for key, (low, high) in VOCABULARY["ranges"].items():
+        if set(key.split()) & set(words(name)):
+            return not ((values < low) | (values > high)).any()
+    return None

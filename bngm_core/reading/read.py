@@ -9,12 +9,10 @@ import pandas as pd
 
 from bngm_core.errors import InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.cells.cells import too_long
-from bngm_core.reading.cells.source import file_name
+from bngm_core.reading.cells.source import file_name, too_long
 from bngm_core.reading.choices import MAX_ROWS, Choices, Companions, as_list
 from bngm_core.reading.layout.read import open_list, open_table
-from bngm_core.reading.records.driver_file import with_drivers
-from bngm_core.reading.records.events import event_names
+from bngm_core.reading.records.companions import event_names, with_drivers
 from bngm_core.reading.records.grid import Grid, in_window, make_grid
 from bngm_core.reading.records.ledger import account
 from bngm_core.reading.records.ranks import by_rank, with_lineages
@@ -80,10 +78,8 @@ def _accompanied(records: Records, choices: Choices, companions: Companions) -> 
         except InputError as error:
             raise error.within(names["driver_file"]) from None
         records = with_drivers(records, table, names["driver_file"], choices)
-    taxonomy, events = (
-        None if source is None else open_list(source, choices)
-        for source in (companions.taxonomy_file, companions.events)
-    )
+    lists = companions.taxonomy_file, companions.events
+    taxonomy, events = (None if source is None else open_list(source, choices) for source in lists)
     records = replace(with_lineages(records, taxonomy, names.get("taxonomy_file", "")), events=events, companions=names)
     return by_rank(records, choices) if choices.rank else records
 
@@ -137,23 +133,16 @@ def _joined_labels(records: Records, columns: list[str]) -> Array:
 
 
 def _finished(series: Series, grid: Grid, choices: Choices, files: Sequence[str], ledger: list[Note]) -> Series:
-    notes = [_settled(note, series) for note in series.notes]
-    return replace(
-        series,
-        notes=(_overview(series), _understood(series, grid), *notes, *ledger, *weaknesses(series)),
-        files=tuple(files),
-        choices=choices.made() | dict(grid.records.companions),
-    )
+    notes = [_overview(series), _understood(series, grid), *(_settled(note, series) for note in series.notes), *ledger]
+    made = choices.made() | dict(grid.records.companions)
+    return replace(series, notes=(*notes, *weaknesses(series)), files=tuple(files), choices=made)
 
 
 def _overview(series: Series) -> Note:
     span = f"{series.clock.text(series.time.min())} to {series.clock.text(series.time.max())}"
     runs = f" in {counted(len(series.replicates), 'replicate')}" if series.replicates else ""
-    roles = "".join(
-        f" {role.capitalize()}: {listing(names, 30)}."
-        for role in ("species", "traits", "drivers")
-        if (names := getattr(series, role))
-    )
+    named = {"Species": series.species, "Traits": series.traits, "Drivers": series.drivers}
+    roles = "".join(f" {role}: {listing(names, 30)}." for role, names in named.items() if names)
     backward = " Time counts backwards: the largest number is the earliest." * (series.clock.scale < 0)
     text = f"{counted(len(series.time), 'time')}{runs}, from {span}.{roles} Rates are per {series.time_unit}.{backward}"
     return Note("read", text, "overview")
@@ -162,9 +151,8 @@ def _overview(series: Series) -> Note:
 def _understood(series: Series, grid: Grid) -> Note:
     shape, choices = grid.records.shape, grid.choices
     codes = {note.code for note in series.notes}
-    when = choices.period or (
-        "date" if series.clock.origin else series.time_unit if series.time_unit in DAYS_IN else "time"
-    )
+    unit = series.time_unit if series.time_unit in DAYS_IN else "time"
+    when = choices.period or ("date" if series.clock.origin else unit)
     taxon = "taxon" if shape.sequenced else "species"
     if shape.kind == "individuals":
         parts = ["one row for each individual", f"counted by species and {when}"]
@@ -178,15 +166,10 @@ def _understood(series: Series, grid: Grid) -> Note:
         parts.append(f"{'added up' if grid.adds else 'averaged'} by {when}")
     if series.observation.kind != "density":
         parts.append(f"as {series.observation.kind}")
-    runs = ""
-    if series.replicates:
-        runs = f" in {counted(len(series.replicates), 'run')}" + f" by {listing(choices.replicate or ())}" * bool(
-            choices.replicate
-        )
+    by = f" by {listing(choices.replicate)}" if choices.replicate else ""
+    runs = f", in {counted(len(series.replicates), 'run')}{by}" if series.replicates else ""
     sentence = (f"in the format of {shape.scheme}, with " if shape.scheme else "") + ", ".join(parts)
-    sentence += (
-        f": {len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs and ','}{runs}."
-    )
+    sentence += f": {len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs}."
     return Note("read", sentence[0].upper() + sentence[1:], "understood", {"shape": shape.kind, "scheme": shape.scheme})
 
 

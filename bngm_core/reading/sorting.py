@@ -10,7 +10,7 @@ from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
-from bngm_core.reading.records.events import event_columns
+from bngm_core.reading.records.companions import event_columns
 from bngm_core.reading.time.read import read_times
 
 

@@ -30,6 +30,7 @@ def offered(note, label):
     [
         ("Year (BC/AD)", range(-500, 700, 100)),
         ("Year BCE", range(-1200, 0, 100)),
+        ("Year (BC)", range(1990, 2002)),
         ("Days before/after treatment", range(-4, 8)),
         ("Day (before feeding)", range(12)),
         ("Age (ka)", range(12)),

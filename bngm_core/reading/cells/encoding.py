@@ -10,13 +10,8 @@ import charset_normalizer
 from bngm_core.errors import Answer, InputError, Note, shown
 from bngm_core.reading.names import VOCABULARY
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
+MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 ALPHABETS = {page: text.split() for pages, text in VOCABULARY["alphabets"].items() for page in pages.split()}
 SCRIPTS = {"cp1251": "CYRILLIC", "cp1253": "GREEK"}
 # The two-byte codes of the characters in everyday use: kana and the first level of each national standard.
@@ -26,7 +21,7 @@ SIGNS = "°µ²³±×‰–—’‘“”…·€\xa0"
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]]:
-    encoding = encoding or next((name for mark, name in MARKS if content.startswith(mark)), None)
+    encoding = encoding or next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
     if encoding is None and content[:2000].count(0) > len(content[:2000]) / 4:
         encoding = "utf-16-le" if content[1:2000:2].count(0) > content[0:2000:2].count(0) else "utf-16-be"
     try:

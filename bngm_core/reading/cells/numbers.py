@@ -191,9 +191,7 @@ def read_numbers(cells: Array, name: str, spelling: Spelling, place: Callable[[i
         message, choice = problems[codes[first]]
         cell, answers = distinct[codes[first]], []
         if choice == "decimal":
-            answers = [
-                Answer(f"It is {number:g}", {choice: mark}) for number, mark in zip(readings(cell), ".,", strict=True)
-            ]
+            answers = [Answer(f"It is {each:g}", {choice: by}) for each, by in zip(readings(cell), ".,", strict=True)]
         elif not is_number(cell):
             word = first
             answers = [Answer(f"{shown(cell)} means missing", {choice: [*spelling.missing, label(cell)]})]

@@ -10,8 +10,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from bngm_core.errors import Answer, InputError, Note, listing, match, shown
-from bngm_core.reading.cells.cells import MAX_CELLS, Cells
-from bngm_core.reading.cells.source import read_bytes
+from bngm_core.reading.cells.source import MAX_CELLS, Cells, read_bytes
 from bngm_core.reading.cells.text import read_text
 from bngm_core.reading.cells.workbook import is_workbook, read_workbook
 from bngm_core.reading.choices import Choices
@@ -108,8 +107,7 @@ def _read_biom(content: bytes) -> Cells:
     rows = [["OTU ID", *map(str, table.ids()), "taxonomy"]]
     for counts, taxon, about in table.iter(axis="observation"):
         lineage = (about or {}).get("taxonomy") or ""
-        rows.append(
-            [str(taxon), *counts.tolist(), lineage if isinstance(lineage, str) else "; ".join(map(str, lineage))]
-        )
+        text = lineage if isinstance(lineage, str) else "; ".join(map(str, lineage))
+        rows.append([str(taxon), *counts.tolist(), text])
     text = "The BIOM table's own description of its samples is not read. Give it as a file of samples."
     return Cells(rows, [Note("read", text, "biom_metadata")] if table.metadata() else [])

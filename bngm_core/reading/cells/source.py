@@ -1,13 +1,30 @@
-"""A source's name and bytes."""
+"""A source's name, bytes and cells, and the limits on their size."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bngm_core.errors import InputError, shown
-from bngm_core.reading.choices import MAX_BYTES
+from bngm_core.errors import InputError, Note, shown
+from bngm_core.reading.choices import MAX_BYTES, MAX_ROWS
 
+# Room for titles and notes around a table of the largest size.
+MAX_LINES = MAX_ROWS + 1000
+MAX_CELLS = 30_000_000
 UNNAMED = "the data"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Row k of `rows` is the spreadsheet's row k + 1. A cell is trimmed text, a number or a date."""
+
+    rows: list[list[Any]]
+    notes: list[Note]
+    separator: str | None = None
+
+
+def too_long() -> InputError:
+    return InputError(f"The table has more than {MAX_ROWS:,} rows. Keep one site or period, or thin the samples.")
 
 
 def file_name(source: Any) -> str:

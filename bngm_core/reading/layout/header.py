@@ -7,16 +7,12 @@ from itertools import zip_longest
 from typing import Any
 
 from bngm_core.errors import InputError
-from bngm_core.reading.cells.cells import Cells
 from bngm_core.reading.cells.numbers import is_date, is_missing, is_value, is_word, label
-from bngm_core.reading.names import names_feature, names_only_time, names_sample, names_time, words
+from bngm_core.reading.cells.source import Cells
+from bngm_core.reading.names import WORDS, matches, names_only_time, names_time, words
 
-SUMMARY = re.compile(
-    r"(grand )?(totals?|sums?|means?|averages?|avg|median|min|max|sd|std|stdev|se|n|count)\b.{0,20}", re.I
-)
-UNIT = re.compile(
-    r"[(\[].*|.*[)\]]|.*[/%°^].*|-+|=+|yrs?|ad|ce|[dh]|ind\.?|no\.?|n|counts?|k?g|mg|mm|cm|m[23l]?|ha", re.I
-)
+SUMMARY = re.compile(rf"({'|'.join(sorted(WORDS['summary']))})\b.{{0,26}}", re.I)
+UNIT = re.compile(r"[(\[].*|.*[)\]]|.*[/%°^].*|-+|=+|" + "|".join(map(re.escape, WORDS["unit"])), re.I)
 R_YEAR = re.compile(r"X(1[6-9]|20)\d\d(\.\d\d\.\d\d)?")
 BROKEN_FORMULA = re.compile(r"#[A-Z/0]+[!?]")
 SAMPLED = 100_000  # cells that are enough to tell which columns hold values
@@ -37,7 +33,7 @@ def restored(cells: Cells) -> Cells:
     for k, row in enumerate(cells.rows[:50]):
         name = row[0].lstrip("# ") if filled(row) > 1 and is_comment(row) else ""
         years = [isinstance(cell, str) and bool(R_YEAR.fullmatch(cell)) for cell in row]
-        if name and (names_feature(name) or names_sample(name)) and cells.separator != " ":
+        if name and (matches(name, "feature") or matches(name, "sample")) and cells.separator != " ":
             row = [name, *row[1:]]
         elif sum(years) >= 5 and not any(names_only_time(str(cell)) for cell in row):
             row = [cell[1:] if year else cell for cell, year in zip(row, years, strict=True)]
@@ -86,11 +82,8 @@ def split_header(rows: list[Row], header_row: int | None, spaced: bool = False) 
             raise InputError(f"Row {header_row} is empty. Choose the row that holds the column names.", "header_row")
 
     names = header[1] if header else None
-    body = [
-        (k, row)
-        for k, row in rows
-        if k >= first and row != names and not is_comment(row) and (any(map(is_value, row)) or _is_damaged(row, valued))
-    ]
+    body = [(k, row) for k, row in rows if k >= first and row != names and not is_comment(row)]
+    body = [(k, row) for k, row in body if any(map(is_value, row)) or _is_damaged(row, valued)]
     while body and not any(map(is_value, body[0][1])):
         body.pop(0)
     timing = [k for k, name in enumerate(names or ()) if names_time(str(name))]
@@ -152,16 +145,13 @@ def joined_header(header: Row, rows: list[Row], body: list[Row]) -> tuple[list[s
         is_names = filled(row) > 1 and not is_comment(row) and not any(map(is_value, row))
         if place not in by_place or other >= body[0][0] or not is_names:
             continue
-        upper, lower = (
-            [label(cell) for cell in [*each, *[""] * width][:width]]
-            for each in (by_place[k] for k in sorted((place, other)))
-        )
+        pair = (by_place[k] for k in sorted((place, other)))
+        upper, lower = ([label(cell) for cell in [*each, *[""] * width][:width]] for each in pair)
         names, own = [lower[k] for k in used], upper if other > place else lower
         gaps = [k for k in used if not own[k]]
         # A title above names that stand well on their own is no part of them.
-        if not all(upper[k] or lower[k] for k in used) or not (
-            gaps or (other < place and len(set(names)) < len(names))
-        ):
+        incomplete = gaps or (other < place and len(set(names)) < len(names))
+        if not (incomplete and all(upper[k] or lower[k] for k in used)):
             continue
         spans = [k for k in used if lower[k] and not upper[k] and any(upper[:k])]
         if not spans or (other < place and len(set(names)) == len(names)):
@@ -169,8 +159,7 @@ def joined_header(header: Row, rows: list[Row], body: list[Row]) -> tuple[list[s
         for k in spans:
             upper[k] = next(name for name in upper[k::-1] if name)
         # A time keeps its bare name, by which blocks are known; so does a name that is distinct in the usual row.
-        bare = [
-            (names_time(name) and len(words(name)) == 1) or (other < place and names.count(name) == 1) for name in lower
-        ]
+        distinct = {name for name in names if other < place and names.count(name) == 1}
+        bare = [name in distinct or (names_time(name) and len(words(name)) == 1) for name in lower]
         return [f"{'' if bare[k] else upper[k]} {lower[k]}".strip() for k in range(width)], other
     return None

@@ -1,5 +1,7 @@
-"""From a source to its table."""
+"""From a file or a DataFrame to its table."""
 
+import datetime
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,13 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.errors import InputError, Note
-from bngm_core.reading.cells.numbers import is_value, label
+from bngm_core.reading.cells.numbers import duration_text, is_value, label, with_plain_digits
 from bngm_core.reading.cells.read import read_cells
-from bngm_core.reading.cells.source import file_name, read_bytes
-from bngm_core.reading.choices import Choices
-from bngm_core.reading.layout import features, transposed
+from bngm_core.reading.cells.source import Cells, file_name, read_bytes, too_long
+from bngm_core.reading.choices import MAX_ROWS, Choices
 from bngm_core.reading.layout.blocks import fill_down, stack_blocks
-from bngm_core.reading.layout.frames import frame_cells
 from bngm_core.reading.layout.header import filled, is_comment, joined_header, restored
 from bngm_core.reading.layout.samples import with_samples
 from bngm_core.reading.layout.sheet import (
@@ -26,16 +26,17 @@ from bngm_core.reading.layout.sheet import (
     with_surroundings,
 )
 from bngm_core.reading.layout.table import Table
+from bngm_core.reading.layout.transposed import read_features, read_labelled, read_transposed
 
 Layout = Callable[[Sheet], Table | None]
 # Each returns None unless the sheet is laid out its way. What none of them claims is upright.
-LAYOUTS: tuple[Layout, ...] = (features.read, transposed.read_labelled, transposed.read)
+LAYOUTS: tuple[Layout, ...] = (read_features, read_labelled, read_transposed)
 
 
 def open_table(source: Any, choices: Choices, sample_files: Sequence[Any] = ()) -> Table:
     samples = [open_list(each, choices) for each in sample_files]
     framed = isinstance(source, pd.DataFrame)
-    cells = restored(frame_cells(source, bool(samples)) if framed else read_cells(read_bytes(source), choices))
+    cells = restored(_frame_cells(source, bool(samples)) if framed else read_cells(read_bytes(source), choices))
     table = with_surroundings((_of_frame if framed else _laid_out)(Sheet(cells, choices, samples)), cells)
     table = table if table.taxa else stack_blocks(fill_down(table))
     return with_samples(table, samples, [file_name(each) for each in sample_files]) if samples else table
@@ -50,9 +51,8 @@ def _of_frame(sheet: Sheet) -> Table:
     if sheet.choices.layout == "transposed":
         return _laid_out(sheet)
     header, *body = sheet.cells.rows
-    return features.read(sheet) or replace(
-        build_table(header, list(enumerate(body, 1)), sheet.choices, []), headings=(0,)
-    )
+    records = list(enumerate(body, 1))
+    return read_features(sheet) or replace(build_table(header, records, sheet.choices, []), headings=(0,))
 
 
 def _upright(sheet: Sheet) -> Table:
@@ -76,7 +76,7 @@ def open_list(source: Any, choices: Choices) -> Table:
     """A plain list that goes with the data: samples, taxa or events. It may have one row, or hold no number."""
     own = choices.for_other_files()
     try:
-        cells = frame_cells(source, True) if isinstance(source, pd.DataFrame) else read_cells(read_bytes(source), own)
+        cells = _frame_cells(source, True) if isinstance(source, pd.DataFrame) else read_cells(read_bytes(source), own)
         return _list(Sheet(restored(cells), own))
     except InputError as error:
         raise error.within(file_name(source)) from None
@@ -97,3 +97,27 @@ def _list(sheet: Sheet) -> Table:
         check_widths(header, body, sheet.cells.separator, [])
     table = build_table(header, body, sheet.choices, notes)
     return replace(table, notes=tuple(note for note in table.notes if note.kind != "read"))
+
+
+def _frame_cells(frame: pd.DataFrame, row_names: bool = False) -> Cells:
+    """As in a spreadsheet, below one row of names. With `row_names`, an index of text is kept though it has no name."""
+    if len(frame) > MAX_ROWS:
+        raise too_long()
+    index = frame.index
+    named = any(name is not None and name not in frame.columns for name in index.names)
+    if named or (isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.name is None):
+        frame = frame.rename_axis([name or "Date" for name in index.names]).reset_index(allow_duplicates=True)
+    elif row_names and index.name is None and index.inferred_type == "string":
+        frame = frame.rename_axis("").reset_index(allow_duplicates=True)
+    header = [re.sub(r"^Unnamed: \d+$", "", label(name)) for name in frame.columns]
+    body = frame.astype(object).to_numpy(object, copy=True)
+    body[frame.isna().to_numpy()] = ""
+    return Cells([header, *([_plain(cell) for cell in row] for row in body.tolist())], [])
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, pd.Period):
+        return cell.to_timestamp()
+    if isinstance(cell, datetime.timedelta):
+        return duration_text(cell)
+    return with_plain_digits(str(cell).strip()) if isinstance(cell, str) or not is_value(cell) else cell

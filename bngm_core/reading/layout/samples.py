@@ -11,7 +11,7 @@ from bngm_core.errors import InputError, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_word, label
 from bngm_core.reading.layout.table import ROW_NAMES, Joined, Table
-from bngm_core.reading.names import names_sample, names_taxon, names_time
+from bngm_core.reading.names import matches, names_taxon, names_time
 
 
 def loosely(name: object) -> str:
@@ -27,13 +27,9 @@ def overlap(these: Iterable[object], those: Iterable[object]) -> float:
 
 def sample_names(table: Table) -> dict[str, Array]:
     """The columns that could hold the names of samples. Counts or days could match numbered samples by chance."""
-    return {
-        name: table.columns[name]
-        for name in table.others
-        if (names_sample(name) or table.share(name, is_word) > 0.5)
-        and table.distinct(name) > 1
-        and not (name == ROW_NAMES and table.counts_rows(name))
-    }
+    names = [name for name in table.others if matches(name, "sample") or table.share(name, is_word) > 0.5]
+    names = [name for name in names if table.distinct(name) > 1 and not (name == ROW_NAMES and table.counts_rows(name))]
+    return {name: table.columns[name] for name in names}
 
 
 def has_names(table: Table) -> bool:
@@ -42,7 +38,7 @@ def has_names(table: Table) -> bool:
 
 def with_samples(table: Table, lists: Sequence[Table], files: Sequence[str]) -> Table:
     """Each is joined by the samples' names, or else in order. A sample that one of them lacks is left out."""
-    own = [name for name in table.others if name in table.numeric and not names_sample(name)]
+    own = [name for name in table.others if name in table.numeric and not matches(name, "sample")]
     if not table.taxa and not any(names_time(name) or names_taxon(name) for name in table.names):
         table = replace(table, taxa={name: {} for name in own})
     described = np.ones(len(table.cells), bool)
@@ -91,9 +87,7 @@ def _by_name(table: Table, samples: Table, file: str, pair: tuple[str, str], not
     found = {name: exact.get(name, loose.get(loosely(name), -1)) for name in dict.fromkeys(names)}
     notes.append(Note("read", f"{shown(file)} was joined by the samples' names, in {shown(pair[1])}.", "joined"))
     if lacking := [name for name, row in found.items() if row < 0]:
-        text = (
-            f"{counted(len(lacking), 'sample')} without a row in {shown(file)} could not be used: {listing(lacking)}."
-        )
+        text = f"No row in {shown(file)}, and so not used: {counted(len(lacking), 'sample')}, {listing(lacking)}."
         notes.append(Note("warning", text, "samples_undescribed", {"file": file, "samples": lacking[:100]}))
     used = set(found.values())
     if spare := [key for key, row in exact.items() if row not in used]:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.errors import InputError, Note, counted, listing, shown
-from bngm_core.reading.cells.cells import Cells, too_long
 from bngm_core.reading.cells.numbers import is_number, is_value, label, letters
+from bngm_core.reading.cells.source import Cells, too_long
 from bngm_core.reading.choices import MAX_ROWS, Choices
 from bngm_core.reading.layout.header import Row, filled, is_comment, split_header
 from bngm_core.reading.layout.table import INSIDE, OUTSIDE, ROW_NAMES, Table
@@ -71,9 +71,8 @@ def with_surroundings(table: Table, cells: Cells) -> Table:
             notes.append(Note("read", f"Not part of the table (titles, notes or totals): {noun} {names}.", "skipped"))
     among = range(max(table.headings, default=-1) + 1, table.cells.index.max())
     passed = {k: grid[k].tolist() for k in among if not rows[k] and not is_comment(grid[k])}
-    return replace(
-        table, notes=tuple(notes), passed=passed, found=numbers * np.where(inside, INSIDE, OUTSIDE).astype("i1")
-    )
+    found = numbers * np.where(inside, INSIDE, OUTSIDE).astype(np.int8)
+    return replace(table, notes=tuple(notes), passed=passed, found=found)
 
 
 def time_name(cells: list[Any]) -> str:

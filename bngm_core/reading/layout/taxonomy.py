@@ -40,9 +40,8 @@ def _parsed(text: str) -> Lineage:
 
 
 def _known(names: Mapping[str, Any]) -> Lineage:
-    return {
-        rank: label(name) for rank, name in names.items() if not (is_missing(name) or _NO_NAME.fullmatch(str(name)))
-    }
+    named = {rank: label(name) for rank, name in names.items() if not is_missing(name)}
+    return {rank: name for rank, name in named.items() if not _NO_NAME.fullmatch(name)}
 
 
 def name_at(lineage: Lineage, rank: str) -> str:

@@ -16,27 +16,12 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import Numbers
 from bngm_core.reading.choices import MAX_VARIABLES
 from bngm_core.reading.layout.table import ROW_NAMES, Table
-from bngm_core.reading.names import (
-    VOCABULARY,
-    WORDS,
-    Proposal,
-    has,
-    names_identifier,
-    names_only_time,
-    names_sample,
-    only,
-    other_words,
-    proposal,
-    proposes,
-    unit_named,
-    words,
-)
+from bngm_core.reading.names import Proposal, has, matches, names_only_time, only, other_words, proposal, within
 from bngm_core.reading.records.records import Doubt, Variable
 from bngm_core.reading.records.values import CODES, logarithm_in
-from bngm_core.reading.time.parts import calendar_columns
+from bngm_core.reading.time.find import calendar_columns
 
 Verdict = tuple[Doubt | None, Doubt | None]  # why a variable is left out, and what to ask about it
-LARGEST: dict[str | None, int] = {"month": 12, "week": 53, "day": 366}  # as a part of a date
 # A counter of surveys follows time this closely even where some were skipped. A growing population bends, or jitters.
 STEADY = 0.999
 JUDGED = 8  # the fewest values from which behaviour is judged
@@ -97,7 +82,7 @@ def column_variables(
 
 def names_label(name: str) -> bool:
     """As "Plot no." does. "Plot 1" and "Site A Hare" head the counts of one run."""
-    labelling = only(name, "label", "beside_label") or names_identifier(name) or names_sample(name)
+    labelling = only(name, "label", "beside_label") or matches(name, "identifier") or matches(name, "sample")
     return labelling and not re.search(r"\d", name)
 
 
@@ -112,9 +97,10 @@ def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str])
         return Doubt.DATE_PART, None
     if rises and (names_only_time(name) or has(name, "any_time")):
         return Doubt.TIME, None if names_only_time(name) else Doubt.TIME
-    if name.lower() in WORDS["any_time"] and not proposes(name, "effort"):
-        fits = not (values > LARGEST.get(unit_named(name), np.inf)).any()
-        return (Doubt.DATE_PART, None if whole else Doubt.DATE_PART) if fits else (None, Doubt.DATE_PART)
+    if only(name, "any_time") and name.isalpha() and not proposal(name):
+        if within(name, values) is False:
+            return None, Doubt.DATE_PART
+        return Doubt.DATE_PART, None if whole else Doubt.DATE_PART
     if _numbers_runs(values, distinct, samples):
         return Doubt.LABEL, None
     if not names_label(name):
@@ -122,9 +108,9 @@ def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str])
     if whole and rises and has(name, "counter"):
         return Doubt.COUNTER, None
     recurs = whole and distinct <= len(values) / 3
-    if has(name, "also_abundance") and not names_identifier(name):
+    if has(name, "also_abundance") and not matches(name, "identifier"):
         return (Doubt.LABEL, Doubt.LABEL) if recurs else (None, None)
-    unique = distinct == len(values) and (names_identifier(name) or names_sample(name))
+    unique = distinct == len(values) and (matches(name, "identifier") or matches(name, "sample"))
     return Doubt.LABEL, None if recurs or unique else Doubt.LABEL
 
 
@@ -138,7 +124,11 @@ def _numbers_runs(values: Array, distinct: int, samples: Samples) -> bool:
 
 
 def weighed(variables: dict[str, Variable], samples: Samples, wide: bool, living: bool) -> dict[str, Variable]:
-    """`living` says that the table itself calls these species, so that a code such as PH or SE proposes nothing."""
+    """The variables, with those that may be no species marked.
+
+    `wide` says that each is a column, which could hold anything. `living` says that the table itself calls them
+    species, so that a code such as PH or SE proposes nothing.
+    """
     free = {name: each for name, each in variables.items() if each.doubt is None}
     named = {name: found for name in free if (found := proposal(name)) and (found.plain or not living)}
     seen = {name: each.values[np.isfinite(each.values)] for name, each in free.items()}
@@ -149,18 +139,14 @@ def weighed(variables: dict[str, Variable], samples: Samples, wide: bool, living
     verdicts: dict[str, Verdict] = dict.fromkeys(sums, (Doubt.SUM, None))
     for name, each in free.items():
         negative = seen[name][(seen[name] < 0) & ~np.isin(seen[name], CODES)]
+        verdict = _by_name(name, named[name], seen, counts) if name in named and len(seen[name]) else None
         if len(negative) > 0.15 * len(seen[name]) and np.ptp(negative) and not logarithm_in(name, each):
-            verdicts.setdefault(name, (Doubt.NEGATIVE, None))
-        elif (
-            name in named
-            and len(seen[name])
-            and (verdict := _by_name(name, named[name], seen, counts))
-            or wide
-            and not living
-            and (verdict := _by_behaviour(each.values, samples))
-        ):
+            verdict = Doubt.NEGATIVE, None
+        elif verdict is None and wide:
+            verdict = _by_behaviour(each.values, samples)
+        if verdict:
             verdicts.setdefault(name, verdict)
-    if wide and not living:
+    if wide:
         rest = {name: each.values for name, each in free.items() if name not in verdicts}
         verdicts |= {name: (None, query) for name, query in _odd_ones(rest, samples, counts).items()}
     judged = variables | {name: replace(free[name], doubt=why, query=ask) for name, (why, ask) in verdicts.items()}
@@ -174,21 +160,19 @@ def _by_name(name: str, found: Proposal, seen: dict[str, Array], counts: bool) -
     values, doubt = seen[name][~np.isin(seen[name], CODES)], Doubt[found.role.upper()]
     fractions = bool((values % 1).any())
     # "Hare SE" and "qHare" describe the column "Hare".
-    describes = found.role in ("derived", "flag") and any(
-        other != name and other_words(other, "measure", "value") == found.rest for other in seen
-    )
+    stems = (other_words(other, "measure", "value") for other in seen if other != name)
+    describes = found.role in ("derived", "flag") and found.rest in stems
     entire = describes or not found.rest
-    ranges = [ends for key, ends in VOCABULARY["ranges"].items() if set(key.split()) & set(words(name))]
-    within = all(((low <= values) & (values <= high)).all() for low, high in ranges[:1])
+    fits = within(name, values)
     if found.role == "flag":
         agree = not fractions and len(np.unique(values)) <= 5
     elif found.role == "effort" and entire:
         agree = bool((values > 0).all())  # effort that varies has a question of its own
     else:
-        agree = within and ((fractions and (counts or describes)) or (found.plain and entire and bool(ranges)))
+        agree = fits is not False and ((fractions and (counts or describes)) or bool(found.plain and entire and fits))
     if found.plain or entire:
         return doubt, None if agree else doubt
-    if not (fractions and within) or found.role == "effort":
+    if not fractions or fits is False or found.role == "effort":
         return None  # "Snow goose", counted like the others, or "Daphnia volume"
     return doubt if counts or found.role == "derived" else None, doubt
 
@@ -239,9 +223,8 @@ def _sums(variables: dict[str, Variable], samples: Samples, wide: bool) -> list[
     if not 2 < len(variables) <= 2 * MAX_VARIABLES:
         return []
     row = np.arange(len(samples.code)) if wide else samples.code
-    values = np.column_stack(
-        [np.bincount(row[each.records], np.nan_to_num(each.values), row.max() + 1) for each in variables.values()]
-    )
+    columns = [np.bincount(row[each.records], np.nan_to_num(each.values), row.max() + 1) for each in variables.values()]
+    values = np.column_stack(columns)
     totals, sums = values.sum(axis=0), []
     running = np.append(0, totals.cumsum())
     for k, name in enumerate(variables):

@@ -1,5 +1,9 @@
-"""Counts with their effort, and reads or shares with their depth and their total, such as qPCR."""
+"""How the species were observed: counts with their effort, or reads and shares with their total.
 
+Where the user has not said, the table suggests it.
+"""
+
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,13 +11,15 @@ import pandas as pd
 
 from bngm_core.errors import Answer, InputError, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
+from bngm_core.reading.names import has, matches, proposes, words
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Variable, pooled
-from bngm_core.reading.records.suggesting import AS_DENSITIES, are_whole, suggestion, unused_effort
-from bngm_core.reading.records.values import unlogged
-from bngm_core.reading.records.zeros import NONE_FOUND
+from bngm_core.reading.records.values import NONE_FOUND, log_base, logarithm_in, unlogged
 from bngm_core.series.checks import are_shares
 from bngm_core.series.observation import Observation
+
+AS_DENSITIES = Answer("Use them as densities", {"observation": "density"})
+SMALL = 100  # counts below this have a sampling error of over a tenth, which logs would take for a change
 
 
 def observe(
@@ -22,10 +28,10 @@ def observe(
     """`numbers` is (row, species). Returns what `Series.observed` holds of them, and how they were observed."""
     choices = grid.choices
     kind = choices.observation or ("counts" if choices.effort else "reads" if choices.total else "density")
-    if choices.total and not choices.observation and (are_shares(numbers) or not are_whole(grid, species)):
+    if choices.total and not choices.observation and (are_shares(numbers) or not _are_whole(grid, species)):
         kind = "density"  # shares, which have no depth
     if kind == "density" and not choices.measures:
-        notes += suggestion(grid, species, numbers) if choices.observation is None else []
+        notes += _suggestion(grid, species, numbers) if choices.observation is None else []
         return numbers, Observation()
     if kind != "density":
         for name, each in pooled(species).leaves(""):
@@ -35,7 +41,7 @@ def observe(
     else:
         (exposure, whole), total = _effort(grid, species, notes), None
         numbers = np.where(whole, numbers, np.nan)
-        notes += [] if choices.effort else unused_effort(grid)
+        notes += [] if choices.effort else _unused_effort(grid)
     if (empty := (exposure == 0) & np.isfinite(numbers).any(axis=1)).any():
         cause = "no reads" if kind == "reads" or choices.total else "zero effort"
         where = listing(map(grid.when, np.flatnonzero(empty).tolist()), quote=False)
@@ -43,23 +49,18 @@ def observe(
         notes.append(Note("warning", text, "empty_samples", {"samples": int(empty.sum())}))
     usable = exposure > 0
     numbers = np.where(usable[:, None], numbers, np.nan)
-    observation = Observation(
-        "reads" if choices.total or kind == "reads" else "counts", np.where(usable, exposure, 1.0), total
-    )
+    shares = bool(choices.total) or kind == "reads"
+    observation = Observation("reads" if shares else "counts", np.where(usable, exposure, 1.0), total)
     density = "each count over its effort" if observation.kind == "counts" else "each share of the reads"
     density += " times the total" * (total is not None)
     if kind == "density":
         done = "Each value was divided by its effort." if choices.effort else "Each share was multiplied by the total."
         notes.append(Note("changed", done, "as_densities"))
         if choices.total and not are_shares(exposure[usable, None], least=1):
-            text = (
-                "The shares do not add up to 1 or 100, and were scaled to. If some taxa are lacking, add their share."
-            )
+            text = "The shares were scaled to add up to a whole. If some taxa are lacking, add a column of their share."
             notes.append(Note("warning", text, "shares_scaled"))
         return observation.densities(numbers), Observation()
-    text = (
-        f"The default method fits the {kind} as they are, zeros included. The other methods get densities: {density}."
-    )
+    text = f"The default method fits the {kind} as they are, zeros included. Other methods get densities: {density}."
     notes.append(Note("read", text, "observation", {"kind": kind}))
     return numbers, observation
 
@@ -146,9 +147,8 @@ def _recorded_effort(grid: Grid, species: Mapping[str, Variable], repeated: bool
 def _check_effort(grid: Grid, variable: Variable, species: Mapping[str, Variable], by_record: bool) -> None:
     if (negative := (variable.values < 0) & grid.inside[variable.records]).any():
         place = variable.place(int(negative.argmax()))
-        raise InputError(
-            f"In {place}, the effort is negative. Correct it, or add it to the codes for missing.", "missing"
-        )
+        text = f"In {place}, the effort is negative. Correct it, or add it to the codes for missing."
+        raise InputError(text, "missing")
     effort = np.full(len(grid.visit), np.nan)
     effort[variable.records] = variable.values
     if not by_record:
@@ -188,3 +188,77 @@ def _total(grid: Grid, numbers: Array, notes: list[Note]) -> Array | None:
         text = f"The total is missing at {where}, so the densities there are not known."
         notes.append(Note("warning", text, "total_gaps", {"samples": int(lacking.sum())}))
     return total
+
+
+def _beside(grid: Grid) -> dict[str, Variable]:
+    """The columns that could be an effort or a total."""
+    others = {name: each for name, each in grid.records.variables.items() if name not in grid.taxa}
+    return {name: each for name, each in others.items() if each.doubt != Doubt.SUM and not (each.values <= 0).any()}
+
+
+def _efforts(grid: Grid) -> list[str]:
+    others, drivers = _beside(grid), {name.casefold() for name in grid.choices.drivers}
+    efforts = [name for name, each in others.items() if proposes(name, "effort") or each.doubt == Doubt.CAPPED]
+    varying = [name for name in efforts if pd.Series(others[name].values).nunique() > 1]
+    return [name for name in varying if name.casefold() not in drivers][:2]
+
+
+def _are_whole(grid: Grid, species: Mapping[str, Variable]) -> bool:
+    return all(grid.is_whole(each).all() for _, each in pooled(species).leaves(""))
+
+
+def _with_effort(name: str, kind: str = "counts") -> Answer:
+    title = f"Counts, with the effort in {name}" if kind == "counts" else f"Divide by {name}"
+    return Answer(title, {"observation": kind, "effort": name})
+
+
+def _varying(efforts: list[str]) -> str:
+    return (
+        f"What looks like effort varies, and is not used: {listing(efforts)}. If the counts rise and fall with it, "
+        "that passes for links between species. Choose it as the effort."
+    )
+
+
+def _suggestion(grid: Grid, species: Mapping[str, Variable], numbers: Array) -> list[Note]:
+    """Whole numbers may be counts or reads, and fractions may be shares or catches. Only the user knows."""
+    others = _beside(grid)
+    totals = [name for name in others if has(name, "total") and "body" not in words(name)]
+    totals = [name for name in totals if log_base(name) or not logarithm_in(name, others[name], total=True)]
+    # Repeated measures differ in their number only.
+    totals = [name for name in totals if words(name) == words(totals[0])]
+    if totals and are_shares(numbers):
+        text = f"The species are shares of a whole. For densities, choose {listing(totals)} as the total."
+        answers = [Answer(f"Multiply by {listing(totals, 3, False)}", {"total": totals}), AS_DENSITIES]
+        return [Note("warning", text, "suggested_total", {"total": totals}, tuple(answers))]
+    if not _are_whole(grid, species):
+        return _unused_effort(grid, "density")
+    named = sum(matches(name, "feature") or bool(re.match(r"[kd]__|[ACGT]{30}", name)) for name in species)
+    if grid.records.shape.sequenced or named > len(species) / 2:
+        answers = [
+            Answer(f"Reads, with the total in {listing(totals, 3, False)}", {"observation": "reads", "total": totals})
+        ] * bool(totals)
+        answers += [Answer("Reads, with no total" if totals else "Reads", {"observation": "reads"}), AS_DENSITIES]
+        text = (
+            "These look like sequencing reads, but are being used as densities, so a deeper sample passes for growth "
+            "of every taxon. Set the observation to reads."
+        )
+        return [Note("warning", text, "suggested_observation", {"kind": "reads", "total": totals}, tuple(answers))]
+    efforts = _efforts(grid)
+    if not efforts and not (numbers < SMALL).sum() > 0.25 * np.isfinite(numbers).sum():
+        return []
+    answers = [*map(_with_effort, efforts), Answer("Counts", {"observation": "counts"}), AS_DENSITIES]
+    text = (
+        "The values are whole numbers, and are being used as densities. If they are counts, set the observation to "
+        "counts: a zero is then an ordinary observation, and a small count weighs less."
+    )
+    fields = {"kind": "counts", "effort": efforts}
+    if efforts:
+        return [Note("warning", f"{text} {_varying(efforts)}", "suggested_observation", fields, tuple(answers))]
+    return [Note("read", text, "suggested_observation", fields, tuple(answers))]
+
+
+def _unused_effort(grid: Grid, kind: str = "counts") -> list[Note]:
+    """For values that were given no effort."""
+    efforts = _efforts(grid)
+    answers = (*(_with_effort(name, kind) for name in efforts), *([AS_DENSITIES] if kind == "density" else []))
+    return [Note("warning", _varying(efforts), "unused_effort", {"effort": efforts}, answers)] if efforts else []

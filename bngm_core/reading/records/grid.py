@@ -168,9 +168,8 @@ def make_grid(records: Records, inside: Array, choices: Choices) -> Grid:
     visit = np.full(len(inside), -1)
     visit[inside] = visits
     replicates = tuple(names) if names[0] else ()
-    return Grid(
-        records, choices, clock, starts[inside][first], run[first], replicates, visit, row[opening], tuple(notes)
-    )
+    labels = starts[inside][first]
+    return Grid(records, choices, clock, labels, run[first], replicates, visit, row[opening], tuple(notes))
 
 
 def in_window(records: Records, choices: Choices) -> Array:

@@ -65,11 +65,8 @@ def _claims(grid: Grid, source: Source, first: int, used: set[str]) -> Iterator[
     """A column, some of its records, and their fate. `first` is the table's first record among those of all files."""
     table, records = source.table, grid.records
     for name in table.names:
-        yield (
-            name,
-            slice(None),
-            "labels" if name in source.labels else "unexplained" if name in table.numeric else "text",
-        )
+        unused = "unexplained" if name in table.numeric else "text"
+        yield name, slice(None), "labels" if name in source.labels else unused
     if source.value:
         yield source.value, records.empty[first : first + len(table.cells)], "no_species"
     for name, variable in pooled(records.variables).leaves(""):

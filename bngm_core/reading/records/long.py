@@ -12,17 +12,7 @@ from bngm_core.reading.cells.numbers import Numbers, is_missing, label
 from bngm_core.reading.choices import ROW_COUNT
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.layout.taxonomy import lineages, rank_named
-from bngm_core.reading.names import (
-    WORDS,
-    has,
-    names_nothing,
-    names_only_time,
-    names_run,
-    names_taxon,
-    only,
-    proposes,
-    words,
-)
+from bngm_core.reading.names import WORDS, has, matches, names_only_time, names_run, names_taxon, only, proposes, words
 from bngm_core.reading.records.columns import Samples, column_variable, names_label
 from bngm_core.reading.records.records import Doubt, Shape, Variable
 from bngm_core.reading.records.schemes import Scheme
@@ -69,9 +59,8 @@ def find_shape(table: Table, samples: Samples, taken: set[str], notes: list[Note
     species = [match(name, table.names, "species_column") for name in choices.species_column or ()]
     species = species or _species_columns(rows, asked, crowded)
     if not species and asked:
-        raise InputError(
-            f"A long table needs a species column. Choose one among {listing(rows.free)}.", "species_column"
-        )
+        text = f"A long table needs a species column. Choose one among {listing(rows.free)}."
+        raise InputError(text, "species_column")
     if not species:
         return None
     value = choices.value_column or table.values or _value_column(rows, species, asked, crowded, notes)
@@ -84,9 +73,8 @@ def find_shape(table: Table, samples: Samples, taken: set[str], notes: list[Note
     if not (choices.species_column or choices.species or has(species[0], "species") or (asked and not others)):
         text = f"{shown(species[0])} was taken to name the species. If it names sites, choose it as the replicate."
         answers = [Answer(f"{name} names the species", {"species_column": [name]}) for name in others[:3]]
-        notes.append(
-            Note("warning", text, "species_in_doubt", {"column": species[0]}, (*_answers(table, species[0]), *answers))
-        )
+        answers = [*_answers(table, species[0]), *answers]
+        notes.append(Note("warning", text, "species_in_doubt", {"column": species[0]}, tuple(answers)))
     if value.strip().lower() == ROW_COUNT and value not in table.columns:
         return Shape("individuals", tuple(species))
     if (value := match(value, table.names, "value_column")) in species:
@@ -110,9 +98,8 @@ def _species_columns(rows: _Rows, asked: bool, crowded: bool) -> list[str]:
     if not named and (coded := _coded_species(rows, crowded)):
         return coded
     # Of Genus and Species, the one that tells the most apart.
-    best = max(
-        named or (texts if table.values else rows.varying(texts)[:1] or texts[:1]), key=table.distinct, default=None
-    )
+    likely = named or (texts if table.values else (rows.varying(texts) or texts)[:1])
+    best = max(likely, key=table.distinct, default=None)
     genus, epithet = table.find("genus"), table.find("species", "specificEpithet", "epithet", "specific_epithet")
     if best and genus and epithet and genus in rows.free and _are_epithets(table, epithet):
         pairs = len(table.cells.drop_duplicates([genus, epithet]))
@@ -215,7 +202,7 @@ def species_variables(
     numbers, empty = _numbers(table, shape, scheme), names == ""
     notes += numbers.notes
     unnamed = empty & (numbers.values > 0)
-    blanks = [name for name in pd.unique(names) if names_nothing(name)]
+    blanks = [name for name in pd.unique(names) if matches(name, "nothing")]
     if blanks := [name for name in blanks if not table.choices.names_variable(name)]:
         names = np.where(np.isin(names, blanks), "", names)
         empty = names == ""

@@ -13,7 +13,7 @@ from bngm_core.reading.cells.numbers import is_word
 from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import rank_named
-from bngm_core.reading.names import has, names_period, names_run, names_sample, names_taxon, words
+from bngm_core.reading.names import has, matches, names_period, names_run, names_taxon, words
 from bngm_core.reading.records.columns import Samples, column_variables, weighed
 from bngm_core.reading.records.long import find_shape, species_variables
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Source, Variable
@@ -30,10 +30,8 @@ def read_records(table: Table) -> Records:
         return records
     # The rows of the other species still show when a survey was made, and how deeply a sample was read.
     whole = _read(table, {name: wanted for name, wanted in where.items() if name not in naming})
-    variables = {
-        name: each if name in records.variables else replace(each, doubt=Doubt.FILTERED)
-        for name, each in whole.variables.items()
-    }
+    others = {name: each for name, each in whole.variables.items() if name not in records.variables}
+    variables = whole.variables | {name: replace(each, doubt=Doubt.FILTERED) for name, each in others.items()}
     return replace(whole, variables=variables, notes=(*whole.notes, *table.passing(naming)[1]))
 
 
@@ -73,8 +71,8 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
     free = [name for name in table.names if name not in {*taken, shape.value} and name not in variables]
     variables |= column_variables(table, free, samples, bool(shape.species), notes)
     if not (scheme.occurrences or (table.taxa and table.transposed)):  # where all is known to be a taxon
-        living = shape.kind == "individuals" or has(" ".join(shape.species), "taxon") or bool(table.taxa)
-        variables = weighed(variables, samples, shape.kind == "wide", living)
+        living = shape.kind == "individuals" or has(" ".join(shape.species), "taxon")
+        variables = weighed(variables, samples, shape.kind == "wide" and not table.taxa, living)
     labelling = [name for name in free if name not in variables or variables[name].doubt == Doubt.LABEL]
     keys = [*run_columns, *(match(name, table.names, "where") for name in where)]
     source = listing(times.columns) if times.columns else f"the {ROW_NUMBER}"
@@ -115,9 +113,8 @@ def _is_stamped(times: Times, run: Array) -> bool:
     days = times.labels.astype("datetime64[D]")
     if pd.isna(days).any() and len(times.columns) > 1:
         return True
-    return bool(
-        (days != times.labels)[~pd.isna(days)].any() and np.median(np.bincount(_samples(times.labels, run).code)) < 3
-    )
+    timed = (days != times.labels)[~pd.isna(days)].any()
+    return bool(timed and np.median(np.bincount(_samples(times.labels, run).code)) < 3)
 
 
 def _row_numbers(table: Table, run: Array, shape: Shape, notes: list[Note]) -> Array:
@@ -140,7 +137,7 @@ def _describes_taxa(name: str) -> bool:
 
 
 def _units(table: Table, labelling: list[str]) -> Array:
-    names = [name for name in labelling if names_run(name) or names_sample(name) or "sample" in words(name)]
+    names = [name for name in labelling if names_run(name) or matches(name, "sample") or "sample" in words(name)]
     names = [name for name in names if not _describes_taxa(name) and not has(name, "animal")]
     names = [name for name in names if table.distinct(name) < 0.9 * len(table.cells)]
     if not names:
@@ -160,9 +157,8 @@ def _without_untimed(records: Records, table: Table, lenient: bool) -> Records:
         if len(lost) and variable.doubt not in BOOKKEEPING:
             blank = [name for name in records.time_columns if not table.filled(name)[lost[0]]]
             place = table.place(lost[0], [*blank, *records.time_columns][0])
-            raise InputError(
-                f"In {place}, the time is missing, though {shown(name)} has a value. Fill it in or delete the row."
-            )
+            text = f"In {place}, the time is missing, though {shown(name)} has a value. Fill it in or delete the row."
+            raise InputError(text)
     return records
 
 

@@ -142,8 +142,5 @@ class Records:
         """Every living thing in the file, selected or not."""
         species = {name.casefold() for name in choices.species or ()}
         others = {name.casefold() for name in (*choices.drivers, *choices.traits, *choices.measures)}
-        return {
-            name: each
-            for name, each in self.variables.items()
-            if (each.doubt in LIVING or name.casefold() in species) and name.casefold() not in others
-        }
+        living = [name for name, each in self.variables.items() if each.doubt in LIVING or name.casefold() in species]
+        return {name: self.variables[name] for name in living if name.casefold() not in others}

@@ -10,8 +10,7 @@ from bngm_core.reading.choices import MAX_VARIABLES, OTHER
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import DRIVER_LIKE, Doubt, Variable, pooled
-from bngm_core.reading.records.values import code_notes, unlogged
-from bngm_core.reading.records.zeros import absence_notes
+from bngm_core.reading.records.values import absence_notes, code_notes, unlogged
 
 MIN_VALUES = 5
 MOSTLY = 0.75
@@ -185,6 +184,5 @@ def _check(grid: Grid, roles: Roles) -> None:
     if not roles.species and not roles.traits:
         reasons = "".join(f" {note.text}" for note in roles.notes)
         answers = [answer for note in roles.notes for answer in note.answers]
-        raise InputError(
-            f"No species is selected.{reasons} Choose at least one column of densities.", "species", answers
-        )
+        text = f"No species is selected.{reasons} Choose at least one column of densities."
+        raise InputError(text, "species", answers)

@@ -34,17 +34,15 @@ def run_notes(grid: Grid, roles: Roles) -> list[Note]:
             fullest = max(fullest, own, key=lambda rows: (len(rows) - len(np.unique(grid.visit[rows])), len(rows)))
     visits = grid.visit[fullest]
     in_runs = visits[np.argsort(grid.run[grid.row[visits]], kind="stable")]
-    notes = [Note("changed", "The rows were not in order of time and were sorted.", "sorted")] * bool(
-        (np.diff(in_runs) < 0).any()
-    )
+    unsorted = (np.diff(in_runs) < 0).any()
+    notes = [Note("changed", "The rows were not in order of time and were sorted.", "sorted")] if unsorted else []
     if repeated.any() and (grid.choices.combine == "sum" or grid.records.shape.kind == "individuals"):
         notes += _sum_notes(grid, targets, repeated)
     elif repeated.any():
         notes.append(_mean_note(grid, fullest, repeated, unlike))
     if repeated.mean() <= OFTEN or grid.records.shape.kind == "individuals":
-        notes += _order_notes(
-            grid, fullest[np.sort(np.unique(visits, return_index=True)[1])] if repeated.mean() > OFTEN else fullest
-        )
+        firsts = fullest[np.sort(np.unique(visits, return_index=True)[1])]
+        notes += _order_notes(grid, firsts if repeated.mean() > OFTEN else fullest)
     return notes + _period_notes(grid)
 
 
@@ -115,6 +113,14 @@ def _mean_note(grid: Grid, own: Array, repeated: Array, unlike: bool) -> Note:
     return Note("warning", text, "averaged", {"times": count, "columns": names}, tuple(answers))
 
 
+def _uneven(sizes: Array, what: str, remedy: str, column: str, *answers: Answer) -> Note:
+    text = (
+        f"The sums cover from {sizes.min()} to {sizes.max()} {what}. If the effort varied so, they rise and fall with "
+        f"it, which looks like links between species. Give the effort, or {remedy}."
+    )
+    return Note("warning", text, "uneven_effort", {"column": column}, answers)
+
+
 def _sum_notes(grid: Grid, targets: Mapping[str, Variable], repeated: Array) -> list[Note]:
     records, notes = grid.records, []
     places = [name for name in records.groups if names_run(name)]
@@ -132,11 +138,7 @@ def _sum_notes(grid: Grid, targets: Mapping[str, Variable], repeated: Array) -> 
     for name, span in spans.items() if not grid.choices.effort else ():
         if span.max() >= UNEVEN * span.min():
             what = f"values of {shown(name)}" if name else "rows"
-            text = (
-                f"The sums cover from {span.min()} to {span.max()} {what}. If the effort varied so, they rise and fall "
-                "with it, which looks like links between species. Give the effort, or keep what was always surveyed."
-            )
-            notes.append(Note("warning", text, "uneven_effort", {"column": name}))
+            notes.append(_uneven(span, what, "keep what was always surveyed", name))
             break
     partial = []
     for name, variable in targets.items():
@@ -162,15 +164,10 @@ def _period_notes(grid: Grid) -> list[Note]:
     notes = [Note("changed", text, "pooled", {"period": period})]
     stamps = "period" in grid.records.implied
     if choices.combine == "sum" and not choices.effort and not stamps and dates.max() >= UNEVEN * dates.min():
-        text = (
-            f"The sums cover from {dates.min()} to {dates.max()} dates a {period}. If the effort varied so, they rise "
-            "and fall with it, which looks like links between species. Give the effort, or take the mean of the dates."
-        )
         # Other tables would have their plots averaged too.
-        answers = [Answer("Take the mean of the dates", {"combine": "mean"})] * (
-            grid.records.shape.kind == "individuals"
-        )
-        notes.append(Note("warning", text, "uneven_effort", {"column": ""}, tuple(answers)))
+        mean = Answer("Take the mean of the dates", {"combine": "mean"})
+        answers = [mean] if grid.records.shape.kind == "individuals" else []
+        notes.append(_uneven(dates, f"dates a {period}", "take the mean of the dates", "", *answers))
     return notes
 
 

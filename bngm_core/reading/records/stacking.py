@@ -15,19 +15,16 @@ def check_same_unit(parts: Sequence[Records], files: Sequence[str]) -> None:
     """Of files whose times are numbers."""
     named = [(part, part.time_columns[0], file) for part, file in zip(parts, files, strict=True) if part.time_columns]
     units = [part.time_unit or unit_named(name) for part, name, _ in named]
-    if len(set(units) - {None}) > 1 or len({has(name, "backward") for _, name, _ in named}) > 1:
+    if len(set(units) - {None}) > 1 or len({has(name, "backward", "either_way") for _, name, _ in named}) > 1:
         where = [f"{shown(name)} in {shown(file)}" for _, name, file in named]
-        raise InputError(
-            f"The files count time differently: {listing(where, quote=False)}. Give them one unit and one name."
-        )
+        text = f"The files count time differently: {listing(where, quote=False)}. Give them one unit and one name."
+        raise InputError(text)
 
 
 def _unlike_columns(parts: Sequence[Records], files: Sequence[str]) -> list[Note]:
     """A species that a file lacks counts as absent from that replicate, which a slip in its name would also cause."""
-    held = [
-        {name.casefold(): name for name, each in part.variables.items() if each.doubt not in BOOKKEEPING}
-        for part in parts
-    ]
+    measured = ([name for name, each in part.variables.items() if each.doubt not in BOOKKEEPING] for part in parts)
+    held = [{name.casefold(): name for name in names} for names in measured]
     if len(every := {key: name for names in held for key, name in names.items()}) == sum(map(len, held)):
         raise InputError(
             f"{listing(files)} share no variable, so they are no replicates. If they describe one community, put them "
@@ -46,9 +43,8 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
     if len({part.labels.dtype.kind for part in parts}) > 1:
         raise InputError(f"Of {listing(files)}, some have dates and some have numbers for time. Use one form.", "time")
     if len({part.shape.kind == "individuals" for part in parts}) > 1:
-        raise InputError(
-            f"Of {listing(files)}, only some have a row for each individual. Use one form.", "value_column"
-        )
+        text = f"Of {listing(files)}, only some have a row for each individual. Use one form."
+        raise InputError(text, "value_column")
     if parts[0].labels.dtype.kind != "M":
         check_same_unit(parts, files)
     starts = np.cumsum([0, *(len(part.labels) for part in parts)]).tolist()
@@ -61,9 +57,8 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
             name = spelling.setdefault(name.casefold(), name)
             problem = each.problem and each.problem.within(file)
             origins = tuple((file, table, column, start) for _, table, column, _ in each.origins)
-            pieces.setdefault(name, []).append(
-                replace(each, records=each.records + start, problem=problem, origins=origins)
-            )
+            moved = replace(each, records=each.records + start, problem=problem, origins=origins)
+            pieces.setdefault(name, []).append(moved)
     variables = {
         name: Variable(
             np.concatenate([each.records for each in many]),
@@ -78,9 +73,7 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
         )
         for name, many in pieces.items()
     }
-    run = np.concatenate(
-        [stem + (" / " + part.run if part.run[0] else part.run) for stem, part in zip(stems, parts, strict=True)]
-    )
+    runs = [stem + (" / " + part.run if part.run[0] else part.run) for stem, part in zip(stems, parts, strict=True)]
     notes = dict.fromkeys(note for part in parts for note in part.notes)
     notes[Note("read", f"Each of the {len(parts)} files is a replicate.", "files")] = None
     notes |= dict.fromkeys(_unlike_columns(parts, files))
@@ -93,7 +86,7 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
         parts[0],
         sources=tuple(replace(part.sources[0], file=file) for part, file in zip(parts, files, strict=True)),
         labels=np.concatenate([part.labels for part in parts]),
-        run=run,
+        run=np.concatenate(runs),
         variables=variables,
         keys=joined([part.keys for part in parts]),
         groups=joined([part.groups for part in parts]),

@@ -4,13 +4,13 @@ import numpy as np
 
 from bngm_core.errors import InputError, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
+from bngm_core.reading.records.companions import with_events
 from bngm_core.reading.records.counting import observe
-from bngm_core.reading.records.events import with_events
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import pooled
 from bngm_core.reading.records.roles import MIN_VALUES, Roles
 from bngm_core.reading.records.runs import run_notes
-from bngm_core.reading.records.zeros import (
+from bngm_core.reading.records.values import (
     apply_limit,
     limit_for,
     limit_note,
@@ -80,6 +80,5 @@ def _check_enough(name: str, values: Array) -> None:
             "out, or use a longer series.", "species",
         )  # fmt: skip
     if seen.min() == seen.max():
-        raise InputError(
-            f"{shown(name)} is always {seen[0]:g}, so its effects cannot be seen. Leave it out.", "species"
-        )
+        text = f"{shown(name)} is always {seen[0]:g}, so its effects cannot be seen. Leave it out."
+        raise InputError(text, "species")

@@ -1,4 +1,4 @@
-"""Values that do not suit their role: codes for missing values, and logarithms where densities belong."""
+"""Values that need care in their role: codes for missing, logarithms, negative densities, and zeros."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,14 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from bngm_core.errors import Answer, InputError, Note, listing, shown
+from bngm_core.errors import Answer, InputError, Note, counted, listing, match, shown
+from bngm_core.numerics.arrays import Array
+from bngm_core.reading.choices import Choices
 from bngm_core.reading.names import VOCABULARY, has, words
+from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import Variable, pooled
 
 CODES = [*VOCABULARY["values"]["negative_codes"], *np.outer([1, -1], VOCABULARY["values"]["codes"]).ravel()]
 BASES = {r"(log|lg)[\s_]?10(?!\d)": 10.0, r"log[\s_]?2(?!\d)": 2.0, r"(?<![a-z])ln(?![a-z])": np.e}
 HIGHEST_LOG = 60  # of any density to any base, and of any threshold cycle
 USUAL_LOGS = 3, 15  # of copies or cells, to base 10
+NONE_FOUND = Answer("None were found: they are zeros", {"absent": "zero"})
+NOT_COUNTED = Answer("They were not counted: they are missing", {"absent": "missing"})
+FEW_ENOUGH = 5  # a species that is ever counted this low could well have been missed
+OFTEN_BLANK = 0.1  # among densities, fewer blanks than this are likelier lost samples than absences
 
 
 def code_notes(variables: Mapping[str, Variable], missing: Sequence[str]) -> list[Note]:
@@ -76,3 +83,106 @@ def unlogged(name: str, variable: Variable, total: bool = False) -> Variable:
         note = Note("warning", text, "total_like_logs" if total else "like_logs", {"column": column})
         return replace(variable, notes=(*variable.notes, note))
     return variable
+
+
+def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
+    """What became of a species that is not listed at a survey, and the question if the file suggests zeros."""
+    shape, absent = grid.records.shape, grid.choices.absent
+    leaves = [leaf for name, each in species.items() for leaf in each.leaves(name)]
+    # A sum is the same whether a haul without the species counts as zero or not. A mean is not.
+    gaps, inner, by_haul = {}, 0, shape.listed and not grid.adds and grid.hauls.max() > 1
+    for name, each in leaves:
+        at = grid.visit[each.records]
+        at = at[(at >= 0) & (shape.listed | np.isfinite(each.values))]
+        lacking = grid.unlisted(each) if by_haul else grid.surveyed & (np.bincount(at, minlength=len(grid.row)) == 0)
+        if count := int(lacking.sum()):
+            gaps[name] = count
+            # A record that starts late or ends early at a high number was not kept then.
+            low = not len(at) or (each.values <= FEW_ENOUGH).any()
+            inner += count if low else lacking[at.min() : at.max()].sum()
+    if not gaps:
+        return []
+    lack, fields = "no row" if shape.listed else "no value", {"gaps": sum(gaps.values())}
+    where = f"{counted(sum(gaps.values()), 'case')}, of {listing(gaps, 5)}"
+    if absent == "zero":
+        text = f"A species with {lack} at a survey was counted as zero: {where}."
+        text += " Each mean is over the traps, plots or hauls that have a row for any species." * bool(by_haul)
+        return [Note("changed", text, "absent_zero", fields)]
+    values = np.concatenate([each.values for _, each in leaves])
+    values = values[np.isfinite(values)]
+    blanks = inner > (OFTEN_BLANK * len(values) if (values % 1).any() else 0)
+    like_catches = shape.listed or (blanks and not shape.blocks)
+    if absent is None and like_catches and not (values == 0).any():
+        text = (
+            f"The table holds not one zero, but species have {lack} at some surveys ({where}). These were read as "
+            "missing. If they mean that none were found, set absent to zero: otherwise every low is lost."
+        )
+        return [Note("warning", text, "no_zeros", fields, (NONE_FOUND, NOT_COUNTED))]
+    return [
+        Note("read", "A species with no row at a time is missing there, not zero.", "absent_missing", fields)
+    ] * shape.listed
+
+
+def others_found(grid: Grid, numbers: Array) -> list[Note]:
+    """The samples in which all selected species, (row, species), are zero, but which found another."""
+    empty = (numbers == 0).any(axis=1) & ~(numbers > 0).any(axis=1)
+    if not empty.any() or not grid.taxa:
+        return []
+    samples = [grid.when(row) for row in np.flatnonzero(empty & (grid.abundance(pooled(grid.taxa)) > 0)).tolist()]
+    text = f"Only species that are not selected were found at {listing(samples, 5, quote=False)}."
+    return [Note("read", text, "others_found", {"samples": samples})] if samples else []
+
+
+def refuse_negative(grid: Grid, name: str, variable: Variable) -> None:
+    """A usual code for missing, or more than digitising or a blank correction would explain: 5% of the largest."""
+    seen = np.flatnonzero(grid.inside[variable.records] & np.isfinite(variable.values))
+    values = variable.values[seen]
+    negative = np.unique(values[values < 0])
+    if not len(negative):
+        return
+    code = len(negative) == 1 and negative[0] in CODES
+    if (wrong := seen[values < (0 if code else -0.05 * max(values.max(), 0))]).size:
+        value = f"{variable.values[wrong[0]]:g}"
+        raise InputError(
+            f"In {variable.place(wrong[0])}, the density of {shown(name)} is {value}, which is negative. If it is a "
+            "code, add it to the codes for missing values; if the column is no density, choose it as a driver or a "
+            "trait.", "missing", [Answer(f"{value} means missing", {"missing": [*grid.choices.missing, value]})],
+        )  # fmt: skip
+
+
+def mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> None:
+    absent = np.bincount(run, values > 0) == 0
+    if absent.all():
+        raise InputError(f"{shown(name)} is never above zero. Leave it out, or choose it as a driver.", "species")
+    if absent.any():
+        values[absent[run]] = 0.0
+        where = listing(np.array(replicates)[absent])
+        text = f"{shown(name)} is never recorded above zero in {where}, and counts as absent there."
+        notes.append(Note("read", text, "absent_from_run", {"name": name}))
+
+
+def limit_for(name: str, species: list[str], choices: Choices) -> float | None:
+    limit = choices.detection_limit
+    if not isinstance(limit, Mapping):
+        return limit
+    return {match(key, species, "detection_limit", "species"): value for key, value in limit.items()}.get(name)
+
+
+def apply_limit(values: Array, stated: Array, run: Array, chosen: float | None, choices: Choices) -> str:
+    """The one rule for zeros, "<0.01" and slightly negative densities. Says what it did, if anything."""
+    limit = chosen or min(values[values > 0].min(), np.nanmin(stated, initial=np.inf, where=stated > 0))
+    low = (np.bincount(run, values > 0) > 0)[run] & (values < limit)
+    halves = np.where((stated[low] > 0) & (chosen is None), stated[low], limit) / 2
+    values[low] = np.nan if choices.zeros == "missing" else halves
+    return f"{counted(int(low.sum()), 'value')}, limit {limit:.4g}" if low.any() else ""
+
+
+def limit_note(changes: list[str], choices: Choices, counts: bool) -> Note:
+    result = "missing" if choices.zeros == "missing" else "half the limit"
+    which = "Where densities are needed, zeros" if counts else "Zeros, slightly negative values"
+    more = f"; and {len(changes) - 20} more" * (len(changes) > 20)
+    text = (
+        f"{which} and values below the detection limit became {result}: {'; '.join(changes[:20])}{more}. Unless you "
+        "or the cell give a limit, it is the species' smallest positive value."
+    )
+    return Note("changed", text, "detection_limit", {"rule": choices.zeros})

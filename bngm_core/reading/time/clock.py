@@ -8,7 +8,7 @@ import pandas as pd
 from bngm_core.errors import Answer, InputError, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
-from bngm_core.reading.names import has, unit_named
+from bngm_core.reading.names import has, unit_named, words
 from bngm_core.series.series import DAYS_IN, Clock
 
 
@@ -21,9 +21,10 @@ def _counts_backward(name: str, labels: Array, choices: Choices) -> bool:
     """Read the wrong way, every effect between species would have the opposite sign, so a name is not enough."""
     if choices.backward is not None or not has(name, "backward", "either_way"):
         return bool(choices.backward)
-    # A count into the past is not negative, but for the few years since the "present" of 1950.
-    into_the_past = labels.min() >= -0.05 * labels.max() and not has(name, "forward")
-    if into_the_past and has(name, "backward"):
+    # A count into the past is not negative, but for the few years since the "present" of 1950. And beside the years
+    # of this century or the last, BC is likelier a place.
+    agree = labels.min() >= -0.05 * labels.max() and not 1900 <= labels.min() <= labels.max() <= 2100
+    if agree and (has(name, "backward") or "present" in words(name)) and not has(name, "forward"):
         return True
     raise InputError(
         f"{shown(name)} runs from {labels.min():g} to {labels.max():g}, and could count forwards or back into the "
@@ -64,9 +65,7 @@ def period_starts(labels: Array, period: str, unit: str | None) -> Array:
         mondays = (days + 3).astype("datetime64[W]").astype("datetime64[D]") - 3
         return (mondays if period == "week" else days.astype(f"datetime64[{period[0].upper()}]")).astype(labels.dtype)
     if unit not in DAYS_IN:
-        raise InputError(
-            f"Pooling by {period} needs to know what the time counts. Set its unit to one of {listing(DAYS_IN)}.",
-            "time_unit",
-        )
+        text = f"Pooling by {period} needs to know what the time counts. Set its unit to one of {listing(DAYS_IN)}."
+        raise InputError(text, "time_unit")
     length = DAYS_IN[period] / DAYS_IN[unit]
     return labels if length < 1 else np.floor(labels / length + 1e-9) * length

@@ -19,8 +19,7 @@ from bngm_core.reading.cells.numbers import MONTHS, is_date, label
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import has, names_period, names_time, unit_named, words
 from bngm_core.reading.time.clock import calendar_unit
-from bngm_core.reading.time.dates import ORDERS, disorder, from_dates
-from bngm_core.reading.time.spellings import month_numbers
+from bngm_core.reading.time.dates import ORDERS, disorder, from_dates, month_numbers
 from bngm_core.series.series import DAYS_IN
 
 SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}

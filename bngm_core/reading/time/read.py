@@ -13,10 +13,8 @@ from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import has, names_only_time, unit_named
 from bngm_core.reading.time.codes import carried_on, decode
-from bngm_core.reading.time.dates import SERIAL_ORIGIN, SERIALS, from_dates
-from bngm_core.reading.time.find import find_time, holds_hours, is_hour, is_padded
-from bngm_core.reading.time.parts import from_parts
-from bngm_core.reading.time.spellings import day_time
+from bngm_core.reading.time.dates import SERIAL_ORIGIN, SERIALS, day_time, from_dates
+from bngm_core.reading.time.find import find_time, from_parts, holds_hours, is_hour, is_padded
 
 IN_A_YEAR = {"month": 12, "week": 52, "day": 365}
 
@@ -110,7 +108,9 @@ def _counts_spreadsheet_days(table: Table, name: str, values: Array) -> bool:
     if has(name, "date") or "date" in name.lower():
         return _are_serials(values)
     # Under another name they could be seconds or years, so only 1968 to 2036 counts.
-    plain = names_only_time(name) and unit_named(name) in (None, "day") and not has(name, "step", "backward")
+    plain = (
+        names_only_time(name) and unit_named(name) in (None, "day") and not has(name, "step", "backward", "either_way")
+    )
     return plain and not table.choices.time_unit and _are_serials(values, 25_000, 50_000)
 
 

@@ -1,4 +1,4 @@
-"""A table of treatments as the events of a series, each name an on-off driver."""
+"""The tables that add drivers: measurements made at other times, and treatments, each an on-off driver."""
 
 from dataclasses import replace
 
@@ -7,25 +7,116 @@ import pandas as pd
 
 from bngm_core.errors import InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
+from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.table import Table
-from bngm_core.reading.names import names_run, words
-from bngm_core.reading.records.driver_file import shared_labels
+from bngm_core.reading.names import VOCABULARY, names_period, names_run, words
 from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.read import read_records
+from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Variable
+from bngm_core.reading.records.stacking import check_same_unit
+from bngm_core.reading.records.values import code_notes
 from bngm_core.reading.time.read import read_times
 from bngm_core.series.events import Event, switched_on
 from bngm_core.series.series import Series
 
-WORDS = {
-    "start": ("start", "begin", "from", "onset"),
-    "end": ("end", "stop", "to", "until", "finish"),
-    "name": ("name", "event", "perturbation", "treatment"),
-}
+
+def _folded(labels: Array) -> Array:
+    return np.array([each.casefold() for each in labels], object)
+
+
+def _shared_labels(records: Records, table: Table, among: list[str]) -> dict[str, tuple[Array, Array]]:
+    """For each of these columns that labels the records too: their labels, and the table's.
+
+    A column under another name counts if it holds the names of the runs.
+    """
+    known = {name.casefold(): labels for name, labels in (records.groups | records.keys).items()}
+    runs, shared = set(_folded(pd.unique(records.run))) - {""}, {}
+    for name in among:
+        if name.casefold() in known and not names_period(name):
+            shared[name] = _folded(known[name.casefold()]), _folded(table.labels(name)[0].to_numpy())
+    for name in among if not shared else ():
+        labels = _folded(table.labels(name)[0].to_numpy())
+        if (name not in table.numeric or names_run(name)) and runs & set(labels):
+            return {name: (_folded(records.run), labels)}
+    return shared
+
+
+def with_drivers(records: Records, table: Table, file: str, choices: Choices) -> Records:
+    """Add the table's columns, interpolated to the times of the samples, and site by site if it names them."""
+    try:
+        timing = read_times(table, None).columns
+        shared = _shared_labels(records, table, [name for name in table.names if name not in timing])
+        other = read_records(replace(table, choices=replace(table.choices, replicate=list(shared))))
+    except InputError as error:
+        raise error.within(file) from None
+    _check_times(records, other, file)
+    ours, theirs = _sites(shared, len(records.labels), len(other.labels))
+    variables, timed = dict(records.variables), np.flatnonzero(~pd.isna(records.labels))
+    each_site = f", for each {listing(shared)} apart" if shared else ""
+    for column, each in other.variables.items():
+        if column in variables and each.doubt in BOOKKEEPING:
+            continue
+        if column in variables:
+            raise InputError(f"{shown(column)} is in {shown(file)} and in the species' table. Rename one of them.")
+        seen = np.isfinite(each.values) & ~pd.isna(other.labels[each.records])
+        if not seen.any():
+            continue
+        rows, values = each.records[seen], np.full(len(timed), np.nan)
+        known = pd.Series(each.values[seen]).groupby([theirs[rows], other.labels[rows].astype(float)])
+        for site, means in known.mean().groupby(level=0):
+            here = ours[timed] == site
+            times = records.labels[timed][here].astype(float)
+            values[here] = np.interp(times, means.index.get_level_values(1), means, left=np.nan, right=np.nan)
+        text = f"{shown(column)} comes from {shown(file)}, interpolated linearly to the samples' times{each_site}."
+        notes = [Note("changed", text, "interpolated", {"column": column})]
+        notes += _mixed_sites(other, column, file, repeated=bool(known.size().max() > 1))
+        notes += code_notes({column: each}, choices.missing)  # now, as interpolation would blur a code
+        origins = ((file, table, column, 0),)
+        limits = np.full(len(timed), np.nan)
+        variables[column] = Variable(timed, values, limits, tuple(notes), each.problem, Doubt.OF_DRIVERS, origins)
+    if misplaced := sorted(set(choices.species or ()) & (other.variables.keys() - records.variables.keys())):
+        raise InputError(f"{listing(misplaced)} is in the drivers' file. Choose it as a driver.", "species")
+    return replace(records, variables=variables)
+
+
+def _sites(shared: dict[str, tuple[Array, Array]], ours: int, theirs: int) -> tuple[Array, Array]:
+    """One number for each site, in the records and in the drivers' table."""
+    if not shared:
+        return np.zeros(ours, int), np.zeros(theirs, int)
+    both = pd.DataFrame({name: np.concatenate(pair) for name, pair in shared.items()})
+    codes = both.groupby(list(shared)).ngroup().to_numpy()
+    return codes[:ours], codes[ours:]
+
+
+def _mixed_sites(other: Records, column: str, file: str, repeated: bool) -> list[Note]:
+    if not repeated:
+        return []
+    text = f"{shown(file)} has several values of {shown(column)} for one time, which were averaged."
+    if not other.groups:
+        return [Note("changed", text, "drivers_averaged", {"column": column})]
+    text += (
+        f" They differ in {listing(other.groups, 3)}. If each run has its own, give that column the name and the "
+        "labels of the replicate's."
+    )
+    return [Note("warning", text, "drivers_averaged", {"column": column})]
+
+
+def _check_times(records: Records, other: Records, file: str) -> None:
+    if other.labels.dtype.kind != records.labels.dtype.kind:
+        text = f"{shown(file)} and the species' table must both have dates, or both numbers, for time."
+        raise InputError(text, "time")
+    if records.labels.dtype.kind != "M":
+        check_same_unit([records, other], ["the species' table", file])
+    if bool(records.carried) != bool(other.carried):
+        text = f"Of {shown(file)} and the species' table, only one runs into a new year. Give both a column of years."
+        raise InputError(text)
 
 
 def event_columns(table: Table) -> dict[str, str]:
     """Those of name, start and end that the table has."""
     found: dict[str, str] = {}
-    for role, spellings in WORDS.items():
+    for role in ("start", "end", "name"):
+        spellings = VOCABULARY["words"][f"event_{role}"].split()
         free = [name for name in table.names if name not in found.values()]
         near = [name for word in spellings for name in free if word in words(name)]
         if column := table.find(*spellings) or next(iter(near), None):
@@ -42,7 +133,7 @@ def with_events(series: Series, grid: Grid, table: Table, narrowed: bool) -> Ser
     """`narrowed` says that the series is a part of the data, so that an event may well lie elsewhere."""
     file = str(grid.records.companions["events"])
     try:
-        listed = _read(series, grid, table)
+        listed = _listed_events(series, grid, table)
     except InputError as error:
         raise InputError(f"{shown(file)}: {error}", error.choice or "events", error.answers) from None
     events = tuple(dict.fromkeys(event for own in listed.values() for event in own if _overlaps(series, event)))
@@ -71,9 +162,8 @@ def with_events(series: Series, grid: Grid, table: Table, narrowed: bool) -> Ser
     if kept:
         text = f"Events, each a driver that is 1 from its start until its end: {listing(kept)}."
         notes.append(Note("read", text, "events", {"names": kept}))
-    observed, values = (
-        np.column_stack([each, *map(columns.__getitem__, kept)]) for each in (series.observed, series.values)
-    )
+    added = [columns[name] for name in kept]
+    observed, values = np.column_stack([series.observed, *added]), np.column_stack([series.values, *added])
     return replace(
         series,
         observed=observed,
@@ -85,20 +175,19 @@ def with_events(series: Series, grid: Grid, table: Table, narrowed: bool) -> Ser
     )
 
 
-def _read(series: Series, grid: Grid, table: Table) -> dict[int, list[Event]]:
+def _listed_events(series: Series, grid: Grid, table: Table) -> dict[int, list[Event]]:
     """Each row's events: one for all runs, or one for each run that it names."""
     columns = event_columns(table)
     if lacking := [role for role in ("name", "start", "end") if role not in columns]:
         raise InputError(f"There is no column {listing(lacking)}. Events need the columns name, start and end.")
     names = table.labels(columns["name"])[0].to_numpy()
-    start, end = (_times(series, table, columns[role]) for role in ("start", "end"))
-    runs = _runs(grid, table, [name for name in table.names if name not in columns.values()])
+    start, end = (_event_times(series, table, columns[role]) for role in ("start", "end"))
+    runs = _event_runs(grid, table, [name for name in table.names if name not in columns.values()])
     listed = {}
     for row, name in enumerate(names):
         if not name or np.isnan(start[row]):
-            raise InputError(
-                f"In {table.place(row, columns['start' if name else 'name'])}, the cell is empty. Fill it in."
-            )
+            text = f"In {table.place(row, columns['start' if name else 'name'])}, the cell is empty. Fill it in."
+            raise InputError(text)
         # With no end it lasts beyond the record.
         stop = max(series.time.max(), start[row]) + series.step if np.isnan(end[row]) else end[row]
         first, last = sorted((start[row], stop)) if series.clock.scale < 0 else (start[row], stop)
@@ -111,7 +200,7 @@ def _read(series: Series, grid: Grid, table: Table) -> dict[int, list[Event]]:
     return listed
 
 
-def _times(series: Series, table: Table, column: str) -> Array:
+def _event_times(series: Series, table: Table, column: str) -> Array:
     filled, times = table.filled(column), np.full(len(table.cells), np.nan)
     if filled.any():
         labels = read_times(table, [column]).labels[filled]
@@ -122,27 +211,23 @@ def _times(series: Series, table: Table, column: str) -> Array:
     return times
 
 
-def _runs(grid: Grid, table: Table, others: list[str]) -> list[list[int | None]]:
+def _event_runs(grid: Grid, table: Table, others: list[str]) -> list[list[int | None]]:
     """For each row, its runs. A blank cell stands for all."""
-    shared = shared_labels(grid.records, table, others)
+    shared = _shared_labels(grid.records, table, others)
     if not shared:
-        if named := [
-            name for name in others if names_run(name) and words(name) != ("id",) and table.filled(name).any()
-        ]:
+        named = [name for name in others if names_run(name) and words(name) != ("id",) and table.filled(name).any()]
+        if named:
             raise InputError(
                 f"{shown(named[0])} says in which runs the events took place, but names no run of the series. Choose "
                 "the replicate, or spell the names alike.", "replicate",
             )  # fmt: skip
         return [[None]] * len(table.cells)
     inside = grid.inside
-    ours = pd.DataFrame(
-        {name: labels[inside] for name, (labels, _) in shared.items()}, grid.run[grid.row[grid.visit[inside]]]
-    )
+    run = grid.run[grid.row[grid.visit[inside]]]
+    ours = pd.DataFrame({name: labels[inside] for name, (labels, _) in shared.items()}, run)
     if (mixed := ours.groupby(level=0).nunique().max() > 1).any():
-        raise InputError(
-            f"The events differ by {shown(mixed.idxmax())}, but one run holds several. Choose it as the replicate.",
-            "replicate",
-        )
+        text = f"The events differ by {shown(mixed.idxmax())}, but one run holds several. Choose it as the replicate."
+        raise InputError(text, "replicate")
     labels = ours.groupby(level=0).first().to_numpy()
     runs: list[list[int | None]] = []
     for wanted in np.column_stack([theirs for _, theirs in shared.values()]):
@@ -159,9 +244,8 @@ def _overlaps(series: Series, event: Event) -> bool:
 
 def _with_row(series: Series, event: Event) -> Series:
     """A row without observations in the middle of an event that no sample falls in, so that its driver varies."""
-    run = next(
-        k for k in range(len(series.runs)) if event.run in (None, k) and _overlaps(series, replace(event, run=k))
-    )
+    runs = range(len(series.runs)) if event.run is None else [event.run]
+    run = next(k for k in runs if _overlaps(series, replace(event, run=k)))
     rows, middle = series.runs[run], (event.start + event.end) / 2
     at = rows.start + int(np.searchsorted(series.time[rows], middle))
     labels = series.labels if series.clock.origin else series.labels.astype(float)
