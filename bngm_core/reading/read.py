@@ -12,14 +12,13 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.source import file_name, too_long
 from bngm_core.reading.choices import MAX_ROWS, Choices, Companions, as_list
 from bngm_core.reading.layout.read import open_list, open_table
-from bngm_core.reading.records.companions import event_names, with_drivers
+from bngm_core.reading.records.companions import event_names, stack, with_drivers
 from bngm_core.reading.records.grid import Grid, in_window, make_grid
 from bngm_core.reading.records.ledger import account
 from bngm_core.reading.records.ranks import by_rank, with_lineages
 from bngm_core.reading.records.read import read_records
 from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.roles import MIN_VALUES, assign_roles, is_scarce
-from bngm_core.reading.records.stacking import stack
 from bngm_core.reading.records.tidy import tidy
 from bngm_core.series.checks import weaknesses
 from bngm_core.series.series import DAYS_IN, Series

@@ -69,6 +69,7 @@ def test_a_word_in_the_name_of_a_species_does_not_drop_it(name):
         ("gpsLat", 51 + THIRD / 100),
         ("qVole", 1 + THIRD % 3),
         ("Vole SE", PREY / 7),
+        ("kill rate", THIRD / 9),
         ("pH", 6 + THIRD / 20),
         ("sampleID", 900 + np.argsort(THIRD)),
     ],
@@ -86,6 +87,8 @@ def test_a_column_is_left_out_unasked_where_its_values_agree_with_its_name(name,
         ("meandepth", THIRD, False),
         ("Temp", 100 * THIRD, False),
         ("Simpson's stopper", THIRD, False),
+        ("Harvest", THIRD, False),
+        ("All voles", THIRD, False),
         ("MON", THIRD, True),
         ("warmed", THIRD % 2, True),
         ("per m2", PREY * 6.85, True),
@@ -138,6 +141,15 @@ def test_averaging_names_the_column_that_tells_the_rows_apart_though_a_row_is_re
     question = noted(read_series(table), "averaged")
     assert question.kind == "warning" and question.fields["columns"] == [column] and f"'{column}'" in question.text
     np.testing.assert_array_equal(read_series(table, **question.answers[0].choices).observed[:12], BOTH)
+
+
+def test_averaging_names_every_factor_of_a_design():
+    design = [(strain, flask, dose) for strain in "DT" for flask in (1, 2) for dose in (0, 0.25, 0.5, 1)]
+    table = pd.concat([TABLE.assign(strain=a, replicate=b, conc=c) for a, b, c in design])
+    table[["Vole", "Weasel"]] += np.random.default_rng(0).integers(0, 9, (len(table), 2))
+    series = read_series(table)
+    assert series.species == ("Vole", "Weasel")
+    assert set(noted(series, "averaged").fields["columns"]) == {"strain", "replicate", "conc"}
 
 
 def test_only_copies_are_averaged_without_a_question():

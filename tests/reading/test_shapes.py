@@ -132,8 +132,9 @@ def test_the_right_spelling_is_on_offer_for_a_legacy_encoding(codec, name):
 
 
 @pytest.mark.parametrize("spelling", ["Wu\u0308hlmaus", "Wühlmaus.", "Ｗühlmaus"])
-def test_a_name_that_is_spelt_a_little_differently_once_is_the_same_species(spelling):
-    head, _, tail = (FILES / "catches_only.csv").read_text().replace("Vole", "Wühlmaus").rpartition("Wühlmaus")
+@pytest.mark.parametrize("split", [str.partition, str.rpartition])
+def test_a_name_that_is_spelt_a_little_differently_once_is_the_same_species(spelling, split):
+    head, _, tail = split((FILES / "catches_only.csv").read_text().replace("Vole", "Wühlmaus"), "Wühlmaus")
     series = read_text(head + spelling + tail)
     assert list(column(series, "Wühlmaus")) == PREY and noted(series, "letter_case").kind == "changed"
 

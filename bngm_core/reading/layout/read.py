@@ -17,14 +17,7 @@ from bngm_core.reading.choices import MAX_ROWS, Choices
 from bngm_core.reading.layout.blocks import fill_down, stack_blocks
 from bngm_core.reading.layout.header import filled, is_comment, joined_header, restored
 from bngm_core.reading.layout.samples import with_samples
-from bngm_core.reading.layout.sheet import (
-    Sheet,
-    build_table,
-    check_widths,
-    header_and_body,
-    with_row_names,
-    with_surroundings,
-)
+from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths, header_and_body, located, with_row_names
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.transposed import read_features, read_labelled, read_transposed
 
@@ -37,7 +30,7 @@ def open_table(source: Any, choices: Choices, sample_files: Sequence[Any] = ()) 
     samples = [open_list(each, choices) for each in sample_files]
     framed = isinstance(source, pd.DataFrame)
     cells = restored(_frame_cells(source, bool(samples)) if framed else read_cells(read_bytes(source), choices))
-    table = with_surroundings((_of_frame if framed else _laid_out)(Sheet(cells, choices, samples)), cells)
+    table = located((_of_frame if framed else _laid_out)(Sheet(cells, choices, samples)), cells)
     table = table if table.taxa else stack_blocks(fill_down(table))
     return with_samples(table, samples, [file_name(each) for each in sample_files]) if samples else table
 

@@ -51,7 +51,7 @@ def header_and_body(rows: list[Row], sheet: Sheet) -> tuple[Row | None, list[Row
     return split_header(rows, sheet.choices.header_row, spaced=sheet.cells.separator == " ")
 
 
-def with_surroundings(table: Table, cells: Cells) -> Table:
+def located(table: Table, cells: Cells) -> Table:
     """Mark where the file's numbers are, and say which rows and columns the layout left out."""
     grid = np.array(list(zip_longest(*cells.rows, fillvalue="")), object)
     grid = grid if table.transposed else grid.T

@@ -140,11 +140,11 @@ class Table:
         return dict.fromkeys(name for name in self.names if name in self.taxa or self.share(name) >= 0.5)
 
     def labels(self, name: str) -> tuple[pd.Series, list[Note]]:
-        """A column as names. Spellings that differ only in case, encoding or a full stop become the first."""
+        """A column as names. Spellings that differ only in case, encoding or a full stop become the commonest."""
         codes, distinct = pd.factorize(self.columns[name], use_na_sentinel=False)
         written = [label(cell) for cell in distinct]
-        first: dict[str, str] = {}
-        usual = {text: first.setdefault(_folded(text), text) for text in written}
+        commonest = {_folded(written[k]): written[k] for k in np.argsort(-np.bincount(codes), kind="stable")[::-1]}
+        usual = {text: commonest[_folded(text)] for text in written}
         merged = [f"{shown(text)} as {shown(to)}" for text, to in usual.items() if text != to]
         text = f"In column {shown(name)}, read {listing(merged, quote=False)}."
         labels = pd.Series(np.array([usual[each] for each in written], object)[codes], self.cells.index, object)

@@ -96,7 +96,7 @@ def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str])
     if name in calendar:
         return Doubt.DATE_PART, None
     if rises and (names_only_time(name) or has(name, "any_time")):
-        return Doubt.TIME, None if names_only_time(name) else Doubt.TIME
+        return Doubt.TIME, None if names_only_time(name) or not np.ptp(values - samples.time) else Doubt.TIME
     if only(name, "any_time") and name.isalpha() and not proposal(name):
         if within(name, values) is False:
             return None, Doubt.DATE_PART
@@ -115,10 +115,13 @@ def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str])
 
 
 def _numbers_runs(values: Array, distinct: int, samples: Samples) -> bool:
-    """Whatever its name, a column of few values that tells apart the rows of each time is a label."""
-    most = np.bincount(samples.code).max()
-    if most < 2 or distinct > len(values) / 3 or np.isnan(values).any():
+    """Whatever its name, a label changes only where time starts again, or just tells apart the rows of each time."""
+    most, steps = np.bincount(samples.code).max(), np.nan_to_num(np.sign(np.diff(samples.time)))
+    if most < 2 or not 1 < distinct <= len(values) / 3 or np.isnan(values).any():
         return False
+    onwards = steps == np.sign(steps.sum())
+    if onwards.mean() > 0.75 and not np.diff(values)[onwards].any():
+        return True
     in_blocks = np.count_nonzero(np.diff(values)) == distinct - 1
     return (in_blocks or distinct <= most) and samples.repeats(values) <= 0.1 * samples.repeats()
 
@@ -133,7 +136,7 @@ def weighed(variables: dict[str, Variable], samples: Samples, wide: bool, living
     named = {name: found for name in free if (found := proposal(name)) and (found.plain or not living)}
     seen = {name: each.values[np.isfinite(each.values)] for name, each in free.items()}
     whole = [not (values % 1).any() for name, values in seen.items() if name not in named and len(set(values[:50])) > 1]
-    counts = sum(whole) > len(whole) / 2
+    counts = sum(whole) > min(1, len(whole) / 2)
     unnamed = {name: each for name, each in free.items() if name not in named or named[name].role == "derived"}
     sums = _sums(free, samples, wide) + (_sums(unnamed, samples, wide) if len(unnamed) < len(free) else [])
     verdicts: dict[str, Verdict] = dict.fromkeys(sums, (Doubt.SUM, None))

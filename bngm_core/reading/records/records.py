@@ -27,7 +27,7 @@ class Doubt(Enum):
     OF_SAMPLES = "is in the samples' file"
     NEGATIVE = "is often negative"
     ENVIRONMENT = "is named like an environmental variable"
-    DERIVED = "is named like a value derived from others"
+    DERIVED = "is named like a total, a rate or another derived value"
     FLAG = "is named like a flag of quality"
     MEASURED_TOTAL = "is named like a measured total"
     FEW_LEVELS = "has only two or three different values, like a flag or a treatment"

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bngm_core.errors import Answer, InputError, Note, listing, match, shown
-from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import MAX_VARIABLES, OTHER
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.ranks import known_ranks
@@ -24,16 +23,11 @@ class Roles:
     notes: list[Note] = field(default_factory=list)
 
 
-def _judged(grid: Grid, variable: Variable) -> tuple[Array, Array]:
-    """A species' values and their runs."""
-    values = grid.abundance(variable)
-    return values[np.isfinite(values)], grid.run[np.isfinite(values)]
-
-
 def _scarcity(grid: Grid, variable: Variable) -> Doubt | None:
     if variable.problem:
         return None  # selected, so that the problem is reported and not passed over
-    values, run = _judged(grid, variable)
+    values = grid.abundance(variable)
+    values, run = values[np.isfinite(values)], grid.run[np.isfinite(values)]
     if len(values) < MIN_VALUES:
         return Doubt.FEW
     if values.min() == values.max():
@@ -47,8 +41,8 @@ def _scarcity(grid: Grid, variable: Variable) -> Doubt | None:
 
 
 def is_scarce(grid: Grid, variable: Variable) -> bool:
-    values = _judged(grid, variable)[0]
-    return int((values > 0).sum()) < MIN_VALUES or bool(values.min() == values.max())
+    values = grid.abundance(variable)
+    return int((values > 0).sum()) < MIN_VALUES or bool(np.nanmin(values) == np.nanmax(values))
 
 
 def doubts(grid: Grid) -> dict[str, Doubt | None]:

@@ -57,7 +57,7 @@ def _as_runs(grid: Grid, names: list[str]) -> Answer:
 
 
 def _telling_apart(grid: Grid, own: Array) -> list[str]:
-    """The column, or two, that tell apart most of those among these records that share a visit."""
+    """The few columns that tell apart most of those among these records that share a visit."""
     records = grid.records
     columns = {name: labels[own] for name, labels in records.groups.items()}
     most = np.bincount(grid.visit[own]).max(initial=0)
@@ -74,7 +74,7 @@ def _telling_apart(grid: Grid, own: Array) -> list[str]:
         return int(pd.DataFrame({0: grid.visit[own]} | {name: columns[name] for name in names}).duplicated().sum())
 
     chosen, whole = list[str](), repeats([])
-    while len(chosen) < 2 and repeats(chosen) > 0.1 * whole:
+    while len(chosen) < 4 and repeats(chosen) > 0.1 * whole:
         left = {name: repeats([*chosen, name]) for name in columns}
         # A few rows that were entered twice do not count against a column.
         enough = min(min(left.values(), default=0) + 0.1 * whole, repeats(chosen) - 1)

@@ -10,14 +10,7 @@ from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import pooled
 from bngm_core.reading.records.roles import MIN_VALUES, Roles
 from bngm_core.reading.records.runs import run_notes
-from bngm_core.reading.records.values import (
-    apply_limit,
-    limit_for,
-    limit_note,
-    mark_absent,
-    others_found,
-    refuse_negative,
-)
+from bngm_core.reading.records.values import apply_limit, limit_for, limit_note, mark_absent, refuse_negative
 from bngm_core.series.observation import Observation
 from bngm_core.series.series import Series
 
@@ -32,7 +25,7 @@ def tidy(grid: Grid, roles: Roles, group: bool = False) -> Series:
     numbers = np.array([grid.abundance(each) for each in roles.species.values()]).reshape(-1, len(labels)).T
     levels = np.array([grid.level(each) for each in others.values()]).reshape(-1, len(labels)).T
     numbers, observation = observe(grid, roles.species, numbers, notes) if roles.species else (numbers, Observation())
-    notes += others_found(grid, numbers)
+    notes += _others_found(grid, numbers)
     observed = np.column_stack([numbers, levels])
     values = np.column_stack([observation.densities(numbers), levels])
 
@@ -61,6 +54,16 @@ def tidy(grid: Grid, roles: Roles, group: bool = False) -> Series:
     if records.events is None:
         return series
     return with_events(series, grid, records.events, narrowed=group or bool(choices.window or choices.where))
+
+
+def _others_found(grid: Grid, numbers: Array) -> list[Note]:
+    """The samples in which all selected species, (row, species), are zero, but which found another."""
+    empty = (numbers == 0).any(axis=1) & ~(numbers > 0).any(axis=1)
+    if not empty.any() or not grid.taxa:
+        return []
+    samples = [grid.when(row) for row in np.flatnonzero(empty & (grid.abundance(pooled(grid.taxa)) > 0)).tolist()]
+    text = f"Only species that are not selected were found at {listing(samples, 5, quote=False)}."
+    return [Note("read", text, "others_found", {"samples": samples})] if samples else []
 
 
 def _check_in_every_run(grid: Grid, name: str, values: Array) -> None:

@@ -123,16 +123,6 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
     ] * shape.listed
 
 
-def others_found(grid: Grid, numbers: Array) -> list[Note]:
-    """The samples in which all selected species, (row, species), are zero, but which found another."""
-    empty = (numbers == 0).any(axis=1) & ~(numbers > 0).any(axis=1)
-    if not empty.any() or not grid.taxa:
-        return []
-    samples = [grid.when(row) for row in np.flatnonzero(empty & (grid.abundance(pooled(grid.taxa)) > 0)).tolist()]
-    text = f"Only species that are not selected were found at {listing(samples, 5, quote=False)}."
-    return [Note("read", text, "others_found", {"samples": samples})] if samples else []
-
-
 def refuse_negative(grid: Grid, name: str, variable: Variable) -> None:
     """A usual code for missing, or more than digitising or a blank correction would explain: 5% of the largest."""
     seen = np.flatnonzero(grid.inside[variable.records] & np.isfinite(variable.values))

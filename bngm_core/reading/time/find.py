@@ -26,14 +26,14 @@ from bngm_core.reading.names import (
     words,
 )
 from bngm_core.reading.time.codes import decode
-from bngm_core.reading.time.dates import from_dates, month_numbers
+from bngm_core.reading.time.dates import day_time, from_dates, month_numbers
 
 BY_ROW = Answer("The rows are evenly spaced samples", {"time": [ROW_NUMBER]})
 
 
 def is_hour(cell: object) -> bool:
-    spelling = r"([01]?\d|2[0-4])[:h]\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?(z|utc|gmt|[a-z]{2,3}t))?([-+][\d:]+)?"
-    return isinstance(cell, datetime.time) or bool(re.fullmatch(spelling, str(cell), re.IGNORECASE))
+    """A time of day that could be nothing else, as 16:30 and 16h30 are."""
+    return bool(re.match(r"\d\d?[:h]\d\d", str(cell))) and day_time(cell) is not None
 
 
 def holds_hours(table: Table, name: str) -> bool:

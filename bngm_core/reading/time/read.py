@@ -108,9 +108,7 @@ def _counts_spreadsheet_days(table: Table, name: str, values: Array) -> bool:
     if has(name, "date") or "date" in name.lower():
         return _are_serials(values)
     # Under another name they could be seconds or years, so only 1968 to 2036 counts.
-    plain = (
-        names_only_time(name) and unit_named(name) in (None, "day") and not has(name, "step", "backward", "either_way")
-    )
+    plain = names_only_time(name) and unit_named(name) in (None, "day") and not has(name, "step")
     return plain and not table.choices.time_unit and _are_serials(values, 25_000, 50_000)
 
 
