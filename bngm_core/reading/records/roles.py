@@ -129,7 +129,7 @@ def _queries(grid: Grid, species: list[str]) -> list[Note]:
     answers = [Answer(title, {"species": list(chosen)}) for chosen, title in titles.items() if chosen]
     if sure and not grid.records.shape.species:
         drivers = {"species": sure, "drivers": [*grid.choices.drivers, *open_]}
-        answers.append(Answer(f"Use {listing(open_, 3, False)} as drivers", drivers))
+        answers.append(Answer(f"Use {listing(open_, 3, False)} as a driver", drivers))
     code = "unnamed_code" if Doubt.UNNAMED in open_.values() else "role_in_doubt"
     text = f"{' '.join(sentences)} Choose the species to settle it."
     return [Note("warning", text, code, {"names": list(open_)[:100]}, tuple(answers))]
