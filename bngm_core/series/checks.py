@@ -133,7 +133,7 @@ def missed_surveys(series: Series) -> Array:
     seen, totals = np.isfinite(series.seen[:, :count]), np.nansum(series.seen[:, :count], axis=1)
     empty = (totals == 0) & ((seen & series.present[:, :count]).sum(axis=1) > 1)
     made = {sample for note in series.notes if note.code == "others_found" for sample in note.fields["samples"]}
-    empty[[row for row in np.flatnonzero(empty) if named_row(series, row) in made]] = False
+    empty[[row for row in np.flatnonzero(empty).tolist() if named_row(series, row) in made]] = False
     if not empty.any() or empty.sum() > seen.any(axis=1).sum() / 4:  # then it is how the community lives
         return missed
     others = pd.Series(np.where(totals > 0, totals, np.nan)).groupby(series.run)
