@@ -1,41 +1,48 @@
 """The dashboard's navigation."""
 
+from functools import partial
+
 import streamlit as st
 
 from pages.parts import frame
-from pages.parts.findings import DETAILS
+from pages.parts.session import workspace
 
-SECTIONS = {
-    "Analysis": [
-        ("data", "Data", "upload_file"),
-        ("findings", "Findings", "lightbulb"),
-        ("check", "Check", "fact_check"),
-        ("downloads", "Downloads", "download"),
-        ("interactions", "Interactions", "grid_on"),
-        ("network", "Network", "hub"),
-        ("interpolation", "Interpolation", "timeline"),
-        ("cross_validation", "Cross-validation", "tune"),
-    ],
-    "Ask the model": [
-        ("dynamics", "Dynamics", "cyclone"),
-        ("forecast", "Forecast", "trending_up"),
-    ],
-    "Other methods": [
-        ("own_model", "Own model", "function"),
-        ("lotka_volterra", "Lotka-Volterra", "lan"),
-        ("compare", "Compare", "compare"),
-    ],
+PAGES = {
+    "data": ("Data", "upload_file"),
+    "fit": ("Fit", "timeline"),
+    "findings": ("Findings", "hub"),
+    "check": ("Check", "fact_check"),
+    "what_if": ("What if", "trending_up"),
+    "your_model": ("Your model", "function"),
+    "export": ("Export", "download"),
+}
+# The addresses of earlier releases: the page that holds each now, and its tab there.
+MOVED = {
+    "interpolation": ("fit", "Interpolation"),
+    "cross_validation": ("fit", "Cross-validation"),
+    "interactions": ("findings", "Matrix"),
+    "network": ("findings", None),
+    "compare": ("check", "Other methods"),
+    "forecast": ("what_if", "Forecast"),
+    "dynamics": ("what_if", "Dynamics"),
+    "own_model": ("your_model", "Your own equations"),
+    "lotka_volterra": ("your_model", "Lotka-Volterra"),
+    "downloads": ("export", None),
 }
 
-st.set_page_config(page_icon=":material/hub:", layout="wide", initial_sidebar_state=210)
-pages = {
-    section: [
-        st.Page(
-            f"pages/views/{name}.py", title=title, icon=f":material/{icon}:", url_path=name,
-            visibility="hidden" if name in DETAILS else "visible",  # the findings lead to those
-        )
-        for name, title, icon in entries
-    ]
-    for section, entries in SECTIONS.items()
-}  # fmt: skip
-frame.show(st.navigation(pages, expanded=True))
+
+def forward(page: str, tab: str | None) -> None:
+    workspace().view[f"{page} tab"] = tab
+    st.switch_page(f"pages/views/{page}.py")
+
+
+st.set_page_config(page_icon=":material/hub:", layout="wide", initial_sidebar_state=200)
+pages = [
+    st.Page(f"pages/views/{name}.py", title=title, icon=f":material/{icon}:", url_path=name)
+    for name, (title, icon) in PAGES.items()
+]
+pages += [
+    st.Page(partial(forward, *place), title=PAGES[place[0]][0], url_path=name, visibility="hidden")
+    for name, place in MOVED.items()
+]
+frame.show(st.navigation(pages))

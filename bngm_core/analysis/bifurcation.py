@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.equilibria import Search, equilibria, own_column
+from bngm_core.analysis.equilibria import Search, equilibria, is_determined, own_column
 from bngm_core.analysis.limits import more_than
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import outside_range
@@ -186,7 +186,7 @@ def tipping_points(gradient: Gradient, given: Any) -> pd.DataFrame:
             rows.append((tip.value, *ends, direction, tip.change, tip.species, share, outside))
     table = pd.DataFrame(rows, columns=TIPPING_COLUMNS)
     table.insert(0, "along", gradient.column)
-    return table
+    return table.assign(supported=is_determined(fit))
 
 
 class _Follower:

@@ -44,7 +44,7 @@ def pair_columns(series: Series, repeat: int = 1, chosen: slice = slice(None)) -
     }
 
 
-def _only(growth: Growth, target: int | None) -> Growth:
+def of_target(growth: Growth, target: int | None) -> Growth:
     """The growth of one target alone, whose derivatives cost that much less."""
     if target is None:
         return growth
@@ -56,7 +56,7 @@ def _only(growth: Growth, target: int | None) -> Growth:
 
 def effect_bands(fit: Fit, target: int | None = None) -> Array:
     """(mean, lower, upper; row; target; source), of one target or of all."""
-    spread, central = _only(fit.spread, target), _only(fit.growth.central, target)
+    spread, central = of_target(fit.spread, target), of_target(fit.growth.central, target)
     bands = np.concatenate([band(each) for _, each in effect_chunks(spread, fit.path.mean)], axis=1)
     if fit.growth.centre is None:
         return bands

@@ -7,12 +7,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.effects import of_target
 from bngm_core.model.fit import Fit
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.series.series import Series
 
 POINTS, MEMBERS = 300, 100
-# A source or a curve must explain this share of the variance in fitted growth, to be worth a reader's attention.
+# A curve must explain this share of the variance in fitted growth, to be worth a reader's attention.
 WORTH = 0.015
 SURE = 0.975  # the share of members in which a new term must have its sign, and improve the equation
 MOST_BENT = 5  # sources that may enter a target's curved terms, of which there are the square of this many
@@ -98,23 +99,31 @@ class _Problem:
 
 
 def distil(fit: Fit, links: pd.DataFrame) -> list[Equation]:
-    """Least squares on the fitted growth along the fitted course. `links` is the fit's table of interactions."""
+    """Least squares on the fitted growth along the fitted course. `links` is the fit's table of interactions.
+
+    Only supported sources get terms. The others are held at their means, or their part would pass to those terms.
+    """
     series, shape = fit.series, (len(fit.series.targets), len(fit.series.variables))
     rows = np.unique(np.linspace(0, len(series.time) - 1, POINTS).astype(int))
-    points = fit.path.mean[rows]
-    estimate = fit.growth.central.rates(points).mean(axis=0)
-    rates = np.concatenate([estimate[None], fit.spread.thinned(MEMBERS).rates(points)])
+    points, central, members = fit.path.mean[rows], fit.growth.central, fit.spread.thinned(MEMBERS)
+    whole = central.rates(points).mean(axis=0)
     supported, shares = (links[name].to_numpy().reshape(shape) for name in ("supported", "contribution_share"))
     equations = []
     for i, target in enumerate(series.targets):
-        used = series.present[rows, i] & np.isfinite(rates[:, :, i]).all(axis=0)
-        problem = _Problem(points[used], rates[:, used, i].T, set(np.flatnonzero(supported[i]).tolist()))
-        leading = [j for j in np.lexsort((-shares[i], ~supported[i]))[:MOST_BENT].tolist() if shares[i, j] > 0]
-        terms = _search(problem, _candidates(series, problem.points, sorted(leading)))
-        coefficients, left = problem.solve(terms, problem.rates)
+        alive = series.present[rows, i]
+        held = np.where(supported[i], points, points[alive].mean(axis=0))
+        estimate = of_target(central, i).rates(held).mean(axis=0, keepdims=True)
+        rates = np.concatenate([estimate, of_target(members, i).rates(held)])[:, :, 0].T
+        used = alive & np.isfinite(rates).all(axis=1) & np.isfinite(whole[:, i])
+        sources = sorted(np.flatnonzero(supported[i]).tolist(), key=lambda j: -shares[i, j])
+        problem = _Problem(points[used], rates[used], set(sources))
+        terms = _search(problem, _candidates(series, problem.points, sorted(sources[:MOST_BENT])))
+        coefficients = problem.solve(terms, problem.rates)[0]
         best, (lower, upper) = coefficients[:, 0], np.quantile(coefficients[:, 1:], INTERVAL, axis=1)
         ends = np.array([best, np.minimum(lower, best), np.maximum(upper, best)])
-        equations.append(Equation(target, tuple(terms), ends, max(1 - float(left[0]), 0.0) if terms[1:] else 0.0))
+        errors = whole[used, i] - np.column_stack([term.at(problem.points) for term in terms]) @ best
+        explained = 1 - np.mean(errors**2) / max(whole[used, i].var(), 1e-300) if terms[1:] else 0.0
+        equations.append(Equation(target, tuple(terms), ends, max(float(explained), 0.0)))
     return equations
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph, csr_array
 
 from bngm_core.analysis.effects import row_chunks
 from bngm_core.analysis.simulation import outside_range
@@ -20,6 +21,7 @@ INTERIOR_ONLY_BEYOND = 44  # species. The search among their subsets grows with 
 STARTS = 24
 MEMBERS = 100
 STABILITY_WORK = 3e7  # entries of the Jacobians whose eigenvalues are taken: some seconds of work
+LEAST_CYCLES = 2  # that a record must span to show their length
 COLUMNS = ("stable", "kind", "description", "eigenvalues", "period", "member_share", "outside_range")
 
 
@@ -102,6 +104,31 @@ def _distinct(search: Search, states: Array) -> Array:
     return kept
 
 
+def _supported_among(fit: Fit, present: Array) -> Array:
+    """(target, target): the links among those present that passed a test. A user's own equations hold as written."""
+    size = len(present)
+    supported = fit.evidence.get("supported", np.zeros((size, size), bool))[:, :size] | (fit.method == "mechanistic")
+    return supported[np.ix_(present, present)]
+
+
+def is_determined(fit: Fit, present: Array | None = None) -> bool:
+    """Can the supported links alone fix an equilibrium of the targets that are present, or of all?
+
+    Their matrix must have full structural rank. Otherwise its place and its stability come from the other links.
+    """
+    links = _supported_among(fit, np.ones(len(fit.series.targets), bool) if present is None else present)
+    return not links.size or csgraph.structural_rank(csr_array(links)) == len(links)
+
+
+def _longest_period(fit: Fit, present: Array) -> float:
+    """The longest cycle that the data can show. It is 0 if the links were tested and no feedback is supported."""
+    series, links = fit.series, _supported_among(fit, present)
+    looped = links.size and csgraph.connected_components(csr_array(links), connection="strong")[0] < len(links)
+    if not (looped or fit.growth.step or fit.growth.partnered or "supported" not in fit.evidence):
+        return 0.0
+    return (max(np.ptp(series.time[rows]) for rows in series.runs) + series.step) / LEAST_CYCLES
+
+
 def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
     fit = fit.lasting
     series, size, central = fit.series, len(fit.series.targets), fit.growth.central
@@ -121,24 +148,32 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
         same = (distances.argmin(axis=1) == k) & (distances[:, k] < 1)
         theirs, owners = theirs[same], owners[same]
         stable = sum(_character(series, members[m], at)[0] for m, at in zip(owners, search.points(theirs), strict=True))
-        point = search.points(state[None])[0]
+        point, present = search.points(state[None])[0], np.isfinite(state)
         _, lower, upper = band(series.from_log(theirs)) if len(theirs) else np.full((3, size), np.nan)
         ends = np.column_stack([np.minimum(lower, point[:size]), np.maximum(upper, point[:size])]).ravel()
         rows.append(
             [
                 *point[:size],
-                *_character(series, central, point),
+                *_character(series, central, point, _longest_period(fit, present)),
                 len(theirs) / len(others),
                 bool(outside_range(series, point).any()),
                 *ends,
                 stable / len(others),
+                is_determined(fit, present),
             ]
         )
     own = [own_column(series, name) for name in COLUMNS]
     bounds = [f"{name}_{end}" for name in series.targets for end in ("lower", "upper")]
-    table = pd.DataFrame(rows, columns=[*series.targets, *own, *bounds, own_column(series, "stable_share")])
+    last = [own_column(series, name) for name in ("stable_share", "supported")]
+    table = pd.DataFrame(rows, columns=[*series.targets, *own, *bounds, *last])
     order = np.lexsort((table[own[-1]].to_numpy(bool), -np.isfinite(states).sum(axis=1)))
-    return table.iloc[order].reset_index(drop=True).astype({own[0]: bool, own[-1]: bool})
+    return table.iloc[order].reset_index(drop=True).astype({own[0]: bool, own[-1]: bool, last[-1]: bool})
+
+
+def borne_out(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """The equilibria that supported links fix within the observed densities, or all of a user's own equations."""
+    supported, outside = (table[own_column(fit.series, name)] for name in ("supported", "outside_range"))
+    return table if fit.method == "mechanistic" else table[supported & ~outside]
 
 
 def _exponents(jacobians: Array, step: float) -> Array:
@@ -147,8 +182,8 @@ def _exponents(jacobians: Array, step: float) -> Array:
     return np.log(1 + step * values + 1e-300) / step if step else values
 
 
-def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
-    """Whether an equilibrium is stable, its kind, the same in words, its eigenvalues and its period."""
+def _character(series: Series, growth: Growth, point: Array, longest: float = np.inf) -> tuple[Any, ...]:
+    """Whether an equilibrium is stable, its kind, the same in words, its eigenvalues and a period up to `longest`."""
     size, count = len(series.targets), len(series.species)
     rates = growth.rates(point[None]).mean(axis=0)[0]
     absent = (point[:size] == 0) & (np.arange(size) < count)
@@ -162,17 +197,19 @@ def _character(series: Series, growth: Growth, point: Array) -> tuple[Any, ...]:
     if growth.partnered and turning > small and leading.real < 0:
         # Each partner adds a cycle that fades about as fast. The one to be seen is the one that lasts the most turns.
         turning = abs(values[np.argmax(np.abs(values.imag / values.real))].imag)
-    period = 2 * np.pi / turning if turning > small else np.nan
+    period = 2 * np.pi / turning if turning > max(small, 2 * np.pi / max(longest, 1e-300)) else np.nan
+    unshown = "; the data cannot show whether they cycle" * bool(turning > small)
     cycles = f"cycles of about {float(f'{period:.2g}'):g} {series.time_unit}s"
     invaders = [name for name, can in zip(series.targets, absent & (rates > small), strict=True) if can]
     if invaders:
         words = f"unstable: {', '.join(invaders)} can invade"
     elif abs(leading.real) <= small:
-        words = "neutral: " + (f"{cycles} that neither grow nor fade" if period > 0 else "no pull towards it or away")
+        words = f"{cycles} that neither grow nor fade" if period > 0 else f"densities are not pulled to it{unshown}"
+        words = f"neutral: {words}"
     elif leading.real > 0:
-        words = "unstable: " + (f"{cycles} around it" if period > 0 else "densities move away from it")
+        words = "unstable: " + (f"{cycles} around it" if period > 0 else f"densities move away from it{unshown}")
     else:
-        words = "stable: " + (f"fading {cycles} towards it" if period > 0 else "densities return to it without cycling")
+        words = "stable: " + (f"fading {cycles} towards it" if period > 0 else f"densities return to it{unshown}")
     return (
         bool(leading.real < -small),
         "boundary" if absent.any() else "interior",

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from bngm_core.series.series import Series
@@ -45,12 +44,3 @@ def agreement(links: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
     table["verdict"] = [verdict(*row) for row in table[["fitted", "positive", "negative"]].itertuples(index=False)]
     return table
-
-
-def disagreements(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """The links on which two analyses of one series reach different verdicts."""
-    verdicts = [
-        np.select([~links["supported"], links["mean_effect"] > 0], ["too little evidence", "positive"], "negative")
-        for links in (first, second)
-    ]
-    return first[["target", "source"]].assign(first=verdicts[0], second=verdicts[1])[verdicts[0] != verdicts[1]]

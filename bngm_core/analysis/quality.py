@@ -16,6 +16,18 @@ def by_variable(series: Series, column: str = "variable", **values: Array) -> pd
     return pd.DataFrame(series.keys(count) | names | {key: each.ravel() for key, each in values.items()})
 
 
+def as_read(series: Series) -> pd.DataFrame:
+    """The series as a wide table. Counts and reads are still whole numbers."""
+    keys = series.keys()
+    times = pd.Series(keys.pop("time"))
+    times = times.astype(str) if series.clock.origin else times
+    table = pd.concat([times, pd.DataFrame(keys), pd.DataFrame(series.observed)], axis=1)
+    titles = [series.clock.name, *keys]
+    return table.set_axis(
+        [*(f"{each} " if each in series.variables else each for each in titles), *series.variables], axis=1
+    )
+
+
 def trajectory(series: Series, path: Path) -> pd.DataFrame:
     return by_variable(series, observed=series.seen, mean=path.mean, lower=path.lower, upper=path.upper)
 

@@ -163,9 +163,12 @@ def run_members(
     after = leg(disturbed, np.append(change, time[time >= change]), scenario)
     states = np.concatenate([before.states[:, 1:-1], after.states[:, 1:]], axis=1)[..., :size]
     if noise:
-        errors = noise.error[member, None] * rng.standard_normal(states.shape)
+        # Time comes first in every draw, so that a longer run begins as the shorter one did.
+        normal, gamma = rng.spawn(2)
+        errors = noise.error[member, None] * normal.standard_normal((len(time), len(member), size)).swapaxes(0, 1)
         if (sizes := dispersions(fit)) is not None:  # counting these densities then gives the negative binomial
-            errors[..., : len(sizes)] = np.log(rng.gamma(sizes, 1 / sizes, (*states.shape[:2], len(sizes))) + 1e-300)
+            factors = gamma.gamma(sizes, 1 / sizes, (len(time), len(member), len(sizes))).swapaxes(0, 1)
+            errors[..., : len(sizes)] = np.log(factors + 1e-300)
         states += errors
     if closed and is_relative(series):
         states = as_shares(series, states)
@@ -205,7 +208,8 @@ def _leg(
         own, kicks = slice(first, first + BATCH), None
         count = len(member[own])
         if fit.noise and widths.any():
-            draws = np.random.default_rng(seeds[first]).standard_normal((count, len(nodes), starts.shape[1] + 1))
+            draws = np.random.default_rng(seeds[first]).standard_normal((len(nodes), count, starts.shape[1] + 1))
+            draws = draws.swapaxes(0, 1)
             sds = np.hstack([fit.noise.process, hidden.shocks]) if hidden else fit.noise.process
             kicks = draws[..., 1:] * sds[member[own], None]
             kicks[..., : len(series.targets)] += draws[..., :1] * fit.noise.shared[member[own], None]

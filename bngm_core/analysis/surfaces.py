@@ -1,6 +1,6 @@
 """The shape of the fitted growth: along one variable, and over two."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,15 @@ def ranges_widely(series: Series, name: str) -> bool:
     """One more individual then means far more at one time than at another, and only ratios can be compared."""
     least, most = _across(series, name, 2)[1]
     return name in series.species and bool(most > WIDE_RANGE * least)
+
+
+def runs_holding(series: Series, names: Sequence[str]) -> list[str]:
+    """The replicates in which most of these variables are present at once. Those with a treatment come first."""
+    columns = [series.variables.index(name) for name in names]
+    counts = [series.present[rows][:, columns].sum(axis=1).max() for rows in series.runs]
+    treated = {event.run for event in series.events}
+    fullest = [run for run in range(len(series.replicates)) if counts[run] == max(counts)]
+    return [series.replicates[run] for run in sorted(fullest, key=lambda run: run not in treated)]
 
 
 def _untreated(series: Series, point: Array) -> Array:

@@ -13,7 +13,7 @@ from bngm_core.checks.refits import Links, checkable, link_table, refit_each, se
 from bngm_core.checks.studies import Plan, simulated_studies, visits
 from bngm_core.errors import InputError
 from bngm_core.model.fit import Fit
-from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.arrays import NORMAL_95, Array
 from bngm_core.numerics.work import Progress
 
 REPEATS = 20  # a share is then known to within about 0.11
@@ -34,7 +34,8 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     """For each size of study: the share of simulations that support each link with its fitted sign.
 
     `detectable` is the effect that lies far enough beyond the bar of support to clear it four times in five, given
-    the refits' standard errors.
+    the refits' standard errors. The draws are paired: each size takes the same members, and a longer record goes on
+    from the shorter one.
     """
     if not can_simulate(fit):
         raise InputError("This method estimates no noise, so new data cannot be simulated. Use the refined method.")
@@ -60,9 +61,19 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
         detectable = (np.maximum(_bar(refits, tested), _lone_bar(fit, real)) + FOUR_IN_FIVE) * error
-        count = len(studies[0].time)
-        parts.append(link_table(fit.series, tested, samples=count, power=found, detectable=detectable, plan=plan))
+        lower, upper = _wilson(found, len(refits))
+        columns = {"samples": len(studies[0].time), "power": found, "detectable": detectable, "plan": plan}
+        parts.append(
+            link_table(fit.series, tested, **columns, power_lower=lower, power_upper=upper, repeats=len(refits))
+        )
     return pd.concat(parts).drop_duplicates(["target", "source", "samples"], ignore_index=True)
+
+
+def _wilson(share: Array, count: int) -> tuple[Array, Array]:
+    """Wilson's 90% interval of a share of `count` trials, which keeps some width at 0 and at 1."""
+    weight = NORMAL_95**2 / count
+    middle, half = share + weight / 2, np.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return np.clip((middle - half) / (1 + weight), 0, share), np.clip((middle + half) / (1 + weight), share, 1)
 
 
 def _lone_bar(fit: Fit, real: Links) -> Array:

@@ -194,12 +194,12 @@ def to_bytes(analysis: Analysis) -> bytes:
     return buffer.getvalue()
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """The file is either whole or as it was."""
+def write_atomically(path: str | os.PathLike[str], content: bytes, mode: int = 0o666) -> None:
+    """The file is either whole or as it was. It has no more than the permissions of `mode` from its first byte."""
     path = Path(path)
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
-        with partial.open("wb") as file:
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

@@ -10,14 +10,17 @@ from bngm_core.errors import InputError, shown
 from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page
 from bngm_core.figures.fitted import fitted_series, sheets
 from bngm_core.figures.network.figure import network
+from bngm_core.figures.network.web import View
 from bngm_core.figures.printing import printed, require_fonts
 from bngm_core.figures.ranked import ranked_effects
 from bngm_core.figures.svg import svg
 from bngm_core.result import Result
+from bngm_core.series.series import Series
 
 Format = Literal["png", "pdf", "svg"]
 FORMATS: tuple[Format, ...] = ("png", "pdf", "svg")
 PAGES = {"one_column": ONE_COLUMN, "two_columns": TWO_COLUMNS}
+FEW = 5  # variables, whose figures suit one column
 MOST_REPLICATES = 12  # that get figures of their fitted series
 
 
@@ -25,15 +28,28 @@ def figure_bytes(drawing: Drawing, kind: Format) -> bytes:
     return svg(drawing).encode() if kind == "svg" else printed(drawing, kind)
 
 
-def _drawings(result: Result, page: Page) -> Iterator[tuple[str, Drawing]]:
-    yield "network", network(result, page).drawing
-    yield "ranked_effects", ranked_effects(result, page)
+def usual_page(series: Series) -> Page:
+    return ONE_COLUMN if len(series.variables) <= FEW else TWO_COLUMNS
+
+
+def formats_for(drawing: Drawing) -> tuple[tuple[Format, ...], str]:
+    """The formats in which a drawing can be written here and, if those are not all, why."""
+    try:
+        require_fonts(drawing)
+    except InputError as error:
+        return ("svg",), str(error)
+    return FORMATS, ""
+
+
+def drawings(result: Result, page: Page, view: View) -> Iterator[tuple[str, Drawing]]:
+    yield "network", network(result, page, view).drawing
+    yield "ranked_effects", ranked_effects(result, page, view.names)
     groups = sheets(result.series, page)
     # By number: a replicate's name may be no name for a file. The caption has it.
     for run, replicate in enumerate(result.series.replicates[:MOST_REPLICATES] or (None,), 1):
         for part, targets in enumerate(groups, 1):
             name = "fitted_series" + f"_replicate{run}" * (replicate is not None) + f"_part{part}" * (len(groups) > 1)
-            yield name, fitted_series(result, page, (), targets, replicate)
+            yield name, fitted_series(result, page, view.names, targets, replicate)
 
 
 def write_figures(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
@@ -51,13 +67,9 @@ def write_figures(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
         paths.append(path)
 
     for width, page in PAGES.items():
-        for name, drawing in _drawings(result, page):
-            kinds = FORMATS
-            try:
-                require_fonts(drawing)
-            except InputError as error:
-                kinds = ("svg",)
-                cautions.append(f"Some figures were written as SVG only. {error}")
+        for name, drawing in drawings(result, page, View()):
+            kinds, reason = formats_for(drawing)
+            cautions += [f"Some figures were written as SVG only. {reason}"] * bool(reason)
             for kind in kinds:
                 write(f"{name}_{width}.{kind}", figure_bytes(drawing, kind))
             captions.append(f"{name}_{width}\n{drawing.caption}\n")

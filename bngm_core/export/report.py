@@ -12,12 +12,14 @@ from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report_parts import Heading, Part, check_parts, finding_parts, skill_parts, web_parts
 from bngm_core.export.reproduce import script
 from bngm_core.figures.drawing import Drawing
+from bngm_core.figures.network.web import View
 from bngm_core.figures.svg import svg
-from bngm_core.methods.registry import METHODS
 from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.result import Result
+from bngm_core.sentences.cautions import warnings_on
 from bngm_core.sentences.findings import ranked
-from bngm_core.sentences.labels import headings
+from bngm_core.sentences.labels import headings, method_title
+from bngm_core.sentences.samples import sample_count
 from bngm_core.series.series import Series
 
 MOST_ROWS = 500
@@ -73,7 +75,8 @@ def _figure(number: int, figure: go.Figure, caption: str) -> str:
     return f"<figure>{plot}<figcaption>Figure {number}. {escape(caption)} {buttons}</figcaption></figure>"
 
 
-def report_html(result: Result) -> str:
+def report_html(result: Result, view: View | None = None) -> str:
+    """`view` holds the user's edits to the figures."""
     title, (paragraph, references) = f"Interactions in {', '.join(result.series.files)}", methods_paragraph(result)
     numbers = count(1)
 
@@ -90,17 +93,19 @@ def report_html(result: Result) -> str:
 
     links = ranked(result.interactions()).drop(columns=["share_lower", "share_upper"])
     own = [name for name in ("parameters", "noise", "process", "score") if name in result.detail_names]
+    notes = [note.text for note in result.notes if note.kind != "warning" and note.code != "cause"]
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
         f"<title>{escape(title)}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script><script>{SAVE}</script></head><body>",
-        f"<h1>{escape(title)}</h1><small>Method: {METHODS[result.method].title}</small>",
+        f"<h1>{escape(title)}</h1><small>Method: {method_title(result.method)}</small>",
+        _list((note.text for note in warnings_on(result._fit)), "warning"),
         f"<h2>Findings</h2>{_list(result.summary())}<p>{escape(result.support_rule)}</p>",
-        _list((note.text for note in result.notes if note.kind == "warning"), "warning"),
-        *map(html, [*finding_parts(result), *check_parts(result), *web_parts(result), *skill_parts(result)]),
+        *map(html, finding_parts(result, view or View())),
+        *map(html, [*check_parts(result), *web_parts(result), *skill_parts(result)]),
         f"<h2>Tables</h2><h3>Interactions</h3>{html(links)}<h3>Quality of the fit</h3>{html(result.quality())}",
         *(f"<h3>{name.capitalize()}</h3>{html(result.details(name))}" for name in own),
-        f"<h2>Notes on the data</h2>{_list(note.text for note in result.notes if note.kind != 'warning')}",
+        f"<h2>Notes on the data</h2>{_list([sample_count(result.series), *notes])}",
         f"<h2>Methods</h2><p>{escape(paragraph)}</p>{_list(references)}",
         f"<h2>Reproduce this</h2><pre>{escape(script(result))}</pre></body></html>",
     ]

@@ -7,14 +7,17 @@ from typing import TypeAlias
 import pandas as pd
 import plotly.graph_objects as go
 
+from bngm_core.analysis.equilibria import is_determined
+from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.checks.planning import outlook
 from bngm_core.checks.verdicts import PAIR
 from bngm_core.errors import InputError
-from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing
+from bngm_core.export.figures import usual_page
+from bngm_core.figures.drawing import TWO_COLUMNS, Drawing
 from bngm_core.figures.fitted import fitted_series
 from bngm_core.figures.network.figure import network
+from bngm_core.figures.network.web import View
 from bngm_core.figures.ranked import ranked_effects
-from bngm_core.methods.registry import METHODS
 from bngm_core.plots.causes import causes_figure
 from bngm_core.plots.checks import chance_figure, cross_map_figure, power_figure
 from bngm_core.plots.forecasts import skill_figure
@@ -24,7 +27,10 @@ from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.result import Result
 from bngm_core.sentences import checks, dynamics, forecasts
 from bngm_core.sentences.amounts import rate_name
-from bngm_core.sentences.findings import OTHER_CAUSES, STANDARDISED, ranked
+from bngm_core.sentences.causes import OTHER_CAUSES, cause_name
+from bngm_core.sentences.cautions import headline, warnings_on
+from bngm_core.sentences.findings import STANDARDISED, ranked
+from bngm_core.sentences.labels import method_title
 
 MOST_IN_WEB = 40
 MOST_TARGETS = 12  # that get figures of their own
@@ -40,17 +46,17 @@ class Heading:
 Part: TypeAlias = Heading | str | list[str] | pd.DataFrame | Drawing | tuple[go.Figure, str]
 
 
-def finding_parts(result: Result) -> Iterator[Part]:
-    series, links = result.series, ranked(result.interactions())
-    run = f" Replicate {series.replicates[0]}." if series.replicates else ""
-    page = ONE_COLUMN if len(series.variables) <= 5 else TWO_COLUMNS
-    yield from (network(result, page).drawing, ranked_effects(result, page), STANDARDISED)
+def finding_parts(result: Result, view: View) -> Iterator[Part]:
+    series, links, page = result.series, ranked(result.interactions()), usual_page(result.series)
+    replicate = next(iter(runs_holding(series, series.targets)), None)
+    run = f" Replicate {replicate}." if replicate else ""
+    yield from (network(result, page, view).drawing, ranked_effects(result, page, view.names), STANDARDISED)
     yield heat_map(result), f"Standardised effects. {about_matrix(len(series.variables))}"
     yield heat_map(result, shares=True), "Shares of each target's contributions."
     # In a large community, those at the end of the strongest links.
     leading = list(dict.fromkeys([*links["target"], *series.targets]))[:MOST_TARGETS]
     targets = tuple(name for name in series.targets if name in leading)
-    yield fitted_series(result, TWO_COLUMNS, (), targets, next(iter(series.replicates), None))
+    yield fitted_series(result, TWO_COLUMNS, view.names, targets, replicate)
     if len(targets) < len(series.targets):
         yield f"These figures show {len(targets)} of {len(series.targets)} species: those with the strongest links."
     for target in targets:
@@ -58,14 +64,15 @@ def finding_parts(result: Result) -> Iterator[Part]:
             f"The {rate_name(series, target)} of {target}, and the effects on it and contributions to it of its main "
             f"sources, with 90% intervals.{run}"
         )
-        yield target_figure(result, target, leading_sources(result, target)), caption
+        yield target_figure(result, target, leading_sources(result, target), replicate), caption
     for link in links[links["humped"] & links["supported"]][:MOST_PAIRS].itertuples() if "humped" in links else ():
-        yield link_figure(result, link.target, link.source), f"The effect of {link.source} on {link.target}.{run}"
+        caption = f"The effect of {link.source} on {link.target}.{run}"
+        yield link_figure(result, link.target, link.source, replicate), caption
     if "causes" in result.detail_names and len(causes := result.details("causes")):
         yield from (Heading("What else was found", 2), OTHER_CAUSES)
-        if figure := causes_figure(result, targets):
+        if figure := causes_figure(result, targets, replicate):
             yield figure, f"What each likely cause adds to growth, with its share of the variance in growth.{run}"
-        yield causes.sort_values("share", ascending=False)
+        yield causes.assign(cause=causes["cause"].map(cause_name)).sort_values("share", ascending=False)
 
 
 def check_parts(result: Result) -> Iterator[Part]:
@@ -78,7 +85,8 @@ def check_parts(result: Result) -> Iterator[Part]:
         yield checks.reasons(result)[["source", "target", "verdict", "reason"]]
     if "chance" in done:
         figure = chance_figure(details("chance_links"), int(details("chance")["supported"].sum()))
-        yield from (Heading("Chance"), checks.CHANCE, (figure, "Links supported in the surrogates."), details("chance"))
+        caption = " ".join(checks.chance_findings(result))
+        yield from (Heading("Chance"), checks.CHANCE, details("chance"), (figure, caption))
     if "robustness" in done:
         yield from (Heading("Robustness"), checks.ROBUSTNESS, details("robustness"))
     if "imposed_signs" in done:
@@ -100,6 +108,8 @@ def check_parts(result: Result) -> Iterator[Part]:
 def web_parts(result: Result) -> Iterator[Part]:
     series, done = result.series, set(result.detail_names)
     yield Heading("The whole web", 2)
+    if warnings := warnings_on(result._fit):
+        yield f"{headline(warnings)}. All that follows rests on the same fit."
     if len(series.species) > MOST_IN_WEB:
         yield f"With over {MOST_IN_WEB} species, net effects and equations are left to the tables."
         return
@@ -126,7 +136,7 @@ def web_parts(result: Result) -> Iterator[Part]:
     tips = result.details("tipping_points") if "tipping_points" in done else pd.DataFrame(columns=["along", "value"])
     if "tipping_points" in done:
         yield dynamics.tipping_findings(tips)
-    if "bifurcation" in done:
+    if "bifurcation" in done and is_determined(result._fit):
         table = result.details("bifurcation")
         marked = tips[tips["along"] == table.columns[0]]
         yield bifurcation_figure(series, table, marked, series.targets[:MOST_SPECIES]), dynamics.TIPPING_POINTS
@@ -137,4 +147,4 @@ def skill_parts(result: Result) -> Iterator[Part]:
         skill = result.details("forecast_skill")
         yield from (Heading("Forecast skill", 2), " ".join(forecasts.skill_findings(skill)))
         caption = "Errors of forecasts from refits to the past alone." + f" {forecasts.LSTM}" * ("lstm_error" in skill)
-        yield from ((skill_figure({METHODS[result.method].title: skill}), caption), skill)
+        yield from ((skill_figure({method_title(result.method): skill}), caption), skill)

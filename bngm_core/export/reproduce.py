@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from bngm_core.export.renaming import given_names, renamed, renamed_options
 from bngm_core.export.tables import csv_bytes
 from bngm_core.flags import flag, option_fields, quoted
 from bngm_core.methods.registry import METHODS
@@ -12,6 +13,7 @@ from bngm_core.model.signs import sign_frame, sign_matrix
 from bngm_core.reading.cells.source import UNNAMED
 from bngm_core.reading.choices import Companions, as_list
 from bngm_core.result import Result
+from bngm_core.series.series import Series
 from bngm_core.version import __version__
 
 SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}
@@ -75,8 +77,11 @@ def script(result: Result) -> str:
     writes = "".join(
         f'result.{name}().to_csv("{name}.csv", index=False)\n' for name in ("interactions", "effects", "contributions")
     )
+    if renames := given_names(result.series):
+        reading += "".join(f"\nseries = renamed(series, {dict(names)!r})" for names in renames)
+    imports = "import bngm_core\n" + "from bngm_core.export.renaming import renamed\n" * bool(renames)
     return (
-        f"# Written by BNGM {__version__}. Run it in the folder that holds the data.\nimport bngm_core\n\nseries = "
+        f"# Written by BNGM {__version__}. Run it in the folder that holds the data.\n{imports}\nseries = "
         f"{reading}\nresult = {fitting}\n{writes}"
     )
 
@@ -102,12 +107,21 @@ def _flags(name: str, value: Any) -> list[str]:
     ]
 
 
+def _as_in_the_file(result: Result) -> tuple[Series, dict[str, Any]]:
+    """The series and the changed options under the file's own names, which are all that the command knows."""
+    series, options = result.series, changed_options(result)
+    for names in reversed(given_names(series)):
+        back = {new: old for old, new in names.items()}
+        series, options = renamed(series, back), renamed_options(options, back)
+    return series, options
+
+
 def command(result: Result) -> str:
     settings = {
         **_choices(result),
         "method": result.method,
         "seed": result.seed,
-        **changed_options(result),
+        **_as_in_the_file(result)[1],
     }
     words = [word for name, value in settings.items() for word in _flags(name, value)]
     files = [f"./{name}" if name.startswith("-") else name for name in _files(result)]
@@ -116,12 +130,11 @@ def command(result: Result) -> str:
 
 def side_files(result: Result) -> dict[str, bytes]:
     """The files that the command needs besides the data."""
-    files = {}
-    if model := result.options.get("model"):
+    files, (series, options) = {}, _as_in_the_file(result)
+    if model := options.get("model"):
         files[SIDE_FILES["model"]] = model.encode()
-    if signs := result.options.get("signs"):
-        series = result.series.columns(result.series.measured)
-        files[SIDE_FILES["signs"]] = csv_bytes(
-            sign_frame(sign_matrix(signs, result.series)[:, [*range(len(series.variables)), -1]], series).reset_index()
-        )
+    if signs := options.get("signs"):
+        measured = series.columns(series.measured)
+        matrix = sign_matrix(signs, series)[:, [*range(len(measured.variables)), -1]]
+        files[SIDE_FILES["signs"]] = csv_bytes(sign_frame(matrix, measured).reset_index())
     return files

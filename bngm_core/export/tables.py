@@ -13,8 +13,11 @@ from bngm_core.analysis.network import graph
 from bngm_core.errors import InputError
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
+from bngm_core.sentences.cautions import warnings_on
 from bngm_core.sentences.checks import reasons, unchecked
+from bngm_core.sentences.columns import column_dictionary
 from bngm_core.sentences.findings import STANDARDISED
+from bngm_core.sentences.labels import method_title
 
 SHEET_ROWS = 1_000_000
 MOST_CELLS = 8_000_000  # of one table in a workbook, whose writer holds about 150 bytes for each
@@ -37,7 +40,13 @@ def table_makers(result: Result) -> dict[str, Callable[[], pd.DataFrame]]:
         **{name: partial(result.details, name) for name in result.detail_names if name != "unchecked"},
         **({"verdicts": partial(reasons, result)} if "verdicts" in result.detail_names else {}),
         "notes": partial(notes_table, result),
+        "columns": partial(column_dictionary, result),
     }
+
+
+def file_name(stem: str, *methods: str) -> str:
+    """A download's name without its ending. It says which methods made it."""
+    return "_".join([stem, *(method_title(each).lower().replace(" ", "-") for each in methods)])
 
 
 def _if_defined(make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
@@ -58,7 +67,7 @@ def notes_table(result: Result) -> pd.DataFrame:
         ),
         ("standardised", STANDARDISED),
         ("supported", result.support_rule),
-        *((note.kind, note.text) for note in result.notes),
+        *((note.kind, note.text) for note in dict.fromkeys([*result.notes, *warnings_on(result._fit)])),
         *(("warning", text) for text in unchecked(result)),
     ]
     return pd.DataFrame(rows, columns=["kind", "note"])
@@ -111,7 +120,9 @@ def graphml_bytes(result: Result) -> bytes:
     import networkx as nx  # slow to import, and the command line does not need it
 
     buffer = io.BytesIO()
-    nx.write_graphml_xml(graph(result.series, result.interactions()), buffer, named_key_ids=True)
+    network = graph(result.series, result.interactions())
+    network.graph["method"] = result.method
+    nx.write_graphml_xml(network, buffer, named_key_ids=True)
     # networkx writes Python's True and False, which XML Schema does not know. A name may be "True" too, so go by key.
     keys = b"|".join(re.findall(rb'<key id="(\w+)"[^>]*attr.type="boolean"', buffer.getvalue()))
     return re.sub(

@@ -7,6 +7,7 @@ import numpy as np
 
 from bngm_core.errors import listing, match
 from bngm_core.figures.axes import Axis, time_axis, value_axis
+from bngm_core.figures.captions import provenance
 from bngm_core.figures.drawing import (
     MARGIN,
     Dots,
@@ -118,6 +119,7 @@ def fitted_series(
     marks += clock.labels(complex((page.width + left + gutter - 9) / 2, bottom + 8 + clock.height / 2), "center")
     key_marks, bottom = legend(keys, bottom + 12 + clock.height, page.width)
     caption = _caption(series, run, courses, [name_of(name, names).text for name in events])
+    caption = " ".join([caption, *provenance(result)])
     return Drawing(page.width, bottom + MARGIN, (*marks, *key_marks), caption, len(targets) == len(series.targets))
 
 

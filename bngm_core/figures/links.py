@@ -84,7 +84,7 @@ def links_of(result: Result) -> list[Link]:
         if not (row.supported or row.standardised_effect or row.standardised_lower < row.standardised_upper):
             continue  # ruled out by the user or by the model
         evidence = Evidence.SUPPORTED if row.supported else Evidence.WEAK
-        if not getattr(row, "tested", True):
+        if result.method == "bngm" or not getattr(row, "tested", True):
             if row.contribution_share <= SHARE_RULE:
                 continue  # with no test, nothing can be said of its evidence either way
             evidence = Evidence.UNTESTED

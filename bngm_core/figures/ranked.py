@@ -113,6 +113,9 @@ def _caption(links: Sequence[Link], unshown: int, clipped: bool, seasonal: bool)
     sentences.append(STANDARDISED)
     sentences += ["Filled symbols are supported links, ranked by size."] * (Evidence.SUPPORTED in evidence)
     sentences += ["Open grey symbols have too little evidence."] * (Evidence.WEAK in evidence)
+    judged = [link for link in links if link.evidence is not Evidence.UNTESTED and link.effect is not Effect.HUMPED]
+    if any((link.lower * link.upper > 0) != (link.evidence is Evidence.SUPPORTED) for link in judged):
+        sentences.append("Support is not decided by whether these intervals exclude zero.")
     if any(link.effect is Effect.HUMPED for link in links):
         sentences.append("A diamond is an effect that changes sign, so its average may be near zero.")
     sentences += ["A pointed interval runs beyond the axis."] * clipped

@@ -8,6 +8,7 @@ from bngm_core.plots.style import PALETTE, add_band, cell, label_time, of_run, p
 from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
+from bngm_core.sentences.causes import cause_name
 
 # A cause is drawn where it is likelier than not, and makes up this much of the variance in growth.
 LEAST_SHARE = 0.02
@@ -21,14 +22,17 @@ def causes_figure(result: Result, targets: Sequence[str], replicate: str | None 
     if drawn.empty:
         return None
     columns = min(len(drawn), 2 if len(drawn) == 4 else 3)
-    figure = panels([f"{text(row.target, 24)}<br>{row.cause}, {row.share:.0%}" for row in drawn.itertuples()], columns)
+    titles = [f"{text(row.target, 24)}: {row.share:.0%} of the variance" for row in drawn.itertuples()]
+    figure, named = panels(titles, columns), drawn["cause"].duplicated().to_numpy()
     for k, row in enumerate(drawn.itertuples()):
         own = courses[(courses["target"] == row.target) & (courses["cause"] == row.cause)]
         if row.cause == "season" and (year := result.series.clock.year):  # the rest repeats it
             time = result.series.clock.to_model(own["time"])
             own = own[time <= time[0] + 2 * year]
-        add_band(figure, own, PALETTE[names.index(row.cause)], row.cause, cell(k, columns))
+        add_band(
+            figure, own, PALETTE[names.index(row.cause)], cause_name(row.cause), cell(k, columns), legend=not named[k]
+        )
     per = f"{rate_name(result.series)} per {text(result.series.time_unit)}"
-    figure.update_yaxes(zeroline=True).update_yaxes(title_text=per, col=1)
+    figure.update_layout(showlegend=True).update_yaxes(zeroline=True).update_yaxes(title_text=per, col=1)
     shaded(figure, result.series, replicate, range(len(drawn)))
     return label_time(figure, result.series, len(drawn), columns)

@@ -10,23 +10,29 @@ PLAN_NAMES = {"longer": "a longer record", "denser": "more frequent samples", "s
 
 def chance_figure(counts: pd.DataFrame, found: int) -> go.Figure:
     tally = counts["supported_links"].value_counts()
-    figure = go.Figure(go.Bar(x=tally.index, y=tally.to_numpy(), width=0.8, marker_color=NEUTRAL, name="surrogates"))
+    figure = go.Figure(
+        go.Bar(x=tally.index, y=tally.to_numpy(), width=0.8, marker_color=NEUTRAL, name="shuffled copies")
+    )
     figure.add_vline(found, line={"color": POSITIVE, "width": 3}, annotation_text="your data")
     most = max(found, tally.index.max())
-    figure.update_xaxes(title_text="supported links", range=[-0.6, most + 1], dtick=most // 12 + 1)
-    return framed(figure.update_yaxes(title_text="surrogates"), 260).update_layout(margin_t=20)
+    figure.update_xaxes(title_text="supported links in the whole web", range=[-0.6, most + 1], dtick=most // 12 + 1)
+    return framed(figure.update_yaxes(title_text="shuffled copies"), 260).update_layout(margin_t=20)
 
 
 def power_figure(outlook: pd.DataFrame, time_unit: str) -> go.Figure:
     """Each plan's line sets out from the study as it was."""
-    figure, now = panels(["Smallest effect that would show", "Links expected to show"], 2, 290), outlook["factor"] == 1
+    figure, now = (
+        panels(["Smallest effect that would show", "Links expected to show, with 90% intervals"], 2, 290),
+        outlook["factor"] == 1,
+    )
     for shade, (plan, name) in zip(PALETTE, PLAN_NAMES.items(), strict=False):
         if (own := (outlook["plan"] == plan) & ~now).any():
             rows = outlook[own | now].drop_duplicates("samples").sort_values("samples")
             for k, column in enumerate(("detectable", "expected_links")):
+                errors = {"array": rows["expected_error"], "thickness": 1} if k else None
                 figure.add_scatter(
-                    x=rows["samples"], y=rows[column], mode="lines+markers", line_color=shade, name=name,
-                    legendgroup=plan, showlegend=k == 0, **cell(k, 2),
+                    x=rows["samples"], y=rows[column], error_y=errors, mode="lines+markers", line_color=shade,
+                    name=name, legendgroup=plan, showlegend=k == 0, **cell(k, 2),
                 )  # fmt: skip
     figure.update_xaxes(title_text="samples in all").update_yaxes(rangemode="tozero")
     figure.update_yaxes(title_text=f"growth per {text(time_unit)}, for one sd of source", **cell(0, 2))

@@ -1,6 +1,6 @@
 """Figures of the observations alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -8,26 +8,29 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bngm_core.analysis.ordination import ordination
-from bngm_core.plots.style import MOST_POINTS, NEUTRAL, PALETTE, cell, colour, faint, label_time, panels, text, thinned
+from bngm_core.plots.style import (
+    MOST_POINTS,
+    NEUTRAL,
+    PALETTE,
+    add_course,
+    cell,
+    colour,
+    faint,
+    label_time,
+    panels,
+    text,
+    thinned,
+)
 from bngm_core.series.series import Series
 
-MOST_BANDS = 40
+MOST_BANDS, MOST_RUNS = 40, 60
 
 
-def _add_runs(figure: go.Figure, series: Series, x: int | None, y: int, place: dict[str, int], legend: bool) -> None:
-    """Each run's observations of variable `y`, against time or against variable `x`."""
-    for run, rows in enumerate(series.runs[:60]):
-        across = series.labels[rows] if x is None else series.seen[rows, x]
-        up = series.seen[rows, y]
-        seen = np.flatnonzero(np.isfinite(up if x is None else up + across))
-        seen = seen[:: len(seen) // MOST_POINTS + 1]
-        shade = PALETTE[run % len(PALETTE)] if series.replicates else colour(series, series.variables[y])
-        name = text(series.replicates[run] if series.replicates else series.variables[y])
-        figure.add_scatter(
-            x=across[seen], y=up[seen], mode="lines+markers" if len(seen) < 300 else "lines", name=name,
-            line={"color": shade, "width": 1.2}, marker_size=4, legendgroup=name,
-            showlegend=legend and bool(series.replicates), **place,
-        )  # fmt: skip
+def _runs(series: Series, variable: str) -> Iterator[tuple[slice, str, str]]:
+    """Each run's rows, colour and name. A single run takes those of the variable."""
+    for run, rows in enumerate(series.runs[:MOST_RUNS]):
+        shade = PALETTE[run % len(PALETTE)] if series.replicates else colour(series, variable)
+        yield rows, shade, text(series.replicates[run] if series.replicates else variable)
 
 
 def _in_runs(series: Series, runs: set[int | None]) -> str:
@@ -59,11 +62,20 @@ def shade_events(figure: go.Figure, series: Series, count: int, run: int | None 
     return figure.update_layout(shapes=[*figure.layout.shapes, *bands], showlegend=True) if bands else figure
 
 
-def series_figure(series: Series, names: Sequence[str], log: bool = False) -> go.Figure:
+def series_figure(series: Series, names: Sequence[str], log: bool = False, height: int = 200) -> go.Figure:
+    """`height` is that of one row of panels."""
     columns = min(len(names), 2 if len(names) <= 4 else 3)
-    figure = panels([text(name, 40) for name in names], columns, 200)
+    figure = panels([text(name, 40) for name in names], columns, height)
     for k, name in enumerate(names):
-        _add_runs(figure, series, None, series.variables.index(name), cell(k, columns), k == 0)
+        for rows, shade, run in _runs(series, name):
+            values = series.seen[rows, series.variables.index(name)]
+            seen = np.flatnonzero(np.isfinite(values))
+            seen = seen[:: len(seen) // MOST_POINTS + 1]
+            figure.add_scatter(
+                x=series.labels[rows][seen], y=values[seen], mode="lines+markers" if len(seen) < 300 else "lines",
+                name=run, line={"color": shade, "width": 1.2}, marker_size=4, legendgroup=run,
+                showlegend=k == 0 and bool(series.replicates), **cell(k, columns),
+            )  # fmt: skip
         if log and name in series.species:
             figure.update_yaxes(type="log", **cell(k, columns))
     return label_time(shade_events(figure, series, len(names)), series, len(names), columns)
@@ -75,8 +87,10 @@ def phase_figure(series: Series, names: Sequence[str], log: bool = False) -> go.
     columns = min(len(pairs), 3)
     figure = panels([""] * len(pairs), columns, 380 if len(pairs) == 1 else 270)
     for k, pair in enumerate(pairs):
-        x, y = (series.variables.index(name) for name in pair)
-        _add_runs(figure, series, x, y, cell(k, columns), k == 0)
+        x, y = (series.seen[:, series.variables.index(name)] for name in pair)
+        legend = k == 0 and bool(series.replicates)
+        for rows, shade, run in _runs(series, pair[1]):
+            add_course(figure, x[rows], y[rows], series.labels[rows], shade, run, cell(k, columns), legend)
         for update, name in zip((figure.update_xaxes, figure.update_yaxes), pair, strict=True):
             kind = "log" if log and name in series.species else "linear"
             update(title_text=text(name, 32), type=kind, **cell(k, columns))

@@ -8,11 +8,13 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.surfaces import GRID
 from bngm_core.numerics.arrays import Array
+from bngm_core.plots.data import MOST_RUNS
 from bngm_core.plots.style import (
     DIVERGING,
     NEUTRAL,
     POSITIVE,
     add_band,
+    add_course,
     add_dots,
     cell,
     colour,
@@ -134,10 +136,18 @@ def phase_figure(result: Result, plane: pd.DataFrame, x: str, y: str, equilibria
         showlegend=False,
     )
 
-    seen = thinned(_observations(series, x, y))
-    figure.add_scatter(
-        x=seen["x"], y=seen["y"], mode="markers", marker={"color": "#8f6bc9", "size": 6}, name="observed"
-    )
+    seen = _observations(series, x, y).to_numpy()
+    for run, rows in enumerate(series.runs[:MOST_RUNS]):
+        add_course(
+            figure,
+            seen[rows, 0],
+            seen[rows, 1],
+            series.labels[rows],
+            "#8f6bc9",
+            "observed, in order of time",
+            {},
+            run == 0,
+        )
     if len(surfaces) == 2:
         inner = equilibria[(equilibria[list(series.species)] > 0).all(axis=1)]
         marker = {"symbol": "star", "size": 18, "color": "#d62728", "line": {"color": "white", "width": 1}}

@@ -44,17 +44,6 @@ def interpolation_figure(result: Result, names: Sequence[str], replicate: str | 
     return label_time(shaded(figure, series, replicate, range(2 * len(names))), series, 2 * len(names), 2)
 
 
-def trajectory_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:
-    table, columns = of_run(result.trajectory(), replicate), min(len(names), 2 if len(names) == 4 else 3)
-    figure = panels([text(name, 40) for name in names], columns)
-    for k, name in enumerate(names):
-        own = table[table["variable"] == name]
-        add_band(figure, own, colour(result.series, name), "fitted", cell(k, columns))
-        add_dots(figure, own, "observed", "observed", cell(k, columns))
-    shaded(figure, result.series, replicate, range(len(names)))
-    return label_time(figure, result.series, len(names), columns)
-
-
 def residual_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:
     """Residuals through time, and their distribution."""
     table = of_run(result.residuals(), replicate)

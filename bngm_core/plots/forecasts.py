@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bngm_core.analysis.simulation import leaves_data
+from bngm_core.analysis.surfaces import ranges_widely
 from bngm_core.plots.style import (
     NEGATIVE,
     NEUTRAL,
@@ -32,7 +33,10 @@ def forecast_figure(
     result: Result, runs: Mapping[str, pd.DataFrame], names: Sequence[str], replicate: str | None, log: bool,
     lstm: pd.DataFrame | None = None,
 ) -> go.Figure:  # fmt: skip
-    """The observations, and each run with its band. A line turns dotted once the run has left the data's range."""
+    """The observations, and each run with its band. A line turns dotted once the run has left the data's range.
+
+    `log` puts every species on a log axis. One that blooms is on it always, or its band would flatten its data.
+    """
     series, columns = result.series, 1 if len(names) <= 3 else 2
     past = of_run(result.trajectory(), replicate)
     ahead = series.clock.to_model(next(iter(runs.values()))["time"])
@@ -66,9 +70,8 @@ def forecast_figure(
         if lstm is not None:
             add_band(figure, lstm[lstm["variable"] == name], LSTM, "LSTM", place, columns=["mean"], legend=k == 0)
         if name in series.species:
-            _bound_axis(
-                figure, series, name, pd.concat(run[run["variable"] == name] for run in runs.values()), log, place
-            )
+            ahead_of = pd.concat(run[run["variable"] == name] for run in runs.values())
+            _bound_axis(figure, series, name, seen, ahead_of, log or ranges_widely(series, name), place)
     shaded(figure, series, replicate, range(len(names)))
     if series.events and recent > series.time.min():  # their bands would bring the whole past back
         figure.update_xaxes(range=pd.Series(series.clock.to_file(np.array([recent, ahead[-1]]))).tolist())
@@ -76,7 +79,13 @@ def forecast_figure(
 
 
 def _bound_axis(
-    figure: go.Figure, series: Series, name: str, runs: pd.DataFrame, log: bool, place: dict[str, int]
+    figure: go.Figure,
+    series: Series,
+    name: str,
+    seen: pd.DataFrame,
+    runs: pd.DataFrame,
+    log: bool,
+    place: dict[str, int],
 ) -> None:
     """A band far beyond the data would flatten them."""
     column = series.variables.index(name)
@@ -85,6 +94,11 @@ def _bound_axis(
     top = (100 if log else 4) * most
     if log:
         figure.update_yaxes(type="log", range=np.log10([least / 30, 1.25 * min(max(high, most), top)]), **place)
+        zeros = seen["time"][seen["observed"] <= 0]
+        figure.add_scatter(
+            x=zeros, y=np.full(len(zeros), least / 15), mode="markers", name="zero", hoverinfo="name+x",
+            marker={"symbol": "triangle-down-open", "color": NEUTRAL, "size": 6}, showlegend=False, **place,
+        )  # fmt: skip
         if low < least / 30:
             mark_cut(figure, low, place, top=False)
     elif high > top:
@@ -109,5 +123,5 @@ def skill_figure(skills: Mapping[str, pd.DataFrame]) -> go.Figure:
             x=first["horizon"], y=first[column], name=title, mode="lines", line={"color": NEUTRAL, "dash": dash}
         )
     return figure.update_xaxes(title_text="samples ahead", dtick=1).update_yaxes(
-        title_text="error, in sds of log density", rangemode="tozero"
+        title_text="error, in standard deviations", rangemode="tozero"
     )

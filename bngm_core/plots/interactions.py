@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bngm_core.analysis.clusters import linked_order, neighbourhood
-from bngm_core.analysis.surfaces import ranges_widely
+from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.plots.style import (
     DIVERGING,
     SEQUENTIAL,
@@ -26,19 +26,30 @@ from bngm_core.plots.style import (
 from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
+from bngm_core.sentences.cautions import lacks_test
 
 MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
 
 
 def leading_sources(result: Result, target: str) -> list[str]:
-    """The five with the largest shares, in the order of the variables."""
+    """Every supported source, and those with the largest shares up to five in all, in the order of the variables."""
     links = result.interactions()
-    return list(links[links["target"] == target].nlargest(5, "contribution_share").sort_index()["source"])
+    links = links[links["target"] == target].sort_values(["supported", "contribution_share"], ascending=False)
+    return list(links[: max(5, links["supported"].sum())].sort_index()["source"])
 
 
 def fitted_course(result: Result, name: str, replicate: str | None) -> pd.Series:
     table = of_run(result.trajectory(), replicate)
     return table[table["variable"] == name].set_index("time")["mean"]
+
+
+def while_present(result: Result, table: pd.DataFrame, source: str, replicate: str | None) -> pd.DataFrame:
+    """One source's rows of a run's effects or contributions, blank where it or the target is absent."""
+    series, own = result.series, table[table["source"] == source].copy()
+    rows = series.runs[series.replicates.index(replicate) if replicate else 0]
+    both = series.present[rows][:, [series.variables.index(name) for name in (own["target"].iloc[0], source)]]
+    own.loc[~both.all(axis=1), ["mean", "lower", "upper"]] = np.nan
+    return own
 
 
 def _swing(result: Result, source: str, replicate: str | None) -> pd.Series:
@@ -64,6 +75,7 @@ def target_figure(
     Each effect is multiplied by its source's sd, which gives them all one unit.
     """
     series, name, unit = result.series, text(target, 24), text(result.series.time_unit)
+    replicate = replicate or next(iter(runs_holding(series, series.targets)), None)
     titles = [
         f"{rate_name(series, target).capitalize()} of {name}<br>per {unit}",
         f"Effects, per {unit}<br>for one sd of source",
@@ -74,14 +86,14 @@ def target_figure(
         of_run(table[table["target"] == target], replicate)
         for table in (result.growth_rates(), result.effects(target), result.contributions(target))
     )
-    add_dots(figure, growth, "smoothed", "along the fitted course", cell(0, 3))
+    add_dots(figure, growth, "smoothed", "of the smoothed series", cell(0, 3))
     add_band(figure, growth, colour(series, target), "fitted growth", cell(0, 3))
     for source in sources:
         label, shade = text(source, 30), colour(series, source)
         swing = _swing(result, source, replicate)
-        own = scaled(effects[effects["source"] == source], swing)
+        own = scaled(while_present(result, effects, source, replicate), swing)
         add_band(figure, own, shade, label, cell(1, 3), legend=True)
-        add_band(figure, contributions[contributions["source"] == source], shade, label, cell(2, 3))
+        add_band(figure, while_present(result, contributions, source, replicate), shade, label, cell(2, 3))
         if truth is not None:
             true = truth[
                 (truth["target"] == target) & (truth["source"] == source) & truth["time"].isin(effects["time"])
@@ -132,9 +144,9 @@ def matrix_figure(
     return framed(figure, 220 + max(min(32 * len(rows), 600), 11 * len(rows))).update_layout(margin_t=25)
 
 
-def _hover(link: Any, unit: str) -> str:
+def _hover(link: Any, unit: str, untested: bool) -> str:
     name = f"<b>effect of {text(link.source)} on {text(link.target)}</b><br>"
-    if not getattr(link, "tested", True):
+    if untested:
         return f"{name}untested; first estimate {link.standardised_effect:+.2f}"
     ends = f"{link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
     size = f"standardised {link.standardised_effect:+.2f} ({ends})"
@@ -151,7 +163,7 @@ def _hover(link: Any, unit: str) -> str:
 
 def about_matrix(columns: int) -> str:
     if columns <= MOST_PRINTED:
-        return "A star marks support."
+        return "A star marks a link that was tested and is supported."
     return "Linked species are side by side, and only supported links are coloured, if the links were tested."
 
 
@@ -174,8 +186,10 @@ def heat_map(result: Result, shares: bool = False, around: str | None = None) ->
         values = links["standardised_effect"]
         scale = Scale("standardised effect", max(values.abs().max(), 0.1))
     labels = [f"{value:.0%}" if shares else f"{round(value, 2) + 0:.2f}" for value in values]
-    labels = [f"<b>{label}*</b>" if sure else label for label, sure in zip(labels, links["supported"], strict=True)]
-    if len(columns) > MOST_PRINTED and "tested" not in links:
+    untested = lacks_test(result._fit)
+    starred = links["supported"] & (not untested)
+    labels = [f"<b>{label}*</b>" if star else label for label, star in zip(labels, starred, strict=True)]
+    if len(columns) > MOST_PRINTED and not untested:
         values = values.where(links["supported"], 0.0)
-    hover = [_hover(link, text(series.time_unit)) for link in links.itertuples()]
+    hover = [_hover(link, text(series.time_unit), untested) for link in links.itertuples()]
     return matrix_figure(rows, columns, values, labels, hover, scale)

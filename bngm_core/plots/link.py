@@ -1,36 +1,53 @@
-"""One link: its response curve, and its course through time."""
+"""One link: its response curve, and its effect and contribution through time."""
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
-from bngm_core.analysis.contrasts import typical_response
-from bngm_core.analysis.surfaces import ranges_widely
+from bngm_core.analysis.contrasts import contrasts, typical_response
+from bngm_core.analysis.surfaces import ranges_widely, runs_holding
+from bngm_core.model.fit import Fit
 from bngm_core.plots.dynamics import add_rug
-from bngm_core.plots.interactions import fitted_course, scaled
-from bngm_core.plots.style import POSITIVE, add_band, cell, of_run, panels, rate_title, text
+from bngm_core.plots.interactions import fitted_course, scaled, while_present
+from bngm_core.plots.style import NEUTRAL, POSITIVE, add_band, cell, of_run, panels, rate_title, text
 from bngm_core.plots.treatments import shaded
 from bngm_core.result import Result
 
 
 def link_figure(result: Result, target: str, source: str, replicate: str | None = None) -> go.Figure:
-    """The curve is the one of which the link's sentence tells."""
-    series, unit, name = result.series, text(result.series.time_unit), text(source, 30)
-    figure = panels([f"Response to {name}", "The effect through time"], 2, 290)
-    curve, log = result._once(typical_response, target, source), ranges_widely(series, source)
-    add_band(figure, curve, POSITIVE, name, cell(0, 2), x="value")
-    add_rug(figure, series, source, curve["lower"].min(), cell(0, 2))
-    figure.update_xaxes(
-        title_text=name, type="log" if log else "linear", exponentformat="power", nticks=6, **cell(0, 2)
-    )
-    figure.update_yaxes(title_text=f"{rate_title(series, target)} of {text(target, 16)}<br>per {unit}", **cell(0, 2))
+    """The curve is the one of which the link's sentence tells, and dots mark its two numbers.
 
-    effects = of_run(result.effects(target), replicate)
-    own = effects[effects["source"] == source]
+    Without a `replicate`, the run is one that holds both species.
+    """
+    series, unit, name = result.series, text(result.series.time_unit), text(source, 30)
+    replicate = replicate or next(iter(runs_holding(series, [target, source])), None)
+    figure = panels([f"Response to {name}", "Effect through time", "Contribution through time"], 3, 260)
+    curve, log = result._once(typical_response, target, source), ranges_widely(series, source)
+    add_band(figure, curve, POSITIVE, name, cell(0, 3), x="value")
+    add_rug(figure, series, source, curve["lower"].min(), cell(0, 3))
+    told = result._once(_contrast, target, source)
+    figure.add_scatter(
+        x=told[["low", "high"]], y=told[["growth_low", "growth_high"]], mode="markers", name="low and high",
+        marker={"color": NEUTRAL, "size": 9}, showlegend=False, **cell(0, 3),
+    )  # fmt: skip
+    figure.update_xaxes(
+        title_text=name, type="log" if log else "linear", exponentformat="power", nticks=5, **cell(0, 3)
+    )
+    figure.update_yaxes(title_text=f"{rate_title(series, target)} of {text(target, 16)}<br>per {unit}", **cell(0, 3))
+
+    effect, contribution = (
+        while_present(result, of_run(table, replicate), source, replicate)
+        for table in (result.effects(target), result.contributions(target))
+    )
     if log:
-        own = scaled(own, np.log(2) * fitted_course(result, source, replicate))
-    add_band(figure, own, POSITIVE, "effect", cell(1, 2))
-    figure.update_xaxes(title_text=text(series.clock.name), **cell(1, 2))
+        effect = scaled(effect, np.log(2) * fitted_course(result, source, replicate))
     per = f"per {unit}, {'for a doubling' if log else 'per unit'} of source"
-    figure.update_yaxes(title_text=per, rangemode="tozero", **cell(1, 2))
-    figure.update_layout(xaxis_domain=[0, 0.42], xaxis2_domain=[0.58, 1])
-    return shaded(figure.update_yaxes(zeroline=True), series, replicate, [1])
+    for k, (table, title) in enumerate([(effect, per), (contribution, f"per {unit}²")], 1):
+        add_band(figure, table, POSITIVE, name, cell(k, 3))
+        figure.update_xaxes(title_text=text(series.clock.name), **cell(k, 3))
+        figure.update_yaxes(title_text=title, rangemode="tozero", **cell(k, 3))
+    return shaded(figure.update_yaxes(zeroline=True), series, replicate, [1, 2])
+
+
+def _contrast(fit: Fit, target: str, source: str) -> pd.Series:
+    return contrasts(fit, pd.DataFrame({"target": [target], "source": [source]})).iloc[0]

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bngm_core.model.signs import Signs
 from bngm_core.plots.dynamics import curves_figure
 from bngm_core.plots.interactions import Scale, matrix_figure
-from bngm_core.plots.network import Arrow, circle, draw
 from bngm_core.plots.style import (
     NEGATIVE,
     NEUTRAL,
@@ -62,31 +60,6 @@ def loss_figure(result: Result) -> go.Figure:
 def neural_figure(result: Result) -> go.Figure:
     curves = result.details("neural_terms").groupby(["term", "source"], sort=False)
     return curves_figure(result.series, [(term, source, curve) for (term, source), curve in curves], "learned value")
-
-
-def web_figure(signs: Signs, names: Sequence[str], levels: dict[str, int] | None) -> go.Figure:
-    """The signs between species, in tiers if their trophic levels are known."""
-    places = circle(names)
-    if levels and len(tiers := sorted(set(levels.values()))) > 1:
-        for name in names:
-            mates = [each for each in names if levels[each] == levels[name]]
-            places[name] = complex(
-                2.6 * (mates.index(name) + 0.5) / len(mates) - 1.3, 2 * tiers.index(levels[name]) / (len(tiers) - 1) - 1
-            )
-    arrows = [
-        Arrow(
-            source,
-            target,
-            sign == "+",
-            0.1,
-            f"effect of {text(source)} on {text(target)}: {sign}",
-            {sign, signs.get(source, {}).get(target)} != {"-"},
-        )
-        for target, row in signs.items()
-        for source, sign in row.items()
-        if sign in "+-" and source != target and {source, target} <= set(names)
-    ]
-    return draw(places, arrows, (), 480)
 
 
 def smoothing_figure(series: Series, table: pd.DataFrame, names: Sequence[str], replicate: str | None) -> go.Figure:

@@ -4,11 +4,13 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from bngm_core.analysis.counting import is_relative
+from bngm_core.numerics.arrays import Array
 from bngm_core.sentences.amounts import number, rate_name
 from bngm_core.series.series import Series
 
@@ -98,6 +100,22 @@ def add_dots(figure: go.Figure, table: pd.DataFrame, y: str, name: str, place: d
     table = thinned(table.dropna(subset=y))
     marker = {"color": NEUTRAL, "size": 5 if len(table) < 200 else 3}
     figure.add_scatter(x=table[x], y=table[y], mode="markers", marker=marker, name=name, showlegend=False, **place)
+
+
+def add_course(
+    figure: go.Figure, x: Array, y: Array, times: Array, shade: str, name: str, place: dict[str, int], legend: bool
+) -> None:
+    """Points of a phase plane joined in order of time. Each is an arrowhead, and later ones are stronger in colour."""
+    seen = np.flatnonzero(np.isfinite(x + y))
+    seen = seen[:: len(seen) // MOST_POINTS + 1]
+    marker = {
+        "symbol": ["circle", *["arrow"] * (len(seen) - 1)], "angleref": "previous", "color": shade, "line_width": 0,
+        "size": 11 if len(seen) < 100 else 6, "opacity": np.linspace(0.35, 1, len(seen)),
+    }  # fmt: skip
+    figure.add_scatter(
+        x=x[seen], y=y[seen], mode="lines+markers", marker=marker, line={"color": faint(shade, 0.55), "width": 1},
+        hovertext=pd.Series(times[seen]).astype(str), name=name, legendgroup=name, showlegend=legend, **place,
+    )  # fmt: skip
 
 
 def mark_cut(figure: go.Figure, reach: float, place: dict[str, int], top: bool = True) -> None:

@@ -40,7 +40,9 @@ def keystone_figure(table: pd.DataFrame) -> go.Figure:
     figure = go.Figure(
         go.Scatter(x=table["mean"], y=places, mode="markers", marker=marker, error_x=errors, hoverinfo="x")
     )
-    figure.update_xaxes(title_text="how far the others move", range=[-0.02, 1.02])
+    figure.update_xaxes(
+        title_text="change in the others: 0 is none, 0.5 halved or doubled, 1 lost", range=[-0.02, 1.02]
+    )
     names = [text(name, 26) for name in table["species"]]
     figure.update_yaxes(
         tickvals=places, ticktext=names, range=[len(table) - 0.5, -0.5], title_text="without", automargin=True,

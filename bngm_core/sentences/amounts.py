@@ -1,9 +1,7 @@
 """Numbers, times and rates as an ecologist would say them."""
 
-import math
-
 from bngm_core.analysis.counting import is_relative
-from bngm_core.series.series import DAYS_IN, Series
+from bngm_core.series.series import Series
 
 LARGEST_RATIO = 1000
 
@@ -35,22 +33,9 @@ def duration(series: Series, time: float) -> str:
     return f"{count} {unit}{'' if count == '1' else 's'}"
 
 
-def period(series: Series) -> tuple[float, str]:
-    """A round stretch of time near the step between samples, over which growth is told, and its name."""
-    unit = series.time_unit
-    if unit not in DAYS_IN:
-        length = 1.0 if 0.5 <= series.step <= 2 else float(f"{series.step:.1g}")
-        return length, f"per {unit}" if length == 1 else f"in {duration(series, length)}"
-    nearest = min(DAYS_IN, key=lambda name: abs(math.log(DAYS_IN[name] / DAYS_IN[unit] / series.step)))
-    return DAYS_IN[nearest] / DAYS_IN[unit], f"{'an' if nearest == 'hour' else 'a'} {nearest}"
-
-
-def percentages(*logs: float) -> list[str]:
-    """Changes in log density as percentages, with the digits that it takes to tell them apart."""
-    changes = [round(100 * math.expm1(min(each, 700)), 3) for each in logs]
-    digits = 2 if len({number(each) for each in changes}) > 1 else 3
-    # However steep a fall, it is not a whole one.
-    return [f"{'+' * (each > 0)}{number(each, digits)}%".replace("-100%", "nearly -100%") for each in changes]
+def percent(probability: float) -> str:
+    """No probability from a finite sample is told as certain."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def ratio(value: float) -> str:

@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.checks.planning import outlook, ruled_out
-from bngm_core.checks.verdicts import PAIR, Verdict
+from bngm_core.checks.verdicts import LEVEL, PAIR, Verdict
 from bngm_core.errors import counted, listing
 from bngm_core.methods.cost import expected_seconds
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
+from bngm_core.sentences.samples import left_out_sentences
 from bngm_core.series.series import Series
 
 SLOWEST = 5  # field records with blooms take up to this many times as long as expected
 LEAST_GAIN = 0.9  # a detectable effect above this share of the present one may differ from it by chance
 CHANCE = (
-    "The method is fitted again to surrogates. Each keeps every species' own values, trend, season and rhythm, and "
-    "breaks the ties between species. A link's p is the share of data sets, yours among them, in which it is as many "
+    "The method is fitted again to surrogates: shuffled copies of your data that keep each species' own values, trend, "
+    "season and rhythm, and break the ties between species. A link's p is the share of data sets, yours among them, in "
+    "which it is at least as many "
     "standard errors from zero. It is not corrected for the number of links, and a shared cause that nobody recorded "
     "is not chance: it can pass."
 )
@@ -25,7 +27,7 @@ POWER = (
     "New studies are simulated from the fit, with its uncertainty and its noise, and each is fitted again. Power is "
     "the share in which a link is supported with its fitted sign. The detectable effect is the smallest that would be "
     "found four times in five. Both take the fitted model to be right, and power is too high for a link that was "
-    "found by luck."
+    "found by luck. Each rests on a few simulations, so studies whose 90% intervals overlap may not differ."
 )
 ROBUSTNESS = (
     "Each supported link is fitted again without the first fifth of the record, without the last fifth, without each "
@@ -102,12 +104,14 @@ def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
     lost = f"It is lost without {listing(lost_without, 3, quote=False).replace(' and the', ', or without the')}."
     texts = {
         Verdict.CONFLICT: f"The data contradict the sign imposed on the effect of {link_name(link)}. Correct it.",
-        Verdict.HOLDS: f"{finds}. It beats chance (p = {link.p:.3g}), and survives each part of the data left out.",
+        Verdict.HOLDS: f"{finds}. Chance seldom makes this link so strong (p = {link.p:.3g}), and it "
+        "stays whichever part of the data is left out.",
         Verdict.FRAGILE: f"{finds}. {lost}",
-        Verdict.CHANCE: f"{finds}, but surrogates give as strong a link (p = {link.p:.2g}).",
+        Verdict.CHANCE: f"{finds}, but chance can make this link as strong (p = {link.p:.2g}).",
         Verdict.UNCHECKED: f"{finds}, but not every check could be made.",
         Verdict.ASSUMED: "You imposed this link, and the data alone do not establish it.",
-        Verdict.UNKNOWN: f"The effect lies between {link.lower:.2g} and {link.upper:.2g} (90% interval).",
+        Verdict.UNKNOWN: f"The effect lies between {link.lower:.2g} and {link.upper:.2g} per {series.time_unit}, for "
+        f"one unit of {link.source} (90% interval).",
     }
     both = {"Granger's test": link.granger_agrees, "cross mapping": link.ccm_agrees}
     agreeing = [name for name, agrees in both.items() if agrees]
@@ -115,28 +119,34 @@ def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
         names = " and ".join(agreeing)
         opinion = f" {names[0].upper()}{names[1:]} {'see' if agreeing[1:] else 'sees'} a link{' too' * link.supported}."
     else:
-        opinion = " Neither second opinion sees it." * link.supported
+        opinion = " Neither Granger's test nor cross mapping sees it." * link.supported
     return texts[verdict] + opinion * (verdict != Verdict.CONFLICT)
 
 
 def check_findings(result: Result) -> list[str]:
-    """The count of each verdict, and what chance gives."""
+    """The count of each verdict."""
     table = result.details("verdicts")
     if table.empty:
         return ["There is no link between two variables to check."]
     counts = table["verdict"].value_counts(sort=False)
     tallies = [f"{count:,} {TALLIES[Verdict(verdict)][count > 1]}" for verdict, count in counts.items()]
-    return [f"Of {counted(len(table), 'possible link')}, {listing(tallies, quote=False)}.", *chance_findings(result)]
+    return [f"Of {counted(len(table), 'possible link')}, {listing(tallies, quote=False)}."]
 
 
 def chance_findings(result: Result) -> list[str]:
     if "chance_links" not in result.detail_names:
         return []
     by_chance, found = result.details("chance_links")["supported_links"], result.details("chance")["supported"]
-    return [
-        f"Chance alone gives {by_chance.mean():.1f} supported links here on average. Your data give "
-        f"{found.sum()}, and {(by_chance >= found.sum()).sum()} of {len(by_chance)} surrogates gave as many."
-    ]
+    text = (
+        f"Chance alone gives {by_chance.mean():.1f} supported links somewhere in this web, on average over "
+        f"{len(by_chance)} shuffled copies of the data. Your data give {found.sum()}."
+    )
+    if found.any() and (1 + (by_chance >= found.sum()).sum()) / (1 + len(by_chance)) > LEVEL:
+        text += (
+            " The number of links is therefore no evidence by itself. Each link's p asks a sharper question: how "
+            "often chance makes that very link so strong."
+        )
+    return [text]
 
 
 def power_findings(result: Result) -> list[str]:
@@ -144,14 +154,16 @@ def power_findings(result: Result) -> list[str]:
         return []
     series, power = result.series, result.details("power")
     return [
-        f"With {study_name(series, row.plan, row.samples)}, expect {row.expected_links:.1f} supported links."
+        f"With {study_name(series, row.plan, row.samples)}, expect {row.expected_links:.1f} supported links"
+        + f" (± {row.expected_error:.1f}, as the simulations are few)" * bool(row.expected_error > 0)
+        + "."
         for row in outlook(series, power, power).itertuples()
     ]
 
 
 def methods_sentences(result: Result) -> list[str]:
-    """For the methods paragraph: only what was run."""
-    done, sentences = result.detail_names, []
+    """For the methods paragraph: the data that were left out, and the checks that were run."""
+    done, sentences = result.detail_names, left_out_sentences(result.series, result.notes)
     if "chance" in done:
         sentences.append(
             f"Each link was compared with refits to {len(result.details('chance_links'))} surrogate data sets, in "
@@ -222,8 +234,10 @@ def next_steps(result: Result) -> list[str]:
     best = others.sort_values("detectable").iloc[0]
     step = f"Next step: of these, {study_name(series, best['plan'], best['samples'])} would show the most."
     if best["power"] >= 0.25:
+        known = best.get("repeats", 0) > 0  # earlier versions saved no interval
         step += (
             f" The link likeliest to show then is that of {best['source']} on {best['target']}, in "
-            f"{best['power']:.0%} of simulations."
+            f"{best['power']:.0%} of simulations"
+            + (f" (90% interval {best['power_lower']:.0%} to {best['power_upper']:.0%})." if known else ".")
         )
-    return [*lines, f"That bar would be {listing(offers, 6, quote=False)}.", *no_gain, step]
+    return [*lines, f"That bar would fall to {listing(offers, 6, quote=False)}.", *no_gain, step]

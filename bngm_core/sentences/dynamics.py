@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.equilibria import own_column
+from bngm_core.analysis.equilibria import is_determined, own_column
 from bngm_core.errors import counted, listing
 from bngm_core.result import Result
-from bngm_core.sentences.amounts import number, rate_name
+from bngm_core.sentences.amounts import number, percent, rate_name
+from bngm_core.sentences.causes import cause_name, causes_found
+from bngm_core.sentences.cautions import lacks_test
 from bngm_core.series.series import Series
 
 MOST_LINES = 5
@@ -18,26 +20,32 @@ NET_EFFECTS = (
 )
 KEYSTONES = (
     "The record is run again without each species. 0 means that the others do not move, 0.5 that they are halved or "
-    "doubled, and 1 that they are lost. Unless a species was absent from some replicate, its removal lies outside the "
-    "data. Uncertain links count too, so even a species with no supported link, drawn hollow, scores above zero."
+    "doubled, and 1 that they are lost or multiply. Unless a species was absent from some replicate, its removal lies "
+    "outside the data. Uncertain links count too, so even a species with no supported link, drawn hollow, scores "
+    "above zero."
 )
 TIPPING_POINTS = (
-    "Each point is an equilibrium, were that value held for good and the other drivers at their means. Bars are 90% "
+    "Each point is where a species would settle at that value, with other drivers at their means. Bars are 90% "
     "intervals, and a dashed line is a tipping point. Effort is a per-capita rate of taking, and a quota is an amount "
     "in each unit of time. The data hold neither, so any harvest is an extrapolation."
 )
 EQUATIONS = (
-    "These summarise the fitted growth within the observed densities. Each supported link gets a term, and a curved "
-    "term is added only where it explains clearly more and the ensemble agrees on it. They are no test of a mechanism."
+    "These summarise the fitted growth within the observed densities. Only supported links get terms, and a curved "
+    "term is added only where it surely explains more. They are no test of a mechanism."
 )
 MAP_EQUATIONS = (
-    "This fit steps from one sample to the next, while Own model solves equations in continuous time. The same terms "
+    "This fit steps from one sample to the next, while Your model solves equations in continuous time. The same terms "
     "can behave otherwise there."
 )
 NO_TIPPING = (
     "No tipping point was found along these values. Either the equilibrium with all species keeps its stability, or "
     "the fit has none to follow. That does not show that the community is safe."
 )
+UNDETERMINED = (
+    "These data do not show where the community would settle, or whether it would: that turns on links for which "
+    "there is too little evidence."
+)
+ALL_LINKS = "It is drawn from the whole fit, links with too little evidence included."
 PLACES = {
     "stable equilibrium": "",
     "unstable equilibrium": "The equilibrium is unstable, so these describe only the centre around which densities "
@@ -56,32 +64,37 @@ CHANGES = {
 
 
 def equilibrium_findings(result: Result, table: pd.DataFrame) -> list[str]:
-    """Of those with all species. None is called stable or unstable unless most of the ensemble agrees."""
+    """Of those with all species. None is told unless supported links fix it, or called stable unless that is likely."""
     series, lines = result.series, []
+    if lacks_test(result._fit):
+        return ["These links are untested, so they do not show where the community would settle."]
+    if not is_determined(result._fit):
+        return [UNDETERMINED]
     columns = [own_column(series, name) for name in ("kind", "stable", "description", "member_share", "stable_share")]
     for _, row in table[table[columns[0]] == "interior"].head(3).iterrows():
-        _, stable, description, has_it, stable_in = row[columns]
-        agree = stable_in if stable else has_it - stable_in
-        shares = f"{has_it:.0%} of the ensemble has it, and in {stable_in:.0%} it is stable."
+        _, stable, description, exists, stable_in = row[columns]
+        agree = stable_in if stable else exists - stable_in
         if agree >= CLEAR_LEAD:
-            verdict = f"An equilibrium with all species is {description}. {shares}"
-        elif has_it >= CLEAR_LEAD:
-            verdict = f"There is an equilibrium with all species, of uncertain stability: {shares}"
-            verdict += f" In the best fit it is {description}."
+            verdict = f"An equilibrium with all species is {description}. {_likely('that is so', agree)}"
+        elif exists >= CLEAR_LEAD:
+            verdict = "There is an equilibrium with all species, of uncertain stability. "
+            verdict += f"{_likely('it is stable', stable_in)} In the best fit it is {description}."
         else:
-            verdict = f"It is uncertain whether there is an equilibrium with all species: {shares}"
+            verdict = f"It is uncertain whether there is an equilibrium with all species. {_likely('there is', exists)}"
         where = listing((f"{name} {number(row[name], 3)}" for name in series.targets), 12, quote=False)
         beyond = " That is outside the observed range, so it is an extrapolation."
         lines.append(f"{verdict} It lies at {where}.{beyond * bool(row[own_column(series, 'outside_range')])}")
     lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
-    found = [note.fields["cause"] for note in result.notes if note.code == "cause"]
-    if "partners" in found:
-        found.remove("partners")
-        lines.append("This allows for the unrecorded partners that the fit found, which follow their species.")
-    left_out = (
-        f"The fit also found other causes ({listing(found, quote=False)}), which this page holds at their average."
-    )
-    return lines + [f"{left_out} As they vary, the community may behave otherwise."] * bool(found)
+    found = causes_found(result.notes)
+    if found.pop("partners", None):
+        lines.append(f"This allows for {cause_name('partners')}, which the fit found.")
+    held = listing(map(cause_name, found), quote=False)
+    return lines + [f"This leaves out {held}, under which the community may behave otherwise."] * bool(found)
+
+
+def _likely(claim: str, share: float) -> str:
+    """A share of the ensemble, as the probability that it stands for."""
+    return f"If the model is right, the probability that {claim} is {percent(share)}."
 
 
 def net_effect_findings(table: pd.DataFrame) -> list[str]:
@@ -104,23 +117,26 @@ def net_effect_findings(table: pd.DataFrame) -> list[str]:
 def keystone_findings(table: pd.DataFrame) -> list[str]:
     top = table.loc[table["first"].idxmax()]
     if top["first"] < CLEAR_LEAD:
-        return [f"No species stands out: none moves the others most in over {top['first']:.0%} of the ensemble."]
+        return ["No species stands out: the data cannot tell whose removal would change the others most."]
     if not top["supported"]:
         return [f"Removing {top['species']} moves the others most, but through no supported link. Do not rely on it."]
     return [
-        f"Removing {top['species']} moves the others most, in {top['first']:.0%} of the ensemble: by "
-        f"{top['mean']:.2f} (90% interval {top['lower']:.2f} to {top['upper']:.2f})."
+        f"Removing {top['species']} changes the others most. {_likely('it comes first', top['first'])} On a scale from "
+        f"0 (no change) to 1 (lost, or many times as common), they change by {top['mean']:.2f} (90% interval "
+        f"{top['lower']:.2f} to {top['upper']:.2f})."
     ]
 
 
 def tipping_findings(table: pd.DataFrame) -> list[str]:
+    if len(table) and "supported" in table and not table["supported"].any():
+        return [f"No tipping point can be placed. {UNDETERMINED}"]
     lines = []
     for row in table.itertuples():
         ends = [f"{end:.3g}" if np.isfinite(end) else "beyond these values" for end in (row.lower, row.upper)]
         lines.append(
             f"As {row.along} {'rises' if row.direction == 'up' else 'falls'} past {row.value:.3g} (90% interval "
             f"{ends[0]} to {ends[1]}), {CHANGES[row.change].format(row.species)}. "
-            f"{'Only ' * (row.member_share < 0.5)}{row.member_share:.0%} of the ensemble agrees."
+            f"{_likely('this happens within these values', row.member_share)}"
             + " This lies outside the data, so it is an extrapolation."
             * row.outside_range
         )

@@ -75,7 +75,7 @@ def about_bands(prospect: Prospect) -> str:
     series, noisy = prospect.result.series, prospect.noise and has_noise(prospect.result)
     held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
     return (
-        f"Lines are medians, and the 90% bands hold {held}."
+        f"Lines are medians, and the 90% bands hold {held}. Species that bloom are on a log axis, zeros at its foot."
         + f" Growth stops at {HEADROOM:g} times a species' highest observed density."
         * bool(prospect.result._fit.hidden)
         + " Values are shares of the reads, not densities." * is_relative(series)
@@ -96,11 +96,11 @@ def cautions(series: Series, run: pd.DataFrame) -> list[str]:
 
 def skill_findings(skill: pd.DataFrame) -> list[str]:
     wins = int((skill["model_error"] < skill[["no_change_error", "mean_error"]].min(axis=1)).sum())
-    lines = [f"The model beats both naive forecasts at {wins} of {len(skill)} horizons."]
+    lines = [f"The model beats both naive forecasts (no change, and the mean) at {wins} of {len(skill)} steps ahead."]
     if "lstm_error" in skill:
         ahead = int((skill["lstm_error"] < skill["model_error"]).sum())
         lines.append(
             f"The LSTM predicts better than the model at {ahead or 'none'} of them."
             + " The data may hold a pattern that the model misses." * (2 * ahead > len(skill))
         )
-    return [*lines, "Drivers were taken as known."]
+    return [*lines, "Any drivers were taken as known."]

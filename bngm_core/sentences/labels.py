@@ -1,5 +1,6 @@
 """Headings for the columns of tables on a screen. Downloads keep the columns' own names."""
 
+from bngm_core.methods.registry import METHODS
 from bngm_core.sentences.amounts import rate_name
 from bngm_core.series.series import Series
 
@@ -38,10 +39,11 @@ HEADINGS = {
     "prior_sd": "Prior width",
     "period": "Period ({unit}s)",
     "eigenvalues": "Eigenvalues (per {unit})",
-    "member_share": "Share of the ensemble that has it",
-    "stable_share": "Share in which it is stable",
+    "member_share": "Probability that it exists",
+    "stable_share": "Probability that it is stable",
     "outside_range": "Outside the data",
     "p": "p",
+    "repeats": "Simulations",
     "cv": "Coefficient of variation",
     "aicc": "AICc",
     "aicc_above_best": "AICc above the best",
@@ -62,6 +64,25 @@ HEADINGS = {
 }
 ENDS = {"lower": "90% from", "upper": "90% to"}
 LEADING = ["source", "target", "supported", "standardised_effect", "standardised_lower", "standardised_upper"]
+
+
+def method_name(method: str) -> str:
+    """Within a sentence."""
+    names = {
+        "refined": "the state-space model",
+        "mechanistic": "your own model",
+        "glv": "the Lotka-Volterra model",
+        "node": "the neural ODE",
+        "ode2": "the quadratic ODE",
+        "smap": "the S-map",
+    }
+    return names.get(method, METHODS[method].title)
+
+
+def method_title(method: str) -> str:
+    """As a label."""
+    name = method_name(method).removeprefix("the ")
+    return name[0].upper() + name[1:]
 
 
 def headings(columns: list[str], series: Series | None) -> dict[str, str]:

@@ -1,30 +1,47 @@
-"""What the Data page says of a file: how it was understood, and the questions that only the user can answer."""
+"""What the Data page says of a file: what was read, and the questions that only the user can answer."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import streamlit as st
 
-from bngm_core.errors import Answer, InputError
+from bngm_core.analysis.quality import as_read
+from bngm_core.errors import Answer, InputError, Note, listing
+from bngm_core.plots.data import series_figure
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.layout.table import Table
-from bngm_core.series.series import Series
+from bngm_core.sentences.samples import sample_count
 from pages.parts.choosing import change
 from pages.parts.column_choices import choose_file
 from pages.parts.dataset import Dataset
-from pages.parts.widgets import plain
+from pages.parts.widgets import chart, plain
 
 PREVIEW_ROWS, PREVIEW_COLUMNS = 4, 30
+PLOTTED, HEIGHT = 6, 300
 
 
-def show_understanding(dataset: Dataset) -> None:
-    series, table = dataset.series(), dataset.table() if dataset.files else None
-    for note in series.notes if isinstance(series, Series) else ():
-        if note.code == "understood":
-            st.markdown(f"**{plain(note.text)}**")
-    if isinstance(table, Table):
+def show_cells(dataset: Dataset) -> None:
+    """The first rows, as the file has them."""
+    if dataset.files and isinstance(table := dataset.table(), Table):
         names = [*table.others, *table.taxa][:PREVIEW_COLUMNS]
         st.dataframe(table.cells.iloc[:PREVIEW_ROWS][names].map(label), hide_index=True, row_height=26)
+
+
+def show_read(dataset: Dataset) -> None:
+    series = dataset.series()
+    said = [] if isinstance(series, InputError) else [note.text for note in series.notes if note.code == "understood"]
+    st.markdown(f"**{plain(listing(dataset.names, 3, quote=False) or 'Saved data')}.** {plain(' '.join(said))}")
+    if isinstance(series, InputError):
+        show_cells(dataset)
+        return
+    names = [name for name in series.variables if name not in [event.name for event in series.events]]
+    with st.container(horizontal=True):
+        with st.container(width=660):
+            figure = series_figure(series, names[:PLOTTED], height=130 if names[2:] else 230)
+            chart(figure.update_layout(height=HEIGHT, margin={"t": 25, "l": 40, "b": 10}), "series")
+        with st.container(width="stretch"):
+            st.dataframe(as_read(series), hide_index=True, row_height=26, height=HEIGHT, placeholder="")
+    lines = [dataset.origin, sample_count(series), f"The first {PLOTTED} are plotted." * (len(names) > PLOTTED)]
+    st.caption(plain(" ".join([*lines, *(note.text for note in series.notes if note.code == "unselected")]).strip()))
 
 
 def ask(dataset: Dataset) -> None:
@@ -35,15 +52,21 @@ def ask(dataset: Dataset) -> None:
         if series.choice == "sample_file" and not dataset.having("sample_file"):
             choose_file(dataset, "sample_file", "asked")
         return
-    for k, note in enumerate(note for note in series.notes if note.answers):
+    asked = [note for note in series.notes if note.answers and note.text not in dataset.accepted and dataset.files]
+    for k, note in enumerate(asked):
         (st.warning if note.kind == "warning" else st.info)(plain(note.text), icon=":material/help:")
-        if dataset.files:
-            _offer(dataset, note.answers, f"{k} {note.code}")
+        leave = [Answer("Leave it as it was read", {})] * (note.kind == "warning")
+        _offer(dataset, [*note.answers, *leave], f"{k} {note.code}", note)
 
 
-def _offer(dataset: Dataset, answers: Sequence[Answer], name: str) -> None:
-    if answers:
-        with st.container(horizontal=True):
-            for k, answer in enumerate(answers):
-                choose = partial(change, dataset, answer.choices)
-                st.button(plain(answer.label), key=f"answer {name} {k}", on_click=choose)
+def _offer(dataset: Dataset, answers: Sequence[Answer], name: str, question: Note | None = None) -> None:
+    def give(answer: Answer) -> None:
+        change(dataset, answer.choices)
+        if (
+            question and question in dataset.questions()
+        ):  # the answer was to leave it so, and its warning stays with the results
+            dataset.accepted.append(question.text)
+
+    with st.container(horizontal=True):
+        for k, answer in enumerate(answers):
+            st.button(plain(answer.label), key=f"answer {name} {k}", on_click=give, args=[answer])

@@ -62,13 +62,14 @@ export default function ({data, parentElement, setTriggerValue}) {
 
 
 def show_drawing(
-    wide: Drawing, narrow: Drawing | None, key: str, on_drop: Callable[[int, int, complex], None] | None = None
-) -> None:
+    wide: Drawing, narrow: Drawing | None, key: str, on_drop: Callable[[int, int, complex], None] | None = None,
+    caption: bool = True,
+) -> None:  # fmt: skip
     """`on_drop` gets 0 for `wide` or 1 for `narrow`, the number of the node in that drawing, and where it was put."""
     html = "".join(
         f'<figure class="{kind}" style="--least: {LEAST_ZOOM * drawing.width:.0f}px; '
         f'--most: {MOST_ZOOM * drawing.width:.0f}px">{svg(drawing, themed=True)}'
-        f"<figcaption>{escape(drawing.caption)}</figcaption></figure>"
+        f"<figcaption>{escape(drawing.caption) * caption}</figcaption></figure>"
         for kind, drawing in (("wide", wide), ("narrow", narrow))
         if drawing
     )

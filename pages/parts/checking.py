@@ -1,19 +1,20 @@
-"""The sections of the Check page."""
+"""The checks of the links: their verdicts, and the evidence for each."""
 
 from functools import partial
 
 import streamlit as st
 
+from bngm_core.checks.checks import MOST_VARIABLES
 from bngm_core.checks.planning import outlook
 from bngm_core.checks.power import LEAST_SAMPLES, MOST_SAMPLES
 from bngm_core.checks.verdicts import PAIR, Verdict
-from bngm_core.errors import counted
+from bngm_core.errors import InputError, counted
 from bngm_core.plots.checks import PLAN_NAMES, chance_figure, cross_map_figure, power_figure
 from bngm_core.result import Result
 from bngm_core.sentences import checks as words
-from pages.parts.results import is_busy
+from pages.parts.results import link_to
 from pages.parts.session import workspace
-from pages.parts.widgets import bullets, chart, csv_button, plain, table, viewed
+from pages.parts.widgets import bullets, chart, csv_button, plain, sections, table, viewed
 
 BADGES = {
     Verdict.CONFLICT: "red",
@@ -27,7 +28,35 @@ MOST_LISTED = 30
 
 def _details(result: Result, name: str) -> None:
     table(result.details(name))
-    csv_button(name, partial(result.details, name))
+    csv_button(name, partial(result.details, name), result)
+
+
+def show_checks(result: Result) -> None:
+    if len(result.series.measured) > MOST_VARIABLES:
+        raise InputError(f"At most {MOST_VARIABLES} variables can be checked. Select fewer on the Data page.")
+    if "verdicts" not in result.detail_names:
+        st.write(
+            "The questions that a reviewer will ask: could a link be chance, does it survive without part of the data, "
+            "do other tests agree, and what could these data have detected?"
+        )
+        if not (space := workspace()).is_working:
+            st.button(
+                "Check the links", type="primary", icon=":material/fact_check:", on_click=space.check, args=[result]
+            )
+            st.caption(plain(words.cost(result)))
+    else:
+        st.write(plain(" ".join(words.check_findings(result))))
+        if failures := words.unchecked(result):
+            st.warning(plain(" ".join(failures)), icon=":material/warning:")
+        show_verdicts(result)
+        show_next_steps(result)
+    shows = {"chance": show_chance, "robustness": show_robustness, "imposed_signs": show_signs, "power": show_power}
+    shows["second_opinions"] = show_opinions
+    if ready := {
+        name.replace("_", " ").capitalize(): show for name, show in shows.items() if name in result.detail_names
+    }:
+        st.subheader("The evidence", anchor=False)
+        sections("evidence", ready, result)
 
 
 def show_verdicts(result: Result) -> None:
@@ -42,7 +71,7 @@ def show_verdicts(result: Result) -> None:
         )
     with st.expander(f"The verdict on each of {counted(len(links), 'link')}"):
         table(links)
-        csv_button("verdicts", lambda: links)
+        csv_button("verdicts", lambda: links, result)
 
 
 def show_next_steps(result: Result) -> None:
@@ -51,16 +80,15 @@ def show_next_steps(result: Result) -> None:
     st.subheader("What next", anchor=False)
     bullets(lines)
     if not result.details("verdicts")["supported"].any() and not result.options.get("signs"):
-        st.page_link(
-            "pages/views/lotka_volterra.py", icon=":material/lan:",
-            label="Without new data: enter who eats whom, and estimate only the strengths of those links",
-        )  # fmt: skip
+        link_to("your_model", "Without new data: enter who eats whom, and estimate only the strengths of those links")
 
 
 def show_chance(result: Result) -> None:
     st.caption(words.CHANCE)
-    chart(chance_figure(result.details("chance_links"), int(result.details("chance")["supported"].sum())), "chance")
     _details(result, "chance")
+    st.write(plain(" ".join(words.chance_findings(result))))
+    found = int(result.details("chance")["supported"].sum())
+    chart(chance_figure(result.details("chance_links"), found), "chance", result)
 
 
 def show_robustness(result: Result) -> None:
@@ -76,7 +104,7 @@ def show_signs(result: Result) -> None:
 def show_power(result: Result) -> None:
     series, power = result.series, result.details("power")
     st.caption(words.POWER)
-    chart(power_figure(outlook(series, power, power), series.time_unit), "power")
+    chart(power_figure(outlook(series, power, power), series.time_unit), "power", result)
     first, second, third = st.columns(3, vertical_alignment="bottom")
     plans = list(power["plan"].unique())
     plan = viewed(first.selectbox, "Try a study with", "plan", plans[0], options=plans, format_func=PLAN_NAMES.get)
@@ -85,7 +113,7 @@ def show_power(result: Result) -> None:
         second.number_input, "Samples in all", "planned", usual, min_value=LEAST_SAMPLES, max_value=MOST_SAMPLES
     )
     simulate = partial(workspace().plan_study, result, samples, plan)
-    third.button("Simulate it", on_click=simulate, disabled=is_busy(), width="stretch")
+    third.button("Simulate it", on_click=simulate, disabled=workspace().is_working, width="stretch")
     _details(result, "power")
 
 
@@ -97,5 +125,5 @@ def show_opinions(result: Result) -> None:
     pairs = {words.link_name(link): (link.target, link.source) for link in ranked}
     if pairs:
         chosen = viewed(st.selectbox, "Cross mapping of", "cross map", next(iter(pairs)), options=list(pairs))
-        chart(cross_map_figure(convergence, result.details("ccm_lags"), *pairs[chosen]), "cross mapping")
+        chart(cross_map_figure(convergence, result.details("ccm_lags"), *pairs[chosen]), "cross_mapping")
     _details(result, "second_opinions")

@@ -4,13 +4,10 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
-import streamlit as st
-
 from bngm_core.errors import InputError
 from bngm_core.reading.choices import ROW_COUNT, ROW_NUMBER, as_list
 from bngm_core.reading.layout.table import Table
 from pages.parts.dataset import Dataset
-from pages.parts.session import workspace
 from pages.parts.widgets import bound
 
 ROLES = ("species", "drivers", "traits")
@@ -74,28 +71,12 @@ def _needed(dataset: Dataset) -> str | None:
     return problem.choice if isinstance(problem, InputError) else None
 
 
-def fold(title: str, dataset: Dataset, names: Collection[str]) -> Any:
-    """Once opened for an error it stays open, or it would shut in the user's face as the error is mended."""
-    view, problem = workspace().view, dataset.series()
-    asked = isinstance(problem, InputError) and problem.choice in names and not problem.answers
-    view[f"{title} open"] = view.get(f"{title} open") or asked
-    return st.expander(title, expanded=view[f"{title} open"])
-
-
 def select_one(place: Any, dataset: Dataset, title: str, name: str, options: Any, **settings: Any) -> None:
     words = options if isinstance(options, dict) else {each: each for each in options}
-    bound(
-        place.selectbox,
-        f":red[**{title}**]" if name == _needed(dataset) else title,
-        dataset.choices,
-        name,
-        None,
-        partial(chosen, dataset, name),
-        options=list(words),
-        format_func=lambda each: words.get(each, each),
-        index=None,
-        **{"placeholder": "Detect"} | settings,
-    )
+    title = f":red[**{title}**]" if name == _needed(dataset) else title
+    settings = {"placeholder": "Detect", "options": list(words), "index": None} | settings
+    then = partial(chosen, dataset, name)
+    bound(place.selectbox, title, dataset.choices, name, None, then, format_func=lambda k: words.get(k, k), **settings)
 
 
 def select_several(place: Any, dataset: Dataset, title: str, name: str, options: list[str], **settings: Any) -> None:

@@ -15,7 +15,7 @@ from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.roles import doubts
 from bngm_core.series.series import Series
-from pages.parts.choosing import COLUMNS, ROLES, ask_number, chosen, fold, forget, select_one, select_several
+from pages.parts.choosing import COLUMNS, ROLES, ask_number, chosen, forget, select_one, select_several
 from pages.parts.dataset import FILE_CHOICES, Dataset
 from pages.parts.loading import uploader
 from pages.parts.widgets import bound, plain
@@ -28,137 +28,80 @@ FILE_TITLES = {
 }
 
 
+def _variables(dataset: Dataset) -> list[str]:
+    table, records, choices = dataset.table(), dataset.records(), dataset.choices
+    names = (
+        [*records.variables] if isinstance(records, Records) else [*table.numeric] if isinstance(table, Table) else []
+    )
+    names += [OTHER] * bool(choices.get("top")) + [name for role in ROLES for name in choices.get(role) or ()]
+    return list(dict.fromkeys(names))
+
+
 def choose_columns(dataset: Dataset) -> None:
     table, records, choices = dataset.table(), dataset.records(), dataset.choices
     if not isinstance(table, Table):
-        for role in filter(dataset.having, FILE_CHOICES):  # one of them may be at fault
-            choose_file(dataset, role)
         return
-    known = isinstance(records, Records)
+    variables = _variables(dataset)
     time = list(records.time_columns) if isinstance(records, Records) else []
-    variables = list(records.variables) if isinstance(records, Records) else list(table.numeric)
-    variables += [OTHER] * (bool(choices.get("top")) and OTHER not in variables)
     runs = as_list(records.implied.get("replicate", [])) if isinstance(records, Records) else []
-    variables += [name for role in ROLES for name in choices.get(role) or () if name not in variables]
 
-    def picked(name: str, default: list[str]) -> None:
-        chosen(dataset, name)
-        if name == "replicate" and not choices[name] and not default:
-            del choices[name]  # an empty list is for overriding the runs that a format implies
+    def pick(place: Any, name: str, default: list[str], options: list[str], about: str) -> None:
+        def then() -> None:
+            chosen(dataset, name)
+            if name == "replicate" and not choices[name] and not default:
+                del choices[name]  # an empty list is for overriding the runs that a format implies
 
-    def pick(place: Any, title: str, name: str, default: list[str], options: list[str], **settings: Any) -> None:
-        bound(
-            place.multiselect,
-            title,
-            choices,
-            name,
-            default,
-            partial(picked, name, default),
-            options=options,
-            wrap=True,
-            **settings,
-        )
+        settings: dict[str, Any] = {"options": options, "help": about, "placeholder": "None", "wrap": True}
+        bound(place.multiselect, name.capitalize(), choices, name, default, then, **settings)
 
     first, second = st.columns([1, 3])
-    pick(
-        first,
-        "Time",
-        "time",
-        time,
-        [*table.others, ROW_NUMBER],
-        help="One column, or year, month and day in that order.",
-    )
-    pick(
-        second,
-        "Species",
-        "species",
-        _detected_species(dataset) if known else [],
-        variables,
-        help="Densities, fitted as per-capita growth.",
-    )
-    first, second, third = st.columns([1.6, 1.1, 1.3])
-    pick(
-        first,
-        "Drivers",
-        "drivers",
-        [],
-        variables,
-        placeholder="None",
-        help="Inputs only, such as temperature. They may be negative.",
-    )
-    pick(
-        second,
-        "Replicate",
-        "replicate",
-        runs,
-        [name for name in table.others if name not in time],
-        placeholder="None",
-        help="The column, or columns, that name a run.",
-    )
+    pick(first, "time", time, [*table.others, ROW_NUMBER], "One column, or year, month and day in that order.")
+    pick(second, "species", _detected_species(dataset), variables, "Densities, fitted as per-capita growth.")
+    first, second, third, fourth = st.columns([1.6, 1.1, 1, 1.5])
+    pick(first, "drivers", [], variables, "Inputs only, such as temperature. They may be negative.")
+    others = [name for name in table.others if name not in time]
+    pick(second, "replicate", runs, others, "The column, or columns, that name a run.")
+    pick(third, "traits", [], variables, "State variables that are no densities, fitted as a plain rate of change.")
     if isinstance(records, Records):
-        with third:
+        with fourth:
             _choose_window(records, choices)
-    _choose_survey(dataset, variables)
-    with fold("Filter rows, add traits or other files", dataset, ("where", *FILE_CHOICES)):
-        _choose_filters(table, choices)
-        first, second = st.columns(2)
-        pick(
-            first,
-            "Traits",
-            "traits",
-            [],
-            variables,
-            placeholder="None",
-            help="State variables that are no densities, fitted as a plain rate of change.",
-        )
-        with second:
-            _choose_driver_file(dataset)
-        for place, role in zip(st.columns(3), FILE_CHOICES, strict=True):
-            with place:
-                choose_file(dataset, role)
 
 
-def _choose_survey(dataset: Dataset, variables: list[str]) -> None:
-    records, choices = dataset.records(), dataset.choices
+def choose_survey(dataset: Dataset) -> None:
+    """Each label holds the name of its choice, as that is what the notes on the data call it."""
+    records, choices, variables = dataset.records(), dataset.choices, _variables(dataset)
     implied = records.implied if isinstance(records, Records) else {}
     ranks = RANKS if choices.get("rank") or not isinstance(records, Records) else known_ranks(records.variables)
-    with fold("Counts, reads and pooling", dataset, SURVEY_CHOICES):
-        places = iter([place for _ in range(2) for place in st.columns(4)])
+    places = iter([place for _ in range(2) for place in st.columns(4)])
 
-        def select(title: str, name: str, words: dict[str, str], usual: str, **settings: Any) -> None:
-            placeholder = words.get(implied.get(name, ""), usual)
-            select_one(next(places), dataset, title, name, words, placeholder=placeholder, **settings)
+    def select(title: str, name: str, options: Any, usual: str, **settings: Any) -> None:
+        select_one(next(places), dataset, title, name, options, placeholder=implied.get(name) or usual, **settings)
 
-        kinds = {"density": "densities", "counts": "counts", "reads": "sequencing reads"}
-        select("The values are", "observation", kinds, "densities")
-        if choices.get("observation") == "reads" or choices.get("total"):
-            select_several(
-                next(places),
-                dataset,
-                "Total",
-                "total",
-                variables,
-                placeholder="Not measured",
-                help="The density of all taxa together, such as qPCR. Several columns are repeated measures.",
-            )
-        else:
-            columns = {name: name for name in variables}
-            select("Effort", "effort", columns, "Always the same", help="Such as trap nights, or the volume sampled.")
-        select("A species with no row is", "absent", {"missing": "missing", "zero": "zero"}, "missing")
-        select("Rows of one time are", "combine", {"mean": "averaged", "sum": "added up"}, "averaged")
-        select("Pool the samples by", "period", {each: each for each in ALLOWED["period"]}, "Not pooled")
-        ask_number(
-            next(places),
-            dataset,
-            "Keep the most abundant",
-            "top",
-            min_value=1,
-            max_value=MAX_VARIABLES - 1,
-            placeholder="All",
-            help=f"This many species. The rest are added up as {OTHER}.",
-        )
-        if ranks:
-            select("Add up the taxa by", "rank", {each: each for each in ranks}, "Not added up")
+    select("Observation", "observation", ALLOWED["observation"], "density", help="What the values are.")
+    if choices.get("observation") == "reads" or choices.get("total"):
+        about = "The density of all taxa together, such as qPCR. Several columns are repeated measures."
+        select_several(next(places), dataset, "Total", "total", variables, placeholder="Not measured", help=about)
+    else:
+        select("Effort", "effort", variables, "Always the same", help="Such as trap nights, or the volume sampled.")
+    select("Absent species, with no row, are", "absent", ALLOWED["absent"], "missing")
+    select("Combine the rows of one time by", "combine", ALLOWED["combine"], "mean")
+    select("Period to pool the samples by", "period", ALLOWED["period"], "Not pooled")
+    about = f"The most abundant species. The rest are added up as {OTHER}."
+    limits: dict[str, Any] = {"min_value": 1, "max_value": MAX_VARIABLES - 1, "placeholder": "All", "help": about}
+    ask_number(next(places), dataset, "Top species to keep", "top", **limits)
+    if ranks:
+        select("Rank to add up the taxa by", "rank", ranks, "Not added up")
+
+
+def choose_filters(dataset: Dataset) -> None:
+    if isinstance(table := dataset.table(), Table):
+        _choose_rows(table, dataset.choices)
+    *places, last = (*st.columns(2), *st.columns(2))
+    for place, role in zip(places, FILE_CHOICES, strict=True):
+        with place:
+            choose_file(dataset, role)
+    with last:
+        _choose_driver_file(dataset)
 
 
 def choose_file(dataset: Dataset, role: str, place: str = "") -> None:
@@ -176,10 +119,11 @@ def choose_file(dataset: Dataset, role: str, place: str = "") -> None:
 
 
 def _detected_species(dataset: Dataset) -> list[str]:
-    series, records = dataset.series(), dataset.records()
+    series, records = dataset.as_read(), dataset.records()
     if isinstance(series, Series):
         return list(series.species)
-    assert isinstance(records, Records)
+    if not isinstance(records, Records):
+        return []
     try:
         found = doubts(open_grid(records, dataset.reading()))
     except InputError:
@@ -209,7 +153,7 @@ def _choose_window(records: Records, choices: dict[str, Any]) -> None:
         bound(place.text_input, title, current, name, then=write, placeholder=end, help="The time window to analyse.")
 
 
-def _choose_filters(table: Table, choices: dict[str, Any]) -> None:
+def _choose_rows(table: Table, choices: dict[str, Any]) -> None:
     where = choices.get("where") or {}
     picked = {"filters": list(dict.fromkeys([*where, *st.session_state.get("filter columns", [])]))}
 
@@ -217,19 +161,10 @@ def _choose_filters(table: Table, choices: dict[str, Any]) -> None:
         st.session_state["filter columns"] = picked["filters"]
         choices["where"] = {name: values for name, values in where.items() if values and name in picked["filters"]}
 
-    for name in bound(st.multiselect, "Keep only some rows, by", picked, "filters", [], write, options=table.others):
+    for name in bound(st.multiselect, "Filter the rows by", picked, "filters", [], write, options=table.others):
         values = list(table.labels(name)[0].unique()[:1000])
-        bound(
-            st.multiselect,
-            f"Values of {plain(name)} to keep",
-            where,
-            name,
-            [],
-            write,
-            f"where {name}",
-            options=values,
-            placeholder="All",
-        )
+        title = f"Values of {plain(name)} to keep"
+        bound(st.multiselect, title, where, name, [], write, f"where {name}", options=values, placeholder="All")
 
 
 def _choose_driver_file(dataset: Dataset) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import secrets
 from collections.abc import Callable, Collection, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -10,12 +11,14 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from bngm_core.errors import InputError
+from bngm_core.errors import InputError, Note
+from bngm_core.export.renaming import renamed
 from bngm_core.reading.choices import Choices, Companions, as_list
 from bngm_core.reading.layout.read import open_table
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.read import build_series, open_records
 from bngm_core.reading.records.records import Records
+from bngm_core.sentences.cautions import open_questions
 from bngm_core.series.series import Series
 
 Value = TypeVar("Value")
@@ -50,6 +53,9 @@ class Dataset:
     truth: pd.DataFrame | None = None  # the true effects of a simulated sample
     models: dict[str, str] = field(default_factory=dict)  # that come with a sample
     fixed: Series | None = None  # of a saved analysis that came without its files
+    renames: dict[str, str] = field(default_factory=dict)  # the user's name for a variable of the file
+    accepted: list[str] = field(default_factory=list)  # the questions that the user chose to leave as they were read
+    key: str = field(default_factory=lambda: secrets.token_hex(6))  # under which it is kept
     _stages: dict[str, tuple[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -110,7 +116,7 @@ class Dataset:
 
     @property
     def stamp(self) -> str:
-        return self._key(self.made)
+        return self._key(self.made) + repr(self.renames)
 
     @property
     def stages_read(self) -> list[str]:
@@ -140,10 +146,22 @@ class Dataset:
 
         return self._stage("records", self._key(early), make)
 
-    def series(self) -> Series | InputError:
+    def as_read(self) -> Series | InputError:
+        """Under the file's own names."""
         if self.fixed:
             return self.fixed
         records = self.records()
         if isinstance(records, InputError):
             return records
-        return self._stage("series", self.stamp, lambda: build_series(records, self.reading(), self.names))
+        return self._stage("series", self._key(self.made), lambda: build_series(records, self.reading(), self.names))
+
+    def series(self) -> Series | InputError:
+        if isinstance(read := self.as_read(), InputError):
+            return read
+        return self._stage("renamed", self.stamp, lambda: renamed(read, self.renames))
+
+    def questions(self) -> list[Note]:
+        """Those that change what the data mean, and so are answered before any fit."""
+        if isinstance(read := self.as_read(), InputError) or not self.files:
+            return []
+        return [note for note in open_questions(read.notes) if note.text not in self.accepted]

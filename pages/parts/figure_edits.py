@@ -1,12 +1,11 @@
-"""The names and the arrangement that a visitor gives to the figures."""
+"""The form in which a visitor labels and arranges the figures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import pandas as pd
 import streamlit as st
 
-from bngm_core.figures.lettering import Name, Names, name_of
+from bngm_core.figures.lettering import Name, name_of
 from bngm_core.figures.links import Role, roles_of
 from bngm_core.figures.network.arranging import numbered
 from bngm_core.figures.network.levels import Rows
@@ -14,21 +13,9 @@ from bngm_core.series.series import Series
 from pages.parts.session import workspace
 
 
-@dataclass
-class Edits:
-    names: Names = ()
-    # For each neighbourhood, and under None for the whole network.
-    rows: dict[str | None, Rows] = field(default_factory=dict)
-
-
-def edits() -> Edits:
-    """They last until other data are loaded."""
-    return workspace().view.setdefault("figure edits", Edits())
-
-
 def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = None, titles: Sequence[str] = ()) -> None:
     """A table of the names, and of any `titles` of axes. With the `rows` of a network, also of the places."""
-    chosen, roles = edits(), roles_of(series)
+    chosen, roles = workspace().edits, roles_of(series)
     places = {node: (row, place) for row, nodes in enumerate(rows, 1) for place, node in enumerate(nodes, 1)}
     listed = list(dict.fromkeys([*roles, *titles]))
     names = [name_of(node, chosen.names) for node in listed]
@@ -41,7 +28,7 @@ def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = No
         "Row": st.column_config.NumberColumn(help="From the top. 1.5 makes a new row between 1 and 2.", format="%g"),
         "Place": st.column_config.NumberColumn(help="From the left. 1.5 goes between 1 and 2.", format="%g"),
     }
-    with st.popover("Names and order" if rows else "Names", icon=":material/edit:", key=f"{key} editor"):
+    with st.popover("Labels and order" if rows else "Labels", icon=":material/edit:", key=f"{key} editor"):
         with st.form(f"{key} form", border=False, width=520):
             # A new key for new contents, or old edits would be applied to them again.
             edited = st.data_editor(
@@ -52,7 +39,7 @@ def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = No
                 apply = st.form_submit_button("Apply", type="primary", key=f"{key} apply")
                 italicise = st.form_submit_button("Italicise all species", key=f"{key} italicise")
                 reset = st.form_submit_button("Reset", key=f"{key} reset")
-        st.caption("Names apply to the figures, and not to the tables. An empty name goes back to the file's.")
+        st.caption("Labels are for the figures only. To rename a species in the tables too, use the Data page.")
     if reset:
         chosen.names, chosen.rows = (), {} if rows else chosen.rows
     elif apply or italicise:

@@ -1,31 +1,33 @@
 """The three figures for a paper, each with its downloads. Each can be shown once on a page."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import streamlit as st
 
+from bngm_core.analysis.food_web import trophic_levels
+from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.errors import InputError
-from bngm_core.export.figures import FORMATS, PAGES, Format, figure_bytes
-from bngm_core.figures.drawing import MILLIMETRE, ONE_COLUMN, TWO_COLUMNS, Drawing, Page
+from bngm_core.export.bundle import bundle_bytes
+from bngm_core.export.figures import FEW, PAGES, Format, figure_bytes, formats_for, usual_page
+from bngm_core.figures.drawing import MILLIMETRE, TWO_COLUMNS, Drawing, Page
 from bngm_core.figures.fitted import axis_titles, fitted_series, sheets
 from bngm_core.figures.lettering import name_of
 from bngm_core.figures.links import roles_of
 from bngm_core.figures.network.arranging import dropped, node_shapes
 from bngm_core.figures.network.figure import network
-from bngm_core.figures.network.web import View, web_of
-from bngm_core.figures.printing import require_fonts
+from bngm_core.figures.network.web import View
 from bngm_core.figures.ranked import ranked_effects
 from bngm_core.result import Result
 from pages.parts.canvas import NARROW, show_drawing
-from pages.parts.figure_edits import edit_nodes, edits
-from pages.parts.widgets import plain, viewed
+from pages.parts.figure_edits import edit_nodes
+from pages.parts.session import workspace
+from pages.parts.widgets import download, pick_replicate, plain, viewed
 
-FEW = 5  # variables, whose figures suit one column
 KEPT = 24  # drawings for each result
-MEDIA_TYPES = {"png": "image/png", "pdf": "application/pdf", "svg": "image/svg+xml"}
 
 Made = TypeVar("Made")
 _made: WeakKeyDictionary[Result, dict[Hashable, Any]] = WeakKeyDictionary()
@@ -41,87 +43,103 @@ def _kept(make: Callable[..., Made], result: Result, *choices: Hashable) -> Made
     return value
 
 
+def network_view(result: Result, whole: bool = False) -> View:
+    """The network as the visitor has set it up, or `whole`, without any focus on one species."""
+    space, levels = workspace(), {}
+    with suppress(InputError):  # species that eat each other have no levels
+        levels = trophic_levels(space.meals) if space.view.get("levels", True) else {}
+    focus = space.view.get("focus") if not whole and space.view.get("focus") in roles_of(result.series) else None
+    weak, loops = space.view.get("unsupported", False), space.view.get("loops", True)
+    return View(space.edits.names, space.edits.rows.get(focus, ()), focus, weak, loops, tuple(levels.items()))
+
+
+def drawers(result: Result) -> dict[str, Callable[[Page], Drawing]]:
+    """Each figure as it is on show, at any size."""
+    view, shown, series = network_view(result), workspace().view, result.series
+    targets = tuple(name for name in shown.get("fitted species", ()) if name in series.targets)
+    run = shown.get("replicate shown")
+    run = run if run in series.replicates else next(iter(runs_holding(series, series.targets)), None)
+    return {
+        "network": lambda size: _kept(network, result, size, view).drawing,
+        "ranked_effects": lambda size: _kept(ranked_effects, result, size, view.names),
+        "fitted_series": lambda size: _kept(
+            fitted_series, result, size, view.names, targets or sheets(series, TWO_COLUMNS)[0], run
+        ),
+    }
+
+
+def _page(result: Result, name: str) -> Page:
+    return TWO_COLUMNS if name == "fitted_series" else usual_page(result.series)
+
+
 def show_network(result: Result) -> None:
-    chosen, nodes = edits(), list(roles_of(result.series))
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        focus = None
-        if len(nodes) > FEW:
-            focus = viewed(
-                st.selectbox, "Only the links of", "network focus", "", options=["", *nodes], width=220,
-                format_func=lambda node: name_of(node, chosen.names).text if node else "The whole network",
-            ) or None  # fmt: skip
-        loops = viewed(st.toggle, "Self-effects", "loops", True)
-        suggested = _kept(web_of, result, View()).levels
-        levels = not suggested or viewed(st.toggle, "Trophic levels", "network levels", True)
-        weak = viewed(st.toggle, "Links with too little evidence", "unsupported", False)
-    view = View(chosen.names, chosen.rows.get(focus, ()), focus, weak, loops, levels)
-    page = ONE_COLUMN if len(nodes) <= FEW else TWO_COLUMNS
+    edits, view, nodes = workspace().edits, network_view(result), list(roles_of(result.series))
+    page = _page(result, "network")
 
     def on_drop(version: int, number: int, place: complex) -> None:
         shown = _kept(network, result, (page, NARROW)[version], view)
-        chosen.rows[focus] = dropped(shown, node_shapes(shown)[number].node, place)
+        edits.rows[view.focus] = dropped(shown, node_shapes(shown)[number].node, place)
 
-    with _show("network", lambda size: _kept(network, result, size, view).drawing, page, on_drop):
-        edit_nodes(result.series, "network", _kept(network, result, page, view).rows, focus)
-        st.caption("Drag a node to move it.", width="content")
+    with _show(result, "network", on_drop):
+        edit_nodes(result.series, "network", _kept(network, result, page, view).rows, view.focus)
+        with st.popover("Show", icon=":material/visibility:"):
+            viewed(
+                st.selectbox, "Only the links of", "focus", "", options=["", *nodes],
+                format_func=lambda node: name_of(node, edits.names).text if node else "The whole network",
+            )  # fmt: skip
+            viewed(st.toggle, "Effects of a species on itself", "loops", True)
+            viewed(st.toggle, "Links with too little evidence", "unsupported", False)
+            if workspace().meals:
+                viewed(st.toggle, "Trophic levels, from your food web", "levels", True)
+            st.caption("Drag a node to move it.")
 
 
 def show_ranked_effects(result: Result) -> None:
-    names = edits().names
-    page = ONE_COLUMN if len(result.series.variables) <= FEW else TWO_COLUMNS
-    with _show("ranked_effects", lambda size: _kept(ranked_effects, result, size, names), page):
+    with _show(result, "ranked_effects"):
         edit_nodes(result.series, "ranked_effects")
 
 
 def show_fitted_series(result: Result) -> None:
-    series, names = result.series, edits().names
-    targets, replicate = sheets(series, TWO_COLUMNS)[0], None
+    series, first = result.series, sheets(result.series, TWO_COLUMNS)[0]
     with st.container(horizontal=True):
-        if series.replicates:
-            first = series.replicates[0]
-            replicate = viewed(st.selectbox, "Replicate", "fitted run", first, options=series.replicates, width=220)
+        pick_replicate(series)
         if len(series.targets) > FEW:
-            picked = viewed(
-                st.multiselect, "Species to show", "fitted species", [], options=series.targets,
-                format_func=lambda node: name_of(node, names).text,
-                placeholder="All" if targets == series.targets else f"The first {len(targets)}",
-            )  # fmt: skip
-            targets = tuple(picked) or targets
-    with _show(
-        "fitted_series", lambda size: _kept(fitted_series, result, size, names, targets, replicate), TWO_COLUMNS
-    ):
+            shown = "All" if first == series.targets else f"The first {len(first)}"
+            viewed(st.multiselect, "Species to show", "fitted species", [], options=series.targets, placeholder=shown)
+    with _show(result, "fitted_series"):
         edit_nodes(series, "fitted_series", titles=axis_titles(series))
 
 
-def _show(
-    name: str, draw: Callable[[Page], Drawing], page: Page, on_drop: Callable[[int, int, complex], None] | None = None
-) -> Any:
-    """The figure, its caption, and a row of buttons, which is returned so that more can be added."""
-    drawing = draw(page)
-    show_drawing(drawing, draw(NARROW) if page is TWO_COLUMNS else None, f"figure {name}", on_drop)
-    kinds = FORMATS
-    try:
-        require_fonts(drawing)
-    except InputError as error:
-        kinds = ("svg",)
-        st.info(plain(error), icon=":material/info:")
+def _show(result: Result, name: str, on_drop: Callable[[int, int, complex], None] | None = None) -> Any:
+    """The figure and a row of buttons, which is returned so that more can be added. The network has its own key."""
+    draw, page = drawers(result)[name], _page(result, name)
+    narrow = draw(NARROW) if page is TWO_COLUMNS else None
+    show_drawing(draw(page), narrow, f"figure {name}", on_drop, caption=name != "network")
+    with (row := st.container(horizontal=True, vertical_alignment="center", gap="xsmall")):
+        figure_buttons(result, name)
+    return row
+
+
+def figure_buttons(result: Result, name: str) -> None:
+    draw, page = drawers(result)[name], _page(result, name)
+    kinds, reason = formats_for(draw(page))
 
     def content(size: Page, kind: Format | None) -> bytes:
         return figure_bytes(draw(size), kind) if kind else draw(size).caption.encode()
 
-    row = st.container(horizontal=True, vertical_alignment="center")
-    row.download_button(
-        f"Download {kinds[0].upper()}", partial(content, page, kinds[0]), f"{name}.{kinds[0]}", MEDIA_TYPES[kinds[0]],
-        key=f"download {name}", icon=":material/download:", on_click="ignore",
-    )  # fmt: skip
-    with row.popover("Other formats", key=f"formats {name}"):
+    download(kinds[0].upper(), partial(content, page, kinds[0]), f"{name}.{kinds[0]}", result)
+    with st.popover("Caption and formats", key=f"formats {name}"):
+        st.write(plain(draw(page).caption))
         for width, size in PAGES.items():
             st.caption(f"{width.replace('_', ' ').capitalize()}, {size.width / MILLIMETRE:.0f} mm wide")
             with st.container(horizontal=True):
                 for kind in (*kinds, None):
-                    st.download_button(
-                        kind.upper() if kind else "Caption", partial(content, size, kind),
-                        f"{name}_{width}.{kind or 'txt'}", MEDIA_TYPES[kind] if kind else "text/plain",
-                        key=f"download {name} {width} {kind}", on_click="ignore",
-                    )  # fmt: skip
-    return row
+                    label = kind.upper() if kind else "Caption"
+                    download(label, partial(content, size, kind), f"{name}_{width}.{kind or 'txt'}", result, icon=None)
+    if reason:
+        st.info(plain(reason), icon=":material/info:")
+
+
+def bundle_button(result: Result, **settings: Any) -> None:
+    content = partial(bundle_bytes, result, network_view(result, whole=True))
+    download("Tables and figures", content, "results.zip", result, **settings)

@@ -1,98 +1,108 @@
-"""The findings of a result in words, with the cautions that go with them."""
+"""The sections of the Findings page."""
 
+import pandas as pd
 import streamlit as st
 
-from bngm_core.analysis.network import disagreements
-from bngm_core.errors import counted
+from bngm_core.analysis.clusters import alike_groups, neighbourhood
 from bngm_core.plots.causes import causes_figure
+from bngm_core.plots.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.link import link_figure
 from bngm_core.result import Result
-from bngm_core.sentences.advice import about_link, next_moves
-from bngm_core.sentences.findings import OTHER_CAUSES, SIZES, ranked
+from bngm_core.sentences.advice import about_link, short_list
+from bngm_core.sentences.causes import OTHER_CAUSES, cause_name, causes_found
+from bngm_core.sentences.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked
 from pages.parts.session import workspace
-from pages.parts.widgets import bullets, chart, pick_replicate, pick_some, plain, show_warnings, table, viewed
+from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, table, viewed
 
 MOST_OFFERED = 600  # links with too little evidence, in the list to choose from
-DETAILS = {
-    "interactions": "All effects, as a matrix and through time",
-    "network": "The network, and each replicate's",
-    "interpolation": "Interpolation",
-    "cross_validation": "Cross-validation",
-}
+ROWS_SHOWN, ROW_HEIGHT = 8, 30
 
 
-def link_to_findings() -> None:
-    st.page_link("pages/views/findings.py", label="All the findings, on one page", icon=":material/lightbulb:")
+def _title(source: str, target: str) -> str:
+    return f"{source} → {target}"
 
 
-def show_answer(result: Result) -> None:
-    """The summary and the warnings."""
-    if result.method == "bngm" and "tested" not in result.interactions():
-        st.warning("This is BNGM's quick result, with no test of its links. Publish the refined one.")
-    bullets(result.summary())
-    show_warnings(result.notes)
-    if workspace().options.get("signs") and "signs" not in result.options:
-        zeros = ", beyond the zeros that it takes as the refined method's start" * (
-            result.method == "bngm" and bool(result.options["forbid"])
-        )
-        st.warning(f"This method cannot honour your table of signs{zeros}. The refined and Lotka-Volterra methods can.")
-    st.caption(plain(f"{SIZES} {result.support_rule}"))
+def show_verdicts(links: pd.DataFrame) -> None:
+    """A click on a row chooses that link, for the plots below."""
+    listed = short_list(links)
+
+    def choose() -> None:
+        for row, _ in st.session_state["verdicts"]["selection"]["cells"]:
+            workspace().view["link"] = _title(*links.iloc[row][["source", "target"]])
+
+    if len(listed):
+        st.dataframe(
+            listed, hide_index=True, key="verdicts", on_select=choose, selection_mode="single-cell",
+            column_config={name: name.capitalize() for name in listed}, row_height=ROW_HEIGHT,
+            height="auto" if len(listed) <= ROWS_SHOWN else ROW_HEIGHT * ROWS_SHOWN + 50,
+        )  # fmt: skip
 
 
-def show_findings(result: Result) -> None:
-    """For the pages that have a subject of their own."""
-    show_answer(result)
-    link_to_findings()
-
-
-def show_disagreements(result: Result) -> None:
-    space, pair = workspace(), ("refined", "bngm")
-    if result.method in pair and all(name in space.results and not space.is_stale(name) for name in pair):
-        differing = disagreements(*(space.results[name].interactions() for name in pair))
-        if len(differing):
-            with st.expander(f"The refined method and BNGM disagree on {counted(len(differing), 'link')}"):
-                st.caption("Trust the refined one: it is fitted to the observations themselves, and tests its links.")
-                table(differing.set_axis(["target", "source", "Refined", "BNGM"], axis=1))
-
-
-def show_one_link(result: Result) -> str | None:
-    """Returns the replicate that was chosen."""
-    links = ranked(result.interactions())
-    links = links[: links["supported"].sum() + MOST_OFFERED]
-    if links.empty:
-        return None
-    titles = {
-        f"{link.source} → {link.target}" + " (supported)" * link.supported: (link.target, link.source)
-        for link in links.itertuples()
-    }
-    # A species' effect on itself is seldom the first thing to look at.
-    first = next((title for title, (target, source) in titles.items() if target != source), next(iter(titles)))
-    st.subheader("One link", anchor=False)
-    with st.container(horizontal=True):
-        chosen = viewed(st.selectbox, "Choose a link, or type a name", "link", first, options=list(titles), width=440)
-        replicate = pick_replicate(result.series)
-    st.write(plain(" ".join(about_link(result, *titles[chosen]))))
-    chart(link_figure(result, *titles[chosen], replicate), "link")
-    st.caption("On the left, all else is as usual, and ticks mark the observed values. Bands are 90% intervals.")
-    return replicate
-
-
-def show_other_causes(result: Result, replicate: str | None) -> None:
-    found = [name for note in result.notes if note.code == "cause" for name in note.fields["targets"]]
-    if not found:
+def show_one_link(result: Result, links: pd.DataFrame) -> None:
+    offered = links[: links["supported"].sum() + MOST_OFFERED].itertuples()
+    if not (pairs := {_title(link.source, link.target): (link.target, link.source) for link in offered}):
         return
-    st.subheader("What else was found", anchor=False)
-    targets = pick_some("Species", "causes shown", list(dict.fromkeys(found)), 3)
-    if figure := causes_figure(result, targets, replicate):
-        chart(figure, "other causes")
-    st.caption(f"{OTHER_CAUSES} Lines show what each adds to growth, and titles its share of the variance in growth.")
-
-
-def show_next(result: Result) -> None:
-    st.subheader("What next", anchor=False)
-    for move in next_moves(result):
-        st.page_link(f"pages/views/{move.place}.py", label=move.text, icon=":material/arrow_forward:")
-    st.subheader("In more detail", anchor=False)
     with st.container(horizontal=True):
-        for page, label in DETAILS.items():
-            st.page_link(f"pages/views/{page}.py", label=label, icon=":material/chevron_right:")
+        pair = pairs[viewed(st.selectbox, "Link", "link", next(iter(pairs)), options=list(pairs), width=440)]
+        replicate = pick_replicate(result.series, "replicate of the link", pair)
+    chart(link_figure(result, *pair, replicate), "link", result)
+    st.write(plain(" ".join(about_link(result, *pair))))
+    st.caption(
+        "Bands are 90% intervals. On the left, all else is at its usual value, ticks mark the observations, and dots "
+        f"mark low and high. The effect is the slope of that curve. {CONTRIBUTIONS}"
+    )
+
+
+def show_words(result: Result) -> None:
+    bullets(result.summary())
+    st.caption(STANDARDISED)
+
+
+def show_matrix(result: Result) -> None:
+    space, series = workspace(), result.series
+    around, many = None, len(series.variables) > MOST_PRINTED
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        shares = viewed(st.toggle, "Shares of the contributions, in place of effects", "shares", False)
+        if many:
+            settings = {"options": series.variables, "index": None, "placeholder": "Type a name", "width": 260}
+            around = viewed(st.selectbox, "Only the neighbours of", "around", None, **settings)
+    figure = space.remembered("matrix", result, (shares, around), lambda: heat_map(result, shares, around))
+    chart(figure, "matrix", result)
+    meaning = "How much of the change in each target's growth comes from each source." if shares else STANDARDISED
+    st.caption(f"{meaning} {about_matrix(len(series.variables))}")
+    if around:
+        table(neighbourhood(ranked(result.interactions()), around), series)
+    if many:
+        groups = space.remembered("groups", series, None, lambda: alike_groups(series))
+        st.markdown("**Species that rise and fall together.** That shows no link: they may share a cause.")
+        bullets(group_lines(groups))
+        csv_button("groups", lambda: groups)
+
+
+def show_through_time(result: Result) -> None:
+    space, series = workspace(), result.series
+    dataset = None if space.is_stale(space.method) else space.dataset
+    truth = dataset.truth if dataset and "rates_per" not in dataset.made and not dataset.renames else None
+    st.caption(
+        f"{CONTRIBUTIONS} Bands are 90% intervals."
+        + " Dashed lines are the true effects of this simulated sample." * (truth is not None)
+        + " The supported sources are drawn, and the largest others up to five." * (len(series.variables) > 5)
+    )
+    targets, replicate = pick_some("Species", "targets shown", series.targets, 3), pick_replicate(series)
+    for k, target in enumerate(targets, 1):
+        chart(target_figure(result, target, leading_sources(result, target), replicate, truth), f"effects_{k}", result)
+
+
+def show_table(result: Result) -> None:
+    table(ranked(result.interactions()), result.series)
+    csv_button("interactions", result.interactions, result)
+
+
+def show_other_causes(result: Result) -> None:
+    st.caption(OTHER_CAUSES)
+    if found := list(dict.fromkeys(name for names in causes_found(result.notes).values() for name in names)):
+        targets = pick_some("Species", "causes shown", found, 3)
+        if figure := causes_figure(result, targets, pick_replicate(result.series)):
+            chart(figure, "other_causes", result)
+    causes = result.details("causes")
+    table(causes.assign(cause=causes["cause"].map(cause_name)), result.series)

@@ -4,19 +4,22 @@ from typing import Any
 
 import streamlit as st
 
-from bngm_core.errors import InputError, listing
+from bngm_core.errors import InputError
+from bngm_core.methods.registry import DEFAULT, METHODS
+from bngm_core.sentences.labels import method_title
 from bngm_core.version import __version__
 from pages.parts.jobs import UNEXPECTED, log
 from pages.parts.session import remember_visitor, workspace
-from pages.parts.widgets import plain, viewed
+from pages.parts.widgets import bound, plain
 
 # A multiselect's cursor must not take a line of its own, or the page jumps on blur and swallows the click.
 # The upload box would state the limit of saved analyses for tables too.
 STYLE = """
-.stMainBlockContainer {padding: 3.2rem 3rem 4rem}
-@media (max-width: 1000px) {.stMainBlockContainer {padding: 3.2rem 1.2rem 4rem}}
+.stMainBlockContainer {padding: 2.6rem 2.5rem 4rem}
+@media (max-width: 1000px) {.stMainBlockContainer {padding: 2.6rem 1.2rem 4rem}}
 [data-testid=stPageLink-NavLink] :is(span, p) {white-space: normal}
 .stMultiSelect input {flex: 1 1 0 !important; width: 0 !important; min-width: 0 !important; padding: 0 !important}
+.st-key-warnings summary {background: rgba(255, 189, 69, 0.2)}
 [data-testid=stFileUploaderDropzoneInstructions] {display: none}
 """
 
@@ -30,8 +33,11 @@ def show(page: Any) -> None:
     remember_visitor()
     st.header(page.title, anchor=False)
     with st.container():
-        if page.title != "Data" and space.dataset and space.series:
-            st.caption(f":material/table: {plain(listing(space.dataset.names, 3, quote=False))}")
+        for problem in list(space.unkept.values()):
+            st.warning(plain(problem), icon=":material/save:")
+        if problem := space.problem:
+            space.problem = ""
+            st.error(plain(problem), icon=":material/error:")
         if active:
             bar, button = st.columns([6, 1], vertical_alignment="bottom")
             with bar:
@@ -42,10 +48,11 @@ def show(page: Any) -> None:
             st.error(plain(job.error), icon=":material/error:")
         elif job and job.stop.is_set():
             st.info("Cancelled. Earlier results are unchanged.", icon=":material/cancel:")
-    viewed(
-        st.sidebar.radio, "Charts download as", "figure format", "PNG", options=["PNG", "SVG"], horizontal=True,
-        help="Hover over a chart and click its camera. The figures for a paper have their own buttons, on Findings.",
-    )  # fmt: skip
+    if offered := [name for name in METHODS if name in (*space.results, DEFAULT, space.method) and space.results]:
+        bound(
+            st.sidebar.radio, "Method shown", space.extras, "method", DEFAULT, options=offered,
+            format_func=method_title, help="The method whose result every page shows and exports.",
+        )  # fmt: skip
     st.sidebar.caption(f"BNGM {__version__}")
     try:
         page.run()

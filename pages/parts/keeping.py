@@ -4,23 +4,29 @@ from typing import Any
 
 from bngm_core.errors import InputError
 from bngm_core.export import archive
+from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.model.fit import Fit
 from bngm_core.result import Result
+from bngm_core.sentences.support import is_untested
 from pages.parts.dataset import Dataset, Upload
+from pages.parts.edits import Edits
 from pages.parts.workspace import Workspace
 
 
-def saved(space: Workspace, main: Result | None = None) -> bytes:
+def saved(space: Workspace) -> bytes:
     """Every result, the one on show first, with the files and the settings as they are now."""
-    fits = [each._saved for each in (main, *(each for each in space.results.values() if each is not main)) if each]
+    fits = [space.results[name]._saved for name in sorted(space.results, key=lambda name: name != space.method)]
     dataset, others = space.dataset, _other_outcomes(space, fits)
+    others |= {"method": space.method, "edits": space.edits.packed()}
     if dataset is None or not dataset.files:
-        return archive.to_bytes(archive.Analysis(fits, (), others))
+        return archive.to_bytes(archive.Analysis(fits, (), others | {"meals": space.meals}))
     files = [(each.name, each.content) for each in (*dataset.files, dataset.driver_file) if each]
     settings = {
         "choices": dataset.choices,
         "options": space.options,
         "origin": dataset.origin,
+        "renames": dataset.renames,
+        "accepted": dataset.accepted,
         "driver_file": bool(dataset.driver_file),
         "current": [name for name in space.results if not space.is_stale(name)],
     }
@@ -46,17 +52,17 @@ def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
     settings = analysis.dashboard
     runs = dict(settings["replicates"]["runs"]) if "replicates" in settings else {}
     whole = [fit for k, fit in enumerate(analysis.fits) if k not in runs.values()]
-    fits = {fit.method: fit for fit in [*filter(None, [whole[0].start]), *reversed(whole)]}
+    # A fit that fell back to BNGM stands where the default method's would.
+    fits = {DEFAULT if is_untested(fit) else fit.method: fit for fit in [*filter(None, [whole[0].start]), *whole[::-1]]}
     space.results = {name: Result(fit) for name, fit in fits.items()}
     current = settings.get("current", [whole[0].method, "bngm"])
-    space.stamps = {name: space.stamp(name) for name in fits if name in current}
+    space.stamps = {name: space.stamp(name) for name, fit in fits.items() if {name, fit.method} & set(current)}
+    space.choose(next(name for name, fit in fits.items() if fit is whole[0]))
     for name, table in settings.get("skills", {}).items():  # where older files keep them
         space.results[name]._checks.keep(forecast_skill=archive.unpack_table(table))
     if "ranking" in settings:
-        space.extras["ranking"], space.stamps["ranking"] = (
-            archive.unpack_table(settings["ranking"]),
-            space.ranking_stamp(),
-        )
+        space.extras["ranking"] = archive.unpack_table(settings["ranking"])
+        space.stamps["ranking"] = space.ranking_stamp()
     if runs:
         space.stamps["replicates"] = space.stamp(settings["replicates"]["method"])
         space.extras["replicates"] = {
@@ -68,41 +74,49 @@ def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
 def _restore_files(space: Workspace, analysis: archive.Analysis) -> None:
     settings, files = analysis.dashboard, [Upload(*each) for each in analysis.files]
     drivers = files.pop() if settings["driver_file"] else None
-    space.use(Dataset(files, dict(settings["choices"]), drivers, str(settings["origin"])))
+    renames = {old: str(new) for old, new in settings.get("renames", {}).items()}
+    accepted = list(map(str, settings.get("accepted", [])))
+    space.use(
+        Dataset(files, dict(settings["choices"]), drivers, str(settings["origin"]), renames=renames, accepted=accepted)
+    )
     space.options = dict(settings["options"])
     # As in a fit's own options, a path in place of a model's text or a table's signs would be opened.
     texts = [space.options_for("mechanistic").get("model", "\n"), *space.options.get("models", {}).values()]
     if not all("\n" in text for text in texts) or not isinstance(space.options.get("signs") or {}, dict):
         raise ValueError
-    space.series  # noqa: B018  (reads the files, so that bad settings fail here)
+    space.meals  # noqa: B018  (reads the files, so that bad settings fail here)
 
 
-def _restore_series(space: Workspace, main: Fit) -> None:
+def _restore_series(space: Workspace, analysis: archive.Analysis) -> None:
+    main = analysis.fits[0]
     origin = "From a saved analysis. To change how it is read, upload the table itself."
     space.use(Dataset([], origin=origin, fixed=main.series.columns(main.series.measured)))
-    space.options["seed"] = main.seed
+    space.options |= {"seed": main.seed, "meals": [list(pair) for pair in analysis.dashboard.get("meals", [])]}
     for name, value in main.options.items():
         space.store(main.method, name)[name] = list(map(list, value)) if name == "forbid" else value
 
 
-def restore(space: Workspace, upload: Upload) -> None:
-    """Build it aside first, so that a damaged file leaves the visitor's work as it was."""
+def restore(space: Workspace, upload: Upload, key: str | None = None) -> None:
+    """Build it aside first, so that a damaged file leaves the visitor's work as it was. `key` is where it is kept."""
     analysis, fresh = archive.read(upload.open()), Workspace(space.queue)
     try:
         if analysis.files:
             _restore_files(fresh, analysis)
         else:
-            _restore_series(fresh, analysis.fits[0])
+            _restore_series(fresh, analysis)
         if analysis.fits:
             _restore_outcomes(fresh, analysis)
+        if (method := analysis.dashboard.get("method")) in METHODS:
+            fresh.choose(method)
+        if "edits" in analysis.dashboard:
+            fresh.extras["edits"] = Edits.unpacked(analysis.dashboard["edits"])
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):
         raise InputError(
             "The saved analysis has damaged settings. Open it with `bngm open` to get its tables."
         ) from None
     assert fresh.dataset
+    fresh.dataset.key = fresh.dataset.key if key is None else key
     space.cancel()
     space.use(fresh.dataset)
     space.job, space.options = None, fresh.options
-    if analysis.fits:
-        space.view["method"] = analysis.fits[0].method
     space.results, space.extras, space.stamps = fresh.results, fresh.extras, fresh.stamps

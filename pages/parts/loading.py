@@ -13,9 +13,9 @@ from bngm_core.reading.cells.source import read_bytes
 from bngm_core.reading.choices import MAX_BYTES, as_list
 from bngm_core.reading.sorting import sort_files
 from pages.parts.dataset import FILE_CHOICES, Dataset, Upload
-from pages.parts.jobs import Job
 from pages.parts.keeping import restore
-from pages.parts.session import workspace
+from pages.parts.resuming import offer_kept
+from pages.parts.session import changing_data, reported
 
 
 def uploader(label: str, name: str, take: Any, several: bool = False, **settings: Any) -> None:
@@ -26,14 +26,10 @@ def uploader(label: str, name: str, take: Any, several: bool = False, **settings
         files = st.session_state[key] if several else [st.session_state[key]]
         if uploads := [Upload(file.name, file.getvalue()) for file in files if file is not None]:
             st.session_state["uploads"] = st.session_state.get("uploads", 0) + 1
-            try:
+            with reported():
                 for upload in uploads:
                     read_bytes(upload.open(), MOST_PACKED if name == "data" and _is_saved(upload) else MAX_BYTES)
-                if (job := workspace().job) and job.error:
-                    workspace().job = None
                 take(uploads if several else uploads[0])
-            except InputError as error:
-                workspace().job = Job.failed(str(error))
 
     st.file_uploader(label, key=key, accept_multiple_files=several, on_change=receive, **settings)
 
@@ -44,8 +40,9 @@ def _load_sample(sample: dict[str, Any]) -> None:
     dataset = Dataset([Upload(name, (SAMPLES / name).read_bytes()) for name in names], choices, origin=sample["origin"])
     dataset.truth = pd.read_csv(truth) if truth.exists() else None
     dataset.models = {name: (SAMPLES / file).read_text("utf-8") for name, file in sample.get("models", {}).items()}
-    workspace().use(dataset)
-    workspace().options |= {name: sample[name] for name in ("levels", "meals") if name in sample}
+    with changing_data() as space:
+        space.use(dataset)
+        space.options |= {name: sample[name] for name in ("levels", "meals") if name in sample}
 
 
 def _is_saved(upload: Upload) -> bool:
@@ -53,12 +50,13 @@ def _is_saved(upload: Upload) -> bool:
 
 
 def _receive(files: list[Upload]) -> None:
-    if not any(map(_is_saved, files)):
-        workspace().use(Dataset(files, sort_files([each.open() for each in files])))
-    elif len(files) > 1:
-        raise InputError("A saved analysis holds its own data. Upload it alone.")
-    else:
-        restore(workspace(), files[0])
+    with changing_data() as space:
+        if not any(map(_is_saved, files)):
+            space.use(Dataset(files, sort_files([each.open() for each in files])))
+        elif len(files) > 1:
+            raise InputError("A saved analysis holds its own data. Upload it alone.")
+        else:
+            restore(space, files[0])
 
 
 def _samples() -> list[dict[str, Any]]:
@@ -66,16 +64,11 @@ def _samples() -> list[dict[str, Any]]:
 
 
 def _upload_data() -> None:
-    uploader(
-        "Upload a table of abundances through time, or a saved analysis",
-        "data",
-        _receive,
-        several=True,
-        help=(
-            "CSV, text, Excel or ODS, in any usual layout, up to 50 MB. Several files chosen together are "
-            "replicates, or a table of reads with its tables of samples, taxa and events."
-        ),
+    about = (
+        "CSV, text, Excel or ODS, in any usual layout, up to 50 MB. Several files chosen together are replicates, or a "
+        "table of reads with its tables of samples, taxa and events."
     )
+    uploader("Upload a table of abundances through time, or a saved analysis", "data", _receive, True, help=about)
 
 
 def welcome() -> None:
@@ -92,6 +85,7 @@ def welcome() -> None:
         "figures for a paper. Then you can check the links, forecast, and ask what happens without a species."
     )
     _upload_data()
+    offer_kept()
     st.markdown("**Or try a sample**")
     with st.container(horizontal=True, gap="xsmall"):
         for sample in _samples():
@@ -102,8 +96,10 @@ def welcome() -> None:
 
 
 def choose_other_data() -> None:
+    st.subheader("Other data", anchor=False)
     _upload_data()
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Or try a sample", width="content")
         for sample in _samples():
             st.button(sample["title"], type="tertiary", on_click=_load_sample, args=[sample])
+    offer_kept()

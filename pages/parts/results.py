@@ -1,71 +1,72 @@
-"""How a page gets the result that it shows, or says what to do first."""
+"""How a page gets the result that it shows, with its warnings, or says what to do first."""
 
 from collections.abc import Callable
+from typing import Any
 
 import streamlit as st
 
 from bngm_core.errors import listing
 from bngm_core.methods.cost import PATIENCE, expected_seconds
-from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.result import Result
+from bngm_core.sentences.cautions import headline, open_questions, warnings_on
+from bngm_core.sentences.labels import method_name, method_title
 from bngm_core.series.series import Series
 from pages.parts.session import workspace
-from pages.parts.widgets import plain, viewed
+from pages.parts.widgets import bullets, plain
+
+
+def link_to(page: str, label: str) -> None:
+    st.page_link(f"pages/views/{page}.py", label=label, icon=":material/arrow_forward:")
 
 
 def require_series() -> Series:
     series = workspace().series
     if series is None:
         st.info("Load a table on the Data page first, or pick a sample there.", icon=":material/info:")
-        st.page_link("pages/views/data.py", label="Go to Data", icon=":material/upload_file:")
+        link_to("data", "Go to Data")
         st.stop()
     return series
 
 
-def is_busy() -> bool:
-    job = workspace().job
-    return bool(job and job.active)
+def run_button(label: str, action: Callable[..., None], *arguments: Any, **settings: Any) -> bool:
+    """Nothing is fitted while a question on the data is open."""
+    ready = workspace().can_fit
+    settings = {"type": "primary", "icon": ":material/play_arrow:"} | settings
+    clicked = st.button(label, on_click=action, args=arguments, disabled=not ready, **settings)
+    if not ready:
+        link_to("data", "First answer the question on the Data page")
+    return clicked
 
 
-def require_result(method: str | None = None) -> Result:
-    """The result of one method or, without one, of the method that the visitor picks."""
+def require_result() -> Result:
+    """That of the method which the visitor chose."""
     space = workspace()
-    fitted = [name for name in METHODS if name in space.results and method in (None, name)]
-    if not fitted:
-        require_series()
-        if not is_busy():
-            st.info("Nothing has been fitted yet. Run the analysis first.", icon=":material/info:")
-            warn_if_slow(require_series(), DEFAULT)
-            st.button("Run analysis", type="primary", icon=":material/play_arrow:", on_click=space.analyse)
+    if space.method not in space.results:
+        series = require_series()
+        if space.is_working:
+            st.write("The results will appear here. You can use the other pages meanwhile.")
+        else:
+            st.info(f"Nothing has been fitted yet by {method_name(space.method)}.", icon=":material/info:")
+            warn_if_slow(series, space.method)
+            run_button("Run analysis", space.analyse)
         st.stop()
-    if len(fitted) > 1:
-        default = DEFAULT if DEFAULT in fitted else fitted[0]
-        titles = {name: METHODS[name].title for name in fitted}
-        method = viewed(
-            st.radio, "Method", "method", default, options=fitted, format_func=titles.get, horizontal=True,
-            label_visibility="collapsed",
-        )  # fmt: skip
-    method = method or fitted[0]
-    mark_if_stale(method)
-    return space.results[method]
+    return introduced(space.method)
 
 
-def mark_if_stale(method: str) -> None:
+def introduced(method: str) -> Result:
+    """A result, after its data, its method and all that a reader must know before trusting it."""
     space = workspace()
+    result = space.results[method]
+    st.caption(plain(f"{method_title(result.method)}: {listing(result.series.files, 3, quote=False)}".rstrip(": ")))
     if space.is_stale(method):
-        files = plain(listing(space.results[method].series.files, 3, quote=False))
-        st.warning(
-            f"Out of date: the data or settings have changed since this was fitted{f' to {files}' * bool(files)}.",
-            icon=":material/history:",
-        )
-        if space.series and not is_busy():
-            st.button(
-                "Run again",
-                type="primary",
-                icon=":material/refresh:",
-                on_click=space.analyse,
-                args=[DEFAULT if method == "bngm" else method],
-            )
+        st.warning("Out of date: the data or settings have changed since this was fitted.", icon=":material/history:")
+        if space.series and not space.is_working:
+            run_button("Run again", space.analyse, method)
+    if warnings := warnings_on(result._fit):
+        title, unanswered = plain(headline(warnings)), bool(open_questions(warnings))
+        with st.container(key="warnings"), st.expander(title, unanswered, icon=":material/warning:"):
+            bullets(note.text for note in warnings)
+    return result
 
 
 def _duration(seconds: float) -> str:
@@ -75,40 +76,34 @@ def _duration(seconds: float) -> str:
 
 
 def warn_if_slow(series: Series, *methods: str) -> None:
-    """Say so before a fit that would take long, and offer the best method that would not."""
+    """Say so before a fit that would take long. For the method on show, offer BNGM in its place."""
     space = workspace()
-    costs = {name: expected_seconds(series, name, space.options_for(name)) for name in METHODS}
+    costs = {name: expected_seconds(series, name, space.options_for(name)) for name in (*methods, "bngm")}
     slow = [name for name in methods if costs[name] > PATIENCE]
     for name in slow:
-        verdict = (
-            "cannot hold a series of this size"
-            if costs[name] == float("inf")
-            else f"may take about {_duration(costs[name])} at this size"
-        )
-        st.warning(
-            f"{METHODS[name].title} {verdict}. Fewer variables or a shorter window would help.",
-            icon=":material/schedule:",
-        )
-    quick = next((name for name in ("refined", "bngm") if costs[name] <= PATIENCE), "bngm")
-    if slow and quick not in methods:
-        st.button(
-            f"Run {METHODS[quick].title} instead (about {_duration(max(costs[quick], 2))})",
-            on_click=space.analyse,
-            args=[quick],
-        )
+        endless = costs[name] == float("inf")
+        verdict = "cannot hold a series of this size" if endless else f"may take about {_duration(costs[name])}"
+        advice = "Fewer variables or a shorter window would help."
+        st.warning(f"{method_title(name)}: it {verdict}. {advice}", icon=":material/schedule:")
+
+    def instead() -> None:
+        space.choose("bngm")
+        space.analyse()
+
+    if slow == list(methods) == [space.method] != ["bngm"] and space.can_fit:
+        st.button(f"Use BNGM instead, with no test of the links ({_duration(max(costs['bngm'], 2))})", on_click=instead)
 
 
-def own_result(method: str, label: str, prepare: Callable[[], None] = lambda: None) -> Result:
-    """A method's own page: its button, and then its result if there is one."""
-
-    def fit() -> None:
-        prepare()
-        space.analyse(method)
-
+def own_result(method: str, label: str) -> Result | None:
+    """A method's own button, and then its result if there is one."""
     space = workspace()
     warn_if_slow(require_series(), method)
-    st.button(label, type="primary", icon=":material/play_arrow:", on_click=fit)
+    run_button(label, space.analyse, method)
     if method not in space.results:
-        st.stop()
-    mark_if_stale(method)
-    return space.results[method]
+        return None
+    result = introduced(method)
+    if space.method != method:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(f"The other pages still show {method_name(space.method)}.", width="content")
+            st.button("Show this result on every page", on_click=space.choose, args=[method])
+    return result

@@ -7,10 +7,13 @@ import secrets
 import threading
 import time
 from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from urllib.parse import urlsplit
 
 import streamlit as st
 
+from bngm_core.errors import InputError
 from bngm_core.numerics.work import setting
 from pages.parts.jobs import Queue
 from pages.parts.storing import LOOPBACK, Store, is_own_computer, keeping_folder
@@ -18,6 +21,7 @@ from pages.parts.weighing import weight
 from pages.parts.workspace import Workspace
 
 KEPT_SECONDS = 7 * 24 * 3600
+COOKIE_SECONDS = 365 * 24 * 3600  # on the user's own computer, where analyses stay until they are forgotten
 
 
 class Visitors:
@@ -41,7 +45,7 @@ class Visitors:
             space, seen = self._spaces.get(str(token), (None, 0.0))
         if space and time.time() - seen < KEPT_SECONDS:
             return str(token), space
-        if self.store and not self.store.own_computer and self.store.holds(str(token)):
+        if self.store and self.store.own(str(token)):
             return str(token), Workspace(self.queue)  # handed out before a restart
         return secrets.token_urlsafe(24), Workspace(self.queue)
 
@@ -101,10 +105,33 @@ def own_token() -> str:
     return st.session_state["token"]
 
 
+@contextmanager
+def changing_data() -> Iterator[Workspace]:
+    """The present analysis is written first. An error in what follows is shown on the page."""
+    files, space = store(), workspace()
+    with files.lock if files else nullcontext(), reported():
+        if files:
+            files.keep(own_token(), space, now=True)
+        yield space
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """For a widget's callback, which runs before there is a page to show an error on."""
+    space = workspace()
+    if space.job and space.job.error:
+        space.job = None
+    try:
+        yield
+    except InputError as error:
+        space.problem = str(error)
+
+
 def remember_visitor() -> None:
     space, token = workspace(), own_token()
     space.change_over()
     _visitors().touch(token, space)
-    cookie = f"{_cookie()}={token}; path=/; max-age={KEPT_SECONDS}; SameSite=Strict"
+    lasts = COOKIE_SECONDS if (files := store()) and files.own_computer else KEPT_SECONDS
+    cookie = f"{_cookie()}={token}; path=/; max-age={lasts}; SameSite=Strict"
     script = f"<script>document.cookie = '{cookie}' + (location.protocol == 'https:' ? '; Secure' : '')</script>"
     st.sidebar.html(script, unsafe_allow_javascript=True)

@@ -1,25 +1,93 @@
-"""The settings of an analysis that are folded away on the Data page."""
+"""The one folded section of the Data page, with every choice that a first analysis can do without."""
+
+from dataclasses import fields
 
 import streamlit as st
 
+from bngm_core.errors import InputError
+from bngm_core.methods.registry import DEFAULT, METHODS
+from bngm_core.plots.data import ordination_figure, phase_figure, series_figure
 from bngm_core.series.series import Series
-from pages.parts.session import workspace
-from pages.parts.widgets import bound, option_widgets, pick_pairs
+from pages.parts import column_choices as columns
+from pages.parts.asking import show_cells
+from pages.parts.choosing import COLUMNS
+from pages.parts.dataset import FILE_CHOICES, Dataset
+from pages.parts.format_choices import FORMAT_CHOICES, choose_format
+from pages.parts.session import reported, workspace
+from pages.parts.widgets import bound, bullets, chart, option_widgets, pick_pairs, pick_some, plain, tabs, viewed
+
+TITLE = "Choose species and drivers, rename them, and other settings"
+# Each tab on reading, with the choices that it holds. One that is in two tabs belongs to the later.
+READING = {
+    "Columns": (columns.choose_columns, COLUMNS),
+    "Counts and pooling": (columns.choose_survey, columns.SURVEY_CHOICES),
+    "Filters and other files": (columns.choose_filters, ("where", *FILE_CHOICES)),
+    "Format, units and zeros": (choose_format, FORMAT_CHOICES),
+}
 
 
-def choose_settings(series: Series) -> None:
-    options = workspace().options
-    with st.expander("Model settings"):
-        pairs = {
-            f"effect of {source} on {target}": [source, target]
-            for target in series.targets
-            for source in series.variables
-        }
-        left, right = st.columns([2, 1])
-        pick_pairs(left, "Forbidden links", "forbid", pairs, placeholder="None")
-        bound(right.number_input, "Seed", options, "seed", 0, min_value=0, help="The same seed gives the same result.")
-        option_widgets("refined", ["allow", "dynamics", "keep_outliers"])
-        st.caption("As sources in the network. The refined method allows for both without these.")
-        option_widgets("bngm", ["season", "season_length", "time_as_input"])
-        st.caption("BNGM, which gives the first, quick result")
-        option_widgets("bngm", ["interpolation_samples", "process_samples", "activation", "hold_out", "drop_inputs"])
+def choose_the_rest(dataset: Dataset) -> None:
+    view, series, read = workspace().view, dataset.series(), dataset.as_read()
+    if isinstance(series, InputError) and not series.answers and view.get("error shown") != str(series):
+        homes = {name: title for title, (_, names) in READING.items() for name in names} | {"names": "Names"}
+        view |= {"error shown": str(series), "the rest": True, "data tab": homes.get(series.choice or "")}
+    titles = [*READING] * bool(dataset.files) + ["Names"] * isinstance(read, Series)
+    titles += ["Model", "Plots", "Notes"] * isinstance(series, Series)
+    with viewed(st.expander, TITLE, "the rest", False):
+        for title, tab in zip(titles, tabs("data", titles), strict=True):
+            with tab:
+                if title in READING:
+                    READING[title][0](dataset)
+                elif title == "Names" and isinstance(read, Series):
+                    _choose_names(dataset, read)
+                elif title == "Model" and isinstance(series, Series):
+                    _choose_model(series)
+                elif title == "Notes" and isinstance(series, Series):
+                    show_cells(dataset)
+                    bullets(note.text for note in series.notes if note.kind == "read" and not note.answers)
+                elif tab.open and view.get("the rest") and isinstance(series, Series):
+                    _show_plots(series)
+
+
+def _choose_names(dataset: Dataset, read: Series) -> None:
+    typed = dict(dataset.renames)
+
+    def rename() -> None:
+        for column in [name for name in typed if typed[name] != dataset.renames.get(name, "")]:
+            with reported():
+                workspace().rename(column, typed[column])
+
+    st.caption("A new name holds on every page and in every table, from the next run on.")
+    with st.container(horizontal=True):
+        for name in read.measured:
+            bound(st.text_input, plain(name), typed, name, "", rename, f"name {name}", placeholder=name, width=200)
+
+
+def _choose_model(series: Series) -> None:
+    pairs = {
+        f"effect of {source} on {target}": [source, target] for target in series.targets for source in series.variables
+    }
+    left, right = st.columns([2, 1])
+    pick_pairs(left, "Forbidden links", "forbid", pairs, placeholder="None")
+    about = "The same seed gives the same result."
+    bound(right.number_input, "Seed", workspace().options, "seed", 0, min_value=0, help=about)
+    elsewhere = {"signs", *(spec.name for spec in fields(METHODS["bngm"].options))}
+    option_widgets(DEFAULT, [spec.name for spec in fields(METHODS[DEFAULT].options) if spec.name not in elsewhere])
+    st.caption("These put the season or time into the network. The state-space model allows for both without them.")
+    option_widgets("bngm", ["season", "season_length", "time_as_input"])
+    st.caption("These are for BNGM, the published method, whose steps are on the Fit page.")
+    option_widgets("bngm", ["interpolation_samples", "process_samples", "activation", "hold_out", "drop_inputs"])
+
+
+def _show_plots(series: Series) -> None:
+    log = viewed(st.toggle, "Log scale, which leaves out zeros", "log", False)
+    chart(series_figure(series, pick_some("Variables", "series shown", series.variables, 15), log), "all series")
+    if (observation := series.observation).kind != "density":
+        unit = "Shares of the reads" + ", times the total" * (observation.total is not None)
+        st.caption(f"{unit if observation.kind == 'reads' else 'Counts for each unit of effort'}.")
+    if len(names := pick_some("Variables to pair", "paired", series.variables, 4)) > 1:
+        chart(phase_figure(series, names[:7], log), "phases")
+        st.caption("Each pair against each other. Arrows follow time, and later samples are stronger in colour.")
+    if len(series.replicates) > 1 and len(series.species) > 1:
+        chart(ordination_figure(series), "ordination")
+        st.caption("Principal components of the samples. Later samples are stronger in colour.")

@@ -1,4 +1,4 @@
-"""Each workspace as a file, so that a restart loses nothing. A server for other hosts writes none unless told to."""
+"""Each analysis as a file, so that no restart or upload loses it. A shared server writes none unless told to."""
 
 import hashlib
 import json
@@ -6,12 +6,13 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import platformdirs
 
-from bngm_core.errors import InputError
+from bngm_core.errors import InputError, listing
 from bngm_core.export.archive import write_atomically
 from pages.parts.dataset import Upload
 from pages.parts.jobs import log
@@ -19,8 +20,9 @@ from pages.parts.keeping import restore, saved
 from pages.parts.workspace import Workspace
 
 LOOPBACK = {"localhost", "127.0.0.1", "::1", "[::1]"}
-POLL_SECONDS = 1.0
-MOST_OWN = 5  # analyses kept on the user's own computer
+POLL_SECONDS, RETRY_SECONDS = 1.0, 10.0
+MOST_SHARED = 20  # analyses for each visitor of a shared server
+PRIVATE = 0o600
 
 
 def is_own_computer(address: str | None, allowed_hosts: Iterable[str]) -> bool:
@@ -45,93 +47,111 @@ class Kept:
 
 
 class Store:
-    """A file is named by a hash of its workspace's token. Beside it, a small one holds the names of its data."""
+    """A file is named by a hash of its owner's token and its data set's key. A small one beside it names the data."""
 
     def __init__(self, folder: Path, own_computer: bool, longest: float) -> None:
         self.folder, self.own_computer, self._longest = folder, own_computer, longest
-        self.problem = ""
-        self._lock = threading.RLock()
-        self._written: dict[Path, str] = {}  # the state in each file that this server wrote, or was told to forget
+        self.lock = threading.RLock()  # held while data are changed too, so that no file mixes two data sets
+        self._written: dict[Path, str] = {}  # the state in each file that this server wrote
+        self._retry: dict[Path, float] = {}  # when to try again a file that could not be written
+        for path in folder.glob("kept-*"):  # earlier versions left them readable by all
+            with suppress(OSError):
+                path.chmod(PRIVATE)
 
-    def _path(self, token: object) -> Path:
-        return self.folder / f"kept-{hashlib.sha256(str(token).encode()).hexdigest()[:32]}.bngm"
+    def _prefix(self, token: str) -> str:
+        return f"kept-{hashlib.sha256(token.encode()).hexdigest()[:32]}"
 
-    def _all(self) -> list[Kept]:
+    def path(self, token: str, key: str) -> Path:
+        return self.folder / f"{self._prefix(token)}{key}.bngm"
+
+    def _all(self, prefix: str = "kept-") -> list[Kept]:
         """The latest first."""
         found = []
-        for path in self.folder.glob("kept-*.bngm"):
-            try:
+        for path in self.folder.glob(f"{prefix}*.bngm"):
+            names = ["unnamed data"]
+            with suppress(OSError, ValueError, TypeError):
                 names = list(map(str, json.loads(path.with_suffix(".json").read_bytes())))
+            with suppress(OSError):  # just removed
                 found.append(Kept(path, names, path.stat().st_mtime))
-            except (OSError, ValueError, TypeError):
-                continue  # being written or removed
         return sorted(found, key=lambda kept: -kept.time)
 
-    def offers(self, token: object) -> list[Kept]:
-        """On the user's own computer, all from before this start. Elsewhere, only the visitor's own."""
-        if self.own_computer:
-            return [kept for kept in self._all() if kept.path not in self._written]
-        return [kept for kept in self._all() if kept.path == self._path(token)]
+    def own(self, token: str) -> list[Kept]:
+        return self._all(self._prefix(token))
 
-    def holds(self, token: str) -> bool:
-        return self._path(token).exists()
+    def others(self, token: str) -> list[Kept]:
+        """Those of other browser profiles, which only the user's own computer gives, and only when asked."""
+        return [
+            kept for kept in self._all() if self.own_computer and not kept.path.name.startswith(self._prefix(token))
+        ]
 
     def resume(self, kept: Kept, token: str, space: Workspace) -> None:
+        """Another profile's analysis is opened as a copy."""
         try:
             content = kept.path.read_bytes()
         except OSError as error:
             raise InputError(f"The kept analysis cannot be opened: {error.strerror}. Upload the data again.") from None
-        restore(space, Upload("the kept analysis", content))
-        self.keep(token, space)
-        if kept.path != self._path(token) and self.holds(token):
-            self.remove(kept.path)
+        _, own, key = kept.path.stem.partition(self._prefix(token))
+        restore(space, Upload("the kept analysis", content), key if own else None)
+        if own:
+            self._written[kept.path] = space.state
 
     def remove(self, path: Path) -> None:
-        with self._lock:
-            for each in (path, path.with_suffix(".json")):
-                each.unlink(missing_ok=True)
+        with self.lock:
+            try:
+                for each in (path, path.with_suffix(".json")):
+                    each.unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(f"'{path}' cannot be deleted: {error.strerror}. Close what holds it.") from None
+            self._written.pop(path, None)
 
     def forget(self, token: str, space: Workspace) -> None:
-        with self._lock:
-            space.private = True
-            self.remove(self._path(token))
-            self._written[self._path(token)] = ""
+        assert space.dataset
+        with self.lock:
+            self.remove(self.path(token, space.dataset.key))
+            space.private, space.unkept = True, {}
 
-    def keep(self, token: str, space: Workspace) -> None:
-        """Write the workspace if it has changed. A file that cannot be read never replaces an analysis."""
-        path, state = self._path(token), space.state
-        if space.private or not space.is_worth_keeping or self._written.get(path) == state:
-            return
-        copy = space.snapshot()
-        if copy.series is None or copy.dataset is None:
-            return
-        content = saved(copy, copy.results.get(copy.view.get("method", "")))
-        with self._lock:
-            if space.private:
+    def keep(self, token: str, space: Workspace, now: bool = False) -> None:
+        """Write the analysis if it has changed. A failure is told on every page, and retried: at once if `now`."""
+        with self.lock:
+            if space.private or space.dataset is None or not space.is_worth_keeping:
                 return
-            self._written[path] = state
+            names, key, state = space.dataset.names, space.dataset.key, space.state
+            path = self.path(token, key)
+            if self._written.get(path) == state or (not now and time.time() < self._retry.get(path, 0)):
+                return
             try:
-                self.folder.mkdir(0o700, parents=True, exist_ok=True)
-                write_atomically(path.with_suffix(".json"), json.dumps(copy.dataset.names).encode())
-                write_atomically(path, content)
-                self.problem = ""
-            except (OSError, InputError):
-                self.problem = f"The analysis cannot be kept in {self.folder}. Save it on the Downloads page."
+                if (copy := space.snapshot()).series:  # a file that cannot be read replaces no analysis
+                    self._write(token, path, names, saved(copy))
+                    self._written[path] = state
+                    space.unkept.pop(key, None)
+            except Exception as error:
+                if not (expected := isinstance(error, OSError | InputError)):
+                    log.exception("keeping an analysis failed")
+                self._retry[path] = time.time() + RETRY_SECONDS
+                problem = f"The analysis of {listing(names, 3)} is not being kept, so save it on the Export page."
+                space.unkept[key] = problem + f" {error}" * expected
+
+    def _write(self, token: str, path: Path, names: list[str], content: bytes) -> None:
+        if not self.own_computer and not path.exists() and len(self.own(token)) >= MOST_SHARED:
+            raise InputError(f"This server keeps {MOST_SHARED} for each visitor. Forget one on the Data page.")
+        self.folder.mkdir(0o700, parents=True, exist_ok=True)
+        write_atomically(path.with_suffix(".json"), json.dumps(names).encode(), PRIVATE)
+        write_atomically(path, content, PRIVATE)
 
     def prune(self) -> None:
-        for k, kept in enumerate(self._all()):
-            if k >= MOST_OWN if self.own_computer else time.time() - kept.time > self._longest:
-                self.remove(kept.path)
+        """On the user's own computer, only the user removes an analysis."""
+        for kept in () if self.own_computer else self._all():
+            if time.time() - kept.time > self._longest:
+                with suppress(InputError):  # it is tried again at the next poll
+                    self.remove(kept.path)
 
     def watch(self, spaces: Callable[[], list[tuple[str, Workspace]]]) -> None:
         """For a thread of its own, so that work that ends with no page open is kept too."""
         while True:
             time.sleep(POLL_SECONDS)
-            for token, space in spaces():
-                try:
+            try:
+                for token, space in spaces():
                     self.keep(token, space)
-                except Exception:
-                    self._written[self._path(token)] = space.state  # or it would fail again every second
-                    self.problem = "The analysis could not be kept for the next start. Save it on the Downloads page."
-                    log.exception("keeping an analysis failed")
-            self.prune()
+                self.prune()
+            except Exception:
+                log.exception("keeping the analyses failed")

@@ -1,40 +1,124 @@
-"""The sections of the Dynamics page that follow from the whole web."""
+"""What follows from the whole web: equilibria, the shape of growth, net effects, keystones and tipping points."""
 
+import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.bifurcation import gradients
+from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, borne_out, is_determined, own_column
+from bngm_core.analysis.levels import held_levels
 from bngm_core.export.equations import model_file
-from bngm_core.plots.interactions import heat_map
+from bngm_core.plots.dynamics import phase_figure, response_figure, stability_figure, surface_figure
 from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.result import Result
 from bngm_core.sentences import dynamics as words
 from pages.parts.session import workspace
-from pages.parts.widgets import bullets, chart, csv_button, pick_some, table, viewed
+from pages.parts.widgets import (
+    bullets,
+    chart,
+    csv_button,
+    folded,
+    pick_replicate,
+    pick_some,
+    plain,
+    sections,
+    table,
+    viewed,
+)
+
+
+def _held(result: Result) -> dict[str, float]:
+    view = workspace().view
+    return {name: view[f"held {name}"] for name in result.series.variables if f"held {name}" in view}
+
+
+def _equilibria(result: Result) -> pd.DataFrame:
+    drivers = {name: value for name, value in _held(result).items() if name in result.series.drivers}
+    return workspace().remembered("equilibria", result, drivers, lambda: result.equilibria(drivers))
+
+
+def show_dynamics(result: Result) -> None:
+    series = result.series
+    bullets(words.equilibrium_findings(result, _equilibria(result)))
+    shows = {"Phase plane": show_phase_plane} if len(series.variables) > 1 else {}
+    shows |= {"Response curves": show_responses, "Equilibria": show_equilibria, "Stability": show_stability}
+    sections("dynamics", shows | {"Net effects": show_net_effects, "Keystones": show_keystones}, result)
+    with st.expander("Hold variables at other values than their means"), st.container(horizontal=True, gap="medium"):
+        for name in pick_some("Variables to move", "movable", [*series.drivers, *series.targets], 12):
+            usual, levels = held_levels(series, name)
+            viewed(st.select_slider, plain(name), f"held {name}", usual, options=levels, width=260)
+    folded("Tipping points", show_tipping_points, result)
+    folded("Equations", show_equations, result)
+
+
+def show_phase_plane(result: Result) -> None:
+    series, held, (left, right) = result.series, _held(result), st.columns(2)
+    x = viewed(left.selectbox, "Across", "phase x", series.variables[0], options=series.variables)
+    others = [name for name in series.variables if name != x]
+    y = viewed(right.selectbox, "Up", "phase y", others[0], options=others)
+    plane = workspace().remembered("plane", result, (x, y, held), lambda: result.phase_plane(x, y, held))
+    chart(phase_figure(result, plane, x, y, borne_out(result._fit, _equilibria(result))), "phase_plane", result)
+    sliced = " The other variables are held, and the observations are projected onto this slice."
+    st.caption(words.ALL_LINKS + sliced * (len(series.targets) > 2))
+    chart(surface_figure(result, plane, x, y), "growth_surfaces", result)
+    csv_button("phase_plane", lambda: plane, result)
+
+
+def show_responses(result: Result) -> None:
+    series, held = result.series, _held(result)
+    target = viewed(st.selectbox, "Growth of", "response target", series.targets[0], options=series.targets)
+    sources = pick_some("Against", "response sources", series.variables, 6)
+    curves = workspace().remembered(
+        "responses", result, (target, sources, held),
+        lambda: {source: result.response(target, source, held) for source in sources},
+    )  # fmt: skip
+    chart(response_figure(series, target, curves), "responses", result)
+    st.caption(f"Growth per {plain(series.time_unit)}, with its 90% band. Ticks mark the data. {words.ALL_LINKS}")
+    csv_button(
+        "responses", lambda: pd.concat([result.response(target, name, held) for name in series.variables]), result
+    )
+
+
+def show_equilibria(result: Result) -> None:
+    found, column = _equilibria(result), own_column(result.series, "eigenvalues")
+    if len(shown := borne_out(result._fit, found)):
+        values = [", ".join(f"{z if z.imag else z.real:.3g}" for z in each) for each in shown[column]]
+        table(shown.assign(**{column: values}))
+    st.caption(
+        f"{len(shown)} of the {len(found)} equilibria of the fitted equations are listed. Any others lie outside the "
+        "data, or turn on links with too little evidence. The download has them all, marked."
+        + " With this many species, not every subset of them was searched."
+        * (len(result.series.species) > ALL_SUBSETS_UP_TO)
+    )
+    csv_button("equilibria", lambda: found, result)
+
+
+def show_stability(result: Result) -> None:
+    with st.spinner("Following the fitted series"):
+        local = result.stability()
+    chart(stability_figure(result.series, local, pick_replicate(result.series)), "stability", result)
+    st.caption(f"Above zero, a small disturbance at that moment would grow, and below zero fade. {words.ALL_LINKS}")
+    csv_button("stability", lambda: local, result)
 
 
 def show_net_effects(result: Result) -> None:
     net = workspace().remembered("net effects", result, None, result.net_effects)
     bullets(words.net_effect_findings(net))
-    st.markdown("**Net effects**")
-    chart(net_figure(result.series, net), "net effects")
+    chart(net_figure(result.series, net), "net_effects", result)
     st.caption(
         f"{words.NET_EFFECTS} Colour and a star mark a clear sign that supported links account for, and ⇄ one against "
         "the direct effect."
     )
-    st.markdown("**Direct effects**")
-    chart(heat_map(result), "direct effects")
-    with st.expander("With intervals"):
-        table(net)
-    csv_button("net_effects", lambda: net)
+    table(net)
+    csv_button("net_effects", lambda: net, result)
 
 
 def show_keystones(result: Result) -> None:
     with st.spinner("Removing each species in turn"):
         found = result.keystones()
     bullets(words.keystone_findings(found))
-    chart(keystone_figure(found), "keystones")
+    chart(keystone_figure(found), "keystones", result)
     st.caption(words.KEYSTONES)
-    csv_button("keystones", lambda: found)
+    csv_button("keystones", lambda: found, result)
 
 
 def show_tipping_points(result: Result) -> None:
@@ -55,20 +139,23 @@ def show_tipping_points(result: Result) -> None:
             lambda: (result.bifurcation(name, quota=quota), result.tipping_points(name, quota=quota)),
         )  # fmt: skip
     bullets(words.tipping_findings(tips))
-    chart(bifurcation_figure(series, found, tips, pick_some("Species", "tipping shown", series.targets, 6)), "tipping")
-    st.caption(words.TIPPING_POINTS)
+    if is_determined(result._fit):
+        shown = pick_some("Species", "tipping shown", series.targets, 6)
+        chart(bifurcation_figure(series, found, tips, shown), "tipping", result)
+        st.caption(words.TIPPING_POINTS)
     with st.container(horizontal=True):
-        csv_button("bifurcation", lambda: found)
-        csv_button("tipping_points", lambda: tips)
+        csv_button("bifurcation", lambda: found, result)
+        csv_button("tipping_points", lambda: tips, result)
 
 
 def show_equations(result: Result) -> None:
-    with st.spinner("Distilling the fit"):
+    with st.spinner("Summarising the fit"):
         found = result.equations()
     st.code("\n".join(words.equation_lines(result.series, found)), None, wrap_lines=True)
     st.caption(words.about_equations(result))
-    if st.button("Open in Own model", icon=":material/function:"):
+    if st.button("Open in Your model", icon=":material/function:"):
         workspace().open_model(model_file(result))
-        st.switch_page("pages/views/own_model.py")
+        workspace().view["your_model tab"] = "Your own equations"
+        st.switch_page("pages/views/your_model.py")
     table(found)
-    csv_button("equations", lambda: found)
+    csv_button("equations", lambda: found, result)

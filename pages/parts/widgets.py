@@ -1,7 +1,8 @@
 """Widgets that pages share."""
 
+import mimetypes
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, fields
 from typing import Any
 
@@ -9,10 +10,13 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from bngm_core.errors import Note
-from bngm_core.export.tables import csv_bytes
+from bngm_core.analysis.surfaces import runs_holding
+from bngm_core.errors import InputError, Note
+from bngm_core.export.tables import csv_bytes, file_name
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
+from bngm_core.result import Result
+from bngm_core.sentences.causes import cause_name
 from bngm_core.sentences.labels import headings
 from bngm_core.series.series import Series
 from pages.parts.session import workspace
@@ -56,6 +60,31 @@ def viewed(widget: Callable[..., Any], label: str, name: str, default: Any = Non
     return bound(widget, label, workspace().view, name, default, **settings)
 
 
+def tabs(name: str, titles: Iterable[str]) -> Sequence[Any]:
+    """Tabs that stay where the visitor left them, and that know whether they are open."""
+    titles = list(titles)
+    return viewed(lambda _, options, **more: st.tabs(options, **more), "", f"{name} tab", titles[0], options=titles)
+
+
+def sections(name: str, shows: Mapping[str, Callable[..., None]], *arguments: Any) -> None:
+    """Tabs of which only the open one is worked out."""
+    for tab, show in zip(tabs(name, shows), shows.values(), strict=True):
+        _if_open(tab, show, *arguments)
+
+
+def folded(title: str, show: Callable[..., None], *arguments: Any) -> None:
+    _if_open(viewed(st.expander, title, title, False), show, *arguments)
+
+
+def _if_open(place: Any, show: Callable[..., None], *arguments: Any) -> None:
+    if place.open:
+        with place:
+            try:
+                show(*arguments)
+            except InputError as error:
+                st.error(plain(error), icon=":material/error:")
+
+
 def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str) -> None:
     """All are picked by default."""
     offered, value = list(spec.metadata["several"]), store.get(spec.name, spec.default)
@@ -64,8 +93,8 @@ def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str)
     def write() -> None:
         store[spec.name] = spec.default if len(picked[key]) == len(offered) else tuple(picked[key])
 
-    about = {"options": offered, "help": spec.metadata["help"], "placeholder": "None"}
-    bound(place.multiselect, spec.metadata["label"], picked, key, [], write, **about)
+    about = {"options": offered, "help": spec.metadata["help"], "placeholder": "None", "format_func": cause_name}
+    bound(place.multiselect, spec.metadata["label"], picked, key, [], write, wrap=True, **about)
 
 
 def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
@@ -88,36 +117,20 @@ def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
             settings |= {"min_value": about["within"][0], "max_value": about["within"][1]}
             settings |= {} if isinstance(about["within"][0], int) else {"format": "%g"}
             settings |= {"value": None, "placeholder": "automatic"} if spec.default is None else {}
-        bound(
-            widget,
-            about["label"],
-            workspace().store(method, spec.name),
-            spec.name,
-            spec.default,
-            key=f"{method} {spec.name}",
-            **settings,
-        )
+        store = workspace().store(method, spec.name)
+        bound(widget, about["label"], store, spec.name, spec.default, key=f"{method} {spec.name}", **settings)
 
 
-def chart(figure: go.Figure, name: str) -> None:
+def chart(figure: go.Figure, name: str, *results: Result) -> None:
+    """Its download is named for the methods of the `results` that it shows."""
     kind = workspace().view.get("figure format", "PNG").lower()
-    download = {
-        "format": kind,
-        "filename": name,
-        "width": JOURNAL_WIDTH,
-        "height": figure.layout.height,
-        "scale": JOURNAL_SCALE if kind == "png" else 1,
-    }
-    config = {
-        "displaylogo": False,
-        "showSendToCloud": False,
-        "toImageButtonOptions": download,
-        "modeBarButtonsToRemove": ["lasso2d", "select2d"],
-    }
-    st.plotly_chart(figure, key=f"figure {name} {kind}", config=config)
+    download = {"format": kind, "filename": file_name(name, *(each.method for each in results))}
+    download |= {"width": JOURNAL_WIDTH, "height": figure.layout.height, "scale": JOURNAL_SCALE if kind == "png" else 1}
+    config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["lasso2d", "select2d"]}
+    st.plotly_chart(figure, key=f"figure {name} {kind}", config=config | {"toImageButtonOptions": download})
 
 
-def table(frame: pd.DataFrame, series: Series | None = None) -> None:
+def table(frame: pd.DataFrame, series: Series | None = None, **settings: Any) -> None:
     """With readable headings, in the units of `series` or else of the data that are loaded."""
     names, numbers = headings(list(frame), series or workspace().series), set(frame.select_dtypes("float"))
     config = {
@@ -126,14 +139,19 @@ def table(frame: pd.DataFrame, series: Series | None = None) -> None:
         else st.column_config.Column(heading)
         for name, heading in names.items()
     }
-    st.dataframe(frame, hide_index=True, column_config=config, column_order=list(names), placeholder="")
+    st.dataframe(frame, hide_index=True, column_config=config, column_order=list(names), placeholder="", **settings)
 
 
-def csv_button(name: str, make: Callable[[], pd.DataFrame]) -> None:
-    st.download_button(
-        f"{name}.csv", lambda: csv_bytes(make()), f"{name}.csv", "text/csv", key=f"download {name}",
-        icon=":material/download:", on_click="ignore",
-    )  # fmt: skip
+def download(label: str, content: Any, name: str, *results: Result, **settings: Any) -> None:
+    """The file's name says which methods made it."""
+    stem, ending = name.split(".")
+    file = f"{file_name(stem, *dict.fromkeys(each.method for each in results))}.{ending}"
+    settings = {"key": f"download {label} {file}", "icon": ":material/download:", "on_click": "ignore"} | settings
+    st.download_button(label, content, file, mimetypes.guess_type(file)[0], **settings)
+
+
+def csv_button(name: str, make: Callable[[], pd.DataFrame], *results: Result) -> None:
+    download(f"{name}.csv", lambda: csv_bytes(make()), f"{name}.csv", *results)
 
 
 def bullets(lines: Iterable[str]) -> None:
@@ -145,14 +163,7 @@ def show_warnings(notes: Iterable[Note]) -> None:
         st.warning("\n".join(f"- {text}" for text in texts) if texts[1:] else texts[0], icon=":material/warning:")
 
 
-def pick_pairs(
-    place: Any,
-    label: str,
-    name: str,
-    pairs: dict[str, list[str]],
-    then: Callable[[], None] | None = None,
-    **settings: Any,
-) -> list[list[str]]:
+def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], **settings: Any) -> None:
     """An option that lists pairs of names. Those not on offer, as a variable is unselected, wait for its return."""
     options = workspace().options
     waiting = [pair for pair in options.get(name, []) if pair not in pairs.values()]
@@ -160,21 +171,20 @@ def pick_pairs(
 
     def write() -> None:
         options[name] = waiting + [pairs[title] for title in chosen[name]]
-        if then:
-            then()
 
-    picked = bound(place.multiselect, label, chosen, name, [], write, options=list(pairs), **settings)
+    bound(place.multiselect, label, chosen, name, [], write, options=list(pairs), **settings)
     if waiting:
         place.caption(f"{len(waiting)} more will apply once their variables are selected again.")
-    return [pairs[title] for title in picked]
 
 
-def pick_replicate(series: Series) -> str | None:
-    """At first, one that was treated."""
+def pick_replicate(series: Series, name: str = "replicate shown", needed: Sequence[str] = ()) -> str | None:
+    """At first, one that was treated and holds most species. With `needed`, only those that hold these."""
     if not series.replicates:
         return None
-    first = series.replicates[next((event.run or 0 for event in series.events), 0)]
-    return viewed(st.selectbox, "Replicate", "replicate shown", first, options=series.replicates, width=260)
+    fullest = runs_holding(series, needed or series.targets)
+    return viewed(
+        st.selectbox, "Replicate", name, fullest[0], options=fullest if needed else series.replicates, width=240
+    )
 
 
 def pick_some(label: str, name: str, names: Sequence[str], most: int) -> list[str]:

@@ -1,22 +1,27 @@
 """Everything that belongs to one visitor. Widgets are views of it, so a page switch loses nothing."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import count
 from typing import Any
 
+from bngm_core.analysis.food_web import meals_between, signs_from_meals
 from bngm_core.checks.lstm import Lstm, train_lstm
 from bngm_core.checks.studies import Plan
 from bngm_core.errors import InputError
+from bngm_core.export.renaming import renamed, renamed_model, renamed_options
 from bngm_core.fitting import rank_models, run, run_each_replicate
 from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.model.signs import SignOptions
+from bngm_core.model.signs import SignOptions, Signs
 from bngm_core.numerics.work import Progress
 from bngm_core.result import Result, forecast_skill
+from bngm_core.sentences.labels import method_title
 from bngm_core.series.series import Series
 from pages.parts.dataset import Dataset
+from pages.parts.edits import Edits
 from pages.parts.jobs import Job, Queue
 
 SHARED = [spec.name for spec in fields(SignOptions)]
@@ -41,12 +46,14 @@ class Workspace:
     options: dict[str, Any] = field(default_factory=dict)  # of all methods, by name, and the seed
     view: dict[str, Any] = field(default_factory=dict)  # what the pages show; never changes a result
     results: dict[str, Result] = field(default_factory=dict)
-    extras: dict[str, Any] = field(default_factory=dict)  # other outcomes of jobs
+    extras: dict[str, Any] = field(default_factory=dict)  # other outcomes of jobs, the method on show and the edits
     stamps: dict[str, str] = field(default_factory=dict)  # the inputs from which each outcome came
     memory: dict[str, Any] = field(default_factory=dict)
     job: Job | None = None
+    problem: str = ""  # why the last click was refused, until a page has shown it
     revision: int = 0  # counts outcomes, so that a page knows when to redraw
     private: bool = False  # the visitor asked that it not be kept on disk
+    unkept: dict[str, str] = field(default_factory=dict)  # by data set, why it could not be written
 
     @property
     def series(self) -> Series | None:
@@ -58,10 +65,61 @@ class Workspace:
         return int(self.options.get("seed") or 0)
 
     @property
+    def method(self) -> str:
+        """Whose result every page shows. Only `choose` and the sidebar change it: fitting another method does not."""
+        return self.extras.get("method", DEFAULT)
+
+    def choose(self, method: str) -> None:
+        self.extras["method"] = method
+
+    @property
+    def edits(self) -> Edits:
+        return self.extras.setdefault("edits", Edits())
+
+    @property
+    def can_fit(self) -> bool:
+        return bool(self.dataset and self.series and not self.dataset.questions())
+
+    @property
+    def meals(self) -> list[list[str]]:
+        """Pairs of predator and prey among the selected species. Samples and older analyses give trophic levels."""
+        species, levels = self.series.species if self.series else (), self.options.get("levels", {})
+        pairs = [*meals_between({name: levels.get(name, 1) for name in species}), *self.options.get("meals", [])]
+        return [list(pair) for pair in dict.fromkeys(map(tuple, pairs)) if set(pair) <= set(species)]
+
+    @property
+    def signs(self) -> Signs | None:
+        """The user's own table, or else the one that follows from the meals."""
+        if "signs" not in self.options and self.series and self.meals:
+            with suppress(InputError):  # a ring of meals, of which the page tells
+                return signs_from_meals(self.series.species, self.meals)
+        return self.options.get("signs")
+
+    @property
+    def imposes_signs(self) -> bool:
+        """On the default method too. In older analyses, a table always was."""
+        return self.options.get("impose", "signs" in self.options)
+
+    def rename(self, column: str, name: str) -> None:
+        """Give a variable of the file another name, which the settings and the edits follow."""
+        assert self.dataset and isinstance(read := self.dataset.as_read(), Series)
+        name, before = " ".join(name.split()) or column, self.dataset.renames
+        after = {old: new for old, new in (before | {column: name}).items() if old != new}
+        renamed(read, after)  # refuses a name that is taken
+        self.dataset.renames, names = after, {before.get(column, column): name}
+        self.options |= renamed_options(self.options, names)
+        self.options["mechanistic"] = renamed_options(self.options.get("mechanistic", {}), names)
+        self.options["models"] = {
+            key: renamed_model(text, names) for key, text in self.options.get("models", {}).items()
+        }
+        self.edits.rename(names)
+
+    @property
     def state(self) -> str:
         """Changes whenever there is something new to keep."""
         outcomes = [(id(each), each.detail_names) for each in list(self.results.values())]
-        return repr((self.dataset and self.dataset.stamp, self.options, self.revision, outcomes, self.is_working))
+        inputs = self.dataset and (self.dataset.stamp, self.dataset.accepted), self.options, self.method, self.edits
+        return repr((inputs, self.revision, outcomes, self.is_working))
 
     @property
     def is_working(self) -> bool:
@@ -88,6 +146,8 @@ class Workspace:
         worked_on = self.results or self.is_working
         if not self.is_changing_over and (worked_on or not (self.earlier and self.earlier.results)):
             self.earlier = self._as_earlier() or self.earlier
+        if self.earlier and self.earlier.dataset.key == dataset.key:
+            self.earlier = None  # or going back would overwrite the later work on the same data
         self.dataset, self.options = dataset, {}
         if edited:
             models = dataset.models | {f"my {name}" if name in dataset.models else name: own[name] for name in own}
@@ -134,6 +194,8 @@ class Workspace:
         options = {}
         for spec in fields(METHODS[method].options):
             value = self._applying(spec.name, self.store(method, spec.name).get(spec.name))
+            if spec.name == "signs":
+                value = self.signs if method != DEFAULT or self.imposes_signs else None
             if spec.metadata["several"] and isinstance(value, list):
                 value = tuple(value)  # as before it was saved; an empty one is a choice
             if value not in (None, "", [], {}) and value != spec.default:
@@ -179,34 +241,21 @@ class Workspace:
         self.revision += 1
 
     def analyse(self, *methods: str) -> None:
-        """Fit the methods in turn. One that fails is reported, and the others are kept."""
+        """Fit the methods in turn, or else the one on show. One that fails is reported, and the others are kept."""
         series, seed = self.series, self.seed
-        if series is None:
+        if series is None or not self.can_fit:
             return
-        plans = [(method, self.options_for(method)) for method in methods or [DEFAULT]]
+        plans = {method: self.options_for(method) for method in methods or [self.method]}
         stamps = {method: self.stamp(method) for method in METHODS}
 
-        def show(result: Result, progress: Progress) -> None:
-            result.interactions()
-            self.keep(result.method, result, stamps[result.method], progress)
-            self.view["method"] = result.method
+        def fit(method: str, progress: Progress) -> None:
+            def keep(name: str, result: Result) -> None:
+                result.interactions()
+                self.keep(name, result, stamps[name], progress)
 
-        def work(progress: Progress) -> None:
-            errors = []
-            for k, (method, options) in enumerate(plans):
-                part = progress.part(k / len(plans), (k + 1) / len(plans))
-                try:
-                    result = run(series, method, seed, options, part, partial(show, progress=progress))
-                    show(result, progress)
-                    if result.method != method:
-                        self.results.pop(method, None)
-                        errors.append(result.notes[-1].text)
-                except InputError as error:
-                    errors.append(f"{METHODS[method].title}: {error}")
-            if errors:
-                raise InputError(" ".join(errors))
+            keep(method, run(series, method, seed, plans[method], progress, partial(keep, "bngm")))
 
-        self.start("Analysis", work)
+        self.start("Analysis", partial(_in_turn, list(plans), fit))
 
     def remembered(self, name: str, result: Result | Series, key: object, make: Callable[[], Any]) -> Any:
         """A slow table of a result, kept until the result or the key changes."""
@@ -214,25 +263,14 @@ class Workspace:
             self.memory[name] = result, key, make()
         return self.memory[name][2]
 
-    def skill_of(self, result: Result) -> Any:
-        return result.details("forecast_skill") if "forecast_skill" in result.detail_names else None
+    def test_skill(self, methods: Sequence[str], origins: int, horizon: int, rivals: Sequence[str] = ()) -> None:
+        results = dict(self.results)
 
-    def test_skill(self, results: Sequence[Result], origins: int, horizon: int, rivals: Sequence[str] = ()) -> None:
-        self.start("Forecast skill", partial(self._test_skill, results, origins, horizon, rivals))
+        def test(method: str, progress: Progress) -> None:
+            forecast_skill(results[method], origins, horizon, progress, rivals)
+            self.revision += 1
 
-    def _test_skill(
-        self, results: Sequence[Result], origins: int, horizon: int, rivals: Sequence[str], progress: Progress
-    ) -> None:
-        errors = []
-        for k, result in enumerate(results):
-            try:
-                part = progress.part(k / len(results), (k + 1) / len(results))
-                forecast_skill(result, origins, horizon, part, rivals)
-                self.revision += 1
-            except InputError as error:
-                errors.append(f"{METHODS[result.method].title}: {error}")
-        if errors:
-            raise InputError(" ".join(errors))
+        self.start("Forecast skill", partial(_in_turn, methods, test))
 
     def check(self, result: Result) -> None:
         """Each part shows as soon as it is done, and is kept if the rest is cancelled."""
@@ -277,29 +315,28 @@ class Workspace:
     def rank_models(self, models: Mapping[str, str]) -> None:
         """Fit each of the user's models, and test its forecasts."""
         series, seed, options, stamp = self.series, self.seed, self.options_for("mechanistic"), self.ranking_stamp()
-        if series is not None:
-            self.start(
-                "Ranking",
-                lambda progress: self.keep(
-                    "ranking", rank_models(series, dict(models), seed, options, progress), stamp, progress
-                ),
-            )
+        if series and self.can_fit:
+            self._keep_outcome("ranking", stamp, partial(rank_models, series, dict(models), seed, options))
 
     def ranking_stamp(self) -> str:
-        return repr(
-            (
-                self.dataset and self.dataset.stamp,
-                self.seed,
-                self.options_for("mechanistic") | {"model": self.options.get("models")},
-            )
-        )
+        options = self.options_for("mechanistic") | {"model": self.options.get("models")}
+        return repr((self.dataset and self.dataset.stamp, self.seed, options))
 
-    def analyse_each_replicate(self, method: str) -> None:
-        series, seed, options, stamp = self.series, self.seed, self.options_for(method), self.stamp(method)
-        if series is not None:
-            self.start(
-                "Each replicate",
-                lambda progress: self.keep(
-                    "replicates", run_each_replicate(series, method, seed, options, progress), stamp, progress
-                ),
-            )
+    def analyse_each_replicate(self) -> None:
+        if self.series and self.can_fit:
+            fit = partial(run_each_replicate, self.series, self.method, self.seed, self.options_for(self.method))
+            self._keep_outcome("replicates", self.stamp(self.method), fit)
+
+    def _keep_outcome(self, name: str, stamp: str, make: Callable[[Progress], Any]) -> None:
+        self.start(name.capitalize(), lambda progress: self.keep(name, make(progress), stamp, progress))
+
+
+def _in_turn(methods: Sequence[str], work: Callable[[str, Progress], None], progress: Progress) -> None:
+    errors = []
+    for k, method in enumerate(methods):
+        try:
+            work(method, progress.part(k / len(methods), (k + 1) / len(methods)))
+        except InputError as error:
+            errors.append(f"{method_title(method)}: {error}")
+    if errors:
+        raise InputError(" ".join(errors))

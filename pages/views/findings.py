@@ -1,30 +1,43 @@
-"""The answer: who affects whom, how strongly and how surely, and what to do next."""
+"""The answer: who affects whom, how strongly and how surely."""
 
 import streamlit as st
 
+from bngm_core.export.figures import FEW
+from bngm_core.sentences.advice import judged_links, next_moves
+from bngm_core.sentences.findings import answer, driver_lines
 from pages.parts import findings
-from pages.parts.figures import FEW, show_fitted_series, show_network, show_ranked_effects
-from pages.parts.results import require_result
+from pages.parts.figures import bundle_button, show_network, show_ranked_effects
+from pages.parts.results import link_to, require_result
+from pages.parts.widgets import plain, sections
 
 result = require_result()
-findings.show_answer(result)
+links, interactions = judged_links(result), result.interactions()
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.markdown(f"##### {plain(answer(result._fit, interactions))}", width="stretch")
+    with st.popover("Rule and error rates", icon=":material/help:"):
+        st.write(plain(result.support_rule))
+        st.write(plain(result.summary()[0]))
+    bundle_button(result)
+with st.container(horizontal=True, gap="medium", key="answer"):
+    with st.container(width=520 if len(result.series.variables) <= FEW else 660):
+        show_network(result)
+    with st.container(width=420):
+        findings.show_verdicts(links)
+        if drivers := driver_lines(result._fit, interactions):
+            st.caption(plain(" ".join(drivers)))
+findings.show_one_link(result, links)
 
-# Small figures stand side by side where there is room.
-if len(result.series.variables) <= FEW:
-    row = st.container(horizontal=True, gap="medium")
-    left, right = row.container(width=440), row.container(width=440)
-else:
-    left, right = st.container(), st.container()
-with left:
-    st.subheader("Who affects whom", anchor=False)
-    show_network(result)
-with right:
-    st.subheader("How strongly, and how surely", anchor=False)
-    show_ranked_effects(result)
-
-replicate = findings.show_one_link(result)
-findings.show_other_causes(result, replicate)
-if (fit := st.expander("How well the model follows the data", key="fit shown", on_change="rerun")).open:
-    with fit:
-        show_fitted_series(result)
-findings.show_next(result)
+st.subheader("All the links", anchor=False)
+shows = {
+    "In words": findings.show_words,
+    "Ranked": show_ranked_effects,
+    "Matrix": findings.show_matrix,
+    "Effects and contributions through time": findings.show_through_time,
+    "Table": findings.show_table,
+}
+if "causes" in result.detail_names and len(result.details("causes")):
+    shows["Other causes"] = findings.show_other_causes
+sections("findings", shows, result)
+st.subheader("What next", anchor=False)
+for move in next_moves(result):
+    link_to(move.place, move.text)

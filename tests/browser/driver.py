@@ -15,11 +15,7 @@ from playwright.sync_api import Browser, expect, sync_playwright
 ROOT = Path(__file__).parents[2]
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PATIENCE = 180_000
-VIEWPORT = {"width": 1366, "height": 900}
-# The pages to which the findings lead.
-DETAILS = {
-    name: name.lower().replace("-", "_") for name in ("Interactions", "Network", "Interpolation", "Cross-validation")
-}
+VIEWPORT = {"width": 1400, "height": 900}
 
 
 @contextmanager
@@ -77,15 +73,17 @@ class Visitor:
 
     def open(self, title):
         """Switch page without waiting for a job."""
-        if title in DETAILS:
-            self.open("Findings")
-            self.page.get_by_test_id("stMain").locator(f"a[href$={DETAILS[title]}]").first.click()
-        else:
-            self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
+        self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).first.click()
         expect(self.page.get_by_role("heading", name=title).first).to_be_visible(timeout=PATIENCE)
 
-    def go(self, title):
+    def go(self, title, *tabs):
         self.open(title)
+        self.settle()
+        for tab in tabs:
+            self.tab(tab)
+
+    def tab(self, title):
+        self.page.get_by_role("tab", name=title, exact=True).first.click()
         self.settle()
 
     def click(self, name):
@@ -96,8 +94,8 @@ class Visitor:
         self.page.get_by_test_id("stMain").get_by_text(text, exact=True).locator("visible=true").first.click()
         self.settle()
 
-    def upload(self, *paths, box=0):
-        self.page.locator("input[type=file]").nth(box).set_input_files([str(path) for path in paths])
+    def upload(self, *paths):
+        self.page.locator("[class*=st-key-upload-data] input[type=file]").set_input_files(list(map(str, paths)))
         self.page.wait_for_timeout(700)
         self.settle()
 

@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from bngm_core.plots.network import network_figure
 from matplotlib.colors import to_rgb
 from scipy.spatial import KDTree
 
@@ -11,7 +12,6 @@ from bngm_core.figures.lettering import Name
 from bngm_core.figures.network.arranging import dropped
 from bngm_core.figures.network.figure import network
 from bngm_core.figures.network.web import View
-from bngm_core.plots.network import network_figure
 from bngm_core.series.events import Event
 from tests.figures import measuring
 from tests.figures.measuring import along, bounds, heads, inside, labels, nodes, overlap, shafts, texts

@@ -16,6 +16,8 @@ def omissions(web: Web, whole: Web) -> list[str]:
 
 
 def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
+    if not web.measured:
+        return "The web that your table of signs describes. Dotted links are competition."
     effects, evidence = {link.effect for link in web.links}, {link.evidence for link in web.links}
     kind = "Untested" if Evidence.UNTESTED in evidence else "Estimated" if Evidence.WEAK in evidence else "Supported"
     lacks_none = web is whole and evidence <= {Evidence.SUPPORTED}
@@ -45,9 +47,11 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
         sentences.append(f"{listing(kinds, quote=False).capitalize()}.")
     if layered:
         sentences.append(
-            "Tinted bands are the trophic levels suggested by pairs of links with opposite signs"
+            "Tinted bands are trophic levels, which were given and not inferred"
             + "; other nodes have no level" * (len(web.levels) < len(web.roles))
             + "."
         )
+    elif not view.rows:
+        sentences.append("The height of a node has no meaning.")
     sentences += [f"Other links{scope} may exist, but lack evidence."] * (lacks_none and bool(web.links))
     return " ".join([*sentences, *web.cautions, *omissions(web, whole)])

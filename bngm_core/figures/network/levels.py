@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.figures.links import Effect, Evidence, Link, Role
+from bngm_core.figures.links import Effect, Link, Role
 
 Rows = tuple[tuple[str, ...], ...]
 
@@ -17,31 +17,6 @@ class Tier:
     nodes: tuple[str, ...]
     fixed: bool = False  # the user chose their order
     free: bool = False  # nothing says that they belong side by side, so they spread over several rows
-
-
-def trophic_levels(roles: Mapping[str, Role], links: Sequence[Link]) -> dict[str, int]:
-    """From 1 upwards, for the species in some pair with opposite signs.
-
-    A lone link is not enough, as it may be competition or facilitation. Species that eat each other in a ring
-    suggest no order. Nor do a few pairs in a web in which most of the linked species belong to none.
-    """
-    import networkx as nx  # slow to import
-
-    effects = {
-        (link.source, link.target): link.effect
-        for link in links
-        if link.evidence is not Evidence.WEAK and roles[link.source] is roles[link.target] is Role.SPECIES
-    }
-    web = nx.DiGraph()
-    for (food, consumer), effect in effects.items():
-        if effect is Effect.POSITIVE and effects.get((consumer, food)) is Effect.NEGATIVE:
-            web.add_edge(food, consumer)
-    for ring in list(nx.strongly_connected_components(web)):
-        web.remove_edges_from(list(web.subgraph(ring).edges))
-    web.remove_nodes_from(list(nx.isolates(web)))
-    if 2 * len(web) < len({name for pair in effects if pair[0] != pair[1] for name in pair}):
-        return {}
-    return {name: level for level, names in enumerate(nx.topological_generations(web), 1) for name in names}
 
 
 def _heights(nodes: Sequence[str], links: Sequence[Link]) -> dict[str, float]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from bngm_core.errors import match
 from bngm_core.figures.captions import cautions
 from bngm_core.figures.lettering import Names
-from bngm_core.figures.links import Evidence, Link, Role, links_of, roles_of
-from bngm_core.figures.network.levels import Rows, trophic_levels
+from bngm_core.figures.links import Effect, Evidence, Link, Role, links_of, roles_of
+from bngm_core.figures.network.levels import Rows
+from bngm_core.model.signs import Signs
 from bngm_core.result import Result
 
 MOST_LINKS = 160  # between nodes; a full page holds no more that the eye can follow
@@ -22,7 +23,7 @@ class View:
     focus: str | None = None  # only the links to and from this node
     weak: bool = False  # also the links with too little evidence
     loops: bool = True
-    levels: bool = True  # layers by trophic level, if the signs suggest any
+    levels: tuple[tuple[str, int], ...] = ()  # trophic levels, as the user gave them. Signs are no evidence of feeding
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,28 @@ class Web:
 
 def web_of(result: Result, view: View) -> Web:
     roles, links = roles_of(result.series), links_of(result)
-    levels = trophic_levels(roles, links) if view.levels else {}
+    levels = {name: level for name, level in view.levels if name in roles}
     links = [link for link in links if view.weak or link.evidence is not Evidence.WEAK]
     web = Web(roles, [link for link in links if view.loops or link.source != link.target], levels)
     if view.focus is not None:
         focus = match(view.focus, list(roles), "focus", "node")
         web = _only(web, [link for link in web.links if focus in (link.source, link.target)], focus)
     return replace(web, cautions=cautions(result, web.links))
+
+
+def known_web(signs: Signs, species: Sequence[str], view: View) -> Web:
+    """The web that a table of signs describes. Competition is drawn faint, so that the meals stand out."""
+    links = [
+        Link(
+            source, target, Effect.POSITIVE if sign == "+" else Effect.NEGATIVE,
+            Evidence.WEAK if sign == signs[source][target] == "-" else Evidence.SUPPORTED,
+        )
+        for target in species
+        for source in species
+        if source != target and (sign := signs[target][source]) in ("+", "-")
+    ]  # fmt: skip
+    links.sort(key=lambda link: link.evidence is Evidence.WEAK)
+    return Web(dict.fromkeys(species, Role.SPECIES), links, dict(view.levels), measured=False)
 
 
 def _only(web: Web, links: Sequence[Link], *also: str) -> Web:

@@ -1,21 +1,26 @@
-"""The Forecast page's widgets for a scenario and for the drivers' future."""
+"""A forecast, with a scenario beside it."""
 
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.levels import scenario_levels
 from bngm_core.analysis.scenario import treatments
+from bngm_core.plots.forecasts import forecast_figure
+from bngm_core.prospects import HORIZONS, Prospect, has_noise, usual_steps
+from bngm_core.result import Result
 from bngm_core.sentences.amounts import duration
+from bngm_core.sentences.forecasts import LSTM, about_bands, cautions, scenario_findings
 from bngm_core.series.series import Series
 from pages.parts.loading import uploader
 from pages.parts.session import workspace
-from pages.parts.widgets import plain, viewed
+from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, viewed
 
 KINDS = {
-    "None": "",
+    "Nothing changes": "",
     "Set a density": "set",
     "Remove a species": "remove",
     "One-off cull": "multiply",
@@ -40,6 +45,47 @@ FUTURES = {
     "seasonal": "Repeat their cycle",
     "table": "Follow a table",
 }
+
+
+def show_forecast(result: Result) -> None:
+    space, series = workspace(), result.series
+    scenario, row = st.container(), st.container(horizontal=True, vertical_alignment="bottom", gap="medium")
+    with row:
+        replicate = pick_replicate(series)
+    steps = pick_time(row, series, "How far ahead", "horizon", usual_steps(series), HORIZONS)
+    future = choose_future(series, row)
+    about = "Environmental noise and observation error, where the method estimates them."
+    noise = viewed(row.toggle, "With noise", "noise", True, disabled=not has_noise(result), help=about)
+    log = viewed(row.toggle, "Log scale for all", "log", False)
+    with scenario:
+        changes, delay = choose_scenario(series, steps)
+
+    key = (steps, replicate, noise, space.view.get("future"), space.view.get("future file"))
+    prospect = space.remembered("prospect", result, key, lambda: Prospect(result, replicate, steps, future, noise))
+    runs = {"forecast": space.remembered("forecast", result, key, prospect.forecast)}
+    if changes:
+        runs["scenario"], answer = space.remembered(
+            "scenario", result, (key, changes, delay),
+            lambda: (prospect.forecast(changes, delay), scenario_findings(prospect, changes, delay)),
+        )  # fmt: skip
+        bullets(answer)
+        st.caption("Each is set against the same run without the change. Brackets hold 90% intervals.")
+    for title, run in runs.items():
+        if lines := cautions(series, run):
+            st.warning(plain(f"The {title}: {' '.join(lines)}"), icon=":material/warning:")
+    lstm, rival = space.lstm_of(series), None
+    if lstm and not changes:
+        rival = space.remembered("lstm", result, key, partial(lstm.forecast, prospect.run, prospect.times, future))
+    shown = pick_some("Species", "forecast shown", series.targets, 6)
+    chart(forecast_figure(result, runs, shown, replicate, log, rival), "forecast", result)
+    st.caption(f"{about_bands(prospect)} The Check page tests how good such forecasts are.")
+    tables = runs if rival is None else runs | {"LSTM": rival}
+    csv_button("forecast", lambda: pd.concat(tables, names=["run", None]).reset_index(level=0), result)
+    with st.expander("A neural network's forecast (LSTM), to compare"):
+        st.write(LSTM)
+        st.button(
+            "Add an LSTM's forecast", on_click=space.train_lstm, args=[result], disabled=bool(lstm) or space.is_working
+        )
 
 
 def measured_drivers(series: Series) -> list[str]:
@@ -68,7 +114,7 @@ def choose_scenario(series: Series, steps: int) -> tuple[dict[str, Any], int]:
     subjects: dict[str, Sequence[str]] = {"shift": measured_drivers(series), "switch": treatments(series)}
     kinds = [title for title, kind in KINDS.items() if not kind or len(subjects.get(kind, series.species))]
     row = st.container(horizontal=True, gap="medium")
-    kind = KINDS[viewed(row.selectbox, "What if", "scenario", "None", options=kinds, width=WIDTH)]
+    kind = KINDS[viewed(row.selectbox, "What if", "scenario", kinds[0], options=kinds, width=WIDTH)]
     if not kind:
         return {}, 0
     names, unit = subjects.get(kind, series.species), plain(series.time_unit)

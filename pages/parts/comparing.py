@@ -1,0 +1,122 @@
+"""Results side by side: of other methods, of forecasts against what followed, and of each replicate alone."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+
+import pandas as pd
+import streamlit as st
+
+from bngm_core.analysis.network import agreement
+from bngm_core.figures.drawing import Drawing
+from bngm_core.figures.network.figure import network
+from bngm_core.methods.registry import DEFAULT, METHODS
+from bngm_core.plots.forecasts import skill_figure
+from bngm_core.result import Result, seconds_taken
+from bngm_core.sentences.cautions import headline, lacks_test, warnings_on
+from bngm_core.sentences.forecasts import LSTM, skill_findings
+from bngm_core.sentences.labels import method_name, method_title
+from pages.parts.canvas import NARROW, show_drawing
+from pages.parts.figures import network_view
+from pages.parts.results import require_series, run_button, warn_if_slow
+from pages.parts.session import workspace
+from pages.parts.widgets import bullets, chart, csv_button, option_widgets, plain, table, viewed
+from pages.parts.workspace import SHARED
+
+
+def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> None:
+    """Each network has the nodes of the main one in the same rows."""
+    space, view = workspace(), network_view(main, whole=True)
+
+    def drawn() -> list[Drawing]:
+        shared = replace(view, rows=network(main, NARROW, view).rows)
+        return [network(result, NARROW, shared).drawing for result in results.values()]
+
+    drawings = space.remembered(name, main, (view, list(results.values())), drawn)
+    with st.container(horizontal=True):
+        for k, (title, result) in enumerate(results.items()):
+            with st.container(border=True, width=420):
+                st.markdown(f"**{plain(title)}**", help=plain(result.support_rule))
+                show_drawing(drawings[k], None, f"{name} {k}", caption=False)
+                if own := [note for note in warnings_on(result._fit) if note not in main.series.notes]:
+                    st.caption(plain(headline(own)), help=plain(" ".join(note.text for note in own)))
+    links = {title: result.interactions() for title, result in results.items()}
+    tested = {title: each for title, each in links.items() if not lacks_test(results[title]._fit)} or links
+    agreed = agreement(tested)
+    st.markdown("**Where they agree**")
+    st.caption(
+        "How many support each link as positive or negative, and each one's mean effect."
+        + " BNGM does not test its links, so it has no vote." * (len(tested) < len(links))
+    )
+    effects = {title: each.set_index(["target", "source"])["mean_effect"] for title, each in links.items()}
+    table(agreed.join(pd.concat(effects, axis=1).add_prefix("Effect: "), on=["target", "source"]))
+    if "least_confidence" in agreed:
+        limits = {"min_value": 0.5, "max_value": 0.99, "width": 420}
+        level = viewed(st.slider, "Confidence to reach at every site", "site confidence", 0.7, **limits)
+        held = agreed[(agreed["least_confidence"] >= level) & (agreed["fitted"] == len(results))].itertuples()
+        lines = [f"Effect of {row.source} on {row.target}: at least {row.least_confidence:.0%}" for row in held]
+        bullets(lines or ["No link does."])
+    with st.container(horizontal=True):
+        csv_button(f"{name}_agreement", lambda: agreed, *results.values())
+        stacked = pd.concat(links, names=[name, None]).reset_index(level=0)
+        csv_button(f"{name}_interactions", lambda: stacked, *results.values())
+
+
+def _current(methods: list[str]) -> list[str]:
+    space = workspace()
+    return [name for name in methods if name in space.results and not space.is_stale(name)]
+
+
+def show_methods(main: Result) -> None:
+    space = workspace()
+    st.write(
+        "A link on which different methods agree is the more believable. Running them changes no other page: those "
+        f"still show {method_name(space.method)}, unless you choose another in the sidebar."
+    )
+    offered = [name for name in METHODS if name != "mechanistic" or "model" in space.options_for(name)]
+    settings = {"options": offered, "format_func": method_title, "wrap": True}
+    chosen = viewed(st.multiselect, "Methods", "compared", [DEFAULT, "bngm", "smap"], **settings)
+    for name in (name for name in ("node", "ode2", "smap") if name in chosen):
+        with st.expander(f"{method_title(name)} settings"):
+            option_widgets(name, [spec.name for spec in fields(METHODS[name].options) if spec.name not in SHARED])
+    if signed := [method_name(name) for name in chosen if "signs" in space.options_for(name)]:
+        st.info(f"Your table of signs binds only {' and '.join(signed)}.")
+    # BNGM comes with the default method, as its preview.
+    wanted = [name for name in chosen if name not in _current(chosen)]
+    if wanted := [name for name in wanted if name != "bngm" or DEFAULT not in wanted]:
+        warn_if_slow(require_series(), *wanted)
+        run_button("Run the methods", space.analyse, *wanted)
+    if results := {method_title(name): space.results[name] for name in _current(chosen)}:
+        _side_by_side(main, results, "method")
+        st.caption(" ".join(f"{title} took {seconds_taken(each):.1f} seconds." for title, each in results.items()))
+
+
+def show_skill(main: Result) -> None:
+    space = workspace()
+    st.write("The model is fitted again on the past alone, and its forecasts are compared with what followed.")
+    offered = list(dict.fromkeys([space.method, *_current(list(METHODS))]))
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        settings = {"options": offered, "format_func": method_title, "width": 320}
+        chosen = viewed(st.multiselect, "Methods", "forecasters", offered[:1], **settings) or offered[:1]
+        origins = viewed(st.number_input, "Starting points", "origins", 4, min_value=1, max_value=20, width=150)
+        horizon = viewed(st.number_input, "Samples ahead", "skill horizon", 5, min_value=1, max_value=50, width=150)
+        rivals = ["lstm"] * viewed(st.toggle, "Against an LSTM", "rival", False, help=LSTM)
+    st.button("Test forecast skill", type="primary", on_click=space.test_skill, args=[chosen, origins, horizon, rivals])
+    results = [each for each in map(space.results.get, chosen) if each and "forecast_skill" in each.detail_names]
+    if skills := {method_title(each.method): each.details("forecast_skill") for each in results}:
+        bullets(f"{title}: {' '.join(skill_findings(skill))}" for title, skill in skills.items())
+        chart(skill_figure(skills), "skill", *results)
+        table(stacked := pd.concat(skills, names=["method", None]).reset_index(level=0))
+        csv_button("forecast_skill", lambda: stacked, *results)
+
+
+def show_replicates(main: Result) -> None:
+    space = workspace()
+    st.write("In the findings, all runs share one model. A link that also shows in each alone is the more believable.")
+    run_button("Fit each replicate alone", space.analyse_each_replicate)
+    if not space.is_stale("replicates", space.method):
+        outcomes = space.extras["replicates"]
+        fitted = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
+        for name in [name for name in outcomes if name not in fitted]:
+            st.warning(plain(f"{name} was not fitted. {outcomes[name]}"))
+        if fitted:
+            _side_by_side(main, fitted, "replicate")

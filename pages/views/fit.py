@@ -1,0 +1,93 @@
+"""How well the model follows the data, and the two steps of BNGM."""
+
+import streamlit as st
+
+from bngm_core.plots.fits import interpolation_figure, residual_figure, validation_figure
+from bngm_core.result import Result
+from bngm_core.sentences.findings import fit_score
+from pages.parts.figures import show_fitted_series
+from pages.parts.results import require_result, require_series, run_button
+from pages.parts.session import workspace
+from pages.parts.widgets import bound, chart, pick_replicate, pick_some, plain, sections, show_warnings, table
+
+space = workspace()
+
+
+def rerun() -> None:
+    """The state-space model takes BNGM's options too, so it would be out of date."""
+    space.analyse("refined" if space.method == "refined" else "bngm")
+
+
+def preview() -> Result | None:
+    if "bngm" in space.results and not space.is_stale("bngm"):
+        return space.results["bngm"]
+    if not space.is_working:
+        run_button("Fit BNGM to see this step", space.analyse, "bngm")
+    return None
+
+
+def show_interpolation(_: Result | None) -> None:
+    st.write(
+        "BNGM, the published method, first smooths each series, and takes growth from the slope. The line should "
+        "follow the cycles but not the noise. Of all the results, only BNGM's own depend on it."
+    )
+    about = "0 is chosen by cross-validation. Move right for a smoother line."
+    limits = {"min_value": -3.0, "max_value": 3.0, "step": 0.5, "help": about, "width": 420}
+    bound(st.slider, "Smoothness", space.options, "smoothness", 0.0, rerun, None, **limits)
+    if bngm := preview():
+        show_warnings(note for note in bngm._fit.notes if not note.code)
+        names = pick_some("Variables", "interpolated", bngm.series.measured, 4)
+        chart(interpolation_figure(bngm, names, pick_replicate(bngm.series)), "interpolation", bngm)
+
+
+def show_validation(_: Result | None) -> None:
+    st.write(
+        "BNGM then fits growth to the smoothed series. A wider prior lets growth be more curved, and always fits "
+        "better, so the width is chosen where the error on data left out is lowest. An error of 1 is that of the mean."
+    )
+    if not (bngm := preview()):
+        return
+    if "cross_validation" in bngm.detail_names:
+        chart(validation_figure(bngm), "cross-validation", bngm)
+    else:
+        st.info("You set every width, so nothing was cross-validated. Clear one below to see its curves.")
+    table(bngm.details("process"))
+    given = space.options.get("prior_sd")
+    widths = dict(given) if isinstance(given, dict) else dict.fromkeys(bngm.series.targets, given)
+
+    def override() -> None:
+        space.options["prior_sd"] = {name: width for name, width in widths.items() if width}
+        rerun()
+
+    with st.container(horizontal=True):
+        for name in bngm.series.targets:
+            bound(
+                st.number_input, plain(f"Width for {name}"), widths, name, None, override, f"width {name}", value=None,
+                min_value=0.0001, max_value=100.0, format="%g", placeholder="Cross-validated", width=200,
+            )  # fmt: skip
+
+
+def show_residuals(result: Result) -> None:
+    series = result.series
+    names = pick_some("Species", "residuals shown", series.targets, 4)
+    chart(residual_figure(result, names, pick_replicate(series)), "residuals", result)
+    st.caption(
+        "Residuals should show no pattern. Strong positive autocorrelation means that the fit is too smooth, and "
+        "strong negative that it follows noise. A small normality p points to outliers."
+    )
+    table(result.quality(), series)
+    if "noise" in result.detail_names:
+        table(result.details("noise"), series)
+
+
+steps = {"Interpolation": show_interpolation, "Cross-validation": show_validation}
+if space.method not in space.results and "bngm" in space.results:  # BNGM is done long before the rest
+    require_series()
+    sections("fit", steps, None)
+    st.stop()
+result = require_result()
+score, meaning = fit_score(result.quality())
+with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+    st.metric("Variation in growth explained", score, width="content")
+    st.caption(plain(meaning), width=620)
+sections("fit", steps | {"Fitted series": show_fitted_series, "Residuals": show_residuals}, result)
