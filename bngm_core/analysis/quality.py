@@ -85,6 +85,21 @@ def _checks(errors: Array, run: Array) -> tuple[float, float]:
     return float(lagged), float(shapiro(errors[:: len(errors) // 5000 + 1] / errors.std()).pvalue)
 
 
+def changes_explained(fit: Fit) -> pd.Series:
+    """For each target, the r² of its observed changes from one sample to the next, against the fitted growth.
+
+    Growth along a smoothed series is no test of a model that did the smoothing. These changes are the data's own.
+    """
+    series, rates, scores = fit.series, _rate_bands(fit)[0], {}
+    for k, name in enumerate(series.targets):
+        seen = np.flatnonzero(np.isfinite(series.logged[:, k]))
+        steps = rates[:-1, k] if fit.growth.step else (rates[:-1, k] + rates[1:, k]) / 2
+        grown = np.append(0, np.cumsum(np.nan_to_num(steps) * np.diff(series.time)))
+        within = np.diff(series.run[seen]) == 0
+        scores[name] = r_squared(np.diff(series.logged[seen, k])[within], np.diff(grown[seen])[within])
+    return pd.Series(scores, dtype=float)
+
+
 def quality(fit: Fit) -> pd.DataFrame:
     series, smoothed, fitted = fit.series, path_growth(fit.series, fit.path), _rate_bands(fit)[0]
     errors, judged = residuals(series, fit.path), judged_residuals(fit)

@@ -52,15 +52,12 @@ def _across(series: Series, name: str, count: int) -> tuple[int, Array]:
     return column, np.linspace(np.nanmin(values), np.nanmax(values), count)
 
 
-def response(fit: Fit, target: str, source: str, held: Mapping[str, float], by_ratio: bool = False) -> pd.DataFrame:
-    """`by_ratio` spaces a species' values evenly on a log axis."""
+def response(fit: Fit, target: str, source: str, held: Mapping[str, float]) -> pd.DataFrame:
     series = fit.series
     row, (column, values) = (
         series.targets.index(match(target, series.targets, "target", "species")),
         _across(series, source, 80),
     )
-    if by_ratio:
-        values = np.geomspace(values[0], values[-1], len(values))
     points = np.tile(usual_point(fit, held), (len(values), 1))
     points[:, column] = values
     mean, lower, upper = rate_band(fit, points)[:, :, row]

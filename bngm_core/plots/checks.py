@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from bngm_core.plots.style import NEGATIVE, NEUTRAL, PALETTE, POSITIVE, cell, framed, panels, text
 
-PLAN_NAMES = {"longer": "a longer record", "denser": "more frequent samples", "sites": "more sites"}
+PLAN_NAMES = {"longer": "a longer record", "denser": "more frequent samples", "sites": "more replicates"}
 
 
 def chance_figure(counts: pd.DataFrame, found: int) -> go.Figure:
@@ -13,10 +13,12 @@ def chance_figure(counts: pd.DataFrame, found: int) -> go.Figure:
     figure = go.Figure(
         go.Bar(x=tally.index, y=tally.to_numpy(), width=0.8, marker_color=NEUTRAL, name="shuffled copies")
     )
-    figure.add_vline(found, line={"color": POSITIVE, "width": 3}, annotation_text="your data")
+    figure.add_vline(
+        found, line={"color": POSITIVE, "width": 3}, annotation_text="your data", annotation_position="top"
+    )
     most = max(found, tally.index.max())
     figure.update_xaxes(title_text="supported links in the whole web", range=[-0.6, most + 1], dtick=most // 12 + 1)
-    return framed(figure.update_yaxes(title_text="shuffled copies"), 260).update_layout(margin_t=20)
+    return framed(figure.update_yaxes(title_text="shuffled copies"), 260).update_layout(margin_t=30)
 
 
 def power_figure(outlook: pd.DataFrame, time_unit: str) -> go.Figure:

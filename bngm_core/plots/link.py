@@ -1,12 +1,10 @@
 """One link: its response curve, and its effect and contribution through time."""
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 
-from bngm_core.analysis.contrasts import contrasts, typical_response
+from bngm_core.analysis.contrasts import contrast, together, typical_response
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
-from bngm_core.model.fit import Fit
 from bngm_core.plots.dynamics import add_rug
 from bngm_core.plots.interactions import fitted_course, scaled, while_present
 from bngm_core.plots.style import NEUTRAL, POSITIVE, add_band, cell, of_run, panels, rate_title, text
@@ -24,8 +22,8 @@ def link_figure(result: Result, target: str, source: str, replicate: str | None 
     figure = panels([f"Response to {name}", "Effect through time", "Contribution through time"], 3, 260)
     curve, log = result._once(typical_response, target, source), ranges_widely(series, source)
     add_band(figure, curve, POSITIVE, name, cell(0, 3), x="value")
-    add_rug(figure, series, source, curve["lower"].min(), cell(0, 3))
-    told = result._once(_contrast, target, source)
+    add_rug(figure, series.rows(together(series, target, source)), source, curve["lower"].min(), cell(0, 3))
+    told = result._once(contrast, target, source)
     figure.add_scatter(
         x=told[["low", "high"]], y=told[["growth_low", "growth_high"]], mode="markers", name="low and high",
         marker={"color": NEUTRAL, "size": 9}, showlegend=False, **cell(0, 3),
@@ -47,7 +45,3 @@ def link_figure(result: Result, target: str, source: str, replicate: str | None 
         figure.update_xaxes(title_text=text(series.clock.name), **cell(k, 3))
         figure.update_yaxes(title_text=title, rangemode="tozero", **cell(k, 3))
     return shaded(figure.update_yaxes(zeroline=True), series, replicate, [1, 2])
-
-
-def _contrast(fit: Fit, target: str, source: str) -> pd.Series:
-    return contrasts(fit, pd.DataFrame({"target": [target], "source": [source]})).iloc[0]

@@ -110,10 +110,10 @@ def add_course(
     seen = seen[:: len(seen) // MOST_POINTS + 1]
     marker = {
         "symbol": ["circle", *["arrow"] * (len(seen) - 1)], "angleref": "previous", "color": shade, "line_width": 0,
-        "size": 11 if len(seen) < 100 else 6, "opacity": np.linspace(0.35, 1, len(seen)),
+        "size": 13 if len(seen) < 100 else 6, "opacity": np.linspace(0.5, 1, len(seen)),
     }  # fmt: skip
     figure.add_scatter(
-        x=x[seen], y=y[seen], mode="lines+markers", marker=marker, line={"color": faint(shade, 0.55), "width": 1},
+        x=x[seen], y=y[seen], mode="lines+markers", marker=marker, line={"color": faint(shade, 0.7), "width": 1.5},
         hovertext=pd.Series(times[seen]).astype(str), name=name, legendgroup=name, showlegend=legend, **place,
     )  # fmt: skip
 

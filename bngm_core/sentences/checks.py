@@ -31,7 +31,8 @@ POWER = (
 )
 ROBUSTNESS = (
     "Each supported link is fitted again without the first fifth of the record, without the last fifth, without each "
-    "site, and without the samples that pull on it most. It holds while its 90% interval stays on its side of zero."
+    "replicate, and without the samples that pull on it most. It holds while its 90% interval stays on its side "
+    "of zero."
 )
 IMPOSED_SIGNS = (
     "The method is fitted again with your signs set free and your zeros kept. A sign conflicts with the data if the "
@@ -65,7 +66,7 @@ TALLIES = {
 OMISSIONS = {
     "start": "the first fifth of the record",
     "end": "the last fifth of the record",
-    "site": "{}",
+    "site": "the replicate {}",
     "samples": "the samples at {}",
 }
 
@@ -173,7 +174,7 @@ def methods_sentences(result: Result) -> list[str]:
     if "robustness" in done and len(result.details("robustness")):
         sentences.append(
             "Supported links were refitted without the first or the last fifth of the record, "
-            f"{'without each site, ' * (len(result.series.runs) > 1)}and without the most influential samples."
+            f"{'without each replicate, ' * (len(result.series.runs) > 1)}and without the most influential samples."
         )
     if "second_opinions" in done:
         sentences.append(
@@ -198,7 +199,7 @@ def study_name(series: Series, plan: str, samples: int) -> str:
     names = {
         "longer": f"a record of {span * factor:.0f} {series.time_unit}s",
         "denser": f"sampling {factor:.2g} times as often",
-        "sites": f"{counted(round(len(series.runs) * factor), 'site')} for as long as now",
+        "sites": f"{counted(round(len(series.runs) * factor), 'replicate')}, each as long as now",
     }
     return f"{names[plan]} ({samples} samples)"
 

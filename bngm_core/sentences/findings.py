@@ -10,7 +10,7 @@ from bngm_core.analysis.counting import is_relative
 from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.errors import counted, listing
 from bngm_core.model.fit import Fit
-from bngm_core.sentences.amounts import amount_name, number, rate_name
+from bngm_core.sentences.amounts import amount_name, number, percent, rate_name
 from bngm_core.sentences.causes import cause_lines
 from bngm_core.sentences.cautions import DOUBTS, lacks_test, open_questions
 from bngm_core.sentences.support import UNTESTED, is_untested
@@ -119,10 +119,11 @@ def _largest_contributions(links: pd.DataFrame) -> list[str]:
     """Only those of supported links, so that no doubtful source is named as what moves a species."""
     leading = links.sort_values("contribution_share", ascending=False).drop_duplicates("target").query("supported")
     parts = [
-        f"{'itself' if row.source == row.target else row.source} for {row.target} ({row.contribution_share:.0%})"
+        f"of {row.source} to {'itself' if row.source == row.target else row.target} ({percent(row.contribution_share)})"
         for row in leading.itertuples()
     ]
-    return [f"The source that contributes most to changes in growth is {listing(parts, 6, quote=False)}."] * bool(parts)
+    which = "contributions to changes in growth are those" if parts[1:] else "contribution to changes in growth is that"
+    return [f"The leading {which} {listing(parts, 6, quote=False)}."] * bool(parts)
 
 
 def link_sentences(fit: Fit, links: pd.DataFrame) -> list[str]:
@@ -239,14 +240,15 @@ def group_lines(groups: pd.DataFrame) -> list[str]:
     ] or ["No two species rise and fall together closely."]
 
 
-def fit_score(quality: pd.DataFrame) -> tuple[str, str]:
+def fit_score(explained: pd.Series) -> tuple[str, str]:
     """One number for how well the fit follows the data, and what it means."""
-    scores = quality.set_index("target")["growth_r2"].dropna().clip(lower=0)
+    scores = explained.dropna().clip(lower=0)
     if scores.empty:
-        return "none", "Growth does not vary, so there is nothing to explain."
+        return "none", "The data do not change, so there is nothing to explain."
     ends = f"It runs from {scores.min():.0%} for {scores.idxmin()} to {scores.max():.0%} for {scores.idxmax()}. "
     return f"{scores.mean():.0%}", (
-        "This is the r² of growth along the smoothed series, averaged over the species. "
+        "This is how much of the change from one sample to the next the fitted growth explains (r²), averaged over "
+        "the species. Errors of measurement lower it. "
         + ends * (len(scores) > 1)
         + "It is taken on the data that were fitted, so a high score does not show that the links are real."
     )

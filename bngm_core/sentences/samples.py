@@ -16,8 +16,8 @@ LEFT_OUT = {
 
 def sample_count(series: Series) -> str:
     samples, times = int(series.sampled.sum()), len(series.time)
-    text = f"{counted(samples, 'sample')}, from {series.clock.text(series.time.min())} to "
-    text += f"{series.clock.text(series.time.max())}."
+    first, last = (series.clock.text(end) for end in (series.time.min(), series.time.max()))
+    text = f"{series.clock.name} runs from {first} to {last}, with {counted(samples, 'sample')}."
     return text + f" At {counted(times - samples, 'more time')} no species has a value." * (times > samples)
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.network import agreement
-from bngm_core.figures.drawing import Drawing
+from bngm_core.export.figures import usual_page
+from bngm_core.figures.drawing import ONE_COLUMN, Drawing
 from bngm_core.figures.network.figure import network
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.plots.forecasts import skill_figure
@@ -15,7 +16,7 @@ from bngm_core.result import Result, seconds_taken
 from bngm_core.sentences.cautions import headline, lacks_test, warnings_on
 from bngm_core.sentences.forecasts import LSTM, skill_findings
 from bngm_core.sentences.labels import method_name, method_title
-from pages.parts.canvas import NARROW, show_drawing
+from pages.parts.canvas import LEAST_ZOOM, NARROW, show_drawing
 from pages.parts.figures import network_view
 from pages.parts.results import require_series, run_button, warn_if_slow
 from pages.parts.session import workspace
@@ -26,15 +27,16 @@ from pages.parts.workspace import SHARED
 def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> None:
     """Each network has the nodes of the main one in the same rows."""
     space, view = workspace(), network_view(main, whole=True)
+    page = ONE_COLUMN if usual_page(main.series) is ONE_COLUMN else NARROW
 
     def drawn() -> list[Drawing]:
-        shared = replace(view, rows=network(main, NARROW, view).rows)
-        return [network(result, NARROW, shared).drawing for result in results.values()]
+        shared = replace(view, rows=network(main, page, view).rows)
+        return [network(result, page, shared).drawing for result in results.values()]
 
     drawings = space.remembered(name, main, (view, list(results.values())), drawn)
     with st.container(horizontal=True):
         for k, (title, result) in enumerate(results.items()):
-            with st.container(border=True, width=420):
+            with st.container(border=True, width=round(LEAST_ZOOM * page.width) + 36):
                 st.markdown(f"**{plain(title)}**", help=plain(result.support_rule))
                 show_drawing(drawings[k], None, f"{name} {k}", caption=False)
                 if own := [note for note in warnings_on(result._fit) if note not in main.series.notes]:

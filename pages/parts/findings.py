@@ -49,7 +49,8 @@ def show_one_link(result: Result, links: pd.DataFrame) -> None:
     st.write(plain(" ".join(about_link(result, *pair))))
     st.caption(
         "Bands are 90% intervals. On the left, all else is at its usual value, ticks mark the observations, and dots "
-        f"mark low and high. The effect is the slope of that curve. {CONTRIBUTIONS}"
+        f"mark low and high. The effect is the slope of that curve. The verdict is on the whole record, so a band may "
+        f"reach zero at some times. {CONTRIBUTIONS}"
     )
 
 

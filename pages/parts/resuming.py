@@ -35,9 +35,8 @@ def offer_kept() -> None:
         return
     token, dataset = own_token(), workspace().dataset
     _list(files, [kept for kept in files.own(token) if not dataset or kept.path != files.path(token, dataset.key)])
-    if (others := files.others(token)) and viewed(
-        st.toggle, "Show analyses from other browsers on this computer", "others"
-    ):
+    others = files.others(token)
+    if others and viewed(st.toggle, "Show analyses from other browsers on this computer", "others", False):
         _list(files, others)
 
 

@@ -71,8 +71,9 @@ def _choose_model(series: Series) -> None:
     pick_pairs(left, "Forbidden links", "forbid", pairs, placeholder="None")
     about = "The same seed gives the same result."
     bound(right.number_input, "Seed", workspace().options, "seed", 0, min_value=0, help=about)
-    elsewhere = {"signs", *(spec.name for spec in fields(METHODS["bngm"].options))}
+    elsewhere = {"signs", "allow", *(spec.name for spec in fields(METHODS["bngm"].options))}
     option_widgets(DEFAULT, [spec.name for spec in fields(METHODS[DEFAULT].options) if spec.name not in elsewhere])
+    option_widgets(DEFAULT, ["allow"], 1)
     st.caption("These put the season or time into the network. The state-space model allows for both without them.")
     option_widgets("bngm", ["season", "season_length", "time_as_input"])
     st.caption("These are for BNGM, the published method, whose steps are on the Fit page.")

@@ -2,13 +2,14 @@
 
 import streamlit as st
 
+from bngm_core.analysis.quality import changes_explained
 from bngm_core.plots.fits import interpolation_figure, residual_figure, validation_figure
 from bngm_core.result import Result
 from bngm_core.sentences.findings import fit_score
 from pages.parts.figures import show_fitted_series
 from pages.parts.results import require_result, require_series, run_button
 from pages.parts.session import workspace
-from pages.parts.widgets import bound, chart, pick_replicate, pick_some, plain, sections, show_warnings, table
+from pages.parts.widgets import bound, chart, pick_replicate, pick_some, plain, sections, table
 
 space = workspace()
 
@@ -35,7 +36,8 @@ def show_interpolation(_: Result | None) -> None:
     limits = {"min_value": -3.0, "max_value": 3.0, "step": 0.5, "help": about, "width": 420}
     bound(st.slider, "Smoothness", space.options, "smoothness", 0.0, rerun, None, **limits)
     if bngm := preview():
-        show_warnings(note for note in bngm._fit.notes if not note.code)
+        if own := [note.text for note in bngm._fit.notes if note.kind == "warning"]:
+            st.caption(plain(f"Of BNGM's own result only: {' '.join(own)}"))
         names = pick_some("Variables", "interpolated", bngm.series.measured, 4)
         chart(interpolation_figure(bngm, names, pick_replicate(bngm.series)), "interpolation", bngm)
 
@@ -86,8 +88,8 @@ if space.method not in space.results and "bngm" in space.results:  # BNGM is don
     sections("fit", steps, None)
     st.stop()
 result = require_result()
-score, meaning = fit_score(result.quality())
+score, meaning = fit_score(result._once(changes_explained))
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-    st.metric("Variation in growth explained", score, width="content")
-    st.caption(plain(meaning), width=620)
+    st.metric("Changes explained", score, width="content")
+    st.caption(plain(meaning), width=720)
 sections("fit", steps | {"Fitted series": show_fitted_series, "Residuals": show_residuals}, result)

@@ -57,7 +57,7 @@ def test_treatments_switch_sharply_and_are_off_in_a_forecast_unless_switched(tre
     assert end(treated.forecast([2024], switch={"drug": True}, at=2021)) == pytest.approx(-0.9, abs=1e-4)
     course = pd.DataFrame({"year": [2020, 2022, 2024], "drug": [1, 0, 0]})
     assert end(treated.forecast([2024], drivers=course)) == pytest.approx(-0.6, abs=1e-4)
-    assert "When drug is on, that growth falls from 0% to -26% a year" in " ".join(treated.summary())
+    assert "When drug is on, that growth falls from 0 to -0.3 per year" in " ".join(treated.summary())
     figure = forecast_figure(treated, {"forecast": treated.forecast([2020, 2024])}, ["x"], None, False)
     assert [shape.x0 for shape in figure.layout.shapes] == [2004.4, 2018]
 

@@ -2,6 +2,7 @@
 
 from streamlit.testing.v1 import AppTest
 
+from bngm_core.export.archive import Analysis, to_bytes
 from tests.known import ROOT
 
 PAGES = sorted(path.stem for path in (ROOT / "pages" / "views").glob("[a-z]*.py"))
@@ -24,7 +25,7 @@ def settle(app):
 
 
 def messages(app):
-    parts = (app.error, app.warning, app.info, app.markdown)
+    parts = (app.error, app.warning, app.info, app.markdown, app.caption)
     return " ".join(each.value for part in parts for each in part).replace("\\", "").replace("\u2060", "")
 
 
@@ -33,13 +34,38 @@ def click(app, label):
     return settle(app)
 
 
-def go(app, page):
+def go(app, page, tab=None, **view):
+    space(app).view |= view | ({f"{page} tab": tab} if tab else {})
     return settle(app.switch_page(f"pages/views/{page}.py").run())
 
 
+def run(app):
+    """From the Data page, which leads on to the findings."""
+    return go(click(go(app, "data"), "Run analysis"), "findings")
+
+
+def every_tab(app, page):
+    """Open each tab of a page in turn, those within tabs too."""
+    seen, waiting = set(), [{}]
+    while waiting:
+        view = waiting.pop()
+        space(app).view |= view
+        yield go(app, page)
+        for key in [key for key in app.session_state.filtered_state if key.endswith(" tab") and key not in seen]:
+            seen.add(key)
+            groups = [[tab.label for tab in each.children.values()] for each in app.get("tab_container")]
+            titles = next(titles for titles in groups if app.session_state[key] in titles)
+            waiting += [view | {key: title} for title in titles if title != app.session_state[key]]
+
+
 def upload(app, name, content):
-    app.file_uploader[0].upload(name, content if isinstance(content, bytes) else content.encode()).run()
+    box = next(each for each in app.file_uploader if each.key.startswith("upload data"))
+    box.upload(name, content if isinstance(content, bytes) else content.encode()).run()
     return settle(app)
+
+
+def opened(result):
+    return upload(start(), "a.bngm", to_bytes(Analysis([result._saved])))
 
 
 def change(app, key, value):

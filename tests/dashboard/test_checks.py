@@ -11,7 +11,8 @@ def fitted(table):
     """By the S-map, whose refits are quick."""
     app = upload(start(), "pair.csv", table.to_csv(index=False))
     space(app).options["smap"] = {"locality": 0.1}
-    space(app).analyse("smap")
+    space(app).choose("smap")
+    space(app).analyse()
     return settle(app)
 
 
@@ -19,12 +20,12 @@ def test_the_check_page_ends_in_verdicts_and_a_next_step_and_is_saved():
     app = click(go(fitted(ricker(24, 1.5, 1, HOSTILE)), "check"), "Check the links")
     said = messages(app)
     assert f":green-badge[holds] More {HOSTILE[0]} raises the growth of {HOSTILE[1]}." in said and "Next step: " in said
-    click(change(change(app, "plan", "sites"), "planned", 24), "Simulate it")
+    click(change(change(go(app, "check", **{"evidence tab": "Power"}), "plan", "sites"), "planned", 24), "Simulate it")
     result = space(app).results["smap"]
     assert len(result.details("power").query("plan == 'sites' and samples == 24")) == 2
-    opened = go(upload(start(), "a.bngm", saved(space(app), result)), "check")
+    opened = go(upload(start(), "a.bngm", saved(space(app))), "check")
     pd.testing.assert_frame_equal(opened.dataframe[0].value, app.dataframe[0].value)
-    assert "verdicts.csv" in [button.label for button in go(opened, "downloads").get("download_button")]
+    assert "verdicts.csv" in [button.label for button in go(opened, "export").get("download_button")]
 
 
 @pytest.fixture(scope="module")
@@ -33,19 +34,17 @@ def table():
 
 
 def tab(app, title):
-    app.session_state["dynamics tab"] = title
-    return settle(app.run())
+    return go(app, "what_if", "Dynamics", **{"dynamics tab": title})
 
 
-def test_the_whole_web_is_shown_and_its_equations_open_in_own_model(table):
-    app = go(fitted(table), "dynamics")
+def test_the_whole_web_is_shown_and_its_equations_open_in_your_model(table):
+    app = tab(fitted(table), "Phase plane")
     assert "Favouring" not in messages(app) and "net effects between species" in messages(tab(app, "Net effects"))
-    assert "Removing x moves the others most" in messages(tab(app, "Keystones"))
-    assert "As effort on x rises past" in messages(tab(app, "Tipping points"))
+    assert "Removing x changes the others most" in messages(tab(app, "Keystones"))
+    assert "As effort on x rises past" in messages(go(app, "what_if", **{"Tipping points": True}))
     space(app).store("mechanistic", "model")["model"] = mine = '[growth]\nx = "1 - x"\ny = "1 - y"\n'
-    assert "growth of y = " in tab(app, "Equations").code[0].value
-    app.session_state["dynamics tab"] = "Equations"
-    click(app, "Open in Own model")
+    assert "growth of y = " in go(app, "what_if", Equations=True).code[0].value
+    click(app, "Open in Your model")
     assert "effect_x_on_y * x" in app.get_by_key("model").value and not app.error
     assert list(space(app).options["models"].values()) == [mine]
 
@@ -54,9 +53,9 @@ def test_the_lstm_forecasts_beside_the_model_but_takes_no_scenario(table):
     def lines():
         return app.get("plotly_chart")[0].proto.spec
 
-    app = click(go(fitted(table), "forecast"), "Add an LSTM's forecast")
-    assert '"LSTM"' in lines() and "gives no links" in " ".join(each.value for each in app.caption)
+    app = click(go(fitted(table), "what_if"), "Add an LSTM's forecast")
+    assert '"LSTM"' in lines() and "gives no links" in messages(app)
     change(app, "scenario", "Remove a species")
     assert '"LSTM"' not in lines()
-    click(change(app, "origins", 1), "Test forecast skill")
+    click(change(change(go(app, "check", "Forecast skill"), "origins", 1), "rival", True), "Test forecast skill")
     assert "The LSTM predicts better than the model at" in messages(app) and "lstm_error" in app.dataframe[0].value

@@ -1,15 +1,22 @@
 """Changing the data, and restarting the server, lose no work."""
 
+import stat
+import sys
+
 import numpy as np
 import pytest
 
-from bngm_core import fit, read_series
+from bngm_core import InputError, fit, read_series
+from bngm_core.figures.lettering import Name
+from pages.parts import storing
 from pages.parts.dataset import Dataset, Upload
+from pages.parts.edits import Edits
 from pages.parts.keeping import restore, saved
 from pages.parts.session import Visitors
-from pages.parts.storing import MOST_OWN, Store, is_own_computer, keeping_folder
+from pages.parts.storing import MOST_SHARED, Store, is_own_computer, keeping_folder
 from pages.parts.workspace import Workspace
 from tests.dashboard.driving import change, click, go, messages, space, start, upload
+from tests.export.test_archive import SAVED
 from tests.known import HUDSON_BAY, noted
 
 MODEL = '[growth]\nHare = "0.5 - 0.02 * Lynx"\nLynx = "0.02 * Hare - 0.8"\n'
@@ -60,7 +67,7 @@ def test_a_sample_takes_its_own_models_away_and_leaves_the_users():
     space(app).open_model(MODEL)
     for sample in ("Food chain with a driver", "Three species", "Hare and lynx"):
         assert space(click(app, sample)).options_for("mechanistic") == {"model": MODEL}
-    assert go(app, "own_model").get_by_key("model").value == MODEL
+    assert go(app, "your_model", "Your own equations").get_by_key("model").value == MODEL
 
 
 @pytest.mark.parametrize(
@@ -110,32 +117,108 @@ def test_only_the_users_own_computer_keeps_analyses_unasked(monkeypatch, tmp_pat
 @pytest.mark.parametrize("fitted", [True, False])
 def test_a_kept_analysis_is_offered_after_a_restart_until_it_is_forgotten(tmp_path, result, fitted):
     first, second, work = Store(tmp_path, True, 60), Store(tmp_path, True, 60), Workspace(None)
-    first.keep("old", holding(result if fitted else None))
-    (kept,) = second.offers("new")
-    assert kept.names == ["pelts.csv"] and not first.offers("another browser")
-    second.resume(kept, "new", work)
-    assert work.series.labels[0] == 1901 and list(work.results) == ["bngm"] * fitted and not second.offers("new")
-    second.forget("new", work)
+    first.keep("ann", holding(result if fitted else None))
+    (kept,) = second.own("ann")
+    assert kept.names == ["pelts.csv"] and Visitors(second).find("ann")[0] == "ann"
+    second.resume(kept, "ann", work)
+    assert work.series.labels[0] == 1901 and list(work.results) == ["bngm"] * fitted
+    work.options["seed"] = 1
+    second.keep("ann", work)
+    assert [each.path for each in second.own("ann")] == [kept.path]
+    second.forget("ann", work)
     work.options["seed"] = 2
-    second.keep("new", work)
+    second.keep("ann", work)
     assert not list(tmp_path.iterdir())
+
+
+def test_each_upload_is_kept_apart_even_of_the_same_file(tmp_path, result):
+    files, work = Store(tmp_path, True, -1), holding(result)
+    for name in ["pelts.csv", *(f"{k}.csv" for k in range(6)), "last.csv"]:
+        files.keep("ann", work)
+        work.use(Dataset([Upload(name, HUDSON_BAY.read_bytes())]))
+    files.prune()
+    kept = files.own("ann")
+    assert len(kept) == 8
+    fitted = []
+    for each in kept:
+        files.resume(each, "ann", again := Workspace(None))
+        fitted += again.dataset.names * len(again.results)
+    assert fitted == ["pelts.csv"]
+
+
+def test_another_browser_profile_must_ask_and_then_gets_a_copy(tmp_path):
+    files, work = Store(tmp_path, True, 60), Workspace(None)
+    files.keep("ann", holding())
+    assert not files.own("bob") and not files.others("ann")
+    files.resume(files.others("bob")[0], "bob", work)
+    files.keep("bob", work)
+    assert len(files.own("ann")) == len(files.own("bob")) == 1
 
 
 def test_a_shared_server_offers_each_visitor_only_their_own(tmp_path):
     Store(tmp_path, False, 60).keep("ann", holding())
     files = Store(tmp_path, False, 60)
-    assert files.offers("ann") and not files.offers("bob") and "ann" not in str(list(tmp_path.glob("*"))[0].name)
+    assert files.own("ann") and not files.own("bob") and not files.others("bob")
+    assert "ann" not in next(tmp_path.iterdir()).name
     Store(tmp_path, False, -1).prune()
-    assert not files.offers("ann")
+    assert not files.own("ann")
 
 
-def test_a_bad_upload_does_not_replace_what_is_kept_and_few_are_kept(tmp_path):
+def test_a_full_shared_server_says_so_and_removes_nothing(tmp_path):
+    files, spaces = Store(tmp_path, False, 60), [holding() for _ in range(MOST_SHARED + 1)]
+    for work in spaces:
+        files.keep("ann", work)
+    assert len(files.own("ann")) == MOST_SHARED and [bool(work.unkept) for work in spaces[-2:]] == [False, True]
+
+
+def test_a_bad_upload_does_not_replace_what_is_kept(tmp_path):
     files, work = Store(tmp_path, True, 60), holding()
     files.keep("a", work)
     work.use(Dataset([Upload("bad.csv", b"?")]))
     files.keep("a", work)
-    assert [kept.names for kept in Store(tmp_path, True, 60).offers("")] == [["pelts.csv"]]
-    for k in range(MOST_OWN + 1):
-        files.keep(str(k), holding())
+    assert [kept.names for kept in files.own("a")] == [["pelts.csv"]]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such permissions")
+def test_files_are_private_in_a_folder_that_others_can_read_and_older_ones_still_open(tmp_path):
+    tmp_path.chmod(0o755)
+    older = Store(tmp_path, True, 60).path("ann", "")  # one file for each visitor, with no key
+    older.write_bytes((SAVED / "format1-bngm.bngm").read_bytes())
+    older.chmod(0o644)
+    files, work = Store(tmp_path, True, 60), Workspace(None)
+    files.resume(files.own("ann")[0], "ann", work)
+    files.keep("ann", holding())
+    assert work.method == "bngm" and len(files.own("ann")) == 2
+    assert {stat.S_IMODE(path.stat().st_mode) for path in tmp_path.iterdir()} == {0o600}
+
+
+def test_a_locked_file_is_told_on_every_page_and_written_once_it_is_free(tmp_path, monkeypatch):
+    def locked(*_, **__):
+        raise PermissionError(13, "Another program holds the file")
+
+    app, files = upload(start(), "pelts.csv", HUDSON_BAY.read_bytes()), Store(tmp_path, False, -1)
+    work = space(app)
+    work.private = False
+    monkeypatch.setattr(storing, "RETRY_SECONDS", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr("pathlib.Path.replace", locked)
+        files.keep("ann", work)
+    assert "is not being kept" in messages(go(app, "export")) and "Another program holds" in messages(app)
+    files.keep("ann", work)
+    assert files.own("ann") and "is not being kept" not in messages(go(app, "export"))
+    monkeypatch.setattr("pathlib.Path.unlink", locked)
     files.prune()
-    assert len(list(tmp_path.glob("*.bngm"))) == MOST_OWN
+    with pytest.raises(InputError, match="cannot be deleted"):
+        files.forget("ann", work)
+
+
+def test_edits_to_figures_names_and_the_method_on_show_are_kept(tmp_path, result):
+    files, before, after = Store(tmp_path, True, 60), holding(result), Workspace(None)
+    files.keep("ann", before)
+    before.edits.names, before.edits.rows = (Name("Hare", "Lepus", True),), {None: (("Hare", "Lynx"),)}
+    before.rename("Lynx", "Canada lynx")
+    before.choose("bngm")
+    files.keep("ann", before)
+    files.resume(files.own("ann")[0], "ann", after)
+    assert after.edits == Edits((Name("Hare", "Lepus", True),), {None: (("Hare", "Canada lynx"),)})
+    assert after.series.species == ("Hare", "Canada lynx") and after.method == "bngm"

@@ -11,14 +11,14 @@ from pages.parts.dataset import Dataset
 from pages.parts.jobs import UNEXPECTED, Queue
 from pages.parts.keeping import saved
 from pages.parts.session import Visitors
-from tests.dashboard.driving import PAGES, change, click, go, messages, space, start, upload
+from tests.dashboard.driving import PAGES, change, click, every_tab, go, messages, run, space, start, upload
 from tests.known import HUDSON_BAY, linear_cycle
 from tests.methods.test_every_method import awkward_table
 
 
 @pytest.fixture
 def analysed():
-    return click(click(start(), "Hare and lynx"), "Run analysis")
+    return go(run(click(start(), "Hare and lynx")), "data")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page != "data"])
@@ -34,34 +34,39 @@ def test_every_page_shows_a_fit(table):
     else:
         dated = linear_cycle().drop(columns="sp2").assign(time=pd.date_range("2001-01-01", periods=50, freq="MS"))
         app = upload(start(), "one.csv", dated.to_csv(index=False))
-    click(app, "Run analysis")
+    run(app)
     for page in PAGES:
-        assert not go(app, page).error, page
-        assert (
-            app.get("plotly_chart")
-            or app.get("bidi_component")
-            or page in ("downloads", "own_model", "compare", "check")
-        ), page
+        assert go(app, page).get("plotly_chart") or page in ("export", "your_model", "check"), page
+        for _ in every_tab(app, page):
+            errors = [each.value for each in app.error if "Keystones need 2" not in each.value]
+            assert not errors, (page, space(app).view)
+
+
+def test_there_are_seven_pages():
+    assert sorted(["data", "fit", "findings", "check", "what_if", "your_model", "export"]) == PAGES
+
+
+def links_shown(app):
+    return go(app, "findings", "Table").dataframe[-1].value.sort_index()
 
 
 def test_the_page_gives_the_tables_of_the_python_call(analysed):
-    shown = go(analysed, "downloads").dataframe[0].value
-    pd.testing.assert_frame_equal(shown, fit(read_series(HUDSON_BAY)).interactions())
+    pd.testing.assert_frame_equal(links_shown(analysed), fit(read_series(HUDSON_BAY)).interactions())
 
 
 def test_a_changed_input_marks_results_as_out_of_date(analysed):
-    assert "Out of date" not in messages(go(analysed, "network"))
+    assert "Out of date" not in messages(go(analysed, "findings"))
     change(go(analysed, "data"), "first", "1902")
-    assert "Out of date" in messages(go(analysed, "network"))
+    assert "Out of date" in messages(go(analysed, "findings"))
     assert "Out of date" not in messages(click(analysed, "Run again"))
     assert go(analysed, "data").get_by_key("first").value == "1902"
 
 
 def test_a_failed_upload_leaves_the_analysis_in_place(analysed):
     assert "row 3, column B" in messages(upload(analysed, "bad.csv", HUDSON_BAY.read_text().replace("47.2", "many")))
-    assert "More Lynx lowers" in messages(go(analysed, "network"))
+    assert "More Lynx lowers" in messages(go(analysed, "findings"))
     click(go(analysed, "data"), "Go back to the earlier data")
-    assert "Out of date" not in messages(go(analysed, "network"))
+    assert "Out of date" not in messages(go(analysed, "findings"))
 
 
 def test_an_ambiguity_is_settled_on_the_page():
@@ -71,14 +76,14 @@ def test_an_ambiguity_is_settled_on_the_page():
 
 
 def test_an_override_is_used(analysed):
-    change(go(analysed, "cross_validation"), "width Hare", 0.123)
+    change(go(analysed, "fit", "Cross-validation"), "width Hare", 0.123)
     assert space(analysed).results["bngm"].details("process")["prior_sd"][0] == 0.123
 
 
 def test_replicates_side_by_side():
     app = upload(start(), "runs.csv", awkward_table().to_csv(index=False))
     click(change(change(app, "replicate", ["tank"]), "drivers", ["driver"]), "Run analysis")
-    agreed = click(go(app, "network"), "Fit each replicate alone").dataframe[-1].value
+    agreed = click(go(app, "check", "Each replicate"), "Fit each replicate alone").dataframe[-1].value
     assert agreed.query("source == 'sp1' and target == 'sp2'")["verdict"].item() == "positive in all"
 
 
@@ -107,35 +112,39 @@ def test_a_crash_in_a_job_shows_no_traceback():
 
 
 def test_a_model_is_written_from_ticks_and_fitted():
-    app = go(click(start(), "Hare and lynx"), "own_model")
-    click(change(change(app, "meals", ["Lynx eats Hare"]), "limited", []), "Write the model")
+    app = go(click(start(), "Hare and lynx"), "your_model", "Your own equations")
+    click(change(change(app, "diet Lynx", ["Hare"]), "limited", []), "Write the model")
     parameters = click(app, "Fit the model").dataframe[-1].value.set_index("parameter")["estimate"]
     assert parameters["attack_Lynx_on_Hare"] == pytest.approx(0.028, rel=0.2)  # as in Stan's case study
+    click(app, "Show this result on every page")
     for page in PAGES:
         assert not go(app, page).error, page
-    assert "at character 7" in messages(change(go(app, "own_model"), "model", '[growth]\nHare = "0.5 - lynx"'))
+    assert "at character 7" in messages(change(go(app, "your_model"), "model", '[growth]\nHare = "0.5 - lynx"'))
     assert "not valid TOML" in messages(change(app, "model", str(HUDSON_BAY)))
 
 
 def test_signs_from_trophic_levels_serve_the_methods_that_can_honour_them():
-    app = click(go(click(start(), "Fish and an invader"), "lotka_volterra"), "Fill the table from these")
-    click(change(app, "glv members", 10), "Fit the ensemble")
+    app = go(click(start(), "Fish and an invader"), "your_model")
+    assert app.get_by_key("diet bass").value == ["crappie"]
+    click(change(app, "glv members", 10), "Fit the Lotka-Volterra model")
     assert space(app).results["glv"].options["signs"]["bass"]["shad"] == "0"
     assert "0 of 10 perturbed refits are kept" in messages(
         change(app, "cutoff", 0.0)
     ) and "Out of date" not in messages(app)
-    click(change(go(app, "compare"), "compared", ["glv", "smap"]), "Run the methods")
-    assert "cannot honour your table of signs: S-map" in messages(app)
-    assert app.dataframe[-1].value["method"].tolist() == ["Lotka-Volterra", "S-map"]
-    assert "cannot honour" in messages(go(app, "network"))
+    click(app, "Show this result on every page")
+    click(change(go(app, "check", "Other methods"), "compared", ["glv", "smap"]), "Run the methods")
+    assert "signs binds only the Lotka-Volterra model" in messages(app)
+    assert list(app.dataframe[-1].value)[-2:] == ["Effect: Lotka-Volterra model", "Effect: S-map"]
+    assert "signs" not in space(app).options_for("refined")
+    assert space(change(go(app, "your_model"), "impose", True)).options_for("refined")["signs"]["bass"]["shad"] == "0"
 
 
 def test_a_saved_workspace_goes_on_where_it_was(analysed):
     click(change(analysed, "first", "1902"), "Run analysis")
     result = space(analysed).results["refined"]
-    app = upload(start(), "analysis.bngm", saved(space(analysed), result))
-    assert app.get_by_key("first").value == "1902" and "Out of date" not in messages(go(app, "network"))
-    pd.testing.assert_frame_equal(go(app, "downloads").dataframe[0].value, result.interactions())
+    app = upload(start(), "analysis.bngm", saved(space(analysed)))
+    assert app.get_by_key("first").value == "1902" and "Out of date" not in messages(go(app, "findings"))
+    pd.testing.assert_frame_equal(links_shown(app), result.interactions())
     assert "is damaged" in messages(upload(go(app, "data"), "other.bngm", b"PK")) and space(app).results
 
 
@@ -149,19 +158,21 @@ def test_an_analysis_saved_from_python_opens_on_every_page(tmp_path):
 def test_the_script_on_the_page_gives_the_pages_table(analysed, tmp_path, monkeypatch):
     click(change(change(analysed, "first", "1902"), "forbid", ["effect of Hare on Hare"]), "Run analysis")
     shutil.copy(HUDSON_BAY, tmp_path)
-    (tmp_path / "again.py").write_text(go(analysed, "downloads").code[0].value)
+    (tmp_path / "again.py").write_text(go(analysed, "export").code[1].value)
     monkeypatch.chdir(tmp_path)
-    pd.testing.assert_frame_equal(runpy.run_path("again.py")["result"].interactions(), analysed.dataframe[0].value)
+    pd.testing.assert_frame_equal(
+        runpy.run_path("again.py")["result"].interactions(), space(analysed).results["refined"].interactions()
+    )
 
 
 def test_a_slow_fit_is_announced_with_a_quicker_one(monkeypatch):
     table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (3000, 3))).add_prefix("sp").assign(time=range(3000))
     monkeypatch.setattr("pages.parts.results.PATIENCE", 5.0)
     app = upload(start(), "large.csv", table.to_csv(index=False))
-    assert "Refined may take about" in messages(app)
-    assert any(button.label.startswith("Run BNGM instead") for button in app.button)
-    monkeypatch.setattr("bngm_core.methods.refined.method.MOST_CELLS", 20_000)
-    assert "Refined cannot hold a series of this size" in messages(app.run())
+    assert "State-space model: it may take about" in messages(app)
+    assert any(button.label.startswith("Use BNGM instead") for button in app.button)
+    monkeypatch.setattr("pages.parts.results.expected_seconds", lambda _, name, __: 1 if name == "bngm" else np.inf)
+    assert "State-space model: it cannot hold a series of this size" in messages(app.run())
 
 
 def test_visitors_are_bounded_and_tokens_cannot_be_chosen(monkeypatch):
@@ -177,19 +188,20 @@ def test_visitors_are_bounded_and_tokens_cannot_be_chosen(monkeypatch):
 
 def test_settings_wait_while_their_species_is_unselected():
     app = click(change(click(start(), "Three species"), "forbid", ["effect of rotifer on algae"]), "Run analysis")
-    change(go(app, "cross_validation"), "width rotifer", 0.3)
+    change(go(app, "fit", "Cross-validation"), "width rotifer", 0.3)
     everyone = go(app, "data").get_by_key("species").value
     click(change(app, "species", ["algae", "flagellate"]), "Run analysis")
     assert not app.error and space(app).results["refined"].series.species == ("algae", "flagellate")
-    click(change(app, "species", everyone), "Run analysis")
+    click(change(go(app, "data"), "species", everyone), "Run analysis")
     options = space(app).results["refined"].options
     assert options["forbid"] == (("rotifer", "algae"),) and options["prior_sd"] == {"rotifer": 0.3}
-    assert " of 5 possible links" in messages(go(app, "network"))
+    assert " of 5 possible links" in messages(go(app, "findings"))
 
 
 def test_own_model_says_when_the_choices_are_not_in_the_text():
     app = click(
-        change(go(click(start(), "Hare and lynx"), "own_model"), "meals", ["Lynx eats Hare"]), "Write the model"
+        change(go(click(start(), "Hare and lynx"), "your_model", "Your own equations"), "diet Lynx", ["Hare"]),
+        "Write the model",
     )
     assert "not in the model" not in messages(app)
     assert "not in the model" in messages(change(app, "feeding Lynx Hare", "type II"))
@@ -199,11 +211,11 @@ def test_own_model_says_when_the_choices_are_not_in_the_text():
 def test_a_saved_analysis_keeps_skill_tests_and_the_replicates_own_fits():
     runs = pd.concat([linear_cycle(noise).assign(tank=name) for name, noise in (("a", 0.02), ("b", 0.05))])
     app = click(change(upload(start(), "runs.csv", runs.to_csv(index=False)), "replicate", ["tank"]), "Run analysis")
-    click(go(app, "network"), "Fit each replicate alone")
-    before = space(click(go(app, "forecast"), "Test forecast skill"))
-    opened = upload(start(), "a.bngm", saved(before, before.results["refined"]))
+    click(go(app, "check", "Each replicate"), "Fit each replicate alone")
+    before = space(click(go(app, "check", "Forecast skill"), "Test forecast skill"))
+    opened = upload(start(), "a.bngm", saved(before))
     after = space(opened)
     assert after.results["refined"].series.replicates == ("a", "b") and not after.is_stale("replicates", "refined")
-    pd.testing.assert_frame_equal(*(each.skill_of(each.results["refined"]) for each in (before, after)))
+    pd.testing.assert_frame_equal(*(each.results["refined"].details("forecast_skill") for each in (before, after)))
     pd.testing.assert_frame_equal(*(each.extras["replicates"]["b"].interactions() for each in (before, after)))
-    assert len(go(opened, "network").get("plotly_chart")) == len(go(app, "network").get("plotly_chart")) > 1
+    assert len(go(opened, "check", "Each replicate").get("bidi_component")) == 2

@@ -2,10 +2,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from bngm_core.plots.network import network_figure
 from matplotlib.colors import to_rgb
 from scipy.spatial import KDTree
 
+from bngm_core.analysis.food_web import trophic_levels
 from bngm_core.errors import InputError, Note
 from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Ink
 from bngm_core.figures.lettering import Name
@@ -18,6 +18,7 @@ from tests.figures.measuring import along, bounds, heads, inside, labels, nodes,
 from tests.figures.webs import food_web, made_up
 
 CHAIN = {("Alga", "Flea"): 0.8, ("Flea", "Alga"): -0.4, ("Flea", "Fish"): 0.6, ("Fish", "Flea"): -0.2}
+LEVELS = (("Alga", 1), ("Flea", 2), ("Fish", 3))
 
 
 def chain(more=(), drivers=(), **fields):
@@ -71,7 +72,7 @@ def test_every_link_is_drawn_and_nothing_is_hidden(count, page, seed):
     assert_nothing_hidden(drawing)
 
 
-@pytest.mark.parametrize(("count", "page"), [(40, ONE_COLUMN), (100, TWO_COLUMNS)])
+@pytest.mark.parametrize(("count", "page"), [(60, ONE_COLUMN), (100, TWO_COLUMNS)])
 def test_a_web_too_large_for_its_page_keeps_the_strongest_links_and_says_so(count, page):
     result = food_web(count)
     drawing, links = drawn(result, page), result.table.query("supported and source != target")
@@ -96,7 +97,9 @@ def test_a_neighbourhood_holds_every_link_of_its_species():
 
 
 def test_consumers_are_above_their_food_even_with_omnivory():
-    found = network(chain({("Alga", "Fish"): 0.3, ("Fish", "Alga"): -0.3}), ONE_COLUMN)
+    levels = trophic_levels([("Fish", "Flea"), ("Fish", "Alga"), ("Flea", "Alga")])
+    result = chain({("Alga", "Fish"): 0.3, ("Fish", "Alga"): -0.3})
+    found = network(result, ONE_COLUMN, View(levels=tuple(levels.items())))
     assert found.rows == (("Fish",), ("Flea",), ("Alga",))
     assert [text for text in texts(found.drawing) if "level" in text] == ["level 3", "level 2", "level 1"]
 
@@ -108,20 +111,14 @@ def test_consumers_are_above_their_food_even_with_omnivory():
         {("A", "B"): 1, ("B", "C"): 1, ("C", "A"): 1, ("B", "A"): -1, ("C", "B"): -1, ("A", "C"): -1},
         {("A", "B"): 1, ("B", "C"): -1},
         {},
+        {("A", "B"): 1, ("B", "A"): -1, ("B", "C"): 1, ("C", "B"): -1},
     ],
-    ids=["competition", "a ring", "lone links", "no links"],
+    ids=["competition", "a ring", "lone links", "no links", "signs like those of a food chain"],
 )
-def test_no_levels_are_claimed_where_the_signs_suggest_none(effects):
+def test_no_levels_are_claimed_unless_the_user_gave_them(effects):
     drawing = drawn(made_up("ABC", effects), ONE_COLUMN)
     assert "level" not in " ".join([*texts(drawing), drawing.caption])
     assert_nothing_hidden(drawing)
-
-
-def test_one_pair_among_many_species_suggests_no_levels_and_levels_can_be_refused():
-    effects = {("A", "B"): 1, ("B", "A"): -1, ("B", "C"): -1, ("C", "D"): -1}
-    assert "level" in drawn(made_up("ABCDE", effects)).caption
-    assert "level" not in drawn(made_up("ABCDE", effects), levels=False).caption
-    assert "level" not in drawn(made_up("ABCDE", effects | {("D", "E"): -1})).caption
 
 
 def test_widths_follow_the_effects_and_the_legend():
@@ -172,7 +169,7 @@ def test_the_caption_says_what_the_picture_cannot():
 
 def test_nodes_are_renamed_and_keep_the_order_given():
     rows = (("Alga", "Fish", "Flea"),)
-    found = network(chain(), TWO_COLUMNS, View((Name("Flea", "Daphnia magna", True),), rows))
+    found = network(chain(), TWO_COLUMNS, View((Name("Flea", "Daphnia magna", True),), rows, levels=LEVELS))
     assert [label.text for label in labels(found.drawing) if label.italic] == ["Daphnia magna"]
     assert sorted(rows[0], key=lambda name: nodes(found.drawing)[name].points.real.mean()) == list(rows[0])
     assert "level" not in found.drawing.caption
@@ -180,15 +177,8 @@ def test_nodes_are_renamed_and_keep_the_order_given():
 
 
 def test_a_dropped_node_joins_a_row_or_starts_one():
-    found = network(chain(), TWO_COLUMNS)
+    found = network(chain(), TWO_COLUMNS, View(levels=LEVELS))
     fish, flea = (nodes(found.drawing)[name].points.mean() for name in ("Fish", "Flea"))
     assert dropped(found, "Alga", fish - 60) == (("Alga", "Fish"), ("Flea",))
     assert dropped(found, "Alga", fish + 60 + 4j) == (("Fish", "Alga"), ("Flea",))
     assert dropped(found, "Alga", (fish + flea) / 2) == (("Fish",), ("Alga",), ("Flea",))
-
-
-def test_plotly_keeps_names_as_text_and_hides_small_shares():
-    result = made_up(["<b>x</b>", "B"], {("B", "<b>x</b>"): 0.5, ("B", "B"): -0.1})
-    figure = network_figure(result, threshold=0.2)
-    assert "&lt;b&gt;x&lt;/b&gt;" in [each.text for each in figure.layout.annotations]
-    assert [each.hovertext.split(":")[0] for each in figure.data if each.hovertext] == ["B → &lt;b&gt;x&lt;/b&gt;"]

@@ -23,29 +23,29 @@ def shown(result):
 
 
 def downloads(app):
-    return [each.proto.label for each in app.get("download_button") if each.proto.label.startswith("Download")]
+    return [each.proto.label for each in app.get("download_button") if "_column" not in each.key]
 
 
 def test_a_redraw_asks_the_result_for_nothing():
     result = food_web(12)
     app = shown(result)
-    assert downloads(app) == ["Download PNG"] * 3
+    assert downloads(app) == ["PNG"] * 3
     result.interactions = result.trajectory = lambda: pytest.fail("recomputed")
     assert not app.run().exception and len(downloads(app)) == 3
 
 
 def test_a_neighbourhood_can_be_chosen():
     app = shown(food_web(12))
-    app.selectbox(key="network focus").set_value("Esox pulex").run()
-    assert "to and from Esox pulex" in app.get("bidi_component")[0].proto.json
-    app.selectbox(key="network focus").set_value("").run()
-    assert "to and from" not in app.get("bidi_component")[0].proto.json
+    app.selectbox(key="focus").set_value("Esox pulex").run()
+    assert "to and from Esox pulex" in app.markdown[0].value
+    app.selectbox(key="focus").set_value("").run()
+    assert "to and from" not in app.markdown[0].value
 
 
 def test_species_are_italicised_and_drivers_are_not():
     app = shown(made_up(["Hare", "Lynx"], {("Snow", "Hare"): -0.3}, ["Snow"]))
     app.button(key="network italicise").click().run()
-    edits = app.session_state["workspace"].view["figure edits"]
+    edits = app.session_state["workspace"].edits
     assert edits.names == (Name("Hare", "Hare", True), Name("Lynx", "Lynx", True), Name("Snow", "Snow"))
     assert edits.rows == {}
     app.button(key="fitted_series reset").click().run()
@@ -54,4 +54,4 @@ def test_species_are_italicised_and_drivers_are_not():
 
 def test_svg_is_offered_where_no_font_has_the_names(only_bundled_fonts):
     app = shown(made_up(["ミジンコ", "Lynx"], {("Lynx", "ミジンコ"): -0.3}))
-    assert downloads(app) == ["Download SVG"] * 3 and "ミジンコ" in app.info[0].value
+    assert downloads(app) == ["SVG"] * 3 and "ミジンコ" in app.info[0].value

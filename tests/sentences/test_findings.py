@@ -13,7 +13,6 @@ from bngm_core.export.report import report_html
 from bngm_core.export.tables import graphml_bytes
 from bngm_core.plots.interactions import heat_map
 from bngm_core.sentences.advice import about_link
-from bngm_core.sentences.amounts import percentages, period
 from bngm_core.sentences.dynamics import equilibrium_findings
 from bngm_core.sentences.labels import headings
 from tests.export.test_archive import SAVED
@@ -36,31 +35,26 @@ def test_every_supported_link_is_named_or_counted():
 def test_a_link_is_told_as_growth_from_low_to_high():
     result = community(2, rows=41)
     (low, high), usual = np.quantile(result.series.values[:, 0], [0.1, 0.9]), result.series.values[:, 1].mean()
-    true = [100 * np.expm1(0.8 + 0.2 * each - usual) for each in (low, high)]
+    true = [0.8 + 0.2 * each - usual for each in (low, high)]
     told = re.search(
-        r"low \((.*?)\) to high \((.*?)\), that growth rises from (.*?)% to (.*?)% a year",
+        r"low \((.*?)\) to high \((.*?)\), that growth rises from (.*?) to (.*?) per year",
         about_link(result, "sp1", "sp0")[0],
     )
     np.testing.assert_allclose(np.array(told.groups(), float)[:2], [low, high], rtol=0.04)
-    np.testing.assert_allclose(np.array(told.groups(), float)[2:], true, atol=1)
-
-
-def test_growth_is_told_over_about_one_step():
-    table = pd.DataFrame({"time": np.arange(20) / 12, "x": 2 + np.sin(np.arange(20))})
-    assert period(read_series(table, time_unit="year")) == (pytest.approx(1 / 12), "a month")
-    assert percentages(np.log(1.6), np.log(0.65), -20) == ["+60%", "-35%", "nearly -100%"]
+    np.testing.assert_allclose(np.array(told.groups(), float)[2:], true, atol=0.01)
 
 
 def test_a_hump_is_told_by_its_top():
     said = " ".join(humped().summary())
     assert "heat acts on the growth of alga, but not in one direction" in said and "More heat" not in said
-    assert "highest, +22% a year, when heat is near 15" in said
+    assert "highest, 0.2 per year, when heat is near 15" in said
     assert "The effect of heat on alga" in report_html(humped())
 
 
 def test_other_causes_are_told():
-    cause = Note("read", "sp0 has a yearly cycle.", "cause", {"cause": "season", "targets": ["sp0"]})
-    assert cause.text in changed(community(2), notes=(cause,)).summary()
+    cause = Note("read", "", "cause", {"cause": "weather", "targets": ["sp0"]})
+    said = " ".join(changed(community(2), notes=(cause,)).summary())
+    assert "something unrecorded that all species share, which it found in the growth of sp0" in said
 
 
 def test_the_rule_is_the_one_that_was_used():
@@ -84,7 +78,7 @@ def test_the_methods_paragraph_suits_a_paper(method):
     ("growing_in", "stable_share", "words"),
     [
         (0, 1.0, "with all species is stable"),
-        (49, 0.02, "of uncertain stability: 100% of the ensemble has it, and in 2%"),
+        (49, 0.02, "of uncertain stability. If the model is right, the probability that it is stable is 2%"),
     ],
 )
 def test_an_equilibrium_is_called_stable_only_if_the_ensemble_agrees(growing_in, stable_share, words):
