@@ -18,6 +18,7 @@ PAGES = {
 }
 # The addresses of earlier releases: the page that holds each now, and its tab there.
 MOVED = {
+    "data": ("data", None),  # Streamlit serves the first page at the root only
     "interpolation": ("fit", "Interpolation"),
     "cross_validation": ("fit", "Cross-validation"),
     "interactions": ("findings", "Matrix"),
@@ -38,7 +39,7 @@ def forward(page: str, tab: str | None) -> None:
 
 st.set_page_config(page_icon=":material/hub:", layout="wide", initial_sidebar_state=200)
 pages = [
-    st.Page(f"pages/views/{name}.py", title=title, icon=f":material/{icon}:", url_path=name)
+    st.Page(f"pages/views/{name}.py", title=title, icon=f":material/{icon}:", url_path=name.replace("data", "start"))
     for name, (title, icon) in PAGES.items()
 ]
 pages += [

@@ -31,7 +31,7 @@ HEADLINES = {
     "shared_season": "a shared season",
     "untested": "the links are untested",
 }
-LONGEST_HEADLINE = 70  # characters of a warning that has none
+LONGEST_HEADLINE = 55  # characters of a warning that has none
 
 
 def lacks_test(fit: Fit) -> bool:

@@ -15,7 +15,7 @@ from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, table, viewed
 
 MOST_OFFERED = 600  # links with too little evidence, in the list to choose from
-ROWS_SHOWN, ROW_HEIGHT = 8, 30
+ROWS_SHOWN, ROW_HEIGHT = 6, 30
 
 
 def _title(source: str, target: str) -> str:

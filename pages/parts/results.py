@@ -43,6 +43,7 @@ def require_result() -> Result:
     space = workspace()
     if space.method not in space.results:
         series = require_series()
+        st.caption(plain(listing(series.files, 3, quote=False)))
         if space.is_working:
             st.write("The results will appear here. You can use the other pages meanwhile.")
         else:

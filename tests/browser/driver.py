@@ -19,10 +19,10 @@ VIEWPORT = {"width": 1400, "height": 900}
 
 
 @contextmanager
-def serving(command=(sys.executable, "-m", "bngm_core.cli"), folder=ROOT, **environment):
+def serving(command=(sys.executable, "-m", "bngm_core.cli"), folder=ROOT, port=0, **environment):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        port = port or probe.getsockname()[1]
     flags = [f"--server.port={port}", "--server.headless=true"]
     server = subprocess.Popen([*command, *flags], cwd=folder, stdout=subprocess.DEVNULL, env=os.environ | environment)
     try:

@@ -3,7 +3,9 @@
 import shutil
 import time
 import zipfile
+from urllib.parse import urlsplit
 
+import pandas as pd
 from playwright.sync_api import expect
 
 from bngm_core.export import archive
@@ -20,8 +22,7 @@ def test_a_list_of_catches_is_asked_about_and_exported_without_the_menu(visitor)
     visitor.upload(FILES / "catches_only.csv")
     visitor.click("None were found")
     visitor.click("Run analysis")
-    visitor.page.get_by_role("link", name="See the findings").click()
-    assert visitor.download("Download PNG").startswith(b"\x89PNG")
+    assert visitor.download("PNG").startswith(b"\x89PNG")
 
 
 def test_a_garbled_name_is_picked_from_its_spellings(visitor):
@@ -38,20 +39,20 @@ def test_buccis_mice_open_from_their_three_files(visitor):
 
 def test_a_sample_leaves_a_written_model_and_takes_the_old_results_away(visitor):
     visitor.upload(SAVED / "format1-bngm.bngm")
-    visitor.go("Own model")
+    visitor.go("Your model", "Your own equations")
     visitor.click("Write the model")
     editor = visitor.page.get_by_label("The model: one per-capita growth for each species").last
     written = editor.input_value()
     visitor.go("Data")
     visitor.click("Food chain with a driver")
-    visitor.go("Own model")
+    visitor.go("Your model", "Your own equations")
     expect(editor).to_have_value(written)
     visitor.go("Findings")
     visitor.sees("Nothing has been fitted yet")
     visitor.go("Data")
     visitor.click("Go back to the earlier data")
     visitor.go("Findings")
-    visitor.sees("Who affects whom")
+    visitor.sees("possible links")
 
 
 def test_over_50_mb_a_table_is_refused_in_words_and_a_saved_analysis_opens(visitor, tmp_path):
@@ -66,28 +67,40 @@ def test_over_50_mb_a_table_is_refused_in_words_and_a_saved_analysis_opens(visit
     assert "50 MB" not in visitor.text()
 
 
-def test_a_killed_server_resumes_its_analysis(browser, tmp_path):
-    def is_kept():
-        return any(fit.method == DEFAULT for path in tmp_path.glob("*.bngm") for fit in archive.read(path).fits[:1])
+def test_after_three_uploads_and_a_killed_server_all_three_analyses_open(browser, tmp_path):
+    folder, pelts, tables = tmp_path / "kept", pd.read_csv(HUDSON_BAY), {}
 
-    with serving(BNGM_KEEP=str(tmp_path)) as (address, _):
+    def fitted():
+        return [fit.method for path in folder.glob("*.bngm") for fit in archive.read(path).fits[:1]].count(DEFAULT)
+
+    with serving(BNGM_KEEP=str(folder)) as (address, _):
         before = Visitor(browser, address)
-        before.upload(HUDSON_BAY)
-        before.click("Run analysis")
-        before.go("Downloads")
-        table = before.download("interactions.csv")
+        for k, name in enumerate(["north.csv", "south.csv", "east.csv"], 1):
+            pelts.assign(Lynx=k * pelts["Lynx"]).to_csv(tmp_path / name, index=False)
+            before.go("Data")
+            before.upload(tmp_path / name)
+            before.click("Run analysis")
+            before.go("Export")
+            tables[name] = before.download("interactions.csv")
         for _ in range(300):
-            if is_kept():
+            if fitted() == 3:
                 break
             time.sleep(0.2)
-        before.page.context.close()
-    with serving(BNGM_KEEP=str(tmp_path)) as (address, _):
-        after = Visitor(browser, address)
-        after.sees("Your analysis of")
-        after.click("Continue")
-        after.go("Downloads")
-        assert after.download("interactions.csv") == table
+        before.page.close()
+    with serving(port=urlsplit(address).port, BNGM_KEEP=str(folder)):
+        stranger = Visitor(browser, address)
+        stranger.sees("Show analyses from other browsers")
+        assert "north.csv" not in stranger.text()
+        stranger.page.context.close()
+        after = Visitor(before.page.context, address)
+        for name, table in tables.items():
+            after.go("Data")
+            row = after.page.get_by_test_id("stHorizontalBlock").filter(has_text=f"The analysis of {name}")
+            row.get_by_role("button", name="Open").click()
+            after.settle()
+            after.go("Export")
+            assert after.download("interactions.csv") == table
         after.go("Data")
         after.click("Forget it")
-        assert not list(tmp_path.iterdir())
+        assert len(set(tables.values())) == 3 and fitted() == 2
         after.page.context.close()

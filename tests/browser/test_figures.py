@@ -27,10 +27,12 @@ def test_a_node_is_dragged_and_renamed_and_the_download_follows(visitor):
     page.mouse.down()
     page.mouse.move(lynx["x"] - 80, lynx["y"] + 5, steps=3)
     page.mouse.up()
-    expect(names.get_by_text("level 1")).to_have_count(0, timeout=60_000)
+    visitor.settle()
+    hare, lynx = (names.get_by_text(name, exact=True).bounding_box() for name in ("Hare", "Lynx"))
+    assert abs(hare["y"] - lynx["y"]) < 2
 
-    visitor.click("Names and order")
-    page.get_by_test_id("data-grid-canvas").locator("visible=true").first.focus()
+    visitor.click("Labels and order")
+    page.get_by_test_id("stPopoverBody").get_by_test_id("data-grid-canvas").first.focus()
     for key in ("ArrowRight", "Enter"):
         page.wait_for_timeout(400)
         page.keyboard.press(key)
@@ -40,7 +42,7 @@ def test_a_node_is_dragged_and_renamed_and_the_download_follows(visitor):
     visitor.click("Italicise all species")
     page.keyboard.press("Escape")
 
-    visitor.click("Other formats")
+    visitor.click("Caption and formats")
     tree = ElementTree.fromstring(visitor.download("SVG"))
     italic = {each.text: each for each in tree.findall("{*}text[@font-style='italic']")}
     assert "<i>Lepus</i>" in italic and len(italic) == 2 and len({each.get("y") for each in italic.values()}) == 1
@@ -53,5 +55,5 @@ def test_in_a_dark_narrow_window_the_text_is_light_and_the_download_is_on_white(
     assert min(ImageColor.getrgb(hare.evaluate("text => getComputedStyle(text).fill"))) > 200
     assert hare.bounding_box()["height"] >= 11
     assert visitor.page.locator(".canvas").first.evaluate("box => box.scrollWidth <= box.clientWidth")
-    assert Image.open(io.BytesIO(visitor.download("Download PNG"))).getpixel((0, 0)) == (255,) * 4
+    assert Image.open(io.BytesIO(visitor.download("PNG"))).getpixel((0, 0)) == (255,) * 4
     visitor.page.context.close()

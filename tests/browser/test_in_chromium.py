@@ -14,26 +14,28 @@ from tests.known import HOSTILE, HUDSON_BAY
 def test_upload_run_network_download(visitor):
     visitor.upload(HUDSON_BAY)
     visitor.click("Run analysis")
-    visitor.go("Network")
     visitor.sees("More Lynx lowers the growth of Hare")
-    assert {"Hare", "Lynx"} <= set(visitor.page.locator(".canvas svg text").all_text_contents())
-    visitor.go("Downloads")
+    for name in ("Hare", "Lynx"):
+        expect(visitor.page.locator(".canvas svg text").get_by_text(name, exact=True)).to_be_visible(timeout=PATIENCE)
+    visitor.go("Export")
     expected = fit(read_series(HUDSON_BAY)).interactions()
     pd.testing.assert_frame_equal(
         pd.read_csv(io.BytesIO(visitor.download("interactions.csv")), keep_default_na=False), expected
     )
+    visitor.tap("Every other table, Excel and GraphML")
     assert len(pd.read_excel(io.BytesIO(visitor.download("Excel workbook")), "effects", engine="openpyxl")) == 21 * 4
 
 
 def test_dynamics_and_forecast(visitor):
     visitor.click("Hare and lynx")
     visitor.click("Run analysis")
-    visitor.go("Dynamics")
-    visitor.sees("cycles of about")
-    visitor.go("Forecast")
+    visitor.go("What if", "Dynamics")
+    visitor.sees("equilibrium with all species")
+    visitor.tab("Forecast")
     visitor.choose("What if", "Remove a species")
     runs = pd.read_csv(io.BytesIO(visitor.download("forecast.csv"))).query("variable == 'Hare'").groupby("run")["mean"]
     assert runs.max()["scenario"] == 0 and runs.min()["forecast"] > 5
+    visitor.go("Check", "Forecast skill")
     visitor.click("Test forecast skill")
     visitor.sees("beats both naive forecasts")
 
@@ -41,17 +43,17 @@ def test_dynamics_and_forecast(visitor):
 def test_work_survives_a_reload_and_is_nobody_elses(visitor, browser, tmp_path):
     visitor.click("Hare and lynx")
     visitor.click("Run analysis")
-    visitor.go("Downloads")
+    visitor.go("Export")
     visitor.page.reload()
     table = visitor.download("interactions.csv")
-    (tmp_path / "analysis.bngm").write_bytes(visitor.download("Save the whole analysis"))
+    (tmp_path / "analysis.bngm").write_bytes(visitor.download("Saved analysis"))
 
-    other = Visitor(browser, visitor.page.url.removesuffix("/downloads"))
+    other = Visitor(browser, visitor.page.url.removesuffix("/export"))
     other.page.goto(visitor.page.url)
     other.sees("Load a table on the Data page first")
     other.go("Data")
     other.upload(tmp_path / "analysis.bngm")
-    other.go("Downloads")
+    other.go("Export")
     assert other.download("interactions.csv") == table
 
 
@@ -61,22 +63,22 @@ def test_names_stay_text_on_every_page_and_in_the_offline_report(visitor, browse
     visitor.upload(tmp_path / "odd.csv")
     visitor.click("Run analysis")
     for title in (
-        "Data",
-        "Interpolation",
-        "Cross-validation",
-        "Interactions",
-        "Network",
-        "Dynamics",
-        "Forecast",
-        "Own model",
-        "Lotka-Volterra",
-        "Compare",
+        ["Data"],
+        ["Fit"],
+        ["Fit", "Cross-validation"],
+        ["Findings"],
+        ["Findings", "Matrix"],
+        ["What if"],
+        ["What if", "Dynamics"],
+        ["Your model"],
+        ["Your model", "Your own equations"],
+        ["Check", "Other methods"],
     ):
-        visitor.go(title)
+        visitor.go(*title)
         expect(visitor.page.get_by_test_id("stMain").get_by_text(HOSTILE[0]).first).to_be_attached()
         assert not visitor.page.locator(markup).count(), title
-    visitor.go("Downloads")
-    (tmp_path / "report.html").write_bytes(visitor.download("A report"))
+    visitor.go("Export")
+    (tmp_path / "report.html").write_bytes(visitor.download("Report"))
 
     report, faults = browser.new_context(offline=True).new_page(), []
     report.on("pageerror", faults.append)
@@ -92,13 +94,17 @@ def test_names_stay_text_on_every_page_and_in_the_offline_report(visitor, browse
 
 def test_a_figure_downloads_in_both_formats(visitor):
     visitor.click("Hare and lynx")
+    visitor.click("Run analysis")
     for kind, mark in (("PNG", b"\x89PNG"), ("SVG", b"<svg")):
-        visitor.page.get_by_test_id("stSidebar").get_by_text(kind, exact=True).click()
-        visitor.settle()
+        visitor.go("Export")
+        visitor.tap("Other charts")
+        visitor.page.get_by_test_id("stRadio").get_by_text(kind, exact=True).click()
+        visitor.go("Findings")
         visitor.page.locator(".js-plotly-plot").first.hover()
         with visitor.page.expect_download() as caught:
             visitor.page.locator(".modebar-btn[data-title^='Download']").first.click()
         assert Path(caught.value.path()).read_bytes().startswith(mark)
+        assert caught.value.suggested_filename == f"link_state-space-model.{kind.lower()}"
 
 
 def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_path):
@@ -111,8 +117,8 @@ def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_
         visitor.page.get_by_role("button", name="Run analysis").dispatch_event("click")
     effect = fit(read_series(HUDSON_BAY)).interactions()["mean_effect"][1]
     for k, visitor in enumerate(visitors):
-        visitor.sees("Done. See the findings")
-        visitor.go("Downloads")
+        visitor.sees("possible links")
+        visitor.go("Export")
         assert pd.read_csv(io.BytesIO(visitor.download("interactions.csv")))["mean_effect"][1] == pytest.approx(
             effect / (k + 1)
         )
@@ -121,10 +127,10 @@ def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_
 
 def start_a_long_fit(visitor):
     visitor.click("Fish and an invader")
-    visitor.go("Lotka-Volterra")
+    visitor.go("Your model")
     visitor.tap("Smoothing and settings")
     visitor.fill("Members", "5000")
-    visitor.page.get_by_role("button", name="Fit the ensemble").click()
+    visitor.page.get_by_role("button", name="Fit the Lotka-Volterra model").click()
     expect(cancel_button(visitor)).to_be_visible(timeout=PATIENCE)
 
 
@@ -157,8 +163,8 @@ def test_cancel_is_heard_while_another_page_is_being_drawn(visitor):
     start_a_long_fit(visitor)
     for pause in (5, 20, 60):
         if pause > 5:
-            visitor.go("Lotka-Volterra")
-            visitor.page.get_by_role("button", name="Fit the ensemble").click()
+            visitor.go("Your model")
+            visitor.page.get_by_role("button", name="Fit the Lotka-Volterra model").click()
             expect(cancel_button(visitor)).to_be_visible(timeout=PATIENCE)
         visitor.page.evaluate(switch_then_cancel, pause)
         is_cancelled(visitor)

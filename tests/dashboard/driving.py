@@ -51,7 +51,7 @@ def every_tab(app, page):
         view = waiting.pop()
         space(app).view |= view
         yield go(app, page)
-        for key in [key for key in app.session_state.filtered_state if key.endswith(" tab") and key not in seen]:
+        for key in [key for key in app.session_state if key.endswith(" tab") and key not in seen]:
             seen.add(key)
             groups = [[tab.label for tab in each.children.values()] for each in app.get("tab_container")]
             titles = next(titles for titles in groups if app.session_state[key] in titles)
