@@ -68,6 +68,6 @@ def cycling(growing_in):
     """Predator and prey about (1, 1), whose cycles grow in that many of 50 members and fade on average."""
     time = np.arange(30.0)
     series = read_series(pd.DataFrame({"time": time, "prey": 1 + np.sin(time) / 2, "hunter": 1 - np.cos(time) / 2}))
-    evidence = {"supported": ~np.eye(2, dtype=bool)}
+    evidence = {"supported": np.array([[True, True], [True, False]])}
     own = np.where(np.arange(50) < growing_in, 0.002, -0.5)
     return linear_result(series, [[[1 - each, each, -1], [-1, 1, 0]] for each in own], evidence=evidence)

@@ -120,6 +120,11 @@ def is_determined(fit: Fit, present: Array | None = None) -> bool:
     return not links.size or csgraph.structural_rank(csr_array(links)) == len(links)
 
 
+def is_regulated(fit: Fit) -> bool:
+    """Is any self-effect supported? They sum to the trace of the Jacobian, without which no equilibrium is stable."""
+    return bool(_supported_among(fit, np.ones(len(fit.series.targets), bool)).diagonal().any())
+
+
 def _longest_period(fit: Fit, present: Array) -> float:
     """The longest cycle that the data can show. It is 0 if the links were tested and no feedback is supported."""
     series, links = fit.series, _supported_among(fit, present)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import shortest_path
 
+from bngm_core.analysis.equilibria import is_determined
 from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_search
 from bngm_core.errors import InputError, listing
 from bngm_core.model.fit import Fit
@@ -48,9 +49,10 @@ def net_effects(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
     # One interval in ten misses zero by chance, so supported links must also lead from the source to the target.
     supported = direct["supported"].to_numpy(bool).reshape(estimate.shape)
     sure = ((table["lower"] > 0) | (table["upper"] < 0)) & np.isfinite(shortest_path(supported)).ravel()
+    sure &= (determined := is_determined(fit))  # or the inverse turns on the other links
     opposed = (table["mean"] * table["direct"] < 0) & (table["source"] != table["target"])
     kind = "mean densities" if steady is None else "stable equilibrium" if steady.stable else "unstable equilibrium"
-    return table.assign(sure=sure, reversed=sure & opposed & direct["supported"], at=kind)
+    return table.assign(sure=sure, reversed=sure & opposed & direct["supported"], at=kind, determined=determined)
 
 
 def _response(series: Series, growth: Growth, point: Array) -> Array | None:

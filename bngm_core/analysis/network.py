@@ -1,5 +1,6 @@
 """The interaction network, and how far several agree."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -20,6 +21,14 @@ def graph(series: Series, links: pd.DataFrame) -> "nx.DiGraph[str]":
     for link in links.to_dict("records"):
         network.add_edge(link.pop("source"), link.pop("target"), **link)
     return network
+
+
+def reached(links: pd.DataFrame, sources: Iterable[str]) -> set[str]:
+    """The sources, and all that they act on through a chain of supported links."""
+    found, supported = set(sources), links[links["supported"]]
+    while new := set(supported["target"][supported["source"].isin(found)]) - found:
+        found |= new
+    return found
 
 
 def agreement(links: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -122,7 +122,7 @@ def mark_cut(figure: go.Figure, reach: float, place: dict[str, int], top: bool =
     """Say so where an axis ends before an interval does."""
     figure.add_annotation(
         text=f"interval cut off; it reaches {number(reach)}", xref="x domain",
-        yref="y domain", x=0, y=int(top), showarrow=False, font_size=11, **place,
+        yref="y domain", x=0, y=int(top), yshift=0 if top else 14, showarrow=False, font_size=11, **place,
     )  # fmt: skip
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.equilibria import is_determined, own_column
+from bngm_core.analysis.equilibria import is_determined, is_regulated, own_column
 from bngm_core.errors import counted, listing
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import number, percent, rate_name
@@ -42,8 +42,8 @@ NO_TIPPING = (
     "the fit has none to follow. That does not show that the community is safe."
 )
 UNDETERMINED = (
-    "These data do not show where the community would settle, or whether it would: that turns on links for which "
-    "there is too little evidence."
+    "These data do not show where the community would settle, or whether it would: that turns on links that are "
+    "untested or have too little evidence."
 )
 ALL_LINKS = "It is drawn from the whole fit, links with too little evidence included."
 PLACES = {
@@ -74,8 +74,11 @@ def equilibrium_findings(result: Result, table: pd.DataFrame) -> list[str]:
     for _, row in table[table[columns[0]] == "interior"].head(3).iterrows():
         _, stable, description, exists, stable_in = row[columns]
         agree = stable_in if stable else exists - stable_in
-        if agree >= CLEAR_LEAD:
-            verdict = f"An equilibrium with all species is {description}. {_likely('that is so', agree)}"
+        if exists >= CLEAR_LEAD and not is_regulated(result._fit):
+            verdict = "There is an equilibrium with all species. Whether it is stable turns on the species' effects on "
+            verdict += f"themselves, for which there is too little evidence. In the best fit it is {description}."
+        elif agree >= CLEAR_LEAD:
+            verdict = f"An equilibrium with all species is {description}. {_likely('this holds', agree)}"
         elif exists >= CLEAR_LEAD:
             verdict = "There is an equilibrium with all species, of uncertain stability. "
             verdict += f"{_likely('it is stable', stable_in)} In the best fit it is {description}."
@@ -99,6 +102,8 @@ def _likely(claim: str, share: float) -> str:
 
 def net_effect_findings(table: pd.DataFrame) -> list[str]:
     between = table[table["source"] != table["target"]]
+    if not table["determined"].all():
+        return [f"None of the net effects between species has a clear sign. {UNDETERMINED}"]
     turned, indirect = between[between["reversed"]], between[between["sure"] & ~between["direct_supported"]]
     sure = int(between["sure"].sum())
     lines = [

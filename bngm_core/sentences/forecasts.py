@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.counting import is_relative
+from bngm_core.analysis.network import reached
 from bngm_core.analysis.simulation import leaves_data, stopped_warning
 from bngm_core.errors import listing
 from bngm_core.model.hidden import HEADROOM
 from bngm_core.prospects import Prospect, has_noise
+from bngm_core.result import Result
 from bngm_core.sentences.amounts import duration, number, ratio
 from bngm_core.series.series import Series
 
@@ -65,6 +67,9 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
     rest = table[told:]
     if rest["clear"].any():
         lines.append(f"It also clearly moves {listing(rest[rest['clear']]['variable'], 12, quote=False)}.")
+    linked = reached(prospect.result.interactions(), [name for each in changes.values() for name in each])
+    if doubtful := [name for name in table["variable"][table["clear"]] if name not in linked]:
+        lines.append(f"No supported link leads to {listing(doubtful, 12, quote=False)}, so do not rely on that change.")
     if not rest["clear"].all():
         names = listing(rest[~rest["clear"]]["variable"], 12, quote=False)
         lines.append(f"{condition}, the model cannot tell whether these end higher or lower after {when}: {names}.")
@@ -94,8 +99,21 @@ def cautions(series: Series, run: pd.DataFrame) -> list[str]:
     return lines
 
 
+def _wins(skill: pd.DataFrame) -> int:
+    return int((skill["model_error"] < skill[["no_change_error", "mean_error"]].min(axis=1)).sum())
+
+
+def skill_caution(result: Result) -> list[str]:
+    """For wherever a forecast is shown, once its test has gone badly."""
+    if "forecast_skill" not in result.detail_names or 2 * _wins(skill := result.details("forecast_skill")) >= len(
+        skill
+    ):
+        return []
+    return [f"When it was tested on the past, this model forecast poorly. {skill_findings(skill)[0]}"]
+
+
 def skill_findings(skill: pd.DataFrame) -> list[str]:
-    wins = int((skill["model_error"] < skill[["no_change_error", "mean_error"]].min(axis=1)).sum())
+    wins = _wins(skill)
     lines = [f"The model beats both naive forecasts (no change, and the mean) at {wins} of {len(skill)} steps ahead."]
     if "lstm_error" in skill:
         ahead = int((skill["lstm_error"] < skill["model_error"]).sum())

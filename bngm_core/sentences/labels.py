@@ -56,6 +56,7 @@ HEADINGS = {
     "lstm_error": "LSTM's error (sds)",
     "held_out_error": "Held-out error (sds)",
     "covered": "Share within the 90% band",
+    "determined": "Fixed by supported links",
     "sure": "Clear sign",
     "reversed": "Against the direct effect",
     "at": "Taken at",

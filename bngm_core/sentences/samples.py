@@ -17,7 +17,7 @@ LEFT_OUT = {
 def sample_count(series: Series) -> str:
     samples, times = int(series.sampled.sum()), len(series.time)
     first, last = (series.clock.text(end) for end in (series.time.min(), series.time.max()))
-    text = f"{series.clock.name} runs from {first} to {last}, with {counted(samples, 'sample')}."
+    text = f"The record runs from {first} to {last} ({series.clock.name}), with {counted(samples, 'sample')}."
     return text + f" At {counted(times - samples, 'more time')} no species has a value." * (times > samples)
 
 

@@ -17,6 +17,8 @@ from pages.parts.loading import uploader
 from pages.parts.session import workspace
 from pages.parts.widgets import bound, download, plain
 
+FEW_SPECIES = 8  # with more, the list is folded at first, or it would fill the screen
+
 
 def choose_meals(series: Series) -> None:
     space = workspace()
@@ -30,10 +32,10 @@ def choose_meals(series: Series) -> None:
             space.options.pop(name, None)
 
     st.write("Say who eats whom. Both models below start from it, and the network is drawn in its trophic levels.")
-    with st.container(horizontal=True):
+    with st.expander("Who eats whom", len(diets) <= FEW_SPECIES), st.container(horizontal=True):
         for name in series.species:
             others = [each for each in series.species if each != name]
-            settings = {"options": others, "placeholder": "None of these", "width": 260, "wrap": True}
+            settings = {"options": others, "placeholder": "None of these", "width": 240, "wrap": True}
             bound(st.multiselect, plain(f"{name} eats"), diets, name, [], write, f"diet {name}", **settings)
 
 

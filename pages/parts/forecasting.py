@@ -13,7 +13,7 @@ from bngm_core.plots.forecasts import forecast_figure
 from bngm_core.prospects import HORIZONS, Prospect, has_noise, usual_steps
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import duration
-from bngm_core.sentences.forecasts import LSTM, about_bands, cautions, scenario_findings
+from bngm_core.sentences.forecasts import LSTM, about_bands, cautions, scenario_findings, skill_caution
 from bngm_core.series.series import Series
 from pages.parts.loading import uploader
 from pages.parts.session import workspace
@@ -70,9 +70,9 @@ def show_forecast(result: Result) -> None:
         )  # fmt: skip
         bullets(answer)
         st.caption("Each is set against the same run without the change. Brackets hold 90% intervals.")
-    for title, run in runs.items():
-        if lines := cautions(series, run):
-            st.warning(plain(f"The {title}: {' '.join(lines)}"), icon=":material/warning:")
+    warnings = [f"The {title}: {' '.join(lines)}" for title, run in runs.items() if (lines := cautions(series, run))]
+    for warning in skill_caution(result) + warnings:
+        st.warning(plain(warning), icon=":material/warning:")
     lstm, rival = space.lstm_of(series), None
     if lstm and not changes:
         rival = space.remembered("lstm", result, key, partial(lstm.forecast, prospect.run, prospect.times, future))

@@ -13,6 +13,7 @@ from bngm_core.checks.lstm import Lstm, train_lstm
 from bngm_core.checks.studies import Plan
 from bngm_core.errors import InputError
 from bngm_core.export.renaming import renamed, renamed_model, renamed_options
+from bngm_core.figures.edits import Edits
 from bngm_core.fitting import rank_models, run, run_each_replicate
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.model.signs import SignOptions, Signs
@@ -21,7 +22,6 @@ from bngm_core.result import Result, forecast_skill
 from bngm_core.sentences.labels import method_title
 from bngm_core.series.series import Series
 from pages.parts.dataset import Dataset
-from pages.parts.edits import Edits
 from pages.parts.jobs import Job, Queue
 
 SHARED = [spec.name for spec in fields(SignOptions)]

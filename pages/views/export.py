@@ -25,7 +25,7 @@ FIGURES = {
 
 def row(line: str) -> Any:
     """A line on what a download holds, and the place for its buttons."""
-    left, right = st.columns([1, 2.4], vertical_alignment="center")
+    left, right = st.columns([1, 1.9], vertical_alignment="center")
     right.markdown(line)
     return left.container(horizontal=True, gap="xsmall")
 

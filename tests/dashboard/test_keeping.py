@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from bngm_core import InputError, fit, read_series
+from bngm_core.figures.edits import Edits
 from bngm_core.figures.lettering import Name
 from pages.parts import storing
 from pages.parts.dataset import Dataset, Upload
-from pages.parts.edits import Edits
 from pages.parts.keeping import restore, saved
 from pages.parts.session import Visitors
 from pages.parts.storing import MOST_SHARED, Store, is_own_computer, keeping_folder

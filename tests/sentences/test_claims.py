@@ -28,11 +28,19 @@ from bngm_core.model.fit import Path
 from bngm_core.plots import data, dynamics
 from bngm_core.plots.forecasts import forecast_figure
 from bngm_core.plots.link import link_figure
+from bngm_core.prospects import Prospect
 from bngm_core.sentences import checks
 from bngm_core.sentences.advice import about_link, judged_links
 from bngm_core.sentences.columns import TABLES, column_dictionary
-from bngm_core.sentences.dynamics import UNDETERMINED, equilibrium_findings, keystone_findings, tipping_findings
+from bngm_core.sentences.dynamics import (
+    UNDETERMINED,
+    equilibrium_findings,
+    keystone_findings,
+    net_effect_findings,
+    tipping_findings,
+)
 from bngm_core.sentences.findings import STANDARDISED
+from bngm_core.sentences.forecasts import scenario_findings, skill_caution
 from bngm_core.sentences.samples import sample_count
 from tests.checks.test_refits import linear, ricker
 from tests.export.test_archive import SAVED
@@ -60,14 +68,38 @@ def test_a_cycle_is_told_only_if_the_record_holds_two():
     )
 
 
+def test_stability_is_not_told_without_a_supported_self_effect():
+    for own, words in ((False, "Whether it is stable turns on"), (True, "with all species is stable")):
+        result = oscillating(10, {"supported": np.array([[own, True], [True, False]])})
+        assert words in equilibrium_findings(result, result.equilibria())[0]
+
+
 def test_no_equilibrium_or_tipping_point_is_told_that_turns_on_an_unsupported_link():
     result = oscillating(10, {"supported": np.array([[False, True], [False, False]])})
     table = result.equilibria()
     assert equilibrium_findings(result, table) == [UNDETERMINED]
     assert table["kind"][0] == "interior" and not table["supported"][0] and np.isnan(table["period"][0])
+    assert not (net := result.net_effects())["sure"].any() and UNDETERMINED in net_effect_findings(net)[0]
+    assert oscillating(10, BOTH_WAYS).net_effects()["sure"].any()
     assert (
         len(tips := result.tipping_points("moose", np.linspace(0, 1, 21))) and UNDETERMINED in tipping_findings(tips)[0]
     )
+
+
+@pytest.mark.parametrize("supported", [True, False])
+def test_a_scenario_that_acts_through_no_supported_link_says_so(supported):
+    result = oscillating(10, {"supported": np.array([[False, supported], [True, False]])})
+    said = " ".join(scenario_findings(Prospect(result, None, 2, "constant", False), {"remove": ["wolf"]}, 0))
+    assert "times as high" in said and ("No supported link leads to moose" in said) != supported
+
+
+def test_poor_forecast_skill_is_told_with_the_forecast():
+    result = community(2)
+    assert not skill_caution(result)
+    for error, told in ((2.0, True), (0.5, False)):
+        skill = pd.DataFrame({"horizon": [1, 2], "model_error": error, "no_change_error": 1.0, "mean_error": 1.0})
+        result._checks.keep(forecast_skill=skill)
+        assert bool(skill_caution(result)) == told
 
 
 def test_an_equilibrium_of_a_predator_without_its_prey_is_not_listed():

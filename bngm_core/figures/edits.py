@@ -1,4 +1,4 @@
-"""The labels and the arrangement that a visitor gives to the figures."""
+"""The labels and the arrangement that the user gives to the figures."""
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field
