@@ -28,6 +28,7 @@ def test_a_scenario_is_set_against_the_same_run_without_it():
     table = pd.DataFrame({"year": YEARS, "Hare": 3 + np.sin(YEARS), "Lynx": 1 + (YEARS == 2005)})
     effects = np.linspace(0.1, 0.2, 101)
     result = linear_result(read_series(table), [[[each, 0, -each], [0, 0, 0]] for each in effects])
+    result = changed(result, evidence={"supported": np.array([[False, True], [False, False]])})
     shaken = changed(result, noise=replace(noise(2, error=0.5, members=101), process=np.tile([0.5, 0], (101, 1))))
     prospect, removal = Prospect(shaken, None, 7, "constant", True), {"remove": ["Lynx"]}
     found = prospect.difference(removal, 2).iloc[0, 1:].to_numpy(float)
