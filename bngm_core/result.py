@@ -86,7 +86,7 @@ class Result:
 
     @cached_property
     def start(self) -> "Result | None":
-        """The BNGM result from which a refined one started."""
+        """The BNGM preview that came with a result of the state-space model."""
         return Result(self._fit.start) if self._fit.start else None
 
     @property

@@ -38,7 +38,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     from the shorter one.
     """
     if not can_simulate(fit):
-        raise InputError("This method estimates no noise, so new data cannot be simulated. Use the refined method.")
+        raise InputError("This method estimates no noise, so no data can be simulated. Use the state-space model.")
     if any(np.ptp(fit.series.present[rows].astype(int), axis=0).any() for rows in fit.series.runs):
         raise InputError(
             "A species arrives or is lost within a run, which a simulated study cannot repeat. Choose a window of "

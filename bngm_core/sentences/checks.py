@@ -182,7 +182,7 @@ def methods_sentences(result: Result) -> list[str]:
             "(Sugihara et al. 2012)."
         )
     if "power" in done:
-        sentences.append("Power was estimated by refitting data simulated from the fitted ensemble.")
+        sentences.append("Power was estimated by refitting data simulated from the fitted model and its uncertainty.")
     return sentences
 
 

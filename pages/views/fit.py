@@ -3,6 +3,7 @@
 import streamlit as st
 
 from bngm_core.analysis.quality import changes_explained
+from bngm_core.methods.registry import DEFAULT
 from bngm_core.plots.fits import interpolation_figure, residual_figure, validation_figure
 from bngm_core.result import Result
 from bngm_core.sentences.findings import fit_score
@@ -16,7 +17,7 @@ space = workspace()
 
 def rerun() -> None:
     """The state-space model takes BNGM's options too, so it would be out of date."""
-    space.analyse("refined" if space.method == "refined" else "bngm")
+    space.analyse(DEFAULT if space.method == DEFAULT else "bngm")
 
 
 def preview() -> Result | None:
