@@ -74,7 +74,7 @@ def ranked_effects(result: Result, page: Page, names: Names = ()) -> Drawing:
     caption = _caption(shown, len(links) - max(firm, len(shown)), clipped, len(every) > len(links))
     caption += cautions(result, shown)
     if result.method == "bngm":
-        caption.append("The intervals are the spread of an ensemble, and understate the uncertainty.")
+        caption.append("The intervals are the spread of repeated fits, and understate the uncertainty.")
     return Drawing(page.width, bottom + MARGIN, (*marks, *keys), " ".join(caption + cut), not cut)
 
 
