@@ -18,13 +18,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from bngm_core.analysis.network import agreement
-from bngm_core.errors import InputError, counted, listing
+from bngm_core.errors import Answer, InputError, counted, listing
 from bngm_core.export import archive
 from bngm_core.export.folder import Folder, paths_among
 from bngm_core.export.reproduce import SIDE_FILES
 from bngm_core.export.tables import csv_bytes, table_makers
 from bngm_core.fitting import load, run, run_each_replicate
-from bngm_core.flags import add_flags, flag, given
+from bngm_core.flags import add_flags, as_flags, flag, given
 from bngm_core.groups import GROUP_TABLES, fit_each
 from bngm_core.locations import DASHBOARD
 from bngm_core.methods.cost import PATIENCE, expected_seconds
@@ -35,6 +35,7 @@ from bngm_core.questions import add_questions, answer, is_asking
 from bngm_core.reading.choices import NAME_LISTS, Companions
 from bngm_core.reading.read import read_groups, read_series
 from bngm_core.result import Result
+from bngm_core.sentences.labels import method_title
 from bngm_core.series.series import Series
 from bngm_core.version import __version__
 
@@ -97,6 +98,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _fit(arguments)
     except InputError as error:
         print(f"bngm: {error}" + (f" ({flag(error.choice)})" if error.choice else ""), file=sys.stderr)
+        sys.stderr.writelines(f"{line}\n" for line in _answer_lines(error.answers))
         return 2
     except OSError as error:
         print(f"bngm: '{error.filename}' cannot be written: {error.strerror}. Choose another place.", file=sys.stderr)
@@ -104,6 +106,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _answer_lines(answers: Iterable[Answer]) -> list[str]:
+    return [f"  {each.label}: {as_flags(each.choices)}" for each in answers]
 
 
 def _open_dashboard(flags: list[str]) -> int:
@@ -233,8 +239,9 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
     makers = table_makers(result)
     output.write(_as_files({name: makers[name]() for name in (*WRITTEN, *OF_METHODS) if name in makers}))
     for note in result.notes:
-        print(f"{note.kind.capitalize()}: {note.text}")
-    print("", f"Method: {result.method}", *result.summary(), result.support_rule, "", sep="\n")
+        if note.code != "cause":  # the summary tells of those
+            print(f"{note.kind.capitalize()}: {note.text}", *_answer_lines(note.answers), sep="\n")
+    print("", f"Method: {method_title(result.method)}", *result.summary(), result.support_rule, "", sep="\n")
     try:
         with _progress_bar() as progress:
             answers = answer(result, arguments, progress)

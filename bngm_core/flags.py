@@ -4,6 +4,7 @@ import argparse
 import re
 import shlex
 import sys
+from collections.abc import Mapping
 from dataclasses import Field, fields
 from typing import Any
 
@@ -108,3 +109,16 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
         for specs in (READING, option_fields().values())
     )
     return choices, options
+
+
+def as_flags(choices: Mapping[str, Any]) -> str:
+    """Choices of how to read a file, as flags that can be pasted."""
+    words = []
+    for name, value in choices.items():
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        elif isinstance(value, dict):
+            words += [f"--where={column}={each}" for column, kept in value.items() for each in kept]
+        elif value is not None:
+            words += [f"{flag(name)}={each}" for each in (value if isinstance(value, list) else [value])]
+    return " ".join(map(quoted, words))

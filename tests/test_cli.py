@@ -36,6 +36,22 @@ def test_bad_input_exits_with_one_message(tmp_path, capsys, flags):
     assert len(capsys.readouterr().err.splitlines()) == 1
 
 
+def test_the_answers_to_a_question_are_flags_that_settle_it(tmp_path, capsys):
+    rows = linear_cycle().head(20)
+    pd.concat([rows.assign(depth="top"), (rows * [1, 9, 9]).assign(depth="deep")]).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    words = ["fit", str(tmp_path / "a.csv"), "--out", str(tmp_path / "out"), "--method", "smap"]
+    main(words)
+    printed = "".join(capsys.readouterr())
+    answers = [line.rpartition(": ")[2] for line in printed.splitlines() if line.startswith("  ") and ": --" in line]
+    assert "--replicate=depth" in answers
+    assert main([*words, "--replicate=depth"]) == 0
+    for answer in answers:  # an answer may lead to another question, but never to the same
+        main([*words, *shlex.split(answer)])
+        assert answer not in "".join(capsys.readouterr())
+
+
 def test_each_replicate_alone(tmp_path):
     parts = {"a": linear_cycle().head(25), "b": linear_cycle().tail(25), "tiny": linear_cycle().head(3)}
     for name, table in parts.items():

@@ -205,7 +205,8 @@ def write_atomically(path: str | os.PathLike[str], content: bytes, mode: int = 0
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise InputError(f"'{path}' cannot be written: {error.strerror}. Choose another place.") from None
+        remedy = "Close it if another program has it open, or choose another place."
+        raise InputError(f"'{path}' cannot be written: {error.strerror}. {remedy}") from None
     finally:
         if partial.exists():
             partial.unlink()

@@ -32,11 +32,11 @@ class Method:
 SOLVER_RULE = (
     "A link counts as supported when the 95% interval of its mean effect excludes zero. This method allows for no "
     "environmental noise. Where there is some, or species share a trend, it can mark most absent links. Check them "
-    "against the refined method."
+    "against the state-space model."
 )
 METHODS = {
     "refined": Method(
-        "Refined", RefinedOptions, fit_bngm,
+        "State-space model", RefinedOptions, fit_bngm,
         "A link counts as supported when it is at least twice as likely to be there as not, with the season and "
         "hidden causes competing, and its 95% interval excludes zero. This marked 4 in 100 absent links in "
         "simulated field data, and 2 to 7 in 100 between real records that cannot have met. In simulations it marked "
@@ -45,7 +45,7 @@ METHODS = {
     ),
     "bngm": Method(
         "BNGM", BngmOptions, fit_bngm,
-        "A link counts as supported when it makes up over 10% of its target's contributions. This is the "
+        "BNGM marks a link when it makes up over 10% of its target's contributions. This is the "
         "published rule. It is no test of significance, and it marks many links between populations that do "
         "not interact. The intervals show only how far the ensemble's members differ, which is much less than "
         "the uncertainty.",

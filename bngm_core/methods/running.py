@@ -20,7 +20,7 @@ from bngm_core.series.series import Series
 PREVIEW = {"interpolation_samples": 25, "process_samples": 10}
 AS_DENSITIES = Note(
     "read",
-    "This method takes the counts or reads as densities, with zeros replaced. The refined method fits them as "
+    "This method takes the counts or reads as densities, with zeros replaced. The state-space model fits them as "
     "they are.",
     "as_densities",
 )
@@ -80,8 +80,8 @@ def _signed(fit: Fit, method: str, options: Options, seed: int, started: float) 
 
 def _untested(start: Fit, cause: NotRefined) -> Fit:
     text = (
-        f"The refinement did not converge: {cause}. This is the BNGM result. Its links are untested, so none is marked "
-        "as supported, and it honours no imposed sign. Fewer variables may help."
+        f"The state-space model could not be fitted: {cause}. This is the BNGM result. Its links are untested, so "
+        "none is marked as supported, and it honours no imposed sign. Fewer variables may help."
     )
     none = np.zeros((len(start.series.targets), len(start.series.variables)), bool)
     notes = (*start.notes, Note("warning", text, "untested"))

@@ -90,7 +90,7 @@ def sign_matrix(signs: Signs | None, series: Series) -> Array:
     except InputError as error:
         raise InputError(
             f"The sign table does not fit the data. {error} Change or clear the table; in the dashboard it is "
-            "on the Lotka-Volterra page.",
+            "on the Your model page.",
             "signs",
         ) from None
     return matrix

@@ -143,7 +143,9 @@ def _overview(series: Series) -> Note:
     named = {"Species": series.species, "Traits": series.traits, "Drivers": series.drivers}
     roles = "".join(f" {role}: {listing(names, 30)}." for role, names in named.items() if names)
     backward = " Time counts backwards: the largest number is the earliest." * (series.clock.scale < 0)
-    text = f"{counted(len(series.time), 'time')}{runs}, from {span}.{roles} Rates are per {series.time_unit}.{backward}"
+    sampled = "" if series.sampled.all() else f" ({series.sampled.sum()} of them sampled)"
+    times = counted(len(series.time), "time") + sampled
+    text = f"{times}{runs}, from {span}.{roles} Rates are per {series.time_unit}.{backward}"
     return Note("read", text, "overview")
 
 

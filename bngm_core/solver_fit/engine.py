@@ -22,7 +22,7 @@ from bngm_core.solver_fit.search import Found, best_fit, misfit, squares_and_cou
 STUCK = Note(
     "warning",
     "The ensemble could not move from the best fit, as happens when a network follows the noise. Its intervals mean "
-    "nothing, so no link counts as supported. Use the refined method, or shorter segments.",
+    "nothing, so no link counts as supported. Use the state-space model, or shorter segments.",
 )
 
 

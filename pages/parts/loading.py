@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from bngm_core.errors import InputError
 from bngm_core.export.archive import MOST_PACKED
@@ -18,13 +19,20 @@ from pages.parts.resuming import offer_kept
 from pages.parts.session import changing_data, reported
 
 
+def _taken(file: Any) -> Upload:
+    """Streamlit would keep its own copy until the tab closes, outside BNGM_MEMORY. It has no public way to drop it."""
+    context: Any = get_script_run_ctx()
+    context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)
+    return Upload(file.name, file.getvalue())
+
+
 def uploader(label: str, name: str, take: Any, several: bool = False, **settings: Any) -> None:
     """An upload box that hands its files to `take` and empties itself, as the workspace keeps its own copy."""
     key = f"upload {name} {st.session_state.get('uploads', 0)}"
 
     def receive() -> None:
         files = st.session_state[key] if several else [st.session_state[key]]
-        if uploads := [Upload(file.name, file.getvalue()) for file in files if file is not None]:
+        if uploads := [_taken(file) for file in files if file is not None]:
             st.session_state["uploads"] = st.session_state.get("uploads", 0) + 1
             with reported():
                 for upload in uploads:
@@ -65,7 +73,8 @@ def _samples() -> list[dict[str, Any]]:
 
 def _upload_data() -> None:
     about = (
-        "CSV, text, Excel or ODS, in any usual layout, up to 50 MB. Several files chosen together are replicates, or a "
+        "CSV, text, Excel, ODS, BIOM, .qza or zip, in any usual layout, up to 50 MB. "
+        "Several files chosen together are replicates, or a "
         "table of reads with its tables of samples, taxa and events."
     )
     uploader("Upload a table of abundances through time, or a saved analysis", "data", _receive, True, help=about)

@@ -94,7 +94,7 @@ def _mean_note(grid: Grid, own: Array, repeated: Array, unlike: bool) -> Note:
     if grid.choices.combine == "mean" or not ((names := _telling_apart(grid, own)) or unlike):
         return Note("changed", text, "averaged", {"times": count})
     answers = [Answer("Add them up", {"combine": "sum"}), Answer("Average them", {"combine": "mean"})]
-    adding, columns = "If they are traps, plots or hauls that add up, set combine to sum.", listing(names)
+    adding, columns = "If they are traps, plots or hauls of one population, add them up (combine: sum).", listing(names)
     if not names:
         text += f" No column tells them apart. Check their times. {adding}"
         answers += [COUNT_THE_ROWS] * grid.records.shape.listed
@@ -102,7 +102,7 @@ def _mean_note(grid: Grid, own: Array, repeated: Array, unlike: bool) -> Note:
         text += f" They differ in {columns}. If that is the time or a part of it, choose it, or write it into the date."
         answers += [Answer(f"The time is {name}", {"time": [name]}) for name in names if name in grid.records.variables]
     elif all(only(name, "class", "beside_class") for name in names):
-        text += f" They differ in {columns}. For the whole population, set combine to sum."
+        text += f" They differ in {columns}. For the whole population, add them up (combine: sum)."
     else:
         text += f" They look like separate runs: choose {columns} as the replicate, or filter on it. {adding}"
         answers.insert(0, _as_runs(grid, names))
