@@ -5,13 +5,15 @@ import numpy as np
 from benchmarks.report import best_seconds, show
 from benchmarks.speed import simulated
 from bngm_core.methods.bngm import process_kernel, sinusoid_kernel
-from bngm_core.methods.refined.grid import make_grid
-from bngm_core.methods.refined.growth_terms import noise_part, straight_part
-from bngm_core.methods.refined.model import Model
-from bngm_core.methods.refined.samples import take_samples
-from bngm_core.methods.refined.shapes import make_shapes
+from bngm_core.methods.state_space.basis import make_basis
+from bngm_core.methods.state_space.grid import make_grid
+from bngm_core.methods.state_space.growth_terms import growth_part, noise_part
+from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.samples import take_samples
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.compiled import kernel
+from bngm_core.numerics.kalman.filter import filter_run
+from bngm_core.numerics.kalman.system import Measurements
 from bngm_core.numerics.lanes import load, padded, store
 from bngm_core.numerics.work import serial_blas
 
@@ -62,15 +64,16 @@ def process_losses(weights: Array, inputs: Array, ones: Array, gradient: Array, 
 def filtering(species: int, limit: float) -> dict[str, float]:
     """One pass of the Kalman filter over 100 samples of a flow. `limit` is in vector operations a second."""
     samples = take_samples(simulated(species, 100))
-    parts = [straight_part(samples, np.full((species, species), np.nan)), noise_part(samples)]
-    model = Model(make_grid(samples, False, 1), make_shapes(samples, False), parts)
-    parameters = np.array([each.mean if each.start is None else each.start for each in model.parameters])
-    assert np.isfinite(model.evaluate(parameters).loss)
+    parts = [growth_part(samples, np.full((species, species), np.nan)), noise_part(samples)]
+    model = Model(make_grid(samples, False, False), make_basis(samples), parts)
+    at = model.linearised(model.start, model.first_trajectory())
+    data = Measurements(samples.observed, samples.variance + at.error, at.common_error)
+    assert np.isfinite(filter_run(model.design, at.dynamics, data, 0)[0])
     with serial_blas():
-        seconds = best_seconds(lambda: model.evaluate(parameters), 20)
-    # For each sample: an inverse and two products to step, and a third of a product to factor and three to update.
+        seconds = best_seconds(lambda: filter_run(model.design, at.dynamics, data, 0), 20)
+    # A step takes an inverse and three products, and a sample an inverse and two.
     # A vector holds eight numbers in double precision.
-    operations = 100 * (6 + 1 / 3) * species**3 / 8
+    operations = (4 * len(model.grid.time) + 3 * len(samples.rows)) * species**3 / 8
     return {"microseconds": seconds * 1e6, "share of the limit": operations / seconds / limit}
 
 

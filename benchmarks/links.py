@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, special, stats
 
 from benchmarks.field import communities, unseen
 from benchmarks.field.communities import Case
 from benchmarks.report import show
 from bngm_core import Series, fit, read_series
+from bngm_core.methods.state_space.support import CALIBRATION_INTERCEPT, CALIBRATION_SLOPE
 from bngm_core.numerics.work import cores, one_thread
 
 SETS = {
@@ -23,6 +24,7 @@ SETS = {
     "synchronous": ([communities.shared_shocks, communities.shared_error], communities.MIDDLING),
     "large": ([communities.large], communities.LARGE),
 }
+BINS = [0.5, 2 / 3, 0.8, 0.9, 0.97, 1]
 
 
 def folder_cases(folder: Path) -> Iterator[tuple[str, Case]]:
@@ -74,14 +76,30 @@ def figures(links: pd.DataFrame) -> dict[str, float]:
     right = np.sign(links["mean_effect"]) == links["sign"]
     sureness = links["sign_probability"].fillna(0.5).where(right | ~present, 0)
     pairs = present.sum() * (~present).sum()
+    said = links.get("link_probability", pd.Series(np.nan, links.index))
+    excess = (said - (right & present)).groupby(pd.cut(said, BINS), observed=True)
     return {
         "found": (supported & right)[present].mean(),
         "reversed": (supported & ~right)[present].mean(),
         "false": supported[~present].mean(),
         "mistaken": (~right)[supported].mean() if present.any() else np.nan,
+        "promised": (1 - said)[supported].mean(),
+        "gap": excess.sum().abs().sum() / max(excess.size().sum(), 1),
         "rank": stats.mannwhitneyu(sureness[present], sureness[~present])[0] / pairs if pairs else np.nan,
         "fell_back": np.average(links["fell_back"], weights=links["cases"]),
     }
+
+
+def calibration(links: pd.DataFrame) -> tuple[float, float]:
+    """The slope and the intercept of a logistic regression of being right on the uncalibrated log odds."""
+    log_odds = (special.logit(links["link_probability"]) - CALIBRATION_INTERCEPT) / CALIBRATION_SLOPE
+    likely = log_odds > -2  # the rest say nothing of the links that are shown
+    right = (np.sign(links["mean_effect"]) == links["sign"])[likely]
+
+    def loss(line: np.ndarray) -> float:
+        return float(np.logaddexp(0, np.where(right, -1, 1) * (line[0] * log_odds[likely] + line[1])).sum())
+
+    return tuple(optimize.minimize(loss, [1.0, 0.0]).x)
 
 
 def main() -> None:
@@ -106,6 +124,8 @@ def main() -> None:
     with ProcessPoolExecutor(cores(), initializer=one_thread) as pool:
         links = pd.concat(pool.map(partial(scored, by_hand=given.by_hand), tasks), ignore_index=True)
     show({name: figures(part) for name, part in links.groupby("family", sort=False)} | {"all": figures(links)}, ".3f")
+    if given.cases in SETS:
+        print("Calibration: slope {:.2f}, intercept {:.2f}".format(*calibration(links)))
 
 
 if __name__ == "__main__":

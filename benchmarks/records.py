@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.papers import maizuru
 from benchmarks.report import show
@@ -15,7 +16,7 @@ from bngm_core import Result, Series, fit, read_series
 
 FOUR = ["Diatoms", "Greens", "Daphnia", "Cyclops"]
 # Far below any error of measurement, and far above any of rounding.
-NUDGE, NUDGES = 0.001, 3
+NUDGE = 0.001
 
 
 def records(folder: Path) -> Iterator[tuple[str, Series]]:
@@ -37,34 +38,37 @@ def records(folder: Path) -> Iterator[tuple[str, Series]]:
     yield "Bucci's mice", read_series(mice / "counts.txt", **choices, **asked.answers[0].choices)
 
 
-def signed_links(result: Result) -> set[tuple[str, str, bool]]:
-    links = result.interactions().query("supported and source != target")
-    return set(zip(links["source"], links["target"], links["mean_effect"] > 0, strict=True))
-
-
-def nudged(series: Series, seed: int) -> Series:
-    factors = np.exp(np.random.default_rng(seed).normal(0, NUDGE, series.values.shape))
+def nudged(series: Series) -> Series:
+    factors = np.exp(np.random.default_rng(0).normal(0, NUDGE, series.values.shape))
     factors[:, len(series.species) :] = 1
     return replace(series, values=series.values * factors, observed=series.observed * factors)
 
 
+def turned(series: Series) -> Series:
+    """With the species in reverse order and, if they are densities, in other units."""
+    count, size = len(series.species), len(series.variables)
+    order, units = [*range(count)][::-1] + [*range(count, size)], np.ones(size)
+    if series.observation.kind == "density":
+        units[:count] = 10.0 ** np.random.default_rng(0).integers(1, 4, count)
+    values, observed = (each[:, order] * units for each in (series.values, series.observed))
+    return replace(series, values=values, observed=observed, species=series.species[::-1])
+
+
+def probabilities(result: Result) -> pd.DataFrame:
+    links = result.interactions().query("source != target").set_index(["target", "source"])
+    return links[["sign_probability", "link_probability"]]
+
+
 def figures(series: Series) -> dict[str, float]:
     result = fit(series)
-    links, ahead = signed_links(result), series.time[series.runs[0]].max() + series.step * np.arange(1, 11)
-
-    def shared(other: Result) -> float:
-        theirs = signed_links(other)
-        return len(links & theirs) / len(links | theirs) if links | theirs else 1.0
-
+    first, ahead = probabilities(result), series.time[series.runs[0]].max() + series.step * np.arange(1, 11)
     future = result.forecast(series.clock.to_file(ahead), replicate=next(iter(series.replicates), None))
-    daphnia = result.interactions().query("source == 'Daphnia' and target == 'Diatoms'")
     return {
-        "links": len(links),
-        "shared, two seeds": shared(fit(series, seed=1)),
-        "shared, nudged": float(np.mean([shared(fit(nudged(series, seed))) for seed in range(NUDGES)])),
+        "links": len(result.interactions().query("supported and source != target")),
+        "shift, nudged": (probabilities(fit(nudged(series))) - first).abs().max(axis=None),
+        "shift, turned": (probabilities(fit(turned(series))) - first).abs().max(axis=None),
         "runs that explode": future["stopped"].max(),
         "fell back": result.method != "refined",
-        "Daphnia on Diatoms": (daphnia["standardised_effect"] * daphnia["supported"]).max(),
     }
 
 
@@ -73,7 +77,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of real series")
     with warnings.catch_warnings(action="ignore"):
         for name, series in records(parser.parse_args().data):
-            show({name: figures(series)})
+            show({name: figures(series)}, ".3f")
 
 
 if __name__ == "__main__":

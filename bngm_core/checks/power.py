@@ -21,9 +21,9 @@ LEAST_REPEATS, MOST_REPEATS = 5, 200
 LEAST_SAMPLES, MOST_SAMPLES, MOST_SIZES = 10, 5000, 8
 FOUR_IN_FIVE = float(special.ndtri(0.8))
 LEAST_BAR = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
-# The prior odds against such a link are about 4, and support needs odds of 2. This gives the Bayes factor of 8, for a
-# prior three standard errors wide.
-LONE_BAR = 2.7
+# The prior odds against such a link are about 4, and support needs uncalibrated odds of 3.5. This gives the Bayes
+# factor of 14, for a prior three standard errors wide.
+LONE_BAR = 2.9
 
 
 def can_simulate(fit: Fit) -> bool:

@@ -6,17 +6,23 @@ from bngm_core.analysis.counting import dispersions, is_relative
 from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.analysis.scenario import treatments
 from bngm_core.errors import counted, listing
-from bngm_core.methods.refined.causes import CAUSES
-from bngm_core.methods.refined.entangled import ENTANGLED
-from bngm_core.methods.refined.support import LIKELY, MOST_FALSE, SURE
+from bngm_core.export.earlier_methods import earlier_method, earlier_rule
+from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.grid import has_generations
+from bngm_core.methods.state_space.growth_terms import MOST_CURVED
+from bngm_core.methods.state_space.support import SUPPORTED
 from bngm_core.result import Result
 from bngm_core.sentences.amounts import rate_name
 from bngm_core.sentences.checks import methods_sentences
-from bngm_core.sentences.support import is_first_refined, is_untested
+from bngm_core.sentences.support import is_earlier_model, is_untested
 from bngm_core.solver_fit.ensembles import ensemble_kind
 from bngm_core.version import __version__
 
 REFERENCES = {
+    "Minka 2001": (
+        "Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. Proceedings of the 17th "
+        "Conference on Uncertainty in Artificial Intelligence, 362–369."
+    ),
     "Bonnaffé & Coulson 2023": (
         "Bonnaffé, W. & Coulson, T. (2023). Fast fitting of neural ordinary differential equations by Bayesian "
         "neural gradient matching to infer ecological interactions from time series data. Methods in Ecology and "
@@ -94,52 +100,33 @@ def _bngm(result: Result) -> str:
 
 
 def _refined(result: Result) -> str:
-    if is_first_refined(result._fit):
-        return _first_refined(result)
-    codes, causes = {note.code for note in result.notes}, result.details("causes")["cause"].unique()
-    form = "discrete-time" if "generations" in codes else "continuous-time"
-    chosen = ", chosen by the marginal likelihood" * (result.options["dynamics"] == "automatic")
-    terms = "linear" if codes & {"simplified", "straight_links"} else "linear, saturating and pairwise"
-    scale = "log densities" if "logarithmic" in codes else "densities"
-    scale += " or, in a second model, their logs" * ("both_scales" in codes)
-    freed = any(note.code == "entangled" and note.fields["freed"] for note in result.notes)
-    noise = "process noise and " + ("observation error" if dispersions(result._fit) is None else "overdispersion")
-    searched_twice = bool(result._fit.extras.get("searches", 1) > 1)
-    rivals = listing([CAUSES[name].method for name in causes], quote=False)
-    return (
-        f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
-        f"with {noise} estimated for each species. Growth was a sum of {terms} terms in "
-        f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data. "
-        + "Drivers could also have saturating effects. " * ("straight_links" in codes and bool(result.series.drivers))
-        + f"The links competed with {rivals}. " * bool(rivals)
-        + "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
-        "approximation (Friston et al. 2007). "
-        + "Models with and without unobserved states were averaged, weighted by the square root of their marginal "
-        "likelihoods. "
-        * bool({"partners", "weather"} & set(causes))
-        + "Two searches from different starts were averaged with equal weights. " * searched_twice
-        + "Half of the weight went to a fit with wide priors on the effects of collinear variables (variance inflation "
-        f"factor above {ENTANGLED:g}). " * freed + "For intervals, no link was shrunk towards zero." + _outliers(result)
+    if is_earlier_model(result._fit):
+        return earlier_method(result)
+    series, form = result.series, "discrete-time" if result._fit.growth.step else "continuous-time"
+    noise = "observation error" if dispersions(result._fit) is None else "overdispersion"
+    rivals = listing([CONFOUNDERS[name].method for name in result.details("causes")["cause"].unique()], quote=False)
+    sentences = [
+        f"Per-capita growth was fitted to the raw observations in a {form} state-space model of log density, with "
+        f"process noise and {noise} estimated for each species.",
+        "Growth was a sum of terms in a Box-Cox transform of each density, whose exponent was estimated, and in each "
+        "species' own log density.",
+    ]
+    if len(series.variables) <= MOST_CURVED:
+        sentences.append("Saturating and pairwise terms were added.")
+    elif series.drivers:
+        sentences.append("Drivers could also have non-linear effects.")
+    sentences.append("The terms had hierarchical spike-and-slab priors.")
+    if rivals:
+        sentences.append(f"The links competed with {rivals}.")
+    sentences.append(
+        "The likelihood came from an iterated Kalman smoother, and the posterior from a Laplace approximation with "
+        "expectation propagation (Minka 2001). For intervals, no link was shrunk towards zero."
     )
-
-
-def _first_refined(result: Result) -> str:
-    """For an analysis saved in format 1, which had no other causes."""
-    return (
-        "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was fitted to "
-        "the raw observations in a continuous-time state-space model of log density, with process noise and "
-        "observation error estimated for each species. Growth was a sum of linear, saturating and pairwise terms "
-        "under sparsity priors set by the evidence. The likelihood came from an iterated Kalman filter, and intervals "
-        "from a Laplace approximation in which no link was shrunk." + _outliers(result)
-    )
-
-
-def _outliers(result: Result) -> str:
-    count = len(result.details("outliers")) if "outliers" in result.detail_names else 0
-    return bool(count) * (
-        f" We treated {counted(count, 'outlying value')} as missing, found by leave-one-out residuals at a "
-        "Bonferroni-corrected level of 5%."
-    )
+    if result.options["dynamics"] == "automatic" and has_generations(series):
+        sentences.append("Link probabilities were averaged over a continuous-time and a discrete-time model.")
+    if count := len(result.details("outliers")):
+        sentences.append(f"Errors had heavy tails, which gave little weight to {counted(count, 'outlying value')}.")
+    return " ".join(sentences)
 
 
 def _solved(result: Result) -> str:
@@ -219,7 +206,9 @@ def _changes(result: Result) -> Iterator[str]:
             yield f"Long rows of zeros at the start or end of a run were treated as absence ({names})."
         elif note.code == "detection_limit":
             if dispersions(result._fit) is None:  # otherwise the zeros were fitted as they are
-                became = "treated as missing" if note.fields["rule"] == "missing" else "set to half that limit"
+                censored = result.method == "refined" and not is_earlier_model(result._fit)
+                became = "fitted as censored" if censored else "set to half that limit"
+                became = "treated as missing" if note.fields["rule"] == "missing" else became
                 limit = "where none was stated, the species' least positive value"
                 yield f"Zeros and values below the detection limit ({limit}) were {became}."
         elif note.kind == "changed" and note.code not in CLERICAL:
@@ -229,26 +218,21 @@ def _changes(result: Result) -> Iterator[str]:
 def _support(result: Result) -> str:
     if is_untested(result._fit):
         return "The links are untested, since the state-space model could not be fitted."
+    if is_earlier_model(result._fit):
+        return earlier_rule(result)
     rules = {
-        "refined": f"its posterior probability exceeded {LIKELY:.2f} and {BY_INTERVAL}. "
-        f"The least probable were then dropped until at most {MOST_FALSE:.0%} of the links, or one, was expected "
-        "to be false",
+        "refined": "the probability of an effect of its sign, calibrated on simulated field data, exceeded "
+        f"{SUPPORTED:g}",
         "bngm": f"it made up over {SHARE_RULE:.0%} of its target's contributions, which is no test of significance",
         "glv": "one minus the p value of its coefficient, averaged over the ensemble, reached "
         f"{result.options.get('confidence', 0):g}",
         "mechanistic": f"{BY_INTERVAL}, given the model",
     }
-    if is_first_refined(result._fit):
-        rules["refined"] = (
-            "the sign of its mean effect had a probability of at least 0.975 and the model was likelier with it than "
-            "without, from each of two starts"
-        )
     rule = f"A link was considered supported if {rules.get(result.method, BY_INTERVAL)}."
-    humped = "humped" in (links := result.interactions()) and links["humped"].any()
-    return rule + bool(humped) * (
-        " For a driver, an effect of opposite signs in the lowest and highest thirds of its values, each with a "
-        f"probability of {SURE}, took the place of the interval."
-    )
+    links = result.interactions()
+    if "humped" in links and links["humped"].any():
+        rule += " For a driver with an optimum, the probability of a non-linear effect was used."
+    return rule
 
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bngm_core.methods.refined.method import too_large
+from bngm_core.methods.state_space.method import too_large
 from bngm_core.series.series import Series
 from bngm_core.solver_fit.problem import MOST_UNKNOWNS
 

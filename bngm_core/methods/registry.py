@@ -12,8 +12,8 @@ from bngm_core.methods.glv.options import GlvOptions
 from bngm_core.methods.mechanistic.method import MechanisticOptions, fit_mechanistic
 from bngm_core.methods.node import NodeOptions, fit_node
 from bngm_core.methods.ode2 import Ode2Options, fit_ode2
-from bngm_core.methods.refined.method import RefinedOptions, refine
 from bngm_core.methods.smap import SmapOptions, fit_smap
+from bngm_core.methods.state_space.method import RefinedOptions, refine
 from bngm_core.model.fit import Fit
 from bngm_core.model.options import Options
 from bngm_core.numerics.work import Progress
@@ -37,10 +37,10 @@ SOLVER_RULE = (
 METHODS = {
     "refined": Method(
         "State-space model", RefinedOptions, fit_bngm,
-        "A link counts as supported when it is at least twice as likely to be there as not, with the season and "
-        "hidden causes competing, and its 95% interval excludes zero. This marked 4 in 100 absent links in "
-        "simulated field data, and 2 to 7 in 100 between real records that cannot have met. In simulations it marked "
-        "about 1 in 10 under several unrecorded conditions or shifting seasons, and more among close competitors.",
+        "A link counts as supported when an effect of its sign is likelier than not, with the season and hidden "
+        "causes competing. The probabilities were calibrated on simulated field data. The rule marked about 4 in 100 "
+        "absent links in such data, and 3 to 7 in 100 between real records from unconnected places. In simulations it "
+        "marked about 1 in 10 under several unrecorded conditions.",
         refine,
     ),
     "bngm": Method(

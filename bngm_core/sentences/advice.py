@@ -76,7 +76,7 @@ def about_link(result: Result, target: str, source: str) -> list[str]:
     link, lines = rows.iloc[0], [link_sentence(result, rows.index[0])]
     lines.append(f"It makes up {percent(link['contribution_share'])} of the contributions to {target}.")
     if "link_probability" in link and not link["imposed"]:
-        lines.append(f"If the model is right, the probability of some effect is {percent(link['link_probability'])}.")
+        lines.append(f"The probability of an effect that matters is {percent(link['link_probability'])}.")
     if link.get("confounded_with"):
         lines.append(f"The data cannot tell it from an effect of {link['confounded_with']}.")
     if "verdicts" in result.detail_names and len(checked := own(reasons(result))):

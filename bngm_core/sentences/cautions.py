@@ -8,7 +8,7 @@ from bngm_core.model.fit import Fit
 from bngm_core.sentences.support import is_untested
 
 # Warnings under which the links' own probabilities cannot be taken at their word.
-DOUBTS = ("rival_networks", "one_search", "cause_unsettled")
+DOUBTS = ("rival_networks", "one_search", "cause_unsettled", "unconverged")
 NO_TEST = Note(
     "warning",
     "BNGM does not test its links, and its intervals are much too narrow. Publish those of the state-space model.",
@@ -29,6 +29,7 @@ HEADLINES = {
     "relative_growth": "growth is only relative",
     "rival_networks": "rival networks fit as well",
     "shared_season": "a shared season",
+    "unconverged": "the fit had not quite converged",
     "untested": "the links are untested",
 }
 LONGEST_HEADLINE = 55  # characters of a warning that has none

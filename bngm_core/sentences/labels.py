@@ -21,7 +21,7 @@ HEADINGS = {
     "share_lower": "Share, 90% from",
     "share_upper": "Share, 90% to",
     "sign_probability": "Probability of this sign",
-    "link_probability": "Probability of any effect",
+    "link_probability": "Probability of the link",
     "humped": "Rises and falls",
     "varies": "Varies through time",
     "imposed": "Sign imposed",

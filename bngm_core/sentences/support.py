@@ -13,6 +13,11 @@ FORMAT_1_RULE = (
     "this marks about one in twenty absent links. A cause that was not measured can still look like a "
     "link."
 )
+FORMAT_2_RULE = (
+    "A link counts as supported when it is at least twice as likely to be there as not, with the season and hidden "
+    "causes competing, and its 95% interval excludes zero. This result is from an earlier release, whose rule marked 4 "
+    "in 100 absent links in simulated field data."
+)
 
 
 def is_untested(fit: Fit) -> bool:
@@ -24,7 +29,14 @@ def is_first_refined(fit: Fit) -> bool:
     return fit.method == "refined" and "link_probability" not in fit.evidence
 
 
+def is_earlier_model(fit: Fit) -> bool:
+    """A state-space fit by a release that chose among several models."""
+    return fit.method == "refined" and "map_weight" not in fit.extras
+
+
 def support_rule(fit: Fit) -> str:
     if is_untested(fit):
         return UNTESTED
-    return FORMAT_1_RULE if is_first_refined(fit) else METHODS[fit.method].support
+    if is_earlier_model(fit):
+        return FORMAT_1_RULE if is_first_refined(fit) else FORMAT_2_RULE
+    return METHODS[fit.method].support

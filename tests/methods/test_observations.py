@@ -8,8 +8,7 @@ from scipy import integrate, stats
 from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import fit, read_series
-from bngm_core.methods.refined.observations.counts import negative_binomial
-from bngm_core.methods.refined.observations.observer import Expected, gamma_shape
+from bngm_core.methods.state_space.observations import likelihoods
 from bngm_core.model.drivers import driver_knots, share_on
 from tests.known import links, noted
 
@@ -22,23 +21,32 @@ def between(result):
     return result.interactions().query("source != target")
 
 
-@pytest.mark.parametrize("count", [0, 1, 7, 4000])
-def test_a_count_moves_the_density_as_its_negative_binomial_does(count):
-    mean, variance, error, effort = np.log(count + 2.0) - 1.2, 0.3, 0.04, 2.5
-    size = gamma_shape(error)
+@pytest.mark.parametrize("count", [0, 1, 7, 400])
+def test_a_count_moves_the_density_as_its_poisson_likelihood_does(count):
+    mean, variance = np.log(count + 2.0) - 0.5, 0.3
 
     def weight(log, power):
-        chance = stats.nbinom.pmf(count, size, size / (size + effort * np.exp(log)))
-        return log**power * chance * stats.norm.pdf(log, mean, np.sqrt(variance))
+        return log**power * stats.poisson.pmf(count, np.exp(log)) * stats.norm.pdf(log, mean, np.sqrt(variance))
 
     total, first, second = (integrate.quad(weight, mean - 4, mean + 4, (k,), epsabs=0)[0] for k in range(3))
-    expected = Expected(np.array([[mean]]), np.array([[variance]]), np.array([error]))
-    told = negative_binomial(np.array([[count]]), np.array([effort]), expected)
-    gain = variance / (variance + told.variance.item() + error)
-    assert mean + gain * (told.logs.item() - mean) == pytest.approx(first / total, abs=1e-3)
-    # No count is taken to be more precise than its overdispersion allows on average.
-    exact = max(second / total - (first / total) ** 2, 1 / (1 / variance + 1 / error))
-    assert variance * (1 - gain) == pytest.approx(exact, rel=0.01)
+    pseudo = likelihoods.poisson(np.array([count]), likelihoods.Prediction(np.array([mean]), np.array([variance])))
+    gain = variance / (variance + pseudo.variance.item())
+    assert mean + gain * (pseudo.value.item() - mean) == pytest.approx(first / total, abs=1e-3)
+    assert variance * (1 - gain) == pytest.approx(second / total - (first / total) ** 2, rel=0.01)
+    assert pseudo.log_evidence.item() == pytest.approx(np.log(total), abs=1e-3)
+
+
+@pytest.mark.parametrize("value", [0.1, 0.9, 1.2, 30.0])
+def test_a_value_with_heavy_tails_has_the_pull_of_the_mixture(value):
+    variance, prior = 0.05, 0.01
+    sds = np.sqrt([variance, variance + likelihoods.OUTLIER_SD**2])
+    parts = stats.norm.pdf(value, 0, sds) * [1 - prior, prior]
+    value, predicted = np.array([value]), likelihoods.Prediction(np.zeros(1), np.array([variance]))
+    plain = likelihoods.PseudoObservation(value, np.zeros(1), likelihoods.log_normal(value, variance))
+    pseudo, outlying = likelihoods.with_heavy_tails(plain, predicted, np.array([prior]))
+    assert outlying.item() == pytest.approx(parts[1] / parts.sum())
+    assert 1 / (variance + pseudo.variance.item()) == pytest.approx(parts @ sds**-2 / parts.sum())
+    assert pseudo.log_evidence.item() == pytest.approx(np.log(parts.sum() * np.sqrt(2 * np.pi)))
 
 
 def test_counts_with_a_mean_near_one_show_their_links_and_no_others():

@@ -1,71 +1,144 @@
+"""The filter against the joint normal distribution of all samples, written out in full."""
+
 import numpy as np
 import pytest
-from scipy import linalg
-from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+from scipy import stats
 
-from bngm_core.numerics.kalman import Record, Values, run_filter
-from bngm_core.numerics.kalman_adjoint import smooth
-from bngm_core.numerics.rates import BENDS, CURVES, Curves, Terms
+from bngm_core.numerics.kalman import information
+from bngm_core.numerics.kalman.likelihood import likelihood
+from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
 
-RATES = np.array([[-0.4, -0.5, 1.0], [0.3, -0.2, 0.0], [-0.2, 0.0, -0.3]])  # the third state is hidden
-FORCING, PROCESS, LOADING = np.array([0.3, -0.1, 0.0]), np.array([0.1, 0.05, 0.02]), np.array([0.2, -0.1, 0.0])
-NOISE, COMMON, START = np.diag(PROCESS) + np.outer(LOADING, LOADING), np.array([1.0, 0.5]), np.array([4.0, 3.0, 1.0])
-OBSERVED = np.random.default_rng(0).normal(size=(30, 2))
-OBSERVED[4, 0] = OBSERVED[9] = OBSERVED[10, 1] = np.nan
-ERRORS = np.random.default_rng(1).uniform(0.05, 0.3, OBSERVED.shape)
+SIZE, SEEN, NODES, SAMPLES = 3, 2, 13, 7
+# The weights of a linear system (an intercept and three slopes for each state), the process variances, the loadings,
+# the error variances and the variance of the common error.
+WEIGHTS = np.column_stack([[0.1, -0.2, 0], [[-0.6, 0.4, 0.3], [-0.5, -0.4, 0.2], [0.1, 0, -0.3]]]).ravel()
+THETA = np.concatenate([WEIGHTS, [0.2, 0.1, 0.3], [0.3, -0.2, 0.1], [0.1, 0.05], [0.04]])
+KINDS = [information.WEIGHT] * 12 + [information.PROCESS] * 3 + [information.LOADING] * 3
+KINDS += [information.ERROR] * 2 + [information.COMMON_ERROR]
 
 
-def ours(substeps, implicit, observed=OBSERVED):
-    nodes = (len(observed) - 1) * substeps + 1
-    mixing = np.eye(CURVES)[:1] * np.ones((2, 1, 1))
-    curves = Curves(
-        np.zeros(2), np.ones(2), np.full(2, np.inf), np.ones(2), np.zeros((2, BENDS)), mixing, np.zeros((2, 1))
+def make_design(implicit):
+    rng = np.random.default_rng(0)
+    width = np.append(0, rng.uniform(0.3, 0.8, NODES - 1))
+    alive = np.tile(width[:, None] > 0, SIZE)
+    return Design(
+        np.array([0, NODES]), np.ones((1, SIZE), bool), width, alive, rng.normal(size=(NODES, SIZE)),
+        np.array([2.0, 1.0, 0.5]), np.where(np.arange(NODES) % 2, -1, np.arange(NODES) // 2),
+        np.array([1.0, 0.6]), implicit,
+    )  # fmt: skip
+
+
+def values(seed=1):
+    drawn = np.random.default_rng(seed).normal(size=(SAMPLES, SEEN))
+    drawn[2, 0] = drawn[4, 1] = np.nan
+    return drawn
+
+
+def filtered(design, theta, observed, directions=None):
+    point = np.random.default_rng(2).normal(size=(NODES, SIZE))
+    dynamics = Dynamics(
+        np.arange(0, 13, 4), np.tile(np.arange(4), 3), np.zeros(12, np.int64), theta[:12].copy(), np.arange(-1, 3),
+        np.column_stack([np.ones(NODES), point]), np.column_stack([np.zeros(NODES), design.alive * 1.0]), point,
+        np.tile(theta[12:15], (NODES, 1)), theta[15:18].copy(),
+    )  # fmt: skip
+    how = information.Parameters(
+        np.array([0, len(theta)]), np.ones((1, SIZE), bool), np.array(KINDS),
+        np.array([*np.repeat(range(3), 4), 0, 1, 2, 0, 1, 2, 0, 1, -1]), np.minimum(np.arange(len(theta) + 1), 12),
+        np.arange(12), np.repeat(np.arange(3), 4), np.ones(12), np.zeros(len(theta), np.int64), np.ones((NODES, 1)),
+        np.ones((SAMPLES, 1)),
+    )  # fmt: skip
+    data = Measurements(observed, np.tile(theta[18:20], (SAMPLES, 1)), np.full(SAMPLES, theta[20]))
+    return likelihood(design, dynamics, data, how, np.zeros((0, 0)) if directions is None else directions)
+
+
+def joint(design, theta):
+    """The mean and the covariance of all states, followed by all values."""
+    weights, eye = theta[:12].reshape(3, 4), np.eye(SIZE)
+    mean, mixing, noise = np.zeros((NODES, SIZE)), np.zeros((NODES, SIZE, NODES * SIZE)), np.zeros((NODES * SIZE,) * 2)
+    mean[0], mixing[0, :, :SIZE] = design.start[0], eye
+    noise[:SIZE, :SIZE] = np.diag(design.start_variance)
+    for k, h in list(enumerate(design.width))[1:]:
+        own, inverse = slice(k * SIZE, (k + 1) * SIZE), np.linalg.inv(eye - design.implicit * h * weights[:, 1:])
+        step = inverse @ (eye + (1 - design.implicit) * h * weights[:, 1:])
+        mean[k], mixing[k] = step @ mean[k - 1] + h * inverse @ weights[:, 0], step @ mixing[k - 1]
+        mixing[k, :, own], noise[own, own] = inverse, h * (np.diag(theta[12:15]) + np.outer(theta[15:18], theta[15:18]))
+    mixing = mixing.reshape(NODES * SIZE, -1)
+    both = np.append(np.arange(NODES * SIZE), np.arange(NODES * SIZE).reshape(NODES, SIZE)[::2, :SEEN])
+    covariance = (mixing @ noise @ mixing.T)[np.ix_(both, both)]
+    errors = np.diag(theta[18:20]) + theta[20] * np.outer(design.common, design.common)
+    covariance[NODES * SIZE :, NODES * SIZE :] += np.kron(np.eye(SAMPLES), errors)
+    return mean.ravel()[both], covariance
+
+
+KEPT = NODES * SIZE + np.flatnonzero(np.isfinite(values()))
+
+
+def marginal(design, theta):
+    mean, covariance = joint(design, theta)
+    return mean[KEPT], covariance[np.ix_(KEPT, KEPT)]
+
+
+def slopes(function):
+    return np.array([(function(THETA + step) - function(THETA - step)) / 2e-6 for step in 1e-6 * np.eye(len(THETA))])
+
+
+def score(design, smoothed):
+    process = (design.width[:, None] * (smoothed.push_score**2 - smoothed.push_curvature)).sum(axis=0) / 2
+    errors = (smoothed.error_score**2 - smoothed.error_curvature).sum(axis=0) / 2
+    return np.concatenate([smoothed.weight_score, process, smoothed.loading_score, errors])
+
+
+@pytest.fixture(params=[0.0, 0.5], ids=["map", "flow"])
+def design(request):
+    return make_design(request.param)
+
+
+def test_the_likelihood_and_its_score_are_those_of_the_joint_normal(design):
+    seen = values()[np.isfinite(values())]
+
+    def exact(theta):
+        return stats.multivariate_normal(*marginal(design, theta)).logpdf(seen) + len(seen) * np.log(2 * np.pi) / 2
+
+    found = filtered(design, THETA, values())
+    assert found.log == pytest.approx(exact(THETA))
+    assert score(design, found.smoothed) == pytest.approx(slopes(exact), abs=1e-5)
+
+
+def test_uncertain_intercepts_add_the_score_of_restricted_maximum_likelihood(design):
+    def intercepts_precision(theta):
+        steps = np.eye(len(theta))[[0, 4]]
+        regressors = np.array([marginal(design, theta + step)[0] for step in steps]) - marginal(design, theta)[0]
+        return regressors @ np.linalg.solve(marginal(design, theta)[1], regressors.T)
+
+    directions = np.zeros((12, 2))
+    directions[[0, 4]] = np.linalg.cholesky(np.linalg.inv(intercepts_precision(THETA)))
+    exact = slopes(lambda theta: -np.linalg.slogdet(intercepts_precision(theta))[1] / 2)
+    assert score(design, filtered(design, THETA, values(), directions).uncertainty)[12:] == pytest.approx(
+        exact[12:], abs=1e-5
     )
-    terms = Terms(np.repeat(np.arange(3), 4), np.tile(np.arange(4), 3), np.zeros(12, int), np.array([0, 0, 1, 2]))
-    moving, sample = np.arange(nodes) > 0, np.full(nodes, -1)
-    sample[::substeps] = np.arange(len(observed))
-    present = np.outer(moving, np.ones(3))
-    record = Record(
-        moving / substeps, np.zeros((nodes, 0)), present, 0 * present, START, sample, observed, COMMON, implicit
-    )
-    values = Values(np.column_stack([FORCING, RATES]).ravel(), PROCESS, LOADING, ERRORS, np.full(len(observed), 0.07))
-    loss, course = run_filter(curves, terms, record, values)
-    return -loss - np.isfinite(observed).sum() / 2 * np.log(2 * np.pi), smooth(terms, record, values, course)
 
 
-def theirs(transition, intercept, noise):
-    model = KalmanSmoother(2, 3, 3)
-    model.bind(OBSERVED.copy())
-    model["design"], model["selection"] = np.eye(2, 3), np.eye(3)
-    model["obs_cov"] = np.dstack([np.diag(each) + 0.07 * np.outer(COMMON, COMMON) for each in ERRORS])
-    model["transition"], model["state_intercept"], model["state_cov"] = transition, intercept, noise
-    model.initialize_known(np.zeros(3), np.diag(START))
-    return model.smooth()
+def test_the_smoothed_states_are_the_conditional_normal(design):
+    (mean, covariance), smoothed = joint(design, THETA), filtered(design, THETA, values()).smoothed
+    gain = covariance[: NODES * SIZE, KEPT] @ np.linalg.inv(covariance[np.ix_(KEPT, KEPT)])
+    expected = mean[: NODES * SIZE] + gain @ (values()[np.isfinite(values())] - mean[KEPT])
+    spread = covariance[: NODES * SIZE, : NODES * SIZE] - gain @ covariance[KEPT, : NODES * SIZE]
+    assert smoothed.mean.ravel() == pytest.approx(expected)
+    assert smoothed.variance.ravel() == pytest.approx(spread.diagonal())
+    assert smoothed.last[0] == pytest.approx(spread[-SIZE:, -SIZE:])
+    middle = (1 - design.implicit) * smoothed.mean[:-1] + design.implicit * smoothed.mean[1:]
+    assert smoothed.middle[1:] == pytest.approx(middle)
 
 
-def test_a_map_matches_statsmodels():
-    (likelihood, smoothed), expected = ours(1, 0.0), theirs(np.eye(3) + RATES, FORCING, NOISE)
-    assert likelihood == pytest.approx(expected.llf_obs.sum(), rel=1e-10)
-    np.testing.assert_allclose(smoothed.mean, expected.smoothed_state.T, atol=1e-10)
-    np.testing.assert_allclose(smoothed.variance, np.einsum("iin->ni", expected.smoothed_state_cov), atol=1e-10)
-
-
-def test_a_flow_approaches_statsmodels_on_the_exact_solution_at_second_order():
-    both = linalg.expm(np.block([[-RATES, NOISE], [0 * RATES, RATES.T]]))
-    transition = both[3:, 3:].T
-    expected = theirs(transition, np.linalg.solve(RATES, (transition - np.eye(3)) @ FORCING), transition @ both[:3, 3:])
-    errors = [abs(ours(substeps, 0.5)[0] - expected.llf_obs.sum()) for substeps in (4, 8, 16)]
-    assert errors[2] < 0.02 and np.allclose(np.divide(errors[:-1], errors[1:]), 4, rtol=0.05)
-    np.testing.assert_allclose(ours(16, 0.5)[1].mean[::16], expected.smoothed_state.T, atol=1e-3)
-
-
-def test_a_miss_is_what_a_filter_without_the_value_would_show():
-    likelihood, smoothed = ours(2, 0.5)
-    for sample, state in np.argwhere(np.isfinite(OBSERVED))[::7]:
-        rest = OBSERVED.copy()
-        rest[sample, state] = np.nan
-        # The value's density given the others is the ratio of the two likelihoods.
-        miss, variance = smoothed.miss[sample, state], smoothed.miss_variance[sample, state]
-        assert ours(2, 0.5, rest)[0] - likelihood == pytest.approx(
-            (np.log(2 * np.pi * variance) + miss**2 / variance) / 2
-        )
+def test_the_information_averages_to_that_of_the_joint_normal(design):
+    mean, covariance = marginal(design, THETA)
+    precision, by_mean = np.linalg.inv(covariance), slopes(lambda theta: marginal(design, theta)[0])
+    by_covariance = precision @ slopes(lambda theta: marginal(design, theta)[1])
+    exact = by_mean @ precision @ by_mean.T + np.einsum("pij,qji->pq", by_covariance, by_covariance) / 2
+    # The information is quadratic in the values, so these points give its expectation exactly.
+    offsets, found = np.linalg.cholesky(covariance).T * np.sqrt(len(mean)), []
+    for offset in (*offsets, *-offsets):
+        observed = values()
+        observed[np.isfinite(observed)] = mean + offset
+        found.append(filtered(design, THETA, observed).information)
+    assert np.mean([each[0] for each in found], axis=0) == pytest.approx(exact, abs=1e-5)

@@ -1,0 +1,84 @@
+"""The methods of state-space fits that earlier releases saved, which had other models and other rules of support."""
+
+from bngm_core.analysis.counting import dispersions
+from bngm_core.errors import counted, listing
+from bngm_core.result import Result
+from bngm_core.sentences.support import is_first_refined
+
+RIVALS = {
+    "season": "a yearly cycle in each species' growth (up to six harmonics)",
+    "drift": "a slow drift in each species' growth (a random walk)",
+    "partners": "an unobserved state coupled to each species (to at most 16, those with the longest memory)",
+    "weather": "unobserved conditions shared by all species (an autoregressive state, shared shocks and a shared "
+    "sampling error)",
+    "sites": "random effects of each replicate, and of each time step that replicates share",
+}
+
+
+def earlier_method(result: Result) -> str:
+    if is_first_refined(result._fit):
+        return _first_refined(result)
+    codes, causes = {note.code for note in result.notes}, result.details("causes")["cause"].unique()
+    form = "discrete-time" if "generations" in codes else "continuous-time"
+    chosen = ", chosen by the marginal likelihood" * (result.options["dynamics"] == "automatic")
+    terms = "linear" if codes & {"simplified", "straight_links"} else "linear, saturating and pairwise"
+    scale = "log densities" if "logarithmic" in codes else "densities"
+    scale += " or, in a second model, their logs" * ("both_scales" in codes)
+    freed = any(note.code == "entangled" and note.fields["freed"] for note in result.notes)
+    noise = "process noise and " + ("observation error" if dispersions(result._fit) is None else "overdispersion")
+    searched_twice = bool(result._fit.extras.get("searches", 1) > 1)
+    rivals = listing([RIVALS[name] for name in causes], quote=False)
+    return (
+        f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
+        f"with {noise} estimated for each species. Growth was a sum of {terms} terms in "
+        f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data. "
+        + "Drivers could also have saturating effects. " * ("straight_links" in codes and bool(result.series.drivers))
+        + f"The links competed with {rivals}. " * bool(rivals)
+        + "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
+        "approximation (Friston et al. 2007). "
+        + "Models with and without unobserved states were averaged, weighted by the square root of their marginal "
+        "likelihoods. "
+        * bool({"partners", "weather"} & set(causes))
+        + "Two searches from different starts were averaged with equal weights. " * searched_twice
+        + "Half of the weight went to a fit with wide priors on the effects of collinear variables (variance inflation "
+        "factor above 5). " * freed + "For intervals, no link was shrunk towards zero." + _outliers(result)
+    )
+
+
+def _first_refined(result: Result) -> str:
+    """For an analysis saved in format 1, which had no other causes."""
+    return (
+        "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was fitted to "
+        "the raw observations in a continuous-time state-space model of log density, with process noise and "
+        "observation error estimated for each species. Growth was a sum of linear, saturating and pairwise terms "
+        "under sparsity priors set by the evidence. The likelihood came from an iterated Kalman filter, and intervals "
+        "from a Laplace approximation in which no link was shrunk." + _outliers(result)
+    )
+
+
+def _outliers(result: Result) -> str:
+    count = len(result.details("outliers")) if "outliers" in result.detail_names else 0
+    return bool(count) * (
+        f" We treated {counted(count, 'outlying value')} as missing, found by leave-one-out residuals at a "
+        "Bonferroni-corrected level of 5%."
+    )
+
+
+def earlier_rule(result: Result) -> str:
+    if is_first_refined(result._fit):
+        return (
+            "A link was considered supported if the sign of its mean effect had a probability of at least 0.975 and "
+            "the model was likelier with it than without, from each of two starts."
+        )
+    rule = (
+        "A link was considered supported if its posterior probability exceeded 0.67 and the 95% interval of its mean "
+        "effect excluded zero. The least probable were then dropped until at most 5% of the links, or one, was "
+        "expected to be false."
+    )
+    links = result.interactions()
+    if "humped" in links and links["humped"].any():
+        rule += (
+            " For a driver, an effect of opposite signs in the lowest and highest thirds of its values, each with a "
+            "probability of 0.975, took the place of the interval."
+        )
+    return rule

@@ -1,1 +1,0 @@
-"""BNGM, refined against the raw observations in a state-space model."""

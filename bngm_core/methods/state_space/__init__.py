@@ -1,0 +1,1 @@
+"""The default method: one state-space model of the observations, in which confounders compete with the links."""

@@ -1,0 +1,124 @@
+"""How likely each confounder is, how much of the variance in growth it explains, and its course through time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bngm_core.errors import Note
+from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.ensemble import Ensemble
+from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.parts import Part, Slot, target
+from bngm_core.methods.state_space.support import probability_from_z
+from bngm_core.numerics.arrays import NORMAL_95, Array
+
+# A confounder is told of where it is at least this likely, and makes up this much of the variance in growth.
+LIKELY, NOTABLE = 0.8, 0.03
+
+
+class Course(NamedTuple):
+    """What a confounder adds to growth, (node, target)."""
+
+    mean: Array
+    variance: Array
+
+
+def _course(ensemble: Ensemble, part: Part) -> Course:
+    model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
+    mean, variance = np.zeros((2, len(model.grid.time), model.size))
+    for i in range(model.size) if part.inputs else ():
+        values = np.column_stack(list(part.inputs.values()))
+        slots = [Slot("weight", target(i), each) for each in part.inputs]
+        mean[:, i] = values @ ensemble.columns(ensemble.centre, slots)
+        variance[:, i] = (values @ ensemble.columns(ensemble.shrunk, slots).T).var(axis=1)
+    for state in part.states:
+        weights = ensemble.columns(ensemble.centre, [Slot("weight", target(i), state) for i in range(model.size)])
+        mean += np.outer(smoothed.middle[:, model.states[state]], weights)
+        variance += np.outer(np.maximum(smoothed.variance[:, model.states[state]], 0), weights**2)
+    return Course(mean, variance)
+
+
+def _factor_probability(ensemble: Ensemble, part: Part) -> float:
+    """That a latent factor acts at all, from even odds.
+
+    The Bayes factor of each target's responses is the Savage-Dickey ratio. An error that all targets share is judged
+    by the z of its variance.
+    """
+    model, posterior, log_odds = ensemble.model, ensemble.posterior, 0.0
+    for i in range(model.size):
+        responses = [each for each in part.parameters if each.slot.state == target(i)]
+        places = np.array([model.places[each.slot] for each in responses])
+        block = np.searchsorted(model.block_edges, places[0], "right") - 1
+        within, mean = places - model.block_edges[block], posterior.centre[places]
+        covariance = posterior.shrunk.covariances[block][np.ix_(within, within)]
+        shrinkage = np.linalg.slogdet(covariance)[1] - 2 * np.log([each.sd for each in responses]).sum()
+        log_odds += (mean @ np.linalg.solve(covariance, mean) + shrinkage) / 2
+    absent = special.expit(-log_odds)
+    for each in part.parameters:
+        if each.slot.kind == "common error":  # the standard error of a log sd is half the variance's, relative to it
+            z = 0.5 / np.sqrt(posterior.shrunk.variances[model.places[each.slot]])
+            absent *= 1 - probability_from_z(z)
+    return float(1 - absent)
+
+
+def _probability(ensemble: Ensemble, part: Part) -> Array:
+    """(target,): that some group of the part is on. A part without groups is a latent factor."""
+    model = ensemble.model
+    if not part.groups:
+        return np.full(model.size, _factor_probability(ensemble, part))
+    absent, own = np.ones(model.size), {id(group) for group in part.groups}
+    for group, probability in zip(model.groups, ensemble.posterior.estimate.inclusion.probability, strict=True):
+        if id(group) in own:
+            absent[group.target] *= 1 - probability
+    return 1 - absent
+
+
+def _variance_over_time(model: Model, mean: Array, variance: Array | float = 0.0) -> Array:
+    """(target,): of a quantity with these moments, (node, target), over the time for which each target is there."""
+    weights = model.grid.alive * model.grid.width[:, None]
+    weights = weights / np.maximum(weights.sum(axis=0), 1e-300)
+    return (weights * ((mean - (weights * mean).sum(axis=0)) ** 2 + variance)).sum(axis=0)
+
+
+def _shares(ensemble: Ensemble, parts: list[Part], courses: list[Course]) -> Array:
+    """(confounder, target): of the variance in growth."""
+    model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
+    process, loading = (model.by_state(ensemble.centre, kind)[: model.size] for kind in ("process", "loading"))
+    variances = np.array([_variance_over_time(model, *course) for course in courses]).reshape(-1, model.size)
+    for variance, part in zip(variances, parts, strict=True):
+        variance += loading**2 * any(each.slot.kind == "loading" for each in part.parameters)
+    states, push = smoothed.mean[:, : model.size], smoothed.push_score[:, : model.size] * model.grid.alive
+    growth = (states - np.roll(states, 1, axis=0)) / np.maximum(model.grid.width, 1e-9)[:, None]
+    growth -= push * process + np.outer(push @ loading, loading) + sum(course.mean for course in courses)
+    return variances / (variances.sum(axis=0) + _variance_over_time(model, growth) + process)
+
+
+def attribute(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+    """The tables "causes" and "hidden", and a sentence for each confounder that matters."""
+    grid, size = ensemble.model.grid, ensemble.model.size
+    series, targets = grid.series, np.array(grid.series.targets, object)
+    parts = [part for part in ensemble.model.parts if part.name in CONFOUNDERS]
+    names, courses = [part.name for part in parts], [_course(ensemble, part) for part in parts]
+    probability = np.array([_probability(ensemble, part) for part in parts]).reshape(-1, size)
+    share = _shares(ensemble, parts, courses)
+    labels = {"cause": np.repeat(np.array(names, object), size), "target": np.tile(targets, len(names))}
+    causes = pd.DataFrame(labels | {"probability": probability.ravel(), "share": share.ravel()})
+
+    def at_rows(values: list[Array]) -> Array:
+        scaled = [each * grid.samples.rate_scale for each in values]
+        return grid.steps_to_rows(np.hstack([np.zeros((len(grid.time), 0)), *scaled])).ravel()
+
+    middle = at_rows([course.mean for course in courses])
+    half = at_rows([NORMAL_95 * np.sqrt(course.variance) for course in courses])
+    hidden = pd.DataFrame(
+        series.keys(len(names) * size)
+        | {name: np.tile(column, len(series.time)) for name, column in labels.items()}
+        | {"mean": middle, "lower": middle - half, "upper": middle + half}
+    )
+    notes = []
+    for name, matters in zip(names, (probability >= LIKELY) & (share >= NOTABLE), strict=True):
+        if found := list(targets[matters]):
+            notes.append(Note("read", CONFOUNDERS[name].sentence(found), "cause", {"cause": name, "targets": found}))
+    return {"causes": causes, "hidden": hidden}, notes

@@ -1,0 +1,85 @@
+"""Fitting growth as a flow and as a map, side by side, and weighing the two by their evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bngm_core.errors import NotRefined
+from bngm_core.methods.state_space.inference import WARM_UP, Estimate, Iteration
+from bngm_core.methods.state_space.model import Model
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.work import Progress
+
+MOST_ROUNDS = 60
+# The prior log odds against a map, which mimics a flow that is fast beside the sampling.
+AGAINST_MAP = 3.0
+# Laplace's evidence is rough, and neither model is the truth, so its log counts for half.
+TEMPER = 0.5
+# A model whose weight is below this after the warm-up, and still is half as many rounds later, is dropped.
+NEGLIGIBLE = 1e-6
+# An iteration whose next step is still this many posterior sds has diverged.
+DIVERGED = 100.0
+
+
+class Weighted(NamedTuple):
+    estimate: Estimate
+    weight: float
+    moved: float  # the largest change in a link's probability over the last rounds, if it did not converge
+
+
+def _weights(iterations: list[Iteration]) -> Array:
+    logs = [
+        each.estimate.log_evidence - AGAINST_MAP * each.model.grid.generations if each.estimate else -np.inf
+        for each in iterations
+    ]
+    return softmax(TEMPER * np.array(logs))
+
+
+def _advance(iterations: list[Iteration], until: int, progress: Progress) -> list[Iteration]:
+    """Take each to this round, or to convergence. Those that fail are left out."""
+
+    def advance(iteration: Iteration) -> bool:
+        try:
+            while iteration.rounds < until and not iteration.converged:
+                (progress if iteration is iterations[0] else progress.silent()).at(iteration.rounds / MOST_ROUNDS)
+                iteration.advance()
+        except (NotRefined, np.linalg.LinAlgError):
+            return False
+        return True
+
+    going = [each for each, fine in zip(iterations, progress.silent().map(advance, iterations), strict=True) if fine]
+    if not going:
+        raise NotRefined("its likelihood could not be computed")
+    return going
+
+
+def _links(iteration: Iteration) -> Array:
+    assert iteration.estimate
+    linear, own = iteration.estimate.priors.linear, np.eye(iteration.model.size, iteration.model.variables, dtype=bool)
+    return iteration.estimate.inclusion.probability[linear[(linear >= 0) & ~own]]
+
+
+def fit_models(models: list[Model], signs: Array, heavy_tails: bool, progress: Progress) -> list[Weighted]:
+    """The models' estimates, the likeliest first."""
+    iterations, stage = [Iteration(model, signs, heavy_tails) for model in models], WARM_UP // 2
+    behind: set[Iteration] = set()
+    for until in range(stage, MOST_ROUNDS + 1, stage):
+        earlier = {each: _links(each) for each in iterations if each.estimate}
+        iterations = _advance(iterations, until, progress)
+        lagging = {each for each, weight in zip(iterations, _weights(iterations), strict=True) if weight < NEGLIGIBLE}
+        iterations, behind = (
+            [each for each in iterations if each not in lagging & behind],
+            lagging if until >= 2 * stage else set(),
+        )
+        if all(each.converged for each in iterations):
+            break
+    iterations = [each for each in iterations if each.estimate and each.estimate.remaining < DIVERGED]
+    if not iterations:
+        raise NotRefined("its estimates did not converge")
+    fits = [
+        Weighted(each.estimate, weight, 0.0 if each.converged else np.abs(_links(each) - earlier[each]).max(initial=0))
+        for each, weight in zip(iterations, _weights(iterations), strict=True)
+        if each.estimate
+    ]
+    return sorted(fits, key=lambda each: -each.weight)

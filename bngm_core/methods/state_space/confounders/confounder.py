@@ -1,0 +1,25 @@
+"""What every confounder provides."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from bngm_core.errors import listing
+from bngm_core.methods.state_space.grid import Grid
+from bngm_core.methods.state_space.parts import Part
+
+
+@dataclass(frozen=True)
+class Confounder:
+    """A part of the model that can explain what would otherwise pass for links."""
+
+    name: str
+    part: Callable[[Grid], Part | None]  # None where the series cannot show it
+    sentence: Callable[[Sequence[str]], str]  # for the targets in which it was found
+    method: str  # for the methods paragraph
+    needs: str = ""  # of the series
+    in_laboratory: bool = False  # whether it is fitted there unasked
+
+
+def subject(names: Sequence[str], one: str, several: str) -> str:
+    """The names, and the words that agree with their number."""
+    return f"{listing(names, 6, quote=False)} {several if names[1:] else one}"

@@ -1,0 +1,54 @@
+"""Replicates whose habitats differ, and whose years are good or bad together."""
+
+import numpy as np
+
+from bngm_core.methods.state_space.confounders.confounder import Confounder, subject
+from bngm_core.methods.state_space.grid import Grid
+from bngm_core.methods.state_space.parts import Feature, Group, Parameter, Part, Slab, Slot, target
+from bngm_core.numerics.arrays import Array
+
+LEVELS = Slab("site", 0.65, 0.35)
+YEARS = Slab("year", 0.5, 0.25)
+# A longer record is cut into this many periods, so that the cost stays bounded.
+MOST_YEARS = 60
+
+
+def _years(grid: Grid) -> list[Array]:
+    """(node,) for each stretch between samples that two runs or more live through."""
+    step = max(grid.series.step, np.ptp(grid.time) / MOST_YEARS)
+    middle = (grid.time + np.roll(grid.time, 1)) / 2
+    year = np.where(grid.width > 0, np.floor((middle - grid.time.min()) / step + 1e-6), -1)
+    during = [year == each for each in np.unique(year[year >= 0])]
+    return [nodes.astype(float) for nodes in during if np.ptp(grid.run[nodes])]
+
+
+def part(grid: Grid) -> Part | None:
+    runs = len(grid.series.runs)
+    if runs < 2:
+        return None
+    # In a laboratory, what differs between runs is the treatment.
+    levels = {
+        Feature("input", "sites", k): (grid.run == k) - np.mean(grid.run == k)
+        for k in range(runs * (not grid.laboratory))
+    }
+    years = {Feature("input", "sites", runs + k): each - each.mean() for k, each in enumerate(_years(grid))}
+    groups = [
+        Group(kind, i, [Parameter(Slot("weight", target(i), each), change) for each in inputs])
+        for i, change in enumerate(grid.samples.change)
+        for kind, inputs in ((LEVELS, levels), (YEARS, years))
+        if inputs
+    ]
+    return Part("sites", groups, inputs=levels | years, passing=frozenset(years))
+
+
+CONFOUNDER = Confounder(
+    "sites",
+    part,
+    lambda names: (
+        f"{subject(names, 'fares', 'fare')} differently from site to site, or better at all sites at some "
+        "times, which was allowed for."
+    ),
+    "random effects of each time step that replicates share and, in the field, of each replicate",
+    "two replicates or more",
+    in_laboratory=True,
+)

@@ -1,0 +1,107 @@
+"""The steps that the filter takes between samples. Its unit of time is the usual time between two."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bngm_core.methods.state_space.samples import Samples
+from bngm_core.model.drivers import driver_values, share_on
+from bngm_core.numerics.arrays import Array
+from bngm_core.series.series import Series
+
+# A flow takes two steps between samples, or one if it has more targets than this, and at least so many in a run.
+MOST_SUBDIVIDED, LEAST_STEPS = 24, 8
+MOST_SUBSTEPS = 60
+# Months differ by a tenth in length, and yearly censuses slip by some weeks.
+GENERATION_SLACK = 0.2
+
+
+def has_generations(series: Series) -> bool:
+    """Whether nine in ten samples follow the one before by a whole number of the usual steps."""
+    steps = np.diff(series.time[series.sampled])[np.diff(series.run[series.sampled]) == 0] / series.step
+    return bool(np.mean(np.abs(steps - np.maximum(steps.round(), 1)) < GENERATION_SLACK) >= 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    samples: Samples
+    generations: bool  # a map, and not a flow
+    time: Array  # (node,) in the series' unit
+    run: Array  # (node,)
+    width: Array  # (node,) of the step into the node, in samples; zero where a run starts
+    sampled: Array  # (sample,) nodes
+    laboratory: bool  # conditions are held steady, and runs differ by design
+
+    @property
+    def series(self) -> Series:
+        return self.samples.series
+
+    @cached_property
+    def acting(self) -> Array:
+        """(node,): the time whose conditions act over the step: its start in a map, and its middle in a flow."""
+        before = np.where(self.width > 0, np.roll(self.time, 1), self.time)
+        return before if self.generations else (before + self.time) / 2
+
+    @cached_property
+    def drivers(self) -> Array:
+        """(node, driver), standardised. A treatment counts for the share of the step during which it is on."""
+        series, size = self.series, self.samples.size
+        values = np.vstack(
+            [driver_values(series, run, self.acting[self.run == run]) for run in range(len(series.runs))]
+        )
+        before = np.where(self.width > 0, np.roll(self.time, 1), self.time)
+        for name in {event.name for event in series.events}:
+            values[:, series.drivers.index(name)] = share_on(series, name, before, self.time, self.run)
+        return (values - self.samples.centre[size:]) / self.samples.scale[size:]
+
+    @cached_property
+    def last_sample(self) -> Array:
+        """(node,): the sample at or before each node."""
+        return np.searchsorted(self.sampled, np.arange(len(self.time)), "right") - 1
+
+    @cached_property
+    def alive(self) -> Array:
+        """(node, target): whether a target is there throughout the step into the node."""
+        present = self.series.present[self.samples.rows, : self.samples.size][self.last_sample]
+        return present & np.roll(present, 1, axis=0) & (self.width > 0)[:, None]
+
+    def to_rows(self, values: Array) -> Array:
+        """From (node, column) to (row, column)."""
+        return _resampled(self.series, values, self.time, self.run)
+
+    def steps_to_rows(self, values: Array) -> Array:
+        """The same for what holds over the step into each node."""
+        used = (self.width > 0) | (np.bincount(self.run) == 1)[self.run]
+        return _resampled(self.series, values[used], self.acting[used], self.run[used])
+
+
+def _resampled(series: Series, values: Array, time: Array, run: Array) -> Array:
+    parts = []
+    for each, rows in enumerate(series.runs):
+        own = values[run == each]
+        place = np.interp(series.time[rows], time[run == each], np.arange(len(own)))
+        before, share = place.astype(int), (place % 1)[:, None]
+        parts.append(own[before] * (1 - share) + own[np.minimum(before + 1, len(own) - 1)] * share)
+    return np.vstack(parts)
+
+
+def make_grid(samples: Samples, generations: bool, laboratory: bool) -> Grid:
+    series, widths, sampled = samples.series, [], []
+    times: list[Array] = []
+    intervals = max(len(samples.rows) / len(series.runs) - 1, 1)
+    substeps = max(2 if samples.size <= MOST_SUBDIVIDED else 1, LEAST_STEPS / intervals)
+    for run in range(len(series.runs)):
+        known = series.time[samples.rows[series.run[samples.rows] == run]]
+        steps = np.diff(known) / series.step
+        pieces = np.clip(np.round(steps * (1 if generations else substeps) + 0.01), 1, MOST_SUBSTEPS).astype(int)
+        places = np.append(0, np.cumsum(pieces))
+        sampled.append(places + sum(len(each) for each in times))
+        times.append(np.interp(np.arange(places[-1] + 1), places, known))
+        # Across a very long gap the state is forgotten anyway, and long steps would not be stable.
+        width = np.ones(len(steps)) if generations else np.minimum(steps / pieces, 1.5)
+        widths.append(np.append(0, np.repeat(np.round(width, 9), pieces)))
+    runs = np.repeat(np.arange(len(times)), [len(time) for time in times])
+    return Grid(
+        samples, generations, np.concatenate(times), runs, np.concatenate(widths), np.concatenate(sampled), laboratory
+    )

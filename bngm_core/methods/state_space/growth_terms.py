@@ -1,0 +1,93 @@
+"""Growth as a sum of terms, and the noises about it, with their priors. docs/methods.md has these in one table."""
+
+from itertools import permutations
+
+import numpy as np
+
+from bngm_core.methods.state_space.basis import CURVES, LINEAR, LOG, POWER
+from bngm_core.methods.state_space.parts import ONE, Feature, Group, Parameter, Part, Slab, Slot, basis, target
+from bngm_core.methods.state_space.samples import Samples
+from bngm_core.numerics.arrays import Array
+
+# Prior scales are in units of the target's change between samples, for one sd of the term.
+SELF = Slab("self", 0.95, 0.6)
+LINK = Slab("link", 0.4, 0.5)
+DRIVER = LINK._replace(name="driver")
+CURVE = Slab("curve", 0.2, 0.1)
+INTERACTION = Slab("interaction", 0.15, 0.1)
+INTERCEPT_SD, OWN_LOG_SD, OWN_LOG_MEAN = 5.0, 0.4, 1.0
+# Of an exponent's departure from one.
+EXPONENT = Slab("exponent", 0.4, 0.4)
+# An exponent above one lets the few highest densities decide an effect, so its prior falls off there with this sd.
+ABOVE_LINEAR_SD = 0.15
+# With more variables than the first, growth is linear in the species' powers. With more than the second, only a
+# target's own density changes how it is affected.
+MOST_CURVED, MOST_INTERACTING = 4, 3
+# Each noise's prior median, as a share of the change between samples. However wildly a species swings, it is expected
+# to be measured to within USUAL_ERROR on the log scale.
+PROCESS_SHARE, ERROR_SHARE, USUAL_ERROR = 0.5, 0.15, 0.25
+# The prior sds of a noise's log: each target's own, and one that all share. Species that are sampled together tend to
+# have like noises, which helps to tell process noise from error in short series.
+OWN_SD, SHARED_SD = 0.5, 0.7
+
+
+def _own_log(samples: Samples, i: int) -> Parameter:
+    """What brings a highly variable species back from its lows. For a steady one, its power already does that.
+
+    The prior mean is a share of the pull that would keep a Gompertz model at the variance that is seen.
+    """
+    variable = samples.scale[i] ** 2 / (1 + samples.scale[i] ** 2)
+    pull = min(samples.change[i] ** 2, 1.0) / 2
+    return Parameter(
+        Slot("weight", target(i), basis(i, LOG)),
+        OWN_LOG_SD * variable * samples.change[i],
+        -OWN_LOG_MEAN * variable * pull,
+    )
+
+
+def growth_part(samples: Samples, signs: Array) -> Part:
+    """`signs`, (target, source), is zero where a link is forbidden."""
+    (size, count), species, groups = signs.shape, len(samples.series.species), []
+    # What is only ever on or off has no shape.
+    graded = [len(np.unique(column[np.isfinite(column)])) > 2 for column in samples.series.values.T]
+
+    def add(slab: Slab, i: int, terms: list[tuple[Feature, Feature]], sources: tuple[int, ...], linear: bool) -> None:
+        weights = [Parameter(Slot("weight", target(i), *term), samples.change[i]) for term in terms]
+        groups.append(Group(slab, i, weights, sources, linear))
+
+    for i in range(size):
+        sources = np.flatnonzero(signs[i] != 0).tolist()
+        for j in sources:
+            add(SELF if i == j else LINK if j < size else DRIVER, i, [(basis(j, POWER), ONE)], (j,), True)
+            if graded[j] and (count <= MOST_CURVED or j >= size):
+                add(CURVE, i, [(basis(j, each), ONE) for each in CURVES], (j,), False)
+        for j, k in permutations(sources, 2):
+            if graded[j] and (count <= MOST_INTERACTING or (j == i and count <= MOST_CURVED)):
+                add(
+                    INTERACTION, i, [(basis(j, each), basis(k, POWER)) for each in (LINEAR, *CURVES[:2])], (j, k), False
+                )
+    parameters = [Parameter(Slot("weight", target(i)), INTERCEPT_SD * samples.change[i]) for i in range(size)]
+    parameters += [_own_log(samples, i) for i in range(species) if signs[i, i] != 0]
+    groups += [
+        Group(EXPONENT, j, [Parameter(Slot("exponent", target(j)), 1.0, positive_sd=ABOVE_LINEAR_SD)])
+        for j in range(species)
+    ]
+    return Part("growth", groups, parameters)
+
+
+def noise_part(samples: Samples) -> Part:
+    """The iteration sets out with ample process noise, under which the fit is close to a regression."""
+    series, parameters = samples.series, []
+    for i, (change, scale) in enumerate(zip(samples.change, samples.log_scale, strict=True)):
+        error = np.log(min(ERROR_SHARE * change, USUAL_ERROR / scale))
+        parameters += [
+            Parameter(
+                Slot("process", target(i)), OWN_SD, np.log(PROCESS_SHARE * change), np.log(0.8 * change), SHARED_SD
+            ),
+            Parameter(Slot("error", target(i)), OWN_SD, error, None, SHARED_SD),
+        ]
+        if series.observation.kind == "density" and i < len(series.species):
+            parameters.append(Parameter(Slot("counting error", target(i)), 0.7, error - 1.5, None, SHARED_SD))
+    if samples.counts.common is not None:
+        parameters.append(Parameter(Slot("common error", ONE), 1.0, np.log(USUAL_ERROR)))
+    return Part("noise", parameters=parameters)

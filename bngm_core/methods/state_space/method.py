@@ -1,0 +1,173 @@
+"""The method "refined": a state-space model of the raw observations, in which confounders compete with the links."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bngm_core.errors import InputError, Note, NotRefined, shown
+from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.state_space.absences import with_absences, without_missed_surveys
+from bngm_core.methods.state_space.attribution import attribute
+from bngm_core.methods.state_space.basis import make_basis
+from bngm_core.methods.state_space.comparison import fit_models
+from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.ensemble import draw_ensemble, fitted_noise, fitted_path, noise_table
+from bngm_core.methods.state_space.grid import has_generations, make_grid
+from bngm_core.methods.state_space.growth_terms import growth_part, noise_part
+from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.observations.reads import is_relative
+from bngm_core.methods.state_space.outliers import outlier_report
+from bngm_core.methods.state_space.posterior import Posterior
+from bngm_core.methods.state_space.programs import growth_functions, whole_system
+from bngm_core.methods.state_space.samples import take_samples
+from bngm_core.methods.state_space.support import evidence
+from bngm_core.model.fit import Fit
+from bngm_core.model.options import AUTOMATIC, option, without_warning
+from bngm_core.model.signs import SignOptions
+from bngm_core.numerics.work import Progress
+from bngm_core.series.series import Series
+
+# Of targets squared times samples, counted as 300 at least. The filter then fills about 1.3 GB.
+MOST_CELLS = 20_000_000
+RELATIVE = Note(
+    "warning",
+    "The reads come with no total, so only relative growth can be known: an effect says how a taxon fares against "
+    "the others. One that acts on all taxa alike cannot be seen. Give the total, such as qPCR, if it was measured.",
+    "relative_growth",
+)
+GENERATIONS = Note(
+    "read",
+    "Growth was fitted from one generation to the next, and not as a continuous flow. Equilibria, stability and "
+    "forecasts follow those steps.",
+    "generations",
+)
+# The user is told if a link's probability changed by this much over the last rounds.
+STILL_MOVING = 0.1
+UNCONVERGED = Note(
+    "warning",
+    "The fit had not quite converged: the probabilities of some links were still changing when its steps ran out. "
+    "Check the links before you publish, or fit fewer species.",
+    "unconverged",
+)
+LABORATORY = Note(
+    "read",
+    "The runs hold different species, so they were taken as cultures under steady conditions, and what differs between "
+    "them is put down to the species. If they are sites or plots outdoors, choose the setting 'field'.",
+    "laboratory",
+)
+
+
+@dataclass(frozen=True)
+class RefinedOptions(BngmOptions, SignOptions):
+    """BNGM's options shape only the first, quick result. The state-space model learns its own priors."""
+
+    keep_outliers: bool = option(
+        False,
+        "Keep outliers",
+        "Give every value full weight. Otherwise one far from what the rest predict gets little.",
+    )
+    allow: str | Sequence[str] = option(
+        AUTOMATIC, "Other causes",
+        "The explanations that compete with the links. By default, all that the data can show.",
+        several=tuple(CONFOUNDERS),
+    )  # fmt: skip
+    dynamics: str = option(
+        AUTOMATIC, "Dynamics",
+        "Whether growth is continuous, or steps from one sample to the next. By default, whichever fits better.",
+        among=(AUTOMATIC, "continuous", "generations"),
+    )  # fmt: skip
+    setting: str = option(
+        AUTOMATIC, "Setting",
+        "In a laboratory, conditions are held steady and runs differ by design. By default, runs that hold different "
+        "species for less than a year are taken as a laboratory's.",
+        among=(AUTOMATIC, "field", "laboratory"),
+    )  # fmt: skip
+
+
+def _in_generations(series: Series, dynamics: str) -> list[bool]:
+    """For each model that is fitted, whether it is a map."""
+    even = has_generations(series)
+    if dynamics == "generations" and not even:
+        raise InputError(
+            "Generations need samples that are whole steps apart, and these are uneven. Leave the dynamics automatic, "
+            "or give the number of the generation as the time.", "dynamics",
+        )  # fmt: skip
+    if dynamics != AUTOMATIC:
+        return [dynamics == "generations"]
+    return [False, True] if even else [False]
+
+
+def looks_like_cultures(series: Series) -> bool:
+    """Whether runs hold different species, and none is known to last for a year."""
+    members = {tuple(series.present[rows].max(axis=0)) for rows in series.runs}
+    longest = max(np.ptp(series.time[rows]) for rows in series.runs)
+    return len(members) > 1 and longest < (series.clock.year or np.inf)
+
+
+def too_large(series: Series) -> bool:
+    return len(series.targets) ** 2 * max(series.sampled.sum(), 300) > MOST_CELLS
+
+
+def _models(series: Series, options: RefinedOptions, laboratory: bool, maps: list[bool]) -> list[Model]:
+    samples, signs = take_samples(series), options.sign_matrix(series)[:, :-1]
+    basis, common = make_basis(samples), [growth_part(samples, signs), noise_part(samples)]
+    if options.allow == AUTOMATIC:
+        allowed = [each for each in CONFOUNDERS.values() if each.in_laboratory or not laboratory]
+    else:
+        allowed = [CONFOUNDERS[name] for name in options.allow]
+    grids = [make_grid(samples, generations, laboratory) for generations in maps]
+    return [Model(grid, basis, [*common, *filter(None, (each.part(grid) for each in allowed))]) for grid in grids]
+
+
+def refine(series: Series, options: RefinedOptions, seed: int, progress: Progress, like: Fit | None = None) -> Fit:
+    """With `like`, a fit to similar data, whether growth is a flow or a map is taken from it."""
+    if too_large(series):
+        raise NotRefined(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
+    inferred = options.setting == AUTOMATIC and looks_like_cultures(series)
+    laboratory = inferred or options.setting == "laboratory"
+    series, missed = (series, []) if options.keep_outliers or laboratory else without_missed_surveys(series)
+    series, absences = with_absences(series)
+    maps = _in_generations(series, options.dynamics)
+    if like and bool(like.growth.step) in maps:
+        maps = [bool(like.growth.step)]
+    signs, models = options.sign_matrix(series)[:, :-1], _models(series, options, laboratory, maps)
+    fits = fit_models(models, signs, not options.keep_outliers, progress.part(0, 0.95, "Fitting the state-space model"))
+    posteriors, best = [Posterior(each.estimate, signs) for each in fits], fits[0].estimate
+
+    rng, path = np.random.default_rng([seed, 5]), fitted_path(best)
+    try:
+        ensemble = draw_ensemble(posteriors[0], rng)
+        growth, unshrunk = growth_functions(ensemble)
+        columns, warnings = evidence(
+            posteriors, np.array([each.weight for each in fits]), growth.central, growth.of(unshrunk)
+        )
+    except np.linalg.LinAlgError:
+        raise NotRefined("its uncertainty could not be computed") from None
+    hidden, passing = whole_system(ensemble, rng)
+    noise, (tables, found) = fitted_noise(ensemble, passing, hidden.ends), attribute(ensemble)
+    outliers, outlying = outlier_report(best, path)
+    fitted = {part.name for part in best.model.parts}
+    notes = [*missed, *absences]
+    notes += [
+        note
+        for note, holds in ((LABORATORY, inferred), (RELATIVE, is_relative(series)), (GENERATIONS, growth.step))
+        if holds
+    ]
+    if sum(each.weight * each.moved for each in fits) > STILL_MOVING:
+        notes.append(UNCONVERGED)
+    notes += [*found, *_not_fitted(options, fitted), *warnings, *outlying]
+    tables = {"noise": noise_table(ensemble, noise), **tables, "outliers": outliers}
+    series = without_warning(series, "shared_season") if "season" in fitted else series
+    series = without_warning(series, "no_total")  # RELATIVE stands in for it
+    extras = {"map_weight": np.array(sum(each.weight for each in fits if each.estimate.model.grid.generations))}
+    return Fit(series, growth, path, columns, tables, tuple(notes), unshrunk, noise, extras, hidden=hidden)
+
+
+def _not_fitted(options: RefinedOptions, fitted: set[str]) -> list[Note]:
+    notes = []
+    for name in () if options.allow == AUTOMATIC else options.allow:
+        if name not in fitted:
+            text = f"The cause {shown(name)} was not fitted. It needs {CONFOUNDERS[name].needs}."
+            notes.append(Note("warning", text, "cause_not_fitted", {"cause": name}))
+    return notes

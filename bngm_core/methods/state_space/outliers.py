@@ -1,0 +1,31 @@
+"""The report of single values that the rest of the data contradict: a slipped decimal point, a failed sample."""
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.errors import Note, counted, listing, shown
+from bngm_core.methods.state_space.inference import Estimate
+from bngm_core.model.fit import Path
+from bngm_core.series.checks import named_row
+
+
+def outlier_report(estimate: Estimate, path: Path) -> tuple[pd.DataFrame, list[Note]]:
+    """A table of the values that are likelier outliers than not, and a note if there is any."""
+    samples, (places, targets) = estimate.model.samples, np.nonzero(estimate.seen.outlying > 0.5)
+    series, rows = samples.series, samples.rows[places]
+    names, observed = np.array(series.targets)[targets], series.seen[rows, targets]
+    keys = {name: np.asarray(column)[rows] for name, column in series.keys(1).items()}
+    table = pd.DataFrame(keys | {"variable": names, "observed": observed, "expected": path.mean[rows, targets]})
+    table = table.astype({name: str for name in ("replicate", "variable") if name in table})
+    if table.empty:
+        return table, []
+    where = [
+        f"{shown(name)} {value:g} at {named_row(series, row)}"
+        for name, value, row in zip(names, observed, rows, strict=True)
+    ]
+    text = (
+        f"The fit gave little weight to {counted(len(rows), 'value')} far from what the rest of the data predict: "
+        f"{listing(where, 5, quote=False)}. Each may be a slip or a real one-off event. The table 'outliers' "
+        "lists them; to give them full weight, choose 'Keep outliers'."
+    )
+    return table, [Note("warning", text, "outliers", {"count": len(rows)})]

@@ -1,0 +1,1 @@
+"""The Kalman filter and smoother of a linearised state-space model, with its score and Fisher information."""

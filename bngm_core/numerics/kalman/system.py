@@ -1,0 +1,47 @@
+"""A state-space model, linearised about a trajectory, as the compiled filter takes it.
+
+The rate of each state is a weighted sum of terms, and each term is a product of two features. Over a step of width h,
+
+    z' = z + h·(f + J·(z̄ - point)) + noise,        z̄ = (1 - θ)·z + θ·z',
+
+where f and J are the rates and their Jacobian at `point`. With θ = 0 that is a map. With θ = 1/2 it is the implicit
+midpoint rule, which follows a flow to second order and is stable however stiff the flow is. The noise has the
+covariance h·(diag(process) + loading·loadingᵀ). The first states are observed, with normal errors.
+"""
+
+from typing import NamedTuple
+
+from bngm_core.numerics.arrays import Array
+
+
+class Design(NamedTuple):
+    """What no fit changes. A node is the end of a step, and a run's first node has a step of no width."""
+
+    run_edges: Array  # (run + 1,) the first node of each run
+    members: Array  # (run, state) False for a state that the run lacks. The filter leaves those out
+    width: Array  # (node,)
+    alive: Array  # (node, state) False where a state does not live through the step, and so starts afresh
+    start: Array  # (node, state) its mean when it does
+    start_variance: Array  # (state,) and its variance
+    sample: Array  # (node,) the sample taken at the node, or -1
+    common: Array  # (observed state,) its response to an error that is common to a sample
+    implicit: float  # θ
+
+
+class Dynamics(NamedTuple):
+    term_edges: Array  # (state + 1,) the first term of each state's rate
+    left: Array  # (term,) its two features
+    right: Array
+    weight: Array  # (term,)
+    owner: Array  # (feature,) the state on which a feature depends, or -1
+    value: Array  # (node, feature) at `point`
+    slope: Array  # (node, feature) by its owner
+    point: Array  # (node, state)
+    process: Array  # (node, state) variances in a unit of time
+    loading: Array  # (state,)
+
+
+class Measurements(NamedTuple):
+    value: Array  # (sample, observed state), NaN where missing
+    variance: Array  # (sample, observed state)
+    common_variance: Array  # (sample,)

@@ -1,0 +1,58 @@
+"""Species grown alone and together: the setting, and links that show in a treatment."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bngm_core import InputError, fit, read_series
+from tests.known import links
+
+
+def cultures(effects, seed=0, unit="day", limit=0.0):
+    """Three species, alone and in pairs, twice each."""
+    rng, parts = np.random.default_rng(seed), []
+    for number, members in enumerate([[0], [1], [2], [0, 1], [0, 2], [1, 2]] * 2):
+        density, course = 0.05 * np.isin(range(3), members), []
+        for _ in range(14):
+            course.append(density * np.exp(rng.normal(0, 0.15, 3)))
+            for _ in range(10):
+                density = density * np.exp(0.1 * (0.8 + effects @ density) + rng.normal(0, 0.03, 3))
+        seen = np.where(np.array(course) < limit, 0, course)
+        parts.append(pd.DataFrame(seen, columns=list("abc")).assign(time=range(14), jar=f"j{number}"))
+    return read_series(pd.concat(parts), time="time", replicate="jar", time_unit=unit)
+
+
+COMPETING = np.array([[-0.8, -0.5, 0], [0, -0.8, 0], [0, 0, -0.8]])
+
+
+def codes(result):
+    return {note.code for note in result.notes}
+
+
+def confounders(result):
+    return set(result.details("causes")["cause"])
+
+
+def test_cultures_are_known_by_their_design_and_show_their_one_link():
+    result = fit(cultures(COMPETING))
+    assert "laboratory" in codes(result) and confounders(result) == {"sites"}
+    found = links(result).query("source != target and supported")
+    assert list(found.index) == [("b", "a")] and found["mean_effect"].item() == pytest.approx(-0.5, rel=0.25)
+
+
+def test_the_setting_can_be_given_and_long_records_are_of_the_field():
+    series = cultures(COMPETING)
+    field, told = fit(series, setting="field"), fit(series, setting="laboratory", allow=["drift"])
+    assert "laboratory" not in codes(field) | codes(told) | codes(fit(cultures(COMPETING, unit="year"), allow=[]))
+    assert {"partners", "weather"} <= confounders(field) and confounders(told) == {"drift"}
+    with pytest.raises(InputError, match="setting is 'jar'. Give one of 'automatic', 'field'"):
+        fit(series, setting="jar")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_source_that_drives_its_target_below_detection_lowers_its_growth(seed):
+    series = cultures(np.array([[-0.8, -3.0, 0], [0, -0.8, 0], [0, 0, -0.8]]), seed, limit=0.01)
+    assert (series.observed[series.run == 3, 0] == 0).sum() >= 5
+    result = fit(series)
+    link = links(result).loc["b", "a"]
+    assert link["supported"] and link["mean_effect"] < 0 and "absent_for_a_time" not in codes(result)

@@ -1,0 +1,106 @@
+"""The parts of the state-space model, against finite differences, SciPy and sums written out in full."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from bngm_core import read_series
+from bngm_core.methods.state_space import model as model_module
+from bngm_core.methods.state_space import spike_and_slab
+from bngm_core.methods.state_space.basis import BY_EXPONENT, FUNCTIONS, POWER, make_basis
+from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.grid import make_grid
+from bngm_core.methods.state_space.growth_terms import LINK, growth_part, noise_part
+from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.normal import Normal
+from bngm_core.methods.state_space.normal_priors import NormalPriors
+from bngm_core.methods.state_space.samples import take_samples
+from bngm_core.model.growth import Growth
+from bngm_core.numerics.kalman.likelihood import likelihood
+from bngm_core.numerics.kalman.system import Measurements
+from bngm_core.numerics.program import Builder
+from tests.methods.test_every_method import awkward_table
+
+
+def rich_model(generations=False):
+    """With every part, and a point near where the iteration starts."""
+    samples = take_samples(read_series(awkward_table(), drivers=["driver"], replicate="tank", time_unit="month"))
+    grid = make_grid(samples, generations, False)
+    parts = [growth_part(samples, np.full((2, 3), np.nan)), noise_part(samples)]
+    model = Model(
+        grid, make_basis(samples), [*parts, *filter(None, (each.part(grid) for each in CONFOUNDERS.values()))]
+    )
+    return model, model.start + np.random.default_rng(0).normal(0, 0.02, len(model.start))
+
+
+def filtered(model, theta):
+    at = model.linearised(theta, model.first_trajectory())
+    data = Measurements(model.samples.observed, model.samples.variance + at.error, at.common_error)
+    return at, likelihood(model.design, at.dynamics, data, at.how, np.zeros((0, 0)))
+
+
+@pytest.mark.parametrize(("generations", "most_exact"), [(False, 12), (True, 12), (False, 1)])
+def test_the_score_matches_finite_differences(generations, most_exact, monkeypatch):
+    monkeypatch.setattr(model_module, "MOST_EXACT", most_exact)
+    model, theta = rich_model(generations)
+    at, found = filtered(model, theta)
+    assert len(found.information) == (1 if most_exact > 1 else 3)
+    score, rng = model.score(at, found.smoothed), np.random.default_rng(1)
+    for kind, places in model.of_kind.items():
+        step = np.zeros(len(theta))
+        step[places] = 1e-5 * rng.normal(size=len(places))
+        change = (filtered(model, theta + step)[1].log - filtered(model, theta - step)[1].log) / 2
+        assert len(places) and score @ step == pytest.approx(change, rel=2e-3), kind
+
+
+def test_the_basis_has_the_slopes_of_its_values_and_its_program_agrees():
+    basis = rich_model()[0].basis.with_exponents(np.array([0.4, -0.3, 1.0]))
+    points = np.nanmedian(basis.samples.series.values, axis=0) * np.array([[0.05], [0.7], [1.3], [6.0]]) + 0.01
+    values, slopes = basis.at(points)
+    np.testing.assert_allclose(
+        slopes, (basis.at(points + 1e-5)[0] - basis.at(points - 1e-5)[0]) / 2e-5, rtol=1e-3, atol=1e-4
+    )
+    shifted = basis.with_exponents(basis.shapes.exponents + 1e-3).at(points)[0]
+    np.testing.assert_allclose(values[..., BY_EXPONENT], (shifted - values)[..., POWER] / 1e-3, rtol=0.01, atol=1e-3)
+
+    builder, wanted = Builder(3), [k for k in range(FUNCTIONS) if k != BY_EXPONENT]
+    program = builder.finish([register for j in range(3) for register in basis.write(builder, j, j, wanted)])
+    written = Growth(program, np.zeros((1, 2))).rates(points)[0]
+    np.testing.assert_allclose(written, values[..., wanted].reshape(4, -1), atol=1e-8)
+
+
+def test_the_hierarchical_prior_is_a_normal_with_a_shared_shift():
+    model, theta = rich_model()
+    priors, own = NormalPriors(model, np.zeros(0, int)), model.of_kind["error"]
+    sd, shared = model.parameters[own[0]].sd, model.parameters[own[0]].hierarchical_sd
+    precision = np.linalg.inv(sd**2 * np.eye(2) + shared**2)
+    np.testing.assert_allclose(priors.blocks[0][np.ix_(own, own)], precision)
+    np.testing.assert_allclose(priors.gradient(theta)[own], precision @ (priors.mean - theta)[own])
+
+
+def test_a_sign_factor_gives_the_moments_of_a_truncated_normal():
+    normal = Normal([np.array([[0.25]])], np.array([-0.25]))
+    bound, exact = normal + normal.keep_positive(sparse.csr_array(np.ones((1, 1)))), stats.truncnorm(0.5, np.inf, -1, 2)
+    assert (bound.mean.item(), bound.covariances[0].item()) == pytest.approx((exact.mean(), exact.var()))
+
+
+def test_inclusion_is_bayes_rule_and_a_sure_link_speaks_for_its_reverse():
+    scales = spike_and_slab.SCALES
+    by_scale = stats.norm.pdf(np.array([[0.4], [2.0], [0.1]]), 0, np.hypot(0.2, scales))
+
+    def inclusion(kind):
+        found = np.zeros(by_scale.shape)
+        return spike_and_slab._integrate(kind, by_scale, np.ones(3), found), found.sum(axis=1)
+
+    kind, total, on = spike_and_slab._kind(LINK, [0, 1, 2], [(0, 1)]), 0.0, np.zeros(3)
+    grid = product(enumerate(kind.slabs), enumerate(kind.probabilities), kind.correlations, product([0, 1], repeat=3))
+    for (m, slab), (o, p), correlation, state in grid:
+        alone = np.where(state, p, 1 - p)
+        prior = alone[0] * ((1 - correlation) * alone[1] + correlation * (state[0] == state[1])) * alone[2]
+        joint = np.exp(kind.log_prior[m, o]) / 3 * prior * np.where(state, by_scale @ slab, by_scale[:, 0]).prod()
+        total, on = total + joint, on + joint * np.array(state)
+    log_evidence, paired = inclusion(kind)
+    assert log_evidence == pytest.approx(np.log(total)) and paired == pytest.approx(on / total)
+    assert paired[0] > inclusion(spike_and_slab._kind(LINK, [0, 1, 2], []))[1][0] + 0.1
