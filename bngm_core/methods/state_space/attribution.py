@@ -16,6 +16,8 @@ from bngm_core.numerics.arrays import NORMAL_95, Array
 
 # A confounder is told of where it is at least this likely, and makes up this much of the variance in growth.
 LIKELY, NOTABLE = 0.8, 0.03
+# The prior probability that a latent factor acts on growth, and that it acts on the errors: even odds in all.
+EITHER_WAY = 1 - 0.5**0.5
 
 
 class Course(NamedTuple):
@@ -46,7 +48,7 @@ def _factor_probability(ensemble: Ensemble, part: Part) -> float:
     The Bayes factor of each target's responses is the Savage-Dickey ratio. An error that all targets share is judged
     by the z of its variance.
     """
-    model, posterior, log_odds = ensemble.model, ensemble.posterior, 0.0
+    model, posterior, log_odds = ensemble.model, ensemble.posterior, special.logit(EITHER_WAY)
     for i in range(model.size):
         responses = [each for each in part.parameters if each.slot.state == target(i)]
         places = np.array([model.places[each.slot] for each in responses])
@@ -59,7 +61,7 @@ def _factor_probability(ensemble: Ensemble, part: Part) -> float:
     for each in part.parameters:
         if each.slot.kind == "common error":  # the standard error of a log sd is half the variance's, relative to it
             z = 0.5 / np.sqrt(posterior.shrunk.variances[model.places[each.slot]])
-            absent *= 1 - probability_from_z(z)
+            absent *= 1 - probability_from_z(z, EITHER_WAY)
     return float(1 - absent)
 
 
