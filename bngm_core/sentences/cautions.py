@@ -8,7 +8,7 @@ from bngm_core.model.fit import Fit
 from bngm_core.sentences.support import is_untested
 
 # Warnings under which the links' own probabilities cannot be taken at their word.
-DOUBTS = ("rival_networks", "one_search", "cause_unsettled", "unconverged")
+DOUBTS = ("rival_networks", "one_search", "cause_unsettled", "unconverged", "mixtures_only")
 NO_TEST = Note(
     "warning",
     "BNGM does not test its links, and its intervals are much too narrow. Publish those of the state-space model.",
@@ -22,6 +22,7 @@ HEADLINES = {
     "fast_cycles": "few samples to a cycle",
     "long_gap": "a long gap",
     "many_zeros": "many zeros",
+    "mixtures_only": "no species was grown alone",
     "no_test": "BNGM does not test its links",
     "no_total": "growth is only relative",
     "one_search": "rival networks may fit",

@@ -40,6 +40,20 @@ def test_cultures_are_known_by_their_design_and_show_their_one_link():
     assert list(found.index) == [("b", "a")] and found["mean_effect"].item() == pytest.approx(-0.5, rel=0.25)
 
 
+def test_sites_that_lack_a_species_by_chance_are_no_cultures():
+    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (60, 3)), columns=list("abc"))
+    table = table.assign(time=list(range(15)) * 4, site=np.repeat(list("ABCD"), 15))
+    table.loc[table["site"] == "D", "c"] = 0
+    assert "laboratory" not in codes(fit(read_series(table, replicate="site"), allow=[]))
+
+
+def test_mixtures_alone_get_a_warning():
+    series = cultures(COMPETING)
+    assert "mixtures_only" not in codes(fit(series))
+    mixed = fit(series.rows(series.present.sum(axis=1) > 1))
+    assert "mixtures_only" in codes(mixed) and "it could be far more" in mixed.summary()[0]
+
+
 def test_the_setting_can_be_given_and_long_records_are_of_the_field():
     series = cultures(COMPETING)
     field, told = fit(series, setting="field"), fit(series, setting="laboratory", allow=["drift"])

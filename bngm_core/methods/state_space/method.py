@@ -43,12 +43,21 @@ GENERATIONS = Note(
     "generations",
 )
 # The user is told if a link's probability changed by this much over the last rounds.
-STILL_MOVING = 0.1
+STILL_MOVING = 0.05
+# Sites and hosts lack a rare species by chance. Cultures hold at most this share of the species, on average.
+FULLEST_CULTURES = 0.75
 UNCONVERGED = Note(
     "warning",
     "The fit had not quite converged: the probabilities of some links were still changing when its steps ran out. "
     "Check the links before you publish, or fit fewer species.",
     "unconverged",
+)
+MIXTURES_ONLY = Note(
+    "warning",
+    "No species was grown alone, so a rise or a collapse that a whole culture shares can pass for links. In the "
+    "mixtures of four published studies, 5 of the 17 links that were supported and known to be real had the wrong "
+    "sign. Add cultures without each source before you publish.",
+    "mixtures_only",
 )
 LABORATORY = Note(
     "read",
@@ -99,10 +108,11 @@ def _in_generations(series: Series, dynamics: str) -> list[bool]:
 
 
 def looks_like_cultures(series: Series) -> bool:
-    """Whether runs hold different species, and none is known to last for a year."""
-    members = {tuple(series.present[rows].max(axis=0)) for rows in series.runs}
-    longest = max(np.ptp(series.time[rows]) for rows in series.runs)
-    return len(members) > 1 and longest < (series.clock.year or np.inf)
+    """Whether runs hold different subsets of the species, as if by design, and none is known to last for a year."""
+    members = np.array([series.present[rows, : len(series.species)].max(axis=0) for rows in series.runs])
+    if not members.size or members.mean() > FULLEST_CULTURES:
+        return False
+    return bool(max(np.ptp(series.time[rows]) for rows in series.runs) < (series.clock.year or np.inf))
 
 
 def too_large(series: Series) -> bool:
@@ -154,6 +164,8 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
         for note, holds in ((LABORATORY, inferred), (RELATIVE, is_relative(series)), (GENERATIONS, growth.step))
         if holds
     ]
+    if laboratory and best.model.design.members[:, : len(series.species)].sum(axis=1).min() > 1:
+        notes.append(MIXTURES_ONLY)
     if sum(each.weight * each.moved for each in fits) > STILL_MOVING:
         notes.append(UNCONVERGED)
     notes += [*found, *_not_fitted(options, fitted), *warnings, *outlying]

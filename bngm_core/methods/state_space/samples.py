@@ -81,11 +81,12 @@ class Samples:
 def take_samples(series: Series) -> Samples:
     size, count, counts = len(series.targets), len(series.species), AS_COUNTS[series.observation.kind](series)
     logs, counted = series.logged.copy(), np.isfinite(counts.number)
-    logs[:, :count] = np.where(counted, np.log((np.floor(counts.number) + 0.5) / counts.exposure), logs[:, :count])
+    whole = counts.number * (series.observation.kind != "density")  # at face value, a density's zero is none at all
+    logs[:, :count] = np.where(counted, np.log((whole + 0.5) / counts.exposure), logs[:, :count])
     sampled = np.isfinite(logs[:, :size]).sum(axis=1) > 0
     rows = np.concatenate([run.start + np.flatnonzero(sampled[run] | ~sampled[run].any()) for run in series.runs])
     centre, scale = np.nanmean(logs, axis=0), spread(logs)
     number, exposure = (np.pad(each[rows], ((0, 0), (0, size - count)), constant_values=np.nan) for each in counts[:2])
-    variance = np.nan_to_num(1 / (np.floor(number) + 1.5)) / scale[:size] ** 2
+    variance = np.pad(np.nan_to_num(1 / (whole[rows] + 1.5)), ((0, 0), (0, size - count))) / scale[:size] ** 2
     counts = Counts(number, exposure, None if counts.common is None else counts.common[rows])
     return Samples(series, rows, centre, scale, ((logs - centre) / scale)[rows, :size], variance, counts)
