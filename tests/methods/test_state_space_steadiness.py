@@ -94,6 +94,12 @@ def test_many_species_that_swing_together_are_not_linked(shocks, error):
     assert all(each.details("causes")["probability"].min() > 0.9 for each in results)
 
 
+def test_a_large_shared_error_does_not_free_the_links_of_a_large_community():
+    case = communities.shared_error(np.random.default_rng([201, 1, 2]), 25, 0, 60)
+    table = fit(as_series(case), dynamics="continuous").interactions()
+    assert table.query("source != target")["supported"].mean() < 0.01
+
+
 def test_shared_shocks_are_found_in_a_large_community():
     case = communities.shared_shocks(np.random.default_rng([103, 0, 3]), 25, 20, 120)
     result = fit(as_series(case), allow=["drift", "weather"])

@@ -120,7 +120,8 @@ class Iteration:
         local = local.with_diagonal(self._priors.one_sided(theta))
         local = local.pulled(local.times(theta))
         posterior = local.with_diagonal(precision)
-        collinear = least_variances(model.powers(at))
+        # Freed weights would run away where the blocks leave out how the targets bear on each other.
+        collinear = least_variances(model.powers(at)) if len(model.blocks) == 1 else np.zeros(model.variables)
         inclusion = self._groups.update(self._variance, self._probability, posterior, collinear)
         volume = np.log(precision[self._groups.places]).sum() - posterior.log_determinant
         log_evidence = log_posterior + inclusion.log_gain + (volume - precision @ theta**2) / 2
