@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bngm_core.methods.state_space.method import too_large
+from bngm_core.methods.state_space.model import MOST_EXACT
 from bngm_core.series.series import Series
 from bngm_core.solver_fit.problem import MOST_UNKNOWNS
 
@@ -15,7 +16,8 @@ def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) ->
     rows, targets, sources = len(series.time), len(series.targets), len(series.variables)
     links = targets * (sources + 1)
     if method == "refined":
-        return float("inf") if too_large(series) else rows * (1e-3 * sources + 3e-5 * targets**2)
+        exact = 3e-6 * targets**4 * (targets <= MOST_EXACT)
+        return float("inf") if too_large(series) else rows * (1e-3 * sources + 3e-5 * targets**2 + exact)
     if method == "bngm":
         return rows * (1.5e-4 * sources + 1.6e-5 * targets * (sources + 5))
     if method == "smap":
