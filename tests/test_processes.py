@@ -28,6 +28,7 @@ def started(folder, *words, script=COMMAND):
         [sys.executable, folder / "bin" / "start.py", *words], cwd=folder, start_new_session=True, text=True,
         env=os.environ | {"PYTHONPATH": str(ROOT), "BNGM_THREADS": "2"},
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background jobs ignore Ctrl+C
     ) as process:  # fmt: skip
         try:
             yield process

@@ -81,8 +81,8 @@ class _MendingCache(FunctionCache):
             _prune(folder)
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(
+def _compile(function: Callable[..., Any], fastmath: set[str] | bool = FAST_MATH, **options: Any) -> Any:
+    compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
     if folder := cache_folder():
@@ -107,3 +107,16 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(
         fastmath=FAST_MATH, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )(function)
+
+
+def strict_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that never reorders its arithmetic.
+
+    Where kernels call large kernels, reordering lets newly compiled code and cached code differ in the last bit.
+    """
+    return _compile(function, False)
+
+
+def strict_inner(function: Callable[..., Any]) -> Any:
+    """An `inner` function that never reorders its arithmetic."""
+    return numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)

@@ -167,5 +167,5 @@ def test_equations_find_a_saturating_response_and_open_as_a_model():
 
 def test_any_names_survive_the_way_into_a_model():
     table = predator_prey()[0].rename(columns={"prey": "rate_a_b_c_d", "predator": 'a "b" c.d'})
-    result = fit(read_series(table), "smap")
+    result = fit(read_series(table, species=list(table.columns.drop("time"))), "smap")
     assert len(read_model(model_file(result), result.series).outputs) == 2

@@ -17,7 +17,7 @@ import numpy as np
 
 from bngm_core.methods.state_space.samples import Samples
 from bngm_core.numerics.arrays import Array, spread, writable
-from bngm_core.numerics.compiled import inner, kernel
+from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.program import Builder, Op
 
 # BY_EXPONENT is the derivative of POWER by λ. No weight multiplies it, but the score of λ is found through it.
@@ -45,7 +45,7 @@ class Shapes(NamedTuple):
     moments: Array  # (variable, 2, 2) the mean and the sd of the Box-Cox transform, at λ and at λ + NUDGE
 
 
-@inner
+@strict_inner
 def _add_functions(shapes: Shapes, j: int, state: float, weight: float, values: Array, slopes: Array) -> None:
     """Add `weight` times variable j's basis functions at a standardised state, and the same of their slopes."""
     log, by_log, power, by_power, beside, by_beside = state, 1.0, state, 1.0, state, 1.0
@@ -76,7 +76,7 @@ def _add_functions(shapes: Shapes, j: int, state: float, weight: float, values: 
             slopes[LOG + function] += weight * shapes.mixing[j, function, k] * by_raw
 
 
-@kernel
+@strict_kernel
 def evaluate(shapes: Shapes, states: Array, sds: Array) -> tuple[Array, Array]:
     """(point, variable, function): the means of the functions and of their slopes, over normal standardised states.
 

@@ -18,7 +18,7 @@ from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import kernel
+from bngm_core.numerics.compiled import strict_kernel
 
 # The grid of prior scales, as multiples of a kind's own. The first stands for "off".
 SCALES = np.geomspace(2e-3, 8, 19)
@@ -71,7 +71,7 @@ def _kind(slab: Slab, groups: list[int], pairs: list[tuple[int, int]]) -> Kind:
     )
 
 
-@kernel
+@strict_kernel
 def _integrate(kind: Kind, likelihood: Array, allowed: Array, by_scale: Array) -> float:
     """Fill the kind's rows of `by_scale`, and give the log evidence.
 

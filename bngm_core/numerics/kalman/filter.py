@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import inner, kernel
+from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
 
 
@@ -30,7 +30,7 @@ class Filtered(NamedTuple):
     weighted: Array  # (node, observed) the innovations times their precision
 
 
-@inner
+@strict_inner
 def _invert(matrix: Array) -> float:
     """Gauss-Jordan elimination in place, which gives the log determinant, or NaN if that is negative.
 
@@ -55,7 +55,7 @@ def _invert(matrix: Array) -> float:
     return log_determinant + np.log(determinant)
 
 
-@inner
+@strict_inner
 def _linearise(design: Design, dynamics: Dynamics, run: Filtered, node: int, rates: Array, jacobian: Array) -> None:
     value, slope = dynamics.value[node], dynamics.slope[node]
     for i, state in enumerate(run.states):
@@ -73,7 +73,7 @@ def _linearise(design: Design, dynamics: Dynamics, run: Filtered, node: int, rat
                 jacobian[i, run.place[dynamics.owner[b]]] += weight * value[a] * slope[b]
 
 
-@kernel
+@strict_kernel
 def _predict(design: Design, dynamics: Dynamics, run: Filtered, k: int, vectors: Array, matrices: Array) -> float:
     """Gives NaN if the step is too long for the rates' growth, and otherwise zero."""
     node, size, theta = run.first + k, len(run.states), design.implicit
@@ -119,7 +119,7 @@ def _predict(design: Design, dynamics: Dynamics, run: Filtered, k: int, vectors:
     return failed
 
 
-@kernel
+@strict_kernel
 def _update(
     design: Design, data: Measurements, run: Filtered, k: int, innovation: Array, tied: Array, work: Array
 ) -> float:
@@ -154,7 +154,7 @@ def _update(
     return loss
 
 
-@kernel
+@strict_kernel
 def filter_run(design: Design, dynamics: Dynamics, data: Measurements, number: int) -> tuple[float, Filtered]:
     """Minus the log likelihood of one run, up to a constant, and the filter's path. NaN if a step failed."""
     first, nodes = design.run_edges[number], design.run_edges[number + 1] - design.run_edges[number]

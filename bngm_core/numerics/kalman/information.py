@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import inner, kernel
+from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.kalman.filter import Filtered
 from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Design, Dynamics
@@ -48,7 +48,7 @@ class Block(NamedTuple):
     moving: int
 
 
-@kernel
+@strict_kernel
 def block_in_run(how: Parameters, run: Filtered, number: int) -> Block:
     states, place = np.zeros(len(run.states), np.int64), np.zeros(len(run.place), np.int64)
     size, seen, count, moving = 0, 0, 0, 0
@@ -66,14 +66,14 @@ def block_in_run(how: Parameters, run: Filtered, number: int) -> Block:
     return Block(states[:size], place, seen, parameters[:count], moving)
 
 
-@inner
+@strict_inner
 def gather(matrix: Array, block: Block, out: Array) -> None:
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] = matrix[block.states[i], block.states[j]]
 
 
-@inner
+@strict_inner
 def term_value(dynamics: Dynamics, term: int, value: Array, slope: Array, offset: Array) -> float:
     """A term's linearisation, where the states lie `offset` from the point. Its last entry, for no state, is zero."""
     a, b = dynamics.left[term], dynamics.right[term]
@@ -81,7 +81,7 @@ def term_value(dynamics: Dynamics, term: int, value: Array, slope: Array, offset
     return value[a] * value[b] + change
 
 
-@inner
+@strict_inner
 def _pushes(
     design: Design, dynamics: Dynamics, how: Parameters, run: Filtered, smoothed: Smoothed, block: Block, k: int,
     offset: Array, push: Array, left: Array, right: Array, noise: Array,
@@ -121,7 +121,7 @@ def _pushes(
                 noise[i, c] = dynamics.loading[run.states[place]] * design.alive[node, run.states[place]]
 
 
-@inner
+@strict_inner
 def _add_outer(u: Array, v: Array, out: Array) -> None:
     """Add u·vᵀ + v·uᵀ for each parameter to the lower triangle of `out`, (state, state, parameter)."""
     for i in range(len(u)):
@@ -130,7 +130,7 @@ def _add_outer(u: Array, v: Array, out: Array) -> None:
                 out[i, j, c] += u[i, c] * v[j, c] + v[i, c] * u[j, c]
 
 
-@inner
+@strict_inner
 def _mirror(matrices: Array) -> None:
     for i in range(len(matrices)):
         for j in range(i):
@@ -138,7 +138,7 @@ def _mirror(matrices: Array) -> None:
                 matrices[j, i, c] = matrices[i, j, c]
 
 
-@kernel
+@strict_kernel
 def _transform(by: Array, matrices: Array, work: Array, out: Array) -> None:
     """The lower triangles of by·matrix·byᵀ, for each matrix of (state, state, parameter)."""
     (rows, size), count = by.shape, matrices.shape[2]
@@ -148,7 +148,7 @@ def _transform(by: Array, matrices: Array, work: Array, out: Array) -> None:
             np.dot(by[: i + 1], work[i], out[i, : i + 1])
 
 
-@inner
+@strict_inner
 def _root(precision: Array, out: Array) -> None:
     """The upper triangular W with Wᵀ·W = precision, in the first columns of `out`. A missing value's row is zero."""
     for i in range(len(precision)):
@@ -159,7 +159,7 @@ def _root(precision: Array, out: Array) -> None:
             out[i, j] = np.sqrt(max(rest, 0.0)) if i == j else rest / out[i, i] if out[i, i] else 0.0
 
 
-@inner
+@strict_inner
 def _error_directions(design: Design, how: Parameters, run: Filtered, block: Block, sample: int, out: Array) -> None:
     """Fill `out`, (state, parameter), so that a column's outer square is the derivative of the errors' covariance."""
     for c in range(block.moving):
@@ -170,7 +170,7 @@ def _error_directions(design: Design, how: Parameters, run: Filtered, block: Blo
             out[i, c] = sd * (design.common[state] if how.kind[p] == COMMON_ERROR else state == how.state[p])
 
 
-@kernel
+@strict_kernel
 def _add_products(rows: Array, block: Block, first: int, out: Array) -> None:
     if rows.size:
         products = np.dot(rows.T, rows)
@@ -179,7 +179,7 @@ def _add_products(rows: Array, block: Block, first: int, out: Array) -> None:
                 out[block.parameters[c] - first, block.parameters[d] - first] += products[c, d]
 
 
-@kernel
+@strict_kernel
 def add_information(
     design: Design, dynamics: Dynamics, how: Parameters, run: Filtered, smoothed: Smoothed, number: int,
     information: Array,
@@ -288,7 +288,7 @@ def add_information(
     _add_products(spread_rows[:spread_count], block, first, information)
 
 
-@inner
+@strict_inner
 def add(source: Array, out: Array) -> None:
     for i in range(len(source)):
         for c in range(source.shape[1]):

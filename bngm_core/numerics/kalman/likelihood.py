@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import kernel
+from bngm_core.numerics.compiled import strict_kernel
 from bngm_core.numerics.kalman.filter import filter_run
 from bngm_core.numerics.kalman.information import Parameters, add_information
 from bngm_core.numerics.kalman.restricted import add_uncertainty
@@ -20,7 +20,7 @@ class Likelihood(NamedTuple):
     uncertainty: Smoothed  # see `restricted`
 
 
-@kernel
+@strict_kernel
 def _all_runs(
     design: Design, dynamics: Dynamics, data: Measurements, how: Parameters, directions: Array, smoothed: Smoothed,
     information: Array, uncertainty: Smoothed,

@@ -8,14 +8,14 @@ covariance. Without these terms the noises come out too small, since the weights
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import kernel
+from bngm_core.numerics.compiled import strict_kernel
 from bngm_core.numerics.kalman.filter import Filtered
 from bngm_core.numerics.kalman.information import Block, Parameters, add, block_in_run, gather, term_value
 from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Design, Dynamics
 
 
-@kernel
+@strict_kernel
 def _forcing(
     design: Design, dynamics: Dynamics, run: Filtered, block: Block, state: int, directions: Array, out: Array
 ) -> None:
@@ -32,7 +32,7 @@ def _forcing(
     np.dot(terms, directions[first:last], out)
 
 
-@kernel
+@strict_kernel
 def add_uncertainty(
     design: Design, dynamics: Dynamics, how: Parameters, run: Filtered, number: int, directions: Array,
     out: Smoothed,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import inner, kernel
+from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.kalman.filter import Filtered
 from bngm_core.numerics.kalman.system import Design, Dynamics
 
@@ -31,7 +31,7 @@ class Smoothed(NamedTuple):
     loading_score: Array  # (state,)
 
 
-@kernel
+@strict_kernel
 def _through_sample(
     design: Design, run: Filtered, k: int, r: Array, n: Array, tied: Array, curvature: Array, out: Smoothed
 ) -> None:
@@ -58,7 +58,7 @@ def _through_sample(
             n[i, j] += curvature[i, j]
 
 
-@inner
+@strict_inner
 def _score_weights(design: Design, dynamics: Dynamics, run: Filtered, node: int, lost: Array, out: Smoothed) -> None:
     """`lost` is Sᵀ·N·cross: what the smoothed states' own uncertainty takes from the score by the Jacobian."""
     value, slope, middle, point = dynamics.value[node], dynamics.slope[node], out.middle[node], dynamics.point[node]
@@ -76,7 +76,7 @@ def _score_weights(design: Design, dynamics: Dynamics, run: Filtered, node: int,
             out.weight_score[term] += design.width[node] * score
 
 
-@kernel
+@strict_kernel
 def smooth_run(design: Design, dynamics: Dynamics, run: Filtered, number: int, out: Smoothed) -> None:
     """Fill the run's part of `out`, and add to the scores that all runs share."""
     nodes, seen, size = run.gain.shape
