@@ -9,12 +9,12 @@ import pandas as pd
 from benchmarks import systems
 from benchmarks.report import best_seconds, show
 from bngm_core import Result, Series, fit, read_series
-from bngm_core.checks.opinions import second_opinions
-from bngm_core.checks.refits import Links
-from bngm_core.checks.verdicts import LEVEL, PAIR
-from bngm_core.locations import SAMPLES
+from bngm_core.analysis.checks.opinions import second_opinions
+from bngm_core.analysis.checks.refits import Links
+from bngm_core.analysis.checks.verdicts import LEVEL, PAIR
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.work import Progress
 
 # A chain whose links range from easy to hard to find, around densities of 1.
 WEB = np.array([[-0.5, -0.5, 0], [0.35, -0.4, -0.3], [0, 0.2, -0.4]])

@@ -11,11 +11,11 @@ from bngm_core.methods.state_space.growth_terms import growth_part, noise_part
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.samples import take_samples
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import kernel
 from bngm_core.numerics.kalman.filter import filter_run
 from bngm_core.numerics.kalman.system import Measurements
 from bngm_core.numerics.lanes import load, padded, store
-from bngm_core.numerics.work import serial_blas
+from bngm_core.runtime.compiled import kernel
+from bngm_core.runtime.work import serial_blas
 
 REPEATS, POINTS, INPUTS, UNITS = 20_000, 96, 13, 11
 

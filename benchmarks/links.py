@@ -16,7 +16,7 @@ from benchmarks.field.communities import Case
 from benchmarks.report import show
 from bngm_core import Series, fit, read_series
 from bngm_core.methods.state_space.support import CALIBRATION_INTERCEPT, CALIBRATION_SLOPE
-from bngm_core.numerics.work import cores, one_thread
+from bngm_core.runtime.work import cores, one_thread
 
 SETS = {
     "simulated": (communities.FAMILIES, communities.SIZES),

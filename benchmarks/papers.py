@@ -12,10 +12,10 @@ import pandas as pd
 from benchmarks import systems
 from benchmarks.report import show
 from bngm_core import Result, Series, fit, read_series
-from bngm_core.checks.lstm import train_lstm
-from bngm_core.locations import SAMPLES
+from bngm_core.analysis.checks.lstm import train_lstm
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.work import Progress
 
 MAIZURU_SPECIES = [
     "Aurelia.sp", "Sebastes.inermis", "Trachurus.japonicus", "Girella.punctata", "Pseudolabrus.sieboldi",

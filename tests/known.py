@@ -10,11 +10,11 @@ from scipy.integrate import solve_ivp
 
 import bngm_core
 from benchmarks import systems
-from bngm_core.locations import SAMPLES
-from bngm_core.model.fit import Fit
-from bngm_core.model.fit import Path as FittedPath
-from bngm_core.model.growth import Growth
+from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Path as FittedPath
+from bngm_core.data.growth import Growth
 from bngm_core.numerics.program import Builder, Op
+from bngm_core.runtime.locations import SAMPLES
 
 ROOT = Path(__file__).parents[1]
 HUDSON_BAY = SAMPLES / "hudson_bay.csv"

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core import Result, read_series
+from bngm_core.data.fit import Fit, Noise, Path
+from bngm_core.data.growth import Growth
 from bngm_core.methods.registry import make_options
-from bngm_core.model.fit import Fit, Noise, Path
-from bngm_core.model.growth import Growth
 from bngm_core.numerics.program import Builder, Op
 
 # What a fit of this method carries, so that every page and the report can describe it.

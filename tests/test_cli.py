@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core import InputError, Result, cli, fit, fit_groups, groups, load, read_series
-from bngm_core.cli import main, make_parser
+from bngm_core import InputError, Result, fit, fit_groups, load, read_series
+from bngm_core.api import groups
+from bngm_core.cli import command as cli
+from bngm_core.cli.command import main, make_parser
+from bngm_core.export.flags import given, quoted
 from bngm_core.export.reproduce import command, script
-from bngm_core.flags import given, quoted
 from bngm_core.methods.registry import make_options
 from tests.known import HUDSON_BAY, ROOT, linear_cycle, true_result
 
@@ -147,7 +149,7 @@ def test_words_are_quoted_for_the_users_shell(monkeypatch, word, on_windows):
     if sys.platform != "win32":
         echoed = subprocess.run(f"printf '[%s]' {quoted(word)}", shell=True, capture_output=True, encoding="utf-8")
         assert echoed.stdout == f"[{word}]"
-    monkeypatch.setattr("bngm_core.flags.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("bngm_core.export.flags.sys", SimpleNamespace(platform="win32"))
     assert quoted(word) == on_windows
 
 

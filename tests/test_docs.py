@@ -12,7 +12,7 @@ import pytest
 
 import bngm_core
 from bngm_core.cli import main
-from bngm_core.flags import option_fields
+from bngm_core.export.flags import option_fields
 from bngm_core.reading.choices import Choices
 from tests.known import ROOT, read_text
 

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 from benchmarks import systems
-from bngm_core import InputError, fit, fit_groups, groups, read_series
+from bngm_core import InputError, fit, fit_groups, read_series
+from bngm_core.api import groups
 from bngm_core.cli import main
 from bngm_core.export.tables import csv_bytes
-from bngm_core.numerics.work import cores
+from bngm_core.runtime.work import cores
 
 
 @pytest.fixture(scope="module")

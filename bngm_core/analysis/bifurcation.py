@@ -12,12 +12,12 @@ from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.steady import Steady, settle, single_members, usual_search
 from bngm_core.analysis.surfaces import usual_point
-from bngm_core.errors import InputError, match, shown
-from bngm_core.model.fit import Fit
-from bngm_core.model.growth import Growth
+from bngm_core.data.fit import Fit
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.numerics.program import Op, assemble
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, match, shown
 
 MOST_VALUES, USUAL_VALUES = 200, 25
 MOST_SPECIES = 20  # the search for equilibria is repeated at every value

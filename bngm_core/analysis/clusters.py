@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
 
 ALIKE = 0.6  # the mean correlation at which two groups are still joined
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from bngm_core.model.fit import Fit
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
 
 MOST_COUNTED = 1e15  # beyond this, numpy draws no Poisson number
 

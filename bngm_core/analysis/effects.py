@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import special
 
 from bngm_core.analysis.quality import path_growth
-from bngm_core.model.fit import Fit
-from bngm_core.model.growth import Growth
+from bngm_core.data.fit import Fit
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array, band
-from bngm_core.series.series import Series
 
 SHARE_RULE = 0.1
 CHUNK_VALUES = 2_000_000

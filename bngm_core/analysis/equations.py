@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.effects import of_target
-from bngm_core.model.fit import Fit
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
-from bngm_core.series.series import Series
 
 POINTS, MEMBERS = 300, 100
 # A curve must explain this share of the variance in fitted growth, to be worth a reader's attention.

@@ -11,10 +11,10 @@ from scipy.sparse import csgraph, csr_array
 from bngm_core.analysis.effects import row_chunks
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.surfaces import usual_point
-from bngm_core.model.fit import Fit
-from bngm_core.model.growth import Growth
+from bngm_core.data.fit import Fit
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, band, spread
-from bngm_core.series.series import Series
 
 ALL_SUBSETS_UP_TO = 6
 INTERIOR_ONLY_BEYOND = 44  # species. The search among their subsets grows with the fourth power of that

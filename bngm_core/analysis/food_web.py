@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
-from bngm_core.errors import InputError, listing
-from bngm_core.model.signs import GROWTH, Signs
+from bngm_core.methods.signs import GROWTH, Signs
+from bngm_core.runtime.errors import InputError, listing
 
 Meals = Sequence[Sequence[str]]  # pairs of predator and prey
 

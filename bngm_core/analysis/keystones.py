@@ -8,9 +8,9 @@ import pandas as pd
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import run_members
 from bngm_core.analysis.surfaces import usual_point
-from bngm_core.errors import InputError
-from bngm_core.model.fit import Fit
+from bngm_core.data.fit import Fit
 from bngm_core.numerics.arrays import Array, band
+from bngm_core.runtime.errors import InputError
 
 MOST_SPECIES = 40  # each costs a run of the whole ensemble
 MOST_SAMPLES = 100  # the length of those runs

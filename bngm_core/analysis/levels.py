@@ -3,8 +3,8 @@
 import numpy as np
 
 from bngm_core.analysis.scenario import treatments
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
 
 COUNT = 21
 

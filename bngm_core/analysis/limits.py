@@ -3,7 +3,7 @@
 import numbers
 from typing import Any
 
-from bngm_core.errors import InputError, shown
+from bngm_core.runtime.errors import InputError, shown
 
 
 def more_than(values: Any, most: int) -> bool:

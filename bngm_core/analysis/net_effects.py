@@ -6,11 +6,11 @@ from scipy.sparse.csgraph import shortest_path
 
 from bngm_core.analysis.equilibria import is_determined
 from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_search
-from bngm_core.errors import InputError, listing
-from bngm_core.model.fit import Fit
-from bngm_core.model.growth import Growth
+from bngm_core.data.fit import Fit
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, listing
 
 MEMBERS = 200
 NEAR = 1.0  # in log density: a member's equilibrium further than this from the estimate's is another one

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bngm_core.series.series import Series
+from bngm_core.data.series import Series
 
 if TYPE_CHECKING:
     import networkx as nx

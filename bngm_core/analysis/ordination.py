@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
 
 
 def ordination(series: Series) -> tuple[pd.DataFrame, Array, Array]:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.counting import dispersions, quantile_residuals
-from bngm_core.model.fit import Fit, Path
+from bngm_core.data.fit import Fit, Path
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, band, r_squared
-from bngm_core.series.series import Series
 
 
 def by_variable(series: Series, column: str = "variable", **values: Array) -> pd.DataFrame:

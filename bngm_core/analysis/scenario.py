@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, listing, match, shown
-from bngm_core.model.drivers import driver_values
+from bngm_core.data.drivers import driver_values
+from bngm_core.data.events import switched_on
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.read import open_table
 from bngm_core.reading.time.read import read_times
-from bngm_core.series.events import switched_on
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, listing, match, shown
 
 FUTURES = ("uncertain", "constant", "seasonal")
 ANALOGUES = 20

@@ -11,14 +11,14 @@ import pandas as pd
 from bngm_core.analysis.counting import as_counted, as_shares, dispersions, is_relative
 from bngm_core.analysis.limits import more_than
 from bngm_core.analysis.scenario import Course, Scenario, driver_courses
-from bngm_core.errors import InputError, match
-from bngm_core.model.drivers import driver_knots
-from bngm_core.model.fit import Fit
-from bngm_core.model.solving import end_to_end, system_for
+from bngm_core.data.drivers import driver_knots
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
+from bngm_core.data.solving import end_to_end, system_for
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.numerics.integrator import solve
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, match
+from bngm_core.runtime.work import Progress
 
 TOLERANCE = 1e-6
 STEPS_PER_SAMPLE = 100

@@ -7,8 +7,8 @@ import numpy as np
 from bngm_core.analysis.equilibria import Search, _character
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.surfaces import usual_point
-from bngm_core.model.fit import Fit
-from bngm_core.model.growth import Growth
+from bngm_core.data.fit import Fit
+from bngm_core.data.growth import Growth
 from bngm_core.numerics.arrays import Array
 
 NEWTON_STEPS, STARTS = 40, 12

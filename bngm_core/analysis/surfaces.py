@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.quality import rate_band
-from bngm_core.errors import InputError, match
-from bngm_core.model.fit import Fit
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, match
 
 GRID = 41
 WIDE_RANGE = 100  # greatest over least density

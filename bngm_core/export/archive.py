@@ -17,17 +17,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, shown
+from bngm_core.data.fit import Fit, Noise
+from bngm_core.data.fit import Path as FittedPath
+from bngm_core.data.growth import Growth
+from bngm_core.data.hidden import Hidden
 from bngm_core.export.saved_series import describe_notes, describe_series, rebuild_notes, rebuild_series, typed
 from bngm_core.methods.registry import make_options
-from bngm_core.model.fit import Fit, Noise
-from bngm_core.model.fit import Path as FittedPath
-from bngm_core.model.growth import Growth
-from bngm_core.model.hidden import Hidden
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Program, assemble
 from bngm_core.reading.cells.source import file_name, read_bytes
-from bngm_core.version import __version__
+from bngm_core.runtime.errors import InputError, shown
+from bngm_core.runtime.version import __version__
 
 FORMAT = 2
 INDEX = "analysis.json"

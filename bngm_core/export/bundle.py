@@ -3,11 +3,11 @@
 import io
 import zipfile
 
+from bngm_core.api.result import Result
 from bngm_core.export.figures import drawings, figure_bytes, formats_for, usual_page
 from bngm_core.export.tables import csv_bytes, file_name, table_makers
 from bngm_core.figures.network.web import View
-from bngm_core.result import Result
-from bngm_core.sentences.columns import TABLES
+from bngm_core.text.columns import TABLES
 
 
 def bundle_bytes(result: Result, view: View) -> bytes:

@@ -1,9 +1,9 @@
 """The methods of state-space fits that earlier releases saved, which had other models and other rules of support."""
 
 from bngm_core.analysis.counting import dispersions
-from bngm_core.errors import counted, listing
-from bngm_core.result import Result
-from bngm_core.sentences.support import is_first_refined
+from bngm_core.api.result import Result
+from bngm_core.runtime.errors import counted, listing
+from bngm_core.text.support import is_first_refined
 
 RIVALS = {
     "season": "a yearly cycle in each species' growth (up to six harmonics)",

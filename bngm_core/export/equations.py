@@ -3,8 +3,8 @@
 import json
 import re
 
+from bngm_core.api.result import Result
 from bngm_core.methods.mechanistic.expressions import quoted
-from bngm_core.result import Result
 
 
 def model_file(result: Result) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
-from bngm_core.errors import InputError, shown
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page
 from bngm_core.figures.fitted import fitted_series, sheets
 from bngm_core.figures.network.figure import network
@@ -14,8 +15,7 @@ from bngm_core.figures.network.web import View
 from bngm_core.figures.printing import printed, require_fonts
 from bngm_core.figures.ranked import ranked_effects
 from bngm_core.figures.svg import svg
-from bngm_core.result import Result
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, shown
 
 Format = Literal["png", "pdf", "svg"]
 FORMATS: tuple[Format, ...] = ("png", "pdf", "svg")

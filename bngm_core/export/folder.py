@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bngm_core.errors import InputError, shown
 from bngm_core.export.archive import write_atomically
+from bngm_core.runtime.errors import InputError, shown
 
 
 def paths_among(*given: Any) -> tuple[Path, ...]:

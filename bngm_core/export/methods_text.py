@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from bngm_core.analysis.counting import dispersions, is_relative
 from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.analysis.scenario import treatments
-from bngm_core.errors import counted, listing
+from bngm_core.api.result import Result
 from bngm_core.export.earlier_methods import earlier_method, earlier_rule
+from bngm_core.methods.solver.ensembles import ensemble_kind
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.grid import has_generations
 from bngm_core.methods.state_space.growth_terms import MOST_CURVED
 from bngm_core.methods.state_space.support import SUPPORTED
-from bngm_core.result import Result
-from bngm_core.sentences.amounts import rate_name
-from bngm_core.sentences.checks import methods_sentences
-from bngm_core.sentences.support import is_earlier_model, is_untested
-from bngm_core.solver_fit.ensembles import ensemble_kind
-from bngm_core.version import __version__
+from bngm_core.runtime.errors import counted, listing
+from bngm_core.runtime.version import __version__
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.checks import methods_sentences
+from bngm_core.text.support import is_earlier_model, is_untested
 
 REFERENCES = {
     "Minka 2001": (

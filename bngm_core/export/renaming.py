@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.data.cautions import weaknesses
+from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import NAME, quoted
-from bngm_core.model.signs import GROWTH
-from bngm_core.series.checks import weaknesses
-from bngm_core.series.series import Series
+from bngm_core.methods.signs import GROWTH
+from bngm_core.runtime.errors import InputError, Note, listing, shown
 
 Renames = Mapping[str, str]  # the new name of each old one
 NAMING = ("forbid", "prior_sd", "signs", "meals", "levels")  # the options whose keys or items are names

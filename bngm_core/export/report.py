@@ -8,6 +8,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report_parts import Heading, Part, check_parts, finding_parts, skill_parts, web_parts
 from bngm_core.export.reproduce import script
@@ -15,12 +17,10 @@ from bngm_core.figures.drawing import Drawing
 from bngm_core.figures.network.web import View
 from bngm_core.figures.svg import svg
 from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
-from bngm_core.result import Result
-from bngm_core.sentences.cautions import warnings_on
-from bngm_core.sentences.findings import ranked
-from bngm_core.sentences.labels import headings, method_title
-from bngm_core.sentences.samples import sample_count
-from bngm_core.series.series import Series
+from bngm_core.text.cautions import warnings_on
+from bngm_core.text.findings import ranked
+from bngm_core.text.labels import headings, method_title
+from bngm_core.text.samples import sample_count
 
 MOST_ROWS = 500
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"

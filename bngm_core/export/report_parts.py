@@ -7,11 +7,11 @@ from typing import TypeAlias
 import pandas as pd
 import plotly.graph_objects as go
 
+from bngm_core.analysis.checks.planning import outlook
+from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.analysis.equilibria import is_determined
 from bngm_core.analysis.surfaces import runs_holding
-from bngm_core.checks.planning import outlook
-from bngm_core.checks.verdicts import PAIR
-from bngm_core.errors import InputError
+from bngm_core.api.result import Result
 from bngm_core.export.figures import usual_page
 from bngm_core.figures.drawing import TWO_COLUMNS, Drawing
 from bngm_core.figures.fitted import fitted_series
@@ -24,13 +24,13 @@ from bngm_core.plots.forecasts import skill_figure
 from bngm_core.plots.interactions import about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.link import link_figure
 from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
-from bngm_core.result import Result
-from bngm_core.sentences import checks, dynamics, forecasts
-from bngm_core.sentences.amounts import rate_name
-from bngm_core.sentences.causes import OTHER_CAUSES, cause_name
-from bngm_core.sentences.cautions import headline, warnings_on
-from bngm_core.sentences.findings import STANDARDISED, ranked
-from bngm_core.sentences.labels import method_title
+from bngm_core.runtime.errors import InputError
+from bngm_core.text import checks, dynamics, forecasts
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.causes import OTHER_CAUSES, cause_name
+from bngm_core.text.cautions import headline, warnings_on
+from bngm_core.text.findings import STANDARDISED, ranked
+from bngm_core.text.labels import method_title
 
 MOST_IN_WEB = 40
 MOST_TARGETS = 12  # that get figures of their own

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
+from bngm_core.export.flags import flag, option_fields, quoted
 from bngm_core.export.renaming import given_names, renamed, renamed_options
 from bngm_core.export.tables import csv_bytes
-from bngm_core.flags import flag, option_fields, quoted
 from bngm_core.methods.registry import METHODS
-from bngm_core.model.signs import sign_frame, sign_matrix
+from bngm_core.methods.signs import sign_frame, sign_matrix
 from bngm_core.reading.cells.source import UNNAMED
 from bngm_core.reading.choices import Companions, as_list
-from bngm_core.result import Result
-from bngm_core.series.series import Series
-from bngm_core.version import __version__
+from bngm_core.runtime.version import __version__
 
 SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}
 SEVERAL = {name for name, spec in option_fields().items() if spec.metadata["several"]}  # an empty list means none

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, get_args
 
-from bngm_core.errors import Answer, Note, NoteKind, shown
-from bngm_core.series.events import Event
-from bngm_core.series.observation import Kind, Observation
-from bngm_core.series.series import Clock, Series
+from bngm_core.data.events import Event
+from bngm_core.data.observation import Kind, Observation
+from bngm_core.data.series import Clock, Series
+from bngm_core.runtime.errors import Answer, Note, NoteKind, shown
 
 
 def typed(value: Any, kind: Any, name: str) -> Any:

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.network import graph
-from bngm_core.errors import InputError
-from bngm_core.result import Result
-from bngm_core.sentences.amounts import rate_name
-from bngm_core.sentences.cautions import warnings_on
-from bngm_core.sentences.checks import reasons, unchecked
-from bngm_core.sentences.columns import column_dictionary
-from bngm_core.sentences.findings import STANDARDISED
-from bngm_core.sentences.labels import method_title
+from bngm_core.api.result import Result
+from bngm_core.runtime.errors import InputError
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.cautions import warnings_on
+from bngm_core.text.checks import reasons, unchecked
+from bngm_core.text.columns import column_dictionary
+from bngm_core.text.findings import STANDARDISED
+from bngm_core.text.labels import method_title
 
 SHEET_ROWS = 1_000_000
 MOST_CELLS = 8_000_000  # of one table in a workbook, whose writer holds about 150 bytes for each

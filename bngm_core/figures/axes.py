@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bngm_core.data.series import Clock
 from bngm_core.figures.lettering import text_width
 from bngm_core.figures.parts import SMALL, number_text, round_ticks, tick_texts
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Clock
 
 # A calendar's unit, and the multiples of it that make round ticks.
 CALENDAR = (("m", (1, 5, 15, 30)), ("h", (1, 3, 6, 12)), ("D", (1, 2, 7, 14)), ("M", (1, 2, 3, 6)),

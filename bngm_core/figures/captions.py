@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from bngm_core.analysis.effects import SHARE_RULE
-from bngm_core.errors import counted, listing
+from bngm_core.api.result import Result
 from bngm_core.figures.links import Evidence, Link
-from bngm_core.result import Result
-from bngm_core.sentences.causes import cause_name, causes_found
-from bngm_core.sentences.cautions import DOUBTS, open_questions
-from bngm_core.sentences.labels import method_name
+from bngm_core.runtime.errors import counted, listing
+from bngm_core.text.causes import cause_name, causes_found
+from bngm_core.text.cautions import DOUBTS, open_questions
+from bngm_core.text.labels import method_name
 
 STANDARDISED = (
     "A standardised effect is the change in the target's growth, in standard deviations, for a rise of one standard "

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.errors import listing, match
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.figures.axes import Axis, time_axis, value_axis
 from bngm_core.figures.captions import provenance
 from bngm_core.figures.drawing import (
@@ -25,8 +26,7 @@ from bngm_core.figures.drawing import (
 from bngm_core.figures.lettering import Names, name_of, printable, text_width
 from bngm_core.figures.parts import SAMPLE, SMALL, Block, Key, legend, tick_labels, tick_width
 from bngm_core.numerics.arrays import Array
-from bngm_core.result import Result
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import listing, match
 
 PANEL = 115.0  # the least width of a panel with its ticks
 ROW = 90.0  # the height of a panel with its title

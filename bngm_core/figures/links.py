@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from bngm_core.analysis.effects import SHARE_RULE
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.figures.drawing import Ink
 from bngm_core.figures.lettering import Names, name_of
-from bngm_core.result import Result
-from bngm_core.series.series import Series
 
 
 class Role(Enum):

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bngm_core.errors import InputError, listing
 from bngm_core.figures.drawing import Dots, Drawing, Ink, Label, Line, Mark
 from bngm_core.figures.lettering import MATPLOTLIB, families_for, has_font, is_truetype
+from bngm_core.runtime.errors import InputError, listing
 
 DPI = 300
 # Hinting would change the widths that the layout relies on.

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bngm_core.errors import counted
+from bngm_core.api.result import Result
 from bngm_core.figures.captions import STANDARDISED, cautions
 from bngm_core.figures.drawing import MARGIN, Drawing, Ink, Label, Line, Mark, Page, Shape, rectangle, ring, segment
 from bngm_core.figures.lettering import Name, Names, name_of
 from bngm_core.figures.links import INKS, Effect, Evidence, Link, links_of
 from bngm_core.figures.parts import SAMPLE, Block, Key, legend, round_ticks, tick_labels, tick_texts, tick_width
-from bngm_core.result import Result
+from bngm_core.runtime.errors import counted
 
 LEAST_ROWS = 12  # links with too little evidence fill a short list up to this, to show what was ruled out
 BELOW = 78.0  # room for the axis and the legend

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bngm_core.data.series import Series
+from bngm_core.methods.solver.problem import MOST_UNKNOWNS
 from bngm_core.methods.state_space.method import too_large
 from bngm_core.methods.state_space.model import MOST_EXACT
-from bngm_core.series.series import Series
-from bngm_core.solver_fit.problem import MOST_UNKNOWNS
 
 PATIENCE = 60.0
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bngm_core.analysis.quality import path_growth
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.methods.bngm.method import interpolated_path
-from bngm_core.model.fit import Fit
-from bngm_core.model.options import option
+from bngm_core.methods.options import option
+from bngm_core.methods.solver.engine import SolverOptions, fit_by_solving
+from bngm_core.methods.solver.problem import Model, standard_inputs
 from bngm_core.numerics.arrays import spread
 from bngm_core.numerics.program import Builder, Op
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
-from bngm_core.solver_fit.engine import SolverOptions, fit_by_solving
-from bngm_core.solver_fit.problem import Model, standard_inputs
+from bngm_core.runtime.work import Progress
 
 # One prior width serves all weights. These factors widen it for the hidden biases and the output weights, so that a
 # unit can work on its gently curved tails.

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from bngm_core.errors import InputError, listing, shown
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.methods.bngm.method import fit_bngm
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.glv.method import fit_glv
@@ -12,12 +13,11 @@ from bngm_core.methods.glv.options import GlvOptions
 from bngm_core.methods.mechanistic.method import MechanisticOptions, fit_mechanistic
 from bngm_core.methods.node import NodeOptions, fit_node
 from bngm_core.methods.ode2 import Ode2Options, fit_ode2
+from bngm_core.methods.options import Options
 from bngm_core.methods.smap import SmapOptions, fit_smap
 from bngm_core.methods.state_space.method import RefinedOptions, refine
-from bngm_core.model.fit import Fit
-from bngm_core.model.options import Options
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, listing, shown
+from bngm_core.runtime.work import Progress
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from bngm_core.errors import InputError, Note, NotRefined, shown
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.methods.bngm.selection import MANY_TARGETS
+from bngm_core.methods.options import Options
 from bngm_core.methods.registry import METHODS, make_options
-from bngm_core.model.fit import Fit
-from bngm_core.model.options import Options
-from bngm_core.numerics.work import Progress, meanwhile, serial_blas
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note, NotRefined, shown
+from bngm_core.runtime.work import Progress, meanwhile, serial_blas
 
 PREVIEW = {"interpolation_samples": 25, "process_samples": 10}
 AS_DENSITIES = Note(

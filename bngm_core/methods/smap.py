@@ -11,15 +11,15 @@ import pandas as pd
 import scipy  # its slow submodules load when they are first used
 
 from bngm_core.analysis.effects import evidence_from_spread
-from bngm_core.errors import InputError, Note, shown
-from bngm_core.model.drivers import driver_course
-from bngm_core.model.fit import Fit, Noise, Path
-from bngm_core.model.growth import Growth
-from bngm_core.model.options import Options, option
+from bngm_core.data.drivers import driver_course
+from bngm_core.data.fit import Fit, Noise, Path
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
+from bngm_core.methods.options import Options, option
 from bngm_core.numerics.arrays import Array, spread
 from bngm_core.numerics.program import Builder, Op, Program
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note, shown
+from bngm_core.runtime.work import Progress
 
 LOCALITIES = (0.0, 0.1, 0.3, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0)
 MEMBERS = 40

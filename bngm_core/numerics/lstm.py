@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import kernel
+from bngm_core.runtime.compiled import kernel
 
 UNITS = 32
 GATES = 4  # input, forget, output and candidate

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import inner, kernel
+from bngm_core.runtime.compiled import inner, kernel
 
 
 class Op(IntEnum):

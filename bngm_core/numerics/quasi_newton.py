@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import inner, kernel
 from bngm_core.numerics.lanes import add_multiple, dot
+from bngm_core.runtime.compiled import inner, kernel
 
 MEMORY = 10
 # The places of the search's scalars.

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import plotly.graph_objects as go
 
+from bngm_core.api.result import Result
 from bngm_core.plots.style import PALETTE, add_band, cell, label_time, of_run, panels, text
 from bngm_core.plots.treatments import shaded
-from bngm_core.result import Result
-from bngm_core.sentences.amounts import rate_name
-from bngm_core.sentences.causes import cause_name
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.causes import cause_name
 
 # A cause is drawn where it is likelier than not, and makes up this much of the variance in growth.
 LEAST_SHARE = 0.02

@@ -8,6 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bngm_core.analysis.ordination import ordination
+from bngm_core.data.series import Series
 from bngm_core.plots.style import (
     MOST_POINTS,
     NEUTRAL,
@@ -21,7 +22,6 @@ from bngm_core.plots.style import (
     text,
     thinned,
 )
-from bngm_core.series.series import Series
 
 MOST_BANDS, MOST_RUNS = 40, 60
 

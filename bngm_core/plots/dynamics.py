@@ -7,6 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bngm_core.analysis.surfaces import GRID
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.data import MOST_RUNS
 from bngm_core.plots.style import (
@@ -27,8 +29,6 @@ from bngm_core.plots.style import (
     thinned,
 )
 from bngm_core.plots.treatments import shaded
-from bngm_core.result import Result
-from bngm_core.series.series import Series
 
 REGIONS = ["#d55e00", "#009e73", "#e6c200", "#2b83c6"]
 

@@ -6,6 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bngm_core.analysis.counting import dispersions
+from bngm_core.api.result import Result
 from bngm_core.plots.style import (
     NEGATIVE,
     NEUTRAL,
@@ -21,7 +22,6 @@ from bngm_core.plots.style import (
     text,
 )
 from bngm_core.plots.treatments import shaded
-from bngm_core.result import Result
 
 
 def interpolation_figure(result: Result, names: Sequence[str], replicate: str | None = None) -> go.Figure:

@@ -8,6 +8,8 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.simulation import leaves_data
 from bngm_core.analysis.surfaces import ranges_widely
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.plots.style import (
     NEGATIVE,
     NEUTRAL,
@@ -23,8 +25,6 @@ from bngm_core.plots.style import (
     text,
 )
 from bngm_core.plots.treatments import shaded
-from bngm_core.result import Result
-from bngm_core.series.series import Series
 
 LSTM = "#8f6bc9"
 

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.clusters import linked_order, neighbourhood
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
+from bngm_core.api.result import Result
 from bngm_core.plots.style import (
     DIVERGING,
     SEQUENTIAL,
@@ -24,9 +25,8 @@ from bngm_core.plots.style import (
     text,
 )
 from bngm_core.plots.treatments import shaded
-from bngm_core.result import Result
-from bngm_core.sentences.amounts import rate_name
-from bngm_core.sentences.cautions import lacks_test
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.cautions import lacks_test
 
 MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
 

@@ -3,13 +3,13 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from bngm_core.analysis.contrasts import contrast, together, typical_response
+from bngm_core.analysis.low_and_high import contrast, together, typical_response
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
+from bngm_core.api.result import Result
 from bngm_core.plots.dynamics import add_rug
 from bngm_core.plots.interactions import fitted_course, scaled, while_present
 from bngm_core.plots.style import NEUTRAL, POSITIVE, add_band, cell, of_run, panels, rate_title, text
 from bngm_core.plots.treatments import shaded
-from bngm_core.result import Result
 
 
 def link_figure(result: Result, target: str, source: str, replicate: str | None = None) -> go.Figure:

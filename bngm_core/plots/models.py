@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.plots.dynamics import curves_figure
 from bngm_core.plots.interactions import Scale, matrix_figure
 from bngm_core.plots.style import (
@@ -23,8 +25,6 @@ from bngm_core.plots.style import (
     text,
 )
 from bngm_core.plots.treatments import shaded
-from bngm_core.result import Result
-from bngm_core.series.series import Series
 
 
 def segment_figure(result: Result, names: Sequence[str], replicate: str | None) -> go.Figure:

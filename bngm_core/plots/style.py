@@ -10,9 +10,9 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from bngm_core.analysis.counting import is_relative
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.sentences.amounts import number, rate_name
-from bngm_core.series.series import Series
+from bngm_core.text.amounts import number, rate_name
 
 # Safe for colour-blind readers, on light and on dark backgrounds.
 POSITIVE, NEGATIVE, NEUTRAL = "#2b83c6", "#d55e00", "#8a8f98"

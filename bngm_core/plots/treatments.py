@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import plotly.graph_objects as go
 
+from bngm_core.data.series import Series
 from bngm_core.plots.data import shade_events
-from bngm_core.series.series import Series
 
 
 def shaded(figure: go.Figure, series: Series, replicate: str | None, panels: Iterable[int]) -> go.Figure:

@@ -7,10 +7,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bngm_core.analysis.equilibria import own_column
+from bngm_core.data.series import Series
 from bngm_core.plots.interactions import Scale, matrix_figure
 from bngm_core.plots.style import NEGATIVE, NEUTRAL, POSITIVE, cell, faint, framed, mark_cut, panels, text
-from bngm_core.sentences.amounts import number
-from bngm_core.series.series import Series
+from bngm_core.text.amounts import number
 
 
 def net_figure(series: Series, table: pd.DataFrame) -> go.Figure:

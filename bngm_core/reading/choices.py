@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any
 
-from bngm_core.errors import InputError, listing, shown
-from bngm_core.series.series import DAYS_IN
+from bngm_core.data.series import DAYS_IN
+from bngm_core.runtime.errors import InputError, listing, shown
 
 MAX_BYTES = 50 * 1024 * 1024
 MAX_ROWS = 200_000

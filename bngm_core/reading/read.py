@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, match, shown
+from bngm_core.data.cautions import weaknesses
+from bngm_core.data.series import DAYS_IN, Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.source import file_name, too_long
 from bngm_core.reading.choices import MAX_ROWS, Choices, Companions, as_list
@@ -20,8 +21,7 @@ from bngm_core.reading.records.read import read_records
 from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.roles import MIN_VALUES, assign_roles, is_scarce
 from bngm_core.reading.records.tidy import tidy
-from bngm_core.series.checks import weaknesses
-from bngm_core.series.series import DAYS_IN, Series
+from bngm_core.runtime.errors import InputError, Note, counted, listing, match, shown
 
 
 def read_series(

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from bngm_core.errors import InputError
 from bngm_core.reading.cells.source import file_name
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.read import open_list, open_table
@@ -12,6 +11,7 @@ from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
 from bngm_core.reading.records.companions import event_columns
 from bngm_core.reading.time.read import read_times
+from bngm_core.runtime.errors import InputError
 
 
 def sort_files(sources: Sequence[Any]) -> dict[str, Any]:

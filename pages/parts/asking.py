@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import streamlit as st
 
 from bngm_core.analysis.quality import as_read
-from bngm_core.errors import Answer, InputError, Note, listing
 from bngm_core.plots.data import series_figure
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.layout.table import Table
-from bngm_core.sentences.samples import sample_count
+from bngm_core.runtime.errors import Answer, InputError, Note, listing
+from bngm_core.text.samples import sample_count
 from pages.parts.choosing import change
 from pages.parts.column_choices import choose_file
 from pages.parts.dataset import Dataset

@@ -4,14 +4,14 @@ from functools import partial
 
 import streamlit as st
 
-from bngm_core.checks.checks import MOST_VARIABLES
-from bngm_core.checks.planning import outlook
-from bngm_core.checks.power import LEAST_SAMPLES, MOST_SAMPLES
-from bngm_core.checks.verdicts import PAIR, Verdict
-from bngm_core.errors import InputError, counted
+from bngm_core.analysis.checks.checks import MOST_VARIABLES
+from bngm_core.analysis.checks.planning import outlook
+from bngm_core.analysis.checks.power import LEAST_SAMPLES, MOST_SAMPLES
+from bngm_core.analysis.checks.verdicts import PAIR, Verdict
+from bngm_core.api.result import Result
 from bngm_core.plots.checks import PLAN_NAMES, chance_figure, cross_map_figure, power_figure
-from bngm_core.result import Result
-from bngm_core.sentences import checks as words
+from bngm_core.runtime.errors import InputError, counted
+from bngm_core.text import checks as words
 from pages.parts.results import link_to
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, csv_button, plain, sections, table, viewed

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
-from bngm_core.errors import InputError
 from bngm_core.reading.choices import ROW_COUNT, ROW_NUMBER, as_list
 from bngm_core.reading.layout.table import Table
+from bngm_core.runtime.errors import InputError
 from pages.parts.dataset import Dataset
 from pages.parts.widgets import bound
 

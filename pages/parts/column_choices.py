@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from bngm_core.errors import InputError
+from bngm_core.data.series import Series
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, OTHER, RANKS, ROW_NUMBER, as_list
 from bngm_core.reading.layout.table import Table
@@ -14,7 +14,7 @@ from bngm_core.reading.read import open_grid
 from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.roles import doubts
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError
 from pages.parts.choosing import COLUMNS, ROLES, ask_number, chosen, forget, select_one, select_several
 from pages.parts.dataset import FILE_CHOICES, Dataset
 from pages.parts.loading import uploader

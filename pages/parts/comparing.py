@@ -7,15 +7,15 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.network import agreement
+from bngm_core.api.result import Result, seconds_taken
 from bngm_core.export.figures import usual_page
 from bngm_core.figures.drawing import ONE_COLUMN, Drawing
 from bngm_core.figures.network.figure import network
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.plots.forecasts import skill_figure
-from bngm_core.result import Result, seconds_taken
-from bngm_core.sentences.cautions import headline, lacks_test, warnings_on
-from bngm_core.sentences.forecasts import LSTM, skill_findings
-from bngm_core.sentences.labels import method_name, method_title
+from bngm_core.text.cautions import headline, lacks_test, warnings_on
+from bngm_core.text.forecasts import LSTM, skill_findings
+from bngm_core.text.labels import method_name, method_title
 from pages.parts.canvas import LEAST_ZOOM, NARROW, show_drawing
 from pages.parts.figures import network_view
 from pages.parts.results import require_series, run_button, warn_if_slow

@@ -11,15 +11,15 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from bngm_core.errors import InputError, Note
+from bngm_core.data.series import Series
 from bngm_core.export.renaming import renamed
 from bngm_core.reading.choices import Choices, Companions, as_list
 from bngm_core.reading.layout.read import open_table
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.read import build_series, open_records
 from bngm_core.reading.records.records import Records
-from bngm_core.sentences.cautions import open_questions
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note
+from bngm_core.text.cautions import open_questions
 
 Value = TypeVar("Value")
 TABLE_CHOICES = ("sheet", "header_row", "separator", "encoding", "layout", "decimal", "missing", "sample_file")

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 import streamlit as st
 
+from bngm_core.data.series import Series
 from bngm_core.figures.lettering import Name, name_of
 from bngm_core.figures.links import Role, roles_of
 from bngm_core.figures.network.arranging import numbered
 from bngm_core.figures.network.levels import Rows
-from bngm_core.series.series import Series
 from pages.parts.session import workspace
 
 

@@ -10,7 +10,7 @@ import streamlit as st
 
 from bngm_core.analysis.food_web import trophic_levels
 from bngm_core.analysis.surfaces import runs_holding
-from bngm_core.errors import InputError
+from bngm_core.api.result import Result
 from bngm_core.export.bundle import bundle_bytes
 from bngm_core.export.figures import FEW, PAGES, Format, figure_bytes, formats_for, usual_page
 from bngm_core.figures.drawing import MILLIMETRE, TWO_COLUMNS, Drawing, Page
@@ -21,7 +21,7 @@ from bngm_core.figures.network.arranging import dropped, node_shapes
 from bngm_core.figures.network.figure import network
 from bngm_core.figures.network.web import View
 from bngm_core.figures.ranked import ranked_effects
-from bngm_core.result import Result
+from bngm_core.runtime.errors import InputError
 from pages.parts.canvas import NARROW, show_drawing
 from pages.parts.figure_edits import edit_nodes
 from pages.parts.session import workspace

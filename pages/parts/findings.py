@@ -4,13 +4,13 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.clusters import alike_groups, neighbourhood
+from bngm_core.api.result import Result
 from bngm_core.plots.causes import causes_figure
 from bngm_core.plots.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.link import link_figure
-from bngm_core.result import Result
-from bngm_core.sentences.advice import about_link, short_list
-from bngm_core.sentences.causes import OTHER_CAUSES, cause_name, causes_found
-from bngm_core.sentences.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked
+from bngm_core.text.advice import about_link, short_list
+from bngm_core.text.causes import OTHER_CAUSES, cause_name, causes_found
+from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, table, viewed
 

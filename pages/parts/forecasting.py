@@ -9,12 +9,12 @@ import streamlit as st
 
 from bngm_core.analysis.levels import scenario_levels
 from bngm_core.analysis.scenario import treatments
+from bngm_core.api.prospects import HORIZONS, Prospect, has_noise, usual_steps
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.plots.forecasts import forecast_figure
-from bngm_core.prospects import HORIZONS, Prospect, has_noise, usual_steps
-from bngm_core.result import Result
-from bngm_core.sentences.amounts import duration
-from bngm_core.sentences.forecasts import LSTM, about_bands, cautions, scenario_findings, skill_caution
-from bngm_core.series.series import Series
+from bngm_core.text.amounts import duration
+from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, skill_caution
 from pages.parts.loading import uploader
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, viewed

@@ -4,13 +4,13 @@ from typing import Any
 
 import streamlit as st
 
+from bngm_core.data.series import DAYS_IN
 from bngm_core.reading.cells.encoding import CODE_PAGES
 from bngm_core.reading.cells.text import SEPARATORS
 from bngm_core.reading.cells.workbook import sheet_names
 from bngm_core.reading.choices import ALLOWED, ROW_COUNT
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.time.dates import ORDERS
-from bngm_core.series.series import DAYS_IN
 from pages.parts.choosing import ask_number, select_one, select_several
 from pages.parts.dataset import Dataset
 from pages.parts.widgets import bound

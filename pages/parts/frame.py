@@ -4,10 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from bngm_core.errors import InputError
 from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.sentences.labels import method_title
-from bngm_core.version import __version__
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.version import __version__
+from bngm_core.text.labels import method_title
 from pages.parts.jobs import UNEXPECTED, log
 from pages.parts.session import remember_visitor, workspace
 from pages.parts.widgets import bound, plain

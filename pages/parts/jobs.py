@@ -7,9 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-from bngm_core.errors import Cancelled, InputError
-from bngm_core.numerics.work import Progress, setting
-from bngm_core.warm_up import warm_up
+from bngm_core.api.warm_up import warm_up
+from bngm_core.runtime.errors import Cancelled, InputError
+from bngm_core.runtime.work import Progress, setting
 
 UNEXPECTED = (
     "Something went wrong inside the program. Your data and earlier results are safe; the details are in the "

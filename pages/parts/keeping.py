@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from bngm_core.errors import InputError
+from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.export import archive
 from bngm_core.figures.edits import Edits
 from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.model.fit import Fit
-from bngm_core.result import Result
-from bngm_core.sentences.support import is_untested
+from bngm_core.runtime.errors import InputError
+from bngm_core.text.support import is_untested
 from pages.parts.dataset import Dataset, Upload
 from pages.parts.workspace import Workspace
 

@@ -7,12 +7,12 @@ import pandas as pd
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from bngm_core.errors import InputError
 from bngm_core.export.archive import MOST_PACKED
-from bngm_core.locations import SAMPLES
 from bngm_core.reading.cells.source import read_bytes
 from bngm_core.reading.choices import MAX_BYTES, as_list
 from bngm_core.reading.sorting import sort_files
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.locations import SAMPLES
 from pages.parts.dataset import FILE_CHOICES, Dataset, Upload
 from pages.parts.keeping import restore
 from pages.parts.resuming import offer_kept

@@ -2,10 +2,10 @@
 
 import streamlit as st
 
+from bngm_core.api.result import Result, with_new_cutoff
+from bngm_core.data.series import Series
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.plots.models import confidence_figure, ensemble_figure, smoothing_figure, susceptibility_figure
-from bngm_core.result import Result, with_new_cutoff
-from bngm_core.series.series import Series
 from pages.parts.figures import show_fitted_series
 from pages.parts.food_web import choose_signs
 from pages.parts.results import own_result

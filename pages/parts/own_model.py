@@ -2,12 +2,12 @@
 
 import streamlit as st
 
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.model_file import model_text, read_model
 from bngm_core.methods.mechanistic.writing import FEEDING, write_model
 from bngm_core.methods.registry import make_options
 from bngm_core.plots.models import loss_figure, neural_figure, segment_figure
-from bngm_core.result import Result
-from bngm_core.series.series import Series
 from pages.parts import widgets
 from pages.parts.loading import uploader
 from pages.parts.results import own_result, run_button

@@ -5,12 +5,12 @@ from typing import Any
 
 import streamlit as st
 
-from bngm_core.errors import listing
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.methods.cost import PATIENCE, expected_seconds
-from bngm_core.result import Result
-from bngm_core.sentences.cautions import headline, open_questions, warnings_on
-from bngm_core.sentences.labels import method_name, method_title
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import listing
+from bngm_core.text.cautions import headline, open_questions, warnings_on
+from bngm_core.text.labels import method_name, method_title
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, plain
 

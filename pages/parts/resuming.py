@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from bngm_core.errors import listing
+from bngm_core.runtime.errors import listing
 from pages.parts.session import changing_data, own_token, store, workspace
 from pages.parts.storing import Kept, Store
 from pages.parts.widgets import plain, viewed

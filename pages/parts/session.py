@@ -13,8 +13,8 @@ from urllib.parse import urlsplit
 
 import streamlit as st
 
-from bngm_core.errors import InputError
-from bngm_core.numerics.work import setting
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.work import setting
 from pages.parts.jobs import Queue
 from pages.parts.storing import LOOPBACK, Store, is_own_computer, keeping_folder
 from pages.parts.weighing import weight

@@ -4,10 +4,10 @@ from dataclasses import fields
 
 import streamlit as st
 
-from bngm_core.errors import InputError
+from bngm_core.data.series import Series
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.plots.data import ordination_figure, phase_figure, series_figure
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError
 from pages.parts import column_choices as columns
 from pages.parts.asking import show_cells
 from pages.parts.choosing import COLUMNS

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import platformdirs
 
-from bngm_core.errors import InputError, listing
 from bngm_core.export.archive import write_atomically
+from bngm_core.runtime.errors import InputError, listing
 from pages.parts.dataset import Upload
 from pages.parts.jobs import log
 from pages.parts.keeping import restore, saved

@@ -5,7 +5,7 @@ from dataclasses import is_dataclass
 import numpy as np
 import pandas as pd
 
-from bngm_core.result import Result
+from bngm_core.api.result import Result
 
 CELL_BYTES = 60  # a short string, and the pointer to it
 

@@ -6,11 +6,11 @@ import streamlit as st
 from bngm_core.analysis.bifurcation import gradients
 from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, borne_out, is_determined, own_column
 from bngm_core.analysis.levels import held_levels
+from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
 from bngm_core.plots.dynamics import phase_figure, response_figure, stability_figure, surface_figure
 from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
-from bngm_core.result import Result
-from bngm_core.sentences import dynamics as words
+from bngm_core.text import dynamics as words
 from pages.parts.session import workspace
 from pages.parts.widgets import (
     bullets,

@@ -11,14 +11,14 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from bngm_core.analysis.surfaces import runs_holding
-from bngm_core.errors import InputError, Note
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
 from bngm_core.export.tables import csv_bytes, file_name
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
-from bngm_core.result import Result
-from bngm_core.sentences.causes import cause_name
-from bngm_core.sentences.labels import headings
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note
+from bngm_core.text.causes import cause_name
+from bngm_core.text.labels import headings
 from pages.parts.session import workspace
 
 

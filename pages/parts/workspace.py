@@ -8,19 +8,19 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from bngm_core.analysis.checks.lstm import Lstm, train_lstm
+from bngm_core.analysis.checks.studies import Plan
 from bngm_core.analysis.food_web import meals_between, signs_from_meals
-from bngm_core.checks.lstm import Lstm, train_lstm
-from bngm_core.checks.studies import Plan
-from bngm_core.errors import InputError
+from bngm_core.api.fitting import rank_models, run, run_each_replicate
+from bngm_core.api.result import Result, forecast_skill
+from bngm_core.data.series import Series
 from bngm_core.export.renaming import renamed, renamed_model, renamed_options
 from bngm_core.figures.edits import Edits
-from bngm_core.fitting import rank_models, run, run_each_replicate
 from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.model.signs import SignOptions, Signs
-from bngm_core.numerics.work import Progress
-from bngm_core.result import Result, forecast_skill
-from bngm_core.sentences.labels import method_title
-from bngm_core.series.series import Series
+from bngm_core.methods.signs import SignOptions, Signs
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.work import Progress
+from bngm_core.text.labels import method_title
 from pages.parts.dataset import Dataset
 from pages.parts.jobs import Job, Queue
 

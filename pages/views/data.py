@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from bngm_core.errors import InputError, listing
 from bngm_core.methods.registry import DEFAULT
-from bngm_core.sentences.labels import method_name
+from bngm_core.runtime.errors import InputError, listing
+from bngm_core.text.labels import method_name
 from pages.parts.asking import ask, show_read
 from pages.parts.loading import choose_other_data, welcome
 from pages.parts.results import link_to, warn_if_slow

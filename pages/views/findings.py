@@ -3,8 +3,8 @@
 import streamlit as st
 
 from bngm_core.export.figures import FEW
-from bngm_core.sentences.advice import judged_links, next_moves
-from bngm_core.sentences.findings import answer, driver_lines
+from bngm_core.text.advice import judged_links, next_moves
+from bngm_core.text.findings import answer, driver_lines
 from pages.parts import findings
 from pages.parts.figures import bundle_button, show_network, show_ranked_effects
 from pages.parts.results import link_to, require_result

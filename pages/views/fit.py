@@ -3,10 +3,10 @@
 import streamlit as st
 
 from bngm_core.analysis.quality import changes_explained
+from bngm_core.api.result import Result
 from bngm_core.methods.registry import DEFAULT
 from bngm_core.plots.fits import interpolation_figure, residual_figure, validation_figure
-from bngm_core.result import Result
-from bngm_core.sentences.findings import fit_score
+from bngm_core.text.findings import fit_score
 from pages.parts.figures import show_fitted_series
 from pages.parts.results import require_result, require_series, run_button
 from pages.parts.session import workspace

@@ -10,13 +10,13 @@ import pytest
 from scipy import stats
 
 from bngm_core import InputError, read_series
-from bngm_core.model.fit import Path
+from bngm_core.api.prospects import Prospect
+from bngm_core.data.events import Event
+from bngm_core.data.fit import Path
+from bngm_core.data.observation import Observation
 from bngm_core.plots.fits import residual_figure
 from bngm_core.plots.forecasts import forecast_figure
-from bngm_core.prospects import Prospect
-from bngm_core.sentences.forecasts import scenario_findings
-from bngm_core.series.events import Event
-from bngm_core.series.observation import Observation
+from bngm_core.text.forecasts import scenario_findings
 from tests.known import ROOT
 from tests.made_up import changed, community, linear_result, noise
 

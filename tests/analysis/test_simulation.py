@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks import systems
 from bngm_core import InputError, Result, fit, read_series
-from bngm_core.checks.skill import skill as forecast_skill
-from bngm_core.model.fit import Noise
-from bngm_core.numerics.work import Progress
+from bngm_core.analysis.checks.skill import skill as forecast_skill
+from bngm_core.data.fit import Noise
+from bngm_core.runtime.work import Progress
 from tests.known import linear_cycle, predator_prey, scipy_run, true_result
 
 TIMES = np.linspace(0, 12, 13)

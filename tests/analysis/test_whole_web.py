@@ -8,11 +8,11 @@ import pytest
 
 from benchmarks import systems
 from bngm_core import InputError, Result, fit, read_series
+from bngm_core.data.fit import Fit, Path
+from bngm_core.data.growth import Growth
 from bngm_core.export.equations import model_file
 from bngm_core.methods.mechanistic.model_file import read_model
-from bngm_core.model.fit import Fit, Path
-from bngm_core.model.growth import Growth
-from bngm_core.sentences.dynamics import keystone_findings, net_effect_findings
+from bngm_core.text.dynamics import keystone_findings, net_effect_findings
 from tests.known import predator_prey, true_result
 
 CHAIN = np.array([[-0.5, -0.6, 0], [0.5, -0.3, -0.5], [0, 0.4, -0.3]])

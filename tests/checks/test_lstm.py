@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from bngm_core import InputError, fit, read_series
-from bngm_core.checks.lstm import train_lstm
+from bngm_core.analysis.checks.lstm import train_lstm
 from bngm_core.numerics import lstm
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.work import Progress
 from tests.known import predator_prey, true_result
 
 

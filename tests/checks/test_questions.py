@@ -3,8 +3,8 @@ import argparse
 import pytest
 
 from bngm_core import InputError, fit, read_series
-from bngm_core.numerics.work import Progress
-from bngm_core.questions import add_questions, answer, is_asking
+from bngm_core.cli.questions import add_questions, answer, is_asking
+from bngm_core.runtime.work import Progress
 from tests.checks.test_refits import ricker
 
 

@@ -11,16 +11,16 @@ import pytest
 from scipy import stats
 
 from bngm_core import Cancelled, InputError, Result, fit, load, read_series
-from bngm_core.checks import refits
-from bngm_core.checks.chance import surrogate
-from bngm_core.checks.studies import simulated_studies, visits
-from bngm_core.checks.verdicts import verdicts
+from bngm_core.analysis.checks import refits
+from bngm_core.analysis.checks.chance import surrogate
+from bngm_core.analysis.checks.studies import simulated_studies, visits
+from bngm_core.analysis.checks.verdicts import verdicts
+from bngm_core.data.events import Event
+from bngm_core.data.observation import Observation
 from bngm_core.export.report import report_html
 from bngm_core.export.tables import table_makers
-from bngm_core.numerics.work import Progress
-from bngm_core.sentences.checks import cost, next_steps
-from bngm_core.series.events import Event
-from bngm_core.series.observation import Observation
+from bngm_core.runtime.work import Progress
+from bngm_core.text.checks import cost, next_steps
 from tests.known import HOSTILE, HUDSON_BAY
 
 

@@ -6,10 +6,10 @@ import statsmodels.api as sm
 from statsmodels.tsa.stattools import grangercausalitytests
 
 from bngm_core import read_series
-from bngm_core.checks.granger import granger
-from bngm_core.checks.opinions import second_opinions
-from bngm_core.checks.regular import regular_runs
-from bngm_core.numerics.work import Progress
+from bngm_core.analysis.checks.granger import granger
+from bngm_core.analysis.checks.opinions import second_opinions
+from bngm_core.analysis.checks.regular import regular_runs
+from bngm_core.runtime.work import Progress
 
 
 def autoregression(weights, length, seed=0):

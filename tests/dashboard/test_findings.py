@@ -1,4 +1,4 @@
-from bngm_core.model.growth import Growth
+from bngm_core.data.growth import Growth
 from bngm_core.numerics.integrator import solve
 from tests.dashboard.driving import change, go, messages, opened
 from tests.made_up import community

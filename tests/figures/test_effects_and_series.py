@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bngm_core.data.events import Event
+from bngm_core.data.observation import Observation
+from bngm_core.data.series import Clock
 from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Dots, Ink, Line, Shape
 from bngm_core.figures.fitted import fitted_series, sheets
 from bngm_core.figures.lettering import Name
 from bngm_core.figures.ranked import ranked_effects
-from bngm_core.series.events import Event
-from bngm_core.series.observation import Observation
-from bngm_core.series.series import Clock
 from tests.figures.measuring import assert_legible, bounds, heads, labels, shafts, texts
 from tests.figures.webs import food_web, made_up
 

@@ -6,13 +6,13 @@ from matplotlib.colors import to_rgb
 from scipy.spatial import KDTree
 
 from bngm_core.analysis.food_web import trophic_levels
-from bngm_core.errors import InputError, Note
+from bngm_core.data.events import Event
 from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Ink
 from bngm_core.figures.lettering import Name
 from bngm_core.figures.network.arranging import dropped
 from bngm_core.figures.network.figure import network
 from bngm_core.figures.network.web import View
-from bngm_core.series.events import Event
+from bngm_core.runtime.errors import InputError, Note
 from tests.figures import measuring
 from tests.figures.measuring import along, bounds, heads, inside, labels, nodes, overlap, shafts, texts
 from tests.figures.webs import food_web, made_up

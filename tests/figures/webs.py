@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.quality import by_variable
-from bngm_core.series.series import Clock, Series
+from bngm_core.data.series import Clock, Series
 
 GENERA = ["Daphnia", "Bosmina", "Perca", "Chaoborus", "Asterionella", "Esox", "Keratella", "Cyclops"]
 EPITHETS = ["pulex", "longirostris", "fluviatilis", "sp.", "formosa"]

@@ -7,7 +7,7 @@ from bngm_core import InputError, fit, read_series
 from bngm_core.methods.bngm.interpolation import interpolate
 from bngm_core.methods.bngm.process import Regression
 from bngm_core.methods.bngm.selection import folds
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.work import Progress
 from tests.known import effect_error, linear_cycle, links, predator_prey, real, said
 
 

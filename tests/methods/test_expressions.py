@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bngm_core import InputError, read_series
-from bngm_core.locations import SAMPLES
+from bngm_core.data.growth import Growth
 from bngm_core.methods.mechanistic.model_file import read_model
-from bngm_core.model.growth import Growth
+from bngm_core.runtime.locations import SAMPLES
 from tests.known import FOOD_CHAIN, linear_cycle
 
 SERIES = read_series(linear_cycle().set_axis(["time", "x", "sea lion"], axis=1))

@@ -8,8 +8,8 @@ from scipy import integrate, stats
 from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import fit, read_series
+from bngm_core.data.drivers import driver_knots, share_on
 from bngm_core.methods.state_space.observations import likelihoods
-from bngm_core.model.drivers import driver_knots, share_on
 from tests.known import links, noted
 
 

@@ -5,13 +5,13 @@ import pytest
 
 from benchmarks import papers, systems
 from bngm_core import InputError, fit, read_series
-from bngm_core.fitting import rank_models
-from bngm_core.locations import SAMPLES
+from bngm_core.api.fitting import rank_models
 from bngm_core.methods.mechanistic.model_file import read_model
 from bngm_core.methods.mechanistic.writing import FEEDING, write_model
-from bngm_core.numerics.work import Progress
-from bngm_core.solver_fit import ensembles
-from bngm_core.solver_fit.problem import Problem, Segments
+from bngm_core.methods.solver import ensembles
+from bngm_core.methods.solver.problem import Problem, Segments
+from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.work import Progress
 from tests.known import FOOD_CHAIN, HOSTILE, differences, linear_cycle, links, predator_prey, real, said
 from tests.methods.test_every_method import awkward_fit
 

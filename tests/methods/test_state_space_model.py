@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse, stats
 
 from bngm_core import read_series
+from bngm_core.data.growth import Growth
 from bngm_core.methods.state_space import model as model_module
 from bngm_core.methods.state_space import spike_and_slab
 from bngm_core.methods.state_space.basis import BY_EXPONENT, FUNCTIONS, POWER, make_basis
@@ -17,7 +18,6 @@ from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.normal_priors import NormalPriors
 from bngm_core.methods.state_space.samples import take_samples
-from bngm_core.model.growth import Growth
 from bngm_core.numerics.kalman.likelihood import likelihood
 from bngm_core.numerics.kalman.system import Measurements
 from bngm_core.numerics.program import Builder

@@ -12,7 +12,7 @@ from benchmarks.links import as_series
 from bngm_core import fit, read_series
 from bngm_core.methods.running import refit
 from bngm_core.methods.state_space.collinearity import inflation
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.work import Progress
 from tests.known import links
 
 PROBABILITIES = ["link_probability", "sign_probability"]

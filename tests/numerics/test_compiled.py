@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from bngm_core.numerics import compiled
+from bngm_core.runtime import compiled
 
-SOURCE = "from bngm_core.numerics.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
+SOURCE = "from bngm_core.runtime.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bngm_core.model.growth import Growth
+from bngm_core.data.growth import Growth
 from bngm_core.numerics.program import Builder, Op, assemble
 from tests.known import differences
 

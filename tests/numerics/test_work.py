@@ -9,8 +9,8 @@ from unittest.mock import Mock
 import pytest
 
 import bngm_core
-from bngm_core.numerics import work
-from bngm_core.numerics.work import Progress, cores, in_processes, meanwhile
+from bngm_core.runtime import work
+from bngm_core.runtime.work import Progress, cores, in_processes, meanwhile
 from tests.known import HUDSON_BAY, ROOT
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bngm_core import InputError, read_series
+from bngm_core.data.events import Event
 from bngm_core.plots.data import series_figure
-from bngm_core.series.events import Event
 from tests.known import noted, real
 from tests.reading.surveys import COUNTS
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core.errors import Answer, InputError
+from bngm_core.runtime.errors import Answer, InputError
 from tests.known import noted, read_text
 
 # Many of them hold a word that also names weather, a place, gear, a time or a statistic.

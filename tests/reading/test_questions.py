@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bngm_core import InputError, read_series
-from bngm_core.series.checks import missed_surveys
+from bngm_core.data.cautions import missed_surveys
 from tests.known import noted, read_text, said
 
 PREY = np.array([40, 60, 64, 51, 29, 16, 21, 40, 60, 64, 50, 29])

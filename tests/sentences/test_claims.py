@@ -11,12 +11,13 @@ import pytest
 from scipy import stats
 
 from bngm_core import food_web_signs, load, read_series
+from bngm_core.analysis.checks.planning import outlook
+from bngm_core.analysis.checks.studies import simulated_studies, visits
 from bngm_core.analysis.equilibria import borne_out
 from bngm_core.analysis.food_web import meals_between, signs_from_meals, trophic_levels
 from bngm_core.analysis.quality import changes_explained
-from bngm_core.checks.planning import outlook
-from bngm_core.checks.studies import simulated_studies, visits
-from bngm_core.errors import InputError, Note
+from bngm_core.api.prospects import Prospect
+from bngm_core.data.fit import Path
 from bngm_core.export.bundle import bundle_bytes
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
@@ -24,24 +25,23 @@ from bngm_core.figures.drawing import ONE_COLUMN
 from bngm_core.figures.network.figure import network
 from bngm_core.figures.network.web import View
 from bngm_core.figures.ranked import ranked_effects
-from bngm_core.model.fit import Path
 from bngm_core.plots import data, dynamics
 from bngm_core.plots.forecasts import forecast_figure
 from bngm_core.plots.link import link_figure
-from bngm_core.prospects import Prospect
-from bngm_core.sentences import checks
-from bngm_core.sentences.advice import about_link, judged_links
-from bngm_core.sentences.columns import TABLES, column_dictionary
-from bngm_core.sentences.dynamics import (
+from bngm_core.runtime.errors import InputError, Note
+from bngm_core.text import checks
+from bngm_core.text.advice import about_link, judged_links
+from bngm_core.text.columns import TABLES, column_dictionary
+from bngm_core.text.dynamics import (
     UNDETERMINED,
     equilibrium_findings,
     keystone_findings,
     net_effect_findings,
     tipping_findings,
 )
-from bngm_core.sentences.findings import STANDARDISED
-from bngm_core.sentences.forecasts import scenario_findings, skill_caution
-from bngm_core.sentences.samples import sample_count
+from bngm_core.text.findings import STANDARDISED
+from bngm_core.text.forecasts import scenario_findings, skill_caution
+from bngm_core.text.samples import sample_count
 from tests.checks.test_refits import linear, ricker
 from tests.export.test_archive import SAVED
 from tests.made_up import changed, community, cycling, linear_result

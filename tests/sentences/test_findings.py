@@ -7,14 +7,14 @@ import pytest
 
 from bngm_core import load, read_series
 from bngm_core.analysis.clusters import alike_groups, linked_order
-from bngm_core.errors import Note
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
 from bngm_core.export.tables import graphml_bytes
 from bngm_core.plots.interactions import heat_map
-from bngm_core.sentences.advice import about_link
-from bngm_core.sentences.dynamics import equilibrium_findings
-from bngm_core.sentences.labels import headings
+from bngm_core.runtime.errors import Note
+from bngm_core.text.advice import about_link
+from bngm_core.text.dynamics import equilibrium_findings
+from bngm_core.text.labels import headings
 from tests.export.test_archive import SAVED
 from tests.made_up import changed, community, cycling, humped
 

@@ -1,10 +1,10 @@
 """The words that go with a network."""
 
-from bngm_core.errors import counted, listing
 from bngm_core.figures.captions import STANDARDISED
 from bngm_core.figures.lettering import name_of
 from bngm_core.figures.links import Effect, Evidence, Role
 from bngm_core.figures.network.web import View, Web
+from bngm_core.runtime.errors import counted, listing
 
 
 def omissions(web: Web, whole: Web) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, groupby
 from math import inf
 
+from bngm_core.api.result import Result
 from bngm_core.figures.drawing import MARGIN, Drawing, Ink, Label, Mark, Page, Shape, moved, rectangle
 from bngm_core.figures.lettering import Names, name_of, text_width
 from bngm_core.figures.network import symbols
@@ -13,7 +14,6 @@ from bngm_core.figures.network.layout import Layout, Wire
 from bngm_core.figures.network.levels import Rows, Tier, fewest_rows, rows_of, tiers_of
 from bngm_core.figures.network.web import View, Web, ever_smaller, web_of
 from bngm_core.figures.parts import SMALL, Block, Key, legend
-from bngm_core.result import Result
 
 GUTTER = 12.0  # for the numbers of the levels
 

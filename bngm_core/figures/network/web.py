@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from bngm_core.errors import match
+from bngm_core.api.result import Result
 from bngm_core.figures.captions import cautions
 from bngm_core.figures.lettering import Names
 from bngm_core.figures.links import Effect, Evidence, Link, Role, links_of, roles_of
 from bngm_core.figures.network.levels import Rows
-from bngm_core.model.signs import Signs
-from bngm_core.result import Result
+from bngm_core.methods.signs import Signs
+from bngm_core.runtime.errors import match
 
 MOST_LINKS = 160  # between nodes; a full page holds no more that the eye can follow
 

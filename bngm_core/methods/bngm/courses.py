@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Note, listing
+from bngm_core.data.drivers import driver_course, driver_values
+from bngm_core.data.fit import Path
+from bngm_core.data.series import Series, derived_values
 from bngm_core.methods.bngm.interpolation import Interpolation
-from bngm_core.model.drivers import driver_course, driver_values
-from bngm_core.model.fit import Path
 from bngm_core.numerics.arrays import Array, band
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series, derived_values
+from bngm_core.runtime.errors import Note, listing
+from bngm_core.runtime.work import Progress
 
 DRAWN_POINTS = 400
 CHUNK = 4000

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from bngm_core.data.series import Series
 from bngm_core.methods.bngm import sinusoid_kernel
 from bngm_core.methods.bngm.sinusoid_kernel import SIZE, UNITS
 from bngm_core.numerics.arrays import Array, rounded, writable
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
+from bngm_core.runtime.work import Progress
 
 WINDOW, OVERLAP = 112, 16
 STOPS = np.array([4, 6, 9, 13, 20, 30, 45, 67, 100])

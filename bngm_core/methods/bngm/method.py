@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, match, shown
+from bngm_core.data.fit import Fit, Path
+from bngm_core.data.series import Series
 from bngm_core.methods.bngm.courses import Courses, summarise
 from bngm_core.methods.bngm.interpolation import interpolate
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.bngm.process import Regression, as_growth
 from bngm_core.methods.bngm.selection import WIDTHS, Curves, cross_validate, drop_inputs
-from bngm_core.model.fit import Fit, Path
 from bngm_core.numerics.arrays import Array, band, r_squared
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note, listing, match, shown
+from bngm_core.runtime.work import Progress
 
 BATCH = 10
 

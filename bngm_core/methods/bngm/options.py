@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bngm_core.model.options import Options, option
+from bngm_core.methods.options import Options, option
 
 ACTIVATIONS = ("exponential", "sigmoid", "identity")
 

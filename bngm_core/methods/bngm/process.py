@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from bngm_core.data.growth import Growth
 from bngm_core.methods.bngm import process_kernel
 from bngm_core.methods.bngm.options import ACTIVATIONS
-from bngm_core.model.growth import Growth
 from bngm_core.numerics.arrays import Array, rounded, spread, writable
 from bngm_core.numerics.lanes import padded
 from bngm_core.numerics.program import Builder, Op

@@ -7,9 +7,9 @@ One linear unit stands for the published ten: they span the same functions, at t
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import inner, kernel
 from bngm_core.numerics.lanes import WIDTH, add_multiple, dot, exp, load, splat, store, total
 from bngm_core.numerics.quasi_newton import advance, begin, restart
+from bngm_core.runtime.compiled import inner, kernel
 
 EXPONENTIAL, SIGMOID = range(2)  # any other activation is the identity
 ERROR_SD = 0.1

@@ -6,7 +6,7 @@ import numpy as np
 
 from bngm_core.methods.bngm.process import Regression
 from bngm_core.numerics.arrays import INTERVAL, Array
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.work import Progress
 
 WIDTHS = np.array([0.005, 0.01, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0])
 BLOCKS = 3

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import inner, kernel
 from bngm_core.numerics.lanes import WIDTH, dot, load, sin_cos, splat, store, total
 from bngm_core.numerics.quasi_newton import ITERATION, LOSS, advance, begin, restart
+from bngm_core.runtime.compiled import inner, kernel
 
 UNITS = 2 * WIDTH
 SIZE = 3 * UNITS

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bngm_core.errors import InputError
 from bngm_core.methods.glv import estimators
 from bngm_core.methods.glv.estimators import PENALTIES, Community
 from bngm_core.methods.glv.options import GlvOptions
+from bngm_core.methods.solver.ensembles import inflation
+from bngm_core.methods.solver.problem import Problem
+from bngm_core.methods.solver.search import covariance
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.work import Progress
-from bngm_core.solver_fit.ensembles import inflation
-from bngm_core.solver_fit.problem import Problem
-from bngm_core.solver_fit.search import covariance
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.work import Progress
 
 NEAR_TIE = 1.25
 # Refits stop at a relative gain of 1e-3, so their solves need not be finer than this.

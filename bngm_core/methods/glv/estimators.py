@@ -7,14 +7,14 @@ from itertools import product
 import numpy as np
 import scipy  # its slow submodules load when they are first used
 
-from bngm_core.model.drivers import driver_course
+from bngm_core.data.drivers import driver_course
+from bngm_core.data.series import Series
+from bngm_core.methods.solver.problem import Model, Problem, Segments
+from bngm_core.methods.solver.search import lengths_up_to
 from bngm_core.numerics.arrays import Array, rounded, spread
 from bngm_core.numerics.least_squares import Local, minimise
 from bngm_core.numerics.program import Builder
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
-from bngm_core.solver_fit.problem import Model, Problem, Segments
-from bngm_core.solver_fit.search import lengths_up_to
+from bngm_core.runtime.work import Progress
 
 PENALTIES = (1e-6, 1e-3, 3e-2, 1.0)
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from bngm_core.errors import InputError, listing, match, shown
-from bngm_core.model.signs import GROWTH, Signs
+from bngm_core.methods.signs import GROWTH, Signs
+from bngm_core.runtime.errors import InputError, listing, match, shown
 
 
 def food_web_signs(levels: Mapping[str, int], meals: Sequence[Sequence[str]] = ()) -> Signs:

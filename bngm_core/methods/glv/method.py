@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bngm_core.errors import Note
+from bngm_core.data.fit import Fit
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
 from bngm_core.methods.glv import ensemble
 from bngm_core.methods.glv.ensemble import Members
 from bngm_core.methods.glv.estimators import Community, linear
@@ -14,14 +16,12 @@ from bngm_core.methods.glv.options import GlvOptions
 from bngm_core.methods.glv.runaway import runaway_notes
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.methods.glv.susceptibility import susceptibilities
-from bngm_core.model.fit import Fit
-from bngm_core.model.growth import Growth
-from bngm_core.model.signs import GROWTH
+from bngm_core.methods.signs import GROWTH
+from bngm_core.methods.solver.engine import path_and_noise
+from bngm_core.methods.solver.problem import Problem
 from bngm_core.numerics.arrays import Array, r_squared
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
-from bngm_core.solver_fit.engine import path_and_noise
-from bngm_core.solver_fit.problem import Problem
+from bngm_core.runtime.errors import Note
+from bngm_core.runtime.work import Progress
 
 DRAWS = 200
 

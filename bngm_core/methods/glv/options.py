@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bngm_core.model.options import option
-from bngm_core.model.signs import SignOptions
+from bngm_core.methods.options import option
+from bngm_core.methods.signs import SignOptions
 
 ESTIMATORS = ("latent gradient", "non-linear", "linear")
 

@@ -5,10 +5,10 @@ Nothing in the fit makes a species limit itself, so a model can follow every run
 
 import numpy as np
 
-from bngm_core.errors import Note, listing
+from bngm_core.methods.solver.problem import Problem
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.integrator import solve
-from bngm_core.solver_fit.problem import Problem
+from bngm_core.runtime.errors import Note, listing
 
 TRIALS = 200
 FAR = 100  # times the highest density on record; a wide cycle can reach ten times

@@ -13,7 +13,7 @@ from bngm_core.methods.glv.ensemble import Members, against_raw, confidence, err
 from bngm_core.methods.glv.estimators import Community
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.least_squares import Local, minimise
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.work import Progress
 
 
 def susceptibilities(community: Community, members: Members, kept: Array, progress: Progress) -> pd.DataFrame:

@@ -12,8 +12,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NoReturn
 
-from bngm_core.errors import InputError, listing, shown
 from bngm_core.numerics.program import Op
+from bngm_core.runtime.errors import InputError, listing, shown
 
 MOST_CHARACTERS, MOST_TOKENS, MOST_DEPTH = 4000, 600, 30
 OPERATORS = {"+": Op.ADD, "-": Op.SUBTRACT, "*": Op.MULTIPLY, "/": Op.DIVIDE, "^": Op.POWER, "**": Op.POWER}

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.data.fit import Fit
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
 from bngm_core.methods.bngm.method import interpolated_path
 from bngm_core.methods.mechanistic.model_file import Equations, model_text, read_model
-from bngm_core.model.fit import Fit
-from bngm_core.model.growth import Growth
-from bngm_core.model.options import option
+from bngm_core.methods.options import option
+from bngm_core.methods.solver.engine import SolverOptions, fit_by_solving
 from bngm_core.numerics.arrays import INTERVAL, band
 from bngm_core.numerics.program import reached_inputs
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
-from bngm_core.solver_fit.engine import SolverOptions, fit_by_solving
+from bngm_core.runtime.errors import InputError, Note, listing, shown
+from bngm_core.runtime.work import Progress
 
 NETWORK_STARTS = 2
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from bngm_core.errors import InputError, listing, match, shown
+from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import FUNCTIONS, NEURAL, Node, parse
+from bngm_core.methods.solver.problem import Model, standard_inputs
 from bngm_core.numerics.program import Builder, Op, Program
 from bngm_core.reading.cells.encoding import decode
 from bngm_core.reading.cells.source import read_bytes
-from bngm_core.series.series import Series
-from bngm_core.solver_fit.problem import Model, standard_inputs
+from bngm_core.runtime.errors import InputError, listing, match, shown
 
 MOST_CHARACTERS, MOST_ENTRIES, MOST_NETWORKS = 100_000, 500, 30
 UNITS = 5

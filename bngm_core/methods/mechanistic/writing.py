@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import quoted
-from bngm_core.series.series import Series
 
 FEEDING = ("linear", "type II", "type III")
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bngm_core.errors import Note, counted, listing
-from bngm_core.model.drivers import share_on
-from bngm_core.model.options import without_warning
+from bngm_core.data.cautions import SURELY_FOUND, missed_surveys, named_rows
+from bngm_core.data.drivers import share_on
+from bngm_core.data.series import Series
+from bngm_core.methods.options import without_warning
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.checks import SURELY_FOUND, missed_surveys, named_rows
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import Note, counted, listing
 
 # Zeros at either end of a run mean absence if there are this many, and over twice as many as ever lie between two
 # sightings of that species.

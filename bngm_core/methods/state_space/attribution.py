@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bngm_core.errors import Note
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.ensemble import Ensemble
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.parts import Part, Slot, target
 from bngm_core.methods.state_space.support import probability_from_z
 from bngm_core.numerics.arrays import NORMAL_95, Array
+from bngm_core.runtime.errors import Note
 
 # A confounder is told of where it is at least this likely, and makes up this much of the variance in growth.
 LIKELY, NOTABLE = 0.8, 0.03

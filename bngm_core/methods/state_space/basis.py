@@ -17,8 +17,8 @@ import numpy as np
 
 from bngm_core.methods.state_space.samples import Samples
 from bngm_core.numerics.arrays import Array, spread, writable
-from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.program import Builder, Op
+from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 # BY_EXPONENT is the derivative of POWER by λ. No weight multiplies it, but the score of λ is found through it.
 POWER, BY_EXPONENT, LOG, LINEAR, CURVES, FUNCTIONS = 0, 1, 2, 3, (4, 5, 6), 7

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from bngm_core.errors import NotRefined
 from bngm_core.methods.state_space.inference import WARM_UP, Estimate, Iteration
 from bngm_core.methods.state_space.model import Model
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.work import Progress
+from bngm_core.runtime.errors import NotRefined
+from bngm_core.runtime.work import Progress
 
 MOST_ROUNDS = 60
 # The prior log odds against a map, which mimics a flow that is fast beside the sampling.

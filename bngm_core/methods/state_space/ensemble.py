@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bngm_core.data.fit import Noise, Path
 from bngm_core.methods.state_space.averaging import fitted_states
 from bngm_core.methods.state_space.grid import Grid
 from bngm_core.methods.state_space.inference import Estimate
@@ -13,7 +14,6 @@ from bngm_core.methods.state_space.model import ERROR_FLOOR, PROCESS_FLOOR, Mode
 from bngm_core.methods.state_space.observations.reads import is_relative
 from bngm_core.methods.state_space.parts import Slot
 from bngm_core.methods.state_space.posterior import Posterior
-from bngm_core.model.fit import Noise, Path
 from bngm_core.numerics.arrays import NORMAL_95, Array, band
 
 DRAWS = 200

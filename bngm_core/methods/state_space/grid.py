@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from bngm_core.data.drivers import driver_values, share_on
+from bngm_core.data.series import Series
 from bngm_core.methods.state_space.samples import Samples
-from bngm_core.model.drivers import driver_values, share_on
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
 
 # A flow takes two steps between samples, or one if it has more targets than this, and at least so many in a run.
 MOST_SUBDIVIDED, LEAST_STEPS = 24, 8

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.errors import NotRefined
 from bngm_core.methods.state_space import pseudo_observations
 from bngm_core.methods.state_space.averaging import averaging_rows, fitted_points, sign_rows
 from bngm_core.methods.state_space.collinearity import least_variances
@@ -24,6 +23,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.likelihood import likelihood
 from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Measurements
+from bngm_core.runtime.errors import NotRefined
 
 # The iteration has converged when no parameter would move by this share of its posterior sd, and no probability by
 # half as much.

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.errors import InputError, Note, NotRefined, shown
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.options import AUTOMATIC, option, without_warning
+from bngm_core.methods.signs import SignOptions
 from bngm_core.methods.state_space.absences import with_absences, without_missed_surveys
 from bngm_core.methods.state_space.attribution import attribute
 from bngm_core.methods.state_space.basis import make_basis
@@ -22,11 +25,8 @@ from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.methods.state_space.programs import growth_functions, whole_system
 from bngm_core.methods.state_space.samples import take_samples
 from bngm_core.methods.state_space.support import evidence
-from bngm_core.model.fit import Fit
-from bngm_core.model.options import AUTOMATIC, option, without_warning
-from bngm_core.model.signs import SignOptions
-from bngm_core.numerics.work import Progress
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note, NotRefined, shown
+from bngm_core.runtime.work import Progress
 
 # Of targets squared times samples, counted as 300 at least. The filter then fills about 1.3 GB.
 MOST_CELLS = 20_000_000

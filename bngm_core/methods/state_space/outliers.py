@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Note, counted, listing, shown
+from bngm_core.data.cautions import named_row
+from bngm_core.data.fit import Path
 from bngm_core.methods.state_space.inference import Estimate
-from bngm_core.model.fit import Path
-from bngm_core.series.checks import named_row
+from bngm_core.runtime.errors import Note, counted, listing, shown
 
 
 def outlier_report(estimate: Estimate, path: Path) -> tuple[pd.DataFrame, list[Note]]:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bngm_core.data.growth import Growth
+from bngm_core.data.hidden import HEADROOM, Hidden
 from bngm_core.methods.state_space.basis import LOG, POWER
 from bngm_core.methods.state_space.ensemble import Ensemble
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.parts import ONE, Feature, Slot, basis, target
-from bngm_core.model.growth import Growth
-from bngm_core.model.hidden import HEADROOM, Hidden
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Builder, Op, Program
 

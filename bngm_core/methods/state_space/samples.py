@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bngm_core.data.drivers import driver_course
+from bngm_core.data.series import Series
 from bngm_core.methods.state_space.observations import AS_COUNTS
 from bngm_core.methods.state_space.observations.likelihoods import Counts
-from bngm_core.model.drivers import driver_course
 from bngm_core.numerics.arrays import Array, spread
-from bngm_core.series.series import Series
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import strict_kernel
+from bngm_core.runtime.compiled import strict_kernel
 
 # The grid of prior scales, as multiples of a kind's own. The first stands for "off".
 SCALES = np.geomspace(2e-3, 8, 19)

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bngm_core.errors import Note, listing, shown
+from bngm_core.data.growth import Growth
+from bngm_core.data.series import Series
 from bngm_core.methods.state_space.growth_terms import CURVE, INTERACTION
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
 from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.methods.state_space.spike_and_slab import SCALES
-from bngm_core.model.growth import Growth
 from bngm_core.numerics.arrays import INTERVAL, Array
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import Note, listing, shown
 
 # A link is supported if its calibrated probability is above this.
 SUPPORTED = 0.5

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
+from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 
 class Filtered(NamedTuple):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.kalman.filter import Filtered
 from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Design, Dynamics
+from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 # What a parameter changes. MEAN is for weights whose effect on the covariances is nil, or small enough to leave out.
 MEAN, WEIGHT, PROCESS, LOADING, ERROR, COMMON_ERROR = range(6)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import strict_kernel
 from bngm_core.numerics.kalman.filter import filter_run
 from bngm_core.numerics.kalman.information import Parameters, add_information
 from bngm_core.numerics.kalman.restricted import add_uncertainty
 from bngm_core.numerics.kalman.smoother import Smoothed, smooth_run
 from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
+from bngm_core.runtime.compiled import strict_kernel
 
 
 class Likelihood(NamedTuple):

@@ -8,11 +8,11 @@ covariance. Without these terms the noises come out too small, since the weights
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import strict_kernel
 from bngm_core.numerics.kalman.filter import Filtered
 from bngm_core.numerics.kalman.information import Block, Parameters, add, block_in_run, gather, term_value
 from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Design, Dynamics
+from bngm_core.runtime.compiled import strict_kernel
 
 
 @strict_kernel

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.compiled import strict_inner, strict_kernel
 from bngm_core.numerics.kalman.filter import Filtered
 from bngm_core.numerics.kalman.system import Design, Dynamics
+from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 
 class Smoothed(NamedTuple):

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import charset_normalizer
 
-from bngm_core.errors import Answer, InputError, Note, shown
 from bngm_core.reading.names import VOCABULARY
+from bngm_core.runtime.errors import Answer, InputError, Note, shown
 
 MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
 MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}

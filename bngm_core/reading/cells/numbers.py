@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, InputError, Note, counted, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.names import WORDS
+from bngm_core.runtime.errors import Answer, InputError, Note, counted, shown
 
 MISSING, BELOW_LIMIT = WORDS["missing"] | {""}, WORDS["below_limit"]
 LARGEST = 1e100

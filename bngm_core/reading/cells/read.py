@@ -9,12 +9,12 @@ import zlib
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from bngm_core.errors import Answer, InputError, Note, listing, match, shown
 from bngm_core.reading.cells.source import MAX_CELLS, Cells, read_bytes
 from bngm_core.reading.cells.text import read_text
 from bngm_core.reading.cells.workbook import is_workbook, read_workbook
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.names import VOCABULARY
+from bngm_core.runtime.errors import Answer, InputError, Note, listing, match, shown
 
 TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".biom", ".xlsx", ".xls", ".ods")
 ABOUT = re.compile(r"(^|/)(\.|__MACOSX|provenance/|readme|licen[cs]e|citations?\.|rights\.)", re.IGNORECASE)

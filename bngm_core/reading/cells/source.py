@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bngm_core.errors import InputError, Note, shown
 from bngm_core.reading.choices import MAX_BYTES, MAX_ROWS
+from bngm_core.runtime.errors import InputError, Note, shown
 
 # Room for titles and notes around a table of the largest size.
 MAX_LINES = MAX_ROWS + 1000

@@ -5,11 +5,11 @@ import io
 import re
 from itertools import islice
 
-from bngm_core.errors import InputError, Note, shown
 from bngm_core.reading.cells.encoding import decode
 from bngm_core.reading.cells.numbers import is_value, with_plain_digits
 from bngm_core.reading.cells.source import MAX_CELLS, MAX_LINES, Cells, too_long
 from bngm_core.reading.choices import Choices
+from bngm_core.runtime.errors import InputError, Note, shown
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 SAMPLED = 100_000  # characters that are enough to tell the separator

@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from bngm_core.errors import InputError, Note, listing, match, shown
 from bngm_core.reading.cells.numbers import duration_text, is_value, letters, with_plain_digits
 from bngm_core.reading.cells.source import MAX_CELLS, MAX_LINES, Cells, too_long
 from bngm_core.reading.choices import MAX_BYTES
+from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
 Place = tuple[int, int]  # row and column, from 0
 FAR = (1000, 100)  # empty rows, or columns, that no one leaves within a table

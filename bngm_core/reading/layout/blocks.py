@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing
 from bngm_core.reading.cells.numbers import is_value, label
 from bngm_core.reading.cells.source import too_long
 from bngm_core.reading.choices import MAX_ROWS
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import WORDS, has, names_period, names_run, names_time, unit_named, words
+from bngm_core.runtime.errors import InputError, Note, listing
 
 
 def _written_once(cells: pd.Series) -> bool:

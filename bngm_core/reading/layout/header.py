@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from bngm_core.errors import InputError
 from bngm_core.reading.cells.numbers import is_date, is_missing, is_value, is_word, label
 from bngm_core.reading.cells.source import Cells
 from bngm_core.reading.names import WORDS, matches, names_only_time, names_time, words
+from bngm_core.runtime.errors import InputError
 
 SUMMARY = re.compile(rf"({'|'.join(sorted(WORDS['summary']))})\b.{{0,26}}", re.I)
 UNIT = re.compile(r"[(\[].*|.*[)\]]|.*[/%°^].*|-+|=+|" + "|".join(map(re.escape, WORDS["unit"])), re.I)

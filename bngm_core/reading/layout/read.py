@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note
 from bngm_core.reading.cells.numbers import duration_text, is_value, label, with_plain_digits
 from bngm_core.reading.cells.read import read_cells
 from bngm_core.reading.cells.source import Cells, file_name, read_bytes, too_long
@@ -20,6 +19,7 @@ from bngm_core.reading.layout.samples import with_samples
 from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths, header_and_body, located, with_row_names
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.transposed import read_features, read_labelled, read_transposed
+from bngm_core.runtime.errors import InputError, Note
 
 Layout = Callable[[Sheet], Table | None]
 # Each returns None unless the sheet is laid out its way. What none of them claims is upright.

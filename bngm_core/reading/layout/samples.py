@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_word, label
 from bngm_core.reading.layout.table import ROW_NAMES, Joined, Table
 from bngm_core.reading.names import matches, names_taxon, names_time
+from bngm_core.runtime.errors import InputError, Note, counted, listing, shown
 
 
 def loosely(name: object) -> str:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, shown
 from bngm_core.reading.cells.numbers import is_number, is_value, label, letters
 from bngm_core.reading.cells.source import Cells, too_long
 from bngm_core.reading.choices import MAX_ROWS, Choices
 from bngm_core.reading.layout.header import Row, filled, is_comment, split_header
 from bngm_core.reading.layout.table import INSIDE, OUTSIDE, ROW_NAMES, Table
 from bngm_core.reading.names import names_only_time, names_time
+from bngm_core.runtime.errors import InputError, Note, counted, listing, shown
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, match, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import Numbers, Spelling, is_number, label, letters, marks_proven, read_numbers
 from bngm_core.reading.choices import Choices
+from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
 ROW_NAMES = "Row names"
 NO_NUMBER, OUTSIDE, INSIDE = range(3)

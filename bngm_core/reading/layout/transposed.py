@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, InputError, Note, listing, shown
 from bngm_core.reading.cells.numbers import is_missing, is_number, is_value, is_word, label
 from bngm_core.reading.cells.source import too_long
 from bngm_core.reading.choices import MAX_ROWS
@@ -18,6 +17,7 @@ from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths, hea
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
 from bngm_core.reading.names import has, matches, names_time
+from bngm_core.runtime.errors import Answer, InputError, Note, listing, shown
 
 SAMPLE = "Sample"
 SUMS = {"total", "totals", "sum", "size", "confidence", "ncbi_tax_id"}

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import Numbers
 from bngm_core.reading.choices import MAX_VARIABLES
@@ -20,6 +19,7 @@ from bngm_core.reading.names import Proposal, has, matches, names_only_time, onl
 from bngm_core.reading.records.records import Doubt, Variable
 from bngm_core.reading.records.values import CODES, logarithm_in
 from bngm_core.reading.time.find import calendar_columns
+from bngm_core.runtime.errors import Note, listing, shown
 
 Verdict = tuple[Doubt | None, Doubt | None]  # why a variable is left out, and what to ask about it
 # A counter of surveys follows time this closely even where some were skipped. A growing population bends, or jitters.

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, listing, shown
+from bngm_core.data.events import Event, switched_on
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.table import Table
@@ -16,8 +17,7 @@ from bngm_core.reading.records.read import read_records
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Variable
 from bngm_core.reading.records.values import code_notes
 from bngm_core.reading.time.read import read_times
-from bngm_core.series.events import Event, switched_on
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note, listing, shown
 
 
 def _check_same_unit(parts: Sequence[Records], files: Sequence[str]) -> None:

@@ -9,14 +9,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, InputError, Note, counted, listing, shown
+from bngm_core.data.cautions import are_shares
+from bngm_core.data.observation import Observation
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.names import has, matches, proposes, words
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Variable, pooled
 from bngm_core.reading.records.values import NONE_FOUND, log_base, logarithm_in, unlogged
-from bngm_core.series.checks import are_shares
-from bngm_core.series.observation import Observation
+from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, shown
 
 AS_DENSITIES = Answer("Use them as densities", {"observation": "density"})
 SMALL = 100  # counts below this have a sampling error of over a tenth, which logs would take for a change

@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, match
+from bngm_core.data.series import Clock
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.names import unit_named
 from bngm_core.reading.records.records import Records, Variable
 from bngm_core.reading.time.clock import calendar_unit, make_clock, period_starts
-from bngm_core.series.series import Clock
+from bngm_core.runtime.errors import InputError, Note, counted, listing, match
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bngm_core.errors import Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import letters
 from bngm_core.reading.layout.table import OUTSIDE
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import Source, pooled
 from bngm_core.reading.records.roles import Roles
+from bngm_core.runtime.errors import Note, counted, listing, shown
 
 # Of the cells that `Table.found` marks, in its order. Where a cell has two fates, the later one counts.
 FATES = {

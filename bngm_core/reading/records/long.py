@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import Numbers, is_missing, label
 from bngm_core.reading.choices import ROW_COUNT
@@ -16,6 +15,7 @@ from bngm_core.reading.names import WORDS, has, matches, names_only_time, names_
 from bngm_core.reading.records.columns import Samples, column_variable, names_label
 from bngm_core.reading.records.records import Doubt, Shape, Variable
 from bngm_core.reading.records.schemes import Scheme
+from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, match, shown
 
 CROWDED = 0.3  # the share of rows that repeat a time, when two species are listed and one is often lacking
 MAX_SPECIES = 50_000

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from bngm_core.errors import InputError, Note, counted, listing, shown
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.choices import RANKS, Choices
 from bngm_core.reading.layout.samples import loosely, overlap
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages, name_at
 from bngm_core.reading.records.records import Records, Variable, pooled
+from bngm_core.runtime.errors import InputError, Note, counted, listing, shown
 
 
 def with_lineages(records: Records, table: Table | None, file: str) -> Records:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_word
 from bngm_core.reading.choices import ROW_NUMBER
@@ -19,6 +18,7 @@ from bngm_core.reading.records.long import find_shape, species_variables
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Source, Variable
 from bngm_core.reading.records.schemes import SCHEMES, Scheme
 from bngm_core.reading.time.read import Times, read_times
+from bngm_core.runtime.errors import InputError, Note, counted, listing, match, shown
 
 
 def read_records(table: Table) -> Records:

@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bngm_core.errors import InputError, Note, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.table import Lineage, Table
+from bngm_core.runtime.errors import InputError, Note, shown
 
 
 class Doubt(Enum):

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bngm_core.errors import Answer, InputError, Note, listing, match, shown
 from bngm_core.reading.choices import MAX_VARIABLES, OTHER
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import DRIVER_LIKE, Doubt, Variable, pooled
 from bngm_core.reading.records.values import absence_notes, code_notes, unlogged
+from bngm_core.runtime.errors import Answer, InputError, Note, listing, match, shown
 
 MIN_VALUES = 5
 MOSTLY = 0.75

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, Note, counted, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.names import names_period, names_run, only
 from bngm_core.reading.records.grid import Grid
@@ -13,6 +12,7 @@ from bngm_core.reading.records.long import COUNT_THE_ROWS
 from bngm_core.reading.records.records import Variable, pooled
 from bngm_core.reading.records.roles import Roles
 from bngm_core.reading.time.dates import disorder
+from bngm_core.runtime.errors import Answer, Note, counted, listing, shown
 
 OFTEN = 0.2  # beyond this share of times, repeats are the table's design and no slip
 UNEVEN = 1.5  # the ratio of most to fewest plots or dates at which a sum follows the effort as much as the species

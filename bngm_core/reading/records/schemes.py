@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bngm_core.errors import Answer, InputError, listing, shown
 from bngm_core.reading.choices import ROW_COUNT
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import has
+from bngm_core.runtime.errors import Answer, InputError, listing, shown
 
 TERMS = ("occurrenceID", "basisOfRecord", "eventDate", "individualCount", "organismQuantity", "occurrenceStatus")
 

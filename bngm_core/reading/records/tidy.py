@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bngm_core.errors import InputError, Note, counted, listing, shown
+from bngm_core.data.observation import Observation
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.records.companions import with_events
 from bngm_core.reading.records.counting import observe
@@ -11,8 +12,7 @@ from bngm_core.reading.records.records import pooled
 from bngm_core.reading.records.roles import MIN_VALUES, Roles
 from bngm_core.reading.records.runs import run_notes
 from bngm_core.reading.records.values import apply_limit, limit_for, limit_note, mark_absent, refuse_negative
-from bngm_core.series.observation import Observation
-from bngm_core.series.series import Series
+from bngm_core.runtime.errors import InputError, Note, counted, listing, shown
 
 
 def tidy(grid: Grid, roles: Roles, group: bool = False) -> Series:

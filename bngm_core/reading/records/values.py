@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bngm_core.errors import Answer, InputError, Note, counted, listing, match, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.names import VOCABULARY, has, words
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import Variable, pooled
+from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, match, shown
 
 CODES = [*VOCABULARY["values"]["negative_codes"], *np.outer([1, -1], VOCABULARY["values"]["codes"]).ravel()]
 BASES = {r"(log|lg)[\s_]?10(?!\d)": 10.0, r"log[\s_]?2(?!\d)": 2.0, r"(?<![a-z])ln(?![a-z])": np.e}

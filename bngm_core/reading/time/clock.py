@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, InputError, listing, shown
+from bngm_core.data.series import DAYS_IN, Clock
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.names import has, unit_named, words
-from bngm_core.series.series import DAYS_IN, Clock
+from bngm_core.runtime.errors import Answer, InputError, listing, shown
 
 
 def calendar_unit(word: str | None) -> str | None:

@@ -13,14 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, shown
+from bngm_core.data.series import DAYS_IN
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import MONTHS, is_date, label
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import has, names_period, names_time, unit_named, words
 from bngm_core.reading.time.clock import calendar_unit
 from bngm_core.reading.time.dates import ORDERS, disorder, from_dates, month_numbers
-from bngm_core.series.series import DAYS_IN
+from bngm_core.runtime.errors import InputError, Note, shown
 
 SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 WORD = r"[^\W\d_]{3,}"

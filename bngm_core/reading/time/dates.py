@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.layout.table import Table
+from bngm_core.runtime.errors import Answer, InputError, Note, listing, shown
 
 ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)  # day zero of a spreadsheet

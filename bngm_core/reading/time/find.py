@@ -7,7 +7,6 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import Answer, InputError, Note, listing, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_date, is_missing, is_word, label
 from bngm_core.reading.choices import ROW_NUMBER
@@ -27,6 +26,7 @@ from bngm_core.reading.names import (
 )
 from bngm_core.reading.time.codes import decode
 from bngm_core.reading.time.dates import day_time, from_dates, month_numbers
+from bngm_core.runtime.errors import Answer, InputError, Note, listing, shown
 
 BY_ROW = Answer("The rows are evenly spaced samples", {"time": [ROW_NUMBER]})
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bngm_core.errors import InputError, Note, match, shown
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_date, label
 from bngm_core.reading.choices import ROW_NUMBER
@@ -15,6 +14,7 @@ from bngm_core.reading.names import has, names_only_time, unit_named
 from bngm_core.reading.time.codes import carried_on, decode
 from bngm_core.reading.time.dates import SERIAL_ORIGIN, SERIALS, day_time, from_dates
 from bngm_core.reading.time.find import find_time, from_parts, holds_hours, is_hour, is_padded
+from bngm_core.runtime.errors import InputError, Note, match, shown
 
 IN_A_YEAR = {"month": 12, "week": 52, "day": 365}
 

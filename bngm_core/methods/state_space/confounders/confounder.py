@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from bngm_core.errors import listing
 from bngm_core.methods.state_space.grid import Grid
 from bngm_core.methods.state_space.parts import Part
+from bngm_core.runtime.errors import listing
 
 
 @dataclass(frozen=True)

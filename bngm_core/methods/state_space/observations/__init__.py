@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from bngm_core.data.observation import Kind
+from bngm_core.data.series import Series
 from bngm_core.methods.state_space.observations import counts, densities, reads
 from bngm_core.methods.state_space.observations.likelihoods import Counts
-from bngm_core.series.observation import Kind
-from bngm_core.series.series import Series
 
 AS_COUNTS: dict[Kind, Callable[[Series], Counts]] = {
     "density": densities.as_counts,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bngm_core.data.series import Series
 from bngm_core.methods.state_space.observations.likelihoods import Counts
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
 
 
 def with_exposure(series: Series, exposure: Array) -> Counts:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bngm_core.data.series import Series
 from bngm_core.methods.state_space.observations.likelihoods import Counts
-from bngm_core.series.series import Series
 
 # A species that is seen both before and after a zero cannot have been endlessly rare in between. Such a zero counts as
 # this much of one detection, which keeps the density within a few factors of ten of the limit.

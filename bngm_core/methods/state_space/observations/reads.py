@@ -7,10 +7,10 @@ speak of the ratios alone, and one taxon's rise cannot pass for the fall of the 
 
 import numpy as np
 
+from bngm_core.data.series import Series
 from bngm_core.methods.state_space.observations.counts import with_exposure
 from bngm_core.methods.state_space.observations.likelihoods import Counts
 from bngm_core.numerics.arrays import Array
-from bngm_core.series.series import Series
 
 # The variance of the log of a total that was not measured, about the totals beside it.
 UNMEASURED = 4.0

@@ -1,0 +1,92 @@
+"""What could have been detected? Simulate new studies from the fit, and fit each again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bngm_core.analysis.checks.refits import Links, checkable, link_table, refit_each, settled
+from bngm_core.analysis.checks.studies import Plan, simulated_studies, visits
+from bngm_core.analysis.limits import more_than, whole_number
+from bngm_core.data.fit import Fit
+from bngm_core.numerics.arrays import NORMAL_95, Array
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.work import Progress
+
+REPEATS = 20  # a share is then known to within about 0.11
+LEAST_REPEATS, MOST_REPEATS = 5, 200
+LEAST_SAMPLES, MOST_SAMPLES, MOST_SIZES = 10, 5000, 8
+FOUR_IN_FIVE = float(special.ndtri(0.8))
+LEAST_BAR = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
+# The prior odds against such a link are about 4, and support needs uncalibrated odds of 3.5. This gives the Bayes
+# factor of 14, for a prior three standard errors wide.
+LONE_BAR = 2.9
+
+
+def can_simulate(fit: Fit) -> bool:
+    return fit.noise is not None
+
+
+def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: Progress) -> pd.DataFrame:
+    """For each size of study: the share of simulations that support each link with its fitted sign.
+
+    `detectable` is the effect that lies far enough beyond the bar of support to clear it four times in five, given
+    the refits' standard errors. The draws are paired: each size takes the same members, and a longer record goes on
+    from the shorter one.
+    """
+    if not can_simulate(fit):
+        raise InputError("This method estimates no noise, so no data can be simulated. Use the state-space model.")
+    if any(np.ptp(fit.series.present[rows].astype(int), axis=0).any() for rows in fit.series.runs):
+        raise InputError(
+            "A species arrives or is lost within a run, which a simulated study cannot repeat. Choose a window of "
+            "time in which all are present."
+        )
+    if plan == "denser" and fit.growth.step:
+        raise InputError("This fit steps from sample to sample, and knows nothing in between. Choose another plan.")
+    if more_than(samples, MOST_SIZES) or not (asked := np.atleast_1d(np.array(samples, object)).tolist()):
+        raise InputError(f"samples holds no size of study, or too many. Give 1 to {MOST_SIZES}.")
+    sizes = sorted({whole_number(each, "A number of samples", LEAST_SAMPLES, MOST_SAMPLES) for each in asked})
+    repeats = whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
+    real, edges, parts = Links.of(fit), np.append(0, np.cumsum(sizes)) / sum(sizes), []
+    tested = checkable(fit.series, real)
+    for k, size in enumerate(sizes):
+        studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
+        makers = [partial(replace, study) for study in studies]
+        outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]), studies[0])
+        refits = settled(outcomes, "simulated studies")
+        found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
+        # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
+        error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
+        detectable = (np.maximum(_bar(refits, tested), _lone_bar(fit, real)) + FOUR_IN_FIVE) * error
+        lower, upper = _wilson(found, len(refits))
+        columns = {"samples": len(studies[0].time), "power": found, "detectable": detectable, "plan": plan}
+        parts.append(
+            link_table(fit.series, tested, **columns, power_lower=lower, power_upper=upper, repeats=len(refits))
+        )
+    return pd.concat(parts).drop_duplicates(["target", "source", "samples"], ignore_index=True)
+
+
+def _wilson(share: Array, count: int) -> tuple[Array, Array]:
+    """Wilson's 90% interval of a share of `count` trials, which keeps some width at 0 and at 1."""
+    weight = NORMAL_95**2 / count
+    middle, half = share + weight / 2, np.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return np.clip((middle - half) / (1 + weight), 0, share), np.clip((middle + half) / (1 + weight), share, 1)
+
+
+def _lone_bar(fit: Fit, real: Links) -> Array:
+    """(target, source): a method that expects links to go both ways asks more of one that has no reverse."""
+    size, bar = len(real.effect), np.zeros(real.effect.shape)
+    bar[:, :size] = LONE_BAR * ("link_probability" in fit.evidence) * ~real.supported[:, :size].T
+    return bar
+
+
+def _bar(refits: list[Links], tested: Array) -> float:
+    """The strength above which as many links lie as were supported: what the method's rule asks for in effect."""
+    strengths = np.array([each.strength[tested] for each in refits])
+    share = np.mean([each.supported[tested] for each in refits]) if strengths.size else 1.0
+    if share == 1:
+        return LEAST_BAR
+    return max(float(np.quantile(strengths, 1 - share, method="lower")), LEAST_BAR)

@@ -1,0 +1,97 @@
+"""Fitting a method again to other data, and the few numbers that the checks take from each fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.effects import interactions, pair_columns
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
+from bngm_core.methods.cost import expected_seconds
+from bngm_core.methods.registry import METHODS
+from bngm_core.methods.running import refit
+from bngm_core.numerics.arrays import NORMAL_95, Array
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.work import Progress, in_processes
+
+# In seconds. A shorter fit of the default method is mostly Python, and need not be stopped halfway.
+SHORT = 3.0
+
+
+@dataclass(frozen=True)
+class Links:
+    """Columns of a table of interactions, as (target, source) arrays."""
+
+    effect: Array
+    lower: Array
+    upper: Array
+    supported: Array
+    humped: Array  # supported as an effect of any shape, whose mean says nothing
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Links":
+        table, shape = interactions(fit), (len(fit.series.targets), len(fit.series.variables))
+        columns = (table[name].to_numpy().reshape(shape) for name in ("mean_effect", "lower", "upper", "supported"))
+        effect, lower, upper, supported = columns
+        return cls(effect, lower, upper, supported, supported & fit.evidence.get("humped", False))
+
+    @property
+    def error(self) -> Array:
+        """The standard error that the interval implies."""
+        return (self.upper - self.lower) / (2 * NORMAL_95)
+
+    @property
+    def strength(self) -> Array:
+        """Standard errors from zero to the middle of the interval, which unlike the estimate is never shrunk."""
+        return np.abs(self.lower + self.upper) / 2 / np.where(self.error > 0, self.error, np.inf)
+
+    @property
+    def side(self) -> Array:
+        """1 or -1 where the interval lies wholly to one side of zero, and 0 elsewhere."""
+        return (self.lower > 0).astype(int) - (self.upper < 0)
+
+
+def checkable(series: Series, links: Links) -> Array:
+    """(target, source): the links that the fit allows, from one measured variable to another."""
+    measured = np.array([name not in series.derived for name in series.variables])
+    return (np.eye(len(series.targets), len(measured)) == 0) & measured & ((links.lower != 0) | (links.upper != 0))
+
+
+def link_table(series: Series, shown_links: Array, **columns: object) -> pd.DataFrame:
+    """A row for each link marked in `shown_links`. A column is a (target, source) array, or one value for all."""
+    flat = {name: np.broadcast_to(np.asarray(each), shown_links.shape).ravel() for name, each in columns.items()}
+    return pd.DataFrame(pair_columns(series) | flat)[shown_links.ravel()].reset_index(drop=True)
+
+
+def refit_each(
+    fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress, like: Series | None = None
+) -> list[Links | None]:
+    """The links in each series, on all cores. None where the method failed or gave way to another.
+
+    The series are about as large as `like`, or else as the fit's own.
+    """
+    fit = replace(fit, start=None, checks={})
+    if METHODS[fit.method].refine and expected_seconds(like or fit.series, fit.method, fit.options) < SHORT:
+        return in_processes(partial(_refitted, fit, Progress()), makers, progress)
+    return progress.map(partial(_refitted, fit, progress.silent()), makers)
+
+
+def _refitted(fit: Fit, progress: Progress, make: Callable[[], Series]) -> Links | None:
+    try:
+        again = refit(fit, make(), progress)
+    except InputError:
+        return None
+    return Links.of(again) if again.method == fit.method else None
+
+
+def settled(outcomes: Sequence[Links | None], data: str) -> list[Links]:
+    """The refits that worked, which must be most of them."""
+    worked = [each for each in outcomes if each is not None]
+    if 2 * len(worked) <= len(outcomes):
+        raise InputError(
+            f"The method could be fitted to only {len(worked)} of {len(outcomes)} {data}. Fewer variables may help."
+        )
+    return worked

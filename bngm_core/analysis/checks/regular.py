@@ -1,0 +1,58 @@
+"""A series on evenly spaced slots, for methods that count time in samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bngm_core.data.drivers import driver_values
+from bngm_core.data.series import Series
+from bngm_core.numerics.arrays import Array
+
+LONGEST_GAP = 24  # in slots. A longer gap is shortened to this: nothing here remembers further back
+MOST_HARMONICS = 3
+
+
+@dataclass(frozen=True)
+class Run:
+    """Each sample takes the slot nearest to its gap from the one before. Slots between them are NaN for targets."""
+
+    rows: Array  # (sample,) rows of the series
+    slots: Array  # (sample,) the slot of each
+    time: Array  # (slot,)
+    logs: Array  # (slot, variable) on the log scale for species
+
+
+def regular_runs(series: Series) -> list[Run]:
+    runs, size = [], len(series.targets)
+    for run, span in enumerate(series.runs):
+        rows = span.start + np.flatnonzero(series.sampled[span])
+        if not len(rows):
+            continue
+        gaps = np.clip(np.round(np.diff(series.time[rows]) / series.step), 1, LONGEST_GAP).astype(int)
+        slots = np.append(0, np.cumsum(gaps))
+        time = np.interp(np.arange(slots[-1] + 1), slots, series.time[rows])
+        logs = np.full((len(time), len(series.variables)), np.nan)
+        logs[slots, :size] = series.logged[rows, :size]
+        logs[:, size:] = driver_values(series, run, time)
+        runs.append(Run(rows, slots, time, logs))
+    return runs
+
+
+def lagged(values: Array, lag: int) -> Array:
+    """What was `lag` slots earlier, along the first axis, and NaN where the run had not begun or has ended."""
+    source = np.arange(len(values)) - lag
+    inside = (source >= 0) & (source < len(values))
+    shifted = np.full(values.shape, np.nan)
+    shifted[inside] = values[source[inside]]
+    return shifted
+
+
+def season_waves(series: Series, time: Array) -> Array:
+    """(time, wave): as many harmonics of the year as the samples resolve. None unless the record spans two years."""
+    periods = [each[1] for each in series.derived.values() if each[0] == "sine"]
+    year = periods[0] if periods else series.clock.year
+    if not year or np.ptp(series.time) < 1.9 * year:
+        return np.zeros((len(time), 0))
+    count = min(int(round(year / series.step)) // 3, MOST_HARMONICS)
+    angles = 2 * np.pi * np.outer(time, np.arange(1, count + 1)) / year
+    return np.hstack([np.sin(angles), np.cos(angles)])

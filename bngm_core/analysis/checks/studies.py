@@ -1,0 +1,118 @@
+"""Imagined studies of a fitted community: longer, denser or at more sites, and the data that each would give."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.checks.like_data import with_values
+from bngm_core.analysis.scenario import Scenario, driver_courses
+from bngm_core.analysis.simulation import run_members
+from bngm_core.data.drivers import driver_values
+from bngm_core.data.events import switched_on
+from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
+from bngm_core.numerics.arrays import Array
+from bngm_core.runtime.errors import InputError, listing, shown
+
+Plan = Literal["longer", "denser", "sites"]
+PLANS: tuple[Plan, ...] = get_args(Plan)
+LEAST_IN_RUN = 5
+RUNAWAY = np.log(100)  # a simulated record that goes this far above the observed one is no likeness of it
+
+
+@dataclass(frozen=True)
+class Visit:
+    """One run of an imagined study, modelled on a run of the real one."""
+
+    run: int
+    time: Array
+    rows: Array  # (time,) the real sample whose gaps each one has
+
+
+def visits(series: Series, samples: int, plan: Plan) -> list[Visit]:
+    """About `samples` in all. Sites come whole; the other plans change every run in proportion."""
+    if plan not in PLANS:
+        raise InputError(f"There is no plan named {shown(plan)}. Choose among {listing(PLANS)}.", "plan")
+    sampled = {run: span.start + np.flatnonzero(series.sampled[span]) for run, span in enumerate(series.runs)}
+    real = [Visit(run, series.time[rows], rows) for run, rows in sampled.items() if len(rows) > 1]
+    factor = samples / sum(len(each.time) for each in real)
+    if plan == "sites":
+        return [real[k % len(real)] for k in range(max(round(factor * len(real)), 1))]
+    planned = []
+    for each in real:
+        known = len(each.time)
+        count = max(round(factor * known), min(known, LEAST_IN_RUN))
+        if plan == "denser":
+            places = np.linspace(0, known - 1, count)
+            time, like = np.interp(places, np.arange(known), each.time), places.round().astype(int)
+        else:
+            time = each.time[0] + np.append(0, np.cumsum(np.resize(np.diff(each.time), count - 1)))
+            like = np.arange(count) % known
+        planned.append(Visit(each.run, time, each.rows[like]))
+    return planned
+
+
+def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series]:
+    """Each study comes from one member of the ensemble, with its noise, and has the real one's kind of gaps."""
+    series, size = fit.series, len(fit.series.targets)
+    highest = np.nanmax(series.logged[:, : len(series.species)], axis=0) + RUNAWAY
+    parts, sound = [], True
+    for k, visit in enumerate(planned):
+        future = _replayed_drivers(series, visit)
+        # A seed of its own, since two sites may be modelled on one run.
+        own = replace(fit, seed=fit.seed + 1 + k)
+        runs = run_members(own, visit.run, visit.time, Scenario(drivers=future, noise=True), {})
+        drivers = driver_courses(series, visit.run, future, visit.time[-1])[0](visit.time)
+        sound &= ~runs.stopped[:, -1] & (runs.states[..., : len(highest)] <= highest).all(axis=(1, 2))
+        parts.append((series.from_log(runs.states), drivers))
+    if np.mean(sound) < 0.5:
+        raise InputError(
+            "Most simulations from this fit run far beyond the observed densities, so they cannot stand in for new "
+            "data. Ask for fewer samples, or fit fewer variables."
+        )
+    frame, rng = _frame(series, planned), np.random.default_rng([fit.seed, 23])
+    # What was too scarce to be seen in the real study would be in another. Counts come to their zeros by themselves.
+    undetected = (series.seen <= 0) & (series.values > 0) & (series.observation.kind == "density")
+    half_limit = np.where(undetected.any(axis=0), np.where(undetected, series.values, 0).max(axis=0), -np.inf)
+    gaps = np.isnan(frame.values) & (np.arange(len(series.variables)) < size)
+    studies = []
+    for member in np.flatnonzero(sound)[:count]:
+        values = np.vstack([np.hstack([targets[member], drivers]) for targets, drivers in parts])
+        values = np.where(gaps, np.nan, np.where(frame.present, values, 0))
+        scarce = (values < 2 * half_limit) & frame.present
+        studies.append(with_values(frame, np.where(scarce, half_limit, values), np.where(scarce, 0, values), rng))
+    return studies
+
+
+def _frame(series: Series, planned: list[Visit]) -> Series:
+    """The imagined study's times, sites, efforts and events, still holding values of the real one."""
+    rows = np.concatenate([visit.rows for visit in planned])
+    events = [
+        replace(event, run=k) for k, visit in enumerate(planned) for event in series.events if event.run == visit.run
+    ]
+    return replace(
+        series,
+        labels=series.clock.to_file(np.concatenate([visit.time for visit in planned])),
+        run=np.repeat(np.arange(len(planned)), [len(visit.time) for visit in planned]),
+        replicates=tuple(f"site {k + 1}" for k in range(len(planned))) if len(planned) > 1 else (),
+        observed=series.observed[rows],
+        values=series.values[rows],
+        observation=series.observation.rows(rows),
+        events=(*events, *(event for event in series.events if event.run is None)),
+    )
+
+
+def _replayed_drivers(series: Series, visit: Visit) -> Any:
+    """A table of the measured drivers, which after the record begin it again: in the same season, if there are any."""
+    record, year = series.time[series.runs[visit.run]], series.clock.year
+    period = np.ptp(record) + series.step
+    if year and series.step < year / 2 and year <= period:
+        period = year * np.floor(period / year + 1e-6)
+    time = np.append(visit.time, visit.time[-1] + series.step)
+    values = driver_values(series, visit.run, record[0] + (time - record[0]) % period)
+    measured = {name: values[:, k] for k, name in enumerate(series.drivers) if name not in series.derived}
+    # A treatment is not given again.
+    measured |= {event.name: switched_on(series.events, event.name, time, visit.run) for event in series.events}
+    return pd.DataFrame({series.clock.name: series.clock.to_file(time)} | measured) if measured else "constant"

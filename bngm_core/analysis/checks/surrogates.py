@@ -1,0 +1,62 @@
+"""Surrogates: each variable's own values in a new order, which keeps its trend, season and rhythm and no ties.
+
+What is left after the trend and the season gets random phases, by the iterated amplitude-adjusted Fourier transform
+(Schreiber & Schmitz 1996).
+"""
+
+import numpy as np
+
+from bngm_core.analysis.checks.regular import Run, season_waves
+from bngm_core.data.series import Series
+from bngm_core.numerics.arrays import Array
+
+ITERATIONS = 20
+SLOTS_FOR_A_TERM = 10  # of the trend, which is at most quadratic
+
+
+def surrogate_logs(series: Series, runs: list[Run], column: int, count: int, rng: np.random.Generator) -> list[Array]:
+    """For each run, (surrogate, slot) of one variable. It is missing where the variable is."""
+    # Runs of one length share their phases, so that a species' sites stay as much in step as they were.
+    lengths = dict.fromkeys(len(run.time) for run in runs)
+    phases = {length: rng.uniform(0, 2 * np.pi, (count, length // 2 + 1)) for length in lengths}
+    kept = _trend_and_season(series, runs, column)
+    return [_shuffled(run.logs[:, column], own, phases[len(run.time)]) for run, own in zip(runs, kept, strict=True)]
+
+
+def _trend_and_season(series: Series, runs: list[Run], column: int) -> list[Array]:
+    """Each run has its own level and trend. The season is common to all."""
+    trends, waves = [], [season_waves(series, run.time) for run in runs]
+    for run in runs:
+        terms = 1 + min(len(run.time) // SLOTS_FOR_A_TERM, 2)
+        trends.append(np.vander(np.linspace(-1, 1, len(run.time)), terms))
+    # With each run's trend taken out of the values and of the waves, one regression gives the season.
+    both = [np.column_stack([run.logs[:, column], own]) for run, own in zip(runs, waves, strict=True)]
+    smooth = [trend @ _regression(trend, each) for trend, each in zip(trends, both, strict=True)]
+    left = np.vstack(both) - np.vstack(smooth)
+    weights = _regression(left[:, 1:], left[:, :1])[:, 0]
+    return [each[:, 0] + (own - each[:, 1:]) @ weights for each, own in zip(smooth, waves, strict=True)]
+
+
+def _regression(design: Array, values: Array) -> Array:
+    seen = np.isfinite(values[:, 0])
+    return np.linalg.lstsq(design[seen], values[seen])[0]
+
+
+def _shuffled(values: Array, kept: Array, phases: Array) -> Array:
+    seen, slots = np.isfinite(values), np.arange(len(values))
+    shuffled = np.tile(values, (len(phases), 1))
+    if seen.sum() < 3:
+        return shuffled
+    rest = np.interp(slots, slots[seen], (values - kept)[seen])
+    spectrum = np.fft.rfft(rest)
+    draws = np.fft.irfft(spectrum * np.exp(1j * phases), len(rest))
+    for _ in range(ITERATIONS):
+        angles = np.angle(np.fft.rfft(_in_order_of(rest, draws)))
+        draws = np.fft.irfft(np.abs(spectrum) * np.exp(1j * angles), len(rest))
+    shuffled[:, seen] = _in_order_of(values[seen], (kept + draws)[:, seen])
+    return shuffled
+
+
+def _in_order_of(values: Array, patterns: Array) -> Array:
+    """The values, arranged to have the ranks of each row of `patterns`."""
+    return np.sort(values)[patterns.argsort(axis=1).argsort(axis=1)]

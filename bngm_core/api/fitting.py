@@ -1,0 +1,110 @@
+"""Running a method on a series."""
+
+import threading
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from bngm_core.analysis.validation import held_out_error
+from bngm_core.api.result import Result, forecast_skill
+from bngm_core.data.series import Series
+from bngm_core.export import archive
+from bngm_core.methods.registry import DEFAULT, make_options
+from bngm_core.methods.running import run_method
+from bngm_core.runtime.errors import InputError, shown
+from bngm_core.runtime.work import Progress
+
+
+def fit(
+    series: Series,
+    method: str = DEFAULT,
+    seed: int = 0,
+    *,
+    progress: Callable[[float, str], None] | None = None,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> Result:
+    """Fit a method to a series. One seed gives one result, whatever the number of threads.
+
+    `progress` is called with the share done and the name of the step. Setting `stop` raises `Cancelled`.
+    If the refinement does not converge, a warning says so and the result is BNGM's, with "bngm" as its `method`.
+    """
+    result = run(series, method, seed, options, Progress(progress, stop))
+    if result.method != method:
+        warnings.warn(result.notes[-1].text, stacklevel=2)
+    return result
+
+
+def run(
+    series: Series, method: str, seed: int, options: dict[str, Any], progress: Progress,
+    first: Callable[[Result], None] = lambda result: None,
+) -> Result:  # fmt: skip
+    return Result(run_method(series, method, seed, options, progress, lambda start: first(Result(start))))
+
+
+def checked_options(series: Series, method: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options with their files read, once every name in them is known to be in the series."""
+    chosen = make_options(method, options)
+    chosen.allowed(chosen.with_inputs(series))
+    return chosen.values()
+
+
+def options_within(part: Series, options: dict[str, Any]) -> dict[str, Any]:
+    """The options without what they say of variables that a part of the data lacks."""
+    lacking = {name.casefold() for name in part.left_out}
+
+    def kept(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: kept(each) for name, each in value.items() if name.strip().casefold() not in lacking}
+        return value
+
+    forbid = [pair for pair in options["forbid"] if not lacking & {name.strip().casefold() for name in pair}]
+    return {name: kept(value) for name, value in options.items()} | {"forbid": forbid}
+
+
+def run_each_replicate(
+    series: Series, method: str, seed: int, options: dict[str, Any], progress: Progress
+) -> dict[str, Result | InputError]:
+    """Fit each run alone. One that cannot be fitted gives its error, and the others are kept."""
+    outcomes: dict[str, Result | InputError] = {}
+    options = checked_options(series, method, options)
+    for k, name in enumerate(series.replicates):
+        share = progress.part(k / len(series.replicates), (k + 1) / len(series.replicates))
+        try:
+            alone = series.alone(k)
+            outcomes[name] = run(alone, method, seed, options_within(alone, options), share)
+        except InputError as error:
+            outcomes[name] = error
+    return outcomes
+
+
+def load(source: Any) -> Result:
+    """Open a saved analysis, from a path or a binary file. Nothing is refitted."""
+    if not (fits := archive.read(source).fits):
+        raise InputError("The file holds data and settings, but no fit yet. Upload it on the dashboard's Data page.")
+    return Result(fits[0])
+
+
+def rank_models(
+    series: Series, models: Mapping[str, Any], seed: int, options: dict[str, Any], progress: Progress
+) -> pd.DataFrame:
+    """The user's models by their error on held-out samples, with each one's loss and information criterion."""
+    rows = []
+    for k, (name, model) in enumerate(models.items()):
+        part = progress.part(k / len(models), (k + 1) / len(models))
+        try:
+            result = run(series, "mechanistic", seed, {**options, "model": model, "members": 2}, part.part(0, 0.25))
+            skill = forecast_skill(result, 3, 5, part.part(0.25, 1))
+        except InputError as error:
+            raise InputError(f"The model {shown(name)}: {error}") from None
+        rows.append(
+            {
+                "model": name,
+                "held_out_error": held_out_error(skill),
+                **result.details("score").iloc[0],
+            }
+        )
+    table = pd.DataFrame(rows).sort_values("held_out_error", ignore_index=True)
+    return table.assign(aicc_above_best=table["aicc"] - table["aicc"].min())

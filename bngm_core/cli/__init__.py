@@ -1,0 +1,5 @@
+"""The `bngm` command."""
+
+from bngm_core.cli.command import console, main
+
+__all__ = ["console", "main"]

@@ -1,0 +1,117 @@
+"""The command line's flags for what is asked of a fit once it is made, and the answers to print and write.
+
+The command calls, for both `fit` and `open`:
+
+1. `add_questions(parser)` on the subcommand's parser.
+2. `is_asking(arguments)` before any fit. It refuses a stray flag. If it is true, `--by` and `--each-replicate` must be
+   refused, as the questions are of one fit.
+3. `answer(result, arguments, progress)` before the report is made or the analysis saved (from `result._saved`), so that
+   both hold the checks. It prints nothing: print `lines`, and write `tables` as CSV and `files` as they are.
+"""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from bngm_core.analysis.checks import chance, power
+from bngm_core.analysis.checks.skill import RIVALS
+from bngm_core.analysis.checks.studies import PLANS
+from bngm_core.analysis.checks.verdicts import Verdict
+from bngm_core.api.result import Result, forecast_skill
+from bngm_core.export.equations import model_file
+from bngm_core.export.tables import table_makers
+from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.work import Progress
+from bngm_core.text import checks, dynamics
+from bngm_core.text.forecasts import skill_findings
+
+QUESTIONS = ("check", "chance", "power", "whole_web", "bifurcation", "forecast_skill")
+DETAILS = {
+    "plan": "power",
+    "repeats": "power",
+    "values": "bifurcation",
+    "quota": "bifurcation",
+    "rivals": "forecast_skill",
+}
+
+
+@dataclass
+class Answers:
+    lines: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+def add_questions(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("questions to ask of the fit").add_argument
+    add("--check", action="store_true", help="run every check, and give a verdict for each link")
+    add("--chance", nargs="?", type=int, const=chance.REPEATS, metavar="REPEATS", help="refit on surrogates")
+    add("--power", nargs="+", type=int, metavar="SAMPLES", help="simulate studies of these sizes")
+    add("--plan", choices=PLANS, help="with --power, where the samples come from")
+    add("--repeats", type=int, help="with --power, the simulations of each study")
+    add("--whole-web", action="store_true", help="net effects, keystones and equations")
+    add("--bifurcation", metavar="NAME", help="equilibria and tipping points along a driver, or a species' harvest")
+    add("--values", nargs="+", type=float, metavar="NUMBER", help="with --bifurcation, the values to go through")
+    add("--quota", action="store_true", help="with --bifurcation, harvest an amount and not a per-capita rate")
+    add("--forecast-skill", action="store_true", help="score forecasts from refits to the past")
+    add("--rivals", nargs="+", choices=list(RIVALS), help="with --forecast-skill, what else to score")
+
+
+def is_asking(arguments: argparse.Namespace) -> bool:
+    """Refuses a detail without its question, before anything is fitted."""
+
+    def given(name: str) -> bool:
+        return getattr(arguments, name) is not None and getattr(arguments, name) is not False
+
+    for detail, question in DETAILS.items():
+        if given(detail) and not given(question):
+            raise InputError(f"--{detail} belongs to a question that was not asked. Add that flag.", question)
+    return any(map(given, QUESTIONS))
+
+
+def answer(result: Result, arguments: argparse.Namespace, progress: Progress) -> Answers:
+    """Ask, the quickest first. The answers include those that a saved analysis already held."""
+    if name := arguments.bifurcation:
+        result.bifurcation(name, arguments.values, quota=arguments.quota)
+        result.tipping_points(name, arguments.values, quota=arguments.quota)
+    if arguments.forecast_skill:
+        forecast_skill(result, 4, 5, progress.part(0, 1, "Forecast skill"), arguments.rivals or ())
+    if arguments.power:
+        repeats = power.REPEATS if arguments.repeats is None else arguments.repeats
+        result.power(arguments.power, arguments.plan or PLANS[0], repeats, progress=progress.report, stop=progress.stop)
+    if arguments.chance is not None:
+        result._checks.chance(arguments.chance, progress.part(0, 1, "Fitting surrogates"))
+    if arguments.check:
+        result.check(progress=progress.report, stop=progress.stop)
+
+    makers = table_makers(result)
+    names = [name for name in result._checks.tables if name in makers]
+    names += ["net_effects", "keystones", "equations"] * arguments.whole_web
+    answers = Answers(tables={name: makers[name]() for name in names})
+    answers.lines = _findings(result, answers.tables)
+    if arguments.whole_web:
+        answers.files["equations.toml"] = model_file(result).encode()
+    return answers
+
+
+def _findings(result: Result, tables: dict[str, pd.DataFrame]) -> list[str]:
+    lines = []
+    if "verdicts" in tables:
+        judged = tables["verdicts"][~tables["verdicts"]["verdict"].isin([Verdict.UNKNOWN, Verdict.ASSUMED])]
+        lines += checks.check_findings(result) + [f"[{row.verdict}] {row.reason}" for row in judged.itertuples()]
+        lines += checks.unchecked(result) + checks.next_steps(result)
+    else:
+        lines += checks.chance_findings(result) + checks.power_findings(result)
+    tellers: dict[str, Callable[[pd.DataFrame], list[str]]] = {
+        "net_effects": dynamics.net_effect_findings,
+        "keystones": dynamics.keystone_findings,
+        "equations": lambda table: dynamics.equation_lines(result.series, table),
+        "tipping_points": dynamics.tipping_findings,
+        "forecast_skill": skill_findings,
+    }
+    for name, tell in tellers.items():
+        if name in tables:
+            lines += list(tables[name]["note"]) if "note" in tables[name] else tell(tables[name])
+    return lines

@@ -1,0 +1,224 @@
+"""What makes a series weak evidence. Each check returns warnings; none changes a value."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.data.series import Series
+from bngm_core.numerics.arrays import Array, r_squared
+from bngm_core.runtime.errors import Note, counted, listing, shown
+
+SAMPLES_PER_VARIABLE = 5
+# A survey does not find nothing by chance where this many individuals were to be expected.
+SURELY_FOUND = 20
+
+
+def weaknesses(series: Series) -> list[Note]:
+    checks = (
+        _few_points,
+        _fast_cycles,
+        _long_gaps,
+        _short_records,
+        _outliers,
+        _many_zeros,
+        _missed_surveys,
+        _running_totals,
+        _moving_together,
+        _proportions,
+        _shared_seasons,
+    )
+    return [note for check in checks for note in check(series)]
+
+
+def _warning(code: str, text: str, **fields: object) -> Note:
+    return Note("warning", text, code, fields)
+
+
+def is_short(series: Series) -> bool:
+    return int(series.sampled.sum()) < max(15, SAMPLES_PER_VARIABLE * (len(series.variables) + 1))
+
+
+def _few_points(series: Series) -> Iterator[Note]:
+    if is_short(series):
+        yield _warning(
+            "few_samples",
+            f"{series.sampled.sum()} samples are few for {counted(len(series.variables), 'variable')}: expect wide "
+            "intervals and missed links. Use fewer variables or, if you know who eats whom, the Lotka-Volterra method.",
+        )
+
+
+def _lagged(series: Series, column: int, lag: int) -> float:
+    """A variable's correlation with itself `lag` samples later."""
+    seen = np.isfinite(series.logged[:, column])
+    values, run = series.logged[seen, column], series.run[seen]
+    values = values - (np.bincount(run, values) / np.maximum(np.bincount(run), 1))[run]
+    pairs = (values[lag:] * values[:-lag])[run[lag:] == run[:-lag]]
+    return float(pairs.mean() / values.var()) if len(pairs) and values.var() > 0 else 0.0
+
+
+def _fast_cycles(series: Series) -> Iterator[Note]:
+    # A cycle of under six samples is at its opposite phase two samples on, or one.
+    limit = -max(0.4, 2.5 / np.sqrt(max(series.sampled.sum(), 1)))
+    fast = [name for k, name in enumerate(series.targets) if min(_lagged(series, k, 1), _lagged(series, k, 2)) < limit]
+    if fast:
+        text = f"There are fewer than about six samples to a cycle of {listing(fast)}, so growth rates are rough."
+        yield _warning("fast_cycles", text, names=fast)
+
+
+def _long_gaps(series: Series) -> Iterator[Note]:
+    gaps: dict[tuple[float, float], list[str]] = {}
+    for column, name in enumerate(series.variables):
+        seen = np.isfinite(series.logged[:, column])
+        time = series.time[seen]
+        steps = np.where(np.diff(series.run[seen]) == 0, np.diff(time), 0)
+        if steps.any() and steps.max() > 5 * max(series.step, np.median(steps)):
+            gaps.setdefault((time[steps.argmax()], time[steps.argmax() + 1]), []).append(name)
+    for (start, end), names in list(gaps.items())[:5]:
+        span = f"{series.clock.text(start)} and {series.clock.text(end)}"
+        text = f"There is a long gap in {listing(names)} between {span}. What is shown within it is a guess."
+        yield _warning("long_gap", text, names=names, start=float(start), end=float(end))
+
+
+def _short_records(series: Series) -> Iterator[Note]:
+    share = series.covered[series.sampled].mean(axis=0)
+    if names := [name for name, each in zip(series.variables, share, strict=True) if each < 0.8]:
+        yield _warning(
+            "short_record",
+            f"The record of {listing(names)} starts late or ends early, and beyond it is a guess. Narrow the window "
+            "to where it exists.",
+            names=names,
+        )
+
+
+def _outliers(series: Series) -> Iterator[Note]:
+    found = []
+    for column, name in enumerate(series.variables):
+        rows = np.flatnonzero(np.isfinite(series.logged[:, column]) & (series.values == series.seen)[:, column])
+        if len(rows) < 10 or name in {event.name for event in series.events}:
+            continue
+        values = series.logged[rows, column]
+        jumps = np.abs(values - pd.Series(values).rolling(3, center=True).median().to_numpy())
+        jumps[[0, -1]] = np.abs(values[[0, -1]] - values[[1, -2]]) / 2
+        usual = np.quantile(np.abs(np.diff(values)), 0.75)
+        jumps[np.flatnonzero(np.diff(series.run[rows]))[:, None] + [0, 1]] = 0
+        if usual > 0 and jumps.max() > 5 * usual:
+            row = rows[jumps.argmax()]
+            found.append(f"{shown(name)} is {series.seen[row, column]:g} at {named_row(series, row)}")
+    if found:
+        yield _warning(
+            "far_values",
+            f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a slip or a code for missing.",
+        )
+
+
+def _many_zeros(series: Series) -> Iterator[Note]:
+    if series.observation.kind != "density":
+        return  # a count of zero is an observation like any other
+    count = len(series.species)
+    low = (series.values != series.seen) & np.isfinite(series.seen) & series.present
+    share = low[:, :count].sum(axis=0) / (np.isfinite(series.seen) & series.present)[:, :count].sum(axis=0)
+    if names := [name for name, each in zip(series.species, share, strict=True) if each > 0.25]:
+        yield _warning(
+            "many_zeros",
+            f"Over a quarter of the values of {listing(names)} are below the detection limit, so their links depend "
+            "on that rule.",
+            names=names,
+        )
+
+
+def missed_surveys(series: Series) -> Array:
+    """(row,): nothing at all was found, though the samples on both sides are ordinary ones."""
+    count, missed = len(series.species), np.zeros(len(series.time), bool)
+    seen, totals = np.isfinite(series.seen[:, :count]), np.nansum(series.seen[:, :count], axis=1)
+    empty = (totals == 0) & ((seen & series.present[:, :count]).sum(axis=1) > 1)
+    made = {sample for note in series.notes if note.code == "others_found" for sample in note.fields["samples"]}
+    empty[[row for row in np.flatnonzero(empty).tolist() if named_row(series, row) in made]] = False
+    if not empty.any() or empty.sum() > seen.any(axis=1).sum() / 4:  # then it is how the community lives
+        return missed
+    others = pd.Series(np.where(totals > 0, totals, np.nan)).groupby(series.run)
+    beside = np.minimum(others.ffill(), others.bfill()).to_numpy()
+    missed = empty & (beside >= others.transform("median").to_numpy() / 4)
+    if (np.nan_to_num(series.observed[:, :count]) % 1).any():
+        return missed
+    effort = series.observation.exposure
+    return missed & (beside * (1 if effort is None else effort) >= SURELY_FOUND)
+
+
+def named_row(series: Series, row: int) -> str:
+    run = f" in {shown(series.replicates[series.run[row]])}" if series.replicates else ""
+    return series.clock.text(series.time[row]) + run
+
+
+def named_rows(series: Series, rows: Array) -> str:
+    return listing([named_row(series, row) for row in rows], 5, quote=False)
+
+
+def _missed_surveys(series: Series) -> Iterator[Note]:
+    if len(rows := np.flatnonzero(missed_surveys(series))):
+        yield _warning(
+            "missed_surveys",
+            f"Every species is zero at {named_rows(series, rows)}, between ordinary samples. If no survey was made, "
+            "clear those cells, since shared zeros pass for links. The default method leaves them out by itself, "
+            "unless it is told to keep outliers.",
+            samples=len(rows),
+        )
+
+
+def _running_totals(series: Series) -> Iterator[Note]:
+    names = []
+    for name, values in zip(series.species, series.observed.T, strict=False):
+        seen = np.isfinite(values)
+        steps = np.diff(values[seen])[np.diff(series.run[seen]) == 0]
+        names += [name] * bool(len(steps) >= 15 and steps.min() >= 0 < np.median(steps) and not (steps % 1).any())
+    if names:
+        text = f"The numbers of {listing(names)} never fall. If they are running totals, give each sample's own count."
+        yield _warning("running_totals", text, names=names)
+
+
+def correlations(values: Array) -> Array:
+    """Between columns, over the rows that each pair has."""
+    return pd.DataFrame(values).corr(min_periods=5).fillna(0).to_numpy()
+
+
+def _moving_together(series: Series) -> Iterator[Note]:
+    alike = np.argwhere(np.triu(np.abs(correlations(series.logged[:: len(series.run) // 5000 + 1])), 1) > 0.95)
+    if pairs := [f"{shown(series.variables[i])} with {shown(series.variables[j])}" for i, j in alike]:
+        text = f"Some columns move together, so their effects are hard to tell apart: {listing(pairs, quote=False)}."
+        yield _warning("moving_together", text)
+
+
+def are_shares(values: Array, least: int = 2) -> bool:
+    """Whether the rows of (row, species), with at least `least` species, add up to 1 or to 100."""
+    totals = values.sum(axis=1)
+    totals = totals[np.isfinite(totals)]
+    enough = values.shape[1] >= least and len(totals) > 4
+    return enough and any((np.abs(totals / whole - 1) < 0.02).mean() > 0.9 for whole in (1, 100))
+
+
+def _proportions(series: Series) -> Iterator[Note]:
+    # Reads are known to be shares.
+    if series.observation.kind != "reads" and are_shares(series.seen[:, : len(series.species)]):
+        yield _warning(
+            "proportions",
+            "The species add up to a whole in each row. One share must fall when another rises, which looks like "
+            "competition even where there is none. Use absolute densities if you have them.",
+        )
+
+
+def _shared_seasons(series: Series) -> Iterator[Note]:
+    year = series.clock.year
+    if year is None or year < 3 * series.step or np.ptp(series.time) < 2 * year:
+        return
+    angle = 2 * np.pi * series.time / year
+    waves, seasonal = np.column_stack([np.ones(len(angle)), np.sin(angle), np.cos(angle)]), []
+    for name, values in zip(series.targets, series.logged.T, strict=False):
+        seen = np.isfinite(values)
+        explained = r_squared(values, waves @ np.linalg.lstsq(waves[seen], values[seen])[0])
+        seasonal += [name] if explained > max(0.1, 12 / seen.sum()) else []
+    if len(seasonal) > 1:
+        text = (
+            f"{listing(seasonal, 5)} share a yearly cycle, the commonest cause of false links. The default method "
+            "allows for it by itself, unless it is told not to. The other methods need the season as an input."
+        )
+        yield _warning("shared_season", text, names=seasonal)

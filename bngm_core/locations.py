@@ -1,7 +1,0 @@
-"""Where the dashboard and the samples are: inside the package in a wheel, beside it in a checkout."""
-
-from pathlib import Path
-
-_PACKAGE = Path(__file__).resolve().parent
-DASHBOARD = _PACKAGE / "dashboard" if (_PACKAGE / "dashboard" / "app.py").exists() else _PACKAGE.parent
-SAMPLES = DASHBOARD / "sample_data"

@@ -1,0 +1,86 @@
+"""Uncertainty about a best fit, as draws of all its unknowns, (member, unknown)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bngm_core.methods.solver.problem import Problem
+from bngm_core.methods.solver.search import Found, covariance
+from bngm_core.numerics.arrays import Array
+from bngm_core.runtime.work import Progress
+
+
+def inflation(problem: Problem, unknowns: Array) -> float:
+    """How much wider intervals must be because successive residuals are alike, as they are when a model is wrong."""
+    found = problem.residuals(unknowns)
+    assert found is not None
+    follows = np.diff(problem.segments.rows) == 1
+    alike = (found.values[1:] * found.values[:-1])[follows].sum() / ((found.values**2).sum() + 1e-300)
+    # Less one standard error, so that chance alone seldom widens anything.
+    alike = np.clip(alike - np.isfinite(problem.observed).sum() ** -0.5, 0, 0.9)
+    return float(np.sqrt((1 + alike) / (1 - alike)))
+
+
+def _deviations(found: Found, count: int, rng: np.random.Generator) -> Array:
+    inverse = covariance(found.minimum.local.hessian)
+    scale = np.sqrt(np.diag(inverse))
+    root = np.linalg.cholesky(inverse / np.outer(scale, scale) + 1e-9 * np.eye(len(scale)))
+    return rng.standard_normal((count, len(scale))) @ root.T * scale
+
+
+def laplace(found: Found, count: int, seed: int, progress: Progress) -> Array:
+    problem, best = found.problem, found.minimum.point
+    half = _deviations(found, -(-count // 2), np.random.default_rng([seed, 7])) * inflation(problem, best)
+    return np.clip(best + np.vstack([half, -half])[:count], *problem.bounds)
+
+
+def refits(found: Found, count: int, seed: int, progress: Progress) -> Array:
+    """Refit with fresh noise in the data and the prior's centre. Unlike Laplace draws, these follow a curved ridge."""
+    problem, best, model = found.problem, found.minimum.point, found.problem.model
+    noise, widths = (
+        problem.error_sd * inflation(problem, best),
+        np.where(np.isfinite(model.prior_sd), model.prior_sd, 0),
+    )
+
+    def member(k: int) -> Array:
+        rng = np.random.default_rng([seed, 8, k])
+        shaken = replace(
+            problem, observed=problem.observed + noise * rng.standard_normal(problem.observed.shape),
+            model=replace(model, prior_mean=model.prior_mean + widths * rng.standard_normal(len(widths))),
+        )  # fmt: skip
+        with np.errstate(all="ignore"):
+            return shaken.minimise(best, 20, progress.check, 1e-3).point
+
+    return np.array(progress.map(member, range(count)))
+
+
+def are_stuck(found: Found, draws: Array) -> bool:
+    """Refits should stray about one standard error in each direction. They cannot where any step wrecks the fit."""
+    moves = draws - found.minimum.point
+    return bool(np.median(((moves @ found.minimum.local.hessian) * moves).mean(axis=1)) < 0.5)
+
+
+def rejection(found: Found, count: int, seed: int, progress: Progress) -> Array:
+    """Draw around the best fit, and keep a draw with the probability of its posterior density relative to the best.
+
+    The proposal narrows until enough are kept, so the spread understates the uncertainty.
+    """
+    problem, rng = found.problem, np.random.default_rng([seed, 9])
+    kept: list[Array] = []
+    for width in 0.7 ** np.arange(40):
+        progress.at(len(kept) / count)
+        draws = np.clip(found.minimum.point + width * _deviations(found, 4 * count, rng), *problem.bounds)
+        drops = np.array([problem.cost(draw) for draw in draws]) - found.minimum.local.cost
+        kept += list(draws[drops < -np.log(rng.random(len(draws)))])
+        if len(kept) >= count:
+            break
+    return np.array(kept[:count] or [found.minimum.point])
+
+
+ENSEMBLES = {"laplace": laplace, "refit": refits, "rejection": rejection}
+
+
+def ensemble_kind(chosen: str, is_network: bool) -> str:
+    if chosen != "automatic":
+        return chosen
+    return "refit" if is_network else "laplace"

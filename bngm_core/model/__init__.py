@@ -1,1 +1,0 @@
-"""What every method takes and gives: options in, an ensemble of growth functions out."""

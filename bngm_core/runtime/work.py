@@ -1,0 +1,236 @@
+"""Long work that can be watched and stopped, and the pools of threads and processes that spread it over the cores."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import loky
+from threadpoolctl import ThreadpoolController
+
+from bngm_core.runtime.errors import Cancelled, InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# Each process holds about 300 MB, takes two seconds to start, and ends once it has been idle for a minute.
+MOST_PROCESSES, LEAST_ITEMS, IDLE_SECONDS = 8, 8, 60
+MOST_ON_WINDOWS = 61  # it cannot wait on a larger pool
+# Without this, a new interpreter imports first from the working folder, and so runs any random.py of the user's.
+SAFE_PATH = "PYTHONSAFEPATH"
+
+# A pool's worker has only its share of the cores, so that pools within pools do not multiply the threads.
+_share_of_cores: ContextVar[int | None] = ContextVar("share_of_cores", default=None)
+
+
+def setting(name: str, default: int) -> int:
+    """A count from the environment."""
+    value = os.environ.get(name) or str(default)
+    if not value.isdecimal() or int(value) < 1:
+        raise InputError(f"{name} is '{value}'. Set it to a whole number from 1 up, or unset it.")
+    return int(value)
+
+
+def cores() -> int:
+    """How many threads to use: a worker's share, or BNGM_THREADS, or what affinity and a container's quota allow."""
+    return _share_of_cores.get() or setting("BNGM_THREADS", loky.cpu_count())
+
+
+def one_thread() -> None:
+    """For a process that is itself one of a pool."""
+    os.environ["BNGM_THREADS"] = "1"
+
+
+@contextmanager
+def thread_pool(tasks: int) -> Iterator[Executor]:
+    """Threads for so many tasks, which divide the caller's cores. Leaving drops the tasks that have not begun."""
+    available = cores()
+    workers = max(min(tasks, available), 1)
+    pool = ThreadPoolExecutor(workers, initializer=_share_of_cores.set, initargs=(available // workers,))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class BorrowedPool(Executor):
+    """Someone else's executor. Each task gets one core, so that its size decides how many are busy.
+
+    Leaving drops our tasks that have not begun, and leaves the executor running.
+    """
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._futures = executor, list[Future[Any]]()
+
+    def submit(self, function: Callable[..., Outcome], /, *arguments: Any, **keywords: Any) -> Future[Outcome]:
+        self._futures.append(self._executor.submit(_on_one_core, partial(function, *arguments, **keywords)))
+        return self._futures[-1]
+
+    def __exit__(self, *error: object) -> None:
+        for future in self._futures:
+            future.cancel()
+
+
+def _on_one_core(task: Callable[[], Outcome]) -> Outcome:
+    token = _share_of_cores.set(1)
+    try:
+        return task()
+    finally:
+        _share_of_cores.reset(token)
+
+
+_process_lock = threading.Lock()
+
+
+def process_pool(workers: int) -> loky.ProcessPoolExecutor:
+    """Processes of one thread each. They are kept for the next call, and end when this process does.
+
+    Unlike the standard library's pool, loky's does not run the user's script again in each process.
+    """
+    if sys.platform == "win32":
+        workers = min(workers, MOST_ON_WINDOWS)
+    with _process_lock:
+        # loky passes `env` to its workers, but not to the resource trackers that start with the first task.
+        was_set = SAFE_PATH in os.environ
+        os.environ.setdefault(SAFE_PATH, "1")
+        try:
+            pool = loky.get_reusable_executor(
+                workers, timeout=IDLE_SECONDS, env={SAFE_PATH: "1"},
+                initializer=_start_worker, initargs=(_pipe_to_workers()[0],),
+            )  # fmt: skip
+            pool.submit(int)
+        finally:
+            if not was_set:
+                del os.environ[SAFE_PATH]
+    return pool
+
+
+@cache
+def _pipe_to_workers() -> tuple[Any, Any]:
+    """Nothing is sent. Only this process holds the writing end, so the pipe closes however the process ends."""
+    return multiprocessing.Pipe(duplex=False)
+
+
+def _start_worker(from_parent: Any) -> None:
+    def exit_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            from_parent.recv_bytes()
+        os._exit(1)
+
+    one_thread()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the workers too, but is for the parent to answer
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A share of a job's progress bar, and its stop button."""
+
+    report: Callable[[float, str], None] | None = None
+    stop: threading.Event | None = None
+    start: float = 0.0
+    end: float = 1.0
+    label: str = ""
+
+    def part(self, start: float, end: float, label: str = "") -> "Progress":
+        width = self.end - self.start
+        return replace(self, start=self.start + start * width, end=self.start + end * width, label=label or self.label)
+
+    def silent(self) -> "Progress":
+        return replace(self, report=None)
+
+    def check(self) -> None:
+        if self.stop is not None and self.stop.is_set():
+            raise Cancelled
+
+    def at(self, share: float) -> None:
+        self.check()
+        if self.report:
+            self.report(self.start + min(share, 1.0) * (self.end - self.start), self.label)
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """`function` of each item, in order, on all cores. Items bring their own random numbers."""
+
+        def guarded(item: Item) -> Outcome:
+            self.check()
+            return function(item)
+
+        self.at(0.0)
+        outcomes = []
+        with thread_pool(len(items)) as pool:
+            for outcome in pool.map(guarded, items):
+                outcomes.append(outcome)
+                self.at(len(outcomes) / len(items))
+        return outcomes
+
+
+def in_processes(function: Callable[[Item], Outcome], items: Sequence[Item], progress: Progress) -> list[Outcome]:
+    """As `Progress.map`, which it falls back on, for short tasks that spend their time in Python and so hold the GIL.
+
+    After a stop, the tasks under way run on to their end, unheeded.
+    """
+    workers = min(cores(), MOST_PROCESSES)
+    # A daemonic worker may not start processes, and a forked one would wait for ever on its parent's pool.
+    is_worker = multiprocessing.parent_process() is not None or multiprocessing.current_process().daemon
+    if workers > 1 and len(items) >= LEAST_ITEMS and not is_worker:
+        with suppress(BrokenExecutor, OSError):
+            return _map_in_processes(function, items, workers, progress)
+    return progress.map(function, items)
+
+
+def _map_in_processes(
+    function: Callable[[Item], Outcome], items: Sequence[Item], workers: int, progress: Progress
+) -> list[Outcome]:
+    pool, futures = process_pool(workers), list[Future[Outcome]]()
+    while (done := sum(each.done() for each in futures)) < len(items):
+        progress.at(done / len(items))
+        # Few are handed over at a time, so that a stop leaves no queue, and visitors take turns.
+        futures += [pool.submit(function, item) for item in items[len(futures) : done + workers + 1]]
+        wait([each for each in futures if not each.done()], 0.2, FIRST_COMPLETED)
+    progress.at(1.0)
+    return [each.result() for each in futures]
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
+    """Do `work` beside the block, or before it if there is one core. Gives a function that waits for the outcome."""
+    with thread_pool(1) as pool:
+        future = pool.submit(work)
+        if cores() == 1:
+            future.result()
+        yield future.result
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its copy of BLAS must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, so that its sums do not depend on the number of cores.
+
+    The setting is global, so of overlapping jobs only the last to leave restores it.
+    """
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if original := _blas_limits.pop():
+                original.restore_original_limits()

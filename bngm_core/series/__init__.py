@@ -1,1 +1,0 @@
-"""The checked time series that every method is given. It knows nothing of files."""

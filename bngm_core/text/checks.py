@@ -1,0 +1,244 @@
+"""The checks in words: a reason for each verdict, what the data rule out, and what more data would bring."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.checks.planning import outlook, ruled_out
+from bngm_core.analysis.checks.verdicts import LEVEL, PAIR, Verdict
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
+from bngm_core.methods.cost import expected_seconds
+from bngm_core.runtime.errors import counted, listing
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.samples import left_out_sentences
+
+SLOWEST = 5  # field records with blooms take up to this many times as long as expected
+LEAST_GAIN = 0.9  # a detectable effect above this share of the present one may differ from it by chance
+CHANCE = (
+    "The method is fitted again to surrogates: shuffled copies of your data that keep each species' own values, trend, "
+    "season and rhythm, and break the ties between species. A link's p is the share of data sets, yours among them, in "
+    "which it is at least as many "
+    "standard errors from zero. It is not corrected for the number of links, and a shared cause that nobody recorded "
+    "is not chance: it can pass."
+)
+POWER = (
+    "New studies are simulated from the fit, with its uncertainty and its noise, and each is fitted again. Power is "
+    "the share in which a link is supported with its fitted sign. The detectable effect is the smallest that would be "
+    "found four times in five. Both take the fitted model to be right, and power is too high for a link that was "
+    "found by luck. Each rests on a few simulations, so studies whose 90% intervals overlap may not differ."
+)
+ROBUSTNESS = (
+    "Each supported link is fitted again without the first fifth of the record, without the last fifth, without each "
+    "replicate, and without the samples that pull on it most. It holds while its 90% interval stays on its side "
+    "of zero."
+)
+IMPOSED_SIGNS = (
+    "The method is fitted again with your signs set free and your zeros kept. A sign conflicts with the data if the "
+    "90% interval then lies on the other side of zero."
+)
+GRANGER = (
+    "A Granger test asks whether the source's past improves a forecast of the target, given the past of all the "
+    "others. It assumes effects that are linear in log densities, even steps and no observation error. Error in the "
+    "counts, or a missing cause, gives it false links."
+)
+CROSS_MAP = (
+    "Cross mapping asks whether the source can be read from the target's history, better than from surrogates with the "
+    "same season, and better as the record grows. It assumes nearly deterministic dynamics and a long record. It "
+    "gives no sign, counts indirect links, and is misled by a shared driver. Skill that peaks at a positive lag "
+    "suggests that the influence runs the other way."
+)
+DISAGREEMENT = (
+    "Agreement makes a link more believable, since the tests rest on other assumptions than the fit. Silence from "
+    "them is weak evidence against it: both miss many true links. A link that they alone find is a lead, and may be "
+    "indirect or due to a shared cause. So they change no verdict."
+)
+TALLIES = {
+    Verdict.CONFLICT: ("conflicts with the data", "conflict with the data"),
+    Verdict.HOLDS: ("holds", "hold"),
+    Verdict.FRAGILE: ("is fragile", "are fragile"),
+    Verdict.CHANCE: ("could be chance", "could be chance"),
+    Verdict.UNCHECKED: ("is not fully checked", "are not fully checked"),
+    Verdict.ASSUMED: ("is assumed", "are assumed"),
+    Verdict.UNKNOWN: ("has too little evidence", "have too little evidence"),
+}
+OMISSIONS = {
+    "start": "the first fifth of the record",
+    "end": "the last fifth of the record",
+    "site": "the replicate {}",
+    "samples": "the samples at {}",
+}
+
+
+def link_name(link: Any) -> str:
+    return f"{link.source} on {link.target}"
+
+
+def cost(result: Result) -> str:
+    """How long a whole check may take, from the time of the fit itself."""
+    fits = sum(step.fits for step in result._checks.steps())
+    # The first fit after an install also spent its time compiling.
+    fit = result._fit
+    minutes = fits * min(fit.seconds, 1 + SLOWEST * expected_seconds(fit.series, fit.method, fit.options)) / 60
+    duration = "under a minute" if minutes < 1 else f"up to about {counted(round(minutes), 'minute')}"
+    return f"It refits the model many times, which takes {duration}. You can use the other pages meanwhile."
+
+
+def reasons(result: Result) -> pd.DataFrame:
+    """The table of verdicts, with a sentence or two for each link."""
+    table, omitted = result.details("verdicts"), {}
+    if "robustness" in result.detail_names:
+        for pair, rows in result.details("robustness").query("fitted and not holds").groupby(PAIR):
+            omitted[pair] = [OMISSIONS[row.without].format(row.which) for row in rows.itertuples()]
+    texts = [_reason(result.series, link, omitted.get((link.target, link.source), [])) for link in table.itertuples()]
+    table.insert(3, "reason", texts)
+    return table
+
+
+def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
+    verdict = Verdict(link.verdict)
+    rate = f"the {rate_name(series, link.target)} of {link.target}"
+    finds = f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} {rate}"
+    if getattr(link, "humped", False):
+        finds = f"{link.source} both raises and lowers {rate}"
+    lost = f"It is lost without {listing(lost_without, 3, quote=False).replace(' and the', ', or without the')}."
+    texts = {
+        Verdict.CONFLICT: f"The data contradict the sign imposed on the effect of {link_name(link)}. Correct it.",
+        Verdict.HOLDS: f"{finds}. Chance seldom makes this link so strong (p = {link.p:.3g}), and it "
+        "stays whichever part of the data is left out.",
+        Verdict.FRAGILE: f"{finds}. {lost}",
+        Verdict.CHANCE: f"{finds}, but chance can make this link as strong (p = {link.p:.2g}).",
+        Verdict.UNCHECKED: f"{finds}, but not every check could be made.",
+        Verdict.ASSUMED: "You imposed this link, and the data alone do not establish it.",
+        Verdict.UNKNOWN: f"The effect lies between {link.lower:.2g} and {link.upper:.2g} per {series.time_unit}, for "
+        f"one unit of {link.source} (90% interval).",
+    }
+    both = {"Granger's test": link.granger_agrees, "cross mapping": link.ccm_agrees}
+    agreeing = [name for name, agrees in both.items() if agrees]
+    if agreeing:
+        names = " and ".join(agreeing)
+        opinion = f" {names[0].upper()}{names[1:]} {'see' if agreeing[1:] else 'sees'} a link{' too' * link.supported}."
+    else:
+        opinion = " Neither Granger's test nor cross mapping sees it." * link.supported
+    return texts[verdict] + opinion * (verdict != Verdict.CONFLICT)
+
+
+def check_findings(result: Result) -> list[str]:
+    """The count of each verdict."""
+    table = result.details("verdicts")
+    if table.empty:
+        return ["There is no link between two variables to check."]
+    counts = table["verdict"].value_counts(sort=False)
+    tallies = [f"{count:,} {TALLIES[Verdict(verdict)][count > 1]}" for verdict, count in counts.items()]
+    return [f"Of {counted(len(table), 'possible link')}, {listing(tallies, quote=False)}."]
+
+
+def chance_findings(result: Result) -> list[str]:
+    if "chance_links" not in result.detail_names:
+        return []
+    by_chance, found = result.details("chance_links")["supported_links"], result.details("chance")["supported"]
+    text = (
+        f"Chance alone gives {by_chance.mean():.1f} supported links somewhere in this web, on average over "
+        f"{len(by_chance)} shuffled copies of the data. Your data give {found.sum()}."
+    )
+    if found.any() and (1 + (by_chance >= found.sum()).sum()) / (1 + len(by_chance)) > LEVEL:
+        text += (
+            " The number of links is therefore no evidence by itself. Each link's p asks a sharper question: how "
+            "often chance makes that very link so strong."
+        )
+    return [text]
+
+
+def power_findings(result: Result) -> list[str]:
+    if "power" not in result.detail_names:
+        return []
+    series, power = result.series, result.details("power")
+    return [
+        f"With {study_name(series, row.plan, row.samples)}, expect {row.expected_links:.1f} supported links"
+        + f" (± {row.expected_error:.1f}, as the simulations are few)" * bool(row.expected_error > 0)
+        + "."
+        for row in outlook(series, power, power).itertuples()
+    ]
+
+
+def methods_sentences(result: Result) -> list[str]:
+    """For the methods paragraph: the data that were left out, and the checks that were run."""
+    done, sentences = result.detail_names, left_out_sentences(result.series, result.notes)
+    if "chance" in done:
+        sentences.append(
+            f"Each link was compared with refits to {len(result.details('chance_links'))} surrogate data sets, in "
+            "which each species kept its values, trend and season, and its other variation was given random phases "
+            "(Schreiber & Schmitz 1996)."
+        )
+    if "robustness" in done and len(result.details("robustness")):
+        sentences.append(
+            "Supported links were refitted without the first or the last fifth of the record, "
+            f"{'without each replicate, ' * (len(result.series.runs) > 1)}and without the most influential samples."
+        )
+    if "second_opinions" in done:
+        sentences.append(
+            "Links were also tested by conditional Granger causality (Granger 1969) and convergent cross mapping "
+            "(Sugihara et al. 2012)."
+        )
+    if "power" in done:
+        sentences.append("Power was estimated by refitting data simulated from the fitted model and its uncertainty.")
+    return sentences
+
+
+def unchecked(result: Result) -> list[str]:
+    rows = result.details("unchecked").itertuples() if "unchecked" in result.detail_names else ()
+    return [f"The check of {row.check.replace('_', ' ')} is not complete. {row.reason}" for row in rows]
+
+
+def study_name(series: Series, plan: str, samples: int) -> str:
+    factor = samples / series.sampled.sum()
+    if factor == 1:
+        return f"the study as it was ({samples} samples)"
+    span = max(np.ptp(series.time[rows]) for rows in series.runs) + series.step
+    names = {
+        "longer": f"a record of {span * factor:.0f} {series.time_unit}s",
+        "denser": f"sampling {factor:.2g} times as often",
+        "sites": f"{counted(round(len(series.runs) * factor), 'replicate')}, each as long as now",
+    }
+    return f"{names[plan]} ({samples} samples)"
+
+
+def next_steps(result: Result) -> list[str]:
+    """For the links with too little evidence: how large they can still be, and which study would show them."""
+    series, verdicts = result.series, result.details("verdicts")
+    if not (open_links := verdicts[verdicts["verdict"] == Verdict.UNKNOWN]).size:
+        return []
+    bounds, per = ruled_out(series, open_links), f"per {series.time_unit}"
+    lines = [
+        f"What the data rule out, for the {counted(len(open_links), 'link')} with too little evidence: a usual swing "
+        f"of the source (one sd) changes the target's {rate_name(series)} by no more than {bounds.max():.2g} {per}"
+        + f", and for half of them by no more than {np.median(bounds):.2g}" * (len(bounds) > 2)
+        + ". Smaller effects may well be there."
+    ]
+    if "power" not in result.detail_names:
+        return lines
+    studies = outlook(series, result.details("power"), open_links)
+    now, others = studies[studies["factor"] == 1], studies[studies["factor"] > 1]
+    if len(now):
+        lines.append(
+            f"With your {now['samples'].iloc[0]} samples, a typical link had to reach {now['detectable'].iloc[0]:.2g} "
+            f"{per} for such a swing, to be found four times in five."
+        )
+    gains = ~(others["detectable"] > LEAST_GAIN * now["detectable"].min())
+    idle = [study_name(series, row.plan, row.samples) for row in others[~gains].itertuples()]
+    no_gain = [f"These few simulations show no clear gain from {listing(idle, 6, quote=False)}."] if idle else []
+    if not gains.any():
+        return lines + no_gain + ["Next step: simulate a larger study, under Power."] * bool(idle)
+    ranked = others[gains].sort_values(["samples", "detectable"]).itertuples()
+    offers = [f"{row.detectable:.2g} with {study_name(series, row.plan, row.samples)}" for row in ranked]
+    best = others.sort_values("detectable").iloc[0]
+    step = f"Next step: of these, {study_name(series, best['plan'], best['samples'])} would show the most."
+    if best["power"] >= 0.25:
+        known = best.get("repeats", 0) > 0  # earlier versions saved no interval
+        step += (
+            f" The link likeliest to show then is that of {best['source']} on {best['target']}, in "
+            f"{best['power']:.0%} of simulations"
+            + (f" (90% interval {best['power_lower']:.0%} to {best['power_upper']:.0%})." if known else ".")
+        )
+    return [*lines, f"That bar would fall to {listing(offers, 6, quote=False)}.", *no_gain, step]

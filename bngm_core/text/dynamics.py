@@ -1,0 +1,164 @@
+"""Net effects, keystones, tipping points and equations in words."""
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.equilibria import is_determined, is_regulated, own_column
+from bngm_core.api.result import Result
+from bngm_core.data.series import Series
+from bngm_core.runtime.errors import counted, listing
+from bngm_core.text.amounts import number, percent, rate_name
+from bngm_core.text.causes import cause_name, causes_found
+from bngm_core.text.cautions import lacks_test
+
+MOST_LINES = 5
+CLEAR_LEAD = 0.8  # a keystone or an equilibrium is told as fact only if this share of the ensemble agrees
+NET_EFFECTS = (
+    "A net effect is what comes of a lasting rise in the source's growth rate, once it has passed through the whole "
+    "web, with any drivers at their means. A net effect of 2 means that 0.01 more growth shifts the target's "
+    "equilibrium by 2%."
+)
+KEYSTONES = (
+    "The record is run again without each species. 0 means that the others do not move, 0.5 that they are halved or "
+    "doubled, and 1 that they are lost or multiply. Unless a species was absent from some replicate, its removal lies "
+    "outside the data. Uncertain links count too, so even a species with no supported link, drawn hollow, scores "
+    "above zero."
+)
+TIPPING_POINTS = (
+    "Each point is where a species would settle at that value, with other drivers at their means. Bars are 90% "
+    "intervals, and a dashed line is a tipping point. Effort is a per-capita rate of taking, and a quota is an amount "
+    "in each unit of time. The data hold neither, so any harvest is an extrapolation."
+)
+EQUATIONS = (
+    "These summarise the fitted growth within the observed densities. Only supported links get terms, and a curved "
+    "term is added only where it surely explains more. They are no test of a mechanism."
+)
+MAP_EQUATIONS = (
+    "This fit steps from one sample to the next, while Your model solves equations in continuous time. The same terms "
+    "can behave otherwise there."
+)
+NO_TIPPING = (
+    "No tipping point was found along these values. Either the equilibrium with all species keeps its stability, or "
+    "the fit has none to follow. That does not show that the community is safe."
+)
+UNDETERMINED = (
+    "These data do not show where the community would settle, or whether it would: that turns on links that are "
+    "untested or have too little evidence."
+)
+ALL_LINKS = "It is drawn from the whole fit, links with too little evidence included."
+PLACES = {
+    "stable equilibrium": "",
+    "unstable equilibrium": "The equilibrium is unstable, so these describe only the centre around which densities "
+    "move. Their means may respond otherwise.",
+    "mean densities": "There is no equilibrium with all species among the observed densities, so these are taken at "
+    "the mean densities. Treat them as rough.",
+}
+CHANGES = {
+    "cycles begin": "the equilibrium turns unstable and cycles begin",
+    "cycles end": "the equilibrium turns stable and cycles fade",
+    "turns unstable": "the equilibrium turns unstable",
+    "turns stable": "the equilibrium turns stable",
+    "species lost": "{} is lost",
+    "collapse": "the equilibrium with all species vanishes abruptly",
+}
+
+
+def equilibrium_findings(result: Result, table: pd.DataFrame) -> list[str]:
+    """Of those with all species. None is told unless supported links fix it, or called stable unless that is likely."""
+    series, lines = result.series, []
+    if lacks_test(result._fit):
+        return ["These links are untested, so they do not show where the community would settle."]
+    if not is_determined(result._fit):
+        return [UNDETERMINED]
+    columns = [own_column(series, name) for name in ("kind", "stable", "description", "member_share", "stable_share")]
+    for _, row in table[table[columns[0]] == "interior"].head(3).iterrows():
+        _, stable, description, exists, stable_in = row[columns]
+        agree = stable_in if stable else exists - stable_in
+        if exists >= CLEAR_LEAD and not is_regulated(result._fit):
+            verdict = "There is an equilibrium with all species. Whether it is stable turns on the species' effects on "
+            verdict += f"themselves, for which there is too little evidence. In the best fit it is {description}."
+        elif agree >= CLEAR_LEAD:
+            verdict = f"An equilibrium with all species is {description}. {_likely('this holds', agree)}"
+        elif exists >= CLEAR_LEAD:
+            verdict = "There is an equilibrium with all species, of uncertain stability. "
+            verdict += f"{_likely('it is stable', stable_in)} In the best fit it is {description}."
+        else:
+            verdict = f"It is uncertain whether there is an equilibrium with all species. {_likely('there is', exists)}"
+        where = listing((f"{name} {number(row[name], 3)}" for name in series.targets), 12, quote=False)
+        beyond = " That is outside the observed range, so it is an extrapolation."
+        lines.append(f"{verdict} It lies at {where}.{beyond * bool(row[own_column(series, 'outside_range')])}")
+    lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
+    found = causes_found(result.notes)
+    if found.pop("partners", None):
+        lines.append(f"This allows for {cause_name('partners')}, which the fit found.")
+    held = listing(map(cause_name, found), quote=False)
+    return lines + [f"This leaves out {held}, under which the community may behave otherwise."] * bool(found)
+
+
+def _likely(claim: str, share: float) -> str:
+    """A share of the ensemble, as the probability that it stands for."""
+    return f"If the model is right, the probability that {claim} is {percent(share)}."
+
+
+def net_effect_findings(table: pd.DataFrame) -> list[str]:
+    between = table[table["source"] != table["target"]]
+    if not table["determined"].all():
+        return [f"None of the net effects between species has a clear sign. {UNDETERMINED}"]
+    turned, indirect = between[between["reversed"]], between[between["sure"] & ~between["direct_supported"]]
+    sure = int(between["sure"].sum())
+    lines = [
+        f"{sure} of {counted(len(between), 'net effect')} between species {'has' if sure == 1 else 'have'} a clear "
+        f"sign, and {len(turned) or 'none'} {'run' if len(turned) > 1 else 'runs'} against a supported direct effect."
+    ] * bool(len(between))
+    for row in turned.head(MOST_LINES).itertuples():
+        direct, net = ("helps", "lowers") if row.direct > 0 else ("harms", "raises")
+        lines.append(f"{row.source} {direct} {row.target} directly, yet favouring it {net} {row.target} in the end.")
+    for row in indirect.head(MOST_LINES).itertuples():
+        net = "raises" if row.mean > 0 else "lowers"
+        lines.append(f"Favouring {row.source} {net} {row.target}, though no direct link between them is supported.")
+    return [*lines, *filter(None, [PLACES[table["at"].iloc[0]]])]
+
+
+def keystone_findings(table: pd.DataFrame) -> list[str]:
+    top = table.loc[table["first"].idxmax()]
+    if top["first"] < CLEAR_LEAD:
+        return ["No species stands out: the data cannot tell whose removal would change the others most."]
+    if not top["supported"]:
+        return [f"Removing {top['species']} moves the others most, but through no supported link. Do not rely on it."]
+    return [
+        f"Removing {top['species']} changes the others most. {_likely('it comes first', top['first'])} On a scale from "
+        f"0 (no change) to 1 (lost, or many times as common), they change by {top['mean']:.2f} (90% interval "
+        f"{top['lower']:.2f} to {top['upper']:.2f})."
+    ]
+
+
+def tipping_findings(table: pd.DataFrame) -> list[str]:
+    if len(table) and "supported" in table and not table["supported"].any():
+        return [f"No tipping point can be placed. {UNDETERMINED}"]
+    lines = []
+    for row in table.itertuples():
+        ends = [f"{end:.3g}" if np.isfinite(end) else "beyond these values" for end in (row.lower, row.upper)]
+        lines.append(
+            f"As {row.along} {'rises' if row.direction == 'up' else 'falls'} past {row.value:.3g} (90% interval "
+            f"{ends[0]} to {ends[1]}), {CHANGES[row.change].format(row.species)}. "
+            f"{_likely('this happens within these values', row.member_share)}"
+            + " This lies outside the data, so it is an extrapolation."
+            * row.outside_range
+        )
+    return lines or [NO_TIPPING]
+
+
+def about_equations(result: Result) -> str:
+    return EQUATIONS + f" {MAP_EQUATIONS}" * bool(result._fit.growth.step)
+
+
+def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:
+    lines = []
+    for target, terms in table.groupby("target", sort=False):
+        constant, *others = terms.itertuples()
+        parts = [f"{'-' if row.coefficient < 0 else '+'} {abs(row.coefficient):.3g} {row.term}" for row in others]
+        share = int(100 * constant.explained)  # rounded down, so that only the whole is called 100%
+        explained = f"explains {share}% of the fitted growth" if others else "no term is supported"
+        rate = rate_name(series, target) if target in series.species else "change"
+        lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])}\n    ({explained})")
+    return lines

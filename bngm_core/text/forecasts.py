@@ -1,0 +1,124 @@
+"""Forecasts, scenarios and forecast skill in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bngm_core.analysis.counting import is_relative
+from bngm_core.analysis.network import reached
+from bngm_core.analysis.simulation import leaves_data, stopped_warning
+from bngm_core.api.prospects import Prospect, has_noise
+from bngm_core.api.result import Result
+from bngm_core.data.hidden import HEADROOM
+from bngm_core.data.series import Series
+from bngm_core.runtime.errors import listing
+from bngm_core.text.amounts import duration, number, ratio
+
+FEW, MOST_TOLD = 3, 6  # species: so few that each gets a sentence, and the most that do
+# {0} is a name, {1} a number, and {2} the unit of time.
+CHANGES = {
+    "set": "With {0} set to {1}",
+    "multiply": "With {0} cut to {1} of its density",
+    "pulse": "With {1} of {0} added",
+    "harvest": "With {1} of {0} taken each {2}",
+    "effort": "With {0} taken at a per-capita rate of {1} per {2}",
+    "shift": "With {0} shifted by {1}",
+}
+LSTM = (
+    "The LSTM is a black box that learns to continue the record. It has no growth rates in it, so it gives no links. "
+    "It takes no scenario either: it knows only what it has seen, and would bring a removed species back to life."
+)
+
+
+def _condition(series: Series, changes: Mapping[str, Any]) -> str:
+    ((kind, given),) = changes.items()
+    if kind == "remove":
+        return f"Without {listing(given, quote=False)}"
+    ((name, amount),) = given.items()
+    if kind == "switch":
+        return f"With {name} switched {'on' if amount else 'off'}"
+    return CHANGES[kind].format(name, number(amount, 3), series.time_unit)
+
+
+def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int) -> list[str]:
+    """For a scenario of one change: the species that it clearly moves, the most moved first, and then the others."""
+    series, table = prospect.result.series, prospect.difference(changes, delay)
+    table = table[~table["variable"].isin(changes.get("remove", []))]
+    condition, when = _condition(series, changes), duration(series, (prospect.steps - delay) * series.step)
+    species = table["variable"].isin(series.species)
+    same = species.astype(float)  # a ratio of 1, or a difference of 0
+    clear = (table["lower"] > same) | (table["upper"] < same)
+    moved = np.abs(np.log(table["median"].where(species, 1.0)))
+    table, lines = table.assign(clear=clear, moved=moved).sort_values(["clear", "moved"], ascending=False), []
+    told = len(table) if len(table) <= FEW else min(int(clear.sum()), MOST_TOLD)
+    for row in table[:told].itertuples():
+        subject = f"the relative abundance of {row.variable}" if is_relative(series) else row.variable
+        if row.variable not in series.species:
+            change = f"{row.variable} differs by {number(row.median)} after {when}"
+            change += f" ({number(row.lower)} to {number(row.upper)})"
+        elif ratio(row.upper) == ratio(0):
+            change = f"{row.variable} is all but gone after {when}"
+        else:
+            change = f"{subject} is {ratio(row.median)} times as high after {when}"
+            change += f" ({ratio(row.lower)} to {ratio(row.upper)})"
+        lines.append(f"{condition}, {change}{'' if row.clear else ', which is no clear change'}.")
+    rest = table[told:]
+    if rest["clear"].any():
+        lines.append(f"It also clearly moves {listing(rest[rest['clear']]['variable'], 12, quote=False)}.")
+    linked = reached(prospect.result.interactions(), [name for each in changes.values() for name in each])
+    if doubtful := [name for name in table["variable"][table["clear"]] if name not in linked]:
+        lines.append(f"No supported link leads to {listing(doubtful, 12, quote=False)}, so do not rely on that change.")
+    if not rest["clear"].all():
+        names = listing(rest[~rest["clear"]]["variable"], 12, quote=False)
+        lines.append(f"{condition}, the model cannot tell whether these end higher or lower after {when}: {names}.")
+    return lines
+
+
+def about_bands(prospect: Prospect) -> str:
+    series, noisy = prospect.result.series, prospect.noise and has_noise(prospect.result)
+    held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
+    return (
+        f"Lines are medians, and the 90% bands hold {held}. Species that bloom are on a log axis, zeros at its foot."
+        + f" Growth stops at {HEADROOM:g} times a species' highest observed density."
+        * bool(prospect.result._fit.hidden)
+        + " Values are shares of the reads, not densities." * is_relative(series)
+        + " Treatments are off unless you switch one on." * bool(series.events)
+    )
+
+
+def cautions(series: Series, run: pd.DataFrame) -> list[str]:
+    lines = stopped_warning(run)
+    if (left := leaves_data(run)) is not None:
+        when = series.clock.text(series.clock.to_model(left)[0])
+        when = when if series.clock.origin else f"{series.clock.name} {when}"
+        lines.append(
+            f"From {when} it is outside the densities that the data covered, where a flexible model can be badly wrong."
+        )
+    return lines
+
+
+def _wins(skill: pd.DataFrame) -> int:
+    return int((skill["model_error"] < skill[["no_change_error", "mean_error"]].min(axis=1)).sum())
+
+
+def skill_caution(result: Result) -> list[str]:
+    """For wherever a forecast is shown, once its test has gone badly."""
+    if "forecast_skill" not in result.detail_names or 2 * _wins(skill := result.details("forecast_skill")) >= len(
+        skill
+    ):
+        return []
+    return [f"When it was tested on the past, this model forecast poorly. {skill_findings(skill)[0]}"]
+
+
+def skill_findings(skill: pd.DataFrame) -> list[str]:
+    wins = _wins(skill)
+    lines = [f"The model beats both naive forecasts (no change, and the mean) at {wins} of {len(skill)} steps ahead."]
+    if "lstm_error" in skill:
+        ahead = int((skill["lstm_error"] < skill["model_error"]).sum())
+        lines.append(
+            f"The LSTM predicts better than the model at {ahead or 'none'} of them."
+            + " The data may hold a pattern that the model misses." * (2 * ahead > len(skill))
+        )
+    return [*lines, "Any drivers were taken as known."]

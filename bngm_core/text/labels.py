@@ -1,0 +1,107 @@
+"""Headings for the columns of tables on a screen. Downloads keep the columns' own names."""
+
+from bngm_core.data.series import Series
+from bngm_core.methods.registry import METHODS
+from bngm_core.text.amounts import rate_name
+
+# {unit} is that of time.
+HEADINGS = {
+    "source": "Effect of",
+    "target": "On",
+    "standardised_effect": "Standardised effect",
+    "standardised_lower": "Standardised, 90% from",
+    "standardised_upper": "Standardised, 90% to",
+    "mean_effect": "Mean effect (per {unit}, per unit of source)",
+    "median_effect": "Median effect (per {unit}, per unit of source)",
+    "direct": "Direct effect (per {unit}, per unit of source)",
+    "detectable": "Detectable effect (per {unit}, per unit of source)",
+    "lower": "90% from",
+    "upper": "90% to",
+    "contribution_share": "Share of contributions",
+    "share_lower": "Share, 90% from",
+    "share_upper": "Share, 90% to",
+    "sign_probability": "Probability of this sign",
+    "link_probability": "Probability of the link",
+    "humped": "Rises and falls",
+    "varies": "Varies through time",
+    "imposed": "Sign imposed",
+    "share": "Share of the variance in {growth}",
+    "density_r2": "r², log density",
+    "density_autocorrelation": "Autocorrelation, density",
+    "density_normality_p": "Normality p, density",
+    "growth_r2": "r², {growth}",
+    "growth_autocorrelation": "Autocorrelation, {growth}",
+    "growth_normality_p": "Normality p, {growth}",
+    "r2": "r²",
+    "process_sd": "Environmental noise (sd of log, in one {unit})",
+    "observation_sd": "Observation error (sd of log)",
+    "dispersion": "Negative binomial size",
+    "prior_sd": "Prior width",
+    "period": "Period ({unit}s)",
+    "eigenvalues": "Eigenvalues (per {unit})",
+    "member_share": "Probability that it exists",
+    "stable_share": "Probability that it is stable",
+    "outside_range": "Outside the data",
+    "p": "p",
+    "repeats": "Simulations",
+    "cv": "Coefficient of variation",
+    "aicc": "AICc",
+    "aicc_above_best": "AICc above the best",
+    "granger_agrees": "Granger's test sees it",
+    "ccm_agrees": "Cross mapping sees it",
+    "horizon": "Samples ahead",
+    "model_error": "Model's error (sds)",
+    "no_change_error": "Error of 'no change' (sds)",
+    "mean_error": "Error of the mean (sds)",
+    "lstm_error": "LSTM's error (sds)",
+    "held_out_error": "Held-out error (sds)",
+    "covered": "Share within the 90% band",
+    "determined": "Fixed by supported links",
+    "sure": "Clear sign",
+    "reversed": "Against the direct effect",
+    "at": "Taken at",
+    "explained": "Share of the fit explained",
+    "correlation": "Mean correlation within the group",
+}
+ENDS = {"lower": "90% from", "upper": "90% to"}
+LEADING = ["source", "target", "supported", "standardised_effect", "standardised_lower", "standardised_upper"]
+
+
+def method_name(method: str) -> str:
+    """Within a sentence."""
+    names = {
+        "refined": "the state-space model",
+        "mechanistic": "your own model",
+        "glv": "the Lotka-Volterra model",
+        "node": "the neural ODE",
+        "ode2": "the quadratic ODE",
+        "smap": "the S-map",
+    }
+    return names.get(method, METHODS[method].title)
+
+
+def method_title(method: str) -> str:
+    """As a label."""
+    name = method_name(method).removeprefix("the ")
+    return name[0].upper() + name[1:]
+
+
+def headings(columns: list[str], series: Series | None) -> dict[str, str]:
+    """In the order in which to show them. The user's own names stay as they are."""
+    own = series.variables if series else ()
+    words = {"unit": series.time_unit if series else "time unit", "growth": rate_name(series) if series else "growth"}
+
+    def heading(name: str) -> str:
+        stem, _, end = name.rpartition("_")
+        if name in own or not name.isidentifier() and stem not in own:
+            return name
+        if name == "target" and "source" not in columns:
+            return "Species"
+        if name in HEADINGS:
+            return HEADINGS[name].format(**words)
+        if end in ENDS and stem:
+            return f"{heading(stem).partition(' (')[0]}, {ENDS[end]}"
+        return name.replace("_", " ").capitalize()
+
+    first = LEADING if "standardised_effect" in columns else LEADING[:2] if "source" in columns else []
+    return {name: heading(name) for name in dict.fromkeys([*(each for each in first if each in columns), *columns])}

@@ -1,0 +1,42 @@
+"""What `supported` means for one fit."""
+
+from bngm_core.data.fit import Fit
+from bngm_core.methods.registry import METHODS
+
+UNTESTED = (
+    "The links are untested: the state-space model could not be fitted, so these are only BNGM's first estimates, "
+    "and none is marked as supported."
+)
+FORMAT_1_RULE = (
+    "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
+    "the model is likelier with it than without, in each of two fits from different starts. In simulations, "
+    "this marks about one in twenty absent links. A cause that was not measured can still look like a "
+    "link."
+)
+FORMAT_2_RULE = (
+    "A link counts as supported when it is at least twice as likely to be there as not, with the season and hidden "
+    "causes competing, and its 95% interval excludes zero. This result is from an earlier release, whose rule marked 4 "
+    "in 100 absent links in simulated field data."
+)
+
+
+def is_untested(fit: Fit) -> bool:
+    return "tested" in fit.evidence and not fit.evidence["tested"].any()
+
+
+def is_first_refined(fit: Fit) -> bool:
+    """A refined fit saved in format 1, which had another rule and no other causes."""
+    return fit.method == "refined" and "link_probability" not in fit.evidence
+
+
+def is_earlier_model(fit: Fit) -> bool:
+    """A state-space fit by a release that chose among several models."""
+    return fit.method == "refined" and "map_weight" not in fit.extras
+
+
+def support_rule(fit: Fit) -> str:
+    if is_untested(fit):
+        return UNTESTED
+    if is_earlier_model(fit):
+        return FORMAT_1_RULE if is_first_refined(fit) else FORMAT_2_RULE
+    return METHODS[fit.method].support
