@@ -1,4 +1,4 @@
-"""Treatments that are on between two times."""
+"""What is done to a community: treatments that are on between two times, and dilutions."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,6 +16,23 @@ class Event:
     start: float
     end: float
     run: int | None = None  # index into the replicates, or None for all
+
+
+@dataclass(frozen=True)
+class Dilution:
+    """All species fall by the factor just after the sample at this time, which is in the unit of the rates."""
+
+    time: float
+    factor: float
+    run: int | None = None  # index into the replicates, or None for all
+
+
+def log_dilution(dilutions: Iterable[Dilution], time: Array, run: Array | int) -> Array:
+    """(time,): the sum of the logs of the factors by which a run was diluted before each time."""
+    total = np.zeros(len(time))
+    for each in dilutions:
+        total += np.log(each.factor) * ((time > each.time) & (each.run is None or run == each.run))
+    return total
 
 
 def switched_on(events: Iterable[Event], name: str, time: Array, run: Array | int) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.events import Event
+from bngm_core.data.events import Dilution, Event
 from bngm_core.data.observation import Observation
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import InputError, Note, match, shown
@@ -93,6 +93,7 @@ class Series:
     left_out: tuple[str, ...] = ()  # selected for the whole data, but lacking in this part of them
     observation: Observation = field(default_factory=Observation)
     events: tuple[Event, ...] = ()  # each name is also a driver
+    dilutions: tuple[Dilution, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.labels, self.run, self.observed, self.values):
@@ -189,9 +190,10 @@ class Series:
         names = tuple(self.replicates[k] for k in kept) if self.replicates else ()
         places: dict[int | None, int | None] = {None: None, **{old: new for new, old in enumerate(kept.tolist())}}
         events = tuple(replace(event, run=places[event.run]) for event in self.events if event.run in places)
+        dilutions = tuple(replace(each, run=places[each.run]) for each in self.dilutions if each.run in places)
         return replace(
             self, labels=self.labels[keep], run=run, observed=self.observed[keep], values=self.values[keep],
-            replicates=names, observation=self.observation.rows(keep), events=events,
+            replicates=names, observation=self.observation.rows(keep), events=events, dilutions=dilutions,
         )  # fmt: skip
 
     def columns(self, names: Sequence[str]) -> "Series":
