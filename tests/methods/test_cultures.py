@@ -1,10 +1,13 @@
 """Species grown alone and together: the setting, and links that show in a treatment."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from bngm_core import InputError, fit, read_series
+from bngm_core.data.events import Dilution
 from tests.known import links
 
 
@@ -70,3 +73,24 @@ def test_a_source_that_drives_its_target_below_detection_lowers_its_growth(seed)
     result = fit(series)
     link = links(result).loc["b", "a"]
     assert link["supported"] and link["mean_effect"] < 0 and "absent_for_a_time" not in codes(result)
+
+
+@pytest.mark.parametrize("gap", [0.25, 0.75])
+def test_rates_and_effects_come_back_from_cultures_that_are_diluted_daily(gap):
+    rng, parts, effects = np.random.default_rng(0), [], 5 * COMPETING
+    for number, members in enumerate([[0], [1], [2], [0, 1], [0, 2], [1, 2]] * 2):
+        density, course = 0.05 * np.isin(range(3), members), []
+        for tick in range(601):
+            course.append(density * np.exp(rng.normal(0, 0.05, 3)))
+            density = density / (10 if tick and tick % 100 == 0 else 1)
+            density = density * np.exp(0.01 * (4 + effects @ density) + rng.normal(0, 0.005, 3))
+        table = pd.DataFrame(course, columns=list("abc")).assign(time=np.arange(601) / 100, jar=f"j{number}")
+        parts.append(table[:: int(100 * gap)])
+    series = read_series(pd.concat(parts), time="time", replicate="jar", time_unit="day")
+    result = fit(replace(series, dilutions=tuple(Dilution(day, 10.0) for day in range(1, 6))))
+    found = links(result)
+    assert found["mean_effect"].to_numpy() == pytest.approx(effects.ravel(), rel=0.2, abs=0.2)
+    assert list(found.query("source != target and supported").index) == [("b", "a")]
+    alone = result.growth_rates().query("replicate == 'j1' and target == 'b'")
+    fitted = result.trajectory().query("replicate == 'j1' and variable == 'b'")["mean"].to_numpy()
+    assert alone["smoothed"].to_numpy() == pytest.approx(4 - 4 * fitted, abs=0.4)

@@ -22,7 +22,8 @@ def make_design(implicit):
     width = np.append(0, rng.uniform(0.3, 0.8, NODES - 1))
     alive = np.tile(width[:, None] > 0, SIZE)
     return Design(
-        np.array([0, NODES]), np.ones((1, SIZE), bool), width, alive, rng.normal(size=(NODES, SIZE)),
+        np.array([0, NODES]), np.ones((1, SIZE), bool), width, rng.normal(size=(NODES, SIZE)), alive,
+        rng.normal(size=(NODES, SIZE)),
         np.array([2.0, 1.0, 0.5]), np.where(np.arange(NODES) % 2, -1, np.arange(NODES) // 2),
         np.array([1.0, 0.6]), implicit,
     )  # fmt: skip
@@ -60,7 +61,7 @@ def joint(design, theta):
     for k, h in list(enumerate(design.width))[1:]:
         own, inverse = slice(k * SIZE, (k + 1) * SIZE), np.linalg.inv(eye - design.implicit * h * weights[:, 1:])
         step = inverse @ (eye + (1 - design.implicit) * h * weights[:, 1:])
-        mean[k], mixing[k] = step @ mean[k - 1] + h * inverse @ weights[:, 0], step @ mixing[k - 1]
+        mean[k], mixing[k] = step @ (mean[k - 1] + design.jump[k]) + h * inverse @ weights[:, 0], step @ mixing[k - 1]
         mixing[k, :, own], noise[own, own] = inverse, h * (np.diag(theta[12:15]) + np.outer(theta[15:18], theta[15:18]))
     mixing = mixing.reshape(NODES * SIZE, -1)
     both = np.append(np.arange(NODES * SIZE), np.arange(NODES * SIZE).reshape(NODES, SIZE)[::2, :SEEN])
@@ -126,7 +127,7 @@ def test_the_smoothed_states_are_the_conditional_normal(design):
     assert smoothed.mean.ravel() == pytest.approx(expected)
     assert smoothed.variance.ravel() == pytest.approx(spread.diagonal())
     assert smoothed.last[0] == pytest.approx(spread[-SIZE:, -SIZE:])
-    middle = (1 - design.implicit) * smoothed.mean[:-1] + design.implicit * smoothed.mean[1:]
+    middle = (1 - design.implicit) * (smoothed.mean[:-1] + design.jump[1:]) + design.implicit * smoothed.mean[1:]
     assert smoothed.middle[1:] == pytest.approx(middle)
 
 

@@ -91,7 +91,8 @@ def _shares(ensemble: Ensemble, parts: list[Part], courses: list[Course]) -> Arr
     variances = np.array([_variance_over_time(model, *course) for course in courses]).reshape(-1, model.size)
     for variance, part in zip(variances, parts, strict=True):
         variance += loading**2 * any(each.slot.kind == "loading" for each in part.parameters)
-    states, push = smoothed.mean[:, : model.size], smoothed.push_score[:, : model.size] * model.grid.alive
+    states = smoothed.mean[:, : model.size] - model.grid.diluted
+    push = smoothed.push_score[:, : model.size] * model.grid.alive
     growth = (states - np.roll(states, 1, axis=0)) / np.maximum(model.grid.width, 1e-9)[:, None]
     growth -= push * process + np.outer(push @ loading, loading) + sum(course.mean for course in courses)
     return variances / (variances.sum(axis=0) + _variance_over_time(model, growth) + process)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -64,14 +65,19 @@ def fitted_path(estimate: Estimate) -> Path:
     if is_relative(series):
         mean = _as_shares(mean, grid)
     points, lower, upper = (samples.points(grid.to_rows(mean + side * half)) for side in (0, -1, 1))
-    slopes = np.zeros(mean.shape)
+    slopes, grown = np.zeros(mean.shape), mean - grid.diluted
     for run in np.flatnonzero(np.bincount(grid.run) > 1):
         own = grid.run == run
         if grid.generations:  # a generation's growth is that up to the next
-            steps = np.diff(mean[own], axis=0) / np.diff(grid.time[own])[:, None]
+            steps = np.diff(grown[own], axis=0) / np.diff(grid.time[own])[:, None]
             slopes[own] = np.vstack([steps, steps[-1:]])
         else:
-            slopes[own] = np.gradient(mean[own], grid.time[own], axis=0, edge_order=min(2, own.sum() - 1))
+            # The rate leaps at a dilution, so the slope at a sample is taken from the steps before it.
+            leaps = np.flatnonzero(np.diff(grid.diluted[own], axis=0).any(axis=1))
+            edges = np.flatnonzero(own)[0] + np.unique([0, *leaps, own.sum() - 1])
+            for first, last in reversed(list(pairwise(edges))):
+                span = slice(first, last + 1)
+                slopes[span] = np.gradient(grown[span], grid.time[span], axis=0, edge_order=min(2, last - first))
     change = grid.to_rows(slopes) * samples.scale[: samples.size] * series.per_log(points[:, : samples.size])
     return Path(points, lower, upper, np.hstack([change, samples.driver_rows[1]]))
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bngm_core.data.drivers import driver_values, share_on
+from bngm_core.data.events import log_dilution
 from bngm_core.data.series import Series
 from bngm_core.methods.state_space.samples import Samples
 from bngm_core.numerics.arrays import Array
@@ -17,9 +18,17 @@ MOST_SUBSTEPS = 60
 GENERATION_SLACK = 0.2
 
 
+def _with_dilutions(series: Series, run: int, time: Array) -> Array:
+    """A run's sample times, and those of the dilutions between them."""
+    dilutions = np.array([each.time for each in series.dilutions if each.run in (None, run)])
+    return np.union1d(time, dilutions[(dilutions > time.min(initial=np.inf)) & (dilutions < time.max(initial=-np.inf))])
+
+
 def has_generations(series: Series) -> bool:
-    """Whether nine in ten samples follow the one before by a whole number of the usual steps."""
-    steps = np.diff(series.time[series.sampled])[np.diff(series.run[series.sampled]) == 0] / series.step
+    """Whether nine in ten samples and dilutions follow the one before by a whole number of the usual steps."""
+    sampled = [series.time[rows][series.sampled[rows]] for rows in series.runs]
+    steps = np.concatenate([np.diff(_with_dilutions(series, run, each)) for run, each in enumerate(sampled)])
+    steps /= series.step
     return bool(np.mean(np.abs(steps - np.maximum(steps.round(), 1)) < GENERATION_SLACK) >= 0.9)
 
 
@@ -54,6 +63,11 @@ class Grid:
         for name in {event.name for event in series.events}:
             values[:, series.drivers.index(name)] = share_on(series, name, before, self.time, self.run)
         return (values - self.samples.centre[size:]) / self.samples.scale[size:]
+
+    @cached_property
+    def diluted(self) -> Array:
+        """(node, target): the sum of the changes that dilutions have made to the states, up to each node's step."""
+        return self.samples.diluted(self.time, self.run)
 
     @cached_property
     def last_sample(self) -> Array:
@@ -92,11 +106,15 @@ def make_grid(samples: Samples, generations: bool, laboratory: bool) -> Grid:
     intervals = max(len(samples.rows) / len(series.runs) - 1, 1)
     substeps = max(2 if samples.size <= MOST_SUBDIVIDED else 1, LEAST_STEPS / intervals)
     for run in range(len(series.runs)):
-        known = series.time[samples.rows[series.run[samples.rows] == run]]
+        sample_times = series.time[samples.rows[series.run[samples.rows] == run]]
+        known = _with_dilutions(series, run, sample_times)
         steps = np.diff(known) / series.step
-        pieces = np.clip(np.round(steps * (1 if generations else substeps) + 0.01), 1, MOST_SUBSTEPS).astype(int)
+        # Regrowth after a dilution takes two steps for each factor of e.
+        regrowth = 2 * np.abs(np.diff(log_dilution(series.dilutions, known, run)))
+        pieces = steps if generations else np.maximum(steps * substeps, regrowth)
+        pieces = np.clip(np.round(pieces + 0.01), 1, MOST_SUBSTEPS).astype(int)
         places = np.append(0, np.cumsum(pieces))
-        sampled.append(places + sum(len(each) for each in times))
+        sampled.append(places[np.searchsorted(known, sample_times)] + sum(map(len, times)))
         times.append(np.interp(np.arange(places[-1] + 1), places, known))
         # Across a very long gap the state is forgotten anyway, and long steps would not be stable.
         width = np.ones(len(steps)) if generations else np.minimum(steps / pieces, 1.5)

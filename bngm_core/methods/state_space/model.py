@@ -164,6 +164,7 @@ class Model:
             run_edges=run_edges,
             members=writable(np.logical_or.reduceat(there, run_edges[:-1]), bool),
             width=grid.width,
+            jump=writable(np.pad(np.diff(grid.diluted, axis=0, prepend=0), ((0, 0), (0, len(self.latent))))),
             alive=writable(alive, bool),
             start=start,
             start_variance=np.array([START_VARIANCE] * self.size + list(self.latent.values())),
@@ -187,10 +188,10 @@ class Model:
             self._value[:, self.features[feature]] = values
 
     def first_trajectory(self) -> Trajectory:
-        """Straight lines between the samples."""
-        grid, joined = self.grid, self.samples.joined
+        """Steady growth between the samples."""
+        grid, joined = self.grid, self.samples.joined - self.grid.diluted[self.grid.sampled]
         nodes = np.arange(len(grid.time)) - (1 - self.design.implicit)
-        middle = np.column_stack([np.interp(nodes, grid.sampled, column) for column in joined.T])
+        middle = np.column_stack([np.interp(nodes, grid.sampled, column) for column in joined.T]) + grid.diluted
         middle = writable(np.pad(middle, ((0, 0), (0, len(self.latent)))))
         return Trajectory(middle, np.zeros(middle.shape))
 

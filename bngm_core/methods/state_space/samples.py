@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.drivers import driver_course
+from bngm_core.data.events import log_dilution
 from bngm_core.data.series import Series
 from bngm_core.methods.state_space.observations import AS_COUNTS
 from bngm_core.methods.state_space.observations.likelihoods import Counts
@@ -44,9 +45,10 @@ class Samples:
 
     @cached_property
     def change(self) -> Array:
-        """(target,): the root mean square change between samples, less what counting adds. It scales the priors."""
+        """(target,): the root mean square growth between samples, less what counting adds. It scales the priors."""
         runs, changes = self.series.run[self.rows], []
-        for column, variance in zip(self.observed.T, self.variance.T, strict=True):
+        grown = self.observed - self.diluted(self.series.time[self.rows], runs)
+        for column, variance in zip(grown.T, self.variance.T, strict=True):
             seen = np.isfinite(column)
             follows = np.diff(runs[seen]) == 0
             squares, known = np.diff(column[seen])[follows] ** 2, (variance[seen][1:] + variance[seen][:-1])[follows]
@@ -67,6 +69,11 @@ class Samples:
     @cached_property
     def driver_rows(self) -> tuple[Array, Array]:
         return driver_course(self.series)
+
+    def diluted(self, time: Array, run: Array) -> Array:
+        """(time, target): the sum of the changes that dilutions have made to the states before each time."""
+        is_species = np.arange(self.size) < len(self.series.species)
+        return -np.outer(log_dilution(self.series.dilutions, time, run), is_species / self.scale[: self.size])
 
     def standardised(self, points: Array) -> Array:
         """From (point, variable) in the user's units. An absent species becomes minus infinity."""

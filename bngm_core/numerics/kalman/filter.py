@@ -88,7 +88,8 @@ def _predict(design: Design, dynamics: Dynamics, run: Filtered, k: int, vectors:
     )
     _linearise(design, dynamics, run, node, rates, jacobian)
     for j, state in enumerate(run.states):
-        before[j] = run.mean[k - 1, j] if design.alive[node, state] else design.start[node, state]
+        alive = design.alive[node, state]
+        before[j] = run.mean[k - 1, j] + design.jump[node, state] if alive else design.start[node, state]
     for i in range(size):
         for j, state in enumerate(run.states):
             rates[i] += jacobian[i, j] * (before[j] - dynamics.point[node, state])

@@ -20,6 +20,7 @@ class Design(NamedTuple):
     run_edges: Array  # (run + 1,) the first node of each run
     members: Array  # (run, state) False for a state that the run lacks. The filter leaves those out
     width: Array  # (node,)
+    jump: Array  # (node, state) added to the states just before the step, as by a dilution
     alive: Array  # (node, state) False where a state does not live through the step, and so starts afresh
     start: Array  # (node, state) its mean when it does
     start_variance: Array  # (state,) and its variance
