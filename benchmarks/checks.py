@@ -60,7 +60,7 @@ def _study(effects: Array, length: int, seed: list[int]) -> Result:
 
 def _found(effects: Array, length: int, fresh: int) -> Array:
     """(target, source): the share of fresh studies of the true system that support each link with its sign."""
-    studies = [Links.of(_study(effects, length, [50, length, k])._fit) for k in range(fresh)]
+    studies = [Links.of(_study(effects, length, [50, length, k]).fit) for k in range(fresh)]
     return np.mean([links.supported & (links.effect * effects > 0) for links in studies], axis=0)
 
 
@@ -85,7 +85,7 @@ def power(pilots: int, repeats: int, fresh: int) -> None:
 
 def cost() -> None:
     series = read_series(SAMPLES / "three_species.csv")
-    one, fitted = best_seconds(lambda: fit(series)), fit(series)._fit
+    one, fitted = best_seconds(lambda: fit(series)), fit(series).fit
     seconds = {name: best_seconds(getattr(Result(fitted), name), 0) for name in ("chance_check", "power", "check")}
     show({name: {"seconds": each, "default fits": each / one} for name, each in {"fit": one, **seconds}.items()}, ".1f")
 

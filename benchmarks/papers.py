@@ -33,9 +33,9 @@ def supplement_errors(method: str, seed: int = 0, **options: Any) -> dict[str, f
     seen, truth = systems.observe(systems.tritrophic(), np.arange(19.0, 50), np.random.default_rng(0))
     started = time.perf_counter()
     if method == "bngm":  # as in the paper, the whole series is interpolated
-        fitted = fit(read_series(seen), method, seed, hold_out=True, **options)._fit
+        fitted = fit(read_series(seen), method, seed, hold_out=True, **options).fit
     else:
-        fitted = fit(read_series(seen.head(20)), method, seed, **options)._fit
+        fitted = fit(read_series(seen.head(20)), method, seed, **options).fit
     seconds = time.perf_counter() - started
     states = fitted.path.mean if method == "bngm" else seen[["G", "B", "R"]].to_numpy()
     true = truth[["effect", "target_growth"]].to_numpy().reshape(31, 3, 3, 2).swapaxes(1, 2)
@@ -87,7 +87,7 @@ def others(folder: Path) -> None:
     )
     print(
         f"kept {len(members)} of 1000, mean adjusted R2 {members['adjusted_r2'].mean():.2f}, in "
-        f"{fish._fit.seconds:.0f} s"
+        f"{fish.fit.seconds:.0f} s"
     )
     print(
         f"share with CV of 0.25 or more: {(coefficients['cv'].dropna() >= 0.25).mean():.2f}",
@@ -105,7 +105,7 @@ def food_chain() -> None:
     results = {}
     for kind in ("mechanistic", "hybrid"):
         result = results[kind] = fit(series, "mechanistic", model=SAMPLES / f"food_chain_{kind}.toml")
-        print(f"{kind}: loss {result.details('score')['loss'].item():.2f} in {result._fit.seconds:.1f} s")
+        print(f"{kind}: loss {result.details('score')['loss'].item():.2f} in {result.fit.seconds:.1f} s")
     curve = result.details("neural_terms")
     print(
         "largest error of the learned curve: "

@@ -58,7 +58,7 @@ def simulation() -> dict[str, float]:
     def theirs() -> float:
         runs = [
             through_scipy(chain_rates, member, np.log(list(start.values())), times)
-            for member in result._fit.growth.members
+            for member in result.fit.growth.members
         ]
         return float(np.median(np.exp(runs)[:, -1, -1]))
 

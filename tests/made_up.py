@@ -34,7 +34,7 @@ def linear_result(series, members, **fields):
 
 
 def changed(result, **fields):
-    return Result(replace(result._fit, **fields))
+    return Result(replace(result.fit, **fields))
 
 
 def community(size, rows=30):

@@ -155,7 +155,7 @@ def test_words_are_quoted_for_the_users_shell(monkeypatch, word, on_windows):
 
 def test_an_ordinary_command_is_the_same_on_every_system(tmp_path):
     result = fit(read_series(two_sites(tmp_path, "my sites.csv"), replicate="site"), "smap")
-    assert command(result).startswith('bngm fit "my sites.csv" --out results ')
+    assert command(result.fit).startswith('bngm fit "my sites.csv" --out results ')
 
 
 @pytest.fixture
@@ -217,9 +217,9 @@ def test_a_list_of_causes_may_be_empty_and_is_reproduced(words, allowed):
         return make_options("refined", options).values()
 
     options = parsed(["--allow", *words])
-    result = Result(replace(true_result()._fit, method="refined", options=options))
-    assert options["allow"] == allowed and parsed(shlex.split(command(result))[5:])["allow"] == allowed
-    assert f"allow={list(allowed)}" in script(result)
+    result = Result(replace(true_result().fit, method="refined", options=options))
+    assert options["allow"] == allowed and parsed(shlex.split(command(result.fit))[5:])["allow"] == allowed
+    assert f"allow={list(allowed)}" in script(result.fit)
 
 
 def test_figures_and_questions_are_written_and_saved(tmp_path, capsys):

@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import special
 
 from bngm_core.analysis.quality import path_growth
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array, band
+from bngm_core.runtime.errors import match
 
 SHARE_RULE = 0.1
 CHUNK_VALUES = 2_000_000
@@ -54,6 +55,7 @@ def of_target(growth: Growth, target: int | None) -> Growth:
     return replace(growth, program=own)
 
 
+@once_per_fit
 def effect_bands(fit: Fit, target: int | None = None) -> Array:
     """(mean, lower, upper; row; target; source), of one target or of all."""
     spread, central = of_target(fit.spread, target), of_target(fit.growth.central, target)
@@ -64,12 +66,24 @@ def effect_bands(fit: Fit, target: int | None = None) -> Array:
     return np.array([mean, np.minimum(bands[1], mean), np.maximum(bands[2], mean)])
 
 
-def contribution_bands(fit: Fit, effects: Array) -> Array:
-    mean, *ends = effects * fit.path.change[:, None, :]
-    return np.array([mean, np.minimum(*ends), np.maximum(*ends)])
+def _target_index(series: Series, target: str | None) -> int | None:
+    return None if target is None else series.targets.index(match(target, series.targets, "target", "species"))
 
 
-def through_time(series: Series, bands: Array, target: int | None = None) -> pd.DataFrame:
+def effects_through_time(fit: Fit, target: str | None = None) -> pd.DataFrame:
+    """The derivative of each target's per-capita growth with respect to each source, at each time."""
+    index = _target_index(fit.series, target)
+    return _tidy(fit.series, effect_bands(fit, index), index)
+
+
+def contributions_through_time(fit: Fit, target: str | None = None) -> pd.DataFrame:
+    """Each effect times the rate of change of its source: the Geber method (Hairston et al. 2005)."""
+    index = _target_index(fit.series, target)
+    mean, *ends = effect_bands(fit, index) * fit.path.change[:, None, :]
+    return _tidy(fit.series, np.array([mean, np.minimum(*ends), np.maximum(*ends)]), index)
+
+
+def _tidy(series: Series, bands: Array, target: int | None) -> pd.DataFrame:
     values = {name: each.ravel() for name, each in zip(("mean", "lower", "upper"), bands, strict=True)}
     pairs = pair_columns(series, len(series.time), slice(None) if target is None else slice(target, target + 1))
     return pd.DataFrame(series.keys(bands[0, 0].size) | pairs | values)
@@ -138,6 +152,7 @@ def _sd(values: Array, among: Array) -> Array:
     return np.ma.masked_array(values, ~(among & np.isfinite(values))).std(axis=-2).filled(0.0)
 
 
+@once_per_fit
 def interactions(fit: Fit) -> pd.DataFrame:
     members = _averages(fit, fit.spread)
     best = members if fit.growth.centre is None else _averages(fit, fit.growth.central)

@@ -7,8 +7,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.effects import of_target
-from bngm_core.data.fit import Fit
+from bngm_core.analysis.effects import interactions, of_target
+from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
 
@@ -98,11 +98,13 @@ class _Problem:
         return (trial for trial in trials if self.supported <= {k for term in trial[0] for k in term.sources})
 
 
-def distil(fit: Fit, links: pd.DataFrame) -> list[Equation]:
-    """Least squares on the fitted growth along the fitted course. `links` is the fit's table of interactions.
+@once_per_fit
+def distil(fit: Fit) -> list[Equation]:
+    """Least squares on the fitted growth along the fitted course.
 
     Only supported sources get terms. The others are held at their means, or their part would pass to those terms.
     """
+    links = interactions(fit)
     series, shape = fit.series, (len(fit.series.targets), len(fit.series.variables))
     rows = np.unique(np.linspace(0, len(series.time) - 1, POINTS).astype(int))
     points, central, members = fit.path.mean[rows], fit.growth.central, fit.spread.thinned(MEMBERS)
@@ -167,7 +169,8 @@ def _with_best_halves(terms: list[Term], score: Callable[[list[Term]], float]) -
     return terms
 
 
-def equation_table(series: Series, equations: Sequence[Equation]) -> pd.DataFrame:
+def equation_table(fit: Fit) -> pd.DataFrame:
+    series, equations = fit.series, distil(fit)
     rows = [
         (equation.target, term.text(series.variables), *equation.coefficients[:, k], equation.explained)
         for equation in equations

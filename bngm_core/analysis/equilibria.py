@@ -11,7 +11,7 @@ from scipy.sparse import csgraph, csr_array
 from bngm_core.analysis.effects import row_chunks
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.surfaces import usual_point
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, band, spread
@@ -224,6 +224,7 @@ def _character(series: Series, growth: Growth, point: Array, longest: float = np
     )
 
 
+@once_per_fit
 def stability(fit: Fit) -> pd.DataFrame:
     fit, series, size = fit.lasting, fit.series, len(fit.series.targets)
     by_state = series.per_log(fit.path.mean[:, :size])

@@ -1,14 +1,13 @@
 """Keystones: whose removal moves the other species most."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import run_members
 from bngm_core.analysis.surfaces import usual_point
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.numerics.arrays import Array, band
 from bngm_core.runtime.errors import InputError
 
@@ -17,12 +16,13 @@ MOST_SAMPLES = 100  # the length of those runs
 TIMES = 60
 
 
-def keystones(fit: Fit, acting: Collection[str]) -> pd.DataFrame:
+@once_per_fit
+def keystones(fit: Fit) -> pd.DataFrame:
     """Every member is run through the record from the mean densities, with and without each species.
 
     A species moves by 1 - smaller / larger of its two mean densities over the second half: 0.5 if it is halved or
     doubled, and 1 if it is lost. `mean` averages that over the other species. `first` is the share of members in
-    which this removal moves them most. Those that are `acting` on another, by a supported link, come first.
+    which this removal moves them most. Those that act on another, by a supported link, come first.
     """
     series, count = fit.series, len(fit.series.species)
     if not 2 <= count <= MOST_SPECIES:
@@ -51,5 +51,6 @@ def keystones(fit: Fit, acting: Collection[str]) -> pd.DataFrame:
     table = pd.DataFrame(
         {"species": series.species, "mean": mean, "lower": lower, "upper": upper, "first": leads.mean(axis=0)}
     )
+    acting = interactions(fit).query("supported and source != target")["source"]
     table["supported"] = table["species"].isin(acting)
     return table.sort_values(["supported", "mean"], ascending=False, ignore_index=True)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bngm_core.analysis.quality import path_growth, rate_band
 from bngm_core.analysis.surfaces import ranges_widely, typical_point
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 
@@ -40,6 +40,7 @@ def _offset(fit: Fit, target: str, source: str) -> float:
     return float(np.nanmean(seen) - _growth(fit, target, source, values).mean())
 
 
+@once_per_fit
 def typical_response(fit: Fit, target: str, source: str) -> pd.DataFrame:
     """The curve on which a link's contrast lies: value, mean, lower and upper."""
     series, column = fit.series, fit.series.variables.index(source)
@@ -52,6 +53,7 @@ def typical_response(fit: Fit, target: str, source: str) -> pd.DataFrame:
     return pd.DataFrame({"value": points[:, column], "mean": mean, "lower": lower, "upper": upper})
 
 
+@once_per_fit
 def contrast(fit: Fit, target: str, source: str) -> pd.Series:
     """COLUMNS for one link. The other variables are at their medians, and a treatment goes from off to on.
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import shortest_path
 
+from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.equilibria import is_determined
 from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_search
 from bngm_core.data.fit import Fit
@@ -16,12 +17,14 @@ MEMBERS = 200
 NEAR = 1.0  # in log density: a member's equilibrium further than this from the estimate's is another one
 
 
-def net_effects(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
+def net_effects(fit: Fit) -> pd.DataFrame:
     """The shift in each target's log density for a lasting rise of one in each source's growth.
 
     Growth g(x) + press = 0 gives -(∂g/∂log x)⁻¹. Without an equilibrium among the observed densities, the matrix is
-    taken at the mean densities, and `at` says so. `links` is the fit's table of interactions.
+    taken at the mean densities, and `at` says so.
     """
+    links = interactions(fit)
+    fit = fit.lasting
     series, (search, starts) = fit.series, usual_search(fit)
     steady = observed_equilibrium(fit)
     point = steady.point if steady else search.points(starts)[0]

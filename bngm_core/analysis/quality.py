@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.counting import dispersions, quantile_residuals
-from bngm_core.data.fit import Fit, Path
+from bngm_core.data.fit import Fit, Path, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, band, r_squared
 
@@ -28,7 +28,9 @@ def as_read(series: Series) -> pd.DataFrame:
     )
 
 
-def trajectory(series: Series, path: Path) -> pd.DataFrame:
+def trajectory(fit: Fit) -> pd.DataFrame:
+    """The observed and the fitted value of each variable at each time."""
+    series, path = fit.series, fit.path
     return by_variable(series, observed=series.seen, mean=path.mean, lower=path.lower, upper=path.upper)
 
 
@@ -53,6 +55,7 @@ def _rate_bands(fit: Fit) -> Array:
     return bands
 
 
+@once_per_fit
 def growth_rates(fit: Fit) -> pd.DataFrame:
     mean, lower, upper = _rate_bands(fit)
     return by_variable(
@@ -73,6 +76,10 @@ def judged_residuals(fit: Fit) -> Array:
     return errors
 
 
+def residual_table(fit: Fit) -> pd.DataFrame:
+    return by_variable(fit.series, residual=judged_residuals(fit))
+
+
 def _checks(errors: Array, run: Array) -> tuple[float, float]:
     """Lag-one autocorrelation, and the p value of the Shapiro-Wilk test of normality."""
     from scipy.stats import shapiro  # slow to import, and most calls never need it
@@ -85,6 +92,7 @@ def _checks(errors: Array, run: Array) -> tuple[float, float]:
     return float(lagged), float(shapiro(errors[:: len(errors) // 5000 + 1] / errors.std()).pvalue)
 
 
+@once_per_fit
 def changes_explained(fit: Fit) -> pd.Series:
     """For each target, the r² of its observed changes from one sample to the next, against the fitted growth.
 
@@ -100,6 +108,7 @@ def changes_explained(fit: Fit) -> pd.Series:
     return pd.Series(scores, dtype=float)
 
 
+@once_per_fit
 def quality(fit: Fit) -> pd.DataFrame:
     series, smoothed, fitted = fit.series, path_growth(fit.series, fit.path), _rate_bands(fit)[0]
     errors, judged = residuals(series, fit.path), judged_residuals(fit)

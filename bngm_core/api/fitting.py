@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from bngm_core.analysis.checks import suite
 from bngm_core.analysis.validation import held_out_error
-from bngm_core.api.result import Result, forecast_skill
+from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export import archive
 from bngm_core.methods.registry import DEFAULT, make_options
@@ -96,7 +97,7 @@ def rank_models(
         part = progress.part(k / len(models), (k + 1) / len(models))
         try:
             result = run(series, "mechanistic", seed, {**options, "model": model, "members": 2}, part.part(0, 0.25))
-            skill = forecast_skill(result, 3, 5, part.part(0.25, 1))
+            skill = suite.run_forecast_skill(result.fit, 3, 5, part.part(0.25, 1))
         except InputError as error:
             raise InputError(f"The model {shown(name)}: {error}") from None
         rows.append(

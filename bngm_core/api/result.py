@@ -3,18 +3,16 @@
 import os
 import threading
 import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bngm_core.analysis import bifurcation, effects, equations, equilibria, network, quality, simulation, surfaces
-from bngm_core.analysis.checks import chance, power
-from bngm_core.analysis.checks.checks import Checks
-from bngm_core.analysis.checks.skill import skill
+from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.studies import Plan
 from bngm_core.analysis.keystones import keystones
 from bngm_core.analysis.net_effects import net_effects
@@ -22,18 +20,13 @@ from bngm_core.analysis.scenario import Scenario
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.export import archive
-from bngm_core.methods.glv.method import with_cutoff
-from bngm_core.methods.running import run_method
-from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.errors import InputError, Note, listing, match, shown
+from bngm_core.runtime.errors import Note
 from bngm_core.runtime.work import Progress
-from bngm_core.text.findings import findings, link_sentences
+from bngm_core.text.findings import findings
 from bngm_core.text.support import support_rule
 
 if TYPE_CHECKING:
     import networkx as nx
-
-Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,106 +36,81 @@ class Result:
     The fit never changes. The tables of checks that have been run are kept, for `details`, `save` and the report.
     """
 
-    _fit: Fit
-    _checks: Checks = field(init=False)
-    _made: dict[Hashable, Any] = field(init=False, default_factory=dict)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_checks", Checks(self._fit, dict(self._fit.checks)))
+    fit: Fit  # the plain data from which every table is derived. Its layout is not part of the public interface
 
     @property
-    def _saved(self) -> Fit:
-        return replace(self._fit, checks=self._checks.tables)
-
-    def _once(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
-        """`make` of the fit and the arguments, worked out the first time only."""
-        if (make, *arguments) not in self._made:
-            self._made[make, *arguments] = make(self._fit, *arguments)
-        return self._made[make, *arguments]
+    def _fit(self) -> Fit:
+        return self.fit
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, seed={self.seed}, {self.series!r})"
 
     @property
     def series(self) -> Series:
-        return self._fit.series
+        return self.fit.series
 
     @property
     def method(self) -> str:
-        return self._fit.method
+        return self.fit.method
 
     @property
     def options(self) -> Mapping[str, Any]:
-        return MappingProxyType(self._fit.options)
+        return MappingProxyType(self.fit.options)
 
     @property
     def seed(self) -> int:
-        return self._fit.seed
+        return self.fit.seed
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """How the data were read and changed, and every warning on them and on the fit."""
-        return (*self.series.notes, *self._fit.notes)
+        return self.fit.all_notes
 
     @cached_property
     def start(self) -> "Result | None":
         """The BNGM preview that came with a result of the state-space model."""
-        return Result(self._fit.start) if self._fit.start else None
+        return Result(self.fit.start) if self.fit.start else None
 
     @property
     def support_rule(self) -> str:
         """What `supported` means for this method."""
-        return support_rule(self._fit)
-
-    @cached_property
-    def _interactions(self) -> pd.DataFrame:
-        return effects.interactions(self._fit)
-
-    def _effects(self, target: str | None) -> tuple[Array, int | None]:
-        targets = self.series.targets
-        place = None if target is None else targets.index(match(target, targets, "target", "species"))
-        return self._once(effects.effect_bands, place), place
+        return support_rule(self.fit)
 
     def interactions(self) -> pd.DataFrame:
         """The mean effect of each source on each target, its share of the contributions, and its support."""
-        return self._interactions.copy()
+        return effects.interactions(self.fit)
 
     def effects(self, target: str | None = None) -> pd.DataFrame:
         """∂(per-capita growth of target)/∂(source) at each time, for one target or for all."""
-        return effects.through_time(self.series, *self._effects(target))
+        return effects.effects_through_time(self.fit, target)
 
     def contributions(self, target: str | None = None) -> pd.DataFrame:
         """Each effect times the rate of change of its source (the Geber method)."""
-        bands, place = self._effects(target)
-        return effects.through_time(self.series, effects.contribution_bands(self._fit, bands), place)
+        return effects.contributions_through_time(self.fit, target)
 
     def trajectory(self) -> pd.DataFrame:
         """The observed and the fitted value of each variable at each time."""
-        return quality.trajectory(self.series, self._fit.path)
+        return quality.trajectory(self.fit)
 
     def growth_rates(self) -> pd.DataFrame:
         """Per-capita growth along the fitted course (`smoothed`), and as the fitted functions give it."""
-        return self._once(quality.growth_rates).copy()
+        return quality.growth_rates(self.fit)
 
     def residuals(self) -> pd.DataFrame:
         """Observed minus fitted values, on the log scale for species. Quantile residuals for counts and reads."""
-        return quality.by_variable(self.series, residual=quality.judged_residuals(self._fit))
+        return quality.residual_table(self.fit)
 
     def quality(self) -> pd.DataFrame:
         """For each target, r² and the residuals' autocorrelation and normality, of densities and of growth."""
-        return self._once(quality.quality).copy()
+        return quality.quality(self.fit)
 
     def network(self) -> "nx.DiGraph[str]":
         """The supported links as a networkx graph."""
-        return network.graph(self.series, self._interactions.query("supported"))
-
-    @cached_property
-    def _summary(self) -> list[str]:
-        return findings(self._fit, self._interactions)
+        return network.graph(self.series, self.interactions().query("supported"))
 
     def summary(self) -> list[str]:
         """The findings in a few sentences."""
-        return list(self._summary)
+        return findings(self.fit)
 
     def forecast(
         self,
@@ -160,7 +128,7 @@ class Result:
         """
         return _warned(
             simulation.project(
-                self._fit, times, Scenario.of({"drivers": drivers, "noise": noise, **scenario}), replicate, None
+                self.fit, times, Scenario.of({"drivers": drivers, "noise": noise, **scenario}), replicate, None
             )
         )
 
@@ -172,125 +140,92 @@ class Result:
         To run on from the last sample, give the scenario to `forecast`.
         The other arguments are the fields of `Scenario`, such as remove, multiply, harvest and shift.
         """
-        return _warned(simulation.project(self._fit, times, Scenario.of(scenario), replicate, start or {}))
+        return _warned(simulation.project(self.fit, times, Scenario.of(scenario), replicate, start or {}))
 
     def equilibria(self, drivers: Mapping[str, float] | None = None) -> pd.DataFrame:
         """The states at which nothing changes, with the drivers at their means or at the given values."""
-        return equilibria.equilibria(self._fit, drivers or {})
+        return equilibria.equilibria(self.fit, drivers or {})
 
     def stability(self) -> pd.DataFrame:
         """At each time, the rate at which a small relative disturbance grows (above 0) or dies out."""
-        return self._once(equilibria.stability).copy()
+        return equilibria.stability(self.fit)
 
     def response(self, target: str, source: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """A target's growth across the range of one source, the others at their means or as `held`."""
-        return surfaces.response(self._fit, target, source, held or {})
+        return surfaces.response(self.fit, target, source, held or {})
 
     def phase_plane(self, x: str, y: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Every target's growth on a grid of two variables."""
-        return surfaces.phase_plane(self._fit.lasting, x, y, held or {})
+        return surfaces.phase_plane(self.fit.lasting, x, y, held or {})
 
     def net_effects(self) -> pd.DataFrame:
         """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth."""
-        return net_effects(self._fit.lasting, self._interactions)
+        return net_effects(self.fit)
 
     def keystones(self) -> pd.DataFrame:
         """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost."""
-        acting = self._interactions.query("supported and source != target")["source"]
-        return self._once(keystones, frozenset(acting)).copy()
+        return keystones(self.fit)
 
     def bifurcation(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
         """The equilibria at each value of a driver. Naming a species harvests it, by effort or by `quota`."""
-        return self._checks.keep(
-            bifurcation=bifurcation.bifurcation(bifurcation.Gradient.of(self._fit, driver, quota), values)
+        return suite.keep(
+            self.fit, bifurcation=bifurcation.bifurcation(bifurcation.Gradient.of(self.fit, driver, quota), values)
         )
 
     def tipping_points(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
         """Where, along the same values, the equilibrium with all species changes its stability or is lost."""
-        return self._checks.keep(
-            tipping_points=bifurcation.tipping_points(bifurcation.Gradient.of(self._fit, driver, quota), values)
+        return suite.keep(
+            self.fit,
+            tipping_points=bifurcation.tipping_points(bifurcation.Gradient.of(self.fit, driver, quota), values),
         )
-
-    @cached_property
-    def _equations(self) -> list[equations.Equation]:
-        return equations.distil(self._fit, self._interactions)
 
     def equations(self) -> pd.DataFrame:
         """A few terms that sum to each target's per-capita growth, and the share of the fit that they explain."""
-        return equations.equation_table(self.series, self._equations)
+        return equations.equation_table(self.fit)
 
     def forecast_skill(self, origins: int = 4, horizon: int = 5, rivals: Sequence[str] = ()) -> pd.DataFrame:
         """Refit on the past alone from several origins, and score the forecasts against naive ones and any `rivals`."""
-        return forecast_skill(self, origins, horizon, Progress(), rivals)
+        return suite.run_forecast_skill(self.fit, origins, horizon, Progress(), rivals)
 
     def check(
         self, *, progress: Callable[[float, str], None] | None = None, stop: threading.Event | None = None
     ) -> pd.DataFrame:
         """Run every check that has not been run, and give one verdict for each link. The arguments are as in `fit`."""
-        return self._checks.run_all(Progress(progress, stop))
+        return suite.run_all(self.fit, Progress(progress, stop))
 
     def chance_check(self, repeats: int = chance.REPEATS) -> pd.DataFrame:
         """Each link's p, against refits on surrogates that keep every species' own trend, season and rhythm."""
-        return self._checks.chance(repeats, Progress())
+        return suite.run_chance(self.fit, repeats, Progress())
 
     def power(
         self, samples: Sequence[int] | None = None, plan: Plan = "longer", repeats: int = power.REPEATS, *,
         progress: Callable[[float, str], None] | None = None, stop: threading.Event | None = None,
     ) -> pd.DataFrame:  # fmt: skip
         """What a study with each number of `samples` would find, were it "longer", "denser" or at more "sites"."""
-        return self._checks.power(samples, plan, repeats, Progress(progress, stop, label="Simulating studies"))
+        return suite.run_power(self.fit, samples, plan, repeats, Progress(progress, stop, label="Simulating studies"))
 
     def second_opinions(self) -> pd.DataFrame:
         """A conditional Granger test and convergent cross mapping for each link, from the data alone."""
-        return self._checks.second_opinions(Progress())
+        return suite.run_second_opinions(self.fit, Progress())
 
     def robustness(self) -> pd.DataFrame:
         """Each supported link without either end of the record, each site, and the most influential samples."""
-        return self._checks.robustness(Progress())
+        return suite.run_robustness(self.fit, Progress())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep the data, the settings, the fitted ensemble and its checks in one file, which `load` opens."""
-        archive.write_atomically(path, archive.to_bytes(archive.Analysis([self._saved])))
+        archive.write_atomically(path, archive.to_bytes(archive.Analysis([self.fit])))
 
     @property
     def detail_names(self) -> tuple[str, ...]:
-        return (*self._fit.tables, *self._checks.tables)
+        return self.fit.table_names
 
     def details(self, name: str) -> pd.DataFrame:
         """One of the method's own tables, such as "cross_validation", or that of a check that has been run."""
-        tables = {**self._fit.tables, **self._checks.tables}
-        if name not in tables:
-            raise InputError(f"This result has no table {shown(name)}. Choose among {listing(tables, 30)}.")
-        return tables[name].copy()
+        return self.fit.table(name)
 
 
 def _warned(table: pd.DataFrame) -> pd.DataFrame:
     for text in simulation.stopped_warning(table):
         warnings.warn(text, stacklevel=3)
     return table
-
-
-def link_sentence(result: Result, row: int) -> str:
-    """One row of the interactions, in words."""
-    if (key := (link_sentences, row)) not in result._made:
-        result._made[key] = link_sentences(result._fit, result._interactions.loc[[row]])[0]
-    return result._made[key]
-
-
-def seconds_taken(result: Result) -> float:
-    return result._fit.seconds
-
-
-def with_new_cutoff(result: Result, cutoff: float, confidence: float) -> Result:
-    """A Lotka-Volterra result with other members kept, and nothing refitted."""
-    return Result(with_cutoff(result._fit, cutoff, confidence))
-
-
-def forecast_skill(
-    result: Result, origins: int, horizon: int, progress: Progress, rivals: Sequence[str] = ()
-) -> pd.DataFrame:
-    def refit(past: Series, part: Progress) -> Fit:
-        # From nothing: a start from the whole fit would know the future.
-        return run_method(past, result.method, result.seed, dict(result.options), part)
-
-    return result._checks.keep(forecast_skill=skill(result._fit, refit, origins, horizon, progress, rivals))

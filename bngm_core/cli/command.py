@@ -233,10 +233,10 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
 
     def save() -> None:
         if arguments.save:
-            output.write({SAVED: archive.to_bytes(archive.Analysis([result._saved]))})
+            output.write({SAVED: archive.to_bytes(archive.Analysis([result.fit]))})
 
     save()
-    makers = table_makers(result)
+    makers = table_makers(result.fit)
     output.write(_as_files({name: makers[name]() for name in (*WRITTEN, *OF_METHODS) if name in makers}))
     for note in result.notes:
         if note.code != "cause":  # the summary tells of those
@@ -253,7 +253,7 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
     if arguments.report:
         from bngm_core.export.report import report_html  # loads Plotly, which is slow
 
-        output.write({REPORT: report_html(result).encode()})
+        output.write({REPORT: report_html(result.fit).encode()})
     if arguments.figures:
         _write_figures(result, folder.path / FIGURES)
         output.written[FIGURES] = FIGURES
@@ -298,7 +298,7 @@ def _several_results(outcomes: dict[str, Result | InputError]) -> dict[str, pd.D
     if not results:
         raise InputError("No replicate could be fitted alone. Fit them together instead.")
     tables = {
-        table: pd.concat([table_makers(each)[table]().assign(replicate=name) for name, each in results.items()])
+        table: pd.concat([table_makers(each.fit)[table]().assign(replicate=name) for name, each in results.items()])
         for table in WRITTEN
     }
     return tables | {"agreement": agreement({name: each.interactions() for name, each in results.items()})}

@@ -5,7 +5,7 @@ The command calls, for both `fit` and `open`:
 1. `add_questions(parser)` on the subcommand's parser.
 2. `is_asking(arguments)` before any fit. It refuses a stray flag. If it is true, `--by` and `--each-replicate` must be
    refused, as the questions are of one fit.
-3. `answer(result, arguments, progress)` before the report is made or the analysis saved (from `result._saved`), so that
+3. `answer(result, arguments, progress)` before the report is made or the analysis saved, so that
    both hold the checks. It prints nothing: print `lines`, and write `tables` as CSV and `files` as they are.
 """
 
@@ -15,11 +15,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bngm_core.analysis.checks import chance, power
+from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.skill import RIVALS
 from bngm_core.analysis.checks.studies import PLANS
 from bngm_core.analysis.checks.verdicts import Verdict
-from bngm_core.api.result import Result, forecast_skill
+from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
 from bngm_core.export.tables import table_makers
 from bngm_core.runtime.errors import InputError
@@ -77,22 +77,22 @@ def answer(result: Result, arguments: argparse.Namespace, progress: Progress) ->
         result.bifurcation(name, arguments.values, quota=arguments.quota)
         result.tipping_points(name, arguments.values, quota=arguments.quota)
     if arguments.forecast_skill:
-        forecast_skill(result, 4, 5, progress.part(0, 1, "Forecast skill"), arguments.rivals or ())
+        suite.run_forecast_skill(result.fit, 4, 5, progress.part(0, 1, "Forecast skill"), arguments.rivals or ())
     if arguments.power:
         repeats = power.REPEATS if arguments.repeats is None else arguments.repeats
         result.power(arguments.power, arguments.plan or PLANS[0], repeats, progress=progress.report, stop=progress.stop)
     if arguments.chance is not None:
-        result._checks.chance(arguments.chance, progress.part(0, 1, "Fitting surrogates"))
+        suite.run_chance(result.fit, arguments.chance, progress.part(0, 1, "Fitting surrogates"))
     if arguments.check:
         result.check(progress=progress.report, stop=progress.stop)
 
-    makers = table_makers(result)
-    names = [name for name in result._checks.tables if name in makers]
+    makers = table_makers(result.fit)
+    names = [name for name in result.fit.checks if name in makers]
     names += ["net_effects", "keystones", "equations"] * arguments.whole_web
     answers = Answers(tables={name: makers[name]() for name in names})
     answers.lines = _findings(result, answers.tables)
     if arguments.whole_web:
-        answers.files["equations.toml"] = model_file(result).encode()
+        answers.files["equations.toml"] = model_file(result.fit).encode()
     return answers
 
 
@@ -100,10 +100,10 @@ def _findings(result: Result, tables: dict[str, pd.DataFrame]) -> list[str]:
     lines = []
     if "verdicts" in tables:
         judged = tables["verdicts"][~tables["verdicts"]["verdict"].isin([Verdict.UNKNOWN, Verdict.ASSUMED])]
-        lines += checks.check_findings(result) + [f"[{row.verdict}] {row.reason}" for row in judged.itertuples()]
-        lines += checks.unchecked(result) + checks.next_steps(result)
+        lines += checks.check_findings(result.fit) + [f"[{row.verdict}] {row.reason}" for row in judged.itertuples()]
+        lines += checks.unchecked(result.fit) + checks.next_steps(result.fit)
     else:
-        lines += checks.chance_findings(result) + checks.power_findings(result)
+        lines += checks.chance_findings(result.fit) + checks.power_findings(result.fit)
     tellers: dict[str, Callable[[pd.DataFrame], list[str]]] = {
         "net_effects": dynamics.net_effect_findings,
         "keystones": dynamics.keystone_findings,

@@ -1,8 +1,10 @@
 """What a method returns: plain data, from which `analysis` derives every table."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,9 @@ from bngm_core.data.growth import Growth
 from bngm_core.data.hidden import Hidden
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.errors import Note
+from bngm_core.runtime.errors import InputError, Note, listing, shown
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,32 @@ class Fit:
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     seconds: float = 0.0
-    checks: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # tables that took refits or a second method
+    # The only parts that change: the tables of the checks run so far, and what `once_per_fit` has computed.
+    checks: dict[str, pd.DataFrame] = field(default_factory=dict)
+    cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "checks", dict(self.checks))  # or `replace` would share them between two fits
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"cache": {}}  # it can be large, and workers do not need it
+
+    @property
+    def all_notes(self) -> tuple[Note, ...]:
+        """The notes on the series, and then those on the fit."""
+        return (*self.series.notes, *self.notes)
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        """The names of the method's own tables, and of those of the checks that have been run."""
+        return (*self.tables, *self.checks)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of one of those tables."""
+        tables = {**self.tables, **self.checks}
+        if name not in tables:
+            raise InputError(f"This result has no table {shown(name)}. Choose among {listing(tables, 30)}.")
+        return tables[name].copy()
 
     @property
     def spread(self) -> Growth:
@@ -73,3 +102,16 @@ class Fit:
         return replace(
             self, growth=Growth(self.hidden.lasting, members, centre, growth.step, True), wide=wide, hidden=None
         )
+
+
+def once_per_fit(compute: Function) -> Function:
+    """Cache a function of a fit and of hashable arguments in the fit. Each caller gets its own copy of the value."""
+
+    @wraps(compute)
+    def cached(fit: Fit, *arguments: Hashable) -> Any:
+        key = (compute, *arguments)
+        if key not in fit.cache:
+            fit.cache[key] = compute(fit, *arguments)
+        return copy(fit.cache[key])
+
+    return cast(Function, cached)

@@ -102,7 +102,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "evidence": fit.evidence,
         "extras": fit.extras,
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},
-        "checks": {name: pack_table(table) for name, table in fit.checks.items()},
+        "checks": {name: pack_table(table) for name, table in dict(fit.checks).items()},
         "notes": describe_notes(fit.notes),
         "start": fit.start and _describe(fit.start),
     }

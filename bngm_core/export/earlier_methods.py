@@ -1,7 +1,8 @@
 """The methods of state-space fits that earlier releases saved, which had other models and other rules of support."""
 
 from bngm_core.analysis.counting import dispersions
-from bngm_core.api.result import Result
+from bngm_core.analysis.effects import interactions
+from bngm_core.data.fit import Fit
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.support import is_first_refined
 
@@ -15,24 +16,24 @@ RIVALS = {
 }
 
 
-def earlier_method(result: Result) -> str:
-    if is_first_refined(result._fit):
-        return _first_refined(result)
-    codes, causes = {note.code for note in result.notes}, result.details("causes")["cause"].unique()
+def earlier_method(fit: Fit) -> str:
+    if is_first_refined(fit):
+        return _first_refined(fit)
+    codes, causes = {note.code for note in fit.all_notes}, fit.table("causes")["cause"].unique()
     form = "discrete-time" if "generations" in codes else "continuous-time"
-    chosen = ", chosen by the marginal likelihood" * (result.options["dynamics"] == "automatic")
+    chosen = ", chosen by the marginal likelihood" * (fit.options["dynamics"] == "automatic")
     terms = "linear" if codes & {"simplified", "straight_links"} else "linear, saturating and pairwise"
     scale = "log densities" if "logarithmic" in codes else "densities"
     scale += " or, in a second model, their logs" * ("both_scales" in codes)
-    freed = any(note.code == "entangled" and note.fields["freed"] for note in result.notes)
-    noise = "process noise and " + ("observation error" if dispersions(result._fit) is None else "overdispersion")
-    searched_twice = bool(result._fit.extras.get("searches", 1) > 1)
+    freed = any(note.code == "entangled" and note.fields["freed"] for note in fit.all_notes)
+    noise = "process noise and " + ("observation error" if dispersions(fit) is None else "overdispersion")
+    searched_twice = bool(fit.extras.get("searches", 1) > 1)
     rivals = listing([RIVALS[name] for name in causes], quote=False)
     return (
         f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
         f"with {noise} estimated for each species. Growth was a sum of {terms} terms in "
         f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data. "
-        + "Drivers could also have saturating effects. " * ("straight_links" in codes and bool(result.series.drivers))
+        + "Drivers could also have saturating effects. " * ("straight_links" in codes and bool(fit.series.drivers))
         + f"The links competed with {rivals}. " * bool(rivals)
         + "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
         "approximation (Friston et al. 2007). "
@@ -41,31 +42,31 @@ def earlier_method(result: Result) -> str:
         * bool({"partners", "weather"} & set(causes))
         + "Two searches from different starts were averaged with equal weights. " * searched_twice
         + "Half of the weight went to a fit with wide priors on the effects of collinear variables (variance inflation "
-        "factor above 5). " * freed + "For intervals, no link was shrunk towards zero." + _outliers(result)
+        "factor above 5). " * freed + "For intervals, no link was shrunk towards zero." + _outliers(fit)
     )
 
 
-def _first_refined(result: Result) -> str:
+def _first_refined(fit: Fit) -> str:
     """For an analysis saved in format 1, which had no other causes."""
     return (
         "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was fitted to "
         "the raw observations in a continuous-time state-space model of log density, with process noise and "
         "observation error estimated for each species. Growth was a sum of linear, saturating and pairwise terms "
         "under sparsity priors set by the evidence. The likelihood came from an iterated Kalman filter, and intervals "
-        "from a Laplace approximation in which no link was shrunk." + _outliers(result)
+        "from a Laplace approximation in which no link was shrunk." + _outliers(fit)
     )
 
 
-def _outliers(result: Result) -> str:
-    count = len(result.details("outliers")) if "outliers" in result.detail_names else 0
+def _outliers(fit: Fit) -> str:
+    count = len(fit.table("outliers")) if "outliers" in fit.table_names else 0
     return bool(count) * (
         f" We treated {counted(count, 'outlying value')} as missing, found by leave-one-out residuals at a "
         "Bonferroni-corrected level of 5%."
     )
 
 
-def earlier_rule(result: Result) -> str:
-    if is_first_refined(result._fit):
+def earlier_rule(fit: Fit) -> str:
+    if is_first_refined(fit):
         return (
             "A link was considered supported if the sign of its mean effect had a probability of at least 0.975 and "
             "the model was likelier with it than without, from each of two starts."
@@ -75,7 +76,7 @@ def earlier_rule(result: Result) -> str:
         "effect excluded zero. The least probable were then dropped until at most 5% of the links, or one, was "
         "expected to be false."
     )
-    links = result.interactions()
+    links = interactions(fit)
     if "humped" in links and links["humped"].any():
         rule += (
             " For a driver, an effect of opposite signs in the lowest and highest thirds of its values, each with a "

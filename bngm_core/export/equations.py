@@ -3,13 +3,14 @@
 import json
 import re
 
-from bngm_core.api.result import Result
+from bngm_core.analysis.equations import distil
+from bngm_core.data.fit import Fit
 from bngm_core.methods.mechanistic.expressions import quoted
 
 
-def model_file(result: Result) -> str:
+def model_file(fit: Fit) -> str:
     """Each coefficient and half-saturation density becomes a parameter that starts at its distilled value."""
-    series = result.series
+    series = fit.series
     names = [quoted(name) for name in series.variables]
     tags = [re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:24] for name in series.variables]
     growth: list[str] = []
@@ -21,7 +22,7 @@ def model_file(result: Result) -> str:
         parameters[name] = f"{name} = {{ start = {float(f'{start:.4g}')}{bound} }}"
         return name
 
-    for own, equation in zip(tags, result._equations, strict=False):
+    for own, equation in zip(tags, distil(fit), strict=False):
         parts = [parameter(f"rate_{own}", equation.coefficients[0, 0])]
         for term, start in zip(equation.terms[1:], equation.coefficients[0, 1:], strict=True):
             link = f"{'_'.join(tags[k] for k in term.factors)}_on_{own}"

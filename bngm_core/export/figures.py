@@ -4,17 +4,17 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Protocol
 
-from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page
-from bngm_core.figures.fitted import fitted_series, sheets
-from bngm_core.figures.network.figure import network
-from bngm_core.figures.network.web import View
-from bngm_core.figures.printing import printed, require_fonts
-from bngm_core.figures.ranked import ranked_effects
-from bngm_core.figures.svg import svg
+from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page
+from bngm_core.plots.paper.fitted import fitted_series, sheets
+from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.network.web import View
+from bngm_core.plots.paper.printing import printed, require_fonts
+from bngm_core.plots.paper.ranked import ranked_effects
+from bngm_core.plots.paper.svg import svg
 from bngm_core.runtime.errors import InputError, shown
 
 Format = Literal["png", "pdf", "svg"]
@@ -22,6 +22,13 @@ FORMATS: tuple[Format, ...] = ("png", "pdf", "svg")
 PAGES = {"one_column": ONE_COLUMN, "two_columns": TWO_COLUMNS}
 FEW = 5  # variables, whose figures suit one column
 MOST_REPLICATES = 12  # that get figures of their fitted series
+
+
+class HoldsFit(Protocol):
+    """A `Result`, which this layer cannot import."""
+
+    @property
+    def fit(self) -> Fit: ...
 
 
 def figure_bytes(drawing: Drawing, kind: Format) -> bytes:
@@ -41,19 +48,20 @@ def formats_for(drawing: Drawing) -> tuple[tuple[Format, ...], str]:
     return FORMATS, ""
 
 
-def drawings(result: Result, page: Page, view: View) -> Iterator[tuple[str, Drawing]]:
-    yield "network", network(result, page, view).drawing
-    yield "ranked_effects", ranked_effects(result, page, view.names)
-    groups = sheets(result.series, page)
+def drawings(fit: Fit, page: Page, view: View) -> Iterator[tuple[str, Drawing]]:
+    yield "network", network(fit, page, view).drawing
+    yield "ranked_effects", ranked_effects(fit, page, view.names)
+    groups = sheets(fit.series, page)
     # By number: a replicate's name may be no name for a file. The caption has it.
-    for run, replicate in enumerate(result.series.replicates[:MOST_REPLICATES] or (None,), 1):
+    for run, replicate in enumerate(fit.series.replicates[:MOST_REPLICATES] or (None,), 1):
         for part, targets in enumerate(groups, 1):
             name = "fitted_series" + f"_replicate{run}" * (replicate is not None) + f"_part{part}" * (len(groups) > 1)
-            yield name, fitted_series(result, page, view.names, targets, replicate)
+            yield name, fitted_series(fit, page, view.names, targets, replicate)
 
 
-def write_figures(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+def write_figures(result: HoldsFit, folder: str | os.PathLike[str]) -> list[Path]:
     """Each figure as PNG, PDF and SVG at both widths, and captions.txt. Files of the same names are replaced."""
+    fit = result.fit
     paths, captions, cautions = [], [], []
 
     def write(name: str, content: bytes) -> None:
@@ -67,7 +75,7 @@ def write_figures(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
         paths.append(path)
 
     for width, page in PAGES.items():
-        for name, drawing in drawings(result, page, View()):
+        for name, drawing in drawings(fit, page, View()):
             kinds, reason = formats_for(drawing)
             cautions += [f"Some figures were written as SVG only. {reason}"] * bool(reason)
             for kind in kinds:
@@ -76,7 +84,7 @@ def write_figures(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     write("captions.txt", "\n".join(captions).encode())
     if cautions:
         warnings.warn(cautions[0], stacklevel=2)
-    if (count := len(result.series.replicates)) > MOST_REPLICATES:
+    if (count := len(fit.series.replicates)) > MOST_REPLICATES:
         text = f"Fitted series were written for {MOST_REPLICATES} of {count} replicates. The dashboard offers each."
         warnings.warn(text, stacklevel=2)
     return paths

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from bngm_core.analysis.counting import dispersions, is_relative
-from bngm_core.analysis.effects import SHARE_RULE
+from bngm_core.analysis.effects import SHARE_RULE, interactions
 from bngm_core.analysis.scenario import treatments
-from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.export.earlier_methods import earlier_method, earlier_rule
 from bngm_core.methods.solver.ensembles import ensemble_kind
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
@@ -74,18 +74,18 @@ CLERICAL = {
 BY_INTERVAL = "the 95% interval of its mean effect excluded zero"
 
 
-def _by_target(result: Result, table: str, column: str) -> str:
-    rows = result.details(table)
+def _by_target(fit: Fit, table: str, column: str) -> str:
+    rows = fit.table(table)
     rows = rows[rows["chosen"]] if "chosen" in rows else rows
     return listing(
         [f"{value:g} for {name}" for name, value in zip(rows["target"], rows[column], strict=True)], 100, quote=False
     )
 
 
-def _bngm(result: Result) -> str:
-    options = result.options
-    chosen = "set by hand" if "cross_validation" not in result.detail_names else "cross-validated on three blocks"
-    chosen += ", except where set by hand" * ("cross_validation" in result.detail_names and bool(options["prior_sd"]))
+def _bngm(fit: Fit) -> str:
+    options = fit.options
+    chosen = "set by hand" if "cross_validation" not in fit.table_names else "cross-validated on three blocks"
+    chosen += ", except where set by hand" * ("cross_validation" in fit.table_names and bool(options["prior_sd"]))
     units = "a linear unit" + f" and ten {options['activation']} units" * (options["activation"] != "identity")
     return (
         f"Following Bayesian neural gradient matching (Bonnaffé & Coulson 2023), each series was interpolated by "
@@ -93,18 +93,18 @@ def _bngm(result: Result) -> str:
         + f" (smoothness {options['smoothness']:+g})"
         * bool(options["smoothness"])
         + f", and growth was fitted to the interpolations by {options['process_samples']} networks of {units}. "
-        f"The prior's width was {chosen} ({_by_target(result, 'process', 'prior_sd')})."
+        f"The prior's width was {chosen} ({_by_target(fit, 'process', 'prior_sd')})."
         + " The last third of each run was held out for testing." * options["hold_out"]
         + " Inputs that did not improve the likelihood were dropped." * options["drop_inputs"]
     )
 
 
-def _refined(result: Result) -> str:
-    if is_earlier_model(result._fit):
-        return earlier_method(result)
-    series, form = result.series, "discrete-time" if result._fit.growth.step else "continuous-time"
-    noise = "observation error" if dispersions(result._fit) is None else "overdispersion"
-    rivals = listing([CONFOUNDERS[name].method for name in result.details("causes")["cause"].unique()], quote=False)
+def _refined(fit: Fit) -> str:
+    if is_earlier_model(fit):
+        return earlier_method(fit)
+    series, form = fit.series, "discrete-time" if fit.growth.step else "continuous-time"
+    noise = "observation error" if dispersions(fit) is None else "overdispersion"
+    rivals = listing([CONFOUNDERS[name].method for name in fit.table("causes")["cause"].unique()], quote=False)
     sentences = [
         f"Per-capita growth was fitted to the raw observations in a {form} state-space model of log density, with "
         f"process noise and {noise} estimated for each species.",
@@ -122,28 +122,28 @@ def _refined(result: Result) -> str:
         "The likelihood came from an iterated Kalman smoother, and the posterior from a Laplace approximation with "
         "expectation propagation (Minka 2001). For intervals, no link was shrunk towards zero."
     )
-    if result.options["dynamics"] == "automatic" and has_generations(series):
+    if fit.options["dynamics"] == "automatic" and has_generations(series):
         sentences.append("Link probabilities were averaged over a continuous-time and a discrete-time model.")
-    if count := len(result.details("outliers")):
+    if count := len(fit.table("outliers")):
         sentences.append(f"Errors had heavy tails, which gave little weight to {counted(count, 'outlying value')}.")
     return " ".join(sentences)
 
 
-def _solved(result: Result) -> str:
-    options = result.options
+def _solved(fit: Fit) -> str:
+    options = fit.options
     inputs = "log densities" if options.get("log_inputs") else "densities"
     model = {
         "node": f"a network of {options.get('units')} sigmoid units on {inputs} (Bonnaffé et al. 2021)",
         "ode2": "a second-order polynomial of all variables",
         "mechanistic": "given by an expression that we specified"
-        + ", with networks of five units for its neural terms" * ("neural_terms" in result.detail_names),
-    }[result.method]
+        + ", with networks of five units for its neural terms" * ("neural_terms" in fit.table_names),
+    }[fit.method]
     pieces = (
         f"in segments of about {options['segment_length']} samples with their own fitted starts (Boussange et al. 2022)"
         if options["segment_length"]
         else "as one trajectory for each run"
     )
-    kind = ensemble_kind(options["ensemble"], result.method == "node" or "neural_terms" in result.detail_names)
+    kind = ensemble_kind(options["ensemble"], fit.method == "node" or "neural_terms" in fit.table_names)
     ensemble = {
         "refit": "refits to perturbed data",
         "laplace": "draws from a Laplace approximation",
@@ -156,12 +156,12 @@ def _solved(result: Result) -> str:
     return (
         f"Each species' per-capita growth was {model}. The system was solved {pieces} and fitted by least "
         "squares on log "
-        f"densities, with the error's sd {error}.{prior} Uncertainty came from {len(result._fit.growth)} {ensemble}."
+        f"densities, with the error's sd {error}.{prior} Uncertainty came from {len(fit.growth)} {ensemble}."
     )
 
 
-def _glv(result: Result) -> str:
-    options, penalties = result.options, result.details("penalties")
+def _glv(fit: Fit) -> str:
+    options, penalties = fit.options, fit.table("penalties")
     return (
         "A generalised Lotka-Volterra model (Liao et al. 2020) was fitted to the series"
         + ", smoothed by empirical mode decomposition," * options["smooth"]
@@ -169,22 +169,22 @@ def _glv(result: Result) -> str:
         f"{penalties.iloc[0, 1]:g} on effects between "
         f"species{', chosen on held-out samples' * (len(penalties) > 1)}. Of "
         f"{options['members']} refits from log-normal perturbations (sd {options['perturbation']:g}), "
-        f"{result.details('members')['kept'][1:].sum()} with an sMAPE of at most {options['cutoff']:g} were kept."
+        f"{fit.table('members')['kept'][1:].sum()} with an sMAPE of at most {options['cutoff']:g} were kept."
     )
 
 
-def _smap(result: Result) -> str:
-    how = "chosen by leaving samples out" if result.options["locality"] is None else "set by hand"
+def _smap(fit: Fit) -> str:
+    how = "chosen by leaving samples out" if fit.options["locality"] is None else "set by hand"
     return (
         "Per-capita growth between successive samples was fitted by S-map (Sugihara 1994), with a ridge of "
-        f"{result.options['ridge']:g} "
-        f"and the locality {how} ({_by_target(result, 'locality', 'locality')}). Intervals came from "
-        f"{len(result._fit.growth)} wild bootstrap samples."
+        f"{fit.options['ridge']:g} "
+        f"and the locality {how} ({_by_target(fit, 'locality', 'locality')}). Intervals came from "
+        f"{len(fit.growth)} wild bootstrap samples."
     )
 
 
-def _observation(result: Result) -> str:
-    observation, modelled = result.series.observation, dispersions(result._fit) is not None
+def _observation(fit: Fit) -> str:
+    observation, modelled = fit.series.observation, dispersions(fit) is not None
     if observation.kind == "density":
         return ""
     if observation.kind == "counts":
@@ -196,17 +196,17 @@ def _observation(result: Result) -> str:
         total = ", and the total abundance as a noisy measurement of its own."
     else:
         reads, total = "Reads were turned into shares of each sample's depth", " and multiplied by the total abundance."
-    return reads + (". No total was measured, so all growth is relative." if is_relative(result.series) else total)
+    return reads + (". No total was measured, so all growth is relative." if is_relative(fit.series) else total)
 
 
-def _changes(result: Result) -> Iterator[str]:
-    for note in result.notes:
+def _changes(fit: Fit) -> Iterator[str]:
+    for note in fit.all_notes:
         if note.code == "absent_for_a_time":
             names = listing(note.fields["species"], 20, quote=False)
             yield f"Long rows of zeros at the start or end of a run were treated as absence ({names})."
         elif note.code == "detection_limit":
-            if dispersions(result._fit) is None:  # otherwise the zeros were fitted as they are
-                censored = result.method == "refined" and not is_earlier_model(result._fit)
+            if dispersions(fit) is None:  # otherwise the zeros were fitted as they are
+                censored = fit.method == "refined" and not is_earlier_model(fit)
                 became = "fitted as censored" if censored else "set to half that limit"
                 became = "treated as missing" if note.fields["rule"] == "missing" else became
                 limit = "where none was stated, the species' least positive value"
@@ -215,30 +215,30 @@ def _changes(result: Result) -> Iterator[str]:
             yield note.text
 
 
-def _support(result: Result) -> str:
-    if is_untested(result._fit):
+def _support(fit: Fit) -> str:
+    if is_untested(fit):
         return "The links are untested, since the state-space model could not be fitted."
-    if is_earlier_model(result._fit):
-        return earlier_rule(result)
+    if is_earlier_model(fit):
+        return earlier_rule(fit)
     rules = {
         "refined": "the probability of an effect of its sign, calibrated on simulated field data, exceeded "
         f"{SUPPORTED:g}",
         "bngm": f"it made up over {SHARE_RULE:.0%} of its target's contributions, which is no test of significance",
         "glv": "one minus the p value of its coefficient, averaged over the ensemble, reached "
-        f"{result.options.get('confidence', 0):g}",
+        f"{fit.options.get('confidence', 0):g}",
         "mechanistic": f"{BY_INTERVAL}, given the model",
     }
-    rule = f"A link was considered supported if {rules.get(result.method, BY_INTERVAL)}."
-    links = result.interactions()
+    rule = f"A link was considered supported if {rules.get(fit.method, BY_INTERVAL)}."
+    links = interactions(fit)
     if "humped" in links and links["humped"].any():
         rule += " For a driver with an optimum, the probability of a non-linear effect was used."
     return rule
 
 
-def methods_paragraph(result: Result) -> tuple[str, list[str]]:
+def methods_paragraph(fit: Fit) -> tuple[str, list[str]]:
     """The paragraph, with any checks that were run, and the references that it cites."""
-    series, options, treated = result.series, result.options, treatments(result.series)
-    fitted = {"bngm": _bngm, "refined": _refined, "glv": _glv, "smap": _smap}.get(result.method, _solved)(result)
+    series, options, treated = fit.series, fit.options, treatments(fit.series)
+    fitted = {"bngm": _bngm, "refined": _refined, "glv": _glv, "smap": _smap}.get(fit.method, _solved)(fit)
     drivers = [name for name in series.drivers if name not in treated]
     names = (
         listing(series.targets, quote=False, most=20) if len(series.targets) <= 20 else f"{len(series.targets)} taxa"
@@ -247,10 +247,10 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         f"We analysed {counted(int(series.sampled.sum()), 'sample')} of {names}"
         + f" in {counted(len(series.replicates), 'replicate')}" * bool(series.replicates)
         + f", with {listing(drivers, 100, quote=False)} as external input," * bool(drivers)
-        + f" using the software BNGM {__version__} (random seed {result.seed}).",
+        + f" using the software BNGM {__version__} (random seed {fit.seed}).",
         f"Treatments ({listing(treated, 100, quote=False)}) entered as on-off inputs." * bool(treated),
-        _observation(result),
-        *_changes(result),
+        _observation(fit),
+        *_changes(fit),
         fitted,
         f"We fixed {counted(len(options['forbid']), 'link')} at zero beforehand." * bool(options["forbid"]),
         "Signs were constrained by prior knowledge." * bool(options.get("signs")),
@@ -258,8 +258,8 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         "respect to a source, averaged over the record, and a contribution is an effect times the source's rate of "
         "change (Hairston et al. 2005). Standardised effects are in standard deviations of growth for one standard "
         "deviation of the source, on the log scale for species. Intervals are 90%.",
-        _support(result),
-        *methods_sentences(result),
+        _support(fit),
+        *methods_sentences(fit),
     ]
     text = " ".join(filter(None, sentences))
     return text, [reference for key, reference in REFERENCES.items() if key in text]

@@ -8,19 +8,22 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from bngm_core.api.result import Result
+from bngm_core.analysis.effects import interactions
+from bngm_core.analysis.quality import quality
+from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report_parts import Heading, Part, check_parts, finding_parts, skill_parts, web_parts
 from bngm_core.export.reproduce import script
-from bngm_core.figures.drawing import Drawing
-from bngm_core.figures.network.web import View
-from bngm_core.figures.svg import svg
-from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
+from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
+from bngm_core.plots.paper.drawing import Drawing
+from bngm_core.plots.paper.network.web import View
+from bngm_core.plots.paper.svg import svg
 from bngm_core.text.cautions import warnings_on
-from bngm_core.text.findings import ranked
+from bngm_core.text.findings import findings, ranked
 from bngm_core.text.labels import headings, method_title
 from bngm_core.text.samples import sample_count
+from bngm_core.text.support import support_rule
 
 MOST_ROWS = 500
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -75,14 +78,14 @@ def _figure(number: int, figure: go.Figure, caption: str) -> str:
     return f"<figure>{plot}<figcaption>Figure {number}. {escape(caption)} {buttons}</figcaption></figure>"
 
 
-def report_html(result: Result, view: View | None = None) -> str:
+def report_html(fit: Fit, view: View | None = None) -> str:
     """`view` holds the user's edits to the figures."""
-    title, (paragraph, references) = f"Interactions in {', '.join(result.series.files)}", methods_paragraph(result)
+    title, (paragraph, references) = f"Interactions in {', '.join(fit.series.files)}", methods_paragraph(fit)
     numbers = count(1)
 
     def html(part: Part) -> str:
         if isinstance(part, pd.DataFrame):
-            return _table(part, result.series)
+            return _table(part, fit.series)
         if isinstance(part, Drawing):
             return _drawn(next(numbers), part)
         if isinstance(part, Heading):
@@ -91,22 +94,22 @@ def report_html(result: Result, view: View | None = None) -> str:
             return _figure(next(numbers), *part)
         return _list(part) if isinstance(part, list) else f"<p>{escape(part)}</p>"
 
-    links = ranked(result.interactions()).drop(columns=["share_lower", "share_upper"])
-    own = [name for name in ("parameters", "noise", "process", "score") if name in result.detail_names]
-    notes = [note.text for note in result.notes if note.kind != "warning" and note.code != "cause"]
+    links = ranked(interactions(fit)).drop(columns=["share_lower", "share_upper"])
+    own = [name for name in ("parameters", "noise", "process", "score") if name in fit.table_names]
+    notes = [note.text for note in fit.all_notes if note.kind != "warning" and note.code != "cause"]
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
         f"<title>{escape(title)}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script><script>{SAVE}</script></head><body>",
-        f"<h1>{escape(title)}</h1><small>Method: {method_title(result.method)}</small>",
-        _list((note.text for note in warnings_on(result._fit)), "warning"),
-        f"<h2>Findings</h2>{_list(result.summary())}<p>{escape(result.support_rule)}</p>",
-        *map(html, finding_parts(result, view or View())),
-        *map(html, [*check_parts(result), *web_parts(result), *skill_parts(result)]),
-        f"<h2>Tables</h2><h3>Interactions</h3>{html(links)}<h3>Quality of the fit</h3>{html(result.quality())}",
-        *(f"<h3>{name.capitalize()}</h3>{html(result.details(name))}" for name in own),
-        f"<h2>Notes on the data</h2>{_list([sample_count(result.series), *notes])}",
+        f"<h1>{escape(title)}</h1><small>Method: {method_title(fit.method)}</small>",
+        _list((note.text for note in warnings_on(fit)), "warning"),
+        f"<h2>Findings</h2>{_list(findings(fit))}<p>{escape(support_rule(fit))}</p>",
+        *map(html, finding_parts(fit, view or View())),
+        *map(html, [*check_parts(fit), *web_parts(fit), *skill_parts(fit)]),
+        f"<h2>Tables</h2><h3>Interactions</h3>{html(links)}<h3>Quality of the fit</h3>{html(quality(fit))}",
+        *(f"<h3>{name.capitalize()}</h3>{html(fit.table(name))}" for name in own),
+        f"<h2>Notes on the data</h2>{_list([sample_count(fit.series), *notes])}",
         f"<h2>Methods</h2><p>{escape(paragraph)}</p>{_list(references)}",
-        f"<h2>Reproduce this</h2><pre>{escape(script(result))}</pre></body></html>",
+        f"<h2>Reproduce this</h2><pre>{escape(script(fit))}</pre></body></html>",
     ]
     return "\n".join(parts)

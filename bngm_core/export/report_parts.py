@@ -9,21 +9,25 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.checks.planning import outlook
 from bngm_core.analysis.checks.verdicts import PAIR
+from bngm_core.analysis.effects import interactions
+from bngm_core.analysis.equations import equation_table
 from bngm_core.analysis.equilibria import is_determined
+from bngm_core.analysis.keystones import keystones
+from bngm_core.analysis.net_effects import net_effects
 from bngm_core.analysis.surfaces import runs_holding
-from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.export.figures import usual_page
-from bngm_core.figures.drawing import TWO_COLUMNS, Drawing
-from bngm_core.figures.fitted import fitted_series
-from bngm_core.figures.network.figure import network
-from bngm_core.figures.network.web import View
-from bngm_core.figures.ranked import ranked_effects
-from bngm_core.plots.causes import causes_figure
-from bngm_core.plots.checks import chance_figure, cross_map_figure, power_figure
-from bngm_core.plots.forecasts import skill_figure
-from bngm_core.plots.interactions import about_matrix, heat_map, leading_sources, target_figure
-from bngm_core.plots.link import link_figure
-from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
+from bngm_core.plots.charts.causes import causes_figure
+from bngm_core.plots.charts.checks import chance_figure, cross_map_figure, power_figure
+from bngm_core.plots.charts.forecasts import skill_figure
+from bngm_core.plots.charts.interactions import about_matrix, heat_map, leading_sources, target_figure
+from bngm_core.plots.charts.link import link_figure
+from bngm_core.plots.charts.whole_web import bifurcation_figure, keystone_figure, net_figure
+from bngm_core.plots.paper.drawing import TWO_COLUMNS, Drawing
+from bngm_core.plots.paper.fitted import fitted_series
+from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.network.web import View
+from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError
 from bngm_core.text import checks, dynamics, forecasts
 from bngm_core.text.amounts import rate_name
@@ -46,17 +50,17 @@ class Heading:
 Part: TypeAlias = Heading | str | list[str] | pd.DataFrame | Drawing | tuple[go.Figure, str]
 
 
-def finding_parts(result: Result, view: View) -> Iterator[Part]:
-    series, links, page = result.series, ranked(result.interactions()), usual_page(result.series)
+def finding_parts(fit: Fit, view: View) -> Iterator[Part]:
+    series, links, page = fit.series, ranked(interactions(fit)), usual_page(fit.series)
     replicate = next(iter(runs_holding(series, series.targets)), None)
     run = f" Replicate {replicate}." if replicate else ""
-    yield from (network(result, page, view).drawing, ranked_effects(result, page, view.names), STANDARDISED)
-    yield heat_map(result), f"Standardised effects. {about_matrix(len(series.variables))}"
-    yield heat_map(result, shares=True), "Shares of each target's contributions."
+    yield from (network(fit, page, view).drawing, ranked_effects(fit, page, view.names), STANDARDISED)
+    yield heat_map(fit), f"Standardised effects. {about_matrix(len(series.variables))}"
+    yield heat_map(fit, shares=True), "Shares of each target's contributions."
     # In a large community, those at the end of the strongest links.
     leading = list(dict.fromkeys([*links["target"], *series.targets]))[:MOST_TARGETS]
     targets = tuple(name for name in series.targets if name in leading)
-    yield fitted_series(result, TWO_COLUMNS, view.names, targets, replicate)
+    yield fitted_series(fit, TWO_COLUMNS, view.names, targets, replicate)
     if len(targets) < len(series.targets):
         yield f"These figures show {len(targets)} of {len(series.targets)} species: those with the strongest links."
     for target in targets:
@@ -64,28 +68,28 @@ def finding_parts(result: Result, view: View) -> Iterator[Part]:
             f"The {rate_name(series, target)} of {target}, and the effects on it and contributions to it of its main "
             f"sources, with 90% intervals.{run}"
         )
-        yield target_figure(result, target, leading_sources(result, target), replicate), caption
+        yield target_figure(fit, target, leading_sources(fit, target), replicate), caption
     for link in links[links["humped"] & links["supported"]][:MOST_PAIRS].itertuples() if "humped" in links else ():
         caption = f"The effect of {link.source} on {link.target}.{run}"
-        yield link_figure(result, link.target, link.source, replicate), caption
-    if "causes" in result.detail_names and len(causes := result.details("causes")):
+        yield link_figure(fit, link.target, link.source, replicate), caption
+    if "causes" in fit.table_names and len(causes := fit.table("causes")):
         yield from (Heading("What else was found", 2), OTHER_CAUSES)
-        if figure := causes_figure(result, targets, replicate):
+        if figure := causes_figure(fit, targets, replicate):
             yield figure, f"What each likely cause adds to growth, with its share of the variance in growth.{run}"
         yield causes.assign(cause=causes["cause"].map(cause_name)).sort_values("share", ascending=False)
 
 
-def check_parts(result: Result) -> Iterator[Part]:
+def check_parts(fit: Fit) -> Iterator[Part]:
     """Only the checks that have been run."""
-    done, series, details = set(result.detail_names), result.series, result.details
+    done, series, details = set(fit.table_names), fit.series, fit.table
     if done & {"verdicts", "chance", "robustness", "power", "second_opinions"}:
         yield Heading("Checks", 2)
     if "verdicts" in done:
-        yield [*checks.check_findings(result), *checks.unchecked(result), *checks.next_steps(result)]
-        yield checks.reasons(result)[["source", "target", "verdict", "reason"]]
+        yield [*checks.check_findings(fit), *checks.unchecked(fit), *checks.next_steps(fit)]
+        yield checks.reasons(fit)[["source", "target", "verdict", "reason"]]
     if "chance" in done:
         figure = chance_figure(details("chance_links"), int(details("chance")["supported"].sum()))
-        caption = " ".join(checks.chance_findings(result))
+        caption = " ".join(checks.chance_findings(fit))
         yield from (Heading("Chance"), checks.CHANCE, details("chance"), (figure, caption))
     if "robustness" in done:
         yield from (Heading("Robustness"), checks.ROBUSTNESS, details("robustness"))
@@ -98,53 +102,53 @@ def check_parts(result: Result) -> Iterator[Part]:
     if "second_opinions" in done:
         yield from (Heading("Second opinions"), checks.GRANGER, checks.CROSS_MAP, checks.DISAGREEMENT)
         yield details("second_opinions")
-        found = result.interactions().query("supported").merge(details("ccm_convergence")[PAIR].drop_duplicates())
+        found = interactions(fit).query("supported").merge(details("ccm_convergence")[PAIR].drop_duplicates())
         pairs = {frozenset(pair): pair for pair in found.nlargest(MOST_PAIRS, "contribution_share")[PAIR].to_numpy()}
         for target, source in pairs.values():
             figure = cross_map_figure(details("ccm_convergence"), details("ccm_lags"), target, source)
             yield figure, f"Cross mapping between {source} and {target}."
 
 
-def web_parts(result: Result) -> Iterator[Part]:
-    series, done = result.series, set(result.detail_names)
+def web_parts(fit: Fit) -> Iterator[Part]:
+    series, done = fit.series, set(fit.table_names)
     yield Heading("The whole web", 2)
-    if warnings := warnings_on(result._fit):
+    if warnings := warnings_on(fit):
         yield f"{headline(warnings)}. All that follows rests on the same fit."
     if len(series.species) > MOST_IN_WEB:
         yield f"With over {MOST_IN_WEB} species, net effects and equations are left to the tables."
         return
     yield Heading("Net effects")
     try:
-        net = result.net_effects()
+        net = net_effects(fit)
         yield dynamics.net_effect_findings(net)
         yield net_figure(series, net), f"{dynamics.NET_EFFECTS} A star marks a clear sign."
     except InputError as error:
         yield str(error)
     yield Heading("Keystones")
     try:
-        keystones = result.keystones()
-        yield from (dynamics.keystone_findings(keystones), (keystone_figure(keystones), dynamics.KEYSTONES))
+        removals = keystones(fit)
+        yield from (dynamics.keystone_findings(removals), (keystone_figure(removals), dynamics.KEYSTONES))
     except InputError as error:
         yield str(error)
     yield from (
         Heading("Equations"),
-        dynamics.equation_lines(series, result.equations()),
-        dynamics.about_equations(result),
+        dynamics.equation_lines(series, equation_table(fit)),
+        dynamics.about_equations(fit),
     )
     if done & {"bifurcation", "tipping_points"}:
         yield Heading("Tipping points")
-    tips = result.details("tipping_points") if "tipping_points" in done else pd.DataFrame(columns=["along", "value"])
+    tips = fit.table("tipping_points") if "tipping_points" in done else pd.DataFrame(columns=["along", "value"])
     if "tipping_points" in done:
         yield dynamics.tipping_findings(tips)
-    if "bifurcation" in done and is_determined(result._fit):
-        table = result.details("bifurcation")
+    if "bifurcation" in done and is_determined(fit):
+        table = fit.table("bifurcation")
         marked = tips[tips["along"] == table.columns[0]]
         yield bifurcation_figure(series, table, marked, series.targets[:MOST_SPECIES]), dynamics.TIPPING_POINTS
 
 
-def skill_parts(result: Result) -> Iterator[Part]:
-    if "forecast_skill" in result.detail_names:
-        skill = result.details("forecast_skill")
+def skill_parts(fit: Fit) -> Iterator[Part]:
+    if "forecast_skill" in fit.table_names:
+        skill = fit.table("forecast_skill")
         yield from (Heading("Forecast skill", 2), " ".join(forecasts.skill_findings(skill)))
         caption = "Errors of forecasts from refits to the past alone." + f" {forecasts.LSTM}" * ("lstm_error" in skill)
-        yield from ((skill_figure({method_title(result.method): skill}), caption), skill)
+        yield from ((skill_figure({method_title(fit.method): skill}), caption), skill)

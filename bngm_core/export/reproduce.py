@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.export.flags import flag, option_fields, quoted
 from bngm_core.export.renaming import given_names, renamed, renamed_options
@@ -35,18 +35,18 @@ def _plain(value: Any) -> Any:
     )
 
 
-def changed_options(result: Result) -> dict[str, Any]:
-    defaults = {spec.name: spec.default for spec in fields(METHODS[result.method].options)}
-    return _plain({name: value for name, value in result.options.items() if value != defaults[name]})
+def changed_options(fit: Fit) -> dict[str, Any]:
+    defaults = {spec.name: spec.default for spec in fields(METHODS[fit.method].options)}
+    return _plain({name: value for name, value in fit.options.items() if value != defaults[name]})
 
 
-def _files(result: Result) -> list[str]:
-    return ["data.csv" if name == UNNAMED else name for name in result.series.files] or ["data.csv"]
+def _files(fit: Fit) -> list[str]:
+    return ["data.csv" if name == UNNAMED else name for name in fit.series.files] or ["data.csv"]
 
 
-def _choices(result: Result) -> dict[str, Any]:
+def _choices(fit: Fit) -> dict[str, Any]:
     """A table that was given as a DataFrame gets a file's name."""
-    choices = _plain(result.series.choices)
+    choices = _plain(fit.series.choices)
     for role in (spec.name for spec in fields(Companions) if spec.name in choices):
         names = as_list(choices[role])
         stems = [f"{role}_{k + 1}" for k in range(len(names))] if names[1:] else [role]
@@ -55,7 +55,7 @@ def _choices(result: Result) -> dict[str, Any]:
     return choices
 
 
-def script(result: Result) -> str:
+def script(fit: Fit) -> str:
     def call(function: str, first: str, arguments: Mapping[str, Any]) -> str:
         lines = [
             first,
@@ -71,13 +71,13 @@ def script(result: Result) -> str:
             + ")"
         )
 
-    files = _files(result)
-    reading = call("read_series", repr(files[0] if len(files) == 1 else files), _choices(result))
-    fitting = call("fit", "series", {"method": result.method, "seed": result.seed, **changed_options(result)})
+    files = _files(fit)
+    reading = call("read_series", repr(files[0] if len(files) == 1 else files), _choices(fit))
+    fitting = call("fit", "series", {"method": fit.method, "seed": fit.seed, **changed_options(fit)})
     writes = "".join(
         f'result.{name}().to_csv("{name}.csv", index=False)\n' for name in ("interactions", "effects", "contributions")
     )
-    if renames := given_names(result.series):
+    if renames := given_names(fit.series):
         reading += "".join(f"\nseries = renamed(series, {dict(names)!r})" for names in renames)
     imports = "import bngm_core\n" + "from bngm_core.export.renaming import renamed\n" * bool(renames)
     return (
@@ -107,30 +107,30 @@ def _flags(name: str, value: Any) -> list[str]:
     ]
 
 
-def _as_in_the_file(result: Result) -> tuple[Series, dict[str, Any]]:
+def _as_in_the_file(fit: Fit) -> tuple[Series, dict[str, Any]]:
     """The series and the changed options under the file's own names, which are all that the command knows."""
-    series, options = result.series, changed_options(result)
+    series, options = fit.series, changed_options(fit)
     for names in reversed(given_names(series)):
         back = {new: old for old, new in names.items()}
         series, options = renamed(series, back), renamed_options(options, back)
     return series, options
 
 
-def command(result: Result) -> str:
+def command(fit: Fit) -> str:
     settings = {
-        **_choices(result),
-        "method": result.method,
-        "seed": result.seed,
-        **_as_in_the_file(result)[1],
+        **_choices(fit),
+        "method": fit.method,
+        "seed": fit.seed,
+        **_as_in_the_file(fit)[1],
     }
     words = [word for name, value in settings.items() for word in _flags(name, value)]
-    files = [f"./{name}" if name.startswith("-") else name for name in _files(result)]
+    files = [f"./{name}" if name.startswith("-") else name for name in _files(fit)]
     return " ".join(map(quoted, ["bngm", "fit", *files, "--out", "results", *words]))
 
 
-def side_files(result: Result) -> dict[str, bytes]:
+def side_files(fit: Fit) -> dict[str, bytes]:
     """The files that the command needs besides the data."""
-    files, (series, options) = {}, _as_in_the_file(result)
+    files, (series, options) = {}, _as_in_the_file(fit)
     if model := options.get("model"):
         files[SIDE_FILES["model"]] = model.encode()
     if signs := options.get("signs"):

@@ -9,8 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.effects import contributions_through_time, effects_through_time, interactions
+from bngm_core.analysis.equations import equation_table
+from bngm_core.analysis.equilibria import equilibria, stability
+from bngm_core.analysis.keystones import keystones
+from bngm_core.analysis.net_effects import net_effects
 from bngm_core.analysis.network import graph
-from bngm_core.api.result import Result
+from bngm_core.analysis.quality import growth_rates, quality, trajectory
+from bngm_core.data.fit import Fit
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import warnings_on
@@ -18,29 +24,30 @@ from bngm_core.text.checks import reasons, unchecked
 from bngm_core.text.columns import column_dictionary
 from bngm_core.text.findings import STANDARDISED
 from bngm_core.text.labels import method_title
+from bngm_core.text.support import support_rule
 
 SHEET_ROWS = 1_000_000
 MOST_CELLS = 8_000_000  # of one table in a workbook, whose writer holds about 150 bytes for each
 
 
-def table_makers(result: Result) -> dict[str, Callable[[], pd.DataFrame]]:
+def table_makers(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
     """Every table of a result, by name, to be computed when it is wanted."""
     return {
-        "interactions": result.interactions,
-        "effects": result.effects,
-        "contributions": result.contributions,
-        "trajectory": result.trajectory,
-        "growth_rates": result.growth_rates,
-        "quality": result.quality,
-        "equilibria": result.equilibria,
-        "stability": result.stability,
-        "net_effects": partial(_if_defined, result.net_effects),
-        "keystones": partial(_if_defined, result.keystones),
-        "equations": result.equations,
-        **{name: partial(result.details, name) for name in result.detail_names if name != "unchecked"},
-        **({"verdicts": partial(reasons, result)} if "verdicts" in result.detail_names else {}),
-        "notes": partial(notes_table, result),
-        "columns": partial(column_dictionary, result),
+        "interactions": partial(interactions, fit),
+        "effects": partial(effects_through_time, fit),
+        "contributions": partial(contributions_through_time, fit),
+        "trajectory": partial(trajectory, fit),
+        "growth_rates": partial(growth_rates, fit),
+        "quality": partial(quality, fit),
+        "equilibria": partial(equilibria, fit, {}),
+        "stability": partial(stability, fit),
+        "net_effects": partial(_if_defined, net_effects, fit),
+        "keystones": partial(_if_defined, keystones, fit),
+        "equations": partial(equation_table, fit),
+        **{name: partial(fit.table, name) for name in fit.table_names if name != "unchecked"},
+        **({"verdicts": partial(reasons, fit)} if "verdicts" in fit.table_names else {}),
+        "notes": partial(notes_table, fit),
+        "columns": partial(column_dictionary, fit),
     }
 
 
@@ -49,26 +56,26 @@ def file_name(stem: str, *methods: str) -> str:
     return "_".join([stem, *(method_title(each).lower().replace(" ", "-") for each in methods)])
 
 
-def _if_defined(make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+def _if_defined(make: Callable[[Fit], pd.DataFrame], fit: Fit) -> pd.DataFrame:
     """The table, or why there is none: one such table must not cost the user the whole workbook."""
     try:
-        return make()
+        return make(fit)
     except InputError as error:
         return pd.DataFrame({"note": [str(error)]})
 
 
-def notes_table(result: Result) -> pd.DataFrame:
-    unit, rate = result.series.time_unit, rate_name(result.series)
+def notes_table(fit: Fit) -> pd.DataFrame:
+    unit, rate = fit.series.time_unit, rate_name(fit.series)
     rows = [
-        ("method", f"{result.method}, seed {result.seed}"),
+        ("method", f"{fit.method}, seed {fit.seed}"),
         (
             "units",
             f"An effect is the change in the target's per-capita {rate}, per {unit}, for one unit of the source.",
         ),
         ("standardised", STANDARDISED),
-        ("supported", result.support_rule),
-        *((note.kind, note.text) for note in dict.fromkeys([*result.notes, *warnings_on(result._fit)])),
-        *(("warning", text) for text in unchecked(result)),
+        ("supported", support_rule(fit)),
+        *((note.kind, note.text) for note in dict.fromkeys([*fit.all_notes, *warnings_on(fit)])),
+        *(("warning", text) for text in unchecked(fit)),
     ]
     return pd.DataFrame(rows, columns=["kind", "note"])
 
@@ -115,13 +122,13 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     return buffer.getvalue()
 
 
-def graphml_bytes(result: Result) -> bytes:
+def graphml_bytes(fit: Fit) -> bytes:
     """All links, supported or not, with every column of `interactions` as an attribute."""
     import networkx as nx  # slow to import, and the command line does not need it
 
     buffer = io.BytesIO()
-    network = graph(result.series, result.interactions())
-    network.graph["method"] = result.method
+    network = graph(fit.series, interactions(fit))
+    network.graph["method"] = fit.method
     nx.write_graphml_xml(network, buffer, named_key_ids=True)
     # networkx writes Python's True and False, which XML Schema does not know. A name may be "True" too, so go by key.
     keys = b"|".join(re.findall(rb'<key id="(\w+)"[^>]*attr.type="boolean"', buffer.getvalue()))

@@ -1,1 +1,1 @@
-"""Plotly figures from results."""
+"""Every picture: interactive `charts`, and `paper` figures for print, in the colours of `palette`."""

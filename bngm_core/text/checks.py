@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.planning import outlook, ruled_out
+from bngm_core.analysis.checks.suite import remaining_steps
 from bngm_core.analysis.checks.verdicts import LEVEL, PAIR, Verdict
-from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.methods.cost import expected_seconds
 from bngm_core.runtime.errors import counted, listing
@@ -75,23 +76,22 @@ def link_name(link: Any) -> str:
     return f"{link.source} on {link.target}"
 
 
-def cost(result: Result) -> str:
+def cost(fit: Fit) -> str:
     """How long a whole check may take, from the time of the fit itself."""
-    fits = sum(step.fits for step in result._checks.steps())
+    fits = sum(step.fits for step in remaining_steps(fit))
     # The first fit after an install also spent its time compiling.
-    fit = result._fit
     minutes = fits * min(fit.seconds, 1 + SLOWEST * expected_seconds(fit.series, fit.method, fit.options)) / 60
     duration = "under a minute" if minutes < 1 else f"up to about {counted(round(minutes), 'minute')}"
     return f"It refits the model many times, which takes {duration}. You can use the other pages meanwhile."
 
 
-def reasons(result: Result) -> pd.DataFrame:
+def reasons(fit: Fit) -> pd.DataFrame:
     """The table of verdicts, with a sentence or two for each link."""
-    table, omitted = result.details("verdicts"), {}
-    if "robustness" in result.detail_names:
-        for pair, rows in result.details("robustness").query("fitted and not holds").groupby(PAIR):
+    table, omitted = fit.table("verdicts"), {}
+    if "robustness" in fit.table_names:
+        for pair, rows in fit.table("robustness").query("fitted and not holds").groupby(PAIR):
             omitted[pair] = [OMISSIONS[row.without].format(row.which) for row in rows.itertuples()]
-    texts = [_reason(result.series, link, omitted.get((link.target, link.source), [])) for link in table.itertuples()]
+    texts = [_reason(fit.series, link, omitted.get((link.target, link.source), [])) for link in table.itertuples()]
     table.insert(3, "reason", texts)
     return table
 
@@ -124,9 +124,9 @@ def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
     return texts[verdict] + opinion * (verdict != Verdict.CONFLICT)
 
 
-def check_findings(result: Result) -> list[str]:
+def check_findings(fit: Fit) -> list[str]:
     """The count of each verdict."""
-    table = result.details("verdicts")
+    table = fit.table("verdicts")
     if table.empty:
         return ["There is no link between two variables to check."]
     counts = table["verdict"].value_counts(sort=False)
@@ -134,10 +134,10 @@ def check_findings(result: Result) -> list[str]:
     return [f"Of {counted(len(table), 'possible link')}, {listing(tallies, quote=False)}."]
 
 
-def chance_findings(result: Result) -> list[str]:
-    if "chance_links" not in result.detail_names:
+def chance_findings(fit: Fit) -> list[str]:
+    if "chance_links" not in fit.table_names:
         return []
-    by_chance, found = result.details("chance_links")["supported_links"], result.details("chance")["supported"]
+    by_chance, found = fit.table("chance_links")["supported_links"], fit.table("chance")["supported"]
     text = (
         f"Chance alone gives {by_chance.mean():.1f} supported links somewhere in this web, on average over "
         f"{len(by_chance)} shuffled copies of the data. Your data give {found.sum()}."
@@ -150,10 +150,10 @@ def chance_findings(result: Result) -> list[str]:
     return [text]
 
 
-def power_findings(result: Result) -> list[str]:
-    if "power" not in result.detail_names:
+def power_findings(fit: Fit) -> list[str]:
+    if "power" not in fit.table_names:
         return []
-    series, power = result.series, result.details("power")
+    series, power = fit.series, fit.table("power")
     return [
         f"With {study_name(series, row.plan, row.samples)}, expect {row.expected_links:.1f} supported links"
         + f" (± {row.expected_error:.1f}, as the simulations are few)" * bool(row.expected_error > 0)
@@ -162,19 +162,19 @@ def power_findings(result: Result) -> list[str]:
     ]
 
 
-def methods_sentences(result: Result) -> list[str]:
+def methods_sentences(fit: Fit) -> list[str]:
     """For the methods paragraph: the data that were left out, and the checks that were run."""
-    done, sentences = result.detail_names, left_out_sentences(result.series, result.notes)
+    done, sentences = fit.table_names, left_out_sentences(fit.series, fit.all_notes)
     if "chance" in done:
         sentences.append(
-            f"Each link was compared with refits to {len(result.details('chance_links'))} surrogate data sets, in "
+            f"Each link was compared with refits to {len(fit.table('chance_links'))} surrogate data sets, in "
             "which each species kept its values, trend and season, and its other variation was given random phases "
             "(Schreiber & Schmitz 1996)."
         )
-    if "robustness" in done and len(result.details("robustness")):
+    if "robustness" in done and len(fit.table("robustness")):
         sentences.append(
             "Supported links were refitted without the first or the last fifth of the record, "
-            f"{'without each replicate, ' * (len(result.series.runs) > 1)}and without the most influential samples."
+            f"{'without each replicate, ' * (len(fit.series.runs) > 1)}and without the most influential samples."
         )
     if "second_opinions" in done:
         sentences.append(
@@ -186,8 +186,8 @@ def methods_sentences(result: Result) -> list[str]:
     return sentences
 
 
-def unchecked(result: Result) -> list[str]:
-    rows = result.details("unchecked").itertuples() if "unchecked" in result.detail_names else ()
+def unchecked(fit: Fit) -> list[str]:
+    rows = fit.table("unchecked").itertuples() if "unchecked" in fit.table_names else ()
     return [f"The check of {row.check.replace('_', ' ')} is not complete. {row.reason}" for row in rows]
 
 
@@ -204,9 +204,9 @@ def study_name(series: Series, plan: str, samples: int) -> str:
     return f"{names[plan]} ({samples} samples)"
 
 
-def next_steps(result: Result) -> list[str]:
+def next_steps(fit: Fit) -> list[str]:
     """For the links with too little evidence: how large they can still be, and which study would show them."""
-    series, verdicts = result.series, result.details("verdicts")
+    series, verdicts = fit.series, fit.table("verdicts")
     if not (open_links := verdicts[verdicts["verdict"] == Verdict.UNKNOWN]).size:
         return []
     bounds, per = ruled_out(series, open_links), f"per {series.time_unit}"
@@ -216,9 +216,9 @@ def next_steps(result: Result) -> list[str]:
         + f", and for half of them by no more than {np.median(bounds):.2g}" * (len(bounds) > 2)
         + ". Smaller effects may well be there."
     ]
-    if "power" not in result.detail_names:
+    if "power" not in fit.table_names:
         return lines
-    studies = outlook(series, result.details("power"), open_links)
+    studies = outlook(series, fit.table("power"), open_links)
     now, others = studies[studies["factor"] == 1], studies[studies["factor"] > 1]
     if len(now):
         lines.append(

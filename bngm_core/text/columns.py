@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bngm_core.api.result import Result
+from bngm_core.analysis.effects import interactions
+from bngm_core.data.fit import Fit
 from bngm_core.text.amounts import rate_name
 
 TABLES = {
@@ -40,11 +41,11 @@ MEANINGS = {
 }
 
 
-def column_dictionary(result: Result) -> pd.DataFrame:
+def column_dictionary(fit: Fit) -> pd.DataFrame:
     """table, column and meaning, for the columns that this result's main tables have."""
-    series = result.series
+    series = fit.series
     in_time = [*series.keys(), "target", "source", "mean", "lower", "upper"]
-    columns = {"interactions": list(result.interactions()), "effects": in_time, "contributions": in_time}
+    columns = {"interactions": list(interactions(fit)), "effects": in_time, "contributions": in_time}
     words = {"growth": rate_name(series), "unit": series.time_unit}
     rows = [
         (table, name, MEANINGS.get(f"{table}.{name}", MEANINGS.get(name, "")).format(**words))

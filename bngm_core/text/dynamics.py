@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.equilibria import is_determined, is_regulated, own_column
-from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import number, percent, rate_name
@@ -63,18 +63,18 @@ CHANGES = {
 }
 
 
-def equilibrium_findings(result: Result, table: pd.DataFrame) -> list[str]:
+def equilibrium_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
     """Of those with all species. None is told unless supported links fix it, or called stable unless that is likely."""
-    series, lines = result.series, []
-    if lacks_test(result._fit):
+    series, lines = fit.series, []
+    if lacks_test(fit):
         return ["These links are untested, so they do not show where the community would settle."]
-    if not is_determined(result._fit):
+    if not is_determined(fit):
         return [UNDETERMINED]
     columns = [own_column(series, name) for name in ("kind", "stable", "description", "member_share", "stable_share")]
     for _, row in table[table[columns[0]] == "interior"].head(3).iterrows():
         _, stable, description, exists, stable_in = row[columns]
         agree = stable_in if stable else exists - stable_in
-        if exists >= CLEAR_LEAD and not is_regulated(result._fit):
+        if exists >= CLEAR_LEAD and not is_regulated(fit):
             verdict = "There is an equilibrium with all species. Whether it is stable turns on the species' effects on "
             verdict += f"themselves, for which there is too little evidence. In the best fit it is {description}."
         elif agree >= CLEAR_LEAD:
@@ -88,7 +88,7 @@ def equilibrium_findings(result: Result, table: pd.DataFrame) -> list[str]:
         beyond = " That is outside the observed range, so it is an extrapolation."
         lines.append(f"{verdict} It lies at {where}.{beyond * bool(row[own_column(series, 'outside_range')])}")
     lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
-    found = causes_found(result.notes)
+    found = causes_found(fit.all_notes)
     if found.pop("partners", None):
         lines.append(f"This allows for {cause_name('partners')}, which the fit found.")
     held = listing(map(cause_name, found), quote=False)
@@ -148,8 +148,8 @@ def tipping_findings(table: pd.DataFrame) -> list[str]:
     return lines or [NO_TIPPING]
 
 
-def about_equations(result: Result) -> str:
-    return EQUATIONS + f" {MAP_EQUATIONS}" * bool(result._fit.growth.step)
+def about_equations(fit: Fit) -> str:
+    return EQUATIONS + f" {MAP_EQUATIONS}" * bool(fit.growth.step)
 
 
 def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.counting import is_relative
-from bngm_core.analysis.effects import SHARE_RULE
+from bngm_core.analysis.effects import SHARE_RULE, interactions
 from bngm_core.analysis.low_and_high import contrasts
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, number, percent, rate_name
@@ -41,12 +41,13 @@ def ranked(links: pd.DataFrame) -> pd.DataFrame:
     return estimated.iloc[np.lexsort((-estimated["standardised_effect"].abs(), ~estimated["supported"]))]
 
 
-def findings(fit: Fit, links: pd.DataFrame) -> list[str]:
+@once_per_fit
+def findings(fit: Fit) -> list[str]:
     series = fit.series
     relative = [RELATIVE] * (is_relative(series) and all(note.code != "relative_growth" for note in fit.notes))
     if is_untested(fit):
         return [UNTESTED, *relative]
-    links = ranked(links)
+    links = ranked(interactions(fit))
     own = links["source"] == links["target"]
     between, found = links[~own], links[~own & links["supported"]]
     lines = [_count(fit, between, found)] * bool(len(between)) + relative

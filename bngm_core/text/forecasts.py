@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.counting import is_relative
+from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.network import reached
+from bngm_core.analysis.prospects import Prospect
 from bngm_core.analysis.simulation import leaves_data, stopped_warning
-from bngm_core.api.prospects import Prospect, has_noise
-from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.data.hidden import HEADROOM
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import listing
@@ -44,7 +45,7 @@ def _condition(series: Series, changes: Mapping[str, Any]) -> str:
 
 def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int) -> list[str]:
     """For a scenario of one change: the species that it clearly moves, the most moved first, and then the others."""
-    series, table = prospect.result.series, prospect.difference(changes, delay)
+    series, table = prospect.fit.series, prospect.difference(changes, delay)
     table = table[~table["variable"].isin(changes.get("remove", []))]
     condition, when = _condition(series, changes), duration(series, (prospect.steps - delay) * series.step)
     species = table["variable"].isin(series.species)
@@ -67,7 +68,7 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
     rest = table[told:]
     if rest["clear"].any():
         lines.append(f"It also clearly moves {listing(rest[rest['clear']]['variable'], 12, quote=False)}.")
-    linked = reached(prospect.result.interactions(), [name for each in changes.values() for name in each])
+    linked = reached(interactions(prospect.fit), [name for each in changes.values() for name in each])
     if doubtful := [name for name in table["variable"][table["clear"]] if name not in linked]:
         lines.append(f"No supported link leads to {listing(doubtful, 12, quote=False)}, so do not rely on that change.")
     if not rest["clear"].all():
@@ -77,12 +78,11 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
 
 
 def about_bands(prospect: Prospect) -> str:
-    series, noisy = prospect.result.series, prospect.noise and has_noise(prospect.result)
+    series, noisy = prospect.fit.series, prospect.noise and prospect.fit.noise is not None
     held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
     return (
         f"Lines are medians, and the 90% bands hold {held}. Species that bloom are on a log axis, zeros at its foot."
-        + f" Growth stops at {HEADROOM:g} times a species' highest observed density."
-        * bool(prospect.result._fit.hidden)
+        + f" Growth stops at {HEADROOM:g} times a species' highest observed density." * bool(prospect.fit.hidden)
         + " Values are shares of the reads, not densities." * is_relative(series)
         + " Treatments are off unless you switch one on." * bool(series.events)
     )
@@ -103,11 +103,9 @@ def _wins(skill: pd.DataFrame) -> int:
     return int((skill["model_error"] < skill[["no_change_error", "mean_error"]].min(axis=1)).sum())
 
 
-def skill_caution(result: Result) -> list[str]:
+def skill_caution(fit: Fit) -> list[str]:
     """For wherever a forecast is shown, once its test has gone badly."""
-    if "forecast_skill" not in result.detail_names or 2 * _wins(skill := result.details("forecast_skill")) >= len(
-        skill
-    ):
+    if "forecast_skill" not in fit.table_names or 2 * _wins(skill := fit.table("forecast_skill")) >= len(skill):
         return []
     return [f"When it was tested on the past, this model forecast poorly. {skill_findings(skill)[0]}"]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import streamlit as st
 
 from bngm_core.analysis.quality import as_read
-from bngm_core.plots.data import series_figure
+from bngm_core.plots.charts.data import series_figure
 from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.layout.table import Table
 from bngm_core.runtime.errors import Answer, InputError, Note, listing

@@ -4,12 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from bngm_core.analysis.checks.checks import MOST_VARIABLES
 from bngm_core.analysis.checks.planning import outlook
 from bngm_core.analysis.checks.power import LEAST_SAMPLES, MOST_SAMPLES
+from bngm_core.analysis.checks.suite import MOST_VARIABLES
 from bngm_core.analysis.checks.verdicts import PAIR, Verdict
 from bngm_core.api.result import Result
-from bngm_core.plots.checks import PLAN_NAMES, chance_figure, cross_map_figure, power_figure
+from bngm_core.plots.charts.checks import PLAN_NAMES, chance_figure, cross_map_figure, power_figure
 from bngm_core.runtime.errors import InputError, counted
 from bngm_core.text import checks as words
 from pages.parts.results import link_to
@@ -43,10 +43,10 @@ def show_checks(result: Result) -> None:
             st.button(
                 "Check the links", type="primary", icon=":material/fact_check:", on_click=space.check, args=[result]
             )
-            st.caption(plain(words.cost(result)))
+            st.caption(plain(words.cost(result.fit)))
     else:
-        st.write(plain(" ".join(words.check_findings(result))))
-        if failures := words.unchecked(result):
+        st.write(plain(" ".join(words.check_findings(result.fit))))
+        if failures := words.unchecked(result.fit):
             st.warning(plain(" ".join(failures)), icon=":material/warning:")
         show_verdicts(result)
         show_next_steps(result)
@@ -60,7 +60,7 @@ def show_checks(result: Result) -> None:
 
 
 def show_verdicts(result: Result) -> None:
-    links = words.reasons(result)
+    links = words.reasons(result.fit)
     listed = links[links["verdict"].isin(list(BADGES))].head(MOST_LISTED)
     if len(listed):
         st.markdown(
@@ -75,7 +75,7 @@ def show_verdicts(result: Result) -> None:
 
 
 def show_next_steps(result: Result) -> None:
-    if not (lines := words.next_steps(result)):
+    if not (lines := words.next_steps(result.fit)):
         return
     st.subheader("What next", anchor=False)
     bullets(lines)
@@ -86,7 +86,7 @@ def show_next_steps(result: Result) -> None:
 def show_chance(result: Result) -> None:
     st.caption(words.CHANCE)
     _details(result, "chance")
-    st.write(plain(" ".join(words.chance_findings(result))))
+    st.write(plain(" ".join(words.chance_findings(result.fit))))
     found = int(result.details("chance")["supported"].sum())
     chart(chance_figure(result.details("chance_links"), found), "chance", result)
 

@@ -7,12 +7,12 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.network import agreement
-from bngm_core.api.result import Result, seconds_taken
+from bngm_core.api.result import Result
 from bngm_core.export.figures import usual_page
-from bngm_core.figures.drawing import ONE_COLUMN, Drawing
-from bngm_core.figures.network.figure import network
 from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.plots.forecasts import skill_figure
+from bngm_core.plots.charts.forecasts import skill_figure
+from bngm_core.plots.paper.drawing import ONE_COLUMN, Drawing
+from bngm_core.plots.paper.network.figure import network
 from bngm_core.text.cautions import headline, lacks_test, warnings_on
 from bngm_core.text.forecasts import LSTM, skill_findings
 from bngm_core.text.labels import method_name, method_title
@@ -30,8 +30,8 @@ def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> Non
     page = ONE_COLUMN if usual_page(main.series) is ONE_COLUMN else NARROW
 
     def drawn() -> list[Drawing]:
-        shared = replace(view, rows=network(main, page, view).rows)
-        return [network(result, page, shared).drawing for result in results.values()]
+        shared = replace(view, rows=network(main.fit, page, view).rows)
+        return [network(result.fit, page, shared).drawing for result in results.values()]
 
     drawings = space.remembered(name, main, (view, list(results.values())), drawn)
     with st.container(horizontal=True):
@@ -39,10 +39,10 @@ def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> Non
             with st.container(border=True, width=round(LEAST_ZOOM * page.width) + 36):
                 st.markdown(f"**{plain(title)}**", help=plain(result.support_rule))
                 show_drawing(drawings[k], None, f"{name} {k}", caption=False)
-                if own := [note for note in warnings_on(result._fit) if note not in main.series.notes]:
+                if own := [note for note in warnings_on(result.fit) if note not in main.series.notes]:
                     st.caption(plain(headline(own)), help=plain(" ".join(note.text for note in own)))
     links = {title: result.interactions() for title, result in results.items()}
-    tested = {title: each for title, each in links.items() if not lacks_test(results[title]._fit)} or links
+    tested = {title: each for title, each in links.items() if not lacks_test(results[title].fit)} or links
     agreed = agreement(tested)
     st.markdown("**Where they agree**")
     st.caption(
@@ -89,7 +89,7 @@ def show_methods(main: Result) -> None:
         run_button("Run the methods", space.analyse, *wanted)
     if results := {method_title(name): space.results[name] for name in _current(chosen)}:
         _side_by_side(main, results, "method")
-        st.caption(" ".join(f"{title} took {seconds_taken(each):.1f} seconds." for title, each in results.items()))
+        st.caption(" ".join(f"{title} took {each.fit.seconds:.1f} seconds." for title, each in results.items()))
 
 
 def show_skill(main: Result) -> None:

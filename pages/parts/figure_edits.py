@@ -6,10 +6,10 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.data.series import Series
-from bngm_core.figures.lettering import Name, name_of
-from bngm_core.figures.links import Role, roles_of
-from bngm_core.figures.network.arranging import numbered
-from bngm_core.figures.network.levels import Rows
+from bngm_core.plots.paper.lettering import Name, name_of
+from bngm_core.plots.paper.links import Role, roles_of
+from bngm_core.plots.paper.network.arranging import numbered
+from bngm_core.plots.paper.network.levels import Rows
 from pages.parts.session import workspace
 
 

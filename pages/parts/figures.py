@@ -13,14 +13,14 @@ from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.api.result import Result
 from bngm_core.export.bundle import bundle_bytes
 from bngm_core.export.figures import FEW, PAGES, Format, figure_bytes, formats_for, usual_page
-from bngm_core.figures.drawing import MILLIMETRE, TWO_COLUMNS, Drawing, Page
-from bngm_core.figures.fitted import axis_titles, fitted_series, sheets
-from bngm_core.figures.lettering import name_of
-from bngm_core.figures.links import roles_of
-from bngm_core.figures.network.arranging import dropped, node_shapes
-from bngm_core.figures.network.figure import network
-from bngm_core.figures.network.web import View
-from bngm_core.figures.ranked import ranked_effects
+from bngm_core.plots.paper.drawing import MILLIMETRE, TWO_COLUMNS, Drawing, Page
+from bngm_core.plots.paper.fitted import axis_titles, fitted_series, sheets
+from bngm_core.plots.paper.lettering import name_of
+from bngm_core.plots.paper.links import roles_of
+from bngm_core.plots.paper.network.arranging import dropped, node_shapes
+from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.network.web import View
+from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError
 from pages.parts.canvas import NARROW, show_drawing
 from pages.parts.figure_edits import edit_nodes
@@ -36,7 +36,7 @@ _made: WeakKeyDictionary[Result, dict[Hashable, Any]] = WeakKeyDictionary()
 def _kept(make: Callable[..., Made], result: Result, *choices: Hashable) -> Made:
     """Drawings live as long as their result, so that a redraw computes nothing."""
     made, key = _made.setdefault(result, {}), (make, *choices)
-    value = made.pop(key, None) or make(result, *choices)
+    value = made.pop(key, None) or make(result.fit, *choices)
     made[key] = value
     for old in list(made)[:-KEPT]:
         made.pop(old, None)
@@ -141,5 +141,5 @@ def figure_buttons(result: Result, name: str) -> None:
 
 
 def bundle_button(result: Result, **settings: Any) -> None:
-    content = partial(bundle_bytes, result, network_view(result, whole=True))
+    content = partial(bundle_bytes, result.fit, network_view(result, whole=True))
     download("Tables and figures", content, "results.zip", result, **settings)

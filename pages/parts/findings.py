@@ -5,9 +5,9 @@ import streamlit as st
 
 from bngm_core.analysis.clusters import alike_groups, neighbourhood
 from bngm_core.api.result import Result
-from bngm_core.plots.causes import causes_figure
-from bngm_core.plots.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
-from bngm_core.plots.link import link_figure
+from bngm_core.plots.charts.causes import causes_figure
+from bngm_core.plots.charts.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
+from bngm_core.plots.charts.link import link_figure
 from bngm_core.text.advice import about_link, short_list
 from bngm_core.text.causes import OTHER_CAUSES, cause_name, causes_found
 from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked
@@ -45,8 +45,8 @@ def show_one_link(result: Result, links: pd.DataFrame) -> None:
     with st.container(horizontal=True):
         pair = pairs[viewed(st.selectbox, "Link", "link", next(iter(pairs)), options=list(pairs), width=440)]
         replicate = pick_replicate(result.series, "replicate of the link", pair)
-    chart(link_figure(result, *pair, replicate), "link", result)
-    st.write(plain(" ".join(about_link(result, *pair))))
+    chart(link_figure(result.fit, *pair, replicate), "link", result)
+    st.write(plain(" ".join(about_link(result.fit, *pair))))
     st.caption(
         "Bands are 90% intervals. On the left, all else is at its usual value, ticks mark the observations, and dots "
         f"mark low and high. The effect is the slope of that curve. The verdict is on the whole record, so a band may "
@@ -67,7 +67,7 @@ def show_matrix(result: Result) -> None:
         if many:
             settings = {"options": series.variables, "index": None, "placeholder": "Type a name", "width": 260}
             around = viewed(st.selectbox, "Only the neighbours of", "around", None, **settings)
-    figure = space.remembered("matrix", result, (shares, around), lambda: heat_map(result, shares, around))
+    figure = space.remembered("matrix", result, (shares, around), lambda: heat_map(result.fit, shares, around))
     chart(figure, "matrix", result)
     meaning = "How much of the change in each target's growth comes from each source." if shares else STANDARDISED
     st.caption(f"{meaning} {about_matrix(len(series.variables))}")
@@ -91,7 +91,11 @@ def show_through_time(result: Result) -> None:
     )
     targets, replicate = pick_some("Species", "targets shown", series.targets, 3), pick_replicate(series)
     for k, target in enumerate(targets, 1):
-        chart(target_figure(result, target, leading_sources(result, target), replicate, truth), f"effects_{k}", result)
+        chart(
+            target_figure(result.fit, target, leading_sources(result.fit, target), replicate, truth),
+            f"effects_{k}",
+            result,
+        )
 
 
 def show_table(result: Result) -> None:
@@ -103,7 +107,7 @@ def show_other_causes(result: Result) -> None:
     st.caption(OTHER_CAUSES)
     if found := list(dict.fromkeys(name for names in causes_found(result.notes).values() for name in names)):
         targets = pick_some("Species", "causes shown", found, 3)
-        if figure := causes_figure(result, targets, pick_replicate(result.series)):
+        if figure := causes_figure(result.fit, targets, pick_replicate(result.series)):
             chart(figure, "other_causes", result)
     causes = result.details("causes")
     table(causes.assign(cause=causes["cause"].map(cause_name)), result.series)

@@ -8,11 +8,11 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.levels import scenario_levels
+from bngm_core.analysis.prospects import HORIZONS, Prospect, usual_steps
 from bngm_core.analysis.scenario import treatments
-from bngm_core.api.prospects import HORIZONS, Prospect, has_noise, usual_steps
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
-from bngm_core.plots.forecasts import forecast_figure
+from bngm_core.plots.charts.forecasts import forecast_figure
 from bngm_core.text.amounts import duration
 from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, skill_caution
 from pages.parts.loading import uploader
@@ -55,13 +55,13 @@ def show_forecast(result: Result) -> None:
     steps = pick_time(row, series, "How far ahead", "horizon", usual_steps(series), HORIZONS)
     future = choose_future(series, row)
     about = "Environmental noise and observation error, where the method estimates them."
-    noise = viewed(row.toggle, "With noise", "noise", True, disabled=not has_noise(result), help=about)
+    noise = viewed(row.toggle, "With noise", "noise", True, disabled=result.fit.noise is None, help=about)
     log = viewed(row.toggle, "Log scale for all", "log", False)
     with scenario:
         changes, delay = choose_scenario(series, steps)
 
     key = (steps, replicate, noise, space.view.get("future"), space.view.get("future file"))
-    prospect = space.remembered("prospect", result, key, lambda: Prospect(result, replicate, steps, future, noise))
+    prospect = space.remembered("prospect", result, key, lambda: Prospect(result.fit, replicate, steps, future, noise))
     runs = {"forecast": space.remembered("forecast", result, key, prospect.forecast)}
     if changes:
         runs["scenario"], answer = space.remembered(
@@ -71,13 +71,13 @@ def show_forecast(result: Result) -> None:
         bullets(answer)
         st.caption("Each is set against the same run without the change. Brackets hold 90% intervals.")
     warnings = [f"The {title}: {' '.join(lines)}" for title, run in runs.items() if (lines := cautions(series, run))]
-    for warning in skill_caution(result) + warnings:
+    for warning in skill_caution(result.fit) + warnings:
         st.warning(plain(warning), icon=":material/warning:")
     lstm, rival = space.lstm_of(series), None
     if lstm and not changes:
         rival = space.remembered("lstm", result, key, partial(lstm.forecast, prospect.run, prospect.times, future))
     shown = pick_some("Species", "forecast shown", series.targets, 6)
-    chart(forecast_figure(result, runs, shown, replicate, log, rival), "forecast", result)
+    chart(forecast_figure(result.fit, runs, shown, replicate, log, rival), "forecast", result)
     st.caption(f"{about_bands(prospect)} The Check page tests how good such forecasts are.")
     tables = runs if rival is None else runs | {"LSTM": rival}
     csv_button("forecast", lambda: pd.concat(tables, names=["run", None]).reset_index(level=0), result)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from bngm_core.analysis.checks import suite
 from bngm_core.api.result import Result
 from bngm_core.data.fit import Fit
 from bngm_core.export import archive
-from bngm_core.figures.edits import Edits
 from bngm_core.methods.registry import DEFAULT, METHODS
+from bngm_core.plots.paper.edits import Edits
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.support import is_untested
 from pages.parts.dataset import Dataset, Upload
@@ -15,7 +16,7 @@ from pages.parts.workspace import Workspace
 
 def saved(space: Workspace) -> bytes:
     """Every result, the one on show first, with the files and the settings as they are now."""
-    fits = [space.results[name]._saved for name in sorted(space.results, key=lambda name: name != space.method)]
+    fits = [space.results[name].fit for name in sorted(space.results, key=lambda name: name != space.method)]
     dataset, others = space.dataset, _other_outcomes(space, fits)
     others |= {"method": space.method, "edits": space.edits.packed()}
     if dataset is None or not dataset.files:
@@ -42,7 +43,7 @@ def _other_outcomes(space: Workspace, fits: list[Fit]) -> dict[str, Any]:
         runs: dict[str, int | str] = {}
         for name, outcome in space.extras["replicates"].items():
             runs[name] = len(fits) if isinstance(outcome, Result) else str(outcome)
-            fits += [outcome._saved] if isinstance(outcome, Result) else []
+            fits += [outcome.fit] if isinstance(outcome, Result) else []
         # As pairs, since a replicate may have any name, even one that the format reserves.
         others["replicates"] = {"method": method, "runs": list(runs.items())}
     return others
@@ -59,7 +60,7 @@ def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
     space.stamps = {name: space.stamp(name) for name, fit in fits.items() if {name, fit.method} & set(current)}
     space.choose(next(name for name, fit in fits.items() if fit is whole[0]))
     for name, table in settings.get("skills", {}).items():  # where older files keep them
-        space.results[name]._checks.keep(forecast_skill=archive.unpack_table(table))
+        suite.keep(space.results[name].fit, forecast_skill=archive.unpack_table(table))
     if "ranking" in settings:
         space.extras["ranking"] = archive.unpack_table(settings["ranking"])
         space.stamps["ranking"] = space.ranking_stamp()

@@ -2,10 +2,11 @@
 
 import streamlit as st
 
-from bngm_core.api.result import Result, with_new_cutoff
+from bngm_core.api.result import Result
 from bngm_core.data.series import Series
+from bngm_core.methods.glv.method import with_cutoff
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
-from bngm_core.plots.models import confidence_figure, ensemble_figure, smoothing_figure, susceptibility_figure
+from bngm_core.plots.charts.models import confidence_figure, ensemble_figure, smoothing_figure, susceptibility_figure
 from pages.parts.figures import show_fitted_series
 from pages.parts.food_web import choose_signs
 from pages.parts.results import own_result
@@ -57,12 +58,11 @@ def _show_confidence(result: Result) -> None:
     def rework() -> None:
         """The members are already fitted, so a new cut-off is applied at once."""
         if current:
-            space.results["glv"] = with_new_cutoff(
-                result, settings.get("cutoff", 0.25), settings.get("confidence", 0.95)
-            )
+            cutoff, confidence = settings.get("cutoff", 0.25), settings.get("confidence", 0.95)
+            space.results["glv"] = Result(with_cutoff(result.fit, cutoff, confidence))
             space.stamps["glv"] = space.stamp("glv")
 
-    chart(confidence_figure(result), "confidence", result)
+    chart(confidence_figure(result.fit), "confidence", result)
     st.caption(
         "One minus the p value, averaged over the refits. Blue is positive. † marks a sign that you imposed: it was "
         "not discovered."
@@ -74,7 +74,7 @@ def _show_confidence(result: Result) -> None:
     bound(right.slider, "Confidence for support", settings, "confidence", 0.95, rework, min_value=0.5, max_value=0.99)
     members = result.details("members")[1:]
     st.write(f"{members['kept'].sum()} of {len(members)} perturbed refits are kept, with the best fit.")
-    chart(ensemble_figure(result), "ensemble", result)
+    chart(ensemble_figure(result.fit), "ensemble", result)
 
 
 def _show_coefficients(result: Result) -> None:

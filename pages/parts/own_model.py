@@ -7,7 +7,7 @@ from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.model_file import model_text, read_model
 from bngm_core.methods.mechanistic.writing import FEEDING, write_model
 from bngm_core.methods.registry import make_options
-from bngm_core.plots.models import loss_figure, neural_figure, segment_figure
+from bngm_core.plots.charts.models import loss_figure, neural_figure, segment_figure
 from pages.parts import widgets
 from pages.parts.loading import uploader
 from pages.parts.results import own_result, run_button
@@ -106,7 +106,7 @@ def _show_fit(result: Result) -> None:
         f"The sum of squared errors in log density is **{score['loss']:.3g}**, and the AICc is {score['aicc']:.1f}."
     )
     shown = widgets.pick_some("Species", "segments shown", series.targets, 4)
-    chart(segment_figure(result, shown, widgets.pick_replicate(series)), "segments", result)
+    chart(segment_figure(result.fit, shown, widgets.pick_replicate(series)), "segments", result)
     st.caption(
         "Each segment is solved from its own start. Large jumps between them mean that the model misses something."
     )
@@ -114,7 +114,7 @@ def _show_fit(result: Result) -> None:
     table(result.details("parameters"))
     if "neural_terms" in result.detail_names:
         st.subheader("What the neural terms learned", anchor=False)
-        chart(neural_figure(result), "neural_terms", result)
+        chart(neural_figure(result.fit), "neural_terms", result)
     with st.expander("The error as it fell during the fit"):
         st.caption("It jumps where the segments grow, or where the error's size is estimated again.")
-        chart(loss_figure(result), "loss", result)
+        chart(loss_figure(result.fit), "loss", result)

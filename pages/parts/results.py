@@ -63,7 +63,7 @@ def introduced(method: str) -> Result:
         st.warning("Out of date: the data or settings have changed since this was fitted.", icon=":material/history:")
         if space.series and not space.is_working:
             run_button("Run again", space.analyse, method)
-    if warnings := warnings_on(result._fit):
+    if warnings := warnings_on(result.fit):
         title, unanswered = plain(headline(warnings)), bool(open_questions(warnings))
         with st.container(key="warnings"), st.expander(title, unanswered, icon=":material/warning:"):
             bullets(note.text for note in warnings)

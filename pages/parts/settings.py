@@ -6,7 +6,7 @@ import streamlit as st
 
 from bngm_core.data.series import Series
 from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.plots.data import ordination_figure, phase_figure, series_figure
+from bngm_core.plots.charts.data import ordination_figure, phase_figure, series_figure
 from bngm_core.runtime.errors import InputError
 from pages.parts import column_choices as columns
 from pages.parts.asking import show_cells

@@ -8,8 +8,8 @@ from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, borne_out, is_deter
 from bngm_core.analysis.levels import held_levels
 from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
-from bngm_core.plots.dynamics import phase_figure, response_figure, stability_figure, surface_figure
-from bngm_core.plots.web import bifurcation_figure, keystone_figure, net_figure
+from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stability_figure, surface_figure
+from bngm_core.plots.charts.whole_web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.text import dynamics as words
 from pages.parts.session import workspace
 from pages.parts.widgets import (
@@ -38,7 +38,7 @@ def _equilibria(result: Result) -> pd.DataFrame:
 
 def show_dynamics(result: Result) -> None:
     series = result.series
-    bullets(words.equilibrium_findings(result, _equilibria(result)))
+    bullets(words.equilibrium_findings(result.fit, _equilibria(result)))
     shows = {"Phase plane": show_phase_plane} if len(series.variables) > 1 else {}
     shows |= {"Response curves": show_responses, "Equilibria": show_equilibria, "Stability": show_stability}
     sections("dynamics", shows | {"Net effects": show_net_effects, "Keystones": show_keystones}, result)
@@ -56,10 +56,10 @@ def show_phase_plane(result: Result) -> None:
     others = [name for name in series.variables if name != x]
     y = viewed(right.selectbox, "Up", "phase y", others[0], options=others)
     plane = workspace().remembered("plane", result, (x, y, held), lambda: result.phase_plane(x, y, held))
-    chart(phase_figure(result, plane, x, y, borne_out(result._fit, _equilibria(result))), "phase_plane", result)
+    chart(phase_figure(result.fit, plane, x, y, borne_out(result.fit, _equilibria(result))), "phase_plane", result)
     sliced = " The other variables are held, and the observations are projected onto this slice."
     st.caption(words.ALL_LINKS + sliced * (len(series.targets) > 2))
-    chart(surface_figure(result, plane, x, y), "growth_surfaces", result)
+    chart(surface_figure(result.fit, plane, x, y), "growth_surfaces", result)
     csv_button("phase_plane", lambda: plane, result)
 
 
@@ -80,7 +80,7 @@ def show_responses(result: Result) -> None:
 
 def show_equilibria(result: Result) -> None:
     found, column = _equilibria(result), own_column(result.series, "eigenvalues")
-    if len(shown := borne_out(result._fit, found)):
+    if len(shown := borne_out(result.fit, found)):
         values = [", ".join(f"{z if z.imag else z.real:.3g}" for z in each) for each in shown[column]]
         table(shown.assign(**{column: values}))
     st.caption(
@@ -139,7 +139,7 @@ def show_tipping_points(result: Result) -> None:
             lambda: (result.bifurcation(name, quota=quota), result.tipping_points(name, quota=quota)),
         )  # fmt: skip
     bullets(words.tipping_findings(tips))
-    if is_determined(result._fit):
+    if is_determined(result.fit):
         shown = pick_some("Species", "tipping shown", series.targets, 6)
         chart(bifurcation_figure(series, found, tips, shown), "tipping", result)
         st.caption(words.TIPPING_POINTS)
@@ -152,9 +152,9 @@ def show_equations(result: Result) -> None:
     with st.spinner("Summarising the fit"):
         found = result.equations()
     st.code("\n".join(words.equation_lines(result.series, found)), None, wrap_lines=True)
-    st.caption(words.about_equations(result))
+    st.caption(words.about_equations(result.fit))
     if st.button("Open in Your model", icon=":material/function:"):
-        workspace().open_model(model_file(result))
+        workspace().open_model(model_file(result.fit))
         workspace().view["your_model tab"] = "Your own equations"
         st.switch_page("pages/views/your_model.py")
     table(found)

@@ -15,7 +15,7 @@ from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export.tables import csv_bytes, file_name
 from bngm_core.methods.registry import METHODS
-from bngm_core.plots.style import JOURNAL_SCALE, JOURNAL_WIDTH
+from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.runtime.errors import InputError, Note
 from bngm_core.text.causes import cause_name
 from bngm_core.text.labels import headings

@@ -8,16 +8,17 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from bngm_core.analysis.checks import suite
 from bngm_core.analysis.checks.lstm import Lstm, train_lstm
 from bngm_core.analysis.checks.studies import Plan
 from bngm_core.analysis.food_web import meals_between, signs_from_meals
 from bngm_core.api.fitting import rank_models, run, run_each_replicate
-from bngm_core.api.result import Result, forecast_skill
+from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export.renaming import renamed, renamed_model, renamed_options
-from bngm_core.figures.edits import Edits
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.methods.signs import SignOptions, Signs
+from bngm_core.plots.paper.edits import Edits
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.work import Progress
 from bngm_core.text.labels import method_title
@@ -267,7 +268,7 @@ class Workspace:
         results = dict(self.results)
 
         def test(method: str, progress: Progress) -> None:
-            forecast_skill(results[method], origins, horizon, progress, rivals)
+            suite.run_forecast_skill(results[method].fit, origins, horizon, progress, rivals)
             self.revision += 1
 
         self.start("Forecast skill", partial(_in_turn, methods, test))

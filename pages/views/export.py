@@ -31,7 +31,7 @@ def row(line: str) -> Any:
 
 
 space, result = workspace(), require_result()
-makers = table_makers(result)
+makers = table_makers(result.fit)
 with row("**One zip** with the three figures and the three tables below, their captions and the notes on the data."):
     bundle_button(result, type="primary")
 for name, line in FIGURES.items():
@@ -41,7 +41,7 @@ for name, line in TABLES.items():
     with row(f"**{name.capitalize()}.** {line}"):
         csv_button(name, makers[name], result)
 with row("**For a co-author:** one file with the findings, figures, warnings and methods, which opens offline."):
-    download("Report", partial(report_html, result, network_view(result, whole=True)), "report.html", result)
+    download("Report", partial(report_html, result.fit, network_view(result, whole=True)), "report.html", result)
 with row("**To go on later:** the data, your choices and every fit. Upload it on the Data page."):
     download("Saved analysis", partial(saved, space), "analysis.bngm", result)
 
@@ -52,17 +52,17 @@ st.table(meanings.map(plain).rename(columns=str.capitalize).set_index("Column"),
 with st.expander("Every other table, Excel and GraphML"), st.container(horizontal=True):
     workbook = "All tables as an Excel workbook"
     download(workbook, lambda: workbook_bytes({name: make() for name, make in makers.items()}), "tables.xlsx", result)
-    download("The network as GraphML", partial(graphml_bytes, result), "network.graphml", result)
+    download("The network as GraphML", partial(graphml_bytes, result.fit), "network.graphml", result)
     for name in [name for name in makers if name not in TABLES]:
         csv_button(name, makers[name], result)
 with st.expander("A methods paragraph"):
-    text, references = methods_paragraph(result)
+    text, references = methods_paragraph(result.fit)
     st.code("\n\n".join([text, *references]), None, wrap_lines=True)
 with st.expander("Reproduce this in Python or on the command line"):
-    st.code(script(result))
-    st.code(command(result), "bash", wrap_lines=True)
+    st.code(script(result.fit))
+    st.code(command(result.fit), "bash", wrap_lines=True)
     st.caption("The command writes its tables under the file's own names for the species.")
-    for name, content in side_files(result).items():
+    for name, content in side_files(result.fit).items():
         st.download_button(f"{name}, which the command needs", content, name, on_click="ignore")
 with st.expander("Other charts"):
     about = "Hover over any chart and click its camera, to download it as"

@@ -11,9 +11,9 @@ from pages.parts.results import link_to, require_result
 from pages.parts.widgets import plain, sections
 
 result = require_result()
-links, interactions = judged_links(result), result.interactions()
+links, interactions = judged_links(result.fit), result.interactions()
 with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(f"##### {plain(answer(result._fit, interactions))}", width="stretch")
+    st.markdown(f"##### {plain(answer(result.fit, interactions))}", width="stretch")
     with st.popover("Rule and error rates", icon=":material/help:"):
         st.write(plain(result.support_rule))
         st.write(plain(result.summary()[0]))
@@ -23,7 +23,7 @@ with st.container(horizontal=True, gap="medium", key="answer"):
         show_network(result)
     with st.container(width=420):
         findings.show_verdicts(links)
-        if drivers := driver_lines(result._fit, interactions):
+        if drivers := driver_lines(result.fit, interactions):
             st.caption(plain(" ".join(drivers)))
 findings.show_one_link(result, links)
 
@@ -39,5 +39,5 @@ if "causes" in result.detail_names and len(result.details("causes")):
     shows["Other causes"] = findings.show_other_causes
 sections("findings", shows, result)
 st.subheader("What next", anchor=False)
-for move in next_moves(result):
+for move in next_moves(result.fit):
     link_to(move.place, move.text)

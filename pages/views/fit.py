@@ -5,7 +5,7 @@ import streamlit as st
 from bngm_core.analysis.quality import changes_explained
 from bngm_core.api.result import Result
 from bngm_core.methods.registry import DEFAULT
-from bngm_core.plots.fits import interpolation_figure, residual_figure, validation_figure
+from bngm_core.plots.charts.fits import interpolation_figure, residual_figure, validation_figure
 from bngm_core.text.findings import fit_score
 from pages.parts.figures import show_fitted_series
 from pages.parts.results import require_result, require_series, run_button
@@ -37,10 +37,10 @@ def show_interpolation(_: Result | None) -> None:
     limits = {"min_value": -3.0, "max_value": 3.0, "step": 0.5, "help": about, "width": 420}
     bound(st.slider, "Smoothness", space.options, "smoothness", 0.0, rerun, None, **limits)
     if bngm := preview():
-        if own := [note.text for note in bngm._fit.notes if note.kind == "warning"]:
+        if own := [note.text for note in bngm.fit.notes if note.kind == "warning"]:
             st.caption(plain(f"Of BNGM's own result only: {' '.join(own)}"))
         names = pick_some("Variables", "interpolated", bngm.series.measured, 4)
-        chart(interpolation_figure(bngm, names, pick_replicate(bngm.series)), "interpolation", bngm)
+        chart(interpolation_figure(bngm.fit, names, pick_replicate(bngm.series)), "interpolation", bngm)
 
 
 def show_validation(_: Result | None) -> None:
@@ -51,7 +51,7 @@ def show_validation(_: Result | None) -> None:
     if not (bngm := preview()):
         return
     if "cross_validation" in bngm.detail_names:
-        chart(validation_figure(bngm), "cross-validation", bngm)
+        chart(validation_figure(bngm.fit), "cross-validation", bngm)
     else:
         st.info("You set every width, so nothing was cross-validated. Clear one below to see its curves.")
     table(bngm.details("process"))
@@ -73,7 +73,7 @@ def show_validation(_: Result | None) -> None:
 def show_residuals(result: Result) -> None:
     series = result.series
     names = pick_some("Species", "residuals shown", series.targets, 4)
-    chart(residual_figure(result, names, pick_replicate(series)), "residuals", result)
+    chart(residual_figure(result.fit, names, pick_replicate(series)), "residuals", result)
     st.caption(
         "Residuals should show no pattern. Strong positive autocorrelation means that the fit is too smooth, and "
         "strong negative that it follows noise. A small normality p points to outliers."
@@ -89,7 +89,7 @@ if space.method not in space.results and "bngm" in space.results:  # BNGM is don
     sections("fit", steps, None)
     st.stop()
 result = require_result()
-score, meaning = fit_score(result._once(changes_explained))
+score, meaning = fit_score(changes_explained(result.fit))
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     st.metric("Changes explained", score, width="content")
     st.caption(plain(meaning), width=720)

@@ -10,12 +10,12 @@ import pytest
 from scipy import stats
 
 from bngm_core import InputError, read_series
-from bngm_core.api.prospects import Prospect
+from bngm_core.analysis.prospects import Prospect
 from bngm_core.data.events import Event
 from bngm_core.data.fit import Path
 from bngm_core.data.observation import Observation
-from bngm_core.plots.fits import residual_figure
-from bngm_core.plots.forecasts import forecast_figure
+from bngm_core.plots.charts.fits import residual_figure
+from bngm_core.plots.charts.forecasts import forecast_figure
 from bngm_core.text.forecasts import scenario_findings
 from tests.known import ROOT
 from tests.made_up import changed, community, linear_result, noise
@@ -30,7 +30,7 @@ def test_a_scenario_is_set_against_the_same_run_without_it():
     result = linear_result(read_series(table), [[[each, 0, -each], [0, 0, 0]] for each in effects])
     result = changed(result, evidence={"supported": np.array([[False, True], [False, False]])})
     shaken = changed(result, noise=replace(noise(2, error=0.5, members=101), process=np.tile([0.5, 0], (101, 1))))
-    prospect, removal = Prospect(shaken, None, 7, "constant", True), {"remove": ["Lynx"]}
+    prospect, removal = Prospect(shaken.fit, None, 7, "constant", True), {"remove": ["Lynx"]}
     found = prospect.difference(removal, 2).iloc[0, 1:].to_numpy(float)
     np.testing.assert_allclose(found, np.exp(5 * np.array([0.15, 0.105, 0.195])), rtol=0.01)
     assert scenario_findings(prospect, removal, 2) == [
@@ -59,7 +59,7 @@ def test_treatments_switch_sharply_and_are_off_in_a_forecast_unless_switched(tre
     course = pd.DataFrame({"year": [2020, 2022, 2024], "drug": [1, 0, 0]})
     assert end(treated.forecast([2024], drivers=course)) == pytest.approx(-0.6, abs=1e-4)
     assert "When drug is on, that growth falls from 0 to -0.3 per year" in " ".join(treated.summary())
-    figure = forecast_figure(treated, {"forecast": treated.forecast([2020, 2024])}, ["x"], None, False)
+    figure = forecast_figure(treated.fit, {"forecast": treated.forecast([2020, 2024])}, ["x"], None, False)
     assert [shape.x0 for shape in figure.layout.shapes] == [2004.4, 2018]
 
 
@@ -91,7 +91,7 @@ def test_residuals_and_bands_suit_counts():
         > 0.01
         > changed(result, tables={}).quality()["density_normality_p"].max()
     )
-    assert residual_figure(result, ["a"]).layout.yaxis.title.text == "quantile residual"
+    assert residual_figure(result.fit, ["a"]).layout.yaxis.title.text == "quantile residual"
     assert result.trajectory()["observed"].mean() == pytest.approx(0.5, rel=0.1)
     ahead = result.forecast(range(2000, 2020)).query("variable == 'b'")
     assert ahead["lower"].max() == 0 and ahead["median"].mean() == pytest.approx(0.7, rel=0.2)
@@ -111,9 +111,9 @@ def test_a_band_that_is_cut_off_says_so():
     result = community(2)
     run = result.forecast([2030, 2031])
     for log in (False, True):
-        figure = forecast_figure(result, {"forecast": run.assign(upper=5000.0)}, ["sp0"], None, log)
+        figure = forecast_figure(result.fit, {"forecast": run.assign(upper=5000.0)}, ["sp0"], None, log)
         assert "interval cut off; it reaches 5,000" in [each.text for each in figure.layout.annotations]
-        assert len(forecast_figure(result, {"forecast": run}, ["sp0"], None, log).layout.annotations) == 1
+        assert len(forecast_figure(result.fit, {"forecast": run}, ["sp0"], None, log).layout.annotations) == 1
 
 
 REQUESTS = """

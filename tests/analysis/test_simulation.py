@@ -71,7 +71,7 @@ def test_unknown_drivers_widen_the_band():
 
 def test_noise_builds_up_as_in_a_random_walk():
     noise = Noise(np.array([[0, 0.12]]), np.array([[0, 0.16]]), np.array([[0, 0.3]]), np.zeros((1, 2, 2)))
-    run = Result(replace(true_result()._fit, noise=noise)).simulate([0, 4], {"prey": 0}, noise=True).iloc[-1]
+    run = Result(replace(true_result().fit, noise=noise)).simulate([0, 4], {"prey": 0}, noise=True).iloc[-1]
     assert np.log(run["upper"] / run["lower"]) / 3.29 == pytest.approx(np.sqrt(4 * 0.2**2 + 0.3**2), rel=0.1)
 
 
@@ -112,7 +112,7 @@ def test_skill_beats_the_naive_forecasts_on_a_cycle():
 
 
 def test_skill_sees_nothing_of_the_future():
-    whole, seen = true_result()._fit, []
+    whole, seen = true_result().fit, []
 
     def refit(past, progress):
         seen.append(len(past.time))
@@ -125,7 +125,7 @@ def test_skill_sees_nothing_of_the_future():
 
 
 def test_a_forecast_of_none_is_scored_as_the_least_value_on_record():
-    whole = true_result()._fit
+    whole = true_result().fit
 
     def refit(past, progress):
         return replace(whole, series=past, path=type(whole.path)(*[past.values * [1, 0]] * 4))

@@ -66,7 +66,7 @@ def test_net_effects_of_a_fit_are_near_the_true_ones(fitted_chain):
 def test_a_net_effect_against_the_direct_one_is_pointed_out():
     omnivory = CHAIN + [[0, 0, -0.4], [0, 0.2, 0], [0.1, 0, 0]]
     result = lotka_volterra(omnivory, LEVELS)
-    result = Result(replace(result._fit, evidence={"supported": omnivory != 0}))
+    result = Result(replace(result.fit, evidence={"supported": omnivory != 0}))
     turned = result.net_effects().query("reversed")
     expected = (np.sign(-np.linalg.inv(omnivory)) * np.sign(omnivory) < 0) & ~np.eye(3, dtype=bool)
     assert turned.index.tolist() == np.flatnonzero(expected).tolist() == [2]
@@ -76,7 +76,7 @@ def test_a_net_effect_against_the_direct_one_is_pointed_out():
 def test_a_net_effect_is_sure_only_along_supported_links():
     supported = np.zeros((3, 3), bool)
     supported[1, 0] = supported[2, 1] = True  # a on b, and b on c
-    result = Result(replace(lotka_volterra(CHAIN, LEVELS)._fit, evidence={"supported": supported}))
+    result = Result(replace(lotka_volterra(CHAIN, LEVELS).fit, evidence={"supported": supported}))
     sure = result.net_effects().query("sure and source != target")
     assert set(sure["source"] + sure["target"]) == {"ab", "bc", "ac"}
 
@@ -101,7 +101,7 @@ def test_a_keystone_through_no_supported_link_is_not_told_as_one():
     result = exactly({"a": "p - a - 0.5 * b", "b": "a - 0.25 - 0.5 * b", "c": "1 - c"}, around([0.6, 0.7, 1]))
     supported = np.zeros((3, 3), bool)
     supported[0, 1] = True  # b on a alone
-    found = Result(replace(result._fit, evidence={"supported": supported})).keystones()
+    found = Result(replace(result.fit, evidence={"supported": supported})).keystones()
     assert found["species"].tolist() == ["b", "a", "c"] and found["supported"].tolist() == [True, False, False]
     assert "through no supported link" in keystone_findings(found)[0]
 
@@ -160,12 +160,12 @@ def test_equations_find_a_saturating_response_and_open_as_a_model():
     for (_, term), coefficient in found.filter(like="/").items():
         assert float(term.split("(")[1].split("+")[0]) == pytest.approx(1 / 1.2, rel=0.05)
         assert abs(coefficient) == pytest.approx(2 / 1.2, rel=0.05)
-    model = read_model(model_file(result), result.series).model()
+    model = read_model(model_file(result.fit), result.series).model()
     rates = Growth(model.program, model.start[None]).rates(result.series.values)
-    np.testing.assert_allclose(rates, result._fit.growth.rates(result.series.values), atol=0.02)
+    np.testing.assert_allclose(rates, result.fit.growth.rates(result.series.values), atol=0.02)
 
 
 def test_any_names_survive_the_way_into_a_model():
     table = predator_prey()[0].rename(columns={"prey": "rate_a_b_c_d", "predator": 'a "b" c.d'})
     result = fit(read_series(table, species=list(table.columns.drop("time"))), "smap")
-    assert len(read_model(model_file(result), result.series).outputs) == 2
+    assert len(read_model(model_file(result.fit), result.series).outputs) == 2

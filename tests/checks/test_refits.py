@@ -3,7 +3,6 @@
 import re
 import threading
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pytest
 from scipy import stats
 
 from bngm_core import Cancelled, InputError, Result, fit, load, read_series
-from bngm_core.analysis.checks import refits
+from bngm_core.analysis.checks import refits, suite
 from bngm_core.analysis.checks.chance import surrogate
 from bngm_core.analysis.checks.studies import simulated_studies, visits
 from bngm_core.analysis.checks.verdicts import verdicts
@@ -69,7 +68,7 @@ def test_counts_and_reads_stay_whole_and_true_to_their_densities(kind):
     observation = Observation(kind, rng.integers(500, 2000, 40).astype(float), total)
     numbers = np.round(base.values / observation.densities(np.ones((40, 1))))
     series = replace(base, observed=numbers, values=observation.densities(numbers), observation=observation)
-    fitted = fit(series, "smap", locality=0)._fit
+    fitted = fit(series, "smap", locality=0).fit
     for other in (surrogate(series, 0, 0), *simulated_studies(fitted, visits(series, 70, "longer"), 1)):
         assert (other.observed % 1 == 0).all() and not np.array_equal(other.observed[:40], numbers)
         np.testing.assert_allclose(other.seen, other.values, rtol=0.01)
@@ -104,7 +103,7 @@ def test_studies_are_longer_denser_or_at_more_sites_with_the_same_gaps_drivers_a
     table = ricker(30, 0.5, 0).assign(heat=np.cos(np.arange(30.0)), dose=np.arange(30) // 5 == 1)
     table.loc[4, "x"] = np.nan
     series = read_series(table.astype(float), time="time", drivers=["heat", "dose"])
-    fitted = fit(replace(series, events=(Event("dose", 5, 10, 0),)), "smap", locality=0)._fit
+    fitted = fit(replace(series, events=(Event("dose", 5, 10, 0),)), "smap", locality=0).fit
     longer, denser, sites = (
         simulated_studies(fitted, visits(series, 60, plan), 2)[1] for plan in ("longer", "denser", "sites")
     )
@@ -129,24 +128,24 @@ def test_a_link_that_rests_on_two_samples_or_one_site_is_fragile():
 def test_a_wrong_imposed_sign_is_caught_and_a_right_one_is_not():
     signs = {"Hare": {"Lynx": "+"}, "Lynx": {"Hare": "+"}}
     result = fit(read_series(HUDSON_BAY), "glv", signs=signs, smooth=False, members=10)
-    tables = {"imposed_signs": result._checks.imposed_signs(Progress())}
+    tables = {"imposed_signs": suite.run_imposed_signs(result.fit, Progress())}
     assert tables["imposed_signs"]["conflict"].tolist() == [True, False]
-    first = verdicts(result._fit, tables).iloc[0]
+    first = verdicts(result.fit, tables).iloc[0]
     assert (first["source"], first["verdict"]) == ("Lynx", "conflicts with the data")
 
 
 def test_each_check_can_take_the_verdict_from_a_link(checked):
     def verdict(**changed):
-        tables = {name: each for name, each in (checked._checks.tables | changed).items() if each is not None}
-        return of(verdicts(checked._fit, tables), HOSTILE[0])["verdict"].item()
+        tables = {name: each for name, each in (checked.fit.checks | changed).items() if each is not None}
+        return of(verdicts(checked.fit, tables), HOSTILE[0])["verdict"].item()
 
     assert checked.details("verdicts")["verdict"].tolist() == ["holds", "too little evidence"]
     assert verdict(chance=checked.details("chance").assign(p=0.075)) == "could be chance"
     assert verdict(robustness=checked.details("robustness").assign(holds=False)) == "fragile"
     assert verdict(robustness=checked.details("robustness").assign(fitted=False)) == "not fully checked"
     assert verdict(chance=None) == "not fully checked"
-    imposed = replace(checked._fit, evidence={**checked._fit.evidence, "imposed": np.ones((2, 2), bool)})
-    assert set(verdicts(imposed, checked._checks.tables)["verdict"]) == {"assumed"}
+    imposed = replace(checked.fit, evidence={**checked.fit.evidence, "imposed": np.ones((2, 2), bool)})
+    assert set(verdicts(imposed, checked.fit.checks)["verdict"]) == {"assumed"}
 
 
 def test_an_empty_network_ends_in_a_next_step():
@@ -154,7 +153,9 @@ def test_an_empty_network_ends_in_a_next_step():
     assert set(result.check()["verdict"]) == {"too little evidence"} and "chance" not in result.detail_names
     detectable = result.details("power").groupby("samples")["detectable"].mean()
     assert detectable[50] / detectable[25] == pytest.approx(0.5**0.5, abs=0.15)
-    assert next_steps(result)[0].startswith("What the data rule out") and "(50 samples)" in next_steps(result)[-1]
+    assert (
+        next_steps(result.fit)[0].startswith("What the data rule out") and "(50 samples)" in next_steps(result.fit)[-1]
+    )
 
 
 def test_a_study_that_shows_no_gain_is_not_offered_as_one(checked):
@@ -162,30 +163,32 @@ def test_a_study_that_shows_no_gain_is_not_offered_as_one(checked):
         power = checked.details("power")
         now = power[power["samples"] == power["samples"].min()]
         more = now.assign(samples=2 * now["samples"], detectable=factor * now["detectable"])
-        tables = {**checked._checks.tables, "power": pd.concat([now, more], ignore_index=True)}
-        return " ".join(next_steps(SimpleNamespace(series=checked.series, detail_names=tables, details=tables.get)))
+        tables = {**checked.fit.checks, "power": pd.concat([now, more], ignore_index=True)}
+        return " ".join(next_steps(replace(checked.fit, checks=tables)))
 
     assert "no clear gain" in advice(1.1) and "That bar" not in advice(1.1) and "a larger study" in advice(1.1)
     assert "no clear gain" not in advice(0.7) and "would show the most" in advice(0.7)
 
 
 def test_the_time_of_a_check_leaves_out_the_first_compilation(checked):
-    assert int(re.search(r"about (\d+) minute", cost(Result(replace(checked._fit, seconds=30.0))))[1]) <= 5
+    assert int(re.search(r"about (\d+) minute", cost(replace(checked.fit, seconds=30.0, checks={})))[1]) <= 5
 
 
 def test_checks_are_saved_reported_and_downloaded(checked, tmp_path):
     checked.save(tmp_path / "a.bngm")
     opened = load(tmp_path / "a.bngm")
-    assert opened._checks.steps() == []
-    for name, make in table_makers(checked).items():
-        pd.testing.assert_frame_equal(table_makers(opened)[name](), make(), obj=name)
-    assert {"verdicts", "chance", "power", "robustness", "second_opinions", "net_effects"} < set(table_makers(opened))
-    html = report_html(opened)
+    assert suite.remaining_steps(opened.fit) == []
+    for name, make in table_makers(checked.fit).items():
+        pd.testing.assert_frame_equal(table_makers(opened.fit)[name](), make(), obj=name)
+    assert {"verdicts", "chance", "power", "robustness", "second_opinions", "net_effects"} < set(
+        table_makers(opened.fit)
+    )
+    html = report_html(opened.fit)
     assert "Chance alone gives" in html and "<h3>Keystones" in html and "<b>x</b> *y*" not in html
 
 
 def test_a_cancelled_check_keeps_what_was_done_and_goes_on_from_there(checked):
-    result, stop = Result(replace(checked._fit, checks={"power": checked.details("power")})), threading.Event()
+    result, stop = Result(replace(checked.fit, checks={"power": checked.details("power")})), threading.Event()
     with pytest.raises(Cancelled):
         result.check(progress=lambda share, label: label == "Fitting surrogates" and stop.set(), stop=stop)
     assert "robustness" in result.detail_names and "chance" not in result.detail_names
@@ -201,7 +204,7 @@ def test_a_cancelled_check_keeps_what_was_done_and_goes_on_from_there(checked):
         (lambda result: result.power(["many"]), "whole number"),
         (lambda result: result.power([50], "wider"), "no plan named"),
         (lambda result: result.power([50], "denser"), "steps from sample to sample"),
-        (lambda result: Result(replace(result._fit, noise=None)).power(), "estimates no noise"),
+        (lambda result: Result(replace(result.fit, noise=None)).power(), "estimates no noise"),
     ],
 )
 def test_a_request_beyond_the_limits_is_refused(checked, call, cause):

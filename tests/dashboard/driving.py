@@ -65,7 +65,7 @@ def upload(app, name, content):
 
 
 def opened(result):
-    return upload(start(), "a.bngm", to_bytes(Analysis([result._saved])))
+    return upload(start(), "a.bngm", to_bytes(Analysis([result.fit])))
 
 
 def change(app, key, value):

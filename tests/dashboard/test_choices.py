@@ -75,7 +75,7 @@ def test_a_question_left_as_it_was_read_travels_with_the_result(stacked):
         assert question.text in messages(go(app, page)), page
     result = space(app).results["refined"]
     assert "left open" in " ".join(result.summary())
-    html = report_html(result)
+    html = report_html(result.fit)
     assert html.index('class="warning"') < html.index("<h2>Findings")
     assert "All that follows rests on the same fit" in html and html.count("to read the data was left open") >= 4
     assert space(upload(start(), "a.bngm", saved(space(app)))).can_fit
@@ -85,17 +85,17 @@ def test_a_new_name_holds_in_every_table_and_in_what_reproduces_them(tmp_path, m
     app = change(upload(start(), "pelts.csv", HUDSON_BAY.read_bytes()), "forbid", ["effect of Lynx on Lynx"])
     assert "is in use already" in messages(change(app, "name Lynx", "hare")) and not space(app).dataset.renames
     result = space(run(change(app, "name Lynx", "Felis canadensis"))).results["refined"]
-    for name, make in table_makers(result).items():
+    for name, make in table_makers(result.fit).items():
         assert name == "notes" or "Lynx" not in make().to_csv(), name
-    assert "Lynx" not in methods_paragraph(result)[0] and "Lynx" not in messages(go(app, "what_if", "Dynamics"))
+    assert "Lynx" not in methods_paragraph(result.fit)[0] and "Lynx" not in messages(go(app, "what_if", "Dynamics"))
 
     plain = fit(read_series(HUDSON_BAY), forbid=[("Lynx", "Lynx")]).interactions()
     pd.testing.assert_frame_equal(result.interactions().replace("Felis canadensis", "Lynx"), plain)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "pelts.csv").write_bytes(HUDSON_BAY.read_bytes())
-    (tmp_path / "again.py").write_text(script(result))
+    (tmp_path / "again.py").write_text(script(result.fit))
     pd.testing.assert_frame_equal(runpy.run_path("again.py")["result"].interactions(), result.interactions())
-    assert main(shlex.split(command(result))[1:]) == 0
+    assert main(shlex.split(command(result.fit))[1:]) == 0
     np.testing.assert_allclose(pd.read_csv("results/interactions.csv")["mean_effect"], plain["mean_effect"])
 
 
@@ -107,7 +107,7 @@ def test_a_food_web_and_a_model_follow_a_new_name():
     assert space(app).meals == [["Lynx", 'Snowshoe "hare"']]
     result = space(click(go(app, "your_model"), "Fit the model")).results["mechanistic"]
     assert not app.error and result.series.species == ('Snowshoe "hare"', "Lynx")
-    assert tomllib.loads(side_files(result)["model.toml"].decode()) == tomllib.loads(before)
+    assert tomllib.loads(side_files(result.fit)["model.toml"].decode()) == tomllib.loads(before)
 
 
 def test_levels_are_drawn_once_the_user_gives_them_and_compared_webs_stand_the_same_way_up():

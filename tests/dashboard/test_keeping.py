@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bngm_core import InputError, fit, read_series
-from bngm_core.figures.edits import Edits
-from bngm_core.figures.lettering import Name
+from bngm_core.plots.paper.edits import Edits
+from bngm_core.plots.paper.lettering import Name
 from pages.parts import storing
 from pages.parts.dataset import Dataset, Upload
 from pages.parts.keeping import restore, saved

@@ -37,8 +37,8 @@ def test_save_and_open_give_identical_tables_and_forecasts(method, tmp_path):
     result.save(tmp_path / "a.bngm")
     opened = load(tmp_path / "a.bngm")
     assert (opened.method, opened.seed, opened.options, opened.notes) == (method, 0, result.options, result.notes)
-    for name, make in table_makers(result).items():
-        pd.testing.assert_frame_equal(table_makers(opened)[name](), make(), check_exact=True)
+    for name, make in table_makers(result.fit).items():
+        pd.testing.assert_frame_equal(table_makers(opened.fit)[name](), make(), check_exact=True)
     pd.testing.assert_frame_equal(opened.forecast(times), result.forecast(times), check_exact=True)
     assert [path.name for path in tmp_path.iterdir()] == ["a.bngm"]
 
@@ -47,8 +47,8 @@ def test_save_and_open_give_identical_tables_and_forecasts(method, tmp_path):
 def test_files_of_format_1_open_whole(method):
     """These files were written by the first release. Never write them again."""
     result, expected = load(SAVED / f"format1-{method}.bngm"), json.loads((SAVED / "format1.json").read_text())[method]
-    assert result.method == method in METHODS and set(expected["tables"]) <= set(table_makers(result))
-    assert all(len(make()) for make in table_makers(result).values())
+    assert result.method == method in METHODS and set(expected["tables"]) <= set(table_makers(result.fit))
+    assert all(len(make()) for make in table_makers(result.fit).values())
     np.testing.assert_allclose(
         result.interactions()[["mean_effect", "lower", "upper"]], expected["interactions"], rtol=1e-6
     )
@@ -59,7 +59,7 @@ def test_files_of_format_1_open_whole(method):
 def test_files_of_format_2_open_whole(name):
     """Never write these files again either."""
     result, expected = load(SAVED / f"format2-{name}.bngm"), json.loads((SAVED / "format2.json").read_text())[name]
-    assert set(expected["tables"]) <= set(table_makers(result))
+    assert set(expected["tables"]) <= set(table_makers(result.fit))
     assert [note.code for note in result.notes] == expected["notes"]
     assert all(len(result.details(each).columns) for each in result.detail_names)
     np.testing.assert_allclose(
@@ -126,7 +126,7 @@ def test_a_wrong_type_anywhere_is_refused_or_harmless(wrong):
         with suppress(InputError):
             result = load(altered(partial(put, path)))
             assert all(note.kind.capitalize() + note.text for note in result.notes), path
-            assert command(result) and methods_paragraph(result), path
+            assert command(result.fit) and methods_paragraph(result.fit), path
 
 
 def test_damage_anywhere_is_refused_or_harmless(monkeypatch):

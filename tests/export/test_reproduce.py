@@ -37,25 +37,25 @@ def test_the_script_and_the_command_give_the_same_tables(names, method, options,
         "my data.tsv", species=names, where={"site": "S"}, window=(None, 25), separator="\t", missing=[-999]
     )
     result = fit(series, method, 3, **options)
-    Path("again.py").write_text(script(result))
+    Path("again.py").write_text(script(result.fit))
     pd.testing.assert_frame_equal(runpy.run_path("again.py")["result"].effects(), result.effects(), check_exact=True)
-    for name, content in side_files(result).items():
+    for name, content in side_files(result.fit).items():
         Path(name).write_bytes(content)
-    assert main([*shlex.split(command(result))[1:], "--save"]) == 0
+    assert main([*shlex.split(command(result.fit))[1:], "--save"]) == 0
     pd.testing.assert_frame_equal(load("results/analysis.bngm").effects(), result.effects(), check_exact=True)
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.bngm")), ids=lambda path: path.stem)
 def test_every_method_has_a_report_with_its_own_citations(path):
     result = load(path)
-    text, references = methods_paragraph(result)
-    assert len(references) >= 2 and references[0][:8] in report_html(result)
+    text, references = methods_paragraph(result.fit)
+    assert len(references) >= 2 and references[0][:8] in report_html(result.fit)
     assert ("21 samples of Hare and Lynx" in text) == (path.stem.startswith("format1") or path.stem == "format2-checks")
 
 
 def test_the_paragraph_tells_the_settings_really_used():
     text = methods_paragraph(
-        fit(read_series(linear_cycle()), "bngm", 5, prior_sd=0.3, process_samples=7, activation="sigmoid")
+        fit(read_series(linear_cycle()), "bngm", 5, prior_sd=0.3, process_samples=7, activation="sigmoid").fit
     )[0]
     assert all(part in text for part in ("seed 5", "7 networks", "sigmoid units", "set by hand (0.3 for sp1"))
 

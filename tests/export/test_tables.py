@@ -22,7 +22,9 @@ def test_names_stay_text_and_numbers_stay_numbers_in_csv(result):
 
 
 def test_the_workbook_holds_every_table_and_no_formula(result):
-    tables = {name: make() for name, make in table_makers(result).items()} | {"odd": pd.DataFrame({"=a": ["{=1+1}"]})}
+    tables = {name: make() for name, make in table_makers(result.fit).items()} | {
+        "odd": pd.DataFrame({"=a": ["{=1+1}"]})
+    }
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(tables)))
     assert book.sheetnames == list(tables)
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
@@ -30,5 +32,5 @@ def test_the_workbook_holds_every_table_and_no_formula(result):
 
 
 def test_graphml_points_from_source_to_target(result):
-    graph = nx.read_graphml(io.BytesIO(graphml_bytes(result)))
+    graph = nx.read_graphml(io.BytesIO(graphml_bytes(result.fit)))
     assert graph.edges[HOSTILE[1], HOSTILE[0]]["mean_effect"] == pytest.approx(-0.8, abs=0.06)

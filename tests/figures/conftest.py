@@ -1,6 +1,6 @@
 import pytest
 
-from bngm_core.figures import lettering
+from bngm_core.plots.paper import lettering
 
 
 @pytest.fixture

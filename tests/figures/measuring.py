@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextPath
 
-from bngm_core.figures.drawing import Label, Line, Shape
-from bngm_core.figures.lettering import families_for
+from bngm_core.plots.paper.drawing import Label, Line, Shape
+from bngm_core.plots.paper.lettering import families_for
 
 
 def bounds(points):

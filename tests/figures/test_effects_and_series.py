@@ -6,10 +6,11 @@ import pytest
 from bngm_core.data.events import Event
 from bngm_core.data.observation import Observation
 from bngm_core.data.series import Clock
-from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Dots, Ink, Line, Shape
-from bngm_core.figures.fitted import fitted_series, sheets
-from bngm_core.figures.lettering import Name
-from bngm_core.figures.ranked import ranked_effects
+from bngm_core.plots.palette import Ink
+from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, Dots, Line, Shape
+from bngm_core.plots.paper.fitted import fitted_series, sheets
+from bngm_core.plots.paper.lettering import Name
+from bngm_core.plots.paper.ranked import ranked_effects
 from tests.figures.measuring import assert_legible, bounds, heads, labels, shafts, texts
 from tests.figures.webs import food_web, made_up
 
@@ -24,7 +25,7 @@ def scale_of(drawing, first, second):
 @pytest.mark.parametrize("count", [3, 12, 40])
 def test_no_text_overlaps_and_the_page_holds_the_figure(count, page):
     result = food_web(count)
-    for drawing in (ranked_effects(result, page), fitted_series(result, page)):
+    for drawing in (ranked_effects(result.fit, page), fitted_series(result.fit, page)):
         assert_legible(drawing)
         assert drawing.height <= page.height
     assert sum(sheets(result.series, page), ()) == result.series.targets
@@ -32,7 +33,7 @@ def test_no_text_overlaps_and_the_page_holds_the_figure(count, page):
 
 def test_effects_are_ranked_by_size_and_lie_where_the_axis_says():
     effects = {("A", "B"): 0.3, ("B", "A"): -0.9, ("C", "A"): 0.6}
-    drawing = ranked_effects(made_up("ABC", effects), TWO_COLUMNS)
+    drawing = ranked_effects(made_up("ABC", effects).fit, TWO_COLUMNS)
     dots = {name: shape.points.mean() for name, shape in heads(drawing).items()}
     assert sorted(dots, key=lambda name: dots[name].imag)[:3] == ["B → A", "C → A", "A → B"]
     ticks = [
@@ -51,18 +52,18 @@ def test_effects_are_ranked_by_size_and_lie_where_the_axis_says():
 
 def test_effects_that_are_cut_or_left_out_are_owned_up_to():
     result = food_web(40)
-    drawing = ranked_effects(result, ONE_COLUMN)
+    drawing = ranked_effects(result.fit, ONE_COLUMN)
     assert f"largest {len(heads(drawing))} of {result.table['supported'].sum()} supported" in drawing.caption
     vague = made_up("AB", {("A", "B"): 0.3})
     vague.table.loc[0, "standardised_upper"] = 50
-    assert "beyond the axis" in ranked_effects(vague, ONE_COLUMN).caption
+    assert "beyond the axis" in ranked_effects(vague.fit, ONE_COLUMN).caption
 
 
 def test_counts_are_per_effort_and_their_zeros_lie_below_every_other_sample():
     result = made_up(["Vole"], {})
     counts, effort = np.tile([0.0, 10, 100], 10)[:, None], np.tile([1.0, 1, 10], 10)
     result.series = replace(result.series, observed=counts, observation=Observation("counts", effort))
-    drawing = fitted_series(result, ONE_COLUMN)
+    drawing = fitted_series(result.fit, ONE_COLUMN)
     dots = next(mark for mark in drawing.marks if isinstance(mark, Dots)).points
     assert len(dots) == 20 and np.ptp(dots.imag) < 1e-9
     zero = next(label for label in labels(drawing) if label.text == "0" and label.align == "right").place.imag
@@ -74,7 +75,7 @@ def test_counts_are_per_effort_and_their_zeros_lie_below_every_other_sample():
 
 def test_the_axes_can_be_renamed():
     names = Name("Year", "Days since the first dose"), Name("Abundance", "Cells per gram of faeces, by qPCR of 16S")
-    drawing = fitted_series(made_up(["Vole"], {}), ONE_COLUMN, names)
+    drawing = fitted_series(made_up(["Vole"], {}).fit, ONE_COLUMN, names)
     assert all(name.text in " ".join(texts(drawing)) and name.variable not in texts(drawing) for name in names)
     assert_legible(drawing)
 
@@ -82,7 +83,7 @@ def test_the_axes_can_be_renamed():
 def test_events_are_shaded_in_their_own_replicate_only():
     runs = {"labels": np.tile(np.arange(30.0), 2), "run": np.repeat([0, 1], 30), "replicates": ("control", "dosed")}
     result = made_up(["Vole"], {}, ["Drug"], events=(Event("Drug", 12, 17, 1),), **runs)
-    control, dosed = (fitted_series(result, ONE_COLUMN, replicate=name) for name in runs["replicates"])
+    control, dosed = (fitted_series(result.fit, ONE_COLUMN, replicate=name) for name in runs["replicates"])
     shaded = next(mark for mark in dosed.marks if isinstance(mark, Shape) and mark.fill is Ink.SHADE)
     ticks = replace(dosed, marks=[label for label in labels(dosed) if label.align == "center"])
     assert scale_of(ticks, "10", "20")(bounds(shaded.points)[::2]) == pytest.approx([12, 17])
@@ -94,6 +95,8 @@ def test_events_are_shaded_in_their_own_replicate_only():
 )
 def test_dates_are_labelled_as_dates(days, expected):
     clock = Clock("Date", "day", origin="2020-01-01")
-    drawing = fitted_series(made_up(["Vole"], {}, clock=clock, labels=clock.to_file(days * np.arange(30))), TWO_COLUMNS)
+    drawing = fitted_series(
+        made_up(["Vole"], {}, clock=clock, labels=clock.to_file(days * np.arange(30))).fit, TWO_COLUMNS
+    )
     assert expected in texts(drawing)
     assert_legible(drawing)

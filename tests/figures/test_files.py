@@ -12,10 +12,10 @@ from PIL import Image
 
 from bngm_core import InputError, load
 from bngm_core.export.figures import FORMATS, figure_bytes, write_figures
-from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS
-from bngm_core.figures.fitted import fitted_series
-from bngm_core.figures.network.figure import network
-from bngm_core.figures.ranked import ranked_effects
+from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS
+from bngm_core.plots.paper.fitted import fitted_series
+from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.ranked import ranked_effects
 from tests.figures.measuring import assert_legible, ink_of, labels, texts
 from tests.figures.webs import food_web, made_up
 from tests.known import HOSTILE, ROOT
@@ -24,7 +24,7 @@ SAVED = ROOT / "tests" / "export" / "saved"
 
 
 def all_three(result, page):
-    return network(result, page).drawing, ranked_effects(result, page), fitted_series(result, page)
+    return network(result.fit, page).drawing, ranked_effects(result.fit, page), fitted_series(result.fit, page)
 
 
 def pair(first, second):
@@ -63,14 +63,14 @@ def test_a_folder_that_cannot_be_made_is_explained(tmp_path):
 
 @pytest.mark.parametrize("name", [HOSTILE[0], r"$\nonsense{$", "a & \x0b b", "Дафния"])
 def test_names_stay_text(name):
-    drawing = network(pair(name, "B"), TWO_COLUMNS).drawing
+    drawing = network(pair(name, "B").fit, TWO_COLUMNS).drawing
     tree = ElementTree.fromstring(figure_bytes(drawing, "svg"))
     assert " ".join(name.split()) in [each.text for each in tree.findall("{*}text")]
     assert figure_bytes(drawing, "png")  # mathtext would refuse the nonsense
 
 
 def test_the_png_has_its_text_where_the_geometry_put_it():
-    drawing = fitted_series(pair("Hare", "Lynx"), ONE_COLUMN)
+    drawing = fitted_series(pair("Hare", "Lynx").fit, ONE_COLUMN)
     image = np.array(Image.open(io.BytesIO(figure_bytes(drawing, "png"))).convert("L"))
     for label in (each for each in labels(drawing) if each.text in ("Lynx", "Year", "Abundance")):
         left, top, right, bottom = np.round(ink_of(label) * 300 / 72).astype(int)
@@ -84,7 +84,7 @@ def test_names_that_no_font_has_never_become_boxes(only_bundled_fonts, tmp_path)
         paths = write_figures(pair("ミジンコ", "B"), tmp_path)
     assert {path.suffix for path in paths} == {".svg", ".txt"} and "ミジンコ" in paths[0].read_text("utf-8")
     with pytest.raises(InputError, match="install a font"):
-        figure_bytes(network(pair("ミジンコ", "B"), ONE_COLUMN).drawing, "pdf")
+        figure_bytes(network(pair("ミジンコ", "B").fit, ONE_COLUMN).drawing, "pdf")
 
 
 def test_long_names_are_wrapped_and_never_cut():
@@ -98,7 +98,7 @@ def test_threads_and_the_users_own_settings_change_nothing():
     jobs = [(count, kind) for count in (3, 5) for kind in FORMATS]
 
     def make(job):
-        return figure_bytes(network(food_web(job[0]), ONE_COLUMN).drawing, job[1])
+        return figure_bytes(network(food_web(job[0]).fit, ONE_COLUMN).drawing, job[1])
 
     alone = [make(job) for job in jobs]
     with matplotlib.rc_context({"savefig.bbox": "tight", "savefig.facecolor": "black", "text.usetex": True}):

@@ -7,11 +7,12 @@ from scipy.spatial import KDTree
 
 from bngm_core.analysis.food_web import trophic_levels
 from bngm_core.data.events import Event
-from bngm_core.figures.drawing import ONE_COLUMN, TWO_COLUMNS, Ink
-from bngm_core.figures.lettering import Name
-from bngm_core.figures.network.arranging import dropped
-from bngm_core.figures.network.figure import network
-from bngm_core.figures.network.web import View
+from bngm_core.plots.palette import Ink
+from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS
+from bngm_core.plots.paper.lettering import Name
+from bngm_core.plots.paper.network.arranging import dropped
+from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.network.web import View
 from bngm_core.runtime.errors import InputError, Note
 from tests.figures import measuring
 from tests.figures.measuring import along, bounds, heads, inside, labels, nodes, overlap, shafts, texts
@@ -26,7 +27,7 @@ def chain(more=(), drivers=(), **fields):
 
 
 def drawn(result, page=TWO_COLUMNS, **view):
-    return network(result, page, View(**view)).drawing
+    return network(result.fit, page, View(**view)).drawing
 
 
 def assert_nothing_hidden(drawing):
@@ -99,7 +100,7 @@ def test_a_neighbourhood_holds_every_link_of_its_species():
 def test_consumers_are_above_their_food_even_with_omnivory():
     levels = trophic_levels([("Fish", "Flea"), ("Fish", "Alga"), ("Flea", "Alga")])
     result = chain({("Alga", "Fish"): 0.3, ("Fish", "Alga"): -0.3})
-    found = network(result, ONE_COLUMN, View(levels=tuple(levels.items())))
+    found = network(result.fit, ONE_COLUMN, View(levels=tuple(levels.items())))
     assert found.rows == (("Fish",), ("Flea",), ("Alga",))
     assert [text for text in texts(found.drawing) if "level" in text] == ["level 3", "level 2", "level 1"]
 
@@ -169,7 +170,7 @@ def test_the_caption_says_what_the_picture_cannot():
 
 def test_nodes_are_renamed_and_keep_the_order_given():
     rows = (("Alga", "Fish", "Flea"),)
-    found = network(chain(), TWO_COLUMNS, View((Name("Flea", "Daphnia magna", True),), rows, levels=LEVELS))
+    found = network(chain().fit, TWO_COLUMNS, View((Name("Flea", "Daphnia magna", True),), rows, levels=LEVELS))
     assert [label.text for label in labels(found.drawing) if label.italic] == ["Daphnia magna"]
     assert sorted(rows[0], key=lambda name: nodes(found.drawing)[name].points.real.mean()) == list(rows[0])
     assert "level" not in found.drawing.caption
@@ -177,7 +178,7 @@ def test_nodes_are_renamed_and_keep_the_order_given():
 
 
 def test_a_dropped_node_joins_a_row_or_starts_one():
-    found = network(chain(), TWO_COLUMNS, View(levels=LEVELS))
+    found = network(chain().fit, TWO_COLUMNS, View(levels=LEVELS))
     fish, flea = (nodes(found.drawing)[name].points.mean() for name in ("Fish", "Flea"))
     assert dropped(found, "Alga", fish - 60) == (("Alga", "Fish"), ("Flea",))
     assert dropped(found, "Alga", fish + 60 + 4j) == (("Fish", "Alga"), ("Flea",))

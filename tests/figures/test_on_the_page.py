@@ -1,7 +1,7 @@
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from bngm_core.figures.lettering import Name
+from bngm_core.plots.paper.lettering import Name
 from tests.figures.webs import food_web, made_up
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.quality import by_variable
+from bngm_core.analysis.effects import interactions
+from bngm_core.data.fit import Fit, Path
 from bngm_core.data.series import Clock, Series
 
 GENERA = ["Daphnia", "Bosmina", "Perca", "Chaoborus", "Asterionella", "Esox", "Keratella", "Cyclops"]
@@ -19,12 +20,13 @@ class MadeUp:
     method: str = "refined"
     notes: tuple = ()
 
-    def interactions(self):
-        return self.table.copy()
-
-    def trajectory(self):
+    @property
+    def fit(self):
+        """A fit with no growth functions: its table of interactions is given, as if computed already."""
         mean = self.series.values
-        return by_variable(self.series, observed=self.series.observed, mean=mean, lower=0.8 * mean, upper=1.3 * mean)
+        fit = Fit(self.series, None, Path(mean, 0.8 * mean, 1.3 * mean, 0 * mean), method=self.method, notes=self.notes)
+        fit.cache[interactions.__wrapped__,] = self.table
+        return fit
 
 
 def made_up(species, effects, drivers=(), clock=None, labels=None, **fields):

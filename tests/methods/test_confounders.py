@@ -44,7 +44,7 @@ def test_a_season_is_allowed_for_unasked_and_is_no_source():
     assert found(result) == {"season": ["a", "b"]} and "a and b share a yearly cycle, which was allowed for" in said(
         result
     )
-    assert not said(result, "warning") and "yearly cycle" in methods_paragraph(result)[0]
+    assert not said(result, "warning") and "yearly cycle" in methods_paragraph(result.fit)[0]
     assert set(result.effects()["source"]) == {"a", "b"} and (causes(result, "share").loc["season"] > 0.4).all()
     fitted = result.details("hidden").query("cause == 'season'")["mean"].to_numpy().reshape(-1, 2)
     assert np.corrcoef(fitted.ravel(), season(np.arange(144) + 0.75).ravel())[0, 1] > 0.95
@@ -124,12 +124,12 @@ def test_generations_follow_the_rules_of_a_map(rate, stable):
     start = np.array([0.6, 1.1])
     stepped = result.simulate([0, 1], {"a": 0.6, "b": 1.1})["median"][2:]
     np.testing.assert_allclose(stepped, start * np.exp(effects @ (start - 1)), rtol=0.06)
-    assert "discrete-time" in methods_paragraph(result)[0]
+    assert "discrete-time" in methods_paragraph(result.fit)[0]
 
 
 def test_the_dynamics_and_the_causes_can_be_set():
     result = fit(ricker(1.6)[0], dynamics="continuous", allow=["drift", "season"])
-    assert "continuous-time" in methods_paragraph(result)[0] and list(causes(result).index) == ["drift"]
+    assert "continuous-time" in methods_paragraph(result.fit)[0] and list(causes(result).index) == ["drift"]
     assert "The cause 'season' was not fitted. It needs" in said(result, "warning")
     with pytest.raises(InputError, match="allow is .*'moon'.*'automatic', or a list from 'season'"):
         fit(result.series, allow=["moon"])
@@ -140,7 +140,7 @@ def test_the_dynamics_and_the_causes_can_be_set():
 
 def test_the_draws_give_the_intervals_of_the_table():
     result = fit(as_series(communities.plain(np.random.default_rng(0), 3, 2, 40)))
-    means = result._fit.spread.effects(result._fit.path.mean).mean(axis=1).reshape(200, -1)
+    means = result.fit.spread.effects(result.fit.path.mean).mean(axis=1).reshape(200, -1)
     table = result.interactions()
     width = (table["upper"] - table["lower"]).to_numpy()
     for share, end in ((0.05, "lower"), (0.95, "upper")):
@@ -149,9 +149,9 @@ def test_the_draws_give_the_intervals_of_the_table():
 
 def test_thinned_members_keep_their_own_partners_in_the_long_run(monkeypatch):
     series = as_series(communities.plain(np.random.default_rng(0), 3, 2, 40))
-    whole = fit(series)._fit.lasting.spread.members
+    whole = fit(series).fit.lasting.spread.members
     monkeypatch.setattr(programs, "MOST_EFFECTS", 800)
-    thinned = fit(series)._fit.lasting.spread.members
+    thinned = fit(series).fit.lasting.spread.members
     assert len(thinned) == 68 and {tuple(each) for each in thinned} < {tuple(each) for each in whole}
 
 

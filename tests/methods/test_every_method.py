@@ -60,7 +60,7 @@ def test_tables_are_whole_and_right(method):
 
 @pytest.mark.parametrize("method", GENERAL)
 def test_effects_are_the_derivatives_of_growth(method):
-    fitted = awkward_fit(method)._fit
+    fitted = awkward_fit(method).fit
     point = fitted.path.mean[5]
     expected = differences(lambda x: fitted.growth.rates(x[None])[:, 0], point)
     np.testing.assert_allclose(fitted.growth.effects(point[None])[:, 0], expected, atol=1e-6)

@@ -90,9 +90,9 @@ def test_finds_the_web_and_the_invader(river):
 
 def test_the_cutoff_moves_without_refitting(river):
     errors = river.details("members")["smape"]
-    moved = Result(with_cutoff(river._fit, errors.median(), 0.95))
+    moved = Result(with_cutoff(river.fit, errors.median(), 0.95))
     assert moved.details("members")["kept"][1:].tolist() == (errors <= errors.median())[1:].tolist()
-    pd.testing.assert_frame_equal(Result(with_cutoff(moved._fit, 0.25, 0.95)).interactions(), river.interactions())
+    pd.testing.assert_frame_equal(Result(with_cutoff(moved.fit, 0.25, 0.95)).interactions(), river.interactions())
 
 
 @pytest.mark.parametrize(("effect", "explodes"), [(0.8, True), (0.3, False), (-0.5, False)])
@@ -108,7 +108,7 @@ def test_a_model_that_explodes_in_a_new_mixture_says_so(effect, explodes):
     result = fit(series, "glv", smooth=False, members=3, growth_penalty=0, effect_penalty=0)
     warning = noted(result, "runaway")
     assert (warning and (warning.kind, warning.fields["names"])) == (("warning", names) if explodes else None)
-    assert noted(Result(with_cutoff(result._fit, 0.5, 0.9)), "runaway") == warning
+    assert noted(Result(with_cutoff(result.fit, 0.5, 0.9)), "runaway") == warning
 
 
 def test_the_ciliates_in_pairs_give_a_model_that_runs_away():
@@ -127,5 +127,5 @@ def test_the_illinois_river_fish():
     assert pooled.iloc[1] >= 0.81 and not pooled.iloc[0] > 0.6
     signs = sign_matrix(result.options["signs"], result.series)
     origin = np.zeros((1, 9))
-    members = np.concatenate([result._fit.growth.effects(origin)[:, 0], result._fit.growth.rates(origin).mT], axis=2)
+    members = np.concatenate([result.fit.growth.effects(origin)[:, 0], result.fit.growth.rates(origin).mT], axis=2)
     assert (members * signs >= 0).all() and (members[:, signs == 0] == 0).all()

@@ -41,4 +41,4 @@ def test_a_non_linear_system_gets_a_local_fit_and_a_ridge_shrinks():
 def test_a_forecast_is_one_step_of_the_map():
     result = fit(SERIES, "smap", locality=0)
     step = np.log(result.forecast([SERIES.time[-1] + 0.7], noise=False)["mean"][0] / SERIES.values[-1, 0])
-    assert step == pytest.approx(0.7 * np.median(result._fit.growth.rates(SERIES.values[-1:])[:, 0, 0]), abs=1e-3)
+    assert step == pytest.approx(0.7 * np.median(result.fit.growth.rates(SERIES.values[-1:])[:, 0, 0]), abs=1e-3)

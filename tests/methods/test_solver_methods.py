@@ -71,7 +71,7 @@ def test_segments_recover_what_plain_shooting_cannot():
 
 
 def test_the_problems_gradient_matches_finite_differences():
-    start = awkward_fit("bngm")._fit
+    start = awkward_fit("bngm").fit
     model = read_model(NEAR.replace("r - s", "r + nn(driver, sp2) - s"), start.series).model()
     anchors = np.nan_to_num(start.series.to_log(start.path.mean)[:, :2], neginf=0)
     problem = Problem(
@@ -92,7 +92,7 @@ def test_ensembles_have_the_width_of_the_sampling_error():
 
     def growth(seed, **options):
         noisy = clean * np.exp(np.random.default_rng(seed).normal(0, [0, 0.05, 0.05], clean.shape))
-        return fit(read_series(noisy), "mechanistic", seed, model=NEAR, direct=True, **options)._fit.growth
+        return fit(read_series(noisy), "mechanistic", seed, model=NEAR, direct=True, **options).fit.growth
 
     sampling_error = np.std([growth(seed, members=2).centre for seed in range(100)], axis=0)
     for ensemble in ("laplace", "refit"):
@@ -136,7 +136,7 @@ def test_node_meets_the_papers_benchmark():
 
 def test_node_follows_hare_and_lynx_as_one_trajectory():
     result = fit(read_series(real("TS_HL")), "node", segment_length=0, ensemble="rejection", members=20)
-    assert result.quality()["density_r2"].mean() >= 0.42 and len(result._fit.growth) == 20
+    assert result.quality()["density_r2"].mean() >= 0.42 and len(result.fit.growth) == 20
     assert links(result)["mean_effect"]["Lynx", "Hare"] < 0 < links(result)["mean_effect"]["Hare", "Lynx"]
 
 

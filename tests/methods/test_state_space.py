@@ -72,7 +72,7 @@ def test_imposed_signs_hold_and_are_no_evidence():
     assert (
         table["lower"][1] >= 0 and not table["supported"][1] and table["supported"][2] and table["mean_effect"][3] == 0
     )
-    assert (result._fit.growth.effects(result._fit.path.mean)[:, :, 0, 1].mean(axis=1) >= 0).all()
+    assert (result.fit.growth.effects(result.fit.path.mean)[:, :, 0, 1].mean(axis=1) >= 0).all()
     assert "contradict the sign imposed on the effect of 'sp2' on 'sp1'" in said(result)
     with pytest.raises(InputError, match="'bngm' cannot honour the option 'signs'"):
         fit(result.series, "bngm", signs=signs)
@@ -117,7 +117,7 @@ def test_an_effect_in_logs_weakens_as_its_source_grows():
         logs[k + 1] = [[0.6, -0.5], [0.0, 0.7]] @ logs[k] + rng.normal(0, [0.1, 0.35])
     result = fit(read_series(pd.DataFrame(np.exp(logs)).add_prefix("sp").assign(time=range(150))), allow=[])
     points = np.array([[1.0, 0.5], [1.0, 1.0], [1.0, 2.0]])
-    np.testing.assert_allclose(result._fit.growth.central.effects(points)[0, :, 0, 1], -0.5 / points[:, 1], rtol=0.3)
+    np.testing.assert_allclose(result.fit.growth.central.effects(points)[0, :, 0, 1], -0.5 / points[:, 1], rtol=0.3)
     assert links(result)["varies"]["sp1", "sp0"]
 
 
@@ -151,7 +151,7 @@ def test_the_last_resort_is_never_passed_off_as_tested(monkeypatch):
         result = fit(read_series(linear_cycle()))
     assert result.method == "bngm" and "This is the BNGM result" in said(result, "warning")
     assert not result.interactions()["supported"].any() and not result.network().edges
-    assert "untested" in result.summary()[0] and "untested" in methods_paragraph(result)[0]
+    assert "untested" in result.summary()[0] and "untested" in methods_paragraph(result.fit)[0]
 
 
 def test_the_fitted_course_stays_within_reach_of_the_data_in_a_gap():

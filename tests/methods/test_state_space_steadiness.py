@@ -51,7 +51,7 @@ def test_how_widely_a_bystander_swings_does_not_change_the_others_effects():
 
 
 def test_a_refit_keeps_to_the_dynamics_of_the_first_fit():
-    first = fit(read_series(blooms()), allow=[])._fit
+    first = fit(read_series(blooms()), allow=[]).fit
     again = refit(first, first.series, Progress())
     assert again.growth.step == first.growth.step and again.extras["map_weight"] == bool(first.growth.step)
 

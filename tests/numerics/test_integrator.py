@@ -5,7 +5,7 @@ from bngm_core.data.solving import system_for
 from bngm_core.numerics.integrator import forcing_from, solve
 from tests.known import differences, scipy_run, true_result
 
-FIT = true_result(drivers=["heat"])._fit
+FIT = true_result(drivers=["heat"]).fit
 FORCING = forcing_from(np.linspace(0, 30, 3001), lambda t: np.sin(t)[:, None])
 
 

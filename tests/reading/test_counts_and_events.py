@@ -6,7 +6,7 @@ import pytest
 
 from bngm_core import InputError, read_series
 from bngm_core.data.events import Event
-from bngm_core.plots.data import series_figure
+from bngm_core.plots.charts.data import series_figure
 from tests.known import noted, real
 from tests.reading.surveys import COUNTS
 

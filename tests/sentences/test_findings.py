@@ -10,7 +10,7 @@ from bngm_core.analysis.clusters import alike_groups, linked_order
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
 from bngm_core.export.tables import graphml_bytes
-from bngm_core.plots.interactions import heat_map
+from bngm_core.plots.charts.interactions import heat_map
 from bngm_core.runtime.errors import Note
 from bngm_core.text.advice import about_link
 from bngm_core.text.dynamics import equilibrium_findings
@@ -38,7 +38,7 @@ def test_a_link_is_told_as_growth_from_low_to_high():
     true = [0.8 + 0.2 * each - usual for each in (low, high)]
     told = re.search(
         r"low \((.*?)\) to high \((.*?)\), that growth rises from (.*?) to (.*?) per year",
-        about_link(result, "sp1", "sp0")[0],
+        about_link(result.fit, "sp1", "sp0")[0],
     )
     np.testing.assert_allclose(np.array(told.groups(), float)[:2], [low, high], rtol=0.04)
     np.testing.assert_allclose(np.array(told.groups(), float)[2:], true, atol=0.01)
@@ -48,7 +48,7 @@ def test_a_hump_is_told_by_its_top():
     said = " ".join(humped().summary())
     assert "heat acts on the growth of alga, but not in one direction" in said and "More heat" not in said
     assert "highest, 0.2 per year, when heat is near 15" in said
-    assert "The effect of heat on alga" in report_html(humped())
+    assert "The effect of heat on alga" in report_html(humped().fit)
 
 
 def test_other_causes_are_told():
@@ -59,16 +59,16 @@ def test_other_causes_are_told():
 
 def test_the_rule_is_the_one_that_was_used():
     old = load(SAVED / "format1-refined.bngm")
-    assert "97.5% or more" in old.support_rule and "each of two starts" in methods_paragraph(old)[0]
+    assert "97.5% or more" in old.support_rule and "each of two starts" in methods_paragraph(old.fit)[0]
     none = np.zeros((2, 2), bool)
     fallen = changed(load(SAVED / "format1-bngm.bngm"), evidence={"supported": none, "tested": none})
-    for said in (fallen.support_rule, fallen.summary()[0], about_link(fallen, "Hare", "Lynx")[0]):
+    for said in (fallen.support_rule, fallen.summary()[0], about_link(fallen.fit, "Hare", "Lynx")[0]):
         assert "untested" in said and "too little evidence" not in said
 
 
 @pytest.mark.parametrize("method", ["refined", "bngm", "node", "ode2", "mechanistic", "glv", "smap"])
 def test_the_methods_paragraph_suits_a_paper(method):
-    text, references = methods_paragraph(load(SAVED / f"format1-{method}.bngm"))
+    text, references = methods_paragraph(load(SAVED / f"format1-{method}.bngm").fit)
     assert not re.search(r"\b(you|your|page|click|table|file|choose)\b", text, re.IGNORECASE)
     assert len(set(re.findall(r"\([A-Z][^()]* \d{4}\)", text))) == len(references)
     assert all(re.search(r"doi\.org|\d+, \d+", each) for each in references)
@@ -85,12 +85,12 @@ def test_an_equilibrium_is_called_stable_only_if_the_ensemble_agrees(growing_in,
     result = cycling(growing_in)
     table = result.equilibria()
     assert table["stable"][0] and table["stable_share"][0] == stable_share
-    assert words in equilibrium_findings(result, table)[0]
+    assert words in equilibrium_findings(result.fit, table)[0]
 
 
 def test_a_heat_maps_colours_are_its_numbers():
     for shares, scale in ((False, 1), (True, 100)):
-        cells = heat_map(community(4), shares).data[0]
+        cells = heat_map(community(4).fit, shares).data[0]
         printed = [float(re.search(r"-?[\d.]+", each)[0]) / scale for each in cells.text.ravel()]
         np.testing.assert_allclose(printed, cells.z.ravel(), atol=0.0051)
         assert cells.showscale is not False and cells.colorbar.title.text
@@ -109,7 +109,7 @@ def test_a_large_community_is_ordered_grouped_and_searched():
     links = result.interactions().iloc[(20 * mixed[:, None] + mixed).ravel()]
     order = [mixed[result.series.targets.index(name)] for name in linked_order(result.series, links)]
     assert np.abs(np.diff(order)).mean() < 1.5 < np.abs(np.diff(mixed)).mean()
-    assert sorted(heat_map(result, around="sp7").layout.yaxis.ticktext) == ["sp6", "sp7", "sp8"]
+    assert sorted(heat_map(result.fit, around="sp7").layout.yaxis.ticktext) == ["sp6", "sp7", "sp8"]
 
     rng = np.random.default_rng(0)
     logs = rng.normal(size=(60, 3))[:, [0, 1, 0, 2, 1, 0]] + rng.normal(0, 0.3, (60, 6))
@@ -136,7 +136,7 @@ def test_headings_have_units_and_leave_the_users_names_alone():
 def test_graphml_booleans_are_lower_case_and_names_are_not():
     result = community(2)
     content = graphml_bytes(
-        changed(result, evidence={**result._fit.evidence, "confounded_with": np.full((2, 2), "True")})
+        changed(result, evidence={**result.fit.evidence, "confounded_with": np.full((2, 2), "True")}).fit
     )
     assert set(re.findall(rb'"(?:supported|imposed)">(\w+)<', content)) == {b"true", b"false"}
     link = nx.parse_graphml(content.decode()).edges["sp0", "sp1"]

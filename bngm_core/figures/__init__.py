@@ -1,1 +1,0 @@
-"""Figures for print: their geometry, worked out once, and their drawing."""

@@ -1,0 +1,78 @@
+"""Figures of how well a fit follows the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bngm_core.analysis.counting import dispersions
+from bngm_core.analysis.quality import residual_table, trajectory
+from bngm_core.data.fit import Fit
+from bngm_core.plots.charts.style import add_band, add_dots, cell, colour, label_time, of_run, panels, rate_title, text
+from bngm_core.plots.charts.treatments import shaded
+from bngm_core.plots.palette import NEGATIVE, NEUTRAL, POSITIVE
+
+
+def interpolation_figure(fit: Fit, names: Sequence[str], replicate: str | None = None) -> go.Figure:
+    """For each variable, its interpolated state over the observations, and its dynamics."""
+    series = fit.series
+    curves, seen = of_run(fit.table("interpolation"), replicate), of_run(trajectory(fit), replicate)
+    rates = {name: rate_title(series, name).capitalize() for name in names}
+    figure = panels([title for name in names for title in (text(name), f"{rates[name]} of {text(name, 40)}")], 2)
+    for k, name in enumerate(names):
+        own, shade, left, right = (
+            curves[curves["variable"] == name],
+            colour(series, name),
+            cell(2 * k, 2),
+            cell(2 * k + 1, 2),
+        )
+        add_band(figure, own, shade, "interpolated", left)
+        add_dots(figure, seen[seen["variable"] == name], "observed", "observed", left)
+        add_band(figure, own, shade, rates[name], right, columns=("rate_mean", "rate_lower", "rate_upper"))
+        figure.update_yaxes(title_text=f"per {text(series.time_unit)}", zeroline=True, **right)
+    return label_time(shaded(figure, series, replicate, range(2 * len(names))), series, 2 * len(names), 2)
+
+
+def residual_figure(fit: Fit, names: Sequence[str], replicate: str | None = None) -> go.Figure:
+    """Residuals through time, and their distribution."""
+    table = of_run(residual_table(fit), replicate)
+    of_species = "log(observed / fitted)" if dispersions(fit) is None else "quantile residual"
+    figure = panels([title for name in names for title in (text(name), "")], 2, 190, column_widths=[3, 1])
+    for k, name in enumerate(names):
+        own = table[table["variable"] == name].dropna(subset="residual")
+        add_dots(figure, own, "residual", "residual", cell(2 * k, 2))
+        counts, edges = np.histogram(own["residual"], 12)
+        shade = colour(fit.series, name)
+        figure.add_bar(
+            x=(edges[1:] + edges[:-1]) / 2,
+            y=counts,
+            marker_color=shade,
+            name="samples",
+            showlegend=False,
+            **cell(2 * k + 1, 2),
+        )
+        title = of_species if name in fit.series.species else "observed − fitted"
+        figure.update_yaxes(title_text=title, zeroline=True, **cell(2 * k, 2))
+    shaded(figure, fit.series, replicate, range(0, 2 * len(names), 2))
+    return figure.update_xaxes(title_text=text(fit.series.clock.name), row=len(names), col=1)
+
+
+def validation_figure(fit: Fit) -> go.Figure:
+    """Errors against the prior's width, with the width in use marked."""
+    table, used = fit.table("cross_validation"), fit.table("process").set_index("target")["prior_sd"]
+    names = list(table["target"].unique())
+    columns = min(len(names), 3)
+    figure = panels([text(name, 40) for name in names], columns, 320 if len(names) <= 3 else 240)
+    for k, name in enumerate(names):
+        own, place = table[table["target"] == name], cell(k, columns)
+        for part, shade in (("train", POSITIVE), ("validation", NEGATIVE)):
+            ends = (part, f"{part}_lower", f"{part}_upper")
+            add_band(figure, own, shade, part, place, x="prior_sd", columns=ends, legend=k == 0)
+        top = min(own[["train", "validation"]].max().max(), 2.5 * max(own["validation"].min(), 1)) * 1.1
+        figure.add_scatter(
+            x=[used[name]] * 2, y=[0, top], mode="lines", line={"color": NEUTRAL, "dash": "dash"}, name="chosen width",
+            legendgroup="chosen", showlegend=k == 0, **place,
+        )  # fmt: skip
+        figure.update_yaxes(range=[0, top], title_text="mean squared error" if k % columns == 0 else None, **place)
+        figure.update_xaxes(title_text="prior width" if k >= len(names) - columns else None, **place)
+    return figure.update_xaxes(type="log", tickvals=[0.01, 0.1, 1], tickangle=0)

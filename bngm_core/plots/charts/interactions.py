@@ -1,0 +1,186 @@
+"""Figures of effects and contributions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from bngm_core.analysis.clusters import linked_order, neighbourhood
+from bngm_core.analysis.effects import contributions_through_time, effects_through_time, interactions
+from bngm_core.analysis.quality import growth_rates, trajectory
+from bngm_core.analysis.surfaces import ranges_widely, runs_holding
+from bngm_core.data.fit import Fit
+from bngm_core.plots.charts.style import add_band, add_dots, cell, colour, framed, label_time, of_run, panels, text
+from bngm_core.plots.charts.treatments import shaded
+from bngm_core.plots.palette import CELL_TEXT, DIVERGING, SEQUENTIAL
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.cautions import lacks_test
+
+MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
+
+
+def leading_sources(fit: Fit, target: str) -> list[str]:
+    """Every supported source, and those with the largest shares up to five in all, in the order of the variables."""
+    links = interactions(fit)
+    links = links[links["target"] == target].sort_values(["supported", "contribution_share"], ascending=False)
+    return list(links[: max(5, links["supported"].sum())].sort_index()["source"])
+
+
+def fitted_course(fit: Fit, name: str, replicate: str | None) -> pd.Series:
+    table = of_run(trajectory(fit), replicate)
+    return table[table["variable"] == name].set_index("time")["mean"]
+
+
+def while_present(fit: Fit, table: pd.DataFrame, source: str, replicate: str | None) -> pd.DataFrame:
+    """One source's rows of a run's effects or contributions, blank where it or the target is absent."""
+    series, own = fit.series, table[table["source"] == source].copy()
+    rows = series.runs[series.replicates.index(replicate) if replicate else 0]
+    both = series.present[rows][:, [series.variables.index(name) for name in (own["target"].iloc[0], source)]]
+    own.loc[~both.all(axis=1), ["mean", "lower", "upper"]] = np.nan
+    return own
+
+
+def _swing(fit: Fit, source: str, replicate: str | None) -> pd.Series:
+    """One sd of the source at each time: of its log, if it ranges widely."""
+    series, course = fit.series, fitted_course(fit, source, replicate)
+    column = series.variables.index(source)
+    if ranges_widely(series, source):
+        return course * np.nanstd(series.logged[:, column])
+    return pd.Series(np.nanstd(series.values[:, column]), course.index)
+
+
+def scaled(
+    table: pd.DataFrame, by_time: pd.Series, columns: Sequence[str] = ("mean", "lower", "upper")
+) -> pd.DataFrame:
+    return table.assign(**{name: table[name] * table["time"].map(by_time) for name in columns})
+
+
+def target_figure(
+    fit: Fit, target: str, sources: Sequence[str], replicate: str | None = None, truth: pd.DataFrame | None = None
+) -> go.Figure:
+    """The paper's three panels: growth, effects and contributions through time. True effects are drawn dashed.
+
+    Each effect is multiplied by its source's sd, which gives them all one unit.
+    """
+    series, name, unit = fit.series, text(target, 24), text(fit.series.time_unit)
+    replicate = replicate or next(iter(runs_holding(series, series.targets)), None)
+    titles = [
+        f"{rate_name(series, target).capitalize()} of {name}<br>per {unit}",
+        f"Effects, per {unit}<br>for one sd of source",
+        f"Contributions<br>per {unit}²",
+    ]
+    figure = panels(titles, 3, 290)
+    growth, effects, contributions = (
+        of_run(table[table["target"] == target], replicate)
+        for table in (growth_rates(fit), effects_through_time(fit, target), contributions_through_time(fit, target))
+    )
+    add_dots(figure, growth, "smoothed", "of the smoothed series", cell(0, 3))
+    add_band(figure, growth, colour(series, target), "fitted growth", cell(0, 3))
+    for source in sources:
+        label, shade = text(source, 30), colour(series, source)
+        swing = _swing(fit, source, replicate)
+        own = scaled(while_present(fit, effects, source, replicate), swing)
+        add_band(figure, own, shade, label, cell(1, 3), legend=True)
+        add_band(figure, while_present(fit, contributions, source, replicate), shade, label, cell(2, 3))
+        if truth is not None:
+            true = truth[
+                (truth["target"] == target) & (truth["source"] == source) & truth["time"].isin(effects["time"])
+            ]
+            true = scaled(true, swing, ["effect"])
+            add_band(figure, true, shade, f"{label}, true", cell(1, 3), columns=["effect"], dash="dash")
+    figure.update_yaxes(zeroline=True)
+    return label_time(shaded(figure, series, replicate, range(3)), series, 3, 3).update_layout(margin_t=55)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A heat map's colour bar."""
+
+    title: str
+    most: float
+    signed: bool = True
+    format: str = ""
+
+
+def matrix_figure(
+    rows: Sequence[str], columns: Sequence[str], values: pd.Series, labels: Sequence[str], hover: Sequence[str],
+    scale: Scale,
+) -> go.Figure:  # fmt: skip
+    """A heat map of sources (columns) on targets (rows), coloured by `values`. Text is escaped already."""
+    shape, many = (len(rows), len(columns)), len(columns) > MOST_PRINTED
+    bar = {"title": {"text": scale.title, "side": "right"}, "thickness": 12, "tickformat": scale.format}
+    figure = go.Figure(
+        go.Heatmap(
+            z=np.reshape(values.to_numpy(), shape), text=np.reshape(labels, shape), hovertext=np.reshape(hover, shape),
+            hoverinfo="text", texttemplate=None if many else "%{text}", zmin=-scale.most * scale.signed,
+            zmax=scale.most, colorscale=DIVERGING if scale.signed else SEQUENTIAL, xgap=2 - 2 * (len(columns) > 40),
+            ygap=2 - 2 * (len(columns) > 40), colorbar=bar | {"lenmode": "pixels", "len": 170},
+            # Without a size, Plotly fits the numbers to their cells.
+            textfont={"color": CELL_TEXT, "size": 13 if len(columns) <= 4 else None},
+        )
+    )  # fmt: skip
+    plain = {"showgrid": False, "zeroline": False, "automargin": True}
+    # Names across have no room beyond this, in a narrow window. Each row keeps its name, and hovering gives both.
+    across = list(range(0, shape[1], -(-shape[1] // MOST_ACROSS)))
+    names, small = [text(columns[k], 26) for k in across], {"size": 9 if len(columns) > 25 else 12}
+    title = "effect of" + " (in the order of the rows; hover for names)" * (len(across) < shape[1])
+    figure.update_xaxes(tickvals=across, ticktext=names, title_text=title, tickfont=small, **plain)
+    figure.update_yaxes(
+        tickvals=list(range(shape[0])), ticktext=[text(name, 26) for name in rows], title_text="on", tickfont=small,
+        autorange="reversed", **plain,
+    )  # fmt: skip
+    return framed(figure, 220 + max(min(32 * len(rows), 600), 11 * len(rows))).update_layout(margin_t=25)
+
+
+def _hover(link: Any, unit: str, untested: bool) -> str:
+    name = f"<b>effect of {text(link.source)} on {text(link.target)}</b><br>"
+    if untested:
+        return f"{name}untested; first estimate {link.standardised_effect:+.2f}"
+    ends = f"{link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
+    size = f"standardised {link.standardised_effect:+.2f} ({ends})"
+    if not link.supported:
+        return f"{name}{size}<br>too little evidence"
+    return (
+        f"{name}{size}<br>{link.mean_effect:+.3g} per {unit}, per unit of {text(link.source)}<br>"
+        f"{link.contribution_share:.0%} of contributions<br>supported"
+        + "<br>rises and falls" * getattr(link, "humped", False)
+        + "<br>varies through time" * getattr(link, "varies", False)
+        + "<br>sign imposed, not discovered" * getattr(link, "imposed", False)
+    )
+
+
+def about_matrix(columns: int) -> str:
+    if columns <= MOST_PRINTED:
+        return "A star marks a link that was tested and is supported."
+    return "Linked species are side by side, and only supported links are coloured, if the links were tested."
+
+
+def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Figure:
+    """Standardised effects or shares. `around` keeps one variable and those with which it has a supported link.
+
+    Where the cells are too small for numbers and stars, only the supported links are coloured.
+    """
+    series, links = fit.series, interactions(fit)
+    rows = list(series.targets) if len(series.targets) <= MOST_PRINTED else linked_order(series, links)
+    columns = [*rows, *series.drivers]
+    if around:
+        near = {around, *neighbourhood(links, around)[["source", "target"]].to_numpy().ravel()}
+        rows, columns = [name for name in rows if name in near] or rows, [name for name in columns if name in near]
+    pairs = pd.MultiIndex.from_product([rows, columns], names=["target", "source"])
+    links = links.set_index(["target", "source"]).loc[pairs].reset_index()
+    if shares:
+        values, scale = links["contribution_share"], Scale("share", 1, False, ".0%")
+    else:
+        values = links["standardised_effect"]
+        scale = Scale("standardised effect", max(values.abs().max(), 0.1))
+    labels = [f"{value:.0%}" if shares else f"{round(value, 2) + 0:.2f}" for value in values]
+    untested = lacks_test(fit)
+    starred = links["supported"] & (not untested)
+    labels = [f"<b>{label}*</b>" if star else label for label, star in zip(labels, starred, strict=True)]
+    if len(columns) > MOST_PRINTED and not untested:
+        values = values.where(links["supported"], 0.0)
+    hover = [_hover(link, text(series.time_unit), untested) for link in links.itertuples()]
+    return matrix_figure(rows, columns, values, labels, hover, scale)

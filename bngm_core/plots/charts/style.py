@@ -1,0 +1,122 @@
+"""Colours, text and the few marks that all figures share. Backgrounds are left to the theme."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from bngm_core.analysis.counting import is_relative
+from bngm_core.data.series import Series
+from bngm_core.numerics.arrays import Array
+from bngm_core.plots.palette import NEUTRAL, PALETTE, faint
+from bngm_core.text.amounts import number, rate_name
+
+MOST_POINTS = 3000
+# A downloaded figure: as a PNG, 2,700 pixels, which is a full page width of 180 mm at 380 dpi.
+JOURNAL_WIDTH, JOURNAL_SCALE = 900, 3
+
+
+def text(name: object, most: int = 60) -> str:
+    """A user's name as literal text: Plotly would render links and tags."""
+    name = str(name)
+    return html.escape(name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}", quote=False)
+
+
+def colour(series: Series, name: str) -> str:
+    return PALETTE[series.variables.index(name) % len(PALETTE)]
+
+
+def rate_title(series: Series, target: str) -> str:
+    return "per-capita " * (target in series.species and not is_relative(series)) + rate_name(series, target)
+
+
+def panels(titles: Sequence[str], columns: int, height: int = 230, **options: Any) -> go.Figure:
+    """A grid of panels. Titles must be escaped already."""
+    rows = -(-len(titles) // columns)
+    figure = make_subplots(
+        rows, columns, subplot_titles=[title or " " for title in titles], vertical_spacing=78 / (rows * height + 60),
+        horizontal_spacing=0.13 if columns == 2 else 0.1, **options,
+    )  # fmt: skip
+    figure.update_annotations(font_size=13)
+    figure.update_xaxes(title_font_size=12, title_standoff=4).update_yaxes(
+        title_font_size=12, title_standoff=4, exponentformat="power"
+    )
+    return framed(figure, rows * height + 70)
+
+
+def framed(figure: go.Figure, height: int) -> go.Figure:
+    # At the foot of the whole figure, where it makes room for itself however many lines it takes.
+    legend = {"orientation": "h", "yref": "container", "yanchor": "bottom", "y": 0, "x": 0}
+    return figure.update_layout(height=height, margin={"l": 60, "r": 20, "t": 45, "b": 50}, legend=legend)
+
+
+def cell(index: int, columns: int) -> dict[str, int]:
+    return {"row": index // columns + 1, "col": index % columns + 1}
+
+
+def thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """No more rows than a screen can tell apart."""
+    return table.iloc[:: len(table) // MOST_POINTS + 1]
+
+
+def of_run(table: pd.DataFrame, replicate: str | None) -> pd.DataFrame:
+    return table[table["replicate"] == (replicate or table["replicate"].iloc[0])] if "replicate" in table else table
+
+
+def add_band(
+    figure: go.Figure, table: pd.DataFrame, shade: str, name: str, place: dict[str, int], *, x: str = "time",
+    columns: Sequence[str] = ("mean", "lower", "upper"), legend: bool = False, dash: str = "solid",
+) -> None:  # fmt: skip
+    """A line within its interval. `name` must be escaped already."""
+    table = thinned(table)
+    shared = {"x": table[x], "mode": "lines", "legendgroup": name}
+    edge = {**shared, "line_width": 0, "hoverinfo": "skip", "showlegend": False}
+    traces = [go.Scatter(y=table[column], **edge) for column in columns[1:]]
+    for trace in traces[1:]:
+        trace.update(fill="tonexty", fillcolor=faint(shade))
+    line = {"color": shade, "width": 2, "dash": dash}
+    traces.append(
+        go.Scatter(y=table[columns[0]], line=line, name=name, showlegend=legend, hoverlabel_namelength=-1, **shared)
+    )
+    figure.add_traces(traces, rows=place.get("row"), cols=place.get("col"))
+
+
+def add_dots(figure: go.Figure, table: pd.DataFrame, y: str, name: str, place: dict[str, int], x: str = "time") -> None:
+    table = thinned(table.dropna(subset=y))
+    marker = {"color": NEUTRAL, "size": 5 if len(table) < 200 else 3}
+    figure.add_scatter(x=table[x], y=table[y], mode="markers", marker=marker, name=name, showlegend=False, **place)
+
+
+def add_course(
+    figure: go.Figure, x: Array, y: Array, times: Array, shade: str, name: str, place: dict[str, int], legend: bool
+) -> None:
+    """Points of a phase plane joined in order of time. Each is an arrowhead, and later ones are stronger in colour."""
+    seen = np.flatnonzero(np.isfinite(x + y))
+    seen = seen[:: len(seen) // MOST_POINTS + 1]
+    marker = {
+        "symbol": ["circle", *["arrow"] * (len(seen) - 1)], "angleref": "previous", "color": shade, "line_width": 0,
+        "size": 13 if len(seen) < 100 else 6, "opacity": np.linspace(0.5, 1, len(seen)),
+    }  # fmt: skip
+    figure.add_scatter(
+        x=x[seen], y=y[seen], mode="lines+markers", marker=marker, line={"color": faint(shade, 0.7), "width": 1.5},
+        hovertext=pd.Series(times[seen]).astype(str), name=name, legendgroup=name, showlegend=legend, **place,
+    )  # fmt: skip
+
+
+def mark_cut(figure: go.Figure, reach: float, place: dict[str, int], top: bool = True) -> None:
+    """Say so where an axis ends before an interval does."""
+    figure.add_annotation(
+        text=f"interval cut off; it reaches {number(reach)}", xref="x domain",
+        yref="y domain", x=0, y=int(top), yshift=0 if top else 14, showarrow=False, font_size=11, **place,
+    )  # fmt: skip
+
+
+def label_time(figure: go.Figure, series: Series, count: int, columns: int) -> go.Figure:
+    """Name the time axis under the lowest panel of each column."""
+    for index in range(max(count - columns, 0), count):
+        figure.update_xaxes(title_text=text(series.clock.name), **cell(index, columns))
+    return figure

@@ -1,0 +1,57 @@
+"""The words that go with a network."""
+
+from bngm_core.plots.paper.captions import STANDARDISED
+from bngm_core.plots.paper.lettering import name_of
+from bngm_core.plots.paper.links import Effect, Evidence, Role
+from bngm_core.plots.paper.network.web import View, Web
+from bngm_core.runtime.errors import counted, listing
+
+
+def omissions(web: Web, whole: Web) -> list[str]:
+    drawn, asked = (sum(link.source != link.target for link in each.links) for each in (web, whole))
+    sentences = [f"Only the strongest {drawn} of {counted(asked, 'link')} fit at this size."] * (drawn < asked)
+    if left_out := len(whole.roles) - len(web.roles):
+        sentences.append(f"{left_out} of {len(whole.roles)} nodes are not drawn.")
+    return sentences
+
+
+def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
+    if not web.measured:
+        return "The web that your table of signs describes. Dotted links are competition."
+    effects, evidence = {link.effect for link in web.links}, {link.evidence for link in web.links}
+    kind = "Untested" if Evidence.UNTESTED in evidence else "Estimated" if Evidence.WEAK in evidence else "Supported"
+    lacks_none = web is whole and evidence <= {Evidence.SUPPORTED}
+    scope = f" to and from {name_of(view.focus, view.names).text}" if view.focus else ""
+    heads = {
+        Effect.POSITIVE: "an arrowhead where more of the source raises the target's growth",
+        Effect.NEGATIVE: "a bar where more of the source lowers the target's growth",
+        Effect.HUMPED: "a diamond where the effect changes sign (its width is that of the average)",
+        Effect.SEASONAL: "a dot where growth follows the season",
+    }
+    if {Effect.POSITIVE, Effect.NEGATIVE} <= effects:
+        heads[Effect.NEGATIVE] = "a bar where it lowers it"
+    shapes = {
+        Role.TRAIT: "white rectangles are traits (whose growth is their rate of change)",
+        Role.DRIVER: "grey rectangles are drivers",
+        Role.TREATMENT: "hexagons are treatments",
+    }
+    sentences = [f"{kind} links{scope}." if web.links else f"No link{scope} has enough evidence to be drawn."]
+    if web.links:
+        ends = listing([text for effect, text in heads.items() if effect in effects], quote=False)
+        sentences += [f"A link ends in {ends}.", "Width shows the size of the effect.", STANDARDISED]
+    if any(link.source == link.target for link in web.links):
+        sentences.append("A loop is an effect on a population's own growth.")
+    sentences += ["Self-effects are not shown."] * (not view.loops)
+    sentences += ["Dotted links have too little evidence."] * (Evidence.WEAK in evidence)
+    if kinds := [text for role, text in shapes.items() if role in web.roles.values()]:
+        sentences.append(f"{listing(kinds, quote=False).capitalize()}.")
+    if layered:
+        sentences.append(
+            "Tinted bands are trophic levels, which were given and not inferred"
+            + "; other nodes have no level" * (len(web.levels) < len(web.roles))
+            + "."
+        )
+    elif not view.rows:
+        sentences.append("The height of a node has no meaning.")
+    sentences += [f"Other links{scope} may exist, but lack evidence."] * (lacks_none and bool(web.links))
+    return " ".join([*sentences, *web.cautions, *omissions(web, whole)])

@@ -1,0 +1,83 @@
+"""Which nodes and links a network shows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from bngm_core.data.fit import Fit
+from bngm_core.methods.signs import Signs
+from bngm_core.plots.paper.captions import cautions
+from bngm_core.plots.paper.lettering import Names
+from bngm_core.plots.paper.links import Effect, Evidence, Link, Role, links_of, roles_of
+from bngm_core.plots.paper.network.levels import Rows
+from bngm_core.runtime.errors import match
+
+MOST_LINKS = 160  # between nodes; a full page holds no more that the eye can follow
+
+
+@dataclass(frozen=True)
+class View:
+    """What the user chose to see."""
+
+    names: Names = ()
+    rows: Rows = ()  # the nodes as the user arranged them, from the top
+    focus: str | None = None  # only the links to and from this node
+    weak: bool = False  # also the links with too little evidence
+    loops: bool = True
+    levels: tuple[tuple[str, int], ...] = ()  # trophic levels, as the user gave them. Signs are no evidence of feeding
+
+
+@dataclass(frozen=True)
+class Web:
+    roles: Mapping[str, Role]
+    links: Sequence[Link]  # the most important first
+    levels: Mapping[str, int]
+    measured: bool = True  # False if the links have signs and no sizes
+    cautions: Sequence[str] = ()
+
+
+def web_of(fit: Fit, view: View) -> Web:
+    roles, links = roles_of(fit.series), links_of(fit)
+    levels = {name: level for name, level in view.levels if name in roles}
+    links = [link for link in links if view.weak or link.evidence is not Evidence.WEAK]
+    web = Web(roles, [link for link in links if view.loops or link.source != link.target], levels)
+    if view.focus is not None:
+        focus = match(view.focus, list(roles), "focus", "node")
+        web = _only(web, [link for link in web.links if focus in (link.source, link.target)], focus)
+    return replace(web, cautions=cautions(fit, web.links))
+
+
+def known_web(signs: Signs, species: Sequence[str], view: View) -> Web:
+    """The web that a table of signs describes. Competition is drawn faint, so that the meals stand out."""
+    links = [
+        Link(
+            source, target, Effect.POSITIVE if sign == "+" else Effect.NEGATIVE,
+            Evidence.WEAK if sign == signs[source][target] == "-" else Evidence.SUPPORTED,
+        )
+        for target in species
+        for source in species
+        if source != target and (sign := signs[target][source]) in ("+", "-")
+    ]  # fmt: skip
+    links.sort(key=lambda link: link.evidence is Evidence.WEAK)
+    return Web(dict.fromkeys(species, Role.SPECIES), links, dict(view.levels), measured=False)
+
+
+def _only(web: Web, links: Sequence[Link], *also: str) -> Web:
+    kept = {*also, *(name for link in links for name in (link.source, link.target))}
+    roles = {name: role for name, role in web.roles.items() if name in kept}
+    return replace(
+        web, roles=roles, links=links, levels={name: web.levels[name] for name in web.levels if name in kept}
+    )
+
+
+def ever_smaller(web: Web) -> Iterator[Web]:
+    between = [link for link in web.links if link.source != link.target]
+    if len(between) <= MOST_LINKS:
+        yield web
+    count = min(len(between), MOST_LINKS // 2)  # a selection is there to be read with ease
+    while count:
+        kept = _only(web, between[:count]).roles
+        chosen = set(between[:count])
+        yield _only(web, [link for link in web.links if link in chosen or link.source == link.target in kept])
+        count = int(0.85 * count)
+    for count in (40, 10):  # no node is linked to another
+        yield _only(web, web.links[:count], *list(web.roles)[: 0 if web.links else count])
