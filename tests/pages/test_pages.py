@@ -11,9 +11,9 @@ from pages.parts.dataset import Dataset
 from pages.parts.jobs import UNEXPECTED, Queue
 from pages.parts.keeping import saved
 from pages.parts.session import Visitors
-from tests.dashboard.driving import PAGES, change, click, every_tab, go, messages, run, space, start, upload
 from tests.known import HUDSON_BAY, linear_cycle
 from tests.methods.test_every_method import awkward_table
+from tests.pages.driving import PAGES, change, click, every_tab, go, messages, run, space, start, upload
 
 
 @pytest.fixture

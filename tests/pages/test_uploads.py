@@ -1,7 +1,7 @@
 from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
 
-from tests.dashboard.driving import space, start, upload
 from tests.known import HUDSON_BAY
+from tests.pages.driving import space, start, upload
 
 
 def test_streamlit_does_not_keep_an_upload_that_the_workspace_has_taken(monkeypatch):

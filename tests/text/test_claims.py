@@ -43,7 +43,7 @@ from bngm_core.text.dynamics import (
 from bngm_core.text.findings import STANDARDISED
 from bngm_core.text.forecasts import scenario_findings, skill_caution
 from bngm_core.text.samples import sample_count
-from tests.checks.test_refits import linear, ricker
+from tests.analysis.checks.test_refits import linear, ricker
 from tests.export.test_archive import SAVED
 from tests.made_up import changed, community, cycling, linear_result
 

@@ -14,9 +14,9 @@ from bngm_core.plots.paper.network.arranging import dropped
 from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.network.web import View
 from bngm_core.runtime.errors import InputError, Note
-from tests.figures import measuring
-from tests.figures.measuring import along, bounds, heads, inside, labels, nodes, overlap, shafts, texts
-from tests.figures.webs import food_web, made_up
+from tests.plots import measuring
+from tests.plots.measuring import along, bounds, heads, inside, labels, nodes, overlap, shafts, texts
+from tests.plots.webs import food_web, made_up
 
 CHAIN = {("Alga", "Flea"): 0.8, ("Flea", "Alga"): -0.4, ("Flea", "Fish"): 0.6, ("Fish", "Flea"): -0.2}
 LEVELS = (("Alga", 1), ("Flea", 2), ("Fish", 3))

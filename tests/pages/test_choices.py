@@ -15,9 +15,9 @@ from bngm_core.export.report import report_html
 from bngm_core.export.reproduce import command, script, side_files
 from bngm_core.export.tables import table_makers
 from pages.parts.keeping import saved
-from tests.dashboard.driving import PAGES, change, click, go, messages, run, space, start, upload
-from tests.figures.measuring import nodes
 from tests.known import HUDSON_BAY, linear_cycle
+from tests.pages.driving import PAGES, change, click, go, messages, run, space, start, upload
+from tests.plots.measuring import nodes
 
 RESULT_PAGES = [page for page in PAGES if page not in ("data", "your_model")]
 

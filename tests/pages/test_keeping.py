@@ -15,9 +15,9 @@ from pages.parts.keeping import restore, saved
 from pages.parts.session import Visitors
 from pages.parts.storing import MOST_SHARED, Store, is_own_computer, keeping_folder
 from pages.parts.workspace import Workspace
-from tests.dashboard.driving import change, click, go, messages, space, start, upload
 from tests.export.test_archive import SAVED
 from tests.known import HUDSON_BAY, noted
+from tests.pages.driving import change, click, go, messages, space, start, upload
 
 MODEL = '[growth]\nHare = "0.5 - 0.02 * Lynx"\nLynx = "0.02 * Hare - 0.8"\n'
 

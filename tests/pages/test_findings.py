@@ -1,7 +1,7 @@
 from bngm_core.data.growth import Growth
 from bngm_core.numerics.integrator import solve
-from tests.dashboard.driving import change, go, messages, opened
 from tests.made_up import community
+from tests.pages.driving import change, go, messages, opened
 
 
 def test_a_page_of_twelve_species_redraws_without_working_anything_out(monkeypatch):

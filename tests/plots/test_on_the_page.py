@@ -2,7 +2,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from bngm_core.plots.paper.lettering import Name
-from tests.figures.webs import food_web, made_up
+from tests.plots.webs import food_web, made_up
 
 
 def three_figures():

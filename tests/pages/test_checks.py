@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from pages.parts.keeping import saved
-from tests.checks.test_refits import ricker
-from tests.dashboard.driving import change, click, go, messages, settle, space, start, upload
+from tests.analysis.checks.test_refits import ricker
 from tests.known import HOSTILE
+from tests.pages.driving import change, click, go, messages, settle, space, start, upload
 
 
 def fitted(table):

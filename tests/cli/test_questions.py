@@ -5,7 +5,7 @@ import pytest
 from bngm_core import InputError, fit, read_series
 from bngm_core.cli.questions import add_questions, answer, is_asking
 from bngm_core.runtime.work import Progress
-from tests.checks.test_refits import ricker
+from tests.analysis.checks.test_refits import ricker
 
 
 def flags(line):

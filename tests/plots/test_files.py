@@ -16,9 +16,9 @@ from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS
 from bngm_core.plots.paper.fitted import fitted_series
 from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.ranked import ranked_effects
-from tests.figures.measuring import assert_legible, ink_of, labels, texts
-from tests.figures.webs import food_web, made_up
 from tests.known import HOSTILE, ROOT
+from tests.plots.measuring import assert_legible, ink_of, labels, texts
+from tests.plots.webs import food_web, made_up
 
 SAVED = ROOT / "tests" / "export" / "saved"
 

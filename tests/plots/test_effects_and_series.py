@@ -11,8 +11,8 @@ from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, Dots, Line, S
 from bngm_core.plots.paper.fitted import fitted_series, sheets
 from bngm_core.plots.paper.lettering import Name
 from bngm_core.plots.paper.ranked import ranked_effects
-from tests.figures.measuring import assert_legible, bounds, heads, labels, shafts, texts
-from tests.figures.webs import food_web, made_up
+from tests.plots.measuring import assert_legible, bounds, heads, labels, shafts, texts
+from tests.plots.webs import food_web, made_up
 
 
 def scale_of(drawing, first, second):
