@@ -99,12 +99,18 @@ def changes_explained(fit: Fit) -> pd.Series:
     Growth along a smoothed series is no test of a model that did the smoothing. These changes are the data's own.
     """
     series, rates, scores = fit.series, _rate_bands(fit)[0], {}
+    first = rates[:-1]
+    if series.dilutions:  # a step sets out from the diluted densities
+        points, central = fit.path.mean[:-1].copy(), fit.growth.central
+        points[:, : len(series.species)] *= np.exp(-np.diff(series.log_diluted) * (np.diff(series.run) == 0))[:, None]
+        first = first + (central.rates(points) - central.rates(fit.path.mean[:-1])).mean(axis=0)
     for k, name in enumerate(series.targets):
         seen = np.flatnonzero(np.isfinite(series.logged[:, k]))
-        steps = rates[:-1, k] if fit.growth.step else (rates[:-1, k] + rates[1:, k]) / 2
+        steps = first[:, k] if fit.growth.step else (first[:, k] + rates[1:, k]) / 2
+        logs = series.logged[:, k] + series.log_diluted * (k < len(series.species))
         grown = np.append(0, np.cumsum(np.nan_to_num(steps) * np.diff(series.time)))
         within = np.diff(series.run[seen]) == 0
-        scores[name] = r_squared(np.diff(series.logged[seen, k])[within], np.diff(grown[seen])[within])
+        scores[name] = r_squared(np.diff(logs[seen])[within], np.diff(grown[seen])[within])
     return pd.Series(scores, dtype=float)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.drivers import driver_values
-from bngm_core.data.events import switched_on
-from bngm_core.data.series import Series
+from bngm_core.data.events import dilutions_of, switched_on
+from bngm_core.data.series import Series, stated_dilutions
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.read import open_table
@@ -24,7 +24,7 @@ Course = Callable[[Array], Any]
 
 @dataclass(frozen=True)
 class Scenario:
-    """Everything but `drivers` and `noise` begins at the time `at`, by default the start."""
+    """Everything but `drivers`, `dilutions` and `noise` begins at the time `at`, by default the start."""
 
     at: Any = None
     remove: Sequence[str] = ()
@@ -37,6 +37,7 @@ class Scenario:
     switch: Mapping[str, bool] = field(default_factory=dict)  # a treatment, on or off for the rest of the run
     drivers: Any = "constant"
     noise: bool = False
+    dilutions: Mapping[Any, float] | None = None  # {time: factor}, in place of those in the data
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Scenario":
@@ -53,6 +54,11 @@ class Scenario:
         changed = changed + series.by_name(self.pulse, names, "pulse", 0.0)
         changed[:, [names.index(match(name, series.species, "remove", "species")) for name in removed]] = 0.0
         return np.where(np.arange(len(names)) < len(series.species), np.maximum(changed, 0), changed)
+
+    def diluting(self, series: Series, run: int) -> Array:
+        """(dilution, 2): the time and the log factor of each."""
+        own = self.dilutions is None
+        return dilutions_of(series.dilutions if own else stated_dilutions(series.clock, self.dilutions), run)
 
     def switched(self, series: Series) -> Array:
         """(driver,): 1 or 0 for a treatment that is switched, and NaN for any other."""
@@ -73,6 +79,20 @@ class Scenario:
 
 def treatments(series: Series) -> list[str]:
     return list(dict.fromkeys(event.name for event in series.events))
+
+
+def continued_dilutions(series: Series, run: int, end: float) -> dict[Any, float]:
+    """{time: factor} of a run's dilutions, which after its record go on to `end` at their usual interval and factor.
+
+    A single dilution is not repeated, and nor are dilutions that had stopped before the record did.
+    """
+    time, logs = dilutions_of(series.dilutions, run).T
+    if len(np.unique(time)) > 1:
+        gap, last = np.median(np.diff(np.unique(time))), series.time[series.runs[run]][-1]
+        later = time[-1] + gap * np.arange(1, (end - time[-1]) // gap + 1)
+        later = later if time[-1] + gap >= last - 1e-6 * series.step else later[:0]
+        time, logs = np.append(time, later), np.append(logs, np.full(len(later), np.median(logs)))
+    return dict(zip(series.clock.to_file(time), np.exp(logs).round(9).tolist(), strict=True))
 
 
 def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Course]:

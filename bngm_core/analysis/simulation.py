@@ -157,7 +157,9 @@ def run_members(
         )
 
     leg = partial(_leg, fit, run, member, courses, rng, noise is not None)
-    before = leg(states, np.concatenate([[origin], time[time < change], [change]]), Scenario())
+    before = leg(
+        states, np.concatenate([[origin], time[time < change], [change]]), Scenario(dilutions=scenario.dilutions)
+    )
     disturbed = before.states[:, -1].copy()
     disturbed[:, :size] = series.to_log(scenario.disturb(series, series.from_log(disturbed[:, :size])))
     after = leg(disturbed, np.append(change, time[time >= change]), scenario)
@@ -197,8 +199,9 @@ def _leg(
 
     if growth.step:  # a map reads its inputs at its own steps, the last of which lies beyond the run
         knots = np.union1d(knots, nodes)
-    forcing, offsets = end_to_end([(knots, partial(inputs, course)) for course in courses])
-    budget = STEPS_PER_SAMPLE * (samples + 10) + len(nodes)
+    falls = _on_nodes(scenario.diluting(series, run), nodes, 1e-6 * series.step, bool(growth.step))
+    forcing, offsets = end_to_end([(knots, partial(inputs, course)) for course in courses], [falls] * len(courses))
+    budget = STEPS_PER_SAMPLE * (samples + len(falls) + 10) + len(nodes)
     system = system_for(series, (hidden or growth).program, np.inf if growth.step else TOLERANCE, budget)
     system = system._replace(removal=np.pad(removal, ((0, 0), (0, starts.shape[1] - removal.shape[1]))))
     members = hidden.parameters(growth.members, run) if hidden else growth.members
@@ -232,6 +235,14 @@ def _leg(
 
     batches = Progress().map(batch, range(0, len(member), BATCH))
     return Runs(np.concatenate([each.states for each in batches]), np.concatenate([each.stopped for each in batches]))
+
+
+def _on_nodes(falls: Array, nodes: Array, slack: float, is_map: bool) -> Array:
+    """A dilution within rounding of a node comes just after it. In a map, each comes at the start of its step."""
+    falls = falls[falls[:, 0] >= nodes[0] - slack]
+    before = nodes[np.searchsorted(nodes, falls[:, 0] + slack, "right") - 1]
+    moved = is_map | (falls[:, 0] - before < slack)
+    return np.column_stack([np.where(moved, before, falls[:, 0]), falls[:, 1]])
 
 
 def _nodes(time: Array, step: float, map_step: float, noisy: bool) -> tuple[Array, Array]:

@@ -35,6 +35,19 @@ def _warning(code: str, text: str, **fields: object) -> Note:
     return Note("warning", text, code, fields)
 
 
+def coarse_for_gradients(series: Series) -> list[Note]:
+    """For a method that reads growth from the slope of a smooth curve, though growth jumps at each dilution."""
+    if not series.log_diluted.any():
+        return []
+    return [
+        _warning(
+            "smoothed_dilutions",
+            "The dilutions were allowed for, but this method smooths over the jump in growth that follows each. Unless "
+            "there are many samples between dilutions, its rates and effects are biased. Use the state-space model.",
+        )
+    ]
+
+
 def is_short(series: Series) -> bool:
     return int(series.sampled.sum()) < max(15, SAMPLES_PER_VARIABLE * (len(series.variables) + 1))
 

@@ -35,6 +35,12 @@ def log_dilution(dilutions: Iterable[Dilution], time: Array, run: Array | int) -
     return total
 
 
+def dilutions_of(dilutions: Iterable[Dilution], run: int) -> Array:
+    """(dilution, 2): the time and the log factor of each dilution of a run, in order of time."""
+    own = sorted((each.time, np.log(each.factor)) for each in dilutions if each.run in (None, run))
+    return np.array(own, float).reshape(-1, 2)
+
+
 def switched_on(events: Iterable[Event], name: str, time: Array, run: Array | int) -> Array:
     """(time,): 1 while some event of this name is on, and otherwise 0."""
     on = np.zeros(len(time), bool)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.events import Dilution, Event
+from bngm_core.data.events import Dilution, Event, log_dilution
 from bngm_core.data.observation import Observation
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import InputError, Note, match, shown
@@ -163,6 +163,12 @@ class Series:
         gaps = np.diff(self.time[self.sampled])[np.diff(self.run[self.sampled]) == 0]
         return float(np.median(gaps)) if len(gaps) else 1.0
 
+    @cached_property
+    def log_diluted(self) -> Array:
+        """(row,): the log of the whole factor by which a run was diluted since its first row."""
+        totals = [log_dilution(self.dilutions, self.time[rows], run) for run, rows in enumerate(self.runs)]
+        return np.concatenate([each - each[0] for each in totals])
+
     def to_log(self, values: Array) -> Array:
         """Take logs of the species along the last axis. Zero becomes minus infinity."""
         result = np.array(values, float)
@@ -253,6 +259,19 @@ class Series:
         if self.replicates:
             keys["replicate"] = np.repeat(np.array(self.replicates, object)[run], repeat)
         return keys
+
+
+def stated_dilutions(clock: Clock, factors: Any) -> tuple[Dilution, ...]:
+    """Dilutions of all runs from the user's {time: factor}, with times as the file has them."""
+    if not isinstance(factors, Mapping):
+        raise InputError(f"The dilutions are {shown(factors)}. Give them as {{time: factor}}.", "dilutions")
+    for time, factor in factors.items():
+        if not isinstance(factor, numbers.Real) or isinstance(factor, bool) or not 0 < float(factor) < math.inf:
+            raise InputError(
+                f"The dilution at {shown(time)} is {shown(factor)}. Give a number above zero: the factor by which "
+                "densities fall, such as 10 for a tenfold dilution.", "dilutions",
+            )  # fmt: skip
+    return tuple(Dilution(float(clock.to_model(time)[0]), float(factor)) for time, factor in factors.items())
 
 
 def derived_values(shape: str, period: float, time: Array) -> Array:

@@ -32,9 +32,12 @@ def system_for(series: Series, program: Program, tolerance: float, budget: int) 
     )
 
 
-def end_to_end(courses: Sequence[tuple[Array, Callable[[Array], Array]]]) -> tuple[Forcing, Array]:
+def end_to_end(
+    courses: Sequence[tuple[Array, Callable[[Array], Array]]], dilutions: Sequence[Array] = ()
+) -> tuple[Forcing, Array]:
     """Several courses of the drivers, each its knots and its values, laid along one time axis.
 
+    `dilutions` holds those of each course, as `dilutions_of` gives them.
     Returns the forcing, and what to add to each course's own times.
     """
     parts = [forcing_from(knots, values) for knots, values in courses]
@@ -43,6 +46,8 @@ def end_to_end(courses: Sequence[tuple[Array, Callable[[Array], Array]]]) -> tup
     # Between courses, each is held at its last value.
     held = [part.cubics[-1:].sum(axis=2, keepdims=True) * [1, 0, 0, 0] for part in parts]
     cubics = np.concatenate([piece for part, level in zip(parts, held, strict=True) for piece in (part.cubics, level)])
-    return Forcing(
-        np.concatenate([part.knots + shift for part, shift in zip(parts, shifts, strict=True)]), cubics[:-1]
-    ), shifts
+    knots = np.concatenate([part.knots + shift for part, shift in zip(parts, shifts, strict=True)])
+    falls = [np.zeros((0, 2))]
+    for own, part, shift in zip(dilutions, parts, shifts, strict=False):
+        falls.append(own[(own[:, 0] >= part.knots[0]) & (own[:, 0] < part.knots[-1])] + [shift, 0.0])
+    return Forcing(knots, cubics[:-1], np.concatenate(falls)), shifts

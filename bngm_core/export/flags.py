@@ -4,12 +4,13 @@ import argparse
 import re
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import Field, fields
 from typing import Any
 
 from bngm_core.methods.registry import METHODS
 from bngm_core.reading.choices import ALLOWED, NAME_LISTS, Choices, Companions
+from bngm_core.runtime.errors import InputError, listing
 
 READING = (*fields(Choices), *fields(Companions))
 
@@ -57,6 +58,19 @@ def _number(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"'{value}' is not a number") from None
 
 
+def numbers_by_name(words: Sequence[str], choice: str) -> dict[str, float]:
+    """From words of the form NAME=NUMBER."""
+    try:
+        numbers = dict(map(_number, words))
+    except argparse.ArgumentTypeError as error:
+        raise InputError(f"{error}. Write each as in 24=10.", choice) from None
+    if "" in numbers or len(numbers) < len(words):
+        raise InputError(
+            f"In {listing(words)}, a name is missing or comes twice. Write each once, as in 24=10.", choice
+        )
+    return numbers
+
+
 def _form(spec: Field[Any]) -> dict[str, Any]:
     special: dict[str, dict[str, Any]] = {
         "window": {"nargs": 2, "metavar": ("FIRST", "LAST")},
@@ -68,6 +82,7 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
         # One value to a flag, so that the table's own name may follow it.
         "species_column": {"action": "append", "metavar": "NAME"},
         "sample_file": {"action": "extend", "nargs": "+", "metavar": "FILE"},
+        "dilutions": {"action": "extend", "nargs": "+", "metavar": "FILE|TIME=FACTOR"},
     }
     if spec.name in special:
         return special[spec.name]
@@ -100,6 +115,10 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
         raw = getattr(arguments, spec.name)
         if spec.name == "where":
             return {column: [each for name, each in raw if name == column] for column, _ in raw}
+        if spec.name == "dilutions":
+            return (
+                raw[0] if len(raw) == 1 and not re.search(r"=[^.]*\.?\d*$", raw[0]) else numbers_by_name(raw, spec.name)
+            )
         if _form(spec).get("type") is _number:
             return dict(raw).get("") if list(dict(raw)) == [""] else dict(raw)
         return raw

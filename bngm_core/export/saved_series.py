@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, get_args
 
-from bngm_core.data.events import Event
+from bngm_core.data.events import Dilution, Event
 from bngm_core.data.observation import Kind, Observation
 from bngm_core.data.series import Clock, Series
 from bngm_core.runtime.errors import Answer, Note, NoteKind, shown
@@ -58,11 +58,12 @@ def describe_series(series: Series) -> dict[str, Any]:
         "left_out": series.left_out,
         "observation": vars(series.observation),
         "events": [asdict(event) for event in series.events],
+        "dilutions": [asdict(each) for each in series.dilutions],
     }
 
 
 def rebuild_series(data: dict[str, Any]) -> Series:
-    """Format 1 has no observation, events or names left out."""
+    """Format 1 has no observation, events or names left out, and format 2 has no dilutions."""
     names: dict[str, Any] = {
         role: _names(data[role], f"list of {role}") for role in ("species", "traits", "drivers", "replicates", "files")
     }
@@ -78,6 +79,7 @@ def rebuild_series(data: dict[str, Any]) -> Series:
         left_out=_names(data.get("left_out", []), "list of names left out"),
         observation=Observation(**data.get("observation", {})),
         events=tuple(Event(**event) for event in data.get("events", ())),
+        dilutions=tuple(Dilution(**each) for each in data.get("dilutions", ())),
         **names,
     )
     _check(series)
@@ -102,3 +104,7 @@ def _check(series: Series) -> None:
         in_a_run = event.run is None or event.run in range(len(series.runs))
         if event.name not in series.drivers or not in_a_run or not event.start + 0.0 < event.end:
             raise ValueError("an event does not fit the series")
+    for each in series.dilutions:
+        in_a_run = each.run is None or each.run in range(len(series.runs))
+        if not in_a_run or not math.isfinite(each.time) or not 0 < each.factor < math.inf:
+            raise ValueError("a dilution does not fit the series")

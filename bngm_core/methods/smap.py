@@ -71,6 +71,11 @@ def _path(series: Series) -> Path:
 
 
 def fit_smap(series: Series, options: SmapOptions, seed: int, progress: Progress) -> Fit:
+    if series.log_diluted.any():
+        raise InputError(
+            "An S-map cannot honour dilutions: it predicts each sample from the one before, and the density after a "
+            "dilution is not among them. Use the state-space model or Lotka-Volterra.", "method",
+        )  # fmt: skip
     path, allowed = _path(series), options.allowed(series)
     mean, sd = path.mean.mean(axis=0), spread(path.mean)
     states = (path.mean - mean) / sd

@@ -30,10 +30,11 @@ ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 5
 
 
 class Forcing(NamedTuple):
-    """Drivers as a cubic between each pair of knots, held level beyond them."""
+    """Drivers as a cubic between each pair of knots, held level beyond them, and sudden falls of all species."""
 
     knots: Array
     cubics: Array  # (interval, driver, power), in the share of the interval that has passed
+    falls: Array = np.zeros((0, 2))  # in order: a time, and what each species' log loses just after it
 
 
 def forcing_from(knots: Array, values: Callable[[Array], Array]) -> Forcing:
@@ -134,16 +135,24 @@ def _solve(
         for i in range(size if columns else 0):
             y[size + (i + 1) * columns - size + i] = 1.0
         h, steps, going, fresh = np.inf, 0, True, True
+        falls, fall = forcing.falls, 0
+        while fall < len(falls) and falls[fall, 0] < time:
+            fall += 1
         for point in range(edges[task], edges[task + 1]):
             while going and time < times[point]:
+                while fall < len(falls) and falls[fall, 0] <= time:
+                    for i in range(system.species):
+                        y[i] -= falls[fall, 1]
+                    fall, fresh = fall + 1, True
+                until = min(times[point], falls[fall, 0]) if fall < len(falls) else times[point]
                 if fresh:
                     _slope(system, forcing, parameters, time, y, stages[0], values, slopes)
-                last = h * 1.01 >= times[point] - time or system.tolerance == np.inf
-                taken = times[point] - time if last else h
+                last = h * 1.01 >= until - time or system.tolerance == np.inf
+                taken = until - time if last else h
                 error = _try_step(system, forcing, parameters, time, taken, y, trial, stages, values, slopes)
                 steps, fresh = steps + 1, False
                 if error <= 1:
-                    time = times[point] if last else time + taken
+                    time = until if last else time + taken
                     for k in range(length):
                         y[k], stages[0, k] = trial[k], stages[6, k]
                     for i in range(size):

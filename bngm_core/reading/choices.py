@@ -15,6 +15,7 @@ MAX_VARIABLES = 150
 
 ROW_NUMBER = "row number"
 ROW_COUNT = "row count"
+PAIRED_ROWS = "paired rows"
 OTHER = "Other"
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species")
 NAME_LISTS = ("time", "species", "drivers", "replicate", "traits", "missing", "species_column", "total")
@@ -59,6 +60,7 @@ class Choices:
     observation: str | None = about("what the species' numbers are: density, as by default, counts or reads")
     effort: str | None = about("the column of effort behind counts")
     total: Sequence[str] | None = about("the column, or columns of repeated measures, of the total behind reads")
+    dilution_column: str | None = about("the column of the factor by which a run was then diluted; or 'paired rows'")
     sheet: str | int | None = about("the sheet of a workbook")
     header_row: int | None = about("the row of column names, or 0 if there is none")
     separator: str | None = about("the character between cells; 'tab' and 'space' may be written out")
@@ -92,6 +94,9 @@ class Choices:
             raise InputError(f"The number of species to keep is {shown(self.top)}. Give 1 or more.", "top")
         if self.effort is not None and not isinstance(self.effort, str):
             raise InputError(f"The effort is {shown(self.effort)}. Give the name of one column.", "effort")
+        if self.dilution_column is not None and not isinstance(self.dilution_column, str):
+            text = f"The dilution column is {shown(self.dilution_column)}. Give the name of one column."
+            raise InputError(text, "dilution_column")
         if self.effort and (self.total or self.observation == "reads"):
             raise InputError("Effort goes with counts. For reads, leave it out: their depth takes its place.", "effort")
         if self.total and self.observation == "counts":
@@ -122,7 +127,7 @@ class Choices:
         return (self.effort,) if self.effort else tuple(self.total or ())
 
     def names_variable(self, name: str) -> bool:
-        named = (*(self.species or ()), *self.drivers, *self.traits, *self.measures)
+        named = (*(self.species or ()), *self.drivers, *self.traits, *self.measures, self.dilution_column or "")
         return name.casefold() in map(str.casefold, named)
 
 
@@ -134,6 +139,7 @@ class Companions:
     sample_file: Any = about("a table, or several, with a row for each sample: its time, subject or total")
     taxonomy_file: Any = about("a table with a row for each taxon, and its lineage")
     events: Any = about("a table of treatments, with the columns name, start and end")
+    dilutions: Any = about("a table with the columns time and factor, or the factor for each time")
 
     @property
     def samples(self) -> list[Any]:

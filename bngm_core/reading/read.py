@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bngm_core.reading.cells.source import file_name, too_long
 from bngm_core.reading.choices import MAX_ROWS, Choices, Companions, as_list
 from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.records.companions import event_names, stack, with_drivers
+from bngm_core.reading.records.dilutions import with_dilutions
 from bngm_core.reading.records.grid import Grid, in_window, make_grid
 from bngm_core.reading.records.ledger import account
 from bngm_core.reading.records.ranks import by_rank, with_lineages
@@ -69,8 +71,17 @@ def _accompanied(records: Records, choices: Choices, companions: Companions) -> 
     names: dict[str, Any] = {
         role: [file_name(each) for each in companions.samples] if role == "sample_file" else file_name(source)
         for role, source in vars(companions).items()
-        if source is not None
+        if source is not None and role != "dilutions"
     }
+    if isinstance(dilutions := companions.dilutions, Mapping):
+        names |= {"dilutions": {str(time): factor for time, factor in dilutions.items()}} if dilutions else {}
+        records = replace(records, dilutions=dilutions or None)
+    elif dilutions is not None:
+        if isinstance(dilutions, Number | list | tuple):
+            text = f"The dilutions are {shown(dilutions)}. Give {{time: factor}}, or a table with those two columns."
+            raise InputError(text, "dilutions")
+        names["dilutions"] = file_name(dilutions)
+        records = replace(records, dilutions=open_list(dilutions, choices))
     if companions.driver_file is not None:
         try:
             table = open_table(companions.driver_file, choices.for_other_files())
@@ -88,7 +99,8 @@ def open_grid(records: Records, choices: Choices, among: Array | bool = True) ->
     events = event_names(records.events)
     drivers = [name for name in choices.drivers if name not in events or name in records.variables]
     choices = replace(choices.implying(records.implied), drivers=drivers)
-    return make_grid(records, in_window(records, choices) & among, choices)
+    grid = make_grid(records, in_window(records, choices) & among, choices)
+    return with_dilutions(replace(grid, is_narrowed=among is not True or bool(choices.window or choices.where)))
 
 
 def build_series(records: Records, choices: Choices, files: Sequence[str]) -> Series:
@@ -118,7 +130,7 @@ def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) 
             species = {each: variable for each, variable in roles.species.items() if each not in scarce}
             if not species and not roles.traits:
                 raise InputError(f"No species has {MIN_VALUES} values above zero in this group. Filter it out.")
-            series = tidy(grid, replace(roles, species=species, notes=notes), group=True)
+            series = tidy(grid, replace(roles, species=species, notes=notes))
             series = replace(series, left_out=(*scarce, *series.left_out))
             groups[name] = _finished(series, grid, choices, [file_name(source)], ledger)
         except InputError as error:

@@ -9,7 +9,9 @@ from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
+from bngm_core.reading.names import names_run
 from bngm_core.reading.records.companions import event_columns
+from bngm_core.reading.records.dilutions import dilution_columns
 from bngm_core.reading.time.read import read_times
 from bngm_core.runtime.errors import InputError
 
@@ -24,7 +26,7 @@ def sort_files(sources: Sequence[Any]) -> dict[str, Any]:
     except InputError:
         return {}
     roles: dict[str, Any] = {}
-    for role, fits in (("events", _lists_events), ("taxonomy_file", _lists_taxa)):
+    for role, fits in (("events", _lists_events), ("dilutions", _lists_dilutions), ("taxonomy_file", _lists_taxa)):
         if len(found := [name for name, table in tables.items() if fits(table)]) == 1:
             roles[role] = found[0]
     rest = sorted(set(named) - set(roles.values()), key=lambda name: (-tables[name].cells.size, name))
@@ -49,6 +51,11 @@ def _is_timed_from_outside(table: Table) -> bool:
 
 def _lists_events(table: Table) -> bool:
     return len(event_columns(table)) == 3 and len(table.numeric) <= 4
+
+
+def _lists_dilutions(table: Table) -> bool:
+    columns = dilution_columns(table) or ()
+    return bool(columns) and all(names_run(name) for name in table.numeric if name not in columns)
 
 
 def _lists_taxa(table: Table) -> bool:

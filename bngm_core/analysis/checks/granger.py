@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bngm_core.analysis.checks.regular import Run, lagged, season_waves
+from bngm_core.analysis.checks.regular import Run, lagged, shared_rhythms
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, spread
 
@@ -58,7 +58,7 @@ def _design(series: Series, runs: list[Run], columns: list[int], lags: int, tren
         levels = np.tile(np.arange(len(runs)) == k, (len(logs), 1))
         elapsed = [(run.time - series.time.mean()) / np.ptp(series.time)] * trend
         past = [lagged(logs, lag + 1) for lag in range(lags)]
-        parts.append(np.column_stack([*past, levels, season_waves(series, run.time), *elapsed]))
+        parts.append(np.column_stack([*past, levels, shared_rhythms(series, run), *elapsed]))
     return np.vstack(parts)
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bngm_core.data.drivers import driver_values
+from bngm_core.data.events import log_dilution
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 
 LONGEST_GAP = 24  # in slots. A longer gap is shortened to this: nothing here remembers further back
 MOST_HARMONICS = 3
+RECOVERY = 3  # the slots after a dilution in which it may still show
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Run:
     slots: Array  # (sample,) the slot of each
     time: Array  # (slot,)
     logs: Array  # (slot, variable) on the log scale for species
+    diluted: Array  # (slot,) the log of the factor by which the run was diluted since the slot before
 
 
 def regular_runs(series: Series) -> list[Run]:
@@ -34,7 +37,8 @@ def regular_runs(series: Series) -> list[Run]:
         logs = np.full((len(time), len(series.variables)), np.nan)
         logs[slots, :size] = series.logged[rows, :size]
         logs[:, size:] = driver_values(series, run, time)
-        runs.append(Run(rows, slots, time, logs))
+        lost = log_dilution(series.dilutions, time, run)
+        runs.append(Run(rows, slots, time, logs, np.diff(lost, prepend=lost[0])))
     return runs
 
 
@@ -45,6 +49,12 @@ def lagged(values: Array, lag: int) -> Array:
     shifted = np.full(values.shape, np.nan)
     shifted[inside] = values[source[inside]]
     return shifted
+
+
+def shared_rhythms(series: Series, run: Run) -> Array:
+    """(slot, term): what moves all species together and is no link, namely the season and the latest dilutions."""
+    falls = [np.nan_to_num(lagged(run.diluted, lag)) for lag in range(RECOVERY if series.dilutions else 0)]
+    return np.column_stack([season_waves(series, run.time), *falls])
 
 
 def season_waves(series: Series, time: Array) -> Array:

@@ -108,7 +108,8 @@ def influences(series: Series, target: int, sources: Array) -> Array:
     runs, influence = regular_runs(series), np.zeros((len(series.time), len(sources)))
     before, after = (np.concatenate([run.rows[part] for run in runs]) for part in (slice(-1), slice(1, None)))
     states = np.vstack([series.from_log(run.logs[run.slots[:-1]]) for run in runs])[:, [*sources, target]]
-    growth = (series.logged[after, target] - series.logged[before, target]) / (series.time[after] - series.time[before])
+    logs = series.logged[:, target] + series.log_diluted * (target < len(series.species))
+    growth = (logs[after] - logs[before]) / (series.time[after] - series.time[before])
     used = np.isfinite(growth) & np.isfinite(states).all(axis=1)
     if used.sum() <= states.shape[1] + 2:
         return influence

@@ -57,6 +57,8 @@ def skill(
     rivals = list(dict.fromkeys([rivals] if isinstance(rivals, str) else rivals))
     if unknown := [name for name in rivals if name not in RIVALS]:
         raise InputError(f"There is no rival named {listing(unknown)}. Choose among {listing(RIVALS)}.", "rivals")
+    if rivals and series.log_diluted.any():
+        raise InputError(f"The rival {listing(rivals)} cannot honour dilutions. Leave it out.", "rivals")
     samples = [rows.start + np.flatnonzero(series.sampled[rows]) for rows in series.runs]
     longest = max(map(len, samples))
     origins, horizon = (

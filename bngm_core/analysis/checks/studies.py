@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.like_data import with_values
-from bngm_core.analysis.scenario import Scenario, driver_courses
+from bngm_core.analysis.scenario import Scenario, continued_dilutions, driver_courses
 from bngm_core.analysis.simulation import run_members
 from bngm_core.data.drivers import driver_values
 from bngm_core.data.events import switched_on
 from bngm_core.data.fit import Fit
-from bngm_core.data.series import Series
+from bngm_core.data.series import Series, stated_dilutions
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import InputError, listing, shown
 
@@ -63,7 +63,8 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
         future = _replayed_drivers(series, visit)
         # A seed of its own, since two sites may be modelled on one run.
         own = replace(fit, seed=fit.seed + 1 + k)
-        runs = run_members(own, visit.run, visit.time, Scenario(drivers=future, noise=True), {})
+        dilutions = continued_dilutions(series, visit.run, visit.time[-1])
+        runs = run_members(own, visit.run, visit.time, Scenario(drivers=future, noise=True, dilutions=dilutions), {})
         drivers = driver_courses(series, visit.run, future, visit.time[-1])[0](visit.time)
         sound &= ~runs.stopped[:, -1] & (runs.states[..., : len(highest)] <= highest).all(axis=(1, 2))
         parts.append((series.from_log(runs.states), drivers))
@@ -87,10 +88,15 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
 
 
 def _frame(series: Series, planned: list[Visit]) -> Series:
-    """The imagined study's times, sites, efforts and events, still holding values of the real one."""
+    """The imagined study's times, sites, efforts, events and dilutions, still holding values of the real one."""
     rows = np.concatenate([visit.rows for visit in planned])
     events = [
         replace(event, run=k) for k, visit in enumerate(planned) for event in series.events if event.run == visit.run
+    ]
+    dilutions = [
+        replace(each, run=k)
+        for k, visit in enumerate(planned)
+        for each in stated_dilutions(series.clock, continued_dilutions(series, visit.run, visit.time[-1]))
     ]
     return replace(
         series,
@@ -101,6 +107,7 @@ def _frame(series: Series, planned: list[Visit]) -> Series:
         values=series.values[rows],
         observation=series.observation.rows(rows),
         events=(*events, *(event for event in series.events if event.run is None)),
+        dilutions=tuple(dilutions),
     )
 
 

@@ -6,7 +6,7 @@ What is left after the trend and the season gets random phases, by the iterated 
 
 import numpy as np
 
-from bngm_core.analysis.checks.regular import Run, season_waves
+from bngm_core.analysis.checks.regular import Run, shared_rhythms
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 
@@ -24,8 +24,8 @@ def surrogate_logs(series: Series, runs: list[Run], column: int, count: int, rng
 
 
 def _trend_and_season(series: Series, runs: list[Run], column: int) -> list[Array]:
-    """Each run has its own level and trend. The season is common to all."""
-    trends, waves = [], [season_waves(series, run.time) for run in runs]
+    """Each run has its own level and trend. The season and the response to a dilution are common to all."""
+    trends, waves = [], [shared_rhythms(series, run) for run in runs]
     for run in runs:
         terms = 1 + min(len(run.time) // SLOTS_FOR_A_TERM, 2)
         trends.append(np.vander(np.linspace(-1, 1, len(run.time)), terms))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.drivers import driver_course, driver_values
+from bngm_core.data.events import log_dilution
 from bngm_core.data.fit import Path
 from bngm_core.data.series import Series, derived_values
 from bngm_core.methods.bngm.interpolation import Interpolation
@@ -57,6 +58,9 @@ def summarise(interpolation: Interpolation, progress: Progress) -> Courses:
             for start in range(0, len(rows), CHUNK):
                 part = rows[start : start + CHUNK]
                 bands[:, :, part] = band(interpolation.evaluate(column, each, time[part]).swapaxes(0, 1))
+            if column < len(series.species) and len(rows):
+                lost = log_dilution(series.dilutions, time[rows], each)
+                bands[:, 0, rows] -= lost - lost[0]
         return bands
 
     bands = np.stack(progress.map(column_bands, range(len(series.variables))), axis=-1)

@@ -121,6 +121,8 @@ def _windows(series: Series) -> list[Window]:
         for run, rows in enumerate(series.runs):
             seen = np.isfinite(series.logged[rows, column])
             time, values = series.time[rows][seen], series.logged[rows, column][seen]
+            if column < len(series.species):  # with the dilutions added back, the course has no jumps
+                values = values + series.log_diluted[rows][seen]
             if len(time) and name not in series.derived:
                 count = max(1, -(-(len(time) - OVERLAP) // (WINDOW - OVERLAP)))
                 edges = np.linspace(0, len(time) - OVERLAP, count + 1).round().astype(int)

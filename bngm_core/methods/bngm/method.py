@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bngm_core.data.cautions import coarse_for_gradients
 from bngm_core.data.fit import Fit, Path
 from bngm_core.data.series import Series
 from bngm_core.methods.bngm.courses import Courses, summarise
@@ -38,7 +39,7 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
     open_targets = {k: each for k, each in enumerate(regressions) if k not in widths}
     curves = cross_validate(open_targets, seed, progress.part(0.3, 0.75, "Cross-validating"))
     widths |= {k: float(WIDTHS[each.best]) for k, each in curves.items()}
-    notes = [*courses.notes, *_validation_notes(series, curves)]
+    notes = [*courses.notes, *_validation_notes(series, curves), *coarse_for_gradients(series)]
 
     if options.drop_inputs:
         regressions = progress.part(0.75, 0.85, "Dropping idle inputs").map(

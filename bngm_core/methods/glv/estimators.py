@@ -62,9 +62,9 @@ class Community:
             if seen.any():
                 states[rows, k] = np.interp(time, time[seen], logs[rows, k][seen])
             if seen.sum() > 1:
-                slopes[rows, k][seen] = (
-                    scipy.interpolate.CubicSpline(time[seen], logs[rows, k][seen])(time[seen], 1) / self.rate_sizes[k]
-                )
+                grown = logs[rows, k] + series.log_diluted[rows] * (k < len(series.species))
+                spline = scipy.interpolate.CubicSpline(time[seen], grown[seen])
+                slopes[rows, k][seen] = spline(time[seen], 1) / self.rate_sizes[k]
         return np.where(series.present[:, : logs.shape[1]], states, -np.inf), rounded(slopes)
 
     @cached_property

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bngm_core.data.cautions import coarse_for_gradients
 from bngm_core.data.fit import Fit
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
@@ -98,7 +99,7 @@ def _assemble(
         "members": _member_table(problem, members, kept),
         "regressions": _score_table(community, problem, unknowns[0], options.estimator),
     }
-    notes = []
+    notes = coarse_for_gradients(series) if options.estimator == "linear" else []
     if members.smape[0] > options.cutoff or kept.sum() < min(10, len(kept) / 2):
         text = (
             f"Only {(members.smape[1:] <= options.cutoff).sum()} of {len(kept) - 1} members fit within the cut-off, "

@@ -34,7 +34,9 @@ def persistent_part(values: Array) -> Array:
 def smoothed(series: Series) -> Array:
     """(row, target). A species' smoothed value that is not positive is replaced by the raw one."""
     result = series.values[:, : len(series.targets)].copy()
-    for rows in series.runs:
+    # A dilution is no noise, so each stretch between two is smoothed alone.
+    cuts = np.flatnonzero((np.diff(series.run) != 0) | (np.diff(series.log_diluted) != 0)) + 1
+    for rows in map(slice, [0, *cuts], [*cuts, len(series.run)]):
         for k in range(result.shape[1]):
             seen = rows.start + np.flatnonzero(np.isfinite(series.logged[rows, k]))
             smooth = persistent_part(result[seen, k])

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.data.drivers import driver_knots, driver_values
+from bngm_core.data.events import dilutions_of
 from bngm_core.data.series import Series
 from bngm_core.data.solving import end_to_end, system_for
 from bngm_core.numerics.arrays import Array, spread
@@ -98,7 +99,7 @@ class Segments:
         """The drivers, and the points' times on their axis."""
         series = self.series
         courses = [(driver_knots(series, run), partial(driver_values, series, run)) for run in range(len(series.runs))]
-        forcing, shifts = end_to_end(courses)
+        forcing, shifts = end_to_end(courses, [dilutions_of(series.dilutions, run) for run in range(len(courses))])
         return forcing, (series.time + shifts[series.run])[self.rows]
 
     def to_rows(self, values: Array) -> Array:
@@ -149,6 +150,7 @@ class Problem:
     def system(self) -> System:
         segments = self.segments
         longest = max(np.ptp(segments.series.time[rows]) for rows in segments.pieces) / segments.series.step
+        longest += len({each.time for each in segments.series.dilutions})
         return system_for(
             segments.series, self.model.program, self.tolerance, 40 * (longest + 5) + np.diff(segments.edges).max()
         )

@@ -91,6 +91,8 @@ def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str])
     values, distinct = table.numbers(name).values, table.distinct(name)
     whole, steps = not (np.nan_to_num(values) % 1).any(), samples.steps(values)
     rises = (steps >= 0).sum() > 0.9 * len(steps) and bool(steps.any())
+    if has(name, "dilution") or name.casefold() == (table.choices.dilution_column or "").strip().casefold():
+        return Doubt.DILUTION, None
     if name == ROW_NAMES or (len(values) > 4 and table.counts_rows(name)):
         return Doubt.ROW_NUMBERS, None
     if name in calendar:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.events import Event, switched_on
-from bngm_core.data.series import Series
+from bngm_core.data.series import Clock, Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.table import Table
@@ -208,9 +208,8 @@ def event_names(table: Table | None) -> list[str]:
     return list(table.labels(column)[0].unique()) if table and column else []
 
 
-def with_events(series: Series, grid: Grid, table: Table, narrowed: bool) -> Series:
-    """`narrowed` says that the series is a part of the data, so that an event may well lie elsewhere."""
-    file = str(grid.records.companions["events"])
+def with_events(series: Series, grid: Grid, table: Table) -> Series:
+    file, narrowed = str(grid.records.companions["events"]), grid.is_narrowed
     try:
         listed = _listed_events(series, grid, table)
     except InputError as error:
@@ -260,8 +259,8 @@ def _listed_events(series: Series, grid: Grid, table: Table) -> dict[int, list[E
     if lacking := [role for role in ("name", "start", "end") if role not in columns]:
         raise InputError(f"There is no column {listing(lacking)}. Events need the columns name, start and end.")
     names = table.labels(columns["name"])[0].to_numpy()
-    start, end = (_event_times(series, table, columns[role]) for role in ("start", "end"))
-    runs = _event_runs(grid, table, [name for name in table.names if name not in columns.values()])
+    start, end = (event_times(series.clock, table, columns[role]) for role in ("start", "end"))
+    runs = event_runs(grid, table, [name for name in table.names if name not in columns.values()])
     listed = {}
     for row, name in enumerate(names):
         if not name or np.isnan(start[row]):
@@ -279,25 +278,25 @@ def _listed_events(series: Series, grid: Grid, table: Table) -> dict[int, list[E
     return listed
 
 
-def _event_times(series: Series, table: Table, column: str) -> Array:
+def event_times(clock: Clock, table: Table, column: str) -> Array:
     filled, times = table.filled(column), np.full(len(table.cells), np.nan)
     if filled.any():
         labels = read_times(table, [column]).labels[filled]
-        if (labels.dtype.kind == "M") != (series.clock.origin is not None):
-            form = "numbers" if series.clock.origin is None else "dates such as 2020-03-31"
+        if (labels.dtype.kind == "M") != (clock.origin is not None):
+            form = "numbers" if clock.origin is None else "dates such as 2020-03-31"
             raise InputError(f"The samples' times are {form}, and those in {shown(column)} are not. Write them alike.")
-        times[filled] = series.clock.to_model(labels)
+        times[filled] = clock.to_model(labels)
     return times
 
 
-def _event_runs(grid: Grid, table: Table, others: list[str]) -> list[list[int | None]]:
+def event_runs(grid: Grid, table: Table, others: list[str], what: str = "events") -> list[list[int | None]]:
     """For each row, its runs. A blank cell stands for all."""
     shared = _shared_labels(grid.records, table, others)
     if not shared:
         named = [name for name in others if names_run(name) and words(name) != ("id",) and table.filled(name).any()]
         if named:
             raise InputError(
-                f"{shown(named[0])} says in which runs the events took place, but names no run of the series. Choose "
+                f"{shown(named[0])} says in which runs the {what} took place, but names no run of the series. Choose "
                 "the replicate, or spell the names alike.", "replicate",
             )  # fmt: skip
         return [[None]] * len(table.cells)
@@ -305,7 +304,7 @@ def _event_runs(grid: Grid, table: Table, others: list[str]) -> list[list[int | 
     run = grid.run[grid.row[grid.visit[inside]]]
     ours = pd.DataFrame({name: labels[inside] for name, (labels, _) in shared.items()}, run)
     if (mixed := ours.groupby(level=0).nunique().max() > 1).any():
-        text = f"The events differ by {shown(mixed.idxmax())}, but one run holds several. Choose it as the replicate."
+        text = f"The {what} differ by {shown(mixed.idxmax())}, but one run holds several. Choose it as the replicate."
         raise InputError(text, "replicate")
     labels = ours.groupby(level=0).first().to_numpy()
     runs: list[list[int | None]] = []

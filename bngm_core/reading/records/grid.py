@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bngm_core.data.events import Dilution
 from bngm_core.data.series import Clock
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
@@ -31,6 +32,8 @@ class Grid:
     visit: Array  # (record,) or -1 for one that is not used
     row: Array  # (visit,)
     notes: tuple[Note, ...]
+    is_narrowed: bool = False  # it holds a part of the data, so an event or a dilution may well lie elsewhere
+    dilutions: tuple[Dilution, ...] = ()
 
     @property
     def inside(self) -> Array:

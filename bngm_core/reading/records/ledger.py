@@ -9,11 +9,12 @@ import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import letters
+from bngm_core.reading.choices import PAIRED_ROWS
 from bngm_core.reading.layout.table import OUTSIDE
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import Source, pooled
 from bngm_core.reading.records.roles import Roles
-from bngm_core.runtime.errors import Note, counted, listing, shown
+from bngm_core.runtime.errors import Note, counted, listing, match, shown
 
 # Of the cells that `Table.found` marks, in its order. Where a cell has two fates, the later one counts.
 FATES = {
@@ -24,7 +25,7 @@ FATES = {
     "no_species": "in rows that name no species",
     "unselected": "of variables that are not selected",
     "missing": "as codes for missing",
-    "no_sample": "in rows outside the window, without a time, or alone in their run",
+    "no_sample": "in rows outside the window, without a time, after a transfer, or alone in their run",
     "labels": "as times and labels",
     "used": "as values",
 }
@@ -34,6 +35,9 @@ Fate = IntEnum("Fate", list(FATES))  # type: ignore[misc]
 def account(grid: Grid, roles: Roles) -> list[Note]:
     """Count the numbers by their fate. Warn of any that have none, and of records that lie outside the table."""
     measures = {name: grid.measure(name, "total") for name in grid.choices.measures}
+    if (column := grid.choices.dilution_column) and column != PAIRED_ROWS:
+        column = match(column, list(grid.records.variables), "dilution_column")
+        measures[column] = grid.records.variables[column]
     depth = grid.taxa if grid.choices.observation == "reads" or grid.choices.total else {}
     used = dict(pooled(depth | roles.species | roles.traits | roles.drivers | measures).leaves(""))
     tally, notes, first = Counter[str](), [], 0

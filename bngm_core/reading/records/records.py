@@ -21,6 +21,7 @@ class Doubt(Enum):
     TIME = "is another measure of time"
     COUNTER = "rises steadily, like the number of a survey"
     LABEL = "looks like a label"
+    DILUTION = "holds dilutions, or is named so"
     POSITION = "is named like a position"
     REPEATED = "is repeated on the species' rows"
     OF_DRIVERS = "is in the drivers' file"
@@ -48,7 +49,7 @@ class Doubt(Enum):
 
 # What a row may hold without being a sample.
 BOOKKEEPING = {Doubt.ROW_NUMBERS, Doubt.DATE_PART, Doubt.TIME, Doubt.COUNTER, Doubt.LABEL, Doubt.POSITION}
-BOOKKEEPING |= {Doubt.REPEATED, Doubt.OF_DRIVERS, Doubt.OF_SAMPLES}
+BOOKKEEPING |= {Doubt.DILUTION, Doubt.REPEATED, Doubt.OF_DRIVERS, Doubt.OF_SAMPLES}
 DRIVER_LIKE = {Doubt.REPEATED, Doubt.OF_DRIVERS, Doubt.OF_SAMPLES, Doubt.NEGATIVE, Doubt.ENVIRONMENT}
 # These are living things all the same, and count towards a sample's depth.
 LIVING = {None, Doubt.FILTERED, Doubt.UNNAMED}
@@ -137,6 +138,7 @@ class Records:
     implied: Mapping[str, Any] = field(default_factory=dict)  # the choices that the file's form makes for the user
     companions: Mapping[str, Any] = field(default_factory=dict)  # the names of the other files, by their choice
     events: Table | None = None
+    dilutions: Table | Mapping[Any, float] | None = None
 
     def taxa(self, choices: Choices) -> dict[str, Variable]:
         """Every living thing in the file, selected or not."""

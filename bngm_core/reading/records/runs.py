@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.numerics.arrays import Array
+from bngm_core.reading.choices import PAIRED_ROWS
 from bngm_core.reading.names import names_period, names_run, only
+from bngm_core.reading.records.dilutions import has_paired_rows
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.long import COUNT_THE_ROWS
 from bngm_core.reading.records.records import Variable, pooled
@@ -110,6 +112,11 @@ def _mean_note(grid: Grid, own: Array, repeated: Array, unlike: bool) -> Note:
             if name not in grid.records.variables and not names_run(name):
                 text += f" If {shown(name)} names the species, choose it as the species column."
                 answers.append(Answer(f"{name} names the species", {"species_column": [name]}))
+    if not grid.dilutions and has_paired_rows(grid, repeated):
+        text += " The second row is the lower one, as if they were counted before and after a transfer."
+        # Two sites that differ in level look so too, but they have two rows from the very start.
+        place = len(answers) if names and repeated[0] else 0
+        answers.insert(place, Answer("They are from before and after a transfer", {"dilution_column": PAIRED_ROWS}))
     return Note("warning", text, "averaged", {"times": count, "columns": names}, tuple(answers))
 
 

@@ -1,5 +1,7 @@
 """From records on their grid to a Series: observations, absences and the detection limit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bngm_core.data.observation import Observation
@@ -7,6 +9,7 @@ from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.records.companions import with_events
 from bngm_core.reading.records.counting import observe
+from bngm_core.reading.records.dilutions import dilution_notes
 from bngm_core.reading.records.grid import Grid
 from bngm_core.reading.records.records import pooled
 from bngm_core.reading.records.roles import MIN_VALUES, Roles
@@ -15,8 +18,7 @@ from bngm_core.reading.records.values import apply_limit, limit_for, limit_note,
 from bngm_core.runtime.errors import InputError, Note, counted, listing, shown
 
 
-def tidy(grid: Grid, roles: Roles, group: bool = False) -> Series:
-    """`group` says that the grid holds one group of the rows."""
+def tidy(grid: Grid, roles: Roles) -> Series:
     records, choices, labels = grid.records, grid.choices, grid.labels
     for name, variable in pooled(roles.species).leaves(""):
         refuse_negative(grid, name, variable)
@@ -49,11 +51,10 @@ def tidy(grid: Grid, roles: Roles, group: bool = False) -> Series:
         labels = labels.astype(np.int64)
     series = Series(
         grid.clock, labels, grid.run, observed, values, tuple(species), tuple(roles.traits), tuple(roles.drivers),
-        grid.replicates, tuple(notes), observation=observation,
+        grid.replicates, tuple(notes), observation=observation, dilutions=grid.dilutions,
     )  # fmt: skip
-    if records.events is None:
-        return series
-    return with_events(series, grid, records.events, narrowed=group or bool(choices.window or choices.where))
+    series = replace(series, notes=(*series.notes, *dilution_notes(series, grid)))
+    return series if records.events is None else with_events(series, grid, records.events)
 
 
 def _others_found(grid: Grid, numbers: Array) -> list[Note]:
