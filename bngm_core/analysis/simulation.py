@@ -156,7 +156,7 @@ def run_members(
             np.zeros(size), fit.noise.last[run], len(member), check_valid="ignore", method="eigh"
         )
 
-    leg = partial(_leg, fit, run, member, courses, rng, noise is not None)
+    leg = partial(run_leg, fit, run, member, courses, rng, noise is not None)
     before = leg(
         states, np.concatenate([[origin], time[time < change], [change]]), Scenario(dilutions=scenario.dilutions)
     )
@@ -177,7 +177,7 @@ def run_members(
     return Runs(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
 
 
-def _leg(
+def run_leg(
     fit: Fit, run: int, member: Array, courses: list[Course], rng: np.random.Generator, noisy: bool, starts: Array,
     time: Array, scenario: Scenario,
 ) -> Runs:  # fmt: skip

@@ -35,7 +35,7 @@ def _falls(grid: Grid) -> tuple[Array, Array]:
         later = pd.Series(visits).duplicated().to_numpy()
         np.add.at(totals, (later[paired].astype(int), visits[paired]), values[paired])
         second[records[paired & later]] = True
-    return np.divide(*totals, out=np.full(len(grid.row), np.nan), where=totals[1] > 0), second
+    return np.divide(totals[0], totals[1], out=np.full(len(grid.row), np.nan), where=totals[1] > 0), second
 
 
 def has_paired_rows(grid: Grid, repeated: Array) -> bool:
@@ -74,7 +74,7 @@ def _from_pairs(grid: Grid, notes: list[Note]) -> list[Dilution]:
 def _from_column(grid: Grid, name: str) -> list[Dilution]:
     column = grid.measure(name, "dilution_column")
     used = grid.inside[column.records] & np.isfinite(column.values)
-    for position in np.flatnonzero(used & (column.values <= 0)):
+    for position in np.flatnonzero(used & (column.values <= 0)).tolist():
         raise InputError(
             f"In {column.place(position)}, the dilution is {column.values[position]:g}, which is not above zero. "
             f"{REMEDY} Where there was none, leave the cell empty or write 1.", "dilution_column",
