@@ -35,8 +35,10 @@ def standardised(values: Array) -> Array:
 def seconds(densities: Array, members: int = 3) -> float:
     """Seconds for 100 interpolations and 30 process fits of each variable, scaled up from a few."""
     rng = np.random.default_rng(0)
-    z, t = standardised(np.log(densities)), np.arange(1.0, len(densities) + 1)
-    x, growth = np.column_stack([np.ones(len(t)), standardised(densities)]), standardised(np.gradient(z, axis=0))
+    z = standardised(np.log(densities))
+    t = np.arange(1.0, len(densities) + 1)
+    x = np.column_stack([np.ones(len(t)), standardised(densities)])
+    growth = standardised(np.gradient(z, axis=0))
     total = 0.0
     for loss, size, inputs, outputs, count in (
         (interpolation_loss, 90, t, z, 100),

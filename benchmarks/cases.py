@@ -62,7 +62,8 @@ def standard_cases(seed: int) -> Iterator[Case]:
         system = sparse_web(size, rng, links, k % 2 == 1)
         yield _case(f"web{size}_{length}", "stochastic", *observe(system, grid(5, length, 1.0), rng, 0.05, 0.15))
     for k in range(8):
-        system, times = sparse_web(3 + k % 3, rng, 0), grid(5, (30, 50, 80, 120)[k % 4], 1.0)
+        system = sparse_web(3 + k % 3, rng, 0)
+        times = grid(5, (30, 50, 80, 120)[k % 4], 1.0)
         yield _case(f"unlinked{k + 1}", "unlinked", *observe(system, times, rng, 0.1, 0.2))
     for size in (3, 4):
         system = sparse_web(size, rng, size - 1)

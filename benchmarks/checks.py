@@ -24,12 +24,14 @@ LENGTHS, PILOT = (40, 120), 120
 
 def _cases(folder: Path, families: list[str], every: int) -> list[tuple[str, Series, pd.DataFrame]]:
     """The family, data and known links of each case that has no link at all, or nothing but links."""
-    index, truth = pd.read_csv(folder / "index.csv"), pd.read_csv(folder / "links.csv")
+    index = pd.read_csv(folder / "index.csv")
+    truth = pd.read_csv(folder / "links.csv")
     pure = truth.groupby("case")["sign"].agg(lambda signs: (signs != 0).nunique() == 1)
     index = index[index["case"].map(pure) & (index["family"].isin(families) if families else True)]
     cases = []
     for _, row in index[::every].iterrows():
-        table, choices = pd.read_csv(folder / f"{row['case']}.csv"), row.drop(["case", "family"]).dropna().to_dict()
+        table = pd.read_csv(folder / f"{row['case']}.csv")
+        choices = row.drop(["case", "family"]).dropna().to_dict()
         series = read_series(table, time="time", species=[name for name in table if name.startswith("sp")], **choices)
         cases.append((row["family"], series, truth[truth["case"] == row["case"]]))
     return cases

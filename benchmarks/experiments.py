@@ -17,7 +17,8 @@ from bngm_core import fit, read_series
 
 
 def counts(base: Path, case: dict[str, Any]) -> dict[str, float]:
-    table, split = pd.read_csv(f"{base}.csv"), pd.read_csv(f"{base}.split.csv", index_col="replicate")
+    table = pd.read_csv(f"{base}.csv")
+    split = pd.read_csv(f"{base}.split.csv", index_col="replicate")
     given = split.drop_duplicates("members") if case["once"] else split
     table = table[table["replicate"].isin(given.index[given["part"].isin(case["given"].split())])]
     species = [name for name in table if name not in ("replicate", "time", "effort") and table[name].max() > 0]
@@ -26,7 +27,9 @@ def counts(base: Path, case: dict[str, Any]) -> dict[str, float]:
     series = read_series(table, time="time", replicate="replicate", species=species, **reading)
     links = fit(series, setting="automatic" if trapped else "laboratory").interactions()
     known = pd.read_csv(f"{base}.links.csv").merge(links, on=["target", "source"])
-    real, right, marked = known["sign"] != 0, np.sign(known["mean_effect"]) == known["sign"], known["supported"]
+    real = known["sign"] != 0
+    right = np.sign(known["mean_effect"]) == known["sign"]
+    marked = known["supported"]
     kinds = {
         "true": real,
         "found": marked & right,

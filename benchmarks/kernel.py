@@ -23,23 +23,27 @@ REPEATS, POINTS, INPUTS, UNITS = 20_000, 96, 13, 11
 @kernel
 def multiply_adds(values: Array, count: int) -> None:
     factor = load(values, 0)
-    a, b, c, d, e = load(values, 1), load(values, 2), load(values, 3), load(values, 4), load(values, 5)
-    f, g, h, i, j = load(values, 6), load(values, 7), load(values, 8), load(values, 9), load(values, 10)
+    a = load(values, 1)
+    b = load(values, 2)
+    c = load(values, 3)
+    d = load(values, 4)
+    e = load(values, 5)
+    f = load(values, 6)
+    g = load(values, 7)
+    h = load(values, 8)
+    i = load(values, 9)
+    j = load(values, 10)
     for _ in range(count // 10):
-        a, b, c, d, e = (
-            a * factor + factor,
-            b * factor + factor,
-            c * factor + factor,
-            d * factor + factor,
-            e * factor + factor,
-        )
-        f, g, h, i, j = (
-            f * factor + factor,
-            g * factor + factor,
-            h * factor + factor,
-            i * factor + factor,
-            j * factor + factor,
-        )
+        a = a * factor + factor
+        b = b * factor + factor
+        c = c * factor + factor
+        d = d * factor + factor
+        e = e * factor + factor
+        f = f * factor + factor
+        g = g * factor + factor
+        h = h * factor + factor
+        i = i * factor + factor
+        j = j * factor + factor
     store(values, 32, a + b + c + d + e + f + g + h + i + j)
 
 
@@ -81,11 +85,9 @@ def main() -> None:
     def numbers(*shape: int) -> Array:
         return np.random.default_rng(0).uniform(0.05, 0.2, shape).astype(np.float32)
 
-    limit, ones, size = (
-        1e8 / best_seconds(lambda: multiply_adds(numbers(48), 10**8)),
-        np.ones(POINTS, np.float32),
-        padded(UNITS * (INPUTS + 1)),
-    )
+    limit = 1e8 / best_seconds(lambda: multiply_adds(numbers(48), 10**8))
+    ones = np.ones(POINTS, np.float32)
+    size = padded(UNITS * (INPUTS + 1))
     # Vector operations that the arithmetic needs: 18 for each 16 units at each point; and for each 16 points and unit,
     # two for each input and 18 more.
     kernels = {

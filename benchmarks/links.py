@@ -44,7 +44,9 @@ def species_of(table: pd.DataFrame) -> list[str]:
 
 def as_series(case: Case, by_hand: bool = False) -> Series:
     """`by_hand` first turns counts and reads into densities, as a user of another tool would."""
-    names, table, reading = species_of(case.table), case.table, dict(case.reading)
+    names = species_of(case.table)
+    table = case.table
+    reading = dict(case.reading)
     if by_hand and reading.pop("observation", None):
         table = table.astype(dict.fromkeys(names, float))
         per = (

@@ -81,10 +81,8 @@ def others(folder: Path) -> None:
 
     fish = fit(read_series(folder / "time_series_LG.csv"), "glv", signs=folder / "sign_constraints.xlsx", members=1000)
     print(fish.details("regressions").round(2).query("regression != 'linear' or target == 'all, pooled'").to_string())
-    members, coefficients = (
-        fish.details("members")[1:].query("kept"),
-        fish.details("coefficients").set_index(["source", "target"]),
-    )
+    members = fish.details("members")[1:].query("kept")
+    coefficients = fish.details("coefficients").set_index(["source", "target"])
     print(
         f"kept {len(members)} of 1000, mean adjusted R2 {members['adjusted_r2'].mean():.2f}, in "
         f"{fish.fit.seconds:.0f} s"
@@ -125,7 +123,7 @@ def rivals(series: Series, results: dict[str, Result]) -> None:
         return errors | ({} if left is None else dict(zip(names, left / usual, strict=True)))
 
     for name, result in results.items():
-        skill = result.forecast_skill(origins=10, horizon=10, rivals=["lstm"] * (name == "refined"))
+        skill = result.forecast_skill(origins=10, horizon=10, rivals=(["lstm"] if name == "refined" else []))
         run = result.forecast(ahead, drivers="seasonal", noise=False, remove=["resource"])
         rows[name] = row(skill, "model_error", run["mean"].to_numpy()[-3:])
     # The LSTM cannot be given a zero, so its last two samples of the resource are set to the least ever seen.

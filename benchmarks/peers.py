@@ -22,7 +22,8 @@ class Even:
 
     @classmethod
     def of(cls, seen: pd.DataFrame) -> "Even":
-        sources, runs = [name for name in seen if name not in ("time", "replicate")], []
+        sources = [name for name in seen if name not in ("time", "replicate")]
+        runs = []
         for _, run in seen.groupby("replicate") if "replicate" in seen else [(None, seen)]:
             grid = np.linspace(run["time"].min(), run["time"].max(), len(run))
             values = [np.interp(grid, run["time"][run[name].notna()], run[name].dropna()) for name in sources]
@@ -61,9 +62,11 @@ def least_squares(seen: pd.DataFrame) -> Tables:
     even = Even.of(seen)
     x, growth = even.steps()
     design = np.column_stack([np.ones(len(x)), x])
-    beta, free = np.linalg.lstsq(design, growth)[0], len(x) - design.shape[1]
+    beta = np.linalg.lstsq(design, growth)[0]
+    free = len(x) - design.shape[1]
     variances = np.outer(((growth - design @ beta) ** 2).sum(axis=0) / free, np.diag(np.linalg.inv(design.T @ design)))
-    effects, half = beta[1:].T, stats.t.ppf(0.95, free) * np.sqrt(variances[:, 1:])
+    effects = beta[1:].T
+    half = stats.t.ppf(0.95, free) * np.sqrt(variances[:, 1:])
     return even.tables(
         [np.tile(effects, (len(grid), 1, 1)) for _, grid, _ in even.runs], effects - half, effects + half
     )
@@ -102,7 +105,8 @@ def pysindy(seen: pd.DataFrame) -> Tables:
     """Bagged sparse regression of smoothed per-capita growth on quadratic terms. Its threshold is not tuned."""
     import pysindy as ps
 
-    even, smooth = Even.of(seen), ps.SmoothedFiniteDifference(smoother_kws={"window_length": 5})
+    even = Even.of(seen)
+    smooth = ps.SmoothedFiniteDifference(smoother_kws={"window_length": 5})
     x = np.concatenate([values for _, _, values in even.runs])
     growth = np.concatenate([np.asarray(smooth(np.log(v[:, : len(even.targets)]), grid)) for _, grid, v in even.runs])
     z = (x - x.mean(axis=0)) / x.std(axis=0)

@@ -47,7 +47,8 @@ def nudged(series: Series) -> Series:
 def turned(series: Series) -> Series:
     """With the species in reverse order and, if they are densities, in other units."""
     count, size = len(series.species), len(series.variables)
-    order, units = [*range(count)][::-1] + [*range(count, size)], np.ones(size)
+    order = [*range(count)][::-1] + [*range(count, size)]
+    units = np.ones(size)
     if series.observation.kind == "density":
         units[:count] = 10.0 ** np.random.default_rng(0).integers(1, 4, count)
     values, observed = (each[:, order] * units for each in (series.values, series.observed))
@@ -61,7 +62,8 @@ def probabilities(result: Result) -> pd.DataFrame:
 
 def figures(series: Series) -> dict[str, float]:
     result = fit(series)
-    first, ahead = probabilities(result), series.time[series.runs[0]].max() + series.step * np.arange(1, 11)
+    first = probabilities(result)
+    ahead = series.time[series.runs[0]].max() + series.step * np.arange(1, 11)
     future = result.forecast(series.clock.to_file(ahead), replicate=next(iter(series.replicates), None))
     return {
         "links": len(result.interactions().query("supported and source != target")),

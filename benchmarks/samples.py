@@ -27,7 +27,8 @@ def write_truth(name: str, truth: pd.DataFrame, names: dict[str, str]) -> None:
 
 def trapping(rng: np.random.Generator) -> None:
     """Small counts, from an effort that varies fourfold."""
-    effects, usual = np.array([[-0.08, 0, -0.5], [0, -0.3, 0], [0.45, 0, -0.05]]), np.array([0.06, 0.03, 0.015])
+    effects = np.array([[-0.08, 0, -0.5], [0, -0.3, 0], [0.45, 0, -0.05]])
+    usual = np.array([0.06, 0.03, 0.015])
     system = systems.lotka_volterra(effects / usual, usual, usual * [2.2, 0.6, 1])
     seen, truth = systems.observe(system, np.arange(96.0), rng, shocks=0.12)
     nights = 50 * rng.integers(3, 13, len(seen))
@@ -59,7 +60,8 @@ def gut(rng: np.random.Generator) -> None:
 
 def ponds(rng: np.random.Generator) -> None:
     """An insecticide, in two ponds of four, that harms only the grazer."""
-    effects, usual = np.array([[-0.25, -0.3, 0], [0.2, -0.12, 0], [0.2, 0, -0.25]]), np.array([5000.0, 40, 300])
+    effects = np.array([[-0.25, -0.3, 0], [0.2, -0.12, 0], [0.2, 0, -0.25]])
+    usual = np.array([5000.0, 40, 300])
     spells, runs = {"C": (12.5, 19.5), "D": (22.5, 29.5)}, []
     for pond in "ABCD":
         spell = spells.get(pond, (0, 0))

@@ -33,7 +33,8 @@ def measure(method: str, series: Series) -> dict[str, float]:
     result = fit(series, method)
     result.interactions()
     assert result.method == method
-    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    seconds = time.perf_counter() - started
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return {"seconds": seconds, "peak MB": peak, "seconds announced": expected_seconds(series, method, {})}
 
 
@@ -72,7 +73,7 @@ def main() -> None:
     if "start" in parts:
         start_up()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for sizes in [SIZES] * ("sizes" in parts) + [ESTIMATES] * ("estimates" in parts):
+        for sizes in ([SIZES] if "sizes" in parts else []) + ([ESTIMATES] if "estimates" in parts else []):
             rows = {size: pool.submit(measure, size[0], simulated(*size[1:])).result() for size in sizes}
             show({"{}, {} by {}".format(*size): row for size, row in rows.items()})
         if "large" in parts:

@@ -14,7 +14,8 @@ Estimator = Callable[[pd.DataFrame], tuple[pd.DataFrame, pd.DataFrame]]
 
 
 def as_series(seen: pd.DataFrame) -> Series:
-    drivers, replicate = ["driver"] if "driver" in seen else [], "replicate" if "replicate" in seen else None
+    drivers = ["driver"] if "driver" in seen else []
+    replicate = "replicate" if "replicate" in seen else None
     return read_series(seen, "time", drivers=drivers, replicate=replicate)
 
 

@@ -44,7 +44,8 @@ def compare(ours: Callable[[], float], theirs: Callable[[], float]) -> dict[str,
 
 
 def chain_rates(_: float, x: Array, p: Array) -> Array:
-    grazing, hunting = p[2] / (1 + p[2] * p[4] * x[0]), p[3] / (1 + p[3] * p[5] * x[1])
+    grazing = p[2] / (1 + p[2] * p[4] * x[0])
+    hunting = p[3] / (1 + p[3] * p[5] * x[1])
     return np.array(
         [p[0] - p[1] * x[0] / 0.8 - grazing * x[1], grazing * x[0] - hunting * x[2] - p[6], hunting * x[1] - p[7]]
     )
@@ -52,7 +53,8 @@ def chain_rates(_: float, x: Array, p: Array) -> Array:
 
 def simulation() -> dict[str, float]:
     series = read_series(SAMPLES / "food_chain.csv", drivers=["water"])
-    result, times = fit(series, "mechanistic", model=SAMPLES / "food_chain_mechanistic.toml"), np.linspace(0, 120, 41)
+    result = fit(series, "mechanistic", model=SAMPLES / "food_chain_mechanistic.toml")
+    times = np.linspace(0, 120, 41)
     start = dict(zip(series.species, [0.77, 0.06, 0.945], strict=True))
 
     def theirs() -> float:
@@ -87,10 +89,8 @@ def fitting(problem: Problem, start: Array, rates: Rates, ours: Callable[[], Arr
 
 def piecewise() -> dict[str, float]:
     series = read_series(SAMPLES / "food_chain.csv", drivers=["water"])
-    model, logs = (
-        read_model((SAMPLES / "food_chain_mechanistic.toml").read_text(), series).model(),
-        series.logged[:, :3],
-    )
+    model = read_model((SAMPLES / "food_chain_mechanistic.toml").read_text(), series).model()
+    logs = series.logged[:, :3]
     problem = Problem(model, Segments(series, 11), logs, np.ones(3), logs)
     start = problem.unknowns(model.start, logs)
     return fitting(problem, start, chain_rates, lambda: problem.minimise(start, 100, lambda: None).point)
@@ -98,16 +98,16 @@ def piecewise() -> dict[str, float]:
 
 def lotka_volterra(folder: Path | None) -> dict[str, float]:
     if folder:
-        series, signs = read_series(folder / "time_series_LG.csv"), GlvOptions(signs=folder / "sign_constraints.xlsx")
+        series = read_series(folder / "time_series_LG.csv")
+        signs = GlvOptions(signs=folder / "sign_constraints.xlsx")
     else:
         series = read_series(SAMPLES / "river_fish.csv", species=["shad", "shiner", "bluegill", "crappie", "bass"])
         signs = GlvOptions(signs=food_web_signs(dict(zip(series.species, [1, 1, 1, 2, 3], strict=True))))
     community = estimators.Community(series, smoothed(series), signs.sign_matrix(series))
-    problem, scales = (
-        community.problem(1e-3, 3e-2),
-        community.to_user(np.ones(len(community.places[0])))[community.places],
-    )
-    start, matrix = estimators.linear(community, problem), np.zeros(community.signs.shape)
+    problem = community.problem(1e-3, 3e-2)
+    scales = community.to_user(np.ones(len(community.places[0])))[community.places]
+    start = estimators.linear(community, problem)
+    matrix = np.zeros(community.signs.shape)
 
     def rates(_: float, x: Array, p: Array) -> Array:
         matrix[community.places] = p * scales

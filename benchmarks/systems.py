@@ -46,7 +46,8 @@ def food_chain() -> System:
 
     def growth(x: Array, water: Any) -> Array:
         r, c, p = x
-        grazing, hunting = 4.98 / (1 + 4.98 * 1.24 * r), 0.8 / (1 + 0.8 * 2.5 * c)
+        grazing = 4.98 / (1 + 4.98 * 1.24 * r)
+        hunting = 0.8 / (1 + 0.8 * 2.5 * c)
         return np.array(
             [np.exp(-0.5 * water**2) - r - grazing * c, grazing * r - hunting * p - 0.4, hunting * c - 0.08]
         )
@@ -78,7 +79,8 @@ def river() -> System:
             [0, 0, 0, 0.4, -0.06],
         ]
     )
-    usual, response = np.array([400.0, 250, 120, 40, 12]), np.array([-0.002, 0, 0, 0, 0.002])
+    usual = np.array([400.0, 250, 120, 40, 12])
+    response = np.array([-0.002, 0, 0, 0, 0.002])
     return lotka_volterra(
         effects / usual, usual, usual * [2.6, 0.4, 0.5, 0.35, 1.3], response, lambda t: 60 / (1 + np.exp(7 - t / 2))
     )

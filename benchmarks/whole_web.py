@@ -15,14 +15,16 @@ HOPF = 1 / 1.2 + 2 * 0.8 / (2 - 0.8 * 1.2)  # the capacity at which `systems.pre
 
 def chain(seed: int, disturbed: bool) -> dict[str, float]:
     """Six runs from disturbed starts with 3% error, or 200 samples of one run that only shocks keep moving."""
-    rng, system = np.random.default_rng([seed, 40]), systems.lotka_volterra(CHAIN / LEVELS, LEVELS, LEVELS)
+    rng = np.random.default_rng([seed, 40])
+    system = systems.lotka_volterra(CHAIN / LEVELS, LEVELS, LEVELS)
     if disturbed:
         starts = np.exp(0.7 * np.vstack([np.eye(3), -np.eye(3)])) * LEVELS
         runs = [systems.observe(system, 0.5 * np.arange(20), rng, 0.03, start=start)[0] for start in starts]
     else:
         runs = [systems.observe(system, 0.5 * np.arange(200), rng, 0.03, 0.15)[0]]
     result, true = fit(read_series(runs)), -np.linalg.inv(CHAIN).ravel()
-    net, terms = result.net_effects(), result.equations().query("term != '1'")
+    net = result.net_effects()
+    terms = result.equations().query("term != '1'")
     found = set(zip(terms["target"], terms["term"], strict=True))
     wanted = {(system.names[i], system.names[j]) for i, j in np.argwhere(CHAIN)}
     return {

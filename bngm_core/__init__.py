@@ -4,7 +4,7 @@ from bngm_core.api.fitting import fit, load
 from bngm_core.api.groups import fit_groups
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
-from bngm_core.methods.glv.food_web import food_web_signs
+from bngm_core.methods.food_web import food_web_signs
 from bngm_core.reading.read import read_series
 from bngm_core.runtime.errors import Cancelled, InputError
 from bngm_core.runtime.version import __version__

@@ -83,7 +83,8 @@ def trends(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
 def seasons(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
     """Monthly samples, each species with a bloom of its own shape."""
     length *= 2
-    a, year = web(rng, n, links), 2 * np.pi * np.arange(length * STEPS)[:, None] / (12 * STEPS)
+    a = web(rng, n, links)
+    year = 2 * np.pi * np.arange(length * STEPS)[:, None] / (12 * STEPS)
     bloom = np.exp(rng.uniform(1, 4, n) * np.cos(year - rng.uniform(0, 2 * np.pi, n)))
     forcing = 0.35 * (bloom - bloom.mean(axis=0)) / bloom.std(axis=0)
     dates = pd.date_range("1995-01-01", periods=length, freq="MS").strftime("%Y-%m-%d")

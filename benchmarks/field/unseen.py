@@ -17,7 +17,8 @@ def one_way(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
 
 def shifts(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
     """All species' conditions change at one moment."""
-    a, after = web(rng, n, links), np.arange(length * STEPS)[:, None] > rng.uniform(0.3, 0.7) * length * STEPS
+    a = web(rng, n, links)
+    after = np.arange(length * STEPS)[:, None] > rng.uniform(0.3, 0.7) * length * STEPS
     return Case(table(rng, run(rng, a, length, 0.18, after * rng.uniform(-0.25, 0.25, n)), 0.1), a)
 
 
@@ -38,7 +39,8 @@ def two_weathers(rng: np.random.Generator, n: int, links: int, length: int) -> C
 def field_seasons(rng: np.random.Generator, n: int, links: int, length: int) -> Case:
     """Fortnightly visits that slip by some days and stop in winter, in seasons that come early or late."""
     length *= 2
-    a, days = web(rng, n, links), 14 * np.arange(length * STEPS)[:, None] / STEPS
+    a = web(rng, n, links)
+    days = 14 * np.arange(length * STEPS)[:, None] / STEPS
     angle = 2 * np.pi * (days + 12 * red(rng, length, 1, 26)) / 365.25
     logs = run(rng, a, length, 0.2, 0.3 * np.tanh(2 * np.sin(angle - rng.uniform(0, 2 * np.pi, n))))
     dates = pd.Timestamp("2001-03-01") + pd.to_timedelta(14 * np.arange(length) + rng.integers(-2, 3, length), "D")

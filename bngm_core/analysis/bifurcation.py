@@ -89,7 +89,8 @@ class Gradient:
             first = low - BEYOND * (high - low)
             return np.linspace(max(first, 0) if low >= 0 else first, high + BEYOND * (high - low), USUAL_VALUES)
         # No population outlasts an effort above its growth when rare.
-        k, points = series.species.index(self.name), self.fit.path.mean[:: len(series.time) // 200 + 1].copy()
+        k = series.species.index(self.name)
+        points = self.fit.path.mean[:: len(series.time) // 200 + 1].copy()
         points[:, k] = np.nanmin(series.values[series.present[:, k], k]) / 10
         fastest = max(np.nanmax(self.fit.growth.central.rates(points).mean(axis=0)[:, k]), 0.05 / series.step)
         most = fastest * usual_point(self.fit, {})[k] if self.quota else fastest
@@ -107,7 +108,8 @@ class Gradient:
         if not self.harvested:
             return growth
         program, k = growth.program, series.species.index(self.name)
-        first, known = program.inputs + len(program.code), len(program.constants)
+        first = program.inputs + len(program.code)
+        known = len(program.constants)
         # The loss is value / (slope * density + offset). A quota tapers off among the last few, as in a scenario.
         slope, offset = (1.0, Scenario().removal(series)[2, k]) if self.quota else (0.0, 1.0)
         added = [
@@ -117,7 +119,8 @@ class Gradient:
             (Op.SUBTRACT, program.outputs[k], first + 2, 0),
         ]
         outputs = np.where(np.arange(len(program.outputs)) == k, first + 3, program.outputs)
-        code, constants = np.vstack([program.code, added]), np.append(program.constants, [value, slope, offset])
+        code = np.vstack([program.code, added])
+        constants = np.append(program.constants, [value, slope, offset])
         longer = assemble(code, constants, program.operands, outputs, program.inputs, program.parameters)
         return replace(growth, program=longer)
 
@@ -162,7 +165,9 @@ def tipping_points(gradient: Gradient, given: Any) -> pd.DataFrame:
 
     An end of an interval is infinite if over one in twenty members do not tip in that way within the values.
     """
-    fit, values, follower = gradient.fit, gradient.values(given), _Follower(gradient)
+    fit = gradient.fit
+    values = gradient.values(given)
+    follower = _Follower(gradient)
     origin = float(np.clip(gradient.usual, values[0], values[-1]))
     start, rows = follower.settle(0, origin, usual_search(fit)[1]), []
     ways = {"down": (values[values < origin][::-1], -np.inf), "up": (values[values > origin], np.inf)}
@@ -212,7 +217,8 @@ class _Follower:
                 tip = self._narrowed(member, start, (before, last), (value, reached), halvings)
                 # The step may only have been too long for Newton's method.
                 reached = reached or self.settle(member, value, tip.last.state)
-                found += [tip] * (reached is None or reached.stable != last.stable)
+                if reached is None or reached.stable != last.stable:
+                    found.append(tip)
             if reached is None:
                 break
             before, last = value, reached

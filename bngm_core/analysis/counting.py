@@ -40,7 +40,9 @@ def one_count(series: Series) -> float:
 
 def as_counted(series: Series, densities: Array, rng: np.random.Generator) -> Array:
     """Species along the last axis become what a sample of the usual effort would show, zeros included."""
-    each, count, seen = one_count(series), len(series.species), densities.copy()
+    each = one_count(series)
+    count = len(series.species)
+    seen = densities.copy()
     expected = densities[..., :count] / each
     drawn = rng.poisson(np.where(expected < MOST_COUNTED, expected, 0)) * each
     seen[..., :count] = np.where(expected < MOST_COUNTED, drawn, densities[..., :count])

@@ -38,7 +38,8 @@ def averaging_weights(series: Series) -> Array:
 
 
 def pair_columns(series: Series, repeat: int = 1, chosen: slice = slice(None)) -> dict[str, Array]:
-    targets, sources = np.array(series.targets, object)[chosen], np.array(series.variables, object)
+    targets = np.array(series.targets, object)[chosen]
+    sources = np.array(series.variables, object)
     return {
         "target": np.tile(np.repeat(targets, len(sources)), repeat),
         "source": np.tile(sources, len(targets) * repeat),
@@ -49,7 +50,8 @@ def of_target(growth: Growth, target: int | None) -> Growth:
     """The growth of one target alone, whose derivatives cost that much less."""
     if target is None:
         return growth
-    program, starts = growth.program, growth.program.need_starts[target : target + 2]
+    program = growth.program
+    starts = growth.program.need_starts[target : target + 2]
     needs = program.needs[starts[0] : starts[1]]
     own = program._replace(outputs=program.outputs[[target]], needs=needs, need_starts=starts - starts[0])
     return replace(growth, program=own)
@@ -58,7 +60,8 @@ def of_target(growth: Growth, target: int | None) -> Growth:
 @once_per_fit
 def effect_bands(fit: Fit, target: int | None = None) -> Array:
     """(mean, lower, upper; row; target; source), of one target or of all."""
-    spread, central = of_target(fit.spread, target), of_target(fit.growth.central, target)
+    spread = of_target(fit.spread, target)
+    central = of_target(fit.growth.central, target)
     bands = np.concatenate([band(each) for _, each in effect_chunks(spread, fit.path.mean)], axis=1)
     if fit.growth.centre is None:
         return bands
@@ -115,7 +118,8 @@ class Averages(NamedTuple):
 
 
 def _averages(fit: Fit, growth: Growth) -> Averages:
-    weights, per_log = averaging_weights(fit.series), fit.series.per_log(fit.path.mean)
+    weights = averaging_weights(fit.series)
+    per_log = fit.series.per_log(fit.path.mean)
     sums, squares = np.zeros((2, len(growth), *weights.shape[1:]))
     central, sizes, levels = np.zeros((3, *weights.shape[1:]))
     for rows, effects in effect_chunks(growth, fit.path.mean):

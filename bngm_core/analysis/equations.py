@@ -70,7 +70,8 @@ class _Problem:
         design = np.column_stack([term.at(self.points) for term in terms])
         sizes = np.maximum(np.abs(design).max(axis=0), 1e-300)
         coefficients = np.linalg.lstsq(design / sizes, rates)[0] / sizes[:, None]
-        variance, left = rates.var(axis=0), np.mean((rates - design @ coefficients) ** 2, axis=0)
+        variance = rates.var(axis=0)
+        left = np.mean((rates - design @ coefficients) ** 2, axis=0)
         return coefficients, left / np.where(variance > 1e-20 * np.mean(rates**2, axis=0), variance, np.inf)
 
     def score(self, terms: Sequence[Term]) -> float:
@@ -105,9 +106,12 @@ def distil(fit: Fit) -> list[Equation]:
     Only supported sources get terms. The others are held at their means, or their part would pass to those terms.
     """
     links = interactions(fit)
-    series, shape = fit.series, (len(fit.series.targets), len(fit.series.variables))
+    series = fit.series
+    shape = (len(fit.series.targets), len(fit.series.variables))
     rows = np.unique(np.linspace(0, len(series.time) - 1, POINTS).astype(int))
-    points, central, members = fit.path.mean[rows], fit.growth.central, fit.spread.thinned(MEMBERS)
+    points = fit.path.mean[rows]
+    central = fit.growth.central
+    members = fit.spread.thinned(MEMBERS)
     whole = central.rates(points).mean(axis=0)
     supported, shares = (links[name].to_numpy().reshape(shape) for name in ("supported", "contribution_share"))
     equations = []
@@ -121,7 +125,8 @@ def distil(fit: Fit) -> list[Equation]:
         problem = _Problem(points[used], rates[used], set(sources))
         terms = _search(problem, _candidates(series, problem.points, sorted(sources[:MOST_BENT])))
         coefficients = problem.solve(terms, problem.rates)[0]
-        best, (lower, upper) = coefficients[:, 0], np.quantile(coefficients[:, 1:], INTERVAL, axis=1)
+        best = coefficients[:, 0]
+        lower, upper = np.quantile(coefficients[:, 1:], INTERVAL, axis=1)
         ends = np.array([best, np.minimum(lower, best), np.maximum(upper, best)])
         errors = whole[used, i] - np.column_stack([term.at(problem.points) for term in terms]) @ best
         explained = 1 - np.mean(errors**2) / max(whole[used, i].var(), 1e-300) if terms[1:] else 0.0

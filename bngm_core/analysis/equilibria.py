@@ -27,7 +27,7 @@ COLUMNS = ("stable", "kind", "description", "eigenvalues", "period", "member_sha
 
 def own_column(series: Series, name: str) -> str:
     """One of the table's own columns gives way to a species of the same name."""
-    return name + "_" * (name in series.targets)
+    return name + ("_" if name in series.targets else "")
 
 
 class Search:
@@ -41,7 +41,8 @@ class Search:
         # A user's equations hold far from the data. A flexible model's roots there are artefacts.
         reach = np.log(1e4 if fit.method in ("mechanistic", "glv") else 10) * self.unit
         logs = series.logged[:, :size]
-        self.low, self.high = np.nanmin(logs, axis=0) - reach, np.nanmax(logs, axis=0) + reach
+        self.low = np.nanmin(logs, axis=0) - reach
+        self.high = np.nanmax(logs, axis=0) + reach
 
     def points(self, states: Array) -> Array:
         return np.hstack([self.series.from_log(states), np.tile(self.drivers, (len(states), 1))])
@@ -79,7 +80,9 @@ class Search:
 
 def _starts(fit: Fit, search: Search) -> Array:
     """For each set of species present: fitted states, and others spread around and beyond them."""
-    series, count, size = fit.series, len(fit.series.species), len(fit.series.targets)
+    series = fit.series
+    count = len(fit.series.species)
+    size = len(fit.series.targets)
     if count <= ALL_SUBSETS_UP_TO:
         subsets = np.array(list(product([True, False], repeat=count)), bool)
     elif count > INTERIOR_ONLY_BEYOND:
@@ -87,7 +90,8 @@ def _starts(fit: Fit, search: Search) -> Array:
     else:
         single = np.eye(count, dtype=bool)
         subsets = np.vstack([np.ones((1, count), bool), ~single, single, np.zeros((1, count), bool)])
-    rng, usual = np.random.default_rng(0), series.to_log(usual_point(fit, {}))[:size]
+    rng = np.random.default_rng(0)
+    usual = series.to_log(usual_point(fit, {}))[:size]
     logs = np.where(series.present, series.to_log(fit.path.mean), np.nan)[:, :size]
     seen = logs[np.linspace(0, len(logs) - 1, STARTS // 2).astype(int)]
     around = usual + rng.standard_normal((STARTS // 2 - 1, size)) * 1.5 * search.unit
@@ -136,7 +140,9 @@ def _longest_period(fit: Fit, present: Array) -> float:
 
 def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
     fit = fit.lasting
-    series, size, central = fit.series, len(fit.series.targets), fit.growth.central
+    series = fit.series
+    size = len(fit.series.targets)
+    central = fit.growth.central
     search = Search(fit, series.by_name(drivers, series.drivers, "drivers", usual_point(fit, {})[size:]))
     with np.errstate(all="ignore"):
         states, found = search.roots(central.thinned(8), _starts(fit, search), 60)
@@ -203,7 +209,7 @@ def _character(series: Series, growth: Growth, point: Array, longest: float = np
         # Each partner adds a cycle that fades about as fast. The one to be seen is the one that lasts the most turns.
         turning = abs(values[np.argmax(np.abs(values.imag / values.real))].imag)
     period = 2 * np.pi / turning if turning > max(small, 2 * np.pi / max(longest, 1e-300)) else np.nan
-    unshown = "; the data cannot show whether they cycle" * bool(turning > small)
+    unshown = "; the data cannot show whether they cycle" if turning > small else ""
     cycles = f"cycles of about {float(f'{period:.2g}'):g} {series.time_unit}s"
     invaders = [name for name, can in zip(series.targets, absent & (rates > small), strict=True) if can]
     if invaders:
@@ -242,10 +248,8 @@ def stability(fit: Fit) -> pd.DataFrame:
         return np.hstack(parts)
 
     members = int(np.clip(STABILITY_WORK / (len(series.time) * size**2), 10, 40))
-    mean, (_, lower, upper) = (
-        leading(fit.growth.central.thinned(members)).mean(axis=0),
-        band(leading(fit.growth.thinned(members))),
-    )
+    mean = leading(fit.growth.central.thinned(members)).mean(axis=0)
+    _, lower, upper = band(leading(fit.growth.thinned(members)))
     return pd.DataFrame(
         series.keys() | {"mean": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}
     )

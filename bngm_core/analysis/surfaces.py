@@ -54,10 +54,8 @@ def _across(series: Series, name: str, count: int) -> tuple[int, Array]:
 
 def response(fit: Fit, target: str, source: str, held: Mapping[str, float]) -> pd.DataFrame:
     series = fit.series
-    row, (column, values) = (
-        series.targets.index(match(target, series.targets, "target", "species")),
-        _across(series, source, 80),
-    )
+    row = series.targets.index(match(target, series.targets, "target", "species"))
+    column, values = _across(series, source, 80)
     points = np.tile(usual_point(fit, held), (len(values), 1))
     points[:, column] = values
     mean, lower, upper = rate_band(fit, points)[:, :, row]
@@ -67,12 +65,15 @@ def response(fit: Fit, target: str, source: str, held: Mapping[str, float]) -> p
 
 def phase_plane(fit: Fit, x: str, y: str, held: Mapping[str, float]) -> pd.DataFrame:
     series = fit.series
-    (first, xs), (second, ys) = _across(series, x, GRID), _across(series, y, GRID)
+    first, xs = _across(series, x, GRID)
+    second, ys = _across(series, y, GRID)
     if first == second:
         raise InputError("A phase plane needs two different variables. Change one of them.")
     points = np.tile(usual_point(fit, held), (GRID * GRID, 1))
-    points[:, first], points[:, second] = np.tile(xs, GRID), np.repeat(ys, GRID)
-    rates, size = fit.growth.central.thinned(50).rates(points).mean(axis=0), len(series.targets)
+    points[:, first] = np.tile(xs, GRID)
+    points[:, second] = np.repeat(ys, GRID)
+    rates = fit.growth.central.thinned(50).rates(points).mean(axis=0)
+    size = len(series.targets)
     return pd.DataFrame(
         {
             "x": points[:, first].repeat(size),

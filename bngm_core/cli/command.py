@@ -150,8 +150,14 @@ def _folder(arguments: argparse.Namespace) -> Folder:
     """Refuses, before any work, one in which a result would replace an input."""
     files = ("file", "files", *SIDE_FILES, *(spec.name for spec in fields(Companions)))
     folder = Folder(arguments.out, paths_among(*(getattr(arguments, name, None) for name in files)))
-    tables = GROUP_TABLES if arguments.by else (*WRITTEN, *["agreement"] * arguments.each_replicate)
-    folder.prepare([*(f"{name}.csv" for name in tables), *[REPORT] * arguments.report, *[SAVED] * arguments.save])
+    tables = GROUP_TABLES if arguments.by else (*WRITTEN, *(["agreement"] if arguments.each_replicate else []))
+    folder.prepare(
+        [
+            *(f"{name}.csv" for name in tables),
+            *([REPORT] if arguments.report else []),
+            *([SAVED] if arguments.save else []),
+        ]
+    )
     return folder
 
 
@@ -249,7 +255,7 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
         if is_asking(arguments):
             save()  # again, with the checks that were finished
     output.write(_as_files(answers.tables | {"notes": makers["notes"]()}) | answers.files)
-    print(*answers.lines, sep="\n", end="\n\n" * bool(answers.lines))
+    print(*answers.lines, sep="\n", end=("\n\n" if answers.lines else ""))
     if arguments.report:
         from bngm_core.export.report import report_html  # loads Plotly, which is slow
 
@@ -275,7 +281,8 @@ def _write_figures(result: Result, path: Path) -> None:
 def _fit_groups(arguments: argparse.Namespace, choices: dict[str, Any], options: dict[str, Any]) -> None:
     if len(arguments.files) > 1:
         raise InputError("Groups come from one file. Put the files in one table, with a column that names them.", "by")
-    method, groups = arguments.method, read_groups(arguments.files[0], arguments.by, choices)
+    method = arguments.method
+    groups = read_groups(arguments.files[0], arguments.by, choices)
     folder = _folder(arguments)
     _announce([each for each in groups.values() if isinstance(each, Series)], method, options)
     with open_pool(arguments.scheduler, len(groups)) as pool, _progress_bar() as progress:

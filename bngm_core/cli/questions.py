@@ -88,7 +88,8 @@ def answer(result: Result, arguments: argparse.Namespace, progress: Progress) ->
 
     makers = table_makers(result.fit)
     names = [name for name in result.fit.checks if name in makers]
-    names += ["net_effects", "keystones", "equations"] * arguments.whole_web
+    if arguments.whole_web:
+        names += ["net_effects", "keystones", "equations"]
     answers = Answers(tables={name: makers[name]() for name in names})
     answers.lines = _findings(result, answers.tables)
     if arguments.whole_web:

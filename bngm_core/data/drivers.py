@@ -9,10 +9,12 @@ from bngm_core.numerics.arrays import Array
 
 def driver_values(series: Series, run: int, time: Array) -> Array:
     """(time, driver): a local cubic through the observations, held level beyond them. A treatment is on or off."""
-    rows, values = series.runs[run], np.zeros((len(time), len(series.drivers)))
+    rows = series.runs[run]
+    values = np.zeros((len(time), len(series.drivers)))
     for k, name in enumerate(series.drivers):
         column = series.values[rows, len(series.targets) + k]
-        known, column = series.time[rows][np.isfinite(column)], column[np.isfinite(column)]
+        known = series.time[rows][np.isfinite(column)]
+        column = column[np.isfinite(column)]
         if any(event.name == name for event in series.events):
             values[:, k] = switched_on(series.events, name, time, run)
         elif name in series.derived:

@@ -95,7 +95,8 @@ class Fit:
         if self.hidden is None or not self.hidden.partners.size:
             return self
         growth, (best, *own) = self.growth, self.hidden.partners
-        members, centre = np.hstack([growth.members, own]), np.append(growth.central.members[0], best)
+        members = np.hstack([growth.members, own])
+        centre = np.append(growth.central.members[0], best)
         # The wide members may have been thinned, in their opposite pairs.
         kept = np.arange(len(own)) // 2 % -(-len(own) // len(self.spread)) == 0
         wide = np.hstack([self.spread.members, np.array(own)[kept]])

@@ -48,7 +48,8 @@ class Growth:
         alone = self.members.copy()
         alone[:, -2 * size : -size] = 0.0
         direct = self.of(alone).effects(points)[..., :size] * units[:, None]
-        fading, eye = self.members[:, None, -size:, None], np.broadcast_to(np.eye(size), whole.shape)
+        fading = self.members[:, None, -size:, None]
+        eye = np.broadcast_to(np.eye(size), whole.shape)
         return np.block([[direct, eye], [fading * (whole - direct), -fading * eye]])
 
     def by_parameter(self, points: Array) -> tuple[Array, Array]:

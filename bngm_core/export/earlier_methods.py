@@ -19,31 +19,45 @@ RIVALS = {
 def earlier_method(fit: Fit) -> str:
     if is_first_refined(fit):
         return _first_refined(fit)
-    codes, causes = {note.code for note in fit.all_notes}, fit.table("causes")["cause"].unique()
+    codes = {note.code for note in fit.all_notes}
+    causes = fit.table("causes")["cause"].unique()
     form = "discrete-time" if "generations" in codes else "continuous-time"
-    chosen = ", chosen by the marginal likelihood" * (fit.options["dynamics"] == "automatic")
+    chosen = ", chosen by the marginal likelihood" if fit.options["dynamics"] == "automatic" else ""
     terms = "linear" if codes & {"simplified", "straight_links"} else "linear, saturating and pairwise"
     scale = "log densities" if "logarithmic" in codes else "densities"
-    scale += " or, in a second model, their logs" * ("both_scales" in codes)
+    if "both_scales" in codes:
+        scale += " or, in a second model, their logs"
     freed = any(note.code == "entangled" and note.fields["freed"] for note in fit.all_notes)
     noise = "process noise and " + ("observation error" if dispersions(fit) is None else "overdispersion")
     searched_twice = bool(fit.extras.get("searches", 1) > 1)
     rivals = listing([RIVALS[name] for name in causes], quote=False)
-    return (
+    sentences = [
         f"Per-capita growth was fitted to the raw observations in a state-space model of log density ({form}{chosen}), "
         f"with {noise} estimated for each species. Growth was a sum of {terms} terms in "
-        f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data. "
-        + "Drivers could also have saturating effects. " * ("straight_links" in codes and bool(fit.series.drivers))
-        + f"The links competed with {rivals}. " * bool(rivals)
-        + "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
-        "approximation (Friston et al. 2007). "
-        + "Models with and without unobserved states were averaged, weighted by the square root of their marginal "
-        "likelihoods. "
-        * bool({"partners", "weather"} & set(causes))
-        + "Two searches from different starts were averaged with equal weights. " * searched_twice
-        + "Half of the weight went to a fit with wide priors on the effects of collinear variables (variance inflation "
-        "factor above 5). " * freed + "For intervals, no link was shrunk towards zero." + _outliers(fit)
+        f"the {scale}, under spike-and-slab priors whose sparsity was learned from the data."
+    ]
+    if "straight_links" in codes and fit.series.drivers:
+        sentences.append("Drivers could also have saturating effects.")
+    if rivals:
+        sentences.append(f"The links competed with {rivals}.")
+    sentences.append(
+        "The likelihood came from an extended Kalman filter, and the posterior from a variational Laplace "
+        "approximation (Friston et al. 2007)."
     )
+    if {"partners", "weather"} & set(causes):
+        sentences.append(
+            "Models with and without unobserved states were averaged, weighted by the square root of their marginal "
+            "likelihoods."
+        )
+    if searched_twice:
+        sentences.append("Two searches from different starts were averaged with equal weights.")
+    if freed:
+        sentences.append(
+            "Half of the weight went to a fit with wide priors on the effects of collinear variables (variance "
+            "inflation factor above 5)."
+        )
+    sentences.append("For intervals, no link was shrunk towards zero.")
+    return " ".join(sentences) + _outliers(fit)
 
 
 def _first_refined(fit: Fit) -> str:
@@ -59,7 +73,9 @@ def _first_refined(fit: Fit) -> str:
 
 def _outliers(fit: Fit) -> str:
     count = len(fit.table("outliers")) if "outliers" in fit.table_names else 0
-    return bool(count) * (
+    if not count:
+        return ""
+    return (
         f" We treated {counted(count, 'outlying value')} as missing, found by leave-one-out residuals at a "
         "Bonferroni-corrected level of 5%."
     )

@@ -55,7 +55,11 @@ def drawings(fit: Fit, page: Page, view: View) -> Iterator[tuple[str, Drawing]]:
     # By number: a replicate's name may be no name for a file. The caption has it.
     for run, replicate in enumerate(fit.series.replicates[:MOST_REPLICATES] or (None,), 1):
         for part, targets in enumerate(groups, 1):
-            name = "fitted_series" + f"_replicate{run}" * (replicate is not None) + f"_part{part}" * (len(groups) > 1)
+            name = "fitted_series"
+            if replicate is not None:
+                name += f"_replicate{run}"
+            if len(groups) > 1:
+                name += f"_part{part}"
             yield name, fitted_series(fit, page, view.names, targets, replicate)
 
 
@@ -77,7 +81,8 @@ def write_figures(result: HoldsFit, folder: str | os.PathLike[str]) -> list[Path
     for width, page in PAGES.items():
         for name, drawing in drawings(fit, page, View()):
             kinds, reason = formats_for(drawing)
-            cautions += [f"Some figures were written as SVG only. {reason}"] * bool(reason)
+            if reason:
+                cautions.append(f"Some figures were written as SVG only. {reason}")
             for kind in kinds:
                 write(f"{name}_{width}.{kind}", figure_bytes(drawing, kind))
             captions.append(f"{name}_{width}\n{drawing.caption}\n")

@@ -85,24 +85,27 @@ def _by_target(fit: Fit, table: str, column: str) -> str:
 def _bngm(fit: Fit) -> str:
     options = fit.options
     chosen = "set by hand" if "cross_validation" not in fit.table_names else "cross-validated on three blocks"
-    chosen += ", except where set by hand" * ("cross_validation" in fit.table_names and bool(options["prior_sd"]))
-    units = "a linear unit" + f" and ten {options['activation']} units" * (options["activation"] != "identity")
+    if "cross_validation" in fit.table_names and bool(options["prior_sd"]):
+        chosen += ", except where set by hand"
+    units = "a linear unit"
+    if options["activation"] != "identity":
+        units += f" and ten {options['activation']} units"
     return (
         f"Following Bayesian neural gradient matching (Bonnaffé & Coulson 2023), each series was interpolated by "
         f"{options['interpolation_samples']} sinusoid networks, stopped early by cross-validation"
-        + f" (smoothness {options['smoothness']:+g})"
-        * bool(options["smoothness"])
+        + (f" (smoothness {options['smoothness']:+g})" if options["smoothness"] else "")
         + f", and growth was fitted to the interpolations by {options['process_samples']} networks of {units}. "
         f"The prior's width was {chosen} ({_by_target(fit, 'process', 'prior_sd')})."
-        + " The last third of each run was held out for testing." * options["hold_out"]
-        + " Inputs that did not improve the likelihood were dropped." * options["drop_inputs"]
+        + (" The last third of each run was held out for testing." if options["hold_out"] else "")
+        + (" Inputs that did not improve the likelihood were dropped." if options["drop_inputs"] else "")
     )
 
 
 def _refined(fit: Fit) -> str:
     if is_earlier_model(fit):
         return earlier_method(fit)
-    series, form = fit.series, "discrete-time" if fit.growth.step else "continuous-time"
+    series = fit.series
+    form = "discrete-time" if fit.growth.step else "continuous-time"
     noise = "observation error" if dispersions(fit) is None else "overdispersion"
     rivals = listing([CONFOUNDERS[name].method for name in fit.table("causes")["cause"].unique()], quote=False)
     sentences = [
@@ -136,7 +139,7 @@ def _solved(fit: Fit) -> str:
         "node": f"a network of {options.get('units')} sigmoid units on {inputs} (Bonnaffé et al. 2021)",
         "ode2": "a second-order polynomial of all variables",
         "mechanistic": "given by an expression that we specified"
-        + ", with networks of five units for its neural terms" * ("neural_terms" in fit.table_names),
+        + (", with networks of five units for its neural terms" if "neural_terms" in fit.table_names else ""),
     }[fit.method]
     pieces = (
         f"in segments of about {options['segment_length']} samples with their own fitted starts (Boussange et al. 2022)"
@@ -164,10 +167,10 @@ def _glv(fit: Fit) -> str:
     options, penalties = fit.options, fit.table("penalties")
     return (
         "A generalised Lotka-Volterra model (Liao et al. 2020) was fitted to the series"
-        + ", smoothed by empirical mode decomposition," * options["smooth"]
+        + (", smoothed by empirical mode decomposition," if options["smooth"] else "")
         + f" by {options['estimator']} regression. Ridge penalties were {penalties.iloc[0, 0]:g} on growth rates and "
         f"{penalties.iloc[0, 1]:g} on effects between "
-        f"species{', chosen on held-out samples' * (len(penalties) > 1)}. Of "
+        f"species{', chosen on held-out samples' if len(penalties) > 1 else ''}. Of "
         f"{options['members']} refits from log-normal perturbations (sd {options['perturbation']:g}), "
         f"{fit.table('members')['kept'][1:].sum()} with an sMAPE of at most {options['cutoff']:g} were kept."
     )
@@ -184,7 +187,8 @@ def _smap(fit: Fit) -> str:
 
 
 def _observation(fit: Fit) -> str:
-    observation, modelled = fit.series.observation, dispersions(fit) is not None
+    observation = fit.series.observation
+    modelled = dispersions(fit) is not None
     if observation.kind == "density":
         return ""
     if observation.kind == "counts":
@@ -237,7 +241,9 @@ def _support(fit: Fit) -> str:
 
 def methods_paragraph(fit: Fit) -> tuple[str, list[str]]:
     """The paragraph, with any checks that were run, and the references that it cites."""
-    series, options, treated = fit.series, fit.options, treatments(fit.series)
+    series = fit.series
+    options = fit.options
+    treated = treatments(fit.series)
     fitted = {"bngm": _bngm, "refined": _refined, "glv": _glv, "smap": _smap}.get(fit.method, _solved)(fit)
     drivers = [name for name in series.drivers if name not in treated]
     names = (
@@ -245,15 +251,15 @@ def methods_paragraph(fit: Fit) -> tuple[str, list[str]]:
     )
     sentences = [
         f"We analysed {counted(int(series.sampled.sum()), 'sample')} of {names}"
-        + f" in {counted(len(series.replicates), 'replicate')}" * bool(series.replicates)
-        + f", with {listing(drivers, 100, quote=False)} as external input," * bool(drivers)
+        + (f" in {counted(len(series.replicates), 'replicate')}" if series.replicates else "")
+        + (f", with {listing(drivers, 100, quote=False)} as external input," if drivers else "")
         + f" using the software BNGM {__version__} (random seed {fit.seed}).",
-        f"Treatments ({listing(treated, 100, quote=False)}) entered as on-off inputs." * bool(treated),
+        (f"Treatments ({listing(treated, 100, quote=False)}) entered as on-off inputs." if treated else ""),
         _observation(fit),
         *_changes(fit),
         fitted,
-        f"We fixed {counted(len(options['forbid']), 'link')} at zero beforehand." * bool(options["forbid"]),
-        "Signs were constrained by prior knowledge." * bool(options.get("signs")),
+        (f"We fixed {counted(len(options['forbid']), 'link')} at zero beforehand." if options["forbid"] else ""),
+        ("Signs were constrained by prior knowledge." if options.get("signs") else ""),
         f"An effect is the derivative of a species' per-capita {rate_name(series)} (per {series.time_unit}) with "
         "respect to a source, averaged over the record, and a contribution is an effect times the source's rate of "
         "change (Hairston et al. 2005). Standardised effects are in standard deviations of growth for one standard "

@@ -31,7 +31,8 @@ def renamed(series: Series, names: Renames) -> Series:
         for role in ("species", "traits", "drivers")
     }
     events = tuple(replace(event, name=names.get(event.name, event.name)) for event in series.events)
-    new, outdated = replace(series, events=events, **roles), weaknesses(series)
+    new = replace(series, events=events, **roles)
+    outdated = weaknesses(series)
     # The notes on reading are about the file's own columns. Those on the series are made again.
     kept = [note for note in series.notes if note not in outdated]
     codes = {note.code for note in series.notes}

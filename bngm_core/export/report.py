@@ -53,7 +53,8 @@ def _table(table: pd.DataFrame, series: Series) -> str:
     names, left = headings(list(table), series), len(table) - MOST_ROWS
     shown = table[:MOST_ROWS][list(names)].set_axis(list(names.values()), axis=1)
     cells = shown.to_html(index=False, border=0, float_format="{:.3g}".format, na_rep="", escape=True)
-    return f'<div class="wide">{cells}</div>' + f"<small>{left:,} more rows are in the CSV file.</small>" * (left > 0)
+    more = f"<small>{left:,} more rows are in the CSV file.</small>" if left > 0 else ""
+    return f'<div class="wide">{cells}</div>{more}'
 
 
 def _drawn(number: int, drawing: Drawing) -> str:
@@ -80,7 +81,8 @@ def _figure(number: int, figure: go.Figure, caption: str) -> str:
 
 def report_html(fit: Fit, view: View | None = None) -> str:
     """`view` holds the user's edits to the figures."""
-    title, (paragraph, references) = f"Interactions in {', '.join(fit.series.files)}", methods_paragraph(fit)
+    title = f"Interactions in {', '.join(fit.series.files)}"
+    paragraph, references = methods_paragraph(fit)
     numbers = count(1)
 
     def html(part: Part) -> str:

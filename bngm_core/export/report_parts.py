@@ -51,7 +51,9 @@ Part: TypeAlias = Heading | str | list[str] | pd.DataFrame | Drawing | tuple[go.
 
 
 def finding_parts(fit: Fit, view: View) -> Iterator[Part]:
-    series, links, page = fit.series, ranked(interactions(fit)), usual_page(fit.series)
+    series = fit.series
+    links = ranked(interactions(fit))
+    page = usual_page(fit.series)
     replicate = next(iter(runs_holding(series, series.targets)), None)
     run = f" Replicate {replicate}." if replicate else ""
     yield from (network(fit, page, view).drawing, ranked_effects(fit, page, view.names), STANDARDISED)
@@ -150,5 +152,7 @@ def skill_parts(fit: Fit) -> Iterator[Part]:
     if "forecast_skill" in fit.table_names:
         skill = fit.table("forecast_skill")
         yield from (Heading("Forecast skill", 2), " ".join(forecasts.skill_findings(skill)))
-        caption = "Errors of forecasts from refits to the past alone." + f" {forecasts.LSTM}" * ("lstm_error" in skill)
+        caption = "Errors of forecasts from refits to the past alone."
+        if "lstm_error" in skill:
+            caption += f" {forecasts.LSTM}"
         yield from ((skill_figure({method_title(fit.method): skill}), caption), skill)

@@ -16,6 +16,7 @@ from bngm_core.reading.cells.source import UNNAMED
 from bngm_core.reading.choices import Companions, as_list
 from bngm_core.runtime.version import __version__
 
+TAB = "\t"
 SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}
 SEVERAL = {name for name, spec in option_fields().items() if spec.metadata["several"]}  # an empty list means none
 
@@ -26,13 +27,9 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
-    return (
-        value
-        if value is None or type(value) in (bool, int, float, str)
-        else float(value)
-        if isinstance(value, float)
-        else str(value)
-    )
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    return float(value) if isinstance(value, float) else str(value)
 
 
 def changed_options(fit: Fit) -> dict[str, Any]:
@@ -79,7 +76,9 @@ def script(fit: Fit) -> str:
     )
     if renames := given_names(fit.series):
         reading += "".join(f"\nseries = renamed(series, {dict(names)!r})" for names in renames)
-    imports = "import bngm_core\n" + "from bngm_core.export.renaming import renamed\n" * bool(renames)
+    imports = "import bngm_core\n"
+    if renames:
+        imports += "from bngm_core.export.renaming import renamed\n"
     return (
         f"# Written by BNGM {__version__}. Run it in the folder that holds the data.\n{imports}\nseries = "
         f"{reading}\nresult = {fitting}\n{writes}"
@@ -93,7 +92,7 @@ def _flags(name: str, value: Any) -> list[str]:
     if isinstance(value, bool):
         return [flag(name if value else f"no_{name}")]
     if value == []:
-        return [flag(name)] * (name == "replicate" or name in SEVERAL)
+        return [flag(name)] if name == "replicate" or name in SEVERAL else []
     if name == "window":
         return [flag(name), *("" if end is None else str(end) for end in value)]
     if name == "forbid":
@@ -103,7 +102,7 @@ def _flags(name: str, value: Any) -> list[str]:
             f"{key}={each}" for key, many in value.items() for each in (many if isinstance(many, list) else [many])
         ]
     return [
-        f"{flag(name)}={'tab' if each == chr(9) else each}" for each in (value if isinstance(value, list) else [value])
+        f"{flag(name)}={'tab' if each == TAB else each}" for each in (value if isinstance(value, list) else [value])
     ]
 
 

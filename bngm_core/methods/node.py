@@ -34,8 +34,11 @@ class NodeOptions(SolverOptions):
 
 
 def fit_node(series: Series, options: NodeOptions, seed: int, progress: Progress) -> Fit:
-    path, builder = interpolated_path(series, seed, progress.part(0, 0.05)), Builder(len(series.variables))
-    inputs, rates, outputs = standard_inputs(builder, series, options.log_inputs), path_growth(series, path), []
+    path = interpolated_path(series, seed, progress.part(0, 0.05))
+    builder = Builder(len(series.variables))
+    inputs = standard_inputs(builder, series, options.log_inputs)
+    rates = path_growth(series, path)
+    outputs = []
     for allowed, mean, sd in zip(options.allowed(series), np.nanmean(rates, axis=0), spread(rates), strict=True):
         sources = [builder.constant(BIAS), *(inputs[k] for k in np.flatnonzero(allowed))]
         units = [

@@ -28,7 +28,8 @@ class Ode2Options(SolverOptions):
 
 
 def fit_ode2(series: Series, options: Ode2Options, seed: int, progress: Progress) -> Fit:
-    path, builder = interpolated_path(series, seed, progress.part(0, 0.05)), Builder(len(series.variables))
+    path = interpolated_path(series, seed, progress.part(0, 0.05))
+    builder = Builder(len(series.variables))
     inputs, outputs = standard_inputs(builder, series), []
     pairs = combinations_with_replacement(range(len(inputs)), 2)
     products = {

@@ -37,20 +37,19 @@ def _checked(spec: Field[Any], value: Any) -> Any:
         value = bool(value) if fits else value
     elif several := spec.metadata["several"]:
         given = [value] if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [None]
-        wanted, fits = (
-            f"{shown(spec.default)}, or a list from {listing(several)}",
-            all(each in several for each in given),
-        )
+        wanted = f"{shown(spec.default)}, or a list from {listing(several)}"
+        fits = all(each in several for each in given)
         if given == [spec.default]:
             return spec.default
         value = tuple(each for each in several if each in given) if fits else value
     elif among:
-        wanted, fits = f"one of {listing(among)}", isinstance(value, str) and value in among
+        wanted = f"one of {listing(among)}"
+        fits = isinstance(value, str) and value in among
     elif within:
         if isinstance(value, Mapping) and "Mapping" in str(spec.type):
             return {name: _checked(spec, each) for name, each in value.items()}
         whole = isinstance(within[0], int)
-        wanted = f"a {'whole ' * whole}number from {within[0]:g} to {within[1]:g}"
+        wanted = f"a {'whole ' if whole else ''}number from {within[0]:g} to {within[1]:g}"
         fits = isinstance(value, numbers.Real) and not isinstance(value, bool) and within[0] <= value <= within[1]
         fits = fits and not (whole and value % 1)
         value = (int(value) if whole else float(value)) if fits else value

@@ -114,7 +114,8 @@ class SignOptions(Options):
 
     def sign_matrix(self, series: Series) -> Array:
         """With zeros for the forbidden links too."""
-        matrix, forbidden = sign_matrix(self.signs, series), ~super().allowed(series)
+        matrix = sign_matrix(self.signs, series)
+        forbidden = ~super().allowed(series)
         for i, j in np.argwhere(forbidden & (np.abs(matrix[:, :-1]) == 1)):
             link = f"The effect of {shown(series.variables[j])} on {shown(series.targets[i])}"
             raise InputError(

@@ -32,7 +32,10 @@ def minimise(
 ) -> Minimum:  # fmt: skip
     """A trial whose cost is not finite is a rejected step. Stops at a relative gain below `tolerance`."""
     point = np.clip(start, *bounds)
-    here, damping, growth, scale = local(point), 1e-3, 2.0, np.zeros(len(point))
+    here = local(point)
+    damping = 1e-3
+    growth = 2.0
+    scale = np.zeros(len(point))
     costs = [here.cost]
     if not np.isfinite(here.cost):
         return Minimum(point, here, costs, False)
@@ -51,7 +54,8 @@ def minimise(
                 return Minimum(point, here, costs, True)
             continue
         # Nielsen's rule: trust the quadratic more the better it foretold the gain.
-        damping, growth = max(damping * max(1 / 3, 1 - (2 * min(gained / promised, 1) - 1) ** 3), 1e-12), 2.0
+        damping = max(damping * max(1 / 3, 1 - (2 * min(gained / promised, 1) - 1) ** 3), 1e-12)
+        growth = 2.0
         point, here = trial, there
         costs.append(here.cost)
         if max(gained, promised) < tolerance * here.cost and damping < 1:

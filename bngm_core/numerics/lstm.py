@@ -63,9 +63,12 @@ def forward(weights: Array, inputs: Array, outputs: int) -> Any:
     """The guesses (step, output), and what the reverse pass needs."""
     steps, size = inputs.shape
     cell, dense, last = layers(weights, size, outputs)
-    read, memory = np.zeros((steps + 1, size + UNITS)), np.zeros((steps + 1, UNITS))
-    gates, squashed = np.zeros((steps, GATES * UNITS)), np.zeros((steps, UNITS))
-    rectified, guesses = np.zeros((steps, UNITS)), np.zeros((steps, outputs))
+    read = np.zeros((steps + 1, size + UNITS))
+    memory = np.zeros((steps + 1, UNITS))
+    gates = np.zeros((steps, GATES * UNITS))
+    squashed = np.zeros((steps, UNITS))
+    rectified = np.zeros((steps, UNITS))
+    guesses = np.zeros((steps, outputs))
     for t in range(steps):
         for k in range(size):
             if not np.isnan(inputs[t, k]):
@@ -96,8 +99,12 @@ def loss_and_gradient(weights: Array, inputs: Array, wanted: Array) -> Any:
     gradient, loss = np.zeros(len(weights)), 0.0
     cell, dense, last = layers(weights, size, outputs)
     by_cell, by_dense, by_last = layers(gradient, size, outputs)
-    by_guess, by_rectified, by_hidden = np.zeros(outputs), np.zeros(UNITS), np.zeros(UNITS)
-    by_gate, by_memory, by_read = np.zeros(GATES * UNITS), np.zeros(UNITS), np.zeros(size + UNITS)
+    by_guess = np.zeros(outputs)
+    by_rectified = np.zeros(UNITS)
+    by_hidden = np.zeros(UNITS)
+    by_gate = np.zeros(GATES * UNITS)
+    by_memory = np.zeros(UNITS)
+    by_read = np.zeros(size + UNITS)
     for t in range(steps - 1, -1, -1):
         for k in range(outputs):
             error = 0.0 if np.isnan(wanted[t, k]) else guesses[t, k] - wanted[t, k]

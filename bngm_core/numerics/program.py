@@ -63,8 +63,10 @@ def _reads(row: Sequence[int], operands: Sequence[int]) -> Sequence[int]:
 def assemble(code: Any, constants: Any, operands: Any, outputs: Any, inputs: int, parameters: int) -> Program:
     """Check every index, since compiled code does not, and work out what each output depends on."""
     table = np.array(code, np.int64).reshape(-1, 4)
-    rows, listed = table.tolist(), np.array(operands, np.int64).ravel().tolist()
-    numbers, ends = np.array(constants, np.float64).ravel(), np.array(outputs, np.int64).ravel()
+    rows = table.tolist()
+    listed = np.array(operands, np.int64).ravel().tolist()
+    numbers = np.array(constants, np.float64).ravel()
+    ends = np.array(outputs, np.int64).ravel()
     for place, (op, a, b, c) in enumerate(rows):
         fits = {
             Op.CONSTANT: a < len(numbers),
@@ -92,7 +94,8 @@ def assemble(code: Any, constants: Any, operands: Any, outputs: Any, inputs: int
 
 def reached_inputs(program: Program) -> Array:
     """(output, input): whether an input appears in an output at all."""
-    reached, rows = np.zeros((len(program.outputs), program.inputs), bool), program.code.tolist()
+    reached = np.zeros((len(program.outputs), program.inputs), bool)
+    rows = program.code.tolist()
     for k, output in enumerate(program.outputs.tolist()):
         needs = program.needs[program.need_starts[k] : program.need_starts[k + 1]] - program.inputs
         read = {output, *(register for row in needs for register in _reads(rows[row], program.operands.tolist()))}
@@ -204,13 +207,17 @@ def backward(
     `slopes` has a place for each register and starts as zeros. Derivatives by the parameters are added to
     `by_parameter`, unless it is empty.
     """
-    code, operands, wanted = program.code, program.operands, len(by_parameter) > 0
+    code = program.code
+    operands = program.operands
+    wanted = len(by_parameter) > 0
     for k in range(program.inputs):
         slopes[k] = 0.0
     slopes[program.outputs[output]] = 1.0
     for place in range(program.need_starts[output], program.need_starts[output + 1]):
         register = program.needs[place]
-        weight, result, row = slopes[register], values[register], register - program.inputs
+        weight = slopes[register]
+        result = values[register]
+        row = register - program.inputs
         slopes[register] = 0.0
         op, a, b = code[row, 0], code[row, 1], code[row, 2]
         if weight == 0.0 or op == Op.CONSTANT:
@@ -266,7 +273,9 @@ def evaluate(program: Program, members: Array, points: Array, outputs: Array, ja
     If `jacobians` has room after the inputs, the derivatives by the parameters are added there.
     """
     registers = program.inputs + len(program.code)
-    values, slopes, room = np.zeros(registers), np.zeros(registers), jacobians.shape[3] > program.inputs
+    values = np.zeros(registers)
+    slopes = np.zeros(registers)
+    room = jacobians.shape[3] > program.inputs
     for member in range(len(members)):
         parameters = members[member]
         for point in range(len(points)):

@@ -25,7 +25,9 @@ def begin(size: int) -> Any:
     """Working memory for `size` weights, a multiple of the lane width. `restart` readies it for another search."""
     vectors = np.zeros((3 + 2 * MEMORY) * size, np.float32)
     steps = (3 + MEMORY) * size
-    point, gradient, direction = vectors[:size], vectors[size : 2 * size], vectors[2 * size : 3 * size]
+    point = vectors[:size]
+    gradient = vectors[size : 2 * size]
+    direction = vectors[2 * size : 3 * size]
     return np.zeros(7 + 2 * MEMORY), point, gradient, direction, vectors[3 * size : steps], vectors[steps:]
 
 

@@ -28,7 +28,8 @@ def next_moves(fit: Fit) -> list[Advice]:
     series, links = fit.series, interactions(fit)
     if is_untested(fit):
         return [Advice("data", "Select fewer variables and run again, so that the links can be tested")]
-    found, moves = (links["supported"] & (links["source"] != links["target"])).any(), []
+    found = (links["supported"] & (links["source"] != links["target"])).any()
+    moves = []
     if len(series.measured) > MOST_VARIABLES:
         moves.append(Advice("data", f"To check links against chance, select up to {MOST_VARIABLES} variables"))
     elif "verdicts" in fit.table_names:
@@ -39,7 +40,9 @@ def next_moves(fit: Fit) -> list[Advice]:
         moves.append(Advice("check", "Find out what these data rule out, and how much more data would help"))
     if not found and len(series.species) > 1 and not fit.options.get("signs"):
         moves.append(Advice("your_model", "Enter who eats whom, and estimate only the strengths of those links"))
-    return moves + [Advice("what_if", "Ask what happens if a species is removed or harvested")] * bool(found)
+    if found:
+        moves.append(Advice("what_if", "Ask what happens if a species is removed or harvested"))
+    return moves
 
 
 def judged_links(fit: Fit) -> pd.DataFrame:

@@ -48,14 +48,16 @@ def open_questions(notes: Iterable[Note]) -> list[Note]:
 
 def warnings_on(fit: Fit) -> list[Note]:
     """The gravest first."""
-    notes = [*[NO_TEST] * (lacks_test(fit) and not is_untested(fit)), *fit.notes, *fit.series.notes]
+    notes = [*fit.notes, *fit.series.notes]
+    if lacks_test(fit) and not is_untested(fit):
+        notes.insert(0, NO_TEST)
     return list(dict.fromkeys([*open_questions(notes), *(note for note in notes if note.kind == "warning")]))
 
 
 def headline(notes: list[Note], most: int = 3) -> str:
     """One short line that stands for all of these warnings."""
     words = list(dict.fromkeys(HEADLINES.get(note.code) or _opening(note.text) for note in notes))
-    more = f"; and {len(words) - most} more" * (len(words) > most)
+    more = f"; and {len(words) - most} more" if len(words) > most else ""
     return f"{'Warnings' if notes[1:] else 'Warning'}: {'; '.join(words[:most])}{more}"
 
 

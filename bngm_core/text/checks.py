@@ -118,10 +118,11 @@ def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
     agreeing = [name for name, agrees in both.items() if agrees]
     if agreeing:
         names = " and ".join(agreeing)
-        opinion = f" {names[0].upper()}{names[1:]} {'see' if agreeing[1:] else 'sees'} a link{' too' * link.supported}."
+        verb, too = "see" if len(agreeing) > 1 else "sees", " too" if link.supported else ""
+        opinion = f" {names[0].upper()}{names[1:]} {verb} a link{too}."
     else:
-        opinion = " Neither Granger's test nor cross mapping sees it." * link.supported
-    return texts[verdict] + opinion * (verdict != Verdict.CONFLICT)
+        opinion = " Neither Granger's test nor cross mapping sees it." if link.supported else ""
+    return texts[verdict] if verdict == Verdict.CONFLICT else texts[verdict] + opinion
 
 
 def check_findings(fit: Fit) -> list[str]:
@@ -137,7 +138,8 @@ def check_findings(fit: Fit) -> list[str]:
 def chance_findings(fit: Fit) -> list[str]:
     if "chance_links" not in fit.table_names:
         return []
-    by_chance, found = fit.table("chance_links")["supported_links"], fit.table("chance")["supported"]
+    by_chance = fit.table("chance_links")["supported_links"]
+    found = fit.table("chance")["supported"]
     text = (
         f"Chance alone gives {by_chance.mean():.1f} supported links somewhere in this web, on average over "
         f"{len(by_chance)} shuffled copies of the data. Your data give {found.sum()}."
@@ -156,7 +158,7 @@ def power_findings(fit: Fit) -> list[str]:
     series, power = fit.series, fit.table("power")
     return [
         f"With {study_name(series, row.plan, row.samples)}, expect {row.expected_links:.1f} supported links"
-        + f" (± {row.expected_error:.1f}, as the simulations are few)" * bool(row.expected_error > 0)
+        + (f" (± {row.expected_error:.1f}, as the simulations are few)" if row.expected_error > 0 else "")
         + "."
         for row in outlook(series, power, power).itertuples()
     ]
@@ -164,7 +166,8 @@ def power_findings(fit: Fit) -> list[str]:
 
 def methods_sentences(fit: Fit) -> list[str]:
     """For the methods paragraph: the data that were left out, and the checks that were run."""
-    done, sentences = fit.table_names, left_out_sentences(fit.series, fit.all_notes)
+    done = fit.table_names
+    sentences = left_out_sentences(fit.series, fit.all_notes)
     if "chance" in done:
         sentences.append(
             f"Each link was compared with refits to {len(fit.table('chance_links'))} surrogate data sets, in "
@@ -172,9 +175,10 @@ def methods_sentences(fit: Fit) -> list[str]:
             "(Schreiber & Schmitz 1996)."
         )
     if "robustness" in done and len(fit.table("robustness")):
+        by_replicate = "without each replicate, " if len(fit.series.runs) > 1 else ""
         sentences.append(
             "Supported links were refitted without the first or the last fifth of the record, "
-            f"{'without each replicate, ' * (len(fit.series.runs) > 1)}and without the most influential samples."
+            f"{by_replicate}and without the most influential samples."
         )
     if "second_opinions" in done:
         sentences.append(
@@ -213,7 +217,7 @@ def next_steps(fit: Fit) -> list[str]:
     lines = [
         f"What the data rule out, for the {counted(len(open_links), 'link')} with too little evidence: a usual swing "
         f"of the source (one sd) changes the target's {rate_name(series)} by no more than {bounds.max():.2g} {per}"
-        + f", and for half of them by no more than {np.median(bounds):.2g}" * (len(bounds) > 2)
+        + (f", and for half of them by no more than {np.median(bounds):.2g}" if len(bounds) > 2 else "")
         + ". Smaller effects may well be there."
     ]
     if "power" not in fit.table_names:
@@ -229,7 +233,7 @@ def next_steps(fit: Fit) -> list[str]:
     idle = [study_name(series, row.plan, row.samples) for row in others[~gains].itertuples()]
     no_gain = [f"These few simulations show no clear gain from {listing(idle, 6, quote=False)}."] if idle else []
     if not gains.any():
-        return lines + no_gain + ["Next step: simulate a larger study, under Power."] * bool(idle)
+        return lines + no_gain + (["Next step: simulate a larger study, under Power."] if idle else [])
     ranked = others[gains].sort_values(["samples", "detectable"]).itertuples()
     offers = [f"{row.detectable:.2g} with {study_name(series, row.plan, row.samples)}" for row in ranked]
     best = others.sort_values("detectable").iloc[0]

@@ -85,14 +85,18 @@ def equilibrium_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
         else:
             verdict = f"It is uncertain whether there is an equilibrium with all species. {_likely('there is', exists)}"
         where = listing((f"{name} {number(row[name], 3)}" for name in series.targets), 12, quote=False)
-        beyond = " That is outside the observed range, so it is an extrapolation."
-        lines.append(f"{verdict} It lies at {where}.{beyond * bool(row[own_column(series, 'outside_range')])}")
+        line = f"{verdict} It lies at {where}."
+        if row[own_column(series, "outside_range")]:
+            line += " That is outside the observed range, so it is an extrapolation."
+        lines.append(line)
     lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
     found = causes_found(fit.all_notes)
     if found.pop("partners", None):
         lines.append(f"This allows for {cause_name('partners')}, which the fit found.")
-    held = listing(map(cause_name, found), quote=False)
-    return lines + [f"This leaves out {held}, under which the community may behave otherwise."] * bool(found)
+    if found:
+        held = listing(map(cause_name, found), quote=False)
+        lines.append(f"This leaves out {held}, under which the community may behave otherwise.")
+    return lines
 
 
 def _likely(claim: str, share: float) -> str:
@@ -104,12 +108,16 @@ def net_effect_findings(table: pd.DataFrame) -> list[str]:
     between = table[table["source"] != table["target"]]
     if not table["determined"].all():
         return [f"None of the net effects between species has a clear sign. {UNDETERMINED}"]
-    turned, indirect = between[between["reversed"]], between[between["sure"] & ~between["direct_supported"]]
+    turned = between[between["reversed"]]
+    indirect = between[between["sure"] & ~between["direct_supported"]]
     sure = int(between["sure"].sum())
-    lines = [
-        f"{sure} of {counted(len(between), 'net effect')} between species {'has' if sure == 1 else 'have'} a clear "
-        f"sign, and {len(turned) or 'none'} {'run' if len(turned) > 1 else 'runs'} against a supported direct effect."
-    ] * bool(len(between))
+    lines = []
+    if len(between):
+        have, run = "has" if sure == 1 else "have", "run" if len(turned) > 1 else "runs"
+        lines.append(
+            f"{sure} of {counted(len(between), 'net effect')} between species {have} a clear sign, and "
+            f"{len(turned) or 'none'} {run} against a supported direct effect."
+        )
     for row in turned.head(MOST_LINES).itertuples():
         direct, net = ("helps", "lowers") if row.direct > 0 else ("harms", "raises")
         lines.append(f"{row.source} {direct} {row.target} directly, yet favouring it {net} {row.target} in the end.")
@@ -142,14 +150,13 @@ def tipping_findings(table: pd.DataFrame) -> list[str]:
             f"As {row.along} {'rises' if row.direction == 'up' else 'falls'} past {row.value:.3g} (90% interval "
             f"{ends[0]} to {ends[1]}), {CHANGES[row.change].format(row.species)}. "
             f"{_likely('this happens within these values', row.member_share)}"
-            + " This lies outside the data, so it is an extrapolation."
-            * row.outside_range
+            + (" This lies outside the data, so it is an extrapolation." if row.outside_range else "")
         )
     return lines or [NO_TIPPING]
 
 
 def about_equations(fit: Fit) -> str:
-    return EQUATIONS + f" {MAP_EQUATIONS}" * bool(fit.growth.step)
+    return EQUATIONS + (f" {MAP_EQUATIONS}" if fit.growth.step else "")
 
 
 def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:

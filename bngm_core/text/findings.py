@@ -44,14 +44,15 @@ def ranked(links: pd.DataFrame) -> pd.DataFrame:
 @once_per_fit
 def findings(fit: Fit) -> list[str]:
     series = fit.series
-    relative = [RELATIVE] * (is_relative(series) and all(note.code != "relative_growth" for note in fit.notes))
+    relative = [RELATIVE] if is_relative(series) and all(note.code != "relative_growth" for note in fit.notes) else []
     if is_untested(fit):
         return [UNTESTED, *relative]
     links = ranked(interactions(fit))
     own = links["source"] == links["target"]
     between, found = links[~own], links[~own & links["supported"]]
-    lines = [_count(fit, between, found)] * bool(len(between)) + relative
-    lines += [UNANSWERED] * bool(open_questions(series.notes))
+    lines = ([_count(fit, between, found)] if len(between) else []) + relative
+    if open_questions(series.notes):
+        lines.append(UNANSWERED)
     # The season's sine and cosine have no sign or size that a reader could use.
     waves = found["source"].isin([name for name, (shape, _) in series.derived.items() if shape != "time"])
     signed = found[~waves]
@@ -67,8 +68,11 @@ def findings(fit: Fit) -> list[str]:
         lines.append("There is too little evidence of density dependence.")
     lines += driver_lines(fit, links) + _largest_contributions(links) + cause_lines(fit.notes)
     if (left := len(between) - len(found)) and not lacks_test(fit):
-        which, absent = (f"{left:,} links", "they are") if left > 1 else ("link", "it is")
-        which = f"the other {which}" if len(found) else "each link" if left > 1 else "the link"
+        absent = "they are" if left > 1 else "it is"
+        if len(found):
+            which = f"the other {left:,} links" if left > 1 else "the other link"
+        else:
+            which = "each link" if left > 1 else "the link"
         lines.append(f"For {which} there is too little evidence, which does not show that {absent} absent.")
     return lines
 
@@ -93,7 +97,9 @@ def _count(fit: Fit, between: pd.DataFrame, found: pd.DataFrame) -> str:
     false = float((1 - found["link_probability"]).sum())
     expected = "below 0.1" if false < 0.1 else f"about {false:.1f}" if false < 0.95 else f"about {false:,.0f}"
     text = f"{answer(fit, between)} If the model is right, the expected number of false links among them is {expected}."
-    return text + " Here it could be far more: see the warnings." * any(note.code in DOUBTS for note in fit.notes)
+    if any(note.code in DOUBTS for note in fit.notes):
+        text += " Here it could be far more: see the warnings."
+    return text
 
 
 def driver_lines(fit: Fit, links: pd.DataFrame) -> list[str]:
@@ -124,7 +130,7 @@ def _largest_contributions(links: pd.DataFrame) -> list[str]:
         for row in leading.itertuples()
     ]
     which = "contributions to changes in growth are those" if parts[1:] else "contribution to changes in growth is that"
-    return [f"The leading {which} {listing(parts, 6, quote=False)}."] * bool(parts)
+    return [f"The leading {which} {listing(parts, 6, quote=False)}."] if parts else []
 
 
 def link_sentences(fit: Fit, links: pd.DataFrame) -> list[str]:
@@ -143,7 +149,7 @@ def _link(fit: Fit, link: Any) -> str:
     one_sided = link.lower > 0 or link.upper < 0
     if not link.supported:
         text = f"There is too little evidence for an effect of {link.source} on {rate} ({size})."
-        return text + " That interval excludes zero, but the rule of support asks for more." * bool(one_sided)
+        return text + (" That interval excludes zero, but the rule of support asks for more." if one_sided else "")
     if getattr(link, "humped", False):
         return f"{link.source} acts on {rate}, but not in one direction. {_hump(series, link)}".strip()
     source = link.source if _is_treatment(series, link.source) else f"More {link.source}"
@@ -154,8 +160,10 @@ def _link(fit: Fit, link: Any) -> str:
         sentences.append(_contrast(series, link))
     elif link.mean_effect and link.high > link.low:
         sentences.append("That is its mean: with the others at their usual values, it does not act that way.")
-    sentences += ["Its strength varies through time."] * bool(getattr(link, "varies", False))
-    sentences += ["Its sign was imposed, not discovered."] * bool(getattr(link, "imposed", False))
+    if getattr(link, "varies", False):
+        sentences.append("Its strength varies through time.")
+    if getattr(link, "imposed", False):
+        sentences.append("Its sign was imposed, not discovered.")
     return " ".join(sentences)
 
 
@@ -207,7 +215,7 @@ def _others(links: pd.DataFrame, status: str) -> list[str]:
         return []
     kinds = link_kinds(links)
     imposed = int(links["imposed"].sum()) if "imposed" in links else 0
-    assumed = f" The sign of {imposed:,} of these was imposed, not discovered." * bool(imposed)
+    assumed = f" The sign of {imposed:,} of these was imposed, not discovered." if imposed else ""
     if len(links) > MOST_NAMED:
         counts = {"raises": "positive", "lowers": "negative", HUMPED: "of changing sign"}
         tally = listing((f"{count:,} {counts[kind]}" for kind, count in kinds.value_counts().items()), quote=False)
@@ -250,6 +258,6 @@ def fit_score(explained: pd.Series) -> tuple[str, str]:
     return f"{scores.mean():.0%}", (
         "This is how much of the change from one sample to the next the fitted growth explains (r²), averaged over "
         "the species. Errors of measurement lower it. "
-        + ends * (len(scores) > 1)
+        + (ends if len(scores) > 1 else "")
         + "It is taken on the data that were fitted, so a high score does not show that the links are real."
     )

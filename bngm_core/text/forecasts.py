@@ -47,12 +47,14 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
     """For a scenario of one change: the species that it clearly moves, the most moved first, and then the others."""
     series, table = prospect.fit.series, prospect.difference(changes, delay)
     table = table[~table["variable"].isin(changes.get("remove", []))]
-    condition, when = _condition(series, changes), duration(series, (prospect.steps - delay) * series.step)
+    condition = _condition(series, changes)
+    when = duration(series, (prospect.steps - delay) * series.step)
     species = table["variable"].isin(series.species)
     same = species.astype(float)  # a ratio of 1, or a difference of 0
     clear = (table["lower"] > same) | (table["upper"] < same)
     moved = np.abs(np.log(table["median"].where(species, 1.0)))
-    table, lines = table.assign(clear=clear, moved=moved).sort_values(["clear", "moved"], ascending=False), []
+    table = table.assign(clear=clear, moved=moved).sort_values(["clear", "moved"], ascending=False)
+    lines = []
     told = len(table) if len(table) <= FEW else min(int(clear.sum()), MOST_TOLD)
     for row in table[:told].itertuples():
         subject = f"the relative abundance of {row.variable}" if is_relative(series) else row.variable
@@ -82,9 +84,9 @@ def about_bands(prospect: Prospect) -> str:
     held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
     return (
         f"Lines are medians, and the 90% bands hold {held}. Species that bloom are on a log axis, zeros at its foot."
-        + f" Growth stops at {HEADROOM:g} times a species' highest observed density." * bool(prospect.fit.hidden)
-        + " Values are shares of the reads, not densities." * is_relative(series)
-        + " Treatments are off unless you switch one on." * bool(series.events)
+        + (f" Growth stops at {HEADROOM:g} times a species' highest observed density." if prospect.fit.hidden else "")
+        + (" Values are shares of the reads, not densities." if is_relative(series) else "")
+        + (" Treatments are off unless you switch one on." if series.events else "")
     )
 
 
@@ -105,7 +107,10 @@ def _wins(skill: pd.DataFrame) -> int:
 
 def skill_caution(fit: Fit) -> list[str]:
     """For wherever a forecast is shown, once its test has gone badly."""
-    if "forecast_skill" not in fit.table_names or 2 * _wins(skill := fit.table("forecast_skill")) >= len(skill):
+    if "forecast_skill" not in fit.table_names:
+        return []
+    skill = fit.table("forecast_skill")
+    if 2 * _wins(skill) >= len(skill):
         return []
     return [f"When it was tested on the past, this model forecast poorly. {skill_findings(skill)[0]}"]
 
@@ -117,6 +122,6 @@ def skill_findings(skill: pd.DataFrame) -> list[str]:
         ahead = int((skill["lstm_error"] < skill["model_error"]).sum())
         lines.append(
             f"The LSTM predicts better than the model at {ahead or 'none'} of them."
-            + " The data may hold a pattern that the model misses." * (2 * ahead > len(skill))
+            + (" The data may hold a pattern that the model misses." if 2 * ahead > len(skill) else "")
         )
     return [*lines, "Any drivers were taken as known."]

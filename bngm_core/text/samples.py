@@ -18,7 +18,7 @@ def sample_count(series: Series) -> str:
     samples, times = int(series.sampled.sum()), len(series.time)
     first, last = (series.clock.text(end) for end in (series.time.min(), series.time.max()))
     text = f"The record runs from {first} to {last} ({series.clock.name}), with {counted(samples, 'sample')}."
-    return text + f" At {counted(times - samples, 'more time')} no species has a value." * (times > samples)
+    return text + (f" At {counted(times - samples, 'more time')} no species has a value." if times > samples else "")
 
 
 def left_out_sentences(series: Series, notes: Iterable[Note]) -> list[str]:
@@ -26,7 +26,8 @@ def left_out_sentences(series: Series, notes: Iterable[Note]) -> list[str]:
     sentences = []
     for note in notes:
         if note.code in LEFT_OUT and (count := note.fields.get("samples", note.fields.get("rows"))):
-            (noun, reason), count = LEFT_OUT[note.code], count if isinstance(count, int) else len(count)
+            noun, reason = LEFT_OUT[note.code]
+            count = count if isinstance(count, int) else len(count)
             sentences.append(f"We left out {counted(count, noun)} {reason}.")
         elif note.code == "filter" and note.fields:
             values = listing(note.fields["values"], 20, quote=False)

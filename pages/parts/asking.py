@@ -40,7 +40,11 @@ def show_read(dataset: Dataset) -> None:
             chart(figure.update_layout(height=HEIGHT, margin={"t": 25, "l": 40, "b": 10}), "series")
         with st.container(width="stretch"):
             st.dataframe(as_read(series), hide_index=True, row_height=26, height=HEIGHT, placeholder="")
-    lines = [dataset.origin, sample_count(series), f"The first {PLOTTED} are plotted." * (len(names) > PLOTTED)]
+    lines = [
+        dataset.origin,
+        sample_count(series),
+        (f"The first {PLOTTED} are plotted." if len(names) > PLOTTED else ""),
+    ]
     st.caption(plain(" ".join([*lines, *(note.text for note in series.notes if note.code == "unselected")]).strip()))
 
 
@@ -55,7 +59,7 @@ def ask(dataset: Dataset) -> None:
     asked = [note for note in series.notes if note.answers and note.text not in dataset.accepted and dataset.files]
     for k, note in enumerate(asked):
         (st.warning if note.kind == "warning" else st.info)(plain(note.text), icon=":material/help:")
-        leave = [Answer("Leave it as it was read", {})] * (note.kind == "warning")
+        leave = [Answer("Leave it as it was read", {})] if note.kind == "warning" else []
         _offer(dataset, [*note.answers, *leave], f"{k} {note.code}", note)
 
 

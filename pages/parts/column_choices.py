@@ -33,7 +33,7 @@ def _variables(dataset: Dataset) -> list[str]:
     names = (
         [*records.variables] if isinstance(records, Records) else [*table.numeric] if isinstance(table, Table) else []
     )
-    names += [OTHER] * bool(choices.get("top")) + [name for role in ROLES for name in choices.get(role) or ()]
+    names += ([OTHER] if choices.get("top") else []) + [name for role in ROLES for name in choices.get(role) or ()]
     return list(dict.fromkeys(names))
 
 
@@ -69,7 +69,9 @@ def choose_columns(dataset: Dataset) -> None:
 
 def choose_survey(dataset: Dataset) -> None:
     """Each label holds the name of its choice, as that is what the notes on the data call it."""
-    records, choices, variables = dataset.records(), dataset.choices, _variables(dataset)
+    records = dataset.records()
+    choices = dataset.choices
+    variables = _variables(dataset)
     implied = records.implied if isinstance(records, Records) else {}
     ranks = RANKS if choices.get("rank") or not isinstance(records, Records) else known_ranks(records.variables)
     places = iter([place for _ in range(2) for place in st.columns(4)])

@@ -47,7 +47,7 @@ def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> Non
     st.markdown("**Where they agree**")
     st.caption(
         "How many support each link as positive or negative, and each one's mean effect."
-        + " BNGM does not test its links, so it has no vote." * (len(tested) < len(links))
+        + (" BNGM does not test its links, so it has no vote." if len(tested) < len(links) else "")
     )
     effects = {title: each.set_index(["target", "source"])["mean_effect"] for title, each in links.items()}
     table(agreed.join(pd.concat(effects, axis=1).add_prefix("Effect: "), on=["target", "source"]))
@@ -101,7 +101,7 @@ def show_skill(main: Result) -> None:
         chosen = viewed(st.multiselect, "Methods", "forecasters", offered[:1], **settings) or offered[:1]
         origins = viewed(st.number_input, "Starting points", "origins", 4, min_value=1, max_value=20, width=150)
         horizon = viewed(st.number_input, "Samples ahead", "skill horizon", 5, min_value=1, max_value=50, width=150)
-        rivals = ["lstm"] * viewed(st.toggle, "Against an LSTM", "rival", False, help=LSTM)
+        rivals = ["lstm"] if viewed(st.toggle, "Against an LSTM", "rival", False, help=LSTM) else []
     st.button("Test forecast skill", type="primary", on_click=space.test_skill, args=[chosen, origins, horizon, rivals])
     results = [each for each in map(space.results.get, chosen) if each and "forecast_skill" in each.detail_names]
     if skills := {method_title(each.method): each.details("forecast_skill") for each in results}:

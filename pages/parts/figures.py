@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 
 import streamlit as st
 
-from bngm_core.analysis.food_web import trophic_levels
 from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.api.result import Result
 from bngm_core.export.bundle import bundle_bytes
 from bngm_core.export.figures import FEW, PAGES, Format, figure_bytes, formats_for, usual_page
+from bngm_core.methods.food_web import trophic_levels
 from bngm_core.plots.paper.drawing import MILLIMETRE, TWO_COLUMNS, Drawing, Page
 from bngm_core.plots.paper.fitted import axis_titles, fitted_series, sheets
 from bngm_core.plots.paper.lettering import name_of
@@ -49,13 +49,16 @@ def network_view(result: Result, whole: bool = False) -> View:
     with suppress(InputError):  # species that eat each other have no levels
         levels = trophic_levels(space.meals) if space.view.get("levels", True) else {}
     focus = space.view.get("focus") if not whole and space.view.get("focus") in roles_of(result.series) else None
-    weak, loops = space.view.get("unsupported", False), space.view.get("loops", True)
+    weak = space.view.get("unsupported", False)
+    loops = space.view.get("loops", True)
     return View(space.edits.names, space.edits.rows.get(focus, ()), focus, weak, loops, tuple(levels.items()))
 
 
 def drawers(result: Result) -> dict[str, Callable[[Page], Drawing]]:
     """Each figure as it is on show, at any size."""
-    view, shown, series = network_view(result), workspace().view, result.series
+    view = network_view(result)
+    shown = workspace().view
+    series = result.series
     targets = tuple(name for name in shown.get("fitted species", ()) if name in series.targets)
     run = shown.get("replicate shown")
     run = run if run in series.replicates else next(iter(runs_holding(series, series.targets)), None)
@@ -73,7 +76,9 @@ def _page(result: Result, name: str) -> Page:
 
 
 def show_network(result: Result) -> None:
-    edits, view, nodes = workspace().edits, network_view(result), list(roles_of(result.series))
+    edits = workspace().edits
+    view = network_view(result)
+    nodes = list(roles_of(result.series))
     page = _page(result, "network")
 
     def on_drop(version: int, number: int, place: complex) -> None:

@@ -86,10 +86,11 @@ def show_through_time(result: Result) -> None:
     truth = dataset.truth if dataset and "rates_per" not in dataset.made and not dataset.renames else None
     st.caption(
         f"{CONTRIBUTIONS} Bands are 90% intervals."
-        + " Dashed lines are the true effects of this simulated sample." * (truth is not None)
-        + " The supported sources are drawn, and the largest others up to five." * (len(series.variables) > 5)
+        + (" Dashed lines are the true effects of this simulated sample." if truth is not None else "")
+        + (" The supported sources are drawn, and the largest others up to five." if len(series.variables) > 5 else "")
     )
-    targets, replicate = pick_some("Species", "targets shown", series.targets, 3), pick_replicate(series)
+    targets = pick_some("Species", "targets shown", series.targets, 3)
+    replicate = pick_replicate(series)
     for k, target in enumerate(targets, 1):
         chart(
             target_figure(result.fit, target, leading_sources(result.fit, target), replicate, truth),

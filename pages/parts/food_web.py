@@ -4,9 +4,9 @@ from functools import partial
 
 import streamlit as st
 
-from bngm_core.analysis.food_web import trophic_levels
 from bngm_core.data.series import Series
 from bngm_core.export.tables import csv_bytes, workbook_bytes
+from bngm_core.methods.food_web import trophic_levels
 from bngm_core.methods.signs import VALUES, Signs, read_signs, sign_frame, sign_matrix
 from bngm_core.plots.paper.drawing import TWO_COLUMNS
 from bngm_core.plots.paper.network.figure import draw_web

@@ -117,7 +117,8 @@ def choose_scenario(series: Series, steps: int) -> tuple[dict[str, Any], int]:
     kind = KINDS[viewed(row.selectbox, "What if", "scenario", kinds[0], options=kinds, width=WIDTH)]
     if not kind:
         return {}, 0
-    names, unit = subjects.get(kind, series.species), plain(series.time_unit)
+    names = subjects.get(kind, series.species)
+    unit = plain(series.time_unit)
     name = viewed(row.selectbox, "Of", "scenario variable", names[0], options=names, width=WIDTH)
     if kind == "remove":
         change: Any = [name]

@@ -73,7 +73,8 @@ def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
 
 
 def _restore_files(space: Workspace, analysis: archive.Analysis) -> None:
-    settings, files = analysis.dashboard, [Upload(*each) for each in analysis.files]
+    settings = analysis.dashboard
+    files = [Upload(*each) for each in analysis.files]
     drivers = files.pop() if settings["driver_file"] else None
     renames = {old: str(new) for old, new in settings.get("renames", {}).items()}
     accepted = list(map(str, settings.get("accepted", [])))

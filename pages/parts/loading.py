@@ -43,7 +43,8 @@ def uploader(label: str, name: str, take: Any, several: bool = False, **settings
 
 
 def _load_sample(sample: dict[str, Any]) -> None:
-    choices, truth = dict(sample.get("choices", {})), (SAMPLES / sample["file"]).with_suffix(".truth.csv")
+    choices = dict(sample.get("choices", {}))
+    truth = (SAMPLES / sample["file"]).with_suffix(".truth.csv")
     names = [sample["file"], *(name for role in FILE_CHOICES for name in as_list(choices.get(role, [])))]
     dataset = Dataset([Upload(name, (SAMPLES / name).read_bytes()) for name in names], choices, origin=sample["origin"])
     dataset.truth = pd.read_csv(truth) if truth.exists() else None

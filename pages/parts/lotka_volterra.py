@@ -53,12 +53,14 @@ def show_lotka_volterra(series: Series) -> None:
 
 def _show_confidence(result: Result) -> None:
     space = workspace()
-    settings, current = space.store("glv", "cutoff"), not space.is_stale("glv")
+    settings = space.store("glv", "cutoff")
+    current = not space.is_stale("glv")
 
     def rework() -> None:
         """The members are already fitted, so a new cut-off is applied at once."""
         if current:
-            cutoff, confidence = settings.get("cutoff", 0.25), settings.get("confidence", 0.95)
+            cutoff = settings.get("cutoff", 0.25)
+            confidence = settings.get("confidence", 0.95)
             space.results["glv"] = Result(with_cutoff(result.fit, cutoff, confidence))
             space.stamps["glv"] = space.stamp("glv")
 

@@ -51,7 +51,8 @@ def _describe(series: Series, has_model: bool) -> None:
     space, meals = workspace(), []
     with st.container(horizontal=True):
         for predator, prey in space.meals:
-            label, name = plain(f"How {predator} feeds on {prey}"), f"feeding {predator} {prey}"
+            label = plain(f"How {predator} feeds on {prey}")
+            name = f"feeding {predator} {prey}"
             kind = viewed(st.selectbox, label, name, "linear", options=FEEDING, help=RESPONSES, width=260)
             meals.append((predator, prey, kind))
     basal = [name for name in series.targets if name not in [predator for predator, _ in space.meals]]

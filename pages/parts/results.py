@@ -64,7 +64,8 @@ def introduced(method: str) -> Result:
         if space.series and not space.is_working:
             run_button("Run again", space.analyse, method)
     if warnings := warnings_on(result.fit):
-        title, unanswered = plain(headline(warnings)), bool(open_questions(warnings))
+        title = plain(headline(warnings))
+        unanswered = bool(open_questions(warnings))
         with st.container(key="warnings"), st.expander(title, unanswered, icon=":material/warning:"):
             bullets(note.text for note in warnings)
     return result

@@ -20,7 +20,8 @@ def _act(action: Callable[..., None], *arguments: Any) -> None:
 def _list(files: Store, analyses: list[Kept]) -> None:
     for kept in analyses:
         with st.container(horizontal=True, vertical_alignment="center", border=True):
-            names, when = listing(kept.names, 3, quote=False), datetime.fromtimestamp(kept.time)
+            names = listing(kept.names, 3, quote=False)
+            when = datetime.fromtimestamp(kept.time)
             st.markdown(f"The analysis of **{plain(names)}**, from {when:%d %b %Y, %H:%M}", width="stretch")
             opening = files.resume, kept, own_token(), workspace()
             st.button("Open", key=f"open {kept.path.stem}", on_click=_act, args=opening)

@@ -85,7 +85,8 @@ def _visitors() -> Visitors:
 
 def store() -> Store | None:
     """None also for a visitor from elsewhere, whom a proxy passes off as one at this computer."""
-    files, host = _visitors().store, urlsplit(st.context.url or "//localhost").hostname
+    files = _visitors().store
+    host = urlsplit(st.context.url or "//localhost").hostname
     return None if files and files.own_computer and host not in LOOPBACK else files
 
 

@@ -31,8 +31,11 @@ def choose_the_rest(dataset: Dataset) -> None:
     if isinstance(series, InputError) and not series.answers and view.get("error shown") != str(series):
         homes = {name: title for title, (_, names) in READING.items() for name in names} | {"names": "Names"}
         view |= {"error shown": str(series), "the rest": True, "data tab": homes.get(series.choice or "")}
-    titles = [*READING] * bool(dataset.files) + ["Names"] * isinstance(read, Series)
-    titles += ["Model", "Plots", "Notes"] * isinstance(series, Series)
+    titles = [*READING] if dataset.files else []
+    if isinstance(read, Series):
+        titles.append("Names")
+    if isinstance(series, Series):
+        titles += ["Model", "Plots", "Notes"]
     with viewed(st.expander, TITLE, "the rest", False):
         for title, tab in zip(titles, tabs("data", titles), strict=True):
             with tab:
@@ -84,7 +87,9 @@ def _show_plots(series: Series) -> None:
     log = viewed(st.toggle, "Log scale, which leaves out zeros", "log", False)
     chart(series_figure(series, pick_some("Variables", "series shown", series.variables, 15), log), "all series")
     if (observation := series.observation).kind != "density":
-        unit = "Shares of the reads" + ", times the total" * (observation.total is not None)
+        unit = "Shares of the reads"
+        if observation.total is not None:
+            unit += ", times the total"
         st.caption(f"{unit if observation.kind == 'reads' else 'Counts for each unit of effort'}.")
     if len(names := pick_some("Variables to pair", "paired", series.variables, 4)) > 1:
         chart(phase_figure(series, names[:7], log), "phases")

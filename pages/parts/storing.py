@@ -129,7 +129,7 @@ class Store:
                     log.exception("keeping an analysis failed")
                 self._retry[path] = time.time() + RETRY_SECONDS
                 problem = f"The analysis of {listing(names, 3)} is not being kept, so save it on the Export page."
-                space.unkept[key] = problem + f" {error}" * expected
+                space.unkept[key] = problem + (f" {error}" if expected else "")
 
     def _write(self, token: str, path: Path, names: list[str], content: bytes) -> None:
         if not self.own_computer and not path.exists() and len(self.own(token)) >= MOST_SHARED:

@@ -51,14 +51,16 @@ def show_dynamics(result: Result) -> None:
 
 
 def show_phase_plane(result: Result) -> None:
-    series, held, (left, right) = result.series, _held(result), st.columns(2)
+    series = result.series
+    held = _held(result)
+    left, right = st.columns(2)
     x = viewed(left.selectbox, "Across", "phase x", series.variables[0], options=series.variables)
     others = [name for name in series.variables if name != x]
     y = viewed(right.selectbox, "Up", "phase y", others[0], options=others)
     plane = workspace().remembered("plane", result, (x, y, held), lambda: result.phase_plane(x, y, held))
     chart(phase_figure(result.fit, plane, x, y, borne_out(result.fit, _equilibria(result))), "phase_plane", result)
     sliced = " The other variables are held, and the observations are projected onto this slice."
-    st.caption(words.ALL_LINKS + sliced * (len(series.targets) > 2))
+    st.caption(words.ALL_LINKS + (sliced if len(series.targets) > 2 else ""))
     chart(surface_figure(result.fit, plane, x, y), "growth_surfaces", result)
     csv_button("phase_plane", lambda: plane, result)
 
@@ -79,16 +81,18 @@ def show_responses(result: Result) -> None:
 
 
 def show_equilibria(result: Result) -> None:
-    found, column = _equilibria(result), own_column(result.series, "eigenvalues")
+    found = _equilibria(result)
+    column = own_column(result.series, "eigenvalues")
     if len(shown := borne_out(result.fit, found)):
         values = [", ".join(f"{z if z.imag else z.real:.3g}" for z in each) for each in shown[column]]
         table(shown.assign(**{column: values}))
-    st.caption(
+    caption = (
         f"{len(shown)} of the {len(found)} equilibria of the fitted equations are listed. Any others lie outside the "
         "data, or turn on links with too little evidence. The download has them all, marked."
-        + " With this many species, not every subset of them was searched."
-        * (len(result.series.species) > ALL_SUBSETS_UP_TO)
     )
+    if len(result.series.species) > ALL_SUBSETS_UP_TO:
+        caption += " With this many species, not every subset of them was searched."
+    st.caption(caption)
     csv_button("equilibria", lambda: found, result)
 
 

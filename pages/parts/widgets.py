@@ -87,7 +87,8 @@ def _if_open(place: Any, show: Callable[..., None], *arguments: Any) -> None:
 
 def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str) -> None:
     """All are picked by default."""
-    offered, value = list(spec.metadata["several"]), store.get(spec.name, spec.default)
+    offered = list(spec.metadata["several"])
+    value = store.get(spec.name, spec.default)
     picked = {key: offered if value == spec.default else list(value)}
 
     def write() -> None:
@@ -132,7 +133,8 @@ def chart(figure: go.Figure, name: str, *results: Result) -> None:
 
 def table(frame: pd.DataFrame, series: Series | None = None, **settings: Any) -> None:
     """With readable headings, in the units of `series` or else of the data that are loaded."""
-    names, numbers = headings(list(frame), series or workspace().series), set(frame.select_dtypes("float"))
+    names = headings(list(frame), series or workspace().series)
+    numbers = set(frame.select_dtypes("float"))
     config = {
         name: st.column_config.NumberColumn(heading, format="%g" if name == "time" else "%.3g")
         if name in numbers

@@ -11,11 +11,11 @@ from typing import Any
 from bngm_core.analysis.checks import suite
 from bngm_core.analysis.checks.lstm import Lstm, train_lstm
 from bngm_core.analysis.checks.studies import Plan
-from bngm_core.analysis.food_web import meals_between, signs_from_meals
 from bngm_core.api.fitting import rank_models, run, run_each_replicate
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export.renaming import renamed, renamed_model, renamed_options
+from bngm_core.methods.food_web import meals_between, signs_from_meals
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.methods.signs import SignOptions, Signs
 from bngm_core.plots.paper.edits import Edits
@@ -84,7 +84,8 @@ class Workspace:
     @property
     def meals(self) -> list[list[str]]:
         """Pairs of predator and prey among the selected species. Samples and older analyses give trophic levels."""
-        species, levels = self.series.species if self.series else (), self.options.get("levels", {})
+        species = self.series.species if self.series else ()
+        levels = self.options.get("levels", {})
         pairs = [*meals_between({name: levels.get(name, 1) for name in species}), *self.options.get("meals", [])]
         return [list(pair) for pair in dict.fromkeys(map(tuple, pairs)) if set(pair) <= set(species)]
 
@@ -307,7 +308,8 @@ class Workspace:
 
     def open_model(self, text: str) -> None:
         """Put a model in the editor. One that was there goes to the list, so that no writing is lost."""
-        settings, models = self.store("mechanistic", "model"), self.options.setdefault("models", {})
+        settings = self.store("mechanistic", "model")
+        models = self.options.setdefault("models", {})
         if settings.get("model", text) not in (text, *models.values()):
             names = (f"earlier model {k}" for k in count(1))
             models[next(name for name in names if name not in models)] = settings["model"]
@@ -315,7 +317,10 @@ class Workspace:
 
     def rank_models(self, models: Mapping[str, str]) -> None:
         """Fit each of the user's models, and test its forecasts."""
-        series, seed, options, stamp = self.series, self.seed, self.options_for("mechanistic"), self.ranking_stamp()
+        series = self.series
+        seed = self.seed
+        options = self.options_for("mechanistic")
+        stamp = self.ranking_stamp()
         if series and self.can_fit:
             self._keep_outcome("ranking", stamp, partial(rank_models, series, dict(models), seed, options))
 

@@ -5,8 +5,8 @@ import pytest
 from matplotlib.colors import to_rgb
 from scipy.spatial import KDTree
 
-from bngm_core.analysis.food_web import trophic_levels
 from bngm_core.data.events import Event
+from bngm_core.methods.food_web import trophic_levels
 from bngm_core.plots.palette import Ink
 from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS
 from bngm_core.plots.paper.lettering import Name

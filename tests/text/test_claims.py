@@ -15,13 +15,13 @@ from bngm_core.analysis.checks.planning import outlook
 from bngm_core.analysis.checks.studies import simulated_studies, visits
 from bngm_core.analysis.checks.suite import keep
 from bngm_core.analysis.equilibria import borne_out
-from bngm_core.analysis.food_web import meals_between, signs_from_meals, trophic_levels
 from bngm_core.analysis.prospects import Prospect
 from bngm_core.analysis.quality import changes_explained
 from bngm_core.data.fit import Path
 from bngm_core.export.bundle import bundle_bytes
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
+from bngm_core.methods.food_web import meals_between, signs_from_meals, trophic_levels
 from bngm_core.plots.charts import data, dynamics
 from bngm_core.plots.charts.forecasts import forecast_figure
 from bngm_core.plots.charts.link import link_figure

@@ -20,7 +20,8 @@ LEAST_REPEATS, MOST_REPEATS = 19, 999
 
 def surrogate(series: Series, seed: int, number: int) -> Series:
     """Every target in an order of its own. Drivers stay as they were."""
-    runs, rng = regular_runs(series), np.random.default_rng([seed, 22, number])
+    runs = regular_runs(series)
+    rng = np.random.default_rng([seed, 22, number])
     columns = np.arange(len(series.variables))
     origins = np.tile(np.arange(len(series.time))[:, None], len(columns))  # the row from which each value comes
     for column in range(len(series.targets)):
@@ -37,10 +38,12 @@ def chance(fit: Fit, repeats: int, progress: Progress) -> tuple[pd.DataFrame, pd
     p is the share of the data sets, the real one among them, in which the link is at least as many standard errors
     from zero, to either side. For a humped link, it is the share in which the link is supported.
     """
-    series, repeats = fit.series, whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
+    series = fit.series
+    repeats = whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
     real = Links.of(fit)
     makers = [partial(surrogate, series, fit.seed, number) for number in range(repeats)]
-    others, tested = settled(refit_each(fit, makers, progress), "surrogates"), checkable(series, real)
+    others = settled(refit_each(fit, makers, progress), "surrogates")
+    tested = checkable(series, real)
     as_strong = np.sum(
         [np.where(real.humped, each.supported, each.strength >= real.strength) for each in others], axis=0
     )

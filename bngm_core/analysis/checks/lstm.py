@@ -68,7 +68,9 @@ class Lstm:
 
     def forecast(self, run: int, times: Any, drivers: Any) -> pd.DataFrame:
         """In the file's time and units. `drivers` is their future, as in a scenario."""
-        series, size, time = self.series, len(self.series.targets), self.series.clock.to_model(times)
+        series = self.series
+        size = len(self.series.targets)
+        time = self.series.clock.to_model(times)
         courses = driver_courses(series, run, drivers, time.max())
         keys = series.keys_at(series.clock.to_file(time), np.full(len(time), run), size)
         densities = series.from_log(self.run(run, time, courses))
@@ -77,7 +79,8 @@ class Lstm:
 
 def train_lstm(series: Series, seed: int, progress: Progress) -> Lstm:
     """The end of each run, held out, tells how long to train. Then the networks learn from the whole."""
-    size, runs = len(series.targets), [run for run in regular_runs(series) if len(run.time) > 1]
+    size = len(series.targets)
+    runs = [run for run in regular_runs(series) if len(run.time) > 1]
     if not runs or max(len(run.rows) for run in runs) < LEAST_SAMPLES:
         raise InputError(f"The LSTM needs a run of at least {LEAST_SAMPLES} samples. Use a longer series.")
     scales = Scales(np.nanmean(series.logged, axis=0), spread(series.logged), np.nanmin(series.logged, axis=0))
@@ -104,9 +107,13 @@ def train_lstm(series: Series, seed: int, progress: Progress) -> Lstm:
 
 def _rounds(runs: list[tuple[Array, Array]], rng: np.random.Generator) -> Iterator[Array]:
     """AdamW on random windows of the runs, each (inputs, wanted). Yields the running mean of the weights."""
-    size, lengths = runs[0][1].shape[1], np.array([len(inputs) for inputs, _ in runs])
+    size = runs[0][1].shape[1]
+    lengths = np.array([len(inputs) for inputs, _ in runs])
     weights = initial_weights(runs[0][0].shape[1], size, rng)
-    mean, pace, power, step = weights.copy(), np.zeros(len(weights)), np.zeros(len(weights)), 0
+    mean = weights.copy()
+    pace = np.zeros(len(weights))
+    power = np.zeros(len(weights))
+    step = 0
     while True:
         for run in rng.choice(len(runs), ROUND, p=lengths / lengths.sum()):
             # Windows may overhang either end, so that the first and last samples are seen as often as the rest.

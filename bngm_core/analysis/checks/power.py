@@ -50,7 +50,9 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         raise InputError(f"samples holds no size of study, or too many. Give 1 to {MOST_SIZES}.")
     sizes = sorted({whole_number(each, "A number of samples", LEAST_SAMPLES, MOST_SAMPLES) for each in asked})
     repeats = whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
-    real, edges, parts = Links.of(fit), np.append(0, np.cumsum(sizes)) / sum(sizes), []
+    real = Links.of(fit)
+    edges = np.append(0, np.cumsum(sizes)) / sum(sizes)
+    parts = []
     tested = checkable(fit.series, real)
     for k, size in enumerate(sizes):
         studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
@@ -72,14 +74,16 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
 def _wilson(share: Array, count: int) -> tuple[Array, Array]:
     """Wilson's 90% interval of a share of `count` trials, which keeps some width at 0 and at 1."""
     weight = NORMAL_95**2 / count
-    middle, half = share + weight / 2, np.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    middle = share + weight / 2
+    half = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
     return np.clip((middle - half) / (1 + weight), 0, share), np.clip((middle + half) / (1 + weight), share, 1)
 
 
 def _lone_bar(fit: Fit, real: Links) -> Array:
     """(target, source): a method that expects links to go both ways asks more of one that has no reverse."""
     size, bar = len(real.effect), np.zeros(real.effect.shape)
-    bar[:, :size] = LONE_BAR * ("link_probability" in fit.evidence) * ~real.supported[:, :size].T
+    if "link_probability" in fit.evidence:
+        bar[:, :size] = np.where(real.supported[:, :size].T, 0.0, LONE_BAR)
     return bar
 
 

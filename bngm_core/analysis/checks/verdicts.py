@@ -47,7 +47,8 @@ def verdicts(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         rows = tables[name].query(only) if only else tables[name]
         return pd.Series(rows.groupby(PAIR)[field].min().astype(float).reindex(pairs).to_numpy(), table.index)
 
-    p, holds = column("chance", "p"), column("robustness", "holds", "fitted")
+    p = column("chance", "p")
+    holds = column("robustness", "holds", "fitted")
     granger, cross_map = (column("second_opinions", "p", f"test == '{test}'") for test in (GRANGER, CROSS_MAP))
     # Cross mapping counts only if its skill is positive and grows with the library.
     converges = [column("second_opinions", each, f"test == '{CROSS_MAP}'") > 0 for each in ("gain", "statistic")]

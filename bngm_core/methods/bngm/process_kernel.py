@@ -73,7 +73,8 @@ def fit(
     """Fit each row of `members` in place under its own prior. Returns the fitted values, (member, point)."""
     size, points = members.shape[1], len(target)
     search, gradient = begin(size), np.zeros(size, np.float32)
-    scratch, fitted = np.zeros((2 * units + 1, points), np.float32), np.zeros((len(members), points), np.float32)
+    scratch = np.zeros((2 * units + 1, points), np.float32)
+    fitted = np.zeros((len(members), points), np.float32)
     for member in range(len(members)):
         weights = members[member]
         restart(search)

@@ -46,7 +46,8 @@ def loss(weights: Array, time: Array, target: Array, used: Array, prior: Array, 
         by_f0, by_f1 = by_f0 + cos0 * (error * t), by_f1 + cos1 * (error * t)
     for k in range(0, SIZE, WIDTH):
         store(gradient, k, load(weights, k) * load(prior, k))
-    misfit, size = 1 + squares / 2, 1 + dot(gradient, 0, weights, 0, SIZE) / 2
+    misfit = 1 + squares / 2
+    size = 1 + dot(gradient, 0, weights, 0, SIZE) / 2
     for block, slope in enumerate((by_a0, by_a1, by_f0 * a0, by_f1 * a1, by_p0 * a0, by_p1 * a1)):
         store(gradient, block * WIDTH, slope * (count / 2 / misfit) + load(gradient, block * WIDTH) * (1.5 / size))
     return count / 2 * np.log(misfit) + 1.5 * np.log(size)
@@ -70,7 +71,8 @@ def fit(members: Array, time: Array, target: Array, used: Array, prior: Array, s
     after each number of iterations in `stops`.
     """
     search, gradient = begin(SIZE), np.zeros(SIZE, np.float32)
-    gains, errors = np.zeros(len(members)), np.zeros((len(members), len(stops)))
+    gains = np.zeros(len(members))
+    errors = np.zeros((len(members), len(stops)))
     for member in range(len(members)):
         weights, mine = members[member], used[member]
         restart(search)

@@ -109,7 +109,9 @@ def choose_penalties(community: Community, options: GlvOptions, progress: Progre
 
 
 def perturbed_refits(problem: Problem, best: Array, options: GlvOptions, seed: int, progress: Progress) -> Members:
-    raw, rough, count = against_raw(problem), replace(problem, tolerance=ROUGH), problem.count
+    raw = against_raw(problem)
+    rough = replace(problem, tolerance=ROUGH)
+    count = problem.count
 
     def member(k: int) -> tuple[Array, Array, float]:
         point = best.copy()

@@ -62,7 +62,8 @@ def fit_mechanistic(series: Series, options: MechanisticOptions, seed: int, prog
 
 
 def _parameter_table(equations: Equations, growth: Growth) -> pd.DataFrame:
-    best, (lower, upper) = growth.central.members[0], np.quantile(growth.members, INTERVAL, axis=0)
+    best = growth.central.members[0]
+    lower, upper = np.quantile(growth.members, INTERVAL, axis=0)
     rows = [
         (
             name,

@@ -65,9 +65,12 @@ class Equations:
         if ("fixed" in entry) == ("start" in entry) or ("fixed" in entry and len(entry) > 1):
             raise InputError(f"Give {place} either a start, with any bounds, or a fixed value alone.", "model")
         if "fixed" in entry:
-            self.registers[name], self.fixed[name] = self.builder.constant(entry["fixed"]), entry["fixed"]
+            self.registers[name] = self.builder.constant(entry["fixed"])
+            self.fixed[name] = entry["fixed"]
             return
-        start, low, high = entry["start"], entry.get("min", -math.inf), entry.get("max", math.inf)
+        start = entry["start"]
+        low = entry.get("min", -math.inf)
+        high = entry.get("max", math.inf)
         if not low <= start <= high or low == high or entry.get("prior_sd", 1) < 1e-100:
             raise InputError(
                 f"In {place}, the start must lie between min and max, and prior_sd above 0. Correct them.", "model"
@@ -113,7 +116,7 @@ class Equations:
         self.rows += [(0.0, -math.inf, math.inf, 1.0)] * (hidden - first + UNITS) + [(0.0, -math.inf, math.inf, 100.0)]
         label = f"nn({', '.join(self.series.variables[k] for k in variables)}) in {owner}"
         repeats = sum(network.label.startswith(label) for network in self.networks)
-        self.networks.append(Network(label + f" ({repeats + 1})" * bool(repeats), register, tuple(variables)))
+        self.networks.append(Network(label + (f" ({repeats + 1})" if repeats else ""), register, tuple(variables)))
         return register
 
     def model(self) -> Model:

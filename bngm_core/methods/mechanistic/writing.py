@@ -34,17 +34,19 @@ def write_model(
     needed = dict.fromkeys(tag, 0.0)
 
     def parameter(name: str, start: float, positive: bool = True) -> str:
-        parameters.append(f"{name} = {{ start = {float(f'{start:.3g}')}{', min = 0' * positive} }}")
+        parameters.append(f"{name} = {{ start = {float(f'{start:.3g}')}{', min = 0' if positive else ''} }}")
         return name
 
     for predator, prey, feeding in meals:
-        pair, eater, eaten = f"{tag[predator]}_on_{tag[prey]}", quoted(predator), quoted(prey)
+        pair = f"{tag[predator]}_on_{tag[prey]}"
+        eater = quoted(predator)
+        eaten = quoted(prey)
         power = 2 if feeding == "type III" else 1
         attack = pace[prey] / usual[predator] / usual[prey] ** (power - 1) * (1 if feeding == "linear" else 1.5)
-        rate = parameter(f"attack_{pair}", attack) + f" * {eaten}" * (power == 2)
+        rate = parameter(f"attack_{pair}", attack) + (f" * {eaten}" if power == 2 else "")
         if feeding != "linear":
             handling = parameter(f"handling_{pair}", 0.5 / attack / usual[prey] ** power)
-            rate = f"{rate} / (1 + attack_{pair} * {handling} * {eaten}{'^2' * (power == 2)})"
+            rate = f"{rate} / (1 + attack_{pair} * {handling} * {eaten}{'^2' if power == 2 else ''})"
         terms.append(f"feeding_{pair} = {json.dumps(rate, ensure_ascii=False)}")
         gain = parameter(f"conversion_{pair}", pace[predator] * usual[predator] / pace[prey] / usual[prey])
         parts[prey].append(f"- feeding_{pair} * {eater}")

@@ -85,14 +85,16 @@ def path_and_noise(problem: Problem, best: Array, draws: Array, error_sd: Array)
     )
     states = np.minimum(states, problem.system.ceiling)
     drivers, driver_change = driver_course(series)
-    mean, (_, lower, upper) = series.from_log(states[0]), band(series.from_log(states[1:]))
+    mean = series.from_log(states[0])
+    _, lower, upper = band(series.from_log(states[1:]))
     points = np.hstack([mean, drivers])
     rates = Growth(problem.model.program, best[None, : problem.count]).rates(points)[0]
     change = np.where(series.present[:, :size], rates, 0.0) * series.per_log(mean)
     ends = (np.hstack([each, drivers]) for each in (np.minimum(lower, mean), np.maximum(upper, mean)))
     lasts = np.clip(np.nan_to_num(states[:, [rows.stop - 1 for rows in series.runs]], neginf=0.0), -1e3, None)
     apart = np.clip(lasts[1:] - lasts[0], -3 * problem.system.scale, 3 * problem.system.scale)
-    none, last = np.zeros((len(draws), size)), np.einsum("mri,mrj->rij", apart, apart) / len(apart)
+    none = np.zeros((len(draws), size))
+    last = np.einsum("mri,mrj->rij", apart, apart) / len(apart)
     return Path(points, next(ends), next(ends), np.hstack([change, driver_change])), Noise(
         none, none, none + error_sd, last
     )
@@ -127,7 +129,8 @@ def _segment_table(problem: Problem, best: Array) -> pd.DataFrame:
         np.linspace(a, b - 1, (b - a - 1) * between + 1)
         for a, b in zip(segments.edges[:-1], segments.edges[1:], strict=True)
     ]
-    piece, place = np.repeat(np.arange(len(places)), list(map(len, places))), np.concatenate(places)
+    piece = np.repeat(np.arange(len(places)), list(map(len, places)))
+    place = np.concatenate(places)
     time, solver_time = (
         np.interp(place, np.arange(len(segments.rows)), each)
         for each in (series.time[segments.rows], segments.driven[1])
@@ -150,7 +153,8 @@ def _segment_table(problem: Problem, best: Array) -> pd.DataFrame:
 def _score_table(found: Found) -> pd.DataFrame:
     """The loss is the sum of squared differences in log density. The criterion counts effective parameters."""
     squares, counts = squares_and_counts(found.problem, found.minimum.point)
-    used, total = used_freedom(found.problem, found.minimum).sum() + len(counts), counts.sum()
+    used = used_freedom(found.problem, found.minimum).sum() + len(counts)
+    total = counts.sum()
     likelihood = -misfit(found) - total * (1 + np.log(2 * np.pi)) / 2
     criterion = -2 * likelihood + 2 * used * total / max(total - used - 1, 1)
     return pd.DataFrame(

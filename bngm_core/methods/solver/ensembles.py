@@ -37,10 +37,8 @@ def laplace(found: Found, count: int, seed: int, progress: Progress) -> Array:
 def refits(found: Found, count: int, seed: int, progress: Progress) -> Array:
     """Refit with fresh noise in the data and the prior's centre. Unlike Laplace draws, these follow a curved ridge."""
     problem, best, model = found.problem, found.minimum.point, found.problem.model
-    noise, widths = (
-        problem.error_sd * inflation(problem, best),
-        np.where(np.isfinite(model.prior_sd), model.prior_sd, 0),
-    )
+    noise = problem.error_sd * inflation(problem, best)
+    widths = np.where(np.isfinite(model.prior_sd), model.prior_sd, 0)
 
     def member(k: int) -> Array:
         rng = np.random.default_rng([seed, 8, k])

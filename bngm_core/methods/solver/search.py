@@ -97,7 +97,8 @@ def _reweighed(problem: Problem, minimum: Minimum, fixed_error: bool) -> Problem
 
 def lengths_up_to(series: Series, length: int) -> list[int]:
     """Segment lengths that grow by half each time, so that each fit starts near its minimum."""
-    longest, lengths = max(int(series.sampled[rows].sum()) for rows in series.runs), [FIRST_LENGTH]
+    longest = max(int(series.sampled[rows].sum()) for rows in series.runs)
+    lengths = [FIRST_LENGTH]
     while lengths[-1] * 1.5 < min(length or longest, longest):
         lengths.append(int(lengths[-1] * 1.5))
     return [
@@ -163,7 +164,9 @@ def best_fit(
             )
 
     # A start that the user chose deserves a try of its own.
-    tasks = [(start, True) for start in starts] * (not direct) + [(starts[0], False)] * (direct or not model.is_network)
+    tasks = [(start, True) for start in starts] * (not direct)
+    if direct or not model.is_network:
+        tasks.append((starts[0], False))
     fits = [each for each in progress.silent().map(attempt, tasks) if each]
     if not fits:
         raise InputError(

@@ -17,14 +17,16 @@ LEAST_SHARE = 0.02
 
 def causes_figure(fit: Fit, targets: Sequence[str], replicate: str | None = None) -> go.Figure | None:
     """A panel for each target and each cause that matters to it. None if there is no such cause."""
-    causes, courses = fit.table("causes"), of_run(fit.table("hidden"), replicate)
+    causes = fit.table("causes")
+    courses = of_run(fit.table("hidden"), replicate)
     names = list(causes["cause"].unique())
     drawn = causes[causes["target"].isin(targets) & (causes["probability"] > 0.5) & (causes["share"] >= LEAST_SHARE)]
     if drawn.empty:
         return None
     columns = min(len(drawn), 2 if len(drawn) == 4 else 3)
     titles = [f"{text(row.target, 24)}: {row.share:.0%} of the variance" for row in drawn.itertuples()]
-    figure, named = panels(titles, columns), drawn["cause"].duplicated().to_numpy()
+    figure = panels(titles, columns)
+    named = drawn["cause"].duplicated().to_numpy()
     for k, row in enumerate(drawn.itertuples()):
         own = courses[(courses["target"] == row.target) & (courses["cause"] == row.cause)]
         if row.cause == "season" and (year := fit.series.clock.year):  # the rest repeats it

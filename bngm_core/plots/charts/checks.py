@@ -24,10 +24,8 @@ def chance_figure(counts: pd.DataFrame, found: int) -> go.Figure:
 
 def power_figure(outlook: pd.DataFrame, time_unit: str) -> go.Figure:
     """Each plan's line sets out from the study as it was."""
-    figure, now = (
-        panels(["Smallest effect that would show", "Links expected to show, with 90% intervals"], 2, 290),
-        outlook["factor"] == 1,
-    )
+    figure = panels(["Smallest effect that would show", "Links expected to show, with 90% intervals"], 2, 290)
+    now = outlook["factor"] == 1
     for shade, (plan, name) in zip(PALETTE, PLAN_NAMES.items(), strict=False):
         if (own := (outlook["plan"] == plan) & ~now).any():
             rows = outlook[own | now].drop_duplicates("samples").sort_values("samples")

@@ -59,7 +59,8 @@ def phase_figure(series: Series, names: Sequence[str], log: bool = False) -> go.
 
 def ordination_figure(series: Series) -> go.Figure:
     """A biplot of the samples by site. Later samples are stronger in colour."""
-    (scores, loadings, shares), figure = ordination(series), panels([""], 1, 460)
+    scores, loadings, shares = ordination(series)
+    figure = panels([""], 1, 460)
     for k, (name, site) in enumerate(scores.groupby("replicate", sort=False)):
         site = thinned(site)
         marker = {"color": PALETTE[k % len(PALETTE)], "size": 9, "opacity": np.linspace(0.25, 1, len(site))}

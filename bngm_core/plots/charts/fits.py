@@ -16,16 +16,15 @@ from bngm_core.plots.palette import NEGATIVE, NEUTRAL, POSITIVE
 def interpolation_figure(fit: Fit, names: Sequence[str], replicate: str | None = None) -> go.Figure:
     """For each variable, its interpolated state over the observations, and its dynamics."""
     series = fit.series
-    curves, seen = of_run(fit.table("interpolation"), replicate), of_run(trajectory(fit), replicate)
+    curves = of_run(fit.table("interpolation"), replicate)
+    seen = of_run(trajectory(fit), replicate)
     rates = {name: rate_title(series, name).capitalize() for name in names}
     figure = panels([title for name in names for title in (text(name), f"{rates[name]} of {text(name, 40)}")], 2)
     for k, name in enumerate(names):
-        own, shade, left, right = (
-            curves[curves["variable"] == name],
-            colour(series, name),
-            cell(2 * k, 2),
-            cell(2 * k + 1, 2),
-        )
+        own = curves[curves["variable"] == name]
+        shade = colour(series, name)
+        left = cell(2 * k, 2)
+        right = cell(2 * k + 1, 2)
         add_band(figure, own, shade, "interpolated", left)
         add_dots(figure, seen[seen["variable"] == name], "observed", "observed", left)
         add_band(figure, own, shade, rates[name], right, columns=("rate_mean", "rate_lower", "rate_upper"))
@@ -59,7 +58,8 @@ def residual_figure(fit: Fit, names: Sequence[str], replicate: str | None = None
 
 def validation_figure(fit: Fit) -> go.Figure:
     """Errors against the prior's width, with the width in use marked."""
-    table, used = fit.table("cross_validation"), fit.table("process").set_index("target")["prior_sd"]
+    table = fit.table("cross_validation")
+    used = fit.table("process").set_index("target")["prior_sd"]
     names = list(table["target"].unique())
     columns = min(len(names), 3)
     figure = panels([text(name, 40) for name in names], columns, 320 if len(names) <= 3 else 240)

@@ -77,7 +77,10 @@ def _bound_axis(
     """A band far beyond the data would flatten them."""
     column = series.variables.index(name)
     values = series.values[series.present[:, column], column]
-    least, most, low, high = np.nanmin(values), np.nanmax(values), runs["lower"].min(), runs["upper"].max()
+    least = np.nanmin(values)
+    most = np.nanmax(values)
+    low = runs["lower"].min()
+    high = runs["upper"].max()
     top = (100 if log else 4) * most
     if log:
         figure.update_yaxes(type="log", range=np.log10([least / 30, 1.25 * min(max(high, most), top)]), **place)

@@ -65,7 +65,9 @@ def target_figure(
 
     Each effect is multiplied by its source's sd, which gives them all one unit.
     """
-    series, name, unit = fit.series, text(target, 24), text(fit.series.time_unit)
+    series = fit.series
+    name = text(target, 24)
+    unit = text(fit.series.time_unit)
     replicate = replicate or next(iter(runs_holding(series, series.targets)), None)
     titles = [
         f"{rate_name(series, target).capitalize()} of {name}<br>per {unit}",
@@ -125,8 +127,11 @@ def matrix_figure(
     plain = {"showgrid": False, "zeroline": False, "automargin": True}
     # Names across have no room beyond this, in a narrow window. Each row keeps its name, and hovering gives both.
     across = list(range(0, shape[1], -(-shape[1] // MOST_ACROSS)))
-    names, small = [text(columns[k], 26) for k in across], {"size": 9 if len(columns) > 25 else 12}
-    title = "effect of" + " (in the order of the rows; hover for names)" * (len(across) < shape[1])
+    names = [text(columns[k], 26) for k in across]
+    small = {"size": 9 if len(columns) > 25 else 12}
+    title = "effect of"
+    if len(across) < shape[1]:
+        title += " (in the order of the rows; hover for names)"
     figure.update_xaxes(tickvals=across, ticktext=names, title_text=title, tickfont=small, **plain)
     figure.update_yaxes(
         tickvals=list(range(shape[0])), ticktext=[text(name, 26) for name in rows], title_text="on", tickfont=small,
@@ -146,9 +151,9 @@ def _hover(link: Any, unit: str, untested: bool) -> str:
     return (
         f"{name}{size}<br>{link.mean_effect:+.3g} per {unit}, per unit of {text(link.source)}<br>"
         f"{link.contribution_share:.0%} of contributions<br>supported"
-        + "<br>rises and falls" * getattr(link, "humped", False)
-        + "<br>varies through time" * getattr(link, "varies", False)
-        + "<br>sign imposed, not discovered" * getattr(link, "imposed", False)
+        + ("<br>rises and falls" if getattr(link, "humped", False) else "")
+        + ("<br>varies through time" if getattr(link, "varies", False) else "")
+        + ("<br>sign imposed, not discovered" if getattr(link, "imposed", False) else "")
     )
 
 
@@ -168,11 +173,13 @@ def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Fi
     columns = [*rows, *series.drivers]
     if around:
         near = {around, *neighbourhood(links, around)[["source", "target"]].to_numpy().ravel()}
-        rows, columns = [name for name in rows if name in near] or rows, [name for name in columns if name in near]
+        rows = [name for name in rows if name in near] or rows
+        columns = [name for name in columns if name in near]
     pairs = pd.MultiIndex.from_product([rows, columns], names=["target", "source"])
     links = links.set_index(["target", "source"]).loc[pairs].reset_index()
     if shares:
-        values, scale = links["contribution_share"], Scale("share", 1, False, ".0%")
+        values = links["contribution_share"]
+        scale = Scale("share", 1, False, ".0%")
     else:
         values = links["standardised_effect"]
         scale = Scale("standardised effect", max(values.abs().max(), 0.1))

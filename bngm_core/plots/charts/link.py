@@ -19,10 +19,13 @@ def link_figure(fit: Fit, target: str, source: str, replicate: str | None = None
 
     Without a `replicate`, the run is one that holds both species.
     """
-    series, unit, name = fit.series, text(fit.series.time_unit), text(source, 30)
+    series = fit.series
+    unit = text(fit.series.time_unit)
+    name = text(source, 30)
     replicate = replicate or next(iter(runs_holding(series, [target, source])), None)
     figure = panels([f"Response to {name}", "Effect through time", "Contribution through time"], 3, 260)
-    curve, log = typical_response(fit, target, source), ranges_widely(series, source)
+    curve = typical_response(fit, target, source)
+    log = ranges_widely(series, source)
     add_band(figure, curve, POSITIVE, name, cell(0, 3), x="value")
     add_rug(figure, series.rows(together(series, target, source)), source, curve["lower"].min(), cell(0, 3))
     told = contrast(fit, target, source)

@@ -18,7 +18,8 @@ from bngm_core.plots.palette import NEGATIVE, NEUTRAL, PALETTE, POSITIVE
 
 def segment_figure(fit: Fit, names: Sequence[str], replicate: str | None) -> go.Figure:
     """Segments take turns in colour, so that the jumps between them show."""
-    pieces, seen = of_run(fit.table("segments"), replicate), of_run(trajectory(fit), replicate)
+    pieces = of_run(fit.table("segments"), replicate)
+    seen = of_run(trajectory(fit), replicate)
     figure = panels([text(name) for name in names], 1, 190)
     for k, name in enumerate(names):
         own = pieces[pieces["variable"] == name]
@@ -78,11 +79,9 @@ def _add_histogram(
 
 def ensemble_figure(fit: Fit) -> go.Figure:
     """The members' errors with the cut-off, and the coefficients' variation across those kept."""
-    members, variation, cutoff = (
-        fit.table("members"),
-        fit.table("coefficients")["cv"],
-        fit.options["cutoff"],
-    )
+    members = fit.table("members")
+    variation = fit.table("coefficients")["cv"]
+    cutoff = fit.options["cutoff"]
     figure = panels(["Error of each member", "Variation of each coefficient"], 2, 260)
     edges = np.linspace(0, min(1.2 * max(members["smape"].max(), cutoff), 1), 50)
     for kept, shade, name in ((True, POSITIVE, "kept"), (False, NEUTRAL, "left out")):
@@ -99,7 +98,7 @@ def confidence_figure(fit: Fit) -> go.Figure:
     table = fit.table("coefficients")
     acts = table["mean"] != 0
     labels = [
-        f"{np.sign(row.mean) * row.confidence:+.0%}{'†' * row.imposed}" if row.mean else ""
+        f"{np.sign(row.mean) * row.confidence:+.0%}{'†' if row.imposed else ''}" if row.mean else ""
         for row in table.itertuples()
     ]
     hover = [

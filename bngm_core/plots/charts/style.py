@@ -31,7 +31,7 @@ def colour(series: Series, name: str) -> str:
 
 
 def rate_title(series: Series, target: str) -> str:
-    return "per-capita " * (target in series.species and not is_relative(series)) + rate_name(series, target)
+    return ("per-capita " if target in series.species and not is_relative(series) else "") + rate_name(series, target)
 
 
 def panels(titles: Sequence[str], columns: int, height: int = 230, **options: Any) -> go.Figure:

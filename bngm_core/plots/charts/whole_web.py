@@ -18,7 +18,7 @@ def net_figure(series: Series, table: pd.DataFrame) -> go.Figure:
     """A star marks a clear sign, and ⇄ one against the direct effect. A cell without a clear sign has no colour."""
     values, clear = table["mean"], table["sure"]
     labels = [
-        f"{number(value)}{'*' * sure}{' ⇄' * turned}"
+        f"{number(value)}{'*' if sure else ''}{' ⇄' if turned else ''}"
         for value, sure, turned in zip(values, clear, table["reversed"], strict=True)
     ]
     hover = [
@@ -55,7 +55,9 @@ def keystone_figure(table: pd.DataFrame) -> go.Figure:
 def bifurcation_figure(series: Series, table: pd.DataFrame, tips: pd.DataFrame, names: Sequence[str]) -> go.Figure:
     """Equilibria with all species, and any stable one without. Those outside the data are faint."""
     stable, kind, outside = (table[own_column(series, name)] for name in ("stable", "kind", "outside_range"))
-    stable, outside, interior = stable.astype(bool), outside.astype(bool), kind == "interior"
+    stable = stable.astype(bool)
+    outside = outside.astype(bool)
+    interior = kind == "interior"
     groups = [
         ("stable", interior & stable, POSITIVE, "circle"),
         ("unstable", interior & ~stable, NEGATIVE, "circle-open"),
@@ -69,12 +71,13 @@ def bifurcation_figure(series: Series, table: pd.DataFrame, tips: pd.DataFrame, 
             for beyond in (False, True):
                 if (rows := table[chosen & (outside == beyond)]).empty:
                     continue
-                values, tone = rows.iloc[:, 1 + series.targets.index(name)], faint(shade, 0.35 if beyond else 1)
+                values = rows.iloc[:, 1 + series.targets.index(name)]
+                tone = faint(shade, 0.35 if beyond else 1)
                 errors = {
                     "array": rows[f"{name}_upper"] - values, "arrayminus": values - rows[f"{name}_lower"],
                     "color": faint(shade, 0.25), "width": 0,
                 }  # fmt: skip
-                label = title + ", outside the data" * beyond
+                label = title + (", outside the data" if beyond else "")
                 figure.add_scatter(
                     x=rows.iloc[:, 0], y=values, mode="markers", marker={"color": tone, "symbol": symbol, "size": 7},
                     error_y=errors, name=label, legendgroup=label, showlegend=k == 0, **place,

@@ -74,7 +74,8 @@ def time_axis(clock: Clock, time: Array, width: float) -> Axis:
 def _round_dates(first: np.datetime64, last: np.datetime64, most: int) -> Array:
     for unit, multiples in CALENDAR:
         kind = np.dtype(f"datetime64[{unit}]")
-        start, end = int(first.astype(kind).astype(int)) + 1, int(last.astype(kind).astype(int))
+        start = int(first.astype(kind).astype(int)) + 1
+        end = int(last.astype(kind).astype(int))
         zero = -1970 if unit == "Y" else 0  # numpy counts years from 1970
         for step in multiples:
             counts = range(start + (zero - start) % step, end + 1, step)

@@ -19,7 +19,7 @@ STANDARDISED = (
 def provenance(fit: Fit) -> list[str]:
     """What every caption says of the method and of the data."""
     name = "a model that we specified" if fit.method == "mechanistic" else method_name(fit.method)
-    guessed = ["A question on how to read the data was left open."] * bool(open_questions(fit.all_notes))
+    guessed = ["A question on how to read the data was left open."] if open_questions(fit.all_notes) else []
     return [f"Estimates are from {name}.", *guessed]
 
 

@@ -100,7 +100,10 @@ def ring(centre: complex, radius: float) -> Array:
 
 
 def rectangle(left: float, top: float, right: float, bottom: float, rounding: float = 0.0) -> Array:
-    left, top, right, bottom = left + rounding, top + rounding, right - rounding, bottom - rounding
+    left = left + rounding
+    top = top + rounding
+    right = right - rounding
+    bottom = bottom - rounding
     corners = complex(right, bottom), complex(left, bottom), complex(left, top), complex(right, top)
     quarter = rounding * np.exp(1j * np.linspace(0, np.pi / 2, 7 if rounding else 1))
     return np.concatenate([corner + quarter * 1j**turn for turn, corner in enumerate(corners)])

@@ -85,7 +85,8 @@ def fitted_series(
     targets = [match(name, series.targets, "targets", "species") for name in targets or sheets(series, page)[0]]
     run = series.replicates.index(match(replicate, series.replicates, "replicate", "replicate")) if replicate else 0
     asked, targets = len(targets), targets[: _capacity(page)]
-    time, courses = series.time[series.runs[run]], _courses(fit, targets, run)
+    time = series.time[series.runs[run]]
+    courses = _courses(fit, targets, run)
     columns = _columns(len(targets), len(time), page)
     rows = -(-len(targets) // columns)
     across, up = (name_of(title, names) for title in axis_titles(series))
@@ -154,7 +155,8 @@ def _event_marks(number: int, count: int, left: float, right: float, top: float,
     """Where there are several treatments, each has a bar of its own pattern and height along the top."""
     marks: list[Mark] = [Shape(rectangle(left, top, max(right, left + 0.8), bottom), Ink.SHADE)]
     if count > 1:
-        y, dashes = top + 0.7 + 2 * number, ((), (1.0, 1.0), (3.0, 1.2), (3.0, 1.0, 1.0, 1.0))[number % 4]
+        y = top + 0.7 + 2 * number
+        dashes = ((), (1.0, 1.0), (3.0, 1.2), (3.0, 1.0, 1.0, 1.0))[number % 4]
         ink = (Ink.TEXT, Ink.NEGATIVE, Ink.HUMPED)[number % 3]
         marks.append(Line(segment(complex(left, y), complex(max(right, left + 0.8), y)), ink, 1.4, dashes))
     return marks
@@ -216,7 +218,10 @@ def _keys(courses: Sequence[Course], events: Sequence[str], names: Names, asked:
         keys.append(Key("none found", [_zero(SAMPLE - 4)]))
     for number, name in enumerate(events):
         keys.append(Key(name_of(name, names).text, _event_marks(number, len(events), 0, SAMPLE, -4, 4)))
-    return [keys, [Key(f"Only {len(courses)} of the {asked} chosen fit at this size.")] * (len(courses) < asked)]
+    return [
+        keys,
+        ([Key(f"Only {len(courses)} of the {asked} chosen fit at this size.")] if len(courses) < asked else []),
+    ]
 
 
 def _caption(series: Series, run: int, courses: Sequence[Course], events: Sequence[str]) -> str:

@@ -66,7 +66,8 @@ def legend(groups: Sequence[Sequence[Key]], top: float, width: float) -> tuple[l
                 x, top, tallest = MARGIN, top + tallest, 0.0
             middle = complex(x, top + block.height / 2 + 2)
             marks += moved(key.sample, middle) + block.labels(middle + indent)
-            x, tallest = x + indent + block.width + 9, max(tallest, block.height + 4)
+            x = x + indent + block.width + 9
+            tallest = max(tallest, block.height + 4)
         top += tallest
     return marks, top
 
@@ -106,4 +107,4 @@ def tick_labels(text: str, end: complex) -> list[Mark]:
     """`end` is at the right of the text."""
     base, _, exponent = text.partition("^")
     joint = end - text_width(exponent, EXPONENT)
-    return [Label(base, joint, SMALL, "right"), *[Label(exponent, joint - 2.2j, EXPONENT)] * bool(exponent)]
+    return [Label(base, joint, SMALL, "right"), *([Label(exponent, joint - 2.2j, EXPONENT)] if exponent else [])]

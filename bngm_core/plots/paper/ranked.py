@@ -39,7 +39,8 @@ def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
         return Drawing(page.width, bottom + MARGIN, tuple(marks), "No effect with a sign was estimated.")
 
     arrow = MARGIN + max(source.width for _, source, _, _ in rows) + 2 + ARROW / 2
-    left, right = arrow + ARROW / 2 + max(target.width for _, _, target, _ in rows) + 8, page.width - MARGIN - 8
+    left = arrow + ARROW / 2 + max(target.width for _, _, target, _ in rows) + 8
+    right = page.width - MARGIN - 8
     low, high = _limits(shown)
 
     def x_of(value: float) -> float:
@@ -67,9 +68,9 @@ def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
         marks += [Line(segment(foot, foot + 2.5j)), *tick_labels(text, foot + 8j + tick_width(text) / 2)]
     marks.append(Label("Standardised effect", complex((left + right) / 2, bottom + 19), size, "center"))
     kind = "untested" if shown[0].evidence is Evidence.UNTESTED else "supported"
-    cut = [f"Only the largest {len(shown)} of {counted(firm, f'{kind} effect')} fit at this size."] * (
-        len(shown) < firm
-    )
+    cut = []
+    if len(shown) < firm:
+        cut.append(f"Only the largest {len(shown)} of {counted(firm, f'{kind} effect')} fit at this size.")
     keys, bottom = legend([_keys(shown), [Key(text) for text in cut]], bottom + 27, page.width)
     clipped = any(link.lower < low or link.upper > high for link in shown)
     caption = _caption(shown, len(links) - max(firm, len(shown)), clipped, len(every) > len(links))
@@ -103,7 +104,7 @@ def _estimate(link: Link, start: complex, middle: complex, end: complex, hover: 
 def _keys(links: Sequence[Link]) -> list[Key]:
     examples = {}
     for link in sorted(links, key=lambda link: (list(Evidence).index(link.evidence), list(Effect).index(link.effect))):
-        text = link.effect.value + ", untested" * (link.evidence is Evidence.UNTESTED)
+        text = link.effect.value + (", untested" if link.evidence is Evidence.UNTESTED else "")
         examples[link.evidence.value if link.evidence is Evidence.WEAK else text] = link
     return [Key(text, _estimate(link, 0, SAMPLE / 2, SAMPLE)) for text, link in examples.items()]
 
@@ -112,13 +113,17 @@ def _caption(links: Sequence[Link], unshown: int, clipped: bool, seasonal: bool)
     evidence = {link.evidence for link in links}
     sentences = ["Standardised effects of each source (left of the arrow) on its target's growth, with 90% intervals."]
     sentences.append(STANDARDISED)
-    sentences += ["Filled symbols are supported links, ranked by size."] * (Evidence.SUPPORTED in evidence)
-    sentences += ["Open grey symbols have too little evidence."] * (Evidence.WEAK in evidence)
+    if Evidence.SUPPORTED in evidence:
+        sentences.append("Filled symbols are supported links, ranked by size.")
+    if Evidence.WEAK in evidence:
+        sentences.append("Open grey symbols have too little evidence.")
     judged = [link for link in links if link.evidence is not Evidence.UNTESTED and link.effect is not Effect.HUMPED]
     if any((link.lower * link.upper > 0) != (link.evidence is Evidence.SUPPORTED) for link in judged):
         sentences.append("Support is not decided by whether these intervals exclude zero.")
     if any(link.effect is Effect.HUMPED for link in links):
         sentences.append("A diamond is an effect that changes sign, so its average may be near zero.")
-    sentences += ["A pointed interval runs beyond the axis."] * clipped
-    sentences += [f"Not shown: {counted(unshown, 'link')} with too little evidence."] * bool(unshown)
-    return sentences + ["The season has no sign, and is not ranked."] * seasonal
+    if clipped:
+        sentences.append("A pointed interval runs beyond the axis.")
+    if unshown:
+        sentences.append(f"Not shown: {counted(unshown, 'link')} with too little evidence.")
+    return sentences + (["The season has no sign, and is not ranked."] if seasonal else [])

@@ -42,7 +42,9 @@ def _points(points: Array) -> str:
 def _element(mark: Mark, colour: Callable[[Ink | None], str]) -> str:
     if isinstance(mark, Label):
         x, y = f"{mark.baseline.real:.2f}", f"{mark.baseline.imag:.2f}"
-        extras = ' font-style="italic"' * mark.italic + f' transform="rotate(-90 {x} {y})"' * mark.upright
+        extras = ' font-style="italic"' if mark.italic else ""
+        if mark.upright:
+            extras += f' transform="rotate(-90 {x} {y})"'
         return (
             f'<text x="{x}" y="{y}" font-size="{mark.size:g}" text-anchor="{ANCHORS[mark.align]}" '
             f'fill="{colour(mark.ink)}"{extras}>{_text(mark.text)}</text>'

@@ -58,7 +58,7 @@ def with_plain_digits(text: str) -> str:
 def duration_text(duration: datetime.timedelta) -> str:
     """As a spreadsheet shows it, in hours that go on past 24."""
     minutes, seconds = divmod(abs(round(duration.total_seconds())), 60)
-    return f"{'-' * (duration.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return f"{'-' if duration.days < 0 else ''}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def is_number(cell: Any) -> bool:

@@ -212,7 +212,9 @@ def _ods_sheets(xml: bytes) -> dict[str, _Sheet]:
             sheet = sheets[_attribute(about, "name")] = _Sheet()
             row, height = 0, 0
         elif tag:
-            row, height, column = row + height, int(_attribute(about, "number-rows-repeated") or 1), 0
+            row = row + height
+            height = int(_attribute(about, "number-rows-repeated") or 1)
+            column = 0
         elif attributes:
             width = int(_attribute(attributes, "number-columns-repeated") or 1) if b"repeated" in attributes else 1
             if b"value-type" in attributes:

@@ -71,13 +71,15 @@ def split_header(rows: list[Row], header_row: int | None, spaced: bool = False) 
         ]
         # A header has a distinct name over most columns, where a title has one cell and a row of units repeats itself.
         above = [(k, row) for k, row in above if filled(row) > 1 or width == 1]
-        body_start, lead = rows[min(start, len(rows) - 1)][0], min(valued, default=0)
+        body_start = rows[min(start, len(rows) - 1)][0]
+        lead = min(valued, default=0)
         header = max(above, key=lambda each: _header_merit(each, width, body_start, lead, spaced), default=None)
         if header is None and start < len(rows) and tally(rows[start][1], is_word):
             header = rows[start]
         first = header[0] + 1 if header else rows[start][0] if start < len(rows) else 0
     else:
-        header, first = next((each for each in rows if each[0] == header_row - 1), None), header_row
+        header = next((each for each in rows if each[0] == header_row - 1), None)
+        first = header_row
         if header is None and header_row:
             raise InputError(f"Row {header_row} is empty. Choose the row that holds the column names.", "header_row")
 
@@ -104,7 +106,8 @@ def _header_merit(candidate: Row, width: int, body_start: int, lead: int, spaced
     """`lead` is the first column of values, which is most often the time."""
     place, row = candidate
     names = {cell for cell in row[:width] if cell != "" and not re.fullmatch(r"[(\[].*[)\]]", str(cell))}
-    fits, near = len(row) <= width + 1 and len(names) > width / 2, body_start - place <= 2
+    fits = len(row) <= width + 1 and len(names) > width / 2
+    near = body_start - place <= 2
     if spaced:  # the last line of words, unless it gives units
         units = sum(bool(UNIT.fullmatch(str(cell))) for cell in row) > len(row) / 2
         return fits and len(row) >= width - 1, not units, place

@@ -62,7 +62,8 @@ def _keys(table: Table, samples: Table) -> tuple[str, str] | None:
     mine, theirs = sample_names(table), sample_names(samples)
     first = samples.names[0]
     if first in table.others:  # as a numbered "eventID" or "Haul" does
-        mine, theirs = mine | {first: table.columns[first]}, theirs | {first: samples.columns[first]}
+        mine = mine | {first: table.columns[first]}
+        theirs = theirs | {first: samples.columns[first]}
     merits = {
         (own, other): (overlap(names, keys) >= 0.5, samples.distinct(other), overlap(names, keys))
         for other, keys in theirs.items()
@@ -124,12 +125,15 @@ def _in_order(table: Table, samples: Table, file: str, named: list[tuple[Table, 
 def _joined(
     table: Table, samples: Table, file: str, rows: Array, pair: tuple[str, str] | None, notes: list[Note]
 ) -> Table:
-    places, added, joined = dict(zip(table.cells.index, rows.tolist(), strict=True)), {}, dict(table.joined)
+    places = dict(zip(table.cells.index, rows.tolist(), strict=True))
+    added = {}
+    joined = dict(table.joined)
     for name in samples.names:
         column = np.where(rows >= 0, samples.columns[name][rows], "")
         if name in table.columns and (pair == (name, name) or (column == table.columns[name])[rows >= 0].all()):
             continue
         title = f"{name} ({file})" if name in table.columns else name
-        added[title], joined[title] = column, Joined(file, samples, name, places)
+        added[title] = column
+        joined[title] = Joined(file, samples, name, places)
     cells = pd.concat([table.cells, pd.DataFrame(added, table.cells.index, dtype=object)], axis=1)
     return replace(table, cells=cells, joined=joined, notes=(*table.notes, *notes))

@@ -56,7 +56,8 @@ def located(table: Table, cells: Cells) -> Table:
     grid = np.array(list(zip_longest(*cells.rows, fillvalue="")), object)
     grid = grid if table.transposed else grid.T
     codes, distinct = pd.factorize(grid.ravel())
-    written, numbers = grid != "", np.array([is_value(cell) for cell in distinct], bool)[codes].reshape(grid.shape)
+    written = grid != ""
+    numbers = np.array([is_value(cell) for cell in distinct], bool)[codes].reshape(grid.shape)
     inside = np.zeros(grid.shape, bool)
     for name in table.names:
         inside[table.places(name)] = True
@@ -67,7 +68,7 @@ def located(table: Table, cells: Cells) -> Table:
     for places, across in ((around, table.transposed), (beside, not table.transposed)):
         if places:
             names = listing([letters(k) if across else k + 1 for k in places], quote=False)
-            noun = ("column" if across else "row") + "s" * (len(places) > 1)
+            noun = ("column" if across else "row") + ("s" if len(places) > 1 else "")
             notes.append(Note("read", f"Not part of the table (titles, notes or totals): {noun} {names}.", "skipped"))
     among = range(max(table.headings, default=-1) + 1, table.cells.index.max())
     passed = {k: grid[k].tolist() for k in among if not rows[k] and not is_comment(grid[k])}

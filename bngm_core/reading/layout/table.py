@@ -148,7 +148,7 @@ class Table:
         merged = [f"{shown(text)} as {shown(to)}" for text, to in usual.items() if text != to]
         text = f"In column {shown(name)}, read {listing(merged, quote=False)}."
         labels = pd.Series(np.array([usual[each] for each in written], object)[codes], self.cells.index, object)
-        return labels, [Note("changed", text, "letter_case", {"column": name})] * bool(merged)
+        return labels, ([Note("changed", text, "letter_case", {"column": name})] if merged else [])
 
     def passing(self, where: Mapping[str, Any]) -> tuple[Array, list[Note]]:
         """Which records have the wanted values."""

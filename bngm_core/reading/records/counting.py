@@ -37,7 +37,8 @@ def observe(
         for name, each in pooled(species).leaves(""):
             _require_whole(grid, name, each, kind)
     if kind == "reads" or choices.total:
-        exposure, total = _depth(grid, species, kind, notes), _total(grid, numbers, notes)
+        exposure = _depth(grid, species, kind, notes)
+        total = _total(grid, numbers, notes)
     else:
         (exposure, whole), total = _effort(grid, species, notes), None
         numbers = np.where(whole, numbers, np.nan)
@@ -52,7 +53,8 @@ def observe(
     shares = bool(choices.total) or kind == "reads"
     observation = Observation("reads" if shares else "counts", np.where(usable, exposure, 1.0), total)
     density = "each count over its effort" if observation.kind == "counts" else "each share of the reads"
-    density += " times the total" * (total is not None)
+    if total is not None:
+        density += " times the total"
     if kind == "density":
         done = "Each value was divided by its effort." if choices.effort else "Each share was multiplied by the total."
         notes.append(Note("changed", done, "as_densities"))
@@ -197,7 +199,8 @@ def _beside(grid: Grid) -> dict[str, Variable]:
 
 
 def _efforts(grid: Grid) -> list[str]:
-    others, drivers = _beside(grid), {name.casefold() for name in grid.choices.drivers}
+    others = _beside(grid)
+    drivers = {name.casefold() for name in grid.choices.drivers}
     efforts = [name for name, each in others.items() if proposes(name, "effort") or each.doubt == Doubt.CAPPED]
     varying = [name for name in efforts if pd.Series(others[name].values).nunique() > 1]
     return [name for name in varying if name.casefold() not in drivers][:2]
@@ -234,9 +237,10 @@ def _suggestion(grid: Grid, species: Mapping[str, Variable], numbers: Array) -> 
         return _unused_effort(grid, "density")
     named = sum(matches(name, "feature") or bool(re.match(r"[kd]__|[ACGT]{30}", name)) for name in species)
     if grid.records.shape.sequenced or named > len(species) / 2:
-        answers = [
-            Answer(f"Reads, with the total in {listing(totals, 3, False)}", {"observation": "reads", "total": totals})
-        ] * bool(totals)
+        answers = []
+        if totals:
+            label = f"Reads, with the total in {listing(totals, 3, False)}"
+            answers.append(Answer(label, {"observation": "reads", "total": totals}))
         answers += [Answer("Reads, with no total" if totals else "Reads", {"observation": "reads"}), AS_DENSITIES]
         text = (
             "These look like sequencing reads, but are being used as densities, so a deeper sample passes for growth "

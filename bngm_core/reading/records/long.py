@@ -100,7 +100,8 @@ def _species_columns(rows: _Rows, asked: bool, crowded: bool) -> list[str]:
     # Of Genus and Species, the one that tells the most apart.
     likely = named or (texts if table.values else (rows.varying(texts) or texts)[:1])
     best = max(likely, key=table.distinct, default=None)
-    genus, epithet = table.find("genus"), table.find("species", "specificEpithet", "epithet", "specific_epithet")
+    genus = table.find("genus")
+    epithet = table.find("species", "specificEpithet", "epithet", "specific_epithet")
     if best and genus and epithet and genus in rows.free and _are_epithets(table, epithet):
         pairs = len(table.cells.drop_duplicates([genus, epithet]))
         if best in (genus, epithet) or pairs > table.distinct(best):
@@ -181,7 +182,8 @@ def _value_column(rows: _Rows, species: list[str], asked: bool, crowded: bool, n
     tallies = [name for name in unknown if (table.numbers(name).values == 1).mean() > 0.4]
     if alike and not named and not tallies and (not possible or (animals and body)):
         return ROW_COUNT
-    answers += [Answer("Each column is a species", {"layout": "wide"})] * (len(possible) > 1 and not asked and not body)
+    if len(possible) > 1 and not asked and not body:
+        answers.append(Answer("Each column is a species", {"layout": "wide"}))
     among = f"one of {listing(offers)}, or " if offers else ""
     raise InputError(
         f"{listing(species)} names the species, but what is their abundance? As the value column, choose {among}"

@@ -38,7 +38,8 @@ def known_ranks(variables: Mapping[str, Variable]) -> list[str]:
 
 
 def by_rank(records: Records, choices: Choices) -> Records:
-    rank, taxa = str(choices.rank), records.taxa(replace(choices, species=None))
+    rank = str(choices.rank)
+    taxa = records.taxa(replace(choices, species=None))
     taxa = {name: each for name, each in taxa.items() if each.doubt is None}
     if not any(rank in each.lineage for each in taxa.values()):
         ranks = known_ranks(taxa)

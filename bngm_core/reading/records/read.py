@@ -64,7 +64,9 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
         notes.append(Note("read", text, "format_columns"))
     labels = times.labels if times.columns else _row_numbers(table, run, shape, notes)
 
-    samples, variables, empty = _samples(labels, run), dict[str, Variable](), np.zeros(len(labels), bool)
+    samples = _samples(labels, run)
+    variables = dict[str, Variable]()
+    empty = np.zeros(len(labels), bool)
     if shape.species:
         variables, empty = species_variables(table, shape, scheme, notes)
     taken |= set(shape.species)

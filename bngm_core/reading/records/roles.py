@@ -67,7 +67,9 @@ def assign_roles(grid: Grid) -> Roles:
         found = [match(name, names, role, "numeric column") for name in wanted]
         return {name: records.variables[name] for name in found}
 
-    species, traits, drivers = named("species"), named("traits"), named("drivers")
+    species = named("species")
+    traits = named("traits")
+    drivers = named("drivers")
     taxa = {name: each for name, each in grid.taxa.items() if each.doubt != Doubt.FILTERED}
     if choices.species is None:
         found = doubts(grid) if not choices.top else {name: each.doubt for name, each in records.variables.items()}
@@ -119,7 +121,8 @@ def _queries(grid: Grid, species: list[str]) -> list[Note]:
         names = listing([name for name in open_ if (open_[name], name in species) == (why, used)])
         done = "used as a species, though" if used else "left out, though it could be a species, as"
         sentences.append(f"{names}: {done} the column {why.value}.")
-    sure, every = [name for name in species if name not in open_], list(dict.fromkeys([*species, *open_]))
+    sure = [name for name in species if name not in open_]
+    every = list(dict.fromkeys([*species, *open_]))
     options = {"That is right": species, "All are species": every, "None is a species": sure}
     for name in list(open_)[:3]:
         title = f"Leave out {name}" if name in species else f"{name} is a species"

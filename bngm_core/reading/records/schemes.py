@@ -103,7 +103,8 @@ def _mothur(table: Table) -> Scheme | None:
 
 def _mdsine(table: Table) -> Scheme | None:
     """The table of samples of MDSINE, in which "measurementid" is the time, and that of MDSINE2."""
-    time, subject = table.find("measurementid", "time"), table.find("subjectID", "subject")
+    time = table.find("measurementid", "time")
+    subject = table.find("subjectID", "subject")
     if not (time and subject and time in table.joined and time in table.numeric):
         return None
     if time.lower() == "time":  # other tables have these two names as well

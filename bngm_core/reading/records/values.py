@@ -32,7 +32,9 @@ def code_notes(variables: Mapping[str, Variable], missing: Sequence[str]) -> lis
         coded = np.isin(values, CODES)
         if (plain := ~coded & np.isfinite(values)).sum() < 2:
             continue
-        low, high, usual = values[plain].min(), values[plain].max(), times[plain & (values != 0)].max()
+        low = values[plain].min()
+        high = values[plain].max()
+        usual = times[plain & (values != 0)].max()
         for code, count in zip(values[coded].tolist(), times[coded], strict=True):
             # A peak of 99 is common by chance, so it must lie further out.
             far = max(low - code, code - high) > (high - low) * (2 if 0 < code < 100 else 0.5)
@@ -59,7 +61,9 @@ def logarithm_in(name: str, variable: Variable, total: bool = False) -> str | No
     if (variable.values > HIGHEST_LOG).any() or not (total or (np.nan_to_num(variable.values) % 1).any()):
         return None
     # Alone, LN may be a species' code.
-    names = [name] * (total or len(words(name)) > 1) + [origin[2] for origin in variable.origins if origin[2] != name]
+    names = ([name] if total or len(words(name)) > 1 else []) + [
+        origin[2] for origin in variable.origins if origin[2] != name
+    ]
     return next((each for each in names if has(each, "logarithm") or (total and has(each, "cycle"))), None)
 
 
@@ -67,7 +71,9 @@ def unlogged(name: str, variable: Variable, total: bool = False) -> Variable:
     """A species, or with `total` the total behind reads, as densities. What was done is among its notes."""
     if variable.parts:
         return pooled({own: unlogged(own, part) for own, part in variable.parts.items()})
-    logged, column, values = logarithm_in(name, variable, total), variable.origins[0][2], variable.values
+    logged = logarithm_in(name, variable, total)
+    column = variable.origins[0][2]
+    values = variable.values
     remedy = "Convert them, or put the base in the column's name: log10, log2 or ln."
     # A zero among logarithms is log(x + 1), or "none found", as often as it is one.
     if logged and (base := log_base(logged)) and "+" not in logged and (total or 0 not in values):
@@ -102,11 +108,13 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
             inner += count if low else lacking[at.min() : at.max()].sum()
     if not gaps:
         return []
-    lack, fields = "no row" if shape.listed else "no value", {"gaps": sum(gaps.values())}
+    lack = "no row" if shape.listed else "no value"
+    fields = {"gaps": sum(gaps.values())}
     where = f"{counted(sum(gaps.values()), 'case')}, of {listing(gaps, 5)}"
     if absent == "zero":
         text = f"A species with {lack} at a survey was counted as zero: {where}."
-        text += " Each mean is over the traps, plots or hauls that have a row for any species." * bool(by_haul)
+        if by_haul:
+            text += " Each mean is over the traps, plots or hauls that have a row for any species."
         return [Note("changed", text, "absent_zero", fields)]
     values = np.concatenate([each.values for _, each in leaves])
     values = values[np.isfinite(values)]
@@ -118,9 +126,9 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
             "missing. If they mean that none were found, set absent to zero: otherwise every low is lost."
         )
         return [Note("warning", text, "no_zeros", fields, (NONE_FOUND, NOT_COUNTED))]
-    return [
-        Note("read", "A species with no row at a time is missing there, not zero.", "absent_missing", fields)
-    ] * shape.listed
+    if not shape.listed:
+        return []
+    return [Note("read", "A species with no row at a time is missing there, not zero.", "absent_missing", fields)]
 
 
 def refuse_negative(grid: Grid, name: str, variable: Variable) -> None:
@@ -170,7 +178,7 @@ def apply_limit(values: Array, stated: Array, run: Array, chosen: float | None, 
 def limit_note(changes: list[str], choices: Choices, counts: bool) -> Note:
     result = "missing" if choices.zeros == "missing" else "half the limit"
     which = "Where densities are needed, zeros" if counts else "Zeros, slightly negative values"
-    more = f"; and {len(changes) - 20} more" * (len(changes) > 20)
+    more = f"; and {len(changes) - 20} more" if len(changes) > 20 else ""
     text = (
         f"{which} and values below the detection limit became {result}: {'; '.join(changes[:20])}{more}. Unless you "
         "or the cell give a limit, it is the species' smallest positive value."

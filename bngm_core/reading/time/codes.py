@@ -79,7 +79,8 @@ def carried_on(values: Array, period: float) -> Array:
         return values
     from_first, from_gap = (values + period * (values < cut) for cut in (values[0], distinct[gaps.argmax()] + 1e-9))
     # Replicates below one another each go back to the start. A lone early value at the end is likelier a late entry.
-    restarts, moved = from_first[1:][np.diff(from_first) < 0], int((from_first > values).sum())
+    restarts = from_first[1:][np.diff(from_first) < 0]
+    moved = int((from_first > values).sum())
     if disorder(from_first) < disorder(values) and (restarts == values[0]).all() and moved > 1:
         return from_first
     return from_gap if gaps.max() > 3 * np.median(gaps) and disorder(from_gap) < disorder(values) else values
@@ -117,7 +118,7 @@ def _seasons(column: Column) -> Decoded | None:
         raise column.error(
             int(names.index[0]), "does not say which season starts a year. Give each sample's month in its place."
         )
-    winter = f", with winter {'last' if fitting[0] else 'first'} in its year" * (0 in quarters)
+    winter = f", with winter {'last' if fitting[0] else 'first'} in its year" if 0 in quarters else ""
     return Decoded(years + np.where(quarters, quarters, fitting[0]) / 4, f"seasons{winter}", "year")
 
 
@@ -164,7 +165,8 @@ def _named_months(column: Column) -> Decoded | None:
     parts = column.parts(rf"(\d\d?){end}[-/ ]?({WORD})\.?|({WORD})\.?[-/ ]?(\d\d?){end}")
     if parts is None:
         return _translated(column)
-    names, numbers = parts[1].fillna(parts[2]), parts[0].fillna(parts[3]).to_numpy(int)
+    names = parts[1].fillna(parts[2])
+    numbers = parts[0].fillna(parts[3]).to_numpy(int)
     months = names.map(month_numbers(names.unique()))
     if months.isna().any():
         return None
@@ -198,7 +200,7 @@ def _translated(column: Column) -> Decoded | None:
 def _numbered_months(column: Column) -> Decoded | None:
     """01/04, and 01.04 under a name that says date."""
     dotted = has(column.name, "date")
-    parts = column.parts(r"(\d\d?)[-/](\d\d?)" + dotted * r"|(\d\d?)\.(\d\d)\.?")
+    parts = column.parts(r"(\d\d?)[-/](\d\d?)" + (r"|(\d\d?)\.(\d\d)\.?" if dotted else ""))
     if parts is None or not names_period(column.name):
         return None
     first, second = (parts[k].fillna(parts.get(k + 2, "")).to_numpy(int) for k in (0, 1))
@@ -245,11 +247,13 @@ def _packed_dates(column: Column) -> Decoded | None:
     if (numbers // 10**6 > 0).all() and numbers.max() < 10**7 and (dates := all_are(7, "%Y%j")) is not None:
         return Decoded(dates.to_numpy("datetime64[us]"), "years with their days")
     if numbers.min() > 10**6:
-        width, forms = 8, ["%d%m%Y", "%m%d%Y"] * (all_are(8, "%Y%m%d") is None)
+        width = 8
+        forms = ["%d%m%Y", "%m%d%Y"] if all_are(8, "%Y%m%d") is None else []
     else:
         # Five digits throughout are a spreadsheet's count of days; 200012, 200101 are years and months.
         monthly = all_are(6, "%Y%m") is not None
-        width, forms = 6, ["%d%m%y", "%m%d%y", "%y%m%d"] * (10**5 < int(numbers.max()) < 10**6 and not monthly)
+        width = 6
+        forms = ["%d%m%y", "%m%d%y", "%y%m%d"] if 10**5 < int(numbers.max()) < 10**6 and not monthly else []
     if all(all_are(width, form) is None for form in forms):
         return None
     texts = parts[0].str.zfill(width).str.replace(r"^(..)(..)", r"\1/\2/", regex=True)
@@ -262,7 +266,8 @@ def _clock_times(column: Column) -> Decoded | None:
     if parts is None or not names_time(column.name):
         return None
     hours, minutes, seconds = parts[[0, 2, 3]].fillna("0").to_numpy(float).T
-    since, plain = hours * 60 + minutes + seconds / 60, hours * 100 + minutes
+    since = hours * 60 + minutes + seconds / 60
+    plain = hours * 100 + minutes
     even = [len(set(np.diff(np.unique(each)))) == 1 for each in (since, plain)]
     if hours.max() > 24 or ((parts[1] == "").any() and even != [True, False]):
         return None

@@ -212,7 +212,8 @@ def _months(language: str) -> dict[str, int]:
 
 def month_numbers(names: Iterable[str]) -> dict[str, int]:
     """Each name's month, in the language that knows most of them. A name that it does not know is left out."""
-    plain, best = {name: name.lower().rstrip(".") for name in names}, dict[str, int]()
+    plain = {name: name.lower().rstrip(".") for name in names}
+    best = dict[str, int]()
     for language in LANGUAGES:
         if len(best) == len(plain):
             break

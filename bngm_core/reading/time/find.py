@@ -78,7 +78,7 @@ def find_time(table: Table, notes: list[Note]) -> list[str]:
     # Of Year and Day, say, the one that tells the most samples apart; a bare T is likelier a temperature.
     first = (exact or [max(named, key=lambda name: (name != "T", table.is_ordered(name), table.distinct(name)))])[0]
     rivals = [[name] for name in named if name != first and names_only_time(name)]
-    return _unrivalled(table, first, [days] * bool(days) + rivals, notes)
+    return _unrivalled(table, first, ([days] if days else []) + rivals, notes)
 
 
 def _is_likely(table: Table, name: str) -> bool:
@@ -125,7 +125,8 @@ def _starts_again(table: Table, name: str, day: list[str]) -> bool:
 
 def _coded(table: Table, named: list[str]) -> list[str]:
     """A column of times in a code, if no plain one does the job. `named` are the numeric ones named like time."""
-    cells, runs = table.cells, [name.casefold() for name in table.choices.replicate or ()]
+    cells = table.cells
+    runs = [name.casefold() for name in table.choices.replicate or ()]
     years = [name for name in named if name.lower() in WORDS["year"]][:1]
     others = [name for name in table.others if name not in years and name.casefold() not in runs]
     if years and all(name in years or has(name, "date") for name in named):
@@ -142,7 +143,7 @@ def _unnamed(table: Table, numeric: list[str], notes: list[Note]) -> list[str]:
     likely = [name for name in numeric if has(name, "backward", "either_way") and table.is_ordered(name)]
     likely = likely * (not table.joined) + list(filter(names_only_time, numeric))
     first = sorted(numeric, key=lambda name: name == ROW_NAMES and table.numbers(name).values[0] < 1000)  # no years
-    for name in likely + [*first[:1], *({ROW_NAMES} & set(numeric))] * (not table.joined):
+    for name in likely + ([*first[:1], *({ROW_NAMES} & set(numeric))] if not table.joined else []):
         values = table.numbers(name).values
         values = values[np.isfinite(values)]
         steps, sorted_steps = np.diff(values), np.diff(np.unique(values))
@@ -202,8 +203,10 @@ def _disagree(table: Table, first: list[str], second: list[str]) -> bool:
     ratio = np.median(ours[moving] / theirs[moving])
     # Half a usual step, or the rounding of a column in whole weeks or days.
     allowed = [0.5 * np.median(theirs[moving]) * abs(ratio)]
-    allowed += [1.0] * bool(unit_named(first[0]) and (ours % 1 == 0).all() and ratio < 1)
-    allowed += [abs(ratio)] * bool((theirs % 1 == 0).all() and abs(ratio) > 1)
+    if unit_named(first[0]) and (ours % 1 == 0).all() and ratio < 1:
+        allowed.append(1.0)
+    if (theirs % 1 == 0).all() and abs(ratio) > 1:
+        allowed.append(abs(ratio))
     return bool((np.abs(ours - ratio * theirs) > max(allowed)).any())
 
 

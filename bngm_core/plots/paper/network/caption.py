@@ -9,7 +9,7 @@ from bngm_core.runtime.errors import counted, listing
 
 def omissions(web: Web, whole: Web) -> list[str]:
     drawn, asked = (sum(link.source != link.target for link in each.links) for each in (web, whole))
-    sentences = [f"Only the strongest {drawn} of {counted(asked, 'link')} fit at this size."] * (drawn < asked)
+    sentences = [f"Only the strongest {drawn} of {counted(asked, 'link')} fit at this size."] if drawn < asked else []
     if left_out := len(whole.roles) - len(web.roles):
         sentences.append(f"{left_out} of {len(whole.roles)} nodes are not drawn.")
     return sentences
@@ -18,7 +18,8 @@ def omissions(web: Web, whole: Web) -> list[str]:
 def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
     if not web.measured:
         return "The web that your table of signs describes. Dotted links are competition."
-    effects, evidence = {link.effect for link in web.links}, {link.evidence for link in web.links}
+    effects = {link.effect for link in web.links}
+    evidence = {link.evidence for link in web.links}
     kind = "Untested" if Evidence.UNTESTED in evidence else "Estimated" if Evidence.WEAK in evidence else "Supported"
     lacks_none = web is whole and evidence <= {Evidence.SUPPORTED}
     scope = f" to and from {name_of(view.focus, view.names).text}" if view.focus else ""
@@ -41,17 +42,20 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
         sentences += [f"A link ends in {ends}.", "Width shows the size of the effect.", STANDARDISED]
     if any(link.source == link.target for link in web.links):
         sentences.append("A loop is an effect on a population's own growth.")
-    sentences += ["Self-effects are not shown."] * (not view.loops)
-    sentences += ["Dotted links have too little evidence."] * (Evidence.WEAK in evidence)
+    if not view.loops:
+        sentences.append("Self-effects are not shown.")
+    if Evidence.WEAK in evidence:
+        sentences.append("Dotted links have too little evidence.")
     if kinds := [text for role, text in shapes.items() if role in web.roles.values()]:
         sentences.append(f"{listing(kinds, quote=False).capitalize()}.")
     if layered:
         sentences.append(
             "Tinted bands are trophic levels, which were given and not inferred"
-            + "; other nodes have no level" * (len(web.levels) < len(web.roles))
+            + ("; other nodes have no level" if len(web.levels) < len(web.roles) else "")
             + "."
         )
     elif not view.rows:
         sentences.append("The height of a node has no meaning.")
-    sentences += [f"Other links{scope} may exist, but lack evidence."] * (lacks_none and bool(web.links))
+    if lacks_none and bool(web.links):
+        sentences.append(f"Other links{scope} may exist, but lack evidence.")
     return " ".join([*sentences, *web.cautions, *omissions(web, whole)])

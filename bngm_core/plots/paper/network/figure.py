@@ -85,7 +85,8 @@ def _fitting(
 
 
 def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Network | None:
-    size, names = style.size, [name_of(node, view.names) for node in web.roles]
+    size = style.size
+    names = [name_of(node, view.names) for node in web.roles]
     blocks = {name.variable: Block.of(name.text, size, style.line * size, name.italic, 10 * size) for name in names}
     sizes = {node: complex(block.width + 1.3 * size, block.height + 0.7 * size) for node, block in blocks.items()}
     strongest = max((link.strength for link in web.links), default=0.0) or 1.0
@@ -97,7 +98,9 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Netw
         [Key(text) for text in omissions(web, whole)],
     ]
     key_marks, key_height = legend(keys, 0, page.width)
-    left, right, top = MARGIN + GUTTER * bool(web.levels), page.width - MARGIN, MARGIN + 4
+    left = MARGIN + GUTTER * bool(web.levels)
+    right = page.width - MARGIN
+    top = MARGIN + 4
     around = top + 10 + key_height + MARGIN
     layout = _fitting(web, view.rows, sizes, wires, complex(right - left, page.height - around))
     if layout is None or not layout.arrange(left, right, page.height - around, bool(view.rows)):
@@ -137,7 +140,8 @@ def _bands(layout: Layout, levels: Mapping[str, int], width: float) -> list[Mark
     for level, group in groupby(zip(found, layout.rows, strict=True), key=lambda pair: next(iter(pair[0]))):
         slots = [row[0] for _, row in group]
         if level is not None:
-            top, bottom = slots[0].y - slots[0].height / 2 - 3.5, slots[-1].y + slots[-1].height / 2 + 3.5
+            top = slots[0].y - slots[0].height / 2 - 3.5
+            bottom = slots[-1].y + slots[-1].height / 2 + 3.5
             text = f"level {level}" if text_width(f"level {level}", SMALL) < bottom - top + 10 else str(level)
             marks += [
                 Shape(rectangle(MARGIN, top, width - MARGIN, bottom), Ink.TINT),

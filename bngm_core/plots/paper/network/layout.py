@@ -200,7 +200,8 @@ class Layout:
             half = self.wires[number].room(slot.node) / 2
             side = slot.above if any(each == number for each, _ in slot.above) else slot.below
             others = [(slot.at(each), self.wires[each].room(slot.node) / 2) for each, _ in side if each != number]
-            left, right = slot.x - slot.width / 2 + CORNER, slot.x + slot.width / 2 - CORNER
+            left = slot.x - slot.width / 2 + CORNER
+            right = slot.x + slot.width / 2 - CORNER
         x = slot.at(number)
         left = max([left, *(middle + reach for middle, reach in others if middle < x)])
         right = min([right, *(middle - reach for middle, reach in others if middle > x)])

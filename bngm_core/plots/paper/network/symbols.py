@@ -57,12 +57,15 @@ def _sample(link: Link) -> list[Mark]:
 
 def sign_keys(links: Sequence[Link], roles: Iterable[Role], with_evidence: bool) -> list[Key]:
     """Only for what is drawn."""
-    effects, evidence, kinds = {link.effect for link in links}, {link.evidence for link in links}, set(roles)
+    effects = {link.effect for link in links}
+    evidence = {link.evidence for link in links}
+    kinds = set(roles)
     plain = Link("", "", Effect.POSITIVE)
     keys = [Key(each.value, _sample(replace(plain, effect=each))) for each in Effect if each in effects]
     for each in (Evidence.UNTESTED, Evidence.WEAK):
         shaft, _ = link_marks(replace(plain, evidence=each), wire_of(plain, 1.2), segment(0, SAMPLE + 5))
-        keys += [Key(each.value, [replace(shaft, ink=Ink.TEXT)])] * (with_evidence and each in evidence)
+        if with_evidence and each in evidence:
+            keys.append(Key(each.value, [replace(shaft, ink=Ink.TEXT)]))
     if kinds != {Role.SPECIES}:
         keys += [Key(each.value, [node_shape(each, SAMPLE / 2, SAMPLE + 8j)]) for each in Role if each in kinds]
     return keys
