@@ -60,7 +60,7 @@ def simulation() -> dict[str, float]:
     def theirs() -> float:
         runs = [
             through_scipy(chain_rates, member, np.log(list(start.values())), times)
-            for member in result.fit.growth.members
+            for member in result.fit.growth.draws
         ]
         return float(np.median(np.exp(runs)[:, -1, -1]))
 

@@ -10,8 +10,7 @@ from scipy.integrate import solve_ivp
 
 import bngm_core
 from benchmarks import systems
-from bngm_core.data.fit import Fit
-from bngm_core.data.fit import Path as FittedPath
+from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.growth import Growth
 from bngm_core.numerics.program import Builder, Op
 from bngm_core.runtime.locations import SAMPLES

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core import Result, read_series
-from bngm_core.data.fit import Fit, Noise, Path
+from bngm_core.data.fit import Fit, FittedPath, Noise
 from bngm_core.data.growth import Growth
 from bngm_core.methods.registry import make_options
 from bngm_core.numerics.program import Builder, Op
@@ -22,7 +22,7 @@ AS_SMAP = {
 def _path(series, growth):
     change, size = np.gradient(series.values, axis=0), len(series.targets)
     change[:, :size] = growth.rates(series.values).mean(axis=0) * series.values[:, :size]
-    return Path(*[series.values] * 3, change)
+    return FittedPath(*[series.values] * 3, change)
 
 
 def linear_result(series, members, **fields):

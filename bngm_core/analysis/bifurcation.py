@@ -6,22 +6,29 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.equilibria import Search, equilibria, is_determined, own_column
-from bngm_core.analysis.limits import more_than
+from bngm_core.analysis.equilibria import (
+    Equilibrium,
+    RootSearch,
+    equilibria,
+    find_equilibrium,
+    is_determined,
+    own_column,
+    single_draws,
+    usual_search,
+)
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import outside_range
-from bngm_core.analysis.steady import Steady, settle, single_members, usual_search
 from bngm_core.analysis.surfaces import usual_point
 from bngm_core.data.fit import Fit
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.numerics.program import Op, assemble
-from bngm_core.runtime.errors import InputError, match, shown
+from bngm_core.runtime.errors import InputError, match, more_than, shown
 
 MOST_VALUES, USUAL_VALUES = 200, 25
 MOST_SPECIES = 20  # the search for equilibria is repeated at every value
-MEMBERS = 30
+DRAWS = 30
 HALVINGS = 10  # a tipping point is placed to a thousandth of the gap between two values
 BEYOND = 0.25  # by default a driver goes this share of its observed range beyond each end
 FADED = 0.2  # a species that ends below this share of its starting density was lost gradually, and did not collapse
@@ -32,7 +39,7 @@ TIPPING_COLUMNS = ["value", "lower", "upper", "direction", "change", "species", 
 
 
 @dataclass(frozen=True)
-class Gradient:
+class ControlParameter:
     """What is varied: a driver, or the harvest of a species by effort or by quota."""
 
     fit: Fit
@@ -40,14 +47,14 @@ class Gradient:
     quota: bool
 
     @classmethod
-    def of(cls, fit: Fit, name: str, quota: bool) -> "Gradient":
+    def of(cls, fit: Fit, name: str, quota: bool) -> "ControlParameter":
         series = fit.series
         if len(series.species) > MOST_SPECIES:
             raise InputError(f"Equilibria are followed for at most {MOST_SPECIES} species. Select fewer.", "species")
         found = match(name, gradients(series), "driver", "driver or species")
         if quota and found not in series.species:
             raise InputError(f"A quota is taken from a species, and {shown(found)} is a driver. Leave quota off.")
-        return cls(fit.lasting, found, quota)
+        return cls(fit.long_run, found, quota)
 
     @property
     def harvested(self) -> bool:
@@ -99,8 +106,8 @@ class Gradient:
     def drivers(self, value: float) -> dict[str, float]:
         return {} if self.harvested else {self.name: value}
 
-    def search(self, value: float) -> Search:
-        return Search(self.fit, usual_point(self.fit, self.drivers(value))[len(self.fit.series.targets) :])
+    def search(self, value: float) -> RootSearch:
+        return RootSearch(self.fit, usual_point(self.fit, self.drivers(value))[len(self.fit.series.targets) :])
 
     def growth(self, value: float) -> Growth:
         """The fit's growth, less the harvest."""
@@ -131,92 +138,92 @@ def gradients(series: Series) -> list[str]:
     return [*(name for name in series.drivers if name not in fixed), *series.species]
 
 
-def bifurcation(gradient: Gradient, given: Any) -> pd.DataFrame:
+def bifurcation(control: ControlParameter, given: Any) -> pd.DataFrame:
     """Every equilibrium at each value. `outside_range` is of the densities, or of a driver's value."""
-    fit, parts = gradient.fit, []
-    for value in gradient.values(given).tolist():
-        growth = gradient.growth(value)
-        if growth.centre is not None:  # the members then give only the intervals, for which a few will do
-            growth = replace(growth, members=growth.thinned(MEMBERS).members)
-        found = equilibria(replace(fit, growth=growth), gradient.drivers(value))
-        if not gradient.harvested and not gradient.covers(value):
+    fit, parts = control.fit, []
+    for value in control.values(given).tolist():
+        growth = control.growth(value)
+        if growth.centre is not None:  # the draws then give only the intervals, for which a few will do
+            growth = replace(growth, draws=growth.thinned(DRAWS).draws)
+        found = equilibria(replace(fit, growth=growth), control.drivers(value))
+        if not control.harvested and not control.covers(value):
             found[own_column(fit.series, "outside_range")] = True
-        found.insert(0, gradient.column, value, allow_duplicates=True)
+        found.insert(0, control.column, value, allow_duplicates=True)
         parts.append(found.drop(columns=own_column(fit.series, "eigenvalues")))
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
 @dataclass(frozen=True)
-class Tip:
+class TippingPoint:
     value: float
     change: Change
-    last: Steady  # the equilibrium just before it
+    last: Equilibrium  # the equilibrium just before it
     species: str = ""
 
-    def is_like(self, other: "Tip") -> bool:
+    def is_like(self, other: "TippingPoint") -> bool:
         """A collapse is the same event as the loss of any one species, only more abrupt."""
         if self.change in LOSSES and other.change in LOSSES:
             return "" in (self.species, other.species) or self.species == other.species
         return self.change == other.change
 
 
-def tipping_points(gradient: Gradient, given: Any) -> pd.DataFrame:
+def tipping_points(control: ControlParameter, given: Any) -> pd.DataFrame:
     """Going down and going up from the usual value: where the equilibrium with all species changes or is lost.
 
-    An end of an interval is infinite if over one in twenty members do not tip in that way within the values.
+    An end of an interval is infinite if over one in twenty draws do not tip in that way within the values.
     """
-    fit = gradient.fit
-    values = gradient.values(given)
-    follower = _Follower(gradient)
-    origin = float(np.clip(gradient.usual, values[0], values[-1]))
-    start, rows = follower.settle(0, origin, usual_search(fit)[1]), []
+    fit = control.fit
+    values = control.values(given)
+    follower = _Follower(control)
+    origin = float(np.clip(control.usual, values[0], values[-1]))
+    start, rows = follower.find_equilibrium(0, origin, usual_search(fit)[1]), []
     ways = {"down": (values[values < origin][::-1], -np.inf), "up": (values[values > origin], np.inf)}
     for direction, (way, never) in ways.items():
         if start is None or not (tips := follower.tips(0, origin, start, way, HALVINGS)):
             continue
-        starts = {member: follower.settle(member, origin, start.state) for member in range(1, follower.count)}
+        starts = {draw: follower.find_equilibrium(draw, origin, start.state) for draw in range(1, follower.count)}
         theirs = [(own, follower.tips(k, origin, own, way, HALVINGS // 2)) for k, own in starts.items() if own]
         for tip in tips:
             places = []
             for own, others in theirs:
                 like = [other.value for other in others if tip.is_like(other)]
-                # A member that starts with the other stability has passed this change already.
+                # A draw that starts with the other stability has passed this change already.
                 passed = own.stable != start.stable and tip.change not in LOSSES
                 places.append(min(like, key=lambda at: abs(at - tip.value)) if like else -never if passed else never)
             lower, upper = np.quantile(places or [tip.value], INTERVAL, method="nearest")
             agreeing = [any(tip.change == one.change and tip.is_like(one) for one in others) for _, others in theirs]
             share = sum(agreeing) / len(starts)
-            outside = not gradient.covers(tip.value) or bool(outside_range(fit.series, tip.last.point).any())
+            outside = not control.covers(tip.value) or bool(outside_range(fit.series, tip.last.point).any())
             ends = min(lower, tip.value), max(upper, tip.value)
             rows.append((tip.value, *ends, direction, tip.change, tip.species, share, outside))
     table = pd.DataFrame(rows, columns=TIPPING_COLUMNS)
-    table.insert(0, "along", gradient.column)
+    table.insert(0, "along", control.column)
     return table.assign(supported=is_determined(fit))
 
 
 class _Follower:
     """Follows an equilibrium along a gradient. Member 0 is the estimate."""
 
-    def __init__(self, gradient: Gradient) -> None:
-        self.gradient, growth = gradient, gradient.fit.growth
-        self.members = [growth.central, *single_members(growth, MEMBERS)]
-        self.count = len(self.members)
-        self._conditions: dict[float, tuple[Search, Growth]] = {}
+    def __init__(self, control: ControlParameter) -> None:
+        self.control, growth = control, control.fit.growth
+        self.draws = [growth.central, *single_draws(growth, DRAWS)]
+        self.count = len(self.draws)
+        self._conditions: dict[float, tuple[RootSearch, Growth]] = {}
 
-    def settle(self, member: int, value: float, state: Array) -> Steady | None:
+    def find_equilibrium(self, draw: int, value: float, state: Array) -> Equilibrium | None:
         if value not in self._conditions:
-            self._conditions[value] = self.gradient.search(value), self.gradient.growth(value)
+            self._conditions[value] = self.control.search(value), self.control.growth(value)
         search, growth = self._conditions[value]
-        return settle(search, growth.of(self.members[member].members), state)
+        return find_equilibrium(search, growth.of(self.draws[draw].draws), state)
 
-    def tips(self, member: int, origin: float, start: Steady, way: Array, halvings: int) -> list[Tip]:
+    def tips(self, draw: int, origin: float, start: Equilibrium, way: Array, halvings: int) -> list[TippingPoint]:
         found, before, last = [], origin, start
         for value in way.tolist():
-            reached = self.settle(member, value, last.state)
+            reached = self.find_equilibrium(draw, value, last.state)
             if reached is None or reached.stable != last.stable:
-                tip = self._narrowed(member, start, (before, last), (value, reached), halvings)
+                tip = self._narrowed(draw, start, (before, last), (value, reached), halvings)
                 # The step may only have been too long for Newton's method.
-                reached = reached or self.settle(member, value, tip.last.state)
+                reached = reached or self.find_equilibrium(draw, value, tip.last.state)
                 if reached is None or reached.stable != last.stable:
                     found.append(tip)
             if reached is None:
@@ -225,22 +232,27 @@ class _Follower:
         return found
 
     def _narrowed(
-        self, member: int, start: Steady, near: tuple[float, Steady], far: tuple[float, Steady | None], halvings: int
-    ) -> Tip:
+        self,
+        draw: int,
+        start: Equilibrium,
+        near: tuple[float, Equilibrium],
+        far: tuple[float, Equilibrium | None],
+        halvings: int,
+    ) -> TippingPoint:
         for _ in range(halvings):
             middle = (near[0] + far[0]) / 2
-            reached = self.settle(member, middle, near[1].state)
+            reached = self.find_equilibrium(draw, middle, near[1].state)
             if reached is not None and reached.stable == near[1].stable:
                 near = middle, reached
             else:
                 far = middle, reached
         value, last, beyond = (near[0] + far[0]) / 2, near[1], far[1]
         if beyond is not None and last.cycles and beyond.cycles:
-            return Tip(value, "cycles begin" if last.stable else "cycles end", last)
-        species = self.gradient.fit.series.species
+            return TippingPoint(value, "cycles begin" if last.stable else "cycles end", last)
+        species = self.control.fit.series.species
         left = last.point[: len(species)] / start.point[: len(species)]
         if beyond is None and len(species) and left.min() < FADED:
-            return Tip(value, "species lost", last, species[left.argmin()])
+            return TippingPoint(value, "species lost", last, species[left.argmin()])
         if beyond is None:
-            return Tip(value, "collapse", last)
-        return Tip(value, "turns unstable" if last.stable else "turns stable", last)
+            return TippingPoint(value, "collapse", last)
+        return TippingPoint(value, "turns unstable" if last.stable else "turns stable", last)

@@ -50,7 +50,7 @@ def as_counted(series: Series, densities: Array, rng: np.random.Generator) -> Ar
 
 
 def quantile_residuals(fit: Fit, sizes: Array) -> Array:
-    """(row, species): standard normal if the counts are negative binomial about the fitted course.
+    """(row, species): standard normal if the counts are negative binomial about the fitted trajectory.
 
     A count covers a stretch of probability, within which a place is drawn at random (Dunn & Smyth 1996).
     """

@@ -1,40 +1,19 @@
 """Effects and Geber contributions, through time and on average."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bngm_core.analysis.quality import path_growth
-from bngm_core.data.fit import Fit, once_per_fit
-from bngm_core.data.growth import Growth
+from bngm_core.data.fit import Fit, once_per_fit, path_growth
+from bngm_core.data.growth import Growth, averaging_weights, effect_chunks
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array, band
 from bngm_core.runtime.errors import match
 
 SHARE_RULE = 0.1
-CHUNK_VALUES = 2_000_000
-MOST_ROWS, MOST_MEMBERS = 500, 30  # enough for an sd
-
-
-def row_chunks(growth: Growth, points: Array) -> list[slice]:
-    """A few points at a time, so that the members' effects at them take bounded memory."""
-    size = max(1, CHUNK_VALUES // (len(growth) * len(growth.program.outputs) * points.shape[1]))
-    return [slice(start, start + size) for start in range(0, len(points), size)]
-
-
-def effect_chunks(growth: Growth, points: Array) -> Iterator[tuple[slice, Array]]:
-    return ((rows, growth.effects(points[rows])) for rows in row_chunks(growth, points))
-
-
-def averaging_weights(series: Series) -> Array:
-    """(row, target, source): a mean effect is taken over the rows at which both are present."""
-    targets = series.present[:, : len(series.targets), None]
-    both = targets & series.present[:, None, :]
-    return np.where(both.any(axis=0), both, targets)
+MOST_ROWS, MOST_DRAWS = 500, 30  # enough for an sd
 
 
 def pair_columns(series: Series, repeat: int = 1, chosen: slice = slice(None)) -> dict[str, Array]:
@@ -60,7 +39,7 @@ def of_target(growth: Growth, target: int | None) -> Growth:
 @once_per_fit
 def effect_bands(fit: Fit, target: int | None = None) -> Array:
     """(mean, lower, upper; row; target; source), of one target or of all."""
-    spread = of_target(fit.spread, target)
+    spread = of_target(fit.for_intervals, target)
     central = of_target(fit.growth.central, target)
     bands = np.concatenate([band(each) for _, each in effect_chunks(spread, fit.path.mean)], axis=1)
     if fit.growth.centre is None:
@@ -98,12 +77,12 @@ def _shares(squares: Array) -> Array:
     return np.where(total > 0, squares / np.where(total > 0, total, 1), 1 / squares.shape[-1])
 
 
-def _share_bounds(share: Array, members: Array) -> tuple[Array, Array]:
-    """The members' interval, widened to reach as far from the estimate as it does from their median.
+def _share_bounds(share: Array, draws: Array) -> tuple[Array, Array]:
+    """The draws' interval, widened to reach as far from the estimate as it does from their median.
 
-    Scatter adds to every member's squares, which draws their shares towards equality and away from the estimate.
+    Scatter adds to every draw's squares, which draws their shares towards equality and away from the estimate.
     """
-    lower, middle, upper = np.quantile(members, [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
+    lower, middle, upper = np.quantile(draws, [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
     offset = share - middle
     return np.maximum(lower + np.minimum(offset, 0), 0), np.minimum(upper + np.maximum(offset, 0), 1)
 
@@ -111,8 +90,8 @@ def _share_bounds(share: Array, members: Array) -> tuple[Array, Array]:
 class Averages(NamedTuple):
     """Over the rows of a series."""
 
-    effects: Array  # (member, target, source)
-    squares: Array  # (member, target, source) the summed squared contributions
+    effects: Array  # (draw, target, source)
+    squares: Array  # (draw, target, source) the summed squared contributions
     central: Array  # (target, source) the same for the ensemble's mean
     level: Array  # (target, source) the source's density, weighted by the size of the effect. 1 for any but a species
 
@@ -144,8 +123,8 @@ def _standard_scale(fit: Fit, level: Array) -> Array:
     series, size = fit.series, len(fit.series.targets)
     swing = _sd(series.to_log(fit.path.mean), series.present)
     rows = slice(None, None, len(series.time) // MOST_ROWS + 1)
-    rates = fit.spread.thinned(MOST_MEMBERS).rates(fit.path.mean[rows])
-    # A course smoothed almost flat must not make every effect on it look vast.
+    rates = fit.for_intervals.thinned(MOST_DRAWS).rates(fit.path.mean[rows])
+    # A trajectory smoothed almost flat must not make every effect on it look vast.
     fitted = np.sqrt((_sd(rates, series.present[rows, :size]) ** 2).mean(axis=0))
     growth = np.maximum(_sd(path_growth(series, fit.path), series.present[:, :size]), fitted)
     return level * swing / np.where(growth > 0, growth, np.inf)[:, None]
@@ -158,11 +137,11 @@ def _sd(values: Array, among: Array) -> Array:
 
 @once_per_fit
 def interactions(fit: Fit) -> pd.DataFrame:
-    members = _averages(fit, fit.spread)
-    best = members if fit.growth.centre is None else _averages(fit, fit.growth.central)
-    _, lower, upper = band(members.effects)
+    draws = _averages(fit, fit.for_intervals)
+    best = draws if fit.growth.centre is None else _averages(fit, fit.growth.central)
+    _, lower, upper = band(draws.effects)
     mean, share = best.effects.mean(axis=0), _shares(best.central)
-    share_lower, share_upper = _share_bounds(share, _shares(members.squares))
+    share_lower, share_upper = _share_bounds(share, _shares(draws.squares))
     columns = {
         "mean_effect": mean,
         "lower": lower,
@@ -174,31 +153,10 @@ def interactions(fit: Fit) -> pd.DataFrame:
         **fit.evidence,
     }
     columns |= {"lower": np.minimum(columns["lower"], mean), "upper": np.maximum(columns["upper"], mean)}
-    scale = _standard_scale(fit, members.level)
+    scale = _standard_scale(fit, draws.level)
     columns |= {
         "standardised_effect": mean * scale,
         "standardised_lower": columns["lower"] * scale,
         "standardised_upper": columns["upper"] * scale,
     }
     return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})
-
-
-def mean_effects(series: Series, growth: Growth, points: Array) -> Array:
-    """(member, target, source)"""
-    weights = averaging_weights(series)
-    sums = sum(np.where(weights[rows], each, 0.0).sum(axis=1) for rows, each in effect_chunks(growth, points))
-    return sums / weights.sum(axis=0)
-
-
-def evidence_from_spread(series: Series, growth: Growth, points: Array) -> dict[str, Array]:
-    """Intervals and support from the members' scatter about the best fit, taken as normal."""
-    estimate = mean_effects(series, growth.central, points).mean(axis=0)
-    sd = np.sqrt(((mean_effects(series, growth, points) - estimate) ** 2).mean(axis=0))
-    probability = special.stdtr(len(growth), np.abs(estimate) / np.maximum(sd, 1e-300))
-    half = special.stdtrit(len(growth), 0.95) * sd
-    return {
-        "lower": estimate - half,
-        "upper": estimate + half,
-        "supported": probability >= 0.975,
-        "sign_probability": probability,
-    }

@@ -12,11 +12,11 @@ from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
 
-POINTS, MEMBERS = 300, 100
+POINTS, DRAWS = 300, 100
 # A curve must explain this share of the variance in fitted growth, to be worth a reader's attention.
 WORTH = 0.015
-SURE = 0.975  # the share of members in which a new term must have its sign, and improve the equation
-MOST_BENT = 5  # sources that may enter a target's curved terms, of which there are the square of this many
+SURE = 0.975  # the share of draws in which a new term must have its sign, and improve the equation
+MOST_NON_LINEAR = 5  # sources that may enter a target's curved terms, of which there are the square of this many
 MOST_MOVES = 8
 HALVES = 2.0 ** np.arange(-3, 3)  # half-saturation densities to try, relative to the median
 FINER = 2.0 ** np.linspace(-1, 1, 41)
@@ -56,13 +56,13 @@ class Equation:
     target: str
     terms: tuple[Term, ...]
     coefficients: Array  # (estimate, lower, upper; term)
-    explained: float  # the share of the variance in fitted growth, along the fitted course
+    explained: float  # the share of the variance in fitted growth, along the fitted trajectory
 
 
 @dataclass(frozen=True)
 class _Problem:
     points: Array  # (point, variable)
-    rates: Array  # (point, 1 + member): one target's growth, by the estimate and then by each member
+    rates: Array  # (point, 1 + draw): one target's growth, by the estimate and then by each draw
     supported: set[int]
 
     def solve(self, terms: Sequence[Term], rates: Array) -> tuple[Array, Array]:
@@ -101,7 +101,7 @@ class _Problem:
 
 @once_per_fit
 def distil(fit: Fit) -> list[Equation]:
-    """Least squares on the fitted growth along the fitted course.
+    """Least squares on the fitted growth along the fitted trajectory.
 
     Only supported sources get terms. The others are held at their means, or their part would pass to those terms.
     """
@@ -111,7 +111,7 @@ def distil(fit: Fit) -> list[Equation]:
     rows = np.unique(np.linspace(0, len(series.time) - 1, POINTS).astype(int))
     points = fit.path.mean[rows]
     central = fit.growth.central
-    members = fit.spread.thinned(MEMBERS)
+    draws = fit.for_intervals.thinned(DRAWS)
     whole = central.rates(points).mean(axis=0)
     supported, shares = (links[name].to_numpy().reshape(shape) for name in ("supported", "contribution_share"))
     equations = []
@@ -119,17 +119,17 @@ def distil(fit: Fit) -> list[Equation]:
         alive = series.present[rows, i]
         held = np.where(supported[i], points, points[alive].mean(axis=0))
         estimate = of_target(central, i).rates(held).mean(axis=0, keepdims=True)
-        rates = np.concatenate([estimate, of_target(members, i).rates(held)])[:, :, 0].T
+        rates = np.concatenate([estimate, of_target(draws, i).rates(held)])[:, :, 0].T
         used = alive & np.isfinite(rates).all(axis=1) & np.isfinite(whole[:, i])
         sources = sorted(np.flatnonzero(supported[i]).tolist(), key=lambda j: -shares[i, j])
         problem = _Problem(points[used], rates[used], set(sources))
-        terms = _search(problem, _candidates(series, problem.points, sorted(sources[:MOST_BENT])))
+        terms = _search(problem, _candidates(series, problem.points, sorted(sources[:MOST_NON_LINEAR])))
         coefficients = problem.solve(terms, problem.rates)[0]
         best = coefficients[:, 0]
         lower, upper = np.quantile(coefficients[:, 1:], INTERVAL, axis=1)
         ends = np.array([best, np.minimum(lower, best), np.maximum(upper, best)])
         errors = whole[used, i] - np.column_stack([term.at(problem.points) for term in terms]) @ best
-        explained = 1 - np.mean(errors**2) / max(whole[used, i].var(), 1e-300) if terms[1:] else 0.0
+        explained = 1 - np.mean(errors**2) / max(whole[used, i].var(), 1e-300) if len(terms) > 1 else 0.0
         equations.append(Equation(target, tuple(terms), ends, max(float(explained), 0.0)))
     return equations
 

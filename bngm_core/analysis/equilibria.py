@@ -1,6 +1,7 @@
 """Equilibria, their stability, and local stability along the fitted path."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -8,21 +9,21 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph, csr_array
 
-from bngm_core.analysis.effects import row_chunks
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.surfaces import usual_point
 from bngm_core.data.fit import Fit, once_per_fit
-from bngm_core.data.growth import Growth
+from bngm_core.data.growth import Growth, row_chunks
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, band, spread
 
 ALL_SUBSETS_UP_TO = 6
 INTERIOR_ONLY_BEYOND = 44  # species. The search among their subsets grows with the fourth power of that
 STARTS = 24
-MEMBERS = 100
+DRAWS = 100
 STABILITY_WORK = 3e7  # entries of the Jacobians whose eigenvalues are taken: some seconds of work
 LEAST_CYCLES = 2  # that a record must span to show their length
 COLUMNS = ("stable", "kind", "description", "eigenvalues", "period", "member_share", "outside_range")
+NEWTON_STEPS, STARTS = 40, 12
 
 
 def own_column(series: Series, name: str) -> str:
@@ -30,7 +31,7 @@ def own_column(series: Series, name: str) -> str:
     return name + ("_" if name in series.targets else "")
 
 
-class Search:
+class RootSearch:
     """Newton's method on log densities, for many points at once. Absent species stay at zero."""
 
     def __init__(self, fit: Fit, drivers: Array) -> None:
@@ -78,7 +79,7 @@ class Search:
         return np.abs(a[:, None] - b).max(axis=2)
 
 
-def _starts(fit: Fit, search: Search) -> Array:
+def _starts(fit: Fit, search: RootSearch) -> Array:
     """For each set of species present: fitted states, and others spread around and beyond them."""
     series = fit.series
     count = len(fit.series.species)
@@ -100,7 +101,7 @@ def _starts(fit: Fit, search: Search) -> Array:
     return np.where(alive[:, None], starts, -np.inf).reshape(-1, size)
 
 
-def _distinct(search: Search, states: Array) -> Array:
+def _distinct(search: RootSearch, states: Array) -> Array:
     kept = states[:0]
     for state in states:
         if not (search.distances(state[None], kept) < 1e-5).any():
@@ -133,32 +134,32 @@ def _longest_period(fit: Fit, present: Array) -> float:
     """The longest cycle that the data can show. It is 0 if the links were tested and no feedback is supported."""
     series, links = fit.series, _supported_among(fit, present)
     looped = links.size and csgraph.connected_components(csr_array(links), connection="strong")[0] < len(links)
-    if not (looped or fit.growth.step or fit.growth.partnered or "supported" not in fit.evidence):
+    if not (looped or fit.growth.step or fit.growth.has_latent_states or "supported" not in fit.evidence):
         return 0.0
     return (max(np.ptp(series.time[rows]) for rows in series.runs) + series.step) / LEAST_CYCLES
 
 
 def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
-    fit = fit.lasting
+    fit = fit.long_run
     series = fit.series
     size = len(fit.series.targets)
     central = fit.growth.central
-    search = Search(fit, series.by_name(drivers, series.drivers, "drivers", usual_point(fit, {})[size:]))
+    search = RootSearch(fit, series.by_name(drivers, series.drivers, "drivers", usual_point(fit, {})[size:]))
     with np.errstate(all="ignore"):
         states, found = search.roots(central.thinned(8), _starts(fit, search), 60)
         states, found = search.roots(central, _distinct(search, states[found]), 30)
         states = _distinct(search, states[found])
-        members = [fit.growth.of(member[None]) for member in fit.growth.thinned(MEMBERS).members]
-        others = [search.roots(member, states, 25) for member in members]
+        draws = [fit.growth.of(draw[None]) for draw in fit.growth.thinned(DRAWS).draws]
+        others = [search.roots(draw, states, 25) for draw in draws]
     rows = []
     for k, state in enumerate(states):
-        # A member has this equilibrium if its own root is nearer to it than to any other, and within a factor of e.
+        # A draw has this equilibrium if its own root is nearer to it than to any other, and within a factor of e.
         owners = np.flatnonzero([reached[k] for _, reached in others])
         theirs = np.array([others[m][0][k] for m in owners]).reshape(-1, size)
         distances = search.distances(theirs, states)
         same = (distances.argmin(axis=1) == k) & (distances[:, k] < 1)
         theirs, owners = theirs[same], owners[same]
-        stable = sum(_character(series, members[m], at)[0] for m, at in zip(owners, search.points(theirs), strict=True))
+        stable = sum(_character(series, draws[m], at)[0] for m, at in zip(owners, search.points(theirs), strict=True))
         point, present = search.points(state[None])[0], np.isfinite(state)
         _, lower, upper = band(series.from_log(theirs)) if len(theirs) else np.full((3, size), np.nan)
         ends = np.column_stack([np.minimum(lower, point[:size]), np.maximum(upper, point[:size])]).ravel()
@@ -199,13 +200,15 @@ def _character(series: Series, growth: Growth, point: Array, longest: float = np
     rates = growth.rates(point[None]).mean(axis=0)[0]
     absent = (point[:size] == 0) & (np.arange(size) < count)
     jacobian = growth.jacobians(point[None], series.per_log(point[None, :size])).mean(axis=0)[0]
-    kept = np.append(~absent, jacobian[size:, :size].any(axis=1) & ~absent if growth.partnered else []).astype(bool)
+    kept = np.append(~absent, jacobian[size:, :size].any(axis=1) & ~absent if growth.has_latent_states else []).astype(
+        bool
+    )
     # An absent species adds its own growth rate as an eigenvalue: it can invade, or it cannot.
     values = np.append(_exponents(jacobian[np.ix_(kept, kept)], growth.step), rates[absent])
     values = values[np.lexsort((-values.imag, -values.real))]
     leading, small = values[0], 1e-9 * np.nanmax(np.abs(values), initial=0)
     turning = abs(leading.imag)
-    if growth.partnered and turning > small and leading.real < 0:
+    if growth.has_latent_states and turning > small and leading.real < 0:
         # Each partner adds a cycle that fades about as fast. The one to be seen is the one that lasts the most turns.
         turning = abs(values[np.argmax(np.abs(values.imag / values.real))].imag)
     period = 2 * np.pi / turning if turning > max(small, 2 * np.pi / max(longest, 1e-300)) else np.nan
@@ -232,7 +235,7 @@ def _character(series: Series, growth: Growth, point: Array, longest: float = np
 
 @once_per_fit
 def stability(fit: Fit) -> pd.DataFrame:
-    fit, series, size = fit.lasting, fit.series, len(fit.series.targets)
+    fit, series, size = fit.long_run, fit.series, len(fit.series.targets)
     by_state = series.per_log(fit.path.mean[:, :size])
 
     def leading(growth: Growth) -> Array:
@@ -240,16 +243,54 @@ def stability(fit: Fit) -> pd.DataFrame:
         for rows in row_chunks(growth, fit.path.mean):
             jacobians = growth.jacobians(fit.path.mean[rows], by_state[rows])
             kept = np.broadcast_to(series.present[rows, :size], (*jacobians.shape[:2], size))
-            if growth.partnered:
+            if growth.has_latent_states:
                 kept = np.concatenate([kept, kept & jacobians[..., size:, :size].any(axis=-1)], axis=-1)
             gone = -np.eye(kept.shape[-1]) / (growth.step or 1e-9 * series.step)
             jacobians = np.where(kept[..., None] & kept[..., None, :], jacobians, gone)
             parts.append(_exponents(jacobians, growth.step).real.max(axis=-1))
         return np.hstack(parts)
 
-    members = int(np.clip(STABILITY_WORK / (len(series.time) * size**2), 10, 40))
-    mean = leading(fit.growth.central.thinned(members)).mean(axis=0)
-    _, lower, upper = band(leading(fit.growth.thinned(members)))
+    draws = int(np.clip(STABILITY_WORK / (len(series.time) * size**2), 10, 40))
+    mean = leading(fit.growth.central.thinned(draws)).mean(axis=0)
+    _, lower, upper = band(leading(fit.growth.thinned(draws)))
     return pd.DataFrame(
         series.keys() | {"mean": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}
     )
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    state: Array  # (target,) on the log scale for species
+    point: Array  # (variable,) in the user's units, with the drivers
+    stable: bool
+    cycles: bool  # whether the slowest disturbance circles around it
+
+
+def find_equilibrium(search: RootSearch, growth: Growth, starts: Array) -> Equilibrium | None:
+    """The equilibrium that Newton's method reaches from a state, or from the first of several that leads to one."""
+    with np.errstate(all="ignore"):
+        states, found = search.roots(growth, np.atleast_2d(starts), NEWTON_STEPS)
+    if not len(states := states[found]):
+        return None
+    point = search.points(states)[0]
+    stable, *_, period = _character(search.series, growth, point)
+    return Equilibrium(states[0], point, stable, bool(np.isfinite(period)))
+
+
+def usual_search(fit: Fit) -> tuple[RootSearch, Array]:
+    """A search with the drivers at their means, and its starts: the mean densities, then some fitted ones."""
+    point, size = usual_point(fit, {}), len(fit.series.targets)
+    fitted = fit.path.mean[fit.series.present.all(axis=1), :size]
+    starts = np.vstack([point[:size], fitted[:: len(fitted) // STARTS + 1]])
+    return RootSearch(fit, point[size:]), fit.series.to_log(starts)
+
+
+def observed_equilibrium(fit: Fit) -> Equilibrium | None:
+    """The estimate's equilibrium with all species, if it has one within the observed densities."""
+    search, starts = usual_search(fit)
+    equilibrium = find_equilibrium(search, fit.growth.central, starts)
+    return None if equilibrium is None or outside_range(fit.series, equilibrium.point).any() else equilibrium
+
+
+def single_draws(growth: Growth, most: int) -> list[Growth]:
+    return [growth.of(draw[None]) for draw in growth.thinned(most).draws]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.scenario import Scenario
-from bngm_core.analysis.simulation import run_members
+from bngm_core.analysis.simulation import simulate_draws
 from bngm_core.analysis.surfaces import usual_point
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.numerics.arrays import Array, band
@@ -18,10 +18,10 @@ TIMES = 60
 
 @once_per_fit
 def keystones(fit: Fit) -> pd.DataFrame:
-    """Every member is run through the record from the mean densities, with and without each species.
+    """Every draw is run through the record from the mean densities, with and without each species.
 
     A species moves by 1 - smaller / larger of its two mean densities over the second half: 0.5 if it is halved or
-    doubled, and 1 if it is lost. `mean` averages that over the other species. `first` is the share of members in
+    doubled, and 1 if it is lost. `mean` averages that over the other species. `first` is the share of draws in
     which this removal moves them most. Those that act on another, by a supported link, come first.
     """
     series, count = fit.series, len(fit.series.species)
@@ -36,7 +36,7 @@ def keystones(fit: Fit) -> pd.DataFrame:
 
     def levels(removed: list[str]) -> Array:
         # As shares, the others would rise merely because a common species was gone.
-        states = run_members(fit, run, time, Scenario(remove=removed), start, closed=False).states
+        states = simulate_draws(fit, run, time, Scenario(remove=removed), start, closed=False).states
         return series.from_log(states[:, TIMES // 2 :])[..., :count].mean(axis=1)
 
     intact, moves = levels([]), []
@@ -44,10 +44,10 @@ def keystones(fit: Fit) -> pd.DataFrame:
         without = levels([name])
         change = np.abs(without - intact) / np.maximum(np.maximum(without, intact), 1e-300)
         moves.append(np.delete(change, k, axis=1).mean(axis=1))
-    by_member = np.array(moves).T
-    mean, lower, upper = band(by_member)
+    by_draw = np.array(moves).T
+    mean, lower, upper = band(by_draw)
     # A tie, as between species with no links, has no winner.
-    leads = by_member > np.sort(by_member, axis=1)[:, -2:-1] + 1e-4
+    leads = by_draw > np.sort(by_draw, axis=1)[:, -2:-1] + 1e-4
     table = pd.DataFrame(
         {"species": series.species, "mean": mean, "lower": lower, "upper": upper, "first": leads.mean(axis=0)}
     )

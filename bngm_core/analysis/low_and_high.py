@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.quality import path_growth, rate_band
+from bngm_core.analysis.quality import rate_band
 from bngm_core.analysis.surfaces import ranges_widely, typical_point
-from bngm_core.data.fit import Fit, once_per_fit
+from bngm_core.data.fit import Fit, once_per_fit, path_growth
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 
-LOW, HIGH = 0.1, 0.9  # quantiles of the source's fitted course
-STEPS, CURVE, SAMPLED, MEMBERS = 21, 80, 100, 20
+LOW, HIGH = 0.1, 0.9  # quantiles of the source's fitted trajectory
+STEPS, CURVE, SAMPLED, DRAWS = 21, 80, 100, 20
 COLUMNS = ["low", "high", "turn", "growth_low", "growth_high", "growth_turn"]
 
 
@@ -24,7 +24,7 @@ def _growth(fit: Fit, target: str, source: str, values: Array) -> Array:
     """The target's growth at these values of the source, with the other variables at their medians."""
     points = np.tile(typical_point(fit), (len(values), 1))
     points[:, fit.series.variables.index(source)] = values
-    return fit.growth.central.thinned(MEMBERS).rates(points).mean(axis=0)[:, fit.series.targets.index(target)]
+    return fit.growth.central.thinned(DRAWS).rates(points).mean(axis=0)[:, fit.series.targets.index(target)]
 
 
 def _offset(fit: Fit, target: str, source: str) -> float:

@@ -5,16 +5,21 @@ import pandas as pd
 from scipy.sparse.csgraph import shortest_path
 
 from bngm_core.analysis.effects import interactions
-from bngm_core.analysis.equilibria import is_determined
-from bngm_core.analysis.steady import observed_equilibrium, settle, single_members, usual_search
+from bngm_core.analysis.equilibria import (
+    find_equilibrium,
+    is_determined,
+    observed_equilibrium,
+    single_draws,
+    usual_search,
+)
 from bngm_core.data.fit import Fit
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.runtime.errors import InputError, listing
 
-MEMBERS = 200
-NEAR = 1.0  # in log density: a member's equilibrium further than this from the estimate's is another one
+DRAWS = 200
+NEAR = 1.0  # in log density: a draw's equilibrium further than this from the estimate's is another one
 
 
 def net_effects(fit: Fit) -> pd.DataFrame:
@@ -24,10 +29,10 @@ def net_effects(fit: Fit) -> pd.DataFrame:
     taken at the mean densities, and `at` says so.
     """
     links = interactions(fit)
-    fit = fit.lasting
+    fit = fit.long_run
     series, (search, starts) = fit.series, usual_search(fit)
-    steady = observed_equilibrium(fit)
-    point = steady.point if steady else search.points(starts)[0]
+    equilibrium = observed_equilibrium(fit)
+    point = equilibrium.point if equilibrium else search.points(starts)[0]
     estimate = _response(series, fit.growth.central, point)
     if estimate is None:
         raise InputError(
@@ -35,10 +40,10 @@ def net_effects(fit: Fit) -> pd.DataFrame:
             "Allow the species to limit themselves."
         )
     draws = [estimate]
-    for member in single_members(fit.spread, MEMBERS):
-        own = settle(search, member, steady.state) if steady else None
-        near = own and steady and search.distances(own.state[None], steady.state[None]).item() < NEAR
-        if (response := _response(series, member, own.point if own and near else point)) is not None:
+    for draw in single_draws(fit.for_intervals, DRAWS):
+        own = find_equilibrium(search, draw, equilibrium.state) if equilibrium else None
+        near = own and equilibrium and search.distances(own.state[None], equilibrium.state[None]).item() < NEAR
+        if (response := _response(series, draw, own.point if own and near else point)) is not None:
             draws.append(response)
     lower, upper = np.quantile(draws, INTERVAL, axis=0)
     direct = links[links["source"].isin(series.targets)].reset_index(drop=True)
@@ -54,7 +59,13 @@ def net_effects(fit: Fit) -> pd.DataFrame:
     sure = ((table["lower"] > 0) | (table["upper"] < 0)) & np.isfinite(shortest_path(supported)).ravel()
     sure &= (determined := is_determined(fit))  # or the inverse turns on the other links
     opposed = (table["mean"] * table["direct"] < 0) & (table["source"] != table["target"])
-    kind = "mean densities" if steady is None else "stable equilibrium" if steady.stable else "unstable equilibrium"
+    kind = (
+        "mean densities"
+        if equilibrium is None
+        else "stable equilibrium"
+        if equilibrium.stable
+        else "unstable equilibrium"
+    )
     return table.assign(sure=sure, reversed=sure & opposed & direct["supported"], at=kind, determined=determined)
 
 

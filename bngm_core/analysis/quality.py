@@ -4,16 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.counting import dispersions, quantile_residuals
-from bngm_core.data.fit import Fit, Path, once_per_fit
+from bngm_core.data.fit import Fit, FittedPath, by_variable, once_per_fit, path_growth
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, band, r_squared
-
-
-def by_variable(series: Series, column: str = "variable", **values: Array) -> pd.DataFrame:
-    """A tidy table of arrays shaped (row, variable) or (row, target)."""
-    count = next(iter(values.values())).shape[1]
-    names = {column: np.tile(np.array(series.variables[:count], object), len(series.time))}
-    return pd.DataFrame(series.keys(count) | names | {key: each.ravel() for key, each in values.items()})
 
 
 def as_read(series: Series) -> pd.DataFrame:
@@ -34,16 +27,10 @@ def trajectory(fit: Fit) -> pd.DataFrame:
     return by_variable(series, observed=series.seen, mean=path.mean, lower=path.lower, upper=path.upper)
 
 
-def path_growth(series: Series, path: Path) -> Array:
-    """(row, target): the growth along a path. NaN where a species is absent."""
-    size = len(series.targets)
-    per = series.per_log(path.mean[:, :size])
-    return path.change[:, :size] / np.where(series.present[:, :size], per, np.nan)
-
-
 def rate_band(fit: Fit, points: Array) -> Array:
     """(estimate, lower, upper; point; target)"""
-    mean, (_, lower, upper) = fit.growth.central.rates(points).mean(axis=0), band(fit.spread.rates(points))
+    mean = fit.growth.central.rates(points).mean(axis=0)
+    _, lower, upper = band(fit.for_intervals.rates(points))
     return np.array([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
 
@@ -63,7 +50,7 @@ def growth_rates(fit: Fit) -> pd.DataFrame:
     )
 
 
-def residuals(series: Series, path: Path) -> Array:
+def residuals(series: Series, path: FittedPath) -> Array:
     """(row, variable): observed minus fitted, on the log scale for species."""
     return series.logged - series.to_log(np.where(series.present, path.mean, np.nan))
 
@@ -116,7 +103,9 @@ def changes_explained(fit: Fit) -> pd.Series:
 
 @once_per_fit
 def quality(fit: Fit) -> pd.DataFrame:
-    series, smoothed, fitted = fit.series, path_growth(fit.series, fit.path), _rate_bands(fit)[0]
+    series = fit.series
+    smoothed = path_growth(fit.series, fit.path)
+    fitted = _rate_bands(fit)[0]
     errors, judged = residuals(series, fit.path), judged_residuals(fit)
     rows = [
         (

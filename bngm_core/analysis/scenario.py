@@ -19,7 +19,7 @@ from bngm_core.runtime.errors import InputError, listing, match, shown
 
 FUTURES = ("uncertain", "constant", "seasonal")
 ANALOGUES = 20
-Course = Callable[[Array], Any]
+DriverTrajectory = Callable[[Array], Any]
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ class Scenario:
         return cls(**given)
 
     def disturb(self, series: Series, densities: Array) -> Array:
-        """The one-off changes, on (member, target)."""
-        names, removed = series.targets, [self.remove] if isinstance(self.remove, str) else self.remove
+        """The one-off changes, on (draw, target)."""
+        names = series.targets
+        removed = [self.remove] if isinstance(self.remove, str) else self.remove
         fixed = series.by_name(self.set, names, "set")
         changed = np.where(np.isnan(fixed), densities, fixed) * series.by_name(self.multiply, names, "multiply", 1.0)
         changed = changed + series.by_name(self.pulse, names, "pulse", 0.0)
@@ -88,20 +89,23 @@ def continued_dilutions(series: Series, run: int, end: float) -> dict[Any, float
     """
     time, logs = dilutions_of(series.dilutions, run).T
     if len(np.unique(time)) > 1:
-        gap, last = np.median(np.diff(np.unique(time))), series.time[series.runs[run]][-1]
+        gap = np.median(np.diff(np.unique(time)))
+        last = series.time[series.runs[run]][-1]
         later = time[-1] + gap * np.arange(1, (end - time[-1]) // gap + 1)
         later = later if time[-1] + gap >= last - 1e-6 * series.step else later[:0]
-        time, logs = np.append(time, later), np.append(logs, np.full(len(later), np.median(logs)))
+        time = np.append(time, later)
+        logs = np.append(logs, np.full(len(later), np.median(logs)))
     return dict(zip(series.clock.to_file(time), np.exp(logs).round(9).tolist(), strict=True))
 
 
-def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Course]:
-    """One course of the drivers up to `end`, or several if their future is uncertain.
+def driver_trajectories(series: Series, run: int, future: Any, end: float) -> list[DriverTrajectory]:
+    """One trajectory of the drivers up to `end`, or several if their future is uncertain.
 
     Treatments are off from the end of the record, unless a table of the future has a column for them.
     """
     rows, size = series.runs[run], len(series.targets)
-    time, measured = series.time[rows], [k for k, name in enumerate(series.drivers) if name not in series.derived]
+    time = series.time[rows]
+    measured = [k for k, name in enumerate(series.drivers) if name not in series.derived]
     if isinstance(future, str) and future not in FUTURES and "." not in future:
         raise InputError(f"The drivers' future is {shown(future)}. Use {listing(FUTURES)}, or give a table.", "drivers")
     records = {
@@ -116,7 +120,9 @@ def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Co
         off = {k: (time[-1:], np.zeros(1)) for k in treated if time[-1] < end}
         table = _read_future(series, future, records | off, end) if records or off else {}
         schedule = {k: table.pop(k) for k in treated if k in table}
-        extensions: list[dict[int, Course]] = [{k: partial(np.interp, xp=xp, fp=fp) for k, (xp, fp) in table.items()}]
+        extensions: list[dict[int, DriverTrajectory]] = [
+            {k: partial(np.interp, xp=xp, fp=fp) for k, (xp, fp) in table.items()}
+        ]
     elif future == "seasonal":
         extensions = [{k: _seasonal(series, *record) for k, record in records.items()}]
     elif future == "uncertain" and records:
@@ -124,7 +130,7 @@ def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Co
     else:
         extensions = [{}]
 
-    def course(extension: Mapping[int, Course]) -> Course:
+    def trajectory(extension: Mapping[int, DriverTrajectory]) -> DriverTrajectory:
         def values(at: Array) -> Array:
             known = driver_values(series, run, at)
             for k, extend in extension.items():
@@ -137,7 +143,7 @@ def driver_courses(series: Series, run: int, future: Any, end: float) -> list[Co
 
         return values
 
-    return [course(each) for each in extensions]
+    return [trajectory(each) for each in extensions]
 
 
 def _read_future(
@@ -165,7 +171,7 @@ def _read_future(
     return future
 
 
-def _seasonal(series: Series, time: Array, values: Array) -> Course:
+def _seasonal(series: Series, time: Array, values: Array) -> DriverTrajectory:
     """The mean cycle: the year's if the samples resolve one, else that of the driver's strongest period."""
 
     def waves(at: Array, period: float, harmonics: int) -> Array:
@@ -191,21 +197,22 @@ def _seasonal(series: Series, time: Array, values: Array) -> Course:
     return lambda at: waves(at, period, harmonics) @ weights
 
 
-def _analogues(records: dict[int, tuple[Array, Array]]) -> list[dict[int, Course]]:
+def _analogues(records: dict[int, tuple[Array, Array]]) -> list[dict[int, DriverTrajectory]]:
     """Futures that replay the record from the times at which the drivers were most as they are now."""
     time = next(iter(records.values()))[0]
-    origins, span = time[: max(1, len(time) * 4 // 5)], max(np.ptp(time), 1e-300)
+    origins = time[: max(1, len(time) * 4 // 5)]
+    span = max(np.ptp(time), 1e-300)
     distance = sum(
         ((np.interp(origins, *record) - record[1][-1]) / (record[1].std() or 1)) ** 2 for record in records.values()
     )
 
-    def replay(past: Array, values: Array, origin: float) -> Course:
-        def course(at: Array) -> Array:
+    def replay(past: Array, values: Array, origin: float) -> DriverTrajectory:
+        def trajectory(at: Array) -> Array:
             # At its end the record runs backwards, which keeps it continuous.
             again = time[-1] - np.abs((origin - time[0] + at - past[-1]) % (2 * span) - span)
             return np.interp(again, past, values)
 
-        return course
+        return trajectory
 
     return [
         {k: replay(*record, origin) for k, record in records.items()}

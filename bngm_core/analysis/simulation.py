@@ -1,4 +1,4 @@
-"""Forecasts and scenarios: every member of an ensemble, run forward."""
+"""Forecasts and scenarios: every draw of an ensemble, run forward."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.counting import as_counted, as_shares, dispersions, is_relative
-from bngm_core.analysis.limits import more_than
-from bngm_core.analysis.scenario import Course, Scenario, driver_courses
+from bngm_core.analysis.scenario import DriverTrajectory, Scenario, driver_trajectories
 from bngm_core.data.drivers import driver_knots
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.data.solving import end_to_end, system_for
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.numerics.integrator import solve
-from bngm_core.runtime.errors import InputError, match
+from bngm_core.runtime.errors import InputError, match, more_than
 from bngm_core.runtime.work import Progress
 
 TOLERANCE = 1e-6
@@ -34,7 +33,7 @@ BATCH = 50
 
 @dataclass(frozen=True)
 class Runs:
-    """States on the log scale for species, (member, time, target), and which members have been stopped by then."""
+    """States on the log scale for species, (draw, time, target), and which draws have been stopped by then."""
 
     states: Array
     stopped: Array
@@ -55,7 +54,7 @@ def project(
     time, order = np.unique(wanted, return_inverse=True)
     labels = np.atleast_1d(np.asarray(times)) if series.clock.origin is None else series.clock.to_file(wanted)
     for run in runs:
-        paths = run_members(fit, run, time, scenario, start)
+        paths = simulate_draws(fit, run, time, scenario, start)
         parts.append(tabulate(fit, run, labels, Runs(paths.states[:, order], paths.stopped[:, order]), scenario.noise))
     return pd.concat(parts, ignore_index=True)
 
@@ -87,14 +86,15 @@ def run_named(series: Series, replicate: str) -> int:
 def outside_range(series: Series, densities: Array) -> Array:
     """Beyond the observed values, with a margin of a twentieth of their range (on the log scale for species)."""
     size = densities.shape[-1]
-    low, high = np.nanmin(series.logged[:, :size], axis=0), np.nanmax(series.logged[:, :size], axis=0)
+    low = np.nanmin(series.logged[:, :size], axis=0)
+    high = np.nanmax(series.logged[:, :size], axis=0)
     logs, margin = series.to_log(densities), (high - low) / 20
     seen_absent = (densities == 0) & ~series.present[:, :size].all(axis=0)
     return ((logs < low - margin) | (logs > high + margin)) & ~seen_absent
 
 
 def leaves_data(run: pd.DataFrame) -> Any:
-    """The first time at which most members are beyond the observed range of some variable, or None."""
+    """The first time at which most draws are beyond the observed range of some variable, or None."""
     beyond = run[run["outside"] > 0.5]
     return beyond["time"].min() if len(beyond) else None
 
@@ -113,11 +113,13 @@ def last_sample(series: Series, run: int) -> int:
     return rows.stop - 1 - int(series.sampled[rows][::-1].argmax())
 
 
-def run_members(
+def simulate_draws(
     fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None, closed: bool = True
 ) -> Runs:
     """If `closed`, reads without a total come out as shares, which add up as those in the data do."""
-    series, rng, size = fit.series, np.random.default_rng([fit.seed, 6, run]), len(fit.series.targets)
+    series = fit.series
+    rng = np.random.default_rng([fit.seed, 6, run])
+    size = len(fit.series.targets)
     rows = series.runs[run]
     origin = series.time[last_sample(series, run)] if start is None else time[0]
     slack = 1e-6 * series.step
@@ -140,23 +142,23 @@ def run_members(
     change = np.clip(change, origin, time[-1])
 
     noise = fit.noise if scenario.noise else None
-    courses = driver_courses(series, run, scenario.drivers, time[-1])
-    member = np.arange(max(len(fit.growth), NOISY_RUNS if noise else len(courses))) % len(fit.growth)
+    trajectories = driver_trajectories(series, run, scenario.drivers, time[-1])
+    draw = np.arange(max(len(fit.growth), NOISY_RUNS if noise else len(trajectories))) % len(fit.growth)
     fitted = np.array([np.interp(origin, series.time[rows], column) for column in fit.path.mean[rows, :size].T])
-    states = np.tile(series.to_log(series.by_name(start or {}, series.targets, "start", fitted)), (len(member), 1))
+    states = np.tile(series.to_log(series.by_name(start or {}, series.targets, "start", fitted)), (len(draw), 1))
     from_end = (start is None or noise) and origin >= series.time[last_sample(series, run)] - slack
     free = np.isnan(series.by_name(start or {}, series.targets, "start"))
     if fit.hidden and from_end:
-        ends = fit.hidden.ends[run, member]
+        ends = fit.hidden.ends[run, draw]
         states = np.hstack([states + free * ends[:, :size], ends[:, size:]])
     elif fit.hidden:
-        states = np.hstack([states, np.tile(fit.hidden.states_at(run, origin), (len(member), 1))])
+        states = np.hstack([states, np.tile(fit.hidden.states_at(run, origin), (len(draw), 1))])
     elif fit.noise and from_end:
         states += free * rng.multivariate_normal(
-            np.zeros(size), fit.noise.last[run], len(member), check_valid="ignore", method="eigh"
+            np.zeros(size), fit.noise.last[run], len(draw), check_valid="ignore", method="eigh"
         )
 
-    leg = partial(run_leg, fit, run, member, courses, rng, noise is not None)
+    leg = partial(run_leg, fit, run, draw, trajectories, rng, noise is not None)
     before = leg(
         states, np.concatenate([[origin], time[time < change], [change]]), Scenario(dilutions=scenario.dilutions)
     )
@@ -167,9 +169,9 @@ def run_members(
     if noise:
         # Time comes first in every draw, so that a longer run begins as the shorter one did.
         normal, gamma = rng.spawn(2)
-        errors = noise.error[member, None] * normal.standard_normal((len(time), len(member), size)).swapaxes(0, 1)
+        errors = noise.error[draw, None] * normal.standard_normal((len(time), len(draw), size)).swapaxes(0, 1)
         if (sizes := dispersions(fit)) is not None:  # counting these densities then gives the negative binomial
-            factors = gamma.gamma(sizes, 1 / sizes, (len(time), len(member), len(sizes))).swapaxes(0, 1)
+            factors = gamma.gamma(sizes, 1 / sizes, (len(time), len(draw), len(sizes))).swapaxes(0, 1)
             errors[..., : len(sizes)] = np.log(factors + 1e-300)
         states += errors
     if closed and is_relative(series):
@@ -178,13 +180,18 @@ def run_members(
 
 
 def run_leg(
-    fit: Fit, run: int, member: Array, courses: list[Course], rng: np.random.Generator, noisy: bool, starts: Array,
-    time: Array, scenario: Scenario,
+    fit: Fit, run: int, draw: Array, trajectories: list[DriverTrajectory], rng: np.random.Generator, noisy: bool,
+    starts: Array, time: Array, scenario: Scenario,
 ) -> Runs:  # fmt: skip
     """From the first of `time` through the others, under one regime. The states include any hidden ones."""
-    series, growth, hidden, span = fit.series, fit.growth, fit.hidden, time[-1] - time[0]
-    samples, removal = int(np.ceil(span / series.step)), scenario.removal(series)
-    shift, switched = series.by_name(scenario.shift, series.drivers, "shift", 0.0), scenario.switched(series)
+    series = fit.series
+    growth = fit.growth
+    hidden = fit.hidden
+    span = time[-1] - time[0]
+    samples = int(np.ceil(span / series.step))
+    removal = scenario.removal(series)
+    shift = series.by_name(scenario.shift, series.drivers, "shift", 0.0)
+    switched = scenario.switched(series)
     if not span:
         return Runs(np.repeat(starts[:, None], len(time), axis=1), np.zeros((len(starts), len(time)), bool))
     nodes, widths = _nodes(
@@ -193,33 +200,36 @@ def run_leg(
     edges = np.clip(driver_knots(series, run), time[0], time[-1])
     knots = np.union1d(np.linspace(time[0], time[-1], 4 * samples + 1), edges)
 
-    def inputs(course: Course, at: Array) -> Array:
-        drivers = np.where(np.isnan(switched), course(at) + shift, switched)
+    def inputs(trajectory: DriverTrajectory, at: Array) -> Array:
+        drivers = np.where(np.isnan(switched), trajectory(at) + shift, switched)
         return np.hstack([drivers, hidden.known(run, at)]) if hidden else drivers
 
     if growth.step:  # a map reads its inputs at its own steps, the last of which lies beyond the run
         knots = np.union1d(knots, nodes)
     falls = _on_nodes(scenario.diluting(series, run), nodes, 1e-6 * series.step, bool(growth.step))
-    forcing, offsets = end_to_end([(knots, partial(inputs, course)) for course in courses], [falls] * len(courses))
+    forcing, offsets = end_to_end(
+        [(knots, partial(inputs, trajectory)) for trajectory in trajectories], [falls] * len(trajectories)
+    )
     budget = STEPS_PER_SAMPLE * (samples + len(falls) + 10) + len(nodes)
     system = system_for(series, (hidden or growth).program, np.inf if growth.step else TOLERANCE, budget)
     system = system._replace(removal=np.pad(removal, ((0, 0), (0, starts.shape[1] - removal.shape[1]))))
-    members = hidden.parameters(growth.members, run) if hidden else growth.members
-    seeds, course = rng.integers(2**32, size=len(member)), rng.permutation(len(member)) % len(courses)
+    parameters = hidden.parameters(growth.draws, run) if hidden else growth.draws
+    seeds = rng.integers(2**32, size=len(draw))
+    trajectory = rng.permutation(len(draw)) % len(trajectories)
 
     def batch(first: int) -> Runs:
         own, kicks = slice(first, first + BATCH), None
-        count = len(member[own])
+        count = len(draw[own])
         if fit.noise and widths.any():
-            draws = np.random.default_rng(seeds[first]).standard_normal((len(nodes), count, starts.shape[1] + 1))
-            draws = draws.swapaxes(0, 1)
+            normal = np.random.default_rng(seeds[first]).standard_normal((len(nodes), count, starts.shape[1] + 1))
+            normal = normal.swapaxes(0, 1)
             sds = np.hstack([fit.noise.process, hidden.shocks]) if hidden else fit.noise.process
-            kicks = draws[..., 1:] * sds[member[own], None]
-            kicks[..., : len(series.targets)] += draws[..., :1] * fit.noise.shared[member[own], None]
+            kicks = normal[..., 1:] * sds[draw[own], None]
+            kicks[..., : len(series.targets)] += normal[..., :1] * fit.noise.shared[draw[own], None]
             kicks = (kicks * np.sqrt(widths)[:, None]).reshape(count * len(nodes), -1)
         solution = solve(
-            system, forcing, members[member[own]], starts[own],
-            (offsets[course[own], None] + nodes).ravel(), np.arange(count + 1) * len(nodes), kicks,
+            system, forcing, parameters[draw[own]], starts[own],
+            (offsets[trajectory[own], None] + nodes).ravel(), np.arange(count + 1) * len(nodes), kicks,
         )  # fmt: skip
         states = np.minimum(solution.states.reshape(count, len(nodes), -1), system.ceiling)
         after = np.searchsorted(nodes, time)
@@ -233,7 +243,7 @@ def run_leg(
                 )
         return Runs(states[:, after], after >= solution.reached[:, None])
 
-    batches = Progress().map(batch, range(0, len(member), BATCH))
+    batches = Progress().map(batch, range(0, len(draw), BATCH))
     return Runs(np.concatenate([each.states for each in batches]), np.concatenate([each.stopped for each in batches]))
 
 

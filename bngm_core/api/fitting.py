@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bngm_core.analysis.checks import suite
-from bngm_core.analysis.validation import held_out_error
+from bngm_core.analysis.checks.skill import held_out_error
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export import archive

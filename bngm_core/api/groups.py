@@ -84,7 +84,8 @@ def fit_groups(
     is fitted on one core.
     """
     inputs = paths_among(source, *(choices or {}).values(), *options.values())
-    groups, folder = read_groups(source, by, choices or {}), None if out is None else Folder(Path(out), inputs)
+    groups = read_groups(source, by, choices or {})
+    folder = None if out is None else Folder(Path(out), inputs)
     with thread_pool(len(groups)) if executor is None else BorrowedPool(executor) as pool:
         return fit_each(groups, method, seed, options, folder, pool, progress)
 

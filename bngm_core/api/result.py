@@ -93,7 +93,7 @@ class Result:
         return quality.trajectory(self.fit)
 
     def growth_rates(self) -> pd.DataFrame:
-        """Per-capita growth along the fitted course (`smoothed`), and as the fitted functions give it."""
+        """Per-capita growth along the fitted trajectory (`smoothed`), and as the fitted functions give it."""
         return quality.growth_rates(self.fit)
 
     def residuals(self) -> pd.DataFrame:
@@ -156,7 +156,7 @@ class Result:
 
     def phase_plane(self, x: str, y: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Every target's growth on a grid of two variables."""
-        return surfaces.phase_plane(self.fit.lasting, x, y, held or {})
+        return surfaces.phase_plane(self.fit.long_run, x, y, held or {})
 
     def net_effects(self) -> pd.DataFrame:
         """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth."""
@@ -169,14 +169,15 @@ class Result:
     def bifurcation(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
         """The equilibria at each value of a driver. Naming a species harvests it, by effort or by `quota`."""
         return suite.keep(
-            self.fit, bifurcation=bifurcation.bifurcation(bifurcation.Gradient.of(self.fit, driver, quota), values)
+            self.fit,
+            bifurcation=bifurcation.bifurcation(bifurcation.ControlParameter.of(self.fit, driver, quota), values),
         )
 
     def tipping_points(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
         """Where, along the same values, the equilibrium with all species changes its stability or is lost."""
         return suite.keep(
             self.fit,
-            tipping_points=bifurcation.tipping_points(bifurcation.Gradient.of(self.fit, driver, quota), values),
+            tipping_points=bifurcation.tipping_points(bifurcation.ControlParameter.of(self.fit, driver, quota), values),
         )
 
     def equations(self) -> pd.DataFrame:
@@ -214,7 +215,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep the data, the settings, the fitted ensemble and its checks in one file, which `load` opens."""
-        archive.write_atomically(path, archive.to_bytes(archive.Analysis([self.fit])))
+        archive.write_atomically(path, archive.to_bytes(archive.SavedAnalysis([self.fit])))
 
     @property
     def detail_names(self) -> tuple[str, ...]:

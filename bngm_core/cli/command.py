@@ -239,7 +239,7 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
 
     def save() -> None:
         if arguments.save:
-            output.write({SAVED: archive.to_bytes(archive.Analysis([result.fit]))})
+            output.write({SAVED: archive.to_bytes(archive.SavedAnalysis([result.fit]))})
 
     save()
     makers = table_makers(result.fit)

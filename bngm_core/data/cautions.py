@@ -143,7 +143,8 @@ def _many_zeros(series: Series) -> Iterator[Note]:
 def missed_surveys(series: Series) -> Array:
     """(row,): nothing at all was found, though the samples on both sides are ordinary ones."""
     count, missed = len(series.species), np.zeros(len(series.time), bool)
-    seen, totals = np.isfinite(series.seen[:, :count]), np.nansum(series.seen[:, :count], axis=1)
+    seen = np.isfinite(series.seen[:, :count])
+    totals = np.nansum(series.seen[:, :count], axis=1)
     empty = (totals == 0) & ((seen & series.present[:, :count]).sum(axis=1) > 1)
     made = {sample for note in series.notes if note.code == "others_found" for sample in note.fields["samples"]}
     empty[[row for row in np.flatnonzero(empty).tolist() if named_row(series, row) in made]] = False
@@ -183,7 +184,8 @@ def _running_totals(series: Series) -> Iterator[Note]:
     for name, values in zip(series.species, series.observed.T, strict=False):
         seen = np.isfinite(values)
         steps = np.diff(values[seen])[np.diff(series.run[seen]) == 0]
-        names += [name] * bool(len(steps) >= 15 and steps.min() >= 0 < np.median(steps) and not (steps % 1).any())
+        if len(steps) >= 15 and steps.min() >= 0 < np.median(steps) and not (steps % 1).any():
+            names.append(name)
     if names:
         text = f"The numbers of {listing(names)} never fall. If they are running totals, give each sample's own count."
         yield _warning("running_totals", text, names=names)
@@ -224,7 +226,8 @@ def _shared_seasons(series: Series) -> Iterator[Note]:
     if year is None or year < 3 * series.step or np.ptp(series.time) < 2 * year:
         return
     angle = 2 * np.pi * series.time / year
-    waves, seasonal = np.column_stack([np.ones(len(angle)), np.sin(angle), np.cos(angle)]), []
+    waves = np.column_stack([np.ones(len(angle)), np.sin(angle), np.cos(angle)])
+    seasonal = []
     for name, values in zip(series.targets, series.logged.T, strict=False):
         seen = np.isfinite(values)
         explained = r_squared(values, waves @ np.linalg.lstsq(waves[seen], values[seen])[0])

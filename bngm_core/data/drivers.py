@@ -28,7 +28,7 @@ def driver_values(series: Series, run: int, time: Array) -> Array:
     return values
 
 
-def driver_course(series: Series) -> tuple[Array, Array]:
+def drivers_and_slopes(series: Series) -> tuple[Array, Array]:
     """The drivers and their rates of change at the rows of the series, each (row, driver)."""
     nudge = 1e-3 * series.step
     before, now, after = (

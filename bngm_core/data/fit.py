@@ -1,5 +1,6 @@
 """What a method returns: plain data, from which `analysis` derives every table."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -19,8 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
-    """The fitted course of every variable at the times of the series. Arrays are (row, variable)."""
+class FittedPath:
+    """The fitted trajectory of every variable at the times of the series. Arrays are (row, variable)."""
 
     mean: Array
     lower: Array
@@ -30,7 +31,7 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Sds on the log scale for species, (member, target). Process noise is what builds up in one unit of time."""
+    """Sds on the log scale for species, (draw, target). Process noise is what builds up in one unit of time."""
 
     process: Array
     shared: Array  # loadings on one process noise that all targets feel
@@ -42,12 +43,12 @@ class Noise:
 class Fit:
     series: Series
     growth: Growth
-    path: Path
+    path: FittedPath
     # (target, source) arrays that become columns of `interactions`. Without "supported", the share rule applies.
     evidence: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the method's own, in tidy form
     notes: tuple[Note, ...] = ()
-    wide: Array | None = None  # other members, from which the intervals of effects come, if `growth` is shrunk
+    unshrunk: Array | None = None  # other draws, from which the intervals of effects come, if `growth` is shrunk
     noise: Noise | None = None
     extras: Mapping[str, Array] = field(default_factory=dict)  # what the method needs to rework its own fit
     hidden: Hidden | None = None
@@ -85,23 +86,23 @@ class Fit:
         return tables[name].copy()
 
     @property
-    def spread(self) -> Growth:
-        """The members from which the intervals of effects come."""
-        return self.growth if self.wide is None else self.growth.of(self.wide)
+    def for_intervals(self) -> Growth:
+        """The draws from which the intervals of effects come."""
+        return self.growth if self.unshrunk is None else self.growth.of(self.unshrunk)
 
     @property
-    def lasting(self) -> "Fit":
+    def long_run(self) -> "Fit":
         """For the long run, in which an unrecorded partner follows its species, and so holds it back."""
         if self.hidden is None or not self.hidden.partners.size:
             return self
         growth, (best, *own) = self.growth, self.hidden.partners
-        members = np.hstack([growth.members, own])
-        centre = np.append(growth.central.members[0], best)
-        # The wide members may have been thinned, in their opposite pairs.
-        kept = np.arange(len(own)) // 2 % -(-len(own) // len(self.spread)) == 0
-        wide = np.hstack([self.spread.members, np.array(own)[kept]])
+        draws = np.hstack([growth.draws, own])
+        centre = np.append(growth.central.draws[0], best)
+        # The wide draws may have been thinned, in their opposite pairs.
+        kept = np.arange(len(own)) // 2 % math.ceil(len(own) / len(self.for_intervals)) == 0
+        unshrunk = np.hstack([self.for_intervals.draws, np.array(own)[kept]])
         return replace(
-            self, growth=Growth(self.hidden.lasting, members, centre, growth.step, True), wide=wide, hidden=None
+            self, growth=Growth(self.hidden.lasting, draws, centre, growth.step, True), unshrunk=unshrunk, hidden=None
         )
 
 
@@ -116,3 +117,17 @@ def once_per_fit(compute: Function) -> Function:
         return copy(fit.cache[key])
 
     return cast(Function, cached)
+
+
+def by_variable(series: Series, column: str = "variable", **values: Array) -> pd.DataFrame:
+    """A tidy table of arrays shaped (row, variable) or (row, target)."""
+    count = next(iter(values.values())).shape[1]
+    names = {column: np.tile(np.array(series.variables[:count], object), len(series.time))}
+    return pd.DataFrame(series.keys(count) | names | {key: each.ravel() for key, each in values.items()})
+
+
+def path_growth(series: Series, path: FittedPath) -> Array:
+    """(row, target): the growth along a path. NaN where a species is absent."""
+    size = len(series.targets)
+    per = series.per_log(path.mean[:, :size])
+    return path.change[:, :size] / np.where(series.present[:, :size], per, np.nan)

@@ -21,21 +21,21 @@ class Hidden:
     """
 
     program: Program
-    weights: Array  # (member, parameter)
-    levels: Array  # (run, member, target) the conditions at the end of each run, which are taken to last
-    shocks: Array  # (member, hidden state) the sd that builds up in one unit of time
-    ends: Array  # (run, member, state) at the last sample. For targets, the departure from the fitted course
-    # The fitted course, at times of its own.
+    weights: Array  # (draw, parameter)
+    levels: Array  # (run, draw, target) the conditions at the end of each run, which are taken to last
+    shocks: Array  # (draw, hidden state) the sd that builds up in one unit of time
+    ends: Array  # (run, draw, state) at the last sample. For targets, the departure from the fitted trajectory
+    # The fitted trajectory, at times of its own.
     time: Array  # (node,)
     run: Array  # (node,)
     states: Array  # (node, hidden state)
     conditions: Array  # (node, target) over the step into the node, less the run's level
-    # Growth once each unrecorded partner has caught up with its species. See `Growth.partnered`.
+    # Growth once each unrecorded partner has caught up with its species. See `Growth.has_latent_states`.
     lasting: Program
-    partners: Array  # (1 + member, 2 * target) its further parameters, those of the best fit first
+    partners: Array  # (1 + draw, 2 * target) its further parameters, those of the best fit first
 
     def parameters(self, growth: Array, run: int) -> Array:
-        """(member, parameter), from the members of the growth functions."""
+        """(draw, parameter), from the draws of the growth functions."""
         return np.hstack([growth, self.weights, self.levels[run]])
 
     def states_at(self, run: int, time: float) -> Array:

@@ -15,10 +15,8 @@ EXPLODED = 1e6
 
 def system_for(series: Series, program: Program, tolerance: float, budget: int) -> System:
     size = len(series.targets)
-    logged, largest = (
-        np.arange(size) < len(series.species),
-        np.nanmax(np.abs(series.values[:, :size]), axis=0) * EXPLODED,
-    )
+    logged = np.arange(size) < len(series.species)
+    largest = np.nanmax(np.abs(series.values[:, :size]), axis=0) * EXPLODED
     scale = np.where(logged, 1.0, spread(series.values[:, :size]))
     hidden = len(program.outputs) - size  # such states are standardised
     return System(
@@ -33,17 +31,17 @@ def system_for(series: Series, program: Program, tolerance: float, budget: int) 
 
 
 def end_to_end(
-    courses: Sequence[tuple[Array, Callable[[Array], Array]]], dilutions: Sequence[Array] = ()
+    trajectories: Sequence[tuple[Array, Callable[[Array], Array]]], dilutions: Sequence[Array] = ()
 ) -> tuple[Forcing, Array]:
-    """Several courses of the drivers, each its knots and its values, laid along one time axis.
+    """Several trajectories of the drivers, each its knots and its values, laid along one time axis.
 
-    `dilutions` holds those of each course, as `dilutions_of` gives them.
-    Returns the forcing, and what to add to each course's own times.
+    `dilutions` holds those of each trajectory, as `dilutions_of` gives them.
+    Returns the forcing, and what to add to each trajectory's own times.
     """
-    parts = [forcing_from(knots, values) for knots, values in courses]
+    parts = [forcing_from(knots, values) for knots, values in trajectories]
     spans = np.array([part.knots[-1] - part.knots[0] for part in parts])
     shifts = np.cumsum(2 * spans) - 2 * spans - [part.knots[0] for part in parts]
-    # Between courses, each is held at its last value.
+    # Between trajectories, each is held at its last value.
     held = [part.cubics[-1:].sum(axis=2, keepdims=True) * [1, 0, 0, 0] for part in parts]
     cubics = np.concatenate([piece for part, level in zip(parts, held, strict=True) for piece in (part.cubics, level)])
     knots = np.concatenate([part.knots + shift for part, shift in zip(parts, shifts, strict=True)])

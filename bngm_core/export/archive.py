@@ -17,8 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.fit import Fit, Noise
-from bngm_core.data.fit import Path as FittedPath
+from bngm_core.data.fit import Fit, FittedPath, Noise
 from bngm_core.data.growth import Growth
 from bngm_core.data.hidden import Hidden
 from bngm_core.export.saved_series import describe_notes, describe_series, rebuild_notes, rebuild_series, typed
@@ -35,7 +34,7 @@ MOST_PACKED, MOST_UNPACKED, MOST_INDEX = 500 << 20, 1000 << 20, 200 << 20
 
 
 @dataclass(frozen=True)
-class Analysis:
+class SavedAnalysis:
     """The first fit is the main one. The dashboard adds the uploads and its settings, so that work can go on.
 
     With the uploads there may be no fit yet.
@@ -71,7 +70,8 @@ def _describe_program(program: Program) -> dict[str, Array]:
 
 def _rebuild_hidden(saved: dict[str, Any], variables: int, weights: int) -> Hidden:
     size = saved["levels"].shape[2]
-    inputs, parameters = variables + saved["shocks"].shape[1] + 1 + size, weights + saved["weights"].shape[1] + size
+    inputs = variables + saved["shocks"].shape[1] + 1 + size
+    parameters = weights + saved["weights"].shape[1] + size
     programs: dict[str, Any] = {
         "program": assemble(**saved["program"], inputs=inputs, parameters=parameters),
         "lasting": assemble(**saved["lasting"], inputs=variables, parameters=weights + saved["partners"].shape[1]),
@@ -92,10 +92,10 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "seconds": fit.seconds,
         "series": describe_series(fit.series),
         "program": _describe_program(growth.program),
-        "members": growth.members,
+        "members": growth.draws,
         "centre": growth.centre,
         "step": growth.step,
-        "wide": fit.wide,
+        "wide": fit.unshrunk,
         "path": vars(fit.path),
         "noise": fit.noise and vars(fit.noise),
         "hidden": fit.hidden and _describe_hidden(fit.hidden),
@@ -109,15 +109,17 @@ def _describe(fit: Fit) -> dict[str, Any]:
 
 
 def _rebuild(saved: dict[str, Any]) -> Fit:
-    series, members, options = rebuild_series(saved["series"]), saved["members"], saved["options"]
+    series = rebuild_series(saved["series"])
+    draws = saved["members"]
+    options = saved["options"]
     # A saved file holds a model's text and a table's signs. A path in their place would be opened on a refit.
     if "\n" not in options.get("model", "\n") or not isinstance(options.get("signs") or {}, dict):
         raise ValueError("an option points outside the file")
-    program = assemble(**saved["program"], inputs=len(series.variables), parameters=members.shape[1])
+    program = assemble(**saved["program"], inputs=len(series.variables), parameters=draws.shape[1])
 
     fit = Fit(
         series,
-        Growth(program, members, saved["centre"], float(saved["step"])),
+        Growth(program, draws, saved["centre"], float(saved["step"])),
         FittedPath(**saved["path"]),
         saved["evidence"],
         {name: unpack_table(table) for name, table in saved["tables"].items()},
@@ -125,7 +127,7 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
         saved["wide"],
         saved["noise"] and Noise(**saved["noise"]),
         typed(saved["extras"], dict, "list of arrays"),
-        saved.get("hidden") and _rebuild_hidden(saved["hidden"], len(series.variables), members.shape[1]),
+        saved.get("hidden") and _rebuild_hidden(saved["hidden"], len(series.variables), draws.shape[1]),
         saved["start"] and _rebuild(saved["start"]),
         saved["method"],
         make_options(saved["method"], options).values(),
@@ -138,22 +140,27 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
 
 
 def _check_shapes(fit: Fit) -> None:
-    series, size, count = fit.series, len(fit.series.targets), fit.growth.program.parameters
+    series = fit.series
+    size = len(fit.series.targets)
+    count = fit.growth.program.parameters
     table = len(series.time), len(series.variables)
     expected: list[tuple[Array, tuple[int, ...]]] = [(series.run, table[:1]), (fit.growth.program.outputs, (size,))]
     expected += [(each, table) for each in (series.observed, series.values, *vars(fit.path).values())]
     expected += [(each, (size, table[1])) for each in fit.evidence.values()]
-    expected += [(each.members[0], (count,)) for each in (fit.growth, fit.growth.central, fit.spread)]
+    expected += [(each.draws[0], (count,)) for each in (fit.growth, fit.growth.central, fit.for_intervals)]
     if noise := fit.noise:
         expected += [(each, (len(fit.growth), size)) for each in (noise.process, noise.shared, noise.error)]
         expected.append((noise.last, (len(series.runs), size, size)))
     if hidden := fit.hidden:
-        runs, members, nodes, states = len(series.runs), len(fit.growth), len(hidden.time), hidden.shocks.shape[1]
-        expected += [(hidden.levels, (runs, members, size)), (hidden.ends, (runs, members, size + states))]
+        runs = len(series.runs)
+        draws = len(fit.growth)
+        nodes = len(hidden.time)
+        states = hidden.shocks.shape[1]
+        expected += [(hidden.levels, (runs, draws, size)), (hidden.ends, (runs, draws, size + states))]
         expected += [(hidden.states, (nodes, states)), (hidden.conditions, (nodes, size)), (hidden.run, (nodes,))]
-        expected += [(each[:, 0:0], (members, 0)) for each in (hidden.weights, hidden.shocks)]
+        expected += [(each[:, 0:0], (draws, 0)) for each in (hidden.weights, hidden.shocks)]
         expected += [(hidden.program.outputs, (size + states,)), (hidden.lasting.outputs, (size,))]
-        expected.append((hidden.partners, (1 + members, 2 * size * bool(hidden.partners.size))))
+        expected.append((hidden.partners, (1 + draws, 2 * size * bool(hidden.partners.size))))
     ordered = series.run[0] == 0 and set(np.diff(series.run).tolist()) <= {0, 1}
     if (
         not ordered
@@ -163,7 +170,7 @@ def _check_shapes(fit: Fit) -> None:
         raise ValueError("its arrays do not fit one another")
 
 
-def to_bytes(analysis: Analysis) -> bytes:
+def to_bytes(analysis: SavedAnalysis) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
 
@@ -223,8 +230,9 @@ def _read_array(content: bytes) -> Array:
     return np.frombuffer(content, kind, offset=file.tell()).reshape(shape, order="F" if fortran else "C").copy("K")
 
 
-def read(source: Any) -> Analysis:
-    name, content = shown(file_name(source)), read_bytes(source, MOST_PACKED)
+def read(source: Any) -> SavedAnalysis:
+    name = shown(file_name(source))
+    content = read_bytes(source, MOST_PACKED)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if (
@@ -258,7 +266,7 @@ def read(source: Any) -> Analysis:
         fits = list(map(_rebuild, typed(index["fits"], list, "list of fits")))
         if not fits and not index["files"]:
             raise ValueError("it holds neither a fit nor data")
-        return Analysis(
+        return SavedAnalysis(
             fits, [(str(each), array.tobytes()) for each, array in index["files"]], dict(index["dashboard"])
         )
     except Exception as error:

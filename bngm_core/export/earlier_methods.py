@@ -4,7 +4,7 @@ from bngm_core.analysis.counting import dispersions
 from bngm_core.analysis.effects import interactions
 from bngm_core.data.fit import Fit
 from bngm_core.runtime.errors import counted, listing
-from bngm_core.text.support import is_first_refined
+from bngm_core.text.support import is_format_1_model
 
 RIVALS = {
     "season": "a yearly cycle in each species' growth (up to six harmonics)",
@@ -17,8 +17,8 @@ RIVALS = {
 
 
 def earlier_method(fit: Fit) -> str:
-    if is_first_refined(fit):
-        return _first_refined(fit)
+    if is_format_1_model(fit):
+        return _format_1_method(fit)
     codes = {note.code for note in fit.all_notes}
     causes = fit.table("causes")["cause"].unique()
     form = "discrete-time" if "generations" in codes else "continuous-time"
@@ -60,7 +60,7 @@ def earlier_method(fit: Fit) -> str:
     return " ".join(sentences) + _outliers(fit)
 
 
-def _first_refined(fit: Fit) -> str:
+def _format_1_method(fit: Fit) -> str:
     """For an analysis saved in format 1, which had no other causes."""
     return (
         "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was fitted to "
@@ -82,7 +82,7 @@ def _outliers(fit: Fit) -> str:
 
 
 def earlier_rule(fit: Fit) -> str:
-    if is_first_refined(fit):
+    if is_format_1_model(fit):
         return (
             "A link was considered supported if the sign of its mean effect had a probability of at least 0.975 and "
             "the model was likelier with it than without, from each of two starts."

@@ -1,13 +1,16 @@
 """The network, the ranked effects and the fitted series as files for a journal."""
 
+import io
 import os
 import warnings
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, Protocol
 
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
+from bngm_core.export.tables import csv_bytes, file_name, table_makers
 from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page
 from bngm_core.plots.paper.fitted import fitted_series, sheets
 from bngm_core.plots.paper.network.figure import network
@@ -16,6 +19,7 @@ from bngm_core.plots.paper.printing import printed, require_fonts
 from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.plots.paper.svg import svg
 from bngm_core.runtime.errors import InputError, shown
+from bngm_core.text.columns import TABLES
 
 Format = Literal["png", "pdf", "svg"]
 FORMATS: tuple[Format, ...] = ("png", "pdf", "svg")
@@ -93,3 +97,17 @@ def write_figures(result: HoldsFit, folder: str | os.PathLike[str]) -> list[Path
         text = f"Fitted series were written for {MOST_REPLICATES} of {count} replicates. The dashboard offers each."
         warnings.warn(text, stacklevel=2)
     return paths
+
+
+def bundle_bytes(fit: Fit, view: View) -> bytes:
+    """A zip, with the notes, the dictionary of columns and the captions that they need."""
+    buffer, makers, captions = io.BytesIO(), table_makers(fit), []
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as bundle:
+        for name in (*TABLES, "notes", "columns"):
+            bundle.writestr(f"{file_name(name, fit.method)}.csv", csv_bytes(makers[name]()))
+        for name, drawing in drawings(fit, usual_page(fit.series), view):
+            stem, kind = file_name(name, fit.method), formats_for(drawing)[0][0]
+            bundle.writestr(f"{stem}.{kind}", figure_bytes(drawing, kind))
+            captions.append(f"{stem}\n{drawing.caption}\n")
+        bundle.writestr(f"{file_name('captions', fit.method)}.txt", "\n".join(captions))
+    return buffer.getvalue()

@@ -101,7 +101,7 @@ def _bngm(fit: Fit) -> str:
     )
 
 
-def _refined(fit: Fit) -> str:
+def _state_space(fit: Fit) -> str:
     if is_earlier_model(fit):
         return earlier_method(fit)
     series = fit.series
@@ -244,7 +244,7 @@ def methods_paragraph(fit: Fit) -> tuple[str, list[str]]:
     series = fit.series
     options = fit.options
     treated = treatments(fit.series)
-    fitted = {"bngm": _bngm, "refined": _refined, "glv": _glv, "smap": _smap}.get(fit.method, _solved)(fit)
+    fitted = {"bngm": _bngm, "refined": _state_space, "glv": _glv, "smap": _smap}.get(fit.method, _solved)(fit)
     drivers = [name for name in series.drivers if name not in treated]
     names = (
         listing(series.targets, quote=False, most=20) if len(series.targets) <= 20 else f"{len(series.targets)} taxa"

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import pandas as pd
 import plotly.graph_objects as go
 
-from bngm_core.analysis.checks.planning import outlook
+from bngm_core.analysis.checks.power import outlook
 from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.equations import equation_table
@@ -17,8 +17,8 @@ from bngm_core.analysis.net_effects import net_effects
 from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.export.figures import usual_page
-from bngm_core.plots.charts.causes import causes_figure
 from bngm_core.plots.charts.checks import chance_figure, cross_map_figure, power_figure
+from bngm_core.plots.charts.confounders import confounders_figure
 from bngm_core.plots.charts.forecasts import skill_figure
 from bngm_core.plots.charts.interactions import about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.charts.link import link_figure
@@ -31,8 +31,8 @@ from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError
 from bngm_core.text import checks, dynamics, forecasts
 from bngm_core.text.amounts import rate_name
-from bngm_core.text.causes import OTHER_CAUSES, cause_name
 from bngm_core.text.cautions import headline, warnings_on
+from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name
 from bngm_core.text.findings import STANDARDISED, ranked
 from bngm_core.text.labels import method_title
 
@@ -75,10 +75,10 @@ def finding_parts(fit: Fit, view: View) -> Iterator[Part]:
         caption = f"The effect of {link.source} on {link.target}.{run}"
         yield link_figure(fit, link.target, link.source, replicate), caption
     if "causes" in fit.table_names and len(causes := fit.table("causes")):
-        yield from (Heading("What else was found", 2), OTHER_CAUSES)
-        if figure := causes_figure(fit, targets, replicate):
+        yield from (Heading("What else was found", 2), ABOUT_CONFOUNDERS)
+        if figure := confounders_figure(fit, targets, replicate):
             yield figure, f"What each likely cause adds to growth, with its share of the variance in growth.{run}"
-        yield causes.assign(cause=causes["cause"].map(cause_name)).sort_values("share", ascending=False)
+        yield causes.assign(cause=causes["cause"].map(confounder_name)).sort_values("share", ascending=False)
 
 
 def check_parts(fit: Fit) -> Iterator[Part]:

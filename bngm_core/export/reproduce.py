@@ -46,9 +46,9 @@ def _choices(fit: Fit) -> dict[str, Any]:
     choices = _plain(fit.series.choices)
     for role in (spec.name for spec in fields(Companions) if spec.name in choices):
         names = as_list(choices[role])
-        stems = [f"{role}_{k + 1}" for k in range(len(names))] if names[1:] else [role]
+        stems = [f"{role}_{k + 1}" for k in range(len(names))] if len(names) > 1 else [role]
         names = [f"{stem}.csv" if name == UNNAMED else name for name, stem in zip(names, stems, strict=True)]
-        choices[role] = names if names[1:] else names[0]
+        choices[role] = names if len(names) > 1 else names[0]
     return choices
 
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.analysis.quality import path_growth
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, path_growth
 from bngm_core.data.series import Series
 from bngm_core.methods.bngm.method import interpolated_path
 from bngm_core.methods.options import option
 from bngm_core.methods.solver.engine import SolverOptions, fit_by_solving
-from bngm_core.methods.solver.problem import Model, standard_inputs
+from bngm_core.methods.solver.problem import SolverModel, standard_inputs
 from bngm_core.numerics.arrays import spread
 from bngm_core.numerics.program import Builder, Op
 from bngm_core.runtime.work import Progress
@@ -48,5 +47,5 @@ def fit_node(series: Series, options: NodeOptions, seed: int, progress: Progress
         outputs.append(builder.scale(builder.dot([builder.one, *units]), sd, mean))
     count = builder.parameters
     starts = list(np.random.default_rng([seed, 10]).normal(0, 0.3, (options.starts, count)))
-    model = Model.of_weights(builder.finish(outputs), options.prior_sd, is_network=True)
+    model = SolverModel.of_weights(builder.finish(outputs), options.prior_sd, is_network=True)
     return fit_by_solving(model, starts, series, path, options, seed, progress.part(0.05, 1))

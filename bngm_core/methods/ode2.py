@@ -5,13 +5,12 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from bngm_core.analysis.quality import path_growth
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, path_growth
 from bngm_core.data.series import Series
 from bngm_core.methods.bngm.method import interpolated_path
 from bngm_core.methods.options import option
 from bngm_core.methods.solver.engine import SolverOptions, fit_by_solving
-from bngm_core.methods.solver.problem import Model, standard_inputs
+from bngm_core.methods.solver.problem import SolverModel, standard_inputs
 from bngm_core.numerics.arrays import spread
 from bngm_core.numerics.program import Builder, Op
 from bngm_core.runtime.work import Progress
@@ -39,5 +38,5 @@ def fit_ode2(series: Series, options: Ode2Options, seed: int, progress: Progress
         terms = [builder.one, *(inputs[k] for k in np.flatnonzero(allowed))]
         terms += [product for pair, product in products.items() if allowed[list(pair)].all()]
         outputs.append(builder.scale(builder.dot(terms), sd))
-    model = Model.of_weights(builder.finish(outputs), options.prior_sd)
+    model = SolverModel.of_weights(builder.finish(outputs), options.prior_sd)
     return fit_by_solving(model, [model.start], series, path, options, seed, progress.part(0.05, 1))

@@ -15,7 +15,7 @@ from bngm_core.methods.node import NodeOptions, fit_node
 from bngm_core.methods.ode2 import Ode2Options, fit_ode2
 from bngm_core.methods.options import Options
 from bngm_core.methods.smap import SmapOptions, fit_smap
-from bngm_core.methods.state_space.method import RefinedOptions, refine
+from bngm_core.methods.state_space.method import StateSpaceOptions, fit_state_space
 from bngm_core.runtime.errors import InputError, listing, shown
 from bngm_core.runtime.work import Progress
 
@@ -26,7 +26,7 @@ class Method:
     options: type[Options]
     fit: Callable[[Series, Any, int, Progress], Fit]
     support: str  # what `supported` means
-    refine: Callable[[Series, Any, int, Progress, Fit | None], Fit] | None = None  # a second stage, after BNGM
+    second_stage: Callable[[Series, Any, int, Progress, Fit | None], Fit] | None = None  # a second stage, after BNGM
 
 
 SOLVER_RULE = (
@@ -36,12 +36,12 @@ SOLVER_RULE = (
 )
 METHODS = {
     "refined": Method(
-        "State-space model", RefinedOptions, fit_bngm,
+        "State-space model", StateSpaceOptions, fit_bngm,
         "A link counts as supported when an effect of its sign is likelier than not, with the season and hidden "
         "causes competing. The probabilities were calibrated on simulated field data. The rule marked about 4 in 100 "
         "absent links in such data, and 1 to 5 in 100 between real records from unconnected places. In simulations it "
         "marked about 1 in 10 under unrecorded slow conditions.",
-        refine,
+        fit_state_space,
     ),
     "bngm": Method(
         "BNGM", BngmOptions, fit_bngm,

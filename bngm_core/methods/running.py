@@ -14,7 +14,7 @@ from bngm_core.data.series import Series
 from bngm_core.methods.bngm.selection import MANY_TARGETS
 from bngm_core.methods.options import Options
 from bngm_core.methods.registry import METHODS, make_options
-from bngm_core.runtime.errors import InputError, Note, NotRefined, shown
+from bngm_core.runtime.errors import InputError, Note, NotFitted, shown
 from bngm_core.runtime.work import Progress, meanwhile, serial_blas
 
 PREVIEW = {"interpolation_samples": 25, "process_samples": 10}
@@ -38,7 +38,7 @@ def run_method(
     chosen, stages, started, seed = make_options(method, options), METHODS[method], time.perf_counter(), int(seed)
     series = chosen.with_inputs(series)
     with serial_blas():
-        if stages.refine is None:
+        if stages.second_stage is None:
             fitted = _signed(stages.fit(series, chosen, seed, progress), method, chosen, seed, started)
         else:
             plain = _first_stage_options(chosen, series)
@@ -50,9 +50,9 @@ def run_method(
 
             with meanwhile(preview) as start:
                 try:
-                    second = stages.refine(series, chosen, seed, progress, None)
+                    second = stages.second_stage(series, chosen, seed, progress, None)
                     fitted = _signed(replace(second, start=start()), method, chosen, seed, started)
-                except NotRefined as cause:
+                except NotFitted as cause:
                     fitted = _untested(start(), cause)
     progress.at(1.0)
     return fitted
@@ -60,25 +60,25 @@ def run_method(
 
 def refit(fit: Fit, series: Series, progress: Progress) -> Fit:
     """The same method and options on like data, without what only the first fit needs."""
-    refine, chosen, started = (
-        METHODS[fit.method].refine,
+    second_stage, chosen, started = (
+        METHODS[fit.method].second_stage,
         make_options(fit.method, dict(fit.options)),
         time.perf_counter(),
     )
-    if refine:
-        with serial_blas(), suppress(NotRefined):
-            second = refine(chosen.with_inputs(series), chosen, fit.seed, progress, fit)
+    if second_stage:
+        with serial_blas(), suppress(NotFitted):
+            second = second_stage(chosen.with_inputs(series), chosen, fit.seed, progress, fit)
             return _signed(second, fit.method, chosen, fit.seed, started)
     return run_method(series, fit.method, fit.seed, dict(fit.options), progress)
 
 
 def _signed(fit: Fit, method: str, options: Options, seed: int, started: float) -> Fit:
-    if fit.series.observation.kind != "density" and METHODS[method].refine is None:
+    if fit.series.observation.kind != "density" and METHODS[method].second_stage is None:
         fit = replace(fit, notes=(*fit.notes, AS_DENSITIES))
     return replace(fit, method=method, options=options.values(), seed=seed, seconds=time.perf_counter() - started)
 
 
-def _untested(start: Fit, cause: NotRefined) -> Fit:
+def _untested(start: Fit, cause: NotFitted) -> Fit:
     text = (
         f"The state-space model could not be fitted: {cause}. This is the BNGM result. Its links are untested, so "
         "none is marked as supported, and it honours no imposed sign. Fewer variables may help."

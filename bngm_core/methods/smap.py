@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import scipy  # its slow submodules load when they are first used
 
-from bngm_core.analysis.effects import evidence_from_spread
-from bngm_core.data.drivers import driver_course
-from bngm_core.data.fit import Fit, Noise, Path
+from bngm_core.data.drivers import drivers_and_slopes
+from bngm_core.data.fit import Fit, FittedPath, Noise
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
+from bngm_core.methods.evidence import evidence_from_spread
 from bngm_core.methods.options import Options, option
 from bngm_core.numerics.arrays import Array, spread
 from bngm_core.numerics.program import Builder, Op, Program
@@ -51,10 +51,12 @@ def local_models(centres: Array, states: Array, growth: Array, locality: float, 
     return np.concatenate(models)
 
 
-def _path(series: Series) -> Path:
+def _path(series: Series) -> FittedPath:
     """The observations themselves, with gaps bridged on the log scale."""
-    size, (drivers, driver_change) = len(series.targets), driver_course(series)
-    logs, slopes = np.full((len(series.time), size), -np.inf), np.zeros((len(series.time), size))
+    size = len(series.targets)
+    drivers, driver_change = drivers_and_slopes(series)
+    logs = np.full((len(series.time), size), -np.inf)
+    slopes = np.zeros((len(series.time), size))
     for rows in series.runs:
         time = series.time[rows]
         for k, column in enumerate(series.logged[rows, :size].T):
@@ -62,7 +64,7 @@ def _path(series: Series) -> Path:
                 logs[rows, k] = np.interp(time, time[seen], column[seen])
                 slopes[rows, k] = np.gradient(logs[rows, k], time)
     mean = np.hstack([series.from_log(logs), drivers])
-    return Path(
+    return FittedPath(
         mean,
         mean,
         mean,
@@ -142,7 +144,7 @@ def fit_smap(series: Series, options: SmapOptions, seed: int, progress: Progress
         f"Local models were fitted at {len(centres):,} evenly spaced samples. Effects at the others are blends of "
         "the nearest."
     )
-    notes = (Note("read", text),) * (len(centres) < len(states))
+    notes = (Note("read", text),) if len(centres) < len(states) else ()
     return Fit(
         series,
         growth,

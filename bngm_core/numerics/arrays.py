@@ -31,10 +31,10 @@ def spread(values: Array) -> Array:
     return np.where(sd > 1e-12 * np.nanmax(np.abs(values), axis=0), sd, 1.0)
 
 
-def band(members: Array) -> tuple[Array, Array, Array]:
+def band(draws: Array) -> tuple[Array, Array, Array]:
     """Mean and 90% interval over the first axis. A skewed ensemble's interval is widened to hold its mean."""
-    mean = members.mean(axis=0)
-    lower, upper = np.quantile(members, INTERVAL, axis=0)
+    mean = draws.mean(axis=0)
+    lower, upper = np.quantile(draws, INTERVAL, axis=0)
     return mean, np.minimum(lower, mean), np.maximum(upper, mean)
 
 

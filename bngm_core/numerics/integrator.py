@@ -106,7 +106,8 @@ def _try_step(
         for k in range(len(y)):
             trial[k] = y[k]
         for earlier in range(1 if is_map else stage):
-            weight, rates = h if is_map else h * TABLEAU[stage, earlier], stages[earlier]
+            weight = h if is_map else h * TABLEAU[stage, earlier]
+            rates = stages[earlier]
             for k in range(len(y)):
                 trial[k] += weight * rates[k]
         _slope(system, forcing, parameters, time + NODES[stage] * h, trial, stages[stage], values, slopes)
@@ -121,15 +122,18 @@ def _try_step(
 
 @kernel
 def _solve(
-    system: System, forcing: Forcing, members: Array, starts: Array, times: Array, edges: Array, kicks: Array,
+    system: System, forcing: Forcing, draws: Array, starts: Array, times: Array, edges: Array, kicks: Array,
     out: Array, reached: Array,
 ) -> None:  # fmt: skip
     size, length = len(system.scale), out.shape[1]
-    columns, registers = length // size - 1, system.program.inputs + len(system.program.code)
-    y, trial, stages = np.zeros(length), np.zeros(length), np.zeros((7, length))
+    columns = length // size - 1
+    registers = system.program.inputs + len(system.program.code)
+    y = np.zeros(length)
+    trial = np.zeros(length)
+    stages = np.zeros((7, length))
     values, slopes = np.zeros(registers), np.zeros(registers)
     for task in range(len(starts)):
-        parameters, time = members[task % len(members)], times[edges[task]]
+        parameters, time = draws[task % len(draws)], times[edges[task]]
         for k in range(length):
             y[k] = starts[task, k] if k < size else 0.0
         for i in range(size if columns else 0):
@@ -175,26 +179,27 @@ class Solution(NamedTuple):
 
 
 def solve(
-    system: System, forcing: Forcing, members: Array, starts: Array, times: Array, edges: Array,
+    system: System, forcing: Forcing, draws: Array, starts: Array, times: Array, edges: Array,
     kicks: Array | None = None, sensitivities: bool = False,
 ) -> Solution:  # fmt: skip
-    """Task k runs from `starts[k]` through the rising `times[edges[k]:edges[k + 1]]`, under member k (cyclically).
+    """Task k runs from `starts[k]` through the rising `times[edges[k]:edges[k + 1]]`, under draw k (cyclically).
 
     `kicks`, (point, state), are added to the state on reaching each time.
     """
     size, program = len(system.scale), system.program
     fitting = (
-        members.shape[1] == program.parameters and starts.shape == (len(edges) - 1, size) and edges[-1] == len(times)
+        draws.shape[1] == program.parameters and starts.shape == (len(edges) - 1, size) and edges[-1] == len(times)
     )
     if not fitting or len(program.outputs) != size or forcing.cubics.shape[1] != program.inputs - size:
         raise ValueError("the arrays do not fit the system")
     columns = (program.parameters + size) * sensitivities
-    out, reached = np.empty((len(times), size * (1 + columns))), np.zeros(len(starts), np.int64)
+    out = np.empty((len(times), size * (1 + columns)))
+    reached = np.zeros(len(starts), np.int64)
     nudges = np.zeros((0, size)) if kicks is None else writable(kicks)
     _solve(
         system,
         forcing,
-        writable(members),
+        writable(draws),
         writable(starts),
         writable(times),
         writable(edges, np.int64),

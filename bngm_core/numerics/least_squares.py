@@ -10,7 +10,7 @@ from scipy import linalg
 from bngm_core.numerics.arrays import Array
 
 
-class Local(NamedTuple):
+class LocalQuadratic(NamedTuple):
     """Half the sum of squares, its gradient, and the Gauss-Newton Hessian."""
 
     cost: float
@@ -21,13 +21,13 @@ class Local(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Minimum:
     point: Array
-    local: Local
+    local: LocalQuadratic
     costs: list[float]  # at the start, and after each accepted step
     converged: bool
 
 
 def minimise(
-    cost: Callable[[Array], float], local: Callable[[Array], Local], start: Array, bounds: tuple[Array, Array],
+    cost: Callable[[Array], float], local: Callable[[Array], LocalQuadratic], start: Array, bounds: tuple[Array, Array],
     steps: int = 100, tolerance: float = 1e-6, check: Callable[[], None] = lambda: None,
 ) -> Minimum:  # fmt: skip
     """A trial whose cost is not finite is a rejected step. Stops at a relative gain below `tolerance`."""
@@ -65,7 +65,7 @@ def minimise(
     return Minimum(point, here, costs, False)
 
 
-def _bounded_move(here: Local, damping: Array, free: Array, least: Array, most: Array) -> Array:
+def _bounded_move(here: LocalQuadratic, damping: Array, free: Array, least: Array, most: Array) -> Array:
     """The damped step. Parameters that would cross a bound are put on it, and the others are solved for again."""
     move = np.zeros(len(free))
     for _ in range(4):

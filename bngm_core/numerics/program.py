@@ -267,8 +267,8 @@ def backward(
 
 
 @kernel
-def evaluate(program: Program, members: Array, points: Array, outputs: Array, jacobians: Array) -> None:
-    """Fill `outputs` (member, point, output) and, unless it is empty, `jacobians` (member, point, output, input).
+def evaluate(program: Program, draws: Array, points: Array, outputs: Array, jacobians: Array) -> None:
+    """Fill `outputs` (draw, point, output) and, unless it is empty, `jacobians` (draw, point, output, input).
 
     If `jacobians` has room after the inputs, the derivatives by the parameters are added there.
     """
@@ -276,16 +276,16 @@ def evaluate(program: Program, members: Array, points: Array, outputs: Array, ja
     values = np.zeros(registers)
     slopes = np.zeros(registers)
     room = jacobians.shape[3] > program.inputs
-    for member in range(len(members)):
-        parameters = members[member]
+    for draw in range(len(draws)):
+        parameters = draws[draw]
         for point in range(len(points)):
             for k in range(program.inputs):
                 values[k] = points[point, k]
             forward(program, parameters, values)
             for output in range(len(program.outputs)):
-                outputs[member, point, output] = values[program.outputs[output]]
+                outputs[draw, point, output] = values[program.outputs[output]]
                 if len(jacobians):
-                    rest = jacobians[member, point, output][program.inputs :] if room else slopes[:0]
+                    rest = jacobians[draw, point, output][program.inputs :] if room else slopes[:0]
                     backward(program, parameters, values, output, slopes, rest)
                     for k in range(program.inputs):
-                        jacobians[member, point, output, k] = slopes[k]
+                        jacobians[draw, point, output, k] = slopes[k]

@@ -16,7 +16,7 @@ from bngm_core.reading.choices import MAX_ROWS, Choices, Companions, as_list
 from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.records.companions import event_names, stack, with_drivers
 from bngm_core.reading.records.dilutions import with_dilutions
-from bngm_core.reading.records.grid import Grid, in_window, make_grid
+from bngm_core.reading.records.grid import SampleGrid, in_window, make_grid
 from bngm_core.reading.records.ledger import account
 from bngm_core.reading.records.ranks import by_rank, with_lineages
 from bngm_core.reading.records.read import read_records
@@ -94,7 +94,7 @@ def _accompanied(records: Records, choices: Choices, companions: Companions) -> 
     return by_rank(records, choices) if choices.rank else records
 
 
-def open_grid(records: Records, choices: Choices, among: Array | bool = True) -> Grid:
+def open_grid(records: Records, choices: Choices, among: Array | bool = True) -> SampleGrid:
     """`among` marks the records of one group."""
     events = event_names(records.events)
     drivers = [name for name in choices.drivers if name not in events or name in records.variables]
@@ -111,14 +111,16 @@ def build_series(records: Records, choices: Choices, files: Sequence[str]) -> Se
 
 def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) -> dict[str, Series | InputError]:
     """One series for each group of rows, or the reason why there is none."""
-    (choices, companions), columns = make_choices(given), [by] if isinstance(by, str) else list(by)
+    choices, companions = make_choices(given)
+    columns = [by] if isinstance(by, str) else list(by)
     within = list(choices.replicate or ())
     table = open_table(source, replace(choices, replicate=[*columns, *within]), companions.samples)
     columns, within = ([match(name, table.names, "by") for name in names] for names in (columns, within))
     whole = _accompanied(read_records(table), choices, companions)
     roles = assign_roles(grid := open_grid(whole, choices))
     ledger = account(grid, roles)
-    group, records = _joined_labels(whole, columns), replace(whole, run=_joined_labels(whole, within))
+    group = _joined_labels(whole, columns)
+    records = replace(whole, run=_joined_labels(whole, within))
     groups: dict[str, Series | InputError] = {}
     for name in filter(None, pd.unique(group)):
         try:
@@ -126,7 +128,7 @@ def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) 
             # Not every species lives at every site.
             scarce = [each for each, variable in roles.species.items() if is_scarce(grid, variable)]
             text = f"Absent or too scarce in this group, and left out: {listing(scarce, 100)}."
-            notes = [*roles.notes, *[Note("changed", text, "scarce", {"names": scarce})] * bool(scarce)]
+            notes = [*roles.notes, *([Note("changed", text, "scarce", {"names": scarce})] if scarce else [])]
             species = {each: variable for each, variable in roles.species.items() if each not in scarce}
             if not species and not roles.traits:
                 raise InputError(f"No species has {MIN_VALUES} values above zero in this group. Filter it out.")
@@ -143,7 +145,7 @@ def _joined_labels(records: Records, columns: list[str]) -> Array:
     return np.array([" / ".join(labels) for labels in rows] or [""] * len(records.run), object)
 
 
-def _finished(series: Series, grid: Grid, choices: Choices, files: Sequence[str], ledger: list[Note]) -> Series:
+def _finished(series: Series, grid: SampleGrid, choices: Choices, files: Sequence[str], ledger: list[Note]) -> Series:
     notes = [_overview(series), _understood(series, grid), *(_settled(note, series) for note in series.notes), *ledger]
     made = choices.made() | dict(grid.records.companions)
     return replace(series, notes=(*notes, *weaknesses(series)), files=tuple(files), choices=made)
@@ -154,14 +156,14 @@ def _overview(series: Series) -> Note:
     runs = f" in {counted(len(series.replicates), 'replicate')}" if series.replicates else ""
     named = {"Species": series.species, "Traits": series.traits, "Drivers": series.drivers}
     roles = "".join(f" {role}: {listing(names, 30)}." for role, names in named.items() if names)
-    backward = " Time counts backwards: the largest number is the earliest." * (series.clock.scale < 0)
+    backward = " Time counts backwards: the largest number is the earliest." if series.clock.scale < 0 else ""
     sampled = "" if series.sampled.all() else f" ({series.sampled.sum()} of them sampled)"
     times = counted(len(series.time), "time") + sampled
     text = f"{times}{runs}, from {span}.{roles} Rates are per {series.time_unit}.{backward}"
     return Note("read", text, "overview")
 
 
-def _understood(series: Series, grid: Grid) -> Note:
+def _understood(series: Series, grid: SampleGrid) -> Note:
     shape, choices = grid.records.shape, grid.choices
     codes = {note.code for note in series.notes}
     unit = series.time_unit if series.time_unit in DAYS_IN else "time"

@@ -31,7 +31,7 @@ def sort_files(sources: Sequence[Any]) -> dict[str, Any]:
             roles[role] = found[0]
     rest = sorted(set(named) - set(roles.values()), key=lambda name: (-tables[name].cells.size, name))
     # The table of abundances is nearly always the largest, and has no times of its own.
-    for main in rest[:2] if rest[1:] else ():
+    for main in rest[:2] if len(rest) > 1 else ():
         others = [name for name in named if name in rest and name != main]
         if any(tables[name].names == tables[main].names for name in others):
             break

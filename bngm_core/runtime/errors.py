@@ -1,5 +1,6 @@
 """What can go wrong, and what the user is told along the way."""
 
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -31,7 +32,7 @@ class InputError(ValueError):
         return InputError(f"{shown(file)}: {self}", self.choice, self.answers)
 
 
-class NotRefined(Exception):
+class NotFitted(Exception):
     """The second stage of a method gave no result that can be trusted. The message says why."""
 
 
@@ -80,3 +81,19 @@ def match(name: str, available: Sequence[str], choice: str, noun: str = "column"
     if len(alike) == 1:
         return alike[0]
     raise InputError(f"There is no {noun} named {shown(wanted)}. Choose among {listing(available, 25)}.", choice)
+
+
+def more_than(values: Any, most: int) -> bool:
+    """Whether there are more items than that, without making them: a range can be of any length."""
+    if isinstance(values, range):
+        return bool(values[most:])
+    if isinstance(values, list | tuple):
+        return len(values) > most or any(more_than(each, most) for each in values if isinstance(each, range))
+    return bool(getattr(values, "size", 1) > most)
+
+
+def whole_number(value: Any, name: str, least: int, most: int) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not least <= value <= most or value % 1:
+        raise InputError(f"{name} is {shown(value)}. Give a whole number from {least:,} to {most:,}.")
+    return int(value)

@@ -58,7 +58,7 @@ def headline(notes: list[Note], most: int = 3) -> str:
     """One short line that stands for all of these warnings."""
     words = list(dict.fromkeys(HEADLINES.get(note.code) or _opening(note.text) for note in notes))
     more = f"; and {len(words) - most} more" if len(words) > most else ""
-    return f"{'Warnings' if notes[1:] else 'Warning'}: {'; '.join(words[:most])}{more}"
+    return f"{'Warnings' if len(notes) > 1 else 'Warning'}: {'; '.join(words[:most])}{more}"
 
 
 def _opening(text: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.checks.planning import outlook, ruled_out
+from bngm_core.analysis.checks.power import outlook, ruled_out
 from bngm_core.analysis.checks.suite import remaining_steps
 from bngm_core.analysis.checks.verdicts import LEVEL, PAIR, Verdict
 from bngm_core.data.fit import Fit
@@ -118,7 +118,8 @@ def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
     agreeing = [name for name, agrees in both.items() if agrees]
     if agreeing:
         names = " and ".join(agreeing)
-        verb, too = "see" if len(agreeing) > 1 else "sees", " too" if link.supported else ""
+        verb = "see" if len(agreeing) > 1 else "sees"
+        too = " too" if link.supported else ""
         opinion = f" {names[0].upper()}{names[1:]} {verb} a link{too}."
     else:
         opinion = " Neither Granger's test nor cross mapping sees it." if link.supported else ""

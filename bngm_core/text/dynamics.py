@@ -8,8 +8,8 @@ from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import number, percent, rate_name
-from bngm_core.text.causes import cause_name, causes_found
 from bngm_core.text.cautions import lacks_test
+from bngm_core.text.confounders import confounder_name, confounders_found
 
 MOST_LINES = 5
 CLEAR_LEAD = 0.8  # a keystone or an equilibrium is told as fact only if this share of the ensemble agrees
@@ -90,11 +90,11 @@ def equilibrium_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
             line += " That is outside the observed range, so it is an extrapolation."
         lines.append(line)
     lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
-    found = causes_found(fit.all_notes)
+    found = confounders_found(fit.all_notes)
     if found.pop("partners", None):
-        lines.append(f"This allows for {cause_name('partners')}, which the fit found.")
+        lines.append(f"This allows for {confounder_name('partners')}, which the fit found.")
     if found:
-        held = listing(map(cause_name, found), quote=False)
+        held = listing(map(confounder_name, found), quote=False)
         lines.append(f"This leaves out {held}, under which the community may behave otherwise.")
     return lines
 
@@ -113,7 +113,8 @@ def net_effect_findings(table: pd.DataFrame) -> list[str]:
     sure = int(between["sure"].sum())
     lines = []
     if len(between):
-        have, run = "has" if sure == 1 else "have", "run" if len(turned) > 1 else "runs"
+        have = "has" if sure == 1 else "have"
+        run = "run" if len(turned) > 1 else "runs"
         lines.append(
             f"{sure} of {counted(len(between), 'net effect')} between species {have} a clear sign, and "
             f"{len(turned) or 'none'} {run} against a supported direct effect."

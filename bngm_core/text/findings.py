@@ -12,8 +12,8 @@ from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, number, percent, rate_name
-from bngm_core.text.causes import cause_lines
 from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions
+from bngm_core.text.confounders import confounder_lines
 from bngm_core.text.support import UNTESTED, is_untested
 
 HUMPED = "both raises and lowers"
@@ -66,7 +66,7 @@ def findings(fit: Fit) -> list[str]:
     lines += _self_effects(series, links[own & links["supported"]])
     if between.empty and not links["supported"].any() and not lacks_test(fit):
         lines.append("There is too little evidence of density dependence.")
-    lines += driver_lines(fit, links) + _largest_contributions(links) + cause_lines(fit.notes)
+    lines += driver_lines(fit, links) + _largest_contributions(links) + confounder_lines(fit.notes)
     if (left := len(between) - len(found)) and not lacks_test(fit):
         absent = "they are" if left > 1 else "it is"
         if len(found):
@@ -129,7 +129,11 @@ def _largest_contributions(links: pd.DataFrame) -> list[str]:
         f"of {row.source} to {'itself' if row.source == row.target else row.target} ({percent(row.contribution_share)})"
         for row in leading.itertuples()
     ]
-    which = "contributions to changes in growth are those" if parts[1:] else "contribution to changes in growth is that"
+    which = (
+        "contributions to changes in growth are those"
+        if len(parts) > 1
+        else "contribution to changes in growth is that"
+    )
     return [f"The leading {which} {listing(parts, 6, quote=False)}."] if parts else []
 
 

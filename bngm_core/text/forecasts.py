@@ -8,8 +8,8 @@ import pandas as pd
 
 from bngm_core.analysis.counting import is_relative
 from bngm_core.analysis.effects import interactions
+from bngm_core.analysis.forecaster import Forecaster
 from bngm_core.analysis.network import reached
-from bngm_core.analysis.prospects import Prospect
 from bngm_core.analysis.simulation import leaves_data, stopped_warning
 from bngm_core.data.fit import Fit
 from bngm_core.data.hidden import HEADROOM
@@ -43,12 +43,12 @@ def _condition(series: Series, changes: Mapping[str, Any]) -> str:
     return CHANGES[kind].format(name, number(amount, 3), series.time_unit)
 
 
-def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int) -> list[str]:
+def scenario_findings(forecaster: Forecaster, changes: Mapping[str, Any], delay: int) -> list[str]:
     """For a scenario of one change: the species that it clearly moves, the most moved first, and then the others."""
-    series, table = prospect.fit.series, prospect.difference(changes, delay)
+    series, table = forecaster.fit.series, forecaster.difference(changes, delay)
     table = table[~table["variable"].isin(changes.get("remove", []))]
     condition = _condition(series, changes)
-    when = duration(series, (prospect.steps - delay) * series.step)
+    when = duration(series, (forecaster.steps - delay) * series.step)
     species = table["variable"].isin(series.species)
     same = species.astype(float)  # a ratio of 1, or a difference of 0
     clear = (table["lower"] > same) | (table["upper"] < same)
@@ -70,7 +70,7 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
     rest = table[told:]
     if rest["clear"].any():
         lines.append(f"It also clearly moves {listing(rest[rest['clear']]['variable'], 12, quote=False)}.")
-    linked = reached(interactions(prospect.fit), [name for each in changes.values() for name in each])
+    linked = reached(interactions(forecaster.fit), [name for each in changes.values() for name in each])
     if doubtful := [name for name in table["variable"][table["clear"]] if name not in linked]:
         lines.append(f"No supported link leads to {listing(doubtful, 12, quote=False)}, so do not rely on that change.")
     if not rest["clear"].all():
@@ -79,12 +79,12 @@ def scenario_findings(prospect: Prospect, changes: Mapping[str, Any], delay: int
     return lines
 
 
-def about_bands(prospect: Prospect) -> str:
-    series, noisy = prospect.fit.series, prospect.noise and prospect.fit.noise is not None
+def about_bands(forecaster: Forecaster) -> str:
+    series, noisy = forecaster.fit.series, forecaster.noise and forecaster.fit.noise is not None
     held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
     return (
         f"Lines are medians, and the 90% bands hold {held}. Species that bloom are on a log axis, zeros at its foot."
-        + (f" Growth stops at {HEADROOM:g} times a species' highest observed density." if prospect.fit.hidden else "")
+        + (f" Growth stops at {HEADROOM:g} times a species' highest observed density." if forecaster.fit.hidden else "")
         + (" Values are shares of the reads, not densities." if is_relative(series) else "")
         + (" Treatments are off unless you switch one on." if series.events else "")
     )

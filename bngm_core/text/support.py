@@ -24,7 +24,7 @@ def is_untested(fit: Fit) -> bool:
     return "tested" in fit.evidence and not fit.evidence["tested"].any()
 
 
-def is_first_refined(fit: Fit) -> bool:
+def is_format_1_model(fit: Fit) -> bool:
     """A refined fit saved in format 1, which had another rule and no other causes."""
     return fit.method == "refined" and "link_probability" not in fit.evidence
 
@@ -38,5 +38,5 @@ def support_rule(fit: Fit) -> str:
     if is_untested(fit):
         return UNTESTED
     if is_earlier_model(fit):
-        return FORMAT_1_RULE if is_first_refined(fit) else FORMAT_2_RULE
+        return FORMAT_1_RULE if is_format_1_model(fit) else FORMAT_2_RULE
     return METHODS[fit.method].support

@@ -36,7 +36,7 @@ def show_read(dataset: Dataset) -> None:
     names = [name for name in series.variables if name not in [event.name for event in series.events]]
     with st.container(horizontal=True):
         with st.container(width=660):
-            figure = series_figure(series, names[:PLOTTED], height=130 if names[2:] else 230)
+            figure = series_figure(series, names[:PLOTTED], height=130 if len(names) > 2 else 230)
             chart(figure.update_layout(height=HEIGHT, margin={"t": 25, "l": 40, "b": 10}), "series")
         with st.container(width="stretch"):
             st.dataframe(as_read(series), hide_index=True, row_height=26, height=HEIGHT, placeholder="")

@@ -4,8 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from bngm_core.analysis.checks.planning import outlook
-from bngm_core.analysis.checks.power import LEAST_SAMPLES, MOST_SAMPLES
+from bngm_core.analysis.checks.power import LEAST_SAMPLES, MOST_SAMPLES, outlook
 from bngm_core.analysis.checks.suite import MOST_VARIABLES
 from bngm_core.analysis.checks.verdicts import PAIR, Verdict
 from bngm_core.api.result import Result

@@ -8,7 +8,7 @@ import streamlit as st
 from bngm_core.data.series import Series
 from bngm_core.plots.paper.lettering import Name, name_of
 from bngm_core.plots.paper.links import Role, roles_of
-from bngm_core.plots.paper.network.arranging import numbered
+from bngm_core.plots.paper.network.figure import numbered
 from bngm_core.plots.paper.network.levels import Rows
 from pages.parts.session import workspace
 

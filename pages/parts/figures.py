@@ -10,15 +10,13 @@ import streamlit as st
 
 from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.api.result import Result
-from bngm_core.export.bundle import bundle_bytes
-from bngm_core.export.figures import FEW, PAGES, Format, figure_bytes, formats_for, usual_page
+from bngm_core.export.figures import FEW, PAGES, Format, bundle_bytes, figure_bytes, formats_for, usual_page
 from bngm_core.methods.food_web import trophic_levels
 from bngm_core.plots.paper.drawing import MILLIMETRE, TWO_COLUMNS, Drawing, Page
 from bngm_core.plots.paper.fitted import axis_titles, fitted_series, sheets
 from bngm_core.plots.paper.lettering import name_of
 from bngm_core.plots.paper.links import roles_of
-from bngm_core.plots.paper.network.arranging import dropped, node_shapes
-from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.network.figure import dropped, network, node_shapes
 from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError

@@ -5,11 +5,11 @@ import streamlit as st
 
 from bngm_core.analysis.clusters import alike_groups, neighbourhood
 from bngm_core.api.result import Result
-from bngm_core.plots.charts.causes import causes_figure
+from bngm_core.plots.charts.confounders import confounders_figure
 from bngm_core.plots.charts.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.charts.link import link_figure
 from bngm_core.text.advice import about_link, short_list
-from bngm_core.text.causes import OTHER_CAUSES, cause_name, causes_found
+from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name, confounders_found
 from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, table, viewed
@@ -105,10 +105,10 @@ def show_table(result: Result) -> None:
 
 
 def show_other_causes(result: Result) -> None:
-    st.caption(OTHER_CAUSES)
-    if found := list(dict.fromkeys(name for names in causes_found(result.notes).values() for name in names)):
+    st.caption(ABOUT_CONFOUNDERS)
+    if found := list(dict.fromkeys(name for names in confounders_found(result.notes).values() for name in names)):
         targets = pick_some("Species", "causes shown", found, 3)
-        if figure := causes_figure(result.fit, targets, pick_replicate(result.series)):
+        if figure := confounders_figure(result.fit, targets, pick_replicate(result.series)):
             chart(figure, "other_causes", result)
     causes = result.details("causes")
-    table(causes.assign(cause=causes["cause"].map(cause_name)), result.series)
+    table(causes.assign(cause=causes["cause"].map(confounder_name)), result.series)

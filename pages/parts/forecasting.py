@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from bngm_core.analysis.levels import scenario_levels
-from bngm_core.analysis.prospects import HORIZONS, Prospect, usual_steps
+from bngm_core.analysis.forecaster import HORIZONS, Forecaster, usual_steps
+from bngm_core.analysis.offered_values import scenario_levels
 from bngm_core.analysis.scenario import treatments
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
@@ -61,12 +61,14 @@ def show_forecast(result: Result) -> None:
         changes, delay = choose_scenario(series, steps)
 
     key = (steps, replicate, noise, space.view.get("future"), space.view.get("future file"))
-    prospect = space.remembered("prospect", result, key, lambda: Prospect(result.fit, replicate, steps, future, noise))
-    runs = {"forecast": space.remembered("forecast", result, key, prospect.forecast)}
+    forecaster = space.remembered(
+        "prospect", result, key, lambda: Forecaster(result.fit, replicate, steps, future, noise)
+    )
+    runs = {"forecast": space.remembered("forecast", result, key, forecaster.forecast)}
     if changes:
         runs["scenario"], answer = space.remembered(
             "scenario", result, (key, changes, delay),
-            lambda: (prospect.forecast(changes, delay), scenario_findings(prospect, changes, delay)),
+            lambda: (forecaster.forecast(changes, delay), scenario_findings(forecaster, changes, delay)),
         )  # fmt: skip
         bullets(answer)
         st.caption("Each is set against the same run without the change. Brackets hold 90% intervals.")
@@ -75,10 +77,10 @@ def show_forecast(result: Result) -> None:
         st.warning(plain(warning), icon=":material/warning:")
     lstm, rival = space.lstm_of(series), None
     if lstm and not changes:
-        rival = space.remembered("lstm", result, key, partial(lstm.forecast, prospect.run, prospect.times, future))
+        rival = space.remembered("lstm", result, key, partial(lstm.forecast, forecaster.run, forecaster.times, future))
     shown = pick_some("Species", "forecast shown", series.targets, 6)
     chart(forecast_figure(result.fit, runs, shown, replicate, log, rival), "forecast", result)
-    st.caption(f"{about_bands(prospect)} The Check page tests how good such forecasts are.")
+    st.caption(f"{about_bands(forecaster)} The Check page tests how good such forecasts are.")
     tables = runs if rival is None else runs | {"LSTM": rival}
     csv_button("forecast", lambda: pd.concat(tables, names=["run", None]).reset_index(level=0), result)
     with st.expander("A neural network's forecast (LSTM), to compare"):

@@ -20,7 +20,7 @@ def saved(space: Workspace) -> bytes:
     dataset, others = space.dataset, _other_outcomes(space, fits)
     others |= {"method": space.method, "edits": space.edits.packed()}
     if dataset is None or not dataset.files:
-        return archive.to_bytes(archive.Analysis(fits, (), others | {"meals": space.meals}))
+        return archive.to_bytes(archive.SavedAnalysis(fits, (), others | {"meals": space.meals}))
     files = [(each.name, each.content) for each in (*dataset.files, dataset.driver_file) if each]
     settings = {
         "choices": dataset.choices,
@@ -31,7 +31,7 @@ def saved(space: Workspace) -> bytes:
         "driver_file": bool(dataset.driver_file),
         "current": [name for name in space.results if not space.is_stale(name)],
     }
-    return archive.to_bytes(archive.Analysis(fits, files, settings | others))
+    return archive.to_bytes(archive.SavedAnalysis(fits, files, settings | others))
 
 
 def _other_outcomes(space: Workspace, fits: list[Fit]) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def _other_outcomes(space: Workspace, fits: list[Fit]) -> dict[str, Any]:
     return others
 
 
-def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
+def _restore_outcomes(space: Workspace, analysis: archive.SavedAnalysis) -> None:
     settings = analysis.dashboard
     runs = dict(settings["replicates"]["runs"]) if "replicates" in settings else {}
     whole = [fit for k, fit in enumerate(analysis.fits) if k not in runs.values()]
@@ -72,7 +72,7 @@ def _restore_outcomes(space: Workspace, analysis: archive.Analysis) -> None:
         }
 
 
-def _restore_files(space: Workspace, analysis: archive.Analysis) -> None:
+def _restore_files(space: Workspace, analysis: archive.SavedAnalysis) -> None:
     settings = analysis.dashboard
     files = [Upload(*each) for each in analysis.files]
     drivers = files.pop() if settings["driver_file"] else None
@@ -89,7 +89,7 @@ def _restore_files(space: Workspace, analysis: archive.Analysis) -> None:
     space.meals  # noqa: B018  (reads the files, so that bad settings fail here)
 
 
-def _restore_series(space: Workspace, analysis: archive.Analysis) -> None:
+def _restore_series(space: Workspace, analysis: archive.SavedAnalysis) -> None:
     main = analysis.fits[0]
     origin = "From a saved analysis. To change how it is read, upload the table itself."
     space.use(Dataset([], origin=origin, fixed=main.series.columns(main.series.measured)))

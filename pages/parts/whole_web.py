@@ -5,7 +5,7 @@ import streamlit as st
 
 from bngm_core.analysis.bifurcation import gradients
 from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, borne_out, is_determined, own_column
-from bngm_core.analysis.levels import held_levels
+from bngm_core.analysis.offered_values import held_levels
 from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
 from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stability_figure, surface_figure

@@ -17,7 +17,7 @@ from bngm_core.export.tables import csv_bytes, file_name
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.runtime.errors import InputError, Note
-from bngm_core.text.causes import cause_name
+from bngm_core.text.confounders import confounder_name
 from bngm_core.text.labels import headings
 from pages.parts.session import workspace
 
@@ -94,7 +94,7 @@ def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str)
     def write() -> None:
         store[spec.name] = spec.default if len(picked[key]) == len(offered) else tuple(picked[key])
 
-    about = {"options": offered, "help": spec.metadata["help"], "placeholder": "None", "format_func": cause_name}
+    about = {"options": offered, "help": spec.metadata["help"], "placeholder": "None", "format_func": confounder_name}
     bound(place.multiselect, spec.metadata["label"], picked, key, [], write, wrap=True, **about)
 
 
@@ -162,7 +162,7 @@ def bullets(lines: Iterable[str]) -> None:
 
 def show_warnings(notes: Iterable[Note]) -> None:
     if texts := [plain(note.text) for note in dict.fromkeys(notes) if note.kind == "warning"]:
-        st.warning("\n".join(f"- {text}" for text in texts) if texts[1:] else texts[0], icon=":material/warning:")
+        st.warning("\n".join(f"- {text}" for text in texts) if len(texts) > 1 else texts[0], icon=":material/warning:")
 
 
 def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], **settings: Any) -> None:

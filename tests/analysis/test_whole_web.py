@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import systems
 from bngm_core import InputError, Result, fit, read_series
-from bngm_core.data.fit import Fit, Path
+from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.growth import Growth
 from bngm_core.export.equations import model_file
 from bngm_core.methods.mechanistic.model_file import read_model
@@ -26,7 +26,7 @@ def exactly(growth, table, drivers=(), step=0.0, scatter=0.0):
     lines = "".join(f'{name} = "{text}"\n' for name, text in growth.items())
     program = read_model(f"[growth]\n{lines}[parameters]\np = 1.0\n", series).model().program
     members = 1 + scatter * np.linspace(-1, 1, 21)[:, None]
-    path = Path(series.values, series.values, series.values, np.gradient(series.values, axis=0))
+    path = FittedPath(series.values, series.values, series.values, np.gradient(series.values, axis=0))
     return Result(Fit(series, Growth(program, members, np.ones(1), step), path, method="mechanistic"))
 
 

@@ -140,7 +140,7 @@ def test_the_dynamics_and_the_causes_can_be_set():
 
 def test_the_draws_give_the_intervals_of_the_table():
     result = fit(as_series(communities.plain(np.random.default_rng(0), 3, 2, 40)))
-    means = result.fit.spread.effects(result.fit.path.mean).mean(axis=1).reshape(200, -1)
+    means = result.fit.for_intervals.effects(result.fit.path.mean).mean(axis=1).reshape(200, -1)
     table = result.interactions()
     width = (table["upper"] - table["lower"]).to_numpy()
     for share, end in ((0.05, "lower"), (0.95, "upper")):
@@ -149,9 +149,9 @@ def test_the_draws_give_the_intervals_of_the_table():
 
 def test_thinned_members_keep_their_own_partners_in_the_long_run(monkeypatch):
     series = as_series(communities.plain(np.random.default_rng(0), 3, 2, 40))
-    whole = fit(series).fit.lasting.spread.members
+    whole = fit(series).fit.long_run.for_intervals.draws
     monkeypatch.setattr(programs, "MOST_EFFECTS", 800)
-    thinned = fit(series).fit.lasting.spread.members
+    thinned = fit(series).fit.long_run.for_intervals.draws
     assert len(thinned) == 68 and {tuple(each) for each in thinned} < {tuple(each) for each in whole}
 
 

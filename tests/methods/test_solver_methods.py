@@ -96,7 +96,7 @@ def test_ensembles_have_the_width_of_the_sampling_error():
 
     sampling_error = np.std([growth(seed, members=2).centre for seed in range(100)], axis=0)
     for ensemble in ("laplace", "refit"):
-        widths = [growth(seed, ensemble=ensemble, members=50).members.std(axis=0) for seed in range(5)]
+        widths = [growth(seed, ensemble=ensemble, members=50).draws.std(axis=0) for seed in range(5)]
         np.testing.assert_allclose(np.mean(widths, axis=0), sampling_error, rtol=0.3)
 
 

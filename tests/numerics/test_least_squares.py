@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from bngm_core.numerics.least_squares import Local, minimise
+from bngm_core.numerics.least_squares import LocalQuadratic, minimise
 from tests.known import differences
 
 TIME = np.linspace(0, 4, 30)
@@ -18,7 +18,7 @@ def cost(x):
 
 def local(x):
     slopes = differences(residuals, x)
-    return Local(cost(x), residuals(x) @ slopes, slopes.T @ slopes)
+    return LocalQuadratic(cost(x), residuals(x) @ slopes, slopes.T @ slopes)
 
 
 @pytest.mark.parametrize("lowest", [-np.inf, 0.0])

@@ -2,7 +2,7 @@
 
 from streamlit.testing.v1 import AppTest
 
-from bngm_core.export.archive import Analysis, to_bytes
+from bngm_core.export.archive import SavedAnalysis, to_bytes
 from tests.known import ROOT
 
 PAGES = sorted(path.stem for path in (ROOT / "pages" / "views").glob("[a-z]*.py"))
@@ -65,7 +65,7 @@ def upload(app, name, content):
 
 
 def opened(result):
-    return upload(start(), "a.bngm", to_bytes(Analysis([result.fit])))
+    return upload(start(), "a.bngm", to_bytes(SavedAnalysis([result.fit])))
 
 
 def change(app, key, value):

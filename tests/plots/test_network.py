@@ -10,8 +10,7 @@ from bngm_core.methods.food_web import trophic_levels
 from bngm_core.plots.palette import Ink
 from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS
 from bngm_core.plots.paper.lettering import Name
-from bngm_core.plots.paper.network.arranging import dropped
-from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.network.figure import dropped, network
 from bngm_core.plots.paper.network.web import View
 from bngm_core.runtime.errors import InputError, Note
 from tests.plots import measuring

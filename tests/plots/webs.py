@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.effects import interactions
-from bngm_core.data.fit import Fit, Path
+from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.series import Clock, Series
 
 GENERA = ["Daphnia", "Bosmina", "Perca", "Chaoborus", "Asterionella", "Esox", "Keratella", "Cyclops"]
@@ -24,7 +24,9 @@ class MadeUp:
     def fit(self):
         """A fit with no growth functions: its table of interactions is given, as if computed already."""
         mean = self.series.values
-        fit = Fit(self.series, None, Path(mean, 0.8 * mean, 1.3 * mean, 0 * mean), method=self.method, notes=self.notes)
+        fit = Fit(
+            self.series, None, FittedPath(mean, 0.8 * mean, 1.3 * mean, 0 * mean), method=self.method, notes=self.notes
+        )
         fit.cache[interactions.__wrapped__,] = self.table
         return fit
 

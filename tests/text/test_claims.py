@@ -11,14 +11,14 @@ import pytest
 from scipy import stats
 
 from bngm_core import food_web_signs, load, read_series
-from bngm_core.analysis.checks.planning import outlook
+from bngm_core.analysis.checks.power import outlook
 from bngm_core.analysis.checks.studies import simulated_studies, visits
 from bngm_core.analysis.checks.suite import keep
 from bngm_core.analysis.equilibria import borne_out
-from bngm_core.analysis.prospects import Prospect
+from bngm_core.analysis.forecaster import Forecaster
 from bngm_core.analysis.quality import changes_explained
-from bngm_core.data.fit import Path
-from bngm_core.export.bundle import bundle_bytes
+from bngm_core.data.fit import FittedPath
+from bngm_core.export.figures import bundle_bytes
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
 from bngm_core.methods.food_web import meals_between, signs_from_meals, trophic_levels
@@ -90,7 +90,7 @@ def test_no_equilibrium_or_tipping_point_is_told_that_turns_on_an_unsupported_li
 @pytest.mark.parametrize("supported", [True, False])
 def test_a_scenario_that_acts_through_no_supported_link_says_so(supported):
     result = oscillating(10, {"supported": np.array([[False, supported], [True, False]])})
-    said = " ".join(scenario_findings(Prospect(result.fit, None, 2, "constant", False), {"remove": ["wolf"]}, 0))
+    said = " ".join(scenario_findings(Forecaster(result.fit, None, 2, "constant", False), {"remove": ["wolf"]}, 0))
     assert "times as high" in said and ("No supported link leads to moose" in said) != supported
 
 
@@ -263,7 +263,7 @@ def test_the_score_is_of_the_observed_changes_and_not_of_the_smoothed_ones():
     exact = changed(exact, growth=replace(exact.fit.growth, step=1.0))
     assert changes_explained(exact.fit)["x"] == pytest.approx(1)
     smooth = np.column_stack([np.ones(53), 1e-3 * np.sin(YEARS)])
-    flattered = changed(exact, path=Path(smooth, smooth, smooth, smooth[:, ::-1]))
+    flattered = changed(exact, path=FittedPath(smooth, smooth, smooth, smooth[:, ::-1]))
     assert flattered.quality()["growth_r2"][0] == pytest.approx(1) and changes_explained(flattered.fit)["x"] < 0.05
 
 

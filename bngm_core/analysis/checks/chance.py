@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.like_data import with_values
-from bngm_core.analysis.checks.refits import Links, checkable, link_table, refit_each, settled
+from bngm_core.analysis.checks.refits import Links, checkable, converged, link_table, refit_each
 from bngm_core.analysis.checks.regular import regular_runs
 from bngm_core.analysis.checks.surrogates import surrogate_logs
-from bngm_core.analysis.limits import whole_number
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
+from bngm_core.runtime.errors import whole_number
 from bngm_core.runtime.work import Progress
 
 REPEATS = 39  # the fewest with which a link may be beaten once and still reach a p of 0.05
@@ -42,7 +42,7 @@ def chance(fit: Fit, repeats: int, progress: Progress) -> tuple[pd.DataFrame, pd
     repeats = whole_number(repeats, "repeats", LEAST_REPEATS, MOST_REPEATS)
     real = Links.of(fit)
     makers = [partial(surrogate, series, fit.seed, number) for number in range(repeats)]
-    others = settled(refit_each(fit, makers, progress), "surrogates")
+    others = converged(refit_each(fit, makers, progress), "surrogates")
     tested = checkable(series, real)
     as_strong = np.sum(
         [np.where(real.humped, each.supported, each.strength >= real.strength) for each in others], axis=0

@@ -15,14 +15,14 @@ LIBRARIES, DRAWS = 6, 50  # sizes of library on the convergence plot, and random
 
 
 @dataclass(frozen=True)
-class Shadow:
+class ShadowManifold:
     """A target's states in delay coordinates. Slots are those of all runs, end to end."""
 
     states: Array  # (state, dimension)
     slots: Array  # (state,)
 
     @classmethod
-    def of(cls, runs: list[Run], column: int, dimensions: int) -> "Shadow":
+    def of(cls, runs: list[Run], column: int, dimensions: int) -> "ShadowManifold":
         delays = np.column_stack([end_to_end(runs, lag)[:, column] for lag in range(dimensions)])
         slots = np.flatnonzero(np.isfinite(delays).all(axis=1))
         return cls(delays[slots], slots)
@@ -76,11 +76,11 @@ def end_to_end(runs: list[Run], lag: int = 0) -> Array:
     return np.vstack([lagged(run.logs, lag) for run in runs])
 
 
-def best_shadow(runs: list[Run], column: int) -> Shadow | None:
+def best_shadow(runs: list[Run], column: int) -> ShadowManifold | None:
     """In the number of dimensions in which the target best forecasts itself. None if its record is too short."""
     following = end_to_end(runs, -1)[:, [column]]
     most = int(np.clip(np.isfinite(following).sum() // SAMPLES_FOR_A_DIMENSION, 2, MOST_DIMENSIONS))
-    shadows = [Shadow.of(runs, column, dimensions) for dimensions in range(2, most + 1)]
+    shadows = [ShadowManifold.of(runs, column, dimensions) for dimensions in range(2, most + 1)]
     skills = np.array([shadow.skill(following)[0] for shadow in shadows])
     return shadows[np.nanargmax(skills)] if np.isfinite(skills).any() else None
 

@@ -50,13 +50,14 @@ def _targets(series: Series, runs: list[Run]) -> Array:
 
 def _design(series: Series, runs: list[Run], columns: list[int], lags: int, trend: bool) -> Array:
     """(slot, term): the variables at each lag in turn, then what is allowed for."""
-    centre, scale = np.nanmean(series.logged[:, columns], axis=0), spread(series.logged[:, columns])
+    centre = np.nanmean(series.logged[:, columns], axis=0)
+    scale = spread(series.logged[:, columns])
     parts = []
     for k, run in enumerate(runs):
         logs = (run.logs[:, columns] - centre) / scale
         logs[:, np.isnan(logs).all(axis=0)] = 0  # a species absent from a run is part of that run's level
         levels = np.tile(np.arange(len(runs)) == k, (len(logs), 1))
-        elapsed = [(run.time - series.time.mean()) / np.ptp(series.time)] * trend
+        elapsed = [(run.time - series.time.mean()) / np.ptp(series.time)] if trend else []
         past = [lagged(logs, lag + 1) for lag in range(lags)]
         parts.append(np.column_stack([*past, levels, shared_rhythms(series, run), *elapsed]))
     return np.vstack(parts)

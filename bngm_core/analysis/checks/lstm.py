@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.regular import regular_runs
-from bngm_core.analysis.scenario import Course, driver_courses
+from bngm_core.analysis.scenario import DriverTrajectory, driver_trajectories
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, spread, writable
 from bngm_core.numerics.lstm import forward, initial_weights, loss_and_gradient
@@ -49,16 +49,16 @@ class Lstm:
     scales: Scales
     networks: list[Array]
 
-    def run(self, run: int, time: Array, courses: list[Course]) -> Array:
-        """(time, target) on the log scale: the median over the networks and the drivers' courses."""
+    def run(self, run: int, time: Array, trajectories: list[DriverTrajectory]) -> Array:
+        """(time, target) on the log scale: the median over the networks and the drivers' trajectories."""
         series, size = self.series, len(self.series.targets)
         own = regular_runs(series.rows(series.run == run))[0]
         ahead = own.time[-1] + series.step * np.arange(np.ceil((time.max() - own.time[-1]) / series.step - 1e-6) + 1)
         if len(ahead) > MOST_AHEAD + 1:
             raise InputError(f"The LSTM runs at most {MOST_AHEAD:,} samples ahead. Ask for an earlier time.")
         guesses = []
-        for course in courses:
-            future = np.column_stack([np.full((len(ahead), size), np.nan), course(ahead)])
+        for trajectory in trajectories:
+            future = np.column_stack([np.full((len(ahead), size), np.nan), trajectory(ahead)])
             inputs = self.scales.inputs(np.vstack([own.logs, future[1:]]))
             guesses += [forward(weights, inputs, size)[0][-len(ahead) - 1 : -1] for weights in self.networks]
         logs = np.median(guesses, axis=0) * self.scales.sd[:size] + self.scales.centre[:size]
@@ -71,9 +71,9 @@ class Lstm:
         series = self.series
         size = len(self.series.targets)
         time = self.series.clock.to_model(times)
-        courses = driver_courses(series, run, drivers, time.max())
+        trajectories = driver_trajectories(series, run, drivers, time.max())
         keys = series.keys_at(series.clock.to_file(time), np.full(len(time), run), size)
-        densities = series.from_log(self.run(run, time, courses))
+        densities = series.from_log(self.run(run, time, trajectories))
         return pd.DataFrame(keys | {"variable": series.targets * len(time), "mean": densities.ravel()})
 
 

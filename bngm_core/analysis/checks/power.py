@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bngm_core.analysis.checks.refits import Links, checkable, link_table, refit_each, settled
+from bngm_core.analysis.checks.refits import Links, checkable, converged, link_table, refit_each
 from bngm_core.analysis.checks.studies import Plan, simulated_studies, visits
-from bngm_core.analysis.limits import more_than, whole_number
+from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.data.fit import Fit
-from bngm_core.numerics.arrays import NORMAL_95, Array
-from bngm_core.runtime.errors import InputError
+from bngm_core.data.series import Series
+from bngm_core.numerics.arrays import NORMAL_95, Array, spread
+from bngm_core.runtime.errors import InputError, more_than, whole_number
 from bngm_core.runtime.work import Progress
 
 REPEATS = 20  # a share is then known to within about 0.11
@@ -34,7 +35,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     """For each size of study: the share of simulations that support each link with its fitted sign.
 
     `detectable` is the effect that lies far enough beyond the bar of support to clear it four times in five, given
-    the refits' standard errors. The draws are paired: each size takes the same members, and a longer record goes on
+    the refits' standard errors. The draws are paired: each size takes the same draws, and a longer record goes on
     from the shorter one.
     """
     if not can_simulate(fit):
@@ -58,7 +59,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
         makers = [partial(replace, study) for study in studies]
         outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]), studies[0])
-        refits = settled(outcomes, "simulated studies")
+        refits = converged(outcomes, "simulated studies")
         found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
         # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
@@ -94,3 +95,33 @@ def _bar(refits: list[Links], tested: Array) -> float:
     if share == 1:
         return LEAST_BAR
     return max(float(np.quantile(strengths, 1 - share, method="lower")), LEAST_BAR)
+
+
+def _swings(series: Series, links: pd.DataFrame) -> Array:
+    sds = spread(np.where(series.present, series.values, np.nan))
+    return links["source"].map(dict(zip(series.variables, sds, strict=True))).to_numpy(float)
+
+
+def ruled_out(series: Series, links: pd.DataFrame) -> Array:
+    """For each link, the far end of its interval."""
+    return links[["lower", "upper"]].abs().max(axis=1).to_numpy() * _swings(series, links)
+
+
+def outlook(series: Series, power: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    """A row for each study in `power`: the median detectable effect of these links, and the one with most power.
+
+    `expected_error` is half the 90% interval of `expected_links`, from the number of simulations and with the links
+    taken as independent. It is NaN for a study that was saved without that number.
+    """
+    rows = power.merge(links[PAIR].drop_duplicates())
+    rows["detectable"] *= _swings(series, rows)
+    repeats = rows.get("repeats", np.nan)
+    share = (rows["power"] * repeats + 0.5) / (repeats + 1)  # so that none or all of a few is not taken as certain
+    rows["variance"] = share * (1 - share) / repeats
+    studies = rows.groupby(["plan", "samples"], sort=False)
+    table = rows.loc[studies["power"].idxmax()].assign(
+        detectable=studies["detectable"].median().to_numpy(),
+        expected_links=studies["power"].sum().to_numpy(),
+        expected_error=NORMAL_95 * np.sqrt(studies["variance"].sum(min_count=1).to_numpy()),
+    )
+    return table.assign(factor=table["samples"] / np.count_nonzero(series.sampled)).reset_index(drop=True)

@@ -74,7 +74,7 @@ def refit_each(
     The series are about as large as `like`, or else as the fit's own.
     """
     fit = replace(fit, start=None, checks={})
-    if METHODS[fit.method].refine and expected_seconds(like or fit.series, fit.method, fit.options) < SHORT:
+    if METHODS[fit.method].second_stage and expected_seconds(like or fit.series, fit.method, fit.options) < SHORT:
         return in_processes(partial(_refitted, fit, Progress()), makers, progress)
     return progress.map(partial(_refitted, fit, progress.silent()), makers)
 
@@ -87,7 +87,7 @@ def _refitted(fit: Fit, progress: Progress, make: Callable[[], Series]) -> Links
     return Links.of(again) if again.method == fit.method else None
 
 
-def settled(outcomes: Sequence[Links | None], data: str) -> list[Links]:
+def converged(outcomes: Sequence[Links | None], data: str) -> list[Links]:
     """The refits that worked, which must be most of them."""
     worked = [each for each in outcomes if each is not None]
     if 2 * len(worked) <= len(outcomes):

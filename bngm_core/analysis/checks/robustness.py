@@ -87,7 +87,8 @@ def _sites(series: Series, tested: Array) -> list[Omission]:
 
 
 def _influential(series: Series, tested: Array) -> list[Omission]:
-    count, omissions = int(np.clip(series.sampled.sum() // SAMPLES_FOR_ONE, 1, MOST_INFLUENTIAL)), []
+    count = int(np.clip(series.sampled.sum() // SAMPLES_FOR_ONE, 1, MOST_INFLUENTIAL))
+    omissions = []
     for i in np.flatnonzero(tested.any(axis=1)).tolist():
         rows = np.zeros(0, int)
         for _ in range(count):  # one by one, since two neighbours may owe their influence to the same step
@@ -105,7 +106,8 @@ def influences(series: Series, target: int, sources: Array) -> Array:
 
     This is DFBETAS, summed over the steps into and out of the sample. It only picks samples: the refit judges them.
     """
-    runs, influence = regular_runs(series), np.zeros((len(series.time), len(sources)))
+    runs = regular_runs(series)
+    influence = np.zeros((len(series.time), len(sources)))
     before, after = (np.concatenate([run.rows[part] for run in runs]) for part in (slice(-1), slice(1, None)))
     states = np.vstack([series.from_log(run.logs[run.slots[:-1]]) for run in runs])[:, [*sources, target]]
     logs = series.logged[:, target] + series.log_diluted * (target < len(series.species))
@@ -115,7 +117,8 @@ def influences(series: Series, target: int, sources: Array) -> Array:
         return influence
     design = np.column_stack([states[used] / spread(states[used]), np.ones(used.sum())])
     inverse = np.linalg.pinv(design)
-    left, leverage = growth[used] - design @ inverse @ growth[used], np.einsum("ij,ji->i", design, inverse)
+    left = growth[used] - design @ inverse @ growth[used]
+    leverage = np.einsum("ij,ji->i", design, inverse)
     moves = inverse.T * (left / np.maximum(1 - leverage, 1e-6))[:, None]
     moves /= np.maximum(left.std() * np.linalg.norm(inverse, axis=1), 1e-300)
     for rows in (before, after):

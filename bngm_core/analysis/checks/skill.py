@@ -10,14 +10,13 @@ import pandas as pd
 from bngm_core.analysis.checks.like_data import without_samples
 from bngm_core.analysis.checks.lstm import train_lstm
 from bngm_core.analysis.counting import as_counted, dispersions
-from bngm_core.analysis.limits import whole_number
 from bngm_core.analysis.scenario import Scenario
-from bngm_core.analysis.simulation import MOST_SAMPLES, last_sample, run_members
+from bngm_core.analysis.simulation import MOST_SAMPLES, last_sample, simulate_draws
 from bngm_core.data.drivers import driver_values
-from bngm_core.data.fit import Fit, Path
+from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array, spread
-from bngm_core.runtime.errors import InputError, listing
+from bngm_core.runtime.errors import InputError, listing, whole_number
 from bngm_core.runtime.work import Progress
 
 LEAST_PAST = 0.6
@@ -29,7 +28,7 @@ RIVALS = {"lstm": train_lstm}
 def _with_known_drivers(past: Fit, series: Series, keep: Array) -> Fit:
     """The fit to the past, on the whole series' rows: later targets are hidden, later drivers are not."""
     mean = past.path.mean[np.maximum(np.cumsum(keep) - 1, 0)]
-    return replace(past, series=without_samples(series, ~keep), path=Path(mean, mean, mean, mean))
+    return replace(past, series=without_samples(series, ~keep), path=FittedPath(mean, mean, mean, mean))
 
 
 def _band(fit: Fit, states: Array) -> Array:
@@ -61,10 +60,8 @@ def skill(
         raise InputError(f"The rival {listing(rivals)} cannot honour dilutions. Leave it out.", "rivals")
     samples = [rows.start + np.flatnonzero(series.sampled[rows]) for rows in series.runs]
     longest = max(map(len, samples))
-    origins, horizon = (
-        whole_number(origins, "origins", 1, MOST_ORIGINS),
-        whole_number(horizon, "horizon", 1, MOST_SAMPLES),
-    )
+    origins = whole_number(origins, "origins", 1, MOST_ORIGINS)
+    horizon = whole_number(horizon, "horizon", 1, MOST_SAMPLES)
     if longest < 10:
         raise InputError(f"{longest} samples in a run are too few to hold any out. Forecast skill needs ten.")
     horizon = min(horizon, longest - int(LEAST_PAST * longest))
@@ -78,7 +75,8 @@ def skill(
         past = series.rows(keep)
         if (np.add.reduceat(np.isfinite(past.values), [each.start for each in past.runs]) == 0).any():
             continue  # some variable had not been observed yet
-        part, share = progress.part(k / len(cuts), (k + 1) / len(cuts)), 1 / (1 + len(rivals))
+        part = progress.part(k / len(cuts), (k + 1) / len(cuts))
+        share = 1 / (1 + len(rivals))
         fitted = refit(past, part.part(0, share))
         if fitted.method != fit.method:
             continue
@@ -86,7 +84,7 @@ def skill(
         others = [RIVALS[name](past, fit.seed, part.part(share, 1, "Training the rival")) for name in rivals]
         for run, (each, end) in enumerate(zip(samples, ends, strict=True)):
             if len(ahead := each[end : end + horizon]):
-                states = run_members(fitted, run, series.time[ahead], Scenario(noise=True), None).states
+                states = simulate_draws(fitted, run, series.time[ahead], Scenario(noise=True), None).states
                 middle = _as_recorded(series, np.median(states, axis=0))
                 lower, upper = _band(fitted, states)
                 before = pd.DataFrame(
@@ -108,3 +106,8 @@ def skill(
     return table.assign(
         covered=grouped["covered"].mean(), points=grouped.size(), origins=grouped["origin"].nunique()
     ).reset_index()
+
+
+def held_out_error(table: pd.DataFrame) -> float:
+    """The root mean square of the model's errors over the horizons of a table of forecast skill."""
+    return float(np.sqrt((table["model_error"] ** 2).mean()))

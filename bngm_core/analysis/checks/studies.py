@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.like_data import with_values
-from bngm_core.analysis.scenario import Scenario, continued_dilutions, driver_courses
-from bngm_core.analysis.simulation import run_members
+from bngm_core.analysis.scenario import Scenario, continued_dilutions, driver_trajectories
+from bngm_core.analysis.simulation import simulate_draws
 from bngm_core.data.drivers import driver_values
 from bngm_core.data.events import switched_on
 from bngm_core.data.fit import Fit
@@ -46,7 +46,8 @@ def visits(series: Series, samples: int, plan: Plan) -> list[Visit]:
         count = max(round(factor * known), min(known, LEAST_IN_RUN))
         if plan == "denser":
             places = np.linspace(0, known - 1, count)
-            time, like = np.interp(places, np.arange(known), each.time), places.round().astype(int)
+            time = np.interp(places, np.arange(known), each.time)
+            like = places.round().astype(int)
         else:
             time = each.time[0] + np.append(0, np.cumsum(np.resize(np.diff(each.time), count - 1)))
             like = np.arange(count) % known
@@ -55,7 +56,7 @@ def visits(series: Series, samples: int, plan: Plan) -> list[Visit]:
 
 
 def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series]:
-    """Each study comes from one member of the ensemble, with its noise, and has the real one's kind of gaps."""
+    """Each study comes from one draw of the ensemble, with its noise, and has the real one's kind of gaps."""
     series, size = fit.series, len(fit.series.targets)
     highest = np.nanmax(series.logged[:, : len(series.species)], axis=0) + RUNAWAY
     parts, sound = [], True
@@ -64,8 +65,8 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
         # A seed of its own, since two sites may be modelled on one run.
         own = replace(fit, seed=fit.seed + 1 + k)
         dilutions = continued_dilutions(series, visit.run, visit.time[-1])
-        runs = run_members(own, visit.run, visit.time, Scenario(drivers=future, noise=True, dilutions=dilutions), {})
-        drivers = driver_courses(series, visit.run, future, visit.time[-1])[0](visit.time)
+        runs = simulate_draws(own, visit.run, visit.time, Scenario(drivers=future, noise=True, dilutions=dilutions), {})
+        drivers = driver_trajectories(series, visit.run, future, visit.time[-1])[0](visit.time)
         sound &= ~runs.stopped[:, -1] & (runs.states[..., : len(highest)] <= highest).all(axis=(1, 2))
         parts.append((series.from_log(runs.states), drivers))
     if np.mean(sound) < 0.5:
@@ -73,14 +74,15 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
             "Most simulations from this fit run far beyond the observed densities, so they cannot stand in for new "
             "data. Ask for fewer samples, or fit fewer variables."
         )
-    frame, rng = _frame(series, planned), np.random.default_rng([fit.seed, 23])
+    frame = _frame(series, planned)
+    rng = np.random.default_rng([fit.seed, 23])
     # What was too scarce to be seen in the real study would be in another. Counts come to their zeros by themselves.
     undetected = (series.seen <= 0) & (series.values > 0) & (series.observation.kind == "density")
     half_limit = np.where(undetected.any(axis=0), np.where(undetected, series.values, 0).max(axis=0), -np.inf)
     gaps = np.isnan(frame.values) & (np.arange(len(series.variables)) < size)
     studies = []
-    for member in np.flatnonzero(sound)[:count]:
-        values = np.vstack([np.hstack([targets[member], drivers]) for targets, drivers in parts])
+    for draw in np.flatnonzero(sound)[:count]:
+        values = np.vstack([np.hstack([targets[draw], drivers]) for targets, drivers in parts])
         values = np.where(gaps, np.nan, np.where(frame.present, values, 0))
         scarce = (values < 2 * half_limit) & frame.present
         studies.append(with_values(frame, np.where(scarce, half_limit, values), np.where(scarce, 0, values), rng))

@@ -1,9 +1,10 @@
-"""Step one: a smooth course for each variable, from an ensemble of sinusoid networks.
+"""Step one: a smooth trajectory for each variable, from an ensemble of sinusoid networks.
 
 A long series is cut into overlapping windows with a network each, so that capacity and cost grow with its length.
 Units start at frequencies drawn from the window's periodogram, and cross-validation picks the early stop.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -121,10 +122,10 @@ def _windows(series: Series) -> list[Window]:
         for run, rows in enumerate(series.runs):
             seen = np.isfinite(series.logged[rows, column])
             time, values = series.time[rows][seen], series.logged[rows, column][seen]
-            if column < len(series.species):  # with the dilutions added back, the course has no jumps
+            if column < len(series.species):  # with the dilutions added back, the trajectory has no jumps
                 values = values + series.log_diluted[rows][seen]
             if len(time) and name not in series.derived:
-                count = max(1, -(-(len(time) - OVERLAP) // (WINDOW - OVERLAP)))
+                count = max(1, math.ceil((len(time) - OVERLAP) / (WINDOW - OVERLAP)))
                 edges = np.linspace(0, len(time) - OVERLAP, count + 1).round().astype(int)
                 spans = [slice(start, end + OVERLAP) for start, end in zip(edges[:-1], edges[1:], strict=True)]
                 windows += [Window(column, run, time[span], values[span]) for span in spans]
@@ -153,12 +154,16 @@ def interpolate(series: Series, samples: int, smoothness: float, seed: int, prog
 
     def batch(task: tuple[int, int]) -> Array:
         window, rng = windows[task[0]], np.random.default_rng([seed, 1, *task])
-        count, stop = min(BATCH, samples - task[1]), np.array([iterations[window.column]])
+        count = min(BATCH, samples - task[1])
+        stop = np.array([iterations[window.column]])
         used = np.ones((count, len(window.time)), np.float32)
-        members, gains, again = np.zeros((count, SIZE), np.float32), np.zeros(count), np.arange(count)
+        members = np.zeros((count, SIZE), np.float32)
+        gains = np.zeros(count)
+        again = np.arange(count)
         for _ in range(1 + REDRAWS):
             drawn = window.starts(used[0], len(again), rng)
-            gains[again], members[again] = window.fit(drawn, used[: len(again)], stop)[0], drawn
+            gains[again] = window.fit(drawn, used[: len(again)], stop)[0]
+            members[again] = drawn
             # The published threshold of 10 is out of reach for a short or patternless series.
             again = np.flatnonzero(gains < min(10.0, np.median(gains) / 2))
             if not len(again):

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.cautions import coarse_for_gradients
-from bngm_core.data.fit import Fit, Path
+from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.series import Series
-from bngm_core.methods.bngm.courses import Courses, summarise
 from bngm_core.methods.bngm.interpolation import interpolate
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.bngm.process import Regression, as_growth
 from bngm_core.methods.bngm.selection import WIDTHS, Curves, cross_validate, drop_inputs
+from bngm_core.methods.bngm.trajectories import Trajectories, summarise
 from bngm_core.numerics.arrays import Array, band, r_squared
 from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 from bngm_core.runtime.work import Progress
@@ -20,26 +20,27 @@ from bngm_core.runtime.work import Progress
 BATCH = 10
 
 
-def interpolate_courses(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Courses:
+def interpolate_series(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Trajectories:
     networks = interpolate(series, options.interpolation_samples, options.smoothness, seed, progress.part(0, 0.9))
     return summarise(networks, progress.part(0.9, 1))
 
 
-def interpolated_path(series: Series, seed: int, progress: Progress) -> Path:
+def interpolated_path(series: Series, seed: int, progress: Progress) -> FittedPath:
     """A quick interpolation, from which other methods start."""
-    return interpolate_courses(
+    return interpolate_series(
         series, BngmOptions(interpolation_samples=25), seed, progress.part(0, 1, "Interpolating")
     ).path
 
 
 def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Fit:
-    allowed, widths = options.allowed(series), _given_widths(series, options)
-    courses = interpolate_courses(series, options, seed, progress.part(0, 0.3, "Interpolating"))
-    regressions = [_regression(series, courses, k, allowed[k], options) for k in range(len(series.targets))]
+    allowed = options.allowed(series)
+    widths = _given_widths(series, options)
+    trajectories = interpolate_series(series, options, seed, progress.part(0, 0.3, "Interpolating"))
+    regressions = [_regression(series, trajectories, k, allowed[k], options) for k in range(len(series.targets))]
     open_targets = {k: each for k, each in enumerate(regressions) if k not in widths}
     curves = cross_validate(open_targets, seed, progress.part(0.3, 0.75, "Cross-validating"))
     widths |= {k: float(WIDTHS[each.best]) for k, each in curves.items()}
-    notes = [*courses.notes, *_validation_notes(series, curves), *coarse_for_gradients(series)]
+    notes = [*trajectories.notes, *_validation_notes(series, curves), *coarse_for_gradients(series)]
 
     if options.drop_inputs:
         regressions = progress.part(0.75, 0.85, "Dropping idle inputs").map(
@@ -53,7 +54,8 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
                 )
 
     def batch(task: tuple[int, int]) -> tuple[Array, Array]:
-        regression, count = regressions[task[0]], min(BATCH, options.process_samples - task[1])
+        regression = regressions[task[0]]
+        count = min(BATCH, options.process_samples - task[1])
         rng = np.random.default_rng([seed, 4, *task])
         weights, residuals = regression.fit(np.full(count, widths[task[0]]), regression.train, rng)
         return weights, residuals.sum(axis=0) / options.process_samples
@@ -64,13 +66,13 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
     grouped = [batches[k * len(firsts) : (k + 1) * len(firsts)] for k in range(len(regressions))]
     growth = as_growth(regressions, [np.concatenate([weights for weights, _ in group]) for group in grouped])
     residuals = [np.sum([each for _, each in group], axis=0) for group in grouped]
-    tables = {"interpolation": courses.table, "process": _process_table(series, regressions, residuals, widths)}
+    tables = {"interpolation": trajectories.table, "process": _process_table(series, regressions, residuals, widths)}
     if curves:
         tables["cross_validation"] = _validation_table(series, curves)
     if flat := [name for name, r2 in zip(series.targets, tables["process"]["train_r2"], strict=True) if r2 < 0.01]:
         text = f"The fitted growth of {listing(flat)} is flat, so its shares mean nothing. Try a wider prior."
         notes.append(Note("warning", text))
-    return Fit(series, growth, courses.path, tables=tables, notes=tuple(notes))
+    return Fit(series, growth, trajectories.path, tables=tables, notes=tuple(notes))
 
 
 def _given_widths(series: Series, options: BngmOptions) -> dict[int, float]:
@@ -80,7 +82,9 @@ def _given_widths(series: Series, options: BngmOptions) -> dict[int, float]:
     return {} if given is None else dict.fromkeys(range(len(series.targets)), given)
 
 
-def _regression(series: Series, courses: Courses, target: int, allowed: Array, options: BngmOptions) -> Regression:
+def _regression(
+    series: Series, trajectories: Trajectories, target: int, allowed: Array, options: BngmOptions
+) -> Regression:
     """Growth is fitted where the target was observed and every source's interpolation rests on observations."""
     seen = np.isfinite(series.logged)
     keep = seen[:, target] & series.covered[:, allowed].all(axis=1)
@@ -96,7 +100,9 @@ def _regression(series: Series, courses: Courses, target: int, allowed: Array, o
             f"{shown(series.targets[target])} has too few samples to fit. Leave it out, or use more times."
         )
     sources = tuple(np.flatnonzero(allowed).tolist())
-    return Regression(courses.path.mean[keep], courses.rates[keep, target], run, train, sources, options.activation)
+    return Regression(
+        trajectories.path.mean[keep], trajectories.rates[keep, target], run, train, sources, options.activation
+    )
 
 
 def _validation_notes(series: Series, curves: dict[int, Curves]) -> list[Note]:

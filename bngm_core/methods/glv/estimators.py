@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 import scipy  # its slow submodules load when they are first used
 
-from bngm_core.data.drivers import driver_course
+from bngm_core.data.drivers import drivers_and_slopes
 from bngm_core.data.series import Series
-from bngm_core.methods.solver.problem import Model, Problem, Segments
+from bngm_core.methods.solver.problem import Problem, Segments, SolverModel
 from bngm_core.methods.solver.search import lengths_up_to
 from bngm_core.numerics.arrays import Array, rounded, spread
-from bngm_core.numerics.least_squares import Local, minimise
+from bngm_core.numerics.least_squares import LocalQuadratic, minimise
 from bngm_core.numerics.program import Builder
 from bngm_core.runtime.work import Progress
 
@@ -35,7 +35,8 @@ class Community:
     @cached_property
     def sizes(self) -> Array:
         """(variable,)"""
-        series, values = self.series, np.where(self.series.present, self.series.values, np.nan)
+        series = self.series
+        values = np.where(self.series.present, self.series.values, np.nan)
         return np.where(np.arange(values.shape[1]) < len(series.species), np.nanmean(values, axis=0), spread(values))
 
     @cached_property
@@ -56,7 +57,8 @@ class Community:
     def splines(self) -> tuple[Array, Array]:
         """The states on the log scale, and their slopes in these units, from cubic splines through the values."""
         series, logs = self.series, self.series.to_log(self.values)
-        states, slopes = np.where(np.isnan(logs), 0.0, logs), np.full(logs.shape, np.nan)
+        states = np.where(np.isnan(logs), 0.0, logs)
+        slopes = np.full(logs.shape, np.nan)
         for rows, k in product(series.runs, range(logs.shape[1])):
             time, seen = series.time[rows], np.isfinite(logs[rows, k])
             if seen.any():
@@ -71,7 +73,9 @@ class Community:
     def regressions(self) -> list[tuple[Array, Array, Array, Array]]:
         """For each target: its coefficients' places and signs, the design matrix and the spline's gradients."""
         states, slopes = self.splines
-        design = np.column_stack([self.series.from_log(states), driver_course(self.series)[0], np.ones(len(states))])
+        design = np.column_stack(
+            [self.series.from_log(states), drivers_and_slopes(self.series)[0], np.ones(len(states))]
+        )
         design, parts = rounded(design / np.append(self.sizes, 1)), []
         for i, signs in enumerate(self.signs):
             seen = np.isfinite(slopes[:, i])
@@ -81,7 +85,9 @@ class Community:
         return parts
 
     def problem(self, growth_penalty: float, effect_penalty: float) -> Problem:
-        series, size, builder = self.series, len(self.signs), Builder(len(self.sizes))
+        series = self.series
+        size = len(self.signs)
+        builder = Builder(len(self.sizes))
         inputs = [*(builder.scale(k, 1 / each) for k, each in enumerate(self.sizes)), builder.one]
         outputs = [
             builder.scale(builder.dot([inputs[k] for k in np.flatnonzero(row != 0)]), scale)
@@ -90,7 +96,7 @@ class Community:
         (target, column), signs = self.places, self.signs[self.places]
         penalty = np.select([column == len(self.sizes), column == target], [growth_penalty, 0.0], effect_penalty)
         bounds = np.where(signs == 1, 0.0, -np.inf), np.where(signs == -1, 0.0, np.inf)
-        model = Model(builder.finish(outputs), 0 * penalty, 0 * penalty, (penalty + 1e-9) ** -0.5, bounds)
+        model = SolverModel(builder.finish(outputs), 0 * penalty, 0 * penalty, (penalty + 1e-9) ** -0.5, bounds)
         observed = np.where(series.present[:, :size], self.values, np.nan)
         return Problem(
             model,
@@ -137,7 +143,8 @@ def piecewise(problem: Problem, start: Array, progress: Progress) -> Array:
     for length in [3, *lengths_up_to(series, 0)[:-1]][len(series.time) * len(states[0]) > 1000 :]:
         short = replace(problem, segments=Segments(series, length))
         point = short.minimise(solvable(short, short.unknowns(coefficients, states)), 15, progress.check, 1e-3).point
-        coefficients, states = point[: problem.count], short.segments.to_rows(short.solve(point).states)
+        coefficients = point[: problem.count]
+        states = short.segments.to_rows(short.solve(point).states)
     return problem.unknowns(coefficients, states)
 
 
@@ -163,7 +170,7 @@ def latent_gradient(
             [*(constrained_solution(root, latent[own], signs) for own, signs, root in factors), latent[count:]]
         )
 
-    def local(latent: Array) -> Local:
+    def local(latent: Array) -> LocalQuadratic:
         point = unknowns(latent)
         inner, chain = problem.local(point), np.eye(len(latent))
         for own, signs, root in factors:
@@ -171,7 +178,7 @@ def latent_gradient(
             moving = (point[own] != 0) | ~(signs * inner.gradient[own] >= 0)
             chain[np.ix_(own, own)] = 0.0
             chain[np.ix_(own[moving], own)] = np.linalg.pinv(root[:, moving])
-        return Local(inner.cost, inner.gradient @ chain, chain.T @ inner.hessian @ chain)
+        return LocalQuadratic(inner.cost, inner.gradient @ chain, chain.T @ inner.hessian @ chain)
 
     latent = np.concatenate([*(root @ start[own] for own, _, root in factors), start[count:]])
     free = np.full(len(latent), np.inf)

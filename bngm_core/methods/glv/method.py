@@ -57,7 +57,8 @@ def with_cutoff(fit: Fit, cutoff: float, confidence: float) -> Fit:
     """The same members under another cut-off or confidence level, without refitting. Susceptibilities keep theirs."""
     options = GlvOptions(**{**fit.options, "cutoff": cutoff, "confidence": confidence})
     values = fit.tables["smoothing"]["mean"].to_numpy().reshape(len(fit.series.time), -1)
-    community, members = Community(fit.series, values, options.sign_matrix(fit.series)), Members(**fit.extras)
+    community = Community(fit.series, values, options.sign_matrix(fit.series))
+    members = Members(**fit.extras)
     made = _assemble(community, members, dict(fit.tables), options, fit.seed)
     return replace(made, method=fit.method, options=options.values(), seed=fit.seed, seconds=fit.seconds)
 
@@ -65,8 +66,11 @@ def with_cutoff(fit: Fit, cutoff: float, confidence: float) -> Fit:
 def _assemble(
     community: Community, members: Members, tables: dict[str, pd.DataFrame], options: GlvOptions, seed: int
 ) -> Fit:
-    series, problem = community.series, community.problem(*tables["penalties"].iloc[0, :2])
-    kept, count, degrees = members.kept(options.cutoff), problem.count, ensemble.freedom(problem)
+    series = community.series
+    problem = community.problem(*tables["penalties"].iloc[0, :2])
+    kept = members.kept(options.cutoff)
+    count = problem.count
+    degrees = ensemble.freedom(problem)
     kept &= np.isfinite(members.errors).all(axis=1)
     unknowns, errors = members.unknowns[kept], members.errors[kept]
     coefficients = unknowns[:, :count]
@@ -74,7 +78,8 @@ def _assemble(
     scores[community.places] = ensemble.confidence(coefficients, errors, degrees).mean(axis=0)
 
     # The members end near one another however little the data say, so an interval adds each one's own error.
-    mean, sd = coefficients.mean(axis=0), np.sqrt(coefficients.var(axis=0) + (errors**2).mean(axis=0))
+    mean = coefficients.mean(axis=0)
+    sd = np.sqrt(coefficients.var(axis=0) + (errors**2).mean(axis=0))
     lower, upper = (
         community.to_user(np.clip(mean + side * special.stdtrit(degrees, 0.95) * sd, *problem.model.bounds))
         for side in (-1, 1)
@@ -88,7 +93,8 @@ def _assemble(
         "imposed": ~np.isnan(community.signs),
     }
 
-    size, fitted = len(series.targets), ensemble.simulated(problem, unknowns[0])
+    size = len(series.targets)
+    fitted = ensemble.simulated(problem, unknowns[0])
     with np.errstate(invalid="ignore"):
         scatter = np.sqrt(np.nanmean((series.logged[:, :size] - np.maximum(series.to_log(fitted), -700)) ** 2, axis=0))
     path, noise = path_and_noise(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.quality import by_variable
+from bngm_core.data.fit import by_variable
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, rounded
 

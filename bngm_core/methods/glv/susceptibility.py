@@ -12,7 +12,7 @@ import pandas as pd
 from bngm_core.methods.glv.ensemble import Members, against_raw, confidence, error_scale, freedom
 from bngm_core.methods.glv.estimators import Community
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.least_squares import Local, minimise
+from bngm_core.numerics.least_squares import LocalQuadratic, minimise
 from bngm_core.runtime.work import Progress
 
 
@@ -35,9 +35,9 @@ def susceptibilities(community: Community, members: Members, kept: Array, progre
         base[inherited] = members.unknowns[member]
         direction[[place, np.flatnonzero(targets == targets[place])[-1]]] = 1.0, -means[columns[place]]
 
-        def local(value: Array) -> Local:
+        def local(value: Array) -> LocalQuadratic:
             full = problem.local(base + value * direction)
-            return Local(
+            return LocalQuadratic(
                 full.cost, full.gradient @ direction[:, None], np.atleast_2d(direction @ full.hessian @ direction)
             )
 

@@ -62,8 +62,8 @@ def fit_mechanistic(series: Series, options: MechanisticOptions, seed: int, prog
 
 
 def _parameter_table(equations: Equations, growth: Growth) -> pd.DataFrame:
-    best = growth.central.members[0]
-    lower, upper = np.quantile(growth.members, INTERVAL, axis=0)
+    best = growth.central.draws[0]
+    lower, upper = np.quantile(growth.draws, INTERVAL, axis=0)
     rows = [
         (
             name,
@@ -84,7 +84,7 @@ def _parameter_table(equations: Equations, growth: Growth) -> pd.DataFrame:
 def _curves(equations: Equations, fit: Fit) -> pd.DataFrame:
     """Each neural term across the observed range of each of its inputs, the others at their means."""
     series, parts = fit.series, []
-    ensemble = Growth(equations.network_program(), np.vstack([fit.growth.central.members, fit.growth.members]))
+    ensemble = Growth(equations.network_program(), np.vstack([fit.growth.central.draws, fit.growth.draws]))
     for k, network in enumerate(equations.networks):
         for column in dict.fromkeys(network.variables):
             points = np.tile(fit.path.mean.mean(axis=0), (60, 1))

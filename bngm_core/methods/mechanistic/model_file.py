@@ -10,7 +10,7 @@ import numpy as np
 
 from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import FUNCTIONS, NEURAL, Node, parse
-from bngm_core.methods.solver.problem import Model, standard_inputs
+from bngm_core.methods.solver.problem import SolverModel, standard_inputs
 from bngm_core.numerics.program import Builder, Op, Program
 from bngm_core.reading.cells.encoding import decode
 from bngm_core.reading.cells.source import read_bytes
@@ -32,7 +32,7 @@ def model_text(source: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Network:
+class NeuralTerm:
     label: str
     register: int
     variables: tuple[int, ...]
@@ -50,7 +50,7 @@ class Equations:
     rows: list[tuple[float, float, float, float]] = field(default_factory=list)  # start, min, max, prior sd
     inner: list[int] = field(default_factory=list)  # the places of the networks' hidden weights
     outer: list[int] = field(default_factory=list)
-    networks: list[Network] = field(default_factory=list)
+    networks: list[NeuralTerm] = field(default_factory=list)
     outputs: list[int] = field(default_factory=list)
 
     def add_parameter(self, name: str, entry: Any) -> None:
@@ -116,12 +116,12 @@ class Equations:
         self.rows += [(0.0, -math.inf, math.inf, 1.0)] * (hidden - first + UNITS) + [(0.0, -math.inf, math.inf, 100.0)]
         label = f"nn({', '.join(self.series.variables[k] for k in variables)}) in {owner}"
         repeats = sum(network.label.startswith(label) for network in self.networks)
-        self.networks.append(Network(label + (f" ({repeats + 1})" if repeats else ""), register, tuple(variables)))
+        self.networks.append(NeuralTerm(label + (f" ({repeats + 1})" if repeats else ""), register, tuple(variables)))
         return register
 
-    def model(self) -> Model:
+    def model(self) -> SolverModel:
         start, low, high, prior_sd = np.array(self.rows, float).reshape(-1, 4).T
-        return Model(
+        return SolverModel(
             self.builder.finish(self.outputs),
             start,
             start,

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.effects import evidence_from_spread
-from bngm_core.data.drivers import driver_course
-from bngm_core.data.fit import Fit, Noise, Path
+from bngm_core.data.drivers import drivers_and_slopes
+from bngm_core.data.fit import Fit, FittedPath, Noise
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
+from bngm_core.methods.evidence import evidence_from_spread
 from bngm_core.methods.options import Options, option
 from bngm_core.methods.solver.ensembles import ENSEMBLES, are_stuck, ensemble_kind, inflation
-from bngm_core.methods.solver.problem import Model, Problem
-from bngm_core.methods.solver.search import Found, best_fit, misfit, squares_and_counts, used_freedom
+from bngm_core.methods.solver.problem import Problem, SolverModel
+from bngm_core.methods.solver.search import BestFit, best_fit, misfit, squares_and_counts, used_freedom
 from bngm_core.numerics.arrays import Array, band
 from bngm_core.numerics.integrator import solve
 from bngm_core.runtime.errors import InputError, Note
@@ -51,10 +51,10 @@ class SolverOptions(Options):
 
 
 def fit_by_solving(
-    model: Model,
+    model: SolverModel,
     starts: list[Array],
     series: Series,
-    interpolated: Path,
+    interpolated: FittedPath,
     options: SolverOptions,
     seed: int,
     progress: Progress,
@@ -78,13 +78,13 @@ def fit_by_solving(
     return Fit(series, growth, path, evidence, tables, tuple(notes), noise=noise)
 
 
-def path_and_noise(problem: Problem, best: Array, draws: Array, error_sd: Array) -> tuple[Path, Noise]:
+def path_and_noise(problem: Problem, best: Array, draws: Array, error_sd: Array) -> tuple[FittedPath, Noise]:
     segments, series, size = problem.segments, problem.segments.series, problem.observed.shape[1]
     states = np.array(
         [segments.to_rows(problem.solve(each).states) for each in [best, *draws[:: len(draws) // 100 + 1]]]
     )
     states = np.minimum(states, problem.system.ceiling)
-    drivers, driver_change = driver_course(series)
+    drivers, driver_change = drivers_and_slopes(series)
     mean = series.from_log(states[0])
     _, lower, upper = band(series.from_log(states[1:]))
     points = np.hstack([mean, drivers])
@@ -95,12 +95,12 @@ def path_and_noise(problem: Problem, best: Array, draws: Array, error_sd: Array)
     apart = np.clip(lasts[1:] - lasts[0], -3 * problem.system.scale, 3 * problem.system.scale)
     none = np.zeros((len(draws), size))
     last = np.einsum("mri,mrj->rij", apart, apart) / len(apart)
-    return Path(points, next(ends), next(ends), np.hstack([change, driver_change])), Noise(
+    return FittedPath(points, next(ends), next(ends), np.hstack([change, driver_change])), Noise(
         none, none, none + error_sd, last
     )
 
 
-def _cautions(found: Found, kind: str) -> list[Note]:
+def _cautions(found: BestFit, kind: str) -> list[Note]:
     texts = []
     costs = found.minimum.costs
     if not found.minimum.converged and costs[max(len(costs) - 11, 0)] - costs[-1] > 1:
@@ -116,7 +116,7 @@ def _cautions(found: Found, kind: str) -> list[Note]:
     return [Note("warning", text) for text in texts]
 
 
-def _loss_table(found: Found) -> pd.DataFrame:
+def _loss_table(found: BestFit) -> pd.DataFrame:
     """Half the weighted sum of squares, with the prior. It jumps where the segments or the weights change."""
     return pd.DataFrame(found.history, columns=["segment_length", "cost"]).rename_axis("step").reset_index()
 
@@ -150,7 +150,7 @@ def _segment_table(problem: Problem, best: Array) -> pd.DataFrame:
     )
 
 
-def _score_table(found: Found) -> pd.DataFrame:
+def _score_table(found: BestFit) -> pd.DataFrame:
     """The loss is the sum of squared differences in log density. The criterion counts effective parameters."""
     squares, counts = squares_and_counts(found.problem, found.minimum.point)
     used = used_freedom(found.problem, found.minimum).sum() + len(counts)

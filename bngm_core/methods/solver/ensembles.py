@@ -1,11 +1,12 @@
 """Uncertainty about a best fit, as draws of all its unknowns, (member, unknown)."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from bngm_core.methods.solver.problem import Problem
-from bngm_core.methods.solver.search import Found, covariance
+from bngm_core.methods.solver.search import BestFit, covariance
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.work import Progress
 
@@ -21,20 +22,20 @@ def inflation(problem: Problem, unknowns: Array) -> float:
     return float(np.sqrt((1 + alike) / (1 - alike)))
 
 
-def _deviations(found: Found, count: int, rng: np.random.Generator) -> Array:
+def _deviations(found: BestFit, count: int, rng: np.random.Generator) -> Array:
     inverse = covariance(found.minimum.local.hessian)
     scale = np.sqrt(np.diag(inverse))
     root = np.linalg.cholesky(inverse / np.outer(scale, scale) + 1e-9 * np.eye(len(scale)))
     return rng.standard_normal((count, len(scale))) @ root.T * scale
 
 
-def laplace(found: Found, count: int, seed: int, progress: Progress) -> Array:
+def laplace(found: BestFit, count: int, seed: int, progress: Progress) -> Array:
     problem, best = found.problem, found.minimum.point
-    half = _deviations(found, -(-count // 2), np.random.default_rng([seed, 7])) * inflation(problem, best)
+    half = _deviations(found, math.ceil(count / 2), np.random.default_rng([seed, 7])) * inflation(problem, best)
     return np.clip(best + np.vstack([half, -half])[:count], *problem.bounds)
 
 
-def refits(found: Found, count: int, seed: int, progress: Progress) -> Array:
+def refits(found: BestFit, count: int, seed: int, progress: Progress) -> Array:
     """Refit with fresh noise in the data and the prior's centre. Unlike Laplace draws, these follow a curved ridge."""
     problem, best, model = found.problem, found.minimum.point, found.problem.model
     noise = problem.error_sd * inflation(problem, best)
@@ -52,13 +53,13 @@ def refits(found: Found, count: int, seed: int, progress: Progress) -> Array:
     return np.array(progress.map(member, range(count)))
 
 
-def are_stuck(found: Found, draws: Array) -> bool:
+def are_stuck(found: BestFit, draws: Array) -> bool:
     """Refits should stray about one standard error in each direction. They cannot where any step wrecks the fit."""
     moves = draws - found.minimum.point
     return bool(np.median(((moves @ found.minimum.local.hessian) * moves).mean(axis=1)) < 0.5)
 
 
-def rejection(found: Found, count: int, seed: int, progress: Progress) -> Array:
+def rejection(found: BestFit, count: int, seed: int, progress: Progress) -> Array:
     """Draw around the best fit, and keep a draw with the probability of its posterior density relative to the best.
 
     The proposal narrows until enough are kept, so the spread understates the uncertainty.

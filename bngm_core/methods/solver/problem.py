@@ -17,7 +17,7 @@ from bngm_core.data.series import Series
 from bngm_core.data.solving import end_to_end, system_for
 from bngm_core.numerics.arrays import Array, spread
 from bngm_core.numerics.integrator import Forcing, Solution, System, solve
-from bngm_core.numerics.least_squares import Local, Minimum, minimise
+from bngm_core.numerics.least_squares import LocalQuadratic, Minimum, minimise
 from bngm_core.numerics.program import Builder, Op, Program
 from bngm_core.runtime.errors import InputError
 
@@ -26,7 +26,7 @@ LONG_GAP = 20  # in sampling steps
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SolverModel:
     """A growth program with a normal prior and bounds on its parameters."""
 
     program: Program
@@ -38,9 +38,10 @@ class Model:
     is_network: bool = False
 
     @classmethod
-    def of_weights(cls, program: Program, prior_sd: float | None, is_network: bool = False) -> "Model":
+    def of_weights(cls, program: Program, prior_sd: float | None, is_network: bool = False) -> "SolverModel":
         """Unbounded weights about zero, with one prior width that is learned unless it is given."""
-        zeros, learned = np.zeros(program.parameters), np.arange(0 if prior_sd else program.parameters)
+        zeros = np.zeros(program.parameters)
+        learned = np.arange(0 if prior_sd else program.parameters)
         return cls(
             program, zeros, zeros, zeros + (prior_sd or 0.7), (zeros - np.inf, zeros + np.inf), learned, is_network
         )
@@ -98,8 +99,12 @@ class Segments:
     def driven(self) -> tuple[Forcing, Array]:
         """The drivers, and the points' times on their axis."""
         series = self.series
-        courses = [(driver_knots(series, run), partial(driver_values, series, run)) for run in range(len(series.runs))]
-        forcing, shifts = end_to_end(courses, [dilutions_of(series.dilutions, run) for run in range(len(courses))])
+        trajectories = [
+            (driver_knots(series, run), partial(driver_values, series, run)) for run in range(len(series.runs))
+        ]
+        forcing, shifts = end_to_end(
+            trajectories, [dilutions_of(series.dilutions, run) for run in range(len(trajectories))]
+        )
         return forcing, (series.time + shifts[series.run])[self.rows]
 
     def to_rows(self, values: Array) -> Array:
@@ -115,7 +120,7 @@ class Residuals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    model: Model
+    model: SolverModel
     segments: Segments
     observed: Array  # (row, target), NaN where missing
     error_sd: Array  # (target,)
@@ -199,21 +204,27 @@ class Problem:
         found = self.residuals(unknowns)
         return np.inf if found is None else self._cost(unknowns, found.values)
 
-    def local(self, unknowns: Array) -> Local:
-        gradient, hessian = self.prior[1] * (unknowns - self.prior[0]), np.diag(self.prior[1])
-        found, count, size = self.residuals(unknowns, True), self.count, self.observed.shape[1]
+    def local(self, unknowns: Array) -> LocalQuadratic:
+        gradient = self.prior[1] * (unknowns - self.prior[0])
+        hessian = np.diag(self.prior[1])
+        found = self.residuals(unknowns, True)
+        count = self.count
+        size = self.observed.shape[1]
         if found is None or not np.abs(found.slopes).max() < 1e100:
-            return Local(np.inf, gradient, hessian)
-        slopes, values, edges = found.slopes.reshape(-1, count + size), found.values.ravel(), self.segments.edges * size
+            return LocalQuadratic(np.inf, gradient, hessian)
+        slopes = found.slopes.reshape(-1, count + size)
+        values = found.values.ravel()
+        edges = self.segments.edges * size
         gradient[:count] += values @ slopes[:, :count]
         hessian[:count, :count] += slopes[:, :count].T @ slopes[:, :count]
         for k in range(len(edges) - 1):
-            rows, own = slice(edges[k], edges[k + 1]), slice(count + k * size, count + (k + 1) * size)
+            rows = slice(edges[k], edges[k + 1])
+            own = slice(count + k * size, count + (k + 1) * size)
             block = slopes[rows, count:].T @ slopes[rows]
             gradient[own] += values[rows] @ slopes[rows, count:]
             hessian[own, own] += block[:, count:]
             hessian[own, :count], hessian[:count, own] = block[:, :count], block[:, :count].T
-        return Local(self._cost(unknowns, found.values), gradient, hessian)
+        return LocalQuadratic(self._cost(unknowns, found.values), gradient, hessian)
 
     def minimise(self, start: Array, steps: int, check: Callable[[], None], tolerance: float = 1e-5) -> Minimum:
         return minimise(self.cost, self.local, start, self.bounds, steps, tolerance, check)

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from bngm_core.analysis.quality import path_growth
-from bngm_core.data.fit import Path
+from bngm_core.data.fit import FittedPath, path_growth
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
-from bngm_core.methods.solver.problem import Model, Problem, Segments
+from bngm_core.methods.solver.problem import Problem, Segments, SolverModel
 from bngm_core.numerics.arrays import Array, spread
-from bngm_core.numerics.least_squares import Local, Minimum, minimise
+from bngm_core.numerics.least_squares import LocalQuadratic, Minimum, minimise
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.work import Progress
 
@@ -21,7 +20,7 @@ LEAST_ERROR = 0.002
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class BestFit:
     problem: Problem
     minimum: Minimum
     history: list[tuple[int, float]]  # the segments' length, and the cost, after each step
@@ -31,11 +30,11 @@ class Found:
         return self.problem.segments.to_rows(self.problem.solve(self.minimum.point).states)
 
 
-def anchors(series: Series, path: Path) -> Array:
+def anchors(series: Series, path: FittedPath) -> Array:
     return np.nan_to_num(series.to_log(path.mean)[:, : len(series.targets)], neginf=0.0)
 
 
-def match_gradients(model: Model, start: Array, series: Series, path: Path, progress: Progress) -> Array:
+def match_gradients(model: SolverModel, start: Array, series: Series, path: FittedPath, progress: Progress) -> Array:
     """The parameters whose rates best match an interpolation's, to a third of their sd."""
     rows = np.arange(0, len(series.time), len(series.time) // 1000 + 1)
     wanted = path_growth(series, path)[rows]
@@ -49,11 +48,11 @@ def match_gradients(model: Model, start: Array, series: Series, path: Path, prog
     def cost(parameters: Array) -> float:
         return errors_and_cost(parameters, Growth(model.program, parameters[None]).rates(path.mean[rows])[0])[1]
 
-    def local(parameters: Array) -> Local:
+    def local(parameters: Array) -> LocalQuadratic:
         (rates,), (slopes,) = Growth(model.program, parameters[None]).by_parameter(path.mean[rows])
         errors, total = errors_and_cost(parameters, rates)
         slopes = np.where(weights[:, :, None] > 0, slopes * weights[:, :, None], 0.0).reshape(len(errors), -1)
-        return Local(
+        return LocalQuadratic(
             total, errors @ slopes + precision * (parameters - model.prior_mean), slopes.T @ slopes + np.diag(precision)
         )
 
@@ -108,7 +107,7 @@ def lengths_up_to(series: Series, length: int) -> list[int]:
 
 def descend(
     problem: Problem, parameters: Array, lengths: list[int], fixed_error: bool, progress: Progress
-) -> Found | None:
+) -> BestFit | None:
     """None if the model cannot be solved from these parameters."""
     states, history, series = problem.anchors, [], problem.segments.series
     earlier = [parameters]
@@ -125,7 +124,7 @@ def descend(
         if not np.isfinite(minimum.local.cost):
             return None
         history += [(length, cost) for cost in minimum.costs]
-        found = Found(problem, minimum, history)
+        found = BestFit(problem, minimum, history)
         parameters, states = minimum.point[: problem.count], found.states
         earlier.append(parameters)
         loss = squares_and_counts(problem, minimum.point)[0].sum()
@@ -134,7 +133,7 @@ def descend(
     return found
 
 
-def misfit(found: Found) -> float:
+def misfit(found: BestFit) -> float:
     """Minus the log likelihood with each target's error sd at its best, up to a constant."""
     squares, counts = squares_and_counts(found.problem, found.minimum.point)
     least = (LEAST_ERROR * spread(found.problem.observed)) ** 2
@@ -142,16 +141,16 @@ def misfit(found: Found) -> float:
 
 
 def best_fit(
-    model: Model, starts: list[Array], series: Series, path: Path, length: int, error_sd: float | None, direct: bool,
-    progress: Progress,
-) -> Found:  # fmt: skip
+    model: SolverModel, starts: list[Array], series: Series, path: FittedPath, length: int, error_sd: float | None,
+    direct: bool, progress: Progress,
+) -> BestFit:  # fmt: skip
     """The best of the fits from each start. `direct` skips gradient matching and the shorter segments."""
     observed = series.logged[:, : len(series.targets)]
     problem = Problem(
         model, Segments(series, length), observed, (error_sd or 0.2) * spread(observed), anchors(series, path)
     )
 
-    def attempt(task: tuple[Array, bool]) -> Found | None:
+    def attempt(task: tuple[Array, bool]) -> BestFit | None:
         watched = progress if task is tasks[0] else progress.silent()  # one bar cannot follow several at once
         with np.errstate(all="ignore"):
             parameters = match_gradients(model, task[0], series, path, progress) if task[1] else task[0]

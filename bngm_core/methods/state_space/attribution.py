@@ -1,4 +1,4 @@
-"""How likely each confounder is, how much of the variance in growth it explains, and its course through time."""
+"""How likely each confounder is, how much of the variance in growth it explains, and its trajectory through time."""
 
 from typing import NamedTuple
 
@@ -20,14 +20,14 @@ LIKELY, NOTABLE = 0.8, 0.03
 EITHER_WAY = 1 - 0.5**0.5
 
 
-class Course(NamedTuple):
+class Attributed(NamedTuple):
     """What a confounder adds to growth, (node, target)."""
 
     mean: Array
     variance: Array
 
 
-def _course(ensemble: Ensemble, part: Part) -> Course:
+def _course(ensemble: Ensemble, part: Part) -> Attributed:
     model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
     mean, variance = np.zeros((2, len(model.grid.time), model.size))
     for i in range(model.size) if part.inputs else ():
@@ -39,7 +39,7 @@ def _course(ensemble: Ensemble, part: Part) -> Course:
         weights = ensemble.columns(ensemble.centre, [Slot("weight", target(i), state) for i in range(model.size)])
         mean += np.outer(smoothed.middle[:, model.states[state]], weights)
         variance += np.outer(np.maximum(smoothed.variance[:, model.states[state]], 0), weights**2)
-    return Course(mean, variance)
+    return Attributed(mean, variance)
 
 
 def _factor_probability(ensemble: Ensemble, part: Part) -> float:
@@ -84,7 +84,7 @@ def _variance_over_time(model: Model, mean: Array, variance: Array | float = 0.0
     return (weights * ((mean - (weights * mean).sum(axis=0)) ** 2 + variance)).sum(axis=0)
 
 
-def _shares(ensemble: Ensemble, parts: list[Part], courses: list[Course]) -> Array:
+def _shares(ensemble: Ensemble, parts: list[Part], courses: list[Attributed]) -> Array:
     """(confounder, target): of the variance in growth."""
     model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
     process, loading = (model.by_state(ensemble.centre, kind)[: model.size] for kind in ("process", "loading"))

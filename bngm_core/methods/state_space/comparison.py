@@ -8,7 +8,7 @@ from scipy.special import softmax
 from bngm_core.methods.state_space.inference import WARM_UP, Estimate, Iteration
 from bngm_core.methods.state_space.model import Model
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.errors import NotRefined
+from bngm_core.runtime.errors import NotFitted
 from bngm_core.runtime.work import Progress
 
 MOST_ROUNDS = 60
@@ -44,13 +44,13 @@ def _advance(iterations: list[Iteration], until: int, progress: Progress) -> lis
             while iteration.rounds < until and not iteration.converged:
                 (progress if iteration is iterations[0] else progress.silent()).at(iteration.rounds / MOST_ROUNDS)
                 iteration.advance()
-        except (NotRefined, np.linalg.LinAlgError):
+        except (NotFitted, np.linalg.LinAlgError):
             return False
         return True
 
     going = [each for each, fine in zip(iterations, progress.silent().map(advance, iterations), strict=True) if fine]
     if not going:
-        raise NotRefined("its likelihood could not be computed")
+        raise NotFitted("its likelihood could not be computed")
     return going
 
 
@@ -76,7 +76,7 @@ def fit_models(models: list[Model], signs: Array, heavy_tails: bool, progress: P
             break
     iterations = [each for each in iterations if each.estimate and each.estimate.remaining < DIVERGED]
     if not iterations:
-        raise NotRefined("its estimates did not converge")
+        raise NotFitted("its estimates did not converge")
     fits = [
         Weighted(each.estimate, weight, 0.0 if each.converged else np.abs(_links(each) - earlier[each]).max(initial=0))
         for each, weight in zip(iterations, _weights(iterations), strict=True)

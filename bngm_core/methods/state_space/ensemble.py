@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.fit import Noise, Path
+from bngm_core.data.fit import FittedPath, Noise
 from bngm_core.methods.state_space.averaging import fitted_states
 from bngm_core.methods.state_space.grid import Grid
 from bngm_core.methods.state_space.inference import Estimate
@@ -58,7 +58,7 @@ def _as_shares(states: Array, grid: Grid) -> Array:
     return np.hstack([states[:, :count] - excess[:, None] / scale, states[:, count:]])
 
 
-def fitted_path(estimate: Estimate) -> Path:
+def fitted_path(estimate: Estimate) -> FittedPath:
     grid, mean = estimate.model.grid, fitted_states(estimate.model, estimate.smoothed)
     samples, series = grid.samples, grid.series
     half = NORMAL_95 * np.sqrt(np.maximum(estimate.smoothed.variance[:, : samples.size], 0))
@@ -79,7 +79,7 @@ def fitted_path(estimate: Estimate) -> Path:
                 span = slice(first, last + 1)
                 slopes[span] = np.gradient(grown[span], grid.time[span], axis=0, edge_order=min(2, last - first))
     change = grid.to_rows(slopes) * samples.scale[: samples.size] * series.per_log(points[:, : samples.size])
-    return Path(points, lower, upper, np.hstack([change, samples.driver_rows[1]]))
+    return FittedPath(points, lower, upper, np.hstack([change, samples.driver_rows[1]]))
 
 
 def fitted_noise(ensemble: Ensemble, passing: Array, ends: Array) -> Noise:

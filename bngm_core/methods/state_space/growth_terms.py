@@ -37,11 +37,11 @@ def _own_log(samples: Samples, i: int) -> Parameter:
     The prior mean is a share of the pull that would keep a Gompertz model at the variance that is seen.
     """
     variable = samples.scale[i] ** 2 / (1 + samples.scale[i] ** 2)
-    pull = min(samples.change[i] ** 2, 1.0) / 2
+    restoring = min(samples.change[i] ** 2, 1.0) / 2
     return Parameter(
         Slot("weight", target(i), basis(i, LOG)),
         OWN_LOG_SD * variable * samples.change[i],
-        -OWN_LOG_MEAN * variable * pull,
+        -OWN_LOG_MEAN * variable * restoring,
     )
 
 

@@ -23,7 +23,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.likelihood import likelihood
 from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Measurements
-from bngm_core.runtime.errors import NotRefined
+from bngm_core.runtime.errors import NotFitted
 
 # The iteration has converged when no parameter would move by this share of its posterior sd, and no probability by
 # half as much.
@@ -118,7 +118,7 @@ class Iteration:
         gradient = model.score(at, smoothed) + restricted + self._priors.gradient(theta)
         local = Normal([a + b for a, b in zip(information, self._priors.blocks, strict=True)], gradient)
         local = local.with_diagonal(self._priors.one_sided(theta))
-        local = local.pulled(local.times(theta))
+        local = local.shifted(local.times(theta))
         posterior = local.with_diagonal(precision)
         # Freed weights would run away where the blocks leave out how the targets bear on each other.
         collinear = least_variances(model.powers(at)) if len(model.blocks) == 1 else np.zeros(model.variables)
@@ -140,7 +140,7 @@ class Iteration:
 
     def _halve_last_step(self) -> None:
         if self.estimate is None:
-            raise NotRefined("its likelihood could not be computed")
+            raise NotFitted("its likelihood could not be computed")
         self._theta = (self._theta + self.estimate.theta) / 2
         self._about = Trajectory(*((a + b) / 2 for a, b in zip(self._about, self.estimate.trajectory, strict=True)))
         self._of_theta.halve()
@@ -159,7 +159,7 @@ class Iteration:
         diagonal = np.concatenate([each.diagonal() for each in information])
         damping = diagonal * ~model.regression / np.sqrt(len(model.samples.rows))
         damping += 0.2 * diagonal[self._intercepts] * self._responses
-        return posterior.with_diagonal(damping).solve(posterior.pull - posterior.times(theta))
+        return posterior.with_diagonal(damping).solve(posterior.weighted_mean - posterior.times(theta))
 
     def _move_parameters(self, step: Array, in_sds: Array) -> None:
         length = np.sqrt(np.bincount(self._owner, in_sds**2))[self._owner]

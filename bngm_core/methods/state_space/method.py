@@ -25,7 +25,7 @@ from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.methods.state_space.programs import growth_functions, whole_system
 from bngm_core.methods.state_space.samples import take_samples
 from bngm_core.methods.state_space.support import evidence
-from bngm_core.runtime.errors import InputError, Note, NotRefined, shown
+from bngm_core.runtime.errors import InputError, Note, NotFitted, shown
 from bngm_core.runtime.work import Progress
 
 # Of targets squared times samples, counted as 300 at least. The filter then fills about 1.3 GB.
@@ -68,7 +68,7 @@ LABORATORY = Note(
 
 
 @dataclass(frozen=True)
-class RefinedOptions(BngmOptions, SignOptions):
+class StateSpaceOptions(BngmOptions, SignOptions):
     """BNGM's options shape only the first, quick result. The state-space model learns its own priors."""
 
     keep_outliers: bool = option(
@@ -119,7 +119,7 @@ def too_large(series: Series) -> bool:
     return len(series.targets) ** 2 * max(series.sampled.sum(), 300) > MOST_CELLS
 
 
-def _models(series: Series, options: RefinedOptions, laboratory: bool, maps: list[bool]) -> list[Model]:
+def _models(series: Series, options: StateSpaceOptions, laboratory: bool, maps: list[bool]) -> list[Model]:
     samples, signs = take_samples(series), options.sign_matrix(series)[:, :-1]
     basis, common = make_basis(samples), [growth_part(samples, signs), noise_part(samples)]
     if options.allow == AUTOMATIC:
@@ -130,10 +130,12 @@ def _models(series: Series, options: RefinedOptions, laboratory: bool, maps: lis
     return [Model(grid, basis, [*common, *filter(None, (each.part(grid) for each in allowed))]) for grid in grids]
 
 
-def refine(series: Series, options: RefinedOptions, seed: int, progress: Progress, like: Fit | None = None) -> Fit:
+def fit_state_space(
+    series: Series, options: StateSpaceOptions, seed: int, progress: Progress, like: Fit | None = None
+) -> Fit:
     """With `like`, a fit to similar data, whether growth is a flow or a map is taken from it."""
     if too_large(series):
-        raise NotRefined(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
+        raise NotFitted(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
     inferred = options.setting == AUTOMATIC and looks_like_cultures(series)
     laboratory = inferred or options.setting == "laboratory"
     series, missed = (series, []) if options.keep_outliers or laboratory else without_missed_surveys(series)
@@ -153,7 +155,7 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
             posteriors, np.array([each.weight for each in fits]), growth.central, growth.of(unshrunk)
         )
     except np.linalg.LinAlgError:
-        raise NotRefined("its uncertainty could not be computed") from None
+        raise NotFitted("its uncertainty could not be computed") from None
     hidden, passing = whole_system(ensemble, rng)
     noise, (tables, found) = fitted_noise(ensemble, passing, hidden.ends), attribute(ensemble)
     outliers, outlying = outlier_report(best, path)
@@ -176,7 +178,7 @@ def refine(series: Series, options: RefinedOptions, seed: int, progress: Progres
     return Fit(series, growth, path, columns, tables, tuple(notes), unshrunk, noise, extras, hidden=hidden)
 
 
-def _not_fitted(options: RefinedOptions, fitted: set[str]) -> list[Note]:
+def _not_fitted(options: StateSpaceOptions, fitted: set[str]) -> list[Note]:
     notes = []
     for name in () if options.allow == AUTOMATIC else options.allow:
         if name not in fitted:

@@ -19,24 +19,26 @@ class Normal:
     """
 
     blocks: list[Array]
-    pull: Array
+    weighted_mean: Array
 
     def __add__(self, other: "Normal") -> "Normal":
-        return Normal([a + b for a, b in zip(self.blocks, other.blocks, strict=True)], self.pull + other.pull)
+        return Normal(
+            [a + b for a, b in zip(self.blocks, other.blocks, strict=True)], self.weighted_mean + other.weighted_mean
+        )
 
     @cached_property
     def slices(self) -> list[slice]:
         ends = accumulate(map(len, self.blocks))
         return [slice(end - len(block), end) for end, block in zip(ends, self.blocks, strict=True)]
 
-    def pulled(self, pull: Array) -> "Normal":
-        return Normal(self.blocks, self.pull + pull)
+    def shifted(self, weighted_mean: Array) -> "Normal":
+        return Normal(self.blocks, self.weighted_mean + weighted_mean)
 
     def with_diagonal(self, precision: Array) -> "Normal":
         blocks = [block.copy() for block in self.blocks]
         for block, own in zip(blocks, self.slices, strict=True):
             block.reshape(-1)[:: len(block) + 1] += precision[own]
-        return Normal(blocks, self.pull)
+        return Normal(blocks, self.weighted_mean)
 
     def times(self, vector: Array) -> Array:
         if len(self.blocks) == 1:
@@ -69,7 +71,7 @@ class Normal:
 
     @cached_property
     def mean(self) -> Array:
-        return self.solve(self.pull)
+        return self.solve(self.weighted_mean)
 
     @cached_property
     def covariances(self) -> list[Array]:
@@ -95,25 +97,27 @@ class Normal:
         for own, covariance in zip(self.slices, self.covariances, strict=True):
             within = rows[:, own].toarray()
             factors.append(_truncate(self.mean[own], covariance, within[within.any(axis=1)]))
-        return Normal([precision for precision, _ in factors], np.concatenate([pull for _, pull in factors]))
+        return Normal(
+            [precision for precision, _ in factors], np.concatenate([weighted_mean for _, weighted_mean in factors])
+        )
 
 
 def _truncate(mean: Array, covariance: Array, rows: Array) -> tuple[Array, Array]:
     """By expectation propagation."""
     rows = rows / np.sqrt(((rows @ covariance) * rows).sum(axis=1))[:, None]
     centre, spread = rows @ mean, rows @ covariance @ rows.T
-    precision, pull = np.zeros((2, len(rows)))
+    precision, weighted_mean = np.zeros((2, len(rows)))
     for k in list(range(len(rows))) * 5:
         variance = 1 / max(1 / spread[k, k] - precision[k], 1e-6)
-        free = variance * (centre[k] / spread[k, k] - pull[k])
+        free = variance * (centre[k] / spread[k, k] - weighted_mean[k])
         z = free / np.sqrt(variance)
         hazard = np.sqrt(2 / np.pi) / special.erfcx(-min(z, 25) / np.sqrt(2))
         kept = variance * max(1 - hazard * (hazard + z), 1e-6)
         gain = 1 / kept - 1 / variance - precision[k]
-        shift = (free + np.sqrt(variance) * hazard) / kept - free / variance - pull[k]
+        shift = (free + np.sqrt(variance) * hazard) / kept - free / variance - weighted_mean[k]
         precision[k] += gain
-        pull[k] += shift
+        weighted_mean[k] += shift
         column = spread[k] / (1 + gain * spread[k, k])
         centre = centre + column * (shift - gain * centre[k])
         spread = spread - gain * np.outer(column, spread[k])
-    return rows.T * precision @ rows, rows.T @ pull
+    return rows.T * precision @ rows, rows.T @ weighted_mean

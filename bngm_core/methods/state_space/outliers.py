@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.cautions import named_row
-from bngm_core.data.fit import Path
+from bngm_core.data.fit import FittedPath
 from bngm_core.methods.state_space.inference import Estimate
 from bngm_core.runtime.errors import Note, counted, listing, shown
 
 
-def outlier_report(estimate: Estimate, path: Path) -> tuple[pd.DataFrame, list[Note]]:
+def outlier_report(estimate: Estimate, path: FittedPath) -> tuple[pd.DataFrame, list[Note]]:
     """A table of the values that are likelier outliers than not, and a note if there is any."""
     samples, (places, targets) = estimate.model.samples, np.nonzero(estimate.seen.outlying > 0.5)
     series, rows = samples.series, samples.rows[places]

@@ -55,12 +55,12 @@ def _thinned(draws: Array, links: int) -> Array:
     return pairs[:: min(links * len(draws) // MOST_EFFECTS + 1, 5)].reshape(-1, draws.shape[1])
 
 
-def _growth_program(ensemble: Ensemble, partnered: bool) -> tuple[Program, list[Slot]]:
+def _growth_program(ensemble: Ensemble, has_latent_states: bool) -> tuple[Program, list[Slot]]:
     model = ensemble.model
     builder = Builder(model.variables)
     writer = _Writer(model, builder, range(model.variables), ensemble.posterior.centre)
     sums = writer.growth
-    if partnered:
+    if has_latent_states:
         sums = [builder.total([each, builder.dot([writer.written[basis(i, LOG)]])]) for i, each in enumerate(sums)]
         builder.parameters += model.size  # the decay rates, which do not move the state of rest
     rates = [builder.scale(*pair) for pair in zip(sums, model.samples.rate_scale, strict=True)]
@@ -87,8 +87,8 @@ def _partners(ensemble: Ensemble) -> Array:
     pairs = len(ensemble.shrunk) // 2
     levels = np.append(0.5, np.repeat((np.arange(pairs) + 0.5) / pairs, 2))
     on = ensemble.posterior.estimate.inclusion.probability[groups] > levels[:, None]
-    pull = np.where(on, ensemble.columns(values, following) / decay, 0.0)
-    return np.hstack([pull, np.where(on, decay, 1.0) / model.grid.series.step])
+    feedback = np.where(on, ensemble.columns(values, following) / decay, 0.0)
+    return np.hstack([feedback, np.where(on, decay, 1.0) / model.grid.series.step])
 
 
 def _ends(ensemble: Ensemble, rng: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.drivers import driver_course
+from bngm_core.data.drivers import drivers_and_slopes
 from bngm_core.data.events import log_dilution
 from bngm_core.data.series import Series
 from bngm_core.methods.state_space.observations import AS_COUNTS
@@ -68,7 +68,7 @@ class Samples:
 
     @cached_property
     def driver_rows(self) -> tuple[Array, Array]:
-        return driver_course(self.series)
+        return drivers_and_slopes(self.series)
 
     def diluted(self, time: Array, run: Array) -> Array:
         """(time, target): the sum of the changes that dilutions have made to the states before each time."""

@@ -43,7 +43,7 @@ class Inclusion(NamedTuple):
     by_scale: Array  # (group, scale) the posterior of its prior scale
     # (weight,) what all but its own prior say of a group, along its principal axes. See `Normal`.
     precision: Array
-    pull: Array
+    weighted_mean: Array
     log_gain: float  # the evidence under this prior, over that under the normal priors from which it was found
 
 
@@ -173,7 +173,7 @@ class SpikeAndSlab:
 
     def _cavities(self, variance: Array, posterior: Normal) -> tuple[Array, Array]:
         flat = np.concatenate([each.ravel() for each in posterior.covariances])
-        precision, pull = np.zeros((2, len(self.group)))
+        precision, weighted_mean = np.zeros((2, len(self.group)))
         for axes, places, cells in self._batches:
             unit = self.unit[places]
             covariance, mean = flat[cells] / (unit[:, :, None] * unit[:, None, :]), posterior.mean[places] / unit
@@ -182,14 +182,14 @@ class SpikeAndSlab:
                 variances, directions = np.linalg.eigh(covariance)
                 mean = (mean[:, None] @ directions)[:, 0]
             precision[axes] = 1 / np.maximum(variances, 1e-14)
-            pull[axes] = mean * precision[axes]
-        return np.maximum(precision - 1 / variance[self.group], 1e-9), pull
+            weighted_mean[axes] = mean * precision[axes]
+        return np.maximum(precision - 1 / variance[self.group], 1e-9), weighted_mean
 
-    def _under(self, precision: Array, pull: Array, variance: Array) -> tuple[Array, Array]:
+    def _under(self, precision: Array, weighted_mean: Array, variance: Array) -> tuple[Array, Array]:
         """(group, prior): the log evidence and the second moment under normal priors, (weight or 1, prior)."""
         posterior = 1 / (precision[:, None] + 1 / variance)
-        log_evidence = (pull[:, None] ** 2 * posterior + np.log(posterior / variance)) / 2
-        moment = posterior + (pull[:, None] * posterior) ** 2
+        log_evidence = (weighted_mean[:, None] ** 2 * posterior + np.log(posterior / variance)) / 2
+        moment = posterior + (weighted_mean[:, None] * posterior) ** 2
         return np.add.reduceat(log_evidence, self.edges[:-1]), np.add.reduceat(moment, self.edges[:-1])
 
     def update(self, variance: Array, before: Array, posterior: Normal, least: Array) -> Inclusion:
@@ -197,12 +197,12 @@ class SpikeAndSlab:
 
         `least`, (source,), is added to the variances of the linear terms.
         """
-        precision, pull = self._cavities(variance, posterior)
-        log_likelihood, moments = self._under(precision, pull, SCALES**2)
+        precision, weighted_mean = self._cavities(variance, posterior)
+        log_likelihood, moments = self._under(precision, weighted_mean, SCALES**2)
         peak = log_likelihood.max(axis=1)
         likelihood = np.exp(np.maximum(log_likelihood - peak[:, None], -100))
         log_gain = np.minimum(
-            peak - self._under(precision, pull, variance[self.group, None])[0][:, 0], MOST_PROMISED
+            peak - self._under(precision, weighted_mean, variance[self.group, None])[0][:, 0], MOST_PROMISED
         ).sum()
         allowed = np.append(np.maximum(before, WITHOUT_LINK), 1.0)[self._parents].prod(axis=1)
         allowed[self._forced] = np.inf
@@ -215,4 +215,4 @@ class SpikeAndSlab:
         place = np.clip((np.log(wanted)[:, None] - logs[:, :-1]) / np.maximum(np.diff(logs), 1e-14), 0, 1).sum(axis=1)
         matched = (SCALES[0] * (SCALES[1] / SCALES[0]) ** place) ** 2
         matched[self.linear[self.linear >= 0]] += least[np.nonzero(self.linear >= 0)[1]]
-        return Inclusion(matched, probability, by_scale, precision, pull, float(log_gain))
+        return Inclusion(matched, probability, by_scale, precision, weighted_mean, float(log_gain))

@@ -49,7 +49,7 @@ def _link_probabilities(posterior: Posterior) -> Array:
     allowed = priors.linear >= 0
     groups = priors.linear[allowed]
     variance = 1 / (inclusion.precision[priors.edges[groups], None] + SCALES**-2)
-    mean = inclusion.pull[priors.edges[groups], None] * variance
+    mean = inclusion.weighted_mean[priors.edges[groups], None] * variance
     probabilities = np.zeros((2, *allowed.shape))
     for own, sign in zip(probabilities, (1, -1), strict=True):
         own[allowed] = (inclusion.by_scale[groups] * special.ndtr((sign * mean - MATTERS) / np.sqrt(variance))).sum(

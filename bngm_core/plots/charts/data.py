@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 import plotly.graph_objects as go
 
-from bngm_core.analysis.ordination import ordination
+from bngm_core.analysis.clusters import ordination
 from bngm_core.data.series import Series
-from bngm_core.plots.charts.style import MOST_POINTS, add_course, cell, colour, label_time, panels, text, thinned
+from bngm_core.plots.charts.style import MOST_POINTS, add_trajectory, cell, colour, label_time, panels, text, thinned
 from bngm_core.plots.charts.treatments import shade_events
 from bngm_core.plots.palette import NEUTRAL, PALETTE
 
@@ -50,7 +50,7 @@ def phase_figure(series: Series, names: Sequence[str], log: bool = False) -> go.
         x, y = (series.seen[:, series.variables.index(name)] for name in pair)
         legend = k == 0 and bool(series.replicates)
         for rows, shade, run in _runs(series, pair[1]):
-            add_course(figure, x[rows], y[rows], series.labels[rows], shade, run, cell(k, columns), legend)
+            add_trajectory(figure, x[rows], y[rows], series.labels[rows], shade, run, cell(k, columns), legend)
         for update, name in zip((figure.update_xaxes, figure.update_yaxes), pair, strict=True):
             kind = "log" if log and name in series.species else "linear"
             update(title_text=text(name, 32), type=kind, **cell(k, columns))

@@ -13,8 +13,8 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.plots.charts.data import MOST_RUNS
 from bngm_core.plots.charts.style import (
     add_band,
-    add_course,
     add_dots,
+    add_trajectory,
     cell,
     colour,
     framed,
@@ -143,7 +143,7 @@ def phase_figure(fit: Fit, plane: pd.DataFrame, x: str, y: str, equilibria: pd.D
 
     seen = _observations(series, x, y).to_numpy()
     for run, rows in enumerate(series.runs[:MOST_RUNS]):
-        add_course(
+        add_trajectory(
             figure,
             seen[rows, 0],
             seen[rows, 1],

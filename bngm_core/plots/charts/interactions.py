@@ -1,5 +1,6 @@
 """Figures of effects and contributions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +30,7 @@ def leading_sources(fit: Fit, target: str) -> list[str]:
     return list(links[: max(5, links["supported"].sum())].sort_index()["source"])
 
 
-def fitted_course(fit: Fit, name: str, replicate: str | None) -> pd.Series:
+def fitted_values(fit: Fit, name: str, replicate: str | None) -> pd.Series:
     table = of_run(trajectory(fit), replicate)
     return table[table["variable"] == name].set_index("time")["mean"]
 
@@ -45,11 +46,11 @@ def while_present(fit: Fit, table: pd.DataFrame, source: str, replicate: str | N
 
 def _swing(fit: Fit, source: str, replicate: str | None) -> pd.Series:
     """One sd of the source at each time: of its log, if it ranges widely."""
-    series, course = fit.series, fitted_course(fit, source, replicate)
+    series, curve = fit.series, fitted_values(fit, source, replicate)
     column = series.variables.index(source)
     if ranges_widely(series, source):
-        return course * np.nanstd(series.logged[:, column])
-    return pd.Series(np.nanstd(series.values[:, column]), course.index)
+        return curve * np.nanstd(series.logged[:, column])
+    return pd.Series(np.nanstd(series.values[:, column]), curve.index)
 
 
 def scaled(
@@ -126,7 +127,7 @@ def matrix_figure(
     )  # fmt: skip
     plain = {"showgrid": False, "zeroline": False, "automargin": True}
     # Names across have no room beyond this, in a narrow window. Each row keeps its name, and hovering gives both.
-    across = list(range(0, shape[1], -(-shape[1] // MOST_ACROSS)))
+    across = list(range(0, shape[1], math.ceil(shape[1] / MOST_ACROSS)))
     names = [text(columns[k], 26) for k in across]
     small = {"size": 9 if len(columns) > 25 else 12}
     title = "effect of"

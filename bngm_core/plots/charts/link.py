@@ -8,7 +8,7 @@ from bngm_core.analysis.low_and_high import contrast, together, typical_response
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.plots.charts.dynamics import add_rug
-from bngm_core.plots.charts.interactions import fitted_course, scaled, while_present
+from bngm_core.plots.charts.interactions import fitted_values, scaled, while_present
 from bngm_core.plots.charts.style import add_band, cell, of_run, panels, rate_title, text
 from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import NEUTRAL, POSITIVE
@@ -43,7 +43,7 @@ def link_figure(fit: Fit, target: str, source: str, replicate: str | None = None
         for table in (effects_through_time(fit, target), contributions_through_time(fit, target))
     )
     if log:
-        effect = scaled(effect, np.log(2) * fitted_course(fit, source, replicate))
+        effect = scaled(effect, np.log(2) * fitted_values(fit, source, replicate))
     per = f"per {unit}, {'for a doubling' if log else 'per unit'} of source"
     for k, (table, title) in enumerate([(effect, per), (contribution, f"per {unit}²")], 1):
         add_band(figure, table, POSITIVE, name, cell(k, 3))

@@ -1,6 +1,7 @@
 """Colours, text and the few marks that all figures share. Backgrounds are left to the theme."""
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ def rate_title(series: Series, target: str) -> str:
 
 def panels(titles: Sequence[str], columns: int, height: int = 230, **options: Any) -> go.Figure:
     """A grid of panels. Titles must be escaped already."""
-    rows = -(-len(titles) // columns)
+    rows = math.ceil(len(titles) / columns)
     figure = make_subplots(
         rows, columns, subplot_titles=[title or " " for title in titles], vertical_spacing=78 / (rows * height + 60),
         horizontal_spacing=0.13 if columns == 2 else 0.1, **options,
@@ -91,7 +92,7 @@ def add_dots(figure: go.Figure, table: pd.DataFrame, y: str, name: str, place: d
     figure.add_scatter(x=table[x], y=table[y], mode="markers", marker=marker, name=name, showlegend=False, **place)
 
 
-def add_course(
+def add_trajectory(
     figure: go.Figure, x: Array, y: Array, times: Array, shade: str, name: str, place: dict[str, int], legend: bool
 ) -> None:
     """Points of a phase plane joined in order of time. Each is an arrowhead, and later ones are stronger in colour."""

@@ -6,8 +6,8 @@ from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.data.fit import Fit
 from bngm_core.plots.paper.links import Evidence, Link
 from bngm_core.runtime.errors import counted, listing
-from bngm_core.text.causes import cause_name, causes_found
 from bngm_core.text.cautions import DOUBTS, open_questions
+from bngm_core.text.confounders import confounder_name, confounders_found
 from bngm_core.text.labels import method_name
 
 STANDARDISED = (
@@ -37,7 +37,7 @@ def cautions(fit: Fit, links: Sequence[Link]) -> list[str]:
         sentences.append("Only the links written into the model were possible.")
     elif imposed := sum(link.imposed for link in links if link.evidence is not Evidence.WEAK):
         sentences.append(f"The sign of {counted(imposed, 'link')} was imposed, not discovered.")
-    if found := causes_found(fit.all_notes):
-        causes = listing(map(cause_name, found), quote=False)
+    if found := confounders_found(fit.all_notes):
+        causes = listing(map(confounder_name, found), quote=False)
         sentences.append(f"The fit also found effects of {causes}, which are not shown.")
     return sentences

@@ -1,5 +1,6 @@
-"""The observations and the fitted course, in a panel for each species."""
+"""The observations and the fitted trajectory, in a panel for each species."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,7 +27,7 @@ from bngm_core.plots.paper.drawing import (
     segment,
 )
 from bngm_core.plots.paper.lettering import Names, name_of, printable, text_width
-from bngm_core.plots.paper.parts import SAMPLE, SMALL, Block, Key, legend, tick_labels, tick_width
+from bngm_core.plots.paper.parts import SAMPLE, SMALL, Key, TextBlock, legend, tick_labels, tick_width
 from bngm_core.runtime.errors import listing, match
 
 PANEL = 115.0  # the least width of a panel with its ticks
@@ -37,7 +38,7 @@ ZEROS = 8.0  # the height of the strip that holds zeros, which a logarithmic axi
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Panel:
     """One variable in one run. Arrays are (time,)."""
 
     seen: Array
@@ -61,7 +62,7 @@ def _capacity(page: Page) -> int:
 
 def sheets(series: Series, page: Page) -> list[tuple[str, ...]]:
     """The targets, in as few even groups as fit on a page each."""
-    count = -(-len(series.targets) // (_capacity(page)))
+    count = math.ceil(len(series.targets) / (_capacity(page)))
     return [tuple(series.targets[k] for k in part) for part in np.array_split(range(len(series.targets)), count)]
 
 
@@ -86,61 +87,63 @@ def fitted_series(
     run = series.replicates.index(match(replicate, series.replicates, "replicate", "replicate")) if replicate else 0
     asked, targets = len(targets), targets[: _capacity(page)]
     time = series.time[series.runs[run]]
-    courses = _courses(fit, targets, run)
+    curves = _curves(fit, targets, run)
     columns = _columns(len(targets), len(time), page)
-    rows = -(-len(targets) // columns)
+    rows = math.ceil(len(targets) / columns)
     across, up = (name_of(title, names) for title in axis_titles(series))
-    clock = Block.of(across.text, 8.0, page.width - 100, across.italic)
-    quantity = Block.of(up.text, 8.0, min(60.0 * rows, 300.0), up.italic, 100.0)
+    clock = TextBlock.of(across.text, 8.0, page.width - 100, across.italic)
+    quantity = TextBlock.of(up.text, 8.0, min(60.0 * rows, 300.0), up.italic, 100.0)
     left = MARGIN + quantity.height + 3
     cell = (page.width - MARGIN - left) / columns
-    titles = [Block.of(name.text, 8.0, cell - 40, name.italic) for name in (name_of(each, names) for each in targets)]
+    titles = [
+        TextBlock.of(name.text, 8.0, cell - 40, name.italic) for name in (name_of(each, names) for each in targets)
+    ]
     heads = [max(title.height for title in titles[k : k + columns]) + 3 for k in range(0, len(titles), columns)]
     events = _events(series, run, time)
-    keys = _keys(courses, list(events), names, asked)
+    keys = _keys(curves, list(events), names, asked)
     spare = page.height - legend(keys, 0, page.width)[1] - 2 * MARGIN - 16 - clock.height - sum(heads)
     # Very long names make the figure taller than its page, rather than the panels too low to read.
     height = max(min(spare / rows - 7, 0.55 * cell, 105.0), 34.0)
     axes = [
         value_axis(np.append(c.seen, c.mean), np.append(c.lower, c.upper), c.species, int(np.clip(height / 14, 3, 5)))
-        for c in courses
+        for c in curves
     ]
     gutter = 6 + max((tick_width(text) for axis in axes for text in axis.texts), default=0)
     size = complex(cell - gutter - 6, height)
     times = time_axis(series.clock, time, size.real)
 
     marks: list[Mark] = []
-    for k, (course, axis, title) in enumerate(zip(courses, axes, titles, strict=True)):
+    for k, (curve, axis, title) in enumerate(zip(curves, axes, titles, strict=True)):
         row, column = divmod(k, columns)
         corner = complex(left + column * cell + gutter, MARGIN + sum(heads[: row + 1]) + row * (height + 7))
-        panel = _shading(events, times, size) + _panel(course, times.share(time) * size.real, axis, size)
-        panel += _time_ticks(times, size, labelled=k + columns >= len(courses), overhang=6.0)
+        panel = _shading(events, times, size) + _panel(curve, times.share(time) * size.real, axis, size)
+        panel += _time_ticks(times, size, labelled=k + columns >= len(curves), overhang=6.0)
         marks += moved(panel + title.labels(-1j * (title.height / 2 + 2)), corner)
     bottom = MARGIN + sum(heads) + rows * (height + 7)
     marks += quantity.labels(complex(MARGIN + quantity.height / 2, (heads[0] + bottom) / 2), "center", upright=True)
     marks += clock.labels(complex((page.width + left + gutter - 9) / 2, bottom + 8 + clock.height / 2), "center")
     key_marks, bottom = legend(keys, bottom + 12 + clock.height, page.width)
-    caption = _caption(series, run, courses, [name_of(name, names).text for name in events])
+    caption = _caption(series, run, curves, [name_of(name, names).text for name in events])
     caption = " ".join([caption, *provenance(fit)])
     return Drawing(page.width, bottom + MARGIN, (*marks, *key_marks), caption, len(targets) == len(series.targets))
 
 
-def _courses(fit: Fit, targets: Sequence[str], run: int) -> list[Course]:
+def _curves(fit: Fit, targets: Sequence[str], run: int) -> list[Panel]:
     series, table = fit.series, trajectory(fit)
     shape = len(series.time), len(series.variables)
     arrays = [series.seen, *(table[name].to_numpy().reshape(shape) for name in ("mean", "lower", "upper"))]
-    courses = []
+    curves = []
     for name in targets:
         seen, mean, lower, upper = (each[series.runs[run], series.variables.index(name)] for each in arrays)
-        courses.append(Course(seen, mean, lower, upper, name in series.species))
-    return courses
+        curves.append(Panel(seen, mean, lower, upper, name in series.species))
+    return curves
 
 
 def _columns(count: int, samples: int, page: Page) -> int:
     """Time needs width, so panels stack before they go side by side."""
     if samples > LONG or page.width < 3 * PANEL:
-        return min(-(-count // ROWS), int(page.width / PANEL))
-    return 1 if count <= 3 else min(max(2, -(-count // 5)), int(page.width / PANEL))
+        return min(math.ceil(count / ROWS), int(page.width / PANEL))
+    return 1 if count <= 3 else min(max(2, math.ceil(count / 5)), int(page.width / PANEL))
 
 
 def _events(series: Series, run: int, time: Array) -> dict[str, list[tuple[float, float]]]:
@@ -170,28 +173,28 @@ def _shading(events: dict[str, list[tuple[float, float]]], times: Axis, size: co
     return sorted(marks, key=lambda mark: isinstance(mark, Line))
 
 
-def _panel(course: Course, x: Array, axis: Axis, size: complex) -> list[Mark]:
+def _panel(curve: Panel, x: Array, axis: Axis, size: complex) -> list[Mark]:
     """With its top left corner at 0."""
     foot = 1j * size.imag
     marks: list[Mark] = [Line(segment(foot, size))]
-    if course.absent:
+    if curve.absent:
         return [*marks, Label("absent", size / 2, SMALL, "center", ink=Ink.GREY)]
-    height = size.imag - (ZEROS + 3) * course.zeros.any()
+    height = size.imag - (ZEROS + 3) * curve.zeros.any()
 
     def y_of(values: Array) -> Array:
         return 1j * height * (1 - axis.share(values))
 
-    known = np.isfinite(course.mean + course.lower + course.upper)
-    band = np.append((x + y_of(course.lower))[known], (x + y_of(course.upper))[known][::-1])
-    seen = np.isfinite(course.seen) & ~course.zeros
+    known = np.isfinite(curve.mean + curve.lower + curve.upper)
+    band = np.append((x + y_of(curve.lower))[known], (x + y_of(curve.upper))[known][::-1])
+    seen = np.isfinite(curve.seen) & ~curve.zeros
     radius = float(np.clip(0.4 * size.real / max(seen.sum(), 1), 0.6, 1.6))
-    marks += [Shape(band, Ink.BAND), Line((x + y_of(course.mean))[known], Ink.POSITIVE, 0.9 if radius > 0.6 else 0.6)]
-    marks += [Dots(x[seen] + y_of(course.seen[seen]), radius), Line(segment(0, 1j * height))]
+    marks += [Shape(band, Ink.BAND), Line((x + y_of(curve.mean))[known], Ink.POSITIVE, 0.9 if radius > 0.6 else 0.6)]
+    marks += [Dots(x[seen] + y_of(curve.seen[seen]), radius), Line(segment(0, 1j * height))]
     ticks = list(zip(y_of(axis.ticks).tolist(), axis.texts, strict=True))
-    if course.zeros.any():
+    if curve.zeros.any():
         level = foot - 0.4j * ZEROS
         ticks = [tick for tick in ticks if (level - tick[0]).imag > SMALL * 1.1] + [(level, "0")]
-        marks += [Line(segment(foot - 1j * ZEROS, foot)), *(_zero(each + level) for each in x[course.zeros])]
+        marks += [Line(segment(foot - 1j * ZEROS, foot)), *(_zero(each + level) for each in x[curve.zeros])]
     for y, text in ticks:
         marks += [Line(segment(y - 2.5, y)), *tick_labels(text, y - 4)]
     return marks
@@ -211,29 +214,29 @@ def _time_ticks(times: Axis, size: complex, labelled: bool, overhang: float) -> 
     return marks
 
 
-def _keys(courses: Sequence[Course], events: Sequence[str], names: Names, asked: int) -> list[list[Key]]:
+def _keys(curves: Sequence[Panel], events: Sequence[str], names: Names, asked: int) -> list[list[Key]]:
     fit: list[Mark] = [Shape(rectangle(0, -3, SAMPLE, 3), Ink.BAND), Line(segment(0, SAMPLE), Ink.POSITIVE, 0.9)]
     keys = [Key("observed", [Dots(np.array([SAMPLE - 4 + 0j]), 1.5)]), Key("fitted, with 90% interval", fit)]
-    if any(course.zeros.any() and not course.absent for course in courses):
+    if any(curve.zeros.any() and not curve.absent for curve in curves):
         keys.append(Key("none found", [_zero(SAMPLE - 4)]))
     for number, name in enumerate(events):
         keys.append(Key(name_of(name, names).text, _event_marks(number, len(events), 0, SAMPLE, -4, 4)))
     return [
         keys,
-        ([Key(f"Only {len(courses)} of the {asked} chosen fit at this size.")] if len(courses) < asked else []),
+        ([Key(f"Only {len(curves)} of the {asked} chosen fit at this size.")] if len(curves) < asked else []),
     ]
 
 
-def _caption(series: Series, run: int, courses: Sequence[Course], events: Sequence[str]) -> str:
+def _caption(series: Series, run: int, curves: Sequence[Panel], events: Sequence[str]) -> str:
     sentences = ["Observations (dots) and the fitted course (line) with its 90% interval (band)."]
-    if any(course.species for course in courses):
+    if any(curve.species for curve in curves):
         sentences.append("Species are on logarithmic axes, each with its own range.")
-    if any(course.zeros.any() and not course.absent for course in courses):
+    if any(curve.zeros.any() and not curve.absent for curve in curves):
         sentences.append("Samples in which none was found are strokes at 0, below the break in the axis.")
     if events:
         sentences.append(f"Shading marks the times of {listing(events, len(events), quote=False)}.")
     if series.replicates:
         sentences.append(f"Replicate {printable(series.replicates[run])}, of {len(series.replicates)}.")
-    if len(courses) < len(series.targets):
-        sentences.append(f"{len(courses)} of the {len(series.targets)} fitted series are shown.")
+    if len(curves) < len(series.targets):
+        sentences.append(f"{len(curves)} of the {len(series.targets)} fitted series are shown.")
     return " ".join(sentences)

@@ -16,7 +16,7 @@ EXPONENT = 5.5  # the size of a power of ten
 
 
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     """Text on one or more lines."""
 
     lines: tuple[str, ...]
@@ -24,7 +24,7 @@ class Block:
     italic: bool = False
 
     @classmethod
-    def of(cls, text: str, size: float, room: float, italic: bool = False, longest_word: float = 0.0) -> "Block":
+    def of(cls, text: str, size: float, room: float, italic: bool = False, longest_word: float = 0.0) -> "TextBlock":
         return cls(wrapped(text, size, italic, room, longest_word), size, italic)
 
     @property
@@ -61,7 +61,7 @@ def legend(groups: Sequence[Sequence[Key]], top: float, width: float) -> tuple[l
         x, tallest = MARGIN, 0.0
         for key in group:
             indent = SAMPLE + 4 if key.sample else 0
-            block = Block.of(key.text, SMALL, width - 2 * MARGIN - indent)
+            block = TextBlock.of(key.text, SMALL, width - 2 * MARGIN - indent)
             if x > MARGIN and x + indent + block.width > width - MARGIN:
                 x, top, tallest = MARGIN, top + tallest, 0.0
             middle = complex(x, top + block.height / 2 + 2)

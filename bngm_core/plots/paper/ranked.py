@@ -10,7 +10,7 @@ from bngm_core.plots.paper.captions import STANDARDISED, cautions
 from bngm_core.plots.paper.drawing import MARGIN, Drawing, Label, Line, Mark, Page, Shape, rectangle, ring, segment
 from bngm_core.plots.paper.lettering import Name, Names, name_of
 from bngm_core.plots.paper.links import INKS, Effect, Evidence, Link, links_of
-from bngm_core.plots.paper.parts import SAMPLE, Block, Key, legend, round_ticks, tick_labels, tick_texts, tick_width
+from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, legend, round_ticks, tick_labels, tick_texts, tick_width
 from bngm_core.runtime.errors import counted
 
 LEAST_ROWS = 12  # links with too little evidence fill a short list up to this, to show what was ruled out
@@ -23,11 +23,11 @@ def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
     links = [link for link in every if link.effect is not Effect.SEASONAL]
     firm = sum(link.evidence is not Evidence.WEAK for link in links)
     size = 8.0 if page.width > 300 else 7.0
-    rows: list[tuple[Link, Block, Block, float]] = []
+    rows: list[tuple[Link, TextBlock, TextBlock, float]] = []
     bottom = MARGIN
     for link in links[: max(firm, LEAST_ROWS)]:
         second = Name("", "itself") if link.source == link.target else name_of(link.target, names)
-        pair = [Block.of(n.text, size, 0.26 * page.width, n.italic) for n in (name_of(link.source, names), second)]
+        pair = [TextBlock.of(n.text, size, 0.26 * page.width, n.italic) for n in (name_of(link.source, names), second)]
         height = max(block.height for block in pair) + 3.5
         if rows and bottom + height > page.height - BELOW:
             break

@@ -28,7 +28,7 @@ JUDGED = 8  # the fewest values from which behaviour is judged
 
 
 @dataclass(frozen=True)
-class Samples:
+class RunsAndTimes:
     """The records' runs and times, against which a column's behaviour is judged."""
 
     time: Array  # numbers, also for dates
@@ -59,15 +59,17 @@ def column_variable(table: Table, column: str, numbers: Numbers, rows: Array) ->
 
 
 def column_variables(
-    table: Table, names: list[str], samples: Samples, long: bool, notes: list[Note]
+    table: Table, names: list[str], samples: RunsAndTimes, long: bool, notes: list[Note]
 ) -> dict[str, Variable]:
-    everyone, calendar = np.arange(len(table.cells)), calendar_columns(table)
+    everyone = np.arange(len(table.cells))
+    calendar = calendar_columns(table)
     variables, texts = {}, []
     for name in names:
         if name in table.numeric or table.choices.names_variable(name):
             doubt, query = (None, None) if name in table.taxa else _bookkeeping(table, name, samples, calendar)
             if long or name in table.joined:
-                doubt, query = doubt or (Doubt.OF_SAMPLES if name in table.joined else Doubt.REPEATED), None
+                doubt = doubt or (Doubt.OF_SAMPLES if name in table.joined else Doubt.REPEATED)
+                query = None
             variable = column_variable(table, name, table.numbers(name), everyone)
             variables[name] = replace(variable, doubt=doubt, query=query, lineage=table.taxa.get(name, {}))
         elif table.share(name) > 0 and not long and not table.joined:
@@ -86,10 +88,11 @@ def names_label(name: str) -> bool:
     return labelling and not re.search(r"\d", name)
 
 
-def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str]) -> Verdict:
+def _bookkeeping(table: Table, name: str, samples: RunsAndTimes, calendar: list[str]) -> Verdict:
     """Whether the column holds no measurement."""
     values, distinct = table.numbers(name).values, table.distinct(name)
-    whole, steps = not (np.nan_to_num(values) % 1).any(), samples.steps(values)
+    whole = not (np.nan_to_num(values) % 1).any()
+    steps = samples.steps(values)
     rises = (steps >= 0).sum() > 0.9 * len(steps) and bool(steps.any())
     if has(name, "dilution") or name.casefold() == (table.choices.dilution_column or "").strip().casefold():
         return Doubt.DILUTION, None
@@ -116,9 +119,10 @@ def _bookkeeping(table: Table, name: str, samples: Samples, calendar: list[str])
     return Doubt.LABEL, None if recurs or unique else Doubt.LABEL
 
 
-def _numbers_runs(values: Array, distinct: int, samples: Samples) -> bool:
+def _numbers_runs(values: Array, distinct: int, samples: RunsAndTimes) -> bool:
     """Whatever its name, a label changes only where time starts again, or just tells apart the rows of each time."""
-    most, steps = np.bincount(samples.code).max(), np.nan_to_num(np.sign(np.diff(samples.time)))
+    most = np.bincount(samples.code).max()
+    steps = np.nan_to_num(np.sign(np.diff(samples.time)))
     if most < 2 or not 1 < distinct <= len(values) / 3 or np.isnan(values).any():
         return False
     onwards = steps == np.sign(steps.sum())
@@ -128,7 +132,7 @@ def _numbers_runs(values: Array, distinct: int, samples: Samples) -> bool:
     return (in_blocks or distinct <= most) and samples.repeats(values) <= 0.1 * samples.repeats()
 
 
-def weighed(variables: dict[str, Variable], samples: Samples, wide: bool, living: bool) -> dict[str, Variable]:
+def weighed(variables: dict[str, Variable], samples: RunsAndTimes, wide: bool, living: bool) -> dict[str, Variable]:
     """The variables, with those that may be no species marked.
 
     `wide` says that each is a column, which could hold anything. `living` says that the table itself calls them
@@ -162,7 +166,8 @@ def weighed(variables: dict[str, Variable], samples: Samples, wide: bool, living
 
 def _by_name(name: str, found: Proposal, seen: dict[str, Array], counts: bool) -> Verdict | None:
     """`counts` says that the other species are whole numbers."""
-    values, doubt = seen[name][~np.isin(seen[name], CODES)], Doubt[found.role.upper()]
+    values = seen[name][~np.isin(seen[name], CODES)]
+    doubt = Doubt[found.role.upper()]
     fractions = bool((values % 1).any())
     # "Hare SE" and "qHare" describe the column "Hare".
     stems = (other_words(other, "measure", "value") for other in seen if other != name)
@@ -182,9 +187,11 @@ def _by_name(name: str, found: Proposal, seen: dict[str, Array], counts: bool) -
     return doubt if counts or found.role == "derived" else None, doubt
 
 
-def _by_behaviour(values: Array, samples: Samples) -> Verdict | None:
+def _by_behaviour(values: Array, samples: RunsAndTimes) -> Verdict | None:
     seen = np.isfinite(values) & np.isfinite(samples.time)
-    known, time, steps = values[seen], samples.time[seen], samples.steps(values)
+    known = values[seen]
+    time = samples.time[seen]
+    steps = samples.steps(values)
     if len(known) < 5 or known.max() <= 0:
         return None
     if known.min() == known.max():
@@ -205,7 +212,7 @@ def _by_behaviour(values: Array, samples: Samples) -> Verdict | None:
     return (None, Doubt.FEW_LEVELS) if len(np.unique(known)) <= 2 + (known.min() > 0) else None
 
 
-def _odd_ones(columns: dict[str, Array], samples: Samples, counts: bool) -> dict[str, Doubt]:
+def _odd_ones(columns: dict[str, Array], samples: RunsAndTimes, counts: bool) -> dict[str, Doubt]:
     """The columns that stand out from the other species, though their names say nothing."""
     if not 1 < len(columns) <= 2 * MAX_VARIABLES or len(samples.code) < JUDGED:
         return {}
@@ -223,7 +230,7 @@ def _odd_ones(columns: dict[str, Array], samples: Samples, counts: bool) -> dict
     return odd
 
 
-def _sums(variables: dict[str, Variable], samples: Samples, wide: bool) -> list[str]:
+def _sums(variables: dict[str, Variable], samples: RunsAndTimes, wide: bool) -> list[str]:
     """Those that add up a stretch of their neighbours, or all the others, whatever they are called."""
     if not 2 < len(variables) <= 2 * MAX_VARIABLES:
         return []

@@ -12,7 +12,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import VOCABULARY, has, names_period, names_run, unit_named, words
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.read import read_records
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Variable
 from bngm_core.reading.records.values import code_notes
@@ -45,7 +45,7 @@ def _unlike_columns(parts: Sequence[Records], files: Sequence[str]) -> list[Note
         if len(names) < len(every)
     ]
     text = f"The files differ: {'; '.join(lacking[:5])}. A species counts as absent there. Check the spelling of names."
-    return [Note("warning", text, "unlike_files")] * bool(lacking)
+    return [Note("warning", text, "unlike_files")] if lacking else []
 
 
 def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
@@ -136,7 +136,8 @@ def with_drivers(records: Records, table: Table, file: str, choices: Choices) ->
         raise error.within(file) from None
     _check_times(records, other, file)
     ours, theirs = _sites(shared, len(records.labels), len(other.labels))
-    variables, timed = dict(records.variables), np.flatnonzero(~pd.isna(records.labels))
+    variables = dict(records.variables)
+    timed = np.flatnonzero(~pd.isna(records.labels))
     each_site = f", for each {listing(shared)} apart" if shared else ""
     for column, each in other.variables.items():
         if column in variables and each.doubt in BOOKKEEPING:
@@ -156,7 +157,8 @@ def with_drivers(records: Records, table: Table, file: str, choices: Choices) ->
         notes = [Note("changed", text, "interpolated", {"column": column})]
         notes += [_mixed_sites(other, column, file)] if known.size().max() > 1 else []
         notes += code_notes({column: each}, choices.missing)  # now, as interpolation would blur a code
-        origins, limits = ((file, table, column, 0),), np.full(len(timed), np.nan)
+        origins = ((file, table, column, 0),)
+        limits = np.full(len(timed), np.nan)
         variables[column] = Variable(timed, values, limits, tuple(notes), each.problem, Doubt.OF_DRIVERS, origins)
     if misplaced := sorted(set(choices.species or ()) & (other.variables.keys() - records.variables.keys())):
         raise InputError(f"{listing(misplaced)} is in the drivers' file. Choose it as a driver.", "species")
@@ -208,14 +210,16 @@ def event_names(table: Table | None) -> list[str]:
     return list(table.labels(column)[0].unique()) if table and column else []
 
 
-def with_events(series: Series, grid: Grid, table: Table) -> Series:
-    file, narrowed = str(grid.records.companions["events"]), grid.is_narrowed
+def with_events(series: Series, grid: SampleGrid, table: Table) -> Series:
+    file = str(grid.records.companions["events"])
+    narrowed = grid.is_narrowed
     try:
         listed = _listed_events(series, grid, table)
     except InputError as error:
         raise InputError(f"{shown(file)}: {error}", error.choice or "events", error.answers) from None
     events = tuple(dict.fromkeys(event for own in listed.values() for event in own if _overlaps(series, event)))
-    names, notes = list(dict.fromkeys(event.name for event in events)), list(table.notes)
+    names = list(dict.fromkeys(event.name for event in events))
+    notes = list(table.notes)
     labels = table.labels(event_columns(table)["name"])[0].to_numpy()
     if outside := [row for row, own in listed.items() if not set(own) & set(events)]:
         span = f"{series.clock.text(series.time.min())} to {series.clock.text(series.time.max())}"
@@ -241,7 +245,8 @@ def with_events(series: Series, grid: Grid, table: Table) -> Series:
         text = f"Events, each a driver that is 1 from its start until its end: {listing(kept)}."
         notes.append(Note("read", text, "events", {"names": kept}))
     added = [columns[name] for name in kept]
-    observed, values = np.column_stack([series.observed, *added]), np.column_stack([series.values, *added])
+    observed = np.column_stack([series.observed, *added])
+    values = np.column_stack([series.values, *added])
     return replace(
         series,
         observed=observed,
@@ -253,7 +258,7 @@ def with_events(series: Series, grid: Grid, table: Table) -> Series:
     )
 
 
-def _listed_events(series: Series, grid: Grid, table: Table) -> dict[int, list[Event]]:
+def _listed_events(series: Series, grid: SampleGrid, table: Table) -> dict[int, list[Event]]:
     """Each row's events: one for all runs, or one for each run that it names."""
     columns = event_columns(table)
     if lacking := [role for role in ("name", "start", "end") if role not in columns]:
@@ -289,7 +294,7 @@ def event_times(clock: Clock, table: Table, column: str) -> Array:
     return times
 
 
-def event_runs(grid: Grid, table: Table, others: list[str], what: str = "events") -> list[list[int | None]]:
+def event_runs(grid: SampleGrid, table: Table, others: list[str], what: str = "events") -> list[list[int | None]]:
     """For each row, its runs. A blank cell stands for all."""
     shared = _shared_labels(grid.records, table, others)
     if not shared:

@@ -13,7 +13,7 @@ from bngm_core.data.cautions import are_shares
 from bngm_core.data.observation import Observation
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.names import has, matches, proposes, words
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Variable, pooled
 from bngm_core.reading.records.values import NONE_FOUND, log_base, logarithm_in, unlogged
 from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, shown
@@ -23,7 +23,7 @@ SMALL = 100  # counts below this have a sampling error of over a tenth, which lo
 
 
 def observe(
-    grid: Grid, species: Mapping[str, Variable], numbers: Array, notes: list[Note]
+    grid: SampleGrid, species: Mapping[str, Variable], numbers: Array, notes: list[Note]
 ) -> tuple[Array, Observation]:
     """`numbers` is (row, species). Returns what `Series.observed` holds of them, and how they were observed."""
     choices = grid.choices
@@ -67,7 +67,7 @@ def observe(
     return numbers, observation
 
 
-def _require_whole(grid: Grid, name: str, variable: Variable, kind: str) -> None:
+def _require_whole(grid: SampleGrid, name: str, variable: Variable, kind: str) -> None:
     if not (whole := grid.is_whole(variable)).all():
         at = int(whole.argmin())
         value = f"{variable.values[at]:g}" if np.isnan(variable.limits[at]) else f"below {variable.limits[at]:g}"
@@ -77,7 +77,7 @@ def _require_whole(grid: Grid, name: str, variable: Variable, kind: str) -> None
         )  # fmt: skip
 
 
-def _depth(grid: Grid, species: Mapping[str, Variable], kind: str, notes: list[Note]) -> Array:
+def _depth(grid: SampleGrid, species: Mapping[str, Variable], kind: str, notes: list[Note]) -> Array:
     """(row,) the reads of all taxa, selected or not."""
     chosen = dict(pooled(species).leaves(""))
     taxa = dict(pooled(grid.taxa).leaves("")) | chosen if grid.taxa else chosen
@@ -91,7 +91,7 @@ def _depth(grid: Grid, species: Mapping[str, Variable], kind: str, notes: list[N
     return grid.abundance(pooled(taxa))
 
 
-def _effort(grid: Grid, species: Mapping[str, Variable], notes: list[Note]) -> tuple[Array, Array]:
+def _effort(grid: SampleGrid, species: Mapping[str, Variable], notes: list[Note]) -> tuple[Array, Array]:
     """(row,) the effort, and (row, species) whether the species was counted for all of it."""
     choices, shape = grid.choices, grid.records.shape
     if not choices.effort and choices.combine == "sum":
@@ -121,7 +121,7 @@ def _effort(grid: Grid, species: Mapping[str, Variable], notes: list[Note]) -> t
     return grid.pooled(np.where(counting, effort, np.nan), add=True), ~partial
 
 
-def _recorded_effort(grid: Grid, species: Mapping[str, Variable], repeated: bool, notes: list[Note]) -> Array:
+def _recorded_effort(grid: SampleGrid, species: Mapping[str, Variable], repeated: bool, notes: list[Note]) -> Array:
     """(visit,) In a long table it is written again on each row of a trap or a haul, and counts once for each."""
     records, name = grid.records, str(grid.choices.effort)
     variable = grid.measure(name, "effort")
@@ -146,7 +146,7 @@ def _recorded_effort(grid: Grid, species: Mapping[str, Variable], repeated: bool
     return efforts.groupby("visit")["effort"].sum().reindex(range(len(grid.row))).to_numpy(float)
 
 
-def _check_effort(grid: Grid, variable: Variable, species: Mapping[str, Variable], by_record: bool) -> None:
+def _check_effort(grid: SampleGrid, variable: Variable, species: Mapping[str, Variable], by_record: bool) -> None:
     if (negative := (variable.values < 0) & grid.inside[variable.records]).any():
         place = variable.place(int(negative.argmax()))
         text = f"In {place}, the effort is negative. Correct it, or add it to the codes for missing."
@@ -167,7 +167,7 @@ def _check_effort(grid: Grid, variable: Variable, species: Mapping[str, Variable
             )  # fmt: skip
 
 
-def _total(grid: Grid, numbers: Array, notes: list[Note]) -> Array | None:
+def _total(grid: SampleGrid, numbers: Array, notes: list[Note]) -> Array | None:
     """(row, repeat), beside the reads, (row, species)."""
     if not grid.choices.total:
         text = "No total is given, so the reads show only shares, and one taxon's rise is the others' fall. "
@@ -192,13 +192,13 @@ def _total(grid: Grid, numbers: Array, notes: list[Note]) -> Array | None:
     return total
 
 
-def _beside(grid: Grid) -> dict[str, Variable]:
+def _beside(grid: SampleGrid) -> dict[str, Variable]:
     """The columns that could be an effort or a total."""
     others = {name: each for name, each in grid.records.variables.items() if name not in grid.taxa}
     return {name: each for name, each in others.items() if each.doubt != Doubt.SUM and not (each.values <= 0).any()}
 
 
-def _efforts(grid: Grid) -> list[str]:
+def _efforts(grid: SampleGrid) -> list[str]:
     others = _beside(grid)
     drivers = {name.casefold() for name in grid.choices.drivers}
     efforts = [name for name, each in others.items() if proposes(name, "effort") or each.doubt == Doubt.CAPPED]
@@ -206,7 +206,7 @@ def _efforts(grid: Grid) -> list[str]:
     return [name for name in varying if name.casefold() not in drivers][:2]
 
 
-def _are_whole(grid: Grid, species: Mapping[str, Variable]) -> bool:
+def _are_whole(grid: SampleGrid, species: Mapping[str, Variable]) -> bool:
     return all(grid.is_whole(each).all() for _, each in pooled(species).leaves(""))
 
 
@@ -222,7 +222,7 @@ def _varying(efforts: list[str]) -> str:
     )
 
 
-def _suggestion(grid: Grid, species: Mapping[str, Variable], numbers: Array) -> list[Note]:
+def _suggestion(grid: SampleGrid, species: Mapping[str, Variable], numbers: Array) -> list[Note]:
     """Whole numbers may be counts or reads, and fractions may be shares or catches. Only the user knows."""
     others = _beside(grid)
     totals = [name for name in others if has(name, "total") and "body" not in words(name)]
@@ -261,7 +261,7 @@ def _suggestion(grid: Grid, species: Mapping[str, Variable], numbers: Array) -> 
     return [Note("read", text, "suggested_observation", fields, tuple(answers))]
 
 
-def _unused_effort(grid: Grid, kind: str = "counts") -> list[Note]:
+def _unused_effort(grid: SampleGrid, kind: str = "counts") -> list[Note]:
     """For values that were given no effort."""
     efforts = _efforts(grid)
     answers = (*(_with_effort(name, kind) for name in efforts), *([AS_DENSITIES] if kind == "density" else []))

@@ -13,7 +13,7 @@ from bngm_core.reading.choices import PAIRED_ROWS
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import has, names_time
 from bngm_core.reading.records.companions import event_runs, event_times
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.records import pooled
 from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, shown
 
@@ -24,9 +24,10 @@ ALIKE = 2.0
 REMEDY = "Give the factor by which densities fall, such as 10 for a tenfold dilution."
 
 
-def _falls(grid: Grid) -> tuple[Array, Array]:
+def _falls(grid: SampleGrid) -> tuple[Array, Array]:
     """(visit,): the total of the first row over that of the second, or NaN. And (record,): True for a second row."""
-    totals, second = np.zeros((2, len(grid.row))), np.zeros(len(grid.visit), bool)
+    totals = np.zeros((2, len(grid.row)))
+    second = np.zeros(len(grid.visit), bool)
     for _, taxon in pooled(grid.taxa).leaves(""):
         used = grid.inside[taxon.records] & np.isfinite(taxon.values)
         records, values = taxon.records[used], taxon.values[used]
@@ -38,18 +39,18 @@ def _falls(grid: Grid) -> tuple[Array, Array]:
     return np.divide(totals[0], totals[1], out=np.full(len(grid.row), np.nan), where=totals[1] > 0), second
 
 
-def has_paired_rows(grid: Grid, repeated: Array) -> bool:
+def has_paired_rows(grid: SampleGrid, repeated: Array) -> bool:
     """Whether the `repeated` visits look like the counts before and after a transfer."""
     return grid.records.shape.kind != "individuals" and (_falls(grid)[0][repeated] > LEAST_FALL).mean() >= MOST_PAIRS
 
 
-def _at_visits(grid: Grid, factors: Array) -> list[Dilution]:
+def _at_visits(grid: SampleGrid, factors: Array) -> list[Dilution]:
     time = grid.clock.to_model(grid.labels)
     visits = np.flatnonzero(np.isfinite(factors) & (factors != 1))
     return [Dilution(float(time[grid.row[k]]), float(factors[k]), int(grid.run[grid.row[k]])) for k in visits]
 
 
-def _from_pairs(grid: Grid, notes: list[Note]) -> list[Dilution]:
+def _from_pairs(grid: SampleGrid, notes: list[Note]) -> list[Dilution]:
     falls = _falls(grid)[0]
     if np.isnan(falls).all():
         text = "No time has exactly two rows, from before and after a transfer. State the dilutions instead."
@@ -71,7 +72,7 @@ def _from_pairs(grid: Grid, notes: list[Note]) -> list[Dilution]:
     return _at_visits(grid, np.where(alike & np.isfinite(falls), usual, falls))
 
 
-def _from_column(grid: Grid, name: str) -> list[Dilution]:
+def _from_column(grid: SampleGrid, name: str) -> list[Dilution]:
     column = grid.measure(name, "dilution_column")
     used = grid.inside[column.records] & np.isfinite(column.values)
     for position in np.flatnonzero(used & (column.values <= 0)).tolist():
@@ -94,10 +95,11 @@ def dilution_columns(table: Table) -> tuple[str, str] | None:
     return (time, factor) if time and factor else None
 
 
-def _from_table(grid: Grid, table: Table) -> list[Dilution]:
+def _from_table(grid: SampleGrid, table: Table) -> list[Dilution]:
     if not (columns := dilution_columns(table)):
         raise InputError(f"It has the columns {listing(table.names)}. Dilutions need the columns time and factor.")
-    times, factors = event_times(grid.clock, table, columns[0]), table.sound_numbers(columns[1])
+    times = event_times(grid.clock, table, columns[0])
+    factors = table.sound_numbers(columns[1])
     runs = event_runs(grid, table, [name for name in table.names if name not in columns], "dilutions")
     listed: dict[tuple[float, int], Dilution] = {}
     for row, (time, factor) in enumerate(zip(times.tolist(), factors.tolist(), strict=True)):
@@ -115,7 +117,7 @@ def _from_table(grid: Grid, table: Table) -> list[Dilution]:
     return list(listed.values())
 
 
-def _listed(grid: Grid, notes: list[Note]) -> list[Dilution]:
+def _listed(grid: SampleGrid, notes: list[Note]) -> list[Dilution]:
     stated, column = grid.records.dilutions, grid.choices.dilution_column
     if stated is not None and column:
         raise InputError("The dilutions are stated, and a column of them is chosen too. Keep one.", "dilution_column")
@@ -131,7 +133,7 @@ def _listed(grid: Grid, notes: list[Note]) -> list[Dilution]:
         raise InputError(f"{shown(grid.records.companions['dilutions'])}: {error}", "dilutions") from None
 
 
-def _offer(grid: Grid) -> list[Note]:
+def _offer(grid: SampleGrid) -> list[Note]:
     """A column that is named like a dilution may also be that of a plate count, which only the user can tell."""
     names = [name for name in grid.records.sources[0].table.others if has(name, "dilution")]
     if not (names := [name for name in names if not grid.choices.names_variable(name)]):
@@ -144,7 +146,7 @@ def _offer(grid: Grid) -> list[Note]:
     return [Note("warning", text, "dilution_offered", {"column": names[0]}, (answer,))]
 
 
-def with_dilutions(grid: Grid) -> Grid:
+def with_dilutions(grid: SampleGrid) -> SampleGrid:
     """The grid with its dilutions, and without the rows that were counted just after one."""
     if grid.records.dilutions is None and not grid.choices.dilution_column:
         return replace(grid, notes=(*grid.notes, *_offer(grid)))
@@ -169,7 +171,7 @@ def with_dilutions(grid: Grid) -> Grid:
     return replace(grid, dilutions=tuple(dilutions), notes=(*grid.notes, *notes))
 
 
-def dilution_notes(series: Series, grid: Grid) -> list[Note]:
+def dilution_notes(series: Series, grid: SampleGrid) -> list[Note]:
     """What was understood. Dilutions of which none falls within the record are most likely in another unit."""
     if grid.records.dilutions is None and not grid.choices.dilution_column:
         return []
@@ -181,7 +183,9 @@ def dilution_notes(series: Series, grid: Grid) -> list[Note]:
         span = f"{series.clock.text(series.time.min())} to {series.clock.text(series.time.max())}"
         text = f"No dilution falls within the record, which runs from {span}: they are at {when}."
         raise InputError(f"{text} Give their times as the samples' are given.", "dilutions")
-    size = f"{factors[0]:.4g}" + f" to {factors[-1]:.4g}" * (len(factors) > 1)
+    size = f"{factors[0]:.4g}"
+    if len(factors) > 1:
+        size += f" to {factors[-1]:.4g}"
     text = f"All species fall by a factor of {size} just after {when}. Rates and effects are those between dilutions."
     notes = [Note("read", text, "dilutions", {"times": len(times)})]
     if factors[0] < 1:

@@ -22,7 +22,7 @@ from bngm_core.runtime.errors import InputError, Note, counted, listing, match
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class SampleGrid:
     records: Records
     choices: Choices
     clock: Clock
@@ -103,7 +103,9 @@ class Grid:
 
     def tally(self, variable: Variable, zeros: bool = False) -> tuple[Array, Array]:
         """(visit,) the sum of a variable's values, and their number. With `zeros`, one that is lacking is 0."""
-        at, values, size = self.visit[variable.records], variable.values, len(self.row)
+        at = self.visit[variable.records]
+        values = variable.values
+        size = len(self.row)
         shape = self.records.shape
         if zeros and not shape.listed:
             looked = self.surveys[variable.records] if shape.kind == "wide" else self.surveyed[at]
@@ -134,7 +136,8 @@ class Grid:
 
     def limits(self, variable: Variable) -> Array:
         """(row,) the detection limit that a cell such as "<0.01" states."""
-        limits, at = np.full(len(self.run), np.nan), self.visit[variable.records]
+        limits = np.full(len(self.run), np.nan)
+        at = self.visit[variable.records]
         seen = (at >= 0) & np.isfinite(variable.values)
         limits[self.row[at[seen]]] = variable.limits[seen]
         return limits
@@ -149,7 +152,7 @@ def _combined(sums: Array, number: Array, add: bool) -> Array:
     return np.where(number > 0, sums if add else sums / np.maximum(number, 1), np.nan)
 
 
-def make_grid(records: Records, inside: Array, choices: Choices) -> Grid:
+def make_grid(records: Records, inside: Array, choices: Choices) -> SampleGrid:
     notes: list[Note] = []
     starts = records.labels
     if choices.period:
@@ -167,12 +170,13 @@ def make_grid(records: Records, inside: Array, choices: Choices) -> Grid:
         _, first, number = np.unique(run * len(time) + time, return_index=True, return_inverse=True)
         return first, number
 
-    (first, row), (opening, visits) = numbered(starts), numbered(records.labels)
+    first, row = numbered(starts)
+    opening, visits = numbered(records.labels)
     visit = np.full(len(inside), -1)
     visit[inside] = visits
     replicates = tuple(names) if names[0] else ()
     labels = starts[inside][first]
-    return Grid(records, choices, clock, labels, run[first], replicates, visit, row[opening], tuple(notes))
+    return SampleGrid(records, choices, clock, labels, run[first], replicates, visit, row[opening], tuple(notes))
 
 
 def in_window(records: Records, choices: Choices) -> Array:

@@ -11,7 +11,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import letters
 from bngm_core.reading.choices import PAIRED_ROWS
 from bngm_core.reading.layout.table import OUTSIDE
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.records import Source, pooled
 from bngm_core.reading.records.roles import Roles
 from bngm_core.runtime.errors import Note, counted, listing, match, shown
@@ -32,7 +32,7 @@ FATES = {
 Fate = IntEnum("Fate", list(FATES))  # type: ignore[misc]
 
 
-def account(grid: Grid, roles: Roles) -> list[Note]:
+def account(grid: SampleGrid, roles: Roles) -> list[Note]:
     """Count the numbers by their fate. Warn of any that have none, and of records that lie outside the table."""
     measures = {name: grid.measure(name, "total") for name in grid.choices.measures}
     if (column := grid.choices.dilution_column) and column != PAIRED_ROWS:
@@ -65,7 +65,7 @@ def account(grid: Grid, roles: Roles) -> list[Note]:
     return [*notes, Note("read", text, "accounted", counts)]
 
 
-def _claims(grid: Grid, source: Source, first: int, used: set[str]) -> Iterator[tuple[str, Any, str]]:
+def _claims(grid: SampleGrid, source: Source, first: int, used: set[str]) -> Iterator[tuple[str, Any, str]]:
     """A column, some of its records, and their fate. `first` is the table's first record among those of all files."""
     table, records = source.table, grid.records
     for name in table.names:

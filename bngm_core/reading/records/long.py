@@ -12,8 +12,8 @@ from bngm_core.reading.choices import ROW_COUNT
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.layout.taxonomy import lineages, rank_named
 from bngm_core.reading.names import WORDS, has, matches, names_only_time, names_run, names_taxon, only, proposes, words
-from bngm_core.reading.records.columns import Samples, column_variable, names_label
-from bngm_core.reading.records.records import Doubt, Shape, Variable
+from bngm_core.reading.records.columns import RunsAndTimes, column_variable, names_label
+from bngm_core.reading.records.records import Doubt, RecordShape, Variable
 from bngm_core.reading.records.schemes import Scheme
 from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, match, shown
 
@@ -25,7 +25,7 @@ COUNT_THE_ROWS = Answer("Each row is one individual: count the rows", {"value_co
 @dataclass(frozen=True)
 class _Rows:
     table: Table
-    samples: Samples
+    samples: RunsAndTimes
     free: list[str]  # the columns that have no role yet
 
     def repeats(self, names: list[str]) -> float:
@@ -46,7 +46,7 @@ class _Rows:
         return [name for name in named if self.table.distinct(name) <= len(self.table.cells) / 2]
 
 
-def find_shape(table: Table, samples: Samples, taken: set[str], notes: list[Note]) -> Shape | None:
+def find_shape(table: Table, samples: RunsAndTimes, taken: set[str], notes: list[Note]) -> RecordShape | None:
     """None for a wide table."""
     choices = table.choices
     asked = choices.layout == "long" or bool(choices.species_column or choices.value_column or table.values)
@@ -76,10 +76,10 @@ def find_shape(table: Table, samples: Samples, taken: set[str], notes: list[Note
         answers = [*_answers(table, species[0]), *answers]
         notes.append(Note("warning", text, "species_in_doubt", {"column": species[0]}, tuple(answers)))
     if value.strip().lower() == ROW_COUNT and value not in table.columns:
-        return Shape("individuals", tuple(species))
+        return RecordShape("individuals", tuple(species))
     if (value := match(value, table.names, "value_column")) in species:
         raise InputError(f"{shown(value)} names the species. Choose another value column.", "value_column")
-    return Shape("long", tuple(species), value, transposed=bool(table.values))
+    return RecordShape("long", tuple(species), value, transposed=bool(table.values))
 
 
 def _answers(table: Table, column: str) -> tuple[Answer, ...]:
@@ -192,7 +192,7 @@ def _value_column(rows: _Rows, species: list[str], asked: bool, crowded: bool, n
 
 
 def species_variables(
-    table: Table, shape: Shape, scheme: Scheme, notes: list[Note]
+    table: Table, shape: RecordShape, scheme: Scheme, notes: list[Note]
 ) -> tuple[dict[str, Variable], Array]:
     """A variable for each species, and which rows name none."""
     parts = [table.labels(name) for name in shape.species]
@@ -238,7 +238,7 @@ def species_variables(
     return variables, empty
 
 
-def _numbers(table: Table, shape: Shape, scheme: Scheme) -> Numbers:
+def _numbers(table: Table, shape: RecordShape, scheme: Scheme) -> Numbers:
     if shape.kind == "individuals":
         numbers = Numbers(np.ones(len(table.cells)), np.full(len(table.cells), np.nan), [], None)
     elif (numbers := table.numbers(shape.value)).problem:

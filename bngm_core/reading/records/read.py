@@ -13,9 +13,9 @@ from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import rank_named
 from bngm_core.reading.names import has, matches, names_period, names_run, names_taxon, words
-from bngm_core.reading.records.columns import Samples, column_variables, weighed
+from bngm_core.reading.records.columns import RunsAndTimes, column_variables, weighed
 from bngm_core.reading.records.long import find_shape, species_variables
-from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, Shape, Source, Variable
+from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, RecordShape, Source, Variable
 from bngm_core.reading.records.schemes import SCHEMES, Scheme
 from bngm_core.reading.time.read import Times, read_times
 from bngm_core.runtime.errors import InputError, Note, counted, listing, match, shown
@@ -50,7 +50,7 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
     run = run_names(table, run_columns, ~pd.isna(times.labels), notes)
     taken = {*times.columns, *run_columns, *scheme.unused}
     shape = find_shape(table, _samples(times.labels, run), taken, notes)
-    shape = shape or Shape(transposed=table.transposed, blocks=table.blocks, sequenced=bool(table.taxa))
+    shape = shape or RecordShape(transposed=table.transposed, blocks=table.blocks, sequenced=bool(table.taxa))
     if shape.kind == "individuals":
         implied |= {"absent": "zero", "combine": "sum"}
     lenient = shape.kind == "individuals" or scheme.occurrences
@@ -103,9 +103,11 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
     return _without_untimed(records, table, lenient or bool(table.joined))  # controls have no time
 
 
-def _samples(labels: Array, run: Array) -> Samples:
+def _samples(labels: Array, run: Array) -> RunsAndTimes:
     dated = labels.dtype.kind == "M"
-    return Samples((labels - np.datetime64("2000")) / np.timedelta64(1, "D") if dated else labels, pd.factorize(run)[0])
+    return RunsAndTimes(
+        (labels - np.datetime64("2000")) / np.timedelta64(1, "D") if dated else labels, pd.factorize(run)[0]
+    )
 
 
 def _is_stamped(times: Times, run: Array) -> bool:
@@ -119,7 +121,7 @@ def _is_stamped(times: Times, run: Array) -> bool:
     return bool(timed and np.median(np.bincount(_samples(times.labels, run).code)) < 3)
 
 
-def _row_numbers(table: Table, run: Array, shape: Shape, notes: list[Note]) -> Array:
+def _row_numbers(table: Table, run: Array, shape: RecordShape, notes: list[Note]) -> Array:
     """Each record's place in its run. In a wide table, a row without values between two others is a sample too."""
     keys = [run, *(table.labels(name)[0].to_numpy() for name in shape.species)]
     numeric = [table.positions[name] for name in table.numeric if name not in table.joined]

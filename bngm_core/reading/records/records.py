@@ -92,7 +92,7 @@ def pooled(parts: Mapping[str, Variable]) -> Variable:
 
 
 @dataclass(frozen=True)
-class Shape:
+class RecordShape:
     """What one record is."""
 
     kind: Literal["wide", "long", "individuals"] = "wide"
@@ -131,7 +131,7 @@ class Records:
     unit: Array  # (record,) a number for the trap, plot or haul; all 0 if none is named
     empty: Array  # (record,) True for a row that names no species, and only shows that a survey was made
     time_columns: tuple[str, ...]
-    shape: Shape
+    shape: RecordShape
     notes: tuple[Note, ...]
     time_unit: str | None = None  # where the time column's name does not tell it
     carried: int = 0  # the length of a year, if times were counted on past its end

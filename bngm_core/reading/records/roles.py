@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bngm_core.reading.choices import MAX_VARIABLES, OTHER
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import DRIVER_LIKE, Doubt, Variable, pooled
 from bngm_core.reading.records.values import absence_notes, code_notes, unlogged
@@ -23,7 +23,7 @@ class Roles:
     notes: list[Note] = field(default_factory=list)
 
 
-def _scarcity(grid: Grid, variable: Variable) -> Doubt | None:
+def _scarcity(grid: SampleGrid, variable: Variable) -> Doubt | None:
     if variable.problem:
         return None  # selected, so that the problem is reported and not passed over
     values = grid.abundance(variable)
@@ -40,12 +40,12 @@ def _scarcity(grid: Grid, variable: Variable) -> Doubt | None:
     return Doubt.RARE if (shape.listed or shape.sequenced) and (values > 0).sum() < MIN_VALUES else None
 
 
-def is_scarce(grid: Grid, variable: Variable) -> bool:
+def is_scarce(grid: SampleGrid, variable: Variable) -> bool:
     values = grid.abundance(variable)
     return int((values > 0).sum()) < MIN_VALUES or bool(np.nanmin(values) == np.nanmax(values))
 
 
-def doubts(grid: Grid) -> dict[str, Doubt | None]:
+def doubts(grid: SampleGrid) -> dict[str, Doubt | None]:
     """Of the variables that have no other role."""
     choices = grid.choices
     taken = {name.casefold() for name in (*choices.drivers, *choices.traits, *choices.measures)}
@@ -53,7 +53,7 @@ def doubts(grid: Grid) -> dict[str, Doubt | None]:
     return {name: each.doubt or _scarcity(grid, each) for name, each in variables.items()}
 
 
-def assign_roles(grid: Grid) -> Roles:
+def assign_roles(grid: SampleGrid) -> Roles:
     records, choices = grid.records, grid.choices
     names, notes = list(records.variables), list[Note]()
     # The pool can be named among the species, as it is when some of those beside it are deselected.
@@ -106,7 +106,7 @@ def _unselected(found: dict[str, Doubt | None]) -> list[Note]:
     return notes
 
 
-def _queries(grid: Grid, species: list[str]) -> list[Note]:
+def _queries(grid: SampleGrid, species: list[str]) -> list[Note]:
     """One question for all the variables whose role is in doubt. Each answer settles all of them."""
     open_ = {
         name: each.query
@@ -138,7 +138,7 @@ def _queries(grid: Grid, species: list[str]) -> list[Note]:
     return [Note("warning", text, code, {"names": list(open_)[:100]}, tuple(answers))]
 
 
-def _most_abundant(grid: Grid, taxa: dict[str, Variable], count: int) -> dict[str, Variable]:
+def _most_abundant(grid: SampleGrid, taxa: dict[str, Variable], count: int) -> dict[str, Variable]:
     """In the file's order. A taxon that is found too seldom to be fitted is passed over."""
     sums = {name: np.nansum(grid.abundance(each)) for name, each in taxa.items() if each.doubt != Doubt.UNNAMED}
     kept: set[str] = set()
@@ -149,7 +149,7 @@ def _most_abundant(grid: Grid, taxa: dict[str, Variable], count: int) -> dict[st
 
 
 def _with_pool(
-    grid: Grid, kept: dict[str, Variable], rest: dict[str, Variable], notes: list[Note]
+    grid: SampleGrid, kept: dict[str, Variable], rest: dict[str, Variable], notes: list[Note]
 ) -> dict[str, Variable]:
     if not rest:
         return kept
@@ -163,7 +163,7 @@ def _with_pool(
     return kept if scarce else kept | {OTHER: pool}
 
 
-def _check(grid: Grid, roles: Roles) -> None:
+def _check(grid: SampleGrid, roles: Roles) -> None:
     chosen = [*roles.species, *roles.traits, *roles.drivers]
     if len(chosen) > MAX_VARIABLES:
         answers = [Answer(f"Keep the {count} most abundant", {"top": count, "species": None}) for count in (10, 20, 50)]

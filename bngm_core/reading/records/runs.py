@@ -9,7 +9,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import PAIRED_ROWS
 from bngm_core.reading.names import names_period, names_run, only
 from bngm_core.reading.records.dilutions import has_paired_rows
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.long import COUNT_THE_ROWS
 from bngm_core.reading.records.records import Variable, pooled
 from bngm_core.reading.records.roles import Roles
@@ -20,17 +20,20 @@ OFTEN = 0.2  # beyond this share of times, repeats are the table's design and no
 UNEVEN = 1.5  # the ratio of most to fewest plots or dates at which a sum follows the effort as much as the species
 
 
-def run_notes(grid: Grid, roles: Roles) -> list[Note]:
+def run_notes(grid: SampleGrid, roles: Roles) -> list[Note]:
     targets = dict(pooled(roles.species).leaves("")) | roles.traits
     wide = grid.records.shape.kind == "wide"
-    repeated, unlike, fullest = np.zeros(len(grid.row), bool), False, np.zeros(0, int)
+    repeated = np.zeros(len(grid.row), bool)
+    unlike = False
+    fullest = np.zeros(0, int)
     for name, variable in (targets | roles.drivers).items():
         at = grid.visit[variable.records]
         own = variable.records[(at >= 0) & np.isfinite(variable.values)]
         several = np.bincount(grid.visit[own], minlength=len(grid.row)) > 1
         differs = _differs(at[at >= 0], variable.values[at >= 0], len(grid.row)) if several.any() else several
         # In a long table a driver is written again on each species' row, which is no repeat.
-        repeated, unlike = repeated | (several if wide or name in targets else differs), unlike or bool(differs.any())
+        repeated = repeated | (several if wide or name in targets else differs)
+        unlike = unlike or bool(differs.any())
         # The rows to tell apart are those of the species that repeats most.
         if name in targets:
             fullest = max(fullest, own, key=lambda rows: (len(rows) - len(np.unique(grid.visit[rows])), len(rows)))
@@ -53,12 +56,12 @@ def _differs(visits: Array, values: Array, size: int) -> Array:
     return ~np.isclose(spread["min"], spread["max"], rtol=1e-9, atol=0, equal_nan=True)
 
 
-def _as_runs(grid: Grid, names: list[str]) -> Answer:
+def _as_runs(grid: SampleGrid, names: list[str]) -> Answer:
     replicate = [*(grid.choices.replicate or ()), *names]
     return Answer(f"Separate runs, by {listing(names, quote=False)}", {"replicate": replicate})
 
 
-def _telling_apart(grid: Grid, own: Array) -> list[str]:
+def _telling_apart(grid: SampleGrid, own: Array) -> list[str]:
     """The few columns that tell apart most of those among these records that share a visit."""
     records = grid.records
     columns = {name: labels[own] for name, labels in records.groups.items()}
@@ -87,7 +90,7 @@ def _telling_apart(grid: Grid, own: Array) -> list[str]:
     return chosen
 
 
-def _mean_note(grid: Grid, own: Array, repeated: Array, unlike: bool) -> Note:
+def _mean_note(grid: SampleGrid, own: Array, repeated: Array, unlike: bool) -> Note:
     """A question, unless the user asked for the mean or the rows are mere copies."""
     count = int(repeated.sum())
     first = grid.clock.text(grid.clock.to_model(grid.labels[grid.row[repeated]][:1])[0])
@@ -96,10 +99,12 @@ def _mean_note(grid: Grid, own: Array, repeated: Array, unlike: bool) -> Note:
     if grid.choices.combine == "mean" or not ((names := _telling_apart(grid, own)) or unlike):
         return Note("changed", text, "averaged", {"times": count})
     answers = [Answer("Add them up", {"combine": "sum"}), Answer("Average them", {"combine": "mean"})]
-    adding, columns = "If they are traps, plots or hauls of one population, add them up (combine: sum).", listing(names)
+    adding = "If they are traps, plots or hauls of one population, add them up (combine: sum)."
+    columns = listing(names)
     if not names:
         text += f" No column tells them apart. Check their times. {adding}"
-        answers += [COUNT_THE_ROWS] * grid.records.shape.listed
+        if grid.records.shape.listed:
+            answers.append(COUNT_THE_ROWS)
     elif any(map(names_period, names)):
         text += f" They differ in {columns}. If that is the time or a part of it, choose it, or write it into the date."
         answers += [Answer(f"The time is {name}", {"time": [name]}) for name in names if name in grid.records.variables]
@@ -128,7 +133,7 @@ def _uneven(sizes: Array, what: str, remedy: str, column: str, *answers: Answer)
     return Note("warning", text, "uneven_effort", {"column": column}, answers)
 
 
-def _sum_notes(grid: Grid, targets: Mapping[str, Variable], repeated: Array) -> list[Note]:
+def _sum_notes(grid: SampleGrid, targets: Mapping[str, Variable], repeated: Array) -> list[Note]:
     records, notes = grid.records, []
     places = [name for name in records.groups if names_run(name)]
     rows = grid.row[grid.visit[grid.surveys]]
@@ -138,7 +143,8 @@ def _sum_notes(grid: Grid, targets: Mapping[str, Variable], repeated: Array) -> 
         over = f", over {listing(spans, 3)}" if spans else ""
         text = f"Values at the same time were added up{over}, at {counted(int(repeated.sum()), 'time')}."
         offered = [_as_runs(grid, [name]) for name in list(spans)[:2] if "combine" in records.implied]
-        offered += [Answer("Keep them added up", {"combine": "sum"})] * bool(offered)
+        if offered:
+            offered.append(Answer("Keep them added up", {"combine": "sum"}))
         notes.append(Note("changed", text, "added", {"times": int(repeated.sum())}, tuple(offered)))
     if not spans and records.shape.kind == "wide":
         spans = {"": pd.Series(rows).value_counts()}
@@ -151,14 +157,15 @@ def _sum_notes(grid: Grid, targets: Mapping[str, Variable], repeated: Array) -> 
     for name, variable in targets.items():
         at = grid.visit[variable.records]
         gaps = at[(at >= 0) & np.isnan(variable.values) & (records.shape.listed | grid.surveys[variable.records])]
-        partial += [name] * bool(grid.tally(variable)[1][gaps].any())
+        if grid.tally(variable)[1][gaps].any():
+            partial.append(name)
     if partial and not grid.choices.effort and (records.shape.listed or grid.choices.absent != "zero"):
         text = f"Some sums of {listing(partial)} lack a row whose value is missing, and so are too low."
         notes.append(Note("warning", text, "partial_sums", {"names": partial[:100]}))
     return notes
 
 
-def _period_notes(grid: Grid) -> list[Note]:
+def _period_notes(grid: SampleGrid) -> list[Note]:
     choices, period = grid.choices, grid.choices.period
     if not period:
         return _bouts(grid)
@@ -178,7 +185,7 @@ def _period_notes(grid: Grid) -> list[Note]:
     return notes
 
 
-def _bouts(grid: Grid) -> list[Note]:
+def _bouts(grid: SampleGrid) -> list[Note]:
     """The nights of one trapping session are no samples of a population that changes from night to night."""
     if grid.clock.origin is None or not grid.records.shape.listed or len(grid.run) < 10:
         return []
@@ -195,7 +202,7 @@ def _bouts(grid: Grid) -> list[Note]:
     return [Note("warning", text, "bouts", {"period": periods[0]}, answers)]
 
 
-def _order_notes(grid: Grid, own: Array) -> list[Note]:
+def _order_notes(grid: SampleGrid, own: Array) -> list[Note]:
     """Sites that were sampled on different days have no time in common, and would pass for one jagged series."""
     records, clock = grid.records, grid.clock
     own = own[np.argsort(pd.factorize(records.run[own])[0], kind="stable")]
@@ -206,9 +213,11 @@ def _order_notes(grid: Grid, own: Array) -> list[Note]:
 
     if samples.empty:
         return []
-    turns, in_order = jumbled(), np.lexsort((samples["time"], pd.factorize(samples["run"])[0]))
+    turns = jumbled()
+    in_order = np.lexsort((samples["time"], pd.factorize(samples["run"])[0]))
     for name, group in list(records.groups.items())[:12]:
-        labels, count = group[own], len(samples.assign(label=group[own]).drop_duplicates(["run", "label"]))
+        labels = group[own]
+        count = len(samples.assign(label=group[own]).drop_duplicates(["run", "label"]))
         alternates = (labels[in_order][1:] != labels[in_order][:-1]).sum() >= 2 * count
         if alternates and not names_period(name) and (names_run(name) or (turns and not jumbled(labels))):
             text = (

@@ -10,7 +10,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.reading.records.companions import with_events
 from bngm_core.reading.records.counting import observe
 from bngm_core.reading.records.dilutions import dilution_notes
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.records import pooled
 from bngm_core.reading.records.roles import MIN_VALUES, Roles
 from bngm_core.reading.records.runs import run_notes
@@ -18,7 +18,7 @@ from bngm_core.reading.records.values import apply_limit, limit_for, limit_note,
 from bngm_core.runtime.errors import InputError, Note, counted, listing, shown
 
 
-def tidy(grid: Grid, roles: Roles) -> Series:
+def tidy(grid: SampleGrid, roles: Roles) -> Series:
     records, choices, labels = grid.records, grid.choices, grid.labels
     for name, variable in pooled(roles.species).leaves(""):
         refuse_negative(grid, name, variable)
@@ -57,7 +57,7 @@ def tidy(grid: Grid, roles: Roles) -> Series:
     return series if records.events is None else with_events(series, grid, records.events)
 
 
-def _others_found(grid: Grid, numbers: Array) -> list[Note]:
+def _others_found(grid: SampleGrid, numbers: Array) -> list[Note]:
     """The samples in which all selected species, (row, species), are zero, but which found another."""
     empty = (numbers == 0).any(axis=1) & ~(numbers > 0).any(axis=1)
     if not empty.any() or not grid.taxa:
@@ -67,7 +67,7 @@ def _others_found(grid: Grid, numbers: Array) -> list[Note]:
     return [Note("read", text, "others_found", {"samples": samples})] if samples else []
 
 
-def _check_in_every_run(grid: Grid, name: str, values: Array) -> None:
+def _check_in_every_run(grid: SampleGrid, name: str, values: Array) -> None:
     seen_in = np.bincount(grid.run, np.isfinite(values))
     if grid.replicates and seen_in.min() == 0:
         raise InputError(

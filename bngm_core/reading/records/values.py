@@ -9,7 +9,7 @@ import numpy as np
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.names import VOCABULARY, has, words
-from bngm_core.reading.records.grid import Grid
+from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.records import Variable, pooled
 from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, match, shown
 
@@ -91,7 +91,7 @@ def unlogged(name: str, variable: Variable, total: bool = False) -> Variable:
     return variable
 
 
-def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
+def absence_notes(grid: SampleGrid, species: Mapping[str, Variable]) -> list[Note]:
     """What became of a species that is not listed at a survey, and the question if the file suggests zeros."""
     shape, absent = grid.records.shape, grid.choices.absent
     leaves = [leaf for name, each in species.items() for leaf in each.leaves(name)]
@@ -131,7 +131,7 @@ def absence_notes(grid: Grid, species: Mapping[str, Variable]) -> list[Note]:
     return [Note("read", "A species with no row at a time is missing there, not zero.", "absent_missing", fields)]
 
 
-def refuse_negative(grid: Grid, name: str, variable: Variable) -> None:
+def refuse_negative(grid: SampleGrid, name: str, variable: Variable) -> None:
     """A usual code for missing, or more than digitising or a blank correction would explain: 5% of the largest."""
     seen = np.flatnonzero(grid.inside[variable.records] & np.isfinite(variable.values))
     values = variable.values[seen]

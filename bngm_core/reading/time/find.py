@@ -176,7 +176,7 @@ def _elapsed(table: Table, names: list[str]) -> Array:
     if len(names) == 1 and names[0] in table.numeric:
         return table.numbers(names[0]).values
     with suppress(InputError):
-        dates = from_parts(table, names) if names[1:] else from_dates(table, names[0], [])
+        dates = from_parts(table, names) if len(names) > 1 else from_dates(table, names[0], [])
         return (dates - np.datetime64("2000")) / np.timedelta64(1, "D")
     return np.full(len(table.cells), np.nan)
 

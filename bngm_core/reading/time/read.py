@@ -34,7 +34,7 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
     notes: list[Note] = []
     names = [match(name, table.names, "time") for name in wanted] if wanted else find_time(table, notes)
     period, hours = table.choices.period, None
-    if names[1:] and (table.share(names[-1], is_hour) > 0.5 or holds_hours(table, names[-1])):
+    if len(names) > 1 and (table.share(names[-1], is_hour) > 0.5 or holds_hours(table, names[-1])):
         is_day = len(names) > 2 or unit_named(names[0]) != "year"
         names, hours = (names[:-1], names[-1]) if is_day else (names, None)
     # Parts finer than the period are not needed, and often not known.
@@ -52,7 +52,7 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
 
 
 def _read(table: Table, names: list[str], notes: list[Note]) -> Times:
-    if len(names) < 3 and (decoded := decode(table, names[-1], names[0] if names[1:] else None)):
+    if len(names) < 3 and (decoded := decode(table, names[-1], names[0] if len(names) > 1 else None)):
         times = Times(decoded.labels, tuple(names), [*notes, *decoded.notes], decoded.unit, decoded.carried)
         return _into_next_year(times)
     if len(names) > 1:

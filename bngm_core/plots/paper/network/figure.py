@@ -14,9 +14,10 @@ from bngm_core.plots.paper.network.caption import caption_of, omissions
 from bngm_core.plots.paper.network.layout import Layout, Wire
 from bngm_core.plots.paper.network.levels import Rows, Tier, fewest_rows, rows_of, tiers_of
 from bngm_core.plots.paper.network.web import View, Web, ever_smaller, web_of
-from bngm_core.plots.paper.parts import SMALL, Block, Key, legend
+from bngm_core.plots.paper.parts import SMALL, Key, TextBlock, legend
 
 GUTTER = 12.0  # for the numbers of the levels
+SNAP = 10.0  # a node dropped within this distance of a row joins it
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def _fitting(
 def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Network | None:
     size = style.size
     names = [name_of(node, view.names) for node in web.roles]
-    blocks = {name.variable: Block.of(name.text, size, style.line * size, name.italic, 10 * size) for name in names}
+    blocks = {name.variable: TextBlock.of(name.text, size, style.line * size, name.italic, 10 * size) for name in names}
     sizes = {node: complex(block.width + 1.3 * size, block.height + 0.7 * size) for node, block in blocks.items()}
     strongest = max((link.strength for link in web.links), default=0.0) or 1.0
     scale = (style.thickest if web.measured else 1.2) / strongest
@@ -122,7 +123,7 @@ def _link_marks(web: Web, layout: Layout, names: Names) -> list[Mark]:
     return [*sorted((shaft for shaft, _ in drawn), key=lambda shaft: -shaft.width), *(head for _, head in drawn)]
 
 
-def _node_marks(web: Web, layout: Layout, blocks: Mapping[str, Block]) -> list[Mark]:
+def _node_marks(web: Web, layout: Layout, blocks: Mapping[str, TextBlock]) -> list[Mark]:
     marks: list[Mark] = []
     for node, box in layout.boxes.items():
         centre = complex(box.x, box.y)
@@ -148,3 +149,25 @@ def _bands(layout: Layout, levels: Mapping[str, int], width: float) -> list[Mark
                 Label(text, complex(MARGIN + 6, (top + bottom) / 2), SMALL, "center", ink=Ink.GREY, upright=True),
             ]
     return marks
+
+
+def node_shapes(network: Network) -> list[Shape]:
+    """In the order in which they are drawn."""
+    return [mark for mark in network.drawing.marks if isinstance(mark, Shape) and mark.node]
+
+
+def dropped(network: Network, node: str, place: complex) -> Rows:
+    """The rows once a node has been dragged to a place. Between rows, it starts a new one."""
+    outlines = {shape.node: shape.points for shape in node_shapes(network)}
+    places = {name: complex(points.real.mean(), points.imag.mean()) for name, points in outlines.items()}
+    numbers = {name: (round(places[row[0]].imag), places[name].real) for row in network.rows for name in row}
+    nearest = min(network.rows, key=lambda row: abs(places[row[0]].imag - place.imag))[0]
+    joins = outlines[nearest].imag.min() - SNAP <= place.imag <= outlines[nearest].imag.max() + SNAP
+    return numbered(numbers | {node: (numbers[nearest][0] if joins else place.imag, place.real)})
+
+
+def numbered(numbers: Mapping[str, tuple[float, float]]) -> Rows:
+    """From each node's row and its place in the row. Only the order of the numbers counts."""
+    order = sorted(numbers, key=numbers.__getitem__)
+    rows = sorted({row for row, _ in numbers.values()})
+    return tuple(tuple(name for name in order if numbers[name][0] == row) for row in rows)

@@ -36,7 +36,7 @@ class Wire:
 
 
 @dataclass(eq=False)
-class Slot:
+class Place:
     """A box, or with no `node` the lane in which one link passes a row."""
 
     row: int
@@ -47,8 +47,8 @@ class Slot:
     y: float = 0.0
     height: float = 0.0
     # The links that meet its upper and its lower side: each one's number, and its next slot.
-    above: list[tuple[int, "Slot"]] = field(default_factory=list)
-    below: list[tuple[int, "Slot"]] = field(default_factory=list)
+    above: list[tuple[int, "Place"]] = field(default_factory=list)
+    below: list[tuple[int, "Place"]] = field(default_factory=list)
     ports: dict[int, float] = field(default_factory=dict)  # by link, measured from `x`
 
     def at(self, number: int) -> float:
@@ -70,7 +70,7 @@ class Layout:
     def __init__(self, rows: Rows, sizes: Mapping[str, complex], wires: Sequence[Wire]) -> None:
         self.wires = wires
         self.stub = CLEARANCE + 1 + max((wire.head for wire in wires), default=0)
-        self.rows = [[Slot(k, name, sizes[name].real) for name in row] for k, row in enumerate(rows)]
+        self.rows = [[Place(k, name, sizes[name].real) for name in row] for k, row in enumerate(rows)]
         self.heights = [max(sizes[name].imag for name in row) for row in rows]
         self.boxes = {slot.node: slot for row in self.rows for slot in row if slot.node is not None}
         self.chains = [self._chain(number, wire) for number, wire in enumerate(wires)]
@@ -81,7 +81,7 @@ class Layout:
         self.lifts: dict[tuple[int, int], float] = {}  # how far each link's bend below each row is raised
         self.height = 0.0
 
-    def _chain(self, number: int, wire: Wire) -> list[Slot]:
+    def _chain(self, number: int, wire: Wire) -> list[Place]:
         """The slots along a link, from the top."""
         upper, lower = sorted((self.boxes[wire.source], self.boxes[wire.target]), key=lambda box: box.row)
         if upper is lower:
@@ -92,7 +92,7 @@ class Layout:
             upper.above.append((number, lower))
             lower.above.append((number, upper))
             return [upper, lower]
-        lanes = [Slot(row, None, wire.width) for row in range(upper.row + 1, lower.row)]
+        lanes = [Place(row, None, wire.width) for row in range(upper.row + 1, lower.row)]
         for lane in lanes:
             self.rows[lane.row].append(lane)
         chain = [upper, *lanes, lower]
@@ -142,7 +142,7 @@ class Layout:
             for slot, x in zip(chain, np.linspace(chain[0].x, chain[-1].x, len(chain)).tolist(), strict=True):
                 slot.x = x
         given = [[slot for slot in row if slot.node is not None] for row in self.rows]
-        best: tuple[float, list[list[tuple[Slot, float]]]] = np.inf, []
+        best: tuple[float, list[list[tuple[Place, float]]]] = np.inf, []
         for sweep in range(18):
             for k in range(len(self.rows))[:: -1 if sweep % 2 else 1]:
                 row = self.rows[k]
@@ -191,7 +191,7 @@ class Layout:
                     elif least <= shift <= most:
                         slot.ports[number] += shift
 
-    def _play(self, slot: Slot, number: int, left: float, right: float) -> tuple[float, float]:
+    def _play(self, slot: Place, number: int, left: float, right: float) -> tuple[float, float]:
         """How far a link's lane or port may move to the left and to the right."""
         if slot.node is None:
             half = slot.room / 2
@@ -271,7 +271,7 @@ class Layout:
         if len(chain) == 1:
             return self._loop(chain[0], wire)
 
-        def at(slot: Slot, side: int, away: float) -> complex:
+        def at(slot: Place, side: int, away: float) -> complex:
             return complex(slot.at(number), slot.y + side * (slot.height / 2 + away))
 
         if number in self.arcs:
@@ -288,26 +288,26 @@ class Layout:
         points = np.array([first, *middle, at(chain[-1], -1, CLEARANCE if forwards else 0)])
         return points if forwards else points[::-1]
 
-    def _loop(self, box: Slot, wire: Wire) -> Array:
+    def _loop(self, box: Place, wire: Wire) -> Array:
         radius = (wire.head + wire.width) / 4 + CLEARANCE / 2 + 0.5
         side = complex(box.x + box.width / 2, box.y - (wire.head - wire.width) / 4)
         turn = side + self._loop_reach(wire) - radius + radius * np.exp(1j * np.pi * (ALONG[::2] - 0.5))
         return np.array([side - 1j * radius, *turn, side + 1j * radius + CLEARANCE])
 
 
-def _pull(slot: Slot, sweep: int) -> float:
+def _pull(slot: Place, sweep: int) -> float:
     """Where the neighbours are: those on the side that the sweep comes from, and on every third sweep all."""
     ends = slot.above + slot.below if sweep % 3 == 0 else slot.below if sweep % 2 else slot.above
     return sum(other.x for _, other in ends) / len(ends) if ends else slot.x
 
 
-def _straightest(slot: Slot) -> float:
+def _straightest(slot: Place) -> float:
     ends = [end for end in slot.above + slot.below if end[1].row != slot.row]
     places = [other.at(number) - slot.ports.get(number, 0.0) for number, other in ends]
     return sum(places) / len(places) if places else slot.x
 
 
-def _port_order(box: Slot, number: int, other: Slot) -> tuple[int, float, int]:
+def _port_order(box: Place, number: int, other: Place) -> tuple[int, float, int]:
     """Arcs take the outer ports, the shortest outermost, so that they nest."""
     if other.row != box.row:
         return 0, other.x, number
@@ -315,7 +315,7 @@ def _port_order(box: Slot, number: int, other: Slot) -> tuple[int, float, int]:
     return side, -other.x, side * number
 
 
-def _pack(row: Sequence[Slot], wishes: Sequence[float], left: float, right: float) -> None:
+def _pack(row: Sequence[Place], wishes: Sequence[float], left: float, right: float) -> None:
     """As near to the wishes as the slots can be, in their order and apart."""
     from scipy.optimize import isotonic_regression  # slow to import
 

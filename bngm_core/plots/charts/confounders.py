@@ -9,16 +9,16 @@ from bngm_core.plots.charts.style import add_band, cell, label_time, of_run, pan
 from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import PALETTE
 from bngm_core.text.amounts import rate_name
-from bngm_core.text.causes import cause_name
+from bngm_core.text.confounders import confounder_name
 
 # A cause is drawn where it is likelier than not, and makes up this much of the variance in growth.
 LEAST_SHARE = 0.02
 
 
-def causes_figure(fit: Fit, targets: Sequence[str], replicate: str | None = None) -> go.Figure | None:
+def confounders_figure(fit: Fit, targets: Sequence[str], replicate: str | None = None) -> go.Figure | None:
     """A panel for each target and each cause that matters to it. None if there is no such cause."""
     causes = fit.table("causes")
-    courses = of_run(fit.table("hidden"), replicate)
+    curves = of_run(fit.table("hidden"), replicate)
     names = list(causes["cause"].unique())
     drawn = causes[causes["target"].isin(targets) & (causes["probability"] > 0.5) & (causes["share"] >= LEAST_SHARE)]
     if drawn.empty:
@@ -28,12 +28,17 @@ def causes_figure(fit: Fit, targets: Sequence[str], replicate: str | None = None
     figure = panels(titles, columns)
     named = drawn["cause"].duplicated().to_numpy()
     for k, row in enumerate(drawn.itertuples()):
-        own = courses[(courses["target"] == row.target) & (courses["cause"] == row.cause)]
+        own = curves[(curves["target"] == row.target) & (curves["cause"] == row.cause)]
         if row.cause == "season" and (year := fit.series.clock.year):  # the rest repeats it
             time = fit.series.clock.to_model(own["time"])
             own = own[time <= time[0] + 2 * year]
         add_band(
-            figure, own, PALETTE[names.index(row.cause)], cause_name(row.cause), cell(k, columns), legend=not named[k]
+            figure,
+            own,
+            PALETTE[names.index(row.cause)],
+            confounder_name(row.cause),
+            cell(k, columns),
+            legend=not named[k],
         )
     per = f"{rate_name(fit.series)} per {text(fit.series.time_unit)}"
     figure.update_layout(showlegend=True).update_yaxes(zeroline=True).update_yaxes(title_text=per, col=1)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.drivers import driver_course, driver_values
+from bngm_core.data.drivers import driver_values, drivers_and_slopes
 from bngm_core.data.events import log_dilution
-from bngm_core.data.fit import Path
+from bngm_core.data.fit import FittedPath
 from bngm_core.data.series import Series, derived_values
 from bngm_core.methods.bngm.interpolation import Interpolation
 from bngm_core.numerics.arrays import Array, band
@@ -19,8 +19,8 @@ CHUNK = 4000
 
 
 @dataclass(frozen=True, eq=False)
-class Courses:
-    path: Path
+class Trajectories:
+    path: FittedPath
     rates: Array  # (row, variable) per capita for species, else plain
     table: pd.DataFrame
     notes: tuple[Note, ...]
@@ -36,7 +36,7 @@ def _fine_grid(series: Series) -> tuple[Array, Array, Array]:
     return series.time[row] + widths[row] * (np.arange(len(row)) - own[row]) / between, series.run[row], own
 
 
-def summarise(interpolation: Interpolation, progress: Progress) -> Courses:
+def summarise(interpolation: Interpolation, progress: Progress) -> Trajectories:
     series = interpolation.series
     time, run, own = _fine_grid(series)
 
@@ -50,7 +50,7 @@ def summarise(interpolation: Interpolation, progress: Progress) -> Courses:
         if any(event.name == series.variables[column] for event in series.events):
             driver = column - len(series.targets)
             state = [driver_values(series, each, time[run == each])[:, driver] for each in range(len(series.runs))]
-            change = np.interp(np.arange(len(time)), own, driver_course(series)[1][:, driver])
+            change = np.interp(np.arange(len(time)), own, drivers_and_slopes(series)[1][:, driver])
             return bands + np.array([np.concatenate(state), change])
         bands[:, 0] = -np.inf  # stays so where a species is absent
         for each in range(len(series.runs)):
@@ -83,4 +83,6 @@ def summarise(interpolation: Interpolation, progress: Progress) -> Courses:
         f"No pattern was found in {listing(weak)}: neighbouring samples do not predict each other. The interpolation "
         "is then mostly noise, and so are the links that gradient matching draws from it."
     )
-    return Courses(Path(mean, lower, upper, change), rates[0, own], table, (Note("warning", text),) if weak else ())
+    return Trajectories(
+        FittedPath(mean, lower, upper, change), rates[0, own], table, (Note("warning", text),) if weak else ()
+    )

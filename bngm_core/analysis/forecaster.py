@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.scenario import Scenario
-from bngm_core.analysis.simulation import Runs, last_sample, run_members, run_named, tabulate
+from bngm_core.analysis.simulation import Runs, last_sample, run_named, simulate_draws, tabulate
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
@@ -25,7 +25,7 @@ def usual_steps(series: Series) -> int:
 
 
 @dataclass(frozen=True)
-class Prospect:
+class Forecaster:
     fit: Fit
     replicate: str | None
     steps: int  # samples ahead
@@ -55,7 +55,7 @@ class Prospect:
         if (key := repr((changes, delay))) not in self._made:
             at = self.fit.series.clock.to_file(self._time(delay))[0]
             scenario = Scenario(at=at, drivers=self.drivers, noise=self.noise, **changes)
-            runs = run_members(self.fit, self.run, self._ahead, scenario, None)
+            runs = simulate_draws(self.fit, self.run, self._ahead, scenario, None)
             for old in list(self._made)[1:-1]:  # the plain forecast and the latest are kept
                 del self._made[old]
             self._made[key] = runs

@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 from bngm_core import InputError, read_series
-from bngm_core.analysis.prospects import Prospect
+from bngm_core.analysis.forecaster import Forecaster
 from bngm_core.data.events import Event
-from bngm_core.data.fit import Path
+from bngm_core.data.fit import FittedPath
 from bngm_core.data.observation import Observation
 from bngm_core.plots.charts.fits import residual_figure
 from bngm_core.plots.charts.forecasts import forecast_figure
@@ -30,10 +30,10 @@ def test_a_scenario_is_set_against_the_same_run_without_it():
     result = linear_result(read_series(table), [[[each, 0, -each], [0, 0, 0]] for each in effects])
     result = changed(result, evidence={"supported": np.array([[False, True], [False, False]])})
     shaken = changed(result, noise=replace(noise(2, error=0.5, members=101), process=np.tile([0.5, 0], (101, 1))))
-    prospect, removal = Prospect(shaken.fit, None, 7, "constant", True), {"remove": ["Lynx"]}
-    found = prospect.difference(removal, 2).iloc[0, 1:].to_numpy(float)
+    forecaster, removal = Forecaster(shaken.fit, None, 7, "constant", True), {"remove": ["Lynx"]}
+    found = forecaster.difference(removal, 2).iloc[0, 1:].to_numpy(float)
     np.testing.assert_allclose(found, np.exp(5 * np.array([0.15, 0.105, 0.195])), rtol=0.01)
-    assert scenario_findings(prospect, removal, 2) == [
+    assert scenario_findings(forecaster, removal, 2) == [
         "Without Lynx, Hare is 2.1 times as high after 5 years (1.7 to 2.6)."
     ]
 
@@ -80,7 +80,7 @@ def counted(kind, size=2.0, rows=600):
     )
     series = replace(series, observed=numbers, observation=Observation(kind, effort))
     result = linear_result(series, np.zeros((1, 2, 3)), noise=noise(2))
-    return changed(result, path=Path(*[density] * 4), tables={"noise": pd.DataFrame({"dispersion": [size] * 2})})
+    return changed(result, path=FittedPath(*[density] * 4), tables={"noise": pd.DataFrame({"dispersion": [size] * 2})})
 
 
 def test_residuals_and_bands_suit_counts():

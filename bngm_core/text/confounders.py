@@ -4,30 +4,31 @@ from collections.abc import Iterable
 
 from bngm_core.runtime.errors import Note, listing
 
-CAUSES = {
+CONFOUNDER_NAMES = {
     "season": "the season",
     "drift": "a slow change in conditions",
     "sites": "differences between replicates",
     "partners": "an unrecorded enemy, food or life stage",
     "weather": "something unrecorded that all species share",
 }
-OTHER_CAUSES = (
+ABOUT_CONFOUNDERS = (
     "These explanations competed with the links, so that a shared season or trend does not pass for an interaction. "
     "They are inferred from the pattern of the data, and were not measured."
 )
 
 
-def cause_name(cause: str) -> str:
-    return CAUSES.get(cause, cause)
+def confounder_name(confounder: str) -> str:
+    return CONFOUNDER_NAMES.get(confounder, confounder)
 
 
-def causes_found(notes: Iterable[Note]) -> dict[str, list[str]]:
+def confounders_found(notes: Iterable[Note]) -> dict[str, list[str]]:
     """The species that each cause moves."""
     return {note.fields["cause"]: note.fields["targets"] for note in notes if note.code == "cause"}
 
 
-def cause_lines(notes: Iterable[Note]) -> list[str]:
-    return [
-        f"The model allowed for {cause_name(cause)}, which it found in the growth of {listing(names, 6, quote=False)}."
-        for cause, names in causes_found(notes).items()
-    ]
+def confounder_lines(notes: Iterable[Note]) -> list[str]:
+    lines = []
+    for confounder, names in confounders_found(notes).items():
+        species = listing(names, 6, quote=False)
+        lines.append(f"The model allowed for {confounder_name(confounder)}, which it found in the growth of {species}.")
+    return lines
