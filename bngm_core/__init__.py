@@ -1,4 +1,11 @@
-"""Infer ecological interactions from time series."""
+"""Infer ecological interactions from time series of abundances.
+
+    series = bngm_core.read_series("counts.csv")
+    result = bngm_core.fit(series)
+    result.interactions()
+
+Use help() on `read_series`, `fit` and `Result` for the arguments and the tables.
+"""
 
 from bngm_core.api.fitting import fit, load
 from bngm_core.api.groups import fit_groups

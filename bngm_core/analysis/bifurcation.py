@@ -1,4 +1,8 @@
-"""Equilibria along a driver or a harvest, and the points at which the community tips."""
+"""Equilibria along a driver or a harvest, and the points at which the community tips.
+
+An equilibrium is followed by natural-parameter continuation: Newton's method at each value starts from the root at
+the value before. Where it is lost or changes its stability, bisection finds the place (Seydel 2010).
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -174,22 +178,27 @@ def tipping_points(control: ControlParameter, given: Any) -> pd.DataFrame:
     """
     fit = control.fit
     values = control.values(given)
-    follower = _Follower(control)
+    continuation = _Continuation(control)
     origin = float(np.clip(control.usual, values[0], values[-1]))
-    start, rows = follower.find_equilibrium(0, origin, usual_search(fit)[1]), []
+    start, rows = continuation.find_equilibrium(0, origin, usual_search(fit)[1]), []
     ways = {"down": (values[values < origin][::-1], -np.inf), "up": (values[values > origin], np.inf)}
-    for direction, (way, never) in ways.items():
-        if start is None or not (tips := follower.tips(0, origin, start, way, HALVINGS)):
+    for direction, (route, never) in ways.items():
+        if start is None or not (tips := continuation.tips(0, origin, start, route, HALVINGS)):
             continue
-        starts = {draw: follower.find_equilibrium(draw, origin, start.state) for draw in range(1, follower.count)}
-        theirs = [(own, follower.tips(k, origin, own, way, HALVINGS // 2)) for k, own in starts.items() if own]
+        starts = {
+            draw: continuation.find_equilibrium(draw, origin, start.state) for draw in range(1, continuation.count)
+        }
+        theirs = [(own, continuation.tips(k, origin, own, route, HALVINGS // 2)) for k, own in starts.items() if own]
         for tip in tips:
             places = []
             for own, others in theirs:
                 like = [other.value for other in others if tip.is_like(other)]
                 # A draw that starts with the other stability has passed this change already.
                 passed = own.stable != start.stable and tip.change not in LOSSES
-                places.append(min(like, key=lambda at: abs(at - tip.value)) if like else -never if passed else never)
+                if like:
+                    places.append(min(like, key=lambda at: abs(at - tip.value)))
+                else:
+                    places.append(-never if passed else never)
             lower, upper = np.quantile(places or [tip.value], INTERVAL, method="nearest")
             agreeing = [any(tip.change == one.change and tip.is_like(one) for one in others) for _, others in theirs]
             share = sum(agreeing) / len(starts)
@@ -201,8 +210,8 @@ def tipping_points(control: ControlParameter, given: Any) -> pd.DataFrame:
     return table.assign(supported=is_determined(fit))
 
 
-class _Follower:
-    """Follows an equilibrium along a gradient. Member 0 is the estimate."""
+class _Continuation:
+    """Follows an equilibrium along a gradient. Draw 0 is the estimate."""
 
     def __init__(self, control: ControlParameter) -> None:
         self.control, growth = control, control.fit.growth
@@ -216,12 +225,13 @@ class _Follower:
         search, growth = self._conditions[value]
         return find_equilibrium(search, growth.of(self.draws[draw].draws), state)
 
-    def tips(self, draw: int, origin: float, start: Equilibrium, way: Array, halvings: int) -> list[TippingPoint]:
+    def tips(self, draw: int, origin: float, start: Equilibrium, route: Array, halvings: int) -> list[TippingPoint]:
+        """The tipping points that one draw meets, from `start` at `origin` through the values of `route`."""
         found, before, last = [], origin, start
-        for value in way.tolist():
+        for value in route.tolist():
             reached = self.find_equilibrium(draw, value, last.state)
             if reached is None or reached.stable != last.stable:
-                tip = self._narrowed(draw, start, (before, last), (value, reached), halvings)
+                tip = self._bisect(draw, start, (before, last), (value, reached), halvings)
                 # The step may only have been too long for Newton's method.
                 reached = reached or self.find_equilibrium(draw, value, tip.last.state)
                 if reached is None or reached.stable != last.stable:
@@ -231,7 +241,7 @@ class _Follower:
             before, last = value, reached
         return found
 
-    def _narrowed(
+    def _bisect(
         self,
         draw: int,
         start: Equilibrium,
@@ -239,6 +249,7 @@ class _Follower:
         far: tuple[float, Equilibrium | None],
         halvings: int,
     ) -> TippingPoint:
+        """Bisect between the last value with the old state and the first without, and name the change."""
         for _ in range(halvings):
             middle = (near[0] + far[0]) / 2
             reached = self.find_equilibrium(draw, middle, near[1].state)

@@ -1,4 +1,4 @@
-"""Order in a large community: species that are linked, and species that rise and fall together."""
+"""Order in a large community: species that are linked or move together, and principal components of the samples."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,9 @@
-"""Effects and Geber contributions, through time and on average."""
+"""Effects and Geber contributions, through time and on average.
+
+If gᵢ is the per-capita growth of target i, the effect of source j is ∂gᵢ/∂xⱼ and its contribution is
+(∂gᵢ/∂xⱼ)·(dxⱼ/dt), so that the contributions sum to dgᵢ/dt (Hairston et al. 2005). A source's share is its sum of
+squared contributions over that of all sources (Bonnaffé & Coulson 2023).
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -121,13 +126,13 @@ def _standard_scale(fit: Fit, level: Array) -> Array:
     the few rows where a source is scarce and its effect steep cannot inflate.
     """
     series, size = fit.series, len(fit.series.targets)
-    swing = _sd(series.to_log(fit.path.mean), series.present)
+    source_sd = _sd(series.to_log(fit.path.mean), series.present)
     rows = slice(None, None, len(series.time) // MOST_ROWS + 1)
     rates = fit.for_intervals.thinned(MOST_DRAWS).rates(fit.path.mean[rows])
     # A trajectory smoothed almost flat must not make every effect on it look vast.
     fitted = np.sqrt((_sd(rates, series.present[rows, :size]) ** 2).mean(axis=0))
     growth = np.maximum(_sd(path_growth(series, fit.path), series.present[:, :size]), fitted)
-    return level * swing / np.where(growth > 0, growth, np.inf)[:, None]
+    return level * source_sd / np.where(growth > 0, growth, np.inf)[:, None]
 
 
 def _sd(values: Array, among: Array) -> Array:
@@ -137,6 +142,7 @@ def _sd(values: Array, among: Array) -> Array:
 
 @once_per_fit
 def interactions(fit: Fit) -> pd.DataFrame:
+    """One row for each pair: the mean effect, the share and the standardised effect, with the method's evidence."""
     draws = _averages(fit, fit.for_intervals)
     best = draws if fit.growth.centre is None else _averages(fit, fit.growth.central)
     _, lower, upper = band(draws.effects)

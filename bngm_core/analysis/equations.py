@@ -1,4 +1,8 @@
-"""A fit distilled into a few printed terms for each target's per-capita growth."""
+"""A fit summarised by a few printed terms for each target's per-capita growth.
+
+The terms are chosen by stepwise least squares on the fitted growth, to minimise the unexplained share of its variance
+plus PENALTY times the terms' cost.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,12 +17,12 @@ from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
 
 POINTS, DRAWS = 300, 100
-# A curve must explain this share of the variance in fitted growth, to be worth a reader's attention.
-WORTH = 0.015
+# A non-linear term must explain this share of the variance in fitted growth, to be worth a reader's attention.
+PENALTY = 0.015
 SURE = 0.975  # the share of draws in which a new term must have its sign, and improve the equation
-MOST_NON_LINEAR = 5  # sources that may enter a target's curved terms, of which there are the square of this many
+MOST_NON_LINEAR = 5  # sources that may enter a target's non-linear terms, of which there are the square of this many
 MOST_MOVES = 8
-HALVES = 2.0 ** np.arange(-3, 3)  # half-saturation densities to try, relative to the median
+HALF_SATURATIONS = 2.0 ** np.arange(-3, 3)  # half-saturation densities to try, relative to the median
 FINER = 2.0 ** np.linspace(-1, 1, 41)
 
 
@@ -36,7 +40,7 @@ class Term:
 
     @property
     def cost(self) -> float:
-        """In units of `WORTH`. A curve costs more than straight terms in the same sources, so the plainer form wins."""
+        """In units of `PENALTY`. A non-linear term costs more than linear terms in the same sources."""
         return len(self.sources) + (len(self.factors) > 1 or self.saturating is not None)
 
     def at(self, points: Array) -> Array:
@@ -75,7 +79,7 @@ class _Problem:
         return coefficients, left / np.where(variance > 1e-20 * np.mean(rates**2, axis=0), variance, np.inf)
 
     def score(self, terms: Sequence[Term]) -> float:
-        return self.solve(terms, self.rates[:, :1])[1].item() + WORTH * sum(term.cost for term in terms)
+        return self.solve(terms, self.rates[:, :1])[1].item() + PENALTY * sum(term.cost for term in terms)
 
     def is_sure(self, old: Sequence[Term], terms: Sequence[Term], new: Term) -> bool:
         coefficients, left = self.solve(terms, self.rates)
@@ -93,7 +97,7 @@ class _Problem:
             if new not in terms:
                 related = [each for each, old in zip(fewer, terms[1:], strict=True) if old.sources & new.sources]
                 trials += [([*each, new], new) for each in related]
-                # One curved term may do the work of several.
+                # One non-linear term may do the work of several.
                 trials.append(([terms[0], *(old for old in terms[1:] if not old.sources <= new.sources), new], new))
                 trials.append(([terms[0], *(old for old in terms[1:] if not set(new.factors) & old.sources), new], new))
         return (trial for trial in trials if self.supported <= {k for term in trial[0] for k in term.sources})
@@ -135,12 +139,12 @@ def distil(fit: Fit) -> list[Equation]:
 
 
 def _candidates(series: Series, points: Array, sources: list[int]) -> list[Term]:
-    """Straight and quadratic terms, and the gain and the loss of a type II functional response."""
+    """Linear and quadratic terms, and the gain and the loss of a type II functional response."""
     terms = [Term((j,)) for j in sources] + [Term(pair) for pair in combinations_with_replacement(sources, 2)]
     species = [j for j in sources if j < len(series.species) and points[:, j].max() > 0]
     for food in species:
         usual = np.median(points[points[:, food] > 0, food])
-        terms += [Term((j,), food, _rounded(usual * half)) for j in species for half in HALVES]
+        terms += [Term((j,), food, _rounded(usual * half)) for j in species for half in HALF_SATURATIONS]
     return terms
 
 
@@ -149,13 +153,13 @@ def _rounded(value: float) -> float:
 
 
 def _search(problem: _Problem, candidates: list[Term]) -> list[Term]:
-    """From a straight term for each supported link, take the best sure step until none is worth its cost."""
+    """From a linear term for each supported link, take the best sure step until none is worth its cost."""
     terms = [Term(), *(Term((j,)) for j in sorted(problem.supported))]
     for _ in range(MOST_MOVES):
         current = problem.score(terms)
-        # A curve can often take over from a dropped term once its half-saturation density has moved.
+        # A non-linear term can often take over from a dropped term once its half-saturation density has moved.
         moves = [
-            (trial if new else _with_best_halves(trial, problem.score), new)
+            (trial if new else _tune_half_saturations(trial, problem.score), new)
             for trial, new in problem.moves(terms, candidates)
         ]
         scored = [(problem.score(trial), trial, new) for trial, new in moves]
@@ -163,11 +167,11 @@ def _search(problem: _Problem, candidates: list[Term]) -> list[Term]:
         step = next((trial for _, trial, new in better if new is None or problem.is_sure(terms, trial, new)), None)
         if step is None:
             break
-        terms = _with_best_halves(step, problem.score)
+        terms = _tune_half_saturations(step, problem.score)
     return sorted(terms, key=lambda term: (term.saturating is not None, len(term.factors), term.factors))
 
 
-def _with_best_halves(terms: list[Term], score: Callable[[list[Term]], float]) -> list[Term]:
+def _tune_half_saturations(terms: list[Term], score: Callable[[list[Term]], float]) -> list[Term]:
     for k in [k for k, term in enumerate(terms) if term.saturating is not None]:
         tried = [replace(terms[k], half=_rounded(terms[k].half * factor)) for factor in FINER]
         terms = min(([*terms[:k], term, *terms[k + 1 :]] for term in tried), key=score)

@@ -1,9 +1,13 @@
-"""Equilibria, their stability, and local stability along the fitted path."""
+"""Equilibria, their stability, and local stability along the fitted trajectory.
+
+An equilibrium solves g(x) = 0 for the species that are present, where g is per-capita growth. It is stable if every
+eigenvalue of the Jacobian ∂g/∂log x has a negative real part, and no absent species can grow (May 1973).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -49,7 +53,10 @@ class RootSearch:
         return np.hstack([self.series.from_log(states), np.tile(self.drivers, (len(states), 1))])
 
     def roots(self, growth: Growth, states: Array, steps: int) -> tuple[Array, Array]:
-        """The states that were reached, and which of them are roots."""
+        """Take up to `steps` Newton steps, -(∂g/∂log x)⁻¹·g, from each of `states`. None moves a log by more than 1.
+
+        Returns the states that were reached, and which of them are roots.
+        """
         states, size = states.copy(), states.shape[1]
         found, active = np.zeros(len(states), bool), np.arange(len(states))
         for _ in range(steps):
@@ -140,6 +147,7 @@ def _longest_period(fit: Fit, present: Array) -> float:
 
 
 def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
+    """Every equilibrium of the estimate that the search finds, with the share of draws that have it too."""
     fit = fit.long_run
     series = fit.series
     size = len(fit.series.targets)
@@ -149,7 +157,7 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
         states, found = search.roots(central.thinned(8), _starts(fit, search), 60)
         states, found = search.roots(central, _distinct(search, states[found]), 30)
         states = _distinct(search, states[found])
-        draws = [fit.growth.of(draw[None]) for draw in fit.growth.thinned(DRAWS).draws]
+        draws = single_draws(fit.growth, DRAWS)
         others = [search.roots(draw, states, 25) for draw in draws]
     rows = []
     for k, state in enumerate(states):
@@ -159,14 +167,16 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
         distances = search.distances(theirs, states)
         same = (distances.argmin(axis=1) == k) & (distances[:, k] < 1)
         theirs, owners = theirs[same], owners[same]
-        stable = sum(_character(series, draws[m], at)[0] for m, at in zip(owners, search.points(theirs), strict=True))
+        stable = sum(
+            _classify(series, draws[m], at).stable for m, at in zip(owners, search.points(theirs), strict=True)
+        )
         point, present = search.points(state[None])[0], np.isfinite(state)
         _, lower, upper = band(series.from_log(theirs)) if len(theirs) else np.full((3, size), np.nan)
         ends = np.column_stack([np.minimum(lower, point[:size]), np.maximum(upper, point[:size])]).ravel()
         rows.append(
             [
                 *point[:size],
-                *_character(series, central, point, _longest_period(fit, present)),
+                *_classify(series, central, point, _longest_period(fit, present)),
                 len(theirs) / len(others),
                 bool(outside_range(series, point).any()),
                 *ends,
@@ -182,7 +192,7 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
     return table.iloc[order].reset_index(drop=True).astype({own[0]: bool, own[-1]: bool, last[-1]: bool})
 
 
-def borne_out(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+def credible_equilibria(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """The equilibria that supported links fix within the observed densities, or all of a user's own equations."""
     supported, outside = (table[own_column(fit.series, name)] for name in ("supported", "outside_range"))
     return table if fit.method == "mechanistic" else table[supported & ~outside]
@@ -194,8 +204,16 @@ def _exponents(jacobians: Array, step: float) -> Array:
     return np.log(1 + step * values + 1e-300) / step if step else values
 
 
-def _character(series: Series, growth: Growth, point: Array, longest: float = np.inf) -> tuple[Any, ...]:
-    """Whether an equilibrium is stable, its kind, the same in words, its eigenvalues and a period up to `longest`."""
+class Classification(NamedTuple):
+    stable: bool
+    kind: str  # "interior", or "boundary" if a species is absent
+    description: str
+    eigenvalues: tuple[complex, ...]
+    period: float  # of the cycles around it, or NaN
+
+
+def _classify(series: Series, growth: Growth, point: Array, longest: float = np.inf) -> Classification:
+    """Classify an equilibrium by its eigenvalues. A period is given only up to `longest`."""
     size, count = len(series.targets), len(series.species)
     rates = growth.rates(point[None]).mean(axis=0)[0]
     absent = (point[:size] == 0) & (np.arange(size) < count)
@@ -207,12 +225,12 @@ def _character(series: Series, growth: Growth, point: Array, longest: float = np
     values = np.append(_exponents(jacobian[np.ix_(kept, kept)], growth.step), rates[absent])
     values = values[np.lexsort((-values.imag, -values.real))]
     leading, small = values[0], 1e-9 * np.nanmax(np.abs(values), initial=0)
-    turning = abs(leading.imag)
-    if growth.has_latent_states and turning > small and leading.real < 0:
-        # Each partner adds a cycle that fades about as fast. The one to be seen is the one that lasts the most turns.
-        turning = abs(values[np.argmax(np.abs(values.imag / values.real))].imag)
-    period = 2 * np.pi / turning if turning > max(small, 2 * np.pi / max(longest, 1e-300)) else np.nan
-    unshown = "; the data cannot show whether they cycle" if turning > small else ""
+    frequency = abs(leading.imag)
+    if growth.has_latent_states and frequency > small and leading.real < 0:
+        # Each latent state adds a cycle that fades about as fast. The one that lasts the most turns is seen.
+        frequency = abs(values[np.argmax(np.abs(values.imag / values.real))].imag)
+    period = 2 * np.pi / frequency if frequency > max(small, 2 * np.pi / max(longest, 1e-300)) else np.nan
+    unshown = "; the data cannot show whether they cycle" if frequency > small else ""
     cycles = f"cycles of about {float(f'{period:.2g}'):g} {series.time_unit}s"
     invaders = [name for name, can in zip(series.targets, absent & (rates > small), strict=True) if can]
     if invaders:
@@ -224,7 +242,7 @@ def _character(series: Series, growth: Growth, point: Array, longest: float = np
         words = "unstable: " + (f"{cycles} around it" if period > 0 else f"densities move away from it{unshown}")
     else:
         words = "stable: " + (f"fading {cycles} towards it" if period > 0 else f"densities return to it{unshown}")
-    return (
+    return Classification(
         bool(leading.real < -small),
         "boundary" if absent.any() else "interior",
         words,
@@ -235,6 +253,7 @@ def _character(series: Series, growth: Growth, point: Array, longest: float = np
 
 @once_per_fit
 def stability(fit: Fit) -> pd.DataFrame:
+    """The largest real part of the Jacobian's eigenvalues at each time, with its interval over the draws."""
     fit, series, size = fit.long_run, fit.series, len(fit.series.targets)
     by_state = series.per_log(fit.path.mean[:, :size])
 
@@ -260,6 +279,8 @@ def stability(fit: Fit) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Equilibrium:
+    """An equilibrium with all species present."""
+
     state: Array  # (target,) on the log scale for species
     point: Array  # (variable,) in the user's units, with the drivers
     stable: bool
@@ -273,8 +294,8 @@ def find_equilibrium(search: RootSearch, growth: Growth, starts: Array) -> Equil
     if not len(states := states[found]):
         return None
     point = search.points(states)[0]
-    stable, *_, period = _character(search.series, growth, point)
-    return Equilibrium(states[0], point, stable, bool(np.isfinite(period)))
+    kind = _classify(search.series, growth, point)
+    return Equilibrium(states[0], point, kind.stable, bool(np.isfinite(kind.period)))
 
 
 def usual_search(fit: Fit) -> tuple[RootSearch, Array]:
@@ -293,4 +314,5 @@ def observed_equilibrium(fit: Fit) -> Equilibrium | None:
 
 
 def single_draws(growth: Growth, most: int) -> list[Growth]:
+    """Up to `most` of the draws, each as a growth function of its own."""
     return [growth.of(draw[None]) for draw in growth.thinned(most).draws]

@@ -1,4 +1,4 @@
-"""A link as a contrast: the target's growth when the source is low and when it is high."""
+"""The target's growth when the source is low and when it is high, which a link's sentence tells."""
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ def _growth(fit: Fit, target: str, source: str, values: Array) -> Array:
 def _offset(fit: Fit, target: str, source: str) -> float:
     """What makes growth along one source average, over its values, to the growth that was seen.
 
-    All the medians at once may be a state that never occurred, and the other causes have their part in growth too.
+    All the medians at once may be a state that never occurred, and the confounders have their part in growth too.
     """
     series, rows = fit.series, together(fit.series, target, source)
     shares = (np.arange(SAMPLED) + 0.5) / SAMPLED
@@ -42,7 +42,7 @@ def _offset(fit: Fit, target: str, source: str) -> float:
 
 @once_per_fit
 def typical_response(fit: Fit, target: str, source: str) -> pd.DataFrame:
-    """The curve on which a link's contrast lies: value, mean, lower and upper."""
+    """The curve on which a link's low and high points lie: value, mean, lower and upper."""
     series, column = fit.series, fit.series.variables.index(source)
     rows = together(series, target, source)
     values = np.append(series.values[rows, column], np.quantile(fit.path.mean[rows, column], [LOW, HIGH]))
@@ -54,7 +54,7 @@ def typical_response(fit: Fit, target: str, source: str) -> pd.DataFrame:
 
 
 @once_per_fit
-def contrast(fit: Fit, target: str, source: str) -> pd.Series:
+def low_and_high(fit: Fit, target: str, source: str) -> pd.Series:
     """COLUMNS for one link. The other variables are at their medians, and a treatment goes from off to on.
 
     `turn` is where, between the two, growth lies furthest beyond both ends: the top of a hump or the foot of a trough.
@@ -70,7 +70,7 @@ def contrast(fit: Fit, target: str, source: str) -> pd.Series:
     return pd.Series([low, high, turn, curve[0], curve[-1], at_turn], COLUMNS, float)
 
 
-def contrasts(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
+def with_low_and_high(fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
     """`links` with COLUMNS added."""
-    rows = [contrast(fit, link.target, link.source) for link in links.itertuples()]
+    rows = [low_and_high(fit, link.target, link.source) for link in links.itertuples()]
     return links.join(pd.DataFrame(rows, links.index, COLUMNS))

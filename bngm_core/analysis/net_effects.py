@@ -23,10 +23,10 @@ NEAR = 1.0  # in log density: a draw's equilibrium further than this from the es
 
 
 def net_effects(fit: Fit) -> pd.DataFrame:
-    """The shift in each target's log density for a lasting rise of one in each source's growth.
+    """The shift in each target's log density for a lasting rise of one in each source's growth: a press perturbation.
 
-    Growth g(x) + press = 0 gives -(∂g/∂log x)⁻¹. Without an equilibrium among the observed densities, the matrix is
-    taken at the mean densities, and `at` says so.
+    Growth g(x) + press = 0 gives the shifts -(∂g/∂log x)⁻¹ (Bender, Case & Gilpin 1984). Without an equilibrium among
+    the observed densities, the matrix is taken at the mean densities, and `at` says so.
     """
     links = interactions(fit)
     fit = fit.long_run

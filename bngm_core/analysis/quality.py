@@ -37,7 +37,7 @@ def rate_band(fit: Fit, points: Array) -> Array:
 def _rate_bands(fit: Fit) -> Array:
     parts = np.array_split(fit.path.mean, len(fit.path.mean) // 2000 + 1)
     bands = np.concatenate([rate_band(fit, points) for points in parts], axis=1)
-    if "hidden" in fit.tables:  # the season and the other causes are part of the fitted growth
+    if "hidden" in fit.tables:  # the season and the confounders are part of the fitted growth
         bands += fit.tables["hidden"]["mean"].to_numpy().reshape(len(fit.path.mean), -1, bands.shape[2]).sum(axis=1)
     return bands
 

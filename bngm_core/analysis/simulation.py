@@ -1,4 +1,8 @@
-"""Forecasts and scenarios: every draw of an ensemble, run forward."""
+"""Forecasts and scenarios: every posterior draw, run forward.
+
+Process noise is added by operator splitting. The equations are solved between nodes, and at the middle of each
+stretch of length h the log densities get a normal shock with an sd of σ·√h.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -116,7 +120,11 @@ def last_sample(series: Series, run: int) -> int:
 def simulate_draws(
     fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None, closed: bool = True
 ) -> Runs:
-    """If `closed`, reads without a total come out as shares, which add up as those in the data do."""
+    """Run every draw through `time`: up to the start of the scenario, then its one-off changes, then the rest.
+
+    Without `start`, the runs set out from the last sample. If `closed`, reads without a total come out as shares, which
+    add up as those in the data do.
+    """
     series = fit.series
     rng = np.random.default_rng([fit.seed, 6, run])
     size = len(fit.series.targets)
@@ -183,7 +191,7 @@ def run_leg(
     fit: Fit, run: int, draw: Array, trajectories: list[DriverTrajectory], rng: np.random.Generator, noisy: bool,
     starts: Array, time: Array, scenario: Scenario,
 ) -> Runs:  # fmt: skip
-    """From the first of `time` through the others, under one regime. The states include any hidden ones."""
+    """From the first of `time` through the others, under one regime. The states include any latent ones."""
     series = fit.series
     growth = fit.growth
     hidden = fit.hidden

@@ -29,8 +29,22 @@ def fit(
 ) -> Result:
     """Fit a method to a series. One seed gives one result, whatever the number of threads.
 
-    `progress` is called with the share done and the name of the step. Setting `stop` raises `Cancelled`.
-    If the refinement does not converge, a warning says so and the result is BNGM's, with "bngm" as its `method`.
+    Args:
+        series: The data, from `read_series`.
+        method: "refined" (the state-space model), "bngm", "node", "ode2", "glv", "smap" or "mechanistic".
+        seed: The seed of the random numbers.
+        progress: Called with the share done, from 0 to 1, and the name of the step.
+        stop: An event that cancels the work once it is set.
+        **options: The method's own, which `bngm fit --help` lists with their meanings. All methods take `forbid`, a
+            list of (source, target) pairs, and `season`, `season_length` and `time_as_input`.
+
+    Returns:
+        A `Result`. If the state-space model cannot be fitted, a warning says so and the result is BNGM's, with "bngm"
+        as its `method` and no link supported.
+
+    Raises:
+        InputError: If the method or an option is unknown, or does not suit the series.
+        Cancelled: If `stop` is set.
     """
     result = run(series, method, seed, options, Progress(progress, stop))
     if result.method != method:
@@ -82,7 +96,17 @@ def run_each_replicate(
 
 
 def load(source: Any) -> Result:
-    """Open a saved analysis, from a path or a binary file. Nothing is refitted."""
+    """Open a saved analysis of this or any earlier release. Nothing is refitted.
+
+    Args:
+        source: A path or a binary file, from `Result.save`, `bngm fit --save` or the dashboard.
+
+    Returns:
+        The `Result` of its first fit.
+
+    Raises:
+        InputError: If the file is missing, damaged, too large or of a newer format, or holds no fit.
+    """
     if not (fits := archive.read(source).fits):
         raise InputError("The file holds data and settings, but no fit yet. Upload it on the dashboard's Data page.")
     return Result(fits[0])

@@ -77,11 +77,25 @@ def fit_groups(
     progress: Callable[[float, str], None] | None = None,
     **options: Any,
 ) -> GroupTables:
-    """Fit each group of rows on its own. `choices` are those of `read_series`.
+    """Fit each group of a table's rows on its own, and count in how many groups each link is supported.
 
-    A group that fails is listed in `failures`, and the others are kept. With `out`, the tables are written there and
-    each group is kept as it ends, so that the same call resumes an interrupted run. In an `executor`, each group
-    is fitted on one core.
+    Args:
+        source: A table, as in `read_series`.
+        by: The column, or columns, that name a group.
+        method: As in `fit`.
+        seed: As in `fit`.
+        choices: The choices of `read_series`, by name.
+        out: A folder for the tables. Each group is kept there as it ends, so the same call resumes an interrupted run.
+        executor: Any `concurrent.futures` executor, in which each group gets one core. By default, a pool of threads.
+        progress: Called with the share of groups done, and a label.
+        **options: The method's own, as in `fit`.
+
+    Returns:
+        Four tables, as the attributes interactions, summary, notes and failures. A group that fails is listed in
+        failures, and the others are kept.
+
+    Raises:
+        InputError: If the table cannot be read, an option cannot be used, or no group can be fitted.
     """
     inputs = paths_among(source, *(choices or {}).values(), *options.values())
     groups = read_groups(source, by, choices or {})
@@ -148,7 +162,7 @@ def _combine(outcomes: Mapping[str, Outcome], method: str) -> GroupTables:
     notes = pd.DataFrame(
         [(name, *note) for name in links for note in outcomes[name]["notes"]], columns=["group", "kind", "note"]
     )
-    # A group whose refinement failed has BNGM's links, which must not be counted with the others.
+    # A group whose state-space fit failed has BNGM's links, which must not be counted with the others.
     counted = {name: table for name, table in links.items() if table["method"][0] == method}
     summary = agreement(counted) if counted else agreement(links).head(0)
     return GroupTables(

@@ -31,9 +31,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Every call returns a fresh, tidy table in the user's units and names. Intervals are 90%.
+    """A fitted method, as `fit` and `load` return it.
 
-    The fit never changes. The tables of checks that have been run are kept, for `details`, `save` and the report.
+    Every call returns a fresh, tidy table in the user's units and names, with a column `replicate` if the series has
+    replicates. `source` acts on `target`, and intervals are 90%. The fit never changes. The tables of the checks that
+    have been run are kept, for `details`, `save` and the report.
     """
 
     fit: Fit  # the plain data from which every table is derived. Its layout is not part of the public interface
@@ -47,18 +49,22 @@ class Result:
 
     @property
     def series(self) -> Series:
+        """The data that were fitted."""
         return self.fit.series
 
     @property
     def method(self) -> str:
+        """The name of the method, such as "refined" for the state-space model."""
         return self.fit.method
 
     @property
     def options(self) -> Mapping[str, Any]:
+        """Every option of the method, with the value that was used."""
         return MappingProxyType(self.fit.options)
 
     @property
     def seed(self) -> int:
+        """The seed of the random numbers."""
         return self.fit.seed
 
     @property
@@ -68,7 +74,7 @@ class Result:
 
     @cached_property
     def start(self) -> "Result | None":
-        """The BNGM preview that came with a result of the state-space model."""
+        """The BNGM preview that came with a result of the state-space model, and None for any other method."""
         return Result(self.fit.start) if self.fit.start else None
 
     @property
@@ -77,39 +83,92 @@ class Result:
         return support_rule(self.fit)
 
     def interactions(self) -> pd.DataFrame:
-        """The mean effect of each source on each target, its share of the contributions, and its support."""
+        """The effect of each source on each target's per-capita growth, averaged over time, and the evidence for it.
+
+        Returns:
+            One row for each pair. The columns are target and source; mean_effect, lower and upper; contribution_share
+            and standardised_effect, each with its interval; supported (see `support_rule`); and the method's own
+            evidence, such as link_probability.
+        """
         return effects.interactions(self.fit)
 
     def effects(self, target: str | None = None) -> pd.DataFrame:
-        """∂(per-capita growth of target)/∂(source) at each time, for one target or for all."""
+        """The derivative of a target's per-capita growth with respect to each source, at each time.
+
+        Args:
+            target: The name of one species or trait, or None for all.
+
+        Returns:
+            The columns time, target, source, mean, lower and upper.
+
+        Raises:
+            InputError: If there is no such target.
+        """
         return effects.effects_through_time(self.fit, target)
 
     def contributions(self, target: str | None = None) -> pd.DataFrame:
-        """Each effect times the rate of change of its source (the Geber method)."""
+        """Each effect times the rate of change of its source, at each time (the Geber method).
+
+        Args:
+            target: The name of one species or trait, or None for all.
+
+        Returns:
+            The columns time, target, source, mean, lower and upper.
+
+        Raises:
+            InputError: If there is no such target.
+        """
         return effects.contributions_through_time(self.fit, target)
 
     def trajectory(self) -> pd.DataFrame:
-        """The observed and the fitted value of each variable at each time."""
+        """The observed and the fitted value of each variable at each time.
+
+        Returns:
+            The columns time, variable, observed, mean, lower and upper.
+        """
         return quality.trajectory(self.fit)
 
     def growth_rates(self) -> pd.DataFrame:
-        """Per-capita growth along the fitted trajectory (`smoothed`), and as the fitted functions give it."""
+        """Each target's per-capita growth at each time.
+
+        Returns:
+            The columns time and target; smoothed, which is the slope of the fitted log density; and mean, lower and
+            upper, which are those of the fitted growth function.
+        """
         return quality.growth_rates(self.fit)
 
     def residuals(self) -> pd.DataFrame:
-        """Observed minus fitted values, on the log scale for species. Quantile residuals for counts and reads."""
+        """Observed minus fitted values, on the log scale for species. Counts and reads get quantile residuals.
+
+        Returns:
+            The columns time, variable and residual.
+        """
         return quality.residual_table(self.fit)
 
     def quality(self) -> pd.DataFrame:
-        """For each target, r² and the residuals' autocorrelation and normality, of densities and of growth."""
+        """How well the fit follows each target's log density and its growth.
+
+        Returns:
+            One row for each target. For density and for growth, it has r², the lag-one autocorrelation of the
+            residuals, and the p value of the Shapiro-Wilk test of their normality.
+        """
         return quality.quality(self.fit)
 
     def network(self) -> "nx.DiGraph[str]":
-        """The supported links as a networkx graph."""
+        """The supported links as a graph.
+
+        Returns:
+            A networkx DiGraph with a node for each variable, and an edge from source to target that carries the
+            columns of `interactions`.
+        """
         return network.graph(self.series, self.interactions().query("supported"))
 
     def summary(self) -> list[str]:
-        """The findings in a few sentences."""
+        """The findings in words.
+
+        Returns:
+            A list of short paragraphs, with the count of supported links first.
+        """
         return findings(self.fit)
 
     def forecast(
@@ -121,10 +180,24 @@ class Result:
         noise: bool = True,
         **scenario: Any,
     ) -> pd.DataFrame:
-        """Densities to be observed at future times. `mean` and `median` are both the median of the runs.
+        """Run the fitted model on from the last sample, once or more for each posterior draw.
 
-        `drivers` is "uncertain" (they vary as they did in the past), "constant", "seasonal", or a table or its path.
-        `stopped` is the share of runs that exploded or turned stiff, and `outside` the share beyond the observed range.
+        Args:
+            times: Times after the last sample, in the file's own unit or as dates.
+            drivers: "uncertain" (they vary as in the past), "constant", "seasonal", or a table or its path.
+            replicate: The name of one replicate, or None for all.
+            noise: Whether to add process noise and observation error, if the method estimates them.
+            **scenario: What is done to the community, from the time `at` or else from the start. `remove` takes a
+                list of species. `set`, `multiply`, `pulse` (an amount added once), `harvest` (an amount taken in each
+                unit of time) and `effort` (a per-capita rate of taking) take {species: number}. `shift` takes
+                {driver: number}, `switch` {treatment: True or False}, and `dilutions` {time: factor}.
+
+        Returns:
+            The columns time, variable, median (which mean repeats), lower and upper. The column stopped is the share
+            of runs that exploded or turned stiff, and outside is the share beyond the observed range.
+
+        Raises:
+            InputError: If a name, a time or a part of the scenario cannot be used, or the run is too long.
         """
         return _warned(
             simulation.project(
@@ -135,94 +208,275 @@ class Result:
     def simulate(
         self, times: Any, start: Mapping[str, float] | None = None, *, replicate: str | None = None, **scenario: Any
     ) -> pd.DataFrame:  # fmt: skip
-        """A run from the first of `times`. Species not named in `start` begin at their fitted density nearest to it.
+        """Run the fitted model from the first of `times`. To run on from the last sample, use `forecast`.
 
-        To run on from the last sample, give the scenario to `forecast`.
-        The other arguments are the fields of `Scenario`, such as remove, multiply, harvest and shift.
+        Args:
+            times: In the file's own unit, or as dates.
+            start: {species: density}. Any other begins at its fitted density nearest to the first time.
+            replicate: The name of one replicate, or None for all.
+            **scenario: As in `forecast`, and also `drivers` (by default "constant") and `noise` (by default False).
+
+        Returns:
+            The same columns as `forecast`.
+
+        Raises:
+            InputError: If a name, a time or a part of the scenario cannot be used, or the run is too long.
         """
         return _warned(simulation.project(self.fit, times, Scenario.of(scenario), replicate, start or {}))
 
     def equilibria(self, drivers: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """The states at which nothing changes, with the drivers at their means or at the given values."""
+        """The states at which no species grows or declines, including those in which some are absent.
+
+        Args:
+            drivers: {driver: value}. Any other driver is held at its mean.
+
+        Returns:
+            One row for each equilibrium, with each species' density and its interval. Among the other columns are
+            stable, kind, description, eigenvalues, member_share (the probability that it exists) and supported
+            (whether the supported links alone fix it).
+
+        Raises:
+            InputError: If there is no such driver, or its value is no number.
+        """
         return equilibria.equilibria(self.fit, drivers or {})
 
     def stability(self) -> pd.DataFrame:
-        """At each time, the rate at which a small relative disturbance grows (above 0) or dies out."""
+        """The largest real part of the Jacobian's eigenvalues along the fitted trajectory.
+
+        Returns:
+            The columns time, mean, lower and upper. Above zero, a small relative disturbance grows.
+        """
         return equilibria.stability(self.fit)
 
     def response(self, target: str, source: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """A target's growth across the range of one source, the others at their means or as `held`."""
+        """A target's per-capita growth across the observed range of one source.
+
+        Args:
+            target: The name of a species or trait.
+            source: The name of any variable.
+            held: {variable: value}. Any other variable is held at its mean.
+
+        Returns:
+            The columns target, source, value (of the source), mean, lower and upper.
+
+        Raises:
+            InputError: If a name is unknown, or a held value cannot be used.
+        """
         return surfaces.response(self.fit, target, source, held or {})
 
     def phase_plane(self, x: str, y: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """Every target's growth on a grid of two variables."""
+        """Every target's per-capita growth on a grid over the observed ranges of two variables.
+
+        Args:
+            x: The name of the first variable.
+            y: The name of the second.
+            held: {variable: value}. Any other variable is held at its mean.
+
+        Returns:
+            The columns x, y, target and growth.
+
+        Raises:
+            InputError: If a name is unknown, the two are the same, or a held value cannot be used.
+        """
         return surfaces.phase_plane(self.fit.long_run, x, y, held or {})
 
     def net_effects(self) -> pd.DataFrame:
-        """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth."""
+        """The relative shift in each target's equilibrium for a lasting rise of one in each source's growth rate.
+
+        Returns:
+            The columns target, source, mean, lower and upper; direct and direct_supported, of the direct effect; sure
+            and reversed, which mark a clear sign and one against the direct effect; at, the state at which they were
+            taken; and determined, which says whether the supported links fix the equilibrium.
+
+        Raises:
+            InputError: If the community matrix has no inverse.
+        """
         return net_effects(self.fit)
 
     def keystones(self) -> pd.DataFrame:
-        """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost."""
+        """How far the other species move when each is removed: 0 not at all, 0.5 halved or doubled, 1 lost.
+
+        Returns:
+            The columns species, mean, lower and upper; first, the probability that this removal moves them most; and
+            supported, which says whether the species has a supported effect on another.
+
+        Raises:
+            InputError: Unless there are 2 to 40 species.
+        """
         return keystones(self.fit)
 
     def bifurcation(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
-        """The equilibria at each value of a driver. Naming a species harvests it, by effort or by `quota`."""
+        """The equilibria at each value of a driver or a harvest.
+
+        Args:
+            driver: The name of a driver, or of a species to harvest.
+            values: Up to 200 values of the driver or the harvest. By default, 25 across and beyond the data.
+            quota: Whether a harvest is an amount in each unit of time. Otherwise it is a per-capita rate.
+
+        Returns:
+            A column of those values, and then the columns of `equilibria` without the eigenvalues.
+
+        Raises:
+            InputError: If the name or the values cannot be used, or there are over 20 species.
+        """
         return suite.keep(
             self.fit,
             bifurcation=bifurcation.bifurcation(bifurcation.ControlParameter.of(self.fit, driver, quota), values),
         )
 
     def tipping_points(self, driver: str, values: Any = None, *, quota: bool = False) -> pd.DataFrame:
-        """Where, along the same values, the equilibrium with all species changes its stability or is lost."""
+        """Where, along a driver or a harvest, the equilibrium with all species changes its stability or is lost.
+
+        Args:
+            driver: The name of a driver, or of a species to harvest.
+            values: Up to 200 values of the driver or the harvest. By default, 25 across and beyond the data.
+            quota: Whether a harvest is an amount in each unit of time. Otherwise it is a per-capita rate.
+
+        Returns:
+            The columns along, value, lower, upper, direction, change, species (any that is lost), member_share (the
+            probability that it happens within the values), outside_range and supported.
+
+        Raises:
+            InputError: If the name or the values cannot be used, or there are over 20 species.
+        """
         return suite.keep(
             self.fit,
             tipping_points=bifurcation.tipping_points(bifurcation.ControlParameter.of(self.fit, driver, quota), values),
         )
 
     def equations(self) -> pd.DataFrame:
-        """A few terms that sum to each target's per-capita growth, and the share of the fit that they explain."""
+        """A few terms that sum to each target's fitted per-capita growth. Only supported links get terms.
+
+        Returns:
+            The columns target, term, coefficient, lower, upper and explained (a share of the fit, not of the data).
+        """
         return equations.equation_table(self.fit)
 
     def forecast_skill(self, origins: int = 4, horizon: int = 5, rivals: Sequence[str] = ()) -> pd.DataFrame:
-        """Refit on the past alone from several origins, and score the forecasts against naive ones and any `rivals`."""
+        """Refit on the past alone from several origins, and score the forecasts against what was then observed.
+
+        Args:
+            origins: How many times to refit, within the last 40% of the record.
+            horizon: How many samples ahead to forecast.
+            rivals: ["lstm"] also scores a recurrent neural network.
+
+        Returns:
+            For each horizon, the errors of the model, of "no change", of the mean and of any rival, in standard
+            deviations of log density, and the share of observations that the 90% band covered.
+
+        Raises:
+            InputError: If an argument cannot be used, or no run has ten samples.
+        """
         return suite.run_forecast_skill(self.fit, origins, horizon, Progress(), rivals)
 
     def check(
         self, *, progress: Callable[[float, str], None] | None = None, stop: threading.Event | None = None
     ) -> pd.DataFrame:
-        """Run every check that has not been run, and give one verdict for each link. The arguments are as in `fit`."""
+        """Run every check that has not been run: second opinions, robustness, chance and power.
+
+        Args:
+            progress: Called with the share done, from 0 to 1, and the name of the step.
+            stop: An event that cancels the work once it is set.
+
+        Returns:
+            For each link between two variables, the columns target, source and verdict, and the evidence for it. A
+            check that cannot be made leaves its reason in `details("unchecked")`.
+
+        Raises:
+            InputError: If the fit has over 50 variables.
+            Cancelled: If `stop` is set.
+        """
         return suite.run_all(self.fit, Progress(progress, stop))
 
     def chance_check(self, repeats: int = chance.REPEATS) -> pd.DataFrame:
-        """Each link's p, against refits on surrogates that keep every species' own trend, season and rhythm."""
+        """Test each link against refits on surrogates that keep every species' own trend, season and rhythm.
+
+        Args:
+            repeats: The number of surrogates, from 19 to 999.
+
+        Returns:
+            The columns target, source, p and supported.
+
+        Raises:
+            InputError: If `repeats` cannot be used, the fit has over 50 variables, or too many refits fail.
+        """
         return suite.run_chance(self.fit, repeats, Progress())
 
     def power(
         self, samples: Sequence[int] | None = None, plan: Plan = "longer", repeats: int = power.REPEATS, *,
         progress: Callable[[float, str], None] | None = None, stop: threading.Event | None = None,
     ) -> pd.DataFrame:  # fmt: skip
-        """What a study with each number of `samples` would find, were it "longer", "denser" or at more "sites"."""
+        """Simulate studies from the fit, refit each, and count how often each link is found.
+
+        Args:
+            samples: Up to eight sizes of study, from 10 to 5,000. By default, the present size and twice that.
+            plan: Where the samples come from: a "longer" record, "denser" sampling or more "sites".
+            repeats: The number of simulated studies of each size, from 5 to 200.
+            progress: Called with the share done, from 0 to 1, and the name of the step.
+            stop: An event that cancels the work once it is set.
+
+        Returns:
+            The columns target, source, samples, plan and repeats; power, with its interval; and detectable, the effect
+            that would be found four times in five.
+
+        Raises:
+            InputError: If an argument cannot be used, the method estimates no noise, a species arrives or is lost
+                within a run, or the fit has over 50 variables.
+            Cancelled: If `stop` is set.
+        """
         return suite.run_power(self.fit, samples, plan, repeats, Progress(progress, stop, label="Simulating studies"))
 
     def second_opinions(self) -> pd.DataFrame:
-        """A conditional Granger test and convergent cross mapping for each link, from the data alone."""
+        """A conditional Granger test and convergent cross mapping for each link, from the data alone.
+
+        Returns:
+            The columns target, source, test ("granger" or "ccm"), statistic, p, lags, best_lag and gain.
+
+        Raises:
+            InputError: If the fit has over 50 variables.
+        """
         return suite.run_second_opinions(self.fit, Progress())
 
     def robustness(self) -> pd.DataFrame:
-        """Each supported link without either end of the record, each site, and the most influential samples."""
+        """Refit each supported link without either end of the record, each replicate, and its most influential samples.
+
+        Returns:
+            The columns target and source; without and which, for what was left out; the refit's mean_effect, lower,
+            upper and supported; holds, if the interval kept its side of zero; and fitted, which is False if it failed.
+
+        Raises:
+            InputError: If the fit has over 50 variables.
+        """
         return suite.run_robustness(self.fit, Progress())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Keep the data, the settings, the fitted ensemble and its checks in one file, which `load` opens."""
+        """Keep the data, the settings, the fit and its checks in one file, which `load` opens.
+
+        Args:
+            path: The file to write or replace. The usual ending is ".bngm".
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         archive.write_atomically(path, archive.to_bytes(archive.SavedAnalysis([self.fit])))
 
     @property
     def detail_names(self) -> tuple[str, ...]:
+        """The names that `details` takes."""
         return self.fit.table_names
 
     def details(self, name: str) -> pd.DataFrame:
-        """One of the method's own tables, such as "cross_validation", or that of a check that has been run."""
+        """One of the method's own tables, such as "cross_validation", or that of a check that has been run.
+
+        Args:
+            name: One of `detail_names`.
+
+        Returns:
+            A copy of the table.
+
+        Raises:
+            InputError: If this result has no such table.
+        """
         return self.fit.table(name)
 
 

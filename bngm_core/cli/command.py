@@ -291,11 +291,13 @@ def _fit_groups(arguments: argparse.Namespace, choices: dict[str, Any], options:
         print(f"{group}: not fitted. {error}")
     methods = tables.interactions.groupby("group", sort=False)["method"].first()
     for group in methods.index[methods != method]:
-        print(f"{group}: the refinement did not converge. Its rows are BNGM's, and the summary leaves them out.")
+        print(f"{group}: the state-space fit failed. Its rows are BNGM's, and the summary leaves them out.")
     print(f"Fitted {len(methods)} of {len(methods) + len(tables.failures)} groups.")
     _tell_written(folder, [f"{name}.csv" for name in GROUP_TABLES])
     if (methods != method).all():
-        raise InputError("No group could be refined, so the summary is empty. See notes.csv, or choose BNGM.", "method")
+        raise InputError(
+            "The state-space model fitted no group, so the summary is empty. See notes.csv, or choose BNGM.", "method"
+        )
 
 
 def _several_results(outcomes: dict[str, Result | InputError]) -> dict[str, pd.DataFrame]:

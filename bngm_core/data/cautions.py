@@ -121,7 +121,7 @@ def _outliers(series: Series) -> Iterator[Note]:
     if found:
         yield _warning(
             "far_values",
-            f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a slip or a code for missing.",
+            f"Far from the neighbouring values: {listing(found, quote=False)}. Check for a typo or a code for missing.",
         )
 
 

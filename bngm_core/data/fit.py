@@ -41,6 +41,8 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A fitted method. `growth` holds its draws, and `path` the trajectory along which effects are taken."""
+
     series: Series
     growth: Growth
     path: FittedPath
@@ -48,12 +50,12 @@ class Fit:
     evidence: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the method's own, in tidy form
     notes: tuple[Note, ...] = ()
-    unshrunk: Array | None = None  # other draws, from which the intervals of effects come, if `growth` is shrunk
+    unshrunk: Array | None = None  # draws of the unshrunk posterior, for intervals, if `growth` is shrunk
     noise: Noise | None = None
     extras: Mapping[str, Array] = field(default_factory=dict)  # what the method needs to rework its own fit
     hidden: Hidden | None = None
-    # Filled in by `fit`.
-    start: "Fit | None" = None  # the fit that was refined
+    # Filled in by `run_method`.
+    start: "Fit | None" = None  # the BNGM preview of a state-space fit
     method: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
@@ -92,13 +94,13 @@ class Fit:
 
     @property
     def long_run(self) -> "Fit":
-        """For the long run, in which an unrecorded partner follows its species, and so holds it back."""
+        """The fit for equilibria, in which each latent state has caught up with the species that it follows."""
         if self.hidden is None or not self.hidden.partners.size:
             return self
         growth, (best, *own) = self.growth, self.hidden.partners
         draws = np.hstack([growth.draws, own])
         centre = np.append(growth.central.draws[0], best)
-        # The wide draws may have been thinned, in their opposite pairs.
+        # The unshrunk draws may have been thinned, in their opposite pairs.
         kept = np.arange(len(own)) // 2 % math.ceil(len(own) / len(self.for_intervals)) == 0
         unshrunk = np.hstack([self.for_intervals.draws, np.array(own)[kept]])
         return replace(

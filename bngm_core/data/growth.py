@@ -1,4 +1,4 @@
-"""An ensemble of per-capita growth functions, in the user's own units."""
+"""Draws of per-capita growth functions, in the user's own units."""
 
 import math
 from collections.abc import Iterator
@@ -15,11 +15,14 @@ CHUNK_VALUES = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Growth:
+    """One program, and a row of its parameters for each posterior draw or member of an ensemble."""
+
     program: Program
     draws: Array  # (draw, parameter)
     centre: Array | None = None  # the best fit. Without one, the estimate is the draws' mean
     step: float = 0.0  # if not zero, the rates are those of a map with this step, and are held over it
-    # If so, the rates include partners at rest, and the parameters end with each one's pull and its rate of fading.
+    # If so, each target has a latent state, whose steady level is part of the rates. The parameters then end with
+    # the feedback of each on its target, and its decay rate.
     has_latent_states: bool = False
 
     @property
@@ -28,9 +31,11 @@ class Growth:
         return self if self.centre is None else self.of(self.centre[None])
 
     def of(self, draws: Array) -> "Growth":
+        """The same functions with other parameters, and no best fit."""
         return Growth(self.program, draws, None, self.step, self.has_latent_states)
 
     def thinned(self, most: int) -> "Growth":
+        """At most this many of the draws, evenly spaced."""
         return self.of(self.draws[:: math.ceil(len(self) / most)])
 
     def __len__(self) -> int:
@@ -45,7 +50,10 @@ class Growth:
         return self._evaluate(points, self.program.inputs)[1]
 
     def jacobians(self, points: Array, units: Array) -> Array:
-        """(draw, point, state, state): the rates by the targets, in `units`, (point, target), then by partners."""
+        """(draw, point, state, state): the Jacobian of the targets, in `units` (point, target), and any latent states.
+
+        A latent state h with the steady level H(x) follows dh/dt = decay·(H(x) - h), and is added to its target's rate.
+        """
         size = units.shape[1]
         whole = self.effects(points)[..., :size] * units[:, None]
         if not self.has_latent_states:
@@ -64,7 +72,7 @@ class Growth:
 
     def _evaluate(self, points: Array, derivatives: int) -> tuple[Array, Array]:
         if points.shape[1:] != (self.program.inputs,) or self.draws.shape[1:] != (self.program.parameters,):
-            raise ValueError("the points or the members do not fit the program")
+            raise ValueError("the points or the draws do not fit the program")
         rates = np.empty((len(self), len(points), len(self.program.outputs)))
         slopes = np.zeros((*rates.shape, derivatives) if derivatives else (0, 0, 0, 0))
         evaluate(self.program, writable(self.draws), writable(points), rates, slopes)

@@ -1,4 +1,4 @@
-"""What moves a community besides its growth functions: the season, slow conditions and hidden states."""
+"""What moves a community besides its growth functions: the season, slow conditions and latent states."""
 
 from dataclasses import dataclass
 
@@ -15,22 +15,22 @@ HEADROOM = 10.0
 class Hidden:
     """The whole system, for running forward.
 
-    The program's inputs are the targets, the hidden states, the drivers, the time, and each target's `conditions`. Its
-    outputs are the rates of the targets and the hidden states. Its parameters are those of the growth functions, then
+    The program's inputs are the targets, the latent states, the drivers, the time, and each target's `conditions`. Its
+    outputs are the rates of the targets and the latent states. Its parameters are those of the growth functions, then
     `weights`, then `levels`.
     """
 
     program: Program
     weights: Array  # (draw, parameter)
     levels: Array  # (run, draw, target) the conditions at the end of each run, which are taken to last
-    shocks: Array  # (draw, hidden state) the sd that builds up in one unit of time
+    shocks: Array  # (draw, latent state) the sd that builds up in one unit of time
     ends: Array  # (run, draw, state) at the last sample. For targets, the departure from the fitted trajectory
     # The fitted trajectory, at times of its own.
     time: Array  # (node,)
     run: Array  # (node,)
-    states: Array  # (node, hidden state)
+    states: Array  # (node, latent state)
     conditions: Array  # (node, target) over the step into the node, less the run's level
-    # Growth once each unrecorded partner has caught up with its species. See `Growth.has_latent_states`.
+    # Growth once each latent state has caught up with its species. See `Growth.has_latent_states`.
     lasting: Program
     partners: Array  # (1 + draw, 2 * target) its further parameters, those of the best fit first
 

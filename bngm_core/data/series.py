@@ -74,7 +74,20 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Rows are sorted by run, then time. Columns are the species, the traits, then the drivers."""
+    """A tidy, checked time series, as `read_series` returns it. It never changes.
+
+    Rows are sorted by run, and then by time. Columns are the species, the traits, and then the drivers.
+
+    Attributes:
+        species: The names of the populations, which have per-capita growth.
+        traits: The names of other states, which have a plain rate of change.
+        drivers: The names of the inputs, treatments included.
+        replicates: The names of the runs, if there are several.
+        labels: Each row's time, as in the file.
+        observed: The values as in the file, (row, variable), with NaN where one is missing.
+        values: The same as densities, after the rule for zeros.
+        notes: How the file was read, what was changed, and any warnings.
+    """
 
     clock: Clock
     labels: Array  # (row,) the file's own time

@@ -61,7 +61,7 @@ def earlier_method(fit: Fit) -> str:
 
 
 def _format_1_method(fit: Fit) -> str:
-    """For an analysis saved in format 1, which had no other causes."""
+    """For an analysis saved in format 1, which had no confounders."""
     return (
         "Starting from Bayesian neural gradient matching (Bonnaffé & Coulson 2023), per-capita growth was fitted to "
         "the raw observations in a continuous-time state-space model of log density, with process noise and "

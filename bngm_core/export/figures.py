@@ -1,4 +1,4 @@
-"""The network, the ranked effects and the fitted series as files for a journal."""
+"""The figures for a paper as files, alone or in one zip with the main tables."""
 
 import io
 import os
@@ -68,7 +68,18 @@ def drawings(fit: Fit, page: Page, view: View) -> Iterator[tuple[str, Drawing]]:
 
 
 def write_figures(result: HoldsFit, folder: str | os.PathLike[str]) -> list[Path]:
-    """Each figure as PNG, PDF and SVG at both widths, and captions.txt. Files of the same names are replaced."""
+    """Write the network, the ranked effects and the fitted series as PNG, PDF and SVG, at both widths of a journal.
+
+    Args:
+        result: From `fit` or `load`.
+        folder: It is made if need be. Files of the same names are replaced.
+
+    Returns:
+        The paths that were written. The last is captions.txt.
+
+    Raises:
+        InputError: If a file cannot be written.
+    """
     fit = result.fit
     paths, captions, cautions = [], [], []
 
@@ -100,7 +111,7 @@ def write_figures(result: HoldsFit, folder: str | os.PathLike[str]) -> list[Path
 
 
 def bundle_bytes(fit: Fit, view: View) -> bytes:
-    """A zip, with the notes, the dictionary of columns and the captions that they need."""
+    """A zip of the main tables and the figures, with the notes, the dictionary of columns and the captions."""
     buffer, makers, captions = io.BytesIO(), table_makers(fit), []
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as bundle:
         for name in (*TABLES, "notes", "columns"):

@@ -95,7 +95,7 @@ def _bngm(fit: Fit) -> str:
         f"{options['interpolation_samples']} sinusoid networks, stopped early by cross-validation"
         + (f" (smoothness {options['smoothness']:+g})" if options["smoothness"] else "")
         + f", and growth was fitted to the interpolations by {options['process_samples']} networks of {units}. "
-        f"The prior's width was {chosen} ({_by_target(fit, 'process', 'prior_sd')})."
+        f"The prior scale was {chosen} ({_by_target(fit, 'process', 'prior_sd')})."
         + (" The last third of each run was held out for testing." if options["hold_out"] else "")
         + (" Inputs that did not improve the likelihood were dropped." if options["drop_inputs"] else "")
     )

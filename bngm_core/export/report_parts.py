@@ -77,7 +77,7 @@ def finding_parts(fit: Fit, view: View) -> Iterator[Part]:
     if "causes" in fit.table_names and len(causes := fit.table("causes")):
         yield from (Heading("What else was found", 2), ABOUT_CONFOUNDERS)
         if figure := confounders_figure(fit, targets, replicate):
-            yield figure, f"What each likely cause adds to growth, with its share of the variance in growth.{run}"
+            yield figure, f"What each likely confounder adds to growth, with its share of the variance in growth.{run}"
         yield causes.assign(cause=causes["cause"].map(confounder_name)).sort_values("share", ascending=False)
 
 

@@ -9,14 +9,18 @@ from bngm_core.numerics.arrays import Array
 
 
 def mean_effects(series: Series, growth: Growth, points: Array) -> Array:
-    """(member, target, source)"""
+    """(draw, target, source): the effects at `points`, averaged over the rows at which both are present."""
     weights = averaging_weights(series)
     sums = sum(np.where(weights[rows], each, 0.0).sum(axis=1) for rows, each in effect_chunks(growth, points))
     return sums / weights.sum(axis=0)
 
 
 def evidence_from_spread(series: Series, growth: Growth, points: Array) -> dict[str, Array]:
-    """Intervals and support from the members' scatter about the best fit, taken as normal."""
+    """Intervals and support from the draws' root mean square distance s from the best fit's mean effect m.
+
+    With Student's t on as many degrees of freedom as there are draws, the interval is m ± t(0.95)·s, and a link is
+    supported if |m|/s reaches t(0.975).
+    """
     estimate = mean_effects(series, growth.central, points).mean(axis=0)
     sd = np.sqrt(((mean_effects(series, growth, points) - estimate) ** 2).mean(axis=0))
     probability = special.stdtr(len(growth), np.abs(estimate) / np.maximum(sd, 1e-300))

@@ -14,7 +14,7 @@ from bngm_core.numerics.arrays import spread
 from bngm_core.numerics.program import Builder, Op
 from bngm_core.runtime.work import Progress
 
-# One prior width serves all weights. These factors widen it for the hidden biases and the output weights, so that a
+# One prior scale serves all weights. These factors widen it for the hidden biases and the output weights, so that a
 # unit can work on its gently curved tails.
 BIAS, GAIN = 3.0, 10.0
 
@@ -24,7 +24,7 @@ class NodeOptions(SolverOptions):
     units: int = option(10, "Hidden units", "Sigmoid units in each species' network.", within=(1, 100))
     prior_sd: float | None = option(
         None,
-        "Prior width",
+        "Prior scale",
         "Larger lets growth be more non-linear. Left empty, the evidence sets it.",
         within=(1e-4, 100.0),
     )

@@ -15,14 +15,14 @@ from bngm_core.numerics.arrays import spread
 from bngm_core.numerics.program import Builder, Op
 from bngm_core.runtime.work import Progress
 
-# Against the straight terms, the prior on a product is this much narrower.
+# Against the linear terms, the prior on a product is this much narrower.
 PRODUCT_SCALE = 0.3
 
 
 @dataclass(frozen=True)
 class Ode2Options(SolverOptions):
     prior_sd: float | None = option(
-        None, "Prior width", "Of the standardised coefficients. Left empty, the evidence sets it.", within=(1e-4, 100.0)
+        None, "Prior scale", "Of the standardised coefficients. Left empty, the evidence sets it.", within=(1e-4, 100.0)
     )
 
 

@@ -95,7 +95,7 @@ def fit_smap(series: Series, options: SmapOptions, seed: int, progress: Progress
             )
         growth = (np.diff(series.logged[seen, i])[pairs] / np.diff(series.time[seen])[pairs])[:, None]
 
-        def surprises(locality: float, tested: Array) -> Array:
+        def held_out_errors(locality: float, tested: Array) -> Array:
             progress.check()
             models = local_models(sources[rows[tested]], sources[rows], growth, locality, options.ridge, tested)[
                 :, :, 0
@@ -105,13 +105,13 @@ def fit_smap(series: Series, options: SmapOptions, seed: int, progress: Progress
         candidates = np.array(LOCALITIES if options.locality is None else [options.locality])
         errors = np.array(
             [
-                np.sqrt(np.mean(surprises(each, np.arange(0, len(rows), len(rows) // 500 + 1)) ** 2))
+                np.sqrt(np.mean(held_out_errors(each, np.arange(0, len(rows), len(rows) // 500 + 1)) ** 2))
                 for each in candidates
             ]
         )
         locality = candidates[errors.argmin()]
-        left = surprises(locality, np.arange(len(rows)))
-        # The wild bootstrap: the same regressions, on growth with the surprises added again under random signs.
+        left = held_out_errors(locality, np.arange(len(rows)))
+        # The wild bootstrap: the same regressions, on growth with the held-out errors added again under random signs.
         flips = np.random.default_rng([seed, 12, i]).choice([-1.0, 1.0], (len(rows), MEMBERS))
         own = np.where(np.isin(centres, rows), np.searchsorted(rows, centres), -1)
         models = local_models(

@@ -1,5 +1,9 @@
 """The one integrator: Dormand-Prince 5(4) with error control, for growth programs, with exact sensitivities.
 
+It solves dy/dt = f(y, drivers(t), θ) by the embedded Runge-Kutta pair of Dormand & Prince (1980), and with it
+dS/dt = (∂f/∂y)·S + ∂f/∂θ for the sensitivities S. After a step h with scaled error e, the next is 0.9·h·e^(-1/5),
+at most five times as long (Hairer, Nørsett & Wanner 1993, section II.4).
+
 The state is log density for the species, which come first, and the plain value for traits. A species at minus
 infinity is absent and stays so. Sensitivities ride along on the state's steps, so they are the derivatives of the
 very solution that is returned.

@@ -1,5 +1,8 @@
 """An LSTM cell, a dense layer of rectifiers and a linear one, with the gradient by back-propagation through time.
 
+With gates i, f, o = sigmoid(W·[x, h, 1]), the memory becomes c = f·c + i·tanh(W·[x, h, 1]) and the output h = o·tanh(c)
+(Hochreiter & Schmidhuber 1997; Gers et al. 2000).
+
 The network reads a row of inputs and guesses the first few entries of the next row. Where an input is NaN it reads its
 own last guess, so one pass serves for gaps, for training on its own output and for forecasts.
 """

@@ -1,7 +1,9 @@
-"""Growth functions as short programs, with exact derivatives by a reverse sweep.
+"""Growth functions as short programs, with exact derivatives by reverse-mode automatic differentiation.
 
 A network, a polynomial and a user's equations all become the same kind of program, so that one compiled
-evaluator serves every method, and a fitted model is saved as plain arrays.
+evaluator serves every method, and a fitted model is saved as plain arrays. The reverse sweep applies the chain rule
+from the output down: each register adds its own adjoint, times its derivative, to the adjoints of its operands
+(Griewank & Walther 2008).
 """
 
 from collections.abc import Sequence

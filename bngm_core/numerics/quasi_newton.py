@@ -1,6 +1,10 @@
-"""Limited-memory BFGS with a backtracking line search, in single precision.
+"""Limited-memory BFGS with a backtracking line search, in single precision (Nocedal & Wright 2006, chapters 3 and 7).
 
-The caller owns the loop, because numba cannot cache a kernel that takes its loss as an argument:
+The direction is d = -H·g, where the two-loop recursion builds the inverse Hessian H from the last MEMORY steps and
+changes of gradient. A step of length t is accepted under Armijo's condition, f(w + t·d) ≤ f(w) + 1e-4·t·gᵀd.
+
+SciPy's L-BFGS-B cannot be called from compiled code. The caller owns the loop, because numba cannot cache a kernel
+that takes its loss as an argument:
 
     search = begin(size)
     while advance(search, weights, loss(weights, gradient), gradient, iterations):
@@ -18,6 +22,8 @@ from bngm_core.runtime.compiled import inner, kernel
 MEMORY = 10
 # The places of the search's scalars.
 LOSS, STEP, SLOPE, ITERATION, PAIRS, SCALE, STARTED = range(7)
+# After them come the two-loop recursion's ρ and α, for each stored pair.
+RHO, ALPHA = 7, 7 + MEMORY
 
 
 @kernel
@@ -28,12 +34,12 @@ def begin(size: int) -> Any:
     point = vectors[:size]
     gradient = vectors[size : 2 * size]
     direction = vectors[2 * size : 3 * size]
-    return np.zeros(7 + 2 * MEMORY), point, gradient, direction, vectors[3 * size : steps], vectors[steps:]
+    return np.zeros(ALPHA + MEMORY), point, gradient, direction, vectors[3 * size : steps], vectors[steps:]
 
 
 @inner
 def restart(search: Any) -> None:
-    for k in range(7):
+    for k in range(RHO):
         search[0][k] = 0.0
 
 
@@ -62,7 +68,7 @@ def advance(search: Any, weights: Array, loss: float, gradient: Array, iteration
         if curvature > -1e-3 * state[STEP] * state[SLOPE]:
             add_multiple(steps, slot * size, weights, -1.0, point, 0, size)
             add_multiple(changes, slot * size, gradient, -1.0, last_gradient, 0, size)
-            state[7 + slot] = 1 / curvature
+            state[RHO + slot] = 1 / curvature
             state[SCALE] = curvature / dot(changes, slot * size, changes, slot * size, size)
             state[PAIRS] += 1
         else:
@@ -75,7 +81,7 @@ def advance(search: Any, weights: Array, loss: float, gradient: Array, iteration
     add_multiple(point, 0, weights, 0.0, weights, 0, size)
     add_multiple(last_gradient, 0, gradient, 0.0, gradient, 0, size)
 
-    _aim(search, gradient)
+    _set_direction(search, gradient)
     state[STEP], state[SLOPE] = 1.0, dot(gradient, 0, direction, 0, size)
     if not -np.inf < state[SLOPE] < 0:
         return False
@@ -84,7 +90,7 @@ def advance(search: Any, weights: Array, loss: float, gradient: Array, iteration
 
 
 @inner
-def _aim(search: Any, gradient: Array) -> None:
+def _set_direction(search: Any, gradient: Array) -> None:
     """The two-loop recursion: direction = -(inverse Hessian) gradient."""
     state, _, _, direction, steps, changes = search
     size, pairs = len(gradient), int(state[PAIRS])
@@ -92,11 +98,11 @@ def _aim(search: Any, gradient: Array) -> None:
     add_multiple(direction, 0, gradient, -2.0, gradient, 0, size)
     for pair in range(pairs - 1, oldest - 1, -1):
         slot = pair % MEMORY
-        state[7 + MEMORY + slot] = state[7 + slot] * dot(steps, slot * size, direction, 0, size)
-        add_multiple(direction, 0, direction, -state[7 + MEMORY + slot], changes, slot * size, size)
+        state[ALPHA + slot] = state[RHO + slot] * dot(steps, slot * size, direction, 0, size)
+        add_multiple(direction, 0, direction, -state[ALPHA + slot], changes, slot * size, size)
     for k in range(size):
         direction[k] *= np.float32(state[SCALE])
     for pair in range(oldest, pairs):
         slot = pair % MEMORY
-        back = state[7 + slot] * dot(changes, slot * size, direction, 0, size)
-        add_multiple(direction, 0, direction, state[7 + MEMORY + slot] - back, steps, slot * size, size)
+        back = state[RHO + slot] * dot(changes, slot * size, direction, 0, size)
+        add_multiple(direction, 0, direction, state[ALPHA + slot] - back, steps, slot * size, size)

@@ -34,10 +34,23 @@ def read_series(
     replicate: str | Sequence[str] | None = None,
     **choices: Any,
 ) -> Series:
-    """Read a table of abundances through time.
+    """Read a table of abundances through time. What is not given is detected, and the series' `notes` say how.
 
-    `source` is a path, a binary file or a DataFrame, or a list of them that are replicates. The other choices are the
-    fields of `Choices`, and of `Companions` for the tables that go with it.
+    Args:
+        source: A path, a binary file or a DataFrame, or a list of them that are replicates.
+        time: The column of times or dates; the columns of year, month and day; or "row number".
+        species: The columns of abundances.
+        drivers: The columns that are inputs only, such as temperature.
+        replicate: The column, or columns, that name a run.
+        **choices: Any other choice, such as `observation`, `where`, `window`, `events` or `dilutions`. They are listed
+            with their meanings by `bngm fit --help`.
+
+    Returns:
+        A `Series`, for `fit`.
+
+    Raises:
+        InputError: If the table cannot be read, or could mean two things and neither reading is safe. Its `choice`
+            then names the argument that would settle the matter.
     """
     given = {"time": time, "species": species, "drivers": drivers, "replicate": replicate, **choices}
     (made, companions), sources = make_choices(given), as_list(source)

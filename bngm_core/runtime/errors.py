@@ -1,4 +1,4 @@
-"""What can go wrong, and what the user is told along the way."""
+"""What can go wrong, what the user is told along the way, and the checks of arguments that all layers share."""
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -33,11 +33,11 @@ class InputError(ValueError):
 
 
 class NotFitted(Exception):
-    """The second stage of a method gave no result that can be trusted. The message says why."""
+    """The state-space model gave no result that can be trusted. The message says why."""
 
 
 class Cancelled(Exception):
-    """The user stopped the work."""
+    """The work was stopped, because the event `stop` was set or the user clicked Cancel."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def match(name: str, available: Sequence[str], choice: str, noun: str = "column"
 
 
 def more_than(values: Any, most: int) -> bool:
-    """Whether there are more items than that, without making them: a range can be of any length."""
+    """Whether `values` has more than `most` items. A range is not expanded, since it could exhaust the memory."""
     if isinstance(values, range):
         return bool(values[most:])
     if isinstance(values, list | tuple):
@@ -93,6 +93,7 @@ def more_than(values: Any, most: int) -> bool:
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:
+    """The argument `name` as an int. Raises InputError unless it is a whole number from `least` to `most`."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not least <= value <= most or value % 1:
         raise InputError(f"{name} is {shown(value)}. Give a whole number from {least:,} to {most:,}.")

@@ -246,4 +246,4 @@ def next_steps(fit: Fit) -> list[str]:
             f"{best['power']:.0%} of simulations"
             + (f" (90% interval {best['power_lower']:.0%} to {best['power_upper']:.0%})." if known else ".")
         )
-    return [*lines, f"That bar would fall to {listing(offers, 6, quote=False)}.", *no_gain, step]
+    return [*lines, f"That threshold would fall to {listing(offers, 6, quote=False)}.", *no_gain, step]

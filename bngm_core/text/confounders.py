@@ -22,7 +22,7 @@ def confounder_name(confounder: str) -> str:
 
 
 def confounders_found(notes: Iterable[Note]) -> dict[str, list[str]]:
-    """The species that each cause moves."""
+    """The species that each confounder moves."""
     return {note.fields["cause"]: note.fields["targets"] for note in notes if note.code == "cause"}
 
 

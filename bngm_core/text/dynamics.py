@@ -30,8 +30,8 @@ TIPPING_POINTS = (
     "in each unit of time. The data hold neither, so any harvest is an extrapolation."
 )
 EQUATIONS = (
-    "These summarise the fitted growth within the observed densities. Only supported links get terms, and a curved "
-    "term is added only where it surely explains more. They are no test of a mechanism."
+    "These summarise the fitted growth within the observed densities. Only supported links get terms, and a "
+    "non-linear term is added only where it surely explains more. They are no test of a mechanism."
 )
 MAP_EQUATIONS = (
     "This fit steps from one sample to the next, while Your model solves equations in continuous time. The same terms "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bngm_core.analysis.counting import is_relative
 from bngm_core.analysis.effects import SHARE_RULE, interactions
-from bngm_core.analysis.low_and_high import contrasts
+from bngm_core.analysis.low_and_high import with_low_and_high
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
@@ -139,7 +139,7 @@ def _largest_contributions(links: pd.DataFrame) -> list[str]:
 
 def link_sentences(fit: Fit, links: pd.DataFrame) -> list[str]:
     """For each row of a table of interactions."""
-    return [_link(fit, link) for link in contrasts(fit, links).itertuples()]
+    return [_link(fit, link) for link in with_low_and_high(fit, links).itertuples()]
 
 
 def _link(fit: Fit, link: Any) -> str:

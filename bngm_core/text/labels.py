@@ -36,7 +36,7 @@ HEADINGS = {
     "process_sd": "Environmental noise (sd of log, in one {unit})",
     "observation_sd": "Observation error (sd of log)",
     "dispersion": "Negative binomial size",
-    "prior_sd": "Prior width",
+    "prior_sd": "Prior scale",
     "period": "Period ({unit}s)",
     "eigenvalues": "Eigenvalues (per {unit})",
     "member_share": "Probability that it exists",

@@ -25,7 +25,7 @@ def is_untested(fit: Fit) -> bool:
 
 
 def is_format_1_model(fit: Fit) -> bool:
-    """A refined fit saved in format 1, which had another rule and no other causes."""
+    """A state-space fit saved in format 1, which had another rule and no confounders."""
     return fit.method == "refined" and "link_probability" not in fit.evidence
 
 

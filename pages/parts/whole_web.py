@@ -4,7 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.bifurcation import gradients
-from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, borne_out, is_determined, own_column
+from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, credible_equilibria, is_determined, own_column
 from bngm_core.analysis.offered_values import held_levels
 from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
@@ -58,7 +58,11 @@ def show_phase_plane(result: Result) -> None:
     others = [name for name in series.variables if name != x]
     y = viewed(right.selectbox, "Up", "phase y", others[0], options=others)
     plane = workspace().remembered("plane", result, (x, y, held), lambda: result.phase_plane(x, y, held))
-    chart(phase_figure(result.fit, plane, x, y, borne_out(result.fit, _equilibria(result))), "phase_plane", result)
+    chart(
+        phase_figure(result.fit, plane, x, y, credible_equilibria(result.fit, _equilibria(result))),
+        "phase_plane",
+        result,
+    )
     sliced = " The other variables are held, and the observations are projected onto this slice."
     st.caption(words.ALL_LINKS + (sliced if len(series.targets) > 2 else ""))
     chart(surface_figure(result.fit, plane, x, y), "growth_surfaces", result)
@@ -83,7 +87,7 @@ def show_responses(result: Result) -> None:
 def show_equilibria(result: Result) -> None:
     found = _equilibria(result)
     column = own_column(result.series, "eigenvalues")
-    if len(shown := borne_out(result.fit, found)):
+    if len(shown := credible_equilibria(result.fit, found)):
         values = [", ".join(f"{z if z.imag else z.real:.3g}" for z in each) for each in shown[column]]
         table(shown.assign(**{column: values}))
     caption = (

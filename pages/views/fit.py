@@ -45,27 +45,28 @@ def show_interpolation(_: Result | None) -> None:
 
 def show_validation(_: Result | None) -> None:
     st.write(
-        "BNGM then fits growth to the smoothed series. A wider prior lets growth be more curved, and always fits "
-        "better, so the width is chosen where the error on data left out is lowest. An error of 1 is that of the mean."
+        "BNGM then fits growth to the smoothed series. A wider prior lets growth be more non-linear, and always "
+        "fits better, so its scale is chosen where the error on data left out is lowest. An error of 1 is that of "
+        "the mean."
     )
     if not (bngm := preview()):
         return
     if "cross_validation" in bngm.detail_names:
         chart(validation_figure(bngm.fit), "cross-validation", bngm)
     else:
-        st.info("You set every width, so nothing was cross-validated. Clear one below to see its curves.")
+        st.info("You set every prior scale, so nothing was cross-validated. Clear one below to see its curves.")
     table(bngm.details("process"))
     given = space.options.get("prior_sd")
-    widths = dict(given) if isinstance(given, dict) else dict.fromkeys(bngm.series.targets, given)
+    scales = dict(given) if isinstance(given, dict) else dict.fromkeys(bngm.series.targets, given)
 
     def override() -> None:
-        space.options["prior_sd"] = {name: width for name, width in widths.items() if width}
+        space.options["prior_sd"] = {name: scale for name, scale in scales.items() if scale}
         rerun()
 
     with st.container(horizontal=True):
         for name in bngm.series.targets:
             bound(
-                st.number_input, plain(f"Width for {name}"), widths, name, None, override, f"width {name}", value=None,
+                st.number_input, plain(f"Scale for {name}"), scales, name, None, override, f"width {name}", value=None,
                 min_value=0.0001, max_value=100.0, format="%g", placeholder="Cross-validated", width=200,
             )  # fmt: skip
 

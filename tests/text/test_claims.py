@@ -14,7 +14,7 @@ from bngm_core import food_web_signs, load, read_series
 from bngm_core.analysis.checks.power import outlook
 from bngm_core.analysis.checks.studies import simulated_studies, visits
 from bngm_core.analysis.checks.suite import keep
-from bngm_core.analysis.equilibria import borne_out
+from bngm_core.analysis.equilibria import credible_equilibria
 from bngm_core.analysis.forecaster import Forecaster
 from bngm_core.analysis.quality import changes_explained
 from bngm_core.data.fit import FittedPath
@@ -108,7 +108,7 @@ def test_an_equilibrium_of_a_predator_without_its_prey_is_not_listed():
     result = linear_result(series, [[[1.5, -0.5, -1], [0.3, 0.2, -0.5]]] * 2, evidence=evidence)
     table = result.equilibria()
     assert len(table.query("prey == 0 and hunter > 0")) == 1
-    assert borne_out(result.fit, table)["kind"].tolist() == ["interior"]
+    assert credible_equilibria(result.fit, table)["kind"].tolist() == ["interior"]
 
 
 def test_equations_hold_only_supported_terms_and_those_do_not_take_over_the_others():

@@ -1,4 +1,8 @@
-"""Convergent cross mapping (Sugihara et al. 2012): a source that acts on a target can be read from its past."""
+"""Convergent cross mapping (Sugihara et al. 2012): a source that acts on a target can be read from the target's past.
+
+The target's state is its last E values. The source is estimated as its mean at the E + 1 nearest states, with the
+weights exp(-distance / least distance). The skill is the correlation of that estimate with the source.
+"""
 
 from dataclasses import dataclass
 

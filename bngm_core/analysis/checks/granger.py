@@ -1,4 +1,8 @@
-"""Conditional Granger tests: does a source's past improve a linear forecast of a target, given all the others'?"""
+"""Conditional Granger tests (Granger 1969): does a source's past improve a linear forecast of a target?
+
+The target is regressed on the past of all variables, with and without the source's. With residual sums of squares
+RSS₁ and RSS₀, q coefficients left out and d degrees of freedom, F = ((RSS₀ - RSS₁)/q) / (RSS₁/d).
+"""
 
 from dataclasses import dataclass
 
@@ -27,17 +31,17 @@ class Granger:
 def granger(series: Series, runs: list[Run]) -> Granger:
     """A vector autoregression on log densities, with a level for each run and the season. BIC picks lags and trend."""
     columns = [k for k, name in enumerate(series.variables) if name not in series.derived]
-    lags, trend = _best_form(series, runs, columns)
+    lags, trend = _best_structure(series, runs, columns)
     statistic, p = np.full((2, len(series.targets), len(series.variables)), np.nan)
     design = _design(series, runs, columns, lags, trend)
     for i, values in enumerate(_targets(series, runs).T):
         used = np.isfinite(values) & np.isfinite(design).all(axis=1)
-        whole, rank = _left_over(design[used], values[used])
+        whole, rank = _residual_squares(design[used], values[used])
         if (freedom := used.sum() - rank) < LEAST_FREEDOM or whole <= 0:
             continue
         for place, j in enumerate(columns):
             others = np.delete(design[used], place + len(columns) * np.arange(lags), axis=1)
-            without, lower_rank = _left_over(others, values[used])
+            without, lower_rank = _residual_squares(others, values[used])
             if (tested := rank - lower_rank) > 0:
                 statistic[i, j] = max(without - whole, 0) / tested / (whole / freedom)
                 p[i, j] = special.fdtrc(tested, freedom, statistic[i, j])
@@ -63,27 +67,32 @@ def _design(series: Series, runs: list[Run], columns: list[int], lags: int, tren
     return np.vstack(parts)
 
 
-def _left_over(design: Array, values: Array) -> tuple[float, int]:
+def _residual_squares(design: Array, values: Array) -> tuple[float, int]:
     """The residual sum of squares, and the design's rank."""
     weights, _, rank, _ = np.linalg.lstsq(design, values)
     return float(((values - design @ weights) ** 2).sum()), int(rank)
 
 
-def _best_form(series: Series, runs: list[Run], columns: list[int]) -> tuple[int, bool]:
-    forms = [(lags, trend) for lags in range(1, MOST_LAGS + 1) for trend in (False, True)]
-    designs = {form: _design(series, runs, columns, *form) for form in forms}
-    complete = {form: np.isfinite(design).all(axis=1) for form, design in designs.items()}
-    forms = [form for form in forms if complete[form].sum() >= SAMPLES_FOR_A_TERM * designs[form].shape[1]]
-    if not forms:
+def _best_structure(series: Series, runs: list[Run], columns: list[int]) -> tuple[int, bool]:
+    """The lags, and whether there is a trend, with the least BIC: n·log(RSS/n) + k·log(n) over the targets."""
+    structures = [(lags, trend) for lags in range(1, MOST_LAGS + 1) for trend in (False, True)]
+    designs = {structure: _design(series, runs, columns, *structure) for structure in structures}
+    complete = {structure: np.isfinite(design).all(axis=1) for structure, design in designs.items()}
+    structures = [
+        structure
+        for structure in structures
+        if complete[structure].sum() >= SAMPLES_FOR_A_TERM * designs[structure].shape[1]
+    ]
+    if not structures:
         return 1, False
 
-    def criterion(form: tuple[int, bool]) -> float:
+    def criterion(structure: tuple[int, bool]) -> float:
         total = 0.0
         for values in _targets(series, runs).T:
-            used = complete[forms[-1]] & np.isfinite(values)  # every form is scored on the same samples
+            used = complete[structures[-1]] & np.isfinite(values)  # all are scored on the same samples
             if count := used.sum():
-                left, rank = _left_over(designs[form][used], values[used])
+                left, rank = _residual_squares(designs[structure][used], values[used])
                 total += count * np.log(max(left, 1e-300) / count) + rank * np.log(count)
         return total
 
-    return min(forms, key=criterion)
+    return min(structures, key=criterion)

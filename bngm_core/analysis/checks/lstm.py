@@ -106,13 +106,16 @@ def train_lstm(series: Series, seed: int, progress: Progress) -> Lstm:
 
 
 def _rounds(runs: list[tuple[Array, Array]], rng: np.random.Generator) -> Iterator[Array]:
-    """AdamW on random windows of the runs, each (inputs, wanted). Yields the running mean of the weights."""
+    """Train by AdamW (Loshchilov & Hutter 2019) on random windows of the runs, each (inputs, wanted).
+
+    After each round of steps, it yields the running mean of the weights.
+    """
     size = runs[0][1].shape[1]
     lengths = np.array([len(inputs) for inputs, _ in runs])
     weights = initial_weights(runs[0][0].shape[1], size, rng)
     mean = weights.copy()
-    pace = np.zeros(len(weights))
-    power = np.zeros(len(weights))
+    first_moment = np.zeros(len(weights))
+    second_moment = np.zeros(len(weights))
     step = 0
     while True:
         for run in rng.choice(len(runs), ROUND, p=lengths / lengths.sum()):
@@ -123,8 +126,9 @@ def _rounds(runs: list[tuple[Array, Array]], rng: np.random.Generator) -> Iterat
             gradient = loss_and_gradient(weights, inputs, wanted)[1] / wanted.size
             gradient /= max(np.sqrt((gradient**2).sum()), 1.0)
             step += 1
-            pace += 0.1 * (gradient - pace)
-            power += 0.01 * (gradient**2 - power)
-            weights -= RATE * (pace / (1 - 0.9**step) / (np.sqrt(power / (1 - 0.99**step)) + 1e-8) + DECAY * weights)
+            first_moment += 0.1 * (gradient - first_moment)
+            second_moment += 0.01 * (gradient**2 - second_moment)
+            direction = first_moment / (1 - 0.9**step) / (np.sqrt(second_moment / (1 - 0.99**step)) + 1e-8)
+            weights -= RATE * (direction + DECAY * weights)
             mean += (weights - mean) * 10 / (step + 9)
         yield mean.copy()

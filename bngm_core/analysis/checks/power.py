@@ -1,4 +1,4 @@
-"""What could have been detected? Simulate new studies from the fit, and fit each again."""
+"""Power by simulation: new studies are drawn from the fit, and each is fitted again."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,11 +20,11 @@ from bngm_core.runtime.work import Progress
 REPEATS = 20  # a share is then known to within about 0.11
 LEAST_REPEATS, MOST_REPEATS = 5, 200
 LEAST_SAMPLES, MOST_SAMPLES, MOST_SIZES = 10, 5000, 8
-FOUR_IN_FIVE = float(special.ndtri(0.8))
-LEAST_BAR = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
-# The prior odds against such a link are about 4, and support needs uncalibrated odds of 3.5. This gives the Bayes
-# factor of 14, for a prior three standard errors wide.
-LONE_BAR = 2.9
+Z_OF_POWER = float(special.ndtri(0.8))
+LEAST_Z = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
+# The prior odds against a link with no reverse are about 4, and support needs uncalibrated odds of 3.5. This gives
+# the Bayes factor of 14, for a prior three standard errors wide.
+ONE_WAY_Z = 2.9
 
 
 def can_simulate(fit: Fit) -> bool:
@@ -34,8 +34,8 @@ def can_simulate(fit: Fit) -> bool:
 def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: Progress) -> pd.DataFrame:
     """For each size of study: the share of simulations that support each link with its fitted sign.
 
-    `detectable` is the effect that lies far enough beyond the bar of support to clear it four times in five, given
-    the refits' standard errors. The draws are paired: each size takes the same draws, and a longer record goes on
+    `detectable` is the effect that lies far enough beyond the threshold of support to clear it four times in five,
+    given the refits' standard errors. Each size takes the same posterior draws, and a longer record goes on
     from the shorter one.
     """
     if not can_simulate(fit):
@@ -61,9 +61,9 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]), studies[0])
         refits = converged(outcomes, "simulated studies")
         found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
-        # From so few refits, the geometric mean is steadier than the median, and as deaf to one wild interval.
+        # From so few refits, the geometric mean is steadier than the median, and as little moved by one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
-        detectable = (np.maximum(_bar(refits, tested), _lone_bar(fit, real)) + FOUR_IN_FIVE) * error
+        detectable = (np.maximum(_threshold(refits, tested), _one_way_threshold(fit, real)) + Z_OF_POWER) * error
         lower, upper = _wilson(found, len(refits))
         columns = {"samples": len(studies[0].time), "power": found, "detectable": detectable, "plan": plan}
         parts.append(
@@ -73,48 +73,52 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
 
 
 def _wilson(share: Array, count: int) -> tuple[Array, Array]:
-    """Wilson's 90% interval of a share of `count` trials, which keeps some width at 0 and at 1."""
+    """The 90% score interval of a share p of n trials (Wilson 1927), which keeps some width at 0 and at 1.
+
+    With w = z²/n, its ends are (p + w/2 ± sqrt(w·p·(1 - p) + w²/4)) / (1 + w).
+    """
     weight = NORMAL_95**2 / count
     middle = share + weight / 2
     half = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
     return np.clip((middle - half) / (1 + weight), 0, share), np.clip((middle + half) / (1 + weight), share, 1)
 
 
-def _lone_bar(fit: Fit, real: Links) -> Array:
+def _one_way_threshold(fit: Fit, real: Links) -> Array:
     """(target, source): a method that expects links to go both ways asks more of one that has no reverse."""
-    size, bar = len(real.effect), np.zeros(real.effect.shape)
+    size, threshold = len(real.effect), np.zeros(real.effect.shape)
     if "link_probability" in fit.evidence:
-        bar[:, :size] = np.where(real.supported[:, :size].T, 0.0, LONE_BAR)
-    return bar
+        threshold[:, :size] = np.where(real.supported[:, :size].T, 0.0, ONE_WAY_Z)
+    return threshold
 
 
-def _bar(refits: list[Links], tested: Array) -> float:
-    """The strength above which as many links lie as were supported: what the method's rule asks for in effect."""
+def _threshold(refits: list[Links], tested: Array) -> float:
+    """The z that support took in effect: the one above which as many links lie as were supported."""
     strengths = np.array([each.strength[tested] for each in refits])
     share = np.mean([each.supported[tested] for each in refits]) if strengths.size else 1.0
     if share == 1:
-        return LEAST_BAR
-    return max(float(np.quantile(strengths, 1 - share, method="lower")), LEAST_BAR)
+        return LEAST_Z
+    return max(float(np.quantile(strengths, 1 - share, method="lower")), LEAST_Z)
 
 
-def _swings(series: Series, links: pd.DataFrame) -> Array:
+def _source_sds(series: Series, links: pd.DataFrame) -> Array:
     sds = spread(np.where(series.present, series.values, np.nan))
     return links["source"].map(dict(zip(series.variables, sds, strict=True))).to_numpy(float)
 
 
 def ruled_out(series: Series, links: pd.DataFrame) -> Array:
-    """For each link, the far end of its interval."""
-    return links[["lower", "upper"]].abs().max(axis=1).to_numpy() * _swings(series, links)
+    """For each link, the far end of its interval, as the change in growth for one sd of the source."""
+    return links[["lower", "upper"]].abs().max(axis=1).to_numpy() * _source_sds(series, links)
 
 
 def outlook(series: Series, power: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
-    """A row for each study in `power`: the median detectable effect of these links, and the one with most power.
+    """A row for each study in `power`: these links' median detectable effect, and the link with most power.
 
+    Effects are for one sd of the source, so that all links are on one scale.
     `expected_error` is half the 90% interval of `expected_links`, from the number of simulations and with the links
     taken as independent. It is NaN for a study that was saved without that number.
     """
     rows = power.merge(links[PAIR].drop_duplicates())
-    rows["detectable"] *= _swings(series, rows)
+    rows["detectable"] *= _source_sds(series, rows)
     repeats = rows.get("repeats", np.nan)
     share = (rows["power"] * repeats + 0.5) / (repeats + 1)  # so that none or all of a few is not taken as certain
     rows["variance"] = share * (1 - share) / repeats

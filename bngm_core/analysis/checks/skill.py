@@ -109,5 +109,5 @@ def skill(
 
 
 def held_out_error(table: pd.DataFrame) -> float:
-    """The root mean square of the model's errors over the horizons of a table of forecast skill."""
+    """The root mean square of the model's errors over the horizons of a table of forecast skill, to rank models by."""
     return float(np.sqrt((table["model_error"] ** 2).mean()))

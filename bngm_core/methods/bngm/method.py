@@ -1,4 +1,4 @@
-"""The two steps of BNGM, put together."""
+"""The two steps of Bayesian neural gradient matching (Bonnaffé & Coulson 2023), put together."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ from bngm_core.data.series import Series
 from bngm_core.methods.bngm.interpolation import interpolate
 from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.bngm.process import Regression, as_growth
-from bngm_core.methods.bngm.selection import WIDTHS, Curves, cross_validate, drop_inputs
+from bngm_core.methods.bngm.selection import PRIOR_SCALES, Curves, cross_validate, drop_inputs
 from bngm_core.methods.bngm.trajectories import Trajectories, summarise
 from bngm_core.numerics.arrays import Array, band, r_squared
 from bngm_core.runtime.errors import InputError, Note, listing, match, shown
@@ -34,17 +34,17 @@ def interpolated_path(series: Series, seed: int, progress: Progress) -> FittedPa
 
 def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Fit:
     allowed = options.allowed(series)
-    widths = _given_widths(series, options)
+    prior_scales = _given_scales(series, options)
     trajectories = interpolate_series(series, options, seed, progress.part(0, 0.3, "Interpolating"))
     regressions = [_regression(series, trajectories, k, allowed[k], options) for k in range(len(series.targets))]
-    open_targets = {k: each for k, each in enumerate(regressions) if k not in widths}
+    open_targets = {k: each for k, each in enumerate(regressions) if k not in prior_scales}
     curves = cross_validate(open_targets, seed, progress.part(0.3, 0.75, "Cross-validating"))
-    widths |= {k: float(WIDTHS[each.best]) for k, each in curves.items()}
+    prior_scales |= {k: float(PRIOR_SCALES[each.best]) for k, each in curves.items()}
     notes = [*trajectories.notes, *_validation_notes(series, curves), *coarse_for_gradients(series)]
 
     if options.drop_inputs:
         regressions = progress.part(0.75, 0.85, "Dropping idle inputs").map(
-            lambda k: drop_inputs(regressions[k], widths[k], np.random.default_rng([seed, 3, k]), progress),
+            lambda k: drop_inputs(regressions[k], prior_scales[k], np.random.default_rng([seed, 3, k]), progress),
             range(len(regressions)),
         )
         for k, name in enumerate(series.targets):
@@ -57,7 +57,7 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
         regression = regressions[task[0]]
         count = min(BATCH, options.process_samples - task[1])
         rng = np.random.default_rng([seed, 4, *task])
-        weights, residuals = regression.fit(np.full(count, widths[task[0]]), regression.train, rng)
+        weights, residuals = regression.fit(np.full(count, prior_scales[task[0]]), regression.train, rng)
         return weights, residuals.sum(axis=0) / options.process_samples
 
     firsts = range(0, options.process_samples, BATCH)
@@ -66,7 +66,10 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
     grouped = [batches[k * len(firsts) : (k + 1) * len(firsts)] for k in range(len(regressions))]
     growth = as_growth(regressions, [np.concatenate([weights for weights, _ in group]) for group in grouped])
     residuals = [np.sum([each for _, each in group], axis=0) for group in grouped]
-    tables = {"interpolation": trajectories.table, "process": _process_table(series, regressions, residuals, widths)}
+    tables = {
+        "interpolation": trajectories.table,
+        "process": _process_table(series, regressions, residuals, prior_scales),
+    }
     if curves:
         tables["cross_validation"] = _validation_table(series, curves)
     if flat := [name for name, r2 in zip(series.targets, tables["process"]["train_r2"], strict=True) if r2 < 0.01]:
@@ -75,7 +78,7 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
     return Fit(series, growth, trajectories.path, tables=tables, notes=tuple(notes))
 
 
-def _given_widths(series: Series, options: BngmOptions) -> dict[int, float]:
+def _given_scales(series: Series, options: BngmOptions) -> dict[int, float]:
     given = options.prior_sd
     if isinstance(given, Mapping):
         return {series.targets.index(match(name, series.targets, "prior_sd", "species")): given[name] for name in given}
@@ -117,7 +120,11 @@ def _validation_notes(series: Series, curves: dict[int, Curves]) -> list[Note]:
 def _validation_table(series: Series, curves: dict[int, Curves]) -> pd.DataFrame:
     parts = []
     for k, each in curves.items():
-        columns = {"target": series.targets[k], "prior_sd": WIDTHS, "chosen": np.arange(len(WIDTHS)) == each.best}
+        columns = {
+            "target": series.targets[k],
+            "prior_sd": PRIOR_SCALES,
+            "chosen": np.arange(len(PRIOR_SCALES)) == each.best,
+        }
         for name, errors in (("train", each.train), ("validation", each.validation)):
             _, lower, upper = band(errors)
             columns |= {name: np.median(errors, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
@@ -126,12 +133,12 @@ def _validation_table(series: Series, curves: dict[int, Curves]) -> pd.DataFrame
 
 
 def _process_table(
-    series: Series, regressions: list[Regression], residuals: list[Array], widths: dict[int, float]
+    series: Series, regressions: list[Regression], residuals: list[Array], prior_scales: dict[int, float]
 ) -> pd.DataFrame:
     rows = []
     for k, (regression, errors) in enumerate(zip(regressions, residuals, strict=True)):
         rates = regression.standard[-1, : len(errors)].astype(float)
         scores = [r_squared(rates[part], (rates - errors)[part]) for part in (regression.train, ~regression.train)]
-        rows.append((series.targets[k], widths[k], *scores))
+        rows.append((series.targets[k], prior_scales[k], *scores))
     table = pd.DataFrame(rows, columns=["target", "prior_sd", "train_r2", "test_r2"])
     return table.drop(columns="test_r2") if regressions[0].train.all() else table

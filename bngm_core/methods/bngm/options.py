@@ -15,7 +15,7 @@ class BngmOptions(Options):
         within=(-3.0, 3.0),
     )  # fmt: skip
     prior_sd: float | Mapping[str, float] | None = option(
-        None, "Prior width", "Larger lets growth be more non-linear. Left empty, it is cross-validated.",
+        None, "Prior scale", "Larger lets growth be more non-linear. Left empty, it is cross-validated.",
         within=(1e-4, 100.0),
     )  # fmt: skip
     interpolation_samples: int = option(100, "Interpolations", "Networks for each variable.", within=(1, 2000))

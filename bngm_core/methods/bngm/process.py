@@ -16,7 +16,7 @@ from bngm_core.numerics.program import Builder, Op
 NON_LINEAR_UNITS = 10
 # Twice the published cap, as a limited-memory iteration gains less than a dense one.
 ITERATIONS = 200
-# Zero is a saddle: from the published 0.001, the iterations go on escaping it and the chosen width varies by seed.
+# Zero is a saddle: from the published 0.001, the iterations go on escaping it and the chosen scale varies by seed.
 START_SD = 0.1
 
 

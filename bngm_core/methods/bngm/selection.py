@@ -1,4 +1,4 @@
-"""Choosing a process model: the prior's width by cross-validation, and the inputs by their likelihood."""
+"""Choosing a process model: the prior scale by cross-validation, and the inputs by their likelihood."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from bngm_core.methods.bngm.process import Regression
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.runtime.work import Progress
 
-WIDTHS = np.array([0.005, 0.01, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0])
+PRIOR_SCALES = np.array([0.005, 0.01, 0.015, 0.025, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0])
 BLOCKS = 3
 # The cost grows with the square of the targets, so from this many up each fold has a single member.
 MEMBERS, MANY_TARGETS = 3, 20
@@ -18,7 +18,7 @@ WORTHWHILE_GAIN = 1.92
 
 @dataclass(frozen=True)
 class Curves:
-    """Mean squared errors of standardised growth, (member, width). Predicting the mean gives about 1."""
+    """Mean squared errors of standardised growth, (member, prior scale). Predicting the mean gives about 1."""
 
     train: Array
     validation: Array
@@ -27,8 +27,8 @@ class Curves:
     def best(self) -> int:
         # A prior so narrow that the network is flat has no effects to read, and shares made of rounding error.
         train = self.train.mean(axis=0)
-        awake = train <= train[0] - 0.02 if train[0] > 0.95 else np.ones(len(train), bool)
-        return int(np.where(awake | ~awake.any(), np.median(self.validation, axis=0), np.inf).argmin())
+        not_flat = train <= train[0] - 0.02 if train[0] > 0.95 else np.ones(len(train), bool)
+        return int(np.where(not_flat | ~not_flat.any(), np.median(self.validation, axis=0), np.inf).argmin())
 
 
 def folds(regression: Regression) -> list[Array]:
@@ -47,7 +47,7 @@ def cross_validate(regressions: dict[int, Regression], seed: int, progress: Prog
     def errors(task: tuple[int, int, int]) -> Array:
         regression, out = regressions[task[0]], left_out[task[0]][task[1]]
         used = regression.train & ~out
-        squares = regression.fit(WIDTHS, used, np.random.default_rng([seed, 2, *task]))[1] ** 2
+        squares = regression.fit(PRIOR_SCALES, used, np.random.default_rng([seed, 2, *task]))[1] ** 2
         return np.array([squares[:, used].sum(axis=1) / max(used.sum(), 1), squares[:, out].mean(axis=1)])
 
     members = MEMBERS if len(regressions) < MANY_TARGETS else 1
@@ -55,7 +55,7 @@ def cross_validate(regressions: dict[int, Regression], seed: int, progress: Prog
     outcomes = np.array(progress.map(errors, tasks))
     curves = {}
     for target in regressions:
-        own = outcomes[[task[0] == target for task in tasks]].reshape(-1, members, 2, len(WIDTHS)).mean(axis=0)
+        own = outcomes[[task[0] == target for task in tasks]].reshape(-1, members, 2, len(PRIOR_SCALES)).mean(axis=0)
         curves[target] = Curves(own[:, 0], own[:, 1])
     return curves
 

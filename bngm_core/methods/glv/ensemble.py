@@ -42,10 +42,12 @@ def simulated(problem: Problem, unknowns: Array) -> Array:
 
 
 def smape(observed: Array, fitted: Array) -> float:
+    """The symmetric mean absolute percentage error, mean(|y - ŷ| / (|y| + |ŷ|)), as in Liao et al. (2020)."""
     return float(np.nanmean(np.abs(observed - fitted) / (np.abs(observed) + np.abs(fitted) + 1e-300)))
 
 
 def freedom(problem: Problem) -> int:
+    """The residual degrees of freedom: observations less unknowns."""
     return max(int(np.isfinite(problem.observed).sum()) - len(problem.bounds[0]), 1)
 
 
@@ -61,6 +63,7 @@ def against_raw(problem: Problem) -> Problem:
 
 
 def error_scale(raw: Problem, unknowns: Array) -> float:
+    """The residual sd against the raw series, widened for autocorrelation."""
     found = raw.residuals(unknowns)
     return (
         np.inf
@@ -109,6 +112,7 @@ def choose_penalties(community: Community, options: GlvOptions, progress: Progre
 
 
 def perturbed_refits(problem: Problem, best: Array, options: GlvOptions, seed: int, progress: Progress) -> Members:
+    """Multiply the best coefficients by log-normal factors and refit, once for each member (Liao et al. 2020)."""
     raw = against_raw(problem)
     rough = replace(problem, tolerance=ROUGH)
     count = problem.count

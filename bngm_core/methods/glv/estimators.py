@@ -1,4 +1,7 @@
-"""The three regressions. Each variable is measured in its own usual size, and time in samples."""
+"""The three regressions of Liao et al. (2020), for the growth d(log xᵢ)/dt = rᵢ + Σⱼ aᵢⱼ·xⱼ.
+
+Each variable is measured in its own usual size, and time in samples.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -140,7 +143,10 @@ def solvable(problem: Problem, unknowns: Array) -> Array:
 def piecewise(problem: Problem, start: Array, progress: Progress) -> Array:
     """A start for the whole trajectory, from ever longer segments."""
     coefficients, states, series = start[: problem.count], problem.anchors, problem.segments.series
-    for length in [3, *lengths_up_to(series, 0)[:-1]][len(series.time) * len(states[0]) > 1000 :]:
+    lengths = lengths_up_to(series, 0)[:-1]
+    if states.size <= 1000:  # the shortest segments have an unknown for nearly every other value
+        lengths.insert(0, 3)
+    for length in lengths:
         short = replace(problem, segments=Segments(series, length))
         point = short.minimise(solvable(short, short.unknowns(coefficients, states)), 15, progress.check, 1e-3).point
         coefficients = point[: problem.count]

@@ -1,4 +1,4 @@
-"""Smoothing by empirical mode decomposition."""
+"""Smoothing by empirical mode decomposition (Huang et al. 1998), as in Liao et al. (2020)."""
 
 import numpy as np
 import pandas as pd

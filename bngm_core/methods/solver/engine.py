@@ -13,7 +13,7 @@ from bngm_core.methods.evidence import evidence_from_spread
 from bngm_core.methods.options import Options, option
 from bngm_core.methods.solver.ensembles import ENSEMBLES, are_stuck, ensemble_kind, inflation
 from bngm_core.methods.solver.problem import Problem, SolverModel
-from bngm_core.methods.solver.search import BestFit, best_fit, misfit, squares_and_counts, used_freedom
+from bngm_core.methods.solver.search import BestFit, best_fit, effective_parameters, misfit, squares_and_counts
 from bngm_core.numerics.arrays import Array, band
 from bngm_core.numerics.integrator import solve
 from bngm_core.runtime.errors import InputError, Note
@@ -153,7 +153,7 @@ def _segment_table(problem: Problem, best: Array) -> pd.DataFrame:
 def _score_table(found: BestFit) -> pd.DataFrame:
     """The loss is the sum of squared differences in log density. The criterion counts effective parameters."""
     squares, counts = squares_and_counts(found.problem, found.minimum.point)
-    used = used_freedom(found.problem, found.minimum).sum() + len(counts)
+    used = effective_parameters(found.problem, found.minimum).sum() + len(counts)
     total = counts.sum()
     likelihood = -misfit(found) - total * (1 + np.log(2 * np.pi)) / 2
     criterion = -2 * likelihood + 2 * used * total / max(total - used - 1, 1)

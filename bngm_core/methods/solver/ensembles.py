@@ -12,7 +12,10 @@ from bngm_core.runtime.work import Progress
 
 
 def inflation(problem: Problem, unknowns: Array) -> float:
-    """How much wider intervals must be because successive residuals are alike, as they are when a model is wrong."""
+    """How much wider intervals must be because successive residuals are alike, as they are when a model is wrong.
+
+    For a lag-one autocorrelation r, the factor is sqrt((1 + r)/(1 - r)), as for the mean of an AR(1) process.
+    """
     found = problem.residuals(unknowns)
     assert found is not None
     follows = np.diff(problem.segments.rows) == 1
@@ -30,22 +33,26 @@ def _deviations(found: BestFit, count: int, rng: np.random.Generator) -> Array:
 
 
 def laplace(found: BestFit, count: int, seed: int, progress: Progress) -> Array:
+    """Draws from the Laplace approximation, normal about the best fit with the inverse Hessian, in opposite pairs."""
     problem, best = found.problem, found.minimum.point
     half = _deviations(found, math.ceil(count / 2), np.random.default_rng([seed, 7])) * inflation(problem, best)
     return np.clip(best + np.vstack([half, -half])[:count], *problem.bounds)
 
 
 def refits(found: BestFit, count: int, seed: int, progress: Progress) -> Array:
-    """Refit with fresh noise in the data and the prior's centre. Unlike Laplace draws, these follow a curved ridge."""
+    """Refit with fresh noise in the data and in the prior's mean: randomised maximum likelihood (Oliver et al. 1996).
+
+    Unlike Laplace draws, these follow a curved ridge of the posterior.
+    """
     problem, best, model = found.problem, found.minimum.point, found.problem.model
     noise = problem.error_sd * inflation(problem, best)
-    widths = np.where(np.isfinite(model.prior_sd), model.prior_sd, 0)
+    prior_sds = np.where(np.isfinite(model.prior_sd), model.prior_sd, 0)
 
     def member(k: int) -> Array:
         rng = np.random.default_rng([seed, 8, k])
         shaken = replace(
             problem, observed=problem.observed + noise * rng.standard_normal(problem.observed.shape),
-            model=replace(model, prior_mean=model.prior_mean + widths * rng.standard_normal(len(widths))),
+            model=replace(model, prior_mean=model.prior_mean + prior_sds * rng.standard_normal(len(prior_sds))),
         )  # fmt: skip
         with np.errstate(all="ignore"):
             return shaken.minimise(best, 20, progress.check, 1e-3).point

@@ -1,7 +1,10 @@
 """A model's solutions against the observations, as a least-squares problem.
 
 The series is cut into segments that share their end points, each solved from its own fitted start. The unknowns are
-the model's parameters and then those starts. One segment for each run is plain shooting.
+the model's parameters and then those starts. One segment for each run is plain shooting, and more are multiple
+shooting (Boussange et al. 2022). The cost is
+
+    Σ((fitted - observed)/error sd)²/2 + Σ((unknown - prior mean)/prior sd)²/2.
 """
 
 from collections.abc import Callable
@@ -39,7 +42,7 @@ class SolverModel:
 
     @classmethod
     def of_weights(cls, program: Program, prior_sd: float | None, is_network: bool = False) -> "SolverModel":
-        """Unbounded weights about zero, with one prior width that is learned unless it is given."""
+        """Unbounded weights about zero, with one prior scale that is learned unless it is given."""
         zeros = np.zeros(program.parameters)
         learned = np.arange(0 if prior_sd else program.parameters)
         return cls(

@@ -31,6 +31,7 @@ class BestFit:
 
 
 def anchors(series: Series, path: FittedPath) -> Array:
+    """(row, target): the interpolated states, from which the segments start."""
     return np.nan_to_num(series.to_log(path.mean)[:, : len(series.targets)], neginf=0.0)
 
 
@@ -66,8 +67,8 @@ def covariance(hessian: Array) -> Array:
     return linalg.cho_solve(root, np.eye(len(scale))) / np.outer(scale, scale)
 
 
-def used_freedom(problem: Problem, minimum: Minimum) -> Array:
-    """How far each unknown is set by the data and not by its prior, from 0 to 1."""
+def effective_parameters(problem: Problem, minimum: Minimum) -> Array:
+    """How far each unknown is set by the data, from 0 to 1: one minus its posterior over its prior variance."""
     return np.clip(1 - np.diag(covariance(minimum.local.hessian)) * problem.prior[1], 0, 1)
 
 
@@ -79,12 +80,15 @@ def squares_and_counts(problem: Problem, unknowns: Array) -> tuple[Array, Array]
 
 
 def _reweighed(problem: Problem, minimum: Minimum, fixed_error: bool) -> Problem:
-    """The error sds and the learned prior's width that the evidence favours (MacKay's update)."""
-    model, used = problem.model, used_freedom(problem, minimum)
+    """The error sds and the prior scale that the evidence favours (MacKay 1992).
+
+    With γ the effective number of parameters, the prior variance is about Σθ²/γ, and the error variance RSS/(n - γ).
+    """
+    model, used = problem.model, effective_parameters(problem, minimum)
     if len(model.learned):
-        width = np.sqrt(((minimum.point[model.learned] ** 2).sum() + 0.1) / (used[model.learned].sum() + 1))
+        scale = np.sqrt(((minimum.point[model.learned] ** 2).sum() + 0.1) / (used[model.learned].sum() + 1))
         prior_sd = model.prior_sd.copy()
-        prior_sd[model.learned] = min(width, 10.0)
+        prior_sd[model.learned] = min(scale, 10.0)
         model = replace(model, prior_sd=prior_sd)
     squares, counts = squares_and_counts(problem, minimum.point)
     freedom = counts * max(1 - used.sum() / counts.sum(), 0.1)
@@ -108,7 +112,7 @@ def lengths_up_to(series: Series, length: int) -> list[int]:
 def descend(
     problem: Problem, parameters: Array, lengths: list[int], fixed_error: bool, progress: Progress
 ) -> BestFit | None:
-    """None if the model cannot be solved from these parameters."""
+    """Fit with each segment length in turn. Returns None if the model cannot be solved from these parameters."""
     states, history, series = problem.anchors, [], problem.segments.series
     earlier = [parameters]
     for stage, length in enumerate([*lengths, lengths[-1], lengths[-1]]):
@@ -172,4 +176,4 @@ def best_fit(
             "The model explodes, turns stiff or is undefined from every start that was tried. Use shorter segments, or "
             "other starting values."
         )
-    return min(fits, key=lambda each: round(misfit(each) + used_freedom(each.problem, each.minimum).sum(), 2))
+    return min(fits, key=lambda each: round(misfit(each) + effective_parameters(each.problem, each.minimum).sum(), 2))

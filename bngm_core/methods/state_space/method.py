@@ -77,7 +77,7 @@ class StateSpaceOptions(BngmOptions, SignOptions):
         "Give every value full weight. Otherwise one far from what the rest predict gets little.",
     )
     allow: str | Sequence[str] = option(
-        AUTOMATIC, "Other causes",
+        AUTOMATIC, "Confounders",
         "The explanations that compete with the links. By default, all that the data can show.",
         several=tuple(CONFOUNDERS),
     )  # fmt: skip

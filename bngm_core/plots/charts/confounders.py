@@ -11,12 +11,12 @@ from bngm_core.plots.palette import PALETTE
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.confounders import confounder_name
 
-# A cause is drawn where it is likelier than not, and makes up this much of the variance in growth.
+# A confounder is drawn where it is likelier than not, and makes up this much of the variance in growth.
 LEAST_SHARE = 0.02
 
 
 def confounders_figure(fit: Fit, targets: Sequence[str], replicate: str | None = None) -> go.Figure | None:
-    """A panel for each target and each cause that matters to it. None if there is no such cause."""
+    """A panel for each target and each confounder that matters to it. None if there is no such confounder."""
     causes = fit.table("causes")
     curves = of_run(fit.table("hidden"), replicate)
     names = list(causes["cause"].unique())

@@ -57,7 +57,7 @@ def residual_figure(fit: Fit, names: Sequence[str], replicate: str | None = None
 
 
 def validation_figure(fit: Fit) -> go.Figure:
-    """Errors against the prior's width, with the width in use marked."""
+    """Errors against the prior scale, with the one in use marked."""
     table = fit.table("cross_validation")
     used = fit.table("process").set_index("target")["prior_sd"]
     names = list(table["target"].unique())
@@ -70,9 +70,9 @@ def validation_figure(fit: Fit) -> go.Figure:
             add_band(figure, own, shade, part, place, x="prior_sd", columns=ends, legend=k == 0)
         top = min(own[["train", "validation"]].max().max(), 2.5 * max(own["validation"].min(), 1)) * 1.1
         figure.add_scatter(
-            x=[used[name]] * 2, y=[0, top], mode="lines", line={"color": NEUTRAL, "dash": "dash"}, name="chosen width",
+            x=[used[name]] * 2, y=[0, top], mode="lines", line={"color": NEUTRAL, "dash": "dash"}, name="chosen scale",
             legendgroup="chosen", showlegend=k == 0, **place,
         )  # fmt: skip
         figure.update_yaxes(range=[0, top], title_text="mean squared error" if k % columns == 0 else None, **place)
-        figure.update_xaxes(title_text="prior width" if k >= len(names) - columns else None, **place)
+        figure.update_xaxes(title_text="prior scale" if k >= len(names) - columns else None, **place)
     return figure.update_xaxes(type="log", tickvals=[0.01, 0.1, 1], tickangle=0)

@@ -44,7 +44,7 @@ def while_present(fit: Fit, table: pd.DataFrame, source: str, replicate: str | N
     return own
 
 
-def _swing(fit: Fit, source: str, replicate: str | None) -> pd.Series:
+def _source_sd(fit: Fit, source: str, replicate: str | None) -> pd.Series:
     """One sd of the source at each time: of its log, if it ranges widely."""
     series, curve = fit.series, fitted_values(fit, source, replicate)
     column = series.variables.index(source)
@@ -84,15 +84,15 @@ def target_figure(
     add_band(figure, growth, colour(series, target), "fitted growth", cell(0, 3))
     for source in sources:
         label, shade = text(source, 30), colour(series, source)
-        swing = _swing(fit, source, replicate)
-        own = scaled(while_present(fit, effects, source, replicate), swing)
+        source_sd = _source_sd(fit, source, replicate)
+        own = scaled(while_present(fit, effects, source, replicate), source_sd)
         add_band(figure, own, shade, label, cell(1, 3), legend=True)
         add_band(figure, while_present(fit, contributions, source, replicate), shade, label, cell(2, 3))
         if truth is not None:
             true = truth[
                 (truth["target"] == target) & (truth["source"] == source) & truth["time"].isin(effects["time"])
             ]
-            true = scaled(true, swing, ["effect"])
+            true = scaled(true, source_sd, ["effect"])
             add_band(figure, true, shade, f"{label}, true", cell(1, 3), columns=["effect"], dash="dash")
     figure.update_yaxes(zeroline=True)
     return label_time(shaded(figure, series, replicate, range(3)), series, 3, 3).update_layout(margin_t=55)

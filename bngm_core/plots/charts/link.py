@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bngm_core.analysis.effects import contributions_through_time, effects_through_time
-from bngm_core.analysis.low_and_high import contrast, together, typical_response
+from bngm_core.analysis.low_and_high import low_and_high, together, typical_response
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.plots.charts.dynamics import add_rug
@@ -28,7 +28,7 @@ def link_figure(fit: Fit, target: str, source: str, replicate: str | None = None
     log = ranges_widely(series, source)
     add_band(figure, curve, POSITIVE, name, cell(0, 3), x="value")
     add_rug(figure, series.rows(together(series, target, source)), source, curve["lower"].min(), cell(0, 3))
-    told = contrast(fit, target, source)
+    told = low_and_high(fit, target, source)
     figure.add_scatter(
         x=told[["low", "high"]], y=told[["growth_low", "growth_high"]], mode="markers", name="low and high",
         marker={"color": NEUTRAL, "size": 9}, showlegend=False, **cell(0, 3),

@@ -228,7 +228,7 @@ def _keys(curves: Sequence[Panel], events: Sequence[str], names: Names, asked: i
 
 
 def _caption(series: Series, run: int, curves: Sequence[Panel], events: Sequence[str]) -> str:
-    sentences = ["Observations (dots) and the fitted course (line) with its 90% interval (band)."]
+    sentences = ["Observations (dots) and the fitted trajectory (line) with its 90% interval (band)."]
     if any(curve.species for curve in curves):
         sentences.append("Species are on logarithmic axes, each with its own range.")
     if any(curve.zeros.any() and not curve.absent for curve in curves):

@@ -166,7 +166,7 @@ def test_a_study_that_shows_no_gain_is_not_offered_as_one(checked):
         tables = {**checked.fit.checks, "power": pd.concat([now, more], ignore_index=True)}
         return " ".join(next_steps(replace(checked.fit, checks=tables)))
 
-    assert "no clear gain" in advice(1.1) and "That bar" not in advice(1.1) and "a larger study" in advice(1.1)
+    assert "no clear gain" in advice(1.1) and "That threshold" not in advice(1.1) and "a larger study" in advice(1.1)
     assert "no clear gain" not in advice(0.7) and "would show the most" in advice(0.7)
 
 
