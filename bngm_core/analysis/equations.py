@@ -1,7 +1,7 @@
 """A fit summarised by a few printed terms for each target's per-capita growth.
 
 The terms are chosen by stepwise least squares on the fitted growth, to minimise the unexplained share of its variance
-plus PENALTY times the terms' cost.
+plus PENALTY times the terms' cost. A new term also needs the agreement of the share SURE of the draws.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -87,7 +87,10 @@ class RootSearch:
 
 
 def _starts(fit: Fit, search: RootSearch) -> Array:
-    """For each set of species present: fitted states, and others spread around and beyond them."""
+    """For each set of species present: fitted states, and others spread around and beyond them.
+
+    The sets are all subsets of a few species. Of more, they are all, all but one, each alone, and none.
+    """
     series = fit.series
     count = len(fit.series.species)
     size = len(fit.series.targets)

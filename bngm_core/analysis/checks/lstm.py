@@ -1,4 +1,7 @@
-"""A black box to forecast against: the LSTM of Boussange's post. It has no growth function, and so no links."""
+"""A black box to forecast against: the LSTM of Boussange's post. It has no growth function, and so no links.
+
+It reads log densities and drivers, and is run on its own output. The forecast is the median of NETWORKS networks.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
