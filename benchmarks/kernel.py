@@ -8,14 +8,14 @@ from bngm_core.methods.bngm import process_kernel, sinusoid_kernel
 from bngm_core.methods.state_space.basis import make_basis
 from bngm_core.methods.state_space.grid import make_grid
 from bngm_core.methods.state_space.growth_terms import growth_part, noise_part
+from bngm_core.methods.state_space.linearisation import Linearisation, first_trajectory
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.samples import take_samples
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.kalman.filter import filter_run
-from bngm_core.numerics.kalman.system import Measurements
+from bngm_core.numerics.kalman.filter import Filtered, run_filter
+from bngm_core.numerics.kalman.system import Measurements, Runs
 from bngm_core.numerics.lanes import load, padded, store
 from bngm_core.runtime.compiled import kernel
-from bngm_core.runtime.work import serial_blas
 
 REPEATS, POINTS, INPUTS, UNITS = 20_000, 96, 13, 11
 
@@ -70,11 +70,12 @@ def filtering(species: int, limit: float) -> dict[str, float]:
     samples = take_samples(simulated(species, 100))
     parts = [growth_part(samples, np.full((species, species), np.nan)), noise_part(samples)]
     model = Model(make_grid(samples, False, False), make_basis(samples), parts)
-    at = model.linearised(model.start, model.first_trajectory())
+    at = Linearisation(model).at(model.start, first_trajectory(model))
     data = Measurements(samples.observed, samples.variance + at.error, at.common_error)
-    assert np.isfinite(filter_run(model.design, at.dynamics, data, 0)[0])
-    with serial_blas():
-        seconds = best_seconds(lambda: filter_run(model.design, at.dynamics, data, 0), 20)
+    runs = Runs.of(model.design)
+    path = Filtered.empty(model.design, runs)
+    assert np.isfinite(run_filter(model.design, runs, at.dynamics, data, path))
+    seconds = best_seconds(lambda: run_filter(model.design, runs, at.dynamics, data, path), 20)
     # A step takes an inverse and three products, and a sample an inverse and two.
     # A vector holds eight numbers in double precision.
     operations = (4 * len(model.grid.time) + 3 * len(samples.rows)) * species**3 / 8

@@ -1,4 +1,4 @@
-"""Sixteen single-precision numbers as one value in compiled code.
+"""Sixteen single-precision numbers, or eight doubles, as one value in compiled code.
 
 LLVM maps the type onto the widest vector registers that the processor has. Left to itself it uses half-width
 vectors here, with scalar tails that cost as much as the short loops do.
@@ -26,52 +26,87 @@ def padded(count: int) -> int:
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, dtype: Any, vector: Any, suffix: str) -> None:
+        super().__init__(name=f"Lanes({dtype})")
+        self.dtype, self.vector, self.suffix = dtype, vector, suffix
 
 
-_lanes = _Lanes()
+_lanes = _Lanes(types.float32, _FLOATS, f"v{WIDTH}f32")
+_doubles = _Lanes(types.float64, ir.VectorType(ir.DoubleType(), WIDTH // 2), f"v{WIDTH // 2}f64")
+LANES_OF = {each.dtype: each for each in (_lanes, _doubles)}
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+        super().__init__(manager, kind, kind.vector)
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _lanes:
-        return value
-    empty = ir.Constant(_FLOATS, ir.Undefined)
-    first = builder.insert_element(empty, context.cast(builder, value, kind, types.float32), ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(_INTEGERS, [0] * WIDTH))
+def broadcast(builder: Any, number: Any, lanes: _Lanes) -> Any:
+    """Write the instructions that put one number in every lane."""
+    empty = ir.Constant(lanes.vector, ir.Undefined)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes.vector.count), None))
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), _FLOATS.as_pointer())
+def fused_multiply_add(builder: Any, lanes: _Lanes, *terms: Any) -> Any:
+    """Write the instruction for a·b + c."""
+    kind = ir.FunctionType(lanes.vector, [lanes.vector] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.{lanes.suffix}"), terms)
 
 
-def _is_single(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _widen(context: Any, builder: Any, value: Any, kind: Any, to: _Lanes = _lanes) -> Any:
+    return value if kind == to else broadcast(builder, context.cast(builder, value, kind, to.dtype), to)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind, index = signature.args[:2]
+    array = context.make_array(kind)(context, builder, args[0])
+    if isinstance(index, types.BaseTuple):
+        pointer = cgutils.get_item_pointer(context, builder, kind, array, cgutils.unpack_tuple(builder, args[1]))
+    else:
+        pointer = builder.gep(array.data, [args[1]])
+    return builder.bitcast(pointer, LANES_OF[kind.dtype].vector.as_pointer())
+
+
+def _index_type(array: Any, index: Any) -> Any:
+    return types.UniTuple(types.intp, array.ndim) if isinstance(index, types.BaseTuple) else types.intp
 
 
 @intrinsic
-def load(_: Any, array: Any, offset: Any) -> Any:
-    """The lanes that start at a flat offset of a contiguous array. Bounds are not checked."""
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The lanes that start at a tuple of indices, or at a flat offset of a contiguous array. Bounds are not checked."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature.args[0], *args), align=4)
+        return builder.load(_pointer(context, builder, signature, args), align=4)
 
-    return (_lanes(array, types.intp), code) if _is_single(array) else None
+    return LANES_OF[array.dtype](array, _index_type(array, index)), code
 
 
 @intrinsic
-def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _pointer(context, builder, signature.args[0], *args[:2]), align=4)
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
 
-    return (types.void(array, types.intp, _lanes), code) if _is_single(array) else None
+    return types.void(array, _index_type(array, index), LANES_OF[array.dtype]), code
+
+
+@intrinsic
+def zero_lanes(_: Any, array: Any) -> Any:
+    """Lanes of zeros, in the precision of an array."""
+    kind = LANES_OF[array.dtype]
+    return kind(array), lambda *_: ir.Constant(kind.vector, None)
+
+
+@intrinsic
+def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left·right + addend, as one instruction where the processor has it. Either factor may be a number."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        terms = zip(args, signature.args, strict=True)
+        return fused_multiply_add(builder, addend, *(_widen(context, builder, *each, addend) for each in terms))
+
+    return addend(left, right, addend), code
 
 
 @intrinsic

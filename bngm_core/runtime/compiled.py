@@ -17,10 +17,11 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning: failures are found by them.
 FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-CALLED = ("bngm_core.numerics.", __name__)  # the modules whose compiled code other modules call
+BUILDING_BLOCKS = ("bngm_core.numerics.", __name__)  # besides kernels, they give types, intrinsics and options
 UNUSED_SECONDS = 30 * 24 * 3600  # after which compiled code is deleted
 
 
@@ -43,8 +44,9 @@ def fingerprint(module_name: str) -> str:
     numba notices a change to a kernel's own file, but not to the files of the kernels that it calls.
     """
     module = sys.modules[module_name]
-    owners = {getattr(getattr(value, "py_func", value), "__module__", None) for value in vars(module).values()}
-    used = sorted(name for name in owners - {module_name} if name and name.startswith(CALLED))
+    owners = {value.py_func.__module__ for value in vars(module).values() if isinstance(value, Dispatcher)}
+    origins = (getattr(value, "__module__", None) or "" for value in vars(module).values())
+    used = sorted((owners | {name for name in origins if name.startswith(BUILDING_BLOCKS)}) - {module_name})
     source = Path(module.__file__ or "").read_bytes()
     return hashlib.sha256(source + "".join(map(fingerprint, used)).encode()).hexdigest()[:16]
 
@@ -82,12 +84,14 @@ class _MendingCache(FunctionCache):
             _prune(folder)
 
 
-def _compile(function: Callable[..., Any], fastmath: set[str] | bool = FAST_MATH, **options: Any) -> Any:
-    compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+
+def _cached(compiled: Any) -> Any:
     if folder := cache_folder():
         # numba reads this setting once, here, so other users of numba keep their own.
+        function = compiled.py_func
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / fingerprint(function.__module__))
         try:
             compiled._cache = _MendingCache(function)  # as `enable_caching` does
@@ -100,24 +104,22 @@ def _compile(function: Callable[..., Any], fastmath: set[str] | bool = FAST_MATH
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a serial function that releases the GIL. Threads, not numba, spread the work over the cores."""
-    return _compile(function)
+    return _cached(_compile(function, nogil=True, fastmath=FAST_MATH))
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
-    return numba.njit(
-        fastmath=FAST_MATH, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    return _compile(function, fastmath=FAST_MATH, _nrt=False, no_cpython_wrapper=True)
 
 
 def strict_kernel(function: Callable[..., Any]) -> Any:
-    """A `kernel` that never reorders its arithmetic.
+    """A `kernel` that allocates nothing and never reorders its arithmetic.
 
     Where kernels call large kernels, reordering lets newly compiled code and cached code differ in the last bit.
     """
-    return _compile(function, False)
+    return _cached(_compile(function, nogil=True, _nrt=False))
 
 
 def strict_inner(function: Callable[..., Any]) -> Any:
     """An `inner` function that never reorders its arithmetic."""
-    return numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)

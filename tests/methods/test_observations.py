@@ -29,11 +29,11 @@ def test_a_count_moves_the_density_as_its_poisson_likelihood_does(count):
         return log**power * stats.poisson.pmf(count, np.exp(log)) * stats.norm.pdf(log, mean, np.sqrt(variance))
 
     total, first, second = (integrate.quad(weight, mean - 4, mean + 4, (k,), epsabs=0)[0] for k in range(3))
-    pseudo = likelihoods.poisson(np.array([count]), likelihoods.Prediction(np.array([mean]), np.array([variance])))
-    gain = variance / (variance + pseudo.variance.item())
-    assert mean + gain * (pseudo.value.item() - mean) == pytest.approx(first / total, abs=1e-3)
+    pseudo = likelihoods.poisson(float(count), likelihoods.Prediction(mean, variance))
+    gain = variance / (variance + pseudo.variance)
+    assert mean + gain * (pseudo.value - mean) == pytest.approx(first / total, abs=1e-3)
     assert variance * (1 - gain) == pytest.approx(second / total - (first / total) ** 2, rel=0.01)
-    assert pseudo.log_evidence.item() == pytest.approx(np.log(total), abs=1e-3)
+    assert pseudo.log_evidence == pytest.approx(np.log(total), abs=1e-3)
 
 
 @pytest.mark.parametrize("value", [0.1, 0.9, 1.2, 30.0])
@@ -41,12 +41,12 @@ def test_a_value_with_heavy_tails_has_the_pull_of_the_mixture(value):
     variance, prior = 0.05, 0.01
     sds = np.sqrt([variance, variance + likelihoods.OUTLIER_SD**2])
     parts = stats.norm.pdf(value, 0, sds) * [1 - prior, prior]
-    value, predicted = np.array([value]), likelihoods.Prediction(np.zeros(1), np.array([variance]))
-    plain = likelihoods.PseudoObservation(value, np.zeros(1), likelihoods.log_normal(value, variance))
-    pseudo, outlying = likelihoods.with_heavy_tails(plain, predicted, np.array([prior]))
-    assert outlying.item() == pytest.approx(parts[1] / parts.sum())
-    assert 1 / (variance + pseudo.variance.item()) == pytest.approx(parts @ sds**-2 / parts.sum())
-    assert pseudo.log_evidence.item() == pytest.approx(np.log(parts.sum() * np.sqrt(2 * np.pi)))
+    predicted = likelihoods.Prediction(0.0, variance)
+    plain = likelihoods.PseudoObservation(value, 0.0, likelihoods.log_normal.py_func(value, variance))
+    pseudo, outlying = likelihoods.with_heavy_tails(plain, predicted, prior)
+    assert outlying == pytest.approx(parts[1] / parts.sum())
+    assert 1 / (variance + pseudo.variance) == pytest.approx(parts @ sds**-2 / parts.sum())
+    assert pseudo.log_evidence == pytest.approx(np.log(parts.sum() * np.sqrt(2 * np.pi)))
 
 
 def test_counts_with_a_mean_near_one_show_their_links_and_no_others():

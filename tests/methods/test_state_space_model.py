@@ -14,11 +14,12 @@ from bngm_core.methods.state_space.basis import BY_EXPONENT, FUNCTIONS, POWER, m
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.grid import make_grid
 from bngm_core.methods.state_space.growth_terms import LINK, growth_part, noise_part
+from bngm_core.methods.state_space.linearisation import Linearisation, first_trajectory
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.normal_priors import NormalPriors
 from bngm_core.methods.state_space.samples import take_samples
-from bngm_core.numerics.kalman.likelihood import likelihood
+from bngm_core.numerics.kalman.likelihood import Likelihood
 from bngm_core.numerics.kalman.system import Measurements
 from bngm_core.numerics.program import Builder
 from tests.methods.test_every_method import awkward_table
@@ -36,22 +37,21 @@ def rich_model(generations=False):
 
 
 def filtered(model, theta):
-    at = model.linearised(theta, model.first_trajectory())
+    at = Linearisation(model).at(theta, first_trajectory(model))
     data = Measurements(model.samples.observed, model.samples.variance + at.error, at.common_error)
-    return at, likelihood(model.design, at.dynamics, data, at.how, np.zeros((0, 0)))
+    return Likelihood(model.design, at.how).evaluate(at.dynamics, data, at.how)
 
 
 @pytest.mark.parametrize(("generations", "most_exact"), [(False, 12), (True, 12), (False, 1)])
 def test_the_score_matches_finite_differences(generations, most_exact, monkeypatch):
     monkeypatch.setattr(model_module, "MOST_EXACT", most_exact)
     model, theta = rich_model(generations)
-    at, found = filtered(model, theta)
-    assert len(found.information) == (1 if most_exact > 1 else 3)
-    score, rng = model.score(at, found.smoothed), np.random.default_rng(1)
+    assert len(model.blocks) == (1 if most_exact > 1 else 4)
+    score, rng = filtered(model, theta).score, np.random.default_rng(1)
     for kind, places in model.of_kind.items():
         step = np.zeros(len(theta))
         step[places] = 1e-5 * rng.normal(size=len(places))
-        change = (filtered(model, theta + step)[1].log - filtered(model, theta - step)[1].log) / 2
+        change = (filtered(model, theta + step).log - filtered(model, theta - step).log) / 2
         assert len(places) and score @ step == pytest.approx(change, rel=2e-3), kind
 
 
@@ -92,7 +92,7 @@ def test_inclusion_is_bayes_rule_and_a_sure_link_speaks_for_its_reverse():
 
     def inclusion(kind):
         found = np.zeros(by_scale.shape)
-        return spike_and_slab._integrate(kind, by_scale, np.ones(3), found), found.sum(axis=1)
+        return spike_and_slab._integrate(kind, by_scale, np.ones(3), found, np.zeros((2, 7, 3))), found.sum(axis=1)
 
     kind, total, on = spike_and_slab._kind(LINK, [0, 1, 2], [(0, 1)]), 0.0, np.zeros(3)
     grid = product(enumerate(kind.slabs), enumerate(kind.probabilities), kind.correlations, product([0, 1], repeat=3))

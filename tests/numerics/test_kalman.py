@@ -1,20 +1,24 @@
 """The filter against the joint normal distribution of all samples, written out in full."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from bngm_core.numerics.kalman import information
-from bngm_core.numerics.kalman.likelihood import likelihood
+from bngm_core.numerics.kalman import parameters
+from bngm_core.numerics.kalman.likelihood import Likelihood
 from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
 
 SIZE, SEEN, NODES, SAMPLES = 3, 2, 13, 7
 # The weights of a linear system (an intercept and three slopes for each state), the process variances, the loadings,
 # the error variances and the variance of the common error.
 WEIGHTS = np.column_stack([[0.1, -0.2, 0], [[-0.6, 0.4, 0.3], [-0.5, -0.4, 0.2], [0.1, 0, -0.3]]]).ravel()
-THETA = np.concatenate([WEIGHTS, [0.2, 0.1, 0.3], [0.3, -0.2, 0.1], [0.1, 0.05], [0.04]])
-KINDS = [information.WEIGHT] * 12 + [information.PROCESS] * 3 + [information.LOADING] * 3
-KINDS += [information.ERROR] * 2 + [information.COMMON_ERROR]
+# The term of each parameter, and the reverse. The two uncertain intercepts must come first.
+TERMS = np.array([0, 4, 2, 3, 1, *range(5, 12)])
+THETA = np.concatenate([WEIGHTS[TERMS], [0.2, 0.1, 0.3], [0.3, -0.2, 0.1], [0.1, 0.05], [0.04]])
+KINDS = [parameters.WEIGHT] * 12 + [parameters.PROCESS] * 3 + [parameters.LOADING] * 3
+KINDS += [parameters.ERROR] * 2 + [parameters.COMMON_ERROR]
 
 
 def make_design(implicit):
@@ -35,26 +39,33 @@ def values(seed=1):
     return drawn
 
 
-def filtered(design, theta, observed, directions=None):
+def filtered(design, theta, observed, root=None):
+    """With a `root`, the first two parameters are uncertain, and its rootᵀ·root is their covariance."""
     point = np.random.default_rng(2).normal(size=(NODES, SIZE))
     dynamics = Dynamics(
-        np.arange(0, 13, 4), np.tile(np.arange(4), 3), np.zeros(12, np.int64), theta[:12].copy(), np.arange(-1, 3),
+        np.arange(0, 13, 4), np.tile(np.arange(4), 3), np.zeros(12, np.int64), theta[TERMS], np.arange(-1, 3),
         np.column_stack([np.ones(NODES), point]), np.column_stack([np.zeros(NODES), design.alive * 1.0]), point,
-        np.tile(theta[12:15], (NODES, 1)), theta[15:18].copy(),
+        theta[12:15].copy(), theta[15:18].copy(),
     )  # fmt: skip
-    how = information.Parameters(
+    how = parameters.Parameters(
         np.array([0, len(theta)]), np.ones((1, SIZE), bool), np.array(KINDS),
-        np.array([*np.repeat(range(3), 4), 0, 1, 2, 0, 1, 2, 0, 1, -1]), np.minimum(np.arange(len(theta) + 1), 12),
-        np.arange(12), np.repeat(np.arange(3), 4), np.ones(12), np.zeros(len(theta), np.int64), np.ones((NODES, 1)),
-        np.ones((SAMPLES, 1)),
+        np.array([*TERMS // 4, 0, 1, 2, 0, 1, 2, 0, 1, -1]), np.arange(len(theta)) < 2,
+        np.minimum(np.arange(len(theta) + 1), 12), TERMS, TERMS // 4, np.ones(12), np.zeros(len(theta), np.int64),
+        np.ones(1), np.ones((SAMPLES, 1)),
     )  # fmt: skip
     data = Measurements(observed, np.tile(theta[18:20], (SAMPLES, 1)), np.full(SAMPLES, theta[20]))
-    return likelihood(design, dynamics, data, how, np.zeros((0, 0)) if directions is None else directions)
+    likelihood = Likelihood(design, how)
+    found = likelihood.evaluate(dynamics, data, how)
+    return SimpleNamespace(
+        **found._asdict(),
+        information=likelihood.information(dynamics, how, found.smoothed),
+        restricted=likelihood.restricted_score(dynamics, how, [] if root is None else [root]),
+    )
 
 
 def joint(design, theta):
     """The mean and the covariance of all states, followed by all values."""
-    weights, eye = theta[:12].reshape(3, 4), np.eye(SIZE)
+    weights, eye = theta[TERMS].reshape(3, 4), np.eye(SIZE)
     mean, mixing, noise = np.zeros((NODES, SIZE)), np.zeros((NODES, SIZE, NODES * SIZE)), np.zeros((NODES * SIZE,) * 2)
     mean[0], mixing[0, :, :SIZE] = design.start[0], eye
     noise[:SIZE, :SIZE] = np.diag(design.start_variance)
@@ -83,12 +94,6 @@ def slopes(function):
     return np.array([(function(THETA + step) - function(THETA - step)) / 2e-6 for step in 1e-6 * np.eye(len(THETA))])
 
 
-def score(design, smoothed):
-    process = (design.width[:, None] * (smoothed.push_score**2 - smoothed.push_curvature)).sum(axis=0) / 2
-    errors = (smoothed.error_score**2 - smoothed.error_curvature).sum(axis=0) / 2
-    return np.concatenate([smoothed.weight_score, process, smoothed.loading_score, errors])
-
-
 @pytest.fixture(params=[0.0, 0.5], ids=["map", "flow"])
 def design(request):
     return make_design(request.param)
@@ -102,21 +107,18 @@ def test_the_likelihood_and_its_score_are_those_of_the_joint_normal(design):
 
     found = filtered(design, THETA, values())
     assert found.log == pytest.approx(exact(THETA))
-    assert score(design, found.smoothed) == pytest.approx(slopes(exact), abs=1e-5)
+    assert found.score == pytest.approx(slopes(exact), abs=1e-5)
 
 
 def test_uncertain_intercepts_add_the_score_of_restricted_maximum_likelihood(design):
     def intercepts_precision(theta):
-        steps = np.eye(len(theta))[[0, 4]]
+        steps = np.eye(len(theta))[:2]
         regressors = np.array([marginal(design, theta + step)[0] for step in steps]) - marginal(design, theta)[0]
         return regressors @ np.linalg.solve(marginal(design, theta)[1], regressors.T)
 
-    directions = np.zeros((12, 2))
-    directions[[0, 4]] = np.linalg.cholesky(np.linalg.inv(intercepts_precision(THETA)))
+    root = np.linalg.inv(np.linalg.cholesky(intercepts_precision(THETA)))
     exact = slopes(lambda theta: -np.linalg.slogdet(intercepts_precision(theta))[1] / 2)
-    assert score(design, filtered(design, THETA, values(), directions).uncertainty)[12:] == pytest.approx(
-        exact[12:], abs=1e-5
-    )
+    assert filtered(design, THETA, values(), root).restricted[12:] == pytest.approx(exact[12:], abs=1e-5)
 
 
 def test_the_smoothed_states_are_the_conditional_normal(design):

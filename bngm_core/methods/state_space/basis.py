@@ -37,6 +37,7 @@ class Shapes(NamedTuple):
     scale: Array  # the sd of a species' log density, and zero for any other variable
     unit: Array  # the log of u where the standardised state is zero
     ceiling: Array  # of u
+    curved: Array  # False where no term needs LINEAR or the CURVES, which are then left at zero
     steepness: Array
     middles: Array  # (variable, 3) of the logistic functions
     mixing: Array  # (variable, 5, 5) from the log, u and the logistic functions to the last five basis functions
@@ -56,7 +57,8 @@ def _add_functions(shapes: Shapes, j: int, state: float, weight: float, values: 
         density = plain / np.sqrt(np.sqrt(excess))
         slope, floored, exponent = shapes.scale[j] * density / excess, np.log(density + FLOOR), shapes.exponents[j]
         log, by_log = np.log(density + LOG_FLOOR), slope / (density + LOG_FLOOR)
-        raised, nudged, moments = np.exp(exponent * floored), np.exp((exponent + NUDGE) * floored), shapes.moments[j]
+        raised, moments, small = np.exp(exponent * floored), shapes.moments[j], NUDGE * floored
+        nudged = raised * (1 + small * (1 + small / 2 * (1 + small / 3)))  # the series of exp(small)
         power = ((raised - 1) / exponent - moments[0, 0]) / moments[0, 1]
         beside = ((nudged - 1) / (exponent + NUDGE) - moments[1, 0]) / moments[1, 1]
         by_power = raised * slope / (density + FLOOR) / moments[0, 1]
@@ -65,36 +67,55 @@ def _add_functions(shapes: Shapes, j: int, state: float, weight: float, values: 
     slopes[POWER] += weight * by_power
     values[BY_EXPONENT] += weight * (beside - power) / NUDGE
     slopes[BY_EXPONENT] += weight * (by_beside - by_power) / NUDGE
-    for k in range(5):
+    count = 5 if shapes.curved[j] else 1
+    for k in range(count):
         raw, by_raw = (density, slope) if k else (log, by_log)
         if k > 1:
             raw = 1 / (1 + np.exp(min(shapes.steepness[j] * (shapes.middles[j, k - 2] - state), 50.0)))
             by_raw = shapes.steepness[j] * raw * (1 - raw)
         values[LOG + k] += weight * shapes.offset[j, k]
-        for function in range(k, 5):
+        for function in range(k, count):
             values[LOG + function] += weight * shapes.mixing[j, function, k] * raw
             slopes[LOG + function] += weight * shapes.mixing[j, function, k] * by_raw
 
 
 @strict_kernel
-def evaluate(shapes: Shapes, states: Array, sds: Array) -> tuple[Array, Array]:
-    """(point, variable, function): the means of the functions and of their slopes, over normal standardised states.
+def fill_functions(
+    shapes: Shapes, states: Array, variances: Array, count: int, first: int, values: Array, slopes: Array
+) -> None:
+    """The means of the first `count` variables' functions and of their slopes, over normal standardised states.
 
-    `states` and `sds` are (point, variable), for the first variables. The means are by two-point Gauss-Hermite
-    quadrature. An absent species has the state minus infinity, and no slopes.
+    `states` and `variances` are (point, variable). `values` and `slopes` are (point, feature), and are filled from the
+    column `first` on. The means are by two-point Gauss-Hermite quadrature. An absent species has the state minus
+    infinity, and no slopes.
     """
-    values, slopes = np.zeros((*states.shape, FUNCTIONS)), np.zeros((*states.shape, FUNCTIONS))
-    absent, unused = np.zeros((states.shape[1], FUNCTIONS)), np.zeros(FUNCTIONS)
-    for j in range(states.shape[1]):
-        _add_functions(shapes, j, -1e6, 1.0, absent[j], unused)
-    for point, j in np.ndindex(states.shape):
-        state, sd = states[point, j], sds[point, j]
-        if state == -np.inf:
+    for j in range(count):
+        own, absent = slice(first + j * FUNCTIONS, first + (j + 1) * FUNCTIONS), -1
+        for point in range(len(states)):
+            state, sd, value, slope = (
+                states[point, j],
+                np.sqrt(variances[point, j]),
+                values[point, own],
+                slopes[point, own],
+            )
+            known = state == -np.inf and absent >= 0
             for k in range(FUNCTIONS):
-                values[point, j, k] = absent[j, k]
-        else:
-            _add_functions(shapes, j, state - sd, 0.5, values[point, j], slopes[point, j])
-            _add_functions(shapes, j, state + sd, 0.5, values[point, j], slopes[point, j])
+                value[k], slope[k] = values[absent, own.start + k] if known else 0.0, 0.0
+            if known:
+                continue
+            for node in (state - sd, state + sd):
+                _add_functions(shapes, j, max(node, -1e6), 0.5, value, slope)
+            if state == -np.inf:
+                absent = point
+                for k in range(FUNCTIONS):
+                    slope[k] = 0.0
+
+
+def evaluate(shapes: Shapes, states: Array) -> tuple[Array, Array]:
+    """(point, variable, function): the functions and their slopes at standardised states, (point, variable)."""
+    values, slopes = np.zeros((2, *states.shape, FUNCTIONS))
+    flat = (each.reshape(len(states), -1) for each in (values, slopes))
+    fill_functions(shapes, writable(states), np.zeros(states.shape), states.shape[1], 0, *flat)
     return values, slopes
 
 
@@ -102,7 +123,7 @@ def evaluate(shapes: Shapes, states: Array, sds: Array) -> tuple[Array, Array]:
 class Basis:
     samples: Samples
     shapes: Shapes
-    floored: Array  # (sample, variable) log(u + FLOOR), over which the transform is standardised
+    floored: Array  # (variable, sample) log(u + FLOOR), over which the transform is standardised
 
     @property
     def species(self) -> Array:
@@ -114,16 +135,21 @@ class Basis:
         samples = self.samples
         # The slope at a density of zero is the limit from above.
         points = np.where(self.species, np.maximum(points, 1e-10 * np.exp(samples.centre * self.species)), points)
-        values, slopes = evaluate(self.shapes, writable(samples.standardised(points)), np.zeros(points.shape))
+        values, slopes = evaluate(self.shapes, samples.standardised(points))
         return values, slopes / (samples.scale * samples.series.per_log(points))[..., None]
 
     def with_exponents(self, exponents: Array) -> "Basis":
         """The transform is continuous at zero, but its formula needs an exponent just beside it."""
         exponents = np.where(np.abs(exponents) < 2 * NUDGE, 2 * NUDGE, exponents)
-        both = exponents[:, None] + [0, NUDGE]
-        powers = np.expm1(both * self.floored[..., None]) / both
-        moments = np.stack([powers.mean(axis=0), powers.std(axis=0) + 1e-12], axis=-1)
-        return replace(self, shapes=self.shapes._replace(exponents=exponents, moments=moments))
+        both, moments = (exponents[:, None] + [0, NUDGE])[..., None], np.empty(self.shapes.moments.shape)
+        powers, samples = np.expm1(both * self.floored[:, None]) / both, self.floored.shape[1]
+        moments[..., 0] = powers.sum(axis=-1) / samples
+        powers -= moments[..., :1]
+        moments[..., 1] = np.sqrt(np.vecdot(powers, powers) / samples) + 1e-12
+        return Basis(self.samples, self.shapes._replace(exponents=exponents, moments=moments), self.floored)
+
+    def with_curves(self, curved: Array) -> "Basis":
+        return replace(self, shapes=self.shapes._replace(curved=curved))
 
     def write(self, builder: Builder, register: int, variable: int, wanted: list[int]) -> list[int]:
         """The registers of some of a variable's basis functions, from its own in the user's units.
@@ -177,13 +203,13 @@ def make_basis(samples: Samples) -> Basis:
     low = np.where(species, np.maximum(low, usual - np.log(4) / samples.scale), low)
     high = np.where(species, np.maximum(high, usual), high)
     shapes = Shapes(
-        scale, -np.log(mean), REACH * np.nanmax(density, axis=0) / mean,
+        scale, -np.log(mean), REACH * np.nanmax(density, axis=0) / mean, np.ones(count, bool),
         np.where(species, np.maximum(scale, 0.7), 1.5),
         np.column_stack([(low + high) / 2, low, high]), np.tile(np.eye(5), (count, 1, 1)), np.zeros((count, 5)),
         np.ones(count), np.ones((count, 2, 2)),
     )  # fmt: skip
 
-    raw = evaluate(shapes, writable(np.where(present, states, -np.inf)), np.zeros(states.shape))[0][..., LOG:]
+    raw = evaluate(shapes, np.where(present, states, -np.inf))[0][..., LOG:]
     logs, logistic = np.where(present, raw[..., 0], np.nan), raw[..., 1:] - raw[..., 1:].mean(axis=0)
     covariance = np.einsum("svi,svj->vij", logistic, logistic) / len(raw)
     # The ridge keeps a curve that the samples cannot tell from the others from being blown up.
@@ -192,4 +218,5 @@ def make_basis(samples: Samples) -> Basis:
     shapes.mixing[:, 1:, 1:] = np.tril(np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(4))))
     means = np.column_stack([np.nanmean(logs, axis=0), raw[..., 1:].mean(axis=0)])
     shapes = shapes._replace(offset=-np.einsum("vij,vj->vi", shapes.mixing, means))
-    return Basis(samples, shapes, np.log(np.nan_to_num(density / mean) + FLOOR)).with_exponents(np.ones(count))
+    floored = writable(np.log(np.nan_to_num(density / mean) + FLOOR).T)
+    return Basis(samples, shapes, floored).with_exponents(np.ones(count))

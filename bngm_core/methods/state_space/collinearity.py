@@ -6,7 +6,7 @@ whose signs may be wrong, so the prior variance of these sources' weights is kep
 
 import numpy as np
 
-from bngm_core.numerics.arrays import Array, spread
+from bngm_core.numerics.arrays import Array
 
 # The usual rule of thumb for a variance inflation factor: the other sources explain four fifths of this one.
 COLLINEAR = 5.0
@@ -17,8 +17,10 @@ LARGEST_VARIANCE = 25.0
 def inflation(values: Array) -> Array:
     """(column,): the variance inflation factors of (row, column), less what chance gives in so few rows."""
     rows, columns = values.shape
-    standard = (values - values.mean(axis=0)) / spread(values)
-    correlation = standard.T @ standard / rows
+    centred = values - values.sum(axis=0) / max(rows, 1)
+    products = centred.T @ centred
+    lengths = np.sqrt(products.diagonal() + 1e-18)
+    correlation = products / lengths / lengths[:, None]
     np.fill_diagonal(correlation, 1 + 1e-6)  # also of a constant column, and exact twins stay invertible
     return np.linalg.inv(correlation).diagonal() * max(rows - columns, 0) / max(rows - 1, 1)
 

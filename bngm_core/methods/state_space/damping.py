@@ -3,6 +3,7 @@
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
+from bngm_core.runtime.compiled import strict_kernel
 
 # The logs of the factors by which a step size falls after a full reversal, and rises after none.
 FALL, RISE = 0.6, 0.2
@@ -11,6 +12,18 @@ SMALLEST = 0.02
 
 def saturated(step: Array, bound: Array | float) -> Array:
     return bound * np.tanh(step / bound)
+
+
+@strict_kernel
+def _adapt(sets: Array, step: Array, last: Array, largest: float, sizes: Array, sums: Array) -> None:
+    """Change each set's size by the cosine between its step and its last. `sums`, (set, 3), must hold zeros."""
+    for k, own in enumerate(sets):
+        sums[own, 0] += step[k] * last[k]
+        sums[own, 1] += step[k] ** 2
+        sums[own, 2] += last[k] ** 2
+    for own in range(len(sizes)):
+        cosine = sums[own, 0] / np.sqrt((sums[own, 1] + 1e-4) * (sums[own, 2] + 1e-4))
+        sizes[own] = min(max(sizes[own] * np.exp((FALL if cosine < 0 else RISE) * cosine), SMALLEST), largest)
 
 
 class Damping:
@@ -23,12 +36,7 @@ class Damping:
 
     def sizes(self, step: Array) -> Array:
         """(unknown,): the share to take of this step, whose entries should be of like scale."""
-        both, now, before = (
-            np.bincount(self._sets, a * b, len(self._sizes))
-            for a, b in ((step, self._last), (step, step), (self._last, self._last))
-        )
-        cosine = both / np.sqrt((now + 1e-4) * (before + 1e-4))
-        self._sizes = np.clip(self._sizes * np.exp(np.where(cosine < 0, FALL, RISE) * cosine), SMALLEST, self._largest)
+        _adapt(self._sets, step, self._last, self._largest, self._sizes, np.zeros((len(self._sizes), 3)))
         self._last = step
         return self._sizes[self._sets]
 

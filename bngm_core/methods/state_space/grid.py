@@ -8,7 +8,7 @@ import numpy as np
 from bngm_core.data.drivers import driver_values, share_on
 from bngm_core.data.events import log_dilution
 from bngm_core.data.series import Series
-from bngm_core.methods.state_space.samples import Samples
+from bngm_core.methods.state_space.samples import SAME_TIME, Samples
 from bngm_core.numerics.arrays import Array
 
 # A flow takes two steps between samples, or one if it has more targets than this, and at least so many in a run.
@@ -21,7 +21,8 @@ GENERATION_SLACK = 0.2
 def _with_dilutions(series: Series, run: int, time: Array) -> Array:
     """A run's sample times, and those of the dilutions between them."""
     dilutions = np.array([each.time for each in series.dilutions if each.run in (None, run)])
-    return np.union1d(time, dilutions[(dilutions > time.min(initial=np.inf)) & (dilutions < time.max(initial=-np.inf))])
+    before, after = (np.searchsorted(time, dilutions + side * SAME_TIME * series.step) for side in (-1, 1))
+    return np.union1d(time, dilutions[(before == after) & (before > 0) & (before < len(time))])
 
 
 def has_generations(series: Series) -> bool:
@@ -110,9 +111,9 @@ def make_grid(samples: Samples, generations: bool, laboratory: bool) -> Grid:
         known = _with_dilutions(series, run, sample_times)
         steps = np.diff(known) / series.step
         # Regrowth after a dilution takes two steps for each factor of e.
-        regrowth = 2 * np.abs(np.diff(log_dilution(series.dilutions, known, run)))
-        pieces = steps if generations else np.maximum(steps * substeps, regrowth)
-        pieces = np.clip(np.round(pieces + 0.01), 1, MOST_SUBSTEPS).astype(int)
+        regrowth = 2 * np.abs(np.diff(log_dilution(series.dilutions, known - SAME_TIME * series.step, run)))
+        wanted = steps if generations else np.maximum(steps * substeps, regrowth)
+        pieces = np.clip(np.round(wanted + 0.01), 1, MOST_SUBSTEPS).astype(int)
         places = np.append(0, np.cumsum(pieces))
         sampled.append(places[np.searchsorted(known, sample_times)] + sum(map(len, times)))
         times.append(np.interp(np.arange(places[-1] + 1), places, known))

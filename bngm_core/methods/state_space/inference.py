@@ -13,14 +13,15 @@ from bngm_core.methods.state_space import pseudo_observations
 from bngm_core.methods.state_space.averaging import averaging_rows, fitted_points, sign_rows
 from bngm_core.methods.state_space.collinearity import least_variances
 from bngm_core.methods.state_space.damping import Damping, saturated
-from bngm_core.methods.state_space.model import Model, Trajectory
+from bngm_core.methods.state_space.linearisation import Linearisation, Trajectory, first_trajectory
+from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.normal_priors import NormalPriors
 from bngm_core.methods.state_space.parts import Slot
-from bngm_core.methods.state_space.pseudo_observations import Seen
+from bngm_core.methods.state_space.pseudo_observations import Observations, Seen
 from bngm_core.methods.state_space.spike_and_slab import Inclusion, SpikeAndSlab
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.kalman.likelihood import likelihood
+from bngm_core.numerics.kalman.likelihood import Likelihood
 from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Measurements
 from bngm_core.runtime.errors import NotFitted
@@ -65,12 +66,13 @@ class Iteration:
         self.estimate: Estimate | None = None
         self._groups = SpikeAndSlab(model, np.abs(signs) == 1)
         self._priors = NormalPriors(model, self._groups.places)
-        self._outliers = pseudo_observations.outlier_priors(model.samples) * heavy_tails
-        self._theta, self._about = model.start, model.first_trajectory()
+        self._observations, self._linearisation = Observations.of(model.samples, heavy_tails), Linearisation(model)
+        self._likelihood = Likelihood(model.design, self._linearisation.how)
+        self._theta, self._about = model.start, first_trajectory(model)
         self._seen = pseudo_observations.first_seen(model.samples)
         self._variance = self._warming(self._groups.first_variance)
         self._probability = np.full(len(model.groups), 0.5)
-        self._precision: list[Array] = []  # of the last round's posterior
+        self._roots: list[Array] = []  # of the covariance of the last round's posterior
         self._halvings = 0
 
         self._owner = np.where(model.kind == "exponent", -1, np.append(model.home, -1)[model.state]) + 1
@@ -91,17 +93,15 @@ class Iteration:
     def advance(self) -> None:
         """Do one round."""
         model, theta, self.rounds = self.model, self._theta, self.rounds + 1
-        at = model.linearised(theta, self._about)
+        at = self._linearisation.at(theta, self._about)
         data = Measurements(self._seen.value, self._seen.variance + at.error, at.common_error)
-        log, smoothed, information, uncertainty = likelihood(
-            model.design, at.dynamics, data, at.how, model.directions(at, self._precision)
-        )
+        log, smoothed, score = self._likelihood.evaluate(at.dynamics, data, at.how)
         if not np.isfinite(log):
             self._halve_last_step()
             return
-        seen = pseudo_observations.renewed(model.samples, self._seen, smoothed, at.error, self._outliers, DAMPING)
+        seen, log_gain = pseudo_observations.renewed(self._observations, self._seen, smoothed, at.error, DAMPING)
         log_posterior, precision = (
-            log + seen.log_gain + self._priors.log_density(theta),
+            log + log_gain + self._priors.log_density(theta),
             self._groups.precision(self._variance),
         )
         if (last := self.estimate) and self._halvings < MOST_HALVINGS:
@@ -114,14 +114,17 @@ class Iteration:
                 self._halve_last_step()
                 return
 
-        restricted = model.score(at, uncertainty)
-        gradient = model.score(at, smoothed) + restricted + self._priors.gradient(theta)
+        information = self._likelihood.information(at.dynamics, at.how, smoothed)
+        restricted = self._likelihood.restricted_score(at.dynamics, at.how, self._roots)
+        gradient = score + restricted + self._priors.gradient(theta)
         local = Normal([a + b for a, b in zip(information, self._priors.blocks, strict=True)], gradient)
         local = local.with_diagonal(self._priors.one_sided(theta))
         local = local.shifted(local.times(theta))
         posterior = local.with_diagonal(precision)
         # Freed weights would run away where the blocks leave out how the targets bear on each other.
-        collinear = least_variances(model.powers(at)) if len(model.blocks) == 1 else np.zeros(model.variables)
+        collinear = (
+            least_variances(self._linearisation.powers()) if len(model.blocks) == 1 else np.zeros(model.variables)
+        )
         inclusion = self._groups.update(self._variance, self._probability, posterior, collinear)
         volume = np.log(precision[self._groups.places]).sum() - posterior.log_determinant
         log_evidence = log_posterior + inclusion.log_gain + (volume - precision @ theta**2) / 2
@@ -133,7 +136,7 @@ class Iteration:
             model, theta, local, self._groups, inclusion, self._about, smoothed, seen, log_posterior, restricted,
             collinear, log_evidence, remaining,
         )  # fmt: skip
-        self._seen, self._precision, self._halvings = seen, posterior.blocks, 0
+        self._seen, self._roots, self._halvings = seen, posterior.roots, 0
         self._move_parameters(step, in_sds)
         self._move_trajectory(smoothed)
         self._move_priors(inclusion)

@@ -4,11 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bngm_core.methods.state_space.observations import likelihoods
-from bngm_core.methods.state_space.observations.likelihoods import Prediction, PseudoObservation
+from bngm_core.methods.state_space.observations.likelihoods import (
+    OUTLIERS,
+    Prediction,
+    PseudoObservation,
+    log_normal,
+    poisson,
+    with_heavy_tails,
+)
 from bngm_core.methods.state_space.samples import Samples
-from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.kalman.smoother import Smoothed
+from bngm_core.runtime.compiled import strict_kernel
 
 
 class Seen(NamedTuple):
@@ -17,46 +24,68 @@ class Seen(NamedTuple):
     value: Array
     variance: Array  # besides the fitted errors
     outlying: Array  # the probability that the value is an outlier
-    log_gain: float = 0.0  # the evidence of the real values over that of the pseudo-observations before these
+
+
+class Observations(NamedTuple):
+    """What the likelihood needs of the real values. Arrays are (sample, target) unless marked."""
+
+    value: Array  # standardised
+    number: Array  # that was counted, or NaN
+    offset: Array  # the log of the mean count where the state is zero
+    outlier_prior: Array
+    log_scale: Array  # (target,)
+
+    @classmethod
+    def of(cls, samples: Samples, heavy_tails: bool) -> "Observations":
+        offset = samples.centre[: samples.size] + np.log(samples.counts.exposure)
+        priors = _outlier_priors(samples) * heavy_tails
+        return cls(*map(writable, (samples.observed, samples.counts.number, offset, priors, samples.log_scale)))
 
 
 def first_seen(samples: Samples) -> Seen:
-    return Seen(samples.observed, samples.variance, np.zeros(samples.observed.shape))
+    return Seen(writable(samples.observed), writable(samples.variance), np.zeros(samples.observed.shape))
 
 
-def outlier_priors(samples: Samples) -> Array:
+def _outlier_priors(samples: Samples) -> Array:
     """(sample, target). Nothing follows a run's last value to tell an outlier from a crash, so it is taken as real."""
     seen, runs = np.isfinite(samples.observed), samples.series.run[samples.rows]
     later = np.cumsum(seen[::-1], axis=0)[::-1]
     beyond = np.vstack([later, np.zeros(samples.size)])[np.searchsorted(runs, runs, "right")]
-    return likelihoods.OUTLIERS * (later - beyond > 1)
+    return OUTLIERS * (later - beyond > 1)
 
 
-def renewed(samples: Samples, seen: Seen, smoothed: Smoothed, error: Array, priors: Array, step: float) -> Seen:
+@strict_kernel
+def _renew(real: Observations, score: Array, curvature: Array, error: Array, step: float, seen: Seen) -> float:
+    """Move `seen` in place, and give the log evidence of the real values over that of the old pseudo-observations."""
+    log_gain = 0.0
+    for place in range(real.value.size):
+        cell = divmod(place, len(real.log_scale))
+        if np.isnan(real.value[cell]):
+            continue
+        # The prediction from all other values, on the log scale.
+        unit, total = real.log_scale[cell[1]], 1 / curvature[cell]
+        residual, variance = score[cell] * total, max(total - seen.variance[cell], error[cell]) * unit**2
+        mean, face = (seen.value[cell] - residual) * unit, real.value[cell] * unit
+        if np.isnan(real.number[cell]):
+            plain = PseudoObservation(face, 0.0, log_normal(face - mean, variance))
+        else:
+            counted = poisson(real.number[cell], Prediction(mean + real.offset[cell], variance))
+            plain = PseudoObservation(counted.value - real.offset[cell], counted.variance, counted.log_evidence)
+        new, seen.outlying[cell] = with_heavy_tails(plain, Prediction(mean, variance), real.outlier_prior[cell])
+        log_gain += new.log_evidence - log_normal(residual * unit, total * unit**2)
+
+        old_weight = (1 - step) / (seen.variance[cell] + error[cell])
+        new_weight = step / (new.variance / unit**2 + error[cell])
+        seen.value[cell] = (old_weight * seen.value[cell] + new_weight * new.value / unit) / (old_weight + new_weight)
+        seen.variance[cell] = max(1 / (old_weight + new_weight) - error[cell], 0.0)
+    return log_gain
+
+
+def renewed(real: Observations, seen: Seen, smoothed: Smoothed, error: Array, step: float) -> tuple[Seen, float]:
     """Take a `step`, in the natural parameters, to the pseudo-observations that match the smoother's predictions.
 
-    `error` is the variance of the fitted errors, (sample, target).
+    `error` is the variance of the fitted errors, (sample, target). It also gives the log evidence of the real values
+    over that of `seen`.
     """
-    cells = np.nonzero(np.isfinite(seen.value))
-    unit, value, variance = samples.log_scale[cells[1]], seen.value[cells], seen.variance[cells]
-    total = 1 / smoothed.error_curvature[cells]
-    residual = smoothed.error_score[cells] * total
-    # On the log scale from here on.
-    predicted = Prediction((value - residual) * unit, np.maximum(total - variance, error[cells]) * unit**2)
-    face = samples.observed[cells] * unit
-    plain = PseudoObservation(face, 0 * face, likelihoods.log_normal(face - predicted.mean, predicted.variance))
-    if (counted := np.isfinite(samples.counts.number[cells])).any():
-        offset = (samples.centre[cells[1]] + np.log(samples.counts.exposure[cells]))[counted]
-        mean = Prediction(predicted.mean[counted] + offset, predicted.variance[counted])
-        matched = likelihoods.poisson(samples.counts.number[cells][counted], mean)
-        for whole, part in zip(plain, matched._replace(value=matched.value - offset), strict=True):
-            whole[counted] = part
-    new, outlying = likelihoods.with_heavy_tails(plain, predicted, priors[cells])
-    log_gain = (new.log_evidence - likelihoods.log_normal(residual * unit, total * unit**2)).sum()
-
-    old_weight, new_weight = (1 - step) / (variance + error[cells]), step / (new.variance / unit**2 + error[cells])
-    result = Seen(seen.value.copy(), seen.variance.copy(), seen.outlying.copy(), float(log_gain))
-    result.value[cells] = (old_weight * value + new_weight * new.value / unit) / (old_weight + new_weight)
-    result.variance[cells] = np.maximum(1 / (old_weight + new_weight) - error[cells], 0)
-    result.outlying[cells] = outlying
-    return result
+    new = Seen(*(each.copy() for each in seen))
+    return new, _renew(real, smoothed.error_score, smoothed.error_curvature, error, step, new)

@@ -13,6 +13,9 @@ from bngm_core.methods.state_space.observations import AS_COUNTS
 from bngm_core.methods.state_space.observations.likelihoods import Counts
 from bngm_core.numerics.arrays import Array, spread
 
+# A dilution within this share of a step from a sample is at the sample's time, but for rounding.
+SAME_TIME = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -73,7 +76,8 @@ class Samples:
     def diluted(self, time: Array, run: Array) -> Array:
         """(time, target): the sum of the changes that dilutions have made to the states before each time."""
         is_species = np.arange(self.size) < len(self.series.species)
-        return -np.outer(log_dilution(self.series.dilutions, time, run), is_species / self.scale[: self.size])
+        total = log_dilution(self.series.dilutions, time - SAME_TIME * self.series.step, run)
+        return -np.outer(total, is_species / self.scale[: self.size])
 
     def standardised(self, points: Array) -> Array:
         """From (point, variable) in the user's units. An absent species becomes minus infinity."""

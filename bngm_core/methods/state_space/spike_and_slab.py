@@ -18,7 +18,8 @@ from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.compiled import strict_kernel
+from bngm_core.numerics.matrices import dot
+from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 # The grid of prior scales, as multiples of a kind's own. The first stands for "off".
 SCALES = np.geomspace(2e-3, 8, 19)
@@ -57,6 +58,7 @@ class Kind(NamedTuple):
     slabs: Array  # (median, scale) the prior of the scale of a group that is on
     probabilities: Array  # (odds,)
     log_prior: Array  # (median, odds)
+    grid: Array  # (median, odds, correlation) room for the posterior
 
 
 def _kind(slab: Slab, groups: list[int], pairs: list[tuple[int, int]]) -> Kind:
@@ -65,62 +67,120 @@ def _kind(slab: Slab, groups: list[int], pairs: list[tuple[int, int]]) -> Kind:
     places = np.array(pairs, int).reshape(-1, 2)
     log_prior = special.log_softmax(-(_SCALE_GRID[:, None] ** 2 + _ODDS_GRID**2) / 2)
     probabilities = special.expit(special.logit(slab.probability) + ODDS_SD * _ODDS_GRID)
-    single = np.setdiff1d(groups, places)
-    return Kind(
-        np.array(groups), places, single, RECIPROCITY if pairs else np.zeros(1), slabs, probabilities, log_prior
-    )
+    single = np.array(sorted(set(groups).difference(places.ravel().tolist())), int)
+    correlations = RECIPROCITY if pairs else np.zeros(1)
+    grid = np.zeros((*log_prior.shape, len(correlations)))
+    return Kind(np.array(groups), places, single, correlations, slabs, probabilities, log_prior, grid)
+
+
+@strict_inner
+def _under(precision: Array, weighted_mean: Array, variance: float) -> tuple[float, float]:
+    """The log evidence and the second moment of one group under a normal prior, from its cavity."""
+    log_evidence, shrinkage, moment = 0.0, 1.0, 0.0
+    for k in range(len(weighted_mean)):
+        kept = 1 / (1 + precision[k] * variance)
+        mean = weighted_mean[k] * variance * kept
+        log_evidence, shrinkage, moment = (
+            log_evidence + weighted_mean[k] * mean,
+            shrinkage * kept,
+            moment + variance * kept + mean**2,
+        )
+        if shrinkage < 1e-100:
+            log_evidence, shrinkage = log_evidence + np.log(shrinkage), 1.0
+    return (log_evidence + np.log(shrinkage)) / 2, moment
 
 
 @strict_kernel
-def _integrate(kind: Kind, likelihood: Array, allowed: Array, by_scale: Array) -> float:
+def _over_scales(
+    edges: Array, precision: Array, weighted_mean: Array, variance: Array, likelihood: Array, moments: Array
+) -> float:
+    """Fill each group's likelihood, relative to its peak, and its second moment, both (group, scale).
+
+    Gives the log evidence at the peaks over that under the normal priors `variance`.
+    """
+    log_gain = 0.0
+    for g in range(len(variance)):
+        own, peak = slice(edges[g], edges[g + 1]), -np.inf
+        for k in range(len(SCALES)):
+            likelihood[g, k], moments[g, k] = _under(precision[own], weighted_mean[own], SCALES[k] ** 2)
+            peak = max(peak, likelihood[g, k])
+        for k in range(len(SCALES)):
+            likelihood[g, k] = np.exp(max(likelihood[g, k] - peak, -100.0))
+        log_gain += min(peak - _under(precision[own], weighted_mean[own], variance[g])[0], MOST_PROMISED)
+    return log_gain
+
+
+@strict_inner
+def _given(
+    kind: Kind, p: float, correlation: float, off: Array, on: Array, allowed: Array, weight: float, included: Array
+) -> float:
+    """At one point of the grid, the log evidence of the kind's groups, each of which is on with the probability `p`.
+
+    It adds `weight` times each one's posterior probability, over its likelihood if `on`, to `included`.
+    """
+    log_evidence, product, one_way = 0.0, 1.0, p * (1 - p) * (1 - correlation)
+    for g in kind.single:
+        chance = min(p * allowed[g], 1.0)
+        total = on[g] * chance + off[g] * (1 - chance) + 1e-100
+        if weight:
+            included[g] += weight * chance / total
+        product *= total
+        if product < 1e-100:
+            log_evidence, product = log_evidence + np.log(product), 1.0
+    for k in range(len(kind.pairs)):
+        a, b = kind.pairs[k, 0], kind.pairs[k, 1]
+        if_a, if_b = on[b] * (p - one_way) + off[b] * one_way, on[a] * (p - one_way) + off[a] * one_way
+        total = on[a] * if_a + off[a] * (on[b] * one_way + off[b] * (1 - p - one_way)) + 1e-100
+        if weight:
+            included[a] += weight * if_a / total
+            included[b] += weight * if_b / total
+        product *= total
+        if product < 1e-100:
+            log_evidence, product = log_evidence + np.log(product), 1.0
+    return 0.0 if weight else log_evidence + np.log(product)
+
+
+@strict_kernel
+def _integrate(kind: Kind, likelihood: Array, allowed: Array, by_scale: Array, room: Array) -> float:
     """Fill the kind's rows of `by_scale`, and give the log evidence.
 
     `likelihood` is (group, scale). `allowed`, (group,), multiplies a group's prior probability; infinity forces it on.
+    `room`, (2, median, group), must hold zeros for the kind's groups.
     """
-    medians, odds, ties = len(kind.slabs), len(kind.probabilities), len(kind.correlations)
-    on, included = np.zeros((len(likelihood), medians)), np.zeros((len(likelihood), medians))
-    for g in kind.groups:
-        for m in range(medians):
-            for k in range(likelihood.shape[1]):
-                on[g, m] += likelihood[g, k] * kind.slabs[m, k]
+    grid, on, included, off = kind.grid, room[0], room[1], likelihood[:, 0]
+    for m in range(len(kind.slabs)):
+        for g in kind.groups:
+            on[m, g] = dot(likelihood[g], kind.slabs[m])
     # The first sweep finds the posterior of the grid's points, and the second averages over it.
-    grid, log_evidence = np.zeros((medians, odds, ties)), 0.0
-    for averaging in range(2):
-        for m, o, r in np.ndindex(medians, odds, ties):
-            p, weight, log_joint = kind.probabilities[o], grid[m, o, r] * averaging, kind.log_prior[m, o]
-            if averaging and weight < 1e-12:
-                continue
-            product, one_way = 1.0, p * (1 - p) * (1 - kind.correlations[r])
-            for g in kind.single:
-                chance = min(p * allowed[g], 1.0)
-                total = on[g, m] * chance + likelihood[g, 0] * (1 - chance) + 1e-100
-                included[g, m] += weight * on[g, m] * chance / total
-                product *= total
-                if product < 1e-100:
-                    log_joint, product = log_joint + np.log(product), 1.0
-            for k in range(len(kind.pairs)):
-                a, b = kind.pairs[k, 0], kind.pairs[k, 1]
-                both, neither = (
-                    on[a, m] * on[b, m] * (p - one_way),
-                    likelihood[a, 0] * likelihood[b, 0] * (1 - p - one_way),
-                )
-                first, second = on[a, m] * likelihood[b, 0] * one_way, likelihood[a, 0] * on[b, m] * one_way
-                total = both + first + second + neither + 1e-100
-                included[a, m] += weight * (both + first) / total
-                included[b, m] += weight * (both + second) / total
-                product *= total
-                if product < 1e-100:
-                    log_joint, product = log_joint + np.log(product), 1.0
-            grid[m, o, r] = log_joint + np.log(product / ties)
-        if not averaging:
-            log_evidence = grid.max()
-            log_evidence += np.log(np.exp(grid - log_evidence).sum())
-            grid = np.exp(grid - log_evidence)
+    peak, total = -np.inf, 0.0
+    for m, o, r in np.ndindex(grid.shape):
+        found = _given(kind, kind.probabilities[o], kind.correlations[r], off, on[m], allowed, 0.0, included[m])
+        grid[m, o, r] = kind.log_prior[m, o] + found
+        peak = max(peak, float(grid[m, o, r]))
+    for m, o, r in np.ndindex(grid.shape):
+        grid[m, o, r] = np.exp(grid[m, o, r] - peak)
+        total += float(grid[m, o, r])
+    for m, o, r in np.ndindex(grid.shape):
+        weight = grid[m, o, r] / total
+        if weight > 1e-12:
+            _given(kind, kind.probabilities[o], kind.correlations[r], off, on[m], allowed, weight, included[m])
     for g in kind.groups:
-        for m in range(medians):
-            for k in range(likelihood.shape[1]):
-                by_scale[g, k] += included[g, m] * likelihood[g, k] * kind.slabs[m, k] / (on[g, m] + 1e-300)
-    return log_evidence
+        for k in range(likelihood.shape[1]):
+            by_scale[g, k] = likelihood[g, k] * dot(included[:, g], kind.slabs[:, k])
+    return peak + np.log(total / len(kind.correlations))
+
+
+@strict_kernel
+def _match(by_scale: Array, moments: Array, probability: Array, variance: Array) -> None:
+    """Fill each group's probability, and the variance of the normal prior that gives it the same second moment."""
+    for g in range(len(probability)):
+        probability[g] = min(by_scale[g].sum(), 1.0)
+        wanted, k = dot(by_scale[g], moments[g]) + (1 - probability[g]) * moments[g, 0], 0
+        # The moment rises with the scale, and its log is taken as linear between the grid's points.
+        while k < len(SCALES) - 2 and moments[g, k + 1] < wanted:
+            k += 1
+        share = np.log(wanted / moments[g, k]) / max(np.log(moments[g, k + 1] / moments[g, k]), 1e-14)
+        variance[g] = (SCALES[k] * (SCALES[1] / SCALES[0]) ** min(max(share, 0.0), 1.0)) ** 2
 
 
 class SpikeAndSlab:
@@ -147,6 +207,7 @@ class SpikeAndSlab:
         for g, group in enumerate(groups):
             if group.linear:
                 self.linear[group.target, group.sources[0]] = g
+        self._source = np.array([group.sources[0] if group.linear else -1 for group in groups], int)
         self._forced = self.linear[imposed]
         # A species' non-linear terms need its linear one. A driver's do not, since it may have an optimum.
         self._parents = np.full((len(groups), 2), -1)
@@ -185,34 +246,19 @@ class SpikeAndSlab:
             weighted_mean[axes] = mean * precision[axes]
         return np.maximum(precision - 1 / variance[self.group], 1e-9), weighted_mean
 
-    def _under(self, precision: Array, weighted_mean: Array, variance: Array) -> tuple[Array, Array]:
-        """(group, prior): the log evidence and the second moment under normal priors, (weight or 1, prior)."""
-        posterior = 1 / (precision[:, None] + 1 / variance)
-        log_evidence = (weighted_mean[:, None] ** 2 * posterior + np.log(posterior / variance)) / 2
-        moment = posterior + (weighted_mean[:, None] * posterior) ** 2
-        return np.add.reduceat(log_evidence, self.edges[:-1]), np.add.reduceat(moment, self.edges[:-1])
-
     def update(self, variance: Array, before: Array, posterior: Normal, least: Array) -> Inclusion:
         """One round, from the `posterior` under the normal priors `variance`, and the probabilities `before`.
 
         `least`, (source,), is added to the variances of the linear terms.
         """
         precision, weighted_mean = self._cavities(variance, posterior)
-        log_likelihood, moments = self._under(precision, weighted_mean, SCALES**2)
-        peak = log_likelihood.max(axis=1)
-        likelihood = np.exp(np.maximum(log_likelihood - peak[:, None], -100))
-        log_gain = np.minimum(
-            peak - self._under(precision, weighted_mean, variance[self.group, None])[0][:, 0], MOST_PROMISED
-        ).sum()
+        likelihood, moments, by_scale = np.zeros((3, len(variance), len(SCALES)))
+        log_gain = _over_scales(self.edges, precision, weighted_mean, variance, likelihood, moments)
         allowed = np.append(np.maximum(before, WITHOUT_LINK), 1.0)[self._parents].prod(axis=1)
         allowed[self._forced] = np.inf
-        by_scale = np.zeros(likelihood.shape)
-        log_gain += sum(_integrate(kind, likelihood, allowed, by_scale) for kind in self._kinds)
-        probability = np.minimum(by_scale.sum(axis=1), 1.0)
-        wanted = (by_scale * moments).sum(axis=1) + (1 - probability) * moments[:, 0]
-        # The moment rises with the scale, so this sum is the place in the grid at which it is reached.
-        logs = np.log(moments)
-        place = np.clip((np.log(wanted)[:, None] - logs[:, :-1]) / np.maximum(np.diff(logs), 1e-14), 0, 1).sum(axis=1)
-        matched = (SCALES[0] * (SCALES[1] / SCALES[0]) ** place) ** 2
-        matched[self.linear[self.linear >= 0]] += least[np.nonzero(self.linear >= 0)[1]]
-        return Inclusion(matched, probability, by_scale, precision, weighted_mean, float(log_gain))
+        room = np.zeros((2, len(_SCALE_GRID), len(variance)))
+        log_gain += sum(_integrate(kind, likelihood, allowed, by_scale, room) for kind in self._kinds)
+        probability, matched = np.zeros((2, len(variance)))
+        _match(by_scale, moments, probability, matched)
+        matched += np.append(least, 0.0)[self._source]
+        return Inclusion(matched, probability, by_scale, precision, weighted_mean, log_gain)

@@ -1,4 +1,4 @@
-"""The Kalman filter over one run. See `system` for the model.
+"""The Kalman filter. See `system` for the model.
 
 With S = (I - θ·h·J)⁻¹, a step has the transition F = I + h·S·J and the noise covariance h·S·Q·Sᵀ. The update is the
 usual one (Durbin & Koopman 2012, Time Series Analysis by State Space Methods, section 4.3).
@@ -9,172 +9,141 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
+from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements, Runs
+from bngm_core.numerics.matrices import clear, copy, dot, invert, padded_zeros
+from bngm_core.numerics.matrix_product import add_product, product
 from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 
 class Filtered(NamedTuple):
-    """Of one run's own nodes and states, the observed states first. The last three are zero where nothing was seen."""
+    """States are numbered by their places in the node's run. The gain is zero for a value that is missing."""
 
-    first: int  # the run's first node
-    states: Array  # (state,) their numbers in the whole model
-    place: Array  # the inverse of that, with -1 for a state that the run lacks. Its last entry, for no state, is -1
     mean: Array  # (node, state) given the samples up to and including the node's
     covariance: Array  # (node, state, state)
     middle: Array  # (node, state) z̄, as predicted
     inverse: Array  # (node, state, state) S
     transition: Array  # (node, state, state) F
     cross: Array  # (node, state, state) the covariance of z' with z̄, as predicted
-    precision: Array  # (node, observed, observed) the inverse covariance of the innovations
-    gain: Array  # (node, observed, state) the Kalman gain, transposed
-    weighted: Array  # (node, observed) the innovations times their precision
+    precision: Array  # (sample, observed, observed) the inverse covariance of the innovations
+    gain: Array  # (sample, observed, state) the Kalman gain, transposed
+    weighted: Array  # (sample, observed) the innovations times their precision
+    scratch: Array  # (5, state + 4, state) for the filter and the smoother
+
+    @classmethod
+    def empty(cls, design: Design, runs: Runs) -> "Filtered":
+        nodes, samples, size, seen = len(design.width), design.sample.max() + 1, runs.size.max(), runs.seen.max()
+        vectors, matrices = (nodes, size), (nodes, size, size)
+        shapes = [vectors, matrices, vectors, matrices, matrices, matrices]
+        shapes += [(samples, seen, seen), (samples, seen, size), (samples, seen), (5, size + 4, size)]
+        return cls(*map(padded_zeros, shapes))
 
 
 @strict_inner
-def _invert(matrix: Array) -> float:
-    """Gauss-Jordan elimination in place, which gives the log determinant, or NaN if that is negative.
-
-    The matrices here are positive definite or near the identity, and so need no pivoting.
-    """
-    size, log_determinant, determinant = len(matrix), 0.0, 1.0
-    for k in range(size):
-        determinant *= matrix[k, k]
-        if k % 8 == 7:  # before the product can overflow
-            log_determinant, determinant = log_determinant + np.log(abs(determinant)), np.sign(determinant)
-        pivot, row = 1 / matrix[k, k], matrix[k]
-        row[k] = 1.0
-        for j in range(size):
-            row[j] *= pivot
-        for i in range(size):
-            factor = matrix[i, k]
-            if i != k and factor != 0.0:
-                other = matrix[i]
-                other[k] = 0.0
-                for j in range(size):
-                    other[j] -= factor * row[j]
-    return log_determinant + np.log(determinant)
-
-
-@strict_inner
-def _linearise(design: Design, dynamics: Dynamics, run: Filtered, node: int, rates: Array, jacobian: Array) -> None:
+def _linearise(
+    dynamics: Dynamics, node: int, states: Array, place: Array, alive: Array, rates: Array, jacobian: Array
+) -> None:
     value, slope = dynamics.value[node], dynamics.slope[node]
-    for i, state in enumerate(run.states):
-        rates[i] = 0.0
-        for j in range(len(rates)):
-            jacobian[i, j] = 0.0
-        if not design.alive[node, state]:
-            continue
-        for term in range(dynamics.term_edges[state], dynamics.term_edges[state + 1]):
+    clear(jacobian)
+    for i in range(len(states)):
+        rate, state = 0.0, states[i]
+        for term in range(dynamics.term_edges[state], dynamics.term_edges[state + alive[state]]):
             a, b, weight = dynamics.left[term], dynamics.right[term], dynamics.weight[term]
-            rates[i] += weight * value[a] * value[b]
+            rate += weight * value[a] * value[b]
             if slope[a] != 0.0:
-                jacobian[i, run.place[dynamics.owner[a]]] += weight * slope[a] * value[b]
+                jacobian[i, place[dynamics.owner[a]]] += weight * slope[a] * value[b]
             if slope[b] != 0.0:
-                jacobian[i, run.place[dynamics.owner[b]]] += weight * value[a] * slope[b]
+                jacobian[i, place[dynamics.owner[b]]] += weight * value[a] * slope[b]
+        rates[i] = rate
 
 
-@strict_kernel
-def _predict(design: Design, dynamics: Dynamics, run: Filtered, k: int, vectors: Array, matrices: Array) -> float:
+@strict_inner
+def _predict(design: Design, dynamics: Dynamics, out: Filtered, node: int, states: Array, place: Array) -> float:
     """Gives NaN if the step is too long for the rates' growth, and otherwise zero."""
-    node, size, theta = run.first + k, len(run.states), design.implicit
-    h, inverse, transition, covariance = design.width[node], run.inverse[k], run.transition[k], run.covariance[k]
-    rates, before, shared, jacobian, carried, scaled = (
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        matrices[0],
-        matrices[1],
-        matrices[2],
-    )
-    _linearise(design, dynamics, run, node, rates, jacobian)
-    for j, state in enumerate(run.states):
-        alive = design.alive[node, state]
-        before[j] = run.mean[k - 1, j] + design.jump[node, state] if alive else design.start[node, state]
+    size, theta, h, alive = len(states), design.implicit, design.width[node], design.alive[node]
+    own = slice(size)
+    inverse, transition, cross = out.inverse[node, own, own], out.transition[node, own, own], out.cross[node, own, own]
+    jacobian, flipped, carried = out.scratch[0, own, own], out.scratch[1, own, own], out.scratch[2, own, own]
+    rates, offset, loading, shared = out.scratch[3, 0], out.scratch[3, 1], out.scratch[3, 2], out.scratch[3, 3]
+    mean, covariance = out.mean[node], out.covariance[node, own, own]
+
+    _linearise(dynamics, node, states, place, alive, rates, jacobian)
     for i in range(size):
-        for j, state in enumerate(run.states):
-            rates[i] += jacobian[i, j] * (before[j] - dynamics.point[node, state])
-            inverse[i, j] = (i == j) - theta * h * jacobian[i, j]
-    failed = 0.0 * _invert(inverse) if theta else 0.0
+        state = states[i]
+        mean[i] = out.mean[node - 1, i] + design.jump[node, state] if alive[state] else design.start[node, state]
+        offset[i], loading[i] = mean[i] - dynamics.point[node, state], dynamics.loading[state] * alive[state]
     for i in range(size):
-        move, shared[i] = 0.0, 0.0
-        for j, state in enumerate(run.states):
-            alive = design.alive[node, state]
-            move += h * inverse[i, j] * rates[j]
-            change = (inverse[i, j] - (i == j)) / theta if theta else h * jacobian[i, j]
-            transition[i, j] = (i == j) * alive + change
-            shared[i] += inverse[i, j] * dynamics.loading[state] * alive
-            scaled[i, j] = inverse[i, j] * dynamics.process[node, state] * h * alive
-        run.mean[k, i], run.middle[k, i] = before[i] + move, before[i] + theta * move
-    np.dot(transition, run.covariance[max(k - 1, 0)], carried)
-    np.dot(carried, transition.T, jacobian)
-    np.dot(scaled, inverse.T, covariance)
-    for i, state in enumerate(run.states):
-        for j in range(i + 1):
-            covariance[i, j] += (jacobian[i, j] + jacobian[j, i]) / 2 + h * shared[i] * shared[j]
-            covariance[j, i] = covariance[i, j]
-        if not design.alive[node, state]:
-            covariance[i, i] += design.start_variance[state]
-    for i in range(size):
+        rates[i] += dot(jacobian[i], offset)
         for j in range(size):
-            run.cross[k, i, j] = theta * covariance[i, j] + (1 - theta) * carried[i, j]
+            inverse[i, j] = -theta * h * jacobian[i, j]
+        inverse[i, i] += 1.0
+    failed = 0.0 * invert(inverse) if theta else 0.0
+    for i in range(size):
+        move, shared[i] = h * dot(inverse[i], rates), dot(inverse[i], loading)
+        mean[i], out.middle[node, i] = mean[i] + move, mean[i] + theta * move
+
+    # S·Q·Sᵀ, but for the loadings. Since S = I + θ·h·S·J, the transition follows from S without a product.
+    source, factor = (inverse, 1 / theta) if theta else (jacobian, h)
+    for j in range(size):
+        variance = h * dynamics.process[states[j]] * alive[states[j]]
+        for i in range(size):
+            transition[i, j], flipped[j, i] = factor * source[i, j], variance * inverse[i, j]
+        transition[j, j] += alive[states[j]] - (factor if theta else 0.0)
+    product(inverse, flipped, covariance)
+    clear(carried)
+    if h:
+        copy(transition.T, flipped)
+        product(out.covariance[node - 1, own, own], flipped, carried)
+        add_product(transition, carried, covariance, 1.0)
+    for i in range(size):
+        if not alive[states[i]]:
+            covariance[i, i] += design.start_variance[states[i]]
+        for j in range(i + 1):
+            both = (covariance[i, j] + covariance[j, i]) / 2 + h * shared[i] * shared[j]
+            covariance[i, j], covariance[j, i] = both, both
+            cross[i, j] = theta * both + (1 - theta) * carried[j, i]
+            cross[j, i] = theta * both + (1 - theta) * carried[i, j]
     return failed
 
 
-@strict_kernel
+@strict_inner
 def _update(
-    design: Design, data: Measurements, run: Filtered, k: int, innovation: Array, tied: Array, work: Array
+    common: Array, data: Measurements, out: Filtered, node: int, sample: int, states: Array, seen: int
 ) -> float:
     """Gives minus the log density of the sample, up to a constant."""
-    sample, (seen, size) = design.sample[run.first + k], tied.shape
-    mean, covariance, precision, weighted = run.mean[k], run.covariance[k], run.precision[k], run.weighted[k]
+    size = len(states)
+    mean, covariance, weighted = out.mean[node], out.covariance[node, :size, :size], out.weighted[sample, :seen]
+    precision, gain = out.precision[sample, :seen, :seen], out.gain[sample, :seen, :size]
+    innovation, tied = out.scratch[3, 0, :seen], out.scratch[0, :seen, :size]
     for i in range(seen):
-        innovation[i] = data.value[sample, run.states[i]] - mean[i]
+        innovation[i] = data.value[sample, states[i]] - mean[i]
     for i in range(seen):
-        common = data.common_variance[sample] * design.common[run.states[i]]
+        shared = data.common_variance[sample] * common[states[i]]
         for j in range(seen):
             missing = np.isnan(innovation[i] + innovation[j])
-            precision[i, j] = 0.0 if missing else covariance[i, j] + common * design.common[run.states[j]]
-        precision[i, i] += 1.0 if np.isnan(innovation[i]) else data.variance[sample, run.states[i]]
-        for j in range(size):
-            tied[i, j] = covariance[i, j]
-    loss = _invert(precision) / 2
+            precision[i, j] = 0.0 if missing else covariance[i, j] + shared * common[states[j]]
+        precision[i, i] += 1.0 if np.isnan(innovation[i]) else data.variance[sample, states[i]]
+    loss = invert(precision)
     for i in range(seen):
         if np.isnan(innovation[i]):
             innovation[i], precision[i, i] = 0.0, 0.0
     for i in range(seen):
-        for j in range(seen):
-            weighted[i] += precision[i, j] * innovation[j]
-        loss += weighted[i] * innovation[i] / 2
-        for j in range(size):
-            mean[j] += tied[i, j] * weighted[i]
-    np.dot(precision, tied, run.gain[k])
-    np.dot(tied.T, run.gain[k], work)
-    for i in range(size):
-        for j in range(size):
-            covariance[i, j] -= work[i, j]
-    return loss
+        weighted[i] = dot(precision[i], innovation)
+    for j in range(size):
+        mean[j] += dot(weighted, covariance[j])
+    copy(covariance, tied)
+    product(precision, tied, gain)
+    add_product(tied.T, gain, covariance, -1.0)
+    return (loss + dot(weighted, innovation)) / 2
 
 
 @strict_kernel
-def filter_run(design: Design, dynamics: Dynamics, data: Measurements, number: int) -> tuple[float, Filtered]:
-    """Minus the log likelihood of one run, up to a constant, and the filter's path. NaN if a step failed."""
-    first, nodes = design.run_edges[number], design.run_edges[number + 1] - design.run_edges[number]
-    states, place = np.zeros(design.members.shape[1], np.int64), np.zeros(design.members.shape[1] + 1, np.int64)
-    size, seen, loss = 0, 0, 0.0
-    for state in range(len(place)):
-        place[state] = -1
-        if state < len(states) and design.members[number, state]:
-            states[size], place[state] = state, size
-            size, seen = size + 1, seen + (state < len(design.common))
-    vector, matrix = (nodes, size), (nodes, size, size)
-    run = Filtered(
-        first, states[:size], place, np.zeros(vector), np.zeros(matrix), np.zeros(vector), np.zeros(matrix),
-        np.zeros(matrix), np.zeros(matrix), np.zeros((nodes, seen, seen)), np.zeros((nodes, seen, size)),
-        np.zeros((nodes, seen)),
-    )  # fmt: skip
-    vectors, matrices, tied = np.zeros((3, size)), np.zeros((3, size, size)), np.zeros((seen, size))
-    for k in range(nodes if seen else 0):
-        loss += _predict(design, dynamics, run, k, vectors, matrices)
-        if design.sample[first + k] >= 0:
-            loss += _update(design, data, run, k, vectors[0], tied, matrices[0])
-    return loss, run
+def run_filter(design: Design, runs: Runs, dynamics: Dynamics, data: Measurements, out: Filtered) -> float:
+    """Fill `out`, and give the log likelihood up to a constant. It is NaN if a step failed."""
+    loss = 0.0
+    for run in range(len(runs.size)):
+        states, seen = runs.states[run, : runs.size[run]], runs.seen[run]
+        for node in range(design.run_edges[run], design.run_edges[run + (seen > 0)]):
+            loss += _predict(design, dynamics, out, node, states, runs.place[run])
+            if design.sample[node] >= 0:
+                loss += _update(design.common, data, out, node, design.sample[node], states, seen)
+    return -loss

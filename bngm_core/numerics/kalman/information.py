@@ -1,9 +1,12 @@
-"""The Fisher information of one run, from the sensitivities of its innovations v and their covariance V:
+"""The Fisher information, from the sensitivities of the innovations v and their covariance V:
 
     I[p, q] = Σ ∂v/∂pᵀ·V⁻¹·∂v/∂q + tr(V⁻¹·∂V/∂p·V⁻¹·∂V/∂q)/2
 
-(Harvey 1989, Forecasting, Structural Time Series Models and the Kalman Filter, section 3.4.5). It is computed for one
-block of parameters at a time, in that block's states. Any other state is taken as known, at the point of linearisation.
+(Harvey 1989, Forecasting, Structural Time Series Models and the Kalman Filter, section 3.4.5). With Wᵀ·W = V⁻¹, each
+sample gives rows W·∂v and W·∂V·Wᵀ, and the information is the sum of the rows' outer products.
+
+The sensitivities are carried in single precision, with the parameters side by side in the lanes. The first sum can
+dwarf the priors, and so it is taken in double precision.
 """
 
 from typing import NamedTuple
@@ -12,284 +15,279 @@ import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.filter import Filtered
-from bngm_core.numerics.kalman.smoother import Smoothed
-from bngm_core.numerics.kalman.system import Design, Dynamics
+from bngm_core.numerics.kalman.parameters import (
+    COMMON_ERROR,
+    ERROR,
+    LOADING,
+    MEAN,
+    PROCESS,
+    Block,
+    Parameters,
+    gather,
+    select,
+    set_offsets,
+    term_value,
+)
+from bngm_core.numerics.kalman.system import Design, Dynamics, Runs
+from bngm_core.numerics.lanes import WIDTH, load, multiply_add, store, zero_lanes
+from bngm_core.numerics.matrices import add_gram, clear, copy, padded_zeros
+from bngm_core.numerics.matrix_product import add_product, product
 from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
-# What a parameter changes. MEAN is for weights whose effect on the covariances is nil, or small enough to leave out.
-MEAN, WEIGHT, PROCESS, LOADING, ERROR, COMMON_ERROR = range(6)
-# The rows of sensitivities that are gathered before their products are taken.
-ROWS = 256
+# The rows that are gathered before their products are taken.
+ROWS = 64
 
 
-class Parameters(NamedTuple):
-    """How the parameters act. Those of a block stand together."""
+class Sensitivities(NamedTuple):
+    """Room for one block. A tile is as many parameters as there are lanes."""
 
-    block_edges: Array  # (block + 1,)
-    block_states: Array  # (block, state) True for those in which its sensitivities are followed
-    kind: Array  # (parameter,)
-    state: Array  # (parameter,) on which it acts, or -1 for several
-    term_edges: Array  # (parameter + 1,) into the next three
-    term: Array  # the terms whose weights it changes,
-    target: Array  # their states,
-    factor: Array  # and by how much
-    column: Array  # (parameter,) for a noise, its column of one of the next two
-    process: Array  # (node, column) the derivative of the variance
-    error: Array  # (sample, column) the same
+    squares: Array  # (6, state, state)
+    means: Array  # (3, state, parameter) of the filtered mean, of the predicted mean, and of one step's forcing
+    factors: Array  # (5, state, parameter) see `_forcing`, then the errors' directions and those whitened
+    # (2, step, state, parameter): each step since the last sample adds u·vᵀ + v·uᵀ to the predicted covariance
+    outer: Array
+    covariances: Array  # (tile + 2, state, state, lane); the last two are scratch
+    covariance_rows: Array  # (row, parameter)
+    covariance_sums: Array  # (parameter, parameter)
+    root: Array  # (observed, observed) W
+    mean_rows: Array  # (row, parameter)
+    mean_sums: Array  # (parameter, parameter)
 
-
-class Block(NamedTuple):
-    """A block within one run."""
-
-    states: Array  # (state,) places in the run, the observed ones first
-    place: Array  # from a state of the whole model to its place in the block, or -1
-    seen: int
-    parameters: Array  # (parameter,) those that act in the run. The first `moving` change covariances too
-    moving: int
-
-
-@strict_kernel
-def block_in_run(how: Parameters, run: Filtered, number: int) -> Block:
-    states, place = np.zeros(len(run.states), np.int64), np.zeros(len(run.place), np.int64)
-    size, seen, count, moving = 0, 0, 0, 0
-    for state in range(len(place)):
-        place[state] = -1
-        if run.place[state] >= 0 and how.block_states[number, state]:
-            states[size], place[state] = run.place[state], size
-            size, seen = size + 1, seen + (run.place[state] < run.weighted.shape[1])
-    parameters = np.zeros(how.block_edges[number + 1] - how.block_edges[number], np.int64)
-    for mean_only in range(2):
-        moving = count
-        for p in range(how.block_edges[number], how.block_edges[number + 1]):
-            if (how.kind[p] == MEAN) == mean_only and (how.state[p] < 0 or place[how.state[p]] >= 0):
-                parameters[count], count = p, count + 1
-    return Block(states[:size], place, seen, parameters[:count], moving)
+    @classmethod
+    def empty(cls, design: Design, runs: Runs, how: Parameters) -> "Sensitivities":
+        size = min(runs.size.max(), how.block_states.sum(axis=1).max())
+        seen, count = min(runs.seen.max(), size), np.diff(how.block_edges).max()
+        moving = np.add.reduceat(how.kind != MEAN, how.block_edges[:-1], dtype=int).max()
+        steps = np.diff(np.flatnonzero(design.sample >= 0), prepend=-1).max() + 1
+        single = [(6, size, size), (3, size, count), (5, size, moving), (2, steps, size, moving)]
+        single += [(-(-moving // WIDTH) + 2, size, size, WIDTH)]
+        single += [(ROWS + seen * seen, moving), (moving, moving)]
+        double = [(seen, seen), (ROWS + seen, count), (count, count)]
+        return cls._make([*(padded_zeros(shape, np.float32) for shape in single), *map(padded_zeros, double)])
 
 
 @strict_inner
-def gather(matrix: Array, block: Block, out: Array) -> None:
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] = matrix[block.states[i], block.states[j]]
-
-
-@strict_inner
-def term_value(dynamics: Dynamics, term: int, value: Array, slope: Array, offset: Array) -> float:
-    """A term's linearisation, where the states lie `offset` from the point. Its last entry, for no state, is zero."""
-    a, b = dynamics.left[term], dynamics.right[term]
-    change = slope[a] * value[b] * offset[dynamics.owner[a]] + value[a] * slope[b] * offset[dynamics.owner[b]]
-    return value[a] * value[b] + change
-
-
-@strict_inner
-def _pushes(
-    design: Design, dynamics: Dynamics, how: Parameters, run: Filtered, smoothed: Smoothed, block: Block, k: int,
-    offset: Array, push: Array, left: Array, right: Array, noise: Array,
+def _forcing(
+    design: Design, dynamics: Dynamics, how: Parameters, block: Block, node: int, states: Array, entries: int,
+    push_score: Array, push: Array, left: Array, right: Array, noise: Array,
 ) -> None:  # fmt: skip
     """What each parameter does during one step, all as (state, parameter).
 
     It adds S·push to the mean, and u·vᵀ + v·uᵀ to the covariance, with u = S·left and v = cross·right + S·noise.
     """
-    node, shock = run.first + k, 0.0
-    h, value, slope = design.width[node], dynamics.value[node], dynamics.slope[node]
-    for j, state in enumerate(run.states):
-        inside = block.place[state] >= 0
-        offset[state] = (run.middle[k, j] - dynamics.point[node, state]) * inside
-        if not inside and design.alive[node, state]:
-            shock += dynamics.loading[state] * smoothed.push_score[node, state]
-    for i in range(len(push)):
-        for c in range(push.shape[1]):
-            push[i, c] = 0.0
-        for c in range(block.moving):
-            left[i, c], right[i, c], noise[i, c] = 0.0, 0.0, 0.0
-    for c, p in enumerate(block.parameters):
-        kind, state = how.kind[p], how.state[p]
-        for entry in range(how.term_edges[p], how.term_edges[p + 1]):
-            i = block.place[how.target[entry]]
-            if i < 0 or not design.alive[node, how.target[entry]]:
-                continue
-            a = dynamics.left[how.term[entry]]
-            push[i, c] += h * how.factor[entry] * term_value(dynamics, how.term[entry], value, slope, offset)
-            if kind == WEIGHT and block.place[dynamics.owner[a]] >= 0:
+    h, alive, value, slope = design.width[node], design.alive[node], dynamics.value[node], dynamics.slope[node]
+    for out in (push, left, right, noise):
+        clear(out)
+    for row in range(entries):
+        entry, c, i = block.entries[row, 0], block.entries[row, 1], block.entries[row, 2]
+        state, a, b = block.entries[row, 3], block.entries[row, 4], block.entries[row, 5]
+        if alive[state]:
+            push[i, c] += h * how.factor[entry] * term_value(a, b, dynamics.owner, value, slope, block.offset)
+            if c < left.shape[1] and block.place[dynamics.owner[a]] >= 0:
                 left[i, c], right[block.place[dynamics.owner[a]], c] = h * how.factor[entry], slope[a]
-        if kind == PROCESS:
-            time = h * design.alive[node, state]
-            left[block.place[state], c], noise[block.place[state], c] = time, how.process[node, how.column[p]] / 2
-        elif kind == LOADING and design.alive[node, state]:
-            push[block.place[state], c], left[block.place[state], c] = h * shock, h
-            for i, place in enumerate(block.states):
-                noise[i, c] = dynamics.loading[run.states[place]] * design.alive[node, run.states[place]]
+    shock = 0.0  # what the states outside the block say of the noise that all share
+    for state in states:
+        if block.place[state] < 0 and alive[state]:
+            shock += dynamics.loading[state] * push_score[state]
+    for c in range(left.shape[1]):
+        p = block.parameters[c]
+        state, i = how.state[p], block.place[how.state[p]]
+        if how.kind[p] == PROCESS and alive[state]:
+            left[i, c], noise[i, c] = h, how.process[how.column[p]] / 2
+        elif how.kind[p] == LOADING and alive[state]:
+            push[i, c], left[i, c] = h * shock, h
+            for j in range(len(noise)):
+                noise[j, c] = dynamics.loading[states[block.states[j]]] * alive[states[block.states[j]]]
 
 
 @strict_inner
-def _add_outer(u: Array, v: Array, out: Array) -> None:
-    """Add u·vᵀ + v·uᵀ for each parameter to the lower triangle of `out`, (state, state, parameter)."""
-    for i in range(len(u)):
-        for j in range(i + 1):
-            for c in range(u.shape[1]):
-                out[i, j, c] += u[i, c] * v[j, c] + v[i, c] * u[j, c]
-
-
-@strict_inner
-def _mirror(matrices: Array) -> None:
-    for i in range(len(matrices)):
-        for j in range(i):
-            for c in range(matrices.shape[2]):
-                matrices[j, i, c] = matrices[i, j, c]
-
-
-@strict_kernel
 def _transform(by: Array, matrices: Array, work: Array, out: Array) -> None:
-    """The lower triangles of by·matrix·byᵀ, for each matrix of (state, state, parameter)."""
-    (rows, size), count = by.shape, matrices.shape[2]
-    if count:
-        np.dot(by, matrices.reshape(size, size * count), work[:rows].reshape(rows, size * count))
-        for i in range(rows):
-            np.dot(by[: i + 1], work[i], out[i, : i + 1])
+    """The lower triangles of by·matrix·byᵀ, for symmetric matrices of (state, state, lane). `out` may be `matrices`."""
+    rows, size = by.shape
+    for j in range(size):
+        product(by, matrices[j, :size, :WIDTH], work[:rows, j, :WIDTH])
+    for i in range(rows):
+        product(by[: i + 1], work[i, :size, :WIDTH], out[i, : i + 1, :WIDTH])
 
 
 @strict_inner
-def _root(precision: Array, out: Array) -> None:
-    """The upper triangular W with Wᵀ·W = precision, in the first columns of `out`. A missing value's row is zero."""
-    for i in range(len(precision)):
-        for j in range(i, len(precision)):
-            rest = precision[i, j]
+def _predict_covariances(kept: Array, room: Sensitivities, steps: int, tile: int) -> None:
+    """Take a tile's sensitivities of the predicted covariance from one sample to the next."""
+    matrices, u, v, c = room.covariances[tile], room.outer[0], room.outer[1], tile * WIDTH
+    _transform(kept, matrices, room.covariances[-1], matrices)
+    for i in range(len(kept)):
+        for j in range(i + 1):
+            total = load(matrices, (i, j, 0))
+            for step in range(steps):
+                total = multiply_add(load(u, (step, i, c)), load(v, (step, j, c)), total)
+                total = multiply_add(load(v, (step, i, c)), load(u, (step, j, c)), total)
+            store(matrices, (i, j, 0), total)
+            store(matrices, (j, i, 0), total)
+
+
+@strict_inner
+def _whiten_covariances(root: Array, room: Sensitivities, tile: int, first_row: int) -> None:
+    """Write a tile's part of the rows W·∂V·Wᵀ. An entry off the diagonal stands for two."""
+    whitened, errors, c, row = room.covariances[-2], room.factors[4], tile * WIDTH, first_row
+    _transform(root, room.covariances[tile], room.covariances[-1], whitened)
+    for i in range(len(root)):
+        for j in range(i + 1):
+            total = multiply_add(load(errors, (i, c)), load(errors, (j, c)), load(whitened, (i, j, 0)))
+            weight = np.sqrt(0.5) if i == j else 1.0
+            store(room.covariance_rows, (row, c), multiply_add(weight, total, zero_lanes(errors)))
+            row += 1
+
+
+@strict_inner
+def _root(precision: Array, places: Array, out: Array) -> None:
+    """The upper triangular W with Wᵀ·W = a block's part of `precision`. A missing value's row is zero."""
+    for i in range(len(places)):
+        for j in range(i, len(places)):
+            rest = precision[places[i], places[j]]
             for k in range(i):
                 rest -= out[k, i] * out[k, j]
             out[i, j] = np.sqrt(max(rest, 0.0)) if i == j else rest / out[i, i] if out[i, i] else 0.0
 
 
 @strict_inner
-def _error_directions(design: Design, how: Parameters, run: Filtered, block: Block, sample: int, out: Array) -> None:
+def _error_directions(how: Parameters, block: Block, sample: int, states: Array, common: Array, out: Array) -> None:
     """Fill `out`, (state, parameter), so that a column's outer square is the derivative of the errors' covariance."""
-    for c in range(block.moving):
+    clear(out)
+    for c in range(out.shape[1]):
         p = block.parameters[c]
-        sd = np.sqrt(how.error[sample, how.column[p]]) if how.kind[p] >= ERROR else 0.0
-        for i in range(block.seen):
-            state = run.states[block.states[i]]
-            out[i, c] = sd * (design.common[state] if how.kind[p] == COMMON_ERROR else state == how.state[p])
+        if how.kind[p] == ERROR:
+            out[block.place[how.state[p]], c] = np.sqrt(how.error[sample, how.column[p]])
+        for i in range(len(out) if how.kind[p] == COMMON_ERROR else 0):
+            out[i, c] = np.sqrt(how.error[sample, how.column[p]]) * common[states[block.states[i]]]
 
 
-@strict_kernel
-def _add_products(rows: Array, block: Block, first: int, out: Array) -> None:
-    if rows.size:
-        products = np.dot(rows.T, rows)
-        for c in range(len(products)):
-            for d in range(len(products)):
-                out[block.parameters[c] - first, block.parameters[d] - first] += products[c, d]
+@strict_inner
+def _predict(
+    design: Design, dynamics: Dynamics, how: Parameters, path: Filtered, push_score: Array, block: Block,
+    room: Sensitivities, states: Array, sizes: tuple[int, int, int, int, int], earlier: int, node: int,
+) -> None:  # fmt: skip
+    """Take the sensitivities from the sample at the node `earlier` to the prediction of that at `node`."""
+    size, seen, count, moving, entries = sizes
+    own, places = slice(size), block.states[:size]
+    onward, part, reach = room.squares[0, own, own], room.squares[1, own, own], room.squares[2, own, own]
+    kept, gain = room.squares[3, own, own], room.squares[4, own, :seen]
+    filtered, predicted, push = room.means[0, own, :count], room.means[1, own, :count], room.means[2, own, :count]
+    left, right, noise = room.factors[0, own, :moving], room.factors[1, own, :moving], room.factors[2, own, :moving]
+    u, v = room.outer[0, :, own, :moving], room.outer[1, :, own, :moving]
+
+    # The latest step first. `onward` carries a change from a step's end to the sample.
+    clear(predicted)
+    clear(onward)
+    for i in range(size):
+        onward[i, i] = 1.0
+    for back in range(node - earlier):
+        step = node - back
+        set_offsets(places, states, path.middle[step], dynamics.point[step], block.offset)
+        _forcing(design, dynamics, how, block, step, states, entries, push_score[step], push, left, right, noise)
+        gather(path.inverse[step], places, part)
+        product(onward, part, reach)
+        add_product(reach, push, predicted, 1.0)
+        product(reach, left, u[back])
+        product(reach, noise, v[back])
+        gather(path.cross[step], places, part)
+        product(onward, part, reach)
+        add_product(reach, right, v[back], 1.0)
+        gather(path.transition[step], places, part)
+        product(onward, part, reach)
+        onward, reach = reach, onward
+
+    # What the earlier sample's update kept of the sensitivities, and what its errors added.
+    product(onward, kept, reach)
+    add_product(reach, filtered, predicted, 1.0)
+    product(onward, gain, part[:, :seen])
+    last, residuals = node - earlier, room.factors[4]
+    product(part[:, :seen], room.factors[3, :seen, :moving], u[last])
+    for i in range(size):
+        for c in range(0, moving, WIDTH):
+            added = load(u, (last, i, c))
+            store(v, (last, i, c), multiply_add(0.5, added, zero_lanes(v)))
+            store(predicted, (i, c), multiply_add(added, load(residuals, (0, c)), load(predicted, (i, c))))
+    for tile in range(-(-moving // WIDTH)):
+        _predict_covariances(reach, room, last + 1, tile)
+
+
+@strict_inner
+def _update(
+    path: Filtered, sample: int, places: Array, seen: int, count: int, moving: int, room: Sensitivities
+) -> None:
+    """Prepare the update's part in the next prediction: ∂m' = (I - K·H)·(∂m + ∂P·Hᵀ·V⁻¹·v) - K·∂R·V⁻¹·v."""
+    kept, gain, weighted = room.squares[3], room.squares[4], path.weighted[sample]
+    filtered, errors, residuals = room.means[0], room.factors[3], room.factors[4]
+    for i in range(len(places)):
+        for j in range(len(places)):
+            share = path.gain[sample, places[j], places[i]] if j < seen else 0.0
+            gain[i, j], kept[i, j] = share, (i == j) - share
+        for c in range(0, count, WIDTH):
+            total = load(room.means, (1, i, c))
+            for j in range(seen if c < moving else 0):
+                total = multiply_add(weighted[places[j]], load(room.covariances, (c // WIDTH, i, j, 0)), total)
+            store(filtered, (i, c), total)
+    for c in range(0, moving, WIDTH):
+        total = zero_lanes(errors)
+        for j in range(seen):
+            total = multiply_add(-weighted[places[j]], load(errors, (j, c)), total)
+        store(residuals, (0, c), total)
+
+
+@strict_inner
+def _reset(room: Sensitivities, size: int, count: int, moving: int) -> None:
+    for square in range(len(room.squares)):
+        clear(room.squares[square, :size, :size])
+    clear(room.means[0, :size, :count])
+    clear(room.factors[3, :size, :moving])
+    clear(room.factors[4, :size, :moving])
+    for tile in range(-(-moving // WIDTH)):
+        for i in range(size):
+            clear(room.covariances[tile, i, :size, :WIDTH])
+    clear(room.mean_sums[:count, :count])
+    clear(room.covariance_sums[:moving, :moving])
 
 
 @strict_kernel
 def add_information(
-    design: Design, dynamics: Dynamics, how: Parameters, run: Filtered, smoothed: Smoothed, number: int,
-    information: Array,
+    design: Design, runs: Runs, dynamics: Dynamics, how: Parameters, path: Filtered, push_score: Array, block: Block,
+    room: Sensitivities, out: Array,
 ) -> None:  # fmt: skip
-    """Add one run's part to a block's `information`."""
-    block = block_in_run(how, run, number)
-    size, seen, count, moving = len(block.states), block.seen, len(block.parameters), block.moving
-    if not seen or not count:
-        return
-    square, wide, narrow, cube = (size, size), (size, count), (size, moving), (size, size, moving)
-    onward, part, reach, kept = np.zeros(square), np.zeros(square), np.zeros(square), np.zeros(square)
-    # The sensitivities of the mean and the covariance: after the last sample, and as predicted for the next.
-    means, new_means, push, moved = np.zeros(wide), np.zeros(wide), np.zeros(wide), np.zeros(wide)
-    spreads, new_spreads, work, whitened = np.zeros(cube), np.zeros(cube), np.zeros(cube), np.zeros(cube)
-    left, right, noise, errors = np.zeros(narrow), np.zeros(narrow), np.zeros(narrow), np.zeros(narrow)
-    u, v, w, offset = np.zeros(narrow), np.zeros(narrow), np.zeros(narrow), np.zeros(len(run.place))
-    precision, root, gain = np.zeros((seen, seen)), np.zeros((seen, size)), np.zeros(square)
-    mean_rows, spread_rows = np.zeros((ROWS + seen, count)), np.zeros((ROWS + seen * seen, moving))
-    first, earlier, mean_count, spread_count = how.block_edges[number], -1, 0, 0
-    for k in range(len(run.mean)):
-        sample = design.sample[run.first + k]
-        if sample < 0:
+    """Add each run's information to `out`, (block, parameter, parameter)."""
+    for job in range(len(out) * len(runs.size)):
+        number, run = divmod(job, len(runs.size))
+        sizes = select(how, runs, dynamics, run, number, block)
+        size, seen, count, moving, _ = sizes
+        if not count:
             continue
-        # Each step since the last sample, latest first. `onward` carries a change from its end to this sample.
-        for i in range(size):
-            for j in range(size):
-                onward[i, j] = i == j
-            for c in range(count):
-                new_means[i, c] = 0.0
-            for j in range(i + 1):
-                for c in range(moving):
-                    new_spreads[i, j, c] = 0.0
-        for step in range(k, earlier, -1):
-            _pushes(design, dynamics, how, run, smoothed, block, step, offset, push, left, right, noise)
-            gather(run.inverse[step], block, part)
-            np.dot(onward, part, reach)
-            np.dot(reach, push, moved)
-            add(moved, new_means)
-            if moving:
-                np.dot(reach, left, u)
-                np.dot(reach, noise, v)
-                gather(run.cross[step], block, part)
-                np.dot(onward, part, reach)
-                np.dot(reach, right, w)
-                add(w, v)
-                _add_outer(u, v, new_spreads)
-            gather(run.transition[step], block, part)
-            np.dot(onward, part, reach)
-            onward, reach = reach, onward
+        _reset(room, size, count, moving)
+        states, places, root = runs.states[run, : runs.size[run]], block.states[:size], room.squares[5, :seen, :seen]
+        errors, whitened = room.factors[3, :seen, :moving], room.means[2, :seen, :count]
+        earlier, last, mean_rows, covariance_rows = design.run_edges[run] - 1, design.run_edges[run + 1] - 1, 0, 0
+        for node in range(earlier + 1, last + 1):
+            sample = design.sample[node]
+            if sample >= 0:
+                _predict(design, dynamics, how, path, push_score, block, room, states, sizes, earlier, node)
+                _root(path.precision[sample], places[:seen], room.root)
+                copy(room.root[:seen, :seen], root)
+                product(root, room.means[1, :seen, :count], whitened)
+                copy(whitened, room.mean_rows[mean_rows : mean_rows + seen, :count])
+                _error_directions(how, block, sample, states, design.common, errors)
+                product(root, errors, room.factors[4, :seen, :moving])
+                for tile in range(-(-moving // WIDTH)):
+                    _whiten_covariances(root, room, tile, covariance_rows)
+                _update(path, sample, places, seen, count, moving, room)
+                earlier, mean_rows, covariance_rows = node, mean_rows + seen, covariance_rows + seen * (seen + 1) // 2
+            if mean_rows >= ROWS or node == last:
+                add_gram(room.mean_rows[:mean_rows, :count], room.mean_sums[:count, :count])
+                mean_rows = 0
+            if covariance_rows >= ROWS or node == last:
+                add_gram(room.covariance_rows[:covariance_rows, :moving], room.covariance_sums[:moving, :moving])
+                covariance_rows = 0
 
-        # What the last sample's update kept of the earlier sensitivities, and what its errors added.
-        np.dot(onward, kept, reach)
-        np.dot(reach, means, moved)
-        add(moved, new_means)
-        np.dot(onward, gain, part)
-        if moving:
-            _transform(reach, spreads, work, whitened)
-            np.dot(part, errors, u)
-            for c in range(moving):
-                residual = 0.0
-                for i in range(seen):
-                    residual += errors[i, c] * run.weighted[earlier, block.states[i]]
-                for i in range(size):
-                    new_means[i, c] -= u[i, c] * residual
-            for i in range(size):
-                for j in range(i + 1):
-                    for c in range(moving):
-                        new_spreads[i, j, c] += whitened[i, j, c] + u[i, c] * u[j, c]
-            _mirror(new_spreads)
-        means, new_means, spreads, new_spreads, earlier = new_means, means, new_spreads, spreads, k
-
-        # This sample's rows.
-        gather(run.precision[k], block, precision)
-        _root(precision, root)
-        np.dot(root, means, mean_rows[mean_count : mean_count + seen])
-        mean_count += seen
-        if moving:
-            _error_directions(design, how, run, block, sample, errors)
-            np.dot(root, errors, u[:seen])
-            _transform(root, spreads, work, whitened)
-            for i in range(seen):
-                for j in range(i + 1):
-                    row = spread_rows[spread_count]
-                    for c in range(moving):
-                        row[c] = whitened[i, j, c] + u[i, c] * u[j, c]
-                    for c in range(moving if i == j else 0):
-                        row[c] *= np.sqrt(0.5)
-                    spread_count += 1
-        if mean_count >= ROWS:
-            _add_products(mean_rows[:mean_count], block, first, information)
-            mean_count = 0
-        if spread_count >= ROWS:
-            _add_products(spread_rows[:spread_count], block, first, information)
-            spread_count = 0
-
-        # Its update.
-        for i in range(size):
-            for j in range(size):
-                gain[i, j] = run.gain[k, block.states[j], block.states[i]] if j < seen else 0.0
-                kept[i, j] = (i == j) - gain[i, j]
-            for j in range(seen):
-                weighted = run.weighted[k, block.states[j]]
-                for c in range(moving):
-                    means[i, c] += spreads[i, j, c] * weighted
-    _add_products(mean_rows[:mean_count], block, first, information)
-    _add_products(spread_rows[:spread_count], block, first, information)
-
-
-@strict_inner
-def add(source: Array, out: Array) -> None:
-    for i in range(len(source)):
-        for c in range(source.shape[1]):
-            out[i, c] += source[i, c]
+        first = how.block_edges[number]
+        for c in range(count):
+            for d in range(c + 1):
+                p, q = block.parameters[c] - first, block.parameters[d] - first
+                out[number, p, q] += room.mean_sums[c, d] + (room.covariance_sums[c, d] if c < moving else 0.0)
+                out[number, q, p] = out[number, p, q]

@@ -1,59 +1,73 @@
-"""One pass over all runs. Given the parameters the runs are independent, so the cost is linear in their number."""
+"""The likelihood of all runs, with its derivatives. The runs are independent, so the cost is linear in their number."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.kalman.filter import filter_run
-from bngm_core.numerics.kalman.information import Parameters, add_information
-from bngm_core.numerics.kalman.restricted import add_uncertainty
-from bngm_core.numerics.kalman.smoother import Smoothed, smooth_run
-from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
-from bngm_core.runtime.compiled import strict_kernel
+from bngm_core.numerics.kalman.filter import Filtered, run_filter
+from bngm_core.numerics.kalman.information import Sensitivities, add_information
+from bngm_core.numerics.kalman.parameters import COMMON_ERROR, Block, Parameters, chain_scores
+from bngm_core.numerics.kalman.restricted import Responses, add_restricted_scores
+from bngm_core.numerics.kalman.smoother import Smoothed, run_smoother
+from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements, Runs, Scores
 
 
-class Likelihood(NamedTuple):
-    log: float  # up to a constant; NaN if it cannot be computed
+class Evaluation(NamedTuple):
+    log: float  # of the likelihood, up to a constant; NaN if it cannot be computed
     smoothed: Smoothed
-    information: list[Array]  # (parameter, parameter) for each block
-    uncertainty: Smoothed  # see `restricted`
+    score: Array  # (parameter,)
 
 
-@strict_kernel
-def _all_runs(
-    design: Design, dynamics: Dynamics, data: Measurements, how: Parameters, directions: Array, smoothed: Smoothed,
-    information: Array, uncertainty: Smoothed,
-) -> float:  # fmt: skip
-    total, blocks = 0.0, len(how.block_states)
-    for number in range(len(design.members)):
-        loss, run = filter_run(design, dynamics, data, number)
-        total -= loss
-        smooth_run(design, dynamics, run, number, smoothed)
-        end = 0
-        for block in range(blocks):
-            size = how.block_edges[block + 1] - how.block_edges[block]
-            own, end = information[end : end + size * size].reshape(size, size), end + size * size
-            add_information(design, dynamics, how, run, smoothed, block, own)
-            if directions.size and block < len(design.common):
-                add_uncertainty(design, dynamics, how, run, block, directions, uncertainty)
-    return total
+class Likelihood:
+    """It holds the memory that evaluations share. `information` and `restricted_score` are at the last one."""
 
+    def __init__(self, design: Design, how: Parameters) -> None:
+        self._design, self._runs = design, Runs.of(design)
+        self._path, self._block = Filtered.empty(design, self._runs), Block.empty(how)
+        self._sensitivities = Sensitivities.empty(design, self._runs, how)
+        self._responses = Responses.empty(design, self._runs, how)
+        self._sizes = np.diff(how.block_edges).tolist()
+        self._errors = (design.sample.max() + 1, len(design.common) + 1)
 
-def likelihood(
-    design: Design, dynamics: Dynamics, data: Measurements, how: Parameters, directions: Array
-) -> Likelihood:
-    """The log likelihood with the smoother's output and the Fisher information.
+    def _no_scores(self, dynamics: Dynamics) -> Scores:
+        states = len(dynamics.process)
+        return Scores(np.zeros(len(dynamics.weight)), np.zeros(states), np.zeros(states), np.zeros(self._errors))
 
-    `directions`, (term, direction), is a root of the covariance of the terms' weights, or is empty. There is either one
-    block of parameters, or one for each observed state, which may be followed by one that holds no weights.
-    """
-    path, (samples, seen), runs = design.alive.shape, data.value.shape, len(design.members)
-    errors, size = (samples, seen + 1), path[1]
-    shapes = [path, path, path, (runs, size, size), errors, errors, path, path, (len(dynamics.weight),), (size,)]
-    smoothed, uncertainty = (Smoothed(*(np.zeros(shape) for shape in shapes)) for _ in range(2))
-    sizes = np.diff(how.block_edges)
-    flat, ends = np.zeros((sizes**2).sum()), np.cumsum(sizes**2)
-    log = _all_runs(design, dynamics, data, how, directions, smoothed, flat, uncertainty)
-    blocks = [flat[end - size * size : end].reshape(size, size) for size, end in zip(sizes, ends, strict=True)]
-    return Likelihood(log, smoothed, blocks, uncertainty)
+    def evaluate(self, dynamics: Dynamics, data: Measurements, how: Parameters) -> Evaluation:
+        """Run the filter and the smoother."""
+        design, runs, path = self._design, self._runs, self._design.alive.shape
+        shapes = path, path, path, (len(runs.size), path[1], path[1]), self._errors, self._errors, path
+        smoothed, scores, score = Smoothed(*map(np.zeros, shapes)), self._no_scores(dynamics), np.zeros(len(how.kind))
+        log = run_filter(design, runs, dynamics, data, self._path)
+        run_smoother(design, runs, dynamics, self._path, smoothed, scores)
+        chain_scores(how, scores, score)
+        return Evaluation(log, smoothed, score)
+
+    def information(self, dynamics: Dynamics, how: Parameters, smoothed: Smoothed) -> list[Array]:
+        """The Fisher information of each block, (parameter, parameter).
+
+        A last block without states holds the common error. Its information is from each sample's own curvature.
+        """
+        out = np.zeros((len(self._sizes), max(self._sizes), max(self._sizes)))
+        add_information(
+            self._design, self._runs, dynamics, how, self._path, smoothed.push_score, self._block, self._sensitivities,
+            out,
+        )  # fmt: skip
+        if how.kind[-1] == COMMON_ERROR and not how.block_states[-1].any():
+            out[-1, 0, 0] = ((smoothed.error_curvature[:, -1] * how.error[:, how.column[-1]]) ** 2).sum() / 2
+        return [block[:size, :size] for block, size in zip(out, self._sizes, strict=True)]
+
+    def restricted_score(self, dynamics: Dynamics, how: Parameters, roots: Sequence[Array]) -> Array:
+        """(parameter,): what the uncertainty of the regression weights adds to the score.
+
+        Those weights come first in their blocks. Each block has a lower triangular root, with rootᵀ·root its
+        covariance, and so the leading part of that root belongs to their covariance given the other parameters.
+        """
+        room, scores, score = self._responses, self._no_scores(dynamics), np.zeros(len(how.kind))
+        for first, count, root in zip(how.block_edges, room.directions, roots, strict=False):
+            room.root[first : first + count, :count] = root[:count, :count].T
+        add_restricted_scores(self._design, self._runs, dynamics, how, self._path, self._block, room, scores)
+        chain_scores(how, scores, score)
+        return score

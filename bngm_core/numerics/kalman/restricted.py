@@ -3,106 +3,136 @@
 A change in the weights pushes on the states, and the smoother's output responds linearly. A noise's score is
 quadratic in that output, so its mean over the weights' posterior gains one term for each column of a root of their
 covariance. Without these terms the noises come out too small, since the weights use up degrees of freedom.
+
+The columns, or directions, are followed side by side in the lanes, in single precision.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.filter import Filtered
-from bngm_core.numerics.kalman.information import Block, Parameters, add, block_in_run, gather, term_value
-from bngm_core.numerics.kalman.smoother import Smoothed
-from bngm_core.numerics.kalman.system import Design, Dynamics
-from bngm_core.runtime.compiled import strict_kernel
+from bngm_core.numerics.kalman.parameters import Block, Parameters, gather, select, set_offsets, term_value
+from bngm_core.numerics.kalman.system import Design, Dynamics, Runs, Scores
+from bngm_core.numerics.lanes import WIDTH, load, multiply_add, total, zero_lanes
+from bngm_core.numerics.matrices import add_row, clear, padded_zeros
+from bngm_core.numerics.matrix_product import add_product, product
+from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 
-@strict_kernel
-def _forcing(
-    design: Design, dynamics: Dynamics, run: Filtered, block: Block, state: int, directions: Array, out: Array
-) -> None:
-    """(node, direction): what each change of the weights adds to a state over each step."""
-    first, last = dynamics.term_edges[state], dynamics.term_edges[state + 1]
-    terms, offset = np.zeros((len(out), last - first)), np.zeros(len(run.place))
-    for k in range(len(out)):
-        node = run.first + k
-        value, slope, time = dynamics.value[node], dynamics.slope[node], design.width[node] * design.alive[node, state]
-        for j in block.states:
-            offset[run.states[j]] = run.middle[k, j] - dynamics.point[node, run.states[j]]
-        for term in range(first, last):
-            terms[k, term - first] = time * term_value(dynamics, term, value, slope, offset)
-    np.dot(terms, directions[first:last], out)
+class Responses(NamedTuple):
+    """Room for one block."""
+
+    root: Array  # (parameter, direction) of each block's covariance, in the rows of its regression weights
+    directions: Array  # (block,) how many each has
+    square: Array  # (state, state)
+    work: Array  # (4, state, direction)
+    weighted: Array  # (node of a run, observed, direction) the innovations times their precision
+
+    @classmethod
+    def empty(cls, design: Design, runs: Runs, how: Parameters) -> "Responses":
+        directions = np.add.reduceat(how.regression, how.block_edges[:-1], dtype=np.int64)
+        size = min(runs.size.max(), how.block_states[directions > 0].sum(axis=1).max(initial=1))
+        count, nodes = directions.max(), np.diff(design.run_edges).max()
+        shapes = (size, size), (4, size, count), (nodes, min(runs.seen.max(), size), count)
+        return cls(
+            padded_zeros((len(how.kind), count), np.float32), directions,
+            *(padded_zeros(shape, np.float32) for shape in shapes),
+        )  # fmt: skip
 
 
-@strict_kernel
-def add_uncertainty(
-    design: Design, dynamics: Dynamics, how: Parameters, run: Filtered, number: int, directions: Array,
-    out: Smoothed,
+@strict_inner
+def _row_product(a: Array, i: int, b: Array, j: int) -> float:
+    """a[i]·b[j]. The padding of these rows is zero, as that of the root is."""
+    sums = zero_lanes(a)
+    for c in range(0, a.shape[1], WIDTH):
+        sums = multiply_add(load(a, (i, c)), load(b, (j, c)), sums)
+    return total(sums)
+
+
+@strict_inner
+def _forward(
+    design: Design, dynamics: Dynamics, how: Parameters, path: Filtered, block: Block, room: Responses, run: int,
+    states: Array, size: int, seen: int, entries: int, count: int,
 ) -> None:  # fmt: skip
-    """Add one run's and one block's part to `out`, whose scores are then what the uncertainty adds to the true ones.
-
-    `directions`, (term, direction), is the root of the covariance. The responses are followed in the block's states.
-    """
-    block, nodes, count = block_in_run(how, run, number), len(run.mean), directions.shape[1]
-    size, seen, states = len(block.states), block.seen, run.states[block.states]
-    if not seen:
-        return
-    # What all states share cannot be judged from a part of them.
-    whole = len(how.block_states) == 1
-    forcing, weighted = np.empty((size, nodes, count)), np.empty((nodes, seen, count))
-    for i in range(size):
-        _forcing(design, dynamics, run, block, states[i], directions, forcing[i])
-    part, gain, precision = np.zeros((size, size)), np.zeros((seen, size)), np.zeros((seen, seen))
-    wide = (size, count)
-    mean, push, work, errors = np.zeros(wide), np.zeros(wide), np.zeros(wide), np.zeros((seen, count))
-    for k in range(nodes):
-        for i in range(size):
-            for c in range(count):
-                push[i, c] = forcing[i, k, c]
-        gather(run.inverse[k], block, part)
-        np.dot(part, push, work)
-        gather(run.transition[k], block, part)
-        np.dot(part, mean, push)
-        add(work, push)
-        mean, push = push, mean
-        if design.sample[run.first + k] >= 0:
-            gather(run.precision[k], block, precision)
-            gather(run.gain[k], block, gain)
-            for i in range(seen):
-                for c in range(count):
-                    errors[i, c] = -mean[i, c]
-            np.dot(precision, errors, weighted[k])
-            np.dot(gain.T, errors, work)
-            add(work, mean)
-
-    r, shared = np.zeros(wide), np.zeros(count)
-    for k in range(nodes - 1, -1, -1):
-        node, sample = run.first + k, design.sample[run.first + k]
+    """Filter the responses, and keep their weighted innovations."""
+    places, part, first = block.states[:size], room.square[:size, :size], design.run_edges[run]
+    mean, push, moved = room.work[0, :size, :count], room.work[1, :size, :count], room.work[2, :size, :count]
+    clear(mean)
+    for node in range(first, design.run_edges[run + 1]):
+        value, slope, sample = dynamics.value[node], dynamics.slope[node], design.sample[node]
+        set_offsets(places, states, path.middle[node], dynamics.point[node], block.offset)
+        clear(push)
+        for row in range(entries):
+            p, i, state = block.parameters[block.entries[row, 1]], block.entries[row, 2], block.entries[row, 3]
+            if how.regression[p] and design.alive[node, state]:
+                a, b = block.entries[row, 4], block.entries[row, 5]
+                change = design.width[node] * term_value(a, b, dynamics.owner, value, slope, block.offset)
+                add_row(change, room.root, p, push, i)
+        gather(path.transition[node], places, part)
+        product(part, mean, moved)
+        gather(path.inverse[node], places, part)
+        add_product(part, push, moved, 1.0)
+        mean, moved = moved, mean
         if sample >= 0:
-            gather(run.gain[k], block, gain)
-            np.dot(gain, r, errors)
-            shared[:] = 0.0
+            innovation = push[:seen]
+            clear(innovation)
             for i in range(seen):
-                square, common = 0.0, design.common[states[i]]
-                for c in range(count):
-                    score = weighted[k, i, c] - errors[i, c]
-                    r[i, c] += score
-                    shared[c] += common * score
-                    square += score * score
-                out.error_curvature[sample, states[i]] -= square
-            out.error_curvature[sample, -1] -= np.dot(shared, shared) * whole
-        gather(run.inverse[k], block, part)
-        np.dot(part.T, r, push)
-        shared[:] = 0.0
+                add_row(-1.0, mean, i, innovation, i)
+            gather(path.precision[sample], places, part[:seen, :seen])
+            product(part[:seen, :seen], innovation, room.weighted[node - first, :seen, :count])
+            gather(path.gain[sample], places, part[:seen])
+            add_product(part[:seen].T, innovation, mean, 1.0)
+
+
+@strict_inner
+def _backward(
+    design: Design, loading: Array, path: Filtered, places: Array, room: Responses, run: int, states: Array, seen: int,
+    count: int, whole: bool, out: Scores,
+) -> None:  # fmt: skip
+    """Smooth the responses, and add their squares to the scores. What all states share needs the `whole` of them."""
+    size, first = len(places), design.run_edges[run]
+    r, push, earlier = room.work[0, :size, :count], room.work[1, :size, :count], room.work[2, :size, :count]
+    part, shared = room.square[:size, :size], room.work[3, :1, :count]
+    clear(r)
+    for node in range(design.run_edges[run + 1] - 1, first - 1, -1):
+        sample, h, alive = design.sample[node], design.width[node], design.alive[node]
+        if sample >= 0:
+            scores = room.weighted[node - first, :seen, :count]
+            gather(path.gain[sample], places, part[:seen])
+            add_product(part[:seen], r, scores, -1.0)
+            clear(shared)
+            for i in range(seen):
+                add_row(1.0, scores, i, r, i)
+                add_row(design.common[states[places[i]]], scores, i, shared, 0)
+                out.error[sample, states[places[i]]] += _row_product(scores, i, scores, i) / 2
+            out.error[sample, -1] += _row_product(shared, 0, shared, 0) / 2 * whole
+        gather(path.inverse[node], places, part)
+        product(part.T, r, push)
+        clear(shared)
         for i in range(size):
-            loading = dynamics.loading[states[i]] * design.alive[node, states[i]]
-            for c in range(count):
-                shared[c] += loading * push[i, c]
+            add_row(loading[states[places[i]]] * alive[states[places[i]]], push, i, shared, 0)
         for i in range(size):
-            square, product = 0.0, 0.0
-            for c in range(count):
-                square += push[i, c] * push[i, c]
-                product += push[i, c] * shared[c]
-            out.push_curvature[node, states[i]] -= square
-            out.loading_score[states[i]] += design.width[node] * design.alive[node, states[i]] * product * whole
-        gather(run.transition[k], block, part)
-        np.dot(part.T, r, work)
-        r, work = work, r
+            state = states[places[i]]
+            if alive[state]:
+                out.process[state] += h * _row_product(push, i, push, i) / 2
+                out.loading[state] += h * _row_product(push, i, shared, 0) * whole
+        gather(path.transition[node], places, part)
+        product(part.T, r, earlier)
+        r, earlier = earlier, r
+
+
+@strict_kernel
+def add_restricted_scores(
+    design: Design, runs: Runs, dynamics: Dynamics, how: Parameters, path: Filtered, block: Block, room: Responses,
+    out: Scores,
+) -> None:  # fmt: skip
+    """Add to `out` what the uncertainty in `room.root` adds to the scores of the noises."""
+    for job in range(len(room.directions) * len(runs.size)):
+        number, run = divmod(job, len(runs.size))
+        count, states, whole = room.directions[number], runs.states[run], len(room.directions) == 1
+        size, seen, _, _, entries = select(how, runs, dynamics, run, number, block)
+        if seen and count:
+            _forward(design, dynamics, how, path, block, room, run, states, size, seen, entries, count)
+            _backward(design, dynamics.loading, path, block.states[:size], room, run, states, seen, count, whole, out)

@@ -11,7 +11,9 @@ covariance h·(diag(process) + loading·loadingᵀ). The first states are observ
 
 from typing import NamedTuple
 
-from bngm_core.numerics.arrays import Array
+import numpy as np
+
+from bngm_core.numerics.arrays import Array, writable
 
 
 class Design(NamedTuple):
@@ -38,7 +40,7 @@ class Dynamics(NamedTuple):
     value: Array  # (node, feature) at `point`
     slope: Array  # (node, feature) by its owner
     point: Array  # (node, state)
-    process: Array  # (node, state) variances in a unit of time
+    process: Array  # (state,) variances in a unit of time
     loading: Array  # (state,)
 
 
@@ -46,3 +48,28 @@ class Measurements(NamedTuple):
     value: Array  # (sample, observed state), NaN where missing
     variance: Array  # (sample, observed state)
     common_variance: Array  # (sample,)
+
+
+class Runs(NamedTuple):
+    """Each run's own numbering of its states, which keeps their order. Its matrices are only as large as it is."""
+
+    size: Array  # (run,) how many states it has
+    seen: Array  # (run,) how many of those are observed
+    states: Array  # (run, place) their numbers in the whole model
+    place: Array  # (run, state + 1) the inverse, with -1 for a state that it lacks. The last is for no state
+
+    @classmethod
+    def of(cls, design: Design) -> "Runs":
+        members = design.members
+        place = np.pad(np.where(members, members.cumsum(axis=1) - 1, -1), ((0, 0), (0, 1)), constant_values=-1)
+        seen, states = members[:, : len(design.common)].sum(axis=1), np.argsort(~members, axis=1, kind="stable")
+        return cls(*(writable(each, np.int64) for each in (members.sum(axis=1), seen, states, place)))
+
+
+class Scores(NamedTuple):
+    """Derivatives of the log likelihood."""
+
+    weight: Array  # (term,)
+    process: Array  # (state,) by the variance
+    loading: Array  # (state,)
+    error: Array  # (sample, observed state + 1) by the variance of each value's error, and of the common one
