@@ -97,14 +97,18 @@ class Fit:
         """The fit for equilibria, in which each latent state has caught up with the species that it follows."""
         if self.hidden is None or not self.hidden.partners.size:
             return self
-        growth, (best, *own) = self.growth, self.hidden.partners
-        draws = np.hstack([growth.draws, own])
+        growth, for_intervals = self.growth, self.for_intervals.draws
+        best, drawn = self.hidden.partners[0], self.hidden.partners[1:]
+        draws = np.hstack([growth.draws, drawn])
         centre = np.append(growth.central.draws[0], best)
         # The unshrunk draws may have been thinned, in their opposite pairs.
-        kept = np.arange(len(own)) // 2 % math.ceil(len(own) / len(self.for_intervals)) == 0
-        unshrunk = np.hstack([self.for_intervals.draws, np.array(own)[kept]])
+        pair = np.arange(len(drawn)) // 2
+        kept = pair % math.ceil(len(drawn) / len(for_intervals)) == 0
         return replace(
-            self, growth=Growth(self.hidden.lasting, draws, centre, growth.step, True), unshrunk=unshrunk, hidden=None
+            self,
+            growth=Growth(self.hidden.lasting, draws, centre, growth.step, has_latent_states=True),
+            unshrunk=np.hstack([for_intervals, drawn[kept]]),
+            hidden=None,
         )
 
 

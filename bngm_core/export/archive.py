@@ -160,7 +160,7 @@ def _check_shapes(fit: Fit) -> None:
         expected += [(hidden.states, (nodes, states)), (hidden.conditions, (nodes, size)), (hidden.run, (nodes,))]
         expected += [(each[:, 0:0], (draws, 0)) for each in (hidden.weights, hidden.shocks)]
         expected += [(hidden.program.outputs, (size + states,)), (hidden.lasting.outputs, (size,))]
-        expected.append((hidden.partners, (1 + draws, 2 * size * bool(hidden.partners.size))))
+        expected.append((hidden.partners, (1 + draws, 2 * size if hidden.partners.size else 0)))
     ordered = series.run[0] == 0 and set(np.diff(series.run).tolist()) <= {0, 1}
     if (
         not ordered
@@ -178,13 +178,9 @@ def to_bytes(analysis: SavedAnalysis) -> bytes:
             if isinstance(value, bytes):
                 value = np.frombuffer(value, np.uint8)
             if not isinstance(value, np.ndarray):
-                return (
-                    dict(value)
-                    if isinstance(value, Mapping)
-                    else value.item()
-                    if isinstance(value, np.number | np.bool_)
-                    else str(value)
-                )
+                if isinstance(value, Mapping):
+                    return dict(value)
+                return value.item() if isinstance(value, np.number | np.bool_) else str(value)
             name = f"arrays/{len(archive.namelist())}.npy"
             with archive.open(name, "w") as file:
                 np.save(file, value, allow_pickle=False)

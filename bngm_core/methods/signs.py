@@ -69,13 +69,12 @@ def read_signs(source: Any) -> Signs:
     for names in (targets, list(sources.values())):
         if twice := [name for name in set(names) if names.count(name) > 1]:
             raise InputError(f"The sign table names {listing(sorted(twice))} twice. Keep one.", "signs")
-    return {
-        target: {
-            name: _sign(row[k] if k < len(row) else "", f"row {place + 1}, column {letters(k)}")
-            for k, name in sources.items()
-        }
-        for target, (place, row) in zip(targets, filled[1:], strict=True)
-    }
+    signs: Signs = {target: {} for target in targets}
+    for target, (place, row) in zip(targets, filled[1:], strict=True):
+        for k, name in sources.items():
+            cell = row[k] if k < len(row) else ""
+            signs[target][name] = _sign(cell, f"row {place + 1}, column {letters(k)}")
+    return signs
 
 
 def sign_matrix(signs: Signs | None, series: Series) -> Array:

@@ -63,8 +63,13 @@ def second_opinions(series: Series, seed: int, progress: Progress) -> Opinions:
             [(names[i], names[j], *each) for j in others for each in zip(LAGS, scan[:, j], strict=True)],
         )
 
-    parts = progress.map(of_target, range(len(series.targets)))
-    columns = COLUMNS, ["target", "source", "library", "skill"], ["target", "source", "lag", "skill"]
+    tests, convergence, lags = [], [], []
+    for own_tests, own_convergence, own_lags in progress.map(of_target, range(len(series.targets))):
+        tests += own_tests
+        convergence += own_convergence
+        lags += own_lags
     return Opinions(
-        *(pd.DataFrame([row for part in parts for row in part[k]], columns=each) for k, each in enumerate(columns))
+        pd.DataFrame(tests, columns=COLUMNS),
+        pd.DataFrame(convergence, columns=["target", "source", "library", "skill"]),
+        pd.DataFrame(lags, columns=["target", "source", "lag", "skill"]),
     )

@@ -156,9 +156,8 @@ def _sections(text: str) -> list[dict[str, Any]]:
 def read_model(text: str, series: Series) -> Equations:
     growth, terms, parameters = _sections(text)
     equations = Equations(series, Builder(len(series.variables)), {name: k for k, name in enumerate(series.variables)})
-    if clash := [
-        name for name in (*parameters, *terms) if name in series.variables or (name in terms and name in parameters)
-    ]:
+    clash = [name for name in (*parameters, *terms) if name in series.variables or name in terms.keys() & parameters]
+    if clash:
         raise InputError(f"{listing(clash)} names two things in the model. Rename the parameter or term.", "model")
     for name, entry in parameters.items():
         equations.add_parameter(name, entry)

@@ -167,7 +167,7 @@ def best_fit(
             )
 
     # A start that the user chose deserves a try of its own.
-    tasks = [(start, True) for start in starts] * (not direct)
+    tasks = [] if direct else [(start, True) for start in starts]
     if direct or not model.is_network:
         tasks.append((starts[0], False))
     fits = [each for each in progress.silent().map(attempt, tasks) if each]

@@ -47,9 +47,10 @@ def _split(text: str, separator: str, most: int | None = None) -> list[list[str]
     quote = None if even and separator == "\t" else '"'  # GBIF quotes nothing
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, quotechar=quote)
     rows: list[list[str]] = []
+    allowed = 0 if even else 3  # line breaks and separators within one cell
     try:
         for row in reader:
-            joins = (cell.count("\n") > 3 * (not even) and cell.count(separator) > 3 * (not even) for cell in row)
+            joins = (cell.count("\n") > allowed and cell.count(separator) > allowed for cell in row)
             if most is None and lone and any(joins):
                 raise csv.Error
             rows.append([cell.strip().strip("\u200b\ufeff") for cell in row])

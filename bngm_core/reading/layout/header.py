@@ -76,7 +76,10 @@ def split_header(rows: list[Row], header_row: int | None, spaced: bool = False) 
         header = max(above, key=lambda each: _header_merit(each, width, body_start, lead, spaced), default=None)
         if header is None and start < len(rows) and tally(rows[start][1], is_word):
             header = rows[start]
-        first = header[0] + 1 if header else rows[start][0] if start < len(rows) else 0
+        if header:
+            first = header[0] + 1
+        else:
+            first = rows[start][0] if start < len(rows) else 0
     else:
         header = next((each for each in rows if each[0] == header_row - 1), None)
         first = header_row

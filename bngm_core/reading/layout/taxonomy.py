@@ -33,7 +33,10 @@ def _parsed(text: str) -> Lineage:
     # mothur adds quotes, and each name's confidence in brackets. USEARCH writes d:Bacteria,p:Firmicutes.
     for position, part in enumerate(re.split(r"\s*(?:[;|]|,(?=[a-z]:))\s*", re.sub(r'"|\([\d.]+\)|^.*tax=', "", text))):
         prefix = re.match(r"([a-z])(?:__|:)|D_\d+__", part)
-        rank = _BY_LETTER.get(prefix[1]) if prefix and prefix[1] else RANKS[position] if position < len(RANKS) else None
+        if prefix and prefix[1]:
+            rank = _BY_LETTER.get(prefix[1])
+        else:
+            rank = RANKS[position] if position < len(RANKS) else None
         if rank:
             names[rank] = part[prefix.end() :] if prefix else part
     return _known(names)

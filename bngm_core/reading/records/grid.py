@@ -194,7 +194,7 @@ def in_window(records: Records, choices: Choices) -> Array:
         first = str(first) if clock.origin and isinstance(first, int) else first
         ends = [edge if end is None else clock.to_model(end)[0] for end, edge in ((first, -np.inf), (last, np.inf))]
         if year := records.carried * clock.scale:  # week 8 is the one after week 52, if that one is in the series
-            ends = [end + year * (end < time.min() and end + year <= time.max()) for end in ends]
+            ends = [end + year if end < time.min() and end + year <= time.max() else end for end in ends]
         first, last = sorted(ends)
         inside[inside] = (time >= first) & (time <= last)
         if not inside.any():

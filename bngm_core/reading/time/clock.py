@@ -40,8 +40,13 @@ def make_clock(labels: Array, columns: Sequence[str], counted_in: str | None, ch
     if labels.dtype.kind == "M":
         dates = pd.DatetimeIndex(np.unique(labels))
         days = np.median(np.diff(dates) / np.timedelta64(1, "D")) if len(dates) > 1 else 1
-        natural = "year" if days > 360 else "month" if days > 27 and dates.day.nunique() == 1 else "day"
-        unit = choices.rates_per or given or ("hour" if days < 0.2 else natural)
+        if days > 360:
+            natural = "year"
+        elif days > 27 and dates.day.nunique() == 1:
+            natural = "month"
+        else:
+            natural = "hour" if days < 0.2 else "day"
+        unit = choices.rates_per or given or natural
         if unit not in DAYS_IN:
             raise InputError(f"Dates cannot be counted in {shown(unit)}. Use one of {listing(DAYS_IN)}.", "time_unit")
         return Clock(name, unit, 1 / DAYS_IN[unit], str(labels.min()))

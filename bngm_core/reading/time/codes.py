@@ -137,7 +137,7 @@ def _without_year(column: Column, months: Array, days: Array) -> Decoded:
     labels = _days_of_year(months, days)
     assert labels is not None
     meaning = "days and months without a year, and counted in days from 1 January"
-    return Decoded(labels, meaning, "day", carried=365 * bool(labels.max() > 366))
+    return Decoded(labels, meaning, "day", carried=365 if labels.max() > 366 else 0)
 
 
 def _are_days(column: Column, months: Array, numbers: Array, days: Array) -> bool:

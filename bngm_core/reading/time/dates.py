@@ -143,7 +143,7 @@ def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
     for order in valid:
         found = [each for each in read[order] if each]
         days = np.array(_with_centuries(found, said[order]), "datetime64[us]")
-        times = [each.time.since_midnight - each.time.ahead * (not local) for each in found]
+        times = [each.time.since_midnight if local else each.time.since_midnight - each.time.ahead for each in found]
         dates[order][filled] = days + np.array(times, "timedelta64[us]")
         said[order] += _remarks(found, [distinct[k] for k in filled], name, local)
     order = valid[0]
@@ -233,7 +233,7 @@ def day_time(cell: object) -> DayTime | None:
     if minute > 59 or second >= 61 or hour * 60 + minute > (12 * 60 + 59 if found["half"] else 24 * 60):
         return None
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].lower() == "p")
+        hour = hour % 12 + (12 if found["half"].lower() == "p" else 0)
     since = datetime.timedelta(hours=hour, minutes=minute, seconds=second)
     if not found["sign"]:
         return DayTime(since, zone=(found["zone"] or "").upper())

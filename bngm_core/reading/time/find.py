@@ -68,7 +68,9 @@ def find_time(table: Table, notes: list[Note]) -> list[str]:
         return hours
     named = [name for name in named if _is_likely(table, name)]
     # A time of day says nothing without its day.
-    named = [name for name in named if not holds_hours(table, name) or table.is_ordered(name)] or named * (not days)
+    usable = [name for name in named if not holds_hours(table, name) or table.is_ordered(name)]
+    if usable or days:
+        named = usable
     exact = sorted((name for name in named if name.lower() == "time" or name == "t"), key=len, reverse=True)
     if not exact and (found := days or _coded(table, named)):
         notes += _other_dates(table, dated)
@@ -141,7 +143,7 @@ def _coded(table: Table, named: list[str]) -> list[str]:
 def _unnamed(table: Table, numeric: list[str], notes: list[Note]) -> list[str]:
     """Where no name and values agree: ages, a name of time over shuffled rows, or first numbers that run like time."""
     likely = [name for name in numeric if has(name, "backward", "either_way") and table.is_ordered(name)]
-    likely = likely * (not table.joined) + list(filter(names_only_time, numeric))
+    likely = ([] if table.joined else likely) + list(filter(names_only_time, numeric))
     first = sorted(numeric, key=lambda name: name == ROW_NAMES and table.numbers(name).values[0] < 1000)  # no years
     for name in likely + ([*first[:1], *({ROW_NAMES} & set(numeric))] if not table.joined else []):
         values = table.numbers(name).values
@@ -291,7 +293,7 @@ def calendar_columns(table: Table) -> list[str]:
 def from_parts(table: Table, names: list[str]) -> Array:
     if len(names) > 3:
         raise InputError("Time takes one column, or year, month and day in that order. Choose at most three.", "time")
-    days = {"day": 1, "week": 7}.get(unit_named(names[1]) or "", 0) * (len(names) == 2)
+    days = {"day": 1, "week": 7}.get(unit_named(names[1]) or "", 0) if len(names) == 2 else 0
     months = 3 if "quarter" in words(names[1]) else 1
     named = month_numbers(label(cell) for cell in table.cells[names[1]].unique() if is_word(cell))
     rows = list(zip(*(table.columns[name] for name in names), strict=True))

@@ -99,7 +99,7 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Netw
         [Key(text) for text in omissions(web, whole)],
     ]
     key_marks, key_height = legend(keys, 0, page.width)
-    left = MARGIN + GUTTER * bool(web.levels)
+    left = MARGIN + (GUTTER if web.levels else 0)
     right = page.width - MARGIN
     top = MARGIN + 4
     around = top + 10 + key_height + MARGIN

@@ -332,8 +332,8 @@ def _pack(row: Sequence[Place], wishes: Sequence[float], left: float, right: flo
 def _bend(start: complex, end: complex, lift: float) -> Array:
     """A cubic that leaves and arrives vertically, with its middle raised by `lift`."""
     lead, rest = 1j * LEAD * (end - start).imag, 1 - ALONG
-    pull = rest * (start + lead) + ALONG * (end - lead) - 1j * lift / 0.75
-    return rest**3 * start + 3 * rest * ALONG * pull + ALONG**3 * end
+    control = rest * (start + lead) + ALONG * (end - lead) - 1j * lift / 0.75
+    return rest**3 * start + 3 * rest * ALONG * control + ALONG**3 * end
 
 
 def _arch(start: complex, end: complex, rise: float) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 from bngm_core.data.fit import Fit
 from bngm_core.methods.signs import Signs
@@ -48,15 +49,14 @@ def web_of(fit: Fit, view: View) -> Web:
 
 def known_web(signs: Signs, species: Sequence[str], view: View) -> Web:
     """The web that a table of signs describes. Competition is drawn faint, so that the meals stand out."""
-    links = [
-        Link(
-            source, target, Effect.POSITIVE if sign == "+" else Effect.NEGATIVE,
-            Evidence.WEAK if sign == signs[source][target] == "-" else Evidence.SUPPORTED,
-        )
-        for target in species
-        for source in species
-        if source != target and (sign := signs[target][source]) in ("+", "-")
-    ]  # fmt: skip
+    links = []
+    for target, source in permutations(species, 2):
+        sign = signs[target][source]
+        if sign == "+":
+            links.append(Link(source, target, Effect.POSITIVE))
+        elif sign == "-":
+            compete = signs[source][target] == "-"
+            links.append(Link(source, target, Effect.NEGATIVE, Evidence.WEAK if compete else Evidence.SUPPORTED))
     links.sort(key=lambda link: link.evidence is Evidence.WEAK)
     return Web(dict.fromkeys(species, Role.SPECIES), links, dict(view.levels), measured=False)
 
