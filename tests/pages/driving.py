@@ -1,11 +1,17 @@
 """Running the dashboard without a browser."""
 
+from functools import cache
+
+from streamlit.components.v2 import manifest_scanner
 from streamlit.testing.v1 import AppTest
 
 from bngm_core.export.archive import SavedAnalysis, to_bytes
 from tests.known import ROOT
 
 PAGES = sorted(path.stem for path in (ROOT / "pages" / "views").glob("[a-z]*.py"))
+
+# Each new AppTest would read the metadata of every installed package again, which takes longer than drawing a page.
+manifest_scanner.scan_component_manifests = cache(manifest_scanner.scan_component_manifests)
 
 
 def start():
