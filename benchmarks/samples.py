@@ -1,16 +1,19 @@
 """Write the simulated series of sample_data/, with their true effects."""
 
 from functools import partial
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import systems
+from benchmarks import cultures, systems
 from bngm_core.runtime.locations import SAMPLES
 
 FISH = {"sp1": "shad", "sp2": "shiner", "sp3": "bluegill", "sp4": "crappie", "sp5": "bass", "driver": "carp"}
 MAMMALS = {"sp1": "vole", "sp2": "shrew", "sp3": "weasel"}
 BACTERIA = {"sp1": "Bacteroides", "sp2": "Blautia", "sp3": "Roseburia", "sp4": "Escherichia", "sp5": "Enterococcus"}
+PROTISTS = {"A": "Tetrahymena", "B": "Colpidium", "C": "Paramecium", "D": "Euplotes"}
+TRUTH = ["target", "source", "time"]
 PLANKTON = {"sp1": "algae", "sp2": "Daphnia", "sp3": "rotifers", "driver": "insecticide"}
 
 
@@ -74,6 +77,22 @@ def ponds(rng: np.random.Generator) -> None:
     pd.DataFrame(events, columns=["name", "start", "end", "pond"]).to_csv(SAMPLES / "ponds_events.csv", index=False)
 
 
+def flasks(rng: np.random.Generator) -> None:
+    """Four protists alone and in five of their six pairs, twice each, with a tenfold dilution every day."""
+    effects = -np.eye(4)
+    effects[[1, 2, 3, 0], [0, 1, 0, 3]] = -0.45, -0.35, 0.3, -0.25
+    rates, usual = np.array([5.0, 4.4, 4.0, 3.6]), np.array([9000, 2500, 1200, 400])
+    community = cultures.Community(rates, rates[:, None] * effects)
+    table = community.table([*combinations(range(4), 1), *list(combinations(range(4), 2))[:5]] * 2, rng)
+    table[community.names] *= usual
+    table.rename(columns=PROTISTS).to_csv(SAMPLES / "flasks.csv", index=False, float_format="%.4g")
+    dilutions = pd.DataFrame({"day": list(cultures.DILUTIONS), "factor": cultures.FACTOR})
+    dilutions.to_csv(SAMPLES / "flasks_dilutions.csv", index=False, float_format="%g")
+    links = pd.DataFrame(product(community.names, community.names, table["day"].unique()), columns=TRUTH)
+    effect = np.repeat((community.effects / usual).ravel(), table["day"].nunique())
+    write_truth("flasks", links.assign(effect=effect), PROTISTS)
+
+
 def is_on(start: float, end: float, time: float) -> float:
     return float(start <= time < end)
 
@@ -85,7 +104,7 @@ def main() -> None:
     seen = systems.observe(systems.food_chain(), np.linspace(0, 600, 101), rng, noise=0.1)
     write("food_chain", *seen, {"driver": "water"})
     write("river_fish", *systems.observe(systems.river(), np.arange(24.0), rng, noise=0.06), FISH, 2000)
-    for seed, simulate in enumerate((trapping, gut, ponds), 1):
+    for seed, simulate in enumerate((trapping, gut, ponds, flasks), 1):
         simulate(np.random.default_rng(seed))
 
 

@@ -18,6 +18,9 @@ from bngm_core.numerics.arrays import INTERVAL, Array, band
 from bngm_core.runtime.errors import match
 
 SHARE_RULE = 0.1
+OF_TESTED_LINKS = (
+    "lower", "upper", "standardised_lower", "standardised_upper", "link_probability", "sign_probability", "confidence",
+)  # fmt: skip
 MOST_ROWS, MOST_DRAWS = 500, 30  # enough for an sd
 
 
@@ -165,4 +168,8 @@ def interactions(fit: Fit) -> pd.DataFrame:
         "standardised_lower": columns["lower"] * scale,
         "standardised_upper": columns["upper"] * scale,
     }
+    # Of a pair that never met, a method can only repeat its prior.
+    met = fit.series.met
+    columns |= {name: np.where(met, columns[name], np.nan) for name in OF_TESTED_LINKS if name in columns}
+    columns |= {"supported": columns["supported"] & met, "tested": fit.evidence.get("tested", True) & met}
     return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})

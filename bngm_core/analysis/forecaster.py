@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.scenario import Scenario
+from bngm_core.analysis.scenario import Scenario, continued_dilutions
 from bngm_core.analysis.simulation import Runs, last_sample, run_named, simulate_draws, tabulate
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
@@ -31,6 +31,7 @@ class Forecaster:
     steps: int  # samples ahead
     drivers: Any
     noise: bool
+    diluting: bool = True  # whether regular dilutions go on after the record
     _made: dict[str, Runs] = field(default_factory=dict, init=False, compare=False)
 
     @property
@@ -54,7 +55,8 @@ class Forecaster:
     def _runs(self, changes: Mapping[str, Any], delay: int) -> Runs:
         if (key := repr((changes, delay))) not in self._made:
             at = self.fit.series.clock.to_file(self._time(delay))[0]
-            scenario = Scenario(at=at, drivers=self.drivers, noise=self.noise, **changes)
+            dilutions = continued_dilutions(self.fit.series, self.run, self._ahead[-1]) if self.diluting else {}
+            scenario = Scenario(at=at, drivers=self.drivers, noise=self.noise, dilutions=dilutions, **changes)
             runs = simulate_draws(self.fit, self.run, self._ahead, scenario, None)
             for old in list(self._made)[1:-1]:  # the plain forecast and the latest are kept
                 del self._made[old]

@@ -47,9 +47,19 @@ def project(
     fit: Fit, times: Any, scenario: Scenario, replicate: str | None, start: Mapping[str, float] | None
 ) -> pd.DataFrame:
     """Without `start` the runs set out from the last sample; with it, from the first of `times`."""
-    series, size, parts = fit.series, len(fit.series.targets), []
+    series, parts = fit.series, []
     runs = range(len(series.runs)) if replicate is None else [run_named(series, replicate)]
-    most = min(MOST_STATES // max(len(fit.growth), NOISY_RUNS), MOST_ROWS // len(runs)) // size
+    time, order, labels = times_to_run(fit, times, len(runs))
+    for run in runs:
+        paths = simulate_draws(fit, run, time, scenario, start)
+        parts.append(tabulate(fit, run, labels, Runs(paths.states[:, order], paths.stopped[:, order]), scenario.noise))
+    return pd.concat(parts, ignore_index=True)
+
+
+def times_to_run(fit: Fit, times: Any, runs: int) -> tuple[Array, Array, Array]:
+    """The user's times in the unit of the rates, sorted and distinct; the place of each among those; and its label."""
+    series = fit.series
+    most = min(MOST_STATES // max(len(fit.growth), NOISY_RUNS), MOST_ROWS // runs) // len(series.targets)
     if more_than(times, most):
         raise InputError(f"There are too many times to run to. For this fit, give at most {most:,}.")
     wanted = series.clock.to_model(times)
@@ -57,10 +67,14 @@ def project(
         raise InputError("There are no times to run to. Give a list of one or more.")
     time, order = np.unique(wanted, return_inverse=True)
     labels = np.atleast_1d(np.asarray(times)) if series.clock.origin is None else series.clock.to_file(wanted)
-    for run in runs:
-        paths = simulate_draws(fit, run, time, scenario, start)
-        parts.append(tabulate(fit, run, labels, Runs(paths.states[:, order], paths.stopped[:, order]), scenario.noise))
-    return pd.concat(parts, ignore_index=True)
+    return time, order, labels
+
+
+def require_short(series: Series, span: float) -> None:
+    if span / series.step > (most := min(MOST_SAMPLES, MOST_STEPS // len(series.variables))):
+        raise InputError(
+            f"The run is over {most:,} sampling steps long. Check the times, which are in the file's own unit."
+        )
 
 
 def tabulate(fit: Fit, run: int, labels: Array, paths: Runs, noise: bool) -> pd.DataFrame:
@@ -136,10 +150,7 @@ def simulate_draws(
             f"A forecast begins after the last sample, {series.clock.text(origin)}. For earlier times use simulate."
         )
     time = np.maximum(time, origin)
-    if (time[-1] - origin) / series.step > (most := min(MOST_SAMPLES, MOST_STEPS // len(series.variables))):
-        raise InputError(
-            f"The run is over {most:,} sampling steps long. Check the times, which are in the file's own unit."
-        )
+    require_short(series, time[-1] - origin)
     if more_than(scenario.at, 1):
         raise InputError("A scenario begins at one time. Give `at` a single one.")
     change = origin if scenario.at is None else series.clock.to_model(scenario.at)[0]
@@ -175,21 +186,28 @@ def simulate_draws(
     after = leg(disturbed, np.append(change, time[time >= change]), scenario)
     states = np.concatenate([before.states[:, 1:-1], after.states[:, 1:]], axis=1)[..., :size]
     if noise:
-        # Time comes first in every draw, so that a longer run begins as the shorter one did.
-        normal, gamma = rng.spawn(2)
-        errors = noise.error[draw, None] * normal.standard_normal((len(time), len(draw), size)).swapaxes(0, 1)
-        if (sizes := dispersions(fit)) is not None:  # counting these densities then gives the negative binomial
-            factors = gamma.gamma(sizes, 1 / sizes, (len(time), len(draw), len(sizes))).swapaxes(0, 1)
-            errors[..., : len(sizes)] = np.log(factors + 1e-300)
-        states += errors
+        states += observation_errors(fit, draw, len(time), rng)
     if closed and is_relative(series):
         states = as_shares(series, states)
     return Runs(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
 
 
+def observation_errors(fit: Fit, draw: Array, times: int, rng: np.random.Generator) -> Array:
+    """(draw, time, target) on the log scale for species, of a fit that has noise."""
+    assert fit.noise is not None
+    # Time comes first in every draw, so that a longer run begins as the shorter one did.
+    normal, gamma = rng.spawn(2)
+    sds = fit.noise.error[draw, None]
+    errors = sds * normal.standard_normal((times, len(draw), sds.shape[2])).swapaxes(0, 1)
+    if (sizes := dispersions(fit)) is not None:  # counting these densities then gives the negative binomial
+        factors = gamma.gamma(sizes, 1 / sizes, (times, len(draw), len(sizes))).swapaxes(0, 1)
+        errors[..., : len(sizes)] = np.log(factors + 1e-300)
+    return errors
+
+
 def run_leg(
     fit: Fit, run: int, draw: Array, trajectories: list[DriverTrajectory], rng: np.random.Generator, noisy: bool,
-    starts: Array, time: Array, scenario: Scenario,
+    starts: Array, time: Array, scenario: Scenario, tolerance: float = TOLERANCE,
 ) -> Runs:  # fmt: skip
     """From the first of `time` through the others, under one regime. The states include any latent ones."""
     series = fit.series
@@ -219,7 +237,7 @@ def run_leg(
         [(knots, partial(inputs, trajectory)) for trajectory in trajectories], [falls] * len(trajectories)
     )
     budget = STEPS_PER_SAMPLE * (samples + len(falls) + 10) + len(nodes)
-    system = system_for(series, (hidden or growth).program, np.inf if growth.step else TOLERANCE, budget)
+    system = system_for(series, (hidden or growth).program, np.inf if growth.step else tolerance, budget)
     system = system._replace(removal=np.pad(removal, ((0, 0), (0, starts.shape[1] - removal.shape[1]))))
     parameters = hidden.parameters(growth.draws, run) if hidden else growth.draws
     seeds = rng.integers(2**32, size=len(draw))

@@ -14,6 +14,7 @@ import pandas as pd
 from bngm_core.analysis import bifurcation, effects, equations, equilibria, network, quality, simulation, surfaces
 from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.studies import Plan
+from bngm_core.analysis.cultures import contrasts, planning, prediction
 from bngm_core.analysis.keystones import keystones
 from bngm_core.analysis.net_effects import net_effects
 from bngm_core.analysis.scenario import Scenario
@@ -22,6 +23,7 @@ from bngm_core.data.series import Series
 from bngm_core.export import archive
 from bngm_core.runtime.errors import Note
 from bngm_core.runtime.work import Progress
+from bngm_core.text.cultures import dilution_caution, prediction_cautions
 from bngm_core.text.findings import findings
 from bngm_core.text.support import support_rule
 
@@ -199,11 +201,7 @@ class Result:
         Raises:
             InputError: If a name, a time or a part of the scenario cannot be used, or the run is too long.
         """
-        return _warned(
-            simulation.project(
-                self.fit, times, Scenario.of({"drivers": drivers, "noise": noise, **scenario}), replicate, None
-            )
-        )
+        return _projected(self.fit, times, {"drivers": drivers, "noise": noise, **scenario}, replicate, None)
 
     def simulate(
         self, times: Any, start: Mapping[str, float] | None = None, *, replicate: str | None = None, **scenario: Any
@@ -222,7 +220,106 @@ class Result:
         Raises:
             InputError: If a name, a time or a part of the scenario cannot be used, or the run is too long.
         """
-        return _warned(simulation.project(self.fit, times, Scenario.of(scenario), replicate, start or {}))
+        return _projected(self.fit, times, scenario, replicate, start or {})
+
+    def contrasts(self) -> pd.DataFrame:
+        """Each target's mean density over the second half of a run, with a source over without it.
+
+        Returns
+        -------
+        A row for each ordered pair of species, with these columns.
+
+        target, source
+            The source acts on the target.
+        ratio, lower, upper
+            The model's ratio and its 90% interval. Runs that hold both are grown again from their starts, with and
+            without the source, so the ratio includes effects by way of other species. NaN if no run holds both.
+        observed_ratio
+            The same ratio in the data. NaN if the target was never without the source.
+        runs_with, runs_without
+            The numbers of runs that are compared.
+        matched
+            True if these runs differ by the source alone. Where there are no such runs, all that hold the target are
+            compared, and their other species may explain the observed ratio.
+        """
+        return contrasts.contrast_table(self.fit)
+
+    def predict(
+        self, start: Mapping[str, float], times: Any, dilutions: Mapping[Any, float] | None = None
+    ) -> pd.DataFrame:  # fmt: skip
+        """Grow any set of species from a start, as a new run.
+
+        Parameters
+        ----------
+        start
+            {species: density} at the earliest of `times`. Species that it does not name are absent.
+        times
+            The times to predict, as the file has them.
+        dilutions
+            {time: factor}. All species fall by the factor just after that time. The data's own are not repeated.
+
+        Returns
+        -------
+        time, variable, median, lower and upper, for the species of `start` and any traits. The 90% band is of what
+        would be observed, and includes the differences between runs. `persists` is the probability that a species is
+        then above 1% of its mean density in the data. `stopped` and `outside` are as in `forecast`.
+        The latest prediction is kept, for `details`, `save` and the report.
+
+        Raises
+        ------
+        InputError
+            If a species is unknown, a density is negative, none is above zero, or a dilution is not above zero.
+
+        Warns
+        -----
+        UserWarning
+            If two of the species never met, which widens their bands, or if the data were diluted and no `dilutions`
+            are given. Give {} for a run without any.
+        """
+        table = prediction.keep_prediction(self.fit, start, times, dilutions)
+        for text in prediction_cautions(self.fit, table, dilutions):
+            warnings.warn(text, stacklevel=2)
+        return table
+
+    def next_cultures(self, count: int = 5, size: int | None = None) -> pd.DataFrame:
+        """The sets of species, untried or in fewer than three runs, that would teach most about doubtful links.
+
+        Parameters
+        ----------
+        count
+            The most sets to propose. They are chosen to be grown together, so that they bear on different links.
+        size
+            The number of species in each. By default it is at most one more than in the largest set tried.
+
+        Returns
+        -------
+        members (a tuple of names), gain and settles, the best first. `gain` is the number of real links that one more
+        run is expected to settle, if it is started and sampled like the others. It serves to rank the sets. `settles`
+        holds the doubtful links that it would bear on most, each as (source, target). With no doubtful link there
+        is no row.
+
+        Raises
+        ------
+        InputError
+            If `count` or `size` is out of range, there is one species, or the method is BNGM, which tests no link.
+        """
+        return planning.next_cultures(self.fit, count, size)
+
+    def composition_skill(self) -> pd.DataFrame:
+        """Refit without whole mixtures, in up to five folds, and predict their runs from the first samples.
+
+        Returns
+        -------
+        members, runs, points, log_error, typical_log_error and covered, for each of up to 40 mixtures. An error is the
+        root mean square in log10(density + 1% of the species' mean). The typical course is each species' mean over
+        the other runs, and uses no model. `covered` is the share of the values within the 90% bands.
+
+        Raises
+        ------
+        InputError
+            If no mixture can be held out, as when all runs hold the same species.
+        """
+        return suite.run_composition_skill(self.fit, Progress())
 
     def equilibria(self, drivers: Mapping[str, float] | None = None) -> pd.DataFrame:
         """The states at which no species grows or declines, including those in which some are absent.
@@ -480,7 +577,11 @@ class Result:
         return self.fit.table(name)
 
 
-def _warned(table: pd.DataFrame) -> pd.DataFrame:
-    for text in simulation.stopped_warning(table):
+def _projected(
+    fit: Fit, times: Any, given: Mapping[str, Any], replicate: str | None, start: Mapping[str, float] | None
+) -> pd.DataFrame:
+    scenario = Scenario.of(given)
+    table = simulation.project(fit, times, scenario, replicate, start)
+    for text in simulation.stopped_warning(table) + dilution_caution(fit.series, table, scenario):
         warnings.warn(text, stacklevel=3)
     return table

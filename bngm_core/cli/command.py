@@ -44,7 +44,10 @@ OF_METHODS = ("parameters", "coefficients")
 OF_QUESTIONS = ("verdicts", "chance", "power", "second_opinions", "forecast_skill", "bifurcation", "tipping_points")
 OF_CHECKS = ("chance_links", "ccm_convergence", "ccm_lags", "robustness", "imposed_signs")
 OF_THE_WEB = ("net_effects", "keystones", "equations")
-TABLES = dict.fromkeys((*WRITTEN, *OF_METHODS, *OF_QUESTIONS, *OF_CHECKS, *OF_THE_WEB, *GROUP_TABLES, "agreement"))
+OF_CULTURES = ("design", "contrasts", "next_cultures", "composition_skill", "prediction", "prediction_dilutions")
+TABLES = dict.fromkeys(
+    (*WRITTEN, *OF_CULTURES, *OF_METHODS, *OF_QUESTIONS, *OF_CHECKS, *OF_THE_WEB, *GROUP_TABLES, "agreement")
+)
 REPORT, SAVED, FIGURES = "report.html", "analysis.bngm", "figures"
 
 

@@ -19,21 +19,31 @@ from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.skill import RIVALS
 from bngm_core.analysis.checks.studies import PLANS
 from bngm_core.analysis.checks.verdicts import Verdict
+from bngm_core.analysis.cultures.design import design_table
+from bngm_core.analysis.cultures.growing import longest_runs
+from bngm_core.analysis.cultures.prediction import keep_prediction
 from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
+from bngm_core.export.flags import numbers_by_name
 from bngm_core.export.tables import table_makers
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.work import Progress
 from bngm_core.text import checks, dynamics
+from bngm_core.text import cultures as words
 from bngm_core.text.forecasts import skill_findings
 
-QUESTIONS = ("check", "chance", "power", "whole_web", "bifurcation", "forecast_skill")
+QUESTIONS = (
+    "check", "chance", "power", "whole_web", "bifurcation", "forecast_skill",
+ "contrasts", "predict", "next_cultures", "composition_skill")  # fmt: skip
 DETAILS = {
     "plan": "power",
     "repeats": "power",
     "values": "bifurcation",
     "quota": "bifurcation",
     "rivals": "forecast_skill",
+    "times": "predict",
+    "diluted": "predict",
+    "size": "next_cultures",
 }
 
 
@@ -57,6 +67,13 @@ def add_questions(parser: argparse.ArgumentParser) -> None:
     add("--quota", action="store_true", help="with --bifurcation, harvest an amount and not a per-capita rate")
     add("--forecast-skill", action="store_true", help="score forecasts from refits to the past")
     add("--rivals", nargs="+", choices=list(RIVALS), help="with --forecast-skill, what else to score")
+    add("--contrasts", action="store_true", help="the design, and each species with and without each other")
+    add("--predict", nargs="+", metavar="NAME=DENSITY", help="grow these species from this start, as a new run")
+    add("--times", nargs="+", metavar="TIME", help="with --predict, its times; by default those of a run of the data")
+    add("--diluted", nargs="*", metavar="TIME=FACTOR", help="with --predict, the dilutions of the new run")
+    add("--next-cultures", nargs="?", type=int, const=5, metavar="COUNT", help="the sets of species to grow next")
+    add("--size", type=int, help="with --next-cultures, the number of species in each")
+    add("--composition-skill", action="store_true", help="score predictions of mixtures that are held out")
 
 
 def is_asking(arguments: argparse.Namespace) -> bool:
@@ -68,16 +85,21 @@ def is_asking(arguments: argparse.Namespace) -> bool:
     for detail, question in DETAILS.items():
         if given(detail) and not given(question):
             raise InputError(f"--{detail} belongs to a question that was not asked. Add that flag.", question)
+    for name in ("predict", "diluted"):
+        numbers_by_name(getattr(arguments, name) or [], name)
     return any(map(given, QUESTIONS))
 
 
 def answer(result: Result, arguments: argparse.Namespace, progress: Progress) -> Answers:
     """Ask, the quickest first. The answers include those that a saved analysis already held."""
+    cultures = _about_cultures(result, arguments)
     if name := arguments.bifurcation:
         result.bifurcation(name, arguments.values, quota=arguments.quota)
         result.tipping_points(name, arguments.values, quota=arguments.quota)
     if arguments.forecast_skill:
         suite.run_forecast_skill(result.fit, 4, 5, progress.part(0, 1, "Forecast skill"), arguments.rivals or ())
+    if arguments.composition_skill:
+        suite.run_composition_skill(result.fit, progress.part(0, 1, "Holding out mixtures"))
     if arguments.power:
         repeats = power.REPEATS if arguments.repeats is None else arguments.repeats
         result.power(arguments.power, arguments.plan or PLANS[0], repeats, progress=progress.report, stop=progress.stop)
@@ -91,9 +113,29 @@ def answer(result: Result, arguments: argparse.Namespace, progress: Progress) ->
     if arguments.whole_web:
         names += ["net_effects", "keystones", "equations"]
     answers = Answers(tables={name: makers[name]() for name in names})
-    answers.lines = _findings(result, answers.tables)
+    answers.lines = _findings(result, answers.tables) + cultures.lines
+    answers.tables |= cultures.tables
     if arguments.whole_web:
         answers.files["equations.toml"] = model_file(result.fit).encode()
+    return answers
+
+
+def _about_cultures(result: Result, arguments: argparse.Namespace) -> Answers:
+    answers, series = Answers(), result.series
+    if arguments.predict:
+        times = arguments.times or series.labels[series.runs[longest_runs(series, 1)[0]]]
+        times = series.clock.to_file(series.clock.to_model(times))
+        diluted = numbers_by_name(arguments.diluted or [], "diluted")
+        keep_prediction(result.fit, numbers_by_name(arguments.predict, "predict"), times, diluted)
+        if arguments.diluted is None and series.log_diluted.any():
+            answers.lines.append("Warning: the data were diluted, and this prediction is not. See --diluted.")
+    if arguments.contrasts:
+        answers.tables |= {"design": words.as_text(design_table(series)), "contrasts": result.contrasts()}
+        answers.lines += words.design_lines(series)
+    if arguments.next_cultures is not None:
+        proposed = result.next_cultures(arguments.next_cultures, arguments.size)
+        answers.tables["next_cultures"] = words.as_text(proposed)
+        answers.lines += words.next_culture_lines(proposed)
     return answers
 
 
@@ -111,6 +153,8 @@ def _findings(result: Result, tables: dict[str, pd.DataFrame]) -> list[str]:
         "equations": lambda table: dynamics.equation_lines(result.series, table),
         "tipping_points": dynamics.tipping_findings,
         "forecast_skill": skill_findings,
+        "composition_skill": words.composition_findings,
+        "prediction": lambda _: words.kept_prediction_lines(result.fit),
     }
     for name, tell in tellers.items():
         if name in tables:

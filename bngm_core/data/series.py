@@ -153,6 +153,11 @@ class Series:
         return (self.values != 0) | (np.arange(len(self.variables)) >= len(self.species))
 
     @cached_property
+    def met(self) -> Array:
+        """(target, variable): False for two species that are at no time in a run together."""
+        return self.present[:, : len(self.targets)].T.astype(float) @ self.present > 0
+
+    @cached_property
     def logged(self) -> Array:
         """(row, variable): the scale on which errors are normal. Logs for species, NaN where absent."""
         return self.to_log(np.where(self.present, self.values, np.nan))

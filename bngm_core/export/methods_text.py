@@ -16,6 +16,7 @@ from bngm_core.runtime.errors import counted, listing
 from bngm_core.runtime.version import __version__
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.checks import methods_sentences
+from bngm_core.text.cultures import culture_methods
 from bngm_core.text.support import is_earlier_model, is_untested
 
 REFERENCES = {
@@ -265,6 +266,7 @@ def methods_paragraph(fit: Fit) -> tuple[str, list[str]]:
         "change (Hairston et al. 2005). Standardised effects are in standard deviations of growth for one standard "
         "deviation of the source, on the log scale for species. Intervals are 90%.",
         _support(fit),
+        *culture_methods(fit),
         *methods_sentences(fit),
     ]
     text = " ".join(filter(None, sentences))

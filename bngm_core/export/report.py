@@ -13,14 +13,22 @@ from bngm_core.analysis.quality import quality
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.export.methods_text import methods_paragraph
-from bngm_core.export.report_parts import Heading, Part, check_parts, finding_parts, skill_parts, web_parts
+from bngm_core.export.report_parts import (
+    Heading,
+    Part,
+    check_parts,
+    culture_parts,
+    finding_parts,
+    skill_parts,
+    web_parts,
+)
 from bngm_core.export.reproduce import script
 from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.plots.paper.drawing import Drawing
 from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.svg import svg
 from bngm_core.text.cautions import warnings_on
-from bngm_core.text.findings import findings, ranked
+from bngm_core.text.findings import findings, tabled
 from bngm_core.text.labels import headings, method_title
 from bngm_core.text.samples import sample_count
 from bngm_core.text.support import support_rule
@@ -96,7 +104,7 @@ def report_html(fit: Fit, view: View | None = None) -> str:
             return _figure(next(numbers), *part)
         return _list(part) if isinstance(part, list) else f"<p>{escape(part)}</p>"
 
-    links = ranked(interactions(fit)).drop(columns=["share_lower", "share_upper"])
+    links = tabled(interactions(fit)).drop(columns=["share_lower", "share_upper"])
     own = [name for name in ("parameters", "noise", "process", "score") if name in fit.table_names]
     notes = [note.text for note in fit.all_notes if note.kind != "warning" and note.code != "cause"]
     parts = [
@@ -107,7 +115,7 @@ def report_html(fit: Fit, view: View | None = None) -> str:
         _list((note.text for note in warnings_on(fit)), "warning"),
         f"<h2>Findings</h2>{_list(findings(fit))}<p>{escape(support_rule(fit))}</p>",
         *map(html, finding_parts(fit, view or View())),
-        *map(html, [*check_parts(fit), *web_parts(fit), *skill_parts(fit)]),
+        *map(html, [*culture_parts(fit), *check_parts(fit), *web_parts(fit), *skill_parts(fit)]),
         f"<h2>Tables</h2><h3>Interactions</h3>{html(links)}<h3>Quality of the fit</h3>{html(quality(fit))}",
         *(f"<h3>{name.capitalize()}</h3>{html(fit.table(name))}" for name in own),
         f"<h2>Notes on the data</h2>{_list([sample_count(fit.series), *notes])}",

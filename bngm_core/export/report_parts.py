@@ -9,6 +9,9 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.checks.power import outlook
 from bngm_core.analysis.checks.verdicts import PAIR
+from bngm_core.analysis.cultures.contrasts import contrast_of, contrast_table
+from bngm_core.analysis.cultures.design import runs_differ
+from bngm_core.analysis.cultures.planning import next_cultures
 from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.equations import equation_table
 from bngm_core.analysis.equilibria import is_determined
@@ -19,6 +22,7 @@ from bngm_core.data.fit import Fit
 from bngm_core.export.figures import usual_page
 from bngm_core.plots.charts.checks import chance_figure, cross_map_figure, power_figure
 from bngm_core.plots.charts.confounders import confounders_figure
+from bngm_core.plots.charts.cultures import contrast_figure, design_figure, prediction_figure
 from bngm_core.plots.charts.forecasts import skill_figure
 from bngm_core.plots.charts.interactions import about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.charts.link import link_figure
@@ -29,7 +33,7 @@ from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError
-from bngm_core.text import checks, dynamics, forecasts
+from bngm_core.text import checks, cultures, dynamics, forecasts
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import headline, warnings_on
 from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name
@@ -57,7 +61,7 @@ def finding_parts(fit: Fit, view: View) -> Iterator[Part]:
     replicate = next(iter(runs_holding(series, series.targets)), None)
     run = f" Replicate {replicate}." if replicate else ""
     yield from (network(fit, page, view).drawing, ranked_effects(fit, page, view.names), STANDARDISED)
-    yield heat_map(fit), f"Standardised effects. {about_matrix(len(series.variables))}"
+    yield heat_map(fit), f"Standardised effects. {about_matrix(series)}"
     yield heat_map(fit, shares=True), "Shares of each target's contributions."
     # In a large community, those at the end of the strongest links.
     leading = list(dict.fromkeys([*links["target"], *series.targets]))[:MOST_TARGETS]
@@ -79,6 +83,33 @@ def finding_parts(fit: Fit, view: View) -> Iterator[Part]:
         if figure := confounders_figure(fit, targets, replicate):
             yield figure, f"What each likely confounder adds to growth, with its share of the variance in growth.{run}"
         yield causes.assign(cause=causes["cause"].map(confounder_name)).sort_values("share", ascending=False)
+
+
+def culture_parts(fit: Fit) -> Iterator[Part]:
+    """Only for runs that differ in their species, and for a prediction that was made."""
+    series = fit.series
+    if runs_differ(series):
+        yield from (Heading("The experiment", 2), " ".join(cultures.design_lines(series)))
+        yield design_figure(series), cultures.MEETINGS
+        contrasts = contrast_table(fit)
+        yield from (Heading("With and without"), cultures.CONTRASTS, contrasts[contrasts["runs_with"] > 0])
+        drawn = ranked(interactions(fit)).query("supported")[PAIR].merge(contrasts[contrasts["runs_without"] > 0])
+        for target, source in drawn[PAIR][:MOST_PAIRS].to_numpy():
+            contrast = contrast_of(fit, target, source, 0)
+            others = f"Also in the runs: {cultures.company(contrast.comparison)}."
+            caption = [*cultures.contrast_lines(series, contrast.ratios), others, cultures.CONTRAST_FIGURE]
+            yield contrast_figure(series, contrast), " ".join(caption)
+        yield Heading("What to grow next")
+        try:
+            yield from (cultures.next_culture_lines(next_cultures(fit)), cultures.NEXT_CULTURES)
+        except InputError as error:
+            yield str(error)
+    if "composition_skill" in fit.table_names:
+        skill = fit.table("composition_skill")
+        yield from (Heading("Can it predict?"), cultures.COMPOSITION_SKILL, cultures.composition_findings(skill), skill)
+    if "prediction" in fit.table_names:
+        yield from (Heading("A predicted community", 2), cultures.kept_prediction_lines(fit))
+        yield prediction_figure(series, fit.table("prediction")), cultures.PREDICTION
 
 
 def check_parts(fit: Fit) -> Iterator[Part]:

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.cultures.contrasts import contrast_table
+from bngm_core.analysis.cultures.design import design_table, runs_differ
+from bngm_core.analysis.cultures.planning import next_cultures
 from bngm_core.analysis.effects import contributions_through_time, effects_through_time, interactions
 from bngm_core.analysis.equations import equation_table
 from bngm_core.analysis.equilibria import equilibria, stability
@@ -22,6 +25,7 @@ from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import warnings_on
 from bngm_core.text.checks import reasons, unchecked
 from bngm_core.text.columns import column_dictionary
+from bngm_core.text.cultures import as_text
 from bngm_core.text.findings import STANDARDISED
 from bngm_core.text.labels import method_title
 from bngm_core.text.support import support_rule
@@ -44,10 +48,19 @@ def table_makers(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
         "net_effects": partial(_if_defined, net_effects, fit),
         "keystones": partial(_if_defined, keystones, fit),
         "equations": partial(equation_table, fit),
+        **(culture_tables(fit) if runs_differ(fit.series) else {}),
         **{name: partial(fit.table, name) for name in fit.table_names if name != "unchecked"},
         **({"verdicts": partial(reasons, fit)} if "verdicts" in fit.table_names else {}),
         "notes": partial(notes_table, fit),
         "columns": partial(column_dictionary, fit),
+    }
+
+
+def culture_tables(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
+    return {
+        "design": lambda: as_text(design_table(fit.series)),
+        "contrasts": partial(contrast_table, fit),
+        "next_cultures": lambda: as_text(_if_defined(next_cultures, fit)),
     }
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bngm_core.analysis.checks.suite import MOST_VARIABLES
 from bngm_core.analysis.checks.verdicts import PAIR, Verdict
+from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.analysis.effects import interactions
 from bngm_core.data.fit import Fit
 from bngm_core.text.amounts import percent
@@ -40,7 +41,9 @@ def next_moves(fit: Fit) -> list[Advice]:
         moves.append(Advice("check", "Find out what these data rule out, and how much more data would help"))
     if not found and len(series.species) > 1 and not fit.options.get("signs"):
         moves.append(Advice("your_model", "Enter who eats whom, and estimate only the strengths of those links"))
-    if found:
+    if runs_differ(series):
+        moves.append(Advice("what_if", "Predict a community that you have not tried, and see what to grow next"))
+    elif found:
         moves.append(Advice("what_if", "Ask what happens if a species is removed or harvested"))
     return moves
 

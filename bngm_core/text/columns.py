@@ -27,7 +27,7 @@ MEANINGS = {
     "share_lower": "The lower end of the 90% interval of that share.",
     "share_upper": "The upper end of the 90% interval of that share.",
     "supported": "Whether the link meets this method's rule of support. False does not show that it is absent.",
-    "tested": "Whether the link could be tested at all.",
+    "tested": "False if the link could not be tested, as when its two species were never together.",
     "sign_probability": "The probability of the likelier sign of the mean effect, if the model is right.",
     "link_probability": "The probability of an effect of the sign shown that is large enough to matter.",
     "humped": "Whether the effect changes sign over the source's range, so that its mean says little.",

@@ -14,6 +14,7 @@ from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, number, percent, rate_name
 from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions
 from bngm_core.text.confounders import confounder_lines
+from bngm_core.text.cultures import untested_lines
 from bngm_core.text.support import UNTESTED, is_untested
 
 HUMPED = "both raises and lowers"
@@ -38,7 +39,13 @@ RELATIVE = (
 def ranked(links: pd.DataFrame) -> pd.DataFrame:
     """The links that were estimated: the supported first, and the strongest first among them."""
     estimated = links[links["supported"] | (links["lower"] != 0) | (links["upper"] != 0)]
+    estimated = estimated[estimated["lower"].notna()]  # a pair that never met has no interval
     return estimated.iloc[np.lexsort((-estimated["standardised_effect"].abs(), ~estimated["supported"]))]
+
+
+def tabled(links: pd.DataFrame) -> pd.DataFrame:
+    """The ranked links, and after them those of pairs that never met, with no number that could pass for an effect."""
+    return pd.concat([ranked(links), links.loc[links["lower"].isna(), ["target", "source", "supported", "tested"]]])
 
 
 @once_per_fit
@@ -74,7 +81,7 @@ def findings(fit: Fit) -> list[str]:
         else:
             which = "each link" if left > 1 else "the link"
         lines.append(f"For {which} there is too little evidence, which does not show that {absent} absent.")
-    return lines
+    return lines + untested_lines(series)
 
 
 def answer(fit: Fit, links: pd.DataFrame) -> str:
@@ -85,7 +92,7 @@ def answer(fit: Fit, links: pd.DataFrame) -> str:
     count = int(between["supported"].sum())
     if between.empty:
         return "There is no link between two variables to estimate."
-    start = f"{count:,} of {counted(len(between), 'possible link')}"
+    start = f"{count:,} of {counted(len(between), 'possible link' if fit.series.met.all() else 'tested link')}"
     if lacks_test(fit):
         return f"{start} {'makes' if count == 1 else 'make'} up {BY_SHARE} a species. That is BNGM's rule, and no test."
     return f"{start} {'is' if count == 1 else 'are'} supported."
@@ -146,6 +153,8 @@ def _link(fit: Fit, link: Any) -> str:
     series, with_interval = fit.series, "supported" in fit.evidence
     rate = f"the {rate_name(series, link.target)} of {link.target}"
     size = f"standardised effect {link.standardised_effect:+.2f}"
+    if np.isnan(link.lower):
+        return f"The effect of {link.source} on {rate} is not tested: the two were never together."
     if is_untested(fit) or (lacks_test(fit) and not link.supported):
         return f"The effect of {link.source} on {rate} is untested. Its first estimate is a {size}."
     if with_interval:

@@ -56,6 +56,13 @@ HEADINGS = {
     "lstm_error": "LSTM's error (sds)",
     "held_out_error": "Held-out error (sds)",
     "covered": "Share within the 90% band",
+    "members": "Species",
+    "ratio": "With over without, model",
+    "observed_ratio": "With over without, data",
+    "matched": "Runs differ by the source alone",
+    "settles": "Doubtful links that it bears on",
+    "log_error": "Model's error (log10)",
+    "typical_log_error": "Typical course's error (log10)",
     "determined": "Fixed by supported links",
     "sure": "Clear sign",
     "reversed": "Against the direct effect",
@@ -64,7 +71,7 @@ HEADINGS = {
     "correlation": "Mean correlation within the group",
 }
 ENDS = {"lower": "90% from", "upper": "90% to"}
-LEADING = ["source", "target", "supported", "standardised_effect", "standardised_lower", "standardised_upper"]
+LEADING = ["source", "target", "supported", "tested", "standardised_effect", "standardised_lower", "standardised_upper"]
 
 
 def method_name(method: str) -> str:

@@ -16,6 +16,7 @@ from pages.parts.dataset import Dataset
 from pages.parts.widgets import chart, plain
 
 PREVIEW_ROWS, PREVIEW_COLUMNS = 4, 30
+UNDERSTOOD = ("understood", "dilutions")  # the notes that head the page
 PLOTTED, HEIGHT = 6, 300
 
 
@@ -28,7 +29,7 @@ def show_cells(dataset: Dataset) -> None:
 
 def show_read(dataset: Dataset) -> None:
     series = dataset.series()
-    said = [] if isinstance(series, InputError) else [note.text for note in series.notes if note.code == "understood"]
+    said = [] if isinstance(series, InputError) else [note.text for note in series.notes if note.code in UNDERSTOOD]
     st.markdown(f"**{plain(listing(dataset.names, 3, quote=False) or 'Saved data')}.** {plain(' '.join(said))}")
     if isinstance(series, InputError):
         show_cells(dataset)

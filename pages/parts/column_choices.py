@@ -1,5 +1,6 @@
 """The Data page's choices on what the columns are, which rows count, and what other files go with them."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import streamlit as st
 
 from bngm_core.data.series import Series
 from bngm_core.reading.cells.numbers import label
-from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, OTHER, RANKS, ROW_NUMBER, as_list
+from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, OTHER, PAIRED_ROWS, RANKS, ROW_NUMBER, as_list
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.read import open_grid
 from bngm_core.reading.records.ranks import known_ranks
@@ -16,8 +17,9 @@ from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.roles import doubts
 from bngm_core.runtime.errors import InputError
 from pages.parts.choosing import COLUMNS, ROLES, ask_number, chosen, forget, select_one, select_several
-from pages.parts.dataset import FILE_CHOICES, Dataset
+from pages.parts.dataset import Dataset
 from pages.parts.loading import uploader
+from pages.parts.session import workspace
 from pages.parts.widgets import bound, plain
 
 SURVEY_CHOICES = {"observation", "effort", "total", "absent", "combine", "period", "top", "rank"}
@@ -25,6 +27,7 @@ FILE_TITLES = {
     "sample_file": "Samples: a row for each, with its time, subject or total",
     "taxonomy_file": "Taxonomy: a row for each taxon",
     "events": "Treatments: name, start, end, and perhaps the replicate",
+    "dilutions": "Or a table of dilutions: time, factor, and perhaps the replicate",
 }
 
 
@@ -99,11 +102,46 @@ def choose_filters(dataset: Dataset) -> None:
     if isinstance(table := dataset.table(), Table):
         _choose_rows(table, dataset.choices)
     *places, last = (*st.columns(2), *st.columns(2))
-    for place, role in zip(places, FILE_CHOICES, strict=True):
+    for place, role in zip(places, ("sample_file", "taxonomy_file", "events"), strict=True):
         with place:
             choose_file(dataset, role)
     with last:
         _choose_driver_file(dataset)
+
+
+def choose_dilutions(dataset: Dataset) -> None:
+    """Typed in, from a column or from two rows at each transfer, or from a table."""
+    choices, table = dataset.choices, dataset.table()
+    stated = choices["dilutions"] if isinstance(choices.get("dilutions"), dict) else {}
+    typed: dict[str, Any] = {"diluted at": ", ".join(stated), "diluted by": next(iter(stated.values()), None)}
+    typed |= workspace().view.get(f"dilutions {dataset.key}", {})
+
+    def write() -> None:
+        workspace().view[f"dilutions {dataset.key}"] = typed
+        forget(choices, "dilutions")
+        times = [each.strip() for each in re.split("[,;]", typed["diluted at"])]
+        if typed["diluted by"] is not None and any(times):
+            choices["dilutions"] = dict.fromkeys(filter(None, times), typed["diluted by"])
+
+    st.caption("For cultures that were diluted or transferred. All species fall just after the sample at that time.")
+    first, second, third = st.columns([1, 2, 1.5])
+    filed = bool(dataset.having("dilutions"))
+    about = "10 if a tenth was carried over."
+    settings: dict[str, Any] = {"then": write, "disabled": filed}
+    bound(
+        first.number_input,
+        "Diluted by a factor of",
+        typed,
+        "diluted by",
+        value=None,
+        format="%g",
+        help=about,
+        **settings,
+    )
+    bound(second.text_input, "At the times", typed, "diluted at", "", placeholder="Such as 24, 48, 72", **settings)
+    columns = {PAIRED_ROWS: "Two rows at each transfer"} | {name: name for name in getattr(table, "others", ())}
+    select_one(third, dataset, "Or take them from a column", "dilution_column", columns, placeholder="None")
+    choose_file(dataset, "dilutions")
 
 
 def choose_file(dataset: Dataset, role: str, place: str = "") -> None:

@@ -76,7 +76,8 @@ def show_methods(main: Result) -> None:
     )
     offered = [name for name in METHODS if name != "mechanistic" or "model" in space.options_for(name)]
     settings = {"options": offered, "format_func": method_title, "wrap": True}
-    chosen = viewed(st.multiselect, "Methods", "compared", [DEFAULT, "bngm", "smap"], **settings)
+    usual = [DEFAULT, "bngm", "glv" if main.series.dilutions else "smap"]  # an S-map cannot honour dilutions
+    chosen = viewed(st.multiselect, "Methods", "compared", usual, **settings)
     for name in (name for name in ("node", "ode2", "smap") if name in chosen):
         with st.expander(f"{method_title(name)} settings"):
             option_widgets(name, [spec.name for spec in fields(METHODS[name].options) if spec.name not in SHARED])

@@ -24,7 +24,7 @@ from bngm_core.text.cautions import open_questions
 Value = TypeVar("Value")
 TABLE_CHOICES = ("sheet", "header_row", "separator", "encoding", "layout", "decimal", "missing", "sample_file")
 # Choices that name some of the uploads, and never a path.
-FILE_CHOICES = ("sample_file", "taxonomy_file", "events")
+FILE_CHOICES = ("sample_file", "taxonomy_file", "events", "dilutions")
 # These act on the records, so a large file need not be read again for them.
 LATE_CHOICES = ("top", "window", "combine", "zeros", "detection_limit", "rates_per", "backward")
 
@@ -106,9 +106,11 @@ class Dataset:
         return Choices(**{name: value for name, value in made.items() if among is None or name in among})
 
     def _companions(self) -> Companions:
-        samples, taxonomy, events = ([each.open() for each in self.having(role)] for role in FILE_CHOICES)
+        samples, taxonomy, events, dilutions = ([each.open() for each in self.having(role)] for role in FILE_CHOICES)
         drivers = self.driver_file and self.driver_file.open()
-        return Companions(drivers, samples or None, next(iter(taxonomy), None), next(iter(events), None))
+        stated = self.choices.get("dilutions")  # they may be typed in, as {time: factor}
+        diluted = stated if isinstance(stated, dict) else next(iter(dilutions), None)
+        return Companions(drivers, samples or None, next(iter(taxonomy), None), next(iter(events), None), diluted)
 
     def _key(self, names: Iterable[str]) -> str:
         files = [each.digest for each in [*self.files, self.driver_file] if each]

@@ -10,7 +10,8 @@ from bngm_core.plots.charts.interactions import MOST_PRINTED, about_matrix, heat
 from bngm_core.plots.charts.link import link_figure
 from bngm_core.text.advice import about_link, short_list
 from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name, confounders_found
-from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked
+from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked, tabled
+from pages.parts.cultures import show_contrast
 from pages.parts.session import workspace
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, table, viewed
 
@@ -42,8 +43,10 @@ def show_one_link(result: Result, links: pd.DataFrame) -> None:
     offered = links[: links["supported"].sum() + MOST_OFFERED].itertuples()
     if not (pairs := {_title(link.source, link.target): (link.target, link.source) for link in offered}):
         return
-    with st.container(horizontal=True):
-        pair = pairs[viewed(st.selectbox, "Link", "link", next(iter(pairs)), options=list(pairs), width=440)]
+    row = st.container(horizontal=True)
+    pair = pairs[viewed(row.selectbox, "Link", "link", next(iter(pairs)), options=list(pairs), width=440)]
+    # The replicate is that of the plots below it, and not of the contrast.
+    with st.container() if show_contrast(result, *pair) else row:
         replicate = pick_replicate(result.series, "replicate of the link", pair)
     chart(link_figure(result.fit, *pair, replicate), "link", result)
     st.write(plain(" ".join(about_link(result.fit, *pair))))
@@ -70,7 +73,7 @@ def show_matrix(result: Result) -> None:
     figure = space.remembered("matrix", result, (shares, around), lambda: heat_map(result.fit, shares, around))
     chart(figure, "matrix", result)
     meaning = "How much of the change in each target's growth comes from each source." if shares else STANDARDISED
-    st.caption(f"{meaning} {about_matrix(len(series.variables))}")
+    st.caption(f"{meaning} {about_matrix(series)}")
     if around:
         table(neighbourhood(ranked(result.interactions()), around), series)
     if many:
@@ -100,7 +103,7 @@ def show_through_time(result: Result) -> None:
 
 
 def show_table(result: Result) -> None:
-    table(ranked(result.interactions()), result.series)
+    table(tabled(result.interactions()), result.series)
     csv_button("interactions", result.interactions, result)
 
 

@@ -57,12 +57,14 @@ def show_forecast(result: Result) -> None:
     about = "Environmental noise and observation error, where the method estimates them."
     noise = viewed(row.toggle, "With noise", "noise", True, disabled=result.fit.noise is None, help=about)
     log = viewed(row.toggle, "Log scale for all", "log", False)
+    about = "At the usual interval and factor of this run."
+    diluting = bool(series.dilutions) and viewed(row.toggle, "Go on diluting", "diluting", True, help=about)
     with scenario:
         changes, delay = choose_scenario(series, steps)
 
-    key = (steps, replicate, noise, space.view.get("future"), space.view.get("future file"))
+    key = (steps, replicate, noise, diluting, space.view.get("future"), space.view.get("future file"))
     forecaster = space.remembered(
-        "prospect", result, key, lambda: Forecaster(result.fit, replicate, steps, future, noise)
+        "prospect", result, key, lambda: Forecaster(result.fit, replicate, steps, future, noise, diluting)
     )
     runs = {"forecast": space.remembered("forecast", result, key, forecaster.forecast)}
     if changes:
@@ -83,6 +85,8 @@ def show_forecast(result: Result) -> None:
     st.caption(f"{about_bands(forecaster)} The Check page tests how good such forecasts are.")
     tables = runs if rival is None else runs | {"LSTM": rival}
     csv_button("forecast", lambda: pd.concat(tables, names=["run", None]).reset_index(level=0), result)
+    if series.dilutions:  # which the LSTM cannot honour
+        return
     with st.expander("A neural network's forecast (LSTM), to compare"):
         st.write(LSTM)
         st.button(

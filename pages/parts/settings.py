@@ -22,6 +22,7 @@ READING = {
     "Columns": (columns.choose_columns, COLUMNS),
     "Counts and pooling": (columns.choose_survey, columns.SURVEY_CHOICES),
     "Filters and other files": (columns.choose_filters, ("where", *FILE_CHOICES)),
+    "Dilutions": (columns.choose_dilutions, ("dilutions", "dilution_column")),
     "Format, units and zeros": (choose_format, FORMAT_CHOICES),
 }
 

@@ -290,6 +290,13 @@ class Workspace:
 
         self.start("Check", work)
 
+    def hold_out_mixtures(self, result: Result) -> None:
+        def work(progress: Progress) -> None:
+            suite.run_composition_skill(result.fit, progress)
+            self.revision += 1
+
+        self.start("Holding out mixtures", work)
+
     def plan_study(self, result: Result, samples: int, plan: Plan) -> None:
         def work(progress: Progress) -> None:
             result.power([samples], plan, progress=progress.report, stop=progress.stop)

@@ -2,16 +2,18 @@
 
 import streamlit as st
 
+from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.methods.registry import DEFAULT
 from bngm_core.runtime.errors import InputError, listing
 from bngm_core.text.labels import method_name
 from pages.parts.asking import ask, show_read
+from pages.parts.cultures import show_design
 from pages.parts.loading import choose_other_data, welcome
 from pages.parts.results import link_to, warn_if_slow
 from pages.parts.resuming import show_keeping
 from pages.parts.session import changing_data, workspace
 from pages.parts.settings import choose_the_rest
-from pages.parts.widgets import bullets, plain, show_warnings
+from pages.parts.widgets import bullets, folded, plain, show_warnings
 
 
 def go_back() -> None:
@@ -42,6 +44,8 @@ with st.container():
                 link_to("findings", "See the findings")
             if space.method != DEFAULT:
                 st.caption(f"It fits {method_name(space.method)}, as you chose.")
+if not isinstance(series, InputError) and runs_differ(series):
+    folded("The design: which species were in which runs", show_design, series)
 choose_the_rest(space.dataset)
 if not isinstance(series, InputError):
     # Questions stand above, and the default method allows for the season by itself.

@@ -2,10 +2,12 @@
 
 import streamlit as st
 
+from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.export.figures import FEW
 from bngm_core.text.advice import judged_links, next_moves
+from bngm_core.text.cultures import untested_lines
 from bngm_core.text.findings import answer, driver_lines
-from pages.parts import findings
+from pages.parts import cultures, findings
 from pages.parts.figures import bundle_button, show_network, show_ranked_effects
 from pages.parts.results import link_to, require_result
 from pages.parts.widgets import plain, sections
@@ -25,6 +27,8 @@ with st.container(horizontal=True, gap="medium", key="answer"):
         findings.show_verdicts(links)
         if drivers := driver_lines(result.fit, interactions):
             st.caption(plain(" ".join(drivers)))
+        for line in untested_lines(result.series):
+            st.caption(plain(line))
 findings.show_one_link(result, links)
 
 st.subheader("All the links", anchor=False)
@@ -37,6 +41,9 @@ shows = {
 }
 if "causes" in result.detail_names and len(result.details("causes")):
     shows["Other causes"] = findings.show_other_causes
+if runs_differ(result.series):
+    shows["With and without"] = cultures.show_contrasts
+    shows["Design"] = lambda result: cultures.show_design(result.series)
 sections("findings", shows, result)
 st.subheader("What next", anchor=False)
 for move in next_moves(result.fit):

@@ -55,9 +55,10 @@ class Links:
 
 
 def checkable(series: Series, links: Links) -> Array:
-    """(target, source): the links that the fit allows, from one measured variable to another."""
+    """(target, source): the links that the fit allows and tests, from one measured variable to another."""
     measured = np.array([name not in series.derived for name in series.variables])
-    return (np.eye(len(series.targets), len(measured)) == 0) & measured & ((links.lower != 0) | (links.upper != 0))
+    between = np.eye(len(series.targets), len(measured)) == 0
+    return between & measured & series.met & ((links.lower != 0) | (links.upper != 0))
 
 
 def link_table(series: Series, shown_links: Array, **columns: object) -> pd.DataFrame:

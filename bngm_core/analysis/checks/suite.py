@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.checks import chance, opinions, power, robustness
+from bngm_core.analysis.checks import chance, compositions, opinions, power, robustness
 from bngm_core.analysis.checks.refits import Links, checkable
 from bngm_core.analysis.checks.skill import skill
 from bngm_core.analysis.checks.studies import PLANS, Plan
@@ -83,11 +83,19 @@ def run_power(fit: Fit, samples: Sequence[int] | None, plan: Plan, repeats: int,
 def run_forecast_skill(
     fit: Fit, origins: int, horizon: int, progress: Progress, rivals: Sequence[str] = ()
 ) -> pd.DataFrame:
-    def refit(past: Series, part: Progress) -> Fit:
-        # From nothing: a start from the whole fit would know the future.
-        return run_method(past, fit.method, fit.seed, dict(fit.options), part)
+    return keep(fit, forecast_skill=skill(fit, partial(_fit_afresh, fit), origins, horizon, progress, rivals))
 
-    return keep(fit, forecast_skill=skill(fit, refit, origins, horizon, progress, rivals))
+
+def run_composition_skill(fit: Fit, progress: Progress) -> pd.DataFrame:
+    return keep(fit, composition_skill=compositions.composition_skill(fit, partial(_fit_afresh, fit), progress))
+
+
+def _fit_afresh(fit: Fit, part: Series, progress: Progress) -> Fit:
+    """From nothing: a start from the whole fit would know what was held out."""
+    options = dict(fit.options)
+    if any(note.code == "laboratory" for note in fit.notes):  # fewer runs may not look like a laboratory's
+        options["setting"] = "laboratory"
+    return run_method(part, fit.method, fit.seed, options, progress)
 
 
 def remaining_steps(fit: Fit) -> list[Step]:
@@ -100,6 +108,8 @@ def remaining_steps(fit: Fit) -> list[Step]:
         return steps
     refits = 2 + min(len(fit.series.runs), robustness.MOST_SITES) + (tested & links.supported).any(axis=1).sum()
     usual = [Step("second_opinions", "Second opinions", 1, partial(run_second_opinions, fit))]
+    if folds := len(compositions.folds(fit.series)):
+        usual.append(Step("composition_skill", "Holding out mixtures", 2 * folds, partial(run_composition_skill, fit)))
     if (tested & links.supported).any():  # otherwise there is nothing that chance could explain
         usual += [
             Step("robustness", "Leaving out parts of the data", refits, partial(run_robustness, fit)),

@@ -14,6 +14,7 @@ from bngm_core.analysis.effects import contributions_through_time, effects_throu
 from bngm_core.analysis.quality import growth_rates, trajectory
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import add_band, add_dots, cell, colour, framed, label_time, of_run, panels, text
 from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import CELL_TEXT, DIVERGING, SEQUENTIAL
@@ -143,6 +144,8 @@ def matrix_figure(
 
 def _hover(link: Any, unit: str, untested: bool) -> str:
     name = f"<b>effect of {text(link.source)} on {text(link.target)}</b><br>"
+    if np.isnan(link.lower):
+        return f"{name}not tested: the two were never together"
     if untested:
         return f"{name}untested; first estimate {link.standardised_effect:+.2f}"
     ends = f"{link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
@@ -158,10 +161,12 @@ def _hover(link: Any, unit: str, untested: bool) -> str:
     )
 
 
-def about_matrix(columns: int) -> str:
-    if columns <= MOST_PRINTED:
-        return "A star marks a link that was tested and is supported."
-    return "Linked species are side by side, and only supported links are coloured, if the links were tested."
+def about_matrix(series: Series) -> str:
+    if len(series.variables) <= MOST_PRINTED:
+        gaps = "" if series.met.all() else " A pair that was never together is not tested (n.t.)."
+        return f"A star marks a link that was tested and is supported.{gaps}"
+    gaps = "" if series.met.all() else " Pairs that were never together are not tested, and have no cell."
+    return f"Linked species are side by side, and only supported links are coloured, if the links were tested.{gaps}"
 
 
 def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Figure:
@@ -190,5 +195,7 @@ def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Fi
     labels = [f"<b>{label}*</b>" if star else label for label, star in zip(labels, starred, strict=True)]
     if len(columns) > MOST_PRINTED and not untested:
         values = values.where(links["supported"], 0.0)
+    met = links["lower"].notna()
+    values, labels = values.where(met), [label if tested else "n.t." for label, tested in zip(labels, met, strict=True)]
     hover = [_hover(link, text(series.time_unit), untested) for link in links.itertuples()]
     return matrix_figure(rows, columns, values, labels, hover, scale)

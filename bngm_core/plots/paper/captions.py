@@ -8,6 +8,7 @@ from bngm_core.plots.paper.links import Evidence, Link
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.cautions import DOUBTS, open_questions
 from bngm_core.text.confounders import confounder_name, confounders_found
+from bngm_core.text.cultures import untested_lines
 from bngm_core.text.labels import method_name
 
 STANDARDISED = (
@@ -31,6 +32,7 @@ def cautions(fit: Fit, links: Sequence[Link]) -> list[str]:
             f"The links are untested: they are those that make up over {SHARE_RULE:.0%} of their target's "
             "contributions, which is no test of significance."
         )
+    sentences += untested_lines(fit.series)
     if any(note.code in DOUBTS for note in fit.all_notes):
         sentences.append("Other networks may fit these data about as well.")
     if fit.method == "mechanistic":

@@ -83,8 +83,10 @@ def links_of(fit: Fit) -> list[Link]:
     for row in interactions(fit).itertuples():
         if not (row.supported or row.standardised_effect or row.standardised_lower < row.standardised_upper):
             continue  # ruled out by the user or by the model
+        if math.isnan(row.lower):
+            continue  # the pair never met, which the caption says
         evidence = Evidence.SUPPORTED if row.supported else Evidence.WEAK
-        if fit.method == "bngm" or not getattr(row, "tested", True):
+        if fit.method == "bngm" or not row.tested:
             if row.contribution_share <= SHARE_RULE:
                 continue  # with no test, nothing can be said of its evidence either way
             evidence = Evidence.UNTESTED
