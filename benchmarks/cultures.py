@@ -5,15 +5,17 @@ choose better than chance?
 import argparse
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.report import show
-from bngm_core import Result, fit, read_series
+from bngm_core import Result, Series, fit, read_series
+from bngm_core.methods.running import refit
 from bngm_core.numerics.arrays import Array
+from bngm_core.runtime.work import Progress
 
 DAYS, SAMPLES_A_DAY, TICKS, FACTOR = 5, 4, 200, 10.0  # TICKS are the simulator's steps in a day
 DILUTIONS = dict.fromkeys(range(1, DAYS), FACTOR)
@@ -26,6 +28,7 @@ class Community:
 
     rates: Array
     effects: Array  # (target, source)
+    error: float = ERROR
 
     @classmethod
     def random(cls, size: int, rng: np.random.Generator, linked: float = 0.4) -> "Community":
@@ -56,14 +59,20 @@ class Community:
     def table(self, sets: Sequence[Iterable[int]], rng: np.random.Generator, first: int = 1) -> pd.DataFrame:
         """A flask of each set, as observed."""
         densities = self.grow(sets, rng)
-        table = pd.DataFrame(np.vstack(list(densities * rng.lognormal(0, ERROR, densities.shape))), columns=self.names)
+        table = pd.DataFrame(
+            np.vstack(list(densities * rng.lognormal(0, self.error, densities.shape))), columns=self.names
+        )
         table.insert(0, "day", np.tile(np.arange(densities.shape[1]) / SAMPLES_A_DAY, len(sets)))
         table.insert(0, "flask", np.repeat([f"F{first + k}" for k in range(len(sets))], densities.shape[1]))
         return table
 
 
+def read(table: pd.DataFrame) -> Series:
+    return read_series(table, time="day", replicate="flask", dilutions=DILUTIONS)
+
+
 def fitted(table: pd.DataFrame) -> Result:
-    return fit(read_series(table, time="day", replicate="flask", dilutions=DILUTIONS), setting="laboratory")
+    return fit(read(table), setting="laboratory")
 
 
 def recovery(seed: int) -> dict[str, float]:
@@ -92,21 +101,26 @@ def recovery(seed: int) -> dict[str, float]:
 
 
 def choices(seed: int, size: int | None, species: int = 7, count: int = 4) -> dict[str, float]:
-    """After each species alone and six pairs: the links supported with `count` cultures more, chosen or at random.
+    """The links supported after `count` more cultures: chosen, or of the same sizes at random, or untried at random.
 
-    Those at random are untried sets of the same sizes as the chosen ones.
+    Each species was first grown alone, and from a quarter to all of the pairs once. The error is from 8 to 25%.
     """
     rng = np.random.default_rng([seed, 2])
-    community, pairs = Community.random(species, rng), list(combinations(range(species), 2))
-    tried = [*combinations(range(species), 1), *(pairs[k] for k in rng.permutation(len(pairs))[:6])]
+    community = replace(Community.random(species, rng), error=rng.uniform(ERROR, 0.25))
+    pairs = list(combinations(range(species), 2))
+    shuffled = rng.permutation(len(pairs))[: rng.integers(len(pairs) // 4, len(pairs) + 1)]
+    tried = [*combinations(range(species), 1), *(pairs[k] for k in shuffled)]
     first = fitted(table := community.table(tried, rng))
     proposed = first.next_cultures(count, size)
     chosen = [tuple(map(community.names.index, members)) for members in proposed["members"]]
-    random: list[tuple[int, ...]] = []
-    for each in chosen:
-        sets = list(combinations(range(species), len(each)))
-        untried = [one for one in sets if one not in (*tried, *random)] or sets
-        random.append(untried[rng.integers(len(untried))])
+
+    def at_random(avoided: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+        drawn: list[tuple[int, ...]] = []
+        for each in chosen:
+            sets = [one for one in combinations(range(species), len(each)) if one not in drawn]
+            sets = [one for one in sets if one not in avoided] or sets
+            drawn.append(sets[rng.integers(len(sets))])
+        return drawn
 
     def supported(result: Result) -> tuple[int, int]:
         links, signs = result.interactions(), np.sign(community.effects.ravel())
@@ -116,10 +130,12 @@ def choices(seed: int, size: int | None, species: int = 7, count: int = 4) -> di
 
     figures = {"true links": np.count_nonzero(community.effects) - species, "expected gain": proposed["gain"].sum()}
     figures["found before"] = supported(first)[0]
-    for name, sets in (("chosen", chosen), ("random", random)):
-        more = fitted(pd.concat([table, community.table(sets, rng, len(tried) + 1)]))
-        figures[f"found, {name}"], figures[f"false, {name}"] = supported(more)
-    return figures | {"difference": figures["found, chosen"] - figures["found, random"]}
+    for name, sets in (("chosen", chosen), ("random", at_random([])), ("untried", at_random(tried))):
+        more = read(pd.concat([table, community.table(sets, rng, len(tried) + 1)]))
+        figures[f"found, {name}"], figures[f"false, {name}"] = supported(Result(refit(first.fit, more, Progress())))
+    return figures | {
+        f"over {name}": figures["found, chosen"] - figures[f"found, {name}"] for name in ("random", "untried")
+    }
 
 
 def main() -> None:

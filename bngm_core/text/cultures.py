@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.compositions import pooled_skill
-from bngm_core.analysis.cultures.design import SCARCE, Comparison, design_table, never_met
+from bngm_core.analysis.cultures.design import SCARCE, Comparison, design_table, mean_densities, never_met
 from bngm_core.analysis.scenario import Scenario, continued_dilutions
 from bngm_core.analysis.simulation import stopped_warning
 from bngm_core.data.fit import Fit
@@ -32,7 +32,7 @@ PREDICTION = (
 NEXT_CULTURES = (
     "These sets are untried, or were in fewer than three runs. They are chosen to be grown together, started and "
     "sampled like your other runs. The gain is the number of real links that one run is expected to settle. It is "
-    "rough, and serves to rank the sets."
+    "rough, and serves to rank the sets. A set that lacks a link's source bears on that link as its control."
 )
 COMPOSITION_SKILL = (
     "The model is fitted again without whole mixtures, and predicts their runs from the first samples. It is set "
@@ -146,15 +146,22 @@ def persistence_lines(series: Series, table: pd.DataFrame) -> list[str]:
     last = table[model_time == model_time.max()].dropna(subset="persists").drop_duplicates("variable")
     when = series.clock.text(model_time.max())
     when = when if series.clock.origin else f"{series.clock.name} {when}"
+    unknown = {name for pair in never_met(series, tuple(last["variable"])) for name in pair}
+    negligible = dict(zip(series.species, SCARCE**2 * mean_densities(series), strict=True))
     lines = []
     for row in last.sort_values("persists", ascending=False, kind="stable").to_dict("records"):
-        chance, fate = row["persists"], "may or may not persist to"
-        if max(chance, 1 - chance) >= LIKELY:
-            fate = "is likely to persist to" if chance > 0.5 else "is likely to be lost by"
-        lines.append(
-            f"{row['variable']} {fate} {when} (probability of persisting {percent(chance)}). Its "
-            f"{amount_name(series)} is then {number(row['median'])} ({number(row['lower'])} to {number(row['upper'])})."
+        name, chance = row["variable"], row["persists"]
+        fate = f"may or may not persist to {when} (probability {percent(chance)})"
+        if name in unknown:
+            fate = f"may or may not persist to {when}, since it never met some of the others"
+        elif chance >= LIKELY:
+            fate = f"is likely to persist to {when} (probability {percent(chance)})"
+        elif 1 - chance >= LIKELY:
+            fate = f"is likely to be lost by {when} (probability {percent(1 - chance)})"
+        median, lower, upper = (
+            number(row[each]) if row[each] > negligible[name] else "about 0" for each in ("median", "lower", "upper")
         )
+        lines.append(f"{name} {fate}. Its {amount_name(series)} is then {median} ({lower} to {upper}).")
     return lines
 
 
