@@ -273,8 +273,8 @@ class Result:
         Warns
         -----
         UserWarning
-            If two of the species never met, which widens their bands, or if the data were diluted and no `dilutions`
-            are given. Give {} for a run without any.
+            If two of the species never met, which widens their bands; if a start or a dilution is far beyond those of
+            the data; or if the data were diluted and no `dilutions` are given. Give {} for a run without any.
         """
         table = prediction.keep_prediction(self.fit, start, times, dilutions)
         for text in prediction_cautions(self.fit, table, dilutions):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bngm_core.analysis.checks.compositions import pooled_skill
 from bngm_core.analysis.cultures.design import SCARCE, Comparison, design_table, mean_densities, never_met
+from bngm_core.analysis.cultures.prediction import FAR, unusual_starts
 from bngm_core.analysis.scenario import Scenario, continued_dilutions
 from bngm_core.analysis.simulation import stopped_warning
 from bngm_core.data.fit import Fit
@@ -16,6 +17,7 @@ from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, number, percent, ratio
 
 LIKELY = 0.8  # the probability from which a species is said to persist, or to be lost
+BEYOND = "Growth there is an extrapolation, which can be badly wrong."
 MEETINGS = "The number of runs in which each pair was together. The diagonal counts the runs of a species alone."
 CONTRASTS = (
     "A ratio is the target's mean over the second half of a run, with the source over without it. The model's comes "
@@ -112,6 +114,10 @@ def prediction_cautions(fit: Fit, table: pd.DataFrame, dilutions: Mapping[Any, f
             f"These never met in the data: {_pairs(pairs)}. What they do to each other is not known, so their bands "
             "were widened by effects like those of the pairs that met, and their medians are guesses."
         )
+    if names := unusual_starts(series, table):
+        lines.append(f"The start of {listing(names, quote=False)} is far outside its range in the data. {BEYOND}")
+    if max((dilutions or {}).values(), default=1) > FAR * max((each.factor for each in series.dilutions), default=1):
+        lines.append(f"The dilution is far stronger than any in the data, and may go below their range. {BEYOND}")
     if dilutions is None and series.log_diluted.any():
         lines.append("The data were diluted, and this prediction is not. Give its dilutions, or {} for none.")
     return lines
@@ -137,7 +143,8 @@ def kept_prediction_lines(fit: Fit) -> list[str]:
         factors = listing((number(each, 4) for each in diluted["factor"].unique()), 4, quote=False)
         times = listing(map(series.clock.text, series.clock.to_model(diluted["time"])), quote=False)
         text = f"A new run of {grown} was predicted, diluted by a factor of {factors} just after {times}."
-    return [text, *composition_caution(fit), *prediction_cautions(fit, table, {}), *persistence_lines(series, table)]
+    cautions = prediction_cautions(fit, table, dict(zip(diluted["time"], diluted["factor"], strict=True)))
+    return [text, *composition_caution(fit), *cautions, *persistence_lines(series, table)]
 
 
 def persistence_lines(series: Series, table: pd.DataFrame) -> list[str]:

@@ -36,6 +36,7 @@ CHECKED_RUNS, CHECKED_DRAWS = 100, 16  # from which the variance between culture
 # However mild the pairs that met, one that did not may change a density tenfold.
 STRONG_EFFECT = np.log(10)
 MOST_ROUNDS, POINTS_DRAWN = 200, 60  # of a schedule: its dilutions, and the times between them
+FAR = 3.0  # times beyond the data, from which a start or a dilution is warned of
 COLUMNS = ["time", "variable", "median", "lower", "upper", "persists", "stopped", "outside"]
 
 
@@ -132,6 +133,18 @@ def keep_prediction(
     diluted = pd.DataFrame({"time": fit.series.clock.to_file(falls[:, 0]), "factor": np.exp(falls[:, 1]).round(9)})
     fit.checks.update(prediction=table.copy(), prediction_dilutions=diluted)
     return table
+
+
+def unusual_starts(series: Series, prediction: pd.DataFrame) -> list[str]:
+    """The species that start far above or below all of their values in the data."""
+    time = series.clock.to_model(prediction["time"])
+    starts = prediction[time == time.min()].groupby("variable", sort=False)["median"].first()
+    values = pd.DataFrame(np.where(series.present, series.values, np.nan), columns=series.variables)
+    return [
+        name
+        for name in series.species
+        if name in starts and not values[name].min() / FAR <= starts[name] <= values[name].max() * FAR
+    ]
 
 
 def proposed_start(fit: Fit) -> tuple[dict[str, float], list[str]]:

@@ -78,15 +78,16 @@ def roles_of(series: Series) -> dict[str, Role]:
 
 def links_of(fit: Fit) -> list[Link]:
     """Every link that was estimated: those with evidence first, and the strongest first among them."""
-    nodes = nodes_of(fit.series)
+    series = fit.series
+    nodes = nodes_of(series)
     links: dict[tuple[str, str], Link] = {}
     for row in interactions(fit).itertuples():
         if not (row.supported or row.standardised_effect or row.standardised_lower < row.standardised_upper):
             continue  # ruled out by the user or by the model
-        if math.isnan(row.lower):
+        if not series.met[series.targets.index(row.target), series.variables.index(row.source)]:
             continue  # the pair never met, which the caption says
         evidence = Evidence.SUPPORTED if row.supported else Evidence.WEAK
-        if fit.method == "bngm" or not row.tested:
+        if fit.method == "bngm" or not getattr(row, "tested", True):
             if row.contribution_share <= SHARE_RULE:
                 continue  # with no test, nothing can be said of its evidence either way
             evidence = Evidence.UNTESTED
