@@ -114,8 +114,8 @@ def prediction_cautions(fit: Fit, table: pd.DataFrame, dilutions: Mapping[Any, f
             f"These never met in the data: {_pairs(pairs)}. What they do to each other is not known, so their bands "
             "were widened by effects like those of the pairs that met, and their medians are guesses."
         )
-    if names := unusual_starts(series, table):
-        lines.append(f"The start of {listing(names, quote=False)} is far outside its range in the data. {BEYOND}")
+    if unusual := unusual_starts(series, table):
+        lines.append(f"The start of {listing(unusual, quote=False)} is far outside its range in the data. {BEYOND}")
     if max((dilutions or {}).values(), default=1) > FAR * max((each.factor for each in series.dilutions), default=1):
         lines.append(f"The dilution is far stronger than any in the data, and may go below their range. {BEYOND}")
     if dilutions is None and series.log_diluted.any():
