@@ -87,7 +87,8 @@ def recovery(seed: int) -> dict[str, float]:
     predicted = result.predict(dict.fromkeys(names, START), np.arange(len(trio)) / SAMPLES_A_DAY, DILUTIONS)
     errors = np.abs(predicted["median"] / trio.ravel() - 1)
     new = community.table([range(3)], rng)[names].to_numpy().ravel()
-    own, inside = links["target"] == links["source"], (links["lower"] <= effects) & (effects <= links["upper"])
+    own = links["target"] == links["source"]
+    inside = (links["lower"] <= effects) & (effects <= links["upper"])
     return {
         "rates in interval": ((rates["lower"] <= true_rates) & (true_rates <= rates["upper"])).mean(),
         "rates' error": np.abs(rates["mean"] / true_rates - 1).mean(),

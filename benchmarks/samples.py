@@ -81,7 +81,8 @@ def flasks(rng: np.random.Generator) -> None:
     """Four protists alone and in five of their six pairs, twice each, with a tenfold dilution every day."""
     effects = -np.eye(4)
     effects[[1, 2, 3, 0], [0, 1, 0, 3]] = -0.45, -0.35, 0.3, -0.25
-    rates, usual = np.array([5.0, 4.4, 4.0, 3.6]), np.array([9000, 2500, 1200, 400])
+    rates = np.array([5.0, 4.4, 4.0, 3.6])
+    usual = np.array([9000, 2500, 1200, 400])
     community = cultures.Community(rates, rates[:, None] * effects)
     table = community.table([*combinations(range(4), 1), *list(combinations(range(4), 2))[:5]] * 2, rng)
     table[community.names] *= usual

@@ -180,7 +180,8 @@ def tipping_points(control: ControlParameter, given: Any) -> pd.DataFrame:
     values = control.values(given)
     continuation = _Continuation(control)
     origin = float(np.clip(control.usual, values[0], values[-1]))
-    start, rows = continuation.find_equilibrium(0, origin, usual_search(fit)[1]), []
+    start = continuation.find_equilibrium(0, origin, usual_search(fit)[1])
+    rows = []
     ways = {"down": (values[values < origin][::-1], -np.inf), "up": (values[values > origin], np.inf)}
     for direction, (route, never) in ways.items():
         if start is None or not (tips := continuation.tips(0, origin, start, route, HALVINGS)):

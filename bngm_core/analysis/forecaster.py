@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.scenario import Scenario, continued_dilutions
-from bngm_core.analysis.simulation import Runs, last_sample, run_named, simulate_draws, tabulate
+from bngm_core.analysis.simulation import Simulated, last_sample, run_named, simulate_draws, tabulate
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
@@ -32,7 +32,7 @@ class Forecaster:
     drivers: Any
     noise: bool
     diluting: bool = True  # whether regular dilutions go on after the record
-    _made: dict[str, Runs] = field(default_factory=dict, init=False, compare=False)
+    _made: dict[str, Simulated] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def run(self) -> int:
@@ -52,7 +52,7 @@ class Forecaster:
         """In the file's own time."""
         return self.fit.series.clock.to_file(self._ahead)
 
-    def _runs(self, changes: Mapping[str, Any], delay: int) -> Runs:
+    def _runs(self, changes: Mapping[str, Any], delay: int) -> Simulated:
         if (key := repr((changes, delay))) not in self._made:
             at = self.fit.series.clock.to_file(self._time(delay))[0]
             dilutions = continued_dilutions(self.fit.series, self.run, self._ahead[-1]) if self.diluting else {}

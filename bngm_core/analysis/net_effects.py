@@ -59,13 +59,10 @@ def net_effects(fit: Fit) -> pd.DataFrame:
     sure = ((table["lower"] > 0) | (table["upper"] < 0)) & np.isfinite(shortest_path(supported)).ravel()
     sure &= (determined := is_determined(fit))  # or the inverse turns on the other links
     opposed = (table["mean"] * table["direct"] < 0) & (table["source"] != table["target"])
-    kind = (
-        "mean densities"
-        if equilibrium is None
-        else "stable equilibrium"
-        if equilibrium.stable
-        else "unstable equilibrium"
-    )
+    if equilibrium is None:
+        kind = "mean densities"
+    else:
+        kind = "stable equilibrium" if equilibrium.stable else "unstable equilibrium"
     return table.assign(sure=sure, reversed=sure & opposed & direct["supported"], at=kind, determined=determined)
 
 

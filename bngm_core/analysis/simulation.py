@@ -36,7 +36,7 @@ BATCH = 50
 
 
 @dataclass(frozen=True)
-class Runs:
+class Simulated:
     """States on the log scale for species, (draw, time, target), and which draws have been stopped by then."""
 
     states: Array
@@ -52,7 +52,9 @@ def project(
     time, order, labels = times_to_run(fit, times, len(runs))
     for run in runs:
         paths = simulate_draws(fit, run, time, scenario, start)
-        parts.append(tabulate(fit, run, labels, Runs(paths.states[:, order], paths.stopped[:, order]), scenario.noise))
+        parts.append(
+            tabulate(fit, run, labels, Simulated(paths.states[:, order], paths.stopped[:, order]), scenario.noise)
+        )
     return pd.concat(parts, ignore_index=True)
 
 
@@ -77,7 +79,7 @@ def require_short(series: Series, span: float) -> None:
         )
 
 
-def tabulate(fit: Fit, run: int, labels: Array, paths: Runs, noise: bool) -> pd.DataFrame:
+def tabulate(fit: Fit, run: int, labels: Array, paths: Simulated, noise: bool) -> pd.DataFrame:
     """The runs' median and band at each of `labels`. With noise, that of counts or reads holds their sampling too."""
     series, densities = fit.series, fit.series.from_log(paths.states)
     lower, middle, upper = np.quantile(densities, [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
@@ -133,7 +135,7 @@ def last_sample(series: Series, run: int) -> int:
 
 def simulate_draws(
     fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None, closed: bool = True
-) -> Runs:
+) -> Simulated:
     """Run every draw through `time`: up to the start of the scenario, then its one-off changes, then the rest.
 
     Without `start`, the runs set out from the last sample. If `closed`, reads without a total come out as shares, which
@@ -189,7 +191,7 @@ def simulate_draws(
         states += observation_errors(fit, draw, len(time), rng)
     if closed and is_relative(series):
         states = as_shares(series, states)
-    return Runs(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
+    return Simulated(states, np.hstack([before.stopped[:, 1:-1], after.stopped[:, 1:] | before.stopped[:, -1:]]))
 
 
 def observation_errors(fit: Fit, draw: Array, times: int, rng: np.random.Generator) -> Array:
@@ -208,7 +210,7 @@ def observation_errors(fit: Fit, draw: Array, times: int, rng: np.random.Generat
 def run_leg(
     fit: Fit, run: int, draw: Array, trajectories: list[DriverTrajectory], rng: np.random.Generator, noisy: bool,
     starts: Array, time: Array, scenario: Scenario, tolerance: float = TOLERANCE,
-) -> Runs:  # fmt: skip
+) -> Simulated:  # fmt: skip
     """From the first of `time` through the others, under one regime. The states include any latent ones."""
     series = fit.series
     growth = fit.growth
@@ -219,7 +221,7 @@ def run_leg(
     shift = series.by_name(scenario.shift, series.drivers, "shift", 0.0)
     switched = scenario.switched(series)
     if not span:
-        return Runs(np.repeat(starts[:, None], len(time), axis=1), np.zeros((len(starts), len(time)), bool))
+        return Simulated(np.repeat(starts[:, None], len(time), axis=1), np.zeros((len(starts), len(time)), bool))
     nodes, widths = _nodes(
         time, series.step, growth.step, noisy and fit.noise is not None and bool(fit.noise.process.any())
     )
@@ -243,7 +245,7 @@ def run_leg(
     seeds = rng.integers(2**32, size=len(draw))
     trajectory = rng.permutation(len(draw)) % len(trajectories)
 
-    def batch(first: int) -> Runs:
+    def batch(first: int) -> Simulated:
         own, kicks = slice(first, first + BATCH), None
         count = len(draw[own])
         if fit.noise and widths.any():
@@ -263,14 +265,16 @@ def run_leg(
             earlier = np.maximum(after - 1, 0)
             share = ((nodes[after] - time) / growth.step)[:, None]
             with np.errstate(invalid="ignore"):
-                return Runs(
+                return Simulated(
                     states[:, after] + np.nan_to_num(share * (states[:, earlier] - states[:, after])),
                     after >= solution.reached[:, None],
                 )
-        return Runs(states[:, after], after >= solution.reached[:, None])
+        return Simulated(states[:, after], after >= solution.reached[:, None])
 
     batches = Progress().map(batch, range(0, len(draw), BATCH))
-    return Runs(np.concatenate([each.states for each in batches]), np.concatenate([each.stopped for each in batches]))
+    return Simulated(
+        np.concatenate([each.states for each in batches]), np.concatenate([each.stopped for each in batches])
+    )
 
 
 def _on_nodes(falls: Array, nodes: Array, slack: float, is_map: bool) -> Array:

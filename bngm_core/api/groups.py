@@ -51,7 +51,7 @@ def _fingerprint(series: Series, *settings: Any) -> str:
     described = repr(
         (__version__, series.variables, series.species, series.clock, series.notes, series.events, settings)
     )
-    described += repr(series.dilutions) * bool(series.dilutions)
+    described += repr(series.dilutions) if series.dilutions else ""
     observation = series.observation
     arrays = [series.time, series.run, series.values, series.observed, observation.exposure, observation.total]
     parts = [np.ascontiguousarray(each).tobytes() for each in arrays if each is not None]

@@ -42,10 +42,6 @@ class Result:
 
     fit: Fit  # the plain data from which every table is derived. Its layout is not part of the public interface
 
-    @property
-    def _fit(self) -> Fit:
-        return self.fit
-
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, seed={self.seed}, {self.series!r})"
 
@@ -225,56 +221,39 @@ class Result:
     def contrasts(self) -> pd.DataFrame:
         """Each target's mean density over the second half of a run, with a source over without it.
 
-        Returns
-        -------
-        A row for each ordered pair of species, with these columns.
+        Runs that hold both are grown again from their starts, with and without the source, so the ratio includes
+        effects by way of other species.
 
-        target, source
-            The source acts on the target.
-        ratio, lower, upper
-            The model's ratio and its 90% interval. Runs that hold both are grown again from their starts, with and
-            without the source, so the ratio includes effects by way of other species. NaN if no run holds both.
-        observed_ratio
-            The same ratio in the data. NaN if the target was never without the source.
-        runs_with, runs_without
-            The numbers of runs that are compared.
-        matched
-            True if these runs differ by the source alone. Where there are no such runs, all that hold the target are
-            compared, and their other species may explain the observed ratio.
+        Returns:
+            A row for each ordered pair of species. The columns are target and source; ratio, lower and upper (NaN if no
+            run holds both); observed_ratio, the same in the data (NaN if the target was never without the source);
+            runs_with and runs_without; and matched, which is True if those runs differ by the source alone. Otherwise
+            all runs that hold the target are compared, and their other species may explain the observed ratio.
         """
         return contrasts.contrast_table(self.fit)
 
     def predict(
         self, start: Mapping[str, float], times: Any, dilutions: Mapping[Any, float] | None = None
     ) -> pd.DataFrame:  # fmt: skip
-        """Grow any set of species from a start, as a new run.
+        """Grow any set of species from a start, as a new run. The latest is kept, as the checks are.
 
-        Parameters
-        ----------
-        start
-            {species: density} at the earliest of `times`. Species that it does not name are absent.
-        times
-            The times to predict, as the file has them.
-        dilutions
-            {time: factor}. All species fall by the factor just after that time. The data's own are not repeated.
+        A warning says if two of the species never met, which widens their bands; if a start or a dilution is far
+        beyond those of the data; or if the data were diluted and no `dilutions` are given.
 
-        Returns
-        -------
-        time, variable, median, lower and upper, for the species of `start` and any traits. The 90% band is of what
-        would be observed, and includes the differences between runs. `persists` is the probability that a species is
-        then above 1% of its mean density in the data. `stopped` and `outside` are as in `forecast`.
-        The latest prediction is kept, for `details`, `save` and the report.
+        Args:
+            start: {species: density} at the earliest of `times`. Species that it does not name are absent.
+            times: The times to predict, as the file has them.
+            dilutions: {time: factor}. All species fall by the factor just after that time. The data's own are not
+                repeated. Give {} for a run without any.
 
-        Raises
-        ------
-        InputError
-            If a species is unknown, a density is negative, none is above zero, or a dilution is not above zero.
+        Returns:
+            The columns time, variable, median, lower and upper, for the species of `start` and any traits. The band is
+            of what would be observed, and includes the differences between runs. The column persists is the probability
+            that a species is then above 1% of its mean density in the data; stopped and outside are as in `forecast`.
 
-        Warns
-        -----
-        UserWarning
-            If two of the species never met, which widens their bands; if a start or a dilution is far beyond those of
-            the data; or if the data were diluted and no `dilutions` are given. Give {} for a run without any.
+        Raises:
+            InputError: If a species is unknown, a density is negative, none is above zero, or a dilution
+                is not above zero.
         """
         table = prediction.keep_prediction(self.fit, start, times, dilutions)
         for text in prediction_cautions(self.fit, table, dilutions):
@@ -284,40 +263,30 @@ class Result:
     def next_cultures(self, count: int = 5, size: int | None = None) -> pd.DataFrame:
         """The sets of species, untried or in fewer than three runs, that would teach most about doubtful links.
 
-        Parameters
-        ----------
-        count
-            The most sets to propose. They are chosen to be grown together, so that they bear on different links.
-        size
-            The number of species in each. By default it is at most one more than in the largest set tried.
+        Args:
+            count: The most sets to propose. They are chosen to be grown together, so that they bear on different links.
+            size: The number of species in each. By default it is at most one more than in the largest set tried.
 
-        Returns
-        -------
-        members (a tuple of names), gain and settles, the best first. `gain` is the number of real links that one more
-        run is expected to settle, if it is started and sampled like the others. It serves to rank the sets. `settles`
-        holds the doubtful links that it would bear on most, each as (source, target). With no doubtful link there
-        is no row.
+        Returns:
+            The best first, with the columns members (a tuple of names); gain, the number of real links that one more
+            run like the others is expected to settle, which serves to rank the sets; and settles, the doubtful links
+            that it would bear on most, each as (source, target). With no doubtful link there is no row.
 
-        Raises
-        ------
-        InputError
-            If `count` or `size` is out of range, there is one species, or the method is BNGM, which tests no link.
+        Raises:
+            InputError: If `count` or `size` is out of range, there is one species, or the method is BNGM.
         """
         return planning.next_cultures(self.fit, count, size)
 
     def composition_skill(self) -> pd.DataFrame:
         """Refit without whole mixtures, in up to five folds, and predict their runs from the first samples.
 
-        Returns
-        -------
-        members, runs, points, log_error, typical_log_error and covered, for each of up to 40 mixtures. An error is the
-        root mean square in log10(density + 1% of the species' mean). The typical course is each species' mean over
-        the other runs, and uses no model. `covered` is the share of the values within the 90% bands.
+        Returns:
+            For each of up to 40 mixtures, the columns members, runs, points, log_error, typical_log_error and covered
+            (the share of values within the 90% bands). An error is the root mean square in log10(density + 1% of the
+            species' mean). The typical one is that of each species' mean over the other runs, which uses no model.
 
-        Raises
-        ------
-        InputError
-            If no mixture can be held out, as when all runs hold the same species.
+        Raises:
+            InputError: If no mixture can be held out, as when all runs hold the same species.
         """
         return suite.run_composition_skill(self.fit, Progress())
 

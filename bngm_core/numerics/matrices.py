@@ -77,7 +77,8 @@ def invert(matrix: Array) -> float:
     for k in range(len(matrix)):
         determinant *= matrix[k, k]
         if k % 8 == 7:  # before the product can overflow
-            log_determinant, determinant = log_determinant + np.log(abs(determinant)), np.sign(determinant)
+            log_determinant = log_determinant + np.log(abs(determinant))
+            determinant = np.sign(determinant)
         pivot = 1 / matrix[k, k]
         for i in range(len(matrix)):
             if i != k:

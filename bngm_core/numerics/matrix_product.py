@@ -30,7 +30,8 @@ def _write_rows(builder: Any, lanes: Any, first: Any, height: int) -> None:
             start = builder.gep(start, [builder.mul(count, stride)])
         return builder.bitcast(start, kind.as_pointer())
 
-    rows, zero = [builder.add(first, _INDEX(k)) for k in range(height)], ir.Constant(lanes.vector, None)
+    rows = [builder.add(first, _INDEX(k)) for k in range(height)]
+    zero = ir.Constant(lanes.vector, None)
     with cgutils.for_range_slice(builder, _INDEX(0), width, _INDEX(BYTES)) as (column, _):
         sums = [cgutils.alloca_once_value(builder, zero) for _ in rows]
         with cgutils.for_range(builder, depth) as inner:
@@ -54,7 +55,8 @@ def _function(module: Any, lanes: Any) -> Any:
         function.linkage = "linkonce_odr"
         for attribute in ("noinline", "optsize"):  # unrolled, its short loops would be slower
             function.attributes.add(attribute)
-        builder, rows = ir.IRBuilder(function.append_basic_block()), function.args[7]
+        builder = ir.IRBuilder(function.append_basic_block())
+        rows = function.args[7]
         with cgutils.for_range_slice(builder, _INDEX(0), rows, _INDEX(ROWS_AT_ONCE)) as (first, _):
             left = builder.sub(rows, first)
             for height in range(1, ROWS_AT_ONCE + 1):

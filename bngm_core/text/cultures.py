@@ -38,8 +38,8 @@ NEXT_CULTURES = (
 )
 COMPOSITION_SKILL = (
     "The model is fitted again without whole mixtures, and predicts their runs from the first samples. It is set "
-    "against each species' typical course, which is its mean over the other runs and needs no model. Errors are root "
-    f"mean squares of log10(density + {SCARCE:.0%} of the species' mean), so 0.3 is a factor of two."
+    "against each species' typical trajectory, which is its mean over the other runs and needs no model. Errors are "
+    f"root mean squares of log10(density + {SCARCE:.0%} of the species' mean), so 0.3 is a factor of two."
 )
 
 
@@ -136,7 +136,9 @@ def dilution_caution(series: Series, table: pd.DataFrame, scenario: Scenario) ->
 
 def kept_prediction_lines(fit: Fit) -> list[str]:
     """What was grown in the latest prediction, what to beware of, and who persists."""
-    series, table, diluted = fit.series, fit.table("prediction"), fit.table("prediction_dilutions")
+    series = fit.series
+    table = fit.table("prediction")
+    diluted = fit.table("prediction_dilutions")
     grown = set_name(name for name in table["variable"].unique() if name in series.species)
     text = f"A new run of {grown} was predicted, with no dilution."
     if len(diluted):
@@ -186,7 +188,7 @@ def composition_findings(table: pd.DataFrame) -> list[str]:
     better = int((table["log_error"] < table["typical_log_error"]).sum())
     return [
         f"In mixtures that were held out, the model was off by a factor of about {number(10**model, 3)}, and each "
-        f"species' typical course by {number(10**typical, 3)}.",
+        f"species' typical trajectory by {number(10**typical, 3)}.",
         f"The model did better in {better:,} of {counted(len(table), 'mixture')}. Its 90% bands held {covered:.0%} of "
         "the values.",
     ]

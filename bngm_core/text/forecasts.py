@@ -45,7 +45,8 @@ def _condition(series: Series, changes: Mapping[str, Any]) -> str:
 
 def scenario_findings(forecaster: Forecaster, changes: Mapping[str, Any], delay: int) -> list[str]:
     """For a scenario of one change: the species that it clearly moves, the most moved first, and then the others."""
-    series, table = forecaster.fit.series, forecaster.difference(changes, delay)
+    series = forecaster.fit.series
+    table = forecaster.difference(changes, delay)
     table = table[~table["variable"].isin(changes.get("remove", []))]
     condition = _condition(series, changes)
     when = duration(series, (forecaster.steps - delay) * series.step)

@@ -62,7 +62,7 @@ HEADINGS = {
     "matched": "Runs differ by the source alone",
     "settles": "Doubtful links that it bears on",
     "log_error": "Model's error (log10)",
-    "typical_log_error": "Typical course's error (log10)",
+    "typical_log_error": "Typical trajectory's error (log10)",
     "determined": "Fixed by supported links",
     "sure": "Clear sign",
     "reversed": "Against the direct effect",

@@ -107,7 +107,7 @@ def show_table(result: Result) -> None:
     csv_button("interactions", result.interactions, result)
 
 
-def show_other_causes(result: Result) -> None:
+def show_confounders(result: Result) -> None:
     st.caption(ABOUT_CONFOUNDERS)
     if found := list(dict.fromkeys(name for names in confounders_found(result.notes).values() for name in names)):
         targets = pick_some("Species", "causes shown", found, 3)

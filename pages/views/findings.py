@@ -40,7 +40,7 @@ shows = {
     "Table": findings.show_table,
 }
 if "causes" in result.detail_names and len(result.details("causes")):
-    shows["Other causes"] = findings.show_other_causes
+    shows["Confounders"] = findings.show_confounders
 if runs_differ(result.series):
     shows["With and without"] = cultures.show_contrasts
     shows["Design"] = lambda result: cultures.show_design(result.series)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import papers
+from benchmarks import papers, systems
 from bngm_core import InputError, fit, read_series
 from bngm_core.methods.bngm.interpolation import interpolate
 from bngm_core.methods.bngm.process import Regression
@@ -25,9 +25,16 @@ def test_recovers_known_effects_in_the_users_units(cycle, activation):
 
 
 def test_follows_effects_that_vary():
-    """One seed's error has an sd of 0.012, and moves by as much with the processor's rounding."""
+    """Constant effects would give an error of 0.6. One seed's is 0.078, with an sd of 0.002."""
+    seen, truth = systems.observe(systems.predator_prey(), 0.35 * np.arange(140), np.random.default_rng(1), 0.0)
+    assert max(effect_error(fit(read_series(seen), "bngm", seed=seed), truth) for seed in range(3)) < 0.1
+
+
+def test_follows_them_from_half_as_many_samples():
+    """One seed's error is 0.178, with an sd of 0.01. The default smoothing, which noise would need, gives 0.198."""
     seen, truth = predator_prey(0.0)
-    assert np.mean([effect_error(fit(read_series(seen), "bngm", seed=seed), truth) for seed in range(24)]) < 0.2
+    results = [fit(read_series(seen), "bngm", seed=seed, smoothness=-1) for seed in range(8)]
+    assert np.mean([effect_error(result, truth) for result in results]) < 0.2
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -17,7 +17,8 @@ def bounds(points):
 def ink_of(label):
     """The bounds of a label's glyphs, from their outlines."""
     font = FontProperties(family=families_for(label.text, label.italic), style="italic" if label.italic else "normal")
-    x, y = TextPath((0, 0), label.text, label.size, font).vertices.T
+    path = TextPath((0, 0), label.text, label.size, font)
+    x, y = path.vertices[path.codes != path.CLOSEPOLY].T  # the vertex that closes an outline is no point of it
     points = x - {"left": 0, "center": 0.5, "right": 1}[label.align] * x.max() - 1j * y
     return bounds(label.baseline + points * (-1j if label.upright else 1))
 

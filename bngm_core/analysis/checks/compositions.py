@@ -40,17 +40,18 @@ def _logs(series: Series, scarce: Array) -> Array:
 
 def typical_trajectory(series: Series, scarce: Array, elapsed: Array) -> Array:
     """(time, species): the mean of `_logs` over the runs that hold a species, at these times since their starts."""
-    logs, courses = _logs(series, scarce), np.full((len(series.runs), len(elapsed), len(scarce)), np.nan)
+    logs = _logs(series, scarce)
+    trajectories = np.full((len(series.runs), len(elapsed), len(scarce)), np.nan)
     for run, rows in enumerate(series.runs):
         time = series.time[rows] - series.time[rows.start]
         for k, column in enumerate(logs[rows].T):
             if (seen := np.isfinite(column)).any():
-                courses[run, :, k] = np.interp(elapsed, time[seen], column[seen])
-    return np.nanmean(courses, axis=0)
+                trajectories[run, :, k] = np.interp(elapsed, time[seen], column[seen])
+    return np.nanmean(trajectories, axis=0)
 
 
 def _scored(fitted: Fit, series: Series, run: int) -> Iterator[tuple[float, float, bool]]:
-    """For each later value of a run: the squared errors of the model and the typical course, and its coverage."""
+    """For each later value of a run: the squared errors of the model and the typical trajectory, and its coverage."""
     count, scarce = len(series.species), SCARCE * mean_densities(series)
     if len(rows := final_rows(series, run)) < 2:
         return
@@ -71,7 +72,8 @@ def _scored(fitted: Fit, series: Series, run: int) -> Iterator[tuple[float, floa
     ]
     # A value below the detection limit lies anywhere from zero up to it.
     least = np.log10(np.minimum(series.seen, series.values)[rows][:, members].clip(0) + scarce[members])
-    covered, used = (lower <= actual) & (least <= upper), np.isfinite(actual) & (rows > rows[0])[:, None]
+    covered = (lower <= actual) & (least <= upper)
+    used = np.isfinite(actual) & (rows > rows[0])[:, None]
     yield from zip((median - actual)[used] ** 2, (typical - actual)[used] ** 2, covered[used], strict=True)
 
 
@@ -98,6 +100,6 @@ def composition_skill(fit: Fit, refit: Callable[[Series, Progress], Fit], progre
 
 
 def pooled_skill(table: pd.DataFrame) -> tuple[float, float, float]:
-    """The model's error, the typical course's error and the share covered, over all points of that table."""
+    """The model's error, the typical trajectory's error and the share covered, over all points of that table."""
     model, typical = np.sqrt(np.average(table[["log_error", "typical_log_error"]] ** 2, 0, table["points"]))
     return float(model), float(typical), float(np.average(table["covered"], weights=table["points"]))

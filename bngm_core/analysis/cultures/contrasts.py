@@ -30,10 +30,12 @@ def _regrown(fit: Fit, run: int, removed: int | None, time: Array) -> Array:
 
     The draws are those behind the intervals of the effects. Shrunk ones would call a doubtful link surely nil.
     """
-    series, start = fit.series, fitted_start(fit, final_rows(fit.series, run)[0])
+    series = fit.series
+    start = fitted_start(fit, final_rows(fit.series, run)[0])
     if removed is not None:
         start[removed] = 0.0
-    unshrunk, rng = with_draws(fit, fit.for_intervals.draws), np.random.default_rng([fit.seed, 30])
+    unshrunk = with_draws(fit, fit.for_intervals.draws)
+    rng = np.random.default_rng([fit.seed, 30])
     states = grow(unshrunk, run, start, time, np.arange(DRAWS) % len(fit.growth), Scenario(), rng).states
     return series.from_log(as_shares(series, states) if is_relative(series) else states)
 
@@ -61,7 +63,8 @@ def _row(fit: Fit, late: Array, i: int, j: int, own: list[Comparison]) -> tuple[
         alone += np.mean([_late_means(fit, run, j)[:, i] for run in runs], axis=0)
     logs = np.log(both + 1e-300) - np.log(alone + 1e-300)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        modelled, observed = np.exp(np.quantile(logs, [0.5, *INTERVAL])), np.divide(*observed_means(late, i, own))
+        modelled = np.exp(np.quantile(logs, [0.5, *INTERVAL]))
+        observed = np.divide(*observed_means(late, i, own))
     counts = sum(len(each.runs_with) for each in own), sum(len(each.runs_without) for each in own)
     return *names, *modelled, observed, *counts, own[0].others is not None
 
@@ -107,7 +110,8 @@ def comparisons_of(fit: Fit, target: str, source: str) -> list[Comparison]:
 @once_per_fit
 def contrast_of(fit: Fit, target: str, source: str, which: int) -> Contrast:
     """`which` is a place in `comparisons_of`."""
-    series, comparison = fit.series, comparisons_of(fit, target, source)[which]
+    series = fit.series
+    comparison = comparisons_of(fit, target, source)[which]
     i, j = series.species.index(target), series.species.index(source)
     # Runs of one comparison may differ in length, and the curves end with the shortest.
     runs = _grown_runs(comparison.runs_with, RUNS_GROWN)
@@ -125,7 +129,8 @@ def contrast_of(fit: Fit, target: str, source: str, which: int) -> Contrast:
         curves.append(pd.DataFrame({"with_source": removed is None} | band))
     points = []
     for run in (*comparison.runs_with, *comparison.runs_without):
-        rows, name = series.runs[run], series.replicates[run] if series.replicates else ""
+        rows = series.runs[run]
+        name = series.replicates[run] if series.replicates else ""
         own = {"time": series.time[rows] - series.time[rows.start], "density": series.seen[rows, i]}
         points.append(pd.DataFrame({"with_source": run in comparison.runs_with, "replicate": name} | own))
     ratios = pd.Series(_row(fit, late_densities(series), i, j, [comparison]), COLUMNS)

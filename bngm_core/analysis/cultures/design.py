@@ -103,7 +103,8 @@ def comparisons(series: Series) -> dict[tuple[int, int], list[Comparison]]:
 
     Where there are none, all runs with the source are set against all without. A pair that never met has no entry.
     """
-    members, counted = late_memberships(series), np.isfinite(late_densities(series))
+    members = late_memberships(series)
+    counted = np.isfinite(late_densities(series))
     tried = compositions(members)
     found: dict[tuple[int, int], list[Comparison]] = {}
     for composition, runs in tried.items():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bngm_core.analysis.scenario import Scenario, driver_trajectories
-from bngm_core.analysis.simulation import Runs, run_leg
+from bngm_core.analysis.simulation import Simulated, run_leg
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
@@ -16,7 +16,7 @@ TOLERANCE = 1e-4
 
 def grow(
     fit: Fit, run: int, starts: Array, time: Array, draws: Array, scenario: Scenario, rng: np.random.Generator
-) -> Runs:
+) -> Simulated:
     """One trajectory for each of `draws`, from the densities `starts` at the first of the rising `time`.
 
     `starts` is (target,) or (draw, target), and zero for a species that is absent. The run lends its drivers and its
@@ -28,7 +28,7 @@ def grow(
         states = np.hstack([states, np.tile(fit.hidden.states_at(run, time[0]), (len(draws), 1))])
     drivers = driver_trajectories(series, run, "constant", time[-1])
     grown = run_leg(fit, run, draws, drivers, rng, scenario.noise, states.copy(), time, scenario, TOLERANCE)
-    return Runs(grown.states[..., :size], grown.stopped)
+    return Simulated(grown.states[..., :size], grown.stopped)
 
 
 def with_draws(fit: Fit, draws: Array) -> Fit:

@@ -50,7 +50,9 @@ class Beliefs:
             links[name].to_numpy().reshape(len(series.targets), -1)[:count, :count]
             for name in ("lower", "upper", "supported")
         )
-        between, met, scale = ~np.eye(count, dtype=bool), series.met[:count, :count], mean_densities(series)
+        between = ~np.eye(count, dtype=bool)
+        met = series.met[:count, :count]
+        scale = mean_densities(series)
         estimate = np.where(met, (lower + upper) / 2 * scale, 0.0)
         variance = np.where(met, ((upper - lower) / (2 * NORMAL_95) * scale) ** 2, np.inf)
         # Before any link is known, one is taken to be about as strong as a species' effect on itself.
@@ -59,7 +61,8 @@ class Beliefs:
 
     def gains(self, precision: Array) -> Array:
         """(target, source): the gain of each link from new data of this precision."""
-        old, new = 1 / np.where(self.doubtful, self.variance, 1.0), np.maximum(precision, 1e-12 / self.slab)
+        old = 1 / np.where(self.doubtful, self.variance, 1.0)
+        new = np.maximum(precision, 1e-12 / self.slab)
         within = 1 / (old + 1 / self.slab)  # the posterior variance, if the link is real
         real = special.expit((np.log(within / self.slab) + within * (old * self.estimate) ** 2) / 2)
         mean = (old * self.estimate + new * within * old * self.estimate) / np.sqrt(old + new)
@@ -74,7 +77,8 @@ def _information(densities: Array, targets: list[int] | slice = slice(None)) -> 
 
     The terms are the densities and a constant. A target tells nothing of its growth while it is lost or absent.
     """
-    terms, own = np.column_stack([densities, np.ones(len(densities))]), densities[:, targets].T
+    terms = np.column_stack([densities, np.ones(len(densities))])
+    own = densities[:, targets].T
     return (terms.T * (own / (own + SCARCE))[:, None]) @ terms
 
 
@@ -85,8 +89,10 @@ def _precisions(information: Array) -> Array:
 
 
 def _candidates(fit: Fit, beliefs: Beliefs, sizes: range) -> list[Composition]:
-    count, rng = len(fit.series.species), np.random.default_rng([fit.seed, 33])
-    tried, promise = compositions(memberships(fit.series)), beliefs.gains(np.full((count, count), 10 / beliefs.slab))
+    count = len(fit.series.species)
+    rng = np.random.default_rng([fit.seed, 33])
+    tried = compositions(memberships(fit.series))
+    promise = beliefs.gains(np.full((count, count), 10 / beliefs.slab))
     chosen: list[Composition] = []
     for size in sizes:
         if comb(count, size) <= MOST_LISTED:
@@ -102,10 +108,12 @@ def _candidates(fit: Fit, beliefs: Beliefs, sizes: range) -> list[Composition]:
 def _trajectories(fit: Fit, sets: list[Composition]) -> Array:
     """(set, sample, species): the best fit's densities, from the usual start and at the times of a long run."""
     series, count = fit.series, len(fit.series.species)
-    run, starts = longest_runs(series, 1)[0], np.tile(usual_start(fit), (len(sets), 1))
+    run = longest_runs(series, 1)[0]
+    starts = np.tile(usual_start(fit), (len(sets), 1))
     starts[:, :count] *= [np.isin(range(count), each) for each in sets]
     best = with_draws(fit, fit.growth.central.draws.mean(axis=0, keepdims=True))
-    time, scenario = series.time[series.runs[run]], Scenario(switch=dict.fromkeys(treatments(series), False))
+    time = series.time[series.runs[run]]
+    scenario = Scenario(switch=dict.fromkeys(treatments(series), False))
     states = grow(best, run, starts, time, np.zeros(len(sets), int), scenario, np.random.default_rng(0)).states
     # A trajectory that the model lets run away must not look informative for it.
     return np.minimum(series.from_log(states)[..., :count], np.nanmax(series.values[:, :count], axis=0))
@@ -124,7 +132,8 @@ def _ranked(fit: Fit, count: int, sizes: range) -> pd.DataFrame:
     # Each target's noise is that with which the regression gives the fit's own standard errors.
     estimated = np.isfinite(beliefs.variance) & (beliefs.variance > 0)
     noise = np.ma.median(np.ma.masked_array(before * beliefs.variance, ~estimated), axis=1).filled(np.inf)[:, None]
-    densities, gained = _trajectories(fit, sets) / scale, np.zeros(before.shape)
+    densities = _trajectories(fit, sets) / scale
+    gained = np.zeros(before.shape)
     for _ in range(min(count, len(sets))):
         best, most = 0, np.full(before.shape, -np.inf)
         for k, members in enumerate(map(list, sets)):
@@ -135,7 +144,9 @@ def _ranked(fit: Fit, count: int, sizes: range) -> pd.DataFrame:
             if added.sum() > most.sum():
                 best, most = k, added
         known = known + _information(densities[best])
-        gained, densities, chosen = gained + most, np.delete(densities, best, axis=0), sets.pop(best)
+        gained = gained + most
+        densities = np.delete(densities, best, axis=0)
+        chosen = sets.pop(best)
         order = np.argsort(-most, axis=None, kind="stable")[: (most > max(LEAST_SHARE * most.max(), 0)).sum()]
         links = zip(*np.unravel_index(order, most.shape), strict=True)
         settles = tuple((series.species[j], series.species[i]) for i, j in links)
@@ -146,7 +157,8 @@ def _ranked(fit: Fit, count: int, sizes: range) -> pd.DataFrame:
 
 def next_cultures(fit: Fit, count: int = 5, size: int | None = None) -> pd.DataFrame:
     """The table of `Result.next_cultures`. Each set is chosen as if those before it had been grown."""
-    species, count = len(fit.series.species), whole_number(count, "count", 1, MOST_CULTURES)
+    species = len(fit.series.species)
+    count = whole_number(count, "count", 1, MOST_CULTURES)
     if fit.method == "bngm":
         raise InputError("BNGM does not say which links are doubtful. Use the state-space model.", "method")
     if species < 2:

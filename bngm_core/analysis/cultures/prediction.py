@@ -24,7 +24,14 @@ from bngm_core.analysis.cultures.contrasts import observed_contrasts
 from bngm_core.analysis.cultures.design import SCARCE, compositions, mean_densities, memberships, names_of
 from bngm_core.analysis.cultures.growing import final_rows, fitted_start, grow, longest_runs, usual_start
 from bngm_core.analysis.scenario import Scenario, treatments
-from bngm_core.analysis.simulation import NOISY_RUNS, Runs, observation_errors, require_short, tabulate, times_to_run
+from bngm_core.analysis.simulation import (
+    NOISY_RUNS,
+    Simulated,
+    observation_errors,
+    require_short,
+    tabulate,
+    times_to_run,
+)
 from bngm_core.data.events import dilutions_of
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
@@ -53,7 +60,9 @@ def between_culture_sds(fit: Fit) -> Array:
     """(species,): the root of the excess of the squared errors, in runs predicted from their starts, over the variance
     of those predictions. It is zero if the model's own noise accounts for them.
     """
-    series, count, rng = fit.series, len(fit.series.species), np.random.default_rng([fit.seed, 31])
+    series = fit.series
+    count = len(fit.series.species)
+    rng = np.random.default_rng([fit.seed, 31])
     scarce, excess = SCARCE * mean_densities(series), [np.zeros((0, count))]
     for run in range(0, len(series.runs), -(-len(series.runs) // CHECKED_RUNS)):
         if len(rows := final_rows(series, run)) < 2:
@@ -103,12 +112,15 @@ def predict(
     fit: Fit, start: Mapping[str, float], times: Any, dilutions: Mapping[Any, float] | None, count: int = NOISY_RUNS
 ) -> pd.DataFrame:
     """The table of `Result.predict`, from `count` trajectories."""
-    series, state, rng = fit.series, _starting_state(fit, start), np.random.default_rng([fit.seed, 32])
+    series = fit.series
+    state = _starting_state(fit, start)
+    rng = np.random.default_rng([fit.seed, 32])
     time, order, labels = times_to_run(fit, times, 1)
     require_short(series, time[-1] - time[0])
     untreated = dict.fromkeys(treatments(series), False)
     scenario = Scenario(switch=untreated, noise=True, dilutions={} if dilutions is None else dilutions)
-    runs, draws = longest_runs(series, MOST_CONDITIONS), np.arange(count) % len(fit.growth)
+    runs = longest_runs(series, MOST_CONDITIONS)
+    draws = np.arange(count) % len(fit.growth)
     parts = [
         grow(fit, run, state, time, own, scenario, rng)
         for run, own in zip(runs, np.array_split(draws, len(runs)), strict=True)
@@ -118,7 +130,7 @@ def predict(
     persists = np.full(states.shape[1:], np.nan)
     persists[:, : len(present)] = (states[..., : len(present)] > np.log(SCARCE * mean_densities(series))).mean(axis=0)
     stopped = np.concatenate([each.stopped for each in parts])
-    paths = Runs(_as_observed(fit, states, draws, rng)[:, order], stopped[:, order])
+    paths = Simulated(_as_observed(fit, states, draws, rng)[:, order], stopped[:, order])
     table = tabulate(fit, runs[0], labels, paths, True).assign(persists=persists[order].ravel())
     absent = [name for name, there in zip(series.species, present, strict=True) if not there]
     return table.loc[~table["variable"].isin(absent), COLUMNS].reset_index(drop=True)

@@ -46,7 +46,9 @@ def _density_axis(figure: go.Figure, title: str, least: float, most: float, band
 
 def contrast_figure(series: Series, contrast: Contrast, log: bool = False) -> go.Figure:
     """On a log axis, whatever lies below its foot is drawn there, zeros included."""
-    figure, target, source = go.Figure(), contrast.ratios["target"], text(contrast.ratios["source"])
+    figure = go.Figure()
+    target = contrast.ratios["target"]
+    source = text(contrast.ratios["source"])
     seen = contrast.observed["density"]
     least = max(seen[seen > 0].min(), 1e-5 * seen.max()) / 2 if (seen > 0).any() else 1.0
     foot = 1.1 * least if log else 0.0
@@ -69,7 +71,8 @@ def contrast_figure(series: Series, contrast: Contrast, log: bool = False) -> go
 
 def prediction_figure(series: Series, prediction: pd.DataFrame, log: bool = True) -> go.Figure:
     """The species of a predicted run. A log axis ends a little below where the scarcest of them counts as lost."""
-    figure, table = go.Figure(), prediction[prediction["variable"].isin(series.species)].sort_values("time")
+    figure = go.Figure()
+    table = prediction[prediction["variable"].isin(series.species)].sort_values("time")
     names = list(table["variable"].unique())
     lost = SCARCE * mean_densities(series)[[series.species.index(name) for name in names]].min()
     least = max(table["lower"].min() / 1.5, min(lost, table["median"][: len(names)].min()) / 3)
