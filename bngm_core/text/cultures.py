@@ -17,6 +17,7 @@ from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, number, percent, ratio
 
 LIKELY = 0.8  # the probability from which a species is said to persist, or to be lost
+SMALL_GAIN = 0.2  # links, over all the cultures proposed
 BEYOND = "Growth there is an extrapolation, which can be badly wrong."
 MEETINGS = "The number of runs in which each pair was together. The diagonal counts the runs of a species alone."
 CONTRASTS = (
@@ -180,7 +181,11 @@ def next_culture_lines(table: pd.DataFrame) -> list[str]:
         f"{listing((f'{source} on {target}' for source, target in row['settles']), 4, quote=False)}."
         for row in table.to_dict("records")
     ]
-    return lines or ["There is nothing to propose: no link is doubtful, or every set of this size is well tried."]
+    if not lines:
+        return ["There is nothing to propose: no link is doubtful, or every set of this size is well tried."]
+    if table["gain"].sum() < SMALL_GAIN:
+        lines.insert(0, "So few new runs are unlikely to settle any doubtful link. These would come closest.")
+    return lines
 
 
 def composition_findings(table: pd.DataFrame) -> list[str]:

@@ -11,7 +11,7 @@ from bngm_core.analysis.cultures.design import SCARCE, mean_densities, meetings
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.interactions import Scale, matrix_figure
 from bngm_core.plots.charts.style import add_band, colour, framed, mark_cut, text, thinned
-from bngm_core.plots.palette import NEGATIVE, POSITIVE
+from bngm_core.plots.palette import NEUTRAL, PURPLE
 from bngm_core.runtime.errors import counted
 from bngm_core.text.amounts import amount_name
 
@@ -52,7 +52,7 @@ def contrast_figure(series: Series, contrast: Contrast, log: bool = False) -> go
     seen = contrast.observed["density"]
     least = max(seen[seen > 0].min(), 1e-5 * seen.max()) / 2 if (seen > 0).any() else 1.0
     foot = 1.1 * least if log else 0.0
-    for with_source, shade, symbol in ((False, POSITIVE, "circle-open"), (True, NEGATIVE, "circle")):
+    for with_source, shade, symbol in ((False, NEUTRAL, "circle-open"), (True, PURPLE, "circle")):
         name = f"{'with' if with_source else 'without'} {source}"
         curve = contrast.modelled[contrast.modelled["with_source"] == with_source]
         curve = curve.assign(**{each: curve[each].clip(lower=foot) for each in BAND})

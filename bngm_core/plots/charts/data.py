@@ -34,7 +34,7 @@ def series_figure(series: Series, names: Sequence[str], log: bool = False, heigh
             figure.add_scatter(
                 x=series.labels[rows][seen], y=values[seen], mode="lines+markers" if len(seen) < 300 else "lines",
                 name=run, line={"color": shade, "width": 1.2}, marker_size=4, legendgroup=run,
-                showlegend=k == 0 and bool(series.replicates), **cell(k, columns),
+                showlegend=k == 0 and 0 < len(series.replicates) <= len(PALETTE), **cell(k, columns),
             )  # fmt: skip
         if log and name in series.species:
             figure.update_yaxes(type="log", **cell(k, columns))
