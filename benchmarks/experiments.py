@@ -1,4 +1,4 @@
-"""Score the default method's links on real experiments, in which species were grown with and without each other.
+"""Score the default method on real experiments, in which species were grown with and without each other.
 
 The folder holds index.csv, with a row for each case. For each study it holds the counts in NAME.csv, each culture's
 members and part in NAME.split.csv, and the signs in NAME.links.csv.
@@ -13,23 +13,31 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.report import show
-from bngm_core import fit, read_series
+from bngm_core import Result, fit, read_series
 
 
-def counts(base: Path, case: dict[str, Any]) -> dict[str, float]:
-    table = pd.read_csv(f"{base}.csv")
-    split = pd.read_csv(f"{base}.split.csv", index_col="replicate")
-    given = split.drop_duplicates("members") if case["once"] else split
-    table = table[table["replicate"].isin(given.index[given["part"].isin(case["given"].split())])]
+def cultures(base: Path, parts: str, once: bool = False) -> pd.DataFrame:
+    table, split = pd.read_csv(f"{base}.csv"), pd.read_csv(f"{base}.split.csv", index_col="replicate")
+    split = split.drop_duplicates("members") if once else split
+    return table[table["replicate"].isin(split.index[split["part"].isin(parts.split())])]
+
+
+def dilutions(table: pd.DataFrame, case: dict[str, Any]) -> dict[float, float]:
+    times = np.arange(case["every"], table["time"].max(), case["every"]) if case["dilution"] > 1 else ()
+    return dict.fromkeys(map(float, times), case["dilution"])
+
+
+def fitted(table: pd.DataFrame, case: dict[str, Any]) -> Result:
     species = [name for name in table if name not in ("replicate", "time", "effort") and table[name].max() > 0]
     trapped = "effort" in table
     reading: dict[str, Any] = {"observation": "counts", "effort": "effort"} if trapped else {}
-    series = read_series(table, time="time", replicate="replicate", species=species, **reading)
-    links = fit(series, setting="automatic" if trapped else "laboratory").interactions()
-    known = pd.read_csv(f"{base}.links.csv").merge(links, on=["target", "source"])
-    real = known["sign"] != 0
-    right = np.sign(known["mean_effect"]) == known["sign"]
-    marked = known["supported"]
+    series = read_series(table, "time", species, replicate="replicate", dilutions=dilutions(table, case), **reading)
+    return fit(series, setting="automatic" if trapped else "laboratory")
+
+
+def counts(base: Path, result: Result) -> dict[str, float]:
+    known = pd.read_csv(f"{base}.links.csv").merge(result.interactions(), on=["target", "source"])
+    real, right, marked = known["sign"] != 0, np.sign(known["mean_effect"]) == known["sign"], known["supported"]
     kinds = {
         "true": real,
         "found": marked & right,
@@ -40,17 +48,51 @@ def counts(base: Path, case: dict[str, Any]) -> dict[str, float]:
     return {name: each.sum() for name, each in kinds.items()}
 
 
+def predictions(base: Path, case: dict[str, Any], given: pd.DataFrame, result: Result) -> dict[str, float]:
+    """The error in log10(density + floor) over that of each species' mean course, and the share within the bands."""
+    members = pd.read_csv(f"{base}.split.csv", index_col="replicate")["members"].str.split("+")
+    floor, keys = case["floor"], ["replicate", "time", "variable"]
+
+    def tidy(table: pd.DataFrame) -> pd.DataFrame:
+        """A row for each value of a culture's members, timed as if all cultures had begun together."""
+        time = table["time"] - table.groupby("replicate")["time"].transform("min") + given["time"].min()
+        rows = table.assign(time=time.round(6)).melt(keys[:2], list(result.series.species))
+        return rows[[name in members[run] for run, name in zip(rows["replicate"], rows["variable"], strict=True)]]
+
+    known, held, parts = tidy(given), tidy(cultures(base, case["predict"])), []
+    for run, own in held.groupby("replicate"):
+        first = own.groupby("variable")["value"].first()
+        start = {str(name): value if value > 0 else floor / 2 for name, value in first.items()}
+        parts.append(result.predict(start, own["time"].unique(), dilutions(given, case)).assign(replicate=run))
+    typical = np.log10(known["value"] + floor).groupby([known["time"], known["variable"]]).mean().rename("typical")
+    table = held[held["time"] > given["time"].min()].dropna().merge(pd.concat(parts), on=keys).join(typical, keys[1:])
+    seen, value = np.log10(table["value"] + floor), table["value"]
+    model, plain = (
+        np.sqrt(np.mean((each - seen) ** 2)) for each in (np.log10(table["median"] + floor), table["typical"])
+    )
+    covered = (table["lower"] <= value.clip(lower=floor)) & (value <= table["upper"].clip(lower=floor))
+    return {"error": model, "over typical": model / plain, "covered": covered.mean()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder, rows = parser.parse_args().folder, {}
-    for case in pd.read_csv(folder / "index.csv").to_dict("records"):
-        base = folder / case["study"] / case["data"]
-        if Path(f"{base}.links.csv").exists():
-            with warnings.catch_warnings(action="ignore"):
-                rows[case["contrast"], case["case"]] = counts(base, case)
-    totals = pd.DataFrame(rows).T.groupby(level=0).sum().to_dict("index")
-    show({name: each for (_, name), each in rows.items()} | totals, ".0f")
+    parser.add_argument("--only", default="", help="the cases whose name holds this")
+    arguments, links, predicted = parser.parse_args(), {}, {}
+    for case in pd.read_csv(arguments.folder / "index.csv").to_dict("records"):
+        if arguments.only not in case["case"]:
+            continue
+        base = arguments.folder / case["study"] / case["data"]
+        given = cultures(base, case["given"], case["once"])
+        with warnings.catch_warnings(action="ignore"):
+            result = fitted(given, case)
+            if Path(f"{base}.links.csv").exists():
+                links[case["contrast"], case["case"]] = counts(base, result)
+            if isinstance(case["predict"], str):
+                predicted[case["case"]] = predictions(base, case, given, result)
+    totals = pd.DataFrame(links).T.groupby(level=0).sum().to_dict("index")
+    show({name: each for (_, name), each in links.items()} | totals, ".0f")
+    show(predicted | {"mean": pd.DataFrame(predicted).mean(axis=1).to_dict()})
 
 
 if __name__ == "__main__":

@@ -198,6 +198,8 @@ def correlations(values: Array) -> Array:
 
 def _moving_together(series: Series) -> Iterator[Note]:
     alike = np.argwhere(np.triu(np.abs(correlations(series.logged[:: len(series.run) // 5000 + 1])), 1) > 0.95)
+    # A sample that holds one species without the other tells them apart.
+    alike = alike[(series.present[:, alike[:, 0]] == series.present[:, alike[:, 1]]).all(axis=0)]
     if pairs := [f"{shown(series.variables[i])} with {shown(series.variables[j])}" for i, j in alike]:
         text = f"Some columns move together, so their effects are hard to tell apart: {listing(pairs, quote=False)}."
         yield _warning("moving_together", text)

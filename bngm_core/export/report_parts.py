@@ -147,6 +147,8 @@ def web_parts(fit: Fit) -> Iterator[Part]:
     yield Heading("The whole web", 2)
     if warnings := warnings_on(fit):
         yield f"{headline(warnings)}. All that follows rests on the same fit."
+    if series.dilutions:
+        yield cultures.UNDILUTED
     if len(series.species) > MOST_IN_WEB:
         yield f"With over {MOST_IN_WEB} species, net effects and equations are left to the tables."
         return

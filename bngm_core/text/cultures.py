@@ -18,6 +18,7 @@ from bngm_core.text.amounts import amount_name, number, percent, ratio
 
 LIKELY = 0.8  # the probability from which a species is said to persist, or to be lost
 SMALL_GAIN = 0.2  # links, over all the cultures proposed
+UNDILUTED = "This describes a culture that is left alone, with none of the dilutions of the data."
 BEYOND = "Growth there is an extrapolation, which can be badly wrong."
 MEETINGS = "The number of runs in which each pair was together. The diagonal counts the runs of a species alone."
 CONTRASTS = (
@@ -40,7 +41,8 @@ NEXT_CULTURES = (
 COMPOSITION_SKILL = (
     "The model is fitted again without whole mixtures, and predicts their runs from the first samples. It is set "
     "against each species' typical trajectory, which is its mean over the other runs and needs no model. Errors are "
-    f"root mean squares of log10(density + {SCARCE:.0%} of the species' mean), so 0.3 is a factor of two."
+    f"root mean squares of log10(density + {SCARCE:.0%} of the species' mean), so 0.3 is a factor of two. A pair that is held "
+    "out may never have met in the other runs, which makes it harder to predict than a mixture of known pairs."
 )
 
 

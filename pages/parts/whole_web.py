@@ -11,6 +11,7 @@ from bngm_core.export.equations import model_file
 from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stability_figure, surface_figure
 from bngm_core.plots.charts.whole_web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.text import dynamics as words
+from bngm_core.text.cultures import UNDILUTED
 from pages.parts.session import workspace
 from pages.parts.widgets import (
     bullets,
@@ -38,6 +39,8 @@ def _equilibria(result: Result) -> pd.DataFrame:
 
 def show_dynamics(result: Result) -> None:
     series = result.series
+    if series.dilutions:
+        st.caption(UNDILUTED)
     bullets(words.equilibrium_findings(result.fit, _equilibria(result)))
     shows = {"Phase plane": show_phase_plane} if len(series.variables) > 1 else {}
     shows |= {"Response curves": show_responses, "Equilibria": show_equilibria, "Stability": show_stability}

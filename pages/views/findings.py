@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from bngm_core.analysis.cultures.contrasts import observed_contrasts
 from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.export.figures import FEW
 from bngm_core.text.advice import judged_links, next_moves
@@ -41,8 +42,9 @@ shows = {
 }
 if "causes" in result.detail_names and len(result.details("causes")):
     shows["Confounders"] = findings.show_confounders
-if runs_differ(result.series):
+if runs_differ(result.series) or len(observed_contrasts(result.fit)):  # as when a fence leaks
     shows["With and without"] = cultures.show_contrasts
+if runs_differ(result.series):
     shows["Design"] = lambda result: cultures.show_design(result.series)
 sections("findings", shows, result)
 st.subheader("What next", anchor=False)

@@ -68,6 +68,18 @@ def test_files_of_format_2_open_whole(name):
     np.testing.assert_allclose(result.simulate(expected["times"])["median"], expected["simulated"], rtol=1e-4)
 
 
+def test_the_file_of_format_3_opens_whole():
+    """Never write this file again either."""
+    result, expected = load(SAVED / "format3-dilutions.bngm"), json.loads((SAVED / "format3.json").read_text())
+    assert set(expected["tables"]) <= set(table_makers(result.fit)) and result.series.dilutions
+    assert [note.code for note in result.notes] == expected["notes"]
+    np.testing.assert_allclose(result.interactions()[["mean_effect", "lower", "upper"]], expected["interactions"], 1e-6)
+    np.testing.assert_allclose(
+        result.simulate(expected["times"], replicate="F4")["median"], expected["simulated"], 1e-4
+    )
+    np.testing.assert_allclose(result.details("prediction")["median"], expected["predicted"])
+
+
 def altered(change):
     with zipfile.ZipFile(SAVED / "format1-mechanistic.bngm") as source:
         entries = {name: source.read(name) for name in source.namelist()}

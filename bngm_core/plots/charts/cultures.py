@@ -20,7 +20,7 @@ HEIGHT = 380
 
 
 def design_figure(series: Series) -> go.Figure:
-    """The runs that each pair shared. A pair that never met is left blank and marked."""
+    """The runs that each pair shared. A pair that never met is marked."""
     counts = pd.Series(meetings(series).ravel())
     labels, hover = [], []
     for (first, second), count in zip(product(series.species, repeat=2), counts, strict=True):
