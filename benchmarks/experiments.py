@@ -49,7 +49,7 @@ def counts(base: Path, result: Result) -> dict[str, float]:
 
 
 def predictions(base: Path, case: dict[str, Any], given: pd.DataFrame, result: Result) -> dict[str, float]:
-    """The error in log10(density + floor) over that of each species' mean course, and the share within the bands."""
+    """The error in log10(density + floor) over that of each species' mean trajectory, and the share within the bands."""
     members = pd.read_csv(f"{base}.split.csv", index_col="replicate")["members"].str.split("+")
     floor, keys = case["floor"], ["replicate", "time", "variable"]
 

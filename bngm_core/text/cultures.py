@@ -41,8 +41,9 @@ NEXT_CULTURES = (
 COMPOSITION_SKILL = (
     "The model is fitted again without whole mixtures, and predicts their runs from the first samples. It is set "
     "against each species' typical trajectory, which is its mean over the other runs and needs no model. Errors are "
-    f"root mean squares of log10(density + {SCARCE:.0%} of the species' mean), so 0.3 is a factor of two. A pair that is held "
-    "out may never have met in the other runs, which makes it harder to predict than a mixture of known pairs."
+    f"root mean squares of log10(density + {SCARCE:.0%} of the species' mean), so 0.3 is a factor of two. "
+    "A pair that is held out may never have met in the other runs, which makes it harder to predict than a mixture of "
+    "known pairs."
 )
 
 

@@ -196,7 +196,7 @@ def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Fi
     if len(columns) > MOST_PRINTED and not untested:
         values = values.where(links["supported"], 0.0)
     met = links["lower"].notna()
-    values = values.where(met)
+    values = values.where(met, 0.0 if len(columns) <= MOST_PRINTED else np.nan)  # a label needs its light cell
     labels = [label if tested else "n.t." for label, tested in zip(labels, met, strict=True)]
     hover = [_hover(link, text(series.time_unit), untested) for link in links.itertuples()]
     return matrix_figure(rows, columns, values, labels, hover, scale)
