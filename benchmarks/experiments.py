@@ -17,7 +17,8 @@ from bngm_core import Result, fit, read_series
 
 
 def cultures(base: Path, parts: str, once: bool = False) -> pd.DataFrame:
-    table, split = pd.read_csv(f"{base}.csv"), pd.read_csv(f"{base}.split.csv", index_col="replicate")
+    table = pd.read_csv(f"{base}.csv")
+    split = pd.read_csv(f"{base}.split.csv", index_col="replicate")
     split = split.drop_duplicates("members") if once else split
     return table[table["replicate"].isin(split.index[split["part"].isin(parts.split())])]
 
@@ -37,7 +38,9 @@ def fitted(table: pd.DataFrame, case: dict[str, Any]) -> Result:
 
 def counts(base: Path, result: Result) -> dict[str, float]:
     known = pd.read_csv(f"{base}.links.csv").merge(result.interactions(), on=["target", "source"])
-    real, right, marked = known["sign"] != 0, np.sign(known["mean_effect"]) == known["sign"], known["supported"]
+    real = known["sign"] != 0
+    right = np.sign(known["mean_effect"]) == known["sign"]
+    marked = known["supported"]
     kinds = {
         "true": real,
         "found": marked & right,
@@ -49,7 +52,7 @@ def counts(base: Path, result: Result) -> dict[str, float]:
 
 
 def predictions(base: Path, case: dict[str, Any], given: pd.DataFrame, result: Result) -> dict[str, float]:
-    """The error in log10(density + floor) over that of each species' mean trajectory, and the share within the bands."""
+    """The error in log10(density + floor), that over the error of each species' mean, and the share in the bands."""
     members = pd.read_csv(f"{base}.split.csv", index_col="replicate")["members"].str.split("+")
     floor, keys = case["floor"], ["replicate", "time", "variable"]
 
