@@ -20,6 +20,7 @@ Plan = Literal["longer", "denser", "sites"]
 PLANS: tuple[Plan, ...] = get_args(Plan)
 LEAST_IN_RUN = 5
 RUNAWAY = np.log(100)  # a simulated record that goes this far above the observed one is no likeness of it
+COLLAPSE = np.log(1e30)  # and so has one that falls this far below the least density observed
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
     """Each study comes from one draw of the ensemble, with its noise, and has the real one's kind of gaps."""
     series, size = fit.series, len(fit.series.targets)
     highest = np.nanmax(series.logged[:, : len(series.species)], axis=0) + RUNAWAY
+    undetected = (series.seen <= 0) & (series.values > 0) & (series.observation.kind == "density")
+    # A collapse shows as zeros in counts and below a detection limit. Elsewhere it gives absurd densities.
+    measured = ~undetected[:, : len(highest)].any(axis=0) & (series.observation.kind == "density")
+    lowest = np.where(measured, np.nanmin(series.logged[:, : len(highest)], axis=0) - COLLAPSE, -np.inf)
     parts, sound = [], True
     for k, visit in enumerate(planned):
         future = _replayed_drivers(series, visit)
@@ -67,7 +72,10 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
         dilutions = continued_dilutions(series, visit.run, visit.time[-1])
         runs = simulate_draws(own, visit.run, visit.time, Scenario(drivers=future, noise=True, dilutions=dilutions), {})
         drivers = driver_trajectories(series, visit.run, future, visit.time[-1])[0](visit.time)
-        sound &= ~runs.stopped[:, -1] & (runs.states[..., : len(highest)] <= highest).all(axis=(1, 2))
+        logs = runs.states[..., : len(highest)]
+        absent = ~series.present[series.runs[visit.run], : len(highest)].all(axis=0)
+        within = (logs <= highest) & ((logs >= lowest) | absent)
+        sound &= ~runs.stopped[:, -1] & within.all(axis=(1, 2))
         parts.append((series.from_log(runs.states), drivers))
     if np.mean(sound) < 0.5:
         raise InputError(
@@ -77,7 +85,6 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
     frame = _frame(series, planned)
     rng = np.random.default_rng([fit.seed, 23])
     # What was too scarce to be seen in the real study would be in another. Counts come to their zeros by themselves.
-    undetected = (series.seen <= 0) & (series.values > 0) & (series.observation.kind == "density")
     half_limit = np.where(undetected.any(axis=0), np.where(undetected, series.values, 0).max(axis=0), -np.inf)
     gaps = np.isnan(frame.values) & (np.arange(len(series.variables)) < size)
     studies = []
