@@ -121,6 +121,8 @@ def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
         verb = "see" if len(agreeing) > 1 else "sees"
         too = " too" if link.supported else ""
         opinion = f" {names[0].upper()}{names[1:]} {verb} a link{too}."
+    elif link.supported and series.log_diluted.any():
+        opinion = " Granger's test does not see it, and cross mapping cannot allow for dilutions."
     else:
         opinion = " Neither Granger's test nor cross mapping sees it." if link.supported else ""
     return texts[verdict] if verdict == Verdict.CONFLICT else texts[verdict] + opinion

@@ -152,6 +152,11 @@ def test_mixtures_that_are_held_out_are_predicted_better_than_by_no_model():
     assert skill.loc["A + B + C", "log_error"] < 0.06 < skill.loc["A + B + C", "typical_log_error"]
 
 
+def test_cross_mapping_is_left_out_where_dilutions_force_species_into_step():
+    known = result().second_opinions().groupby("test")["p"].count()
+    assert known["ccm"] == 0 < known["granger"]
+
+
 def test_checks_keep_the_dilutions():
     series = result().series
     study = simulated_studies(result().fit, visits(series, 2 * len(series.time), "longer")[:1], 1)[0]

@@ -45,7 +45,8 @@ def second_opinions(series: Series, seed: int, progress: Progress) -> Opinions:
             (names[i], names[j], GRANGER, linear.statistic[i, j], linear.p[i, j], linear.lags, np.nan, np.nan)
             for j in others
         ]
-        if (shadow := best_shadow(runs, i)) is None:
+        # Dilutions force all species into step, from which cross mapping would find every link.
+        if series.log_diluted.any() or (shadow := best_shadow(runs, i)) is None:
             return tests + [(names[i], names[j], CROSS_MAP, np.nan, np.nan, 0, np.nan, np.nan) for j in others], [], []
         sizes, growing = shadow.convergence(logs, np.random.default_rng([seed, 21, i]))
         scan = np.array([shadow.skill(end_to_end(runs, -lag)) for lag in LAGS.tolist()])
