@@ -77,7 +77,7 @@ def test_the_hierarchical_prior_is_a_normal_with_a_shared_shift():
     sd, shared = model.parameters[own[0]].sd, model.parameters[own[0]].hierarchical_sd
     precision = np.linalg.inv(sd**2 * np.eye(2) + shared**2)
     np.testing.assert_allclose(priors.blocks[0][np.ix_(own, own)], precision)
-    np.testing.assert_allclose(priors.gradient(theta)[own], precision @ (priors.mean - theta)[own])
+    np.testing.assert_allclose(priors.log_density(theta)[1][own], precision @ (priors.mean - theta)[own])
 
 
 def test_a_sign_factor_gives_the_moments_of_a_truncated_normal():

@@ -1,4 +1,4 @@
-"""The posterior of one model, by a damped fixed-point iteration.
+"""The posterior of one model, by a damped fixed-point iteration with momentum.
 
 Each round linearises the model about its trajectory and runs the Kalman filter and smoother. It then moves, all at
 once, the parameters by Fisher scoring, the trajectory to the smoothed states, and the pseudo-observations and the
@@ -12,7 +12,6 @@ import numpy as np
 from bngm_core.methods.state_space import pseudo_observations
 from bngm_core.methods.state_space.averaging import averaging_rows, fitted_points, sign_rows
 from bngm_core.methods.state_space.collinearity import least_variances
-from bngm_core.methods.state_space.damping import Damping, saturated
 from bngm_core.methods.state_space.linearisation import Linearisation, Trajectory, first_trajectory
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
@@ -20,6 +19,7 @@ from bngm_core.methods.state_space.normal_priors import NormalPriors
 from bngm_core.methods.state_space.parts import Slot
 from bngm_core.methods.state_space.pseudo_observations import Observations, Seen
 from bngm_core.methods.state_space.spike_and_slab import Inclusion, SpikeAndSlab
+from bngm_core.methods.state_space.steps import Momentum, StepSizes, saturated
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.likelihood import Likelihood
 from bngm_core.numerics.kalman.smoother import Smoothed
@@ -29,12 +29,11 @@ from bngm_core.runtime.errors import NotFitted
 # The iteration has converged when no parameter would move by this share of its posterior sd, and no probability by
 # half as much.
 TOLERANCE = 0.02
-# The largest share of the way that a round moves the trajectory, the pseudo-observations and the groups' priors.
-DAMPING = 0.7
+# The shares of their steps that a round moves the parameters, the groups' priors and the trajectory, with momentum;
+# and the pseudo-observations and the trajectory's variance, without.
+PARAMETER_SHARE, PRIOR_SHARE, TRAJECTORY_SHARE, DAMPING = 0.4, 0.3, 0.5, 0.7
 # The furthest that a round moves a log sd, a log rate or an exponent; and a target's parameters, in posterior sds.
 LONGEST_STEP, TRUSTED_SDS = 0.5, 12.0
-# A step that loses this much log posterior is halved, up to this many times.
-LARGEST_LOSS, MOST_HALVINGS = 5.0, 4
 # Over these first rounds, the bound on the prior variance of the non-linear terms doubles up to about one. Set free
 # while the noises are still far too large, those terms settle in shapes that they are slow to leave.
 WARM_UP = 13
@@ -46,17 +45,20 @@ class Estimate:
 
     model: Model
     theta: Array
-    local: Normal  # the likelihood and the normal priors, without the groups'
+    posterior: Normal  # by Laplace's approximation, with a normal prior standing in for each group's
+    group_precision: Array  # (parameter,) of those priors
     priors: SpikeAndSlab
     inclusion: Inclusion
     trajectory: Trajectory
     smoothed: Smoothed
     seen: Seen
-    log_posterior: float  # without the groups' priors
-    restricted: Array  # what the uncertainty of the weights adds to the score
     collinear: Array  # (source,) see `least_variances`
-    log_evidence: float  # by Laplace's approximation, up to a constant that all models of these data share
+    log_evidence: float  # up to a constant that all models of these data share
     remaining: float  # the next step, in the units of TOLERANCE
+
+    def under(self, variance: Array) -> Normal:
+        """The posterior if the groups' normal priors have these variances, (group,)."""
+        return self.posterior.with_diagonal(self.priors.precision(variance) - self.group_precision)
 
 
 class Iteration:
@@ -72,16 +74,19 @@ class Iteration:
         self._seen = pseudo_observations.first_seen(model.samples)
         self._variance = self._warming(self._groups.first_variance)
         self._probability = np.full(len(model.groups), 0.5)
-        self._roots: list[Array] = []  # of the covariance of the last round's posterior
-        self._halvings = 0
 
+        # Each target's parameters have a step size and a trust region, and so have those that all share.
         self._owner = np.where(model.kind == "exponent", -1, np.append(model.home, -1)[model.state]) + 1
-        self._of_theta, self._of_groups = Damping(self._owner, 1.0), Damping(np.arange(len(model.groups)), DAMPING)
-        self._of_states = Damping(np.tile(np.arange(len(model.states)), len(model.grid.time)), DAMPING)
+        self._sizes = StepSizes(self._owner)
+        self._of_theta, self._of_groups, self._of_states = Momentum(), Momentum(), Momentum()
+        self._bounded = model.logged | (model.kind == "exponent")
+        # No density moves by more than a factor of e.
+        self._longest_move = 1 / np.append(model.samples.log_scale, np.ones(len(model.latent)))
         self._intercepts = np.array([model.places.get(Slot("weight", slot.state), 0) for slot in model.places])
         self._responses = np.array(
             [slot.kind == "loading" or (slot.kind, slot.left.kind) == ("weight", "latent") for slot in model.places]
         )
+        self._imposed = bool((np.abs(signs) == 1).any())
 
     @property
     def converged(self) -> bool:
@@ -99,44 +104,31 @@ class Iteration:
         if not np.isfinite(log):
             self._halve_last_step()
             return
-        seen, log_gain = pseudo_observations.renewed(self._observations, self._seen, smoothed, at.error, DAMPING)
-        log_posterior, precision = (
-            log + log_gain + self._priors.log_density(theta),
-            self._groups.precision(self._variance),
-        )
-        if (last := self.estimate) and self._halvings < MOST_HALVINGS:
-            gain = (
-                log_posterior
-                - last.log_posterior
-                + (last.restricted - precision * (theta + last.theta) / 2) @ (theta - last.theta)
-            )
-            if not gain > -LARGEST_LOSS:
-                self._halve_last_step()
-                return
+        self._seen, log_gain = pseudo_observations.renewed(self._observations, self._seen, smoothed, at.error, DAMPING)
 
+        # The normal approximation about theta.
         information = self._likelihood.information(at.dynamics, at.how, smoothed)
-        restricted = self._likelihood.restricted_score(at.dynamics, at.how, self._roots)
-        gradient = score + restricted + self._priors.gradient(theta)
-        local = Normal([a + b for a, b in zip(information, self._priors.blocks, strict=True)], gradient)
-        local = local.with_diagonal(self._priors.one_sided(theta))
-        local = local.shifted(local.times(theta))
-        posterior = local.with_diagonal(precision)
-        # Freed weights would run away where the blocks leave out how the targets bear on each other.
-        collinear = (
-            least_variances(self._linearisation.powers()) if len(model.blocks) == 1 else np.zeros(model.variables)
-        )
+        precision = self._groups.precision(self._variance)
+        blocks = [own + prior for own, prior in zip(information, self._priors.blocks, strict=True)]
+        posterior = Normal(blocks, np.zeros(len(theta))).with_diagonal(precision + self._priors.one_sided(theta))
+        log_prior, gradient = self._priors.log_density(theta)
+        gradient += score + self._likelihood.restricted_score(at.dynamics, at.how, posterior.roots) - precision * theta
+        posterior.weighted_mean[:] = gradient + posterior.times(theta)  # only now, since the gradient needs the roots
+
+        collinear = np.zeros(model.variables)
+        if len(model.blocks) == 1:  # freed weights would run away where blocks leave out how the targets interact
+            collinear = least_variances(self._linearisation.powers())
         inclusion = self._groups.update(self._variance, self._probability, posterior, collinear)
         volume = np.log(precision[self._groups.places]).sum() - posterior.log_determinant
-        log_evidence = log_posterior + inclusion.log_gain + (volume - precision @ theta**2) / 2
+        log_evidence = log + log_gain + log_prior + inclusion.log_gain + (volume - precision @ theta**2) / 2
 
         step = self._scoring_step(posterior, information, smoothed)
         in_sds = step / np.sqrt(posterior.variances)
         remaining = max(np.abs(in_sds).max(), 2 * np.abs(inclusion.probability - self._probability).max(initial=0))
         self.estimate = Estimate(
-            model, theta, local, self._groups, inclusion, self._about, smoothed, seen, log_posterior, restricted,
-            collinear, log_evidence, remaining,
+            model, theta, posterior, precision, self._groups, inclusion, self._about, smoothed, self._seen, collinear,
+            log_evidence, remaining,
         )  # fmt: skip
-        self._seen, self._roots, self._halvings = seen, posterior.roots, 0
         self._move_parameters(step, in_sds)
         self._move_trajectory(smoothed)
         self._move_priors(inclusion)
@@ -146,8 +138,7 @@ class Iteration:
             raise NotFitted("its likelihood could not be computed")
         self._theta = (self._theta + self.estimate.theta) / 2
         self._about = Trajectory(*((a + b) / 2 for a, b in zip(self._about, self.estimate.trajectory, strict=True)))
-        self._of_theta.halve()
-        self._halvings += 1
+        self._of_theta, self._of_states = Momentum(), Momentum()
 
     def _scoring_step(self, posterior: Normal, information: list[Array], smoothed: Smoothed) -> Array:
         """With Marquardt's damping for the parameters whose true curvature strays furthest from the information.
@@ -156,7 +147,7 @@ class Iteration:
         square, so its information vanishes at zero, where its curvature is still a fair share of the intercept's.
         """
         model, theta = self.model, self._theta
-        if (np.abs(self.signs) == 1).any():
+        if self._imposed:
             rows = averaging_rows(model, theta, fitted_points(model, smoothed))
             posterior += posterior.keep_positive(sign_rows(model, rows, self.signs))
         diagonal = np.concatenate([each.diagonal() for each in information])
@@ -166,21 +157,18 @@ class Iteration:
 
     def _move_parameters(self, step: Array, in_sds: Array) -> None:
         length = np.sqrt(np.bincount(self._owner, in_sds**2))[self._owner]
-        step = step * self._of_theta.sizes(in_sds) / np.hypot(1, length / TRUSTED_SDS)
-        bounded = self.model.logged | (self.model.kind == "exponent")
-        self._theta = self._theta + np.where(bounded, saturated(step, LONGEST_STEP), step)
+        step = step * PARAMETER_SHARE * self._sizes.after(in_sds) / np.hypot(1, length / TRUSTED_SDS)
+        self._theta = self._theta + self._of_theta.move(np.where(self._bounded, saturated(step, LONGEST_STEP), step))
 
     def _move_trajectory(self, smoothed: Smoothed) -> None:
-        model, (middle, variance) = self.model, self._about
-        # No density moves by more than a factor of e.
-        bound = 1 / np.append(model.samples.log_scale, np.ones(len(model.latent)))
-        move = saturated(smoothed.middle - middle, bound) * model.design.alive
-        move *= self._of_states.sizes(move.ravel()).reshape(move.shape)
-        share = model.design.implicit
-        acting = np.maximum((1 - share) * np.roll(smoothed.variance, 1, axis=0) + share * smoothed.variance, 0)
-        self._about = Trajectory(middle + move, variance + DAMPING * (acting - variance))
+        design, (middle, variance) = self.model.design, self._about
+        step = saturated(smoothed.middle - middle, self._longest_move) * design.alive
+        acting = design.implicit * smoothed.variance
+        acting[1:] += (1 - design.implicit) * smoothed.variance[:-1]
+        variance = variance + DAMPING * (np.maximum(acting, 0) - variance)
+        self._about = Trajectory(middle + self._of_states.move(TRAJECTORY_SHARE * step), variance)
 
     def _move_priors(self, inclusion: Inclusion) -> None:
-        change = saturated(np.log(inclusion.variance / self._variance), 5 * LONGEST_STEP)
-        self._variance = self._warming(self._variance * np.exp(self._of_groups.sizes(change) * change))
+        step = saturated(np.log(inclusion.variance / self._variance), 5 * LONGEST_STEP)
+        self._variance = self._warming(self._variance * np.exp(self._of_groups.move(PRIOR_SHARE * step)))
         self._probability = (self._probability + inclusion.probability) / 2

@@ -31,9 +31,6 @@ class Normal:
         ends = accumulate(map(len, self.blocks))
         return [slice(end - len(block), end) for end, block in zip(ends, self.blocks, strict=True)]
 
-    def shifted(self, weighted_mean: Array) -> "Normal":
-        return Normal(self.blocks, self.weighted_mean + weighted_mean)
-
     def with_diagonal(self, precision: Array) -> "Normal":
         blocks = [block.copy() for block in self.blocks]
         for block, own in zip(blocks, self.slices, strict=True):

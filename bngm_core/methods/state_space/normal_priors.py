@@ -23,14 +23,12 @@ class NormalPriors:
         self._above = np.array([each.positive_sd for each in model.parameters]) ** -2.0
         self.blocks = [np.diag(self._diagonal[own]) - self._rows[:, own].T @ self._rows[:, own] for own in model.blocks]
 
-    def gradient(self, theta: Array) -> Array:
-        diagonal = self._diagonal + self._above * (theta > self.mean)
-        return self._rows.T @ (self._rows @ (theta - self.mean)) - diagonal * (theta - self.mean)
-
     def one_sided(self, theta: Array) -> Array:
         """(parameter,): the precision that `blocks` lacks. It sets in smoothly, where the true one jumps."""
         return self._above * expit(3 * (theta - self.mean) * np.sqrt(self._above))
 
-    def log_density(self, theta: Array) -> float:
-        """Up to a constant."""
-        return float((theta - self.mean) @ self.gradient(theta) / 2)
+    def log_density(self, theta: Array) -> tuple[float, Array]:
+        """Up to a constant, and its gradient."""
+        offset = theta - self.mean
+        gradient = self._rows.T @ (self._rows @ offset) - (self._diagonal + self._above * (offset > 0)) * offset
+        return float(offset @ gradient / 2), gradient

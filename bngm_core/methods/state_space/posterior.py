@@ -77,19 +77,18 @@ class Posterior:
 
     @cached_property
     def shrunk(self) -> Normal:
-        estimate = self.estimate
-        return self._signed(estimate.local.with_diagonal(estimate.priors.precision(estimate.inclusion.variance)))
+        return self._signed(self.estimate.under(self.estimate.inclusion.variance))
 
     @cached_property
-    def _unshrunk_precision(self) -> Array:
+    def _unshrunk_variance(self) -> Array:
         """A linear term has at least the prior scale that is expected of one that is on."""
         least = [float(group.linear) for group in self.model.groups]
-        return self.estimate.priors.precision(np.maximum(self.estimate.inclusion.variance, least))
+        return np.maximum(self.estimate.inclusion.variance, least)
 
     @cached_property
     def unsigned(self) -> Normal:
         """The unshrunk posterior, as if no sign were imposed."""
-        return self.estimate.local.with_diagonal(self._unshrunk_precision)
+        return self.estimate.under(self._unshrunk_variance)
 
     @cached_property
     def unshrunk(self) -> Normal:
@@ -109,9 +108,8 @@ class Posterior:
     @cached_property
     def freedom(self) -> Array:
         """(target,): the samples, less each run's start, the intercept and the effective number of other weights."""
-        model, precision = self.model, self._unshrunk_precision
-        variance = np.concatenate([(root**2).sum(axis=0) for root in self.unsigned.roots])
-        grouped = precision > 0
+        model, precision = self.model, self.estimate.priors.precision(self._unshrunk_variance)
+        variance, grouped = self.unsigned.variances, precision > 0
         used = np.bincount(model.home[model.state[grouped]], (1 - variance * precision)[grouped], model.size)
         starts = model.design.members[:, : model.size].sum(axis=0)
         return np.maximum(np.isfinite(model.samples.observed).sum(axis=0) - starts - 1 - used, 3)
