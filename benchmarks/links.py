@@ -15,7 +15,7 @@ from benchmarks.field import communities, unseen
 from benchmarks.field.communities import Case
 from benchmarks.report import show
 from bngm_core import Series, fit, read_series
-from bngm_core.methods.state_space.support import CALIBRATION_INTERCEPT, CALIBRATION_SLOPE
+from bngm_core.methods.state_space.calibration import CALIBRATION_INTERCEPT, CALIBRATION_SLOPE
 from bngm_core.runtime.work import cores, one_thread
 
 SETS = {

@@ -24,7 +24,7 @@ from bngm_core.runtime.compiled import strict_inner, strict_kernel
 POWER, BY_EXPONENT, LOG, LINEAR, CURVES, FUNCTIONS = 0, 1, 2, 3, (4, 5, 6), 7
 # Below this share of its mean density, a species is as good as absent to the others.
 FLOOR = 0.07
-# LOG levels off at this share, or its slope at a deep low would make a huge effect of the smallest weight.
+# LOG levels off at this share, so that its slope stays finite as a species vanishes.
 LOG_FLOOR = 1e-5
 # The data say nothing of densities this many times the highest seen, so effects level off there.
 REACH = 3.0

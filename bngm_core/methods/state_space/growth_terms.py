@@ -13,11 +13,15 @@ from bngm_core.numerics.arrays import Array
 SELF = Slab("self", 0.95, 0.6)
 LINK = Slab("link", 0.4, 0.5)
 DRIVER = LINK._replace(name="driver")
-CURVE = Slab("curve", 0.2, 0.1)
-INTERACTION = Slab("interaction", 0.15, 0.1)
-INTERCEPT_SD, OWN_LOG_SD, OWN_LOG_MEAN = 5.0, 0.4, 1.0
+# What brings a highly variable species back from its lows.
+OWN_LOG = Slab("own log", 0.8, 0.3)
+CURVE = Slab("curve", 0.2, 0.2)
+INTERACTION = Slab("interaction", 0.15, 0.2)
+INTERCEPT_SD = 5.0
+# Each term of a non-linear group has this share of the sd of the one before, so that simple shapes are likelier.
+SMOOTHNESS = 0.5
 # Of an exponent's departure from one.
-EXPONENT = Slab("exponent", 0.4, 0.4)
+EXPONENT = Slab("exponent", 0.8, 0.4)
 # An exponent above one lets the few highest densities decide an effect, so its prior falls off there with this sd.
 ABOVE_LINEAR_SD = 0.15
 # With more variables than the first, growth is linear in the species' powers. With more than the second, only a
@@ -31,20 +35,6 @@ PROCESS_SHARE, ERROR_SHARE, USUAL_ERROR = 0.5, 0.15, 0.25
 OWN_SD, SHARED_SD = 0.5, 0.7
 
 
-def _own_log(samples: Samples, i: int) -> Parameter:
-    """What brings a highly variable species back from its lows. For a steady one, its power already does that.
-
-    The prior mean is a share of the pull that would keep a Gompertz model at the variance that is seen.
-    """
-    variable = samples.scale[i] ** 2 / (1 + samples.scale[i] ** 2)
-    restoring = min(samples.change[i] ** 2, 1.0) / 2
-    return Parameter(
-        Slot("weight", target(i), basis(i, LOG)),
-        OWN_LOG_SD * variable * samples.change[i],
-        -OWN_LOG_MEAN * variable * restoring,
-    )
-
-
 def growth_part(samples: Samples, signs: Array) -> Part:
     """`signs`, (target, source), is zero where a link is forbidden."""
     (size, count), species, groups = signs.shape, len(samples.series.species), []
@@ -52,7 +42,8 @@ def growth_part(samples: Samples, signs: Array) -> Part:
     graded = [len(np.unique(column[np.isfinite(column)])) > 2 for column in samples.series.values.T]
 
     def add(slab: Slab, i: int, terms: list[tuple[Feature, Feature]], sources: tuple[int, ...], linear: bool) -> None:
-        weights = [Parameter(Slot("weight", target(i), *term), samples.change[i]) for term in terms]
+        sds = samples.change[i] * SMOOTHNESS ** np.arange(len(terms))
+        weights = [Parameter(Slot("weight", target(i), *term), sd) for term, sd in zip(terms, sds, strict=True)]
         groups.append(Group(slab, i, weights, sources, linear))
 
     for i in range(size):
@@ -61,13 +52,14 @@ def growth_part(samples: Samples, signs: Array) -> Part:
             add(SELF if i == j else LINK if j < size else DRIVER, i, [(basis(j, POWER), ONE)], (j,), True)
             if graded[j] and (count <= MOST_CURVED or j >= size):
                 add(CURVE, i, [(basis(j, each), ONE) for each in CURVES], (j,), False)
+        if i < species and i in sources:
+            add(OWN_LOG, i, [(basis(i, LOG), ONE)], (i,), False)
         for j, k in permutations(sources, 2):
             if graded[j] and (count <= MOST_INTERACTING or (j == i and count <= MOST_CURVED)):
                 add(
                     INTERACTION, i, [(basis(j, each), basis(k, POWER)) for each in (LINEAR, *CURVES[:2])], (j, k), False
                 )
     parameters = [Parameter(Slot("weight", target(i)), INTERCEPT_SD * samples.change[i]) for i in range(size)]
-    parameters += [_own_log(samples, i) for i in range(species) if signs[i, i] != 0]
     groups += [
         Group(EXPONENT, j, [Parameter(Slot("exponent", target(j)), 1.0, positive_sd=ABOVE_LINEAR_SD)])
         for j in range(species)
@@ -75,7 +67,7 @@ def growth_part(samples: Samples, signs: Array) -> Part:
     return Part("growth", groups, parameters)
 
 
-def noise_part(samples: Samples) -> Part:
+def noise_part(samples: Samples, laboratory: bool = False) -> Part:
     """The iteration sets out with ample process noise, under which the fit is close to a regression."""
     series, parameters = samples.series, []
     for i, (change, scale) in enumerate(zip(samples.change, samples.log_scale, strict=True)):
@@ -88,6 +80,7 @@ def noise_part(samples: Samples) -> Part:
         ]
         if series.observation.kind == "density" and i < len(series.species):
             parameters.append(Parameter(Slot("counting error", target(i)), 0.7, error - 1.5, None, SHARED_SD))
-    if samples.counts.common is not None:
+    # In the field, an error that a sample's species share is otherwise part of the confounder "weather".
+    if samples.counts.common is not None or laboratory:
         parameters.append(Parameter(Slot("common error", ONE), 1.0, np.log(USUAL_ERROR)))
     return Part("noise", parameters=parameters)

@@ -1,7 +1,7 @@
 """What one fitted model says: its estimate, and draws from its two normal posteriors.
 
-Estimates and forecasts come from the shrunk posterior, in which doubtful terms are pulled towards zero. Intervals come
-from the unshrunk one, in which every link stays free, so that lack of evidence never looks like evidence of absence.
+Forecasts come from the shrunk posterior, in which doubtful terms are pulled towards zero. Intervals come from the
+unshrunk one, in which every link stays free, so that lack of evidence never looks like evidence of absence.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from bngm_core.methods.state_space.averaging import averaging_rows, fitted_points, sign_rows
+from bngm_core.methods.state_space.calibration import calibrated
 from bngm_core.methods.state_space.inference import Estimate
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
@@ -73,7 +74,18 @@ class Posterior:
 
     @cached_property
     def centre(self) -> Array:
-        return self._within_signs(self.estimate.theta[None])[0]
+        """(parameter,): the point estimate, in which doubtful terms of growth are all but left out.
+
+        Each such group's prior variance is multiplied by the square of its calibrated probability, and the regression
+        weights are solved for again. That is a smooth form of the median probability model (Barbieri & Berger 2004).
+        """
+        estimate, model, priors = self.estimate, self.model, self.estimate.priors
+        variance, least = estimate.inclusion.variance, priors.floors(estimate.collinear)
+        selected = least + (variance - least) * calibrated(estimate.inclusion.probability) ** 2
+        added = priors.precision(np.maximum(selected, 1e-6 * variance)) - priors.precision(variance)
+        added *= model.regression & (model.part_names == "growth")
+        held = estimate.posterior.with_diagonal(added + 1e9 * ~model.regression)
+        return self._within_signs((estimate.theta - model.regression * held.solve(added * estimate.theta))[None])[0]
 
     @cached_property
     def shrunk(self) -> Normal:
@@ -136,4 +148,4 @@ class Posterior:
                 deviations[:, self.model.of_kind["exponent"]] = 0.0
             return self._within_signs(self._shifted(centre + deviations, errors))
 
-        return draw(self.shrunk, self.centre), draw(self.unshrunk, self.unshrunk.mean)
+        return draw(self.shrunk, self.estimate.theta), draw(self.unshrunk, self.unshrunk.mean)

@@ -232,6 +232,10 @@ class SpikeAndSlab:
         precision[self.places] = 1 / (variance[self.group] * self.unit[self.places] ** 2)
         return precision
 
+    def floors(self, least: Array) -> Array:
+        """(group,): what each source's least variance, (source,), adds to its linear terms'."""
+        return np.append(least, 0.0)[self._source]
+
     def _cavities(self, variance: Array, posterior: Normal) -> tuple[Array, Array]:
         flat = np.concatenate([each.ravel() for each in posterior.covariances])
         precision, weighted_mean = np.zeros((2, len(self.group)))
@@ -260,5 +264,5 @@ class SpikeAndSlab:
         log_gain += sum(_integrate(kind, likelihood, allowed, by_scale, room) for kind in self._kinds)
         probability, matched = np.zeros((2, len(variance)))
         _match(by_scale, moments, probability, matched)
-        matched += np.append(least, 0.0)[self._source]
+        matched += self.floors(least)
         return Inclusion(matched, probability, by_scale, precision, weighted_mean, log_gain)

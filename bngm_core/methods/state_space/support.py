@@ -7,6 +7,7 @@ from scipy import special
 
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
+from bngm_core.methods.state_space.calibration import calibrated
 from bngm_core.methods.state_space.growth_terms import CURVE, INTERACTION
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
@@ -19,9 +20,6 @@ from bngm_core.runtime.errors import Note, listing, shown
 SUPPORTED = 0.5
 # An effect matters if its weight is at least this share of the prior scale of a link.
 MATTERS = 0.04
-# The approximate posterior is too sure of itself. This line through its log odds is a logistic regression on simulated
-# field data; docs/accuracy.md has the method.
-CALIBRATION_SLOPE, CALIBRATION_INTERCEPT = 0.6, -0.75
 # For an effect that is judged by its mean, the prior sd in standard errors, and the highest prior probability. With
 # both, support takes about two standard errors.
 PRIOR_ERRORS, LIKELIEST = 3.0, 0.75
@@ -62,10 +60,6 @@ def probability_from_z(z: Array, prior: Array | float = 0.5) -> Array:
     """That an effect is there, from its z and its prior probability, by Wakefield's (2009) Bayes factor."""
     spread = 1 + PRIOR_ERRORS**2
     return special.expit((z**2 * (1 - 1 / spread) - np.log(spread)) / 2 + special.logit(prior))
-
-
-def calibrated(probability: Array) -> Array:
-    return special.expit(CALIBRATION_SLOPE * special.logit(np.clip(probability, 0, 1 - 1e-12)) + CALIBRATION_INTERCEPT)
 
 
 def _non_linear(posterior: Posterior, *slabs: Slab) -> Array:

@@ -40,7 +40,7 @@ def part(grid: Grid) -> Part | None:
         Parameter(Slot("decay", STATE, STATE), 0.0, -DECAY),
         Parameter(Slot("process", STATE), 0.0, np.log(2 * DECAY) / 2),
     ]
-    if samples.counts.common is None:
+    if samples.counts.common is None and not grid.laboratory:
         parameters.append(Parameter(Slot("common error", ONE), 1.2, np.log(COMMON_ERROR * usual), np.log(0.2 * usual)))
     for i, (change, slow, fast) in enumerate(zip(samples.change, *_starts(samples), strict=True)):
         parameters += [
