@@ -44,7 +44,7 @@ def _advance(iterations: list[Iteration], until: int, progress: Progress) -> lis
             while iteration.rounds < until and not iteration.converged:
                 (progress if iteration is iterations[0] else progress.silent()).at(iteration.rounds / MOST_ROUNDS)
                 iteration.advance()
-        except (NotFitted, np.linalg.LinAlgError):
+        except NotFitted:
             return False
         return True
 

@@ -21,7 +21,7 @@ INTERCEPT_SD = 5.0
 # Each term of a non-linear group has this share of the sd of the one before, so that simple shapes are likelier.
 SMOOTHNESS = 0.5
 # Of an exponent's departure from one.
-EXPONENT = Slab("exponent", 0.8, 0.4)
+EXPONENT = Slab("exponent", 0.6, 0.4)
 # An exponent above one lets the few highest densities decide an effect, so its prior falls off there with this sd.
 ABOVE_LINEAR_SD = 0.15
 # With more variables than the first, growth is linear in the species' powers. With more than the second, only a

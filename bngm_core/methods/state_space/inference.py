@@ -29,9 +29,8 @@ from bngm_core.runtime.errors import NotFitted
 # The iteration has converged when no parameter would move by this share of its posterior sd, and no probability by
 # half as much.
 TOLERANCE = 0.02
-# The shares of their steps that a round moves the parameters, the groups' priors and the trajectory, with momentum;
-# and the pseudo-observations and the trajectory's variance, without.
-PARAMETER_SHARE, PRIOR_SHARE, TRAJECTORY_SHARE, DAMPING = 0.4, 0.3, 0.5, 0.7
+# The share of its step that a round moves the parameters, which doubles after the warm-up; and that of all else.
+PARAMETER_SHARE, DAMPING = 0.35, 0.3
 # The furthest that a round moves a log sd, a log rate or an exponent; and a target's parameters, in posterior sds.
 LONGEST_STEP, TRUSTED_SDS = 0.5, 12.0
 # Over these first rounds, the bound on the prior variance of the non-linear terms doubles up to about one. Set free
@@ -96,15 +95,21 @@ class Iteration:
         return np.where(self._groups.non_linear, np.minimum(variance, 2.0 ** min(self.rounds - WARM_UP, 20)), variance)
 
     def advance(self) -> None:
-        """Do one round."""
-        model, theta, self.rounds = self.model, self._theta, self.rounds + 1
+        """Do one round. If the last step went where the approximation cannot be computed, go half of it back."""
+        self.rounds += 1
+        try:
+            self._update()
+        except np.linalg.LinAlgError:
+            self._halve_last_step()
+
+    def _update(self) -> None:
+        model, theta = self.model, self._theta
         at = self._linearisation.at(theta, self._about)
         data = Measurements(self._seen.value, self._seen.variance + at.error, at.common_error)
         log, smoothed, score = self._likelihood.evaluate(at.dynamics, data, at.how)
         if not np.isfinite(log):
-            self._halve_last_step()
-            return
-        self._seen, log_gain = pseudo_observations.renewed(self._observations, self._seen, smoothed, at.error, DAMPING)
+            raise np.linalg.LinAlgError
+        seen, log_gain = pseudo_observations.renewed(self._observations, self._seen, smoothed, at.error, DAMPING)
 
         # The normal approximation about theta.
         information = self._likelihood.information(at.dynamics, at.how, smoothed)
@@ -126,9 +131,10 @@ class Iteration:
         in_sds = step / np.sqrt(posterior.variances)
         remaining = max(np.abs(in_sds).max(), 2 * np.abs(inclusion.probability - self._probability).max(initial=0))
         self.estimate = Estimate(
-            model, theta, posterior, precision, self._groups, inclusion, self._about, smoothed, self._seen, collinear,
+            model, theta, posterior, precision, self._groups, inclusion, self._about, smoothed, seen, collinear,
             log_evidence, remaining,
         )  # fmt: skip
+        self._seen = seen
         self._move_parameters(step, in_sds)
         self._move_trajectory(smoothed)
         self._move_priors(inclusion)
@@ -152,12 +158,13 @@ class Iteration:
             posterior += posterior.keep_positive(sign_rows(model, rows, self.signs))
         diagonal = np.concatenate([each.diagonal() for each in information])
         damping = diagonal * ~model.regression / np.sqrt(len(model.samples.rows))
-        damping += 0.2 * diagonal[self._intercepts] * self._responses
+        damping += 0.4 * diagonal[self._intercepts] * self._responses
         return posterior.with_diagonal(damping).solve(posterior.weighted_mean - posterior.times(theta))
 
     def _move_parameters(self, step: Array, in_sds: Array) -> None:
         length = np.sqrt(np.bincount(self._owner, in_sds**2))[self._owner]
-        step = step * PARAMETER_SHARE * self._sizes.after(in_sds) / np.hypot(1, length / TRUSTED_SDS)
+        share = PARAMETER_SHARE * (1 if self.rounds <= WARM_UP else 2)
+        step = step * share * self._sizes.after(in_sds) / np.hypot(1, length / TRUSTED_SDS)
         self._theta = self._theta + self._of_theta.move(np.where(self._bounded, saturated(step, LONGEST_STEP), step))
 
     def _move_trajectory(self, smoothed: Smoothed) -> None:
@@ -166,9 +173,9 @@ class Iteration:
         acting = design.implicit * smoothed.variance
         acting[1:] += (1 - design.implicit) * smoothed.variance[:-1]
         variance = variance + DAMPING * (np.maximum(acting, 0) - variance)
-        self._about = Trajectory(middle + self._of_states.move(TRAJECTORY_SHARE * step), variance)
+        self._about = Trajectory(middle + self._of_states.move(DAMPING * step), variance)
 
     def _move_priors(self, inclusion: Inclusion) -> None:
         step = saturated(np.log(inclusion.variance / self._variance), 5 * LONGEST_STEP)
-        self._variance = self._warming(self._variance * np.exp(self._of_groups.move(PRIOR_SHARE * step)))
+        self._variance = self._warming(self._variance * np.exp(self._of_groups.move(DAMPING * step)))
         self._probability = (self._probability + inclusion.probability) / 2

@@ -11,7 +11,7 @@ from bngm_core.numerics.arrays import Array
 # The share of the last move that is repeated (Polyak 1964). It hastens slow drifts and calms oscillations.
 MOMENTUM = 0.4
 # In posterior sds, squared. A set's steps that are much shorter than this may turn back and forth freely.
-HARMLESS = 2.0
+HARMLESS = 0.3
 
 
 def saturated(step: Array, bound: Array | float) -> Array:
