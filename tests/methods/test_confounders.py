@@ -31,8 +31,8 @@ def season(time):
 
 
 @cache
-def seasonal_series():
-    rng, time, logs = np.random.default_rng(0), np.arange(144), np.zeros((144, 2))
+def seasonal_series(seed=0):
+    rng, time, logs = np.random.default_rng(seed), np.arange(144), np.zeros((144, 2))
     for k in time[1:]:
         logs[k] = 0.6 * logs[k - 1] + season(time)[k] + rng.normal(0, 0.12, 2)
     return read_series(pd.DataFrame({"Month": time, "a": np.exp(logs[:, 0]), "b": np.exp(logs[:, 1])}))
@@ -59,8 +59,8 @@ def test_forecasts_keep_the_season():
     time, expected = np.arange(144, 180), np.zeros((180, 2))
     for k in range(1, 180):
         expected[k] = 0.6 * expected[k - 1] + season(np.arange(180))[k]
-    ahead = fit(seasonal_series()).forecast(time)
-    misses = np.log(ahead["median"]).to_numpy().reshape(-1, 2)[6:] - expected[150:]
+    medians = [fit(seasonal_series(seed)).forecast(time)["median"] for seed in range(4)]
+    misses = np.log(medians).reshape(4, -1, 2)[:, 6:] - expected[150:]
     # Each month's mean over twelve years has a standard error of 0.043, and the season an sd of 0.5.
     assert np.sqrt(np.mean(misses**2)) < 1.5 * 0.043
 

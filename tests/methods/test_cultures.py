@@ -87,7 +87,7 @@ def test_rates_and_effects_come_back_from_cultures_that_are_diluted_daily(gap):
         table = pd.DataFrame(course, columns=list("abc")).assign(time=np.arange(601) / 100, jar=f"j{number}")
         parts.append(table[:: int(100 * gap)])
     series = read_series(pd.concat(parts), time="time", replicate="jar", time_unit="day")
-    result = fit(replace(series, dilutions=tuple(Dilution(day, 10.0) for day in range(1, 6))))
+    result = fit(replace(series, dilutions=tuple(Dilution(day, 10.0) for day in range(1, 6))), dynamics="continuous")
     found = links(result)
     assert found["mean_effect"].to_numpy() == pytest.approx(effects.ravel(), rel=0.2, abs=0.2)
     assert list(found.query("source != target and supported").index) == [("b", "a")]

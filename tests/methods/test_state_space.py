@@ -47,7 +47,7 @@ def test_the_two_noises_are_told_apart_and_a_one_way_effect_stays_one_way():
     assert sum(result.interactions()["supported"][1] for result in results) <= 1  # one in twenty is expected by chance
 
 
-@pytest.mark.xfail(reason="One record of the eight gives a probability of 0.49.", raises=AssertionError, strict=True)
+@pytest.mark.xfail(reason="One record of the eight gives a probability of 0.46.", raises=AssertionError, strict=True)
 def test_a_strong_one_way_effect_is_always_found():
     assert all(result.interactions()["supported"][2] for result in one_way_results())
 

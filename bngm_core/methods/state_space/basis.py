@@ -190,7 +190,8 @@ def make_basis(samples: Samples) -> Basis:
     series, size = samples.series, samples.size
     present = series.present[samples.rows]
     drivers = (samples.driver_rows[0][samples.rows] - samples.centre[size:]) / samples.scale[size:]
-    states = np.where(present, np.hstack([samples.joined, drivers]), np.nan)
+    states = np.where(present, np.hstack([samples.winsorised, drivers]), np.nan)
+    highest = np.where(present, np.hstack([samples.joined, drivers]), -np.inf).max(axis=0)
     count = states.shape[1]
     species = np.arange(count) < len(series.species)
     scale = samples.scale * species
@@ -203,7 +204,7 @@ def make_basis(samples: Samples) -> Basis:
     low = np.where(species, np.maximum(low, usual - np.log(4) / samples.scale), low)
     high = np.where(species, np.maximum(high, usual), high)
     shapes = Shapes(
-        scale, -np.log(mean), REACH * np.nanmax(density, axis=0) / mean, np.ones(count, bool),
+        scale, -np.log(mean), REACH * np.exp(scale * highest) / mean, np.ones(count, bool),
         np.where(species, np.maximum(scale, 0.7), 1.5),
         np.column_stack([(low + high) / 2, low, high]), np.tile(np.eye(5), (count, 1, 1)), np.zeros((count, 5)),
         np.ones(count), np.ones((count, 2, 2)),

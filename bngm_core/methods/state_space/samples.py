@@ -15,6 +15,8 @@ from bngm_core.numerics.arrays import Array, spread
 
 # A dilution within this share of a step from a sample is at the sample's time, but for rounding.
 SAME_TIME = 1e-6
+# For normal changes, this is over three sds.
+SPIKE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,19 @@ class Samples:
         runs = self.series.run[self.rows]
         parts = np.split(self.observed, np.flatnonzero(np.diff(runs)) + 1)
         return np.nan_to_num(np.vstack([pd.DataFrame(each).interpolate(limit_direction="both") for each in parts]))
+
+    @cached_property
+    def winsorised(self) -> Array:
+        """(sample, target): `joined`, with lone spikes cut back so that an outlier does not set the scale of a term.
+
+        A value is kept within SPIKE mean absolute changes of the median of itself and its two neighbours.
+        """
+        values, follows = self.joined.copy(), np.diff(self.series.run[self.rows]) == 0
+        inner, pairs = np.flatnonzero(follows[:-1] & follows[1:]) + 1, self.present[1:] & follows[:, None]
+        bound = SPIKE * (np.abs(np.diff(values, axis=0)) * pairs).sum(axis=0) / np.maximum(pairs.sum(axis=0), 1)
+        median = np.median([values[inner + shift] for shift in (-1, 0, 1)], axis=0)
+        values[inner] = np.clip(values[inner], median - bound, median + bound)
+        return values
 
     @cached_property
     def driver_rows(self) -> tuple[Array, Array]:
