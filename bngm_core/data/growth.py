@@ -9,7 +9,10 @@ import numpy as np
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.program import Program, evaluate
+from bngm_core.runtime.work import Progress
 
+# Fewer derivatives than this take less time than starting threads.
+WORTH_THREADS, DRAWS_PER_TASK = 30_000, 25
 CHUNK_VALUES = 2_000_000
 
 
@@ -75,7 +78,17 @@ class Growth:
             raise ValueError("the points or the draws do not fit the program")
         rates = np.empty((len(self), len(points), len(self.program.outputs)))
         slopes = np.zeros((*rates.shape, derivatives) if derivatives else (0, 0, 0, 0))
-        evaluate(self.program, writable(self.draws), writable(points), rates, slopes)
+        draws, points = writable(self.draws), writable(points)
+
+        def fill(own: slice) -> None:
+            evaluate(self.program, draws[own], points, rates[own], slopes[own])
+
+        if slopes.size < WORTH_THREADS:
+            fill(slice(None))
+        else:
+            Progress().map(
+                fill, [slice(first, first + DRAWS_PER_TASK) for first in range(0, len(self), DRAWS_PER_TASK)]
+            )
         return rates, slopes
 
 

@@ -120,6 +120,11 @@ def strict_kernel(function: Callable[..., Any]) -> Any:
     return _cached(_compile(function, nogil=True, _nrt=False))
 
 
+def brief_kernel(function: Callable[..., Any]) -> Any:
+    """A `strict_kernel` that keeps the GIL, since it is over before another thread could take that and give it back."""
+    return _cached(_compile(function, _nrt=False))
+
+
 def strict_inner(function: Callable[..., Any]) -> Any:
     """An `inner` function that never reorders its arithmetic."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)

@@ -15,7 +15,7 @@ from bngm_core.methods.state_space.observations.likelihoods import (
 from bngm_core.methods.state_space.samples import Samples
 from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.kalman.smoother import Smoothed
-from bngm_core.runtime.compiled import strict_kernel
+from bngm_core.runtime.compiled import brief_kernel
 
 
 class Seen(NamedTuple):
@@ -54,7 +54,7 @@ def _outlier_priors(samples: Samples) -> Array:
     return OUTLIERS * (later - beyond > 1)
 
 
-@strict_kernel
+@brief_kernel
 def _renew(real: Observations, score: Array, curvature: Array, error: Array, step: float, seen: Seen) -> float:
     """Move `seen` in place, and give the log evidence of the real values over that of the old pseudo-observations."""
     log_gain = 0.0

@@ -19,7 +19,7 @@ from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.matrices import dot
-from bngm_core.runtime.compiled import strict_inner, strict_kernel
+from bngm_core.runtime.compiled import brief_kernel, strict_inner
 
 # The grid of prior scales, as multiples of a kind's own. The first stands for "off".
 SCALES = np.geomspace(2e-3, 8, 19)
@@ -90,7 +90,7 @@ def _under(precision: Array, weighted_mean: Array, variance: float) -> tuple[flo
     return (log_evidence + np.log(shrinkage)) / 2, moment
 
 
-@strict_kernel
+@brief_kernel
 def _over_scales(
     edges: Array, precision: Array, weighted_mean: Array, variance: Array, likelihood: Array, moments: Array
 ) -> float:
@@ -140,7 +140,7 @@ def _given(
     return 0.0 if weight else log_evidence + np.log(product)
 
 
-@strict_kernel
+@brief_kernel
 def _integrate(kind: Kind, likelihood: Array, allowed: Array, by_scale: Array, room: Array) -> float:
     """Fill the kind's rows of `by_scale`, and give the log evidence.
 
@@ -170,7 +170,7 @@ def _integrate(kind: Kind, likelihood: Array, allowed: Array, by_scale: Array, r
     return peak + np.log(total / len(kind.correlations))
 
 
-@strict_kernel
+@brief_kernel
 def _match(by_scale: Array, moments: Array, probability: Array, variance: Array) -> None:
     """Fill each group's probability, and the variance of the normal prior that gives it the same second moment."""
     for g in range(len(probability)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.system import Dynamics, Runs, Scores
-from bngm_core.runtime.compiled import strict_inner, strict_kernel
+from bngm_core.runtime.compiled import brief_kernel, strict_inner
 
 # What a parameter changes. MEAN is for weights whose effect on the covariances is nil, or small enough to leave out.
 MEAN, WEIGHT, PROCESS, LOADING, ERROR, COMMON_ERROR = range(6)
@@ -96,7 +96,7 @@ def term_value(a: int, b: int, owner: Array, value: Array, slope: Array, offset:
     return (value[a] + slope[a] * offset[owner[a]]) * value[b] + value[a] * slope[b] * offset[owner[b]]
 
 
-@strict_kernel
+@brief_kernel
 def chain_scores(how: Parameters, scores: Scores, out: Array) -> None:
     """Add the derivative of the log likelihood by each parameter to `out`."""
     for p in range(len(out)):
