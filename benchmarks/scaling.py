@@ -12,12 +12,16 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
 
 from benchmarks.field import communities
 from benchmarks.links import as_series
 from benchmarks.report import best_seconds, show
 from benchmarks.speed import simulated
-from bngm_core import Cancelled, Series, fit
+from bngm_core import Cancelled, Series, fit, read_series
 from bngm_core.api.warm_up import warm_up
 from bngm_core.methods.cost import expected_seconds
 from bngm_core.runtime.locations import SAMPLES
@@ -36,6 +40,21 @@ def measure(method: str, series: Series) -> dict[str, float]:
     seconds = time.perf_counter() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return {"seconds": seconds, "peak MB": peak, "seconds announced": expected_seconds(series, method, {})}
+
+
+def cultures(count: int) -> Series:
+    """Six species, grown alone and in pairs, with the 21 compositions repeated as often as needed."""
+    rng, parts = np.random.default_rng(SEED), []
+    effects = -np.eye(6) - 0.5 * (rng.random((6, 6)) < 0.4) * (1 - np.eye(6))
+    sets = [*combinations(range(6), 1), *combinations(range(6), 2)]
+    for number in range(count):
+        density, rows = 0.05 * np.isin(range(6), sets[number % len(sets)]), []
+        for _ in range(15):
+            rows.append(density * np.exp(rng.normal(0, 0.15, 6)))
+            for _ in range(10):
+                density = density * np.exp(0.1 * (0.8 + effects @ density) + rng.normal(0, 0.03, 6))
+        parts.append(pd.DataFrame(rows).add_prefix("sp").assign(time=range(15), jar=f"jar{number}"))
+    return read_series(pd.concat(parts), time="time", replicate="jar")
 
 
 def start_up() -> None:
@@ -68,7 +87,9 @@ def stopping(method: str, species: int, times: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["start", "sizes", "stop"], help="also large or estimates")
+    parser.add_argument(
+        "parts", nargs="*", default=["start", "sizes", "stop"], help="also large, cultures or estimates"
+    )
     parts = parser.parse_args().parts
     if "start" in parts:
         start_up()
@@ -76,6 +97,10 @@ def main() -> None:
         for sizes in ([SIZES] if "sizes" in parts else []) + ([ESTIMATES] if "estimates" in parts else []):
             rows = {size: pool.submit(measure, size[0], simulated(*size[1:])).result() for size in sizes}
             show({"{}, {} by {}".format(*size): row for size, row in rows.items()})
+        if "cultures" in parts:
+            show(
+                {f"{count} cultures": pool.submit(measure, "refined", cultures(count)).result() for count in (42, 210)}
+            )
         if "large" in parts:
             webs = [case for _, case in communities.cases([communities.large], communities.LARGE, SEED)]
             show(

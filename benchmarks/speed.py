@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks import baseline, systems
 from benchmarks.papers import maizuru
 from benchmarks.report import best_seconds, show
 from bngm_core import Series, fit, read_series
+from bngm_core.numerics.arrays import Array
 
 FITS: dict[str, dict[str, Any]] = {
     "BNGM, fixed prior": {"method": "bngm", "prior_sd": 0.1},
@@ -32,13 +34,16 @@ def interactions(series: Series, **options: Any) -> None:
     assert result.method == options.get("method", "refined"), "the fit fell back"
 
 
+def filled_logs(series: Series) -> Array:
+    """The peers take one run without gaps, so runs are laid end to end and gaps are bridged by straight lines."""
+    return baseline.standardised(pd.DataFrame(series.logged).interpolate(limit_direction="both").to_numpy())
+
+
 def linear_state_space(series: Series) -> None:
     """A first-order autoregression of the logs with observation error, by statsmodels, with standard errors."""
     from statsmodels.tsa.statespace.varmax import VARMAX
 
-    model = VARMAX(
-        baseline.standardised(series.logged), order=(1, 0), error_cov_type="diagonal", measurement_error=True
-    )
+    model = VARMAX(filled_logs(series), order=(1, 0), error_cov_type="diagonal", measurement_error=True)
     with warnings.catch_warnings(action="ignore"):
         model.fit(disp=False, maxiter=200).conf_int()
 
@@ -49,7 +54,7 @@ def pcmci(series: Series) -> None:
     from tigramite.independence_tests.parcorr import ParCorr
     from tigramite.pcmci import PCMCI
 
-    PCMCI(DataFrame(baseline.standardised(series.logged)), ParCorr()).run_pcmci(tau_min=1, tau_max=1, pc_alpha=None)
+    PCMCI(DataFrame(filled_logs(series)), ParCorr()).run_pcmci(tau_min=1, tau_max=1, pc_alpha=None)
 
 
 def beside_baseline(series: Series) -> dict[str, float]:
@@ -69,6 +74,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, help="the folder of the papers' series")
     parser.add_argument("--peers", action="store_true", help="beside statsmodels and PCMCI, which need the bench extra")
+    parser.add_argument("--files", nargs="+", type=Path, default=[], help="more series to time beside the peers")
     given = parser.parse_args()
     folder = given.data
     cases = (
@@ -80,6 +86,8 @@ def main() -> None:
             "Maizuru": maizuru(folder / "TS_Ushio.csv"),
         }
     )
+    if given.peers:
+        cases |= {path.stem: read_series(path) for path in given.files}
     show({name: (beside_peers if given.peers else beside_baseline)(series) for name, series in cases.items()})
 
 

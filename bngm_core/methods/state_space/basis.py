@@ -191,7 +191,7 @@ def make_basis(samples: Samples) -> Basis:
     present = series.present[samples.rows]
     drivers = (samples.driver_rows[0][samples.rows] - samples.centre[size:]) / samples.scale[size:]
     states = np.where(present, np.hstack([samples.winsorised, drivers]), np.nan)
-    highest = np.where(present, np.hstack([samples.joined, drivers]), -np.inf).max(axis=0)
+    highest = np.where(present, np.hstack([samples.interpolated, drivers]), -np.inf).max(axis=0)
     count = states.shape[1]
     species = np.arange(count) < len(series.species)
     scale = samples.scale * species

@@ -52,7 +52,7 @@ def _as_shares(states: Array, grid: Grid) -> Array:
     present, scale = samples.present[:, :count], samples.scale[:count]
     fitted, seen = (
         (np.exp(each[:, :count] * scale + samples.centre[:count]) * present).sum(axis=1) + 1e-300
-        for each in (states[grid.sampled], samples.joined)
+        for each in (states[grid.sampled], samples.interpolated)
     )
     excess = np.interp(np.arange(len(states)), grid.sampled, np.log(fitted / seen))
     return np.hstack([states[:, :count] - excess[:, None] / scale, states[:, count:]])
@@ -82,8 +82,8 @@ def fitted_path(estimate: Estimate) -> FittedPath:
     return FittedPath(points, lower, upper, np.hstack([change, samples.driver_rows[1]]))
 
 
-def fitted_noise(ensemble: Ensemble, passing: Array, ends: Array) -> Noise:
-    """`passing`, (target,), is the variance of conditions that the future has anew. `ends` is (run, draw, state).
+def fitted_noise(ensemble: Ensemble, transient: Array, ends: Array) -> Noise:
+    """`transient`, (target,), is the variance of conditions that the future has anew. `ends` is (run, draw, state).
 
     The counting error is that at a species' median density.
     """
@@ -95,7 +95,7 @@ def fitted_noise(ensemble: Ensemble, passing: Array, ends: Array) -> Noise:
     common = ensemble.shrunk[:, model.of_kind["common error"]].sum(axis=1, keepdims=True) * model.design.common**2
     per_time = samples.scale[:size] / np.sqrt(samples.series.step)
     return Noise(
-        np.sqrt(process + passing + PROCESS_FLOOR**2) * per_time,
+        np.sqrt(process + transient + PROCESS_FLOOR**2) * per_time,
         loading * per_time,
         np.sqrt(error + counting * usual + common + ERROR_FLOOR**2) * samples.scale[:size],
         np.array([np.atleast_2d(np.cov(each[:, :size].T)) for each in ends]),

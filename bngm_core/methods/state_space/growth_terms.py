@@ -39,7 +39,7 @@ def growth_part(samples: Samples, signs: Array) -> Part:
     """`signs`, (target, source), is zero where a link is forbidden."""
     (size, count), species, groups = signs.shape, len(samples.series.species), []
     # What is only ever on or off has no shape.
-    graded = [len(np.unique(column[np.isfinite(column)])) > 2 for column in samples.series.values.T]
+    many_valued = [len(np.unique(column[np.isfinite(column)])) > 2 for column in samples.series.values.T]
 
     def add(slab: Slab, i: int, terms: list[tuple[Feature, Feature]], sources: tuple[int, ...], linear: bool) -> None:
         sds = samples.change[i] * SMOOTHNESS ** np.arange(len(terms))
@@ -50,12 +50,12 @@ def growth_part(samples: Samples, signs: Array) -> Part:
         sources = np.flatnonzero(signs[i] != 0).tolist()
         for j in sources:
             add(SELF if i == j else LINK if j < size else DRIVER, i, [(basis(j, POWER), ONE)], (j,), True)
-            if graded[j] and (count <= MOST_CURVED or j >= size):
+            if many_valued[j] and (count <= MOST_CURVED or j >= size):
                 add(CURVE, i, [(basis(j, each), ONE) for each in CURVES], (j,), False)
         if i < species and i in sources:
             add(OWN_LOG, i, [(basis(i, LOG), ONE)], (i,), False)
         for j, k in permutations(sources, 2):
-            if graded[j] and (count <= MOST_INTERACTING or (j == i and count <= MOST_CURVED)):
+            if many_valued[j] and (count <= MOST_INTERACTING or (j == i and count <= MOST_CURVED)):
                 add(
                     INTERACTION, i, [(basis(j, each), basis(k, POWER)) for each in (LINEAR, *CURVES[:2])], (j, k), False
                 )

@@ -17,7 +17,7 @@ from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.normal_priors import NormalPriors
 from bngm_core.methods.state_space.parts import Slot
-from bngm_core.methods.state_space.pseudo_observations import Observations, Seen
+from bngm_core.methods.state_space.pseudo_observations import Observations, PseudoObservations
 from bngm_core.methods.state_space.spike_and_slab import Inclusion, SpikeAndSlab
 from bngm_core.methods.state_space.steps import Momentum, StepSizes, saturated
 from bngm_core.numerics.arrays import Array
@@ -50,7 +50,7 @@ class Estimate:
     inclusion: Inclusion
     trajectory: Trajectory
     smoothed: Smoothed
-    seen: Seen
+    pseudo: PseudoObservations
     collinear: Array  # (source,) see `least_variances`
     log_evidence: float  # up to a constant that all models of these data share
     remaining: float  # the next step, in the units of TOLERANCE
@@ -69,13 +69,13 @@ class Iteration:
         self._priors = NormalPriors(model, self._groups.places)
         self._observations, self._linearisation = Observations.of(model.samples, heavy_tails), Linearisation(model)
         self._likelihood = Likelihood(model.design, self._linearisation.how)
-        self._theta, self._about = model.start, first_trajectory(model)
-        self._seen = pseudo_observations.first_seen(model.samples)
+        self._theta, self._trajectory = model.start, first_trajectory(model)
+        self._pseudo = pseudo_observations.first_pseudo_observations(model.samples)
         self._variance = self._warming(self._groups.first_variance)
         self._probability = np.full(len(model.groups), 0.5)
 
         # Each target's parameters have a step size and a trust region, and so have those that all share.
-        self._owner = np.where(model.kind == "exponent", -1, np.append(model.home, -1)[model.state]) + 1
+        self._owner = np.where(model.kind == "exponent", -1, np.append(model.target_of, -1)[model.state]) + 1
         self._sizes = StepSizes(self._owner)
         self._of_theta, self._of_groups, self._of_states = Momentum(), Momentum(), Momentum()
         self._bounded = model.logged | (model.kind == "exponent")
@@ -104,12 +104,12 @@ class Iteration:
 
     def _update(self) -> None:
         model, theta = self.model, self._theta
-        at = self._linearisation.at(theta, self._about)
-        data = Measurements(self._seen.value, self._seen.variance + at.error, at.common_error)
+        at = self._linearisation.at(theta, self._trajectory)
+        data = Measurements(self._pseudo.value, self._pseudo.variance + at.error, at.common_error)
         log, smoothed, score = self._likelihood.evaluate(at.dynamics, data, at.how)
         if not np.isfinite(log):
             raise np.linalg.LinAlgError
-        seen, log_gain = pseudo_observations.renewed(self._observations, self._seen, smoothed, at.error, DAMPING)
+        pseudo, log_gain = pseudo_observations.renewed(self._observations, self._pseudo, smoothed, at.error, DAMPING)
 
         # The normal approximation about theta.
         information = self._likelihood.information(at.dynamics, at.how, smoothed)
@@ -131,10 +131,10 @@ class Iteration:
         in_sds = step / np.sqrt(posterior.variances)
         remaining = max(np.abs(in_sds).max(), 2 * np.abs(inclusion.probability - self._probability).max(initial=0))
         self.estimate = Estimate(
-            model, theta, posterior, precision, self._groups, inclusion, self._about, smoothed, seen, collinear,
+            model, theta, posterior, precision, self._groups, inclusion, self._trajectory, smoothed, pseudo, collinear,
             log_evidence, remaining,
         )  # fmt: skip
-        self._seen = seen
+        self._pseudo = pseudo
         self._move_parameters(step, in_sds)
         self._move_trajectory(smoothed)
         self._move_priors(inclusion)
@@ -143,7 +143,9 @@ class Iteration:
         if self.estimate is None:
             raise NotFitted("its likelihood could not be computed")
         self._theta = (self._theta + self.estimate.theta) / 2
-        self._about = Trajectory(*((a + b) / 2 for a, b in zip(self._about, self.estimate.trajectory, strict=True)))
+        self._trajectory = Trajectory(
+            *((a + b) / 2 for a, b in zip(self._trajectory, self.estimate.trajectory, strict=True))
+        )
         self._of_theta, self._of_states = Momentum(), Momentum()
 
     def _scoring_step(self, posterior: Normal, information: list[Array], smoothed: Smoothed) -> Array:
@@ -168,12 +170,12 @@ class Iteration:
         self._theta = self._theta + self._of_theta.move(np.where(self._bounded, saturated(step, LONGEST_STEP), step))
 
     def _move_trajectory(self, smoothed: Smoothed) -> None:
-        design, (middle, variance) = self.model.design, self._about
+        design, (middle, variance) = self.model.design, self._trajectory
         step = saturated(smoothed.middle - middle, self._longest_move) * design.alive
         acting = design.implicit * smoothed.variance
         acting[1:] += (1 - design.implicit) * smoothed.variance[:-1]
         variance = variance + DAMPING * (np.maximum(acting, 0) - variance)
-        self._about = Trajectory(middle + self._of_states.move(DAMPING * step), variance)
+        self._trajectory = Trajectory(middle + self._of_states.move(DAMPING * step), variance)
 
     def _move_priors(self, inclusion: Inclusion) -> None:
         step = saturated(np.log(inclusion.variance / self._variance), 5 * LONGEST_STEP)

@@ -39,9 +39,9 @@ class Linearised(NamedTuple):
 
 def first_trajectory(model: Model) -> Trajectory:
     """Steady growth between the samples."""
-    grid, joined = model.grid, model.samples.joined - model.grid.diluted[model.grid.sampled]
+    grid, interpolated = model.grid, model.samples.interpolated - model.grid.diluted[model.grid.sampled]
     nodes = np.arange(len(grid.time)) - (1 - model.design.implicit)
-    middle = np.column_stack([np.interp(nodes, grid.sampled, column) for column in joined.T]) + grid.diluted
+    middle = np.column_stack([np.interp(nodes, grid.sampled, column) for column in interpolated.T]) + grid.diluted
     middle = writable(np.pad(middle, ((0, 0), (0, len(model.latent)))))
     return Trajectory(middle, np.zeros(middle.shape))
 
@@ -55,7 +55,9 @@ def _information_kind(model: Model, slot: Slot) -> int:
         left = target(int(left.owner))
     if left not in model.states:
         return parameters.MEAN
-    together = len(model.blocks) == 1 or model.home[model.states[left]] == model.home[model.states[slot.state]]
+    together = (
+        len(model.blocks) == 1 or model.target_of[model.states[left]] == model.target_of[model.states[slot.state]]
+    )
     return parameters.WEIGHT if together else parameters.MEAN
 
 

@@ -156,8 +156,8 @@ def fit_state_space(
         )
     except np.linalg.LinAlgError:
         raise NotFitted("its uncertainty could not be computed") from None
-    hidden, passing = whole_system(ensemble, rng)
-    noise, (tables, found) = fitted_noise(ensemble, passing, hidden.ends), attribute(ensemble)
+    hidden, transient = whole_system(ensemble, rng)
+    noise, (tables, found) = fitted_noise(ensemble, transient, hidden.ends), attribute(ensemble)
     outliers, outlying = outlier_report(best, path)
     fitted = {part.name for part in best.model.parts}
     notes = [*missed, *absences]

@@ -37,7 +37,7 @@ class Model:
         self.latent = {state: variance for part in parts for state, variance in part.states.items()}
         self.states = {state: k for k, state in enumerate([*map(target, range(self.size)), *self.latent])}
         # The target to which each state belongs, or -1 for one that they share.
-        self.home = np.array([*range(self.size), *(state.number for state in self.latent)])
+        self.target_of = np.array([*range(self.size), *(state.number for state in self.latent)])
         self.inputs = {feature: values for part in parts for feature, values in part.inputs.items()}
         functions = [Feature("basis", j, k) for j in range(self.variables) for k in range(FUNCTIONS)]
         self.features = {each: k for k, each in enumerate([ONE, *functions, *self.latent, *self.inputs])}
@@ -55,8 +55,8 @@ class Model:
             return 0
         if slot.kind == "common error":
             return self.size + 1
-        shared = slot.kind == "exponent" or self.home[self.states[slot.state]] < 0
-        return self.size if shared else int(self.home[self.states[slot.state]])
+        shared = slot.kind == "exponent" or self.target_of[self.states[slot.state]] < 0
+        return self.size if shared else int(self.target_of[self.states[slot.state]])
 
     def _number_parameters(self) -> None:
         listed = [
@@ -74,7 +74,7 @@ class Model:
         self.block_edges = np.cumsum([0, *(size for _, size in blocks)])
         self.blocks = [slice(*pair) for pair in pairwise(self.block_edges)]
         whole = self.size <= MOST_EXACT
-        self.block_states = np.array([(self.home == block) | (whole or block == self.size) for block, _ in blocks])
+        self.block_states = np.array([(self.target_of == block) | (whole or block == self.size) for block, _ in blocks])
         self.kind = np.array([slot.kind for slot in self.places])
         self.state = np.array([self.states.get(slot.state, -1) for slot in self.places])
         self.of_kind = {kind: np.flatnonzero(self.kind == kind) for kind in KINDS}
@@ -85,7 +85,8 @@ class Model:
     def _list_terms(self) -> None:
         """Each term has an entry, which ties it to the parameter whose derivative it is.
 
-        A term with a power of a density has a companion of no weight, whose entry ties it to that exponent.
+        A term with a power of a density has a companion of no weight, whose entry ties it to that exponent. The
+        derivative by the exponent is that companion times the first term's weight, which `term_scaler` names.
         """
         terms = []  # state, left, right, the parameter of its entry, and the parameter that scales the entry
         for slot in (*self.places, *self.fixed):
@@ -111,9 +112,9 @@ class Model:
     def _design(self) -> Design:
         grid, samples = self.grid, self.samples
         run_edges = np.searchsorted(grid.run, np.arange(grid.run[-1] + 2))
-        alive = np.column_stack([grid.alive, grid.width > 0])[:, self.home]
-        there = np.column_stack([samples.present[grid.last_sample], np.ones(len(grid.time), bool)])[:, self.home]
-        start = writable(np.pad(samples.joined[grid.last_sample], ((0, 0), (0, len(self.latent)))))
+        alive = np.column_stack([grid.alive, grid.width > 0])[:, self.target_of]
+        there = np.column_stack([samples.present[grid.last_sample], np.ones(len(grid.time), bool)])[:, self.target_of]
+        start = writable(np.pad(samples.interpolated[grid.last_sample], ((0, 0), (0, len(self.latent)))))
         sample = np.full(len(grid.time), -1)
         sample[grid.sampled] = np.arange(len(grid.sampled))
         return Design(

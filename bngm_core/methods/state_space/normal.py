@@ -13,7 +13,7 @@ from bngm_core.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """exp(-θᵀ precision θ / 2 + pullᵀ θ), so that priors and likelihoods combine by adding.
+    """exp(-θᵀ precision θ / 2 + weighted_meanᵀ θ), so that priors and likelihoods combine by adding.
 
     The precision is block diagonal, and only its blocks are kept.
     """

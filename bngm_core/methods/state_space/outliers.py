@@ -11,7 +11,7 @@ from bngm_core.runtime.errors import Note, counted, listing, shown
 
 def outlier_report(estimate: Estimate, path: FittedPath) -> tuple[pd.DataFrame, list[Note]]:
     """A table of the values that are likelier outliers than not, and a note if there is any."""
-    samples, (places, targets) = estimate.model.samples, np.nonzero(estimate.seen.outlying > 0.5)
+    samples, (places, targets) = estimate.model.samples, np.nonzero(estimate.pseudo.outlying > 0.5)
     series, rows = samples.series, samples.rows[places]
     names, observed = np.array(series.targets)[targets], series.seen[rows, targets]
     keys = {name: np.asarray(column)[rows] for name, column in series.keys(1).items()}

@@ -80,4 +80,4 @@ class Part:
     inputs: Mapping[Feature, Array] = field(default_factory=dict)  # (node,) each
     # After the record, an input keeps its last value, unless it is one of these.
     waves: Mapping[Feature, tuple[float, float]] = field(default_factory=dict)  # sin(frequency·time + phase)
-    passing: frozenset[Feature] = frozenset()  # it becomes zero, and its variance is added to the process noise
+    transient: frozenset[Feature] = frozenset()  # it becomes zero, and its variance is added to the process noise

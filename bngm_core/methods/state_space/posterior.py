@@ -122,7 +122,7 @@ class Posterior:
         """(target,): the samples, less each run's start, the intercept and the effective number of other weights."""
         model, precision = self.model, self.estimate.priors.precision(self._unshrunk_variance)
         variance, grouped = self.unsigned.variances, precision > 0
-        used = np.bincount(model.home[model.state[grouped]], (1 - variance * precision)[grouped], model.size)
+        used = np.bincount(model.target_of[model.state[grouped]], (1 - variance * precision)[grouped], model.size)
         starts = model.design.members[:, : model.size].sum(axis=0)
         return np.maximum(np.isfinite(model.samples.observed).sum(axis=0) - starts - 1 - used, 3)
 

@@ -135,7 +135,7 @@ def whole_system(ensemble: Ensemble, rng: np.random.Generator) -> tuple[Hidden, 
     program, slots = _write_system(ensemble, waves)
 
     features = [each for each in model.inputs if each not in waves]
-    lasting = np.array([not any(each in part.passing for part in model.parts) for each in features], bool)
+    lasting = np.array([not any(each in part.transient for part in model.parts) for each in features], bool)
     values = np.array([model.inputs[each] for each in features]).reshape(-1, len(grid.time)).T
     final = values[model.design.run_edges[1:] - 1] * lasting
     columns = np.array(
@@ -155,5 +155,5 @@ def whole_system(ensemble: Ensemble, rng: np.random.Generator) -> tuple[Hidden, 
         _growth_program(ensemble, partners.size > 0)[0],
         partners,
     )
-    passing = (values * ~lasting)[grid.width > 0] @ weights
-    return hidden, passing.var(axis=0)
+    transient = (values * ~lasting)[grid.width > 0] @ weights
+    return hidden, transient.var(axis=0)

@@ -18,8 +18,8 @@ from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.runtime.compiled import brief_kernel
 
 
-class Seen(NamedTuple):
-    """Standardised, and (sample, target)."""
+class PseudoObservations(NamedTuple):
+    """The normal values that stand in for the real ones. Arrays are standardised, and (sample, target)."""
 
     value: Array
     variance: Array  # besides the fitted errors
@@ -42,8 +42,8 @@ class Observations(NamedTuple):
         return cls(*map(writable, (samples.observed, samples.counts.number, offset, priors, samples.log_scale)))
 
 
-def first_seen(samples: Samples) -> Seen:
-    return Seen(writable(samples.observed), writable(samples.variance), np.zeros(samples.observed.shape))
+def first_pseudo_observations(samples: Samples) -> PseudoObservations:
+    return PseudoObservations(writable(samples.observed), writable(samples.variance), np.zeros(samples.observed.shape))
 
 
 def _outlier_priors(samples: Samples) -> Array:
@@ -55,8 +55,10 @@ def _outlier_priors(samples: Samples) -> Array:
 
 
 @brief_kernel
-def _renew(real: Observations, score: Array, curvature: Array, error: Array, step: float, seen: Seen) -> float:
-    """Move `seen` in place, and give the log evidence of the real values over that of the old pseudo-observations."""
+def _renew(
+    real: Observations, score: Array, curvature: Array, error: Array, step: float, pseudo: PseudoObservations
+) -> float:
+    """Move `pseudo` in place, and give the log evidence of the real values over that of the old pseudo-observations."""
     log_gain = 0.0
     for place in range(real.value.size):
         cell = divmod(place, len(real.log_scale))
@@ -64,28 +66,32 @@ def _renew(real: Observations, score: Array, curvature: Array, error: Array, ste
             continue
         # The prediction from all other values, on the log scale.
         unit, total = real.log_scale[cell[1]], 1 / curvature[cell]
-        residual, variance = score[cell] * total, max(total - seen.variance[cell], error[cell]) * unit**2
-        mean, face = (seen.value[cell] - residual) * unit, real.value[cell] * unit
+        residual, variance = score[cell] * total, max(total - pseudo.variance[cell], error[cell]) * unit**2
+        mean, face = (pseudo.value[cell] - residual) * unit, real.value[cell] * unit
         if np.isnan(real.number[cell]):
             plain = PseudoObservation(face, 0.0, log_normal(face - mean, variance))
         else:
             counted = poisson(real.number[cell], Prediction(mean + real.offset[cell], variance))
             plain = PseudoObservation(counted.value - real.offset[cell], counted.variance, counted.log_evidence)
-        new, seen.outlying[cell] = with_heavy_tails(plain, Prediction(mean, variance), real.outlier_prior[cell])
+        new, pseudo.outlying[cell] = with_heavy_tails(plain, Prediction(mean, variance), real.outlier_prior[cell])
         log_gain += new.log_evidence - log_normal(residual * unit, total * unit**2)
 
-        old_weight = (1 - step) / (seen.variance[cell] + error[cell])
+        old_weight = (1 - step) / (pseudo.variance[cell] + error[cell])
         new_weight = step / (new.variance / unit**2 + error[cell])
-        seen.value[cell] = (old_weight * seen.value[cell] + new_weight * new.value / unit) / (old_weight + new_weight)
-        seen.variance[cell] = max(1 / (old_weight + new_weight) - error[cell], 0.0)
+        pseudo.value[cell] = (old_weight * pseudo.value[cell] + new_weight * new.value / unit) / (
+            old_weight + new_weight
+        )
+        pseudo.variance[cell] = max(1 / (old_weight + new_weight) - error[cell], 0.0)
     return log_gain
 
 
-def renewed(real: Observations, seen: Seen, smoothed: Smoothed, error: Array, step: float) -> tuple[Seen, float]:
+def renewed(
+    real: Observations, pseudo: PseudoObservations, smoothed: Smoothed, error: Array, step: float
+) -> tuple[PseudoObservations, float]:
     """Take a `step`, in the natural parameters, to the pseudo-observations that match the smoother's predictions.
 
     `error` is the variance of the fitted errors, (sample, target). It also gives the log evidence of the real values
-    over that of `seen`.
+    over that of `pseudo`.
     """
-    new = Seen(*(each.copy() for each in seen))
+    new = PseudoObservations(*(each.copy() for each in pseudo))
     return new, _renew(real, smoothed.error_score, smoothed.error_curvature, error, step, new)

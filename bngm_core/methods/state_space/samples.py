@@ -25,7 +25,7 @@ class Samples:
     rows: Array  # (sample,) in the series
     centre: Array  # (variable,) of the logs
     scale: Array  # (variable,)
-    observed: Array  # (sample, target) at face value; NaN where missing
+    observed: Array  # (sample, target) the values as recorded; NaN where missing
     variance: Array  # (sample, target) roughly what counting adds to that value's error
     counts: Counts  # of the samples, and with a column for every target
 
@@ -63,7 +63,7 @@ class Samples:
         return np.array(changes)
 
     @cached_property
-    def joined(self) -> Array:
+    def interpolated(self) -> Array:
         """(sample, target): the observations, with straight lines across their gaps."""
         if np.array_equal(np.isfinite(self.observed), self.present):
             return np.nan_to_num(self.observed)
@@ -73,11 +73,11 @@ class Samples:
 
     @cached_property
     def winsorised(self) -> Array:
-        """(sample, target): `joined`, with lone spikes cut back so that an outlier does not set the scale of a term.
+        """(sample, target): `interpolated`, with lone spikes cut back so that no outlier sets the scale of a term.
 
         A value is kept within SPIKE mean absolute changes of the median of itself and its two neighbours.
         """
-        values, follows = self.joined.copy(), np.diff(self.series.run[self.rows]) == 0
+        values, follows = self.interpolated.copy(), np.diff(self.series.run[self.rows]) == 0
         inner, pairs = np.flatnonzero(follows[:-1] & follows[1:]) + 1, self.present[1:] & follows[:, None]
         bound = SPIKE * (np.abs(np.diff(values, axis=0)) * pairs).sum(axis=0) / np.maximum(pairs.sum(axis=0), 1)
         median = np.median([values[inner + shift] for shift in (-1, 0, 1)], axis=0)

@@ -32,7 +32,7 @@ FIRST_SHARE = 0.1
 # Where a link is off, its non-linear terms keep this share of their prior probability.
 WITHOUT_LINK = 0.02
 # The most log evidence that a group gets for a fit that the normal approximation promises, and it has yet to show.
-MOST_PROMISED = 3.0
+MOST_PREDICTED_GAIN = 3.0
 _SCALE_GRID, _ODDS_GRID = np.linspace(-2.5, 2.5, 7), np.linspace(-4, 3, 15)
 
 
@@ -48,7 +48,7 @@ class Inclusion(NamedTuple):
     log_gain: float  # the evidence under this prior, over that under the normal priors from which it was found
 
 
-class Kind(NamedTuple):
+class Hyperprior(NamedTuple):
     """The groups that share a `Slab`, and its grid."""
 
     groups: Array
@@ -58,10 +58,10 @@ class Kind(NamedTuple):
     slabs: Array  # (median, scale) the prior of the scale of a group that is on
     probabilities: Array  # (odds,)
     log_prior: Array  # (median, odds)
-    grid: Array  # (median, odds, correlation) room for the posterior
+    grid: Array  # (median, odds, correlation) scratch for the posterior
 
 
-def _kind(slab: Slab, groups: list[int], pairs: list[tuple[int, int]]) -> Kind:
+def _kind(slab: Slab, groups: list[int], pairs: list[tuple[int, int]]) -> Hyperprior:
     medians = SCALE_SD * _SCALE_GRID
     slabs = special.softmax(-np.minimum(((np.log(SCALES) - medians[:, None]) / WITHIN_SD) ** 2, 100) / 2, axis=1)
     places = np.array(pairs, int).reshape(-1, 2)
@@ -70,11 +70,11 @@ def _kind(slab: Slab, groups: list[int], pairs: list[tuple[int, int]]) -> Kind:
     single = np.array(sorted(set(groups).difference(places.ravel().tolist())), int)
     correlations = RECIPROCITY if pairs else np.zeros(1)
     grid = np.zeros((*log_prior.shape, len(correlations)))
-    return Kind(np.array(groups), places, single, correlations, slabs, probabilities, log_prior, grid)
+    return Hyperprior(np.array(groups), places, single, correlations, slabs, probabilities, log_prior, grid)
 
 
 @strict_inner
-def _under(precision: Array, weighted_mean: Array, variance: float) -> tuple[float, float]:
+def _group_evidence(precision: Array, weighted_mean: Array, variance: float) -> tuple[float, float]:
     """The log evidence and the second moment of one group under a normal prior, from its cavity."""
     log_evidence, shrinkage, moment = 0.0, 1.0, 0.0
     for k in range(len(weighted_mean)):
@@ -102,17 +102,24 @@ def _over_scales(
     for g in range(len(variance)):
         own, peak = slice(edges[g], edges[g + 1]), -np.inf
         for k in range(len(SCALES)):
-            likelihood[g, k], moments[g, k] = _under(precision[own], weighted_mean[own], SCALES[k] ** 2)
+            likelihood[g, k], moments[g, k] = _group_evidence(precision[own], weighted_mean[own], SCALES[k] ** 2)
             peak = max(peak, likelihood[g, k])
         for k in range(len(SCALES)):
             likelihood[g, k] = np.exp(max(likelihood[g, k] - peak, -100.0))
-        log_gain += min(peak - _under(precision[own], weighted_mean[own], variance[g])[0], MOST_PROMISED)
+        log_gain += min(peak - _group_evidence(precision[own], weighted_mean[own], variance[g])[0], MOST_PREDICTED_GAIN)
     return log_gain
 
 
 @strict_inner
-def _given(
-    kind: Kind, p: float, correlation: float, off: Array, on: Array, allowed: Array, weight: float, included: Array
+def _evidence_at(
+    kind: Hyperprior,
+    p: float,
+    correlation: float,
+    off: Array,
+    on: Array,
+    prior_factor: Array,
+    weight: float,
+    included: Array,
 ) -> float:
     """At one point of the grid, the log evidence of the kind's groups, each of which is on with the probability `p`.
 
@@ -120,7 +127,7 @@ def _given(
     """
     log_evidence, product, one_way = 0.0, 1.0, p * (1 - p) * (1 - correlation)
     for g in kind.single:
-        chance = min(p * allowed[g], 1.0)
+        chance = min(p * prior_factor[g], 1.0)
         total = on[g] * chance + off[g] * (1 - chance) + 1e-100
         if weight:
             included[g] += weight * chance / total
@@ -141,20 +148,22 @@ def _given(
 
 
 @brief_kernel
-def _integrate(kind: Kind, likelihood: Array, allowed: Array, by_scale: Array, room: Array) -> float:
+def _integrate(kind: Hyperprior, likelihood: Array, prior_factor: Array, by_scale: Array, scratch: Array) -> float:
     """Fill the kind's rows of `by_scale`, and give the log evidence.
 
-    `likelihood` is (group, scale). `allowed`, (group,), multiplies a group's prior probability; infinity forces it on.
-    `room`, (2, median, group), must hold zeros for the kind's groups.
+    `likelihood` is (group, scale). `prior_factor`, (group,), multiplies a group's prior probability, and infinity
+    forces it on. `scratch`, (2, median, group), must hold zeros for the kind's groups.
     """
-    grid, on, included, off = kind.grid, room[0], room[1], likelihood[:, 0]
+    grid, on, included, off = kind.grid, scratch[0], scratch[1], likelihood[:, 0]
     for m in range(len(kind.slabs)):
         for g in kind.groups:
             on[m, g] = dot(likelihood[g], kind.slabs[m])
     # The first sweep finds the posterior of the grid's points, and the second averages over it.
     peak, total = -np.inf, 0.0
     for m, o, r in np.ndindex(grid.shape):
-        found = _given(kind, kind.probabilities[o], kind.correlations[r], off, on[m], allowed, 0.0, included[m])
+        found = _evidence_at(
+            kind, kind.probabilities[o], kind.correlations[r], off, on[m], prior_factor, 0.0, included[m]
+        )
         grid[m, o, r] = kind.log_prior[m, o] + found
         peak = max(peak, float(grid[m, o, r]))
     for m, o, r in np.ndindex(grid.shape):
@@ -163,7 +172,9 @@ def _integrate(kind: Kind, likelihood: Array, allowed: Array, by_scale: Array, r
     for m, o, r in np.ndindex(grid.shape):
         weight = grid[m, o, r] / total
         if weight > 1e-12:
-            _given(kind, kind.probabilities[o], kind.correlations[r], off, on[m], allowed, weight, included[m])
+            _evidence_at(
+                kind, kind.probabilities[o], kind.correlations[r], off, on[m], prior_factor, weight, included[m]
+            )
     for g in kind.groups:
         for k in range(likelihood.shape[1]):
             by_scale[g, k] = likelihood[g, k] * dot(included[:, g], kind.slabs[:, k])
@@ -258,10 +269,10 @@ class SpikeAndSlab:
         precision, weighted_mean = self._cavities(variance, posterior)
         likelihood, moments, by_scale = np.zeros((3, len(variance), len(SCALES)))
         log_gain = _over_scales(self.edges, precision, weighted_mean, variance, likelihood, moments)
-        allowed = np.append(np.maximum(before, WITHOUT_LINK), 1.0)[self._parents].prod(axis=1)
-        allowed[self._forced] = np.inf
-        room = np.zeros((2, len(_SCALE_GRID), len(variance)))
-        log_gain += sum(_integrate(kind, likelihood, allowed, by_scale, room) for kind in self._kinds)
+        prior_factor = np.append(np.maximum(before, WITHOUT_LINK), 1.0)[self._parents].prod(axis=1)
+        prior_factor[self._forced] = np.inf
+        scratch = np.zeros((2, len(_SCALE_GRID), len(variance)))
+        log_gain += sum(_integrate(kind, likelihood, prior_factor, by_scale, scratch) for kind in self._kinds)
         probability, matched = np.zeros((2, len(variance)))
         _match(by_scale, moments, probability, matched)
         matched += self.floors(least)

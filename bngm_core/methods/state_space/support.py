@@ -108,7 +108,7 @@ def evidence(
     confounded, notes = _confounded(series, effects[0], supported)
     for i, j in np.argwhere(imposed & (sign_probability < 1 - SURE)):
         link = f"the effect of {shown(series.variables[j])} on {shown(series.targets[i])}"
-        text = f"The data contradict the sign imposed on {link}. Other estimates may be bent to make up for it."
+        text = f"The data contradict the sign imposed on {link}. Other estimates may be not_one to make up for it."
         notes.append(
             Note("warning", text, "sign_contradicted", {"target": series.targets[i], "source": series.variables[j]})
         )
@@ -127,7 +127,7 @@ def evidence(
     return columns, notes
 
 
-def _humped(series: Series, wide: Growth, points: Array, likely: Array) -> Array:
+def _humped(series: Series, unshrunk: Growth, points: Array, likely: Array) -> Array:
     """Drivers whose mean effect is surely of one sign over the lowest third of their values, and the other over the
     highest. Their mean effect over the whole range may be nil.
     """
@@ -135,7 +135,7 @@ def _humped(series: Series, wide: Growth, points: Array, likely: Array) -> Array
     for j in size + np.flatnonzero(likely[:, size:].any(axis=0)):
         ordered = points[np.argsort(points[:, j], kind="stable")]
         thirds = [each[:: len(each) // 12 + 1] for each in np.array_split(ordered, 3)[::2]]
-        low, high = ((wide.effects(each)[..., j].mean(axis=1) > 0).mean(axis=0) for each in thirds)
+        low, high = ((unshrunk.effects(each)[..., j].mean(axis=1) > 0).mean(axis=0) for each in thirds)
         humped[:, j] = (np.maximum(low, high) >= SURE) & (np.minimum(low, high) <= 1 - SURE)
     return humped & likely
 
@@ -164,9 +164,9 @@ def _varies(posterior: Posterior, central: Growth, probability: Array) -> Array:
     model, points = posterior.model, posterior.points
     exponents = model.of_kind["exponent"]
     variances = posterior.shrunk.variances[exponents]
-    bent = np.zeros(model.variables)
-    bent[model.state[exponents]] = special.erf(np.abs(posterior.centre[exponents]) / np.sqrt(2 * variances))
-    curved = np.maximum(_non_linear(posterior, CURVE, INTERACTION), np.minimum(bent, probability))
+    not_one = np.zeros(model.variables)
+    not_one[model.state[exponents]] = special.erf(np.abs(posterior.centre[exponents]) / np.sqrt(2 * variances))
+    curved = np.maximum(_non_linear(posterior, CURVE, INTERACTION), np.minimum(not_one, probability))
     effects, sds = central.effects(points[:: len(points) // 200 + 1])[0], points.std(axis=0)
     sizes = np.sqrt((effects**2).mean(axis=0)) * sds
     visible = effects.std(axis=0) * sds > 0.1 * np.maximum(sizes, 0.1 * sizes.max(axis=1, keepdims=True))

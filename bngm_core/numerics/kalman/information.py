@@ -111,10 +111,10 @@ def _transform(by: Array, matrices: Array, work: Array, out: Array) -> None:
 
 
 @strict_inner
-def _predict_covariances(kept: Array, room: Sensitivities, steps: int, tile: int) -> None:
+def _predict_covariances(kept: Array, work: Sensitivities, steps: int, tile: int) -> None:
     """Take a tile's sensitivities of the predicted covariance from one sample to the next."""
-    matrices, u, v, c = room.covariances[tile], room.outer[0], room.outer[1], tile * WIDTH
-    _transform(kept, matrices, room.covariances[-1], matrices)
+    matrices, u, v, c = work.covariances[tile], work.outer[0], work.outer[1], tile * WIDTH
+    _transform(kept, matrices, work.covariances[-1], matrices)
     for i in range(len(kept)):
         for j in range(i + 1):
             total = load(matrices, (i, j, 0))
@@ -126,15 +126,15 @@ def _predict_covariances(kept: Array, room: Sensitivities, steps: int, tile: int
 
 
 @strict_inner
-def _whiten_covariances(root: Array, room: Sensitivities, tile: int, first_row: int) -> None:
+def _whiten_covariances(root: Array, work: Sensitivities, tile: int, first_row: int) -> None:
     """Write a tile's part of the rows W·∂V·Wᵀ. An entry off the diagonal stands for two."""
-    whitened, errors, c, row = room.covariances[-2], room.factors[4], tile * WIDTH, first_row
-    _transform(root, room.covariances[tile], room.covariances[-1], whitened)
+    whitened, errors, c, row = work.covariances[-2], work.factors[4], tile * WIDTH, first_row
+    _transform(root, work.covariances[tile], work.covariances[-1], whitened)
     for i in range(len(root)):
         for j in range(i + 1):
             total = multiply_add(load(errors, (i, c)), load(errors, (j, c)), load(whitened, (i, j, 0)))
             weight = np.sqrt(0.5) if i == j else 1.0
-            store(room.covariance_rows, (row, c), multiply_add(weight, total, zero_lanes(errors)))
+            store(work.covariance_rows, (row, c), multiply_add(weight, total, zero_lanes(errors)))
             row += 1
 
 
@@ -164,16 +164,16 @@ def _error_directions(how: Parameters, block: Block, sample: int, states: Array,
 @strict_inner
 def _predict(
     design: Design, dynamics: Dynamics, how: Parameters, path: Filtered, push_score: Array, block: Block,
-    room: Sensitivities, states: Array, sizes: tuple[int, int, int, int, int], earlier: int, node: int,
+    work: Sensitivities, states: Array, sizes: tuple[int, int, int, int, int], earlier: int, node: int,
 ) -> None:  # fmt: skip
     """Take the sensitivities from the sample at the node `earlier` to the prediction of that at `node`."""
     size, seen, count, moving, entries = sizes
     own, places = slice(size), block.states[:size]
-    onward, part, reach = room.squares[0, own, own], room.squares[1, own, own], room.squares[2, own, own]
-    kept, gain = room.squares[3, own, own], room.squares[4, own, :seen]
-    filtered, predicted, push = room.means[0, own, :count], room.means[1, own, :count], room.means[2, own, :count]
-    left, right, noise = room.factors[0, own, :moving], room.factors[1, own, :moving], room.factors[2, own, :moving]
-    u, v = room.outer[0, :, own, :moving], room.outer[1, :, own, :moving]
+    onward, part, reach = work.squares[0, own, own], work.squares[1, own, own], work.squares[2, own, own]
+    kept, gain = work.squares[3, own, own], work.squares[4, own, :seen]
+    filtered, predicted, push = work.means[0, own, :count], work.means[1, own, :count], work.means[2, own, :count]
+    left, right, noise = work.factors[0, own, :moving], work.factors[1, own, :moving], work.factors[2, own, :moving]
+    u, v = work.outer[0, :, own, :moving], work.outer[1, :, own, :moving]
 
     # The latest step first. `onward` carries a change from a step's end to the sample.
     clear(predicted)
@@ -200,32 +200,32 @@ def _predict(
     product(onward, kept, reach)
     add_product(reach, filtered, predicted, 1.0)
     product(onward, gain, part[:, :seen])
-    last, residuals = node - earlier, room.factors[4]
-    product(part[:, :seen], room.factors[3, :seen, :moving], u[last])
+    last, residuals = node - earlier, work.factors[4]
+    product(part[:, :seen], work.factors[3, :seen, :moving], u[last])
     for i in range(size):
         for c in range(0, moving, WIDTH):
             added = load(u, (last, i, c))
             store(v, (last, i, c), multiply_add(0.5, added, zero_lanes(v)))
             store(predicted, (i, c), multiply_add(added, load(residuals, (0, c)), load(predicted, (i, c))))
     for tile in range(-(-moving // WIDTH)):
-        _predict_covariances(reach, room, last + 1, tile)
+        _predict_covariances(reach, work, last + 1, tile)
 
 
 @strict_inner
 def _update(
-    path: Filtered, sample: int, places: Array, seen: int, count: int, moving: int, room: Sensitivities
+    path: Filtered, sample: int, places: Array, seen: int, count: int, moving: int, work: Sensitivities
 ) -> None:
     """Prepare the update's part in the next prediction: ∂m' = (I - K·H)·(∂m + ∂P·Hᵀ·V⁻¹·v) - K·∂R·V⁻¹·v."""
-    kept, gain, weighted = room.squares[3], room.squares[4], path.weighted[sample]
-    filtered, errors, residuals = room.means[0], room.factors[3], room.factors[4]
+    kept, gain, weighted = work.squares[3], work.squares[4], path.weighted[sample]
+    filtered, errors, residuals = work.means[0], work.factors[3], work.factors[4]
     for i in range(len(places)):
         for j in range(len(places)):
             share = path.gain[sample, places[j], places[i]] if j < seen else 0.0
             gain[i, j], kept[i, j] = share, (i == j) - share
         for c in range(0, count, WIDTH):
-            total = load(room.means, (1, i, c))
+            total = load(work.means, (1, i, c))
             for j in range(seen if c < moving else 0):
-                total = multiply_add(weighted[places[j]], load(room.covariances, (c // WIDTH, i, j, 0)), total)
+                total = multiply_add(weighted[places[j]], load(work.covariances, (c // WIDTH, i, j, 0)), total)
             store(filtered, (i, c), total)
     for c in range(0, moving, WIDTH):
         total = zero_lanes(errors)
@@ -235,23 +235,23 @@ def _update(
 
 
 @strict_inner
-def _reset(room: Sensitivities, size: int, count: int, moving: int) -> None:
-    for square in range(len(room.squares)):
-        clear(room.squares[square, :size, :size])
-    clear(room.means[0, :size, :count])
-    clear(room.factors[3, :size, :moving])
-    clear(room.factors[4, :size, :moving])
+def _reset(work: Sensitivities, size: int, count: int, moving: int) -> None:
+    for square in range(len(work.squares)):
+        clear(work.squares[square, :size, :size])
+    clear(work.means[0, :size, :count])
+    clear(work.factors[3, :size, :moving])
+    clear(work.factors[4, :size, :moving])
     for tile in range(-(-moving // WIDTH)):
         for i in range(size):
-            clear(room.covariances[tile, i, :size, :WIDTH])
-    clear(room.mean_sums[:count, :count])
-    clear(room.covariance_sums[:moving, :moving])
+            clear(work.covariances[tile, i, :size, :WIDTH])
+    clear(work.mean_sums[:count, :count])
+    clear(work.covariance_sums[:moving, :moving])
 
 
 @strict_kernel
 def add_information(
     design: Design, runs: Runs, dynamics: Dynamics, how: Parameters, path: Filtered, push_score: Array, block: Block,
-    room: Sensitivities, out: Array,
+    work: Sensitivities, out: Array,
 ) -> None:  # fmt: skip
     """Add each run's information to `out`, (block, parameter, parameter)."""
     for job in range(len(out) * len(runs.size)):
@@ -260,34 +260,34 @@ def add_information(
         size, seen, count, moving, _ = sizes
         if not count:
             continue
-        _reset(room, size, count, moving)
-        states, places, root = runs.states[run, : runs.size[run]], block.states[:size], room.squares[5, :seen, :seen]
-        errors, whitened = room.factors[3, :seen, :moving], room.means[2, :seen, :count]
+        _reset(work, size, count, moving)
+        states, places, root = runs.states[run, : runs.size[run]], block.states[:size], work.squares[5, :seen, :seen]
+        errors, whitened = work.factors[3, :seen, :moving], work.means[2, :seen, :count]
         earlier, last, mean_rows, covariance_rows = design.run_edges[run] - 1, design.run_edges[run + 1] - 1, 0, 0
         for node in range(earlier + 1, last + 1):
             sample = design.sample[node]
             if sample >= 0:
-                _predict(design, dynamics, how, path, push_score, block, room, states, sizes, earlier, node)
-                _root(path.precision[sample], places[:seen], room.root)
-                copy(room.root[:seen, :seen], root)
-                product(root, room.means[1, :seen, :count], whitened)
-                copy(whitened, room.mean_rows[mean_rows : mean_rows + seen, :count])
+                _predict(design, dynamics, how, path, push_score, block, work, states, sizes, earlier, node)
+                _root(path.precision[sample], places[:seen], work.root)
+                copy(work.root[:seen, :seen], root)
+                product(root, work.means[1, :seen, :count], whitened)
+                copy(whitened, work.mean_rows[mean_rows : mean_rows + seen, :count])
                 _error_directions(how, block, sample, states, design.common, errors)
-                product(root, errors, room.factors[4, :seen, :moving])
+                product(root, errors, work.factors[4, :seen, :moving])
                 for tile in range(-(-moving // WIDTH)):
-                    _whiten_covariances(root, room, tile, covariance_rows)
-                _update(path, sample, places, seen, count, moving, room)
+                    _whiten_covariances(root, work, tile, covariance_rows)
+                _update(path, sample, places, seen, count, moving, work)
                 earlier, mean_rows, covariance_rows = node, mean_rows + seen, covariance_rows + seen * (seen + 1) // 2
             if mean_rows >= ROWS or node == last:
-                add_gram(room.mean_rows[:mean_rows, :count], room.mean_sums[:count, :count])
+                add_gram(work.mean_rows[:mean_rows, :count], work.mean_sums[:count, :count])
                 mean_rows = 0
             if covariance_rows >= ROWS or node == last:
-                add_gram(room.covariance_rows[:covariance_rows, :moving], room.covariance_sums[:moving, :moving])
+                add_gram(work.covariance_rows[:covariance_rows, :moving], work.covariance_sums[:moving, :moving])
                 covariance_rows = 0
 
         first = how.block_edges[number]
         for c in range(count):
             for d in range(c + 1):
                 p, q = block.parameters[c] - first, block.parameters[d] - first
-                out[number, p, q] += room.mean_sums[c, d] + (room.covariance_sums[c, d] if c < moving else 0.0)
+                out[number, p, q] += work.mean_sums[c, d] + (work.covariance_sums[c, d] if c < moving else 0.0)
                 out[number, q, p] = out[number, p, q]

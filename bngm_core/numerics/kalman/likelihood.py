@@ -65,9 +65,9 @@ class Likelihood:
         Those weights come first in their blocks. Each block has a lower triangular root, with rootᵀ·root its
         covariance, and so the leading part of that root belongs to their covariance given the other parameters.
         """
-        room, scores, score = self._responses, self._no_scores(dynamics), np.zeros(len(how.kind))
-        for first, count, root in zip(how.block_edges, room.directions, roots, strict=False):
-            room.root[first : first + count, :count] = root[:count, :count].T
-        add_restricted_scores(self._design, self._runs, dynamics, how, self._path, self._block, room, scores)
+        work, scores, score = self._responses, self._no_scores(dynamics), np.zeros(len(how.kind))
+        for first, count, root in zip(how.block_edges, work.directions, roots, strict=False):
+            work.root[first : first + count, :count] = root[:count, :count].T
+        add_restricted_scores(self._design, self._runs, dynamics, how, self._path, self._block, work, scores)
         chain_scores(how, scores, score)
         return score

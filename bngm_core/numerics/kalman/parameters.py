@@ -17,7 +17,9 @@ MEAN, WEIGHT, PROCESS, LOADING, ERROR, COMMON_ERROR = range(6)
 
 
 class Parameters(NamedTuple):
-    """Those of a block stand together. An entry ties a parameter to one term whose weight it changes."""
+    """How each parameter acts, hence the name `how`. Those of a block stand together.
+
+    An entry ties a parameter to one term whose weight it changes."""
 
     block_edges: Array  # (block + 1,)
     block_states: Array  # (block, state) True for the block's own

@@ -27,7 +27,7 @@ class Responses(NamedTuple):
     root: Array  # (parameter, direction) of each block's covariance, in the rows of its regression weights
     directions: Array  # (block,) how many each has
     square: Array  # (state, state)
-    work: Array  # (4, state, direction)
+    rows: Array  # (4, state, direction)
     weighted: Array  # (node of a run, observed, direction) the innovations times their precision
 
     @classmethod
@@ -53,12 +53,12 @@ def _row_product(a: Array, i: int, b: Array, j: int) -> float:
 
 @strict_inner
 def _forward(
-    design: Design, dynamics: Dynamics, how: Parameters, path: Filtered, block: Block, room: Responses, run: int,
+    design: Design, dynamics: Dynamics, how: Parameters, path: Filtered, block: Block, work: Responses, run: int,
     states: Array, size: int, seen: int, entries: int, count: int,
 ) -> None:  # fmt: skip
     """Filter the responses, and keep their weighted innovations."""
-    places, part, first = block.states[:size], room.square[:size, :size], design.run_edges[run]
-    mean, push, moved = room.work[0, :size, :count], room.work[1, :size, :count], room.work[2, :size, :count]
+    places, part, first = block.states[:size], work.square[:size, :size], design.run_edges[run]
+    mean, push, moved = work.rows[0, :size, :count], work.rows[1, :size, :count], work.rows[2, :size, :count]
     clear(mean)
     for node in range(first, design.run_edges[run + 1]):
         value, slope, sample = dynamics.value[node], dynamics.slope[node], design.sample[node]
@@ -69,7 +69,7 @@ def _forward(
             if how.regression[p] and design.alive[node, state]:
                 a, b = block.entries[row, 4], block.entries[row, 5]
                 change = design.width[node] * term_value(a, b, dynamics.owner, value, slope, block.offset)
-                add_row(change, room.root, p, push, i)
+                add_row(change, work.root, p, push, i)
         gather(path.transition[node], places, part)
         product(part, mean, moved)
         gather(path.inverse[node], places, part)
@@ -81,25 +81,25 @@ def _forward(
             for i in range(seen):
                 add_row(-1.0, mean, i, innovation, i)
             gather(path.precision[sample], places, part[:seen, :seen])
-            product(part[:seen, :seen], innovation, room.weighted[node - first, :seen, :count])
+            product(part[:seen, :seen], innovation, work.weighted[node - first, :seen, :count])
             gather(path.gain[sample], places, part[:seen])
             add_product(part[:seen].T, innovation, mean, 1.0)
 
 
 @strict_inner
 def _backward(
-    design: Design, loading: Array, path: Filtered, places: Array, room: Responses, run: int, states: Array, seen: int,
+    design: Design, loading: Array, path: Filtered, places: Array, work: Responses, run: int, states: Array, seen: int,
     count: int, whole: bool, out: Scores,
 ) -> None:  # fmt: skip
     """Smooth the responses, and add their squares to the scores. What all states share needs the `whole` of them."""
     size, first = len(places), design.run_edges[run]
-    r, push, earlier = room.work[0, :size, :count], room.work[1, :size, :count], room.work[2, :size, :count]
-    part, shared = room.square[:size, :size], room.work[3, :1, :count]
+    r, push, earlier = work.rows[0, :size, :count], work.rows[1, :size, :count], work.rows[2, :size, :count]
+    part, shared = work.square[:size, :size], work.rows[3, :1, :count]
     clear(r)
     for node in range(design.run_edges[run + 1] - 1, first - 1, -1):
         sample, h, alive = design.sample[node], design.width[node], design.alive[node]
         if sample >= 0:
-            scores = room.weighted[node - first, :seen, :count]
+            scores = work.weighted[node - first, :seen, :count]
             gather(path.gain[sample], places, part[:seen])
             add_product(part[:seen], r, scores, -1.0)
             clear(shared)
@@ -125,14 +125,14 @@ def _backward(
 
 @strict_kernel
 def add_restricted_scores(
-    design: Design, runs: Runs, dynamics: Dynamics, how: Parameters, path: Filtered, block: Block, room: Responses,
+    design: Design, runs: Runs, dynamics: Dynamics, how: Parameters, path: Filtered, block: Block, work: Responses,
     out: Scores,
 ) -> None:  # fmt: skip
-    """Add to `out` what the uncertainty in `room.root` adds to the scores of the noises."""
-    for job in range(len(room.directions) * len(runs.size)):
+    """Add to `out` what the uncertainty in `work.root` adds to the scores of the noises."""
+    for job in range(len(work.directions) * len(runs.size)):
         number, run = divmod(job, len(runs.size))
-        count, states, whole = room.directions[number], runs.states[run], len(room.directions) == 1
+        count, states, whole = work.directions[number], runs.states[run], len(work.directions) == 1
         size, seen, _, _, entries = select(how, runs, dynamics, run, number, block)
         if seen and count:
-            _forward(design, dynamics, how, path, block, room, run, states, size, seen, entries, count)
-            _backward(design, dynamics.loading, path, block.states[:size], room, run, states, seen, count, whole, out)
+            _forward(design, dynamics, how, path, block, work, run, states, size, seen, entries, count)
+            _backward(design, dynamics.loading, path, block.states[:size], work, run, states, seen, count, whole, out)

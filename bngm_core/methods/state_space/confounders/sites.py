@@ -38,7 +38,7 @@ def part(grid: Grid) -> Part | None:
         for kind, inputs in ((LEVELS, levels), (YEARS, years))
         if inputs
     ]
-    return Part("sites", groups, inputs=levels | years, passing=frozenset(years))
+    return Part("sites", groups, inputs=levels | years, transient=frozenset(years))
 
 
 CONFOUNDER = Confounder(

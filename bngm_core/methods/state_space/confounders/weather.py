@@ -25,7 +25,7 @@ def _leading(columns: Array) -> Array:
 
 def _starts(samples: Samples) -> tuple[Array, Array]:
     """Responses of zero are a saddle, so they start from what the levels and the surprises have in common."""
-    logs, follows = samples.joined, np.flatnonzero(np.diff(samples.series.run[samples.rows]) == 0)
+    logs, follows = samples.interpolated, np.flatnonzero(np.diff(samples.series.run[samples.rows]) == 0)
     before, after = logs[follows], logs[follows + 1]
     memory = (before * after).sum(axis=0) / np.maximum((before**2).sum(axis=0), 1e-12)
     return _leading(logs), _leading(after - memory * before)

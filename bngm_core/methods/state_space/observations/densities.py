@@ -7,7 +7,7 @@ from bngm_core.methods.state_space.observations.likelihoods import Counts
 
 # A species that is seen both before and after a zero cannot have been endlessly rare in between. Such a zero counts as
 # this much of one detection, which keeps the density within a few factors of ten of the limit.
-LINGERING = 0.2
+COUNT_BETWEEN_SIGHTINGS = 0.2
 
 
 def as_counts(series: Series) -> Counts:
@@ -18,4 +18,4 @@ def as_counts(series: Series) -> Counts:
     for rows in series.runs:
         between[rows] = np.maximum.accumulate(found[rows]) & np.maximum.accumulate(found[rows][::-1])[::-1]
     # The reader has put a zero at half its limit.
-    return Counts(np.where(below, LINGERING * between, np.nan), 1 / (2 * values))
+    return Counts(np.where(below, COUNT_BETWEEN_SIGHTINGS * between, np.nan), 1 / (2 * values))
