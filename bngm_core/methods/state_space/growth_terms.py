@@ -35,7 +35,17 @@ PROCESS_SHARE, ERROR_SHARE, USUAL_ERROR = 0.5, 0.15, 0.25
 OWN_SD, SHARED_SD = 0.5, 0.7
 
 
-def growth_part(samples: Samples, signs: Array) -> Part:
+def _own_log_in_cultures(samples: Samples, i: int) -> Parameter:
+    """A culture that is regrown or tried anew depends on its return from low density, of which few samples tell.
+
+    So the term is always on, about a share of the return rate that would keep a Gompertz model at the variance seen.
+    """
+    share = samples.scale[i] ** 2 / (1 + samples.scale[i] ** 2)
+    rate = min(samples.change[i] ** 2, 1.0) / 2
+    return Parameter(Slot("weight", target(i), basis(i, LOG)), 0.4 * share * samples.change[i], -share * rate)
+
+
+def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Part:
     """`signs`, (target, source), is zero where a link is forbidden."""
     (size, count), species, groups = signs.shape, len(samples.series.species), []
     # What is only ever on or off has no shape.
@@ -52,7 +62,7 @@ def growth_part(samples: Samples, signs: Array) -> Part:
             add(SELF if i == j else LINK if j < size else DRIVER, i, [(basis(j, POWER), ONE)], (j,), True)
             if many_valued[j] and (count <= MOST_CURVED or j >= size):
                 add(CURVE, i, [(basis(j, each), ONE) for each in CURVES], (j,), False)
-        if i < species and i in sources:
+        if i < species and i in sources and not laboratory:
             add(OWN_LOG, i, [(basis(i, LOG), ONE)], (i,), False)
         for j, k in permutations(sources, 2):
             if many_valued[j] and (count <= MOST_INTERACTING or (j == i and count <= MOST_CURVED)):
@@ -60,6 +70,7 @@ def growth_part(samples: Samples, signs: Array) -> Part:
                     INTERACTION, i, [(basis(j, each), basis(k, POWER)) for each in (LINEAR, *CURVES[:2])], (j, k), False
                 )
     parameters = [Parameter(Slot("weight", target(i)), INTERCEPT_SD * samples.change[i]) for i in range(size)]
+    parameters += [_own_log_in_cultures(samples, i) for i in range(species) if laboratory and signs[i, i] != 0]
     groups += [
         Group(EXPONENT, j, [Parameter(Slot("exponent", target(j)), 1.0, positive_sd=ABOVE_LINEAR_SD)])
         for j in range(species)

@@ -121,7 +121,7 @@ def too_large(series: Series) -> bool:
 
 def _models(series: Series, options: StateSpaceOptions, laboratory: bool, maps: list[bool]) -> list[Model]:
     samples, signs = take_samples(series), options.sign_matrix(series)[:, :-1]
-    basis, common = make_basis(samples), [growth_part(samples, signs), noise_part(samples, laboratory)]
+    basis, common = make_basis(samples), [growth_part(samples, signs, laboratory), noise_part(samples, laboratory)]
     if options.allow == AUTOMATIC:
         allowed = [each for each in CONFOUNDERS.values() if each.in_laboratory or not laboratory]
     else:
