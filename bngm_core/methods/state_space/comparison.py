@@ -16,7 +16,10 @@ MOST_ROUNDS = 60
 AGAINST_MAP = 3.0
 # Laplace's evidence is rough, and neither model is the truth, so its log counts for half.
 TEMPER = 0.5
-# A model whose weight is below this after the warm-up, and still is half as many rounds later, is dropped.
+# That evidence holds only at a mode. This much is taken from its log for a next step of one posterior sd, squared.
+OFF_MODE = 30.0
+# A model whose weight is below this after the warm-up, and still is half as many rounds later, is paused. It goes
+# on if the other's evidence falls back, and is otherwise left out.
 NEGLIGIBLE = 1e-6
 # An iteration whose next step is still this many posterior sds has diverged.
 DIVERGED = 100.0
@@ -29,15 +32,16 @@ class Weighted(NamedTuple):
 
 
 def _weights(iterations: list[Iteration]) -> Array:
-    logs = [
-        each.estimate.log_evidence - AGAINST_MAP * each.model.grid.generations if each.estimate else -np.inf
-        for each in iterations
-    ]
-    return softmax(TEMPER * np.array(logs))
+    logs = np.full(len(iterations), -np.inf)
+    for k, each in enumerate(iterations):
+        if estimate := each.estimate:
+            doubt = AGAINST_MAP * each.model.grid.generations + OFF_MODE * estimate.remaining**2
+            logs[k] = estimate.log_evidence - doubt
+    return softmax(TEMPER * logs)
 
 
 def _advance(iterations: list[Iteration], until: int, progress: Progress) -> list[Iteration]:
-    """Take each to this round, or to convergence. Those that fail are left out."""
+    """Take each to this round, or to convergence. Gives those that fail."""
 
     def advance(iteration: Iteration) -> bool:
         try:
@@ -48,10 +52,8 @@ def _advance(iterations: list[Iteration], until: int, progress: Progress) -> lis
             return False
         return True
 
-    going = [each for each, fine in zip(iterations, progress.silent().map(advance, iterations), strict=True) if fine]
-    if not going:
-        raise NotFitted("its likelihood could not be computed")
-    return going
+    outcomes = progress.silent().map(advance, iterations)
+    return [each for each, fine in zip(iterations, outcomes, strict=True) if not fine]
 
 
 def _links(iteration: Iteration) -> Array:
@@ -63,17 +65,21 @@ def _links(iteration: Iteration) -> Array:
 def fit_models(models: list[Model], signs: Array, heavy_tails: bool, progress: Progress) -> list[Weighted]:
     """The models' estimates, the likeliest first."""
     iterations, stage = [Iteration(model, signs, heavy_tails) for model in models], WARM_UP // 2
+    paused: set[Iteration] = set()
     behind: set[Iteration] = set()
+    earlier: dict[Iteration, Array] = {}
     for until in range(stage, MOST_ROUNDS + 1, stage):
-        earlier = {each: _links(each) for each in iterations if each.estimate}
-        iterations = _advance(iterations, until, progress)
+        going = [each for each in iterations if each not in paused]
+        earlier |= {each: _links(each) for each in going if each.estimate}
+        failed = _advance(going, until, progress)
+        iterations = [each for each in iterations if each not in failed]
+        if not iterations:
+            raise NotFitted("its likelihood could not be computed")
         lagging = {each for each, weight in zip(iterations, _weights(iterations), strict=True) if weight < NEGLIGIBLE}
-        iterations, behind = (
-            [each for each in iterations if each not in lagging & behind],
-            lagging if until >= 2 * stage else set(),
-        )
-        if all(each.converged for each in iterations):
+        paused, behind = lagging & behind, lagging if until >= 2 * stage else set()
+        if all(each.converged or each in paused for each in iterations):
             break
+    iterations = [each for each in iterations if each not in paused]
     iterations = [each for each in iterations if each.estimate and each.estimate.remaining < DIVERGED]
     if not iterations:
         raise NotFitted("its estimates did not converge")

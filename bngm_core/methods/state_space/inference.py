@@ -29,10 +29,13 @@ from bngm_core.runtime.errors import NotFitted
 # The iteration has converged when no parameter would move by this share of its posterior sd, and no probability by
 # half as much.
 TOLERANCE = 0.02
-# The share of its step that a round moves the parameters, which doubles after the warm-up; and that of all else.
-PARAMETER_SHARE, DAMPING = 0.35, 0.3
+# The share of its step that a round moves the parameters, which doubles after the warm-up; the pseudo-observations;
+# and the trajectory and the groups' priors.
+PARAMETER_SHARE, OBSERVATION_SHARE, DAMPING = 0.35, 0.7, 0.3
 # The furthest that a round moves a log sd, a log rate or an exponent; and a target's parameters, in posterior sds.
 LONGEST_STEP, TRUSTED_SDS = 0.5, 12.0
+# A step that loses this much log posterior is halved, up to this many times.
+LARGEST_LOSS, MOST_HALVINGS = 5.0, 4
 # Over these first rounds, the bound on the prior variance of the non-linear terms doubles up to about one. Set free
 # while the noises are still far too large, those terms settle in shapes that they are slow to leave.
 WARM_UP = 13
@@ -51,6 +54,8 @@ class Estimate:
     trajectory: Trajectory
     smoothed: Smoothed
     pseudo: PseudoObservations
+    log_posterior: float  # without the groups' priors
+    restricted: Array  # (parameter,) what the uncertainty of the weights adds to the score
     collinear: Array  # (source,) see `least_variances`
     log_evidence: float  # up to a constant that all models of these data share
     remaining: float  # the next step, in the units of TOLERANCE
@@ -73,6 +78,7 @@ class Iteration:
         self._pseudo = pseudo_observations.first_pseudo_observations(model.samples)
         self._variance = self._warming(self._groups.first_variance)
         self._probability = np.full(len(model.groups), 0.5)
+        self._halvings = 0  # since the last step that was kept
 
         # Each target's parameters have a step size and a trust region, and so have those that all share.
         self._owner = np.where(model.kind == "exponent", -1, np.append(model.target_of, -1)[model.state]) + 1
@@ -95,7 +101,7 @@ class Iteration:
         return np.where(self._groups.non_linear, np.minimum(variance, 2.0 ** min(self.rounds - WARM_UP, 20)), variance)
 
     def advance(self) -> None:
-        """Do one round. If the last step went where the approximation cannot be computed, go half of it back."""
+        """Do one round. If the last step went too far, go half of it back."""
         self.rounds += 1
         try:
             self._update()
@@ -109,15 +115,22 @@ class Iteration:
         log, smoothed, score = self._likelihood.evaluate(at.dynamics, data, at.how)
         if not np.isfinite(log):
             raise np.linalg.LinAlgError
-        pseudo, log_gain = pseudo_observations.renewed(self._observations, self._pseudo, smoothed, at.error, DAMPING)
+        pseudo, log_gain = pseudo_observations.renewed(
+            self._observations, self._pseudo, smoothed, at.error, OBSERVATION_SHARE
+        )
+
+        log_prior, gradient = self._priors.log_density(theta)
+        log_posterior, precision = log + log_gain + log_prior, self._groups.precision(self._variance)
+        if self._halvings < MOST_HALVINGS and self._loss(log_posterior, precision) > LARGEST_LOSS:
+            self._halve_last_step()
+            return
 
         # The normal approximation about theta.
         information = self._likelihood.information(at.dynamics, at.how, smoothed)
-        precision = self._groups.precision(self._variance)
         blocks = [own + prior for own, prior in zip(information, self._priors.blocks, strict=True)]
         posterior = Normal(blocks, np.zeros(len(theta))).with_diagonal(precision + self._priors.one_sided(theta))
-        log_prior, gradient = self._priors.log_density(theta)
-        gradient += score + self._likelihood.restricted_score(at.dynamics, at.how, posterior.roots) - precision * theta
+        restricted = self._likelihood.restricted_score(at.dynamics, at.how, posterior.roots)
+        gradient += score + restricted - precision * theta
         posterior.weighted_mean[:] = gradient + posterior.times(theta)  # only now, since the gradient needs the roots
 
         collinear = np.zeros(model.variables)
@@ -125,19 +138,26 @@ class Iteration:
             collinear = least_variances(self._linearisation.powers())
         inclusion = self._groups.update(self._variance, self._probability, posterior, collinear)
         volume = np.log(precision[self._groups.places]).sum() - posterior.log_determinant
-        log_evidence = log + log_gain + log_prior + inclusion.log_gain + (volume - precision @ theta**2) / 2
+        log_evidence = log_posterior + inclusion.log_gain + (volume - precision @ theta**2) / 2
 
         step = self._scoring_step(posterior, information, smoothed)
         in_sds = step / np.sqrt(posterior.variances)
         remaining = max(np.abs(in_sds).max(), 2 * np.abs(inclusion.probability - self._probability).max(initial=0))
         self.estimate = Estimate(
-            model, theta, posterior, precision, self._groups, inclusion, self._trajectory, smoothed, pseudo, collinear,
-            log_evidence, remaining,
+            model, theta, posterior, precision, self._groups, inclusion, self._trajectory, smoothed, pseudo,
+            log_posterior, restricted, collinear, log_evidence, remaining,
         )  # fmt: skip
-        self._pseudo = pseudo
+        self._pseudo, self._halvings = pseudo, 0
         self._move_parameters(step, in_sds)
         self._move_trajectory(smoothed)
         self._move_priors(inclusion)
+
+    def _loss(self, log_posterior: float, precision: Array) -> float:
+        """How far the last step lowered the restricted log posterior, with the groups' present priors."""
+        if (last := self.estimate) is None:
+            return 0.0
+        slope = last.restricted - precision * (self._theta + last.theta) / 2
+        return last.log_posterior - log_posterior - slope @ (self._theta - last.theta)
 
     def _halve_last_step(self) -> None:
         if self.estimate is None:
@@ -147,6 +167,8 @@ class Iteration:
             *((a + b) / 2 for a, b in zip(self._trajectory, self.estimate.trajectory, strict=True))
         )
         self._of_theta, self._of_states = Momentum(), Momentum()
+        self._sizes.halve()
+        self._halvings += 1
 
     def _scoring_step(self, posterior: Normal, information: list[Array], smoothed: Smoothed) -> Array:
         """With Marquardt's damping for the parameters whose true curvature strays furthest from the information.

@@ -43,3 +43,6 @@ class StepSizes:
         self._sizes *= 2 ** np.minimum(both / np.sqrt((now + HARMLESS) * (before + HARMLESS)), 0)
         self._last = step
         return self._sizes[self._sets]
+
+    def halve(self) -> None:
+        self._sizes /= 2
