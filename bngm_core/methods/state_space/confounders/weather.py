@@ -12,7 +12,7 @@ STATE = Feature("latent", "weather", -1)
 # The slow state lasts five samples, and has a variance of one.
 DECAY = 0.2
 # The sds of the responses, as shares of a species' change between samples.
-SLOW, FAST = 0.6, 0.38
+SLOW, FAST = 0.5, 0.38
 # The expected sd of an error that all counts of a sample share, as a share of the usual change in log density.
 COMMON_ERROR = 0.05
 
