@@ -16,8 +16,9 @@ MOST_ROUNDS = 60
 AGAINST_MAP = 3.0
 # Laplace's evidence is rough, and neither model is the truth, so its log counts for half.
 TEMPER = 0.5
-# That evidence holds only at a mode. This much is taken from its log for a next step of one posterior sd, squared.
-OFF_MODE = 30.0
+# That evidence holds only at a mode. This, times the fourth power of the next step in posterior sds, is taken from
+# its log: little for a fit that is nearly there, and much for one that is running away.
+OFF_MODE = 4.0
 # A model whose weight is below this after the warm-up, and still is half as many rounds later, is paused. It goes
 # on if the other's evidence falls back, and is otherwise left out.
 NEGLIGIBLE = 1e-6
@@ -31,11 +32,11 @@ class Weighted(NamedTuple):
     moved: float  # the largest change in a link's probability over the last rounds, if it did not converge
 
 
-def _weights(iterations: list[Iteration]) -> Array:
+def _weights(iterations: list[Iteration], off_mode: float = OFF_MODE) -> Array:
     logs = np.full(len(iterations), -np.inf)
     for k, each in enumerate(iterations):
         if estimate := each.estimate:
-            doubt = AGAINST_MAP * each.model.grid.generations + OFF_MODE * estimate.remaining**2
+            doubt = AGAINST_MAP * each.model.grid.generations + off_mode * estimate.remaining**4
             logs[k] = estimate.log_evidence - doubt
     return softmax(TEMPER * logs)
 
@@ -75,7 +76,9 @@ def fit_models(models: list[Model], signs: Array, heavy_tails: bool, progress: P
         iterations = [each for each in iterations if each not in failed]
         if not iterations:
             raise NotFitted("its likelihood could not be computed")
-        lagging = {each for each, weight in zip(iterations, _weights(iterations), strict=True) if weight < NEGLIGIBLE}
+        # A model that is only far from its mode must go on, or it would never get there.
+        hopes = np.maximum(_weights(iterations), _weights(iterations, 0.0))
+        lagging = {each for each, weight in zip(iterations, hopes, strict=True) if weight < NEGLIGIBLE}
         paused, behind = lagging & behind, lagging if until >= 2 * stage else set()
         if all(each.converged or each in paused for each in iterations):
             break
