@@ -16,8 +16,9 @@ def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) ->
     rows, targets, sources = len(series.time), len(series.targets), len(series.variables)
     links = targets * (sources + 1)
     if method == "refined":
-        exact = 3e-6 * targets**4 * (targets <= MOST_EXACT)
-        return float("inf") if too_large(series) else rows * (1e-3 * sources + 3e-5 * targets**2 + exact)
+        present = series.present[:, :targets].sum(axis=1).astype(float)  # a culture costs only what its own species do
+        each = 6e-4 * sources + 1.5e-5 * present**2 + 1.6e-6 * present**4 * (targets <= MOST_EXACT)
+        return float("inf") if too_large(series) else float(each.sum())
     if method == "bngm":
         return rows * (1.5e-4 * sources + 1.6e-5 * targets * (sources + 5))
     if method == "smap":
