@@ -29,8 +29,8 @@ from bngm_core.runtime.errors import NotFitted
 # The iteration has converged when no parameter would move by this share of its posterior sd, and no probability by
 # half as much.
 TOLERANCE = 0.02
-# The share of its step that a round moves the parameters, which doubles after the warm-up; the pseudo-observations;
-# and the trajectory and the groups' priors.
+# The share of its full step that a round takes. The first is for the parameters, and doubles after the warm-up. The
+# second is for the pseudo-observations, and the third for the trajectory and the groups' priors.
 PARAMETER_SHARE, OBSERVATION_SHARE, DAMPING = 0.35, 0.7, 0.3
 # The furthest that a round moves a log sd, a log rate or an exponent; and a target's parameters, in posterior sds.
 LONGEST_STEP, TRUSTED_SDS = 0.5, 12.0
@@ -58,7 +58,7 @@ class Estimate:
     restricted: Array  # (parameter,) what the uncertainty of the weights adds to the score
     collinear: Array  # (source,) see `least_variances`
     log_evidence: float  # up to a constant that all models of these data share
-    remaining: float  # the next step, in the units of TOLERANCE
+    remaining: float  # the longest next step in posterior sds, or twice the largest change in a probability
 
     def under(self, variance: Array) -> Normal:
         """The posterior if the groups' normal priors have these variances, (group,)."""

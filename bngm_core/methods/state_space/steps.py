@@ -1,6 +1,6 @@
 """How far each round of a fixed-point iteration moves.
 
-The rules are smooth in the steps, and no step size ever rises. One that rose would seek out the edge of stability,
+The rules are smooth in the steps, and none raises a step size. One that did would seek out the edge of stability,
 where the iteration magnifies the least change in the data.
 """
 

@@ -39,7 +39,7 @@ ROWS = 64
 
 
 class Sensitivities(NamedTuple):
-    """Room for one block. A tile is as many parameters as there are lanes."""
+    """Workspace for one block. A tile is as many parameters as there are lanes."""
 
     squares: Array  # (6, state, state)
     means: Array  # (3, state, parameter) of the filtered mean, of the predicted mean, and of one step's forcing

@@ -36,7 +36,7 @@ class Parameters(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Room for one block within one run. `select` fills it, and says how much of it is in use."""
+    """Workspace for one block within one run. `select` fills it, and says how much of it is in use."""
 
     states: Array  # (place,) their places in the run, the observed ones first
     place: Array  # (state + 1,) from a state of the whole model to its place in the block, or -1

@@ -22,7 +22,7 @@ from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 
 class Responses(NamedTuple):
-    """Room for one block."""
+    """Workspace for one block."""
 
     root: Array  # (parameter, direction) of each block's covariance, in the rows of its regression weights
     directions: Array  # (block,) how many each has
