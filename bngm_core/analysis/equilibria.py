@@ -22,12 +22,13 @@ from bngm_core.numerics.arrays import Array, band, spread
 
 ALL_SUBSETS_UP_TO = 6
 INTERIOR_ONLY_BEYOND = 44  # species. The search among their subsets grows with the fourth power of that
-STARTS = 24
+STARTS = 24  # of Newton's method, for each set of species
 DRAWS = 100
 STABILITY_WORK = 3e7  # entries of the Jacobians whose eigenvalues are taken: some seconds of work
 LEAST_CYCLES = 2  # that a record must span to show their length
 COLUMNS = ("stable", "kind", "description", "eigenvalues", "period", "member_share", "outside_range")
-NEWTON_STEPS, STARTS = 40, 12
+NEWTON_STEPS = 40
+FITTED_STARTS = 12  # for the one equilibrium with all species, if the mean densities do not lead to it
 
 
 def own_column(series: Series, name: str) -> str:
@@ -305,7 +306,7 @@ def usual_search(fit: Fit) -> tuple[RootSearch, Array]:
     """A search with the drivers at their means, and its starts: the mean densities, then some fitted ones."""
     point, size = usual_point(fit, {}), len(fit.series.targets)
     fitted = fit.path.mean[fit.series.present.all(axis=1), :size]
-    starts = np.vstack([point[:size], fitted[:: len(fitted) // STARTS + 1]])
+    starts = np.vstack([point[:size], fitted[:: len(fitted) // FITTED_STARTS + 1]])
     return RootSearch(fit, point[size:]), fit.series.to_log(starts)
 
 
