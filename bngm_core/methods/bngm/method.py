@@ -74,7 +74,7 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
         tables["cross_validation"] = _validation_table(series, curves)
     if flat := [name for name, r2 in zip(series.targets, tables["process"]["train_r2"], strict=True) if r2 < 0.01]:
         text = f"The fitted growth of {listing(flat)} is flat, so its shares mean nothing. Try a wider prior."
-        notes.append(Note("warning", text))
+        notes.append(Note("warning", text, "flat_growth"))
     return Fit(series, growth, trajectories.path, tables=tables, notes=tuple(notes))
 
 
@@ -114,7 +114,7 @@ def _validation_notes(series: Series, curves: dict[int, Curves]) -> list[Note]:
         f"On blocks left out, BNGM predicts the growth of {listing(poor)} no better than its mean. Distrust those "
         "links."
     )
-    return [Note("warning", text)] if poor else []
+    return [Note("warning", text, "poor_validation")] if poor else []
 
 
 def _validation_table(series: Series, curves: dict[int, Curves]) -> pd.DataFrame:

@@ -84,5 +84,8 @@ def summarise(interpolation: Interpolation, progress: Progress) -> Trajectories:
         "is then mostly noise, and so are the links that gradient matching draws from it."
     )
     return Trajectories(
-        FittedPath(mean, lower, upper, change), rates[0, own], table, (Note("warning", text),) if weak else ()
+        FittedPath(mean, lower, upper, change),
+        rates[0, own],
+        table,
+        (Note("warning", text, "no_pattern"),) if weak else (),
     )

@@ -111,12 +111,13 @@ def _assemble(
             f"Only {(members.smape[1:] <= options.cutoff).sum()} of {len(kept) - 1} members fit within the cut-off, "
             f"and the best fit has an sMAPE of {members.smape[0]:.2f}."
         )
-        notes.append(Note("warning", f"{text} Lotka-Volterra dynamics may not describe these data."))
+        notes.append(Note("warning", f"{text} Lotka-Volterra dynamics may not describe these data.", "poor_fit"))
     if np.isfinite(problem.observed).sum() < 1.5 * members.unknowns.shape[1]:
         notes.append(
             Note(
                 "warning",
                 "There are almost as many unknowns as observations. Set more links to zero, or use fewer species.",
+                "many_unknowns",
             )
         )
     notes += runaway_notes(problem, coefficients, seed)

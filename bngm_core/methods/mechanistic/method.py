@@ -55,7 +55,7 @@ def fit_mechanistic(series: Series, options: MechanisticOptions, seed: int, prog
     )
     notes = list(fit.notes)
     if len(pressed := parameters.query("at_bound")["parameter"]):
-        notes.append(Note("warning", f"At a bound, so the data would take it further: {listing(pressed)}."))
+        notes.append(Note("warning", f"At a bound, so the data would take it further: {listing(pressed)}.", "at_bound"))
     return replace(
         fit, evidence={**fit.evidence, "imposed": np.ones(written.shape, bool)}, tables=tables, notes=tuple(notes)
     )

@@ -23,6 +23,7 @@ STUCK = Note(
     "warning",
     "The ensemble could not move from the best fit, as happens when a network follows the noise. Its intervals mean "
     "nothing, so no link counts as supported. Use the state-space model, or shorter segments.",
+    "stuck_ensemble",
 )
 
 
@@ -101,19 +102,21 @@ def path_and_noise(problem: Problem, best: Array, draws: Array, error_sd: Array)
 
 
 def _cautions(found: BestFit, kind: str) -> list[Note]:
-    texts = []
+    texts = {}
     costs = found.minimum.costs
     if not found.minimum.converged and costs[max(len(costs) - 11, 0)] - costs[-1] > 1:
-        texts.append("The fit was still improving when its steps ran out. Treat its parameters as rough.")
+        texts["still_improving"] = "The fit was still improving when its steps ran out. Treat its parameters as rough."
     if (factor := inflation(found.problem, found.minimum.point)) > 1.4:
-        texts.append(
+        texts["autocorrelated"] = (
             "Successive residuals are alike, so the model misses something or the system is noisy. Intervals "
             "were widened "
             f"{factor:.1f} times, and may still be too narrow: this method allows for no environmental noise."
         )
     if kind == "rejection":
-        texts.append("Rejection sampling stays close to the best fit, so its intervals understate the uncertainty.")
-    return [Note("warning", text) for text in texts]
+        texts["rejection_sampling"] = (
+            "Rejection sampling stays close to the best fit, so its intervals understate the uncertainty."
+        )
+    return [Note("warning", text, code) for code, text in texts.items()]
 
 
 def _loss_table(found: BestFit) -> pd.DataFrame:
