@@ -1,5 +1,9 @@
 """Saved analyses: one zip of JSON and NumPy arrays, never pickle. docs/reference.md describes the format.
 
+A fit holds its series with the choices that read it, its options and seed, its growth program and draws, its latent
+states, its tables, and those of its checks. The key `dashboard` holds the pages' settings, the ranking of models, and
+which fits are of one replicate. It may also hold `method`, `edits`, `renames`, `accepted` and `meals`.
+
 Every key here is part of the format. A later one must still read each earlier one, as tests/export/saved/ checks.
 """
 
