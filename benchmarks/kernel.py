@@ -8,14 +8,22 @@ from bngm_core.methods.bngm import process_kernel, sinusoid_kernel
 from bngm_core.methods.state_space.basis import make_basis
 from bngm_core.methods.state_space.grid import make_grid
 from bngm_core.methods.state_space.growth_terms import growth_part, noise_part
-from bngm_core.methods.state_space.linearisation import Linearisation, first_trajectory
+from bngm_core.methods.state_space.linearisation import (
+    Linearisation,
+    Trajectory,
+    first_trajectory,
+    linearise,
+    make_linearisation,
+)
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.samples import take_samples
-from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.kalman.filter import Filtered, run_filter
-from bngm_core.numerics.kalman.system import Measurements, Runs
+from bngm_core.numerics.arrays import Array, writable
+from bngm_core.numerics.kalman.filter import run_filter
+from bngm_core.numerics.kalman.likelihood import Likelihood
+from bngm_core.numerics.kalman.system import Measurements
 from bngm_core.numerics.lanes import load, padded, store
-from bngm_core.runtime.compiled import kernel
+from bngm_core.numerics.references import by_reference
+from bngm_core.runtime.compiled import kernel, strict_kernel
 
 REPEATS, POINTS, INPUTS, UNITS = 20_000, 96, 13, 11
 
@@ -65,20 +73,30 @@ def process_losses(weights: Array, inputs: Array, ones: Array, gradient: Array, 
     return total
 
 
+@strict_kernel
+def prepare(at: Linearisation, theta: Array, about: Trajectory, variance: Array) -> None:
+    linearise(by_reference(at), theta, about, variance)
+
+
+@strict_kernel
+def filter_once(likelihood: Likelihood, linearisation: Linearisation, data: Measurements) -> float:
+    work = by_reference(likelihood)
+    return run_filter(work.design, work.runs, by_reference(linearisation).dynamics, data, work.path)
+
+
 def filtering(species: int, limit: float) -> dict[str, float]:
     """One pass of the Kalman filter over 100 samples of a flow. `limit` is in vector operations a second."""
     samples = take_samples(simulated(species, 100))
     parts = [growth_part(samples, np.full((species, species), np.nan)), noise_part(samples)]
     model = Model(make_grid(samples, False, False), make_basis(samples), parts)
-    at = Linearisation(model).at(model.start, first_trajectory(model))
-    data = Measurements(samples.observed, samples.variance + at.error, at.common_error)
-    runs = Runs.of(model.design)
-    path = Filtered.empty(model.design, runs)
-    assert np.isfinite(run_filter(model.design, runs, at.dynamics, data, path))
-    seconds = best_seconds(lambda: run_filter(model.design, runs, at.dynamics, data, path), 20)
-    # A step takes an inverse and three products, and a sample an inverse and two.
+    at = make_linearisation(model)
+    prepare(at, model.start, first_trajectory(model), writable(samples.variance))
+    work, data = Likelihood.of(model.design, at.mapping), Measurements(writable(samples.observed), *at.errors[1:])
+    assert np.isfinite(filter_once(work, at, data))
+    seconds = best_seconds(lambda: filter_once(work, at, data), 20)
+    # A step takes an inverse and two products, and so does a sample.
     # A vector holds eight numbers in double precision.
-    operations = (4 * len(model.grid.time) + 3 * len(samples.rows)) * species**3 / 8
+    operations = (3 * len(model.grid.time) + 3 * len(samples.rows)) * species**3 / 8
     return {"microseconds": seconds * 1e6, "share of the limit": operations / seconds / limit}
 
 

@@ -140,7 +140,10 @@ def _standard_scale(fit: Fit, level: Array) -> Array:
 
 def _sd(values: Array, among: Array) -> Array:
     """Over the rows of (..., row, column)."""
-    return np.ma.masked_array(values, ~(among & np.isfinite(values))).std(axis=-2).filled(0.0)
+    used = among & np.isfinite(values)
+    count, values = np.maximum(used.sum(axis=-2, keepdims=True), 1), np.where(used, values, 0.0)
+    deviations = (values - values.sum(axis=-2, keepdims=True) / count) * used
+    return np.sqrt((deviations**2 / count).sum(axis=-2))
 
 
 @once_per_fit

@@ -54,9 +54,10 @@ def fit(
 
 def run(
     series: Series, method: str, seed: int, options: dict[str, Any], progress: Progress,
-    first: Callable[[Result], None] = lambda result: None,
+    first: Callable[[Result], None] | None = None,
 ) -> Result:  # fmt: skip
-    return Result(run_method(series, method, seed, options, progress, lambda start: first(Result(start))))
+    show = None if first is None else lambda start: first(Result(start))
+    return Result(run_method(series, method, seed, options, progress, show))
 
 
 def checked_options(series: Series, method: str, options: dict[str, Any]) -> dict[str, Any]:

@@ -72,8 +72,8 @@ class Result:
 
     @cached_property
     def start(self) -> "Result | None":
-        """The BNGM preview that came with a result of the state-space model, and None for any other method."""
-        return Result(self.fit.start) if self.fit.start else None
+        """For the state-space model, the BNGM preview, which is fitted when it is first needed. Otherwise None."""
+        return Result(self.fit.start.fit) if self.fit.start else None
 
     @property
     def support_rule(self) -> str:

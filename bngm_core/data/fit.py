@@ -39,6 +39,19 @@ class Noise:
     last: Array  # (run, target, target) the covariance of the state at the end of each run
 
 
+@dataclass(eq=False)
+class Preview:
+    """The BNGM fit that goes with a state-space fit, or the call that makes it when it is first needed."""
+
+    source: "Fit | Callable[[], Fit]"
+
+    @property
+    def fit(self) -> "Fit":
+        if callable(self.source):
+            self.source = self.source()
+        return self.source
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A fitted method. `growth` holds its draws, and `path` the trajectory along which effects are taken."""
@@ -55,7 +68,7 @@ class Fit:
     extras: Mapping[str, Array] = field(default_factory=dict)  # what the method needs to rework its own fit
     hidden: Hidden | None = None
     # Filled in by `run_method`.
-    start: "Fit | None" = None  # the BNGM preview of a state-space fit
+    start: Preview | None = None
     method: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0

@@ -8,11 +8,12 @@ import numpy as np
 
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, writable
-from bngm_core.numerics.program import Program, evaluate
+from bngm_core.numerics.interpreter import evaluate, evaluate_by_parameter
+from bngm_core.numerics.program import Program
 from bngm_core.runtime.work import Progress
 
 # Fewer derivatives than this take less time than starting threads.
-WORTH_THREADS, DRAWS_PER_TASK = 30_000, 25
+WORTH_THREADS, DRAWS_PER_TASK = 200_000, 25
 CHUNK_VALUES = 2_000_000
 
 
@@ -70,12 +71,19 @@ class Growth:
 
     def by_parameter(self, points: Array) -> tuple[Array, Array]:
         """The rates, and their derivatives (draw, point, target, parameter)."""
-        rates, slopes = self._evaluate(points, self.program.inputs + self.program.parameters)
-        return rates, slopes[..., self.program.inputs :]
+        self._check(points)
+        rates = np.empty((len(self), len(points), len(self.program.outputs)))
+        slopes = np.zeros((*rates.shape, self.program.parameters))
+        for draw, *out in zip(writable(self.draws), rates, slopes, strict=True):
+            evaluate_by_parameter(self.program, draw, writable(points), *out)
+        return rates, slopes
 
-    def _evaluate(self, points: Array, derivatives: int) -> tuple[Array, Array]:
+    def _check(self, points: Array) -> None:
         if points.shape[1:] != (self.program.inputs,) or self.draws.shape[1:] != (self.program.parameters,):
             raise ValueError("the points or the draws do not fit the program")
+
+    def _evaluate(self, points: Array, derivatives: int) -> tuple[Array, Array]:
+        self._check(points)
         rates = np.empty((len(self), len(points), len(self.program.outputs)))
         slopes = np.zeros((*rates.shape, derivatives) if derivatives else (0, 0, 0, 0))
         draws, points = writable(self.draws), writable(points)

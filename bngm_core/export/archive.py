@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.fit import Fit, FittedPath, Noise
+from bngm_core.data.fit import Fit, FittedPath, Noise, Preview
 from bngm_core.data.growth import Growth
 from bngm_core.data.hidden import Hidden
 from bngm_core.export.saved_series import describe_notes, describe_series, rebuild_notes, rebuild_series, typed
@@ -108,7 +108,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},
         "checks": {name: pack_table(table) for name, table in dict(fit.checks).items()},
         "notes": describe_notes(fit.notes),
-        "start": fit.start and _describe(fit.start),
+        "start": fit.start and _describe(fit.start.fit),
     }
 
 
@@ -132,7 +132,7 @@ def _rebuild(saved: dict[str, Any]) -> Fit:
         saved["noise"] and Noise(**saved["noise"]),
         typed(saved["extras"], dict, "list of arrays"),
         saved.get("hidden") and _rebuild_hidden(saved["hidden"], len(series.variables), draws.shape[1]),
-        saved["start"] and _rebuild(saved["start"]),
+        saved["start"] and Preview(_rebuild(saved["start"])),
         saved["method"],
         make_options(saved["method"], options).values(),
         int(saved["seed"]),

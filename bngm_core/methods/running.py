@@ -5,17 +5,20 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, Preview
 from bngm_core.data.series import Series
+from bngm_core.methods.bngm.method import require_fittable
+from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.bngm.selection import MANY_TARGETS
 from bngm_core.methods.options import Options
 from bngm_core.methods.registry import METHODS, make_options
 from bngm_core.runtime.errors import InputError, Note, NotFitted, shown
-from bngm_core.runtime.work import Progress, meanwhile, serial_blas
+from bngm_core.runtime.work import Progress, helping_thread, serial_blas
 
 PREVIEW = {"interpolation_samples": 25, "process_samples": 10}
 AS_DENSITIES = Note(
@@ -28,32 +31,33 @@ AS_DENSITIES = Note(
 
 def run_method(
     series: Series, method: str, seed: int, options: dict[str, Any], progress: Progress,
-    first: Callable[[Fit], None] = lambda fit: None,
+    first: Callable[[Fit], None] | None = None,
 ) -> Fit:  # fmt: skip
-    """`first` is given the BNGM fit of a two-stage method as soon as there is one."""
+    """With `first`, a two-stage method's BNGM preview is fitted meanwhile, and given to it as soon as it is there."""
     if not isinstance(series, Series):
         raise InputError(f"A {type(series).__name__} cannot be fitted. Pass it through read_series first.")
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"The seed is {shown(seed)}. Give a whole number from 0 up.", "seed")
     chosen, stages, started, seed = make_options(method, options), METHODS[method], time.perf_counter(), int(seed)
     series = chosen.with_inputs(series)
-    with serial_blas():
-        if stages.second_stage is None:
-            fitted = _signed(stages.fit(series, chosen, seed, progress), method, chosen, seed, started)
-        else:
-            plain = _first_stage_options(chosen, series)
+    if stages.second_stage is None:
+        fitted = _first_stage(series, method, chosen, seed, progress)
+    else:
+        make_preview = partial(_first_stage, series, "bngm", _preview_options(chosen, series), seed)
 
-            def preview() -> Fit:
-                start = _signed(stages.fit(series, plain, seed, progress.silent()), "bngm", plain, seed, started)
-                first(start)
-                return start
+        def shown_preview(show: Callable[[Fit], None]) -> Fit:
+            start = make_preview(progress.silent())
+            show(start)
+            return start
 
-            with meanwhile(preview) as start:
-                try:
-                    second = stages.second_stage(series, chosen, seed, progress, None)
-                    fitted = _signed(replace(second, start=start()), method, chosen, seed, started)
-                except NotFitted as cause:
-                    fitted = _untested(start(), cause)
+        with serial_blas(), helping_thread() as pool:
+            early = pool.submit(shown_preview, first) if first else None
+            try:
+                second = stages.second_stage(series, chosen, seed, progress, None)
+                start = Preview(early.result() if early else partial(make_preview, Progress()))
+                fitted = _signed(replace(second, start=start), method, chosen, seed, started)
+            except NotFitted as cause:
+                fitted = _untested(early.result() if early else make_preview(progress), cause)
     progress.at(1.0)
     return fitted
 
@@ -72,6 +76,12 @@ def refit(fit: Fit, series: Series, progress: Progress) -> Fit:
     return run_method(series, fit.method, fit.seed, dict(fit.options), progress)
 
 
+def _first_stage(series: Series, method: str, options: Options, seed: int, progress: Progress) -> Fit:
+    started = time.perf_counter()
+    with serial_blas():
+        return _signed(METHODS[method].fit(series, options, seed, progress), method, options, seed, started)
+
+
 def _signed(fit: Fit, method: str, options: Options, seed: int, started: float) -> Fit:
     if fit.series.observation.kind != "density" and METHODS[method].second_stage is None:
         fit = replace(fit, notes=(*fit.notes, AS_DENSITIES))
@@ -88,8 +98,10 @@ def _untested(start: Fit, cause: NotFitted) -> Fit:
     return replace(start, evidence={"supported": none, "tested": none}, notes=notes)
 
 
-def _first_stage_options(chosen: Options, series: Series) -> Options:
+def _preview_options(chosen: Options, series: Series) -> Options:
     """BNGM takes no sign table, but it can forbid the links that the table sets to zero."""
+    assert isinstance(chosen, BngmOptions)
+    require_fittable(series, chosen)  # the preview may be fitted much later
     forbid = [(series.variables[j], series.targets[i]) for i, j in np.argwhere(~chosen.allowed(series))]
     own = {spec.name: getattr(chosen, spec.name) for spec in fields(METHODS["bngm"].options)}
     if len(series.targets) >= MANY_TARGETS:  # it is only a preview

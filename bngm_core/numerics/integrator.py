@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array, writable
-from bngm_core.numerics.program import Program, backward, forward
+from bngm_core.numerics.interpreter import backward, forward
+from bngm_core.numerics.program import Program
 from bngm_core.runtime.compiled import inner, kernel
 
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])

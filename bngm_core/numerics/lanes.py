@@ -12,13 +12,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from bngm_core.runtime.compiled import inner
 
-WIDTH = 16
-_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+WIDTH, DOUBLES = 16, 8
 
 
 def padded(count: int) -> int:
@@ -31,8 +29,8 @@ class _Lanes(types.Type):
         self.dtype, self.vector, self.suffix = dtype, vector, suffix
 
 
-_lanes = _Lanes(types.float32, _FLOATS, f"v{WIDTH}f32")
-_doubles = _Lanes(types.float64, ir.VectorType(ir.DoubleType(), WIDTH // 2), f"v{WIDTH // 2}f64")
+_lanes = _Lanes(types.float32, ir.VectorType(ir.FloatType(), WIDTH), f"v{WIDTH}f32")
+_doubles = _Lanes(types.float64, ir.VectorType(ir.DoubleType(), DOUBLES), f"v{DOUBLES}f64")
 LANES_OF = {each.dtype: each for each in (_lanes, _doubles)}
 
 
@@ -49,24 +47,24 @@ def broadcast(builder: Any, number: Any, lanes: _Lanes) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes.vector.count), None))
 
 
-def fused_multiply_add(builder: Any, lanes: _Lanes, *terms: Any) -> Any:
-    """Write the instruction for a·b + c."""
-    kind = ir.FunctionType(lanes.vector, [lanes.vector] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.{lanes.suffix}"), terms)
+def instruction(builder: Any, name: str, lanes: _Lanes, *operands: Any) -> Any:
+    """Write a call of one of LLVM's own functions, such as "fmuladd" for a·b + c."""
+    kind = ir.FunctionType(lanes.vector, [lanes.vector] * len(operands))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{lanes.suffix}"), operands)
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any, to: _Lanes = _lanes) -> Any:
+def _widen(context: Any, builder: Any, value: Any, kind: Any, to: _Lanes) -> Any:
     return value if kind == to else broadcast(builder, context.cast(builder, value, kind, to.dtype), to)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
     kind, index = signature.args[:2]
     array = context.make_array(kind)(context, builder, args[0])
     if isinstance(index, types.BaseTuple):
         pointer = cgutils.get_item_pointer(context, builder, kind, array, cgutils.unpack_tuple(builder, args[1]))
     else:
         pointer = builder.gep(array.data, [args[1]])
-    return builder.bitcast(pointer, LANES_OF[kind.dtype].vector.as_pointer())
+    return builder.bitcast(pointer, vector.as_pointer())
 
 
 def _index_type(array: Any, index: Any) -> Any:
@@ -78,17 +76,22 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """The lanes that start at a tuple of indices, or at a flat offset of a contiguous array. Bounds are not checked."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, args), align=4)
+        return builder.load(_pointer(context, builder, signature, args, signature.return_type.vector), align=4)
 
     return LANES_OF[array.dtype](array, _index_type(array, index)), code
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+    """The reverse of `load`. The numbers are converted to the array's precision."""
 
-    return types.void(array, _index_type(array, index), LANES_OF[array.dtype]), code
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, numbers = ir.VectorType(LANES_OF[array.dtype].vector.element, value.vector.count), args[2]
+        if array.dtype != value.dtype:
+            numbers = builder.fptrunc(numbers, vector) if value == _doubles else builder.fpext(numbers, vector)
+        builder.store(numbers, _pointer(context, builder, signature, args, vector), align=4)
+
+    return types.void(array, _index_type(array, index), value), code
 
 
 @intrinsic
@@ -104,7 +107,7 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         terms = zip(args, signature.args, strict=True)
-        return fused_multiply_add(builder, addend, *(_widen(context, builder, *each, addend) for each in terms))
+        return instruction(builder, "fmuladd", addend, *(_widen(context, builder, *each, addend) for each in terms))
 
     return addend(left, right, addend), code
 
@@ -112,7 +115,7 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """One number in every lane."""
-    return _lanes(number), lambda context, builder, signature, args: _widen(context, builder, args[0], number)
+    return _lanes(number), lambda context, builder, signature, args: _widen(context, builder, args[0], number, _lanes)
 
 
 @intrinsic
@@ -120,7 +123,7 @@ def total(_: Any, value: Any) -> Any:
     """The sum of the lanes, in a fixed order."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        folded, size = args[0], WIDTH
+        folded, size = args[0], value.vector.count
         while size > 1:
             size //= 2
             mask = ir.VectorType(ir.IntType(32), size)
@@ -128,27 +131,34 @@ def total(_: Any, value: Any) -> Any:
             folded = builder.fadd(*(builder.shuffle_vector(folded, folded, half) for half in (low, high)))
         return builder.extract_element(folded, ir.IntType(32)(0))
 
-    return types.float32(_lanes), code
+    return value.dtype(value), code
 
 
 @intrinsic
 def nearest(_: Any, value: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{WIDTH}f32"), args)
+    return value(value), lambda context, builder, signature, args: instruction(builder, "rint", value, *args)
 
-    return _lanes(_lanes), code
+
+@intrinsic
+def square_root(_: Any, value: Any) -> Any:
+    return value(value), lambda context, builder, signature, args: instruction(builder, "sqrt", value, *args)
 
 
 @intrinsic
 def clip(_: Any, value: Any, limit: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        high = _widen(context, builder, args[1], limit)
+        high = _widen(context, builder, args[1], limit, value)
         low = builder.fneg(high)
         capped = builder.select(builder.fcmp_ordered("<", args[0], high), args[0], high)
         return builder.select(builder.fcmp_ordered(">", capped, low), capped, low)
 
-    return _lanes(_lanes, limit), code
+    return value(value, limit), code
+
+
+def _bits(lanes: _Lanes) -> tuple[Any, Any, Any]:
+    """The integer vector of the same size, the bias of the exponent, and the number of bits below the exponent."""
+    layout, integers = np.finfo(lanes.dtype.name), ir.VectorType(ir.IntType(lanes.dtype.bitwidth), lanes.vector.count)
+    return integers, *(integers([int(each)] * integers.count) for each in (layout.maxexp - 1, layout.nmant))
 
 
 @intrinsic
@@ -156,25 +166,38 @@ def power_of_two(_: Any, whole: Any) -> Any:
     """2^n for whole n, written straight into the exponent bits."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        biased = builder.add(builder.fptosi(args[0], _INTEGERS), ir.Constant(_INTEGERS, [127] * WIDTH))
-        return builder.bitcast(builder.shl(biased, ir.Constant(_INTEGERS, [23] * WIDTH)), _FLOATS)
+        integers, bias, shift = _bits(whole)
+        return builder.bitcast(builder.shl(builder.add(builder.fptosi(args[0], integers), bias), shift), whole.vector)
 
-    return _lanes(_lanes), code
+    return whole(whole), code
 
 
-def _define(symbols: tuple[Any, ...], instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pair = (_widen(context, builder, *each) for each in zip(args, signature.args, strict=True))
-            return getattr(builder, instruction)(*pair, flags=["contract"])
+@intrinsic
+def binary_exponent(_: Any, value: Any) -> Any:
+    """floor(log₂ x) for positive x, read straight from the exponent bits."""
 
-        return _lanes(left, right), code
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers, bias, shift = _bits(value)
+        return builder.sitofp(builder.sub(builder.lshr(builder.bitcast(args[0], integers), shift), bias), value.vector)
+
+    return value(value), code
+
+
+def _define(symbols: tuple[Any, ...], name: str) -> None:
+    """Give the lanes an arithmetic operator, whose other operand may be a number."""
+
+    def result(left: Any, right: Any) -> Any:
+        return next((each for each in (left, right) if isinstance(each, _Lanes)), None)
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = zip(args, signature.args, strict=True)
+        pair = (_widen(context, builder, *each, signature.return_type) for each in operands)
+        return getattr(builder, name)(*pair, flags=["contract"])
 
     for symbol in symbols:
-        overload(symbol)(
-            lambda left, right: (lambda left, right: apply(left, right)) if _lanes in (left, right) else None
-        )
+        type_callable(symbol)(lambda context: result)
+        for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+            lower_builtin(symbol, *kinds)(code)
 
 
 _define((operator.add, operator.iadd), "fadd")

@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -199,14 +199,18 @@ def _map_in_processes(
     return [each.result() for each in futures]
 
 
-@contextmanager
-def meanwhile(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
-    """Do `work` beside the block, or before it if there is one core. Gives a function that waits for the outcome."""
-    with thread_pool(1) as pool:
-        future = pool.submit(work)
-        if cores() == 1:
-            future.result()
-        yield future.result
+class _AtOnce(Executor):
+    """It does each task as it is given, in the caller's thread."""
+
+    def submit(self, function: Callable[..., Outcome], /, *arguments: Any, **keywords: Any) -> Future[Outcome]:
+        future = Future[Outcome]()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
+def helping_thread() -> AbstractContextManager[Executor]:
+    """One thread that works beside the caller's. With one core, the caller does each task as it is given."""
+    return thread_pool(1) if cores() > 1 else _AtOnce()
 
 
 _blas_lock = threading.Lock()

@@ -54,7 +54,8 @@ def _restore_outcomes(space: Workspace, analysis: archive.SavedAnalysis) -> None
     runs = dict(settings["replicates"]["runs"]) if "replicates" in settings else {}
     whole = [fit for k, fit in enumerate(analysis.fits) if k not in runs.values()]
     # A fit that fell back to BNGM stands where the default method's would.
-    fits = {DEFAULT if is_untested(fit) else fit.method: fit for fit in [*filter(None, [whole[0].start]), *whole[::-1]]}
+    previews = [whole[0].start.fit] if whole[0].start else []
+    fits = {DEFAULT if is_untested(fit) else fit.method: fit for fit in [*previews, *whole[::-1]]}
     space.results = {name: Result(fit) for name, fit in fits.items()}
     current = settings.get("current", [whole[0].method, "bngm"])
     space.stamps = {name: space.stamp(name) for name, fit in fits.items() if {name, fit.method} & set(current)}

@@ -10,6 +10,7 @@ from benchmarks.links import as_series
 from bngm_core import fit, read_series
 from bngm_core.data.drivers import driver_knots, share_on
 from bngm_core.methods.state_space.observations import likelihoods
+from bngm_core.runtime.compiled import strict_kernel
 from tests.known import links, noted
 
 
@@ -29,7 +30,7 @@ def test_a_count_moves_the_density_as_its_poisson_likelihood_does(count):
         return log**power * stats.poisson.pmf(count, np.exp(log)) * stats.norm.pdf(log, mean, np.sqrt(variance))
 
     total, first, second = (integrate.quad(weight, mean - 4, mean + 4, (k,), epsabs=0)[0] for k in range(3))
-    pseudo = likelihoods.poisson(float(count), likelihoods.Prediction(mean, variance))
+    pseudo = strict_kernel(likelihoods.poisson.py_func)(float(count), likelihoods.Prediction(mean, variance))
     gain = variance / (variance + pseudo.variance)
     assert mean + gain * (pseudo.value - mean) == pytest.approx(first / total, abs=1e-3)
     assert variance * (1 - gain) == pytest.approx(second / total - (first / total) ** 2, rel=0.01)
@@ -43,7 +44,7 @@ def test_a_value_with_heavy_tails_has_the_pull_of_the_mixture(value):
     parts = stats.norm.pdf(value, 0, sds) * [1 - prior, prior]
     predicted = likelihoods.Prediction(0.0, variance)
     plain = likelihoods.PseudoObservation(value, 0.0, likelihoods.log_normal.py_func(value, variance))
-    pseudo, outlying = likelihoods.with_heavy_tails(plain, predicted, prior)
+    pseudo, outlying = strict_kernel(likelihoods.with_heavy_tails.py_func)(plain, predicted, prior)
     assert outlying == pytest.approx(parts[1] / parts.sum())
     assert 1 / (variance + pseudo.variance) == pytest.approx(parts @ sds**-2 / parts.sum())
     assert pseudo.log_evidence == pytest.approx(np.log(parts.sum() * np.sqrt(2 * np.pi)))

@@ -9,19 +9,20 @@ from scipy import sparse, stats
 from bngm_core import read_series
 from bngm_core.data.growth import Growth
 from bngm_core.methods.state_space import model as model_module
-from bngm_core.methods.state_space import spike_and_slab
 from bngm_core.methods.state_space.basis import BY_EXPONENT, FUNCTIONS, POWER, make_basis
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.grid import make_grid
 from bngm_core.methods.state_space.growth_terms import LINK, growth_part, noise_part
-from bngm_core.methods.state_space.linearisation import Linearisation, first_trajectory
+from bngm_core.methods.state_space.inclusion import RECIPROCITY, SCALES, Workspace, integrate
+from bngm_core.methods.state_space.inference import Iteration
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
-from bngm_core.methods.state_space.normal_priors import NormalPriors
+from bngm_core.methods.state_space.normal_priors import NormalPriors, log_density
+from bngm_core.methods.state_space.rounds import LOG_LIKELIHOOD
 from bngm_core.methods.state_space.samples import take_samples
-from bngm_core.numerics.kalman.likelihood import Likelihood
-from bngm_core.numerics.kalman.system import Measurements
+from bngm_core.methods.state_space.spike_and_slab import make_hyperprior
 from bngm_core.numerics.program import Builder
+from bngm_core.runtime.compiled import strict_kernel
 from tests.methods.test_every_method import awkward_table
 
 
@@ -37,9 +38,10 @@ def rich_model(generations=False):
 
 
 def filtered(model, theta):
-    at = Linearisation(model).at(theta, first_trajectory(model))
-    data = Measurements(model.samples.observed, model.samples.variance + at.error, at.common_error)
-    return Likelihood(model.design, at.how).evaluate(at.dynamics, data, at.how)
+    model.start = theta
+    iteration = Iteration(model, np.full((2, 3), np.nan), heavy_tails=False)
+    iteration.advance()
+    return iteration.estimate.round
 
 
 @pytest.mark.parametrize(("generations", "most_exact"), [(False, 12), (True, 12), (False, 1)])
@@ -51,7 +53,7 @@ def test_the_score_matches_finite_differences(generations, most_exact, monkeypat
     for kind, places in model.of_kind.items():
         step = np.zeros(len(theta))
         step[places] = 1e-5 * rng.normal(size=len(places))
-        change = (filtered(model, theta + step).log - filtered(model, theta - step).log) / 2
+        change = (filtered(model, theta + step).totals - filtered(model, theta - step).totals)[LOG_LIKELIHOOD] / 2
         assert len(places) and score @ step == pytest.approx(change, rel=2e-3), kind
 
 
@@ -73,11 +75,13 @@ def test_the_basis_has_the_slopes_of_its_values_and_its_program_agrees():
 
 def test_the_hierarchical_prior_is_a_normal_with_a_shared_shift():
     model, theta = rich_model()
-    priors, own = NormalPriors(model, np.zeros(0, int)), model.of_kind["error"]
+    priors, own = NormalPriors.of(model, np.zeros(0, int)), model.of_kind["error"]
     sd, shared = model.parameters[own[0]].sd, model.parameters[own[0]].hierarchical_sd
     precision = np.linalg.inv(sd**2 * np.eye(2) + shared**2)
     np.testing.assert_allclose(priors.blocks[0][np.ix_(own, own)], precision)
-    np.testing.assert_allclose(priors.log_density(theta)[1][own], precision @ (priors.mean - theta)[own])
+    gradient = np.zeros(len(theta))
+    strict_kernel(log_density.py_func)(priors, theta, gradient, np.zeros(len(theta)))
+    np.testing.assert_allclose(gradient[own], precision @ (priors.mean - theta)[own])
 
 
 def test_a_sign_factor_gives_the_moments_of_a_truncated_normal():
@@ -87,15 +91,15 @@ def test_a_sign_factor_gives_the_moments_of_a_truncated_normal():
 
 
 def test_inclusion_is_bayes_rule_and_a_sure_link_speaks_for_its_reverse():
-    scales = spike_and_slab.SCALES
-    by_scale = stats.norm.pdf(np.array([[0.4], [2.0], [0.1]]), 0, np.hypot(0.2, scales))
+    by_scale = stats.norm.pdf(np.array([[0.4], [2.0], [0.1]]), 0, np.hypot(0.2, SCALES))
 
-    def inclusion(kind):
-        found = np.zeros(by_scale.shape)
-        return spike_and_slab._integrate(kind, by_scale, np.ones(3), found, np.zeros((2, 7, 3))), found.sum(axis=1)
+    def inclusion(prior):
+        on, unused = prior.slabs @ by_scale.T, np.zeros((0, 0))
+        work = Workspace(unused, unused, by_scale, unused, on, 0 * on, np.ones(3), np.zeros((7, 3, 16)))
+        return strict_kernel(integrate.py_func)(prior, 0, work), (work.included * on).sum(axis=0)
 
-    kind, total, on = spike_and_slab._kind(LINK, [0, 1, 2], [(0, 1)]), 0.0, np.zeros(3)
-    grid = product(enumerate(kind.slabs), enumerate(kind.probabilities), kind.correlations, product([0, 1], repeat=3))
+    kind, total, on = make_hyperprior([LINK] * 3, [(0, 1)]), 0.0, np.zeros(3)
+    grid = product(enumerate(kind.slabs), enumerate(kind.probabilities[0]), RECIPROCITY, product([0, 1], repeat=3))
     for (m, slab), (o, p), correlation, state in grid:
         alone = np.where(state, p, 1 - p)
         prior = alone[0] * ((1 - correlation) * alone[1] + correlation * (state[0] == state[1])) * alone[2]
@@ -103,4 +107,4 @@ def test_inclusion_is_bayes_rule_and_a_sure_link_speaks_for_its_reverse():
         total, on = total + joint, on + joint * np.array(state)
     log_evidence, paired = inclusion(kind)
     assert log_evidence == pytest.approx(np.log(total)) and paired == pytest.approx(on / total)
-    assert paired[0] > inclusion(spike_and_slab._kind(LINK, [0, 1, 2], []))[1][0] + 0.1
+    assert paired[0] > inclusion(make_hyperprior([LINK] * 3, []))[1][0] + 0.1

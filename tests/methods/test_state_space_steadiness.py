@@ -11,7 +11,8 @@ from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import fit, read_series
 from bngm_core.methods.running import refit
-from bngm_core.methods.state_space.collinearity import inflation
+from bngm_core.methods.state_space.collinearity import Sources, fill_inflation
+from bngm_core.runtime.compiled import strict_kernel
 from bngm_core.runtime.work import Progress
 from tests.known import links
 
@@ -54,6 +55,12 @@ def test_a_refit_keeps_to_the_dynamics_of_the_first_fit():
     first = fit(read_series(blooms()), allow=[]).fit
     again = refit(first, first.series, Progress())
     assert again.growth.step == first.growth.step and again.extras["map_weight"] == bool(first.growth.step)
+
+
+def inflation(values):
+    samples, out = np.arange(len(values)), np.zeros(values.shape[1])
+    strict_kernel(fill_inflation.py_func)(Sources.of(values.T, np.arange(len(out)), samples), out)
+    return out
 
 
 def test_inflation_is_statsmodels_less_what_chance_gives():

@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bngm_core.numerics.cholesky import zero_blocks
 from bngm_core.numerics.kalman import parameters
-from bngm_core.numerics.kalman.likelihood import Likelihood
+from bngm_core.numerics.kalman.likelihood import Likelihood, add_information, evaluate, restricted_score
+from bngm_core.numerics.kalman.smoother import Smoothed
 from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements
+from bngm_core.numerics.matrices import for_lanes
+from bngm_core.numerics.references import by_reference
+from bngm_core.runtime.compiled import strict_kernel
 
 SIZE, SEEN, NODES, SAMPLES = 3, 2, 13, 7
 # The weights of a linear system (an intercept and three slopes for each state), the process variances, the loadings,
@@ -24,9 +29,9 @@ KINDS += [parameters.ERROR] * 2 + [parameters.COMMON_ERROR]
 def make_design(implicit):
     rng = np.random.default_rng(0)
     width = np.append(0, rng.uniform(0.3, 0.8, NODES - 1))
-    alive = np.tile(width[:, None] > 0, SIZE)
+    active = np.tile(width[:, None] > 0, SIZE)
     return Design(
-        np.array([0, NODES]), np.ones((1, SIZE), bool), width, rng.normal(size=(NODES, SIZE)), alive,
+        np.array([0, NODES]), np.ones((1, SIZE), bool), width, rng.normal(size=(NODES, SIZE)), active,
         rng.normal(size=(NODES, SIZE)),
         np.array([2.0, 1.0, 0.5]), np.where(np.arange(NODES) % 2, -1, np.arange(NODES) // 2),
         np.array([1.0, 0.6]), implicit,
@@ -39,28 +44,36 @@ def values(seed=1):
     return drawn
 
 
-def filtered(design, theta, observed, root=None):
-    """With a `root`, the first two parameters are uncertain, and its rootᵀ·root is their covariance."""
-    point = np.random.default_rng(2).normal(size=(NODES, SIZE))
+@strict_kernel
+def run(likelihood, dynamics, data, mapping, smoothed, roots, information, scores):
+    work, model = by_reference(likelihood), by_reference(dynamics)
+    by, out = by_reference(mapping), by_reference(smoothed)
+    log = evaluate(work, model, data, by, out, scores[0])
+    add_information(work, model, by, out, information)
+    restricted_score(work, model, by, roots, scores[1])
+    return log
+
+
+def filtered(design, theta, observed, root=0.0):
+    """With a `root`, the first two parameters are uncertain, and its root·rootᵀ is their covariance."""
+    point, count = np.random.default_rng(2).normal(size=(NODES, SIZE)), len(theta)
+    value, slope = np.column_stack([np.ones(NODES), point]), np.column_stack([np.zeros(NODES), design.active])
     dynamics = Dynamics(
         np.arange(0, 13, 4), np.tile(np.arange(4), 3), np.zeros(12, np.int64), theta[TERMS], np.arange(-1, 3),
-        np.column_stack([np.ones(NODES), point]), np.column_stack([np.zeros(NODES), design.alive * 1.0]), point,
-        theta[12:15].copy(), theta[15:18].copy(),
+        *map(for_lanes, (value, slope, point)), theta[12:15].copy(), theta[15:18].copy(),
     )  # fmt: skip
-    how = parameters.Parameters(
-        np.array([0, len(theta)]), np.ones((1, SIZE), bool), np.array(KINDS),
-        np.array([*TERMS // 4, 0, 1, 2, 0, 1, 2, 0, 1, -1]), np.arange(len(theta)) < 2,
-        np.minimum(np.arange(len(theta) + 1), 12), TERMS, TERMS // 4, np.ones(12), np.zeros(len(theta), np.int64),
-        np.ones(1), np.ones((SAMPLES, 1)),
+    mapping = parameters.ParameterMap(
+        np.array([0, count]), np.ones((1, SIZE), bool), np.array(KINDS),
+        np.array([*TERMS // 4, 0, 1, 2, 0, 1, 2, 0, 1, -1]), np.arange(count) < 2, TERMS, np.ones(12),
+        np.zeros(count, np.int64), np.ones(1), np.ones((SAMPLES, 1)),
     )  # fmt: skip
     data = Measurements(observed, np.tile(theta[18:20], (SAMPLES, 1)), np.full(SAMPLES, theta[20]))
-    likelihood = Likelihood(design, how)
-    found = likelihood.evaluate(dynamics, data, how)
-    return SimpleNamespace(
-        **found._asdict(),
-        information=likelihood.information(dynamics, how, found.smoothed),
-        restricted=likelihood.restricted_score(dynamics, how, [] if root is None else [root]),
-    )
+    roots, blocks = zero_blocks(mapping.block_edges), zero_blocks(mapping.block_edges)
+    roots[0, :2, :2], smoothed, scores = root, Smoothed.empty(design), np.zeros((2, count))
+    log = run(Likelihood.of(design, mapping), dynamics, data, mapping, smoothed, roots, blocks, scores)
+    upper = blocks[0, :, :count]
+    information = upper + np.triu(upper, 1).T
+    return SimpleNamespace(log=log, smoothed=smoothed, score=scores[0], restricted=scores[1], information=information)
 
 
 def joint(design, theta):
@@ -116,7 +129,7 @@ def test_uncertain_intercepts_add_the_score_of_restricted_maximum_likelihood(des
         regressors = np.array([marginal(design, theta + step)[0] for step in steps]) - marginal(design, theta)[0]
         return regressors @ np.linalg.solve(marginal(design, theta)[1], regressors.T)
 
-    root = np.linalg.inv(np.linalg.cholesky(intercepts_precision(THETA)))
+    root = np.linalg.inv(np.linalg.cholesky(intercepts_precision(THETA))).T
     exact = slopes(lambda theta: -np.linalg.slogdet(intercepts_precision(theta))[1] / 2)
     assert filtered(design, THETA, values(), root).restricted[12:] == pytest.approx(exact[12:], abs=1e-5)
 
@@ -144,4 +157,4 @@ def test_the_information_averages_to_that_of_the_joint_normal(design):
         observed = values()
         observed[np.isfinite(observed)] = mean + offset
         found.append(filtered(design, THETA, observed).information)
-    assert np.mean([each[0] for each in found], axis=0) == pytest.approx(exact, abs=1e-5)
+    assert np.mean(found, axis=0) == pytest.approx(exact, abs=1e-5)

@@ -29,6 +29,26 @@ def test_every_operation_has_the_right_value_and_derivative():
     np.testing.assert_allclose(growth.effects(point[None])[0, 0], differences(plain, point), atol=1e-8)
 
 
+def test_many_points_and_draws_are_each_as_if_alone():
+    builder, rng = Builder(2), np.random.default_rng(0)
+    same_in_all_draws = builder.apply(Op.TANH, builder.apply(Op.MULTIPLY, 0, 1))
+    weighted = builder.apply(Op.EXP, builder.dot([same_in_all_draws, 1]))
+    program = builder.finish([builder.apply(Op.ADD, weighted, builder.parameter()), same_in_all_draws, 0])
+    draws, points = rng.normal(size=(3, 3)), rng.normal(size=(300, 2))
+
+    def plain(given):
+        x, y, a, b, c = given
+        return np.array([np.exp(a * np.tanh(x * y) + b * y) + c, np.tanh(x * y), x])
+
+    growth = Growth(program, draws)
+    (rates, by_parameter), effects = growth.by_parameter(points), growth.effects(points)
+    for draw, point in ((0, 0), (1, 127), (2, 128), (2, 299)):
+        given = np.append(points[point], draws[draw])
+        slopes = np.hstack([effects[draw, point], by_parameter[draw, point]])
+        np.testing.assert_allclose(rates[draw, point], plain(given), rtol=1e-13)
+        np.testing.assert_allclose(slopes, differences(plain, given), atol=1e-7)
+
+
 @pytest.mark.parametrize("row", [(Op.ADD, 0, 1), (Op.EXP, -1, 0), (Op.PARAMETER, 0, 0), (Op.DOT, 0, 1), (99, 0, 0)])
 def test_a_program_that_points_outside_itself_is_refused(row):
     with pytest.raises(ValueError):

@@ -37,6 +37,17 @@ def test_a_damaged_cache_is_compiled_anew_and_mended(cache, suffix, kept):
     assert [is_cached(), is_cached()] == [False, True]
 
 
+def test_a_kernel_follows_a_constant_that_it_imports(cache, monkeypatch):
+    monkeypatch.setattr(compiled, "fingerprint", compiled.fingerprint.__wrapped__)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (cache.parent / "doubling.py").write_text("from factors import FACTOR\n" + SOURCE.replace("2 * x", "FACTOR * x"))
+    for factor in (2, 30):
+        (cache.parent / "factors.py").write_text(f"FACTOR = {factor}")
+        monkeypatch.delitem(sys.modules, "factors", raising=False)
+        importlib.invalidate_caches()
+        assert imported()(1) == factor
+
+
 def test_only_our_code_that_is_long_unused_is_pruned(cache):
     stale, recent = cache / ("a" * 16) / "numerics_1" / "f.nbi", cache / ("b" * 16) / "numerics_1" / "f.nbi"
     foreign = [cache / "other" / "package_1" / "f.nbi", cache / ("c" * 16) / "thesis" / "notes.txt"]

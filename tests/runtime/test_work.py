@@ -10,7 +10,7 @@ import pytest
 
 import bngm_core
 from bngm_core.runtime import work
-from bngm_core.runtime.work import Progress, cores, in_processes, meanwhile
+from bngm_core.runtime.work import Progress, cores, helping_thread, in_processes
 from tests.known import HUDSON_BAY, ROOT
 
 
@@ -56,8 +56,8 @@ def test_a_containers_quota_limits_the_cores(monkeypatch):
 @pytest.mark.parametrize(("tasks", "share"), [(1, 8), (3, 2), (20, 1)])
 def test_pools_within_pools_divide_the_cores(monkeypatch, tasks, share):
     def in_a_further_pool(_):
-        with meanwhile(cores) as outcome:
-            return outcome()
+        with helping_thread() as pool:
+            return pool.submit(cores).result()
 
     monkeypatch.setenv("BNGM_THREADS", "8")
     assert Progress().map(in_a_further_pool, range(tasks)) == [share] * tasks and cores() == 8

@@ -78,6 +78,13 @@ def fit_bngm(series: Series, options: BngmOptions, seed: int, progress: Progress
     return Fit(series, growth, trajectories.path, tables=tables, notes=tuple(notes))
 
 
+def require_fittable(series: Series, options: BngmOptions) -> None:
+    """Raise now any error that `fit_bngm` would raise for these data and options."""
+    _given_scales(series, options)
+    for target, allowed in enumerate(options.allowed(series)):
+        _fitted_rows(series, target, allowed, options)
+
+
 def _given_scales(series: Series, options: BngmOptions) -> dict[int, float]:
     given = options.prior_sd
     if isinstance(given, Mapping):
@@ -85,10 +92,11 @@ def _given_scales(series: Series, options: BngmOptions) -> dict[int, float]:
     return {} if given is None else dict.fromkeys(range(len(series.targets)), given)
 
 
-def _regression(
-    series: Series, trajectories: Trajectories, target: int, allowed: Array, options: BngmOptions
-) -> Regression:
-    """Growth is fitted where the target was observed and every source's interpolation rests on observations."""
+def _fitted_rows(series: Series, target: int, allowed: Array, options: BngmOptions) -> tuple[Array, Array]:
+    """The rows at which a target's growth is fitted, and which of those are not held out.
+
+    They are where the target was observed and every source's interpolation rests on observations.
+    """
     seen = np.isfinite(series.logged)
     keep = seen[:, target] & series.covered[:, allowed].all(axis=1)
     if keep.sum() < seen[:, target].sum() / 2:
@@ -102,6 +110,14 @@ def _regression(
         raise InputError(
             f"{shown(series.targets[target])} has too few samples to fit. Leave it out, or use more times."
         )
+    return keep, train
+
+
+def _regression(
+    series: Series, trajectories: Trajectories, target: int, allowed: Array, options: BngmOptions
+) -> Regression:
+    keep, train = _fitted_rows(series, target, allowed, options)
+    run = series.run[keep]
     sources = tuple(np.flatnonzero(allowed).tolist())
     return Regression(
         trajectories.path.mean[keep], trajectories.rates[keep, target], run, train, sources, options.activation

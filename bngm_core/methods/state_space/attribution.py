@@ -79,7 +79,7 @@ def _probability(ensemble: Ensemble, part: Part) -> Array:
 
 def _variance_over_time(model: Model, mean: Array, variance: Array | float = 0.0) -> Array:
     """(target,): of a quantity with these moments, (node, target), over the time for which each target is there."""
-    weights = model.grid.alive * model.grid.width[:, None]
+    weights = model.grid.active * model.grid.width[:, None]
     weights = weights / np.maximum(weights.sum(axis=0), 1e-300)
     return (weights * ((mean - (weights * mean).sum(axis=0)) ** 2 + variance)).sum(axis=0)
 
@@ -92,7 +92,7 @@ def _shares(ensemble: Ensemble, parts: list[Part], courses: list[Attributed]) ->
     for variance, part in zip(variances, parts, strict=True):
         variance += loading**2 * any(each.slot.kind == "loading" for each in part.parameters)
     states = smoothed.mean[:, : model.size] - model.grid.diluted
-    push = smoothed.push_score[:, : model.size] * model.grid.alive
+    push = smoothed.disturbance_score[:, : model.size] * model.grid.active
     growth = (states - np.roll(states, 1, axis=0)) / np.maximum(model.grid.width, 1e-9)[:, None]
     growth -= push * process + np.outer(push @ loading, loading) + sum(course.mean for course in courses)
     return variances / (variances.sum(axis=0) + _variance_over_time(model, growth) + process)

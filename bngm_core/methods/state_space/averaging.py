@@ -29,7 +29,7 @@ def averaging_rows(model: Model, theta: Array, points: Array) -> sparse.csr_arra
     samples, present = model.samples, model.grid.series.present
     values, slopes = (each.reshape(len(points), -1) for each in model.basis_at(theta).at(points))
     values = np.column_stack([np.ones(len(points)), values])
-    terms = model.entries[model.term_state[model.entries] < model.size]
+    terms = model.free_terms[model.term_state[model.free_terms] < model.size]
     # A product of two basis functions adds to the effects of both their variables.
     own, other = (
         np.concatenate([a[terms], b[terms]]) for a, b in ((model.left, model.right), (model.right, model.left))
@@ -40,7 +40,7 @@ def averaging_rows(model: Model, theta: Array, points: Array) -> sparse.csr_arra
     both = present[:, target] & present[:, source]
     counted = np.where(both.any(axis=0), both, present[:, target])
     means = (slopes[:, own] * values[:, other] * counted).sum(axis=0) / counted.sum(axis=0) * samples.rate_scale[target]
-    means *= np.append(theta, 1.0)[model.term_scaler[terms]]
+    means *= np.append(theta, 1.0)[model.term_multiplier[terms]]
     shape = model.size * model.variables, len(model.parameters)
     return sparse.csr_array((means, (target * model.variables + source, model.term_place[terms])), shape)
 

@@ -11,13 +11,18 @@ all standardised over the samples. For a trait or a driver, the first three are 
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from bngm_core.methods.state_space.samples import Samples
+from bngm_core.numerics import elementary  # noqa: F401  (it lets NumPy's functions take lanes)
 from bngm_core.numerics.arrays import Array, spread, writable
-from bngm_core.numerics.program import Builder, Op
+from bngm_core.numerics.expression import Expression
+from bngm_core.numerics.lanes import DOUBLES, clip, load, store, zero_lanes
+from bngm_core.numerics.matrices import for_lanes
+from bngm_core.numerics.program import Builder
 from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 # BY_EXPONENT is the derivative of POWER by λ. No weight multiplies it, but the score of λ is found through it.
@@ -28,7 +33,9 @@ FLOOR = 0.07
 LOG_FLOOR = 1e-5
 # The data say nothing of densities this many times the highest seen, so effects level off there.
 REACH = 3.0
-NUDGE = 1e-4  # of an exponent, for the derivative by it
+NUDGE = 1e-4  # the step in an exponent for the finite difference by it
+# The standardised state of an absent species, at which all its functions have levelled off.
+ABSENT = -1e6
 
 
 class Shapes(NamedTuple):
@@ -46,77 +53,103 @@ class Shapes(NamedTuple):
     moments: Array  # (variable, 2, 2) the mean and the sd of the Box-Cox transform, at λ and at λ + NUDGE
 
 
+# The next two functions serve the fit, which gives them lanes, and the saved program, which gives them an `Expression`.
+
+
 @strict_inner
-def _add_functions(shapes: Shapes, j: int, state: float, weight: float, values: Array, slopes: Array) -> None:
-    """Add `weight` times variable j's basis functions at a standardised state, and the same of their slopes."""
-    log, by_log, power, by_power, beside, by_beside = state, 1.0, state, 1.0, state, 1.0
-    density, slope = state, 1.0
+def _of_density(shapes: Shapes, j: int, share: Any) -> tuple[Any, Any]:
+    """POWER, BY_EXPONENT, the log and u, of species j at a share of its ceiling; and their slopes by its state."""
+    exponent, moments, square = shapes.exponents[j], shapes.moments[j], share * share
+    excess = square * square + 1.0
+    u = share / np.sqrt(np.sqrt(excess)) * shapes.ceiling[j]
+    slope, floored = u / excess * shapes.scale[j], np.log(u + FLOOR)
+    raised, small, by_floored = np.exp(floored * exponent), floored * NUDGE, slope / (u + FLOOR)
+    nudged = raised * (small * (small * (small * (1 / 6) + 0.5) + 1.0) + 1.0)  # the series of exp(small)
+    power = ((raised - 1.0) * (1 / exponent) - moments[0, 0]) * (1 / moments[0, 1])
+    nudged_power = ((nudged - 1.0) * (1 / (exponent + NUDGE)) - moments[1, 0]) * (1 / moments[1, 1])
+    by_power, by_nudged = raised * by_floored * (1 / moments[0, 1]), nudged * by_floored * (1 / moments[1, 1])
+    values = power, (nudged_power - power) * (1 / NUDGE), np.log(u + LOG_FLOOR), u
+    return values, (by_power, (by_nudged - by_power) * (1 / NUDGE), slope / (u + LOG_FLOOR), slope)
+
+
+@strict_inner
+def _logistic(shapes: Shapes, j: int, k: int, state: Any) -> tuple[Any, Any]:
+    """The logistic function k of variable j at a standardised state, and its slope."""
+    value = expit((state - shapes.middles[j, k]) * shapes.steepness[j])
+    return value, (value - value * value) * shapes.steepness[j]
+
+
+@strict_inner
+def _add(values: Array, slopes: Array, row: int, point: int, weight: float, value: Any, slope: Any) -> None:
+    store(values, (row, point), load(values, (row, point)) + value * weight)
+    store(slopes, (row, point), load(slopes, (row, point)) + slope * weight)
+
+
+@strict_inner
+def _add_functions(shapes: Shapes, j: int, state: Any, present: Any, point: int, values: Array, slopes: Array) -> None:
+    """Add half of variable j's basis functions at a standardised state, and of their slopes where it is present."""
+    zero = zero_lanes(values)
+    plain, by_plain = (state, zero, state, state), (zero + 1.0, zero, zero + 1.0, zero + 1.0)
     if shapes.scale[j] > 0:
-        plain = np.exp(min(max(shapes.scale[j] * state + shapes.unit[j], -50.0), 50.0))
-        excess = 1 + (plain / shapes.ceiling[j]) ** 4
-        density = plain / np.sqrt(np.sqrt(excess))
-        slope, floored, exponent = shapes.scale[j] * density / excess, np.log(density + FLOOR), shapes.exponents[j]
-        log, by_log = np.log(density + LOG_FLOOR), slope / (density + LOG_FLOOR)
-        raised, moments, small = np.exp(exponent * floored), shapes.moments[j], NUDGE * floored
-        nudged = raised * (1 + small * (1 + small / 2 * (1 + small / 3)))  # the series of exp(small)
-        power = ((raised - 1) / exponent - moments[0, 0]) / moments[0, 1]
-        beside = ((nudged - 1) / (exponent + NUDGE) - moments[1, 0]) / moments[1, 1]
-        by_power = raised * slope / (density + FLOOR) / moments[0, 1]
-        by_beside = nudged * slope / (density + FLOOR) / moments[1, 1]
-    values[POWER] += weight * power
-    slopes[POWER] += weight * by_power
-    values[BY_EXPONENT] += weight * (beside - power) / NUDGE
-    slopes[BY_EXPONENT] += weight * (by_beside - by_power) / NUDGE
+        u = np.exp(clip(state * shapes.scale[j] + shapes.unit[j], 50.0))
+        plain, by_plain = _of_density(shapes, j, u * (1 / shapes.ceiling[j]))
+    _add(values, slopes, POWER, point, 0.5, plain[0], by_plain[0] * present)
+    _add(values, slopes, BY_EXPONENT, point, 0.5, plain[1], by_plain[1] * present)
     count = 5 if shapes.curved[j] else 1
     for k in range(count):
-        raw, by_raw = (density, slope) if k else (log, by_log)
-        if k > 1:
-            raw = 1 / (1 + np.exp(min(shapes.steepness[j] * (shapes.middles[j, k - 2] - state), 50.0)))
-            by_raw = shapes.steepness[j] * raw * (1 - raw)
-        values[LOG + k] += weight * shapes.offset[j, k]
+        value, slope = (plain[2 + k], by_plain[2 + k]) if k < 2 else _logistic(shapes, j, k - 2, state)
+        _add(values, slopes, LOG + k, point, 0.5, zero + shapes.offset[j, k], zero)
         for function in range(k, count):
-            values[LOG + function] += weight * shapes.mixing[j, function, k] * raw
-            slopes[LOG + function] += weight * shapes.mixing[j, function, k] * by_raw
+            _add(values, slopes, LOG + function, point, 0.5 * shapes.mixing[j, function, k], value, slope * present)
 
 
 @strict_kernel
 def fill_functions(
-    shapes: Shapes, states: Array, variances: Array, count: int, first: int, values: Array, slopes: Array
+    shapes: Shapes, states: Array, variances: Array, present: Array, values: Array, slopes: Array
 ) -> None:
-    """The means of the first `count` variables' functions and of their slopes, over normal standardised states.
+    """The means of the first variables' functions and of their slopes, over normal standardised states.
 
-    `states` and `variances` are (point, variable). `values` and `slopes` are (point, feature), and are filled from the
-    column `first` on. The means are by two-point Gauss-Hermite quadrature. An absent species has the state minus
-    infinity, and no slopes.
+    The means are by two-point Gauss-Hermite quadrature. `states`, `variances` and `present`, which is one or zero, are
+    (variable, point). `values` and `slopes` are (variable·function, point). All are padded as by `for_lanes`.
     """
-    for j in range(count):
-        own, absent = slice(first + j * FUNCTIONS, first + (j + 1) * FUNCTIONS), -1
-        for point in range(len(states)):
-            state, sd, value, slope = (
-                states[point, j],
-                np.sqrt(variances[point, j]),
-                values[point, own],
-                slopes[point, own],
-            )
-            known = state == -np.inf and absent >= 0
-            for k in range(FUNCTIONS):
-                value[k], slope[k] = values[absent, own.start + k] if known else 0.0, 0.0
-            if known:
-                continue
-            for node in (state - sd, state + sd):
-                _add_functions(shapes, j, max(node, -1e6), 0.5, value, slope)
-            if state == -np.inf:
-                absent = point
-                for k in range(FUNCTIONS):
-                    slope[k] = 0.0
+    for j in range(len(values) // FUNCTIONS):
+        own = slice(j * FUNCTIONS, (j + 1) * FUNCTIONS)
+        for point in range(0, states.shape[1] - DOUBLES, DOUBLES):
+            there, sd = load(present, (j, point)), np.sqrt(load(variances, (j, point)))
+            state = load(states, (j, point)) * there + (1.0 - there) * ABSENT
+            for row in range(own.start, own.stop):
+                store(values, (row, point), zero_lanes(values))
+                store(slopes, (row, point), zero_lanes(slopes))
+            for side in range(-1, 2, 2):
+                _add_functions(shapes, j, state + sd * side, there, point, values[own], slopes[own])
 
 
 def evaluate(shapes: Shapes, states: Array) -> tuple[Array, Array]:
-    """(point, variable, function): the functions and their slopes at standardised states, (point, variable)."""
-    values, slopes = np.zeros((2, *states.shape, FUNCTIONS))
-    flat = (each.reshape(len(states), -1) for each in (values, slopes))
-    fill_functions(shapes, writable(states), np.zeros(states.shape), states.shape[1], 0, *flat)
+    """(point, variable, function): the functions and their slopes at standardised states, (point, variable).
+
+    An absent species has the state minus infinity.
+    """
+    padded = for_lanes(np.maximum(states, ABSENT))
+    out = np.zeros((2, len(padded) * FUNCTIONS, padded.shape[1]))
+    fill_functions(shapes, padded, np.zeros(padded.shape), for_lanes(states != -np.inf), *out)
+    values, slopes = (each[:, : len(states)].T.reshape(*states.shape, FUNCTIONS) for each in out)
     return values, slopes
+
+
+@strict_kernel
+def set_exponent(shapes: Shapes, floored: Array, j: int, exponent: float) -> None:
+    """Put variable j's exponent into `shapes`, with its transform's moments over `floored`. See `Basis`."""
+    # The transform is continuous at zero, but its formula needs an exponent just beside it.
+    shapes.exponents[j] = exponent if abs(exponent) >= 2 * NUDGE else 2 * NUDGE
+    for k in range(2):
+        exponent, sums, squares = shapes.exponents[j] + k * NUDGE, 0.0, 0.0
+        first = np.exp(exponent * floored[j, 0])  # sums about a value of their own lose no precision
+        for sample in range(floored.shape[1]):
+            change = (np.exp(exponent * floored[j, sample]) - first) / exponent
+            sums, squares = sums + change, squares + change**2
+        mean = sums / floored.shape[1]
+        shapes.moments[j, k, 0] = mean + (first - 1) / exponent
+        shapes.moments[j, k, 1] = np.sqrt(max(squares / floored.shape[1] - mean**2, 0.0)) + 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,14 +172,10 @@ class Basis:
         return values, slopes / (samples.scale * samples.series.per_log(points))[..., None]
 
     def with_exponents(self, exponents: Array) -> "Basis":
-        """The transform is continuous at zero, but its formula needs an exponent just beside it."""
-        exponents = np.where(np.abs(exponents) < 2 * NUDGE, 2 * NUDGE, exponents)
-        both, moments = (exponents[:, None] + [0, NUDGE])[..., None], np.empty(self.shapes.moments.shape)
-        powers, samples = np.expm1(both * self.floored[:, None]) / both, self.floored.shape[1]
-        moments[..., 0] = powers.sum(axis=-1) / samples
-        powers -= moments[..., :1]
-        moments[..., 1] = np.sqrt(np.vecdot(powers, powers) / samples) + 1e-12
-        return Basis(self.samples, self.shapes._replace(exponents=exponents, moments=moments), self.floored)
+        shapes = self.shapes._replace(exponents=np.zeros(len(exponents)), moments=np.zeros(self.shapes.moments.shape))
+        for j, exponent in enumerate(exponents):
+            set_exponent(shapes, self.floored, j, exponent)
+        return Basis(self.samples, shapes, self.floored)
 
     def with_curves(self, curved: Array) -> "Basis":
         return replace(self, shapes=self.shapes._replace(curved=curved))
@@ -156,37 +185,28 @@ class Basis:
 
         A species adds one parameter to the program: its exponent's departure from the estimate, taken to first order.
         """
-        centre, scale, written = self.samples.centre[variable], self.samples.scale[variable], {}
-        shapes = self.shapes
+        shapes, centre, scale = self.shapes, self.samples.centre[variable], self.samples.scale[variable]
+        given: Any = Expression(register=register)
         if self.species[variable]:
-            ceiling, exponent = shapes.ceiling[variable], shapes.exponents[variable]
-            plain = builder.scale(register, np.exp(shapes.unit[variable] - centre) / ceiling, 1e-12 / ceiling)
-            plain = builder.apply(Op.MIN, plain, builder.constant(1e50))
-            square = builder.apply(Op.MULTIPLY, plain, plain)
-            excess = builder.scale(builder.apply(Op.MULTIPLY, square, square), 1.0, 1.0)
-            share = builder.apply(Op.DIVIDE, plain, builder.apply(Op.SQRT, builder.apply(Op.SQRT, excess)))
-            floored, powers = builder.apply(Op.LOG, builder.scale(share, ceiling, FLOOR)), []
-            for nudge, (mean, sd) in zip((0, NUDGE), shapes.moments[variable], strict=True):
-                raised = builder.apply(Op.EXP, builder.scale(floored, exponent + nudge))
-                powers.append(builder.standardise(raised, 1 + (exponent + nudge) * mean, (exponent + nudge) * sd))
-            by_exponent = builder.scale(builder.apply(Op.SUBTRACT, powers[1], powers[0]), 1 / NUDGE)
-            written[POWER] = builder.total([powers[0], builder.dot([by_exponent])])
-            log = builder.apply(Op.LOG, builder.scale(share, ceiling, LOG_FLOOR))
-            density = builder.scale(share, ceiling)
-            state = builder.standardise(builder.apply(Op.LOG, plain), shapes.unit[variable] - np.log(ceiling), scale)
+            u = given * np.exp(shapes.unit[variable] - centre) + 1e-12
+            state = (np.log(u) - shapes.unit[variable]) * (1 / scale)
+            share = np.minimum(u * (1 / shapes.ceiling[variable]), 1e50)
+            power, by_exponent, log, density = _of_density.py_func(shapes, variable, share)[0]
+            power += Expression(register=builder.dot([by_exponent.write(builder)]))
         else:
-            written[POWER] = log = density = state = builder.standardise(register, centre, scale)
-        raw, steepness = [log, density], shapes.steepness[variable]
-        for middle in shapes.middles[variable] if max(wanted) > LINEAR else ():
-            raw.append(builder.apply(Op.SIGMOID, builder.scale(state, steepness, -steepness * middle)))
-        for function in (each for each in wanted if each >= LOG):
-            weights, offset = shapes.mixing[variable, function - LOG], shapes.offset[variable, function - LOG]
-            terms = [builder.scale(raw[k], weights[k]) for k in np.flatnonzero(weights)]
-            written[function] = builder.scale(builder.total(terms), 1.0, offset)
-        return [written[each] for each in wanted]
+            power = log = density = state = (given - centre) * (1 / scale)
+        plain = [log, density, *(_logistic.py_func(shapes, variable, k, state)[0] for k in range(len(CURVES)))]
+
+        def mixed(k: int) -> Expression:
+            weights = shapes.mixing[variable, k].tolist()
+            first, *rest = (each * weight for each, weight in zip(plain, weights, strict=True) if weight)
+            return sum(rest, first) + shapes.offset[variable, k]
+
+        return [(power if function == POWER else mixed(function - LOG)).write(builder) for function in wanted]
 
 
 def make_basis(samples: Samples) -> Basis:
+    """Place each variable's logistic functions across its samples, and standardise all functions over them."""
     series, size = samples.series, samples.size
     present = series.present[samples.rows]
     drivers = (samples.driver_rows[0][samples.rows] - samples.centre[size:]) / samples.scale[size:]

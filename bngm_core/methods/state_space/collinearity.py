@@ -4,27 +4,56 @@ The data then say little about how strongly they act together. A sparse prior wo
 whose signs may be wrong, so the prior variance of these sources' weights is kept from shrinking.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.matrices import invert, padded_zeros, row_product
+from bngm_core.runtime.compiled import strict_inner
 
 # The usual rule of thumb for a variance inflation factor: the other sources explain four fifths of this one.
 COLLINEAR = 5.0
-# In the units of `spike_and_slab.SCALES`, squared.
+# In the units of `inclusion.SCALES`, squared.
 LARGEST_VARIANCE = 25.0
 
 
-def inflation(values: Array) -> Array:
-    """(column,): the variance inflation factors of (row, column), less what chance gives in so few rows."""
-    rows, columns = values.shape
-    centred = values - values.sum(axis=0) / max(rows, 1)
-    products = centred.T @ centred
-    lengths = np.sqrt(products.diagonal() + 1e-18)
-    correlation = products / lengths / lengths[:, None]
-    np.fill_diagonal(correlation, 1 + 1e-6)  # also of a constant column, and exact twins stay invertible
-    return np.linalg.inv(correlation).diagonal() * max(rows - columns, 0) / max(rows - 1, 1)
+class Sources(NamedTuple):
+    values: Array  # (feature, node)
+    features: Array  # (source,) their linear terms
+    nodes: Array  # (sample,) at which they are compared
+    centred: Array  # (source, sample) workspace
+    correlation: Array  # (source, source) workspace
+
+    @classmethod
+    def of(cls, values: Array, features: Array, nodes: Array) -> "Sources":
+        return cls(values, features, nodes, *(padded_zeros((len(features), len(each))) for each in (nodes, features)))
 
 
-def least_variances(values: Array) -> Array:
+@strict_inner
+def fill_inflation(sources: Sources, out: Array) -> None:
+    """(source,): the diagonal of the inverse correlation matrix, less what chance gives in so few samples."""
+    values, features, nodes = sources.values, sources.features, sources.nodes
+    centred, correlation = sources.centred, sources.correlation
+    count, samples = len(out), len(nodes)
+    for i in range(count):
+        mean = 0.0
+        for node in nodes:
+            mean += values[features[i], node]
+        for sample in range(samples):
+            centred[i, sample] = values[features[i], nodes[sample]] - mean / samples
+        out[i] = np.sqrt(row_product(centred, i, i, 0) + 1e-18)
+        for j in range(i):
+            correlation[i, j] = correlation[j, i] = row_product(centred, i, j, 0) / out[i] / out[j]
+        correlation[i, i] = 1 + 1e-6  # also of a constant source, and exact twins stay invertible
+    invert(correlation[:, :count])
+    for i in range(count):
+        out[i] = correlation[i, i] * max(samples - count, 0) / max(samples - 1, 1)
+
+
+@strict_inner
+def fill_least_variances(sources: Sources, out: Array) -> None:
     """(source,): next to nothing for an independent source, and about that of a link that is on for a collinear one."""
-    return np.minimum((np.maximum(inflation(values) - 1, 0) / COLLINEAR) ** 4, LARGEST_VARIANCE)
+    fill_inflation(sources, out)
+    for i in range(len(out)):
+        out[i] = min((max(out[i] - 1, 0.0) / COLLINEAR) ** 4, LARGEST_VARIANCE)

@@ -76,7 +76,7 @@ class Grid:
         return np.searchsorted(self.sampled, np.arange(len(self.time)), "right") - 1
 
     @cached_property
-    def alive(self) -> Array:
+    def active(self) -> Array:
         """(node, target): whether a target is there throughout the step into the node."""
         present = self.series.present[self.samples.rows, : self.samples.size][self.last_sample]
         return present & np.roll(present, 1, axis=0) & (self.width > 0)[:, None]

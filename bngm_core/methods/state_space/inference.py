@@ -5,64 +5,102 @@ once, the parameters by Fisher scoring, the trajectory to the smoothed states, a
 groups' priors by expectation propagation. No term is ever added or dropped, so the result moves smoothly with the data.
 """
 
+import math
+import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bngm_core.methods.state_space import pseudo_observations
 from bngm_core.methods.state_space.averaging import averaging_rows, fitted_points, sign_rows
-from bngm_core.methods.state_space.collinearity import least_variances
-from bngm_core.methods.state_space.linearisation import Linearisation, Trajectory, first_trajectory
+from bngm_core.methods.state_space.inclusion import Inclusion
+from bngm_core.methods.state_space.linearisation import first_trajectory, make_linearisation
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.normal_priors import NormalPriors
 from bngm_core.methods.state_space.parts import Slot
-from bngm_core.methods.state_space.pseudo_observations import Observations, PseudoObservations
-from bngm_core.methods.state_space.spike_and_slab import Inclusion, SpikeAndSlab
-from bngm_core.methods.state_space.steps import Momentum, StepSizes, saturated
+from bngm_core.methods.state_space.pseudo_observations import Observations, first_pseudo_observations
+from bngm_core.methods.state_space.rounds import LOG_EVIDENCE, REMAINING, TOLERANCE, Damping, Problem, Round, run_rounds
+from bngm_core.methods.state_space.spike_and_slab import SpikeAndSlab
+from bngm_core.methods.state_space.steps import WARM_UP, Steps
 from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.cholesky import Cholesky, zero_blocks
 from bngm_core.numerics.kalman.likelihood import Likelihood
 from bngm_core.numerics.kalman.smoother import Smoothed
-from bngm_core.numerics.kalman.system import Measurements
 from bngm_core.runtime.errors import NotFitted
 
-# The iteration has converged when no parameter would move by this share of its posterior sd, and no probability by
-# half as much.
-TOLERANCE = 0.02
-# The share of its full step that a round takes. The first is for the parameters, and doubles after the warm-up. The
-# second is for the pseudo-observations, and the third for the trajectory and the groups' priors.
-PARAMETER_SHARE, OBSERVATION_SHARE, DAMPING = 0.35, 0.7, 0.3
-# The furthest that a round moves a log sd, a log rate or an exponent; and a target's parameters, in posterior sds.
-LONGEST_STEP, TRUSTED_SDS = 0.5, 12.0
-# A step that loses this much log posterior is halved, up to this many times.
-LARGEST_LOSS, MOST_HALVINGS = 5.0, 4
-# Over these first rounds, the bound on the prior variance of the non-linear terms doubles up to about one. Set free
-# while the noises are still far too large, those terms settle in shapes that they are slow to leave.
-WARM_UP = 13
+# A response to a latent factor acts through its square, so its information vanishes at zero. Its curvature there is
+# still about this share of its target's intercept's.
+RESPONSE_CURVATURE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The state of the iteration at the start of a round, and what that round found."""
+    """The last round that was kept. Its arrays are the iteration's own, and so hold only until that goes on."""
 
     model: Model
-    theta: Array
-    posterior: Normal  # by Laplace's approximation, with a normal prior standing in for each group's
-    group_precision: Array  # (parameter,) of those priors
     priors: SpikeAndSlab
-    inclusion: Inclusion
-    trajectory: Trajectory
-    smoothed: Smoothed
-    pseudo: PseudoObservations
-    log_posterior: float  # without the groups' priors
-    restricted: Array  # (parameter,) what the uncertainty of the weights adds to the score
-    collinear: Array  # (source,) see `least_variances`
-    log_evidence: float  # up to a constant that all models of these data share
-    remaining: float  # the longest next step in posterior sds, or twice the largest change in a probability
+    round: Round
+
+    @property
+    def theta(self) -> Array:
+        return self.round.theta
+
+    @property
+    def inclusion(self) -> Inclusion:
+        return self.round.inclusion
+
+    @property
+    def smoothed(self) -> Smoothed:
+        return self.round.smoothed
+
+    @property
+    def log_evidence(self) -> float:
+        """Up to a constant that all models of these data share."""
+        return float(self.round.totals[LOG_EVIDENCE])
+
+    @property
+    def remaining(self) -> float:
+        """The longest next step in posterior sds, or twice the largest change in a probability if that is more."""
+        return float(self.round.totals[REMAINING])
+
+    @cached_property
+    def posterior(self) -> Normal:
+        """By Laplace's approximation, with a normal prior standing in for each group's."""
+        found = self.round
+        centred = Normal.from_upper(found.blocks, self.model.block_edges, 0 * found.mean).with_diagonal(found.diagonal)
+        return Normal(centred.blocks, centred.times(found.mean))
 
     def under(self, variance: Array) -> Normal:
         """The posterior if the groups' normal priors have these variances, (group,)."""
-        return self.posterior.with_diagonal(self.priors.precision(variance) - self.group_precision)
+        return self.posterior.with_diagonal(self.priors.precision(variance) - self.round.group_precision)
+
+
+def _damping(model: Model) -> Damping:
+    """For the parameters whose true curvature strays from the information. A noise's strays by about 1/√samples."""
+    responses = [each.kind == "loading" or (each.kind, each.left.kind) == ("weight", "latent") for each in model.places]
+    return Damping(
+        own=~model.regression / np.sqrt(len(model.samples.rows)),
+        borrowed=RESPONSE_CURVATURE * np.array(responses),
+        intercept=np.array([model.places.get(Slot("weight", slot.state), 0) for slot in model.places]),
+        undamped=np.add.reduceat(model.regression, model.block_edges[:-1], dtype=np.int64),
+        information=np.zeros(len(responses)),
+    )
+
+
+def _first_round(model: Model, groups: SpikeAndSlab) -> Round:
+    vectors = "score", "restricted", "mean", "diagonal", "group_precision", "damping", "step", "variances"
+    return Round(
+        theta=model.start.copy(),
+        trajectory=first_trajectory(model),
+        smoothed=Smoothed.empty(model.design),
+        pseudo=first_pseudo_observations(model.samples),
+        blocks=zero_blocks(model.block_edges),
+        collinear=np.zeros(model.variables),
+        inclusion=Inclusion.empty(len(model.groups), len(groups.places)),
+        totals=np.zeros(REMAINING + 1),
+        **{name: np.zeros(len(model.start)) for name in vectors},
+    )
 
 
 class Iteration:
@@ -70,136 +108,53 @@ class Iteration:
         """`signs`, (target, source), is 1 or -1 where the sign of a mean effect is imposed."""
         self.model, self.signs, self.rounds = model, signs, 0
         self.estimate: Estimate | None = None
-        self._groups = SpikeAndSlab(model, np.abs(signs) == 1)
-        self._priors = NormalPriors(model, self._groups.places)
-        self._observations, self._linearisation = Observations.of(model.samples, heavy_tails), Linearisation(model)
-        self._likelihood = Likelihood(model.design, self._linearisation.how)
-        self._theta, self._trajectory = model.start, first_trajectory(model)
-        self._pseudo = pseudo_observations.first_pseudo_observations(model.samples)
-        self._variance = self._warming(self._groups.first_variance)
-        self._probability = np.full(len(model.groups), 0.5)
-        self._halvings = 0  # since the last step that was kept
-
-        # Each target's parameters have a step size and a trust region, and so have those that all share.
-        self._owner = np.where(model.kind == "exponent", -1, np.append(model.target_of, -1)[model.state]) + 1
-        self._sizes = StepSizes(self._owner)
-        self._of_theta, self._of_groups, self._of_states = Momentum(), Momentum(), Momentum()
-        self._bounded = model.logged | (model.kind == "exponent")
-        # No density moves by more than a factor of e.
-        self._longest_move = 1 / np.append(model.samples.log_scale, np.ones(len(model.latent)))
-        self._intercepts = np.array([model.places.get(Slot("weight", slot.state), 0) for slot in model.places])
-        self._responses = np.array(
-            [slot.kind == "loading" or (slot.kind, slot.left.kind) == ("weight", "latent") for slot in model.places]
+        self.seconds_per_round = math.inf
+        self._groups, at = SpikeAndSlab(model, np.abs(signs) == 1), make_linearisation(model)
+        variance, non_linear = self._groups.first_variance, self._groups.non_linear
+        self._problem = Problem(
+            linearisation=at,
+            likelihood=Likelihood.of(model.design, at.mapping),
+            observations=Observations.of(model.samples, heavy_tails),
+            priors=NormalPriors.of(model, self._groups.places),
+            groups=self._groups.compiled,
+            cholesky=Cholesky.empty(model.block_edges),
+            damping=_damping(model),
+            steps=Steps.first(model, non_linear),
+            variance=np.where(non_linear, np.minimum(variance, 2.0**-WARM_UP), variance),
+            probability=np.full(len(model.groups), 0.5),
         )
+        self._last, self._next = _first_round(model, self._groups), _first_round(model, self._groups)
+        self._halvings = 0  # since the last round that was kept
         self._imposed = bool((np.abs(signs) == 1).any())
 
     @property
     def converged(self) -> bool:
         return self.estimate is not None and self.rounds > WARM_UP and self.estimate.remaining < TOLERANCE
 
-    def _warming(self, variance: Array) -> Array:
-        return np.where(self._groups.non_linear, np.minimum(variance, 2.0 ** min(self.rounds - WARM_UP, 20)), variance)
-
-    def advance(self) -> None:
-        """Do one round. If the last step went too far, go half of it back."""
-        self.rounds += 1
-        try:
-            self._update()
-        except np.linalg.LinAlgError:
-            self._halve_last_step()
-
-    def _update(self) -> None:
-        model, theta = self.model, self._theta
-        at = self._linearisation.at(theta, self._trajectory)
-        data = Measurements(self._pseudo.value, self._pseudo.variance + at.error, at.common_error)
-        log, smoothed, score = self._likelihood.evaluate(at.dynamics, data, at.how)
-        if not np.isfinite(log):
-            raise np.linalg.LinAlgError
-        pseudo, log_gain = pseudo_observations.renewed(
-            self._observations, self._pseudo, smoothed, at.error, OBSERVATION_SHARE
+    def advance(self, most: int = 1) -> None:
+        """Do one round, or up to `most`. After a step that went too far, a round goes half of it back."""
+        done, until, started = self.rounds, self.rounds + (1 if self._imposed else most), time.perf_counter()
+        self.rounds, self._halvings, swapped = run_rounds(
+            self._problem, self._last, self._next, done, until, self._halvings
         )
-
-        log_prior, gradient = self._priors.log_density(theta)
-        log_posterior, precision = log + log_gain + log_prior, self._groups.precision(self._variance)
-        if self._halvings < MOST_HALVINGS and self._loss(log_posterior, precision) > LARGEST_LOSS:
-            self._halve_last_step()
-            return
-
-        # The normal approximation about theta.
-        information = self._likelihood.information(at.dynamics, at.how, smoothed)
-        blocks = [own + prior for own, prior in zip(information, self._priors.blocks, strict=True)]
-        posterior = Normal(blocks, np.zeros(len(theta))).with_diagonal(precision + self._priors.one_sided(theta))
-        restricted = self._likelihood.restricted_score(at.dynamics, at.how, posterior.roots)
-        gradient += score + restricted - precision * theta
-        posterior.weighted_mean[:] = gradient + posterior.times(theta)  # only now, since the gradient needs the roots
-
-        collinear = np.zeros(model.variables)
-        if len(model.blocks) == 1:  # freed weights would run away where blocks leave out how the targets interact
-            collinear = least_variances(self._linearisation.powers())
-        inclusion = self._groups.update(self._variance, self._probability, posterior, collinear)
-        volume = np.log(precision[self._groups.places]).sum() - posterior.log_determinant
-        log_evidence = log_posterior + inclusion.log_gain + (volume - precision @ theta**2) / 2
-
-        step = self._scoring_step(posterior, information, smoothed)
-        in_sds = step / np.sqrt(posterior.variances)
-        remaining = max(np.abs(in_sds).max(), 2 * np.abs(inclusion.probability - self._probability).max(initial=0))
-        self.estimate = Estimate(
-            model, theta, posterior, precision, self._groups, inclusion, self._trajectory, smoothed, pseudo,
-            log_posterior, restricted, collinear, log_evidence, remaining,
-        )  # fmt: skip
-        self._pseudo, self._halvings = pseudo, 0
-        self._move_parameters(step, in_sds)
-        self._move_trajectory(smoothed)
-        self._move_priors(inclusion)
-
-    def _loss(self, log_posterior: float, precision: Array) -> float:
-        """How far the last step lowered the restricted log posterior, with the groups' present priors."""
-        if (last := self.estimate) is None:
-            return 0.0
-        slope = last.restricted - precision * (self._theta + last.theta) / 2
-        return last.log_posterior - log_posterior - slope @ (self._theta - last.theta)
-
-    def _halve_last_step(self) -> None:
-        if self.estimate is None:
+        self.seconds_per_round = (time.perf_counter() - started) / max(self.rounds - done, 1)
+        if self.rounds == self._halvings:
             raise NotFitted("its likelihood could not be computed")
-        self._theta = (self._theta + self.estimate.theta) / 2
-        self._trajectory = Trajectory(
-            *((a + b) / 2 for a, b in zip(self._trajectory, self.estimate.trajectory, strict=True))
-        )
-        self._of_theta, self._of_states = Momentum(), Momentum()
-        self._sizes.halve()
-        self._halvings += 1
+        if swapped:
+            self._last, self._next = self._next, self._last
+        self.estimate = Estimate(self.model, self._groups, self._last)
+        if self._imposed and not self._halvings:
+            self._keep_step_within_signs(self.estimate)
 
-    def _scoring_step(self, posterior: Normal, information: list[Array], smoothed: Smoothed) -> Array:
-        """With Marquardt's damping for the parameters whose true curvature strays furthest from the information.
-
-        That of a noise or a latent state strays by about 1/√samples. A response to a latent factor acts through its
-        square, so its information vanishes at zero, where its curvature is still a fair share of the intercept's.
-        """
-        model, theta = self.model, self._theta
-        if self._imposed:
-            rows = averaging_rows(model, theta, fitted_points(model, smoothed))
+    def _keep_step_within_signs(self, estimate: Estimate) -> None:
+        """Replace the round's step by that under the posterior which is truncated to the imposed signs."""
+        model, found, posterior = self.model, estimate.round, estimate.posterior
+        rows = averaging_rows(model, found.theta, fitted_points(model, found.smoothed))
+        try:
             posterior += posterior.keep_positive(sign_rows(model, rows, self.signs))
-        diagonal = np.concatenate([each.diagonal() for each in information])
-        damping = diagonal * ~model.regression / np.sqrt(len(model.samples.rows))
-        damping += 0.4 * diagonal[self._intercepts] * self._responses
-        return posterior.with_diagonal(damping).solve(posterior.weighted_mean - posterior.times(theta))
-
-    def _move_parameters(self, step: Array, in_sds: Array) -> None:
-        length = np.sqrt(np.bincount(self._owner, in_sds**2))[self._owner]
-        share = PARAMETER_SHARE * (1 if self.rounds <= WARM_UP else 2)
-        step = step * share * self._sizes.after(in_sds) / np.hypot(1, length / TRUSTED_SDS)
-        self._theta = self._theta + self._of_theta.move(np.where(self._bounded, saturated(step, LONGEST_STEP), step))
-
-    def _move_trajectory(self, smoothed: Smoothed) -> None:
-        design, (middle, variance) = self.model.design, self._trajectory
-        step = saturated(smoothed.middle - middle, self._longest_move) * design.alive
-        acting = design.implicit * smoothed.variance
-        acting[1:] += (1 - design.implicit) * smoothed.variance[:-1]
-        variance = variance + DAMPING * (np.maximum(acting, 0) - variance)
-        self._trajectory = Trajectory(middle + self._of_states.move(DAMPING * step), variance)
-
-    def _move_priors(self, inclusion: Inclusion) -> None:
-        step = saturated(np.log(inclusion.variance / self._variance), 5 * LONGEST_STEP)
-        self._variance = self._warming(self._variance * np.exp(self._of_groups.move(DAMPING * step)))
-        self._probability = (self._probability + inclusion.probability) / 2
+            gradient = posterior.weighted_mean - posterior.times(found.theta)
+            found.step[:] = posterior.with_diagonal(found.damping).solve(gradient)
+        except np.linalg.LinAlgError:
+            raise NotFitted("the imposed signs could not be kept") from None
+        change = np.abs(found.inclusion.probability - self._problem.probability).max(initial=0)
+        found.totals[REMAINING] = max(np.abs(found.step / np.sqrt(found.variances)).max(), 2 * change)

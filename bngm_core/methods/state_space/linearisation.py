@@ -4,13 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bngm_core.methods.state_space.basis import FUNCTIONS, LOG, POWER, evaluate, fill_functions
-from bngm_core.methods.state_space.model import ERROR_FLOOR, PROCESS_FLOOR, Model
+from bngm_core.methods.state_space.basis import FUNCTIONS, LOG, POWER, Shapes, evaluate, fill_functions, set_exponent
+from bngm_core.methods.state_space.collinearity import Sources
+from bngm_core.methods.state_space.model import ERROR_FLOOR, LARGEST_LOG, PROCESS_FLOOR, Model
 from bngm_core.methods.state_space.parts import ONE, Slot, target
 from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.kalman import parameters
-from bngm_core.numerics.kalman.parameters import Parameters
+from bngm_core.numerics.kalman.parameters import COMMON_ERROR, ERROR, LOADING, PROCESS, ParameterMap
 from bngm_core.numerics.kalman.system import Dynamics
+from bngm_core.numerics.matrices import for_lanes, set_all
+from bngm_core.numerics.references import by_value
+from bngm_core.runtime.compiled import strict_inner
 
 _KINDS = {
     "decay": parameters.WEIGHT,
@@ -24,17 +28,43 @@ _KINDS = {
 
 
 class Trajectory(NamedTuple):
-    """About which the model is linearised."""
+    """About which the model is linearised. Both are (state, node), and padded as by `for_lanes`."""
 
-    middle: Array  # (node, state) the states that act over each step
-    variance: Array  # (node, state) of those states
+    middle: Array  # the states that act over each step
+    variance: Array  # of those states
 
 
-class Linearised(NamedTuple):
+class Structure(NamedTuple):
+    """What no round changes, besides the `ParameterMap`."""
+
+    active: Array  # (state, node) one or zero
+    floored: Array  # see `Basis`
+    exponent_places: Array  # (species,) among the parameters
+    fixed_weights: Array  # (term,)
+    multiplier: Array  # (term,) see `Model.term_multiplier`
+    logged: Array  # (parameter,) True for the log of a rate or of an sd
+    fixed_process: Array  # (state,)
+    error_weights: Array  # (sample, column) of each error's variance
+    known_common: Array  # (sample,) the variance of the common error that is not fitted
+
+
+class Errors(NamedTuple):
+    """The variances of the errors."""
+
+    own: Array  # (sample, target) as fitted
+    total: Array  # (sample, target) with that of the pseudo-observation
+    common: Array  # (sample,)
+
+
+class Linearisation(NamedTuple):
+    """`linearise` overwrites all but the first."""
+
+    fixed: Structure
+    shapes: Shapes
     dynamics: Dynamics
-    how: Parameters
-    error: Array  # (sample, target) the variance of the fitted errors
-    common_error: Array  # (sample,)
+    mapping: ParameterMap
+    errors: Errors
+    powers: Sources
 
 
 def first_trajectory(model: Model) -> Trajectory:
@@ -42,7 +72,7 @@ def first_trajectory(model: Model) -> Trajectory:
     grid, interpolated = model.grid, model.samples.interpolated - model.grid.diluted[model.grid.sampled]
     nodes = np.arange(len(grid.time)) - (1 - model.design.implicit)
     middle = np.column_stack([np.interp(nodes, grid.sampled, column) for column in interpolated.T]) + grid.diluted
-    middle = writable(np.pad(middle, ((0, 0), (0, len(model.latent)))))
+    middle = for_lanes(np.hstack([middle, np.zeros((len(middle), len(model.latent)))]))
     return Trajectory(middle, np.zeros(middle.shape))
 
 
@@ -61,72 +91,130 @@ def _information_kind(model: Model, slot: Slot) -> int:
     return parameters.WEIGHT if together else parameters.MEAN
 
 
-class Linearisation:
-    """It holds what no round changes. Each call of `at` overwrites the features that the last one gave."""
+def _empty_mapping(model: Model, errors: Array) -> ParameterMap:
+    column = np.zeros(len(model.kind), np.int64)
+    for own in (errors, model.of_kind["process"]):
+        column[own] = np.arange(len(own))
+    return ParameterMap(
+        block_edges=model.block_edges,
+        block_states=model.block_states,
+        kind=np.array([_information_kind(model, slot) for slot in model.places]),
+        state=np.where(model.kind == "exponent", -1, model.state),
+        regression=model.regression,
+        parameter=model.term_place,
+        by_weight=np.zeros(len(model.term_place)),
+        column=column,
+        by_process=np.zeros(len(model.of_kind["process"])),
+        by_error=np.zeros((len(model.samples.rows), len(errors))),
+    )
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._describe_parameters()
-        self._fill_fixed_features()
 
-    def _describe_parameters(self) -> None:
-        model, count = self._model, len(self._model.kind)
-        self._errors = np.concatenate([model.of_kind[kind] for kind in ("error", "counting error", "common error")])
-        column = np.zeros(count, np.int64)
-        for own in (self._errors, model.of_kind["process"]):
-            column[own] = np.arange(len(own))
-        counting, owners = model.kind[self._errors] == "counting error", model.state[self._errors]
-        self._error_weights = writable(np.where(counting, model.counting_weights[:, owners], 1.0))
-        # (error, target + 1): whose error each is. The common error, of state -1, comes last.
-        self._error_owners = np.eye(model.size + 1)[owners]
-        self._entry_places, scalers = model.term_place[model.entries], model.term_scaler[model.entries]
-        # The parameter whose natural value is each entry's factor, or -1 for a factor of one.
-        self._factors = np.where(model.logged[self._entry_places], self._entry_places, scalers)
-        self._fixed_process = model.by_state(np.zeros(count), "process") + PROCESS_FLOOR**2
-        self.how = Parameters(
-            model.block_edges, model.block_states, np.array([_information_kind(model, slot) for slot in model.places]),
-            np.where(model.kind == "exponent", -1, model.state), model.regression,
-            np.searchsorted(self._entry_places, np.arange(count + 1)), model.entries, model.term_state[model.entries],
-            np.zeros(0), column, np.zeros(0), np.zeros((0, 0)),
-        )  # fmt: skip
+def _empty_dynamics(model: Model, active: Array) -> Dynamics:
+    """With the features that follow no state."""
+    nodes, states, first_latent = len(model.grid.time), len(active), 1 + model.variables * FUNCTIONS
+    latent, owner = slice(first_latent, first_latent + len(model.latent)), np.full(len(model.features), -1)
+    owner[1 : 1 + model.size * FUNCTIONS] = np.repeat(np.arange(model.size), FUNCTIONS)
+    owner[latent] = np.arange(model.size, states)
+    value, slope = np.zeros((2, len(owner), active.shape[1]))
+    value[0], slope[latent] = 1.0, active[model.size :]
+    if model.variables > model.size:
+        drivers = np.hstack([np.zeros((nodes, model.size)), model.grid.drivers])
+        value[1:first_latent, :nodes] = evaluate(model.basis.shapes, drivers)[0].reshape(nodes, -1).T
+    for feature, values in model.inputs.items():
+        value[model.features[feature], :nodes] = values
+    return Dynamics(
+        np.searchsorted(model.term_state, np.arange(states + 1)), model.left, model.right, np.zeros(len(model.left)),
+        owner, value, slope, np.zeros(active.shape), np.zeros(states), np.zeros(states),
+    )  # fmt: skip
 
-    def _fill_fixed_features(self) -> None:
-        model, grid = self._model, self._model.grid
-        nodes, basis = len(grid.time), slice(1, 1 + model.variables * FUNCTIONS)
-        self._latent = slice(basis.stop, basis.stop + len(model.latent))
-        self._term_edges = np.searchsorted(model.term_state, np.arange(len(model.states) + 1))
-        self._owner = np.full(len(model.features), -1)
-        self._owner[1 : 1 + model.size * FUNCTIONS] = np.repeat(np.arange(model.size), FUNCTIONS)
-        self._owner[self._latent] = np.arange(model.size, len(model.states))
-        self._value, self._slope = np.zeros((2, nodes, len(model.features)))
-        self._value[:, 0], self._slope[:, self._latent] = 1.0, model.design.alive[:, model.size :]
-        drivers = np.pad(grid.drivers, ((0, 0), (model.size, 0)), constant_values=-np.inf)
-        self._value[:, basis] = evaluate(model.basis.shapes, drivers)[0].reshape(nodes, -1)
-        for feature, values in model.inputs.items():
-            self._value[:, model.features[feature]] = values
-        self._sampled = grid.sampled[grid.width[grid.sampled] > 0]
 
-    def at(self, theta: Array, about: Trajectory) -> Linearised:
-        model, size, alive = self._model, self._model.size, self._model.design.alive
-        natural, states = model.natural(theta), np.where(alive, about.middle, -np.inf)
-        fill_functions(model.basis_at(theta).shapes, states, about.variance, size, 1, self._value, self._slope)
-        self._value[:, self._latent] = about.middle[:, size:] * alive[:, size:]
-        weight = model.fixed_weights.copy()
-        weight[model.weighted] = natural[model.term_place[model.weighted]]
-        process, own = self._fixed_process.copy(), model.of_kind["process"]
-        process[model.state[own]] += natural[own]
-        dynamics = Dynamics(
-            self._term_edges, model.left, model.right, weight, self._owner, self._value, self._slope, about.middle,
-            process, model.by_state(natural, "loading"),
-        )  # fmt: skip
+def make_linearisation(model: Model) -> Linearisation:
+    grid, shape, known = model.grid, model.samples.observed.shape, model.samples.counts.common
+    errors = np.concatenate([model.of_kind[kind] for kind in ("error", "counting error", "common error")])
+    counting, exponents = model.kind[errors] == "counting error", model.of_kind["exponent"]
+    fixed = Structure(
+        active=for_lanes(model.design.active),
+        floored=model.basis.floored,
+        exponent_places=exponents[np.argsort(model.state[exponents])],
+        fixed_weights=writable(model.fixed_weights),
+        multiplier=model.term_multiplier,
+        logged=model.logged,
+        fixed_process=model.by_state(np.zeros(len(model.kind)), "process") + PROCESS_FLOOR**2,
+        error_weights=writable(np.where(counting, model.counting_weights[:, model.state[errors]], 1.0)),
+        known_common=np.zeros(shape[0]) if known is None else writable(known),
+    )
+    dynamics = _empty_dynamics(model, fixed.active)
+    powers = Sources.of(
+        dynamics.value, 1 + POWER + FUNCTIONS * np.arange(model.variables), grid.sampled[grid.width[grid.sampled] > 0]
+    )
+    return Linearisation(
+        fixed, model.basis_at(model.start).shapes, dynamics, _empty_mapping(model, errors),
+        Errors(np.zeros(shape), np.zeros(shape), np.zeros(shape[0])), powers,
+    )  # fmt: skip
 
-        errors = self._error_weights * natural[self._errors]
-        by_target = errors @ self._error_owners
-        known = 0.0 if model.samples.counts.common is None else model.samples.counts.common
-        factor = np.append(natural, 1.0)[self._factors]
-        how = self.how._replace(factor=factor, process=2 * natural[own], error=2 * errors)
-        return Linearised(dynamics, how, by_target[:, :size] + ERROR_FLOOR**2, by_target[:, size] + known)
 
-    def powers(self) -> Array:
-        """(sample, variable): each variable's linear term, along the last trajectory."""
-        return self._value[self._sampled, 1 + POWER : self._latent.start : FUNCTIONS]
+@strict_inner
+def _fill_features(at: Linearisation, theta: Array, about: Trajectory) -> None:
+    fixed, shapes, dynamics, size = at.fixed, by_value(at.shapes), at.dynamics, at.errors.own.shape[1]
+    for j in range(len(fixed.exponent_places)):
+        set_exponent(shapes, fixed.floored, j, 1 + theta[fixed.exponent_places[j]])
+    own, first_latent = slice(1, 1 + size * FUNCTIONS), 1 + len(fixed.floored) * FUNCTIONS
+    fill_functions(shapes, about.middle, about.variance, fixed.active, dynamics.value[own], dynamics.slope[own])
+    for state in range(len(about.middle)):
+        for node in range(about.middle.shape[1]):
+            dynamics.point[state, node] = about.middle[state, node]
+            if state >= size:
+                dynamics.value[first_latent + state - size, node] = (
+                    about.middle[state, node] * fixed.active[state, node]
+                )
+
+
+@strict_inner
+def _fill_weights(at: Linearisation, theta: Array) -> None:
+    weight, by_weight = at.dynamics.weight, at.mapping.by_weight
+    for term in range(len(weight)):
+        p, multiplier = at.mapping.parameter[term], at.fixed.multiplier[term]
+        if multiplier >= 0:
+            weight[term], by_weight[term] = 0.0, theta[multiplier]
+        elif p < 0:
+            weight[term] = at.fixed.fixed_weights[term]
+        elif at.fixed.logged[p]:  # a decay
+            weight[term] = by_weight[term] = -np.exp(min(theta[p], LARGEST_LOG))
+        else:
+            weight[term], by_weight[term] = theta[p], 1.0
+
+
+@strict_inner
+def _fill_noises(at: Linearisation, theta: Array, pseudo_variance: Array) -> None:
+    """A variance is exp(2·θ), and so has twice itself as its derivative."""
+    fixed, dynamics, mapping, errors = at.fixed, at.dynamics, at.mapping, at.errors
+    for state in range(len(dynamics.process)):
+        dynamics.process[state] = fixed.fixed_process[state]
+    for sample in range(len(errors.own)):
+        errors.common[sample] = fixed.known_common[sample]
+        set_all(errors.own[sample], ERROR_FLOOR**2)
+    for p in range(len(theta)):
+        kind, state, column = mapping.kind[p], mapping.state[p], mapping.column[p]
+        variance = np.exp(2 * min(theta[p], LARGEST_LOG)) if fixed.logged[p] else 0.0
+        if kind == LOADING:
+            dynamics.loading[state] = theta[p]
+        if kind == PROCESS:
+            dynamics.process[state] += variance
+            mapping.by_process[column] = 2 * variance
+        for sample in range(len(errors.own) if kind >= ERROR else 0):
+            weighted = fixed.error_weights[sample, column] * variance
+            mapping.by_error[sample, column] = 2 * weighted
+            if kind == COMMON_ERROR:
+                errors.common[sample] += weighted
+            else:
+                errors.own[sample, state] += weighted
+    for sample in range(len(errors.own)):
+        for state in range(errors.own.shape[1]):
+            errors.total[sample, state] = errors.own[sample, state] + pseudo_variance[sample, state]
+
+
+@strict_inner
+def linearise(at: Linearisation, theta: Array, about: Trajectory, pseudo_variance: Array) -> None:
+    _fill_features(at, theta, about)
+    _fill_weights(at, theta)
+    _fill_noises(at, theta, pseudo_variance)

@@ -16,6 +16,7 @@ MOST_EXACT = 12
 # The least sds of the noises, which keep the filter well conditioned on data that have none.
 PROCESS_FLOOR, ERROR_FLOOR = 0.003, 0.005
 START_VARIANCE = 4.0
+LARGEST_LOG = 20.0  # of an sd or a rate, which keeps it finite
 LOG_KINDS = ("decay", "process", "error", "counting error", "common error")
 KINDS = ("weight", "exponent", "loading", *LOG_KINDS)
 
@@ -83,12 +84,12 @@ class Model:
         self.start = np.array([each.mean if each.start is None else each.start for each in self.parameters])
 
     def _list_terms(self) -> None:
-        """Each term has an entry, which ties it to the parameter whose derivative it is.
+        """List the terms of the rates by state, each with the parameter to whose derivative it contributes.
 
-        A term with a power of a density has a companion of no weight, whose entry ties it to that exponent. The
-        derivative by the exponent is that companion times the first term's weight, which `term_scaler` names.
+        For a weight w, that is w itself. A term with a power of a density also has a companion of no weight, with
+        BY_EXPONENT in place of POWER. The derivative by the exponent is that companion times w, its `term_multiplier`.
         """
-        terms = []  # state, left, right, the parameter of its entry, and the parameter that scales the entry
+        terms = []  # state, left, right, its parameter, its multiplier, and its weight if that is fixed
         for slot in (*self.places, *self.fixed):
             if slot.kind not in ("weight", "decay"):
                 continue
@@ -102,17 +103,16 @@ class Model:
                     exponent = self.places[Slot("exponent", target(int(one.owner)))]
                     terms.append((state, by_exponent, self.features[other], exponent, place, 0))
         table = np.array(sorted(terms, key=lambda term: term[0]), float)
-        self.term_state, self.left, self.right, self.term_place, self.term_scaler = table[:, :5].T.astype(
+        self.term_state, self.left, self.right, self.term_place, self.term_multiplier = table[:, :5].T.astype(
             np.int64, order="C"
         )
         self.fixed_weights = table[:, 5]
-        self.weighted = np.flatnonzero((self.term_place >= 0) & (self.term_scaler < 0))
-        self.entries = np.argsort(self.term_place, kind="stable")[(self.term_place < 0).sum() :]
+        self.free_terms = np.flatnonzero(self.term_place >= 0)
 
     def _design(self) -> Design:
         grid, samples = self.grid, self.samples
         run_edges = np.searchsorted(grid.run, np.arange(grid.run[-1] + 2))
-        alive = np.column_stack([grid.alive, grid.width > 0])[:, self.target_of]
+        active = np.column_stack([grid.active, grid.width > 0])[:, self.target_of]
         there = np.column_stack([samples.present[grid.last_sample], np.ones(len(grid.time), bool)])[:, self.target_of]
         start = writable(np.pad(samples.interpolated[grid.last_sample], ((0, 0), (0, len(self.latent)))))
         sample = np.full(len(grid.time), -1)
@@ -122,7 +122,7 @@ class Model:
             members=writable(np.logical_or.reduceat(there, run_edges[:-1]), bool),
             width=grid.width,
             jump=writable(np.pad(np.diff(grid.diluted, axis=0, prepend=0), ((0, 0), (0, len(self.latent))))),
-            alive=writable(alive, bool),
+            active=writable(active, bool),
             start=start,
             start_variance=np.array([START_VARIANCE] * self.size + list(self.latent.values())),
             sample=sample,
@@ -133,7 +133,7 @@ class Model:
     def natural(self, theta: Array) -> Array:
         """(..., parameter): weights for the decay rates, and variances for the log sds."""
         natural, decay = theta.copy(), self.of_kind["decay"]
-        natural[..., self.logged] = np.exp(2 * np.minimum(theta[..., self.logged], 20))
+        natural[..., self.logged] = np.exp(2 * np.minimum(theta[..., self.logged], LARGEST_LOG))
         natural[..., decay] = -np.sqrt(natural[..., decay])
         return natural
 

@@ -21,6 +21,12 @@ class Normal:
     blocks: list[Array]
     weighted_mean: Array
 
+    @classmethod
+    def from_upper(cls, blocks: Array, edges: Array, weighted_mean: Array) -> "Normal":
+        """From blocks as `cholesky` takes them."""
+        halves = [np.triu(block[:size, :size]) for block, size in zip(blocks, np.diff(edges), strict=True)]
+        return cls([half + np.triu(half, 1).T for half in halves], weighted_mean)
+
     def __add__(self, other: "Normal") -> "Normal":
         return Normal(
             [a + b for a, b in zip(self.blocks, other.blocks, strict=True)], self.weighted_mean + other.weighted_mean

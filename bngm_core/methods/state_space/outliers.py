@@ -11,12 +11,12 @@ from bngm_core.runtime.errors import Note, counted, listing, shown
 
 def outlier_report(estimate: Estimate, path: FittedPath) -> tuple[pd.DataFrame, list[Note]]:
     """A table of the values that are likelier outliers than not, and a note if there is any."""
-    samples, (places, targets) = estimate.model.samples, np.nonzero(estimate.pseudo.outlying > 0.5)
+    samples, (places, targets) = estimate.model.samples, np.nonzero(estimate.round.pseudo.outlying > 0.5)
     series, rows = samples.series, samples.rows[places]
     names, observed = np.array(series.targets)[targets], series.seen[rows, targets]
-    keys = {name: np.asarray(column)[rows] for name, column in series.keys(1).items()}
-    table = pd.DataFrame(keys | {"variable": names, "observed": observed, "expected": path.mean[rows, targets]})
-    table = table.astype({name: str for name in ("replicate", "variable") if name in table})
+    columns = {name: np.asarray(column)[rows] for name, column in series.keys(1).items()} | {"variable": names}
+    columns |= {name: columns[name].astype(str) for name in ("replicate",) if name in columns}
+    table = pd.DataFrame(columns | {"observed": observed, "expected": path.mean[rows, targets]})
     if table.empty:
         return table, []
     where = [
@@ -25,7 +25,7 @@ def outlier_report(estimate: Estimate, path: FittedPath) -> tuple[pd.DataFrame, 
     ]
     text = (
         f"The fit gave little weight to {counted(len(rows), 'value')} far from what the rest of the data predict: "
-        f"{listing(where, 5, quote=False)}. Each may be a slip or a real one-off event. The table 'outliers' "
+        f"{listing(where, 5, quote=False)}. Each may be an error or a real one-off event. The table 'outliers' "
         "lists them; to give them full weight, choose 'Keep outliers'."
     )
     return table, [Note("warning", text, "outliers", {"count": len(rows)})]

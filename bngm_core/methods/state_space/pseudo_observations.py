@@ -15,7 +15,7 @@ from bngm_core.methods.state_space.observations.likelihoods import (
 from bngm_core.methods.state_space.samples import Samples
 from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.kalman.smoother import Smoothed
-from bngm_core.runtime.compiled import brief_kernel
+from bngm_core.runtime.compiled import strict_inner
 
 
 class PseudoObservations(NamedTuple):
@@ -43,7 +43,9 @@ class Observations(NamedTuple):
 
 
 def first_pseudo_observations(samples: Samples) -> PseudoObservations:
-    return PseudoObservations(writable(samples.observed), writable(samples.variance), np.zeros(samples.observed.shape))
+    return PseudoObservations(
+        np.array(samples.observed, order="C"), np.array(samples.variance, order="C"), np.zeros(samples.observed.shape)
+    )
 
 
 def _outlier_priors(samples: Samples) -> Array:
@@ -54,12 +56,22 @@ def _outlier_priors(samples: Samples) -> Array:
     return OUTLIERS * (later - beyond > 1)
 
 
-@brief_kernel
-def _renew(
-    real: Observations, score: Array, curvature: Array, error: Array, step: float, pseudo: PseudoObservations
+@strict_inner
+def renew(
+    real: Observations,
+    pseudo: PseudoObservations,
+    smoothed: Smoothed,
+    error: Array,
+    step: float,
+    out: PseudoObservations,
 ) -> float:
-    """Move `pseudo` in place, and give the log evidence of the real values over that of the old pseudo-observations."""
-    log_gain = 0.0
+    """Take a `step`, in the natural parameters, to the pseudo-observations that match the smoother's predictions.
+
+    `error` is the variance of the fitted errors, (sample, target). It gives the log evidence of the real values over
+    that of `pseudo`.
+    """
+    score, curvature = smoothed.error_score, smoothed.error_curvature
+    correction = 0.0
     for place in range(real.value.size):
         cell = divmod(place, len(real.log_scale))
         if np.isnan(real.value[cell]):
@@ -67,31 +79,17 @@ def _renew(
         # The prediction from all other values, on the log scale.
         unit, total = real.log_scale[cell[1]], 1 / curvature[cell]
         residual, variance = score[cell] * total, max(total - pseudo.variance[cell], error[cell]) * unit**2
-        mean, face = (pseudo.value[cell] - residual) * unit, real.value[cell] * unit
+        mean, observed = (pseudo.value[cell] - residual) * unit, real.value[cell] * unit
         if np.isnan(real.number[cell]):
-            plain = PseudoObservation(face, 0.0, log_normal(face - mean, variance))
+            plain = PseudoObservation(observed, 0.0, log_normal(observed - mean, variance))
         else:
             counted = poisson(real.number[cell], Prediction(mean + real.offset[cell], variance))
             plain = PseudoObservation(counted.value - real.offset[cell], counted.variance, counted.log_evidence)
-        new, pseudo.outlying[cell] = with_heavy_tails(plain, Prediction(mean, variance), real.outlier_prior[cell])
-        log_gain += new.log_evidence - log_normal(residual * unit, total * unit**2)
+        new, out.outlying[cell] = with_heavy_tails(plain, Prediction(mean, variance), real.outlier_prior[cell])
+        correction += new.log_evidence - log_normal(residual * unit, total * unit**2)
 
         old_weight = (1 - step) / (pseudo.variance[cell] + error[cell])
         new_weight = step / (new.variance / unit**2 + error[cell])
-        pseudo.value[cell] = (old_weight * pseudo.value[cell] + new_weight * new.value / unit) / (
-            old_weight + new_weight
-        )
-        pseudo.variance[cell] = max(1 / (old_weight + new_weight) - error[cell], 0.0)
-    return log_gain
-
-
-def renewed(
-    real: Observations, pseudo: PseudoObservations, smoothed: Smoothed, error: Array, step: float
-) -> tuple[PseudoObservations, float]:
-    """Take a `step`, in the natural parameters, to the pseudo-observations that match the smoother's predictions.
-
-    `error` is the variance of the fitted errors, (sample, target). It also gives the log evidence of the real values
-    over that of `pseudo`.
-    """
-    new = PseudoObservations(*(each.copy() for each in pseudo))
-    return new, _renew(real, smoothed.error_score, smoothed.error_curvature, error, step, new)
+        out.value[cell] = (old_weight * pseudo.value[cell] + new_weight * new.value / unit) / (old_weight + new_weight)
+        out.variance[cell] = max(1 / (old_weight + new_weight) - error[cell], 0.0)
+    return correction

@@ -9,10 +9,10 @@ from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.methods.state_space.calibration import calibrated
 from bngm_core.methods.state_space.growth_terms import CURVE, INTERACTION
+from bngm_core.methods.state_space.inclusion import SCALES
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
 from bngm_core.methods.state_space.posterior import Posterior
-from bngm_core.methods.state_space.spike_and_slab import SCALES
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.runtime.errors import Note, listing, shown
 
@@ -96,7 +96,7 @@ def evidence(
     prior = np.where(by_mean, LIKELIEST, np.clip(share, 1e-6, LIKELIEST))
     from_sign = probability_from_z(np.clip(special.ndtri(as_shown), 0, 8), prior) * as_shown * (signs != 0)
     # Nor can the linear weight of a collinear source be told from zero, though its sign may be clear.
-    collinear = best.estimate.collinear / (1 + best.estimate.collinear)
+    collinear = best.estimate.round.collinear / (1 + best.estimate.round.collinear)
     probability += np.where(by_mean, 1.0, collinear) * (from_sign - probability)
     # A driver with an optimum may have no linear effect at all.
     curved = np.average([_non_linear(each, CURVE) for each in posteriors], axis=0, weights=weights)
@@ -108,7 +108,7 @@ def evidence(
     confounded, notes = _confounded(series, effects[0], supported)
     for i, j in np.argwhere(imposed & (sign_probability < 1 - SURE)):
         link = f"the effect of {shown(series.variables[j])} on {shown(series.targets[i])}"
-        text = f"The data contradict the sign imposed on {link}. Other estimates may be not_one to make up for it."
+        text = f"The data contradict the sign imposed on {link}. Other estimates may be distorted to make up for it."
         notes.append(
             Note("warning", text, "sign_contradicted", {"target": series.targets[i], "source": series.variables[j]})
         )

@@ -1,73 +1,93 @@
 """The likelihood of all runs, with its derivatives. The runs are independent, so the cost is linear in their number."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.filter import Filtered, run_filter
-from bngm_core.numerics.kalman.information import Sensitivities, add_information
-from bngm_core.numerics.kalman.parameters import COMMON_ERROR, Block, Parameters, chain_scores
-from bngm_core.numerics.kalman.restricted import Responses, add_restricted_scores
+from bngm_core.numerics.kalman.information import Sums, sum_information
+from bngm_core.numerics.kalman.parameters import COMMON_ERROR, Block, ParameterMap, chain_scores
+from bngm_core.numerics.kalman.restricted import Responses, sum_restricted_scores
+from bngm_core.numerics.kalman.sensitivities import Sensitivities
 from bngm_core.numerics.kalman.smoother import Smoothed, run_smoother
 from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements, Runs, Scores
+from bngm_core.numerics.matrices import set_all
+from bngm_core.runtime.compiled import strict_inner
 
 
-class Evaluation(NamedTuple):
-    log: float  # of the likelihood, up to a constant; NaN if it cannot be computed
-    smoothed: Smoothed
-    score: Array  # (parameter,)
+class Likelihood(NamedTuple):
+    """A design with its workspace. The information and the restricted score are those at the last `evaluate`."""
 
+    design: Design
+    runs: Runs
+    path: Filtered
+    scores: Scores
+    block: Block
+    sensitivities: Sensitivities
+    sums: Sums
+    responses: Responses
 
-class Likelihood:
-    """It holds the memory that evaluations share. `information` and `restricted_score` are at the last one."""
-
-    def __init__(self, design: Design, how: Parameters) -> None:
-        self._design, self._runs = design, Runs.of(design)
-        self._path, self._block = Filtered.empty(design, self._runs), Block.empty(how)
-        self._sensitivities = Sensitivities.empty(design, self._runs, how)
-        self._responses = Responses.empty(design, self._runs, how)
-        self._sizes = np.diff(how.block_edges).tolist()
-        self._errors = (design.sample.max() + 1, len(design.common) + 1)
-
-    def _no_scores(self, dynamics: Dynamics) -> Scores:
-        states = len(dynamics.process)
-        return Scores(np.zeros(len(dynamics.weight)), np.zeros(states), np.zeros(states), np.zeros(self._errors))
-
-    def evaluate(self, dynamics: Dynamics, data: Measurements, how: Parameters) -> Evaluation:
-        """Run the filter and the smoother."""
-        design, runs, path = self._design, self._runs, self._design.alive.shape
-        shapes = path, path, path, (len(runs.size), path[1], path[1]), self._errors, self._errors, path
-        smoothed, scores, score = Smoothed(*map(np.zeros, shapes)), self._no_scores(dynamics), np.zeros(len(how.kind))
-        log = run_filter(design, runs, dynamics, data, self._path)
-        run_smoother(design, runs, dynamics, self._path, smoothed, scores)
-        chain_scores(how, scores, score)
-        return Evaluation(log, smoothed, score)
-
-    def information(self, dynamics: Dynamics, how: Parameters, smoothed: Smoothed) -> list[Array]:
-        """The Fisher information of each block, (parameter, parameter).
-
-        A last block without states holds the common error. Its information is from each sample's own curvature.
-        """
-        out = np.zeros((len(self._sizes), max(self._sizes), max(self._sizes)))
-        add_information(
-            self._design, self._runs, dynamics, how, self._path, smoothed.push_score, self._block, self._sensitivities,
-            out,
+    @classmethod
+    def of(cls, design: Design, mapping: ParameterMap) -> "Likelihood":
+        runs, states = Runs.of(design), len(design.start_variance)
+        scores = Scores(*map(np.zeros, [mapping.parameter.shape, (states,), (states,), design.error_shape]))
+        sensitivities = Sensitivities.empty(design, runs, mapping)
+        return cls(
+            design, runs, Filtered.empty(design, runs), scores, Block.empty(design, mapping), sensitivities,
+            Sums.empty(runs, sensitivities), Responses.empty(design, runs, mapping),
         )  # fmt: skip
-        if how.kind[-1] == COMMON_ERROR and not how.block_states[-1].any():
-            out[-1, 0, 0] = ((smoothed.error_curvature[:, -1] * how.error[:, how.column[-1]]) ** 2).sum() / 2
-        return [block[:size, :size] for block, size in zip(out, self._sizes, strict=True)]
 
-    def restricted_score(self, dynamics: Dynamics, how: Parameters, roots: Sequence[Array]) -> Array:
-        """(parameter,): what the uncertainty of the regression weights adds to the score.
 
-        Those weights come first in their blocks. Each block has a lower triangular root, with rootᵀ·root its
-        covariance, and so the leading part of that root belongs to their covariance given the other parameters.
-        """
-        work, scores, score = self._responses, self._no_scores(dynamics), np.zeros(len(how.kind))
-        for first, count, root in zip(how.block_edges, work.directions, roots, strict=False):
-            work.root[first : first + count, :count] = root[:count, :count].T
-        add_restricted_scores(self._design, self._runs, dynamics, how, self._path, self._block, work, scores)
-        chain_scores(how, scores, score)
-        return score
+@strict_inner
+def _clear(scores: Scores) -> None:
+    set_all(scores.weight, 0.0)
+    set_all(scores.process, 0.0)
+    set_all(scores.loading, 0.0)
+    for sample in range(len(scores.error)):
+        set_all(scores.error[sample], 0.0)
+
+
+@strict_inner
+def evaluate(
+    work: Likelihood, dynamics: Dynamics, data: Measurements, mapping: ParameterMap, smoothed: Smoothed, score: Array
+) -> float:
+    """Fill `smoothed` and `score`, (parameter,), and give the log likelihood up to a constant, or else NaN."""
+    log = run_filter(work.design, work.runs, dynamics, data, work.path)
+    _clear(work.scores)
+    run_smoother(work.design, work.runs, dynamics, work.path, smoothed, work.scores)
+    chain_scores(mapping, work.scores, score)
+    return log
+
+
+@strict_inner
+def add_information(
+    work: Likelihood, dynamics: Dynamics, mapping: ParameterMap, smoothed: Smoothed, out: Array
+) -> None:
+    """Add the Fisher information to the upper triangles of `out`, (block, parameter, parameter).
+
+    A last block without states holds the common error. Its information is from each sample's own curvature.
+    """
+    sum_information(
+        work.design, work.runs, dynamics, mapping, work.path, smoothed.disturbance_score, work.block,
+        work.sensitivities, work.sums, out,
+    )  # fmt: skip
+    if len(out) > 1 and mapping.kind[-1] == COMMON_ERROR:
+        for sample in range(len(mapping.by_error)):
+            out[-1, 0, 0] += (
+                smoothed.error_curvature[sample, -1] * mapping.by_error[sample, mapping.column[-1]]
+            ) ** 2 / 2
+
+
+@strict_inner
+def restricted_score(work: Likelihood, dynamics: Dynamics, mapping: ParameterMap, roots: Array, out: Array) -> None:
+    """Fill `out`, (parameter,), with what the uncertainty of the regression weights adds to the score.
+
+    Those weights come first in their blocks. `roots`, as in `Cholesky`, are upper triangular, and so the leading part
+    of each is a root of the weights' covariance given the other parameters.
+    """
+    _clear(work.scores)
+    sum_restricted_scores(
+        work.design, work.runs, dynamics, mapping, work.path, roots, work.block, work.responses, work.scores
+    )
+    chain_scores(mapping, work.scores, out)

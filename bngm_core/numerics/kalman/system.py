@@ -7,6 +7,9 @@ The rate of each state is a weighted sum of terms, and each term is a product of
 where f and J are the rates and their Jacobian at `point`. With θ = 0 that is a map. With θ = 1/2 it is the implicit
 midpoint rule, which follows a flow to second order and is stable however stiff the flow is. The noise has the
 covariance h·(diag(process) + loading·loadingᵀ). The first states are observed, with normal errors.
+
+The filter writes the step with E = S·h·J, where S = (I - θ·h·J)⁻¹ = I + θ·E. The transition matrix is then I + E.
+Arrays whose last axis is the node are padded as by `for_lanes`.
 """
 
 from typing import NamedTuple
@@ -14,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array, writable
+from bngm_core.numerics.matrices import for_lanes
 
 
 class Design(NamedTuple):
@@ -23,12 +27,17 @@ class Design(NamedTuple):
     members: Array  # (run, state) False for a state that the run lacks. The filter leaves those out
     width: Array  # (node,)
     jump: Array  # (node, state) added to the states just before the step, as by a dilution
-    alive: Array  # (node, state) False where a state does not live through the step, and so starts afresh
+    active: Array  # (node, state) False where a state does not last through the step, and so starts afresh
     start: Array  # (node, state) its mean when it does
     start_variance: Array  # (state,) and its variance
     sample: Array  # (node,) the sample taken at the node, or -1
     common: Array  # (observed state,) its response to an error that is common to a sample
     implicit: float  # θ
+
+    @property
+    def error_shape(self) -> tuple[int, int]:
+        """Of what each value's error has, and then the error common to its sample."""
+        return self.sample.max() + 1, len(self.common) + 1
 
 
 class Dynamics(NamedTuple):
@@ -37,9 +46,9 @@ class Dynamics(NamedTuple):
     right: Array
     weight: Array  # (term,)
     owner: Array  # (feature,) the state on which a feature depends, or -1
-    value: Array  # (node, feature) at `point`
-    slope: Array  # (node, feature) by its owner
-    point: Array  # (node, state)
+    value: Array  # (feature, node) at `point`
+    slope: Array  # (feature, node) by its owner, and zero where that is not active
+    point: Array  # (state, node)
     process: Array  # (state,) variances in a unit of time
     loading: Array  # (state,)
 
@@ -57,13 +66,15 @@ class Runs(NamedTuple):
     seen: Array  # (run,) how many of those are observed
     states: Array  # (run, place) their numbers in the whole model
     place: Array  # (run, state + 1) the inverse, with -1 for a state that it lacks. The last is for no state
+    duration: Array  # (state, node) h where the state is active, and zero elsewhere
 
     @classmethod
     def of(cls, design: Design) -> "Runs":
         members = design.members
         place = np.pad(np.where(members, members.cumsum(axis=1) - 1, -1), ((0, 0), (0, 1)), constant_values=-1)
         seen, states = members[:, : len(design.common)].sum(axis=1), np.argsort(~members, axis=1, kind="stable")
-        return cls(*(writable(each, np.int64) for each in (members.sum(axis=1), seen, states, place)))
+        numbers = (writable(each, np.int64) for each in (members.sum(axis=1), seen, states, place))
+        return cls._make([*numbers, for_lanes(design.width[:, None] * design.active)])
 
 
 class Scores(NamedTuple):

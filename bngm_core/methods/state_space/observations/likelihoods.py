@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.compiled import brief_kernel, strict_inner
+from bngm_core.runtime.compiled import strict_inner
 
 # The prior probability that a value is an outlier, and the sd of an outlier's error on the log scale.
 OUTLIERS, OUTLIER_SD = 0.002, 2.5
@@ -55,7 +55,7 @@ def _wright_omega(x: float) -> float:
     return np.exp(log)
 
 
-@brief_kernel
+@strict_inner
 def poisson(number: float, predicted: Prediction) -> PseudoObservation:
     """For a count whose log mean is `predicted`, by Gauss-Hermite quadrature about the posterior mode."""
     mean, variance = predicted
@@ -75,7 +75,7 @@ def poisson(number: float, predicted: Prediction) -> PseudoObservation:
     return PseudoObservation(value, variance * (1 / shrinkage - 1), log_evidence)
 
 
-@brief_kernel
+@strict_inner
 def with_heavy_tails(plain: PseudoObservation, predicted: Prediction, prior: float) -> tuple[PseudoObservation, float]:
     """The same value if it may be an outlier, with the `prior` probability; and the posterior probability.
 

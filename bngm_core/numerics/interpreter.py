@@ -1,0 +1,240 @@
+"""Running a program, with exact derivatives by reverse-mode automatic differentiation.
+
+The reverse sweep applies the chain rule from the output down: each register adds its own adjoint, times its derivative,
+to the adjoints of its operands (Griewank & Walther 2008). `forward` and `backward` take one point, as an integrator
+must. `evaluate` takes many points through each instruction, and does only once what no parameter changes.
+"""
+
+import numpy as np
+
+from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.program import Op, Program
+from bngm_core.runtime.compiled import inner, kernel
+
+POINTS_AT_ONCE = 128
+
+
+@inner
+def _value(op: int, x: float, y: float) -> float:
+    if op == Op.ADD:
+        return x + y
+    if op == Op.SUBTRACT:
+        return x - y
+    if op == Op.MULTIPLY:
+        return x * y
+    if op == Op.DIVIDE:
+        return x / y
+    if op == Op.POWER:
+        return x**y
+    if op == Op.MIN:
+        return min(x, y)
+    if op == Op.MAX:
+        return max(x, y)
+    if op == Op.EXP:
+        return np.exp(x)
+    if op == Op.LOG:
+        return np.log(x)
+    if op == Op.SQRT:
+        return np.sqrt(x)
+    if op == Op.SIGMOID:
+        return 1 / (1 + np.exp(-x))
+    if op == Op.TANH:
+        return np.tanh(x)
+    if op == Op.SIN:
+        return np.sin(x)
+    if op == Op.COS:
+        return np.cos(x)
+    return abs(x) if op == Op.ABS else x
+
+
+@inner
+def _derivatives(op: int, x: float, y: float, result: float) -> tuple[float, float]:
+    """Of `_value`, by x and by y."""
+    if op <= Op.SUBTRACT:
+        return 1.0, 1.0 if op == Op.ADD else -1.0
+    if op == Op.MULTIPLY:
+        return y, x
+    if op == Op.DIVIDE:
+        return 1 / y, -result / y
+    if op == Op.POWER:
+        return y * x ** (y - 1), result * np.log(x) if x > 0 else 0.0
+    if op <= Op.MAX:
+        return (1.0, 0.0) if result == x else (0.0, 1.0)
+    if op == Op.EXP:
+        return result, 0.0
+    if op == Op.LOG:
+        return 1 / x, 0.0
+    if op == Op.SQRT:
+        return 0.5 / result, 0.0
+    if op == Op.SIGMOID:
+        return result * (1 - result), 0.0
+    if op == Op.TANH:
+        return 1 - result * result, 0.0
+    if op == Op.SIN:
+        return np.cos(x), 0.0
+    if op == Op.COS:
+        return -np.sin(x), 0.0
+    return 0.0 if op == Op.HOLD else 1.0 if x >= 0 else -1.0, 0.0
+
+
+@inner
+def _chained(adjoint: float, derivative: float) -> float:
+    """Their product, which is zero if either is, though the other be infinite."""
+    return adjoint * derivative if (adjoint != 0.0) & (derivative != 0.0) else 0.0
+
+
+@inner
+def forward(program: Program, parameters: Array, values: Array) -> None:
+    """Fill the registers `values`, whose first entries hold the inputs."""
+    code, constants, operands = program.code, program.constants, program.operands
+    for row in range(len(code)):
+        op, a, b = code[row, 0], code[row, 1], code[row, 2]
+        if op == Op.DOT:
+            result, first = 0.0, code[row, 3]
+            for k in range(b):
+                result += parameters[np.uintp(first + k)] * values[np.uintp(operands[np.uintp(a + k)])]
+        elif op == Op.CONSTANT:
+            result = constants[a]
+        elif op == Op.PARAMETER:
+            result = parameters[a]
+        elif op == Op.SCALE:
+            result = values[a] * constants[b] + constants[b + 1]
+        else:
+            result = _value(op, values[a], values[b if op <= Op.MAX else a])
+        values[program.inputs + row] = result
+
+
+@inner
+def backward(
+    program: Program, parameters: Array, values: Array, output: int, slopes: Array, by_parameter: Array
+) -> None:
+    """After `forward`, put one output's derivatives by the inputs in the first entries of `slopes`.
+
+    `slopes` has a place for each register and starts as zeros. Derivatives by the parameters are added to
+    `by_parameter`, unless it is empty.
+    """
+    code, operands, wanted = program.code, program.operands, len(by_parameter) > 0
+    for k in range(program.inputs):
+        slopes[k] = 0.0
+    slopes[program.outputs[output]] = 1.0
+    for place in range(program.need_starts[output], program.need_starts[output + 1]):
+        register = program.needs[place]
+        weight, row = slopes[register], register - program.inputs
+        slopes[register] = 0.0
+        op, a, b = code[row, 0], code[row, 1], code[row, 2]
+        if weight == 0.0 or op == Op.CONSTANT:
+            continue
+        if op == Op.DOT:
+            first = code[row, 3]
+            for k in range(b):
+                slopes[np.uintp(operands[np.uintp(a + k)])] += weight * parameters[np.uintp(first + k)]
+            for k in range(b if wanted else 0):
+                by_parameter[np.uintp(first + k)] += weight * values[np.uintp(operands[np.uintp(a + k)])]
+        elif op == Op.PARAMETER:
+            if wanted:
+                by_parameter[a] += weight
+        elif op == Op.SCALE:
+            slopes[a] += weight * program.constants[b]
+        else:
+            b = b if op <= Op.MAX else a
+            by_a, by_b = _derivatives(op, values[a], values[b], values[register])
+            if by_a:  # as in `_chained`
+                slopes[a] += weight * by_a
+            if by_b:
+                slopes[b] += weight * by_b
+
+
+@inner
+def _forward_all(program: Program, parameters: Array, row: int, count: int, values: Array, by_operand: Array) -> None:
+    """One instruction at `count` points. `values` is (register, point), and `by_operand` (2, row, point)."""
+    op, a, b, out = program.code[row, 0], program.code[row, 1], program.code[row, 2], values[program.inputs + row]
+    if op <= Op.DOT:
+        first = 0.0 if op == Op.DOT else program.constants[a] if op == Op.CONSTANT else parameters[a]
+        for k in range(count):
+            out[k] = first
+        for term in range(b if op == Op.DOT else 0):
+            weight, operand = parameters[program.code[row, 3] + term], values[program.operands[a + term]]
+            for k in range(count):
+                out[k] += weight * operand[k]
+        return
+    x, by_x, by_y = values[a], by_operand[0, row], by_operand[1, row]
+    if op == Op.SCALE:
+        factor, shift = program.constants[b], program.constants[b + 1]
+        for k in range(count):
+            out[k], by_x[k] = x[k] * factor + shift, factor
+    elif op == Op.MULTIPLY:  # the commonest, in a loop of its own that can be vectorised
+        y = values[b]
+        for k in range(count):
+            out[k], by_x[k], by_y[k] = x[k] * y[k], y[k], x[k]
+    else:
+        y = values[b if op <= Op.MAX else a]
+        for k in range(count):
+            out[k] = _value(op, x[k], y[k])
+            by_x[k], by_y[k] = _derivatives(op, x[k], y[k], out[k])
+
+
+@inner
+def _backward_all(
+    program: Program, parameters: Array, by_operand: Array, output: int, adjoints: Array, out: Array
+) -> None:
+    """Fill one output's derivatives, `out`, (point, input). `adjoints`, (register, point), is left as zeros."""
+    count, inputs = out.shape
+    for k in range(count):
+        adjoints[program.outputs[output], k] = 1.0
+    for register in program.needs[program.need_starts[output] : program.need_starts[output + 1]]:
+        row, adjoint = register - inputs, adjoints[register]
+        op, a, b, c = program.code[row, 0], program.code[row, 1], program.code[row, 2], program.code[row, 3]
+        for term in range(b if op == Op.DOT else 0):
+            weight, onward = parameters[c + term], adjoints[program.operands[a + term]]
+            for k in range(count):
+                onward[k] += adjoint[k] * weight
+        for side in range(0 if op <= Op.DOT else 2 if Op.ADD <= op <= Op.MAX else 1):
+            onward, derivative = adjoints[b if side else a], by_operand[side, row]
+            for k in range(count):
+                onward[k] += _chained(adjoint[k], derivative[k])
+        for k in range(count):
+            adjoint[k] = 0.0
+    for j in range(inputs):
+        for k in range(count):
+            out[k, j], adjoints[j, k] = adjoints[j, k], 0.0
+
+
+@kernel
+def evaluate(program: Program, draws: Array, points: Array, outputs: Array, jacobians: Array) -> None:
+    """Fill `outputs` (draw, point, output) and, unless it is empty, `jacobians` (draw, point, output, input)."""
+    code, inputs, width = program.code, program.inputs, min(len(points), POINTS_AT_ONCE)
+    work, drawn = np.zeros((4, inputs + len(code), width)), np.zeros(inputs + len(code))
+    values, adjoints, by_operand = work[0], work[1], work[2:]
+    for row in range(len(code)):  # which registers differ between draws
+        op, a, b = code[row, 0], code[row, 1], code[row, 2]
+        drawn[inputs + row] = (
+            op != Op.CONSTANT if op <= Op.DOT else drawn[a] or drawn[b if Op.ADD <= op <= Op.MAX else a]
+        )
+    for first in range(0, len(points), POINTS_AT_ONCE):
+        count = min(width, len(points) - first)
+        for j in range(inputs):
+            for k in range(count):
+                values[j, k] = points[first + k, j]
+        for draw in range(len(draws)):
+            for row in range(len(code)):
+                if drawn[inputs + row] or not draw:
+                    _forward_all(program, draws[draw], row, count, values, by_operand)
+            for output in range(len(program.outputs)):
+                for k in range(count):
+                    outputs[draw, first + k, output] = values[program.outputs[output], k]
+                if len(jacobians):
+                    own = jacobians[draw, first : first + count, output]
+                    _backward_all(program, draws[draw], by_operand, output, adjoints, own)
+
+
+@kernel
+def evaluate_by_parameter(program: Program, parameters: Array, points: Array, outputs: Array, jacobians: Array) -> None:
+    """Fill `outputs`, (point, output), and add their derivatives to `jacobians`, (point, output, parameter)."""
+    values, slopes = np.zeros(program.inputs + len(program.code)), np.zeros(program.inputs + len(program.code))
+    for point in range(len(points)):
+        for k in range(program.inputs):
+            values[k] = points[point, k]
+        forward(program, parameters, values)
+        for output in range(len(program.outputs)):
+            outputs[point, output] = values[program.outputs[output]]
+            backward(program, parameters, values, output, slopes, jacobians[point, output])
