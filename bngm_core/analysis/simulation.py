@@ -134,9 +134,10 @@ def last_sample(series: Series, run: int) -> int:
 
 
 def simulate_draws(
-    fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None, closed: bool = True
-) -> Simulated:
-    """Run every draw through `time`: up to the start of the scenario, then its one-off changes, then the rest.
+    fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None, closed: bool = True,
+    count: int | None = None,
+) -> Simulated:  # fmt: skip
+    """Run every draw, or `count` of them, through `time`: up to the scenario, then its one-off changes, and on.
 
     Without `start`, the runs set out from the last sample. If `closed`, reads without a total come out as shares, which
     add up as those in the data do.
@@ -164,7 +165,7 @@ def simulate_draws(
 
     noise = fit.noise if scenario.noise else None
     trajectories = driver_trajectories(series, run, scenario.drivers, time[-1])
-    draw = np.arange(max(len(fit.growth), NOISY_RUNS if noise else len(trajectories))) % len(fit.growth)
+    draw = np.arange(count or max(len(fit.growth), NOISY_RUNS if noise else len(trajectories))) % len(fit.growth)
     fitted = np.array([np.interp(origin, series.time[rows], column) for column in fit.path.mean[rows, :size].T])
     states = np.tile(series.to_log(series.by_name(start or {}, series.targets, "start", fitted)), (len(draw), 1))
     from_end = (start is None or noise) and origin >= series.time[last_sample(series, run)] - slack

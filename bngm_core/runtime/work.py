@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 # Each process holds about 300 MB, takes two seconds to start, and ends once it has been idle for a minute.
-MOST_PROCESSES, LEAST_ITEMS, IDLE_SECONDS = 8, 8, 60
+IDLE_SECONDS = 60
 MOST_ON_WINDOWS = 61  # it cannot wait on a larger pool
 # Without this, a new interpreter imports first from the working folder, and so runs any random.py of the user's.
 SAFE_PATH = "PYTHONSAFEPATH"
@@ -170,33 +170,6 @@ class Progress:
                 outcomes.append(outcome)
                 self.at(len(outcomes) / len(items))
         return outcomes
-
-
-def in_processes(function: Callable[[Item], Outcome], items: Sequence[Item], progress: Progress) -> list[Outcome]:
-    """As `Progress.map`, which it falls back on, for short tasks that spend their time in Python and so hold the GIL.
-
-    After a stop, the tasks under way run on to their end, unheeded.
-    """
-    workers = min(cores(), MOST_PROCESSES)
-    # A daemonic worker may not start processes, and a forked one would wait for ever on its parent's pool.
-    is_worker = multiprocessing.parent_process() is not None or multiprocessing.current_process().daemon
-    if workers > 1 and len(items) >= LEAST_ITEMS and not is_worker:
-        with suppress(BrokenExecutor, OSError):
-            return _map_in_processes(function, items, workers, progress)
-    return progress.map(function, items)
-
-
-def _map_in_processes(
-    function: Callable[[Item], Outcome], items: Sequence[Item], workers: int, progress: Progress
-) -> list[Outcome]:
-    pool, futures = process_pool(workers), list[Future[Outcome]]()
-    while (done := sum(each.done() for each in futures)) < len(items):
-        progress.at(done / len(items))
-        # Few are handed over at a time, so that a stop leaves no queue, and visitors take turns.
-        futures += [pool.submit(function, item) for item in items[len(futures) : done + workers + 1]]
-        wait([each for each in futures if not each.done()], 0.2, FIRST_COMPLETED)
-    progress.at(1.0)
-    return [each.result() for each in futures]
 
 
 class _AtOnce(Executor):

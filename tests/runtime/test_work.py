@@ -10,7 +10,7 @@ import pytest
 
 import bngm_core
 from bngm_core.runtime import work
-from bngm_core.runtime.work import Progress, cores, helping_thread, in_processes
+from bngm_core.runtime.work import Progress, cores, helping_thread
 from tests.known import HUDSON_BAY, ROOT
 
 
@@ -19,18 +19,6 @@ def test_progress_rises_to_one():
     bngm_core.fit(bngm_core.read_series(HUDSON_BAY), progress=lambda share, label: seen.append(share))
     assert len(seen) > 10 and seen[-1] == 1
     assert all(later >= earlier - 1e-9 for earlier, later in zip(seen, seen[1:], strict=False))
-
-
-def test_processes_keep_the_order_hear_a_stop_and_give_way_to_threads(monkeypatch):
-    monkeypatch.setenv("BNGM_THREADS", "2")
-    outcomes = in_processes(lambda k: (k * k, os.getpid()), range(12), Progress())
-    assert [square for square, _ in outcomes] == [k * k for k in range(12)]
-    assert os.getpid() not in {process for _, process in outcomes}
-    stop = threading.Event()
-    with pytest.raises(bngm_core.Cancelled):
-        in_processes(abs, range(1000), Progress(lambda share, label: share and stop.set(), stop))
-    monkeypatch.setattr("loky.get_reusable_executor", Mock(side_effect=OSError))
-    assert set(in_processes(lambda k: os.getpid(), range(12), Progress())) == {os.getpid()}
 
 
 def test_windows_gets_no_more_workers_than_it_allows_and_the_environment_is_left_alone(monkeypatch):

@@ -58,7 +58,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     for k, size in enumerate(sizes):
         studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
         makers = [partial(replace, study) for study in studies]
-        outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]), studies[0])
+        outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]))
         refits = converged(outcomes, "simulated studies")
         found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
         # From so few refits, the geometric mean is steadier than the median, and as little moved by one wild interval.

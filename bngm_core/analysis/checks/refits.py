@@ -10,15 +10,10 @@ import pandas as pd
 from bngm_core.analysis.effects import interactions, pair_columns
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.methods.cost import expected_seconds
-from bngm_core.methods.registry import METHODS
 from bngm_core.methods.running import refit
 from bngm_core.numerics.arrays import NORMAL_95, Array
 from bngm_core.runtime.errors import InputError
-from bngm_core.runtime.work import Progress, in_processes
-
-# In seconds. A shorter fit of the default method is mostly Python, and need not be stopped halfway.
-SHORT = 3.0
+from bngm_core.runtime.work import Progress
 
 
 @dataclass(frozen=True)
@@ -33,6 +28,8 @@ class Links:
 
     @classmethod
     def of(cls, fit: Fit) -> "Links":
+        if fit.unshrunk is not None and {"lower", "upper", "supported"} <= fit.evidence.keys():
+            fit = replace(fit, unshrunk=fit.unshrunk[:2])  # none of these columns needs the draws
         table, shape = interactions(fit), (len(fit.series.targets), len(fit.series.variables))
         columns = (table[name].to_numpy().reshape(shape) for name in ("mean_effect", "lower", "upper", "supported"))
         effect, lower, upper, supported = columns
@@ -67,16 +64,11 @@ def link_table(series: Series, shown_links: Array, **columns: object) -> pd.Data
     return pd.DataFrame(pair_columns(series) | flat)[shown_links.ravel()].reset_index(drop=True)
 
 
-def refit_each(
-    fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress, like: Series | None = None
-) -> list[Links | None]:
+def refit_each(fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress) -> list[Links | None]:
     """The links in each series, on all cores. None where the method failed or gave way to another.
 
-    The series are about as large as `like`, or else as the fit's own.
+    Each starts afresh. From the fit's own estimate it would be hardly faster, and could end at another mode.
     """
-    fit = replace(fit, start=None, checks={})
-    if METHODS[fit.method].second_stage and expected_seconds(like or fit.series, fit.method, fit.options) < SHORT:
-        return in_processes(partial(_refitted, fit, Progress()), makers, progress)
     return progress.map(partial(_refitted, fit, progress.silent()), makers)
 
 

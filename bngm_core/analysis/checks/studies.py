@@ -19,6 +19,7 @@ from bngm_core.runtime.errors import InputError, listing, shown
 Plan = Literal["longer", "denser", "sites"]
 PLANS: tuple[Plan, ...] = get_args(Plan)
 LEAST_IN_RUN = 5
+LEAST_TRIED = 50  # simulations, of which half must stay near the data
 RUNAWAY = np.log(100)  # a simulated record that goes this far above the observed one is no likeness of it
 COLLAPSE = np.log(1e30)  # and so has one that falls this far below the least density observed
 
@@ -70,7 +71,8 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
         # A seed of its own, since two sites may be modelled on one run.
         own = replace(fit, seed=fit.seed + 1 + k)
         dilutions = continued_dilutions(series, visit.run, visit.time[-1])
-        runs = simulate_draws(own, visit.run, visit.time, Scenario(drivers=future, noise=True, dilutions=dilutions), {})
+        scenario = Scenario(drivers=future, noise=True, dilutions=dilutions)
+        runs = simulate_draws(own, visit.run, visit.time, scenario, {}, count=max(2 * count, LEAST_TRIED))
         drivers = driver_trajectories(series, visit.run, future, visit.time[-1])[0](visit.time)
         logs = runs.states[..., : len(highest)]
         absent = ~series.present[series.runs[visit.run], : len(highest)].all(axis=0)

@@ -133,7 +133,10 @@ def _models(series: Series, options: StateSpaceOptions, laboratory: bool, maps: 
 def fit_state_space(
     series: Series, options: StateSpaceOptions, seed: int, progress: Progress, like: Fit | None = None
 ) -> Fit:
-    """With `like`, a fit to similar data, whether growth is a flow or a map is taken from it."""
+    """Fit growth as a flow and as a map, and report the likelier, with the links' probabilities averaged over both.
+
+    With `like`, a fit to similar data, only its kind of growth is fitted, and only the growth and the links are given.
+    """
     if too_large(series):
         raise NotFitted(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
     inferred = options.setting == AUTOMATIC and looks_like_cultures(series)
@@ -156,6 +159,9 @@ def fit_state_space(
         )
     except np.linalg.LinAlgError:
         raise NotFitted("its uncertainty could not be computed") from None
+    extras = {"map_weight": np.array(sum(each.weight for each in fits if each.estimate.model.grid.generations))}
+    if like:
+        return Fit(series, growth, path, columns, unshrunk=unshrunk, extras=extras)
     hidden, transient = whole_system(ensemble, rng)
     noise, (tables, found) = fitted_noise(ensemble, transient, hidden.ends), attribute(ensemble)
     outliers, outlying = outlier_report(best, path)
@@ -174,7 +180,6 @@ def fit_state_space(
     tables = {"noise": noise_table(ensemble, noise), **tables, "outliers": outliers}
     series = without_warning(series, "shared_season") if "season" in fitted else series
     series = without_warning(series, "no_total")  # RELATIVE stands in for it
-    extras = {"map_weight": np.array(sum(each.weight for each in fits if each.estimate.model.grid.generations))}
     return Fit(series, growth, path, columns, tables, tuple(notes), unshrunk, noise, extras, hidden=hidden)
 
 

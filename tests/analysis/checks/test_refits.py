@@ -18,6 +18,7 @@ from bngm_core.data.events import Event
 from bngm_core.data.observation import Observation
 from bngm_core.export.report import report_html
 from bngm_core.export.tables import table_makers
+from bngm_core.methods.running import refit
 from bngm_core.runtime.work import Progress
 from bngm_core.text.checks import cost, next_steps
 from tests.known import HOSTILE, HUDSON_BAY
@@ -91,12 +92,12 @@ def test_power_and_the_detectable_effect_are_those_of_the_regression_in_theory()
     np.testing.assert_allclose(power["detectable"], 2.8 * error, rtol=0.2)
 
 
-def test_long_simulated_studies_run_where_they_can_be_stopped(monkeypatch):
-    result, apart = fit(read_series(ricker(30, 0.5, 0)), allow=[]), []
-    monkeypatch.setattr(refits, "SHORT", 0.1)
-    monkeypatch.setattr(refits, "in_processes", lambda task, items, _: [apart.append(1) or task(k) for k in items])
-    result.power(samples=[30, 90], repeats=10)
-    assert len(apart) == 10
+def test_a_stop_ends_the_simulated_studies_that_are_under_way(monkeypatch):
+    result, stop, finished = fit(read_series(ricker(30, 0.5, 0)), allow=[]), threading.Event(), []
+    monkeypatch.setattr(refits, "refit", lambda *given: (stop.set(), finished.append(refit(*given))))
+    with pytest.raises(Cancelled):
+        result.power(samples=[90], repeats=10, stop=stop)
+    assert not finished
 
 
 def test_studies_are_longer_denser_or_at_more_sites_with_the_same_gaps_drivers_and_events():
