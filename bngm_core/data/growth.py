@@ -8,7 +8,8 @@ import numpy as np
 
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, writable
-from bngm_core.numerics.interpreter import evaluate, evaluate_by_parameter
+from bngm_core.numerics.batch import Tape, evaluate
+from bngm_core.numerics.interpreter import evaluate_by_parameter
 from bngm_core.numerics.program import Program
 from bngm_core.runtime.work import Progress
 
@@ -89,7 +90,7 @@ class Growth:
         draws, points = writable(self.draws), writable(points)
 
         def fill(own: slice) -> None:
-            evaluate(self.program, draws[own], points, rates[own], slopes[own])
+            evaluate(self.program, draws[own], points, Tape.of(self.program, len(points)), rates[own], slopes[own])
 
         if slopes.size < WORTH_THREADS:
             fill(slice(None))

@@ -1,8 +1,8 @@
 """Running a program, with exact derivatives by reverse-mode automatic differentiation.
 
 The reverse sweep applies the chain rule from the output down: each register adds its own adjoint, times its derivative,
-to the adjoints of its operands (Griewank & Walther 2008). `forward` and `backward` take one point, as an integrator
-must. `evaluate` takes many points through each instruction, and does only once what no parameter changes.
+to the adjoints of its operands (Griewank & Walther 2008).
+It takes one point at a time, as an integrator must. `batch` takes many.
 """
 
 import numpy as np
@@ -11,11 +11,9 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Op, Program
 from bngm_core.runtime.compiled import inner, kernel
 
-POINTS_AT_ONCE = 128
-
 
 @inner
-def _value(op: int, x: float, y: float) -> float:
+def apply(op: int, x: float, y: float) -> float:
     if op == Op.ADD:
         return x + y
     if op == Op.SUBTRACT:
@@ -48,8 +46,8 @@ def _value(op: int, x: float, y: float) -> float:
 
 
 @inner
-def _derivatives(op: int, x: float, y: float, result: float) -> tuple[float, float]:
-    """Of `_value`, by x and by y."""
+def derivatives(op: int, x: float, y: float, result: float) -> tuple[float, float]:
+    """Of `apply`, by x and by y."""
     if op <= Op.SUBTRACT:
         return 1.0, 1.0 if op == Op.ADD else -1.0
     if op == Op.MULTIPLY:
@@ -78,7 +76,7 @@ def _derivatives(op: int, x: float, y: float, result: float) -> tuple[float, flo
 
 
 @inner
-def _chained(adjoint: float, derivative: float) -> float:
+def chained(adjoint: float, derivative: float) -> float:
     """Their product, which is zero if either is, though the other be infinite."""
     return adjoint * derivative if (adjoint != 0.0) & (derivative != 0.0) else 0.0
 
@@ -100,7 +98,7 @@ def forward(program: Program, parameters: Array, values: Array) -> None:
         elif op == Op.SCALE:
             result = values[a] * constants[b] + constants[b + 1]
         else:
-            result = _value(op, values[a], values[b if op <= Op.MAX else a])
+            result = apply(op, values[a], values[b if op <= Op.MAX else a])
         values[program.inputs + row] = result
 
 
@@ -137,94 +135,11 @@ def backward(
             slopes[a] += weight * program.constants[b]
         else:
             b = b if op <= Op.MAX else a
-            by_a, by_b = _derivatives(op, values[a], values[b], values[register])
-            if by_a:  # as in `_chained`
+            by_a, by_b = derivatives(op, values[a], values[b], values[register])
+            if by_a:  # as in `chained`
                 slopes[a] += weight * by_a
             if by_b:
                 slopes[b] += weight * by_b
-
-
-@inner
-def _forward_all(program: Program, parameters: Array, row: int, count: int, values: Array, by_operand: Array) -> None:
-    """One instruction at `count` points. `values` is (register, point), and `by_operand` (2, row, point)."""
-    op, a, b, out = program.code[row, 0], program.code[row, 1], program.code[row, 2], values[program.inputs + row]
-    if op <= Op.DOT:
-        first = 0.0 if op == Op.DOT else program.constants[a] if op == Op.CONSTANT else parameters[a]
-        for k in range(count):
-            out[k] = first
-        for term in range(b if op == Op.DOT else 0):
-            weight, operand = parameters[program.code[row, 3] + term], values[program.operands[a + term]]
-            for k in range(count):
-                out[k] += weight * operand[k]
-        return
-    x, by_x, by_y = values[a], by_operand[0, row], by_operand[1, row]
-    if op == Op.SCALE:
-        factor, shift = program.constants[b], program.constants[b + 1]
-        for k in range(count):
-            out[k], by_x[k] = x[k] * factor + shift, factor
-    elif op == Op.MULTIPLY:  # the commonest, in a loop of its own that can be vectorised
-        y = values[b]
-        for k in range(count):
-            out[k], by_x[k], by_y[k] = x[k] * y[k], y[k], x[k]
-    else:
-        y = values[b if op <= Op.MAX else a]
-        for k in range(count):
-            out[k] = _value(op, x[k], y[k])
-            by_x[k], by_y[k] = _derivatives(op, x[k], y[k], out[k])
-
-
-@inner
-def _backward_all(
-    program: Program, parameters: Array, by_operand: Array, output: int, adjoints: Array, out: Array
-) -> None:
-    """Fill one output's derivatives, `out`, (point, input). `adjoints`, (register, point), is left as zeros."""
-    count, inputs = out.shape
-    for k in range(count):
-        adjoints[program.outputs[output], k] = 1.0
-    for register in program.needs[program.need_starts[output] : program.need_starts[output + 1]]:
-        row, adjoint = register - inputs, adjoints[register]
-        op, a, b, c = program.code[row, 0], program.code[row, 1], program.code[row, 2], program.code[row, 3]
-        for term in range(b if op == Op.DOT else 0):
-            weight, onward = parameters[c + term], adjoints[program.operands[a + term]]
-            for k in range(count):
-                onward[k] += adjoint[k] * weight
-        for side in range(0 if op <= Op.DOT else 2 if Op.ADD <= op <= Op.MAX else 1):
-            onward, derivative = adjoints[b if side else a], by_operand[side, row]
-            for k in range(count):
-                onward[k] += _chained(adjoint[k], derivative[k])
-        for k in range(count):
-            adjoint[k] = 0.0
-    for j in range(inputs):
-        for k in range(count):
-            out[k, j], adjoints[j, k] = adjoints[j, k], 0.0
-
-
-@kernel
-def evaluate(program: Program, draws: Array, points: Array, outputs: Array, jacobians: Array) -> None:
-    """Fill `outputs` (draw, point, output) and, unless it is empty, `jacobians` (draw, point, output, input)."""
-    code, inputs, width = program.code, program.inputs, min(len(points), POINTS_AT_ONCE)
-    work, drawn = np.zeros((4, inputs + len(code), width)), np.zeros(inputs + len(code))
-    values, adjoints, by_operand = work[0], work[1], work[2:]
-    for row in range(len(code)):  # which registers differ between draws
-        op, a, b = code[row, 0], code[row, 1], code[row, 2]
-        drawn[inputs + row] = (
-            op != Op.CONSTANT if op <= Op.DOT else drawn[a] or drawn[b if Op.ADD <= op <= Op.MAX else a]
-        )
-    for first in range(0, len(points), POINTS_AT_ONCE):
-        count = min(width, len(points) - first)
-        for j in range(inputs):
-            for k in range(count):
-                values[j, k] = points[first + k, j]
-        for draw in range(len(draws)):
-            for row in range(len(code)):
-                if drawn[inputs + row] or not draw:
-                    _forward_all(program, draws[draw], row, count, values, by_operand)
-            for output in range(len(program.outputs)):
-                for k in range(count):
-                    outputs[draw, first + k, output] = values[program.outputs[output], k]
-                if len(jacobians):
-                    own = jacobians[draw, first : first + count, output]
-                    _backward_all(program, draws[draw], by_operand, output, adjoints, own)
 
 
 @kernel

@@ -13,11 +13,11 @@ import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.filter import Filtered
-from bngm_core.numerics.kalman.parameters import Block, ParameterMap, Sizes, fill_disturbances, select
+from bngm_core.numerics.kalman.parameters import Block, ParameterMap, Sizes, fill_disturbances, gather, select
 from bngm_core.numerics.kalman.sensitivities import Sensitivities, predict, start, transform, update
 from bngm_core.numerics.kalman.system import Design, Dynamics, Runs
 from bngm_core.numerics.lanes import WIDTH, load, padded, store
-from bngm_core.numerics.matrices import add_gram, clear, copy, padded_zeros
+from bngm_core.numerics.matrices import add_gram, add_vector_product, clear, copy, padded_zeros, scale_row, set_all
 from bngm_core.numerics.matrix_product import product
 from bngm_core.runtime.compiled import strict_inner
 
@@ -49,14 +49,14 @@ class Sums(NamedTuple):
 @strict_inner
 def _root(precision: Array, places: Array, sums: Sums) -> None:
     """Cholesky's upper triangular W, with Wᵀ·W = a block's part of `precision`. A missing value's row is zero."""
-    root = sums.root
-    for i in range(len(places)):
-        for j in range(i, len(places)):
-            rest = precision[places[i], places[j]]
-            for k in range(i):
-                rest -= root[k, i] * root[k, j]
-            root[i, j] = np.sqrt(max(rest, 0.0)) if i == j else rest / root[i, i] if root[i, i] else 0.0
-            sums.single_root[i, j] = root[i, j]
+    size = len(places)
+    root = sums.root[:size, :size]
+    gather(precision, places, root)
+    for i in range(size):
+        add_vector_product(root[:i, i], root[:i], root[i], -1.0)
+        scale_row(1 / np.sqrt(root[i, i]) if root[i, i] > 0 else 0.0, root, i)
+        set_all(root[i, :i], 0.0)
+    copy(root, sums.single_root[:size, :size])
 
 
 @strict_inner

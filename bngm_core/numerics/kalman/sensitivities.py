@@ -191,6 +191,14 @@ def _fill_step(
 
 
 @strict_inner
+def _carry(onward: Array, matrix: Array, places: Array, back: int, part: Array, out: Array) -> None:
+    """onward times a block's part of a step's matrix. For the latest step, `onward` is the identity."""
+    gather(matrix, places, part if back else out)
+    if back:
+        product(onward, part, out)
+
+
+@strict_inner
 def predict(
     design: Design, runs: Runs, dynamics: Dynamics, mapping: ParameterMap, path: Filtered, disturbance_score: Array,
     block: Block, sizes: Sizes, run: int, earlier: int, node: int, work: Sensitivities,
@@ -213,11 +221,9 @@ def predict(
                 onward[i, j] = 0.0
         _fill_step(design, runs, dynamics, mapping, disturbance_score, block, sizes, run, step, work)
         if moving:
-            gather(path.cross[step].T, places, part)
-            product(onward, part, carried)
+            _carry(onward, path.cross[step].T, places, back, part, carried)
             _sparse_product(carried, work.factors[RIGHT], spans[RIGHT], w[back, own, :moving], 0.0)
-        gather(path.change[step], places, part)
-        product(onward, part, carried)
+        _carry(onward, path.change[step], places, back, part, carried)
         for i in range(size):
             for c in range(0, size, WIDTH):
                 before, change = load(onward, (i, c)), load(carried, (i, c))
@@ -231,7 +237,8 @@ def predict(
     # What the earlier sample's update kept of the sensitivities, and what its errors added.
     product(onward, work.squares[0, own, own], carried)
     add_product(carried, work.means[0, own, :count], predicted, 1.0)
-    product(onward, work.squares[1, own, :seen], part[:, :seen])
+    if moving:
+        product(onward, work.squares[1, own, :seen], part[:, :seen])
     _sparse_product(part, work.errors, spans[ERRORS], u[steps, own, :moving], 0.0)
     for c in range(0, moving, WIDTH):
         has_errors = spans[ERRORS, c // STRIP, 1] > 0
