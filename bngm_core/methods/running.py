@@ -3,7 +3,7 @@
 import numbers
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -50,8 +50,8 @@ def run_method(
             show(start)
             return start
 
-        with serial_blas(), helping_thread() as pool:
-            early = pool.submit(shown_preview, first) if first else None
+        with serial_blas(), ExitStack() as threads:
+            early = threads.enter_context(helping_thread()).submit(shown_preview, first) if first else None
             try:
                 second = stages.second_stage(series, chosen, seed, progress, None)
                 start = Preview(early.result() if early else partial(make_preview, Progress()))

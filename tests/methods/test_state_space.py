@@ -140,7 +140,7 @@ def test_a_fit_that_is_still_moving_says_so(monkeypatch):
     series = read_series(predator_prey()[0])
     assert "unconverged" not in [note.code for note in fit(series).notes]
     monkeypatch.setattr(comparison, "MOST_ROUNDS", 2)
-    monkeypatch.setattr(comparison, "WARM_UP", 2)
+    monkeypatch.setattr(comparison, "STAGE", 1)
     result = fit(as_series(communities.plain(np.random.default_rng(0), 5, 4, 100)))
     assert "had not quite converged" in said(result, "warning")
 

@@ -4,7 +4,6 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from bngm_core.methods.state_space.inference import Estimate, Iteration
 from bngm_core.methods.state_space.model import Model
@@ -43,7 +42,8 @@ def _weights(iterations: list[Iteration], off_mode: float = OFF_MODE) -> Array:
         if estimate := each.estimate:
             penalty = AGAINST_MAP * each.model.grid.generations + off_mode * estimate.remaining**4
             logs[k] = estimate.log_evidence - penalty
-    return softmax(TEMPER * logs)
+    odds = np.exp(TEMPER * (logs - logs.max()))
+    return odds / odds.sum()
 
 
 def _advance(iteration: Iteration, until: int, progress: Progress) -> bool:
