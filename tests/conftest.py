@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -11,6 +12,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 MAIN = sys.modules["__main__"]
+
+
+def pytest_collection_modifyitems(items):
+    """The second worker starts with the tests of reading. If those that fit come last, it finds the code compiled."""
+    items.sort(key=lambda item: item.path.name in ("test_real_files.py", "test_tidying.py"))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _spare_the_garbage_collector():
+    """Or each collection would search all that earlier modules imported and compiled."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -84,7 +84,7 @@ HEADLINES = {
     "total_gaps": "some totals are missing",
     "total_like_logs": "the total looks like logarithms",
     "turns_back": "the time turns back",
-    "unconverged": "the fit had not quite converged",
+    "unconverged": "the fit had not converged",
     "uneven_effort": "the effort may have varied",
     "unlike_files": "the files hold different species",
     "unnamed_code": "a column may be no species",

@@ -16,7 +16,7 @@ from tests.known import effect_error, linear_cycle, links, predator_prey, said
 
 def test_intervals_and_support_are_calibrated():
     rng, cases = np.random.default_rng(7), []
-    for k in range(24):
+    for k in range(60):
         seen = systems.observe(systems.sparse_web(3, rng, k % 3), np.arange(5.0, 85), rng, 0.05, 0.15)
         cases.append(Case(str(k), "webs", *seen))
     figures = scoring.figures(scoring.score(scoring.product("refined"), cases))
@@ -142,7 +142,7 @@ def test_a_fit_that_is_still_moving_says_so(monkeypatch):
     monkeypatch.setattr(comparison, "MOST_ROUNDS", 2)
     monkeypatch.setattr(comparison, "STAGE", 1)
     result = fit(as_series(communities.plain(np.random.default_rng(0), 5, 4, 100)))
-    assert "had not quite converged" in said(result, "warning")
+    assert "had not converged" in said(result, "warning")
 
 
 def test_the_last_resort_is_never_passed_off_as_tested(monkeypatch):

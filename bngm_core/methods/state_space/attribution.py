@@ -20,14 +20,14 @@ LIKELY, NOTABLE = 0.8, 0.03
 EITHER_WAY = 1 - 0.5**0.5
 
 
-class Attributed(NamedTuple):
+class Contribution(NamedTuple):
     """What a confounder adds to growth, (node, target)."""
 
     mean: Array
     variance: Array
 
 
-def _course(ensemble: Ensemble, part: Part) -> Attributed:
+def _contribution(ensemble: Ensemble, part: Part) -> Contribution:
     model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
     mean, variance = np.zeros((2, len(model.grid.time), model.size))
     for i in range(model.size) if part.inputs else ():
@@ -39,7 +39,7 @@ def _course(ensemble: Ensemble, part: Part) -> Attributed:
         weights = ensemble.columns(ensemble.centre, [Slot("weight", target(i), state) for i in range(model.size)])
         mean += np.outer(smoothed.middle[:, model.states[state]], weights)
         variance += np.outer(np.maximum(smoothed.variance[:, model.states[state]], 0), weights**2)
-    return Attributed(mean, variance)
+    return Contribution(mean, variance)
 
 
 def _factor_probability(ensemble: Ensemble, part: Part) -> float:
@@ -84,17 +84,17 @@ def _variance_over_time(model: Model, mean: Array, variance: Array | float = 0.0
     return (weights * ((mean - (weights * mean).sum(axis=0)) ** 2 + variance)).sum(axis=0)
 
 
-def _shares(ensemble: Ensemble, parts: list[Part], courses: list[Attributed]) -> Array:
+def _shares(ensemble: Ensemble, parts: list[Part], contributions: list[Contribution]) -> Array:
     """(confounder, target): of the variance in growth."""
     model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
     process, loading = (model.by_state(ensemble.centre, kind)[: model.size] for kind in ("process", "loading"))
-    variances = np.array([_variance_over_time(model, *course) for course in courses]).reshape(-1, model.size)
+    variances = np.array([_variance_over_time(model, *added) for added in contributions]).reshape(-1, model.size)
     for variance, part in zip(variances, parts, strict=True):
         variance += loading**2 * any(each.slot.kind == "loading" for each in part.parameters)
     states = smoothed.mean[:, : model.size] - model.grid.diluted
     push = smoothed.disturbance_score[:, : model.size] * model.grid.active
     growth = (states - np.roll(states, 1, axis=0)) / np.maximum(model.grid.width, 1e-9)[:, None]
-    growth -= push * process + np.outer(push @ loading, loading) + sum(course.mean for course in courses)
+    growth -= push * process + np.outer(push @ loading, loading) + sum(added.mean for added in contributions)
     return variances / (variances.sum(axis=0) + _variance_over_time(model, growth) + process)
 
 
@@ -103,9 +103,9 @@ def attribute(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     grid, size = ensemble.model.grid, ensemble.model.size
     series, targets = grid.series, np.array(grid.series.targets, object)
     parts = [part for part in ensemble.model.parts if part.name in CONFOUNDERS]
-    names, courses = [part.name for part in parts], [_course(ensemble, part) for part in parts]
+    names, contributions = [part.name for part in parts], [_contribution(ensemble, part) for part in parts]
     probability = np.array([_probability(ensemble, part) for part in parts]).reshape(-1, size)
-    share = _shares(ensemble, parts, courses)
+    share = _shares(ensemble, parts, contributions)
     labels = {"cause": np.repeat(np.array(names, object), size), "target": np.tile(targets, len(names))}
     causes = pd.DataFrame(labels | {"probability": probability.ravel(), "share": share.ravel()})
 
@@ -113,8 +113,8 @@ def attribute(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], list[Note]]:
         scaled = [each * grid.samples.rate_scale for each in values]
         return grid.steps_to_rows(np.hstack([np.zeros((len(grid.time), 0)), *scaled])).ravel()
 
-    middle = at_rows([course.mean for course in courses])
-    half = at_rows([NORMAL_95 * np.sqrt(course.variance) for course in courses])
+    middle = at_rows([added.mean for added in contributions])
+    half = at_rows([NORMAL_95 * np.sqrt(added.variance) for added in contributions])
     hidden = pd.DataFrame(
         series.keys(len(names) * size)
         | {name: np.tile(column, len(series.time)) for name, column in labels.items()}

@@ -33,7 +33,7 @@ FLOOR = 0.07
 LOG_FLOOR = 1e-5
 # The data say nothing of densities this many times the highest seen, so effects level off there.
 REACH = 3.0
-NUDGE = 1e-4  # the step in an exponent for the finite difference by it
+EPSILON = 1e-4  # the step in an exponent for the finite difference by it
 # The standardised state of an absent species, at which all its functions have levelled off.
 ABSENT = -1e6
 
@@ -50,7 +50,7 @@ class Shapes(NamedTuple):
     mixing: Array  # (variable, 5, 5) from the log, u and the logistic functions to the last five basis functions
     offset: Array  # (variable, 5)
     exponents: Array
-    moments: Array  # (variable, 2, 2) the mean and the sd of the Box-Cox transform, at λ and at λ + NUDGE
+    moments: Array  # (variable, 2, 2) the mean and the sd of the Box-Cox transform, at λ and at λ + EPSILON
 
 
 # The next two functions serve the fit, which gives them lanes, and the saved program, which gives them an `Expression`.
@@ -63,13 +63,13 @@ def _of_density(shapes: Shapes, j: int, share: Any) -> tuple[Any, Any]:
     excess = square * square + 1.0
     u = share / np.sqrt(np.sqrt(excess)) * shapes.ceiling[j]
     slope, floored = u / excess * shapes.scale[j], np.log(u + FLOOR)
-    raised, small, by_floored = np.exp(floored * exponent), floored * NUDGE, slope / (u + FLOOR)
+    raised, small, by_floored = np.exp(floored * exponent), floored * EPSILON, slope / (u + FLOOR)
     nudged = raised * (small * (small * (small * (1 / 6) + 0.5) + 1.0) + 1.0)  # the series of exp(small)
     power = ((raised - 1.0) * (1 / exponent) - moments[0, 0]) * (1 / moments[0, 1])
-    nudged_power = ((nudged - 1.0) * (1 / (exponent + NUDGE)) - moments[1, 0]) * (1 / moments[1, 1])
+    nudged_power = ((nudged - 1.0) * (1 / (exponent + EPSILON)) - moments[1, 0]) * (1 / moments[1, 1])
     by_power, by_nudged = raised * by_floored * (1 / moments[0, 1]), nudged * by_floored * (1 / moments[1, 1])
-    values = power, (nudged_power - power) * (1 / NUDGE), np.log(u + LOG_FLOOR), u
-    return values, (by_power, (by_nudged - by_power) * (1 / NUDGE), slope / (u + LOG_FLOOR), slope)
+    values = power, (nudged_power - power) * (1 / EPSILON), np.log(u + LOG_FLOOR), u
+    return values, (by_power, (by_nudged - by_power) * (1 / EPSILON), slope / (u + LOG_FLOOR), slope)
 
 
 @strict_inner
@@ -140,9 +140,9 @@ def evaluate(shapes: Shapes, states: Array) -> tuple[Array, Array]:
 def set_exponent(shapes: Shapes, floored: Array, j: int, exponent: float) -> None:
     """Put variable j's exponent into `shapes`, with its transform's moments over `floored`. See `Basis`."""
     # The transform is continuous at zero, but its formula needs an exponent just beside it.
-    shapes.exponents[j] = exponent if abs(exponent) >= 2 * NUDGE else 2 * NUDGE
+    shapes.exponents[j] = exponent if abs(exponent) >= 2 * EPSILON else 2 * EPSILON
     for k in range(2):
-        exponent, sums, squares = shapes.exponents[j] + k * NUDGE, 0.0, 0.0
+        exponent, sums, squares = shapes.exponents[j] + k * EPSILON, 0.0, 0.0
         first = np.exp(exponent * floored[j, 0])  # sums about a value of their own lose no precision
         for sample in range(floored.shape[1]):
             change = (np.exp(exponent * floored[j, sample]) - first) / exponent

@@ -48,7 +48,7 @@ class Grid:
         return self.samples.series
 
     @cached_property
-    def acting(self) -> Array:
+    def forcing_time(self) -> Array:
         """(node,): the time whose conditions act over the step: its start in a map, and its middle in a flow."""
         before = np.where(self.width > 0, np.roll(self.time, 1), self.time)
         return before if self.generations else (before + self.time) / 2
@@ -58,7 +58,7 @@ class Grid:
         """(node, driver), standardised. A treatment counts for the share of the step during which it is on."""
         series, size = self.series, self.samples.size
         values = np.vstack(
-            [driver_values(series, run, self.acting[self.run == run]) for run in range(len(series.runs))]
+            [driver_values(series, run, self.forcing_time[self.run == run]) for run in range(len(series.runs))]
         )
         before = np.where(self.width > 0, np.roll(self.time, 1), self.time)
         for name in {event.name for event in series.events}:
@@ -88,7 +88,7 @@ class Grid:
     def steps_to_rows(self, values: Array) -> Array:
         """The same for what holds over the step into each node."""
         used = (self.width > 0) | (np.bincount(self.run) == 1)[self.run]
-        return _resampled(self.series, values[used], self.acting[used], self.run[used])
+        return _resampled(self.series, values[used], self.forcing_time[used], self.run[used])
 
 
 def _resampled(series: Series, values: Array, time: Array, run: Array) -> Array:
@@ -102,6 +102,7 @@ def _resampled(series: Series, values: Array, time: Array, run: Array) -> Array:
 
 
 def make_grid(samples: Samples, generations: bool, laboratory: bool) -> Grid:
+    """Cut the time between samples and dilutions into equal steps: whole generations for a map, and less for a flow."""
     series, widths, sampled = samples.series, [], []
     times: list[Array] = []
     intervals = max(len(samples.rows) / len(series.runs) - 1, 1)

@@ -90,6 +90,7 @@ def noise_part(samples: Samples, laboratory: bool = False) -> Part:
             Parameter(Slot("error", target(i)), OWN_SD, error, None, SHARED_SD),
         ]
         if series.observation.kind == "density" and i < len(series.species):
+            # The error that grows as a species becomes rare is expected to be about a fifth of the other.
             parameters.append(Parameter(Slot("counting error", target(i)), 0.7, error - 1.5, None, SHARED_SD))
     # In the field, an error that a sample's species share is otherwise part of the confounder "weather".
     if samples.counts.common is not None or laboratory:

@@ -24,7 +24,7 @@ from bngm_core.methods.state_space.outliers import outlier_report
 from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.methods.state_space.programs import growth_functions, whole_system
 from bngm_core.methods.state_space.samples import take_samples
-from bngm_core.methods.state_space.support import evidence
+from bngm_core.methods.state_space.support import link_evidence
 from bngm_core.runtime.errors import InputError, Note, NotFitted, shown
 from bngm_core.runtime.work import Progress
 
@@ -48,8 +48,8 @@ STILL_MOVING = 0.05
 FULLEST_CULTURES = 0.75
 UNCONVERGED = Note(
     "warning",
-    "The fit had not quite converged: the probabilities of some links were still changing when its steps ran out. "
-    "Check the links before you publish, or fit fewer species.",
+    "The fit had not converged: the probabilities of some links were still changing when its steps ran out. A small "
+    "change in the data may then change which links are supported. Check them before you publish, or fit fewer species.",
     "unconverged",
 )
 MIXTURES_ONLY = Note(
@@ -154,7 +154,7 @@ def fit_state_space(
     try:
         ensemble = draw_ensemble(posteriors[0], rng)
         growth, unshrunk = growth_functions(ensemble)
-        columns, warnings = evidence(
+        columns, warnings = link_evidence(
             posteriors, np.array([each.weight for each in fits]), growth.central, growth.of(unshrunk)
         )
     except np.linalg.LinAlgError:

@@ -118,7 +118,7 @@ class Posterior:
         return MODEL_ERROR * np.linalg.norm(weights, axis=1, keepdims=True) * error
 
     @cached_property
-    def freedom(self) -> Array:
+    def degrees_of_freedom(self) -> Array:
         """(target,): the samples, less each run's start, the intercept and the effective number of other weights."""
         model, precision = self.model, self.estimate.priors.precision(self._unshrunk_variance)
         variance, grouped = self.unsigned.variances, precision > 0

@@ -167,6 +167,8 @@ def _assess(problem: Problem, last: Round, now: Round, may_refuse: bool) -> bool
     _damped_step(problem, now)
     remaining = 0.0
     for p in range(len(now.theta)):
+        if not np.isfinite(now.step[p]):
+            return False
         remaining = max(remaining, abs(now.step[p]) / np.sqrt(now.variances[p]))
     for g in range(len(problem.probability)):
         remaining = max(remaining, 2 * abs(now.inclusion.probability[g] - problem.probability[g]))

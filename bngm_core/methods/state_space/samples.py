@@ -59,7 +59,7 @@ class Samples:
             squares, known = np.diff(column[seen])[follows] ** 2, (variance[seen][1:] + variance[seen][:-1])[follows]
             whole = max(squares.mean() if len(squares) else 1.0, 0.02**2)
             less = np.average(squares - known, weights=(whole + known) ** -2) if len(squares) else whole
-            changes.append(np.sqrt(max(less, whole / 16)))
+            changes.append(np.sqrt(max(less, whole / 16)))  # at least a quarter of the change that was seen
         return np.array(changes)
 
     @cached_property
@@ -105,6 +105,10 @@ class Samples:
 
 
 def take_samples(series: Series) -> Samples:
+    """The rows at which anything was observed, as (log - mean)/sd.
+
+    A count n starts as log(n + 1/2), with the variance 1/(n + 3/2). The iteration then fits its exact likelihood.
+    """
     size, count, counts = len(series.targets), len(series.species), AS_COUNTS[series.observation.kind](series)
     logs, counted = series.logged.copy(), np.isfinite(counts.number)
     whole = counts.number * (series.observation.kind != "density")  # at face value, a density's zero is none at all

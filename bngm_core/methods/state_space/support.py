@@ -19,10 +19,10 @@ from bngm_core.runtime.errors import Note, listing, shown
 # A link is supported if its calibrated probability is above this.
 SUPPORTED = 0.5
 # An effect matters if its weight is at least this share of the prior scale of a link.
-MATTERS = 0.04
+SMALLEST_EFFECT = 0.04
 # For an effect that is judged by its mean, the prior sd in standard errors, and the highest prior probability. With
 # both, support takes about two standard errors.
-PRIOR_ERRORS, LIKELIEST = 3.0, 0.75
+PRIOR_ERRORS, LARGEST_PRIOR = 3.0, 0.75
 SURE = 0.975
 
 
@@ -31,14 +31,14 @@ class MeanEffects:
 
     def __init__(self, posterior: Posterior, normal: Normal) -> None:
         self.mean, self.within = posterior.moments(normal)
-        self.sd, self.freedom = np.sqrt(np.einsum("ijj->ij", self.within)), posterior.freedom[:, None]
+        self.sd, self.degrees_of_freedom = np.sqrt(np.einsum("ijj->ij", self.within)), posterior.degrees_of_freedom[:, None]
 
     @property
     def positive(self) -> Array:
-        return special.stdtr(self.freedom, np.divide(self.mean, self.sd, out=0 * self.sd, where=self.sd > 0))
+        return special.stdtr(self.degrees_of_freedom, np.divide(self.mean, self.sd, out=0 * self.sd, where=self.sd > 0))
 
     def quantile(self, share: float) -> Array:
-        return self.mean + special.stdtrit(self.freedom, share) * self.sd
+        return self.mean + special.stdtrit(self.degrees_of_freedom, share) * self.sd
 
 
 def _link_probabilities(posterior: Posterior) -> Array:
@@ -50,7 +50,7 @@ def _link_probabilities(posterior: Posterior) -> Array:
     mean = inclusion.weighted_mean[priors.edges[groups], None] * variance
     probabilities = np.zeros((2, *allowed.shape))
     for own, sign in zip(probabilities, (1, -1), strict=True):
-        own[allowed] = (inclusion.by_scale[groups] * special.ndtr((sign * mean - MATTERS) / np.sqrt(variance))).sum(
+        own[allowed] = (inclusion.by_scale[groups] * special.ndtr((sign * mean - SMALLEST_EFFECT) / np.sqrt(variance))).sum(
             axis=1
         )
     return probabilities
@@ -71,10 +71,14 @@ def _non_linear(posterior: Posterior, *slabs: Slab) -> Array:
     return likeliest
 
 
-def evidence(
+def link_evidence(
     posteriors: Sequence[Posterior], weights: Array, central: Growth, unshrunk: Growth
 ) -> tuple[dict[str, Array], list[Note]]:
-    """Probabilities are averaged over the models by their `weights`. The rest is of the first, and so are the draws."""
+    """The columns of `interactions` that judge each link, and the warnings about them. See Support in docs/methods.md.
+
+    A link's probability is that its linear weight has the estimate's sign and matters in size, averaged over the models
+    by their `weights`, and then calibrated. All else is of the first model, and so are the draws.
+    """
     best = posteriors[0]
     series, signs, estimate = best.model.grid.series, best.signs, best.effects(best.centre)
     imposed, effects = np.abs(signs) == 1, [MeanEffects(each, each.unshrunk) for each in posteriors]
@@ -93,7 +97,7 @@ def evidence(
     as_shown = np.where(estimate > 0, positive, 1 - positive)
     inclusion, linear = best.estimate.inclusion.probability, best.estimate.priors.linear
     share = (inclusion[linear] * (linear >= 0)).mean()
-    prior = np.where(by_mean, LIKELIEST, np.clip(share, 1e-6, LIKELIEST))
+    prior = np.where(by_mean, LARGEST_PRIOR, np.clip(share, 1e-6, LARGEST_PRIOR))
     from_sign = probability_from_z(np.clip(special.ndtri(as_shown), 0, 8), prior) * as_shown * (signs != 0)
     # Nor can the linear weight of a collinear source be told from zero, though its sign may be clear.
     collinear = best.estimate.round.collinear / (1 + best.estimate.round.collinear)
@@ -164,9 +168,9 @@ def _varies(posterior: Posterior, central: Growth, probability: Array) -> Array:
     model, points = posterior.model, posterior.points
     exponents = model.of_kind["exponent"]
     variances = posterior.shrunk.variances[exponents]
-    not_one = np.zeros(model.variables)
-    not_one[model.state[exponents]] = special.erf(np.abs(posterior.centre[exponents]) / np.sqrt(2 * variances))
-    curved = np.maximum(_non_linear(posterior, CURVE, INTERACTION), np.minimum(not_one, probability))
+    exponent_differs = np.zeros(model.variables)
+    exponent_differs[model.state[exponents]] = special.erf(np.abs(posterior.centre[exponents]) / np.sqrt(2 * variances))
+    curved = np.maximum(_non_linear(posterior, CURVE, INTERACTION), np.minimum(exponent_differs, probability))
     effects, sds = central.effects(points[:: len(points) // 200 + 1])[0], points.std(axis=0)
     sizes = np.sqrt((effects**2).mean(axis=0)) * sds
     visible = effects.std(axis=0) * sds > 0.1 * np.maximum(sizes, 0.1 * sizes.max(axis=1, keepdims=True))

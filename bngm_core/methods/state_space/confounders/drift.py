@@ -16,7 +16,7 @@ def part(grid: Grid) -> Part | None:
     count = min(int(span / series.step / SAMPLES_PER_WAVE), MOST_WAVES)
     if not count or any(shape == "time" for shape, _ in series.derived.values()):
         return None
-    passed = (grid.acting - grid.time.min()) / span
+    passed = (grid.forcing_time - grid.time.min()) / span
     inputs = {Feature("input", "drift", k): np.cos(np.pi * k * passed) for k in range(1, count + 1)}
     groups = [
         Group(DRIFT, i, [Parameter(Slot("weight", target(i), each), change / each.number) for each in inputs])

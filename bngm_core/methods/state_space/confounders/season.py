@@ -7,7 +7,7 @@ from bngm_core.methods.state_space.grid import Grid
 from bngm_core.methods.state_space.parts import Feature, Group, Parameter, Part, Slab, Slot, target
 
 WAVE = Slab("season", 0.8, 0.4)
-OVERTONES = Slab("season's shape", 0.7, 0.2)
+HIGHER_HARMONICS = Slab("season's shape", 0.7, 0.2)
 MOST_HARMONICS = 6
 # With less, a season cannot be told from drift.
 LEAST_YEARS = 1.5
@@ -25,13 +25,13 @@ def part(grid: Grid) -> Part | None:
         Feature("input", "season", k): (2 * np.pi * (k // 2 + 1) / year, k % 2 * np.pi / 2)
         for k in range(2 * harmonics)
     }
-    inputs = {each: np.sin(frequency * grid.acting + phase) for each, (frequency, phase) in waves.items()}
+    inputs = {each: np.sin(frequency * grid.forcing_time + phase) for each, (frequency, phase) in waves.items()}
     groups = []
     for i, change in enumerate(grid.samples.change):
         weights = [
             Parameter(Slot("weight", target(i), each), change / max(each.number // 2, 1) ** 0.5) for each in inputs
         ]
-        groups += [Group(kind, i, own) for kind, own in ((WAVE, weights[:2]), (OVERTONES, weights[2:])) if own]
+        groups += [Group(kind, i, own) for kind, own in ((WAVE, weights[:2]), (HIGHER_HARMONICS, weights[2:])) if own]
     return Part("season", groups, inputs=inputs, waves=waves)
 
 

@@ -8,17 +8,17 @@ from bngm_core.methods.state_space.parts import Feature, Group, Parameter, Part,
 from bngm_core.numerics.arrays import Array
 
 LEVELS = Slab("site", 0.65, 0.35)
-YEARS = Slab("year", 0.5, 0.25)
+PERIODS = Slab("year", 0.5, 0.25)
 # A longer record is cut into this many periods, so that the cost stays bounded.
-MOST_YEARS = 60
+MOST_PERIODS = 60
 
 
-def _years(grid: Grid) -> list[Array]:
+def _periods(grid: Grid) -> list[Array]:
     """(node,) for each stretch between samples that two runs or more live through."""
-    step = max(grid.series.step, np.ptp(grid.time) / MOST_YEARS)
+    step = max(grid.series.step, np.ptp(grid.time) / MOST_PERIODS)
     middle = (grid.time + np.roll(grid.time, 1)) / 2
-    year = np.where(grid.width > 0, np.floor((middle - grid.time.min()) / step + 1e-6), -1)
-    during = [year == each for each in np.unique(year[year >= 0])]
+    period = np.where(grid.width > 0, np.floor((middle - grid.time.min()) / step + 1e-6), -1)
+    during = [period == each for each in np.unique(period[period >= 0])]
     return [nodes.astype(float) for nodes in during if np.ptp(grid.run[nodes])]
 
 
@@ -31,14 +31,14 @@ def part(grid: Grid) -> Part | None:
         Feature("input", "sites", k): (grid.run == k) - np.mean(grid.run == k)
         for k in range(runs * (not grid.laboratory))
     }
-    years = {Feature("input", "sites", runs + k): each - each.mean() for k, each in enumerate(_years(grid))}
+    periods = {Feature("input", "sites", runs + k): each - each.mean() for k, each in enumerate(_periods(grid))}
     groups = [
         Group(kind, i, [Parameter(Slot("weight", target(i), each), change) for each in inputs])
         for i, change in enumerate(grid.samples.change)
-        for kind, inputs in ((LEVELS, levels), (YEARS, years))
+        for kind, inputs in ((LEVELS, levels), (PERIODS, periods))
         if inputs
     ]
-    return Part("sites", groups, inputs=levels | years, transient=frozenset(years))
+    return Part("sites", groups, inputs=levels | periods, transient=frozenset(periods))
 
 
 CONFOUNDER = Confounder(

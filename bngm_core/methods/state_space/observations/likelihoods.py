@@ -79,7 +79,7 @@ def poisson(number: float, predicted: Prediction) -> PseudoObservation:
 def with_heavy_tails(plain: PseudoObservation, predicted: Prediction, prior: float) -> tuple[PseudoObservation, float]:
     """The same value if it may be an outlier, with the `prior` probability; and the posterior probability.
 
-    The variance is widened until the value has the pull that it has under the mixture of the two errors.
+    The variance is widened until the precision-weighted residual is that under the mixture of the two errors.
     """
     if not prior:
         return plain, 0.0
