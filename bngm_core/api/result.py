@@ -400,7 +400,8 @@ class Result:
 
         Returns:
             The columns along, value, lower, upper, direction, change, species (any that is lost), member_share (the
-            probability that it happens within the values), outside_range and supported.
+            probability that it happens within the values), outside_range and supported. A change is "cycles begin",
+            "cycles end", "turns unstable", "turns stable", "species lost" or "collapse".
 
         Raises:
             InputError: If the name or the values cannot be used, or there are over 20 species.

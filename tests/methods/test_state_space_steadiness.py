@@ -68,7 +68,9 @@ def test_inflation_is_statsmodels_less_what_chance_gives():
     values = rng.normal(size=(60, 4))
     values[:, 3] = 5 - values[:, 0] - values[:, 1] + rng.normal(0, 0.2, 60)
     expected = [variance_inflation_factor(np.column_stack([values, np.ones(60)]), j) for j in range(4)]
-    np.testing.assert_allclose(inflation(values), np.array(expected) * 56 / 59, rtol=1e-3)
+    typical = min(np.median(np.linalg.eigvalsh(np.corrcoef(values.T))), 1)
+    np.testing.assert_allclose(inflation(values), np.array(expected) * typical * 56 / 59, rtol=1e-3)
+    assert inflation(values).max() > 20 and inflation(rng.normal(size=(60, 10)) + rng.normal(0, 9, (60, 1))).max() < 2
     assert inflation(rng.normal(size=(30, 25))).mean() < 2 and not inflation(rng.normal(size=(10, 12))).any()
 
 
@@ -96,8 +98,8 @@ def synchronous(shocks, error, seed):
 
 @pytest.mark.parametrize(("shocks", "error"), [(0.4, 0.0), (0.0, 0.4), (0.2, 0.5)])
 def test_many_species_that_swing_together_are_not_linked(shocks, error):
-    results = [fit(synchronous(shocks, error, seed), allow=["weather"]) for seed in range(2)]
-    assert sum(len(each.interactions().query("supported and source != target")) for each in results) <= 2
+    results = [fit(synchronous(shocks, error, seed), allow=["weather"]) for seed in range(6)]
+    assert sum(len(each.interactions().query("supported and source != target")) for each in results) <= 6  # of 540
     assert all(each.details("causes")["probability"].min() > 0.9 for each in results)
 
 

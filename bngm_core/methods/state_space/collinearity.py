@@ -2,6 +2,10 @@
 
 The data then say little about how strongly they act together. A sparse prior would settle on the weakest such effects,
 whose signs may be wrong, so the prior variance of these sources' weights is kept from shrinking.
+
+What counts is a combination of sources that varies far less than the typical one. Many species that follow one common
+factor have no such combination, though each predicts the others well. Freeing their weights would let one of them pass
+for that factor.
 """
 
 from typing import NamedTuple
@@ -9,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.matrices import invert, padded_zeros, row_product
+from bngm_core.numerics.eigen import eigen
+from bngm_core.numerics.matrices import copy, invert, padded_zeros, row_product
 from bngm_core.runtime.compiled import strict_inner
 
 # The usual rule of thumb for a variance inflation factor: the other sources explain four fifths of this one.
@@ -24,15 +29,26 @@ class Sources(NamedTuple):
     nodes: Array  # (sample,) at which they are compared
     centred: Array  # (source, sample) workspace
     correlation: Array  # (source, source) workspace
+    axes: Array  # (source, source) workspace for the eigenvalues
+    scratch: Array
 
     @classmethod
     def of(cls, values: Array, features: Array, nodes: Array) -> "Sources":
-        return cls(values, features, nodes, *(padded_zeros((len(features), len(each))) for each in (nodes, features)))
+        return cls(
+            values,
+            features,
+            nodes,
+            *(padded_zeros((len(features), len(each))) for each in (nodes, features, features)),
+            np.zeros(40 * len(features)),
+        )
 
 
 @strict_inner
 def fill_inflation(sources: Sources, out: Array) -> None:
-    """(source,): the diagonal of the inverse correlation matrix, less what chance gives in so few samples."""
+    """(source,): the variance inflation factors, which are the diagonal of the inverse correlation matrix.
+
+    They are multiplied by its median eigenvalue, up to one, and reduced by what chance gives in so few samples.
+    """
     values, features, nodes = sources.values, sources.features, sources.nodes
     centred, correlation = sources.centred, sources.correlation
     count, samples = len(out), len(nodes)
@@ -46,9 +62,12 @@ def fill_inflation(sources: Sources, out: Array) -> None:
         for j in range(i):
             correlation[i, j] = correlation[j, i] = row_product(centred, i, j, 0) / out[i] / out[j]
         correlation[i, i] = 1 + 1e-6  # also of a constant source, and exact twins stay invertible
+    copy(correlation[:, :count], sources.axes[:, :count])
+    eigen(sources.axes[:, :count], out, sources.scratch)
+    typical = min((out[(count - 1) // 2] + out[count // 2]) / 2, 1.0)
     invert(correlation[:, :count])
     for i in range(count):
-        out[i] = correlation[i, i] * max(samples - count, 0) / max(samples - 1, 1)
+        out[i] = typical * correlation[i, i] * max(samples - count, 0) / max(samples - 1, 1)
 
 
 @strict_inner

@@ -49,13 +49,13 @@ FULLEST_CULTURES = 0.75
 UNCONVERGED = Note(
     "warning",
     "The fit had not converged: the probabilities of some links were still changing when its steps ran out. A small "
-    "change in the data may then change which links are supported. Check them before you publish, or fit fewer species.",
+    "change in the data may then give other links. Check them before you publish, or fit fewer species.",
     "unconverged",
 )
 MIXTURES_ONLY = Note(
     "warning",
     "No species was grown alone, so a rise or a collapse that a whole culture shares can pass for links. In the "
-    "mixtures of four published studies, 5 of the 16 links that were supported and known to be real had the wrong "
+    "mixtures of four published studies, 2 of the 13 links that were supported and known to be real had the wrong "
     "sign. Add cultures without each source before you publish.",
     "mixtures_only",
 )

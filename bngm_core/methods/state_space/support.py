@@ -31,7 +31,10 @@ class MeanEffects:
 
     def __init__(self, posterior: Posterior, normal: Normal) -> None:
         self.mean, self.within = posterior.moments(normal)
-        self.sd, self.degrees_of_freedom = np.sqrt(np.einsum("ijj->ij", self.within)), posterior.degrees_of_freedom[:, None]
+        self.sd, self.degrees_of_freedom = (
+            np.sqrt(np.einsum("ijj->ij", self.within)),
+            posterior.degrees_of_freedom[:, None],
+        )
 
     @property
     def positive(self) -> Array:
@@ -50,9 +53,9 @@ def _link_probabilities(posterior: Posterior) -> Array:
     mean = inclusion.weighted_mean[priors.edges[groups], None] * variance
     probabilities = np.zeros((2, *allowed.shape))
     for own, sign in zip(probabilities, (1, -1), strict=True):
-        own[allowed] = (inclusion.by_scale[groups] * special.ndtr((sign * mean - SMALLEST_EFFECT) / np.sqrt(variance))).sum(
-            axis=1
-        )
+        own[allowed] = (
+            inclusion.by_scale[groups] * special.ndtr((sign * mean - SMALLEST_EFFECT) / np.sqrt(variance))
+        ).sum(axis=1)
     return probabilities
 
 
