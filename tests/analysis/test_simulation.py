@@ -138,7 +138,7 @@ def test_a_forecast_of_none_is_scored_as_the_least_value_on_record():
 
 def test_forecast_bands_hold_about_nine_in_ten():
     rng, covered = np.random.default_rng(0), []
-    for _ in range(4):
+    for _ in range(6):
         seen = systems.observe(systems.sparse_web(3, rng, 2), np.arange(100.0), rng, 0.05, 0.15)[0]
         covered.append(fit(read_series(seen)).forecast_skill()["covered"].mean())
     assert 0.8 <= np.mean(covered) <= 0.97

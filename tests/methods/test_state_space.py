@@ -36,7 +36,7 @@ def test_follows_effects_that_vary_and_knows_which_do():
 @cache
 def one_way_results():
     system = systems.lotka_volterra(np.array([[-0.3, 0], [0.5, -0.4]]), np.ones(2), np.ones(2))
-    tables = [systems.observe(system, np.arange(200.0), np.random.default_rng(k), 0.1, 0.2)[0] for k in range(8)]
+    tables = [systems.observe(system, np.arange(200.0), np.random.default_rng(k), 0.1, 0.2)[0] for k in range(16)]
     return [fit(read_series(table)) for table in tables]
 
 
@@ -44,10 +44,10 @@ def test_the_two_noises_are_told_apart_and_a_one_way_effect_stays_one_way():
     results = one_way_results()
     noises = np.mean([result.details("noise")[["process_sd", "observation_sd"]] for result in results], axis=0)
     np.testing.assert_allclose(noises, [[0.2, 0.1]] * 2, rtol=0.2)
-    assert sum(result.interactions()["supported"][1] for result in results) <= 1  # one in twenty is expected by chance
+    assert sum(result.interactions()["supported"][1] for result in results) <= 2  # one in twenty is expected by chance
 
 
-@pytest.mark.xfail(reason="One record of the eight gives a probability of 0.46.", raises=AssertionError, strict=True)
+@pytest.mark.xfail(reason="At least one record gives a probability of 0.46.", raises=AssertionError, strict=True)
 def test_a_strong_one_way_effect_is_always_found():
     assert all(result.interactions()["supported"][2] for result in one_way_results())
 
