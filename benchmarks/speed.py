@@ -66,8 +66,9 @@ def beside_baseline(series: Series) -> dict[str, float]:
 
 
 def beside_peers(series: Series) -> dict[str, float]:
+    repeats = 10 if series.values.size < 500 else 1  # a short time is the more easily disturbed
     fits = {"default fit": interactions, "statsmodels": linear_state_space, "PCMCI": pcmci}
-    return {f"{title}, s": best_seconds(partial(work, series), 1) for title, work in fits.items()}
+    return {f"{title}, s": best_seconds(partial(work, series), repeats) for title, work in fits.items()}
 
 
 def main() -> None:

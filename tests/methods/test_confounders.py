@@ -65,13 +65,15 @@ def test_forecasts_keep_the_season():
     assert np.sqrt(np.mean(misses**2)) < 1.5 * 0.043
 
 
-@pytest.mark.parametrize(("family", "cause"), [("trends", "drift"), ("hidden", "partners"), ("weather", "weather")])
-def test_each_cause_is_found_and_removes_the_links_that_it_mimics(family, cause):
-    cases = [getattr(communities, family)(np.random.default_rng(k), 4, 0, 100) for k in range(3)]
+@pytest.mark.parametrize(
+    ("family", "cause", "records"), [("trends", "drift", 7), ("hidden", "partners", 7), ("weather", "weather", 12)]
+)
+def test_each_cause_is_found_and_removes_the_links_that_it_mimics(family, cause, records):
+    cases = [getattr(communities, family)(np.random.default_rng(k), 4, 0, 100) for k in range(records)]
     allowed, plain = ([fit(as_series(case), **options) for case in cases] for options in ({}, {"allow": []}))
     false, mimicked = (sum(between(each)["supported"].sum() for each in results) for results in (allowed, plain))
-    assert false <= 3 and false < mimicked
-    assert sum(cause in found(each) for each in allowed) >= 2
+    assert false <= records and false < mimicked  # each record has twelve absent links
+    assert sum(cause in found(each) for each in allowed) >= 2 / 3 * records
 
 
 def test_good_years_that_sites_share_do_not_pass_for_a_link():
