@@ -17,7 +17,7 @@ def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) ->
     links = targets * (sources + 1)
     if method == "refined":
         present = series.present[:, :targets].sum(axis=1).astype(float)  # a culture costs only what its own species do
-        each = 6e-4 * sources + 1.5e-5 * present**2 + 1.6e-6 * present**4 * (targets <= MOST_EXACT)
+        each = 1.5e-4 * sources + 1.1e-5 * present**2 + 1e-6 * present**4 * (targets <= MOST_EXACT)
         return float("inf") if too_large(series) else float(each.sum())
     if method == "bngm":
         return rows * (1.5e-4 * sources + 1.6e-5 * targets * (sources + 5))

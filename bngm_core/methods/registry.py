@@ -38,8 +38,8 @@ METHODS = {
     "refined": Method(
         "State-space model", StateSpaceOptions, fit_bngm,
         "A link counts as supported when an effect of its sign is likelier than not, with the season and hidden "
-        "causes competing. The probabilities were calibrated on simulated field data. The rule marked about 4 in 100 "
-        "absent links in such data, and 1 to 5 in 100 between real records from unconnected places. In simulations it "
+        "causes competing. The probabilities were calibrated on simulated field data. The rule marked 3 to 4 in 100 "
+        "absent links in such data, and 2 to 3 in 100 between real records from unconnected places. In simulations it "
         "marked about 1 in 10 under unrecorded slow conditions.",
         fit_state_space,
     ),
