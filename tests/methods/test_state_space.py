@@ -1,3 +1,4 @@
+import pickle
 from functools import cache
 
 import numpy as np
@@ -9,8 +10,10 @@ from benchmarks.cases import Case
 from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
+from bngm_core.api.fitting import run
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.methods.state_space import comparison
+from bngm_core.runtime.work import Progress
 from tests.known import effect_error, linear_cycle, links, predator_prey, said
 
 
@@ -22,6 +25,16 @@ def test_intervals_and_support_are_calibrated():
     figures = scoring.figures(scoring.score(scoring.product("refined"), cases))
     assert 0.85 <= figures["covered"] <= 0.96
     assert figures["false"] <= 0.06 and figures["reversed"] <= 0.02 and figures["found"] >= 0.75
+
+
+def test_the_preview_is_fitted_when_first_needed_and_is_what_the_dashboard_shows():
+    series, shown = read_series(linear_cycle()), []
+    run(series, "refined", 0, {}, Progress(), shown.append)
+    result = pickle.loads(pickle.dumps(fit(series)))  # noqa: S301 (our own bytes, as a worker process sends them)
+    assert callable(result.fit.start.source)
+    pd.testing.assert_frame_equal(result.start.interactions(), shown[0].interactions(), check_exact=True)
+    with pytest.raises(InputError, match="nobody"):  # at once, and not when the preview is needed
+        fit(series, prior_sd={"nobody": 0.1})
 
 
 def test_follows_effects_that_vary_and_knows_which_do():

@@ -34,13 +34,9 @@ class Sources(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, features: Array, nodes: Array) -> "Sources":
-        return cls(
-            values,
-            features,
-            nodes,
-            *(padded_zeros((len(features), len(each))) for each in (nodes, features, features)),
-            np.zeros(40 * len(features)),
-        )
+        count = len(features)
+        centred, correlation, axes = (padded_zeros((count, columns)) for columns in (len(nodes), count, count))
+        return cls(values, features, nodes, centred, correlation, axes, np.zeros(40 * count))
 
 
 @strict_inner
