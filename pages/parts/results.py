@@ -78,7 +78,7 @@ def _duration(seconds: float) -> str:
 
 
 def warn_if_slow(series: Series, *methods: str) -> None:
-    """Say so before a fit that would take long. For the method on show, offer BNGM in its place."""
+    """Say so before a fit that would take long. For the method on show, offer BNGM if that is quicker."""
     space = workspace()
     costs = {name: expected_seconds(series, name, space.options_for(name)) for name in (*methods, "bngm")}
     slow = [name for name in methods if costs[name] > PATIENCE]
@@ -92,7 +92,7 @@ def warn_if_slow(series: Series, *methods: str) -> None:
         space.choose("bngm")
         space.analyse()
 
-    if slow == list(methods) == [space.method] != ["bngm"] and space.can_fit:
+    if slow == list(methods) == [space.method] and costs["bngm"] < costs[space.method] and space.can_fit:
         st.button(f"Use BNGM instead, with no test of the links ({_duration(max(costs['bngm'], 2))})", on_click=instead)
 
 

@@ -67,6 +67,7 @@ def test_the_first_screen_of_the_findings_is_the_network_and_few_words(visitor, 
     visitor.click("Run analysis")
     expect(visitor.page.locator(".canvas svg:visible").first).to_be_in_viewport(ratio=0.5)
     visitor.sees("Contribution through time")
+    expect(visitor.page.locator(".st-key-verdicts canvas tr").first).to_be_attached()  # its text follows its picture
     words = visitor.page.evaluate(WORDS)
     assert {"Verdict", "possible"} < set(words) and len(words) <= 120, words
 
