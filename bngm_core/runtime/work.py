@@ -55,10 +55,11 @@ def thread_pool(tasks: int) -> Iterator[Executor]:
     available = cores()
     workers = max(min(tasks, available), 1)
     pool = ThreadPoolExecutor(workers, initializer=_share_of_cores.set, initargs=(available // workers,))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with serial_blas():  # its own threads would compete with these
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 class BorrowedPool(Executor):
@@ -197,6 +198,12 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _let_other_threads_set_limits() -> None:
+    """Once a thread has set a limit, threadpoolctl 3.8 ignores all others until that one leaves a `with` block."""
+    with _blas().limit():
+        pass
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread, so that its sums do not depend on the number of cores.
@@ -205,9 +212,12 @@ def serial_blas() -> Iterator[None]:
     """
     with _blas_lock:
         _blas_limits.append(None if _blas_limits else _blas().limit(limits=1, user_api="blas"))
+        if len(_blas_limits) == 1:
+            _let_other_threads_set_limits()
     try:
         yield
     finally:
         with _blas_lock:
             if original := _blas_limits.pop():
                 original.restore_original_limits()
+                _let_other_threads_set_limits()

@@ -3,14 +3,17 @@ import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bngm_core
 from bngm_core.runtime import work
-from bngm_core.runtime.work import Progress, cores, helping_thread
+from bngm_core.runtime.work import Progress, cores, helping_thread, serial_blas
 from tests.known import HUDSON_BAY, ROOT
 
 
@@ -19,6 +22,40 @@ def test_progress_rises_to_one():
     bngm_core.fit(bngm_core.read_series(HUDSON_BAY), progress=lambda share, label: seen.append(share))
     assert len(seen) > 10 and seen[-1] == 1
     assert all(later >= earlier - 1e-9 for earlier, later in zip(seen, seen[1:], strict=False))
+
+
+def blas_threads(_=None):
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_blas_threads():
+    """Set from threads that then end, so that this one does not hold the setting."""
+
+    def elsewhere(task):
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(task).result()
+
+    limit = elsewhere(lambda: threadpool_limits(2, "blas"))
+    if blas_threads() != {2}:
+        elsewhere(limit.restore_original_limits)
+        pytest.skip("this BLAS has no pool of threads that is shared by the process")
+    yield
+    elsewhere(limit.restore_original_limits)
+
+
+def test_blas_has_one_thread_until_the_last_job_ends_whichever_threads_run_the_jobs(two_blas_threads):
+    with serial_blas():
+        assert blas_threads() == {1}
+    first, second = ExitStack(), ExitStack()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.enter_context, serial_blas()).result()
+        other.submit(second.enter_context, serial_blas()).result()
+        one.submit(first.close).result()
+        during = blas_threads()
+        other.submit(second.close).result()
+        assert (during, blas_threads()) == ({1}, {2})
+        assert Progress().map(blas_threads, range(3)) == [{1}] * 3
 
 
 def test_windows_gets_no_more_workers_than_it_allows_and_the_environment_is_left_alone(monkeypatch):
