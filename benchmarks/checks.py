@@ -1,6 +1,8 @@
 """The checks of the default method: how often chance passes, whether power is right, and what a check costs."""
 
 import argparse
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -87,9 +89,15 @@ def power(pilots: int, repeats: int, fresh: int) -> None:
 
 def cost() -> None:
     series = read_series(SAMPLES / "three_species.csv")
-    one, fitted = best_seconds(lambda: fit(series)), fit(series).fit
-    seconds = {name: best_seconds(getattr(Result(fitted), name), 0) for name in ("chance_check", "power", "check")}
-    show({name: {"seconds": each, "default fits": each / one} for name, each in {"fit": one, **seconds}.items()}, ".1f")
+    fitted = fit(series).fit
+
+    def run(name: str) -> None:
+        getattr(Result(replace(fitted)), name)()  # on a copy, since a check skips what earlier ones left in the fit
+
+    tasks = {"fit": lambda: fit(series), "fit with its BNGM preview": lambda: fit(series).start}
+    tasks |= {name: partial(run, name) for name in ("chance_check", "power", "check")}
+    seconds = {name: best_seconds(task) for name, task in tasks.items()}
+    show({name: {"seconds": each, "default fits": each / seconds["fit"]} for name, each in seconds.items()})
 
 
 def main() -> None:
