@@ -89,7 +89,8 @@ def main() -> None:
     )
     if given.peers:
         cases |= {path.stem: read_series(path) for path in given.files}
-    show({name: (beside_peers if given.peers else beside_baseline)(series) for name, series in cases.items()})
+    beside = beside_peers if given.peers else beside_baseline
+    show({name: beside(series) for name, series in cases.items()}, ".3g")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ import numpy as np
 from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.interpreter import backward, forward
 from bngm_core.numerics.program import Program
-from bngm_core.runtime.compiled import inner, kernel
+from bngm_core.runtime.compiled import inlined, kernel
 
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 TABLEAU = np.array(
@@ -62,7 +62,7 @@ class System(NamedTuple):
     budget: int  # steps for each solution
 
 
-@inner
+@inlined
 def _slope(
     system: System, forcing: Forcing, parameters: Array, time: float, y: Array, out: Array, values: Array, slopes: Array
 ) -> None:
@@ -100,7 +100,7 @@ def _slope(
                         row[k] += factor * other[k]
 
 
-@inner
+@inlined
 def _try_step(
     system: System, forcing: Forcing, parameters: Array, time: float, h: float, y: Array, trial: Array, stages: Array,
     values: Array, slopes: Array,

@@ -9,7 +9,7 @@ import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Op, Program
-from bngm_core.runtime.compiled import inner, kernel
+from bngm_core.runtime.compiled import inlined, inner, kernel
 
 
 @inner
@@ -81,28 +81,28 @@ def chained(adjoint: float, derivative: float) -> float:
     return adjoint * derivative if (adjoint != 0.0) & (derivative != 0.0) else 0.0
 
 
-@inner
+@inlined
 def forward(program: Program, parameters: Array, values: Array) -> None:
     """Fill the registers `values`, whose first entries hold the inputs."""
     code, constants, operands = program.code, program.constants, program.operands
     for row in range(len(code)):
-        op, a, b = code[row, 0], code[row, 1], code[row, 2]
+        op, a, b = code[row, 0], np.uintp(code[row, 1]), np.uintp(code[row, 2])  # unsigned, so never wrapped
         if op == Op.DOT:
-            result, first = 0.0, code[row, 3]
+            result, first = 0.0, np.uintp(code[row, 3])
             for k in range(b):
-                result += parameters[np.uintp(first + k)] * values[np.uintp(operands[np.uintp(a + k)])]
+                result += parameters[first + k] * values[np.uintp(operands[a + k])]
         elif op == Op.CONSTANT:
             result = constants[a]
         elif op == Op.PARAMETER:
             result = parameters[a]
         elif op == Op.SCALE:
-            result = values[a] * constants[b] + constants[b + 1]
+            result = values[a] * constants[b] + constants[code[row, 2] + 1]
         else:
             result = apply(op, values[a], values[b if op <= Op.MAX else a])
-        values[program.inputs + row] = result
+        values[np.uintp(program.inputs + row)] = result
 
 
-@inner
+@inlined
 def backward(
     program: Program, parameters: Array, values: Array, output: int, slopes: Array, by_parameter: Array
 ) -> None:

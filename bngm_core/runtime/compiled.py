@@ -188,6 +188,11 @@ def inner(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath=FAST_MATH, _nrt=False, no_cpython_wrapper=True)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """An `inner` function that is copied into each caller, since passing its arrays would cost as much as its work."""
+    return _compile(function, fastmath=FAST_MATH, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
 def strict_kernel(function: Callable[..., Any]) -> Any:
     """A `kernel` that allocates nothing, never reorders its arithmetic, and is vectorised by hand.
 
