@@ -34,7 +34,8 @@ def spread(values: Array) -> Array:
 def band(draws: Array) -> tuple[Array, Array, Array]:
     """Mean and 90% interval over the first axis. A skewed ensemble's interval is widened to hold its mean."""
     mean = draws.mean(axis=0)
-    lower, upper = np.quantile(draws, INTERVAL, axis=0)
+    # Sorting is vectorised, and the quantiles' own partitioning is not.
+    lower, upper = np.quantile(np.sort(draws, axis=0), INTERVAL, axis=0, overwrite_input=True)
     return mean, np.minimum(lower, mean), np.maximum(upper, mean)
 
 
