@@ -28,6 +28,11 @@ def simulated(species: int, times: int) -> Series:
     return read_series(systems.observe(system, np.arange(float(times)), rng, 0.05, 0.15)[0])
 
 
+def read_runs(path: Path) -> Series:
+    """A column named `replicate` tells the runs apart. Left unnamed, they would be averaged."""
+    return read_series(path, replicate="replicate" if "replicate" in pd.read_csv(path, nrows=0) else None)
+
+
 def interactions(series: Series, **options: Any) -> None:
     result = fit(series, **options)
     result.interactions()
@@ -88,7 +93,7 @@ def main() -> None:
         }
     )
     if given.peers:
-        cases |= {path.stem: read_series(path) for path in given.files}
+        cases |= {path.stem: read_runs(path) for path in given.files}
     beside = beside_peers if given.peers else beside_baseline
     show({name: beside(series) for name, series in cases.items()}, ".3g")
 

@@ -10,7 +10,7 @@ from bngm_core.export.earlier_methods import earlier_method, earlier_rule
 from bngm_core.methods.solver.ensembles import ensemble_kind
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.grid import has_generations
-from bngm_core.methods.state_space.growth_terms import MOST_CURVED
+from bngm_core.methods.state_space.growth_terms import MOST_NON_LINEAR
 from bngm_core.methods.state_space.support import SUPPORTED
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.runtime.version import __version__
@@ -115,7 +115,7 @@ def _state_space(fit: Fit) -> str:
         "Growth was a sum of terms in a Box-Cox transform of each density, whose exponent was estimated, and in each "
         "species' own log density.",
     ]
-    if len(series.variables) <= MOST_CURVED:
+    if len(series.variables) <= MOST_NON_LINEAR:
         sentences.append("Saturating and pairwise terms were added.")
     elif series.drivers:
         sentences.append("Drivers could also have non-linear effects.")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 INTERVAL = (0.05, 0.95)
-NORMAL_95 = 1.6448536269514722
+NORMAL_95 = 1.6448536269514722  # the 95th percentile, which ends a 90% interval
 
 
 def writable(values: Any, dtype: Any = np.float64) -> Array:

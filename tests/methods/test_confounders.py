@@ -133,8 +133,8 @@ def test_the_dynamics_and_the_causes_can_be_set():
     result = fit(ricker(1.6)[0], dynamics="continuous", allow=["drift", "season"])
     assert "continuous-time" in methods_paragraph(result.fit)[0] and list(causes(result).index) == ["drift"]
     assert "The cause 'season' was not fitted. It needs" in said(result, "warning")
-    with pytest.raises(InputError, match="allow is .*'moon'.*'automatic', or a list from 'season'"):
-        fit(result.series, allow=["moon"])
+    with pytest.raises(InputError, match="allow is .*'nonsense'.*'automatic', or a list from 'season'"):
+        fit(result.series, allow=["nonsense"])
     uneven = pd.DataFrame({"time": np.cumsum([1, 1.5, 0.6] * 8), "a": 2 + np.sin(np.arange(24))})
     with pytest.raises(InputError, match="whole steps apart"):
         fit(read_series(uneven), dynamics="generations")

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
-from bngm_core.methods.state_space.ensemble import Ensemble
+from bngm_core.methods.state_space.draws import Draws
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.parts import Part, Slot, target
 from bngm_core.methods.state_space.support import probability_from_z
@@ -27,28 +27,28 @@ class Contribution(NamedTuple):
     variance: Array
 
 
-def _contribution(ensemble: Ensemble, part: Part) -> Contribution:
-    model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
+def _contribution(draws: Draws, part: Part) -> Contribution:
+    model, smoothed = draws.model, draws.posterior.estimate.smoothed
     mean, variance = np.zeros((2, len(model.grid.time), model.size))
     for i in range(model.size) if part.inputs else ():
         values = np.column_stack(list(part.inputs.values()))
         slots = [Slot("weight", target(i), each) for each in part.inputs]
-        mean[:, i] = values @ ensemble.columns(ensemble.centre, slots)
-        variance[:, i] = (values @ ensemble.columns(ensemble.shrunk, slots).T).var(axis=1)
+        mean[:, i] = values @ draws.columns(draws.centre, slots)
+        variance[:, i] = (values @ draws.columns(draws.shrunk, slots).T).var(axis=1)
     for state in part.states:
-        weights = ensemble.columns(ensemble.centre, [Slot("weight", target(i), state) for i in range(model.size)])
+        weights = draws.columns(draws.centre, [Slot("weight", target(i), state) for i in range(model.size)])
         mean += np.outer(smoothed.middle[:, model.states[state]], weights)
         variance += np.outer(np.maximum(smoothed.variance[:, model.states[state]], 0), weights**2)
     return Contribution(mean, variance)
 
 
-def _factor_probability(ensemble: Ensemble, part: Part) -> float:
+def _factor_probability(draws: Draws, part: Part) -> float:
     """That a latent factor acts at all, from even odds.
 
     The Bayes factor of each target's responses is the Savage-Dickey ratio. An error that all targets share is judged
     by the z of its variance.
     """
-    model, posterior, log_odds = ensemble.model, ensemble.posterior, special.logit(EITHER_WAY)
+    model, posterior, log_odds = draws.model, draws.posterior, special.logit(EITHER_WAY)
     for i in range(model.size):
         responses = [each for each in part.parameters if each.slot.state == target(i)]
         places = np.array([model.places[each.slot] for each in responses])
@@ -65,13 +65,13 @@ def _factor_probability(ensemble: Ensemble, part: Part) -> float:
     return float(1 - absent)
 
 
-def _probability(ensemble: Ensemble, part: Part) -> Array:
+def _probability(draws: Draws, part: Part) -> Array:
     """(target,): that some group of the part is on. A part without groups is a latent factor."""
-    model = ensemble.model
+    model = draws.model
     if not part.groups:
-        return np.full(model.size, _factor_probability(ensemble, part))
+        return np.full(model.size, _factor_probability(draws, part))
     absent, own = np.ones(model.size), {id(group) for group in part.groups}
-    for group, probability in zip(model.groups, ensemble.posterior.estimate.inclusion.probability, strict=True):
+    for group, probability in zip(model.groups, draws.posterior.estimate.inclusion.probability, strict=True):
         if id(group) in own:
             absent[group.target] *= 1 - probability
     return 1 - absent
@@ -84,10 +84,10 @@ def _variance_over_time(model: Model, mean: Array, variance: Array | float = 0.0
     return (weights * ((mean - (weights * mean).sum(axis=0)) ** 2 + variance)).sum(axis=0)
 
 
-def _shares(ensemble: Ensemble, parts: list[Part], contributions: list[Contribution]) -> Array:
+def _shares(draws: Draws, parts: list[Part], contributions: list[Contribution]) -> Array:
     """(confounder, target): of the variance in growth."""
-    model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
-    process, loading = (model.by_state(ensemble.centre, kind)[: model.size] for kind in ("process", "loading"))
+    model, smoothed = draws.model, draws.posterior.estimate.smoothed
+    process, loading = (model.by_state(draws.centre, kind)[: model.size] for kind in ("process", "loading"))
     variances = np.array([_variance_over_time(model, *added) for added in contributions]).reshape(-1, model.size)
     for variance, part in zip(variances, parts, strict=True):
         variance += loading**2 * any(each.slot.kind == "loading" for each in part.parameters)
@@ -98,14 +98,14 @@ def _shares(ensemble: Ensemble, parts: list[Part], contributions: list[Contribut
     return variances / (variances.sum(axis=0) + _variance_over_time(model, growth) + process)
 
 
-def attribute(ensemble: Ensemble) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+def attribute(draws: Draws) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     """The tables "causes" and "hidden", and a sentence for each confounder that matters."""
-    grid, size = ensemble.model.grid, ensemble.model.size
+    grid, size = draws.model.grid, draws.model.size
     series, targets = grid.series, np.array(grid.series.targets, object)
-    parts = [part for part in ensemble.model.parts if part.name in CONFOUNDERS]
-    names, contributions = [part.name for part in parts], [_contribution(ensemble, part) for part in parts]
-    probability = np.array([_probability(ensemble, part) for part in parts]).reshape(-1, size)
-    share = _shares(ensemble, parts, contributions)
+    parts = [part for part in draws.model.parts if part.name in CONFOUNDERS]
+    names, contributions = [part.name for part in parts], [_contribution(draws, part) for part in parts]
+    probability = np.array([_probability(draws, part) for part in parts]).reshape(-1, size)
+    share = _shares(draws, parts, contributions)
     labels = {"cause": np.repeat(np.array(names, object), size), "target": np.tile(targets, len(names))}
     causes = pd.DataFrame(labels | {"probability": probability.ravel(), "share": share.ravel()})
 

@@ -2,10 +2,10 @@
 
 For a species, let u be its density over its mean density, levelled off far above the highest seen. Then
 
-    POWER    = ((u + FLOOR)^λ - 1) / λ,    the Box-Cox transform: Lotka-Volterra at λ = 1, and Gompertz at λ = 0
-    LOG      = log(u + LOG_FLOOR),
-    LINEAR   = u,
-    CURVES   = three logistic functions of log u, such as u/(k + u), each less its regression on u and those before it,
+    POWER     = ((u + FLOOR)^λ - 1) / λ,    the Box-Cox transform: Lotka-Volterra at λ = 1, and Gompertz at λ = 0
+    LOG       = log(u + LOG_FLOOR),
+    DENSITY   = u,
+    LOGISTICS = three logistic functions of log u, such as u/(k + u), each orthogonal to u and to those before it,
 
 all standardised over the samples. For a trait or a driver, the first three are the standardised variable itself.
 """
@@ -26,7 +26,7 @@ from bngm_core.numerics.program import Builder
 from bngm_core.runtime.compiled import strict_inner, strict_kernel
 
 # BY_EXPONENT is the derivative of POWER by λ. No weight multiplies it, but the score of λ is found through it.
-POWER, BY_EXPONENT, LOG, LINEAR, CURVES, FUNCTIONS = 0, 1, 2, 3, (4, 5, 6), 7
+POWER, BY_EXPONENT, LOG, DENSITY, LOGISTICS, FUNCTIONS = 0, 1, 2, 3, (4, 5, 6), 7
 # Below this share of its mean density, a species is as good as absent to the others.
 FLOOR = 0.07
 # LOG levels off at this share, so that its slope stays finite as a species vanishes.
@@ -44,7 +44,7 @@ class Shapes(NamedTuple):
     scale: Array  # the sd of a species' log density, and zero for any other variable
     unit: Array  # the log of u where the standardised state is zero
     ceiling: Array  # of u
-    curved: Array  # False where no term needs LINEAR or the CURVES, which are then left at zero
+    curved: Array  # False where no term needs DENSITY or the LOGISTICS, which are then left at zero
     steepness: Array
     middles: Array  # (variable, 3) of the logistic functions
     mixing: Array  # (variable, 5, 5) from the log, u and the logistic functions to the last five basis functions
@@ -53,7 +53,7 @@ class Shapes(NamedTuple):
     moments: Array  # (variable, 2, 2) the mean and the sd of the Box-Cox transform, at λ and at λ + EPSILON
 
 
-# The next two functions serve the fit, which gives them lanes, and the saved program, which gives them an `Expression`.
+# The next two functions take SIMD lanes in the fit, and an `Expression` when the saved program is written.
 
 
 @strict_inner
@@ -195,7 +195,7 @@ class Basis:
             power += Expression(register=builder.dot([by_exponent.write(builder)]))
         else:
             power = log = density = state = (given - centre) * (1 / scale)
-        plain = [log, density, *(_logistic.py_func(shapes, variable, k, state)[0] for k in range(len(CURVES)))]
+        plain = [log, density, *(_logistic.py_func(shapes, variable, k, state)[0] for k in range(len(LOGISTICS)))]
 
         def mixed(k: int) -> Expression:
             weights = shapes.mixing[variable, k].tolist()

@@ -7,7 +7,7 @@
 3. These are averaged over the scale s, over being on or off, and over the hyperprior's grid.
 4. The new normal prior is the one under which the group has that average second moment.
 
-The lanes hold the points of the grids.
+The SIMD lanes hold the points of the grids.
 """
 
 from typing import Any, NamedTuple

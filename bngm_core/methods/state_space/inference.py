@@ -96,7 +96,7 @@ def _first_round(model: Model, groups: SpikeAndSlab) -> Round:
         smoothed=Smoothed.empty(model.design),
         pseudo=first_pseudo_observations(model.samples),
         blocks=zero_blocks(model.block_edges),
-        collinear=np.zeros(model.variables),
+        least_variance=np.zeros(model.variables),
         inclusion=Inclusion.empty(len(model.groups), len(groups.places)),
         totals=np.zeros(REMAINING + 1),
         **{name: np.zeros(len(model.start)) for name in vectors},

@@ -22,7 +22,7 @@ _KINDS = {
     "loading": parameters.LOADING,
     "process": parameters.PROCESS,
     "error": parameters.ERROR,
-    "counting error": parameters.ERROR,
+    "low-density error": parameters.ERROR,
     "common error": parameters.COMMON_ERROR,
 }
 
@@ -130,8 +130,8 @@ def _empty_dynamics(model: Model, active: Array) -> Dynamics:
 
 def make_linearisation(model: Model) -> Linearisation:
     grid, shape, known = model.grid, model.samples.observed.shape, model.samples.counts.common
-    errors = np.concatenate([model.of_kind[kind] for kind in ("error", "counting error", "common error")])
-    counting, exponents = model.kind[errors] == "counting error", model.of_kind["exponent"]
+    errors = np.concatenate([model.of_kind[kind] for kind in ("error", "low-density error", "common error")])
+    low_density, exponents = model.kind[errors] == "low-density error", model.of_kind["exponent"]
     fixed = Structure(
         active=for_lanes(model.design.active),
         floored=model.basis.floored,
@@ -140,7 +140,7 @@ def make_linearisation(model: Model) -> Linearisation:
         multiplier=model.term_multiplier,
         logged=model.logged,
         fixed_process=model.by_state(np.zeros(len(model.kind)), "process") + PROCESS_FLOOR**2,
-        error_weights=writable(np.where(counting, model.counting_weights[:, model.state[errors]], 1.0)),
+        error_weights=writable(np.where(low_density, model.low_density_weights[:, model.state[errors]], 1.0)),
         known_common=np.zeros(shape[0]) if known is None else writable(known),
     )
     dynamics = _empty_dynamics(model, fixed.active)

@@ -15,7 +15,7 @@ from bngm_core.methods.state_space.attribution import attribute
 from bngm_core.methods.state_space.basis import make_basis
 from bngm_core.methods.state_space.comparison import fit_models
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
-from bngm_core.methods.state_space.ensemble import draw_ensemble, fitted_noise, fitted_path, noise_table
+from bngm_core.methods.state_space.draws import fitted_noise, fitted_path, noise_table, take_draws
 from bngm_core.methods.state_space.grid import has_generations, make_grid
 from bngm_core.methods.state_space.growth_terms import growth_part, noise_part
 from bngm_core.methods.state_space.model import Model
@@ -152,8 +152,8 @@ def fit_state_space(
 
     rng, path = np.random.default_rng([seed, 5]), fitted_path(best)
     try:
-        ensemble = draw_ensemble(posteriors[0], rng)
-        growth, unshrunk = growth_functions(ensemble)
+        draws = take_draws(posteriors[0], rng)
+        growth, unshrunk = growth_functions(draws)
         columns, warnings = link_evidence(
             posteriors, np.array([each.weight for each in fits]), growth.central, growth.of(unshrunk)
         )
@@ -162,8 +162,8 @@ def fit_state_space(
     extras = {"map_weight": np.array(sum(each.weight for each in fits if each.estimate.model.grid.generations))}
     if like:
         return Fit(series, growth, path, columns, unshrunk=unshrunk, extras=extras)
-    hidden, transient = whole_system(ensemble, rng)
-    noise, (tables, found) = fitted_noise(ensemble, transient, hidden.ends), attribute(ensemble)
+    hidden, transient = whole_system(draws, rng)
+    noise, (tables, found) = fitted_noise(draws, transient, hidden.ends), attribute(draws)
     outliers, outlying = outlier_report(best, path)
     fitted = {part.name for part in best.model.parts}
     notes = [*missed, *absences]
@@ -177,7 +177,7 @@ def fit_state_space(
     if sum(each.weight * each.moved for each in fits) > STILL_MOVING:
         notes.append(UNCONVERGED)
     notes += [*found, *_not_fitted(options, fitted), *warnings, *outlying]
-    tables = {"noise": noise_table(ensemble, noise), **tables, "outliers": outliers}
+    tables = {"noise": noise_table(draws, noise), **tables, "outliers": outliers}
     series = without_warning(series, "shared_season") if "season" in fitted else series
     series = without_warning(series, "no_total")  # RELATIVE stands in for it
     return Fit(series, growth, path, columns, tables, tuple(notes), unshrunk, noise, extras, hidden=hidden)

@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from bngm_core.methods.state_space.basis import BY_EXPONENT, FUNCTIONS, LINEAR, POWER, Basis
+from bngm_core.methods.state_space.basis import BY_EXPONENT, DENSITY, FUNCTIONS, POWER, Basis
 from bngm_core.methods.state_space.grid import Grid
 from bngm_core.methods.state_space.parts import ONE, Feature, Parameter, Part, Slot, target
 from bngm_core.numerics.arrays import Array, writable
@@ -17,7 +17,7 @@ MOST_EXACT = 12
 PROCESS_FLOOR, ERROR_FLOOR = 0.003, 0.005
 START_VARIANCE = 4.0
 LARGEST_LOG = 20.0  # of an sd or a rate, which keeps it finite
-LOG_KINDS = ("decay", "process", "error", "counting error", "common error")
+LOG_KINDS = ("decay", "process", "error", "low-density error", "common error")
 KINDS = ("weight", "exponent", "loading", *LOG_KINDS)
 
 
@@ -44,12 +44,12 @@ class Model:
         self.features = {each: k for k, each in enumerate([ONE, *functions, *self.latent, *self.inputs])}
         self.groups = [group for part in parts for group in part.groups]
         # (sample, target): the variance of a count's log falls with the density, until there is nothing to count.
-        self.counting_weights = np.exp(-basis.floored[: self.size].T)
+        self.low_density_weights = np.exp(-basis.floored[: self.size].T)
         self._number_parameters()
         self._list_terms()
         self.design = self._design()
         used = np.isin(np.arange(1, len(functions) + 1), [self.left, self.right]).reshape(-1, FUNCTIONS)
-        self.basis = basis.with_curves(used[:, LINEAR:].sum(axis=1) > 0)
+        self.basis = basis.with_curves(used[:, DENSITY:].sum(axis=1) > 0)
 
     def _block_of(self, slot: Slot) -> int:
         if self.size <= MOST_EXACT:

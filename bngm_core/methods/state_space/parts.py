@@ -13,7 +13,7 @@ class Feature(NamedTuple):
 
     kind: Literal["one", "target", "basis", "latent", "input"]
     owner: int | str = 0  # a variable, or the name of a confounder
-    number: int = 0
+    number: int = 0  # tells apart those of one owner. For a latent state it is its target, or -1 if all share it
 
 
 ONE = Feature("one")
@@ -31,12 +31,11 @@ class Slot(NamedTuple):
     """Where a parameter acts.
 
     A "weight" adds weight·left·right to the rate of its state, and a "decay" is the log of minus such a weight. An
-    "exponent" is the departure from one of the power in which its state's density acts.
-    A "loading" is a state's response to one
-    process noise that all states feel. The other kinds are the logs of sds.
+    "exponent" is the departure from one of the power in which its state's density acts. A "loading" is a state's
+    response to one process noise that all states feel. The other kinds are the logs of sds.
     """
 
-    kind: Literal["weight", "decay", "exponent", "loading", "process", "error", "counting error", "common error"]
+    kind: Literal["weight", "decay", "exponent", "loading", "process", "error", "low-density error", "common error"]
     state: Feature
     left: Feature = ONE
     right: Feature = ONE
@@ -65,10 +64,10 @@ class Group(NamedTuple):
     """Weights that are on or off together. Their sds are multiplied by the group's prior scale."""
 
     slab: Slab
-    target: int
+    target: int  # the number of the species or trait whose growth they change
     parameters: Sequence[Parameter]
     sources: tuple[int, ...] = ()
-    linear: bool = False  # it is the linear term of its source's effect
+    linear: bool = False  # it is the weight b of a link, which is linear in the source's Box-Cox transform
 
 
 @dataclass(frozen=True, eq=False)

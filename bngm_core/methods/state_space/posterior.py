@@ -80,7 +80,7 @@ class Posterior:
         weights are solved for again. That is a smooth form of the median probability model (Barbieri & Berger 2004).
         """
         estimate, model, priors = self.estimate, self.model, self.estimate.priors
-        variance, least = estimate.inclusion.variance, priors.floors(estimate.round.collinear)
+        variance, least = estimate.inclusion.variance, priors.floors(estimate.round.least_variance)
         selected = least + (variance - least) * calibrated(estimate.inclusion.probability) ** 2
         added = priors.precision(np.maximum(selected, 1e-6 * variance)) - priors.precision(variance)
         added *= model.regression & (model.part_names == "growth")

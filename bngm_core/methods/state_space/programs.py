@@ -1,4 +1,4 @@
-"""An ensemble as programs: its growth functions, and the whole system that forecasts run."""
+"""Posterior draws as programs: their growth functions, and the whole system that forecasts run."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from bngm_core.data.growth import Growth
 from bngm_core.data.hidden import HEADROOM, Hidden
 from bngm_core.methods.state_space.basis import LOG, POWER
-from bngm_core.methods.state_space.ensemble import Ensemble
+from bngm_core.methods.state_space.draws import Draws
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.parts import ONE, Feature, Slot, basis, target
 from bngm_core.numerics.arrays import Array
@@ -55,10 +55,10 @@ def _thinned(draws: Array, links: int) -> Array:
     return pairs[:: min(links * len(draws) // MOST_EFFECTS + 1, 5)].reshape(-1, draws.shape[1])
 
 
-def _growth_program(ensemble: Ensemble, has_latent_states: bool) -> tuple[Program, list[Slot]]:
-    model = ensemble.model
+def _growth_program(draws: Draws, has_latent_states: bool) -> tuple[Program, list[Slot]]:
+    model = draws.model
     builder = Builder(model.variables)
-    writer = _Writer(model, builder, range(model.variables), ensemble.posterior.centre)
+    writer = _Writer(model, builder, range(model.variables), draws.posterior.centre)
     sums = writer.growth
     if has_latent_states:
         sums = [builder.total([each, builder.dot([writer.written[basis(i, LOG)]])]) for i, each in enumerate(sums)]
@@ -67,48 +67,48 @@ def _growth_program(ensemble: Ensemble, has_latent_states: bool) -> tuple[Progra
     return builder.finish(rates), writer.slots
 
 
-def growth_functions(ensemble: Ensemble) -> tuple[Growth, Array]:
+def growth_functions(draws: Draws) -> tuple[Growth, Array]:
     """Growth with every confounder at its average, and the draws from which intervals come."""
-    model, (program, slots) = ensemble.model, _growth_program(ensemble, False)
-    unshrunk = _thinned(ensemble.unshrunk, model.size * model.variables)
-    shrunk, centre, unshrunk = (ensemble.columns(each, slots) for each in (ensemble.shrunk, ensemble.centre, unshrunk))
+    model, (program, slots) = draws.model, _growth_program(draws, False)
+    unshrunk = _thinned(draws.unshrunk, model.size * model.variables)
+    shrunk, centre, unshrunk = (draws.columns(each, slots) for each in (draws.shrunk, draws.centre, unshrunk))
     return Growth(program, shrunk, centre, model.grid.series.step * model.grid.generations), unshrunk
 
 
-def _partners(ensemble: Ensemble) -> Array:
+def _partners(draws: Draws) -> Array:
     """See `Hidden.partners`. It has no columns if no latent state follows a target.
 
     A partner is off in its share of the draws, and in the estimate if that is likelier. It then lasts for one sample.
     """
-    model, values = ensemble.model, np.vstack([ensemble.centre, ensemble.shrunk])
+    model, values = draws.model, np.vstack([draws.centre, draws.shrunk])
     groups = [g for g, group in enumerate(model.groups) if group.parameters[0].slot.state.kind == "latent"]
     following = [model.groups[g].parameters[0].slot for g in groups]
-    decay = -ensemble.columns(values, [Slot("decay", slot.state, slot.state) for slot in following])
-    pairs = len(ensemble.shrunk) // 2
+    decay = -draws.columns(values, [Slot("decay", slot.state, slot.state) for slot in following])
+    pairs = len(draws.shrunk) // 2
     levels = np.append(0.5, np.repeat((np.arange(pairs) + 0.5) / pairs, 2))
-    on = ensemble.posterior.estimate.inclusion.probability[groups] > levels[:, None]
-    feedback = np.where(on, ensemble.columns(values, following) / decay, 0.0)
+    on = draws.posterior.estimate.inclusion.probability[groups] > levels[:, None]
+    feedback = np.where(on, draws.columns(values, following) / decay, 0.0)
     return np.hstack([feedback, np.where(on, decay, 1.0) / model.grid.series.step])
 
 
-def _ends(ensemble: Ensemble, rng: np.random.Generator) -> Array:
+def _ends(draws: Draws, rng: np.random.Generator) -> Array:
     """(run, draw, state) at the end of each run. For a target, the departure from the fitted trajectory."""
-    model, smoothed = ensemble.model, ensemble.posterior.estimate.smoothed
+    model, smoothed = draws.model, draws.posterior.estimate.smoothed
     values, axes = np.linalg.eigh(smoothed.last)
     root = (axes * np.sqrt(np.maximum(values, 0))[:, None]) @ axes.mT
-    ends = rng.standard_normal((len(root), len(ensemble.shrunk), len(model.states))) @ root
+    ends = rng.standard_normal((len(root), len(draws.shrunk), len(model.states))) @ root
     ends[..., : model.size] *= model.samples.scale[: model.size]
     ends[..., model.size :] += smoothed.mean[model.design.run_edges[1:] - 1, None, model.size :]
     return ends
 
 
-def _write_system(ensemble: Ensemble, waves: dict[Feature, tuple[float, float]]) -> tuple[Program, list[Slot]]:
+def _write_system(draws: Draws, waves: dict[Feature, tuple[float, float]]) -> tuple[Program, list[Slot]]:
     """The rates of all states, and the slots of the parameters that follow those of growth. See `Hidden`."""
-    model, series = ensemble.model, ensemble.model.grid.series
+    model, series = draws.model, draws.model.grid.series
     size, time = model.size, model.variables + len(model.latent)
     builder = Builder(time + 1 + size)
     inputs = [*range(size), *range(size + len(model.latent), time)]
-    writer = _Writer(model, builder, inputs, ensemble.posterior.centre)
+    writer = _Writer(model, builder, inputs, draws.posterior.centre)
     of_growth = len(writer.slots)
     writer.written |= {state: size + k for k, state in enumerate(model.latent)}
     writer.written |= {each: builder.apply(Op.SIN, builder.scale(time, *wave)) for each, wave in waves.items()}
@@ -128,11 +128,11 @@ def _write_system(ensemble: Ensemble, waves: dict[Feature, tuple[float, float]])
     return builder.finish(rates + latent), writer.slots[of_growth:]
 
 
-def whole_system(ensemble: Ensemble, rng: np.random.Generator) -> tuple[Hidden, Array]:
+def whole_system(draws: Draws, rng: np.random.Generator) -> tuple[Hidden, Array]:
     """The system with its confounders, and the variance, (target,), of the conditions that pass with their year."""
-    model, grid = ensemble.model, ensemble.model.grid
+    model, grid = draws.model, draws.model.grid
     waves = {each: wave for part in model.parts for each, wave in part.waves.items()}
-    program, slots = _write_system(ensemble, waves)
+    program, slots = _write_system(draws, waves)
 
     features = [each for each in model.inputs if each not in waves]
     lasting = np.array([not any(each in part.transient for part in model.parts) for each in features], bool)
@@ -141,18 +141,18 @@ def whole_system(ensemble: Ensemble, rng: np.random.Generator) -> tuple[Hidden, 
     columns = np.array(
         [[model.places[Slot("weight", target(i), each)] for each in features] for i in range(model.size)], int
     )
-    weights, partners = ensemble.centre[columns].T, _partners(ensemble)
+    weights, partners = draws.centre[columns].T, _partners(draws)
     hidden = Hidden(
         program,
-        ensemble.columns(ensemble.shrunk, slots),
-        (final @ ensemble.shrunk[:, columns].mT).swapaxes(0, 1),
-        np.sqrt(model.by_state(ensemble.shrunk, "process")[:, model.size :] / grid.series.step),
-        _ends(ensemble, rng),
+        draws.columns(draws.shrunk, slots),
+        (final @ draws.shrunk[:, columns].mT).swapaxes(0, 1),
+        np.sqrt(model.by_state(draws.shrunk, "process")[:, model.size :] / grid.series.step),
+        _ends(draws, rng),
         grid.time,
         grid.run,
-        ensemble.posterior.estimate.smoothed.mean[:, model.size :],
+        draws.posterior.estimate.smoothed.mean[:, model.size :],
         (values - final[grid.run]) @ weights,
-        _growth_program(ensemble, partners.size > 0)[0],
+        _growth_program(draws, partners.size > 0)[0],
         partners,
     )
     transient = (values * ~lasting)[grid.width > 0] @ weights

@@ -50,7 +50,7 @@ class Round(NamedTuple):
     blocks: Array  # of its precision, as `Cholesky` takes them
     diagonal: Array  # the rest of its precision
     group_precision: Array  # the part of that which is from the groups' priors
-    collinear: Array  # (source,) see `collinearity`
+    least_variance: Array  # (source,) of the priors of its links; see `collinearity`
     inclusion: Inclusion
     damping: Array  # added to the precision for the step
     step: Array  # the full step of Fisher scoring
@@ -157,11 +157,12 @@ def _assess(problem: Problem, last: Round, now: Round, may_refuse: bool) -> bool
     if np.isnan(log_determinant):
         return False
     if len(now.blocks) == 1:  # freed weights would run away where blocks leave out how the targets interact
-        fill_least_variances(problem.linearisation.powers, now.collinear)
+        fill_least_variances(problem.linearisation.powers, now.least_variance)
     log_evidence = now.totals[LOG_POSTERIOR] - log_determinant / 2
     log_evidence += fill_inclusion(
-        problem.groups, problem.variance, problem.probability, problem.cholesky, now.mean, now.collinear, now.inclusion
-    )
+        problem.groups, problem.variance, problem.probability, problem.cholesky, now.mean, now.least_variance,
+        now.inclusion,
+    )  # fmt: skip
     for p in problem.groups.groups.places:
         log_evidence += (np.log(now.group_precision[p]) - now.group_precision[p] * now.theta[p] ** 2) / 2
     _damped_step(problem, now)

@@ -49,8 +49,8 @@ class Samples:
         return self.series.present[self.rows, : self.size]
 
     @cached_property
-    def change(self) -> Array:
-        """(target,): the root mean square growth between samples, less what counting adds. It scales the priors."""
+    def rms_change(self) -> Array:
+        """(target,): the root mean square growth between samples, less what counting adds: the priors' Δ."""
         runs, changes = self.series.run[self.rows], []
         grown = self.observed - self.diluted(self.series.time[self.rows], runs)
         for column, variance in zip(grown.T, self.variance.T, strict=True):

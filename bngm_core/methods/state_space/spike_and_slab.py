@@ -11,7 +11,7 @@ second moment. That shrinks doubtful terms as averaging over models would, and l
 import numpy as np
 from scipy import special
 
-from bngm_core.methods.state_space.growth_terms import CURVE, EXPONENT, INTERACTION, LINK
+from bngm_core.methods.state_space.growth_terms import EXPONENT, INTERACTION, LINK, LOGISTIC
 from bngm_core.methods.state_space.inclusion import (
     RECIPROCITY,
     SCALES,
@@ -76,7 +76,7 @@ class SpikeAndSlab:
         pairs = [(free[i, j], free[j, i]) for i, j in np.argwhere(np.triu(np.minimum(free, free.T) >= 0, 1))]
         hyperprior = make_hyperprior([group.slab for group in groups], pairs)
         self.compiled = GroupPriors(self._groups, hyperprior, Workspace.empty(self._groups, hyperprior))
-        self.non_linear = np.array([group.slab in (CURVE, INTERACTION, EXPONENT) for group in groups], bool)
+        self.non_linear = np.array([group.slab in (LOGISTIC, INTERACTION, EXPONENT) for group in groups], bool)
         self.first_variance = np.array(
             [group.slab.probability * (FIRST_SHARE if group.slab == LINK else 1) for group in groups]
         )
@@ -85,7 +85,7 @@ class SpikeAndSlab:
         """A species' non-linear terms need its linear one. A driver's do not, since it may have an optimum."""
         parents = np.full((len(model.groups), 2), -1)
         for g, group in enumerate(model.groups):
-            for k, source in enumerate(group.sources if group.slab in (CURVE, INTERACTION) else ()):
+            for k, source in enumerate(group.sources if group.slab in (LOGISTIC, INTERACTION) else ()):
                 if source != group.target and (source < model.size or group.slab == INTERACTION):
                     parents[g, k] = self.linear[group.target, source]
         return parents

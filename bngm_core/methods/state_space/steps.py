@@ -19,8 +19,8 @@ from bngm_core.numerics.matrices import set_all
 from bngm_core.runtime.compiled import strict_inner
 
 # The share of its full step that a round takes. The first is for the parameters, and doubles after the warm-up. The
-# second is for the pseudo-observations, and the third for the trajectory and the groups' priors.
-PARAMETER_SHARE, OBSERVATION_SHARE, DAMPING = 0.35, 0.7, 0.3
+# second is for the pseudo-observations, and the third for the trajectory and for the groups' priors.
+PARAMETER_SHARE, OBSERVATION_SHARE, TRAJECTORY_SHARE = 0.35, 0.7, 0.3
 # The share of the last move that is repeated (Polyak 1964). It hastens slow drifts and calms oscillations.
 MOMENTUM = 0.4
 # The furthest that a round moves a log sd, a log rate or an exponent; and a target's parameters, in posterior sds.
@@ -92,9 +92,10 @@ def move_trajectory(steps: Steps, design: Design, last: Trajectory, smoothed: Sm
         for node in range(len(design.width)):
             middle, variance, move = last.middle[state, node], last.variance[state, node], 0.0
             if design.active[node, state]:
-                move = DAMPING * _saturated(smoothed.middle[node, state] - middle, steps.longest_move[state])
+                move = TRAJECTORY_SHARE * _saturated(smoothed.middle[node, state] - middle, steps.longest_move[state])
                 end, start = smoothed.variance[node, state], smoothed.variance[node - 1, state]
-                variance += DAMPING * (max(design.implicit * end + (1 - design.implicit) * start, 0.0) - variance)
+                wanted = max(design.implicit * end + (1 - design.implicit) * start, 0.0)
+                variance += TRAJECTORY_SHARE * (wanted - variance)
             steps.trajectory_move[state, node] = move + MOMENTUM * steps.trajectory_move[state, node]
             out.middle[state, node], out.variance[state, node] = middle + steps.trajectory_move[state, node], variance
 
@@ -103,7 +104,7 @@ def move_trajectory(steps: Steps, design: Design, last: Trajectory, smoothed: Sm
 def move_priors(steps: Steps, rounds: int, found: Inclusion, variance: Array, probability: Array) -> None:
     """Move the groups' prior variances and their probabilities, in place, towards those found."""
     for g in range(len(variance)):
-        move = DAMPING * _saturated(np.log(found.variance[g] / variance[g]), 5 * LONGEST_STEP)
+        move = TRAJECTORY_SHARE * _saturated(np.log(found.variance[g] / variance[g]), 5 * LONGEST_STEP)
         steps.prior_move[g] = move + MOMENTUM * steps.prior_move[g]
         variance[g] *= np.exp(steps.prior_move[g])
         if steps.non_linear[g]:

@@ -8,7 +8,7 @@ from scipy import special
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.methods.state_space.calibration import calibrated
-from bngm_core.methods.state_space.growth_terms import CURVE, INTERACTION
+from bngm_core.methods.state_space.growth_terms import INTERACTION, LOGISTIC
 from bngm_core.methods.state_space.inclusion import SCALES
 from bngm_core.methods.state_space.normal import Normal
 from bngm_core.methods.state_space.parts import Slab
@@ -103,16 +103,16 @@ def link_evidence(
     prior = np.where(by_mean, LARGEST_PRIOR, np.clip(share, 1e-6, LARGEST_PRIOR))
     from_sign = probability_from_z(np.clip(special.ndtri(as_shown), 0, 8), prior) * as_shown * (signs != 0)
     # Nor can the linear weight of a collinear source be told from zero, though its sign may be clear.
-    collinear = best.estimate.round.collinear / (1 + best.estimate.round.collinear)
+    collinear = best.estimate.round.least_variance / (1 + best.estimate.round.least_variance)
     probability += np.where(by_mean, 1.0, collinear) * (from_sign - probability)
     # A driver with an optimum may have no linear effect at all.
-    curved = np.average([_non_linear(each, CURVE) for each in posteriors], axis=0, weights=weights)
+    curved = np.average([_non_linear(each, LOGISTIC) for each in posteriors], axis=0, weights=weights)
     humped = _humped(series, unshrunk, best.points, calibrated(curved) > SUPPORTED)
     probability = calibrated(np.where(humped, np.maximum(probability, curved), probability))
     rows_together = series.present[:, : len(signs)].T.astype(int) @ series.present
     supported = (probability > SUPPORTED) & (rows_together > 0)
 
-    confounded, notes = _confounded(series, effects[0], supported)
+    confounded, notes = _inseparable(series, effects[0], supported)
     for i, j in np.argwhere(imposed & (sign_probability < 1 - SURE)):
         link = f"the effect of {shown(series.variables[j])} on {shown(series.targets[i])}"
         text = f"The data contradict the sign imposed on {link}. Other estimates may be distorted to make up for it."
@@ -147,7 +147,7 @@ def _humped(series: Series, unshrunk: Growth, points: Array, likely: Array) -> A
     return humped & likely
 
 
-def _confounded(series: Series, effects: MeanEffects, supported: Array) -> tuple[Array, list[Note]]:
+def _inseparable(series: Series, effects: MeanEffects, supported: Array) -> tuple[Array, list[Note]]:
     """Pairs of sources of which at least one acts, though the data cannot say which."""
     sd = np.where(effects.sd > 0, effects.sd, np.inf)
     z, correlation = effects.mean / sd, effects.within / sd[:, :, None] / sd[:, None, :]
@@ -173,7 +173,7 @@ def _varies(posterior: Posterior, central: Growth, probability: Array) -> Array:
     variances = posterior.shrunk.variances[exponents]
     exponent_differs = np.zeros(model.variables)
     exponent_differs[model.state[exponents]] = special.erf(np.abs(posterior.centre[exponents]) / np.sqrt(2 * variances))
-    curved = np.maximum(_non_linear(posterior, CURVE, INTERACTION), np.minimum(exponent_differs, probability))
+    curved = np.maximum(_non_linear(posterior, LOGISTIC, INTERACTION), np.minimum(exponent_differs, probability))
     effects, sds = central.effects(points[:: len(points) // 200 + 1])[0], points.std(axis=0)
     sizes = np.sqrt((effects**2).mean(axis=0)) * sds
     visible = effects.std(axis=0) * sds > 0.1 * np.maximum(sizes, 0.1 * sizes.max(axis=1, keepdims=True))

@@ -20,7 +20,7 @@ def part(grid: Grid) -> Part | None:
     inputs = {Feature("input", "drift", k): np.cos(np.pi * k * passed) for k in range(1, count + 1)}
     groups = [
         Group(DRIFT, i, [Parameter(Slot("weight", target(i), each), change / each.number) for each in inputs])
-        for i, change in enumerate(grid.samples.change)
+        for i, change in enumerate(grid.samples.rms_change)
     ]
     return Part("drift", groups, inputs=inputs)
 
@@ -32,5 +32,5 @@ CONFOUNDER = Confounder(
         f"{subject(names, 'lives', 'live')} under conditions that changed over the record, which was allowed for."
     ),
     "a slow drift in each species' growth (a random walk)",
-    "a record at least eight samples long, and time left off as an input",
+    "a record that spans at least eight of its usual gaps, and time left off as an input",
 )

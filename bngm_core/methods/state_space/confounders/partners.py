@@ -18,7 +18,7 @@ def part(grid: Grid) -> Part | None:
     if grid.samples.size > MOST_PARTNERS:
         return None
     groups, parameters, states = [], [], {}
-    for i, change in enumerate(grid.samples.change):
+    for i, change in enumerate(grid.samples.rms_change):
         # The state is the partner's part in the species' growth. A cycle's frequency is about `change`.
         partner, frequency = Feature("latent", "partners", i), change / np.hypot(1, change / FASTEST)
         states[partner] = (0.2 * change) ** 2

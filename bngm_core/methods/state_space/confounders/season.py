@@ -27,7 +27,7 @@ def part(grid: Grid) -> Part | None:
     }
     inputs = {each: np.sin(frequency * grid.forcing_time + phase) for each, (frequency, phase) in waves.items()}
     groups = []
-    for i, change in enumerate(grid.samples.change):
+    for i, change in enumerate(grid.samples.rms_change):
         weights = [
             Parameter(Slot("weight", target(i), each), change / max(each.number // 2, 1) ** 0.5) for each in inputs
         ]

@@ -34,7 +34,7 @@ def part(grid: Grid) -> Part | None:
     periods = {Feature("input", "sites", runs + k): each - each.mean() for k, each in enumerate(_periods(grid))}
     groups = [
         Group(kind, i, [Parameter(Slot("weight", target(i), each), change) for each in inputs])
-        for i, change in enumerate(grid.samples.change)
+        for i, change in enumerate(grid.samples.rms_change)
         for kind, inputs in ((LEVELS, levels), (PERIODS, periods))
         if inputs
     ]

@@ -35,14 +35,14 @@ def part(grid: Grid) -> Part | None:
     samples = grid.samples
     if samples.size < 2:
         return None
-    usual = min(np.median(samples.change * samples.scale[: samples.size]), 0.7)
+    usual = min(np.median(samples.rms_change * samples.scale[: samples.size]), 0.7)
     parameters = [
         Parameter(Slot("decay", STATE, STATE), 0.0, -DECAY),
         Parameter(Slot("process", STATE), 0.0, np.log(2 * DECAY) / 2),
     ]
     if samples.counts.common is None and not grid.laboratory:
         parameters.append(Parameter(Slot("common error", ONE), 1.2, np.log(COMMON_ERROR * usual), np.log(0.2 * usual)))
-    for i, (change, slow, fast) in enumerate(zip(samples.change, *_starts(samples), strict=True)):
+    for i, (change, slow, fast) in enumerate(zip(samples.rms_change, *_starts(samples), strict=True)):
         parameters += [
             Parameter(Slot("weight", target(i), STATE), SLOW * change, start=0.25 * change * slow),
             Parameter(Slot("loading", target(i)), FAST * change, start=0.25 * change * fast),

@@ -21,7 +21,7 @@ DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
+class Draws:
     """The parameters are weights, loadings and variances, as `Model.natural` gives them, and exponents' departures."""
 
     posterior: Posterior
@@ -41,9 +41,9 @@ class Ensemble:
         )
 
 
-def draw_ensemble(posterior: Posterior, rng: np.random.Generator) -> Ensemble:
+def take_draws(posterior: Posterior, rng: np.random.Generator) -> Draws:
     drawn = posterior.centre, *posterior.draws(DRAWS, rng)
-    return Ensemble(posterior, *(posterior.model.natural(each - posterior.origin) for each in drawn))
+    return Draws(posterior, *(posterior.model.natural(each - posterior.origin) for each in drawn))
 
 
 def _as_shares(states: Array, grid: Grid) -> Array:
@@ -82,36 +82,36 @@ def fitted_path(estimate: Estimate) -> FittedPath:
     return FittedPath(points, lower, upper, np.hstack([change, samples.driver_rows[1]]))
 
 
-def fitted_noise(ensemble: Ensemble, transient: Array, ends: Array) -> Noise:
+def fitted_noise(draws: Draws, transient: Array, ends: Array) -> Noise:
     """`transient`, (target,), is the variance of conditions that the future has anew. `ends` is (run, draw, state).
 
-    The counting error is that at a species' median density.
+    The low-density error is that at a species' median density.
     """
-    model, size, samples = ensemble.model, ensemble.model.size, ensemble.model.samples
-    process, loading, error, counting = (
-        model.by_state(ensemble.shrunk, kind)[:, :size] for kind in ("process", "loading", "error", "counting error")
+    model, size, samples = draws.model, draws.model.size, draws.model.samples
+    process, loading, error, low_density = (
+        model.by_state(draws.shrunk, kind)[:, :size] for kind in ("process", "loading", "error", "low-density error")
     )
-    usual = np.nanmedian(np.where(samples.present, model.counting_weights, np.nan), axis=0)
-    common = ensemble.shrunk[:, model.of_kind["common error"]].sum(axis=1, keepdims=True) * model.design.common**2
+    usual = np.nanmedian(np.where(samples.present, model.low_density_weights, np.nan), axis=0)
+    common = draws.shrunk[:, model.of_kind["common error"]].sum(axis=1, keepdims=True) * model.design.common**2
     per_time = samples.scale[:size] / np.sqrt(samples.series.step)
     return Noise(
         np.sqrt(process + transient + PROCESS_FLOOR**2) * per_time,
         loading * per_time,
-        np.sqrt(error + counting * usual + common + ERROR_FLOOR**2) * samples.scale[:size],
+        np.sqrt(error + low_density * usual + common + ERROR_FLOOR**2) * samples.scale[:size],
         np.array([np.atleast_2d(np.cov(each[:, :size].T)) for each in ends]),
     )
 
 
-def noise_table(ensemble: Ensemble, noise: Noise) -> pd.DataFrame:
+def noise_table(draws: Draws, noise: Noise) -> pd.DataFrame:
     """On the log scale for species; process noise is the sd that builds up in one unit of time."""
-    model, series = ensemble.model, ensemble.model.grid.series
+    model, series = draws.model, draws.model.grid.series
     columns = {"target": np.array(series.targets)}
-    for name, draws in (("process_sd", np.hypot(noise.process, noise.shared)), ("observation_sd", noise.error)):
-        _, lower, upper = band(draws)
-        columns |= {name: np.median(draws, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
+    for name, sds in (("process_sd", np.hypot(noise.process, noise.shared)), ("observation_sd", noise.error)):
+        _, lower, upper = band(sds)
+        columns |= {name: np.median(sds, axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
     if series.observation.kind != "density":
         # The size of the negative binomial that has the same variance as the fitted Poisson log-normal.
-        errors = model.by_state(ensemble.centre, "error")[: model.size] + ERROR_FLOOR**2
+        errors = model.by_state(draws.centre, "error")[: model.size] + ERROR_FLOOR**2
         size = 1 / np.expm1(errors * model.samples.log_scale**2)
         columns["dispersion"] = np.where(np.arange(model.size) < len(series.species), size, np.nan)
     return pd.DataFrame(columns)
