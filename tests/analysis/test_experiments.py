@@ -22,6 +22,7 @@ from bngm_core.export.reproduce import command
 from bngm_core.plots.charts.interactions import heat_map
 from bngm_core.plots.paper.captions import cautions
 from bngm_core.plots.paper.links import links_of
+from bngm_core.runtime.work import Progress
 
 RATES = np.array([5.0, 4.5, 4.0, 4.2])
 # A harms B, B harms C, and D, which meets only A, would harm C.
@@ -159,7 +160,7 @@ def test_cross_mapping_is_left_out_where_dilutions_force_species_into_step():
 
 def test_checks_keep_the_dilutions():
     series = result().series
-    study = simulated_studies(result().fit, visits(series, 2 * len(series.time), "longer")[:1], 1)[0]
+    study = simulated_studies(result().fit, visits(series, 2 * len(series.time), "longer")[:1], 1, Progress())[0]
     assert study.log_diluted[study.runs[0]][-1] == pytest.approx(10 * np.log(10))
     for each in (study, surrogate(series, 0, 0)):
         logs, day = each.logged[each.runs[0], 0], each.time[each.runs[0]]

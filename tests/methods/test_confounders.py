@@ -11,6 +11,7 @@ from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.methods.state_space import programs
+from bngm_core.methods.state_space.confounders import weather
 from tests.known import links, said
 
 
@@ -166,3 +167,10 @@ def test_mutualists_do_not_explode():
     assert not ahead["stopped"].any() and ahead["outside"].iloc[-1] > 0.5
     steady = result.forecast([200], noise=False)["upper"].to_numpy()
     np.testing.assert_allclose(steady, 10 * table[["a", "b"]].max(), rtol=0.01)
+
+
+def test_the_common_factor_starts_from_the_species_that_vary():
+    """In a simulated study, a species may stay below its detection limit throughout."""
+    wave = np.sin(np.arange(20.0))
+    start = weather._leading(np.column_stack([wave, -2 * wave, np.ones(20)]))
+    assert start == pytest.approx(np.sqrt(1.5) * np.array([1, -1, 0]))

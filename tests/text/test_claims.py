@@ -30,6 +30,7 @@ from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError, Note
+from bngm_core.runtime.work import Progress
 from bngm_core.text import checks
 from bngm_core.text.advice import about_link, judged_links
 from bngm_core.text.columns import TABLES, column_dictionary
@@ -124,7 +125,9 @@ def test_equations_hold_only_supported_terms_and_those_do_not_take_over_the_othe
 
 def test_a_longer_simulated_study_goes_on_from_the_shorter_and_power_has_its_error():
     result = linear(ricker(30, 0.8, 0))
-    short, long = (simulated_studies(result.fit, visits(result.series, size, "longer"), 8) for size in (30, 60))
+    short, long = (
+        simulated_studies(result.fit, visits(result.series, size, "longer"), 8, Progress()) for size in (30, 60)
+    )
     for first, second in zip(short, long, strict=True):
         np.testing.assert_allclose(first.values, second.values[:30])
     power = result.power([30, 60], repeats=12)

@@ -79,21 +79,26 @@ def _scored(fitted: Fit, series: Series, run: int) -> Iterator[tuple[float, floa
 
 def composition_skill(fit: Fit, refit: Callable[[Series, Progress], Fit], progress: Progress) -> pd.DataFrame:
     """The table of `Result.composition_skill`."""
-    series, dealt, rows = fit.series, folds(fit.series), []
+    series, dealt = fit.series, folds(fit.series)
     if not dealt:
         raise InputError("No mixture can be held out: its species are in no other run. Add runs of other species.")
-    for k, fold in enumerate(dealt):
+
+    def held_out(fold: dict[Composition, list[int]]) -> list[tuple[object, ...]]:
         kept = series.rows(~np.isin(series.run, np.concatenate(list(fold.values()))))
         try:
-            fitted = refit(kept, progress.part(k / len(dealt), (k + 1) / len(dealt)))
+            fitted = refit(kept, progress.silent())
         except InputError:
-            continue
+            return []
+        rows: list[tuple[object, ...]] = []
         for composition, runs in fold.items() if fitted.method == fit.method else ():
             progress.check()
             if scores := [each for run in runs[:MOST_RUNS] for each in _scored(fitted, series, run)]:
                 model, typical, covered = np.mean(scores, axis=0)
                 names = names_of(series, composition)
                 rows.append((" + ".join(names), len(runs[:MOST_RUNS]), len(scores), model**0.5, typical**0.5, covered))
+        return rows
+
+    rows = [row for own in progress.map(held_out, dealt) for row in own]
     if not rows:
         raise InputError("The method could not be fitted without any of the mixtures. It needs more runs.")
     return pd.DataFrame(rows, columns=["members", "runs", "points", "log_error", "typical_log_error", "covered"])

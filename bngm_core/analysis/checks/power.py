@@ -56,7 +56,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     parts = []
     tested = checkable(fit.series, real)
     for k, size in enumerate(sizes):
-        studies = simulated_studies(fit, visits(fit.series, size, plan), repeats)
+        studies = simulated_studies(fit, visits(fit.series, size, plan), repeats, progress.silent())
         makers = [partial(replace, study) for study in studies]
         outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]))
         refits = converged(outcomes, "simulated studies")

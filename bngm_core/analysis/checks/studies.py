@@ -8,13 +8,14 @@ import pandas as pd
 
 from bngm_core.analysis.checks.like_data import with_values
 from bngm_core.analysis.scenario import Scenario, continued_dilutions, driver_trajectories
-from bngm_core.analysis.simulation import simulate_draws
+from bngm_core.analysis.simulation import ROUGH_TOLERANCE, simulate_draws
 from bngm_core.data.drivers import driver_values
 from bngm_core.data.events import switched_on
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series, stated_dilutions
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import InputError, listing, shown
+from bngm_core.runtime.work import Progress
 
 Plan = Literal["longer", "denser", "sites"]
 PLANS: tuple[Plan, ...] = get_args(Plan)
@@ -57,7 +58,7 @@ def visits(series: Series, samples: int, plan: Plan) -> list[Visit]:
     return planned
 
 
-def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series]:
+def simulated_studies(fit: Fit, planned: list[Visit], count: int, progress: Progress) -> list[Series]:
     """Each study comes from one draw of the ensemble, with its noise, and has the real one's kind of gaps."""
     series, size = fit.series, len(fit.series.targets)
     highest = np.nanmax(series.logged[:, : len(series.species)], axis=0) + RUNAWAY
@@ -65,20 +66,24 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
     # A collapse shows as zeros in counts and below a detection limit. Elsewhere it gives absurd densities.
     measured = ~undetected[:, : len(highest)].any(axis=0) & (series.observation.kind == "density")
     lowest = np.where(measured, np.nanmin(series.logged[:, : len(highest)], axis=0) - COLLAPSE, -np.inf)
-    parts, sound = [], True
-    for k, visit in enumerate(planned):
+
+    def simulated(k: int) -> tuple[Array, Array, Array]:
+        """One run's targets (draw, time, target), its drivers (time, driver), and which draws stay near the data."""
+        visit, tried = planned[k], max(2 * count, LEAST_TRIED)
         future = _replayed_drivers(series, visit)
         # A seed of its own, since two sites may be modelled on one run.
         own = replace(fit, seed=fit.seed + 1 + k)
         dilutions = continued_dilutions(series, visit.run, visit.time[-1])
         scenario = Scenario(drivers=future, noise=True, dilutions=dilutions)
-        runs = simulate_draws(own, visit.run, visit.time, scenario, {}, count=max(2 * count, LEAST_TRIED))
+        runs = simulate_draws(own, visit.run, visit.time, scenario, {}, count=tried, tolerance=ROUGH_TOLERANCE)
         drivers = driver_trajectories(series, visit.run, future, visit.time[-1])[0](visit.time)
         logs = runs.states[..., : len(highest)]
         absent = ~series.present[series.runs[visit.run], : len(highest)].all(axis=0)
         within = (logs <= highest) & ((logs >= lowest) | absent)
-        sound &= ~runs.stopped[:, -1] & within.all(axis=(1, 2))
-        parts.append((series.from_log(runs.states), drivers))
+        return series.from_log(runs.states), drivers, ~runs.stopped[:, -1] & within.all(axis=(1, 2))
+
+    parts = progress.map(simulated, range(len(planned)))
+    sound = np.all([near for *_, near in parts], axis=0)
     if np.mean(sound) < 0.5:
         raise InputError(
             "Most simulations from this fit run far beyond the observed densities, so they cannot stand in for new "
@@ -91,7 +96,7 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int) -> list[Series
     gaps = np.isnan(frame.values) & (np.arange(len(series.variables)) < size)
     studies = []
     for draw in np.flatnonzero(sound)[:count]:
-        values = np.vstack([np.hstack([targets[draw], drivers]) for targets, drivers in parts])
+        values = np.vstack([np.hstack([targets[draw], drivers]) for targets, drivers, _ in parts])
         values = np.where(gaps, np.nan, np.where(frame.present, values, 0))
         scarce = (values < 2 * half_limit) & frame.present
         studies.append(with_values(frame, np.where(scarce, half_limit, values), np.where(scarce, 0, values), rng))

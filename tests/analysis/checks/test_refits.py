@@ -70,7 +70,7 @@ def test_counts_and_reads_stay_whole_and_true_to_their_densities(kind):
     numbers = np.round(base.values / observation.densities(np.ones((40, 1))))
     series = replace(base, observed=numbers, values=observation.densities(numbers), observation=observation)
     fitted = fit(series, "smap", locality=0).fit
-    for other in (surrogate(series, 0, 0), *simulated_studies(fitted, visits(series, 70, "longer"), 1)):
+    for other in (surrogate(series, 0, 0), *simulated_studies(fitted, visits(series, 70, "longer"), 1, Progress())):
         assert (other.observed % 1 == 0).all() and not np.array_equal(other.observed[:40], numbers)
         np.testing.assert_allclose(other.seen, other.values, rtol=0.01)
         if kind == "reads":
@@ -106,7 +106,7 @@ def test_studies_are_longer_denser_or_at_more_sites_with_the_same_gaps_drivers_a
     series = read_series(table.astype(float), time="time", drivers=["heat", "dose"])
     fitted = fit(replace(series, events=(Event("dose", 5, 10, 0),)), "smap", locality=0).fit
     longer, denser, sites = (
-        simulated_studies(fitted, visits(series, 60, plan), 2)[1] for plan in ("longer", "denser", "sites")
+        simulated_studies(fitted, visits(series, 60, plan), 2, Progress())[1] for plan in ("longer", "denser", "sites")
     )
     assert [each.time.max() for each in (longer, denser, sites)] == [59, 29, 29] and len(sites.runs) == 2
     for study in (longer, sites):

@@ -19,7 +19,9 @@ COMMON_ERROR = 0.05
 
 def _leading(columns: Array) -> Array:
     """(column,): the direction in which they vary together most."""
-    vector = np.linalg.eigh(np.nan_to_num(np.corrcoef(columns.T)))[1][:, -1]
+    with np.errstate(invalid="ignore"):  # a constant column has no correlations
+        correlations = np.nan_to_num(np.corrcoef(columns.T))
+    vector = np.linalg.eigh(correlations)[1][:, -1]
     return vector * np.sign(vector[0] or 1) * np.sqrt(len(vector))
 
 
