@@ -15,8 +15,14 @@ MAIN = sys.modules["__main__"]
 
 
 def pytest_collection_modifyitems(items):
-    """The second worker starts with the tests of reading. If those that fit come last, it finds the code compiled."""
-    items.sort(key=lambda item: item.path.name in ("test_real_files.py", "test_tidying.py"))
+    """The second worker starts halfway. Give it the tests that fit nothing, while the first compiles for both."""
+
+    def only_reads(item):
+        return item.path.parent.name == "reading" and item.path.name not in ("test_real_files.py", "test_tidying.py")
+
+    reading, others = [item for item in items if only_reads(item)], [item for item in items if not only_reads(item)]
+    half = len(items) // 2
+    items[:] = others[:half] + reading + others[half:]
 
 
 @pytest.fixture(autouse=True, scope="module")

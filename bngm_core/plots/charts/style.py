@@ -42,17 +42,21 @@ def panels(titles: Sequence[str], columns: int, height: int = 230, **options: An
         rows, columns, subplot_titles=[title or " " for title in titles], vertical_spacing=78 / (rows * height + 60),
         horizontal_spacing=0.13 if columns == 2 else 0.1, **options,
     )  # fmt: skip
-    figure.update_annotations(font_size=13)
-    figure.update_xaxes(title_font_size=12, title_standoff=4).update_yaxes(
-        title_font_size=12, title_standoff=4, exponentformat="power"
-    )
+    # Plotly's `update` methods would take several times as long as these assignments.
+    for title in figure.layout.annotations:
+        title.font = {"size": 13}
+    for axis in (*figure.select_xaxes(), *figure.select_yaxes()):
+        axis.title = {"font": {"size": 12}, "standoff": 4}
+    for axis in figure.select_yaxes():
+        axis.exponentformat = "power"
     return framed(figure, rows * height + 70)
 
 
 def framed(figure: go.Figure, height: int) -> go.Figure:
     # At the foot of the whole figure, where it makes room for itself however many lines it takes.
-    legend = {"orientation": "h", "yref": "container", "yanchor": "bottom", "y": 0, "x": 0}
-    return figure.update_layout(height=height, margin={"l": 60, "r": 20, "t": 45, "b": 50}, legend=legend)
+    figure.layout.legend = {"orientation": "h", "yref": "container", "yanchor": "bottom", "y": 0, "x": 0}
+    figure.layout.height, figure.layout.margin = height, {"l": 60, "r": 20, "t": 45, "b": 50}
+    return figure
 
 
 def cell(index: int, columns: int) -> dict[str, int]:
