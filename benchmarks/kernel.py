@@ -30,29 +30,25 @@ REPEATS, POINTS, INPUTS, UNITS = 20_000, 96, 13, 11
 
 @kernel
 def multiply_adds(values: Array, count: int) -> None:
-    factor = load(values, 0)
-    a = load(values, 1)
-    b = load(values, 2)
-    c = load(values, 3)
-    d = load(values, 4)
-    e = load(values, 5)
-    f = load(values, 6)
-    g = load(values, 7)
-    h = load(values, 8)
-    i = load(values, 9)
-    j = load(values, 10)
-    for _ in range(count // 10):
-        a = a * factor + factor
-        b = b * factor + factor
-        c = c * factor + factor
-        d = d * factor + factor
-        e = e * factor + factor
-        f = f * factor + factor
-        g = g * factor + factor
-        h = h * factor + factor
-        i = i * factor + factor
-        j = j * factor + factor
-    store(values, 32, a + b + c + d + e + f + g + h + i + j)
+    """Eight chains keep the arithmetic units busy, and just fit the registers of AVX2. More would spill to memory."""
+    a = load(values, 0)
+    b = load(values, 1)
+    c = load(values, 2)
+    d = load(values, 3)
+    e = load(values, 4)
+    f = load(values, 5)
+    g = load(values, 6)
+    h = load(values, 7)
+    for _ in range(count // 8):
+        a = a - a * a
+        b = b - b * b
+        c = c - c * c
+        d = d - d * d
+        e = e - e * e
+        f = f - f * f
+        g = g - g * g
+        h = h - h * h
+    store(values, 32, a + b + c + d + e + f + g + h)
 
 
 @kernel
