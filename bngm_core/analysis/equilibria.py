@@ -4,7 +4,7 @@ An equilibrium solves g(x) = 0 for the species that are present, where g is per-
 eigenvalue of the Jacobian ∂g/∂log x has a negative real part, and no absent species can grow (May 1973).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -53,22 +53,25 @@ class RootSearch:
     def points(self, states: Array) -> Array:
         return np.hstack([self.series.from_log(states), np.tile(self.drivers, (len(states), 1))])
 
-    def roots(self, growth: Growth, states: Array, steps: int) -> tuple[Array, Array]:
-        """Take up to `steps` Newton steps, -(∂g/∂log x)⁻¹·g, from each of `states`. None moves a log by more than 1.
+    def roots(self, growth: Growth, starts: Array, steps: int) -> Array:
+        """(root, target): those of the draws' mean growth that Newton's method reaches from `starts`."""
+        states, found = self.roots_of_each([growth], starts, steps)
+        return states[found]
 
-        Returns the states that were reached, and which of them are roots.
+    def roots_of_each(self, growths: Sequence[Growth], starts: Array, steps: int) -> tuple[Array, Array]:
+        """Take up to `steps` Newton steps, -(∂g/∂log x)⁻¹·g, from each of `starts`. None moves a log by more than 1.
+
+        Returns the states that were reached, (growth, start, target), and which of them are roots, (growth, start).
         """
-        states, size = states.copy(), states.shape[1]
+        states, size = np.tile(starts, (len(growths), 1)), starts.shape[1]
         found, active = np.zeros(len(states), bool), np.arange(len(states))
         for _ in range(steps):
             if not len(active):
                 break
             points, alive = self.points(states[active]), np.isfinite(states[active])
-            rates = np.where(alive, growth.rates(points).mean(axis=0), 0.0)
-            slopes = (
-                growth.effects(points).mean(axis=0)[:, :, :size]
-                * np.where(self.logged, points[:, :size], self.unit)[:, None]
-            )
+            rates, effects = _mean_rates_and_effects(growths, active // len(starts), points)
+            rates = np.where(alive, rates, 0.0)
+            slopes = effects[:, :, :size] * np.where(self.logged, points[:, :size], self.unit)[:, None]
             slopes = np.where(alive[:, :, None] & alive[:, None], slopes, np.eye(size) / self.series.step)
             sound = np.isfinite(rates.sum(axis=1) + slopes.sum(axis=(1, 2)))
             sound[sound] = np.linalg.slogdet(slopes[sound])[0] != 0
@@ -79,12 +82,20 @@ class RootSearch:
             inside = (((states[active] > self.low) & (states[active] < self.high)) | ~alive[sound]).all(axis=1)
             found[active[inside & (longest < 1e-9)]] = True
             active = active[inside & (longest >= 1e-9)]
-        return states, found
+        return states.reshape(len(growths), *starts.shape), found.reshape(len(growths), len(starts))
 
     def distances(self, a: Array, b: Array) -> Array:
         """(a, b): the largest difference in any target. Huge between states with different species."""
         a, b = (np.nan_to_num(each / self.unit, neginf=-1e6) for each in (a, b))
         return np.abs(a[:, None] - b).max(axis=2)
+
+
+def _mean_rates_and_effects(growths: Sequence[Growth], owners: Array, points: Array) -> tuple[Array, Array]:
+    """At each point, under the growth function that `owners`, a sorted array, gives it. All have as many draws."""
+    used, firsts = np.unique(owners, return_index=True)
+    parts = [growths[k].rates_and_effects(own) for k, own in zip(used, np.split(points, firsts[1:]), strict=True)]
+    rates, effects = (np.concatenate(each, axis=1).mean(axis=0) for each in zip(*parts, strict=True))
+    return rates, effects
 
 
 def _starts(fit: Fit, search: RootSearch) -> Array:
@@ -158,16 +169,15 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
     central = fit.growth.central
     search = RootSearch(fit, series.by_name(drivers, series.drivers, "drivers", usual_point(fit, {})[size:]))
     with np.errstate(all="ignore"):
-        states, found = search.roots(central.thinned(8), _starts(fit, search), 60)
-        states, found = search.roots(central, _distinct(search, states[found]), 30)
-        states = _distinct(search, states[found])
+        rough = _distinct(search, search.roots(central.thinned(8), _starts(fit, search), 60))
+        states = _distinct(search, search.roots(central, rough, 30))
         draws = single_draws(fit.growth, DRAWS)
-        others = [search.roots(draw, states, 25) for draw in draws]
+        reached, found = search.roots_of_each(draws, states, 25)
     rows = []
     for k, state in enumerate(states):
         # A draw has this equilibrium if its own root is nearer to it than to any other, and within a factor of e.
-        owners = np.flatnonzero([reached[k] for _, reached in others])
-        theirs = np.array([others[m][0][k] for m in owners]).reshape(-1, size)
+        owners = np.flatnonzero(found[:, k])
+        theirs = reached[owners, k]
         distances = search.distances(theirs, states)
         same = (distances.argmin(axis=1) == k) & (distances[:, k] < 1)
         theirs, owners = theirs[same], owners[same]
@@ -181,10 +191,10 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
             [
                 *point[:size],
                 *_classify(series, central, point, _longest_period(fit, present)),
-                len(theirs) / len(others),
+                len(theirs) / len(draws),
                 bool(outside_range(series, point).any()),
                 *ends,
-                stable / len(others),
+                stable / len(draws),
                 is_determined(fit, present),
             ]
         )
@@ -294,8 +304,8 @@ class Equilibrium:
 def find_equilibrium(search: RootSearch, growth: Growth, starts: Array) -> Equilibrium | None:
     """The equilibrium that Newton's method reaches from a state, or from the first of several that leads to one."""
     with np.errstate(all="ignore"):
-        states, found = search.roots(growth, np.atleast_2d(starts), NEWTON_STEPS)
-    if not len(states := states[found]):
+        states = search.roots(growth, np.atleast_2d(starts), NEWTON_STEPS)
+    if not len(states):
         return None
     point = search.points(states)[0]
     kind = _classify(search.series, growth, point)

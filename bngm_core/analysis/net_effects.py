@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.equilibria import (
-    find_equilibrium,
+    NEWTON_STEPS,
     is_determined,
     observed_equilibrium,
     single_draws,
@@ -39,13 +39,15 @@ def net_effects(fit: Fit) -> pd.DataFrame:
             f"Net effects are undefined: in this model, nothing fixes a level for each of {listing(series.targets)}. "
             "Allow the species to limit themselves."
         )
-    draws = [estimate]
-    for draw in single_draws(fit.for_intervals, DRAWS):
-        own = find_equilibrium(search, draw, equilibrium.state) if equilibrium else None
-        near = own and equilibrium and search.distances(own.state[None], equilibrium.state[None]).item() < NEAR
-        if (response := _response(series, draw, own.point if own and near else point)) is not None:
-            draws.append(response)
-    lower, upper = np.quantile(draws, INTERVAL, axis=0)
+    draws = single_draws(fit.for_intervals, DRAWS)
+    points = np.tile(point, (len(draws), 1))
+    if equilibrium:  # each draw is taken at its own equilibrium, if it has one nearby
+        with np.errstate(all="ignore"):
+            states, found = search.roots_of_each(draws, equilibrium.state[None], NEWTON_STEPS)
+        near = (found & (search.distances(states[:, 0], equilibrium.state[None]) < NEAR))[:, 0]
+        points[near] = search.points(states[near, 0])
+    responses = [_response(series, draw, own) for draw, own in zip(draws, points, strict=True)]
+    lower, upper = np.quantile([estimate, *(each for each in responses if each is not None)], INTERVAL, axis=0)
     direct = links[links["source"].isin(series.targets)].reset_index(drop=True)
     table = direct[["target", "source"]].assign(
         mean=estimate.ravel(),

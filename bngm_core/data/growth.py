@@ -52,7 +52,10 @@ class Growth:
 
     def effects(self, points: Array) -> Array:
         """(draw, point, target, source): the derivatives of the rates."""
-        return self._evaluate(points, self.program.inputs)[1]
+        return self.rates_and_effects(points)[1]
+
+    def rates_and_effects(self, points: Array) -> tuple[Array, Array]:
+        return self._evaluate(points, self.program.inputs)
 
     def jacobians(self, points: Array, units: Array) -> Array:
         """(draw, point, state, state): the Jacobian of the targets, in `units` (point, target), and any latent states.
