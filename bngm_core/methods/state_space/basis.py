@@ -5,7 +5,7 @@ For a species, let u be its density over its mean density, levelled off far abov
     POWER     = ((u + FLOOR)^λ - 1) / λ,    the Box-Cox transform: Lotka-Volterra at λ = 1, and Gompertz at λ = 0
     LOG       = log(u + LOG_FLOOR),
     DENSITY   = u,
-    LOGISTICS = three logistic functions of log u, such as u/(k + u), each orthogonal to u and to those before it,
+    LOGISTICS = three logistic functions of the log density, each orthogonal to u and to those before it,
 
 all standardised over the samples. For a trait or a driver, the first three are the standardised variable itself.
 """

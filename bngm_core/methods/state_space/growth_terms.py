@@ -24,8 +24,8 @@ SMOOTHNESS = 0.5
 EXPONENT = Slab("exponent", 0.6, 0.4)
 # An exponent above one lets the few highest densities decide an effect, so its prior falls off there with this sd.
 ABOVE_LINEAR_SD = 0.15
-# With more variables than the first, growth is linear in the species' powers. With more than the second, only a
-# target's own density changes how it is affected.
+# With more than MOST_NON_LINEAR variables, growth is linear in the species' powers. With more than MOST_INTERACTING,
+# only a target's own density changes how it is affected.
 MOST_NON_LINEAR, MOST_INTERACTING = 4, 3
 # Each noise's prior median, as a share of the change between samples. However wildly a species swings, it is expected
 # to be measured to within USUAL_ERROR on the log scale.

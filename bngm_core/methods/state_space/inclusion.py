@@ -28,7 +28,7 @@ SCALES = np.geomspace(2e-3, 8, 19)
 RECIPROCITY = np.array([0.2, 0.6, 0.9])
 # Where a link is off, its non-linear terms keep this share of their prior probability.
 WITHOUT_LINK = 0.02
-# The most log evidence that a group gets for a fit that the normal approximation promises, and it has yet to show.
+# The cap on the log evidence that the normal approximation predicts a group would gain at its best prior scale.
 MOST_PREDICTED_GAIN = 3.0
 _TINY = 1e-100  # keeps an evidence above zero
 

@@ -77,7 +77,10 @@ def first_trajectory(model: Model) -> Trajectory:
 
 
 def _information_kind(model: Model, slot: Slot) -> int:
-    """The weight of a linear term in a state of its block also changes how uncertainty spreads."""
+    """Classify a parameter by whether it moves only the states' means, or their covariance too.
+
+    A weight moves the covariance if its term is linear in a state of its own block.
+    """
     if slot.kind != "weight":
         return _KINDS[slot.kind]
     left = slot.left

@@ -43,7 +43,7 @@ class Model:
         functions = [Feature("basis", j, k) for j in range(self.variables) for k in range(FUNCTIONS)]
         self.features = {each: k for k, each in enumerate([ONE, *functions, *self.latent, *self.inputs])}
         self.groups = [group for part in parts for group in part.groups]
-        # (sample, target): the variance of a count's log falls with the density, until there is nothing to count.
+        # (sample, target): 1/(x + FLOOR), which multiplies the low-density error's variance, as for a count's log.
         self.low_density_weights = np.exp(-basis.floored[: self.size].T)
         self._number_parameters()
         self._list_terms()
