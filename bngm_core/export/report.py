@@ -6,6 +6,7 @@ from itertools import count
 
 import pandas as pd
 import plotly.graph_objects as go
+import plotly.io as pio
 from plotly.offline import get_plotlyjs
 
 from bngm_core.analysis.effects import interactions
@@ -74,7 +75,11 @@ def _drawn(number: int, drawing: Drawing) -> str:
 
 def _figure(number: int, figure: go.Figure, caption: str) -> str:
     name = f"figure-{number}"
-    plot = figure.update_layout(template="plotly_white").to_html(
+    plain = figure.to_dict()  # since `update_layout` would validate the whole template again
+    plain["layout"]["template"] = pio.templates["plotly_white"].to_plotly_json()
+    plot = pio.to_html(
+        plain,
+        validate=False,
         config={"showSendToCloud": False, "displaylogo": False, "modeBarButtonsToRemove": ["toImage"]},
         include_plotlyjs=False,
         full_html=False,

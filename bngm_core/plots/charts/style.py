@@ -82,7 +82,7 @@ def add_band(
     edge = {**shared, "line_width": 0, "hoverinfo": "skip", "showlegend": False}
     traces = [go.Scatter(y=table[column], **edge) for column in columns[1:]]
     for trace in traces[1:]:
-        trace.update(fill="tonexty", fillcolor=faint(shade))
+        trace.fill, trace.fillcolor = "tonexty", faint(shade)
     line = {"color": shade, "width": 2, "dash": dash}
     traces.append(
         go.Scatter(y=table[columns[0]], line=line, name=name, showlegend=legend, hoverlabel_namelength=-1, **shared)
