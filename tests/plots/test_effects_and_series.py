@@ -70,7 +70,8 @@ def test_counts_are_per_effort_and_their_zeros_lie_below_every_other_sample():
     lines = [mark.points for mark in drawing.marks if isinstance(mark, Line)]
     strokes = [each for each in lines if not np.ptp(each.real) and each.imag.mean() == pytest.approx(zero)]
     assert len(strokes) == 10 and zero > dots.imag.max()
-    assert {"none found", "Count per effort"} <= set(texts(drawing))
+    assert "none found" in texts(drawing)
+    assert "Count per effort" in " ".join(texts(drawing))  # on two lines in a wide font
 
 
 def test_the_axes_can_be_renamed():

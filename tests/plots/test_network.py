@@ -83,6 +83,11 @@ def test_a_web_too_large_for_its_page_keeps_the_strongest_links_and_says_so(coun
     assert_nothing_hidden(drawing)
 
 
+def test_no_link_between_rows_lies_along_an_arc_within_a_row(only_bundled_fonts):
+    """In this font, the web has a flat pair of links that end where a short arc does."""
+    assert_nothing_hidden(drawn(food_web(100)))
+
+
 def test_a_neighbourhood_holds_every_link_of_its_species():
     result = food_web(100)
     links = result.table.query("supported")

@@ -1,7 +1,8 @@
 """Places for boxes that are given in rows, and a route for every link.
 
 Nothing can be hidden, by construction. A link passes a row in a lane of its own between the boxes. It meets a box
-at a port of its own, along a straight stub that holds its head. Links bend and cross only between the rows.
+at a port of its own, along a straight stub that holds its head. Links bend and cross only between the rows,
+and above the arcs that join the boxes of one row, so that no bend lies along an arc.
 """
 
 from collections import defaultdict
@@ -78,6 +79,7 @@ class Layout:
             for side in (box.above, box.below):
                 box.width = max(box.width, 2 * CORNER + sum(wires[number].room(name) for number, _ in side))
         self.arcs: dict[int, float] = {}  # how high each link within a row rises above its stubs
+        self.headroom = [0.0] * len(rows)  # the height that each row's arcs take
         self.lifts: dict[tuple[int, int], float] = {}  # how far each link's bend below each row is raised
         self.height = 0.0
 
@@ -214,7 +216,7 @@ class Layout:
             if len(chain) == 2 and chain[0].row == chain[1].row:
                 low, high = sorted(box.at(number) for box in chain)
                 spans[chain[0].row].append((high - low, low, high, number))
-        for row in spans.values():
+        for index, row in spans.items():
             row.sort()
             for k, (length, low, high, number) in enumerate(row):
                 floors = [
@@ -223,19 +225,19 @@ class Layout:
                     if start < high and low < end
                 ]
                 self.arcs[number] = max([min(4 + length / 10, 14), *floors])
+            self.headroom[index] = max(self.arcs[number] for *_, number in row) + CLEARANCE + 2
 
     def _stack(self, room: float) -> bool:
         """Rows get the gaps that keep their links steep, as far as there is room."""
         fixed, least, wanted = [], [], []
         for k, row in enumerate(self.rows):
             ends = [(slot, *end) for slot in row for end in slot.above]
-            arcs = max((self.arcs[number] + CLEARANCE + 2 for _, number, _ in ends if number in self.arcs), default=0)
             shifts = [
                 abs(slot.at(number) - other.at(number)) for slot, number, other in ends if number not in self.arcs
             ]
             stubs = self.stub * (bool(ends) + bool(shifts))
-            fixed.append(stubs if shifts else stubs + 9 * (k > 0))
-            least.append(max(arcs, LEAST_GAP + 0.4 * len(shifts) if shifts else 0))
+            fixed.append(self.headroom[k] + (stubs if shifts else stubs + 9 * (k > 0)))
+            least.append(LEAST_GAP + 0.4 * len(shifts) if shifts else 0)
             wanted.append(max(least[-1], 18 + 36 / len(self.rows) + max(shifts) / 6 + len(shifts) if shifts else 0))
         spare = room - sum(self.heights) - sum(fixed) - sum(least)
         share = float(np.clip(spare / max(sum(wanted) - sum(least), 1e-9), 0, 1))
@@ -250,6 +252,7 @@ class Layout:
         """Links side by side would merge where they run nearly level, so they cross a gap at different heights."""
         for k, (row, below) in enumerate(pairwise(self.rows)):
             gap = below[0].y - row[0].y - (below[0].height + row[0].height) / 2 - 2 * self.stub
+            gap -= self.headroom[k + 1]
             for way in (-1, 1):
                 bends = [(way * s.at(number), way * other.at(number), number) for s in row for number, other in s.below]
                 bends = sorted(bend for bend in bends if bend[1] - bend[0] > gap / 2)
@@ -279,7 +282,11 @@ class Layout:
             middle = _arch(start, end, self.arcs[number])
         else:
             bends = [
-                _bend(at(one, 1, self.stub), at(two, -1, self.stub), self.lifts.get((number, one.row), 0.0))
+                _bend(
+                    at(one, 1, self.stub),
+                    at(two, -1, self.stub + self.headroom[two.row]),
+                    self.lifts.get((number, one.row), 0.0),
+                )
                 for one, two in pairwise(chain)
             ]
             middle = np.concatenate(bends)
