@@ -15,14 +15,13 @@ MAIN = sys.modules["__main__"]
 
 
 def pytest_collection_modifyitems(items):
-    """The second worker starts halfway. Give it the tests that fit nothing, while the first compiles for both."""
-
-    def only_reads(item):
-        return item.path.parent.name == "reading" and item.path.name not in ("test_real_files.py", "test_tidying.py")
-
-    reading, others = [item for item in items if only_reads(item)], [item for item in items if not only_reads(item)]
+    """The second worker starts halfway. Give it the tests without a default fit, while the first compiles that."""
+    early, others = [], []
+    for item in items:
+        spared = item.path.parent.name in ("reading", "numerics") or item.path.name == "test_lstm.py"
+        (early if spared and item.path.name not in ("test_real_files.py", "test_tidying.py") else others).append(item)
     half = len(items) // 2
-    items[:] = others[:half] + reading + others[half:]
+    items[:] = others[:half] + early + others[half:]
 
 
 @pytest.fixture(autouse=True, scope="module")
