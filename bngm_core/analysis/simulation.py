@@ -23,8 +23,7 @@ from bngm_core.numerics.integrator import solve
 from bngm_core.runtime.errors import InputError, match, more_than
 from bngm_core.runtime.work import Progress
 
-# Of the integrator, on the log scale. The second is for made-up cultures and studies, which differ by far more.
-TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-4
+TOLERANCE = 1e-6
 STEPS_PER_SAMPLE = 100
 MOST_SAMPLES = 20_000
 # These keep a request within about a gigabyte.
@@ -136,7 +135,7 @@ def last_sample(series: Series, run: int) -> int:
 
 def simulate_draws(
     fit: Fit, run: int, time: Array, scenario: Scenario, start: Mapping[str, float] | None, closed: bool = True,
-    count: int | None = None, tolerance: float = TOLERANCE,
+    count: int | None = None,
 ) -> Simulated:  # fmt: skip
     """Run every draw, or `count` of them, through `time`: up to the scenario, then its one-off changes, and on.
 
@@ -181,7 +180,7 @@ def simulate_draws(
             np.zeros(size), fit.noise.last[run], len(draw), check_valid="ignore", method="eigh"
         )
 
-    leg = partial(run_leg, fit, run, draw, trajectories, rng, noise is not None, tolerance=tolerance)
+    leg = partial(run_leg, fit, run, draw, trajectories, rng, noise is not None)
     before = leg(
         states, np.concatenate([[origin], time[time < change], [change]]), Scenario(dilutions=scenario.dilutions)
     )
@@ -211,7 +210,7 @@ def observation_errors(fit: Fit, draw: Array, times: int, rng: np.random.Generat
 
 def run_leg(
     fit: Fit, run: int, draw: Array, trajectories: list[DriverTrajectory], rng: np.random.Generator, noisy: bool,
-    starts: Array, time: Array, scenario: Scenario, tolerance: float,
+    starts: Array, time: Array, scenario: Scenario, tolerance: float = TOLERANCE,
 ) -> Simulated:  # fmt: skip
     """From the first of `time` through the others, under one regime. The states include any latent ones."""
     series = fit.series

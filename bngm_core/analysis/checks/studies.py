@@ -8,7 +8,7 @@ import pandas as pd
 
 from bngm_core.analysis.checks.like_data import with_values
 from bngm_core.analysis.scenario import Scenario, continued_dilutions, driver_trajectories
-from bngm_core.analysis.simulation import ROUGH_TOLERANCE, simulate_draws
+from bngm_core.analysis.simulation import simulate_draws
 from bngm_core.data.drivers import driver_values
 from bngm_core.data.events import switched_on
 from bngm_core.data.fit import Fit
@@ -69,13 +69,13 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int, progress: Prog
 
     def simulated(k: int) -> tuple[Array, Array, Array]:
         """One run's targets (draw, time, target), its drivers (time, driver), and which draws stay near the data."""
-        visit, tried = planned[k], max(2 * count, LEAST_TRIED)
+        visit = planned[k]
         future = _replayed_drivers(series, visit)
         # A seed of its own, since two sites may be modelled on one run.
         own = replace(fit, seed=fit.seed + 1 + k)
         dilutions = continued_dilutions(series, visit.run, visit.time[-1])
         scenario = Scenario(drivers=future, noise=True, dilutions=dilutions)
-        runs = simulate_draws(own, visit.run, visit.time, scenario, {}, count=tried, tolerance=ROUGH_TOLERANCE)
+        runs = simulate_draws(own, visit.run, visit.time, scenario, {}, count=max(2 * count, LEAST_TRIED))
         drivers = driver_trajectories(series, visit.run, future, visit.time[-1])[0](visit.time)
         logs = runs.states[..., : len(highest)]
         absent = ~series.present[series.runs[visit.run], : len(highest)].all(axis=0)

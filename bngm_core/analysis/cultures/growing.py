@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bngm_core.analysis.scenario import Scenario, driver_trajectories
-from bngm_core.analysis.simulation import ROUGH_TOLERANCE, Simulated, run_leg
+from bngm_core.analysis.simulation import Simulated, run_leg
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
+
+# Of the integrator, on the log scale. Thousands of cultures are grown, and cultures differ by far more than this.
+TOLERANCE = 1e-4
 
 
 def grow(
@@ -24,7 +27,7 @@ def grow(
     if fit.hidden:
         states = np.hstack([states, np.tile(fit.hidden.states_at(run, time[0]), (len(draws), 1))])
     drivers = driver_trajectories(series, run, "constant", time[-1])
-    grown = run_leg(fit, run, draws, drivers, rng, scenario.noise, states.copy(), time, scenario, ROUGH_TOLERANCE)
+    grown = run_leg(fit, run, draws, drivers, rng, scenario.noise, states.copy(), time, scenario, TOLERANCE)
     return Simulated(grown.states[..., :size], grown.stopped)
 
 
