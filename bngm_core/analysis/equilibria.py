@@ -54,7 +54,7 @@ class RootSearch:
         return np.hstack([self.series.from_log(states), np.tile(self.drivers, (len(states), 1))])
 
     def roots(self, growth: Growth, starts: Array, steps: int) -> Array:
-        """(root, target): those of the draws' mean growth that Newton's method reaches from `starts`."""
+        """(root, target): the zeros of growth, averaged over its draws, that Newton's method reaches from `starts`."""
         states, found = self.roots_of_each([growth], starts, steps)
         return states[found]
 
@@ -91,7 +91,10 @@ class RootSearch:
 
 
 def _mean_rates_and_effects(growths: Sequence[Growth], owners: Array, points: Array) -> tuple[Array, Array]:
-    """At each point, under the growth function that `owners`, a sorted array, gives it. All have as many draws."""
+    """Growth rates and their derivatives, averaged over draws, with point k evaluated by `growths[owners[k]]`.
+
+    `owners` must be sorted, and all of `growths` must have the same number of draws.
+    """
     used, firsts = np.unique(owners, return_index=True)
     parts = [growths[k].rates_and_effects(own) for k, own in zip(used, np.split(points, firsts[1:]), strict=True)]
     rates, effects = (np.concatenate(each, axis=1).mean(axis=0) for each in zip(*parts, strict=True))

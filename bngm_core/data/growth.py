@@ -55,6 +55,7 @@ class Growth:
         return self.rates_and_effects(points)[1]
 
     def rates_and_effects(self, points: Array) -> tuple[Array, Array]:
+        """`rates` and `effects` from one evaluation."""
         return self._evaluate(points, self.program.inputs)
 
     def jacobians(self, points: Array, units: Array) -> Array:

@@ -75,7 +75,8 @@ def _drawn(number: int, drawing: Drawing) -> str:
 
 def _figure(number: int, figure: go.Figure, caption: str) -> str:
     name = f"figure-{number}"
-    plain = figure.to_dict()  # since `update_layout` would validate the whole template again
+    # The template is set on a plain dictionary, since `update_layout` would validate all of it again, which is slow.
+    plain = figure.to_dict()
     plain["layout"]["template"] = pio.templates["plotly_white"].to_plotly_json()
     plot = pio.to_html(
         plain,
