@@ -175,4 +175,9 @@ def interactions(fit: Fit) -> pd.DataFrame:
     met = fit.series.met
     columns |= {name: np.where(met, columns[name], np.nan) for name in OF_TESTED_LINKS if name in columns}
     columns |= {"supported": columns["supported"] & met, "tested": fit.evidence.get("tested", True) & met}
+    # Only the default method grades its verdicts.
+    columns.setdefault("evidence", np.where(columns["supported"], "supported", "open"))
+    columns.setdefault("direction", np.where(columns["standardised_effect"] < 0, -1, 1))
+    columns.setdefault("rival", np.full(met.shape, ""))
+    columns.setdefault("effect_without_rival", np.full(met.shape, np.nan))
     return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})

@@ -18,6 +18,7 @@ class Confounder:
     method: str  # for the methods paragraph
     needs: str = ""  # of the series
     in_laboratory: bool = False  # whether it is fitted there unasked
+    unrecorded: bool = False  # it is inferred from the species alone, so it can be an ambiguous link's rival
 
 
 def subject(names: Sequence[str], one: str, several: str) -> str:

@@ -33,4 +33,5 @@ CONFOUNDER = Confounder(
     ),
     "a slow drift in each species' growth (a random walk)",
     "a record that spans at least eight of its usual gaps, and time left off as an input",
+    unrecorded=True,
 )

@@ -41,4 +41,5 @@ CONFOUNDER = Confounder(
     ),
     "a latent state coupled to each species",
     f"no more than {MOST_PARTNERS} species",
+    unrecorded=True,
 )

@@ -61,4 +61,5 @@ CONFOUNDER = Confounder(
     ),
     "unobserved conditions shared by all species (an autoregressive state, shared shocks and a shared sampling error)",
     "two species or more",
+    unrecorded=True,
 )
