@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -111,7 +111,8 @@ def fit_each(
     options, kept = make_options(method, options).values(), None
     if folder:
         folder.prepare(f"{name}.csv" for name in GROUP_TABLES)
-        (kept := folder.path / "groups").mkdir(exist_ok=True)
+        kept = folder.path / "groups"
+        Folder(kept).prepare()
     outcomes: dict[str, Outcome] = {}
     for name, outcome in _outcomes(groups, (method, seed, options), kept, pool):
         outcomes[name] = outcome
@@ -143,13 +144,19 @@ def _outcomes(
         name, path = waiting[future]
         try:
             outcome = future.result()
-        except Exception as error:  # a lost worker or a fault of ours; not kept, so that a rerun tries again
-            outcome = {
-                "error": f"The fit broke off ({type(error).__name__}: {error}). Run the same command to try again."
-            }
+        except Exception as error:  # not kept, so that a rerun tries again
+            outcome = {"error": f"The fit broke off: {_cause(error)}. Run the same command to try again."}
         if path and "error" not in outcome:
             write_atomically(path, json.dumps(outcome).encode())
         yield name, outcome
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, BrokenExecutor):
+        return "its process was ended, perhaps for want of memory"
+    if isinstance(error, CancelledError):
+        return "the cluster dropped it, as it does when the scheduler is lost"
+    return f"{type(error).__name__}: {error}"
 
 
 def _combine(outcomes: Mapping[str, Outcome], method: str) -> GroupTables:

@@ -40,6 +40,7 @@ from bngm_core.runtime.work import Progress
 from bngm_core.text.labels import method_title
 
 WRITTEN = ("interactions", "effects", "contributions", "notes")
+SMALL = ("interactions", "notes")
 OF_METHODS = ("parameters", "coefficients")
 OF_QUESTIONS = ("verdicts", "chance", "power", "second_opinions", "forecast_skill", "bifurcation", "tipping_points")
 OF_CHECKS = ("chance_links", "ccm_convergence", "ccm_lags", "robustness", "imposed_signs")
@@ -49,6 +50,10 @@ TABLES = dict.fromkeys(
     (*WRITTEN, *OF_CULTURES, *OF_METHODS, *OF_QUESTIONS, *OF_CHECKS, *OF_THE_WEB, *GROUP_TABLES, "agreement")
 )
 REPORT, SAVED, FIGURES = "report.html", "analysis.bngm", "figures"
+
+
+class Incomplete(Exception):
+    """The tables were written, but lack some of the groups."""
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -103,6 +108,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"bngm: {error}" + (f" ({flag(error.choice)})" if error.choice else ""), file=sys.stderr)
         sys.stderr.writelines(f"{line}\n" for line in _answer_lines(error.answers))
         return 2
+    except Incomplete as error:
+        print(f"bngm: {error}", file=sys.stderr)
+        return 3
     except OSError as error:
         print(f"bngm: '{error.filename}' cannot be written: {error.strerror}. Choose another place.", file=sys.stderr)
         return 2
@@ -116,8 +124,7 @@ def _answer_lines(answers: Iterable[Answer]) -> list[str]:
 
 
 def _open_dashboard(flags: list[str]) -> int:
-    # Without -P, Python imports first from the working folder, and so runs any random.py of the user's.
-    command = [sys.executable, "-P", "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags]
+    command = [sys.executable, "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags]
     if os.name == "posix":
         os.execv(sys.executable, command)  # so that a signal to `bngm` reaches the server
     return subprocess.call(command)
@@ -161,6 +168,8 @@ def _folder(arguments: argparse.Namespace) -> Folder:
             *([SAVED] if arguments.save else []),
         ]
     )
+    if arguments.figures:
+        Folder(folder.path / FIGURES).prepare()
     return folder
 
 
@@ -244,9 +253,12 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
         if arguments.save:
             output.write({SAVED: archive.to_bytes(archive.SavedAnalysis([result.fit]))})
 
-    save()
-    makers = table_makers(result.fit)
-    output.write(_as_files({name: makers[name]() for name in (*WRITTEN, *OF_METHODS) if name in makers}))
+    try:  # the small tables go first, as the disk may have no room for more
+        makers = table_makers(result.fit)
+        output.write(_as_files({name: makers[name]() for name in (*SMALL, *OF_METHODS) if name in makers}))
+    finally:
+        save()
+    output.write(_as_files({name: makers[name]() for name in WRITTEN if name not in SMALL}))
     for note in result.notes:
         if note.code != "cause":  # the summary tells of those
             print(f"{note.kind.capitalize()}: {note.text}", *_answer_lines(note.answers), sep="\n")
@@ -301,6 +313,8 @@ def _fit_groups(arguments: argparse.Namespace, choices: dict[str, Any], options:
         raise InputError(
             "The state-space model fitted no group, so the summary is empty. See notes.csv, or choose BNGM.", "method"
         )
+    if failed := len(tables.failures):
+        raise Incomplete(f"The tables lack {failed} of the {len(groups)} groups. See failures.csv for the reasons.")
 
 
 def _several_results(outcomes: dict[str, Result | InputError]) -> dict[str, pd.DataFrame]:
@@ -317,6 +331,8 @@ def _several_results(outcomes: dict[str, Result | InputError]) -> dict[str, pd.D
 
 
 def console() -> None:
+    # Or each new interpreter imports first from the working folder, and so runs any random.py of the user's.
+    os.environ["PYTHONSAFEPATH"] = "1"
     # What has been imported lives until the exit, and searching it for garbage costs a fifth of a short run.
     gc.freeze()
     code = main()

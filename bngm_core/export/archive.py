@@ -7,10 +7,12 @@ which fits are of one replicate. It may also hold `method`, `edits`, `renames`, 
 Every key here is part of the format. A later one must still read each earlier one, as tests/export/saved/ checks.
 """
 
+import glob
 import io
 import json
 import os
 import secrets
+import threading
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -35,6 +37,8 @@ from bngm_core.runtime.version import __version__
 FORMAT = 3
 INDEX = "analysis.json"
 MOST_PACKED, MOST_UNPACKED, MOST_INDEX = 500 << 20, 1000 << 20, 200 << 20
+
+_writing = threading.Lock()  # or one thread would take another's partial file for a stale one
 
 
 @dataclass(frozen=True)
@@ -205,18 +209,22 @@ def write_atomically(path: str | os.PathLike[str], content: bytes, mode: int = 0
     """The file is either whole or as it was. It has no more than the permissions of `mode` from its first byte."""
     path = Path(path)
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
-    try:
-        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        remedy = "Close it if another program has it open, or choose another place."
-        raise InputError(f"'{path}' cannot be written: {error.strerror}. {remedy}") from None
-    finally:
-        if partial.exists():
-            partial.unlink()
+    with _writing:
+        try:
+            # What a killed writer of this file left behind.
+            for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+                stale.unlink(missing_ok=True)
+            with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        except OSError as error:
+            remedy = "Close it if another program has it open, or choose another place."
+            raise InputError(f"'{path}' cannot be written: {error.strerror}. {remedy}") from None
+        finally:
+            if partial.exists():
+                partial.unlink()
 
 
 def _read_array(content: bytes) -> Array:

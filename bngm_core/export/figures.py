@@ -10,6 +10,7 @@ from typing import Literal, Protocol
 
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
+from bngm_core.export.folder import Folder
 from bngm_core.export.tables import csv_bytes, file_name, table_makers
 from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page
 from bngm_core.plots.paper.fitted import fitted_series, sheets
@@ -18,7 +19,7 @@ from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.printing import printed, require_fonts
 from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.plots.paper.svg import svg
-from bngm_core.runtime.errors import InputError, shown
+from bngm_core.runtime.errors import InputError
 from bngm_core.text.columns import TABLES
 
 Format = Literal["png", "pdf", "svg"]
@@ -81,17 +82,13 @@ def write_figures(result: HoldsFit, folder: str | os.PathLike[str]) -> list[Path
         InputError: If a file cannot be written.
     """
     fit = result.fit
+    output = Folder(Path(folder))
+    output.prepare()
     paths, captions, cautions = [], [], []
 
     def write(name: str, content: bytes) -> None:
-        path = Path(folder) / name
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-        except OSError as error:
-            cause = error.strerror or error
-            raise InputError(f"{shown(path)} cannot be written: {cause}. Choose another folder.") from None
-        paths.append(path)
+        output.write({name: content})
+        paths.append(output.path / name)
 
     for width, page in PAGES.items():
         for name, drawing in drawings(fit, page, View()):

@@ -13,6 +13,7 @@ from bngm_core.reading.choices import ALLOWED, NAME_LISTS, Choices, Companions
 from bngm_core.runtime.errors import InputError, listing
 
 READING = (*fields(Choices), *fields(Companions))
+TAB = "\t"
 
 
 def flag(name: str) -> str:
@@ -41,6 +42,9 @@ def option_fields() -> dict[str, Field[Any]]:
     for method in METHODS.values():
         specs |= {spec.name: spec for spec in fields(method.options) if spec.name not in specs}
     return specs
+
+
+MAY_BE_EMPTY = {"replicate", *(name for name, spec in option_fields().items() if spec.metadata["several"])}
 
 
 def _named(text: str) -> tuple[str, str]:
@@ -130,14 +134,31 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
     return choices, options
 
 
-def as_flags(choices: Mapping[str, Any]) -> str:
-    """Choices of how to read a file, as flags that can be pasted."""
-    words = []
-    for name, value in choices.items():
-        if isinstance(value, bool):
-            words.append(flag(name if value else f"no_{name}"))
-        elif isinstance(value, dict):
-            words += [f"--where={column}={each}" for column, kept in value.items() for each in kept]
-        elif value is not None:
-            words += [f"{flag(name)}={each}" for each in (value if isinstance(value, list) else [value])]
-    return " ".join(map(quoted, words))
+def _apart(value: Any) -> str:
+    """A value as a word of its own. A space, which is stripped on reading, keeps a dash from making it a flag."""
+    word = "" if value is None else str(value)
+    return f" {word}" if word.startswith("-") else word
+
+
+def _words(name: str, value: Any) -> list[str]:
+    """With an equals sign where there can be one, so that a value may begin with a dash."""
+    if isinstance(value, bool):
+        return [flag(name if value else f"no_{name}")]
+    if value is None or value == []:
+        return [flag(name)] if value == [] and name in MAY_BE_EMPTY else []
+    if name == "window":
+        return [flag(name), *map(_apart, value)]
+    if name == "forbid":
+        return [word for pair in value for word in (flag(name), *map(_apart, pair))]
+    if isinstance(value, dict):
+        value = [f"{key}={each}" for key, many in value.items() for each in _listed(many)]
+    return [f"{flag(name)}={'tab' if each == TAB else each}" for each in _listed(value)]
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def as_flags(settings: Mapping[str, Any]) -> str:
+    """Choices and options, as flags that can be pasted."""
+    return " ".join(quoted(word) for name, value in settings.items() for word in _words(name, value))

@@ -1,6 +1,7 @@
 """The folder that a run writes its tables to, which may also hold its inputs and an earlier run's tables."""
 
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,16 +26,23 @@ class Folder:
     def holds_input(self, name: str) -> bool:
         return (self.path / name).exists() and any(map((self.path / name).samefile, self.inputs))
 
-    def prepare(self, names: Iterable[str]) -> None:
-        """Call it before the work, so that no fit is lost for want of a place."""
+    def _spare_inputs(self, names: Iterable[str]) -> None:
         for name in filter(self.holds_input, names):
             raise InputError(
                 f"{shown(self.path / name)} is an input, and a result of that name would replace it. Choose another "
                 "folder, or rename the file.", "out",
             )  # fmt: skip
-        self.path.mkdir(parents=True, exist_ok=True)
+
+    def prepare(self, names: Iterable[str] = ()) -> None:
+        """Make the folder and try writing in it, before the work, so that no fit is lost for want of a place."""
+        self._spare_inputs(names)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.path).close()
+        except OSError as error:
+            raise InputError(f"'{self.path}' cannot be written: {error.strerror}. Choose another folder.") from None
 
     def write(self, files: Mapping[str, bytes]) -> None:
-        self.prepare(files)
+        self._spare_inputs(files)
         for name, content in files.items():
             write_atomically(self.path / name, content)

@@ -7,7 +7,7 @@ from typing import Any
 
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.export.flags import flag, option_fields, quoted
+from bngm_core.export.flags import as_flags, quoted
 from bngm_core.export.renaming import given_names, renamed, renamed_options
 from bngm_core.export.tables import csv_bytes
 from bngm_core.methods.registry import METHODS
@@ -16,9 +16,7 @@ from bngm_core.reading.cells.source import UNNAMED
 from bngm_core.reading.choices import Companions, as_list
 from bngm_core.runtime.version import __version__
 
-TAB = "\t"
 SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}
-SEVERAL = {name for name, spec in option_fields().items() if spec.metadata["several"]}  # an empty list means none
 
 
 def _plain(value: Any) -> Any:
@@ -71,39 +69,17 @@ def script(fit: Fit) -> str:
     files = _files(fit)
     reading = call("read_series", repr(files[0] if len(files) == 1 else files), _choices(fit))
     fitting = call("fit", "series", {"method": fit.method, "seed": fit.seed, **changed_options(fit)})
-    writes = "".join(
-        f'result.{name}().to_csv("{name}.csv", index=False)\n' for name in ("interactions", "effects", "contributions")
-    )
+    tables = ("interactions", "effects", "contributions")
+    writes = "".join(f'Path("{name}.csv").write_bytes(csv_bytes(result.{name}(), mark=False))\n' for name in tables)
     if renames := given_names(fit.series):
         reading += "".join(f"\nseries = renamed(series, {dict(names)!r})" for names in renames)
-    imports = "import bngm_core\n"
+    imports = "from pathlib import Path\n\nimport bngm_core\nfrom bngm_core.export.tables import csv_bytes\n"
     if renames:
         imports += "from bngm_core.export.renaming import renamed\n"
     return (
         f"# Written by BNGM {__version__}. Run it in the folder that holds the data.\n{imports}\nseries = "
         f"{reading}\nresult = {fitting}\n{writes}"
     )
-
-
-def _flags(name: str, value: Any) -> list[str]:
-    """With an equals sign where there can be one, so that a value may begin with a dash."""
-    if name in SIDE_FILES:
-        return [f"{flag(name)}={SIDE_FILES[name]}"]
-    if isinstance(value, bool):
-        return [flag(name if value else f"no_{name}")]
-    if value == []:
-        return [flag(name)] if name == "replicate" or name in SEVERAL else []
-    if name == "window":
-        return [flag(name), *("" if end is None else str(end) for end in value)]
-    if name == "forbid":
-        return [word for pair in value for word in (flag(name), *pair)]
-    if isinstance(value, dict):
-        value = [
-            f"{key}={each}" for key, many in value.items() for each in (many if isinstance(many, list) else [many])
-        ]
-    return [
-        f"{flag(name)}={'tab' if each == TAB else each}" for each in (value if isinstance(value, list) else [value])
-    ]
 
 
 def _as_in_the_file(fit: Fit) -> tuple[Series, dict[str, Any]]:
@@ -122,9 +98,9 @@ def command(fit: Fit) -> str:
         "seed": fit.seed,
         **_as_in_the_file(fit)[1],
     }
-    words = [word for name, value in settings.items() for word in _flags(name, value)]
+    settings |= {name: file for name, file in SIDE_FILES.items() if name in settings}
     files = [f"./{name}" if name.startswith("-") else name for name in _files(fit)]
-    return " ".join(map(quoted, ["bngm", "fit", *files, "--out", "results", *words]))
+    return f"bngm fit {' '.join(map(quoted, files))} --out results {as_flags(settings)}"
 
 
 def side_files(fit: Fit) -> dict[str, bytes]:

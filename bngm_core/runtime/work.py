@@ -1,13 +1,10 @@
-"""Long work that can be watched and stopped, and the pools of threads and processes that spread it over the cores."""
+"""Long work that can be watched and stopped, and the pools of threads that spread it over the cores."""
 
-import multiprocessing
 import os
-import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -20,12 +17,6 @@ from bngm_core.runtime.errors import Cancelled, InputError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-
-# Each process holds about 300 MB, takes two seconds to start, and ends once it has been idle for a minute.
-IDLE_SECONDS = 60
-MOST_ON_WINDOWS = 61  # it cannot wait on a larger pool
-# Without this, a new interpreter imports first from the working folder, and so runs any random.py of the user's.
-SAFE_PATH = "PYTHONSAFEPATH"
 
 # A pool's worker has only its share of the cores, so that pools within pools do not multiply the threads.
 _share_of_cores: ContextVar[int | None] = ContextVar("share_of_cores", default=None)
@@ -86,49 +77,6 @@ def _on_one_core(task: Callable[[], Outcome]) -> Outcome:
         return task()
     finally:
         _share_of_cores.reset(token)
-
-
-_process_lock = threading.Lock()
-
-
-def process_pool(workers: int) -> loky.ProcessPoolExecutor:
-    """Processes of one thread each. They are kept for the next call, and end when this process does.
-
-    Unlike the standard library's pool, loky's does not run the user's script again in each process.
-    """
-    if sys.platform == "win32":
-        workers = min(workers, MOST_ON_WINDOWS)
-    with _process_lock:
-        # loky passes `env` to its workers, but not to the resource trackers that start with the first task.
-        was_set = SAFE_PATH in os.environ
-        os.environ.setdefault(SAFE_PATH, "1")
-        try:
-            pool = loky.get_reusable_executor(
-                workers, timeout=IDLE_SECONDS, env={SAFE_PATH: "1"},
-                initializer=_start_worker, initargs=(_pipe_to_workers()[0],),
-            )  # fmt: skip
-            pool.submit(int)
-        finally:
-            if not was_set:
-                del os.environ[SAFE_PATH]
-    return pool
-
-
-@cache
-def _pipe_to_workers() -> tuple[Any, Any]:
-    """Nothing is sent. Only this process holds the writing end, so the pipe closes however the process ends."""
-    return multiprocessing.Pipe(duplex=False)
-
-
-def _start_worker(from_parent: Any) -> None:
-    def exit_with_parent() -> None:
-        with suppress(EOFError, OSError):
-            from_parent.recv_bytes()
-        os._exit(1)
-
-    one_thread()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the workers too, but is for the parent to answer
-    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 @dataclass(frozen=True)

@@ -74,11 +74,12 @@ def test_groups_divide_the_cores(sites, monkeypatch):
 
 def test_the_command_line_uses_local_processes(sites, local, tmp_path, capsys):
     sites.to_csv(tmp_path / "sites.csv", index=False)
-    assert main(["fit", str(tmp_path / "sites.csv"), "--by", "site", "--out", str(tmp_path)]) == 0
+    assert main(["fit", str(tmp_path / "sites.csv"), "--by", "site", "--out", str(tmp_path)]) == 3
     np.testing.assert_allclose(
         pd.read_csv(tmp_path / "interactions.csv")["mean_effect"], local.interactions["mean_effect"], rtol=1e-12
     )
-    assert "tiny: not fitted" in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert "tiny: not fitted" in printed.out and "lack 1 of the 10 groups" in printed.err
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(sites, local, tmp_path, monkeypatch):
@@ -110,7 +111,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(sites, local
                     cluster.scheduler_address,
                 ]
             )
-            == 0
+            == 3  # for the tiny group alone
         )
     assert (tmp_path / "interactions.csv").read_bytes() == csv_bytes(local.interactions, mark=False)
     assert not victims

@@ -1,3 +1,5 @@
+import errno
+import os
 import shlex
 import subprocess
 import sys
@@ -15,6 +17,7 @@ from bngm_core import InputError, Result, fit, fit_groups, load, read_series
 from bngm_core.api import groups
 from bngm_core.cli import command as cli
 from bngm_core.cli.command import main, make_parser
+from bngm_core.export.figures import write_figures
 from bngm_core.export.flags import given, quoted
 from bngm_core.export.reproduce import command, script
 from bngm_core.methods.registry import make_options
@@ -26,7 +29,8 @@ def test_fit_writes_the_tables_of_the_python_call(tmp_path, capsys):
     assert main(["fit", str(HUDSON_BAY), "--out", str(tmp_path / "out"), *flags.split()]) == 0
     result = fit(read_series(HUDSON_BAY, window=(1901, 1920)), "bngm", 2, prior_sd=0.2, forbid=[("Hare", "Hare")])
     for name in ("interactions", "effects", "contributions"):
-        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out" / f"{name}.csv"), getattr(result, name)())
+        written = pd.read_csv(tmp_path / "out" / f"{name}.csv", dtype={"rival": str}).fillna({"rival": ""})
+        pd.testing.assert_frame_equal(written, getattr(result, name)())
     assert "More Lynx lowers the growth of Hare" in capsys.readouterr().out
 
 
@@ -124,7 +128,49 @@ def test_a_file_that_another_program_holds_costs_nothing(tmp_path, monkeypatch, 
         assert path.read_bytes() == (tmp_path / "free" / path.name).read_bytes()
 
 
-def test_the_analysis_is_saved_before_any_table_is_made(tmp_path, monkeypatch):
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a folder that not even root can write in")
+@pytest.mark.parametrize("locked", ["out", "out/figures"])
+def test_a_folder_that_cannot_be_written_is_refused_before_the_fit(tmp_path, monkeypatch, capsys, locked):
+    (tmp_path / locked).parent.mkdir(exist_ok=True)
+    (tmp_path / locked).symlink_to("/proc/self")
+    monkeypatch.setattr(cli, "run", lambda *_: pytest.fail("the fit began"))
+    assert main(["fit", str(HUDSON_BAY), "--out", str(tmp_path / "out"), "--figures"]) == 2
+    assert f"{locked}' cannot be written" in capsys.readouterr().err
+
+
+def fill_the_disk(monkeypatch, room):
+    """No file of more than so many bytes can be written."""
+
+    def fsync(file):
+        if os.fstat(file).st_size > room:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+
+
+def test_the_small_tables_are_written_though_the_analysis_does_not_fit(tmp_path, monkeypatch, capsys):
+    fill_the_disk(monkeypatch, 5000)
+    assert main(["fit", str(HUDSON_BAY), "--out", str(tmp_path), *QUICK, "--save"]) == 2
+    assert "analysis.bngm' cannot be written: No space" in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["interactions.csv", "notes.csv"]
+
+
+def test_a_full_disk_leaves_an_earlier_figure_whole(tmp_path, monkeypatch):
+    (earlier := tmp_path / "network_one_column.png").write_text("earlier")
+    fill_the_disk(monkeypatch, 0)
+    with pytest.raises(InputError, match="No space"):
+        write_figures(true_result(), tmp_path)
+    assert list(tmp_path.iterdir()) == [earlier] and earlier.read_text() == "earlier"
+
+
+def test_what_a_killed_save_left_goes_with_the_next(tmp_path):
+    for name in (".a[1].bngm.0badf00d.partial", ".thesis.0badf00d.partial"):
+        (tmp_path / name).touch()
+    true_result().save(tmp_path / "a[1].bngm")
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".thesis.0badf00d.partial", "a[1].bngm"]
+
+
+def test_the_analysis_is_saved_though_no_table_can_be_made(tmp_path, monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt
 

@@ -8,6 +8,7 @@ import time
 from contextlib import contextmanager, suppress
 
 import pandas as pd
+import psutil
 import pytest
 
 from tests.known import ROOT, linear_cycle
@@ -46,8 +47,7 @@ def write_sites(folder, count):
 def test_no_worker_outlives_the_command(tmp_path, how):
     write_sites(tmp_path, 60)
     with started(tmp_path, *BY_SITE) as process:
-        while process.poll() is None and not any(tmp_path.glob("out/groups/*.json")):
-            time.sleep(0.02)
+        wait_for_a_group(process, tmp_path)
         if how == "kill":
             process.terminate()
         else:
@@ -55,6 +55,44 @@ def test_no_worker_outlives_the_command(tmp_path, how):
         output = process.communicate(timeout=PATIENCE)[0]  # it ends only when no worker holds the pipe
     assert process.returncode == (-signal.SIGTERM if how == "kill" else 130)
     assert "Exception in" not in output
+
+
+def wait_for_a_group(process, folder):
+    while process.poll() is None and not any(folder.glob("out/groups/*.json")):
+        time.sleep(0.02)
+
+
+def test_a_worker_that_dies_costs_only_its_own_group(tmp_path):
+    write_sites(tmp_path, 16)
+    with started(tmp_path, *BY_SITE) as process:
+        wait_for_a_group(process, tmp_path)
+        children = psutil.Process(process.pid).children()
+        next(each for each in children if "popen_loky" in " ".join(each.cmdline())).kill()
+        output = process.communicate(timeout=PATIENCE)[0]
+    assert process.returncode == 3 and "Fitted 15 of 16" in output and "Traceback" not in output, output
+    assert "its process was ended" in pd.read_csv(tmp_path / "out" / "failures.csv")["error"].item()
+
+
+def test_a_lost_scheduler_ends_the_command_with_the_groups_that_were_done(tmp_path):
+    import dask
+    from distributed import LocalCluster
+
+    write_sites(tmp_path, 60)
+    impatient = f"from bngm_core.cli import pools\npools.SCHEDULER_SECONDS = 3\n{COMMAND}"
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        started(tmp_path, *BY_SITE, "--scheduler", cluster.scheduler_address, script=impatient) as process,
+    ):
+        wait_for_a_group(process, tmp_path)
+        cluster.sync(cluster.scheduler.close)
+        output = process.communicate(timeout=PATIENCE)[0]
+    failures = pd.read_csv(tmp_path / "out" / "failures.csv")
+    assert process.returncode == 3 and "Traceback" not in output, output
+    assert failures["error"].str.contains("scheduler is lost").all()
+    assert pd.read_csv(tmp_path / "out" / "interactions.csv")["group"].nunique() == 60 - len(failures)
 
 
 @pytest.mark.parametrize("words", [BY_SITE, ["--server.port=1", "--help"]], ids=["workers", "dashboard"])

@@ -27,6 +27,7 @@ ODD = 'it\'s "odd"\\'
         ),
         (["sp1", "sp2"], "mechanistic", {"model": NEAR, "segment_length": 7}),
         (["-a", "b, c"], "glv", {"smooth": False, "members": 3, "effect_penalty": 0.01, "growth_penalty": 0}),
+        (["-a", "=1+1"], "bngm", {"prior_sd": {"-a": 0.2}, "forbid": [("-a", "=1+1"), ("-a", "-a")]}),
     ],
 )
 def test_the_script_and_the_command_give_the_same_tables(names, method, options, tmp_path, monkeypatch):
@@ -43,6 +44,9 @@ def test_the_script_and_the_command_give_the_same_tables(names, method, options,
         Path(name).write_bytes(content)
     assert main([*shlex.split(command(result.fit))[1:], "--save"]) == 0
     pd.testing.assert_frame_equal(load("results/analysis.bngm").effects(), result.effects(), check_exact=True)
+    for name in ("interactions.csv", "effects.csv", "contributions.csv"):
+        assert Path(name).read_bytes() == Path("results", name).read_bytes()
+        assert not pd.read_csv(name)["source"].str.startswith(("=", "-")).any()
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.bngm")), ids=lambda path: path.stem)

@@ -5,14 +5,11 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from types import SimpleNamespace
-from unittest.mock import Mock
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bngm_core
-from bngm_core.runtime import work
 from bngm_core.runtime.work import Progress, cores, helping_thread, serial_blas
 from tests.known import HUDSON_BAY, ROOT
 
@@ -56,14 +53,6 @@ def test_blas_has_one_thread_until_the_last_job_ends_whichever_threads_run_the_j
         other.submit(second.close).result()
         assert (during, blas_threads()) == ({1}, {2})
         assert Progress().map(blas_threads, range(3)) == [{1}] * 3
-
-
-def test_windows_gets_no_more_workers_than_it_allows_and_the_environment_is_left_alone(monkeypatch):
-    monkeypatch.setattr(work, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr("loky.get_reusable_executor", made := Mock())
-    before = dict(os.environ)
-    work.process_pool(128)
-    assert made.call_args.args == (61,) and os.environ == before
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")
