@@ -75,7 +75,7 @@ def open_pool(scheduler: str | None, groups: int) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError("Dask is not installed. Install this package with its 'cluster' extra.", "scheduler") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it answers a lost scheduler with tracebacks
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a lost scheduler with tracebacks
     try:
         client = Client(scheduler, timeout=SCHEDULER_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
