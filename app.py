@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.parts import frame
-from pages.parts.session import workspace
+from pages.parts.session import current
 
 PAGES = {
     "data": ("Data", "upload_file"),
@@ -33,7 +33,7 @@ MOVED = {
 
 
 def forward(page: str, tab: str | None) -> None:
-    workspace().view[f"{page} tab"] = tab
+    current().view[f"{page} tab"] = tab
     st.switch_page(f"pages/views/{page}.py")
 
 

@@ -17,10 +17,11 @@ from bngm_core.methods.bngm.options import BngmOptions
 from bngm_core.methods.bngm.selection import MANY_TARGETS
 from bngm_core.methods.options import Options
 from bngm_core.methods.registry import METHODS, make_options
-from bngm_core.runtime.errors import InputError, Note, NotFitted, shown
+from bngm_core.runtime.errors import InputError, Note, NotFitted, listing, shown
 from bngm_core.runtime.work import Progress, helping_thread, serial_blas
 
 PREVIEW = {"interpolation_samples": 25, "process_samples": 10}
+BNGM_ONLY = [spec.name for spec in fields(BngmOptions) if not hasattr(Options, spec.name)]
 AS_DENSITIES = Note(
     "read",
     "This method takes the counts or reads as densities, with zeros replaced. The state-space model fits them as "
@@ -85,6 +86,13 @@ def _first_stage(series: Series, method: str, options: Options, seed: int, progr
 def _signed(fit: Fit, method: str, options: Options, seed: int, started: float) -> Fit:
     if fit.series.observation.kind != "density" and METHODS[method].second_stage is None:
         fit = replace(fit, notes=(*fit.notes, AS_DENSITIES))
+    idle = [name for name in BNGM_ONLY if getattr(options, name, None) != getattr(BngmOptions, name)]
+    if idle and METHODS[method].second_stage:
+        text = (
+            f"Setting {listing(idle)} changed only BNGM's preview, and nothing in this result. To use it, choose the "
+            "method 'bngm'."
+        )
+        fit = replace(fit, notes=(*fit.notes, Note("warning", text, "preview_only")))
     return replace(fit, method=method, options=options.values(), seed=seed, seconds=time.perf_counter() - started)
 
 

@@ -58,6 +58,7 @@ HEADLINES = {
     "partial_sums": "incomplete sums",
     "poor_fit": "the model fits poorly",
     "poor_validation": "growth is poorly predicted",
+    "preview_only": "an option had no effect",
     "proportions": "the species are shares of a whole",
     "rejection_sampling": "the intervals are too narrow",
     "relative_growth": "growth is only relative",

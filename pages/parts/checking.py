@@ -4,15 +4,15 @@ from functools import partial
 
 import streamlit as st
 
-from bngm_core.analysis.checks.power import LEAST_SAMPLES, MOST_SAMPLES, outlook
+from bngm_core.analysis.checks import suite
+from bngm_core.analysis.checks.power import LEAST_SAMPLES, MOST_SAMPLES, REPEATS, outlook
 from bngm_core.analysis.checks.suite import MOST_VARIABLES
 from bngm_core.analysis.checks.verdicts import PAIR, Verdict
 from bngm_core.api.result import Result
 from bngm_core.plots.charts.checks import PLAN_NAMES, chance_figure, cross_map_figure, power_figure
 from bngm_core.runtime.errors import InputError, counted
 from bngm_core.text import checks as words
-from pages.parts.results import link_to
-from pages.parts.session import workspace
+from pages.parts.results import job_button, link_to
 from pages.parts.widgets import bullets, chart, csv_button, plain, sections, table, viewed
 
 BADGES = {
@@ -38,11 +38,8 @@ def show_checks(result: Result) -> None:
             "The questions that a reviewer will ask: could a link be chance, does it survive without part of the data, "
             "do other tests agree, and what could these data have detected?"
         )
-        if not (space := workspace()).is_working:
-            st.button(
-                "Check the links", type="primary", icon=":material/fact_check:", on_click=space.check, args=[result]
-            )
-            st.caption(plain(words.cost(result.fit)))
+        job_button("Check the links", result, partial(suite.run_all, result.fit), type="primary")
+        st.caption(plain(words.cost(result.fit)))
     else:
         st.write(plain(" ".join(words.check_findings(result.fit))))
         if failures := words.unchecked(result.fit):
@@ -111,8 +108,8 @@ def show_power(result: Result) -> None:
     samples = viewed(
         second.number_input, "Samples in all", "planned", usual, min_value=LEAST_SAMPLES, max_value=MOST_SAMPLES
     )
-    simulate = partial(workspace().plan_study, result, samples, plan)
-    third.button("Simulate it", on_click=simulate, disabled=workspace().is_working, width="stretch")
+    with third:
+        job_button("Simulate it", result, partial(suite.run_power, result.fit, [samples], plan, REPEATS), samples, plan)
     _details(result, "power")
 
 

@@ -19,7 +19,7 @@ from bngm_core.runtime.errors import InputError
 from pages.parts.choosing import COLUMNS, ROLES, ask_number, chosen, forget, select_one, select_several
 from pages.parts.dataset import Dataset
 from pages.parts.loading import uploader
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import bound, plain
 
 SURVEY_CHOICES = {"observation", "effort", "total", "absent", "combine", "period", "top", "rank"}
@@ -114,10 +114,10 @@ def choose_dilutions(dataset: Dataset) -> None:
     choices, table = dataset.choices, dataset.table()
     stated = choices["dilutions"] if isinstance(choices.get("dilutions"), dict) else {}
     typed: dict[str, Any] = {"diluted at": ", ".join(stated), "diluted by": next(iter(stated.values()), None)}
-    typed |= workspace().view.get(f"dilutions {dataset.key}", {})
+    typed |= current().view.get(f"dilutions {dataset.key}", {})
 
     def write() -> None:
-        workspace().view[f"dilutions {dataset.key}"] = typed
+        current().view[f"dilutions {dataset.key}"] = typed
         forget(choices, "dilutions")
         times = [each.strip() for each in re.split("[,;]", typed["diluted at"])]
         if typed["diluted by"] is not None and any(times):

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from functools import partial
 
 import pandas as pd
 import streamlit as st
 
+from bngm_core.analysis.checks import suite
 from bngm_core.analysis.network import agreement
 from bngm_core.api.result import Result
 from bngm_core.export.figures import usual_page
@@ -16,24 +18,24 @@ from bngm_core.plots.paper.network.figure import network
 from bngm_core.text.cautions import headline, lacks_test, warnings_on
 from bngm_core.text.forecasts import LSTM, skill_findings
 from bngm_core.text.labels import method_name, method_title
+from pages.parts.analysis import SHARED
 from pages.parts.canvas import LEAST_ZOOM, NARROW, show_drawing
 from pages.parts.figures import network_view
 from pages.parts.results import require_series, run_button, warn_if_slow
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import bullets, chart, csv_button, option_widgets, plain, table, viewed
-from pages.parts.workspace import SHARED
 
 
 def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> None:
     """Each network has the nodes of the main one in the same rows."""
-    space, view = workspace(), network_view(main, whole=True)
+    analysis, view = current(), network_view(main, whole=True)
     page = ONE_COLUMN if usual_page(main.series) is ONE_COLUMN else NARROW
 
     def drawn() -> list[Drawing]:
         shared = replace(view, rows=network(main.fit, page, view).rows)
         return [network(result.fit, page, shared).drawing for result in results.values()]
 
-    drawings = space.remembered(name, main, (view, list(results.values())), drawn)
+    drawings = analysis.remembered(name, main, (view, list(results.values())), drawn)
     with st.container(horizontal=True):
         for k, (title, result) in enumerate(results.items()):
             with st.container(border=True, width=round(LEAST_ZOOM * page.width) + 36):
@@ -64,47 +66,51 @@ def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> Non
 
 
 def _current(methods: list[str]) -> list[str]:
-    space = workspace()
-    return [name for name in methods if name in space.results and not space.is_stale(name)]
+    return [name for name in methods if not current().is_stale(name)]
 
 
 def show_methods(main: Result) -> None:
-    space = workspace()
+    analysis = current()
     st.write(
         "A link on which different methods agree is the more believable. Running them changes no other page: those "
-        f"still show {method_name(space.method)}, unless you choose another in the sidebar."
+        f"still show {method_name(analysis.method)}, unless you choose another in the sidebar."
     )
-    offered = [name for name in METHODS if name != "mechanistic" or "model" in space.options_for(name)]
+    offered = [name for name in METHODS if name != "mechanistic" or "model" in analysis.options_for(name)]
     settings = {"options": offered, "format_func": method_title, "wrap": True}
     usual = [DEFAULT, "bngm", "glv" if main.series.dilutions else "smap"]  # an S-map cannot honour dilutions
     chosen = viewed(st.multiselect, "Methods", "compared", usual, **settings)
     for name in (name for name in ("node", "ode2", "smap") if name in chosen):
         with st.expander(f"{method_title(name)} settings"):
             option_widgets(name, [spec.name for spec in fields(METHODS[name].options) if spec.name not in SHARED])
-    if signed := [method_name(name) for name in chosen if "signs" in space.options_for(name)]:
+    if signed := [method_name(name) for name in chosen if "signs" in analysis.options_for(name)]:
         st.info(f"Your table of signs binds only {' and '.join(signed)}.")
-    # BNGM comes with the default method, as its preview.
-    wanted = [name for name in chosen if name not in _current(chosen)]
-    if wanted := [name for name in wanted if name != "bngm" or DEFAULT not in wanted]:
+    if wanted := [name for name in chosen if analysis.is_stale(name)]:
         warn_if_slow(require_series(), *wanted)
-        run_button("Run the methods", space.analyse, *wanted)
-    if results := {method_title(name): space.results[name] for name in _current(chosen)}:
+        run_button("Run the methods", analysis.analyse, *wanted)
+    if results := {method_title(name): analysis.results[name] for name in _current(chosen)}:
         _side_by_side(main, results, "method")
         st.caption(" ".join(f"{title} took {each.fit.seconds:.1f} seconds." for title, each in results.items()))
 
 
 def show_skill(main: Result) -> None:
-    space = workspace()
+    analysis = current()
     st.write("The model is fitted again on the past alone, and its forecasts are compared with what followed.")
-    offered = list(dict.fromkeys([space.method, *_current(list(METHODS))]))
+    offered = list(dict.fromkeys([analysis.method, *_current(list(METHODS))]))
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         settings = {"options": offered, "format_func": method_title, "width": 320}
         chosen = viewed(st.multiselect, "Methods", "forecasters", offered[:1], **settings) or offered[:1]
         origins = viewed(st.number_input, "Starting points", "origins", 4, min_value=1, max_value=20, width=150)
         horizon = viewed(st.number_input, "Samples ahead", "skill horizon", 5, min_value=1, max_value=50, width=150)
         rivals = ["lstm"] if viewed(st.toggle, "Against an LSTM", "rival", False, help=LSTM) else []
-    st.button("Test forecast skill", type="primary", on_click=space.test_skill, args=[chosen, origins, horizon, rivals])
-    results = [each for each in map(space.results.get, chosen) if each and "forecast_skill" in each.detail_names]
+    forecasters = [analysis.results[name] for name in chosen]
+
+    def test() -> None:
+        for each in forecasters:
+            work = partial(suite.run_forecast_skill, each.fit, origins, horizon, rivals=rivals)
+            analysis.start(f"Forecast skill of {method_name(each.method)}", work, (each, origins, horizon, *rivals))
+
+    st.button("Test forecast skill", type="primary", on_click=test)
+    results = [each for each in forecasters if "forecast_skill" in each.detail_names]
     if skills := {method_title(each.method): each.details("forecast_skill") for each in results}:
         bullets(f"{title}: {' '.join(skill_findings(skill))}" for title, skill in skills.items())
         chart(skill_figure(skills), "skill", *results)
@@ -113,11 +119,10 @@ def show_skill(main: Result) -> None:
 
 
 def show_replicates(main: Result) -> None:
-    space = workspace()
+    analysis = current()
     st.write("In the findings, all runs share one model. A link that also shows in each alone is the more believable.")
-    run_button("Fit each replicate alone", space.analyse_each_replicate)
-    if not space.is_stale("replicates", space.method):
-        outcomes = space.extras["replicates"]
+    run_button("Fit each replicate alone", analysis.analyse_each_replicate)
+    if outcomes := analysis.outcome("replicates"):
         fitted = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
         for name in [name for name in outcomes if name not in fitted]:
             st.warning(plain(f"{name} was not fitted. {outcomes[name]}"))

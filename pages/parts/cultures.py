@@ -4,6 +4,7 @@ from functools import partial
 
 import streamlit as st
 
+from bngm_core.analysis.checks import suite
 from bngm_core.analysis.cultures.contrasts import compared, comparisons_of, contrast_of
 from bngm_core.analysis.cultures.design import design_table
 from bngm_core.analysis.cultures.prediction import MOST_ROUNDS, Schedule, keep_prediction, proposed_start
@@ -11,7 +12,8 @@ from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.cultures import contrast_figure, design_figure, prediction_figure
 from bngm_core.text import cultures as words
-from pages.parts.session import workspace
+from pages.parts.results import job_button
+from pages.parts.session import current
 from pages.parts.widgets import bullets, chart, csv_button, plain, table, viewed
 
 WIDTH = 170  # of a box for a number
@@ -70,8 +72,8 @@ def _choose_schedule(series: Series) -> Schedule:
 
 
 def show_prediction(result: Result) -> None:
-    space, series = workspace(), result.series
-    usual, proposed = space.remembered("proposed start", result, None, partial(proposed_start, result.fit))
+    analysis, series = current(), result.series
+    usual, proposed = analysis.remembered("proposed start", result, None, partial(proposed_start, result.fit))
     st.write("Choose any species, whether or not they were grown together. All others are absent.")
     names = viewed(st.multiselect, "Species to grow", "new species", proposed, options=series.species, wrap=True)
     with st.container(horizontal=True, gap="medium"):
@@ -84,7 +86,7 @@ def show_prediction(result: Result) -> None:
         return
     times, dilutions = schedule.times_and_dilutions(series)
     make = partial(keep_prediction, result.fit, start, times, dilutions)
-    prediction = space.remembered("prediction", result, (start, schedule), make)
+    prediction = analysis.remembered("prediction", result, (start, schedule), make)
     for warning in words.composition_caution(result.fit) + words.prediction_cautions(result.fit, prediction, dilutions):
         st.warning(plain(warning), icon=":material/warning:")
     bullets(words.persistence_lines(series, prediction))
@@ -109,9 +111,7 @@ def show_next_cultures(result: Result) -> None:
 def show_composition_skill(result: Result) -> None:
     st.write(words.COMPOSITION_SKILL)
     if "composition_skill" not in result.detail_names:
-        space = workspace()
-        test = partial(space.hold_out_mixtures, result)
-        st.button("Test the predictions", type="primary", on_click=test, disabled=space.is_working)
+        job_button("Test the predictions", result, partial(suite.run_composition_skill, result.fit), type="primary")
         return
     bullets(words.composition_findings(skill := result.details("composition_skill")))
     table(skill, result.series)

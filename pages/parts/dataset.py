@@ -51,11 +51,10 @@ class Dataset:
     driver_file: Upload | None = None
     origin: str = ""
     truth: pd.DataFrame | None = None  # the true effects of a simulated sample
-    models: dict[str, str] = field(default_factory=dict)  # that come with a sample
     fixed: Series | None = None  # of a saved analysis that came without its files
     renames: dict[str, str] = field(default_factory=dict)  # the user's name for a variable of the file
     accepted: list[str] = field(default_factory=list)  # the questions that the user chose to leave as they were read
-    key: str = field(default_factory=lambda: secrets.token_hex(6))  # under which it is kept
+    key: str = field(default_factory=lambda: secrets.token_hex(6))  # the id of its analysis
     _stages: dict[str, tuple[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -114,7 +113,7 @@ class Dataset:
 
     def _key(self, names: Iterable[str]) -> str:
         files = [each.digest for each in [*self.files, self.driver_file] if each]
-        return repr((files or id(self.fixed), sorted((name, self.made[name]) for name in names if name in self.made)))
+        return repr((files, sorted((name, self.made[name]) for name in names if name in self.made)))
 
     @property
     def stamp(self) -> str:

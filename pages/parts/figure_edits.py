@@ -10,12 +10,12 @@ from bngm_core.plots.paper.lettering import Name, name_of
 from bngm_core.plots.paper.links import Role, roles_of
 from bngm_core.plots.paper.network.figure import numbered
 from bngm_core.plots.paper.network.levels import Rows
-from pages.parts.session import workspace
+from pages.parts.session import current
 
 
 def edit_nodes(series: Series, key: str, rows: Rows = (), focus: str | None = None, titles: Sequence[str] = ()) -> None:
     """A table of the names, and of any `titles` of axes. With the `rows` of a network, also of the places."""
-    chosen, roles = workspace().edits, roles_of(series)
+    chosen, roles = current().edits, roles_of(series)
     places = {node: (row, place) for row, nodes in enumerate(rows, 1) for place, node in enumerate(nodes, 1)}
     listed = list(dict.fromkeys([*roles, *titles]))
     names = [name_of(node, chosen.names) for node in listed]

@@ -22,7 +22,7 @@ from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError
 from pages.parts.canvas import NARROW, show_drawing
 from pages.parts.figure_edits import edit_nodes
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import download, pick_replicate, plain, viewed
 
 KEPT = 24  # drawings for each result
@@ -43,19 +43,19 @@ def _kept(make: Callable[..., Made], result: Result, *choices: Hashable) -> Made
 
 def network_view(result: Result, whole: bool = False) -> View:
     """The network as the visitor has set it up, or `whole`, without any focus on one species."""
-    space, levels = workspace(), {}
+    analysis, levels = current(), {}
     with suppress(InputError):  # species that eat each other have no levels
-        levels = trophic_levels(space.meals) if space.view.get("levels", True) else {}
-    focus = space.view.get("focus") if not whole and space.view.get("focus") in roles_of(result.series) else None
-    weak = space.view.get("unsupported", False)
-    loops = space.view.get("loops", True)
-    return View(space.edits.names, space.edits.rows.get(focus, ()), focus, weak, loops, tuple(levels.items()))
+        levels = trophic_levels(analysis.meals) if analysis.view.get("levels", True) else {}
+    focus = analysis.view.get("focus") if not whole and analysis.view.get("focus") in roles_of(result.series) else None
+    weak = analysis.view.get("unsupported", False)
+    loops = analysis.view.get("loops", True)
+    return View(analysis.edits.names, analysis.edits.rows.get(focus, ()), focus, weak, loops, tuple(levels.items()))
 
 
 def drawers(result: Result) -> dict[str, Callable[[Page], Drawing]]:
     """Each figure as it is on show, at any size."""
     view = network_view(result)
-    shown = workspace().view
+    shown = current().view
     series = result.series
     targets = tuple(name for name in shown.get("fitted species", ()) if name in series.targets)
     run = shown.get("replicate shown")
@@ -74,7 +74,7 @@ def _page(result: Result, name: str) -> Page:
 
 
 def show_network(result: Result) -> None:
-    edits = workspace().edits
+    edits = current().edits
     view = network_view(result)
     nodes = list(roles_of(result.series))
     page = _page(result, "network")
@@ -92,7 +92,7 @@ def show_network(result: Result) -> None:
             )  # fmt: skip
             viewed(st.toggle, "Effects of a species on itself", "loops", True)
             viewed(st.toggle, "Links with too little evidence", "unsupported", False)
-            if workspace().meals:
+            if current().meals:
                 viewed(st.toggle, "Trophic levels, from your food web", "levels", True)
             st.caption("Drag a node to move it.")
 

@@ -12,7 +12,7 @@ from bngm_core.text.advice import about_link, short_list
 from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name, confounders_found
 from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, group_lines, ranked, tabled
 from pages.parts.cultures import show_contrast
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, table, viewed
 
 MOST_OFFERED = 600  # links with too little evidence, in the list to choose from
@@ -29,7 +29,7 @@ def show_verdicts(links: pd.DataFrame) -> None:
 
     def choose() -> None:
         for row, _ in st.session_state["verdicts"]["selection"]["cells"]:
-            workspace().view["link"] = _title(*links.iloc[row][["source", "target"]])
+            current().view["link"] = _title(*links.iloc[row][["source", "target"]])
 
     if len(listed):
         st.dataframe(
@@ -63,29 +63,29 @@ def show_words(result: Result) -> None:
 
 
 def show_matrix(result: Result) -> None:
-    space, series = workspace(), result.series
+    analysis, series = current(), result.series
     around, many = None, len(series.variables) > MOST_PRINTED
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         shares = viewed(st.toggle, "Shares of the contributions, in place of effects", "shares", False)
         if many:
             settings = {"options": series.variables, "index": None, "placeholder": "Type a name", "width": 260}
             around = viewed(st.selectbox, "Only the neighbours of", "around", None, **settings)
-    figure = space.remembered("matrix", result, (shares, around), lambda: heat_map(result.fit, shares, around))
+    figure = analysis.remembered("matrix", result, (shares, around), lambda: heat_map(result.fit, shares, around))
     chart(figure, "matrix", result)
     meaning = "How much of the change in each target's growth comes from each source." if shares else STANDARDISED
     st.caption(f"{meaning} {about_matrix(series)}")
     if around:
         table(neighbourhood(ranked(result.interactions()), around), series)
     if many:
-        groups = space.remembered("groups", series, None, lambda: alike_groups(series))
+        groups = analysis.remembered("groups", series, None, lambda: alike_groups(series))
         st.markdown("**Species that rise and fall together.** That shows no link: they may share a cause.")
         bullets(group_lines(groups))
         csv_button("groups", lambda: groups)
 
 
 def show_through_time(result: Result) -> None:
-    space, series = workspace(), result.series
-    dataset = None if space.is_stale(space.method) else space.dataset
+    analysis, series = current(), result.series
+    dataset = None if analysis.is_stale(analysis.method) else analysis.dataset
     truth = dataset.truth if dataset and "rates_per" not in dataset.made and not dataset.renames else None
     st.caption(
         f"{CONTRIBUTIONS} Bands are 90% intervals."

@@ -14,22 +14,20 @@ from bngm_core.plots.paper.network.web import View, known_web
 from bngm_core.runtime.errors import InputError
 from pages.parts.canvas import NARROW, show_drawing
 from pages.parts.loading import uploader
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import bound, download, plain
 
 FEW_SPECIES = 8  # with more, the list is folded at first, or it would fill the screen
 
 
 def choose_meals(series: Series) -> None:
-    space = workspace()
-    diets = {name: [prey for predator, prey in space.meals if predator == name] for name in series.species}
+    analysis = current()
+    diets = {name: [prey for predator, prey in analysis.meals if predator == name] for name in series.species}
 
     def write() -> None:
-        waiting = [pair for pair in space.options.get("meals", []) if not set(pair) <= set(diets)]
-        space.options["meals"] = waiting + [[name, prey] for name, diet in diets.items() for prey in diet]
-        space.options["impose"] = space.imposes_signs
-        for name in ("levels", "signs"):
-            space.options.pop(name, None)
+        waiting = [pair for pair in analysis.options.get("meals", []) if not set(pair) <= set(diets)]
+        analysis.options["meals"] = waiting + [[name, prey] for name, diet in diets.items() for prey in diet]
+        analysis.options.pop("levels", None)
 
     st.write("Say who eats whom. Both models below start from it, and the network is drawn in its trophic levels.")
     with st.expander("Who eats whom", len(diets) <= FEW_SPECIES), st.container(horizontal=True):
@@ -41,23 +39,22 @@ def choose_meals(series: Series) -> None:
 
 def _set_signs(series: Series, signs: Signs | None) -> None:
     sign_matrix(signs, series)  # refuses a table that does not fit the data
-    space = workspace()
-    space.options |= {"impose": space.imposes_signs, "signs": signs}
+    current().options["signs"] = signs
 
 
 def choose_signs(series: Series) -> None:
-    space, levels = workspace(), {}
+    analysis, levels = current(), {}
     st.caption(
         "The effect of each column on each row. It follows from who eats whom: species on one level compete, and other "
         "pairs do not interact. Double-click a cell to change it. A change to who eats whom fills the table anew."
     )
     try:
-        frame = sign_frame(sign_matrix(space.signs, series), series)
+        frame = sign_frame(sign_matrix(analysis.signs, series), series)
     except InputError as error:
         st.error(plain(error))
         frame = sign_frame(sign_matrix(None, series), series)
     try:
-        levels = trophic_levels(space.meals)
+        levels = trophic_levels(analysis.meals)
     except InputError as error:
         st.warning(plain(error))
     # The editor reports changes against the table it was given, so a new table needs a new editor.
@@ -79,8 +76,8 @@ def choose_signs(series: Series) -> None:
             about = "CSV or Excel: affected species in rows, sources in columns, and last a column Growth"
             uploader(about, "signs", lambda upload: _set_signs(series, read_signs(upload.open())))
         st.button("Clear the table", on_click=_set_signs, args=[series, None])
-        bound(st.checkbox, "Impose it on the state-space model too", space.options, "impose", space.imposes_signs)
-    if space.signs and len(series.species) > 1 and st.toggle("Draw this web"):
+        bound(st.checkbox, "Impose it on the state-space model too", analysis.options, "impose", False)
+    if analysis.signs and len(series.species) > 1 and st.toggle("Draw this web"):
         view = View(levels=tuple(levels.items()))
         web = known_web(frame.to_dict("index"), series.species, view)
         show_drawing(draw_web(web, TWO_COLUMNS, view).drawing, draw_web(web, NARROW, view).drawing, "food web")

@@ -7,16 +7,19 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from bngm_core.analysis.checks.lstm import train_lstm
 from bngm_core.analysis.forecaster import HORIZONS, Forecaster, usual_steps
 from bngm_core.analysis.offered_values import scenario_levels
 from bngm_core.analysis.scenario import treatments
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.forecasts import forecast_figure
+from bngm_core.runtime.work import Progress
 from bngm_core.text.amounts import duration
 from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, skill_caution
 from pages.parts.loading import uploader
-from pages.parts.session import workspace
+from pages.parts.results import job_button
+from pages.parts.session import current
 from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, viewed
 
 KINDS = {
@@ -48,7 +51,7 @@ FUTURES = {
 
 
 def show_forecast(result: Result) -> None:
-    space, series = workspace(), result.series
+    analysis, series = current(), result.series
     scenario, row = st.container(), st.container(horizontal=True, vertical_alignment="bottom", gap="medium")
     with row:
         replicate = pick_replicate(series)
@@ -62,13 +65,13 @@ def show_forecast(result: Result) -> None:
     with scenario:
         changes, delay = choose_scenario(series, steps)
 
-    key = (steps, replicate, noise, diluting, space.view.get("future"), space.view.get("future file"))
-    forecaster = space.remembered(
+    key = (steps, replicate, noise, diluting, analysis.view.get("future"), analysis.view.get("future file"))
+    forecaster = analysis.remembered(
         "prospect", result, key, lambda: Forecaster(result.fit, replicate, steps, future, noise, diluting)
     )
-    runs = {"forecast": space.remembered("forecast", result, key, forecaster.forecast)}
+    runs = {"forecast": analysis.remembered("forecast", result, key, forecaster.forecast)}
     if changes:
-        runs["scenario"], answer = space.remembered(
+        runs["scenario"], answer = analysis.remembered(
             "scenario", result, (key, changes, delay),
             lambda: (forecaster.forecast(changes, delay), scenario_findings(forecaster, changes, delay)),
         )  # fmt: skip
@@ -77,9 +80,11 @@ def show_forecast(result: Result) -> None:
     warnings = [f"The {title}: {' '.join(lines)}" for title, run in runs.items() if (lines := cautions(series, run))]
     for warning in skill_caution(result.fit) + warnings:
         st.warning(plain(warning), icon=":material/warning:")
-    lstm, rival = space.lstm_of(series), None
+    lstm, rival = result.fit.cache.get(train_lstm), None
     if lstm and not changes:
-        rival = space.remembered("lstm", result, key, partial(lstm.forecast, forecaster.run, forecaster.times, future))
+        rival = analysis.remembered(
+            "lstm", result, key, partial(lstm.forecast, forecaster.run, forecaster.times, future)
+        )
     shown = pick_some("Species", "forecast shown", series.targets, 6)
     chart(forecast_figure(result.fit, runs, shown, replicate, log, rival), "forecast", result)
     st.caption(f"{about_bands(forecaster)} The Check page tests how good such forecasts are.")
@@ -89,9 +94,12 @@ def show_forecast(result: Result) -> None:
         return
     with st.expander("A neural network's forecast (LSTM), to compare"):
         st.write(LSTM)
-        st.button(
-            "Add an LSTM's forecast", on_click=space.train_lstm, args=[result], disabled=bool(lstm) or space.is_working
-        )
+        if not lstm:
+            job_button("Add an LSTM's forecast", result, partial(_train_lstm, result))
+
+
+def _train_lstm(result: Result, progress: Progress) -> None:
+    result.fit.cache[train_lstm] = train_lstm(result.series, result.seed, progress.part(0, 1, "Training"))
 
 
 def measured_drivers(series: Series) -> list[str]:
@@ -101,7 +109,7 @@ def measured_drivers(series: Series) -> list[str]:
 def choose_future(series: Series, place: Any) -> Any:
     if not measured_drivers(series):
         return "constant"
-    view = workspace().view
+    view = current().view
     future = viewed(
         place.selectbox, "Future drivers", "future", "uncertain", options=list(FUTURES), format_func=FUTURES.get,
         width=WIDTH,

@@ -2,10 +2,12 @@
 
 import gc
 import logging
+import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cache
 
 from bngm_core.api.warm_up import warm_up
 from bngm_core.runtime.errors import Cancelled, InputError
@@ -18,31 +20,29 @@ UNEXPECTED = (
 log = logging.getLogger("bngm")
 
 
-@dataclass
+@dataclass(eq=False)
 class Job:
     title: str
+    work: Callable[[Progress], object]
+    inputs: Hashable = None  # two jobs with the same title and inputs would do the same work
     share: float = 0.0
-    label: str = "Waiting for other analyses to finish"
+    label: str = "Waiting for its turn"
     error: str = ""
+    dismissed: bool = False  # the user has seen how it ended
+    id: str = field(default_factory=lambda: secrets.token_hex(4))
     stop: threading.Event = field(default_factory=threading.Event)
-    future: Future[None] = field(default_factory=Future)
-
-    @classmethod
-    def failed(cls, error: str) -> "Job":
-        job = cls("", error=error)
-        job.future.set_result(None)
-        return job
+    ended: Future[None] = field(default_factory=Future)
 
     def report(self, share: float, label: str) -> None:
         self.share, self.label = min(max(share, 0.0), 1.0), label or self.label
 
     def cancel(self) -> None:
-        self.stop.set()
-        self.future.cancel()
+        if self.active:  # work that has just ended is not called cancelled
+            self.stop.set()
 
     @property
     def active(self) -> bool:
-        return not self.future.done() and not self.stop.is_set()
+        return not self.ended.done() and not self.stop.is_set()
 
 
 class Queue:
@@ -58,21 +58,23 @@ class Queue:
         finally:
             self.compiled.set()
 
-    def submit(self, title: str, work: Callable[[Progress], None]) -> Job:
+    def submit(self, job: Job, after: Job | None = None) -> None:
+        """The job begins once `after` has ended and a worker is free."""
         if not self._places.acquire(blocking=False):
-            return Job.failed("The server is busy with other analyses. Try again in a minute.")
-        job = Job(title)
-        job.future = self._pool.submit(self._run, job, work)
-        job.future.add_done_callback(lambda _: self._places.release())
-        return job
+            job.error = "The server is busy with other analyses. Try again in a minute."
+            job.ended.set_result(None)
+        elif after:
+            after.ended.add_done_callback(lambda _: self._pool.submit(self._run, job))
+        else:
+            self._pool.submit(self._run, job)
 
-    def _run(self, job: Job, work: Callable[[Progress], None]) -> None:
+    def _run(self, job: Job) -> None:
         progress = Progress(job.report, job.stop)
         try:
             while not self.compiled.wait(0.2):
                 progress.part(0, 0, "Preparing the numerical code, which is slow only the first time").at(0)
-            job.label = "Starting"
-            work(progress)
+            progress.part(0, 0, "Starting").at(0)
+            job.work(progress)
         except Cancelled:
             pass
         except InputError as error:
@@ -81,4 +83,12 @@ class Queue:
             log.exception("%s failed", job.title)
             job.error = UNEXPECTED
         finally:
+            self._places.release()
+            job.ended.set_result(None)
             gc.collect()  # here, and not after every script run: see postScriptGC in config.toml
+
+
+@cache
+def queue() -> Queue:
+    """The server's one queue."""
+    return Queue()

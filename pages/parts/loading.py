@@ -1,4 +1,4 @@
-"""Getting data into the workspace: uploads and samples."""
+"""Getting data in: each upload or sample begins a new analysis."""
 
 import tomllib
 from typing import Any
@@ -13,10 +13,11 @@ from bngm_core.reading.choices import MAX_BYTES, as_list
 from bngm_core.reading.sorting import sort_files
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.locations import SAMPLES
+from pages.parts.analysis import Analysis
 from pages.parts.dataset import FILE_CHOICES, Dataset, Upload
 from pages.parts.keeping import restore
 from pages.parts.resuming import offer_kept
-from pages.parts.session import changing_data, reported
+from pages.parts.session import reported, show
 
 
 def _taken(file: Any) -> Upload:
@@ -27,7 +28,7 @@ def _taken(file: Any) -> Upload:
 
 
 def uploader(label: str, name: str, take: Any, several: bool = False, **settings: Any) -> None:
-    """An upload box that hands its files to `take` and empties itself, as the workspace keeps its own copy."""
+    """An upload box that hands its files to `take` and empties itself, as the analysis keeps its own copy."""
     key = f"upload {name} {st.session_state.get('uploads', 0)}"
 
     def receive() -> None:
@@ -48,10 +49,9 @@ def _load_sample(sample: dict[str, Any]) -> None:
     names = [sample["file"], *(name for role in FILE_CHOICES for name in as_list(choices.get(role, [])))]
     dataset = Dataset([Upload(name, (SAMPLES / name).read_bytes()) for name in names], choices, origin=sample["origin"])
     dataset.truth = pd.read_csv(truth) if truth.exists() else None
-    dataset.models = {name: (SAMPLES / file).read_text("utf-8") for name, file in sample.get("models", {}).items()}
-    with changing_data() as space:
-        space.use(dataset)
-        space.options |= {name: sample[name] for name in ("levels", "meals") if name in sample}
+    options: dict[str, Any] = {name: sample[name] for name in ("levels", "meals") if name in sample}
+    options["models"] = {name: (SAMPLES / file).read_text("utf-8") for name, file in sample.get("models", {}).items()}
+    show(Analysis(dataset, options))
 
 
 def _is_saved(upload: Upload) -> bool:
@@ -59,13 +59,12 @@ def _is_saved(upload: Upload) -> bool:
 
 
 def _receive(files: list[Upload]) -> None:
-    with changing_data() as space:
-        if not any(map(_is_saved, files)):
-            space.use(Dataset(files, sort_files([each.open() for each in files])))
-        elif len(files) > 1:
-            raise InputError("A saved analysis holds its own data. Upload it alone.")
-        else:
-            restore(space, files[0])
+    if not any(map(_is_saved, files)):
+        show(Analysis(Dataset(files, sort_files([each.open() for each in files]))))
+    elif len(files) > 1:
+        raise InputError("A saved analysis holds its own data. Upload it alone.")
+    else:
+        show(restore(files[0]))
 
 
 def _samples() -> list[dict[str, Any]]:

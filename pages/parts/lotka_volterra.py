@@ -10,7 +10,7 @@ from bngm_core.plots.charts.models import confidence_figure, ensemble_figure, sm
 from pages.parts.figures import show_fitted_series
 from pages.parts.food_web import choose_signs
 from pages.parts.results import own_result
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import (
     bound,
     bullets,
@@ -27,15 +27,15 @@ from pages.parts.widgets import (
 
 
 def show_lotka_volterra(series: Series) -> None:
-    space = workspace()
+    analysis = current()
     st.write("For short series. Your food web fixes the signs of the links, and the data give their strengths.")
     choose_signs(series)
     with st.expander("Smoothing and settings"):
         option_widgets("glv", ["smooth", "estimator", "members", "perturbation", "growth_penalty", "effect_penalty"])
-        if space.options_for("glv").get("smooth", True) and viewed(
+        if analysis.options_for("glv").get("smooth", True) and viewed(
             st.toggle, "Preview the smoothing", "preview", False
         ):
-            preview = space.remembered("smoothing", series, None, lambda: smoothing_table(series, smoothed(series)))
+            preview = analysis.remembered("smoothing", series, None, lambda: smoothing_table(series, smoothed(series)))
             shown = pick_some("Species", "smoothed shown", series.targets, 9)
             chart(smoothing_figure(series, preview, shown, pick_replicate(series, "replicate smoothed")), "smoothing")
     if result := own_result("glv", "Fit the Lotka-Volterra model"):
@@ -52,17 +52,16 @@ def show_lotka_volterra(series: Series) -> None:
 
 
 def _show_confidence(result: Result) -> None:
-    space = workspace()
-    settings = space.store("glv", "cutoff")
-    current = not space.is_stale("glv")
+    analysis = current()
+    settings = analysis.store("glv", "cutoff")
+    is_current = not analysis.is_stale("glv")
 
     def rework() -> None:
         """The members are already fitted, so a new cut-off is applied at once."""
-        if current:
+        if is_current:
             cutoff = settings.get("cutoff", 0.25)
             confidence = settings.get("confidence", 0.95)
-            space.results["glv"] = Result(with_cutoff(result.fit, cutoff, confidence))
-            space.stamps["glv"] = space.stamp("glv")
+            analysis.keep(analysis.key("glv"), Result(with_cutoff(result.fit, cutoff, confidence)))
 
     chart(confidence_figure(result.fit), "confidence", result)
     st.caption(

@@ -1,6 +1,6 @@
 """How a page gets the result that it shows, with its warnings, or says what to do first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import streamlit as st
@@ -9,9 +9,11 @@ from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.runtime.errors import listing
+from bngm_core.runtime.work import Progress
 from bngm_core.text.cautions import headline, open_questions, warnings_on
 from bngm_core.text.labels import method_name, method_title
-from pages.parts.session import workspace
+from pages.parts.resuming import offer_kept
+from pages.parts.session import current
 from pages.parts.widgets import bullets, plain
 
 
@@ -20,17 +22,18 @@ def link_to(page: str, label: str) -> None:
 
 
 def require_series() -> Series:
-    series = workspace().series
+    series = current().series
     if series is None:
         st.info("Load a table on the Data page first, or pick a sample there.", icon=":material/info:")
         link_to("data", "Go to Data")
+        offer_kept()
         st.stop()
     return series
 
 
 def run_button(label: str, action: Callable[..., None], *arguments: Any, **settings: Any) -> bool:
     """Nothing is fitted while a question on the data is open."""
-    ready = workspace().can_fit
+    ready = current().can_fit
     settings = {"type": "primary", "icon": ":material/play_arrow:"} | settings
     clicked = st.button(label, on_click=action, args=arguments, disabled=not ready, **settings)
     if not ready:
@@ -38,31 +41,40 @@ def run_button(label: str, action: Callable[..., None], *arguments: Any, **setti
     return clicked
 
 
+def job_button(
+    label: str, result: Result, work: Callable[[Progress], object], *inputs: Hashable, **settings: Any
+) -> None:
+    """A button that queues work on the result that it was drawn for."""
+    analysis = current()
+    queued = any(job.active and (job.title, job.inputs) == (label, (result, *inputs)) for job in analysis.jobs)
+    st.button(label, on_click=analysis.start, args=[label, work, (result, *inputs)], disabled=queued, **settings)
+
+
 def require_result() -> Result:
     """That of the method which the visitor chose."""
-    space = workspace()
-    if space.method not in space.results:
+    analysis = current()
+    if analysis.method not in analysis.results:
         series = require_series()
         st.caption(plain(listing(series.files, 3, quote=False)))
-        if space.is_working:
+        if analysis.is_working:
             st.write("The results will appear here. You can use the other pages meanwhile.")
         else:
-            st.info(f"Nothing has been fitted yet by {method_name(space.method)}.", icon=":material/info:")
-            warn_if_slow(series, space.method)
-            run_button("Run analysis", space.analyse)
+            st.info(f"Nothing has been fitted yet by {method_name(analysis.method)}.", icon=":material/info:")
+            warn_if_slow(series, analysis.method)
+            run_button("Run analysis", analysis.analyse)
         st.stop()
-    return introduced(space.method)
+    return introduced(analysis.method)
 
 
 def introduced(method: str) -> Result:
     """A result, after its data, its method and all that a reader must know before trusting it."""
-    space = workspace()
-    result = space.results[method]
+    analysis = current()
+    result = analysis.results[method]
     st.caption(plain(f"{method_title(result.method)}: {listing(result.series.files, 3, quote=False)}".rstrip(": ")))
-    if space.is_stale(method):
+    if analysis.is_stale(method):
         st.warning("Out of date: the data or settings have changed since this was fitted.", icon=":material/history:")
-        if space.series and not space.is_working:
-            run_button("Run again", space.analyse, method)
+        if analysis.series:
+            run_button("Run again", analysis.analyse, method)
     if warnings := warnings_on(result.fit):
         title = plain(headline(warnings))
         unanswered = bool(open_questions(warnings))
@@ -79,8 +91,8 @@ def _duration(seconds: float) -> str:
 
 def warn_if_slow(series: Series, *methods: str) -> None:
     """Say so before a fit that would take long. For the method on show, offer BNGM if that is quicker."""
-    space = workspace()
-    costs = {name: expected_seconds(series, name, space.options_for(name)) for name in (*methods, "bngm")}
+    analysis = current()
+    costs = {name: expected_seconds(series, name, analysis.options_for(name)) for name in (*methods, "bngm")}
     slow = [name for name in methods if costs[name] > PATIENCE]
     for name in slow:
         endless = costs[name] == float("inf")
@@ -89,23 +101,23 @@ def warn_if_slow(series: Series, *methods: str) -> None:
         st.warning(f"{method_title(name)}: it {verdict}. {advice}", icon=":material/schedule:")
 
     def instead() -> None:
-        space.choose("bngm")
-        space.analyse()
+        analysis.choose("bngm")
+        analysis.analyse()
 
-    if slow == list(methods) == [space.method] and costs["bngm"] < costs[space.method] and space.can_fit:
+    if slow == list(methods) == [analysis.method] and costs["bngm"] < costs[analysis.method] and analysis.can_fit:
         st.button(f"Use BNGM instead, with no test of the links ({_duration(max(costs['bngm'], 2))})", on_click=instead)
 
 
 def own_result(method: str, label: str) -> Result | None:
     """A method's own button, and then its result if there is one."""
-    space = workspace()
+    analysis = current()
     warn_if_slow(require_series(), method)
-    run_button(label, space.analyse, method)
-    if method not in space.results:
+    run_button(label, analysis.analyse, method)
+    if method not in analysis.results:
         return None
     result = introduced(method)
-    if space.method != method:
+    if analysis.method != method:
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(f"The other pages still show {method_name(space.method)}.", width="content")
-            st.button("Show this result on every page", on_click=space.choose, args=[method])
+            st.caption(f"The other pages still show {method_name(analysis.method)}.", width="content")
+            st.button("Show this result on every page", on_click=analysis.choose, args=[method])
     return result

@@ -1,4 +1,4 @@
-"""Listing the analyses that are kept, opening them, and forgetting them."""
+"""Listing the visitor's analyses, opening them, and forgetting them."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -6,50 +6,56 @@ from typing import Any
 
 import streamlit as st
 
-from bngm_core.runtime.errors import listing
-from pages.parts.session import changing_data, own_token, store, workspace
-from pages.parts.storing import Kept, Store
+from pages.parts.session import current, reported, show, workspace
+from pages.parts.storing import Entry
 from pages.parts.widgets import plain, viewed
 
 
-def _act(action: Callable[..., None], *arguments: Any) -> None:
-    with changing_data():
-        action(*arguments)
+def _button(label: str, key: object, action: Callable[..., object], *arguments: object) -> None:
+    def act() -> None:
+        with reported():
+            action(*arguments)
+
+    st.button(label, key=f"{label} {key}", on_click=act)
 
 
-def _list(files: Store, analyses: list[Kept]) -> None:
-    for kept in analyses:
-        with st.container(horizontal=True, vertical_alignment="center", border=True):
-            names = listing(kept.names, 3, quote=False)
-            when = datetime.fromtimestamp(kept.time)
-            st.markdown(f"The analysis of **{plain(names)}**, from {when:%d %b %Y, %H:%M}", width="stretch")
-            opening = files.resume, kept, own_token(), workspace()
-            st.button("Open", key=f"open {kept.path.stem}", on_click=_act, args=opening)
-            with st.popover("Forget", key=f"forget {kept.path.stem}"):
-                st.button(
-                    "Delete it for good", key=f"delete {kept.path.stem}", on_click=_act, args=[files.remove, kept.path]
-                )
+def _row(entry: Entry) -> Any:
+    row = st.container(horizontal=True, vertical_alignment="center", border=True)
+    about = ", ".join(filter(None, [entry.stage, f"{datetime.fromtimestamp(entry.time):%d %b %Y, %H:%M}"]))
+    row.markdown(f"The analysis of **{plain(entry.title)}**: {plain(about)}", width="stretch")
+    return row
 
 
 def offer_kept() -> None:
-    if (files := store()) is None:
-        return
-    token, dataset = own_token(), workspace().dataset
-    _list(files, [kept for kept in files.own(token) if not dataset or kept.path != files.path(token, dataset.key)])
-    others = files.others(token)
-    if others and viewed(st.toggle, "Show analyses from other browsers on this computer", "others", False):
-        _list(files, others)
+    """Every analysis but the one on show."""
+    space, store = workspace(), workspace().store
+    for entry in space.entries():
+        if not current().dataset or entry.id != current().id:
+            with _row(entry):
+                _button("Open", entry.id, lambda id: show(space.open(id)), entry.id)
+                _button("Forget", entry.id, space.forget, entry)
+    for k, (entry, bring_back) in enumerate(space.forgotten):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(plain(f"The analysis of {entry.title} is forgotten."), width="content")
+            _button("Bring it back", f"{entry.id} {k}", bring_back)
+    others = store.others(space.token) if store else []
+    if store and others and viewed(st.toggle, "Show analyses from other browsers on this computer", "others", False):
+        for entry in others:
+            with _row(entry):
+                _button("Open a copy", entry.path, lambda path: show(store.read(path)), entry.path)
+                _button("Forget", entry.path, space.forget, entry)
 
 
 def show_keeping() -> None:
-    files, space = store(), workspace()
-    if files is None or space.dataset is None or not space.is_worth_keeping or space.dataset.key in space.unkept:
-        return
-    with st.container(horizontal=True, vertical_alignment="center"):
-        if space.private:
-            st.caption("Your work is no longer kept on disk.", width="content")
-            st.button("Keep it", type="tertiary", on_click=setattr, args=[space, "private", False])
+    """Where the analysis on show is kept."""
+    space = workspace()
+    for entry in [each for each in space.entries() if each.id == current().id]:
+        if space.store is None or current().unkept:
+            place = "only until the server stops, so save it on the Export page"
+        elif space.store.own_computer:
+            place = f"in {space.store.folder}"
         else:
-            place = f"in {files.folder}" if files.own_computer else "on the server, for seven days after each change"
+            place = "on the server, for seven days after each change"
+        with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(plain(f"This analysis is kept {place}."), width="content")
-            st.button("Forget it", type="tertiary", on_click=_act, args=[files.forget, own_token(), space])
+            _button("Forget it", entry.id, space.forget, entry)

@@ -13,7 +13,7 @@ from pages.parts.asking import show_cells
 from pages.parts.choosing import COLUMNS
 from pages.parts.dataset import FILE_CHOICES, Dataset
 from pages.parts.format_choices import FORMAT_CHOICES, choose_format
-from pages.parts.session import reported, workspace
+from pages.parts.session import current, reported
 from pages.parts.widgets import bound, bullets, chart, option_widgets, pick_pairs, pick_some, plain, tabs, viewed
 
 TITLE = "Choose species and drivers, rename them, and other settings"
@@ -28,7 +28,7 @@ READING = {
 
 
 def choose_the_rest(dataset: Dataset) -> None:
-    view, series, read = workspace().view, dataset.series(), dataset.as_read()
+    view, series, read = current().view, dataset.series(), dataset.as_read()
     if isinstance(series, InputError) and not series.answers and view.get("error shown") != str(series):
         homes = {name: title for title, (_, names) in READING.items() for name in names} | {"names": "Names"}
         view |= {"error shown": str(series), "the rest": True, "data tab": homes.get(series.choice or "")}
@@ -59,7 +59,7 @@ def _choose_names(dataset: Dataset, read: Series) -> None:
     def rename() -> None:
         for column in [name for name in typed if typed[name] != dataset.renames.get(name, "")]:
             with reported():
-                workspace().rename(column, typed[column])
+                current().rename(column, typed[column])
 
     st.caption("A new name holds on every page and in every table, from the next run on.")
     with st.container(horizontal=True):
@@ -74,7 +74,7 @@ def _choose_model(series: Series) -> None:
     left, right = st.columns([2, 1])
     pick_pairs(left, "Forbidden links", "forbid", pairs, placeholder="None")
     about = "The same seed gives the same result."
-    bound(right.number_input, "Seed", workspace().options, "seed", 0, min_value=0, help=about)
+    bound(right.number_input, "Seed", current().options, "seed", 0, min_value=0, help=about)
     elsewhere = {"signs", "allow", *(spec.name for spec in fields(METHODS["bngm"].options))}
     option_widgets(DEFAULT, [spec.name for spec in fields(METHODS[DEFAULT].options) if spec.name not in elsewhere])
     option_widgets(DEFAULT, ["allow"], 1)

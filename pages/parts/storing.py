@@ -1,9 +1,8 @@
-"""Each analysis as a file, so that no restart or upload loses it. A shared server writes none unless told to."""
+"""Each analysis as a file, so that no restart loses it. A shared server writes none unless told to."""
 
 import hashlib
 import json
 import os
-import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -14,15 +13,16 @@ import platformdirs
 
 from bngm_core.export.archive import write_atomically
 from bngm_core.runtime.errors import InputError, listing
+from pages.parts.analysis import Analysis
 from pages.parts.dataset import Upload
 from pages.parts.jobs import log
 from pages.parts.keeping import restore, saved
-from pages.parts.workspace import Workspace
 
 LOOPBACK = {"localhost", "127.0.0.1", "::1", "[::1]"}
-POLL_SECONDS, RETRY_SECONDS = 1.0, 10.0
+RETRY_SECONDS = 10.0
 MOST_SHARED = 20  # analyses for each visitor of a shared server
 PRIVATE = 0o600
+PREFIX = len("kept-") + 32  # of a file's name, before the id of its analysis
 
 
 def is_own_computer(address: str | None, allowed_hosts: Iterable[str]) -> bool:
@@ -40,118 +40,96 @@ def keeping_folder(own_computer: bool) -> Path | None:
 
 
 @dataclass(frozen=True)
-class Kept:
-    path: Path
+class Entry:
+    """An analysis in a list."""
+
+    id: str
     names: list[str]
+    stage: str  # empty if an earlier release kept it
     time: float
+    path: Path | None = None
+
+    @property
+    def title(self) -> str:
+        return listing(self.names, 3, quote=False) or "saved data"
 
 
 class Store:
-    """A file is named by a hash of its owner's token and its data set's key. A small one beside it names the data."""
+    """A file is named by a hash of its owner's token and its analysis's id. A small one beside it describes it."""
 
     def __init__(self, folder: Path, own_computer: bool, longest: float) -> None:
         self.folder, self.own_computer, self._longest = folder, own_computer, longest
-        self.lock = threading.RLock()  # held while data are changed too, so that no file mixes two data sets
-        self._written: dict[Path, str] = {}  # the state in each file that this server wrote
         self._retry: dict[Path, float] = {}  # when to try again a file that could not be written
         for path in folder.glob("kept-*"):  # earlier versions left them readable by all
             with suppress(OSError):
                 path.chmod(PRIVATE)
 
-    def _prefix(self, token: str) -> str:
-        return f"kept-{hashlib.sha256(token.encode()).hexdigest()[:32]}"
+    def path(self, token: str, id: str) -> Path:
+        return self.folder / f"kept-{hashlib.sha256(token.encode()).hexdigest()[:32]}{id}.bngm"
 
-    def path(self, token: str, key: str) -> Path:
-        return self.folder / f"{self._prefix(token)}{key}.bngm"
-
-    def _all(self, prefix: str = "kept-") -> list[Kept]:
-        """The latest first."""
+    def _all(self, pattern: str = "kept-*.bngm") -> list[Entry]:
         found = []
-        for path in self.folder.glob(f"{prefix}*.bngm"):
-            names = ["unnamed data"]
-            with suppress(OSError, ValueError, TypeError):
-                names = list(map(str, json.loads(path.with_suffix(".json").read_bytes())))
+        for path in self.folder.glob(pattern):
+            names, stage = ["unnamed data"], ""
+            with suppress(OSError, ValueError, TypeError, KeyError):
+                about = json.loads(path.with_suffix(".json").read_bytes())
+                names, stage = (about, "") if isinstance(about, list) else (about["names"], about["stage"])
             with suppress(OSError):  # just removed
-                found.append(Kept(path, names, path.stat().st_mtime))
-        return sorted(found, key=lambda kept: -kept.time)
+                found.append(Entry(path.stem[PREFIX:], names, stage, path.stat().st_mtime, path))
+        return sorted(found, key=lambda entry: -entry.time)
 
-    def own(self, token: str) -> list[Kept]:
-        return self._all(self._prefix(token))
+    def own(self, token: str) -> list[Entry]:
+        return self._all(self.path(token, "*").name)
 
-    def others(self, token: str) -> list[Kept]:
-        """Those of other browser profiles, which only the user's own computer gives, and only when asked."""
-        return [
-            kept for kept in self._all() if self.own_computer and not kept.path.name.startswith(self._prefix(token))
-        ]
+    def others(self, token: str) -> list[Entry]:
+        """Those of other browser profiles, which only the user's own computer gives."""
+        return [each for each in self._all() if self.own_computer and each.path != self.path(token, each.id)]
 
-    def resume(self, kept: Kept, token: str, space: Workspace) -> None:
-        """Another profile's analysis is opened as a copy."""
+    def read(self, path: Path) -> Analysis:
         try:
-            content = kept.path.read_bytes()
+            return restore(Upload("the kept analysis", path.read_bytes()))
         except OSError as error:
             raise InputError(f"The kept analysis cannot be opened: {error.strerror}. Upload the data again.") from None
-        _, own, key = kept.path.stem.partition(self._prefix(token))
-        restore(space, Upload("the kept analysis", content), key if own else None)
-        if own:
-            self._written[kept.path] = space.state
 
-    def remove(self, path: Path) -> None:
-        with self.lock:
-            try:
-                for each in (path, path.with_suffix(".json")):
-                    each.unlink(missing_ok=True)
-            except OSError as error:
-                raise InputError(f"'{path}' cannot be deleted: {error.strerror}. Close what holds it.") from None
-            self._written.pop(path, None)
+    def remove(self, path: Path) -> Callable[[], None]:
+        """Returns what puts it back."""
+        try:
+            contents = {each: each.read_bytes() for each in (path, path.with_suffix(".json")) if each.exists()}
+            for each in contents:
+                each.unlink()
+        except OSError as error:
+            raise InputError(f"'{path}' cannot be deleted: {error.strerror}. Close what holds it.") from None
 
-    def forget(self, token: str, space: Workspace) -> None:
-        assert space.dataset
-        with self.lock:
-            self.remove(self.path(token, space.dataset.key))
-            space.private, space.unkept = True, {}
+        def put_back() -> None:
+            for each, content in contents.items():
+                write_atomically(each, content, PRIVATE)
 
-    def keep(self, token: str, space: Workspace, now: bool = False) -> None:
-        """Write the analysis if it has changed. A failure is told on every page, and retried: at once if `now`."""
-        with self.lock:
-            if space.private or space.dataset is None or not space.is_worth_keeping:
-                return
-            names, key, state = space.dataset.names, space.dataset.key, space.state
-            path = self.path(token, key)
-            if self._written.get(path) == state or (not now and time.time() < self._retry.get(path, 0)):
-                return
-            try:
-                if (copy := space.snapshot()).series:  # a file that cannot be read replaces no analysis
-                    self._write(token, path, names, saved(copy))
-                    self._written[path] = state
-                    space.unkept.pop(key, None)
-            except Exception as error:
-                if not (expected := isinstance(error, OSError | InputError)):
-                    log.exception("keeping an analysis failed")
-                self._retry[path] = time.time() + RETRY_SECONDS
-                problem = f"The analysis of {listing(names, 3)} is not being kept, so save it on the Export page."
-                space.unkept[key] = problem + (f" {error}" if expected else "")
+        return put_back
 
-    def _write(self, token: str, path: Path, names: list[str], content: bytes) -> None:
-        if not self.own_computer and not path.exists() and len(self.own(token)) >= MOST_SHARED:
-            raise InputError(f"This server keeps {MOST_SHARED} for each visitor. Forget one on the Data page.")
-        self.folder.mkdir(0o700, parents=True, exist_ok=True)
-        write_atomically(path.with_suffix(".json"), json.dumps(names).encode(), PRIVATE)
-        write_atomically(path, content, PRIVATE)
+    def keep(self, token: str, analysis: Analysis) -> None:
+        """Write the analysis if it has changed. A failure is told on every page, and retried."""
+        assert analysis.dataset
+        path, state, names = self.path(token, analysis.id), analysis.state, analysis.dataset.names
+        if analysis.written == state or time.time() < self._retry.get(path, 0):
+            return
+        try:
+            if not self.own_computer and not path.exists() and len(self.own(token)) >= MOST_SHARED:
+                raise InputError(f"This server keeps {MOST_SHARED} for each visitor. Forget one on the Data page.")
+            self.folder.mkdir(0o700, parents=True, exist_ok=True)
+            about = json.dumps({"names": names, "stage": analysis.stage})
+            write_atomically(path, saved(analysis), PRIVATE)
+            write_atomically(path.with_suffix(".json"), about.encode(), PRIVATE)
+            analysis.written, analysis.unkept = state, ""
+        except Exception as error:
+            if not (expected := isinstance(error, OSError | InputError)):
+                log.exception("keeping an analysis failed")
+            self._retry[path] = time.time() + RETRY_SECONDS
+            problem = f"The analysis of {listing(names, 3)} is not being kept, so save it on the Export page."
+            analysis.unkept = problem + (f" {error}" if expected else "")
 
     def prune(self) -> None:
         """On the user's own computer, only the user removes an analysis."""
-        for kept in () if self.own_computer else self._all():
-            if time.time() - kept.time > self._longest:
+        for entry in () if self.own_computer else self._all():
+            if entry.path and time.time() - entry.time > self._longest:
                 with suppress(InputError):  # it is tried again at the next poll
-                    self.remove(kept.path)
-
-    def watch(self, spaces: Callable[[], list[tuple[str, Workspace]]]) -> None:
-        """For a thread of its own, so that work that ends with no page open is kept too."""
-        while True:
-            time.sleep(POLL_SECONDS)
-            try:
-                for token, space in spaces():
-                    self.keep(token, space)
-                self.prune()
-            except Exception:
-                log.exception("keeping the analyses failed")
+                    self.remove(entry.path)

@@ -1,4 +1,4 @@
-"""Roughly how much memory a workspace holds."""
+"""Roughly how much memory an analysis holds."""
 
 from dataclasses import is_dataclass
 

@@ -12,7 +12,7 @@ from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stabi
 from bngm_core.plots.charts.whole_web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.text import dynamics as words
 from bngm_core.text.cultures import UNDILUTED
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import (
     bullets,
     chart,
@@ -28,13 +28,13 @@ from pages.parts.widgets import (
 
 
 def _held(result: Result) -> dict[str, float]:
-    view = workspace().view
+    view = current().view
     return {name: view[f"held {name}"] for name in result.series.variables if f"held {name}" in view}
 
 
 def _equilibria(result: Result) -> pd.DataFrame:
     drivers = {name: value for name, value in _held(result).items() if name in result.series.drivers}
-    return workspace().remembered("equilibria", result, drivers, lambda: result.equilibria(drivers))
+    return current().remembered("equilibria", result, drivers, lambda: result.equilibria(drivers))
 
 
 def show_dynamics(result: Result) -> None:
@@ -60,7 +60,7 @@ def show_phase_plane(result: Result) -> None:
     x = viewed(left.selectbox, "Across", "phase x", series.variables[0], options=series.variables)
     others = [name for name in series.variables if name != x]
     y = viewed(right.selectbox, "Up", "phase y", others[0], options=others)
-    plane = workspace().remembered("plane", result, (x, y, held), lambda: result.phase_plane(x, y, held))
+    plane = current().remembered("plane", result, (x, y, held), lambda: result.phase_plane(x, y, held))
     chart(
         phase_figure(result.fit, plane, x, y, credible_equilibria(result.fit, _equilibria(result))),
         "phase_plane",
@@ -76,7 +76,7 @@ def show_responses(result: Result) -> None:
     series, held = result.series, _held(result)
     target = viewed(st.selectbox, "Growth of", "response target", series.targets[0], options=series.targets)
     sources = pick_some("Against", "response sources", series.variables, 6)
-    curves = workspace().remembered(
+    curves = current().remembered(
         "responses", result, (target, sources, held),
         lambda: {source: result.response(target, source, held) for source in sources},
     )  # fmt: skip
@@ -112,7 +112,7 @@ def show_stability(result: Result) -> None:
 
 
 def show_net_effects(result: Result) -> None:
-    net = workspace().remembered("net effects", result, None, result.net_effects)
+    net = current().remembered("net effects", result, None, result.net_effects)
     bullets(words.net_effect_findings(net))
     chart(net_figure(result.series, net), "net_effects", result)
     st.caption(
@@ -145,7 +145,7 @@ def show_tipping_points(result: Result) -> None:
         return
     name, quota = choices[viewed(st.selectbox, "Along", "gradient", next(iter(choices)), options=list(choices))]
     with st.spinner("Following the equilibria"):
-        found, tips = workspace().remembered(
+        found, tips = current().remembered(
             "bifurcation", result, (name, quota),
             lambda: (result.bifurcation(name, quota=quota), result.tipping_points(name, quota=quota)),
         )  # fmt: skip
@@ -165,8 +165,8 @@ def show_equations(result: Result) -> None:
     st.code("\n".join(words.equation_lines(result.series, found)), None, wrap_lines=True)
     st.caption(words.about_equations(result.fit))
     if st.button("Open in Your model", icon=":material/function:"):
-        workspace().open_model(model_file(result.fit))
-        workspace().view["your_model tab"] = "Your own equations"
+        current().open_model(model_file(result.fit))
+        current().view["your_model tab"] = "Your own equations"
         st.switch_page("pages/views/your_model.py")
     table(found)
     csv_button("equations", lambda: found, result)

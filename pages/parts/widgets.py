@@ -19,13 +19,26 @@ from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.runtime.errors import InputError, Note
 from bngm_core.text.confounders import confounder_name
 from bngm_core.text.labels import headings
-from pages.parts.session import workspace
+from pages.parts.session import current, reported
 
 
 def plain(text: object) -> str:
     """Text that Markdown shows as it is. An invisible joiner breaks up what would become a link or an emoji."""
     joined = re.sub(r"(:(?=[^\s])|@|(?i:www)(?=\.)|-(?=[->])|<(?=[-=])|[>~](?==))", "\\1\u2060", str(text))
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", joined)
+
+
+def controlled(
+    widget: Callable[..., Any], label: str, key: str, value: Any, write: Callable[[Any], object], /, **settings: Any
+) -> Any:  # fmt: skip
+    """A widget that shows `value`, and hands each change to `write`."""
+
+    def changed() -> None:
+        with reported():
+            write(st.session_state[key])
+
+    st.session_state[key] = value
+    return widget(label, key=key, on_change=changed, **settings)
 
 
 def bound(
@@ -45,19 +58,18 @@ def bound(
             )
         elif value not in offered:
             value = default
-    st.session_state[key] = value
 
-    def write() -> None:
-        store[name] = st.session_state[key]
+    def write(new: Any) -> None:
+        store[name] = new
         if then:
             then()
 
-    return widget(label, key=key, on_change=write, **settings)
+    return controlled(widget, label, key, value, write, **settings)
 
 
 def viewed(widget: Callable[..., Any], label: str, name: str, default: Any = None, **settings: Any) -> Any:
     """A widget that changes only what is shown."""
-    return bound(widget, label, workspace().view, name, default, **settings)
+    return bound(widget, label, current().view, name, default, **settings)
 
 
 def tabs(name: str, titles: Iterable[str]) -> Sequence[Any]:
@@ -89,13 +101,13 @@ def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str)
     """All are picked by default."""
     offered = list(spec.metadata["several"])
     value = store.get(spec.name, spec.default)
-    picked = {key: offered if value == spec.default else list(value)}
 
-    def write() -> None:
-        store[spec.name] = spec.default if len(picked[key]) == len(offered) else tuple(picked[key])
+    def write(picked: list[str]) -> None:
+        store[spec.name] = spec.default if len(picked) == len(offered) else tuple(picked)
 
     about = {"options": offered, "help": spec.metadata["help"], "placeholder": "None", "format_func": confounder_name}
-    bound(place.multiselect, spec.metadata["label"], picked, key, [], write, wrap=True, **about)
+    picked = [each for each in offered if value == spec.default or each in value]
+    controlled(place.multiselect, spec.metadata["label"], key, picked, write, wrap=True, **about)
 
 
 def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
@@ -109,7 +121,7 @@ def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
         if isinstance(spec.default, bool):
             widget: Callable[..., Any] = place.checkbox
         elif about["several"]:
-            _pick_several(place, workspace().store(method, spec.name), spec, f"{method} {spec.name}")
+            _pick_several(place, current().store(method, spec.name), spec, f"{method} {spec.name}")
             continue
         elif about["among"]:
             widget, settings["options"] = place.selectbox, about["among"]
@@ -118,13 +130,13 @@ def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
             settings |= {"min_value": about["within"][0], "max_value": about["within"][1]}
             settings |= {} if isinstance(about["within"][0], int) else {"format": "%g"}
             settings |= {"value": None, "placeholder": "automatic"} if spec.default is None else {}
-        store = workspace().store(method, spec.name)
+        store = current().store(method, spec.name)
         bound(widget, about["label"], store, spec.name, spec.default, key=f"{method} {spec.name}", **settings)
 
 
 def chart(figure: go.Figure, name: str, *results: Result) -> None:
     """Its download is named for the methods of the `results` that it shows."""
-    kind = workspace().view.get("figure format", "PNG").lower()
+    kind = current().view.get("figure format", "PNG").lower()
     download = {"format": kind, "filename": file_name(name, *(each.method for each in results))}
     download |= {"width": JOURNAL_WIDTH, "height": figure.layout.height, "scale": JOURNAL_SCALE if kind == "png" else 1}
     config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["lasso2d", "select2d"]}
@@ -133,7 +145,7 @@ def chart(figure: go.Figure, name: str, *results: Result) -> None:
 
 def table(frame: pd.DataFrame, series: Series | None = None, **settings: Any) -> None:
     """With readable headings, in the units of `series` or else of the data that are loaded."""
-    names = headings(list(frame), series or workspace().series)
+    names = headings(list(frame), series or current().series)
     numbers = set(frame.select_dtypes("float"))
     config = {
         name: st.column_config.NumberColumn(heading, format="%g" if name == "time" else "%.3g")
@@ -167,14 +179,14 @@ def show_warnings(notes: Iterable[Note]) -> None:
 
 def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], **settings: Any) -> None:
     """An option that lists pairs of names. Those not on offer, as a variable is unselected, wait for its return."""
-    options = workspace().options
+    options = current().options
     waiting = [pair for pair in options.get(name, []) if pair not in pairs.values()]
-    chosen = {name: [title for title, pair in pairs.items() if pair in options.get(name, [])]}
+    chosen = [title for title, pair in pairs.items() if pair in options.get(name, [])]
 
-    def write() -> None:
-        options[name] = waiting + [pairs[title] for title in chosen[name]]
+    def write(titles: list[str]) -> None:
+        options[name] = waiting + [pairs[title] for title in titles]
 
-    bound(place.multiselect, label, chosen, name, [], write, options=list(pairs), **settings)
+    controlled(place.multiselect, label, name, chosen, write, options=list(pairs), **settings)
     if waiting:
         place.caption(f"{len(waiting)} more will apply once their variables are selected again.")
 

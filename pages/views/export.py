@@ -13,7 +13,7 @@ from bngm_core.text.columns import TABLES
 from pages.parts.figures import bundle_button, figure_buttons, network_view
 from pages.parts.keeping import saved
 from pages.parts.results import require_result
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import csv_button, download, plain, viewed
 
 FIGURES = {
@@ -30,7 +30,7 @@ def row(line: str) -> Any:
     return left.container(horizontal=True, gap="xsmall")
 
 
-space, result = workspace(), require_result()
+analysis, result = current(), require_result()
 makers = table_makers(result.fit)
 with row("**One zip** with the three figures and the three tables below, their captions and the notes on the data."):
     bundle_button(result, type="primary")
@@ -43,7 +43,7 @@ for name, line in TABLES.items():
 with row("**For a co-author:** one file with the findings, figures, warnings and methods, which opens offline."):
     download("Report", partial(report_html, result.fit, network_view(result, whole=True)), "report.html", result)
 with row("**To go on later:** the data, your choices and every fit. Upload it on the Data page."):
-    download("Saved analysis", partial(saved, space), "analysis.bngm", result)
+    download("Saved analysis", partial(saved, analysis), "analysis.bngm", result)
 
 st.subheader("What the columns mean", anchor=False)
 meanings = makers["columns"]().groupby(["column", "meaning"], sort=False)["table"].agg(", ".join).reset_index()

@@ -4,28 +4,25 @@ import streamlit as st
 
 from bngm_core.analysis.quality import changes_explained
 from bngm_core.api.result import Result
-from bngm_core.methods.registry import DEFAULT
 from bngm_core.plots.charts.fits import interpolation_figure, residual_figure, validation_figure
 from bngm_core.text.findings import fit_score
 from pages.parts.figures import show_fitted_series
 from pages.parts.results import require_result, require_series, run_button
-from pages.parts.session import workspace
+from pages.parts.session import current
 from pages.parts.widgets import bound, chart, pick_replicate, pick_some, plain, sections, table
 
-space = workspace()
+analysis = current()
 
 
 def rerun() -> None:
-    """The state-space model takes BNGM's options too, so it would be out of date."""
-    space.analyse(DEFAULT if space.method == DEFAULT else "bngm")
+    analysis.analyse("bngm")
 
 
 def preview() -> Result | None:
-    if "bngm" in space.results and not space.is_stale("bngm"):
-        return space.results["bngm"]
-    if not space.is_working:
-        run_button("Fit BNGM to see this step", space.analyse, "bngm")
-    return None
+    bngm = analysis.outcome("bngm")
+    if not bngm and not analysis.is_working:
+        run_button("Fit BNGM to see this step", rerun)
+    return bngm
 
 
 def show_interpolation(_: Result | None) -> None:
@@ -35,7 +32,7 @@ def show_interpolation(_: Result | None) -> None:
     )
     about = "0 is chosen by cross-validation. Move right for a smoother line."
     limits = {"min_value": -3.0, "max_value": 3.0, "step": 0.5, "help": about, "width": 420}
-    bound(st.slider, "Smoothness", space.options, "smoothness", 0.0, rerun, None, **limits)
+    bound(st.slider, "Smoothness", analysis.options, "smoothness", 0.0, rerun, None, **limits)
     if bngm := preview():
         if own := [note.text for note in bngm.fit.notes if note.kind == "warning"]:
             st.caption(plain(f"Of BNGM's own result only: {' '.join(own)}"))
@@ -56,11 +53,11 @@ def show_validation(_: Result | None) -> None:
     else:
         st.info("You set every prior scale, so nothing was cross-validated. Clear one below to see its curves.")
     table(bngm.details("process"))
-    given = space.options.get("prior_sd")
+    given = analysis.options.get("prior_sd")
     scales = dict(given) if isinstance(given, dict) else dict.fromkeys(bngm.series.targets, given)
 
     def override() -> None:
-        space.options["prior_sd"] = {name: scale for name, scale in scales.items() if scale}
+        analysis.options["prior_sd"] = {name: scale for name, scale in scales.items() if scale}
         rerun()
 
     with st.container(horizontal=True):
@@ -85,7 +82,7 @@ def show_residuals(result: Result) -> None:
 
 
 steps = {"Interpolation": show_interpolation, "Cross-validation": show_validation}
-if space.method not in space.results and "bngm" in space.results:  # BNGM is done long before the rest
+if analysis.method not in analysis.results and "bngm" in analysis.results:  # BNGM is done long before the rest
     require_series()
     sections("fit", steps, None)
     st.stop()

@@ -37,7 +37,7 @@ def test_buccis_mice_open_from_their_three_files(visitor):
     visitor.sees("as reads: 16 species in 130 samples, in 5 runs")
 
 
-def test_a_sample_leaves_a_written_model_and_takes_the_old_results_away(visitor):
+def test_a_sample_begins_a_new_analysis_and_the_last_keeps_its_model_and_results(visitor):
     visitor.upload(SAVED / "format1-bngm.bngm")
     visitor.go("Your model", "Your own equations")
     visitor.click("Write the model")
@@ -45,12 +45,12 @@ def test_a_sample_leaves_a_written_model_and_takes_the_old_results_away(visitor)
     written = editor.input_value()
     visitor.go("Data")
     visitor.click("Food chain with a driver")
-    visitor.go("Your model", "Your own equations")
-    expect(editor).to_have_value(written)
     visitor.go("Findings")
     visitor.sees("Nothing has been fitted yet")
     visitor.go("Data")
-    visitor.click("Go back to the earlier data")
+    visitor.click("Open")
+    visitor.go("Your model", "Your own equations")
+    expect(editor).to_have_value(written)
     visitor.go("Findings")
     visitor.sees("possible links")
 

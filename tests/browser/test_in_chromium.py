@@ -48,13 +48,30 @@ def test_work_survives_a_reload_and_is_nobody_elses(visitor, browser, tmp_path):
     table = visitor.download("interactions.csv")
     (tmp_path / "analysis.bngm").write_bytes(visitor.download("Saved analysis"))
 
-    other = Visitor(browser, visitor.page.url.removesuffix("/export"))
+    other = Visitor(browser, visitor.page.url.partition("/export")[0])
     other.page.goto(visitor.page.url)
     other.sees("Load a table on the Data page first")
     other.go("Data")
     other.upload(tmp_path / "analysis.bngm")
     other.go("Export")
     assert other.download("interactions.csv") == table
+
+
+def test_each_tab_keeps_its_own_analysis_through_a_reload(visitor, profile, address):
+    visitor.click("Hare and lynx")
+    other = Visitor(profile, address)
+    other.click("Three species")
+    visitor.go("Findings")
+    visitor.page.reload()
+    visitor.click("Run analysis")
+    visitor.sees("State-space model: hudson_bay.csv")
+    other.click("Forget")
+    other.click("Bring it back")
+    other.go("Findings")
+    other.sees("Nothing has been fitted yet")
+    visitor.go("Export")
+    visitor.sees("State-space model: hudson_bay.csv")
+    other.page.close()
 
 
 def test_names_stay_text_on_every_page_and_in_the_offline_report(visitor, browser, tmp_path):
@@ -140,14 +157,14 @@ def cancel_button(visitor):
 
 def is_cancelled(visitor):
     # Not `settle`: after a poll and a click overlap, Streamlit may show itself as running until the next click.
-    visitor.sees("Cancelled. Earlier results are unchanged.")
+    visitor.sees("cancelled. What was finished is kept.")
     expect(cancel_button(visitor)).to_have_count(0, timeout=PATIENCE)
 
 
 def test_a_fit_survives_a_page_switch_and_can_be_cancelled(visitor):
     start_a_long_fit(visitor)
     visitor.open("Findings")
-    visitor.sees("Analysis:")
+    visitor.sees("Lotka-Volterra model:")
     cancel_button(visitor).click()
     is_cancelled(visitor)
 

@@ -19,12 +19,18 @@ def start():
 
 
 def space(app):
-    return app.session_state["workspace"]
+    """The analysis that the tab shows."""
+    return app.session_state["analysis"]
+
+
+def finish(analysis):
+    for job in analysis.jobs:
+        job.ended.result(300)
 
 
 def settle(app):
-    if job := space(app).job:
-        job.future.result(300)
+    if space(app).jobs:
+        finish(space(app))
         app.run()
     assert not app.exception and "Something went wrong" not in messages(app)
     return app

@@ -42,11 +42,11 @@ def test_the_whole_web_is_shown_and_its_equations_open_in_your_model(table):
     assert "Favouring" not in messages(app) and "net effects between species" in messages(tab(app, "Net effects"))
     assert "Removing x changes the others most" in messages(tab(app, "Keystones"))
     assert "As effort on x rises past" in messages(go(app, "what_if", **{"Tipping points": True}))
-    space(app).store("mechanistic", "model")["model"] = mine = '[growth]\nx = "1 - x"\ny = "1 - y"\n'
+    space(app).open_model(mine := '[growth]\nx = "1 - x"\ny = "1 - y"\n')
     assert "growth of y = " in go(app, "what_if", Equations=True).code[0].value
     click(app, "Open in Your model")
     assert "effect_x_on_y * x" in app.get_by_key("model").value and not app.error
-    assert list(space(app).options["models"].values()) == [mine]
+    assert space(app).models["model 1"] == mine and space(app).model_name == "model 2"
 
 
 def test_the_lstm_forecasts_beside_the_model_but_takes_no_scenario(table):

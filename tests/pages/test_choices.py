@@ -62,7 +62,7 @@ def can_run(app):
 def test_a_question_that_changes_the_meaning_is_answered_before_any_fit(stacked):
     assert not any(can_run(go(stacked, page)) for page in PAGES)
     space(stacked).analyse()
-    assert space(stacked).job is None
+    assert not space(stacked).jobs
     answer = next(button.label for button in go(stacked, "data").button if "Treatment" in button.label)
     assert can_run(click(stacked, answer))
     assert not can_run(change(stacked, "replicate", []))
@@ -102,7 +102,7 @@ def test_a_new_name_holds_in_every_table_and_in_what_reproduces_them(tmp_path, m
 def test_a_food_web_and_a_model_follow_a_new_name():
     app = go(click(start(), "Hare and lynx"), "your_model", "Your own equations")
     click(change(app, "diet Lynx", ["Hare"]), "Write the model")
-    before = space(app).options_for("mechanistic")["model"]
+    before = space(app).models["model 1"]
     change(go(app, "data"), "name Hare", 'Snowshoe "hare"')
     assert space(app).meals == [["Lynx", 'Snowshoe "hare"']]
     result = space(click(go(app, "your_model"), "Fit the model")).results["mechanistic"]

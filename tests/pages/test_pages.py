@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 from bngm_core import fit, read_series
-from pages.parts.dataset import Dataset
-from pages.parts.jobs import UNEXPECTED, Queue
-from pages.parts.keeping import saved
-from pages.parts.session import Visitors
+from pages.parts.dataset import Upload
+from pages.parts.jobs import UNEXPECTED, Job, Queue
+from pages.parts.keeping import restore, saved
 from tests.known import HUDSON_BAY, linear_cycle
 from tests.methods.test_every_method import awkward_table
 from tests.pages.driving import PAGES, change, click, every_tab, go, messages, run, space, start, upload
@@ -64,9 +63,9 @@ def test_a_changed_input_marks_results_as_out_of_date(analysed):
 
 def test_a_failed_upload_leaves_the_analysis_in_place(analysed):
     assert "row 3, column B" in messages(upload(analysed, "bad.csv", HUDSON_BAY.read_text().replace("47.2", "many")))
-    assert "More Lynx lowers" in messages(go(analysed, "findings"))
-    click(go(analysed, "data"), "Go back to the earlier data")
-    assert "Out of date" not in messages(go(analysed, "findings"))
+    assert "The analysis of **hudson_bay.csv**: fitted" in messages(go(analysed, "findings"))
+    assert "possible links" in messages(click(analysed, "Open")) and "Out of date" not in messages(analysed)
+    assert restore(Upload("a.bngm", saved(space(analysed)))).dataset.files[0].content == HUDSON_BAY.read_bytes()
 
 
 def test_an_ambiguity_is_settled_on_the_page():
@@ -97,17 +96,19 @@ def test_the_queue_is_bounded_and_jobs_can_be_cancelled(monkeypatch):
             progress.stop.wait(0.01)
             progress.check()
 
-    jobs = [queue.submit("job", endless) for _ in range(3)]
+    jobs = [Job("job", endless) for _ in range(3)]
+    for job in jobs:
+        queue.submit(job)
     assert [bool(job.error) for job in jobs] == [False, False, True] and started.wait(120)
     for job in jobs:
         job.cancel()
-    jobs[0].future.result(10)
+    jobs[0].ended.result(10)
     assert not jobs[0].error
 
 
 def test_a_crash_in_a_job_shows_no_traceback():
-    job = Queue().submit("job", lambda progress: 1 / 0)
-    job.future.result(120)
+    Queue().submit(job := Job("job", lambda progress: 1 / 0))
+    job.ended.result(120)
     assert job.error == UNEXPECTED
 
 
@@ -178,17 +179,6 @@ def test_a_slow_fit_is_announced_with_a_quicker_one(monkeypatch):
     assert not any(button.label.startswith("Use BNGM instead") for button in app.button)
 
 
-def test_visitors_are_bounded_and_tokens_cannot_be_chosen(monkeypatch):
-    monkeypatch.setenv("BNGM_VISITORS", "2")
-    visitors = Visitors()
-    arrivals = [visitors.find("guess") for _ in range(4)]
-    arrivals[0][1].dataset = Dataset([])
-    for arrival in arrivals:
-        visitors.touch(*arrival)
-    assert [visitors.find(token)[1] is space for token, space in arrivals] == [True, False, False, True]
-    assert "guess" not in dict(arrivals)
-
-
 def test_settings_wait_while_their_species_is_unselected():
     app = click(change(click(start(), "Three species"), "forbid", ["effect of rotifer on algae"]), "Run analysis")
     change(go(app, "fit", "Cross-validation"), "width rotifer", 0.3)
@@ -196,19 +186,9 @@ def test_settings_wait_while_their_species_is_unselected():
     click(change(app, "species", ["algae", "flagellate"]), "Run analysis")
     assert not app.error and space(app).results["refined"].series.species == ("algae", "flagellate")
     click(change(go(app, "data"), "species", everyone), "Run analysis")
-    options = space(app).results["refined"].options
-    assert options["forbid"] == (("rotifer", "algae"),) and options["prior_sd"] == {"rotifer": 0.3}
+    assert space(app).results["refined"].options["forbid"] == (("rotifer", "algae"),)
+    assert space(app).options_for("bngm")["prior_sd"] == {"rotifer": 0.3}
     assert " of 5 possible links" in messages(go(app, "findings"))
-
-
-def test_own_model_says_when_the_choices_are_not_in_the_text():
-    app = click(
-        change(go(click(start(), "Hare and lynx"), "your_model", "Your own equations"), "diet Lynx", ["Hare"]),
-        "Write the model",
-    )
-    assert "not in the model" not in messages(app)
-    assert "not in the model" in messages(change(app, "feeding Lynx Hare", "type II"))
-    assert "not in the model" not in messages(click(app, "Write the model"))
 
 
 def test_a_saved_analysis_keeps_skill_tests_and_the_replicates_own_fits():
@@ -218,7 +198,7 @@ def test_a_saved_analysis_keeps_skill_tests_and_the_replicates_own_fits():
     before = space(click(go(app, "check", "Forecast skill"), "Test forecast skill"))
     opened = upload(start(), "a.bngm", saved(before))
     after = space(opened)
-    assert after.results["refined"].series.replicates == ("a", "b") and not after.is_stale("replicates", "refined")
+    assert after.results["refined"].series.replicates == ("a", "b") and not after.is_stale("replicates")
     pd.testing.assert_frame_equal(*(each.results["refined"].details("forecast_skill") for each in (before, after)))
-    pd.testing.assert_frame_equal(*(each.extras["replicates"]["b"].interactions() for each in (before, after)))
+    pd.testing.assert_frame_equal(*(each.outcome("replicates")["b"].interactions() for each in (before, after)))
     assert len(go(opened, "check", "Each replicate").get("bidi_component")) == 2

@@ -45,7 +45,7 @@ def test_a_neighbourhood_can_be_chosen():
 def test_species_are_italicised_and_drivers_are_not():
     app = shown(made_up(["Hare", "Lynx"], {("Snow", "Hare"): -0.3}, ["Snow"]))
     app.button(key="network italicise").click().run()
-    edits = app.session_state["workspace"].edits
+    edits = app.session_state["analysis"].edits
     assert edits.names == (Name("Hare", "Hare", True), Name("Lynx", "Lynx", True), Name("Snow", "Snow"))
     assert edits.rows == {}
     app.button(key="fitted_series reset").click().run()
