@@ -45,7 +45,9 @@ def ranked(links: pd.DataFrame) -> pd.DataFrame:
 
 def tabled(links: pd.DataFrame) -> pd.DataFrame:
     """The ranked links, and after them those of pairs that never met, with no number that could pass for an effect."""
-    return pd.concat([ranked(links), links.loc[links["lower"].isna(), ["target", "source", "supported", "tested"]]])
+    return pd.concat(
+        [ranked(links), links.loc[links["lower"].isna(), ["target", "source", "supported", "tested", "direction"]]]
+    )
 
 
 @once_per_fit

@@ -20,7 +20,10 @@ def test_upload_run_network_download(visitor):
     visitor.go("Export")
     expected = fit(read_series(HUDSON_BAY)).interactions()
     pd.testing.assert_frame_equal(
-        pd.read_csv(io.BytesIO(visitor.download("interactions.csv")), keep_default_na=False), expected
+        pd.read_csv(
+            io.BytesIO(visitor.download("interactions.csv")), converters={"rival": str, "confounded_with": str}
+        ),
+        expected,
     )
     visitor.tap("Every other table, Excel and GraphML")
     assert len(pd.read_excel(io.BytesIO(visitor.download("Excel workbook")), "effects", engine="openpyxl")) == 21 * 4
@@ -65,10 +68,11 @@ def test_each_tab_keeps_its_own_analysis_through_a_reload(visitor, profile, addr
     visitor.page.reload()
     visitor.click("Run analysis")
     visitor.sees("State-space model: hudson_bay.csv")
-    other.click("Forget")
-    other.click("Bring it back")
     other.go("Findings")
     other.sees("Nothing has been fitted yet")
+    other.go("Data")
+    other.click("Forget")
+    other.click("Bring it back")
     visitor.go("Export")
     visitor.sees("State-space model: hudson_bay.csv")
     other.page.close()
