@@ -19,12 +19,8 @@ def test_upload_run_network_download(visitor):
         expect(visitor.page.locator(".canvas svg text").get_by_text(name, exact=True)).to_be_visible(timeout=PATIENCE)
     visitor.go("Export")
     expected = fit(read_series(HUDSON_BAY)).interactions()
-    pd.testing.assert_frame_equal(
-        pd.read_csv(
-            io.BytesIO(visitor.download("interactions.csv")), converters={"rival": str, "confounded_with": str}
-        ),
-        expected,
-    )
+    table = pd.read_csv(io.BytesIO(visitor.download("interactions.csv")))
+    pd.testing.assert_frame_equal(table, pd.read_csv(io.StringIO(expected.to_csv(index=False))))
     visitor.tap("Every other table, Excel and GraphML")
     assert len(pd.read_excel(io.BytesIO(visitor.download("Excel workbook")), "effects", engine="openpyxl")) == 21 * 4
 
