@@ -4,6 +4,7 @@ The cache, the code libraries and `_nrt` are private to numba, so try each new r
 """
 
 import gc
+import gzip
 import hashlib
 import os
 import sys
@@ -19,7 +20,8 @@ from typing import Any
 import numba
 import platformdirs
 from llvmlite import binding, ir
-from numba.core.caching import FunctionCache
+from numba.core import serialize
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.dispatcher import Dispatcher
@@ -73,8 +75,20 @@ def _prune(folder: Path) -> None:
                 place.parent.rmdir()
 
 
+class _CheckedCode(CompileResultCacheImpl):
+    """Machine code is kept compressed for the sake of gzip's checksum: loading damaged code crashes the process."""
+
+    def reduce(self, compiled: Any) -> bytes:
+        return gzip.compress(serialize.dumps(super().reduce(compiled)), compresslevel=1)
+
+    def rebuild(self, target_context: Any, payload: bytes) -> Any:
+        return super().rebuild(target_context, serialize.loads(gzip.decompress(payload)))
+
+
 class _MendingCache(FunctionCache):
-    """A crash or a full disk leaves files that are empty or cut short. The code is then compiled anew."""
+    """A crash or a full disk can damage a file. The code is then compiled anew."""
+
+    _impl_class = _CheckedCode
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -165,7 +179,7 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def _cached(compiled: Any) -> Any:
-    if folder := cache_folder():
+    if not numba.config.DISABLE_JIT and (folder := cache_folder()):
         # numba reads this setting once, here, so other users of numba keep their own.
         function = compiled.py_func
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / fingerprint(function.__module__))
@@ -184,12 +198,15 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
-    return _compile(function, fastmath=FAST_MATH, _nrt=False, no_cpython_wrapper=True)
+    """Compile a function that only kernels call. It is kept as part of them."""
+    return _compile(function, fastmath=FAST_MATH, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """An `inner` function that is copied into each caller, since passing its arrays would cost as much as its work."""
+    """An `inner` function that allocates nothing, and is copied into each caller without counting references.
+
+    It is for the innermost loops, where passing arrays would cost more than the work.
+    """
     return _compile(function, fastmath=FAST_MATH, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
@@ -204,6 +221,8 @@ def strict_kernel(function: Callable[..., Any]) -> Any:
 def strict_inner(function: Callable[..., Any]) -> Any:
     """An `inner` function of strict kernels."""
     compiled = _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=_InnerCompiler)
+    if numba.config.DISABLE_JIT:
+        return compiled
     # Or numba would compile it again for each constant that it is given.
     typed = compiled.get_call_template
     compiled.get_call_template = lambda arguments, keywords: typed([*map(numba.types.unliteral, arguments)], keywords)

@@ -1,11 +1,14 @@
 import importlib
 import os
+import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bngm_core.runtime import compiled
+from tests.known import ROOT
 
 SOURCE = "from bngm_core.runtime.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -35,6 +38,33 @@ def test_a_damaged_cache_is_compiled_anew_and_mended(cache, suffix, kept):
     (path,) = cache.rglob(f"*.{suffix}")
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     assert [is_cached(), is_cached()] == [False, True]
+
+
+def test_a_block_of_zeros_anywhere_in_the_machine_code_is_noticed(cache):
+    assert not is_cached()
+    (path,) = cache.rglob("*.nbc")
+    whole = path.read_bytes()
+    for start in range(0, len(whole) - 512, len(whole) // 6):
+        path.write_bytes(whole[:start] + bytes(512) + whole[start + 512 :])
+        assert [is_cached(), is_cached()] == [False, True]
+
+
+SMALL_FIT = """
+import bngm_core
+from tests.known import HUDSON_BAY
+
+series = bngm_core.read_series(HUDSON_BAY)
+result = bngm_core.fit(series, "bngm", prior_sd=0.1, interpolation_samples=2, process_samples=1, smoothness=2)
+print(*result.interactions()["standardised_effect"], *result.forecast([1921])["mean"])
+"""
+
+
+def test_kernels_give_the_same_answer_as_plain_python():
+    def answer(**settings):
+        command = [sys.executable, "-c", SMALL_FIT]
+        return np.array(subprocess.check_output(command, env=os.environ | settings, cwd=ROOT).split(), float)
+
+    np.testing.assert_allclose(answer(NUMBA_DISABLE_JIT="1"), answer(), rtol=0.01, atol=0.01)
 
 
 def test_a_kernel_follows_a_constant_that_it_imports(cache, monkeypatch):
