@@ -8,13 +8,12 @@ import numpy as np
 
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, writable
-from bngm_core.numerics.batch import Tape, evaluate
-from bngm_core.numerics.interpreter import evaluate_by_parameter
+from bngm_core.numerics.interpreter import evaluate
 from bngm_core.numerics.program import Program
 from bngm_core.runtime.work import Progress
 
 # Fewer derivatives than this take less time than starting threads.
-WORTH_THREADS, DRAWS_PER_TASK = 200_000, 25
+WORTH_THREADS, DRAWS_PER_TASK = 200_000, 64
 CHUNK_VALUES = 2_000_000
 
 
@@ -48,7 +47,7 @@ class Growth:
 
     def rates(self, points: Array) -> Array:
         """(draw, point, target) at `points`, (point, variable)."""
-        return self._evaluate(points, 0)[0]
+        return self._evaluate(points)[0]
 
     def effects(self, points: Array) -> Array:
         """(draw, point, target, source): the derivatives of the rates."""
@@ -56,7 +55,7 @@ class Growth:
 
     def rates_and_effects(self, points: Array) -> tuple[Array, Array]:
         """`rates` and `effects` from one evaluation."""
-        return self._evaluate(points, self.program.inputs)
+        return self._evaluate(points, inputs=self.program.inputs)[:2]
 
     def jacobians(self, points: Array, units: Array) -> Array:
         """(draw, point, state, state): the Jacobian of the targets, in `units` (point, target), and any latent states.
@@ -76,33 +75,27 @@ class Growth:
 
     def by_parameter(self, points: Array) -> tuple[Array, Array]:
         """The rates, and their derivatives (draw, point, target, parameter)."""
-        self._check(points)
-        rates = np.empty((len(self), len(points), len(self.program.outputs)))
-        slopes = np.zeros((*rates.shape, self.program.parameters))
-        for draw, *out in zip(writable(self.draws), rates, slopes, strict=True):
-            evaluate_by_parameter(self.program, draw, writable(points), *out)
+        rates, _, slopes = self._evaluate(points, parameters=self.program.parameters)
         return rates, slopes
 
-    def _check(self, points: Array) -> None:
+    def _evaluate(self, points: Array, inputs: int = 0, parameters: int = 0) -> tuple[Array, Array, Array]:
+        """The rates, and their derivatives by all or none of the inputs and of the parameters."""
         if points.shape[1:] != (self.program.inputs,) or self.draws.shape[1:] != (self.program.parameters,):
             raise ValueError("the points or the draws do not fit the program")
-
-    def _evaluate(self, points: Array, derivatives: int) -> tuple[Array, Array]:
-        self._check(points)
         rates = np.empty((len(self), len(points), len(self.program.outputs)))
-        slopes = np.zeros((*rates.shape, derivatives) if derivatives else (0, 0, 0, 0))
+        by_input, by_parameter = np.zeros((*rates.shape, inputs)), np.zeros((*rates.shape, parameters))
         draws, points = writable(self.draws), writable(points)
 
         def fill(own: slice) -> None:
-            evaluate(self.program, draws[own], points, Tape.of(self.program, len(points)), rates[own], slopes[own])
+            evaluate(self.program, draws[own], points, rates[own], by_input[own], by_parameter[own])
 
-        if slopes.size < WORTH_THREADS:
-            fill(slice(None))
+        tasks = [slice(first, first + DRAWS_PER_TASK) for first in range(0, len(self), DRAWS_PER_TASK)]
+        if by_input.size < WORTH_THREADS:
+            for task in tasks:
+                fill(task)
         else:
-            Progress().map(
-                fill, [slice(first, first + DRAWS_PER_TASK) for first in range(0, len(self), DRAWS_PER_TASK)]
-            )
-        return rates, slopes
+            Progress().map(fill, tasks)
+        return rates, by_input, by_parameter
 
 
 def row_chunks(growth: Growth, points: Array) -> list[slice]:

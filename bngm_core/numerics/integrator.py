@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array, writable
-from bngm_core.numerics.interpreter import backward, forward
+from bngm_core.numerics.interpreter import Tape, backward, forward, new_tape
 from bngm_core.numerics.program import Program
 from bngm_core.runtime.compiled import inlined, kernel
 
@@ -63,14 +63,12 @@ class System(NamedTuple):
 
 
 @inlined
-def _slope(
-    system: System, forcing: Forcing, parameters: Array, time: float, y: Array, out: Array, values: Array, slopes: Array
-) -> None:
+def _slope(system: System, forcing: Forcing, tape: Tape, time: float, y: Array, out: Array) -> None:
     """`y` and `out` hold the state, then a row of sensitivities for each state."""
-    program, size = system.program, len(system.scale)
+    program, size, values = system.program, len(system.scale), tape.values
     columns = len(y) // size - 1
     for i in range(size):
-        values[i] = np.exp(y[i]) if i < system.species else y[i]
+        values[i, 0] = np.exp(y[i]) if i < system.species else y[i]
     if program.inputs > size:
         low, high = 0, len(forcing.knots) - 1
         while high - low > 1:
@@ -79,21 +77,23 @@ def _slope(
         x = min(max((time - forcing.knots[low]) / (forcing.knots[high] - forcing.knots[low]), 0.0), 1.0)
         for k in range(program.inputs - size):
             c = forcing.cubics[low, k]
-            values[size + k] = ((c[3] * x + c[2]) * x + c[1]) * x + c[0]
-    forward(program, parameters, values)
+            values[size + k, 0] = ((c[3] * x + c[2]) * x + c[1]) * x + c[0]
+    forward(program, tape, 1)
     for k in range(len(out)):
         out[k] = 0.0
     for i in range(size):
         if y[i] == -np.inf:
             continue
-        out[i] = values[program.outputs[i]] - system.removal[0, i]
+        out[i] = values[program.outputs[i], 0] - system.removal[0, i]
         if system.removal[1, i]:
-            out[i] -= system.removal[1, i] / (values[i] + system.removal[2, i])
+            out[i] -= system.removal[1, i] / (values[i, 0] + system.removal[2, i])
         if columns:
             row = out[size + i * columns : size + (i + 1) * columns]
-            backward(program, parameters, values, i, slopes, row)
+            backward(program, tape, 1, i)
+            for k in range(program.parameters):
+                row[k] = tape.by_parameter[k, 0]
             for j in range(size):
-                factor = slopes[j] * values[j] if j < system.species else slopes[j]
+                factor = tape.adjoints[j, 0] * (values[j, 0] if j < system.species else 1.0)
                 if factor != 0.0 and y[j] != -np.inf:
                     other = y[size + j * columns : size + (j + 1) * columns]
                     for k in range(columns):
@@ -102,9 +102,8 @@ def _slope(
 
 @inlined
 def _try_step(
-    system: System, forcing: Forcing, parameters: Array, time: float, h: float, y: Array, trial: Array, stages: Array,
-    values: Array, slopes: Array,
-) -> float:  # fmt: skip
+    system: System, forcing: Forcing, tape: Tape, time: float, h: float, y: Array, trial: Array, stages: Array
+) -> float:
     """Put the next state in `trial`, and return its error as a share of the tolerance."""
     is_map = system.tolerance == np.inf
     for stage in range(6 if is_map else 1, 7):
@@ -115,7 +114,7 @@ def _try_step(
             rates = stages[earlier]
             for k in range(len(y)):
                 trial[k] += weight * rates[k]
-        _slope(system, forcing, parameters, time + NODES[stage] * h, trial, stages[stage], values, slopes)
+        _slope(system, forcing, tape, time + NODES[stage] * h, trial, stages[stage])
     squares = 0.0
     for i in range(len(system.scale)):
         error = 0.0
@@ -132,13 +131,14 @@ def _solve(
 ) -> None:  # fmt: skip
     size, length = len(system.scale), out.shape[1]
     columns = length // size - 1
-    registers = system.program.inputs + len(system.program.code)
     y = np.zeros(length)
     trial = np.zeros(length)
     stages = np.zeros((7, length))
-    values, slopes = np.zeros(registers), np.zeros(registers)
+    tape = new_tape(system.program, 1, columns > 0, columns > 0)
     for task in range(len(starts)):
-        parameters, time = draws[task % len(draws)], times[edges[task]]
+        time = times[edges[task]]
+        for k in range(draws.shape[1]):
+            tape.parameters[k, 0] = draws[task % len(draws), k]
         for k in range(length):
             y[k] = starts[task, k] if k < size else 0.0
         for i in range(size if columns else 0):
@@ -155,10 +155,10 @@ def _solve(
                     fall, fresh = fall + 1, True
                 until = min(times[point], falls[fall, 0]) if fall < len(falls) else times[point]
                 if fresh:
-                    _slope(system, forcing, parameters, time, y, stages[0], values, slopes)
+                    _slope(system, forcing, tape, time, y, stages[0])
                 last = h * 1.01 >= until - time or system.tolerance == np.inf
                 taken = until - time if last else h
-                error = _try_step(system, forcing, parameters, time, taken, y, trial, stages, values, slopes)
+                error = _try_step(system, forcing, tape, time, taken, y, trial, stages)
                 steps, fresh = steps + 1, False
                 if error <= 1:
                     time = until if last else time + taken

@@ -2,8 +2,10 @@
 
 The reverse sweep applies the chain rule from the output down: each register adds its own adjoint, times its derivative,
 to the adjoints of its operands (Griewank & Walther 2008).
-It takes one point at a time, as an integrator must. `batch` takes many.
+Many draws of the parameters can go through each instruction at once. An integrator takes one.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,28 @@ from bngm_core.numerics.program import Op, Program
 from bngm_core.runtime.compiled import inlined, inner, kernel
 
 
+class Tape(NamedTuple):
+    """The memory of a run. The last axis of each array is the draw. Those for unwanted derivatives have no rows."""
+
+    parameters: Array
+    values: Array  # of the registers, which begin with the inputs
+    by_first: Array  # the derivative of each register by its first operand
+    by_second: Array
+    adjoints: Array  # the derivative of one output by each register
+    by_parameter: Array  # and by each parameter
+
+
 @inner
+def new_tape(program: Program, draws: int, by_input: bool, by_parameter: bool) -> Tape:
+    registers = program.inputs + len(program.code)
+    of_sweep = np.zeros((3, registers * (by_input or by_parameter), draws))
+    return Tape(
+        np.zeros((program.parameters, draws)), np.zeros((registers, draws)), of_sweep[0], of_sweep[1], of_sweep[2],
+        np.zeros((program.parameters * by_parameter, draws)),
+    )  # fmt: skip
+
+
+@inlined
 def apply(op: int, x: float, y: float) -> float:
     if op == Op.ADD:
         return x + y
@@ -45,7 +68,7 @@ def apply(op: int, x: float, y: float) -> float:
     return abs(x) if op == Op.ABS else x
 
 
-@inner
+@inlined
 def derivatives(op: int, x: float, y: float, result: float) -> tuple[float, float]:
     """Of `apply`, by x and by y."""
     if op <= Op.SUBTRACT:
@@ -75,81 +98,104 @@ def derivatives(op: int, x: float, y: float, result: float) -> tuple[float, floa
     return 0.0 if op == Op.HOLD else 1.0 if x >= 0 else -1.0, 0.0
 
 
-@inner
+@inlined
 def chained(adjoint: float, derivative: float) -> float:
     """Their product, which is zero if either is, though the other be infinite."""
     return adjoint * derivative if (adjoint != 0.0) & (derivative != 0.0) else 0.0
 
 
 @inlined
-def forward(program: Program, parameters: Array, values: Array) -> None:
-    """Fill the registers `values`, whose first entries hold the inputs."""
-    code, constants, operands = program.code, program.constants, program.operands
+def forward(program: Program, tape: Tape, draws: int) -> None:
+    """Fill the registers from the inputs and the parameters. With a constant for `draws`, its loops compile away."""
+    code, constants, values = program.code, program.constants, tape.values
     for row in range(len(code)):
-        op, a, b = code[row, 0], np.uintp(code[row, 1]), np.uintp(code[row, 2])  # unsigned, so never wrapped
+        # Unsigned, so that numba need not allow for indices that count from the end.
+        op, a, b, c = code[row, 0], np.uintp(code[row, 1]), np.uintp(code[row, 2]), np.uintp(code[row, 3])
+        register = np.uintp(program.inputs + row)
+        out = values[register]
         if op == Op.DOT:
-            result, first = 0.0, np.uintp(code[row, 3])
-            for k in range(b):
-                result += parameters[first + k] * values[np.uintp(operands[a + k])]
-        elif op == Op.CONSTANT:
-            result = constants[a]
-        elif op == Op.PARAMETER:
-            result = parameters[a]
+            for k in range(draws):
+                out[k] = 0.0
+            for term in range(b):
+                weight, x = tape.parameters[c + term], values[np.uintp(program.operands[a + term])]
+                for k in range(draws):
+                    out[k] += weight[k] * x[k]
+        elif op < Op.DOT:
+            for k in range(draws):
+                out[k] = constants[a] if op == Op.CONSTANT else tape.parameters[a, k]
         elif op == Op.SCALE:
-            result = values[a] * constants[b] + constants[code[row, 2] + 1]
+            x, factor, shift = values[a], constants[b], constants[code[row, 2] + 1]
+            for k in range(draws):
+                out[k] = x[k] * factor + shift
         else:
-            result = apply(op, values[a], values[b if op <= Op.MAX else a])
-        values[np.uintp(program.inputs + row)] = result
+            x, y = values[a], values[b if op <= Op.MAX else a]
+            for k in range(draws):
+                out[k] = apply(op, x[k], y[k])
+            for k in range(draws if len(tape.adjoints) else 0):
+                tape.by_first[register, k], tape.by_second[register, k] = derivatives(op, x[k], y[k], out[k])
 
 
 @inlined
-def backward(
-    program: Program, parameters: Array, values: Array, output: int, slopes: Array, by_parameter: Array
-) -> None:
-    """After `forward`, put one output's derivatives by the inputs in the first entries of `slopes`.
+def _add_chained(out: Array, adjoint: Array, derivative: Array, draws: int) -> None:
+    for k in range(draws):
+        out[k] += chained(adjoint[k], derivative[k])
 
-    `slopes` has a place for each register and starts as zeros. Derivatives by the parameters are added to
-    `by_parameter`, unless it is empty.
-    """
-    code, operands, wanted = program.code, program.operands, len(by_parameter) > 0
-    for k in range(program.inputs):
-        slopes[k] = 0.0
-    slopes[program.outputs[output]] = 1.0
+
+@inlined
+def backward(program: Program, tape: Tape, draws: int, output: int) -> None:
+    """After `forward`, put one output's derivatives in the inputs' adjoints, and in `by_parameter`."""
+    code, adjoints, wanted = program.code, tape.adjoints, len(tape.by_parameter) > 0
+    for k in range(draws):
+        for j in range(program.inputs):
+            adjoints[j, k] = 0.0
+        for parameter in range(len(tape.by_parameter)):
+            tape.by_parameter[parameter, k] = 0.0
+        adjoints[program.outputs[output], k] = 1.0
     for place in range(program.need_starts[output], program.need_starts[output + 1]):
-        register = program.needs[place]
-        weight, row = slopes[register], register - program.inputs
-        slopes[register] = 0.0
-        op, a, b = code[row, 0], code[row, 1], code[row, 2]
-        if weight == 0.0 or op == Op.CONSTANT:
-            continue
+        row, register = program.needs[place] - program.inputs, np.uintp(program.needs[place])
+        op, a, b, c = code[row, 0], np.uintp(code[row, 1]), np.uintp(code[row, 2]), np.uintp(code[row, 3])
+        own = adjoints[register]
         if op == Op.DOT:
-            first = code[row, 3]
-            for k in range(b):
-                slopes[np.uintp(operands[np.uintp(a + k)])] += weight * parameters[np.uintp(first + k)]
-            for k in range(b if wanted else 0):
-                by_parameter[np.uintp(first + k)] += weight * values[np.uintp(operands[np.uintp(a + k)])]
+            for term in range(b):
+                operand = np.uintp(program.operands[a + term])
+                _add_chained(adjoints[operand], own, tape.parameters[c + term], draws)
+                if wanted:
+                    _add_chained(tape.by_parameter[c + term], own, tape.values[operand], draws)
         elif op == Op.PARAMETER:
-            if wanted:
-                by_parameter[a] += weight
+            for k in range(draws if wanted else 0):
+                tape.by_parameter[a, k] += own[k]
         elif op == Op.SCALE:
-            slopes[a] += weight * program.constants[b]
-        else:
-            b = b if op <= Op.MAX else a
-            by_a, by_b = derivatives(op, values[a], values[b], values[register])
-            if by_a:  # as in `chained`
-                slopes[a] += weight * by_a
-            if by_b:
-                slopes[b] += weight * by_b
+            factor, of_operand = program.constants[b], adjoints[a]
+            for k in range(draws):
+                of_operand[k] += chained(own[k], factor)
+        elif op != Op.CONSTANT:
+            _add_chained(adjoints[a], own, tape.by_first[register], draws)
+            if op <= Op.MAX:
+                _add_chained(adjoints[b], own, tape.by_second[register], draws)
+        for k in range(draws):
+            own[k] = 0.0
 
 
 @kernel
-def evaluate_by_parameter(program: Program, parameters: Array, points: Array, outputs: Array, jacobians: Array) -> None:
-    """Fill `outputs`, (point, output), and add their derivatives to `jacobians`, (point, output, parameter)."""
-    values, slopes = np.zeros(program.inputs + len(program.code)), np.zeros(program.inputs + len(program.code))
+def evaluate(
+    program: Program, draws: Array, points: Array, outputs: Array, by_input: Array, by_parameter: Array
+) -> None:
+    """Fill `outputs`, (draw, point, output), and their derivatives, which have one more axis that may be empty."""
+    count = len(draws)
+    tape = new_tape(program, count, by_input.size > 0, by_parameter.size > 0)
+    for k in range(count):
+        for j in range(program.parameters):
+            tape.parameters[j, k] = draws[k, j]
     for point in range(len(points)):
-        for k in range(program.inputs):
-            values[k] = points[point, k]
-        forward(program, parameters, values)
+        for j in range(program.inputs):
+            tape.values[j] = points[point, j]
+        forward(program, tape, count)
         for output in range(len(program.outputs)):
-            outputs[point, output] = values[program.outputs[output]]
-            backward(program, parameters, values, output, slopes, jacobians[point, output])
+            if len(tape.adjoints):
+                backward(program, tape, count, output)
+            for k in range(count):
+                outputs[k, point, output] = tape.values[program.outputs[output], k]
+                for j in range(by_input.shape[3]):
+                    by_input[k, point, output, j] = tape.adjoints[j, k]
+                for j in range(by_parameter.shape[3]):
+                    by_parameter[k, point, output, j] = tape.by_parameter[j, k]

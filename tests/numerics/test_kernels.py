@@ -4,26 +4,20 @@ import pytest
 from scipy.optimize import minimize
 
 from bngm_core.methods.bngm import process_kernel, sinusoid_kernel
-from bngm_core.numerics import lanes
+from bngm_core.numerics import polynomials
 from tests.known import differences
 
 single = np.float32
 
 
-def test_vector_functions_match_numpy():
-    @numba.njit
-    def apply(x, out):
-        for k in range(0, len(x), 16):
-            sin, cos = lanes.sin_cos(lanes.load(x, k))
-            lanes.store(out[0], k, sin)
-            lanes.store(out[1], k, cos)
-            lanes.store(out[2], k, lanes.exp(lanes.load(x, k)))
-
-    x, out = np.linspace(-19, 19, 1600, dtype=single), np.zeros((3, 1600), single)
-    apply(x, out)
+def test_the_polynomials_match_numpy():
+    apply = numba.njit(lambda x: (*polynomials.sin_cos(x), polynomials.exp(x)))
+    x = np.linspace(-19, 19, 1600, dtype=single)
+    out = np.array([apply(each) for each in x]).T
     exact = x.astype(float)
     np.testing.assert_allclose(out[:2], [np.sin(2 * np.pi * exact), np.cos(2 * np.pi * exact)], atol=2e-5)
-    np.testing.assert_allclose(out[2], np.exp(exact), rtol=3e-6)
+    np.testing.assert_allclose(out[2], np.exp(exact), rtol=1e-5)
+    assert [apply(single(each))[2] for each in (-1e9, 1e9)] == pytest.approx(np.exp([-20, 20]), rel=1e-5)
 
 
 def test_interpolation_loss_matches_numpy_and_finite_differences():
@@ -42,7 +36,7 @@ def test_interpolation_loss_matches_numpy_and_finite_differences():
 
     gradient = np.zeros(96, single)
     arrays = [each.astype(single) for each in (weights, time, target, used, prior)]
-    value = numba.njit(lambda *all: sinusoid_kernel.loss(*all))(*arrays, gradient)
+    value = numba.njit(lambda *all: sinusoid_kernel.loss(*all))(*arrays, gradient, np.zeros((2, 32), single))
     assert value == pytest.approx(plain(weights), rel=1e-5)
     np.testing.assert_allclose(gradient, differences(plain, weights), atol=2e-4)
 
@@ -78,7 +72,7 @@ call_process_loss = numba.njit(lambda *all: process_kernel.loss(*all))
 @pytest.mark.parametrize("activation", range(3))
 def test_process_loss_matches_numpy_and_finite_differences(activation):
     plain, weights, arrays = process_problem(activation)
-    gradient, scratch = np.zeros(16, single), np.zeros((9, 32), single)
+    gradient, scratch = np.zeros(16, single), np.zeros((10, 32), single)
     value = call_process_loss(weights.astype(single), *arrays, 4, activation, 0.2, gradient, scratch)
     assert value == pytest.approx(plain(weights), rel=1e-5)
     np.testing.assert_allclose(gradient, differences(plain, weights), atol=1e-3)

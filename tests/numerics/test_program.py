@@ -34,7 +34,7 @@ def test_many_points_and_draws_are_each_as_if_alone():
     same_in_all_draws = builder.apply(Op.TANH, builder.apply(Op.MULTIPLY, 0, 1))
     weighted = builder.apply(Op.EXP, builder.dot([same_in_all_draws, 1]))
     program = builder.finish([builder.apply(Op.ADD, weighted, builder.parameter()), same_in_all_draws, 0])
-    draws, points = rng.normal(size=(3, 3)), rng.normal(size=(300, 2))
+    draws, points = rng.normal(size=(130, 3)), rng.normal(size=(3, 2))
 
     def plain(given):
         x, y, a, b, c = given
@@ -42,7 +42,7 @@ def test_many_points_and_draws_are_each_as_if_alone():
 
     growth = Growth(program, draws)
     (rates, by_parameter), effects = growth.by_parameter(points), growth.effects(points)
-    for draw, point in ((0, 0), (1, 127), (2, 128), (2, 299)):
+    for draw, point in ((0, 0), (63, 1), (64, 2), (129, 2)):
         given = np.append(points[point], draws[draw])
         slopes = np.hstack([effects[draw, point], by_parameter[draw, point]])
         np.testing.assert_allclose(rates[draw, point], plain(given), rtol=1e-13)

@@ -1,5 +1,6 @@
 """Step two: each target's growth as a network of the interpolated densities."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,6 @@ from bngm_core.data.growth import Growth
 from bngm_core.methods.bngm import process_kernel
 from bngm_core.methods.bngm.options import ACTIVATIONS
 from bngm_core.numerics.arrays import Array, rounded, spread, writable
-from bngm_core.numerics.lanes import padded
 from bngm_core.numerics.program import Builder, Op
 
 NON_LINEAR_UNITS = 10
@@ -18,6 +18,11 @@ NON_LINEAR_UNITS = 10
 ITERATIONS = 200
 # Zero is a saddle: from the published 0.001, the iterations go on escaping it and the chosen scale varies by seed.
 START_SD = 0.1
+
+
+def padded(count: int) -> int:
+    """The next multiple of 32. A vectorised loop takes so many numbers at once, and any that are left over singly."""
+    return math.ceil(count / 32) * 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class Regression:
 
     @cached_property
     def standard(self) -> Array:
-        """Rows of ones, of each source and last of the rate, padded with zeros to whole lanes."""
+        """Rows of ones, of each source and last of the rate, padded with zeros."""
         both = rounded((np.column_stack([self.states, self.rates]) - self.scales[0]) / self.scales[1])
         rows = np.zeros((len(self.sources) + 2, padded(len(both))), np.float32)
         rows[0, : len(both)], rows[1:, : len(both)] = 1.0, both.T[[*self.sources, -1]]
