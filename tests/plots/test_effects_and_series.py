@@ -53,7 +53,7 @@ def test_effects_are_ranked_by_size_and_lie_where_the_axis_says():
 def test_effects_that_are_cut_or_left_out_are_owned_up_to():
     result = food_web(40)
     drawing = ranked_effects(result.fit, ONE_COLUMN)
-    assert f"largest {len(heads(drawing))} of {result.table['supported'].sum()} supported" in drawing.caption
+    assert f"first {len(heads(drawing))} of {result.table['supported'].sum()} links" in drawing.caption
     vague = made_up("AB", {("A", "B"): 0.3})
     vague.table.loc[0, "standardised_upper"] = 50
     assert "beyond the axis" in ranked_effects(vague.fit, ONE_COLUMN).caption

@@ -15,7 +15,7 @@ from bngm_core.plots.paper.network.web import View
 from bngm_core.runtime.errors import InputError, Note
 from tests.plots import measuring
 from tests.plots.measuring import along, bounds, heads, inside, labels, nodes, overlap, shafts, texts
-from tests.plots.webs import food_web, made_up
+from tests.plots.webs import food_web, graded, made_up
 
 CHAIN = {("Alga", "Flea"): 0.8, ("Flea", "Alga"): -0.4, ("Flea", "Fish"): 0.6, ("Fish", "Flea"): -0.2}
 LEVELS = (("Alga", 1), ("Flea", 2), ("Fish", 3))
@@ -162,6 +162,34 @@ def test_the_links_of_a_fit_that_fell_back_are_called_untested():
     drawing = drawn(result)
     assert len(shafts(drawing)) == 4 and all(line.dashes for line in shafts(drawing).values())
     assert "untested" in texts(drawing) and "untested" in drawing.caption and "upported" not in drawing.caption
+
+
+def test_each_link_has_the_sign_size_and_letter_of_its_verdict():
+    drawing = drawn(graded(), ONE_COLUMN)
+    lines = shafts(drawing)
+    assert set(lines) == {"Alga → Flea", "Flea → Fish", "Flea → Alga", "Snail → Alga"}
+    assert lines["Flea → Alga"].ink is lines["Snail → Alga"].ink is Ink.NEGATIVE  # though both estimates are positive
+    assert lines["Flea → Alga"].width / lines["Alga → Flea"].width == pytest.approx(0.6 / 0.8)
+    assert [name for name, line in lines.items() if line.dashes] == ["Flea → Alga"]
+    letters = {
+        name: label.text
+        for name, line in lines.items()
+        for label in labels(drawing)
+        if len(label.text) == 1 and abs(label.place - line.points[0]) < 5
+    }
+    assert letters == {"Flea → Fish": "E", "Snail → Alga": "E", "Flea → Alga": "?"}
+    assert "Fish → Alga" not in shafts(drawn(graded(), weak=True))  # it is small, and not open
+
+
+def test_the_letters_of_a_large_web_hide_nothing():
+    result = food_web(12)
+    result.table["evidence"] = result.table["evidence"].replace("supported", "experiment")
+    assert_nothing_hidden(drawn(result))
+
+
+def test_a_few_nodes_keep_together_on_a_wide_page():
+    drawing = drawn(made_up("ABCDEF", {("A", "B"): 0.5, ("C", "D"): -0.4}))
+    assert np.ptp(np.concatenate([shape.points.real for shape in nodes(drawing).values()])) < drawing.width / 4
 
 
 def test_the_caption_says_what_the_picture_cannot():

@@ -45,8 +45,23 @@ def made_up(species, effects, drivers=(), clock=None, labels=None, **fields):
         table.assign(
             standardised_effect=value, standardised_lower=value - 0.05, standardised_upper=value + 0.05,
             contribution_share=abs(value), supported=[pair in effects for pair in pairs],
+            evidence=["supported" if pair in effects else "open" for pair in pairs], direction=np.sign(value), rival="",
+            effect_without_rival=np.nan,
         ),
     )  # fmt: skip
+
+
+def graded():
+    """One link with each verdict. The estimates of the ambiguous link and of one experiment have the other sign."""
+    result = made_up(["Alga", "Flea", "Fish", "Snail"], {("Alga", "Flea"): 0.8, ("Flea", "Fish"): 0.4})
+    table = result.table.set_index(["source", "target"])
+    columns = ["evidence", "supported", "direction", "rival", "effect_without_rival"]
+    table.loc[("Flea", "Alga"), columns] = ["ambiguous", False, -1, "weather", -0.6]
+    table.loc[("Snail", "Alga"), columns] = ["experiment", True, -1, "", np.nan]
+    table.loc[("Flea", "Fish"), "evidence"] = "experiment"
+    table.loc[("Fish", "Alga"), "evidence"] = "small"
+    result.table = table.reset_index().assign(lower=-1.0, mean_effect=0.1)
+    return result
 
 
 def food_web(count, seed=0):

@@ -8,6 +8,7 @@ from bngm_core.data.fit import Fit
 from bngm_core.plots.charts.style import add_band, cell, label_time, of_run, panels, text
 from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import PALETTE
+from bngm_core.plots.runs import present_in
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.confounders import confounder_name
 
@@ -19,8 +20,9 @@ def confounders_figure(fit: Fit, targets: Sequence[str], replicate: str | None =
     """A panel for each target and each confounder that matters to it. None if there is no such confounder."""
     causes = fit.table("causes")
     curves = of_run(fit.table("hidden"), replicate)
+    held = set(targets) & set(present_in(fit.series, targets, replicate))
     names = list(causes["cause"].unique())
-    drawn = causes[causes["target"].isin(targets) & (causes["probability"] > 0.5) & (causes["share"] >= LEAST_SHARE)]
+    drawn = causes[causes["target"].isin(held) & (causes["probability"] > 0.5) & (causes["share"] >= LEAST_SHARE)]
     if drawn.empty:
         return None
     columns = min(len(drawn), 2 if len(drawn) == 4 else 3)

@@ -38,7 +38,7 @@ def series_figure(series: Series, names: Sequence[str], log: bool = False, heigh
             )  # fmt: skip
         if log and name in series.species:
             figure.update_yaxes(type="log", **cell(k, columns))
-    return label_time(shade_events(figure, series, len(names)), series, len(names), columns)
+    return label_time(shade_events(figure, series, range(len(names))), series, len(names), columns)
 
 
 def phase_figure(series: Series, names: Sequence[str], log: bool = False) -> go.Figure:

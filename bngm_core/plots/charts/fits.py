@@ -1,21 +1,38 @@
 """Figures of how well a fit follows the data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from bngm_core.analysis.counting import dispersions
 from bngm_core.analysis.quality import residual_table, trajectory
 from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import add_band, add_dots, cell, colour, label_time, of_run, panels, rate_title, text
 from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import NEGATIVE, NEUTRAL, POSITIVE
+from bngm_core.plots.runs import present_in
+
+
+def series_panels(
+    series: Series, observed: pd.DataFrame, names: Sequence[str], replicate: str | None, most_columns: int,
+    add_curves: Callable[[go.Figure, str, dict[str, int]], None], height: int = 190,
+) -> go.Figure:  # fmt: skip
+    """A panel for each variable that a run holds, with its observations, and whatever `add_curves` draws in it."""
+    names, observed = present_in(series, names, replicate), of_run(observed, replicate)
+    columns = min(len(names), most_columns)
+    figure = panels([text(name, 40) for name in names], columns, height)
+    for k, name in enumerate(names):
+        add_curves(figure, name, cell(k, columns))
+        add_dots(figure, observed[observed["variable"] == name], "observed", "observed", cell(k, columns))
+    return label_time(shaded(figure, series, replicate, range(len(names))), series, len(names), columns)
 
 
 def interpolation_figure(fit: Fit, names: Sequence[str], replicate: str | None = None) -> go.Figure:
     """For each variable, its interpolated state over the observations, and its dynamics."""
-    series = fit.series
+    series, names = fit.series, present_in(fit.series, names, replicate)
     curves = of_run(fit.table("interpolation"), replicate)
     seen = of_run(trajectory(fit), replicate)
     rates = {name: rate_title(series, name).capitalize() for name in names}
@@ -34,7 +51,7 @@ def interpolation_figure(fit: Fit, names: Sequence[str], replicate: str | None =
 
 def residual_figure(fit: Fit, names: Sequence[str], replicate: str | None = None) -> go.Figure:
     """Residuals through time, and their distribution."""
-    table = of_run(residual_table(fit), replicate)
+    table, names = of_run(residual_table(fit), replicate), present_in(fit.series, names, replicate)
     of_species = "log(observed / fitted)" if dispersions(fit) is None else "quantile residual"
     figure = panels([title for name in names for title in (text(name), "")], 2, 190, column_widths=[3, 1])
     for k, name in enumerate(names):

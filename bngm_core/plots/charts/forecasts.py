@@ -11,9 +11,10 @@ from bngm_core.analysis.simulation import leaves_data
 from bngm_core.analysis.surfaces import ranges_widely
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.plots.charts.style import add_band, add_dots, cell, label_time, mark_cut, of_run, panels, text
-from bngm_core.plots.charts.treatments import shaded
+from bngm_core.plots.charts.fits import series_panels
+from bngm_core.plots.charts.style import add_band, mark_cut, of_run, panels, text
 from bngm_core.plots.palette import NEGATIVE, NEUTRAL, PALETTE, POSITIVE, PURPLE
+from bngm_core.plots.runs import present_in
 
 
 def forecast_figure(
@@ -24,45 +25,32 @@ def forecast_figure(
 
     `log` puts every species on a log axis. One that blooms is on it always, or its band would flatten its data.
     """
-    series, columns = fit.series, 1 if len(names) <= 3 else 2
+    series, names = fit.series, present_in(fit.series, names, replicate)
     past = of_run(trajectory(fit), replicate)
     ahead = series.clock.to_model(next(iter(runs.values()))["time"])
     recent = ahead[0] - max(4 * np.ptp(ahead), 60 * series.step)  # a long past would squeeze the forecast
     past = past[series.clock.to_model(past["time"]) >= recent]
-    figure = panels([text(name) for name in names], columns, 230)
-    for k, name in enumerate(names):
-        place, seen = cell(k, columns), past[past["variable"] == name]
-        add_band(figure, seen, NEUTRAL, "fitted", place, columns=["mean"], legend=k == 0)
-        add_dots(figure, seen, "observed", "observed", place)
+
+    def add_runs(figure: go.Figure, name: str, place: dict[str, int]) -> None:
+        seen, legend = past[past["variable"] == name], name == names[0]
+        add_band(figure, seen, NEUTRAL, "fitted", place, columns=["mean"], legend=legend)
         for (title, run), shade in zip(runs.items(), (POSITIVE, NEGATIVE), strict=False):
             own, left = run[run["variable"] == name], leaves_data(run)
-            add_band(
-                figure,
-                own if left is None else own[own["time"] <= left],
-                shade,
-                f"{title} (median)",
-                place,
-                legend=k == 0,
-            )
+            within = own if left is None else own[own["time"] <= left]
+            add_band(figure, within, shade, f"{title} (median)", place, legend=legend)
             if left is not None:
-                add_band(
-                    figure,
-                    own[own["time"] >= left],
-                    shade,
-                    f"{title}, beyond the data's range",
-                    place,
-                    legend=k == 0,
-                    dash="dot",
-                )
+                beyond = own[own["time"] >= left]
+                add_band(figure, beyond, shade, f"{title}, beyond the data's range", place, legend=legend, dash="dot")
         if lstm is not None:
-            add_band(figure, lstm[lstm["variable"] == name], PURPLE, "LSTM", place, columns=["mean"], legend=k == 0)
+            add_band(figure, lstm[lstm["variable"] == name], PURPLE, "LSTM", place, columns=["mean"], legend=legend)
         if name in series.species:
             ahead_of = pd.concat(run[run["variable"] == name] for run in runs.values())
             _bound_axis(figure, series, name, seen, ahead_of, log or ranges_widely(series, name), place)
-    shaded(figure, series, replicate, range(len(names)))
+
+    figure = series_panels(series, past, names, replicate, 1 if len(names) <= 3 else 2, add_runs, 230)
     if series.events and recent > series.time.min():  # their bands would bring the whole past back
         figure.update_xaxes(range=pd.Series(series.clock.to_file(np.array([recent, ahead[-1]]))).tolist())
-    return label_time(figure, series, len(names), columns)
+    return figure
 
 
 def _bound_axis(

@@ -18,17 +18,31 @@ from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import add_band, add_dots, cell, colour, framed, label_time, of_run, panels, text
 from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import CELL_TEXT, DIVERGING, SEQUENTIAL
+from bngm_core.plots.paper.links import LETTERS, Evidence, judged_effects
+from bngm_core.plots.runs import run_of
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import lacks_test
+from bngm_core.text.confounders import confounder_name
 
 MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
+MARKS = {evidence.name.lower(): letter for evidence, letter in LETTERS.items()}  # by the column `evidence`
+
+
+def _marked(links: pd.DataFrame) -> pd.Series:
+    return links["supported"] | (links["evidence"] == "ambiguous")
+
+
+def with_verdict(fit: Fit, target: str, source: str) -> str:
+    """A source's name, with a verdict that the fitted curves alone would not suggest."""
+    evidence = interactions(fit).set_index(["target", "source"])["evidence"][target, source]
+    return text(source, 30) + (f" ({Evidence[evidence.upper()].value})" if evidence in MARKS else "")
 
 
 def leading_sources(fit: Fit, target: str) -> list[str]:
-    """Every supported source, and those with the largest shares up to five in all, in the order of the variables."""
-    links = interactions(fit)
-    links = links[links["target"] == target].sort_values(["supported", "contribution_share"], ascending=False)
-    return list(links[: max(5, links["supported"].sum())].sort_index()["source"])
+    """Every supported or ambiguous source, and those with the largest shares up to five in all, in their own order."""
+    links = interactions(fit).assign(marked=_marked)
+    links = links[links["target"] == target].sort_values(["marked", "contribution_share"], ascending=False)
+    return list(links[: max(5, links["marked"].sum())].sort_index()["source"])
 
 
 def fitted_values(fit: Fit, name: str, replicate: str | None) -> pd.Series:
@@ -39,7 +53,7 @@ def fitted_values(fit: Fit, name: str, replicate: str | None) -> pd.Series:
 def while_present(fit: Fit, table: pd.DataFrame, source: str, replicate: str | None) -> pd.DataFrame:
     """One source's rows of a run's effects or contributions, blank where it or the target is absent."""
     series, own = fit.series, table[table["source"] == source].copy()
-    rows = series.runs[series.replicates.index(replicate) if replicate else 0]
+    rows = series.runs[run_of(series, replicate)]
     both = series.present[rows][:, [series.variables.index(name) for name in (own["target"].iloc[0], source)]]
     own.loc[~both.all(axis=1), ["mean", "lower", "upper"]] = np.nan
     return own
@@ -84,7 +98,7 @@ def target_figure(
     add_dots(figure, growth, "smoothed", "of the smoothed series", cell(0, 3))
     add_band(figure, growth, colour(series, target), "fitted growth", cell(0, 3))
     for source in sources:
-        label, shade = text(source, 30), colour(series, source)
+        label, shade = with_verdict(fit, target, source), colour(series, source)
         source_sd = _source_sd(fit, source, replicate)
         own = scaled(while_present(fit, effects, source, replicate), source_sd)
         add_band(figure, own, shade, label, cell(1, 3), legend=True)
@@ -150,8 +164,14 @@ def _hover(link: Any, unit: str, untested: bool) -> str:
         return f"{name}untested; first estimate {link.standardised_effect:+.2f}"
     ends = f"{link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
     size = f"standardised {link.standardised_effect:+.2f} ({ends})"
+    verdict = Evidence[link.evidence.upper()].value
+    if link.evidence == "ambiguous":
+        other = f"standardised {link.effect_without_rival:+.2f} if nothing unrecorded is at work"
+        return f"{name}{other}<br>{size} with {confounder_name(link.rival)}<br>{verdict}"
+    if link.evidence == "experiment":
+        return f"{name}{'raises' if link.direction > 0 else 'lowers'} growth, {verdict}<br>in the growth model, {size}"
     if not link.supported:
-        return f"{name}{size}<br>too little evidence"
+        return f"{name}{size}<br>{verdict}"
     return (
         f"{name}{size}<br>{link.mean_effect:+.3g} per {unit}, per unit of {text(link.source)}<br>"
         f"{link.contribution_share:.0%} of contributions<br>supported"
@@ -164,15 +184,21 @@ def _hover(link: Any, unit: str, untested: bool) -> str:
 def about_matrix(series: Series) -> str:
     if len(series.variables) <= MOST_PRINTED:
         gaps = "" if series.met.all() else " A pair that was never together is not tested (n.t.)."
-        return f"A star marks a link that was tested and is supported.{gaps}"
+        return (
+            "A star marks a link that was tested and is supported, and E one shown by experiment. A question mark is "
+            f"on an ambiguous link, whose effect is the one that it has if nothing unrecorded is at work.{gaps}"
+        )
     gaps = "" if series.met.all() else " Pairs that were never together are not tested, and have no cell."
-    return f"Linked species are side by side, and only supported links are coloured, if the links were tested.{gaps}"
+    return (
+        "Linked species are side by side. If the links were tested, only those that are supported or ambiguous are "
+        f"coloured. E marks one shown by experiment, and a question mark an ambiguous one.{gaps}"
+    )
 
 
 def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Figure:
     """Standardised effects or shares. `around` keeps one variable and those with which it has a supported link.
 
-    Where the cells are too small for numbers and stars, only the supported links are coloured.
+    Where the cells are too small for numbers and stars, only the supported and ambiguous links are coloured.
     """
     series, links = fit.series, interactions(fit)
     rows = list(series.targets) if len(series.targets) <= MOST_PRINTED else linked_order(series, links)
@@ -187,16 +213,22 @@ def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Fi
         values = links["contribution_share"]
         scale = Scale("share", 1, False, ".0%")
     else:
-        values = links["standardised_effect"]
+        values = judged_effects(links)
         scale = Scale("standardised effect", max(values.abs().max(), 0.1))
     labels = [f"{value:.0%}" if shares else f"{round(value, 2) + 0:.2f}" for value in values]
-    untested = lacks_test(fit)
-    starred = links["supported"] & (not untested)
-    labels = [f"<b>{label}*</b>" if star else label for label, star in zip(labels, starred, strict=True)]
-    if len(columns) > MOST_PRINTED and not untested:
-        values = values.where(links["supported"], 0.0)
+    untested, marks = lacks_test(fit), links["evidence"].map(MARKS).fillna("")
+    if not shares:  # where the growth model gives an experiment's effect no size, its sign is all there is to show
+        signs = np.where(links["direction"] > 0, "+", "−")
+        labels = np.where((links["evidence"] == "experiment") & (values == 0), signs, labels).tolist()
+    if len(columns) > MOST_PRINTED:
+        labels = marks.tolist()
+        values = values.where(_marked(links) | untested, 0.0)
+    elif not untested:
+        marks = (" " + marks).where(marks != "", links["supported"].map({True: "*", False: ""}))
+        pairs = zip(labels, marks, links["supported"], strict=True)
+        labels = [f"<b>{label}{mark}</b>" if firm else f"{label}{mark}" for label, mark, firm in pairs]
     met = links["lower"].notna()
     values = values.where(met, 0.0 if len(columns) <= MOST_PRINTED else np.nan)  # a label needs its light cell
-    labels = [label if tested else "n.t." for label, tested in zip(labels, met, strict=True)]
+    labels = np.where(met | (len(columns) > MOST_PRINTED), labels, "n.t.").tolist()
     hover = [_hover(link, text(series.time_unit), untested) for link in links.itertuples()]
-    return matrix_figure(rows, columns, values, labels, hover, scale)
+    return matrix_figure(rows, columns, values, labels, hover, scale).update_traces(texttemplate="%{text}")

@@ -8,7 +8,7 @@ from bngm_core.analysis.low_and_high import low_and_high, together, typical_resp
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.plots.charts.dynamics import add_rug
-from bngm_core.plots.charts.interactions import fitted_values, scaled, while_present
+from bngm_core.plots.charts.interactions import fitted_values, scaled, while_present, with_verdict
 from bngm_core.plots.charts.style import add_band, cell, of_run, panels, rate_title, text
 from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import NEUTRAL, POSITIVE
@@ -23,7 +23,9 @@ def link_figure(fit: Fit, target: str, source: str, replicate: str | None = None
     unit = text(fit.series.time_unit)
     name = text(source, 30)
     replicate = replicate or next(iter(runs_holding(series, [target, source])), None)
-    figure = panels([f"Response to {name}", "Effect through time", "Contribution through time"], 3, 260)
+    figure = panels(
+        [f"Response to {with_verdict(fit, target, source)}", "Effect through time", "Contribution through time"], 3, 260
+    )
     curve = typical_response(fit, target, source)
     log = ranges_widely(series, source)
     add_band(figure, curve, POSITIVE, name, cell(0, 3), x="value")

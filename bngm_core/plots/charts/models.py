@@ -10,26 +10,25 @@ from bngm_core.analysis.quality import trajectory
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.dynamics import curves_figure
+from bngm_core.plots.charts.fits import series_panels
 from bngm_core.plots.charts.interactions import Scale, matrix_figure
-from bngm_core.plots.charts.style import add_band, add_dots, cell, colour, label_time, of_run, panels, text
-from bngm_core.plots.charts.treatments import shaded
+from bngm_core.plots.charts.style import add_band, cell, colour, of_run, panels, text
 from bngm_core.plots.palette import NEGATIVE, NEUTRAL, PALETTE, POSITIVE
 
 
 def segment_figure(fit: Fit, names: Sequence[str], replicate: str | None) -> go.Figure:
     """Segments take turns in colour, so that the jumps between them show."""
     pieces = of_run(fit.table("segments"), replicate)
-    seen = of_run(trajectory(fit), replicate)
-    figure = panels([text(name) for name in names], 1, 190)
-    for k, name in enumerate(names):
+
+    def add_segments(figure: go.Figure, name: str, place: dict[str, int]) -> None:
         own = pieces[pieces["variable"] == name]
         for parity, shade in enumerate((POSITIVE, PALETTE[1])):
             shown = own["mean"].where(own["segment"] % 2 != parity)
             figure.add_scatter(
-                x=own["time"], y=shown, mode="lines", line_color=shade, name="fitted", showlegend=False, **cell(k, 1)
+                x=own["time"], y=shown, mode="lines", line_color=shade, name="fitted", showlegend=False, **place
             )
-        add_dots(figure, seen[seen["variable"] == name], "observed", "observed", cell(k, 1))
-    return label_time(shaded(figure, fit.series, replicate, range(len(names))), fit.series, len(names), 1)
+
+    return series_panels(fit.series, trajectory(fit), names, replicate, 1, add_segments)
 
 
 def loss_figure(fit: Fit) -> go.Figure:
@@ -53,13 +52,11 @@ def neural_figure(fit: Fit) -> go.Figure:
 
 
 def smoothing_figure(series: Series, table: pd.DataFrame, names: Sequence[str], replicate: str | None) -> go.Figure:
-    table, columns = of_run(table, replicate), min(len(names), 3)
-    figure = panels([text(name, 40) for name in names], columns, 190)
-    for k, name in enumerate(names):
-        own = table[table["variable"] == name].dropna()
-        add_band(figure, own, colour(series, name), "smoothed", cell(k, columns), columns=["mean"])
-        add_dots(figure, own, "observed", "observed", cell(k, columns))
-    return label_time(shaded(figure, series, replicate, range(len(names))), series, len(names), columns)
+    def add_curve(figure: go.Figure, name: str, place: dict[str, int]) -> None:
+        own = of_run(table, replicate).query("variable == @name").dropna()
+        add_band(figure, own, colour(series, name), "smoothed", place, columns=["mean"])
+
+    return series_panels(series, table, names, replicate, 3, add_curve)
 
 
 def _add_histogram(

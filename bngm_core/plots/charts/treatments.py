@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import text
 from bngm_core.plots.palette import PALETTE, faint
+from bngm_core.plots.runs import run_of
 
 MOST_BANDS = 40
 
@@ -18,10 +19,11 @@ def _in_runs(series: Series, runs: set[int | None]) -> str:
     return f" in {', '.join(names)}" if len(names) <= 3 else f" in {len(names)} runs"
 
 
-def shade_events(figure: go.Figure, series: Series, count: int, run: int | None = None) -> go.Figure:
-    """A band for each treatment behind the first `count` panels, named in the legend: those of one run, or of any."""
+def shade_events(figure: go.Figure, series: Series, panels: Iterable[int], run: int | None = None) -> go.Figure:
+    """A band for each treatment of one run, or of any, behind those panels (counted from 0), named in the legend."""
     names = list(dict.fromkeys(event.name for event in series.events))
     events = [event for event in series.events if run is None or event.run in (None, run)]
+    axes = [k + 1 if k else "" for k in panels]
     bands, first, last = list[dict[str, Any]](), series.time.min(), series.time.max()
     for name, start, end in list(dict.fromkeys((event.name, event.start, event.end) for event in events))[:MOST_BANDS]:
         runs = {event.run for event in events if (event.name, event.start, event.end) == (name, start, end)}
@@ -31,26 +33,13 @@ def shade_events(figure: go.Figure, series: Series, count: int, run: int | None 
         # From the far end of the palette, as the runs and species start at its near one.
         shade = faint(PALETTE[-1 - names.index(name) % len(PALETTE)], 0.22)
         title = text(name, 30) + some
-        for axis in ("", *range(2, count + 1)):
-            band = {"type": "rect", "xref": f"x{axis}", "yref": f"y{axis} domain", "y0": 0, "y1": 1, "layer": "below"}
+        look = {"type": "rect", "layer": "below", "fillcolor": shade, "line_width": 0}
+        for axis in axes:
+            place = {"xref": f"x{axis}", "yref": f"y{axis} domain", "y0": 0, "y1": 1}
             new = all(each["name"] != title for each in bands)
-            bands.append(
-                band
-                | edges
-                | {"fillcolor": shade, "line_width": 0, "name": title, "legendgroup": title, "showlegend": new}
-            )
+            bands.append(look | place | edges | {"name": title, "legendgroup": title, "showlegend": new})
     return figure.update_layout(shapes=[*figure.layout.shapes, *bands], showlegend=True) if bands else figure
 
 
 def shaded(figure: go.Figure, series: Series, replicate: str | None, panels: Iterable[int]) -> go.Figure:
-    """The run's treatments, in those panels (counted from 0) that have time along them."""
-    if not series.events:
-        return figure
-    axes = {f"x{k + 1}" if k else "x": k for k in panels}
-    run = series.replicates.index(replicate) if replicate in series.replicates else 0
-    bands = shade_events(go.Figure(), series, max(axes.values()) + 1, run).layout.shapes
-    named: set[str] = set()
-    for band in (each for each in bands if each.xref in axes):
-        figure.add_shape(band.update(showlegend=band.name not in named))
-        named.add(band.name)
-    return figure.update_layout(showlegend=True)
+    return shade_events(figure, series, panels, run_of(series, replicate))

@@ -24,9 +24,26 @@ def provenance(fit: Fit) -> list[str]:
     return [f"Estimates are from {name}.", *guessed]
 
 
+def _letters(links: Sequence[Link]) -> list[str]:
+    """What the letters mean."""
+    sentences = []
+    if any(link.evidence is Evidence.EXPERIMENT for link in links):
+        sentences.append(
+            "E marks a link shown by experiment: its sign is from replicated cultures with and without the source, and "
+            "its size from the growth model."
+        )
+    if rivals := dict.fromkeys(link.rival for link in links if link.evidence is Evidence.AMBIGUOUS):
+        causes = " or ".join(map(confounder_name, rivals))
+        sentences.append(
+            f"A question mark is on an ambiguous link: it would be supported, but {causes} explains the data as well. "
+            "Its sign and size are those that it has if no such thing is at work."
+        )
+    return sentences
+
+
 def cautions(fit: Fit, links: Sequence[Link]) -> list[str]:
     """What a reader who sees only the figure must know of the fit."""
-    sentences = provenance(fit)
+    sentences = [*_letters(links), *provenance(fit)]
     if any(link.evidence is Evidence.UNTESTED for link in links):
         sentences.append(
             f"The links are untested: they are those that make up over {SHARE_RULE:.0%} of their target's "
@@ -37,9 +54,9 @@ def cautions(fit: Fit, links: Sequence[Link]) -> list[str]:
         sentences.append("Other networks may fit these data about as well.")
     if fit.method == "mechanistic":
         sentences.append("Only the links written into the model were possible.")
-    elif imposed := sum(link.imposed for link in links if link.evidence is not Evidence.WEAK):
+    elif imposed := sum(link.imposed for link in links if link.evidence.has_sign):
         sentences.append(f"The sign of {counted(imposed, 'link')} was imposed, not discovered.")
     if found := confounders_found(fit.all_notes):
         causes = listing(map(confounder_name, found), quote=False)
-        sentences.append(f"The fit also found effects of {causes}, which are not shown.")
+        sentences.append(f"The model also allowed for {causes}, whose effects are not shown.")
     return sentences

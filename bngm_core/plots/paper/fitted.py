@@ -28,6 +28,7 @@ from bngm_core.plots.paper.drawing import (
 )
 from bngm_core.plots.paper.lettering import Names, name_of, printable, text_width
 from bngm_core.plots.paper.parts import SAMPLE, SMALL, Key, TextBlock, legend, tick_labels, tick_width
+from bngm_core.plots.runs import present_in, run_of
 from bngm_core.runtime.errors import listing, match
 
 PANEL = 115.0  # the least width of a panel with its ticks
@@ -50,10 +51,6 @@ class Panel:
     @property
     def zeros(self) -> Array:
         return (self.seen <= 0) & self.species
-
-    @property
-    def absent(self) -> bool:
-        return self.species and not (self.mean > 0).any()
 
 
 def _capacity(page: Page) -> int:
@@ -84,7 +81,7 @@ def fitted_series(
     """Without `targets`, the first sheet. Without `replicate`, the first."""
     series = fit.series
     targets = [match(name, series.targets, "targets", "species") for name in targets or sheets(series, page)[0]]
-    run = series.replicates.index(match(replicate, series.replicates, "replicate", "replicate")) if replicate else 0
+    run, targets = run_of(series, replicate), present_in(series, targets, replicate)
     asked, targets = len(targets), targets[: _capacity(page)]
     time = series.time[series.runs[run]]
     curves = _curves(fit, targets, run)
@@ -177,8 +174,6 @@ def _panel(curve: Panel, x: Array, axis: Axis, size: complex) -> list[Mark]:
     """With its top left corner at 0."""
     foot = 1j * size.imag
     marks: list[Mark] = [Line(segment(foot, size))]
-    if curve.absent:
-        return [*marks, Label("absent", size / 2, SMALL, "center", ink=Ink.GREY)]
     height = size.imag - (ZEROS + 3) * curve.zeros.any()
 
     def y_of(values: Array) -> Array:
@@ -217,7 +212,7 @@ def _time_ticks(times: Axis, size: complex, labelled: bool, overhang: float) -> 
 def _keys(curves: Sequence[Panel], events: Sequence[str], names: Names, asked: int) -> list[list[Key]]:
     fit: list[Mark] = [Shape(rectangle(0, -3, SAMPLE, 3), Ink.BAND), Line(segment(0, SAMPLE), Ink.POSITIVE, 0.9)]
     keys = [Key("observed", [Dots(np.array([SAMPLE - 4 + 0j]), 1.5)]), Key("fitted, with 90% interval", fit)]
-    if any(curve.zeros.any() and not curve.absent for curve in curves):
+    if any(curve.zeros.any() for curve in curves):
         keys.append(Key("none found", [_zero(SAMPLE - 4)]))
     for number, name in enumerate(events):
         keys.append(Key(name_of(name, names).text, _event_marks(number, len(events), 0, SAMPLE, -4, 4)))
@@ -231,12 +226,15 @@ def _caption(series: Series, run: int, curves: Sequence[Panel], events: Sequence
     sentences = ["Observations (dots) and the fitted trajectory (line) with its 90% interval (band)."]
     if any(curve.species for curve in curves):
         sentences.append("Species are on logarithmic axes, each with its own range.")
-    if any(curve.zeros.any() and not curve.absent for curve in curves):
+    if any(curve.zeros.any() for curve in curves):
         sentences.append("Samples in which none was found are strokes at 0, below the break in the axis.")
     if events:
         sentences.append(f"Shading marks the times of {listing(events, len(events), quote=False)}.")
     if series.replicates:
         sentences.append(f"Replicate {printable(series.replicates[run])}, of {len(series.replicates)}.")
-    if len(curves) < len(series.targets):
-        sentences.append(f"{len(curves)} of the {len(series.targets)} fitted series are shown.")
+    held = present_in(series, series.targets, series.replicates[run] if series.replicates else None)
+    if absent := [name for name in series.targets if name not in held]:
+        sentences.append(f"It lacks {listing(absent, quote=False)}.")
+    if len(curves) < len(held):
+        sentences.append(f"{len(curves)} of the {len(held)} fitted series are shown.")
     return " ".join(sentences)

@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum
 
+import pandas as pd
+
 from bngm_core.analysis.effects import SHARE_RULE, interactions
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.plots.palette import Ink
 from bngm_core.plots.paper.lettering import Names, name_of
+from bngm_core.text.confounders import confounder_name
 
 
 class Role(Enum):
@@ -26,11 +29,26 @@ class Effect(Enum):
 
 
 class Evidence(Enum):
+    """From the firmest down. The names are those of the column `evidence`, with one for links that had no test."""
+
+    EXPERIMENT = "shown by experiment"
     SUPPORTED = "supported"
     UNTESTED = "untested"
-    WEAK = "too little evidence"
+    AMBIGUOUS = "ambiguous"
+    OPEN = "too little evidence"
+    SMALL = "small or absent"
+
+    @property
+    def rank(self) -> int:
+        return list(Evidence).index(self)
+
+    @property
+    def has_sign(self) -> bool:
+        return self not in (Evidence.OPEN, Evidence.SMALL)
 
 
+# The letter that marks a verdict in every figure.
+LETTERS = {Evidence.EXPERIMENT: "E", Evidence.AMBIGUOUS: "?"}
 INKS = {
     Effect.POSITIVE: Ink.POSITIVE,
     Effect.NEGATIVE: Ink.NEGATIVE,
@@ -45,20 +63,36 @@ class Link:
     target: str
     effect: Effect
     evidence: Evidence = Evidence.SUPPORTED
-    value: float = 1.0  # the standardised effect
+    strength: float = 1.0  # the size of the standardised effect that the verdict is about
+    value: float = 1.0  # the fit's own standardised effect, with any rival at work
     lower: float = math.nan
     upper: float = math.nan
-    share: float = 1.0  # of the target's contributions
     imposed: bool = False  # the user fixed its sign
+    rival: str = ""  # the confounder that explains an ambiguous link as well
 
     @property
-    def strength(self) -> float:
-        return abs(self.value)
+    def without_rival(self) -> float:
+        return -self.strength if self.effect is Effect.NEGATIVE else self.strength
 
     def described(self, names: Names, with_numbers: bool = True) -> str:
         words = f"{name_of(self.source, names).text} → {name_of(self.target, names).text}: {self.effect.value}"
-        interval = f" ({self.lower:+.2g} to {self.upper:+.2g})" if self.lower < self.upper else ""
-        return f"{words}, {self.value:+.2g}{interval}, {self.evidence.value}" if with_numbers else words
+        if not with_numbers:
+            return words
+        estimate = f"{self.value:+.2g}"
+        if self.lower < self.upper:
+            estimate += f" ({self.lower:+.2g} to {self.upper:+.2g})"
+        if self.evidence is Evidence.AMBIGUOUS:
+            estimate = f"{self.without_rival:+.2g}, or with {confounder_name(self.rival)} at work {estimate}"
+        return f"{words}, {estimate}, {self.evidence.value}"
+
+
+def judged_effects(table: pd.DataFrame) -> pd.Series:
+    """The standardised effect that each verdict is about: for an ambiguous link, the one without its rival.
+
+    It is zero where the growth model has the other sign than an experiment, and so gives that effect no size.
+    """
+    effects = table["standardised_effect"].mask(table["evidence"] == "ambiguous", table["effect_without_rival"])
+    return effects.mask((table["evidence"] == "experiment") & (effects * table["direction"] < 0), 0.0)
 
 
 def nodes_of(series: Series) -> dict[str, str]:
@@ -77,35 +111,38 @@ def roles_of(series: Series) -> dict[str, Role]:
 
 
 def links_of(fit: Fit) -> list[Link]:
-    """Every link that was estimated: those with evidence first, and the strongest first among them."""
-    series = fit.series
+    """Every link that was estimated: by its verdict, and then the strongest first."""
+    series, table = fit.series, interactions(fit)
     nodes = nodes_of(series)
     links: dict[tuple[str, str], Link] = {}
-    for row in interactions(fit).itertuples():
-        if not (row.supported or row.standardised_effect or row.standardised_lower < row.standardised_upper):
+    for row, judged in zip(table.itertuples(), judged_effects(table), strict=True):
+        if not (row.supported or judged or row.standardised_lower < row.standardised_upper):
             continue  # ruled out by the user or by the model
         if not series.met[series.targets.index(row.target), series.variables.index(row.source)]:
             continue  # the pair never met, which the caption says
-        evidence = Evidence.SUPPORTED if row.supported else Evidence.WEAK
+        evidence = Evidence[row.evidence.upper()]
         if fit.method == "bngm" or not getattr(row, "tested", True):
             if row.contribution_share <= SHARE_RULE:
                 continue  # with no test, nothing can be said of its evidence either way
             evidence = Evidence.UNTESTED
-        effect = Effect.POSITIVE if row.standardised_effect > 0 else Effect.NEGATIVE
+        effect = Effect.POSITIVE if row.direction > 0 else Effect.NEGATIVE
+        if getattr(row, "humped", False) and evidence not in LETTERS:  # those verdicts are about one sign
+            effect = Effect.HUMPED
         link = Link(
-            nodes[row.source], row.target, Effect.HUMPED if getattr(row, "humped", False) else effect, evidence,
-            row.standardised_effect, row.standardised_lower, row.standardised_upper, row.contribution_share,
-            bool(getattr(row, "imposed", False)),
+            nodes[row.source], row.target, effect, evidence, abs(judged), row.standardised_effect,
+            row.standardised_lower, row.standardised_upper, bool(getattr(row, "imposed", False)), row.rival,
         )  # fmt: skip
         pair = link.source, link.target
-        links[pair] = link if link.source == row.source else _seasonal(link, links.get(pair))
-    return sorted(links.values(), key=lambda link: (link.evidence is Evidence.WEAK, -link.strength))
+        if link.source != row.source:
+            link = _seasonal(link, links[pair]) if pair in links else _seasonal(link)
+        links[pair] = link
+    return sorted(links.values(), key=lambda link: (link.evidence.rank, -link.strength))
 
 
-def _seasonal(wave: Link, other: Link | None) -> Link:
+def _seasonal(*waves: Link) -> Link:
     """A sine and a cosine add up to one wave, which has a size and no sign."""
-    wave = replace(wave, effect=Effect.SEASONAL, value=wave.strength, lower=math.nan, upper=math.nan)
-    if other is None:
-        return wave
-    evidence = other.evidence if wave.evidence is Evidence.WEAK else wave.evidence
-    return replace(wave, evidence=evidence, value=math.hypot(wave.value, other.value), share=wave.share + other.share)
+    firmest = min(waves, key=lambda wave: wave.evidence.rank)
+    return replace(
+        firmest, effect=Effect.SEASONAL, strength=math.hypot(*(wave.strength for wave in waves)),
+        value=math.hypot(*(wave.value for wave in waves)), lower=math.nan, upper=math.nan,
+    )  # fmt: skip

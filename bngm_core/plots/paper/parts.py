@@ -7,11 +7,13 @@ from typing import Literal
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.plots.paper.drawing import MARGIN, Label, Mark, moved
+from bngm_core.plots.palette import Ink
+from bngm_core.plots.paper.drawing import MARGIN, Label, Mark, Shape, moved, ring
 from bngm_core.plots.paper.lettering import LEADING, text_width, wrapped
 
 SMALL = 7.0  # the size of legends and ticks
 SAMPLE = 18.0  # the width of a legend's sample
+BADGE = 7.5  # the breadth of the ring round a verdict's letter
 EXPONENT = 5.5  # the size of a power of ten
 
 
@@ -70,6 +72,10 @@ def legend(groups: Sequence[Sequence[Key]], top: float, width: float) -> tuple[l
             tallest = max(tallest, block.height + 4)
         top += tallest
     return marks, top
+
+
+def badge(letter: str, place: complex, ink: Ink) -> list[Mark]:
+    return [Shape(ring(place, BADGE / 2), Ink.PAPER, ink, 0.8), Label(letter, place, 6, "center")]
 
 
 def round_ticks(low: float, high: float, most: int) -> Array:

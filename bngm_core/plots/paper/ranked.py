@@ -10,18 +10,29 @@ from bngm_core.plots.paper.captions import STANDARDISED, cautions
 from bngm_core.plots.paper.drawing import MARGIN, Drawing, Label, Line, Mark, Page, Shape, rectangle, ring, segment
 from bngm_core.plots.paper.lettering import Name, Names, name_of
 from bngm_core.plots.paper.links import INKS, Effect, Evidence, Link, links_of
-from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, legend, round_ticks, tick_labels, tick_texts, tick_width
+from bngm_core.plots.paper.parts import (
+    SAMPLE,
+    Key,
+    TextBlock,
+    badge,
+    legend,
+    round_ticks,
+    tick_labels,
+    tick_texts,
+    tick_width,
+)
 from bngm_core.runtime.errors import counted
 
 LEAST_ROWS = 12  # links with too little evidence fill a short list up to this, to show what was ruled out
 BELOW = 78.0  # room for the axis and the legend
+BY_THE_SERIES = Evidence.SUPPORTED, Evidence.OPEN
 ARROW = 13.0  # between the two names
 
 
 def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
     every = links_of(fit)
     links = [link for link in every if link.effect is not Effect.SEASONAL]
-    firm = sum(link.evidence is not Evidence.WEAK for link in links)
+    firm = sum(link.evidence.has_sign for link in links)
     size = 8.0 if page.width > 300 else 7.0
     rows: list[tuple[Link, TextBlock, TextBlock, float]] = []
     bottom = MARGIN
@@ -56,6 +67,9 @@ def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
         marks.append(Line(segment(x_of(0) + 1j * top, x_of(0) + 1j * (top + height)), Ink.GREY))
         hover = link.described(names)
         marks += _estimate(link, x_of(link.lower) + y, x_of(link.value) + y, x_of(link.upper) + y, hover)
+        if link.evidence is Evidence.AMBIGUOUS:
+            other = x_of(link.without_rival) + y
+            marks += badge("?", other, INKS[link.effect])
         for beyond, x, way in ((link.lower < low, left, -1), (link.upper > high, right, 1)):
             if beyond:
                 marks.append(Shape(x + y + way * np.array([4, 2j, -2j]), Ink.GREY))
@@ -67,10 +81,7 @@ def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
         foot = complex(x_of(tick), bottom)
         marks += [Line(segment(foot, foot + 2.5j)), *tick_labels(text, foot + 8j + tick_width(text) / 2)]
     marks.append(Label("Standardised effect", complex((left + right) / 2, bottom + 19), size, "center"))
-    kind = "untested" if shown[0].evidence is Evidence.UNTESTED else "supported"
-    cut = []
-    if len(shown) < firm:
-        cut.append(f"Only the largest {len(shown)} of {counted(firm, f'{kind} effect')} fit at this size.")
+    cut = [f"Only the first {len(shown)} of {counted(firm, 'link')} fit at this size."] if len(shown) < firm else []
     keys, bottom = legend([_keys(shown), [Key(text) for text in cut]], bottom + 27, page.width)
     clipped = any(link.lower < low or link.upper > high for link in shown)
     caption = _caption(shown, len(links) - max(firm, len(shown)), clipped, len(every) > len(links))
@@ -82,42 +93,49 @@ def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
 
 def _limits(links: Sequence[Link]) -> tuple[float, float]:
     """One vague link must not squash the others, so its interval may run off the axis."""
-    firm = [link for link in links if link.evidence is not Evidence.WEAK] or links
+    firm = [link for link in links if link.evidence.has_sign] or links
     reach = 2 * max(*(max(-link.lower, link.upper) for link in firm), *(link.strength for link in links))
-    low = max(min(0, *(link.lower for link in links)), -reach)
-    high = min(max(0, *(link.upper for link in links)), reach)
+    low = max(min(0, *(min(link.lower, link.without_rival) for link in links)), -reach)
+    high = min(max(0, *(max(link.upper, link.without_rival) for link in links)), reach)
     pad = 0.04 * (high - low) or 1.0
     return low - pad, high + pad
 
 
 def _estimate(link: Link, start: complex, middle: complex, end: complex, hover: str = "") -> list[Mark]:
-    firm = link.evidence is Evidence.SUPPORTED
-    ink = Ink.GREY if link.evidence is Evidence.WEAK else INKS[link.effect]
+    firm = link.evidence in (Evidence.EXPERIMENT, Evidence.SUPPORTED)
+    ink = INKS[link.effect] if firm or link.evidence is Evidence.UNTESTED else Ink.GREY
     outline = middle + 3.2 * 1j ** np.arange(4) if link.effect is Effect.HUMPED else ring(middle, 2.2)
     dashes = (3.0, 1.5) if link.evidence is Evidence.UNTESTED else ()
-    return [
-        Line(segment(start, end), ink, 1.3 if firm else 0.8, dashes, hover),
-        Shape(outline, ink if firm else Ink.PAPER, ink, 0.8, hover),
-    ]
+    fill = ink if firm or link.evidence is Evidence.SMALL else Ink.PAPER
+    marks: list[Mark] = [Line(segment(start, end), ink, 1.3 if firm else 0.8, dashes, hover)]
+    if link.evidence is Evidence.EXPERIMENT:
+        return marks + badge("E", middle, ink)
+    return [*marks, Shape(outline, fill, ink, 0.8, hover)]
 
 
 def _keys(links: Sequence[Link]) -> list[Key]:
-    examples = {}
-    for link in sorted(links, key=lambda link: (list(Evidence).index(link.evidence), list(Effect).index(link.effect))):
-        text = link.effect.value + (", untested" if link.evidence is Evidence.UNTESTED else "")
-        examples[link.evidence.value if link.evidence is Evidence.WEAK else text] = link
-    return [Key(text, _estimate(link, 0, SAMPLE / 2, SAMPLE)) for text, link in examples.items()]
+    keys = {}
+    for link in sorted(links, key=lambda link: (link.evidence.rank, list(Effect).index(link.effect))):
+        text = f"{link.effect.value}, {link.evidence.value}" if link.evidence.has_sign else link.evidence.value
+        sample = _estimate(link, 0, SAMPLE / 2, SAMPLE)
+        if link.evidence is Evidence.AMBIGUOUS:
+            sample = badge("?", SAMPLE / 2, INKS[link.effect])
+        keys[text.removesuffix(", supported")] = sample
+    return [Key(text, sample) for text, sample in keys.items()]
 
 
 def _caption(links: Sequence[Link], unshown: int, clipped: bool, seasonal: bool) -> list[str]:
     evidence = {link.evidence for link in links}
     sentences = ["Standardised effects of each source (left of the arrow) on its target's growth, with 90% intervals."]
     sentences.append(STANDARDISED)
-    if Evidence.SUPPORTED in evidence:
-        sentences.append("Filled symbols are supported links, ranked by size.")
-    if Evidence.WEAK in evidence:
-        sentences.append("Open grey symbols have too little evidence.")
-    judged = [link for link in links if link.evidence is not Evidence.UNTESTED and link.effect is not Effect.HUMPED]
+    meanings = {
+        Evidence.SUPPORTED: "Filled, coloured symbols are supported links, ranked by size.",
+        Evidence.AMBIGUOUS: "In the row of an ambiguous link, grey is its estimate if something unrecorded is at work.",
+        Evidence.OPEN: "Open grey symbols have too little evidence.",
+        Evidence.SMALL: "For filled grey symbols, any large effect is ruled out.",
+    }
+    sentences += [text for each, text in meanings.items() if each in evidence]
+    judged = [link for link in links if link.evidence in BY_THE_SERIES and link.effect is not Effect.HUMPED]
     if any((link.lower * link.upper > 0) != (link.evidence is Evidence.SUPPORTED) for link in judged):
         sentences.append("Support is not decided by whether these intervals exclude zero.")
     if any(link.effect is Effect.HUMPED for link in links):
@@ -125,5 +143,5 @@ def _caption(links: Sequence[Link], unshown: int, clipped: bool, seasonal: bool)
     if clipped:
         sentences.append("A pointed interval runs beyond the axis.")
     if unshown:
-        sentences.append(f"Not shown: {counted(unshown, 'link')} with too little evidence.")
+        sentences.append(f"Not shown: {counted(unshown, 'link')} with too little evidence or no large effect.")
     return sentences + (["The season has no sign, and is not ranked."] if seasonal else [])

@@ -20,8 +20,9 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
         return "The web that your table of signs describes. Dotted links are competition."
     effects = {link.effect for link in web.links}
     evidence = {link.evidence for link in web.links}
-    kind = "Untested" if Evidence.UNTESTED in evidence else "Estimated" if Evidence.WEAK in evidence else "Supported"
-    lacks_none = web is whole and evidence <= {Evidence.SUPPORTED}
+    firm = evidence <= {Evidence.EXPERIMENT, Evidence.SUPPORTED}
+    kind = "Untested" if Evidence.UNTESTED in evidence else "Supported" if firm else "Estimated"
+    lacks_none = web is whole and not evidence & {Evidence.UNTESTED, Evidence.OPEN}
     scope = f" to and from {name_of(view.focus, view.names).text}" if view.focus else ""
     heads = {
         Effect.POSITIVE: "an arrowhead where more of the source raises the target's growth",
@@ -44,7 +45,7 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
         sentences.append("A loop is an effect on a population's own growth.")
     if not view.loops:
         sentences.append("Self-effects are not shown.")
-    if Evidence.WEAK in evidence:
+    if Evidence.OPEN in evidence:
         sentences.append("Dotted links have too little evidence.")
     if kinds := [text for role, text in shapes.items() if role in web.roles.values()]:
         sentences.append(f"{listing(kinds, quote=False).capitalize()}.")

@@ -120,7 +120,10 @@ def _link_marks(web: Web, layout: Layout, names: Names) -> list[Mark]:
         hover = link.described(names, web.measured)
         drawn.append(symbols.link_marks(link, layout.wires[number], layout.route(number), hover))
     # The thin go over the thick, where they still show.
-    return [*sorted((shaft for shaft, _ in drawn), key=lambda shaft: -shaft.width), *(head for _, head in drawn)]
+    return [
+        *sorted((shaft for shaft, _ in drawn), key=lambda shaft: -shaft.width),
+        *(each for _, ends in drawn for each in ends),
+    ]
 
 
 def _node_marks(web: Web, layout: Layout, blocks: Mapping[str, TextBlock]) -> list[Mark]:

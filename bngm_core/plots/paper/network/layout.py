@@ -31,9 +31,10 @@ class Wire:
     target: str
     width: float
     head: float  # the length and the breadth of its head
+    badge: float = 0.0  # the breadth of a mark at its tail
 
     def room(self, node: str) -> float:
-        return CLEARANCE + (self.head if node == self.target else self.width)
+        return CLEARANCE + (self.head if node == self.target else max(self.width, self.badge))
 
 
 @dataclass(eq=False)
@@ -70,7 +71,7 @@ class Layout:
 
     def __init__(self, rows: Rows, sizes: Mapping[str, complex], wires: Sequence[Wire]) -> None:
         self.wires = wires
-        self.stub = CLEARANCE + 1 + max((wire.head for wire in wires), default=0)
+        self.stub = CLEARANCE + 1 + max((max(wire.head, wire.badge) for wire in wires), default=0)
         self.rows = [[Place(k, name, sizes[name].real) for name in row] for k, row in enumerate(rows)]
         self.heights = [max(sizes[name].imag for name in row) for row in rows]
         self.boxes = {slot.node: slot for row in self.rows for slot in row if slot.node is not None}
@@ -139,7 +140,7 @@ class Layout:
         """Sweep down and up, sorting each row by its neighbours, and keep the order with the fewest crossings."""
         for row in self.rows:
             boxes = [slot for slot in row if slot.node is not None]
-            _pack(boxes, np.linspace(left, right, 2 * len(boxes) + 1)[1::2].tolist(), left, right)
+            _pack(boxes, [(left + right) / 2] * len(boxes), left, right)  # links alone draw boxes apart
         for chain in self.chains:
             for slot, x in zip(chain, np.linspace(chain[0].x, chain[-1].x, len(chain)).tolist(), strict=True):
                 slot.x = x
@@ -236,7 +237,7 @@ class Layout:
                 abs(slot.at(number) - other.at(number)) for slot, number, other in ends if number not in self.arcs
             ]
             stubs = self.stub * (bool(ends) + bool(shifts))
-            fixed.append(self.headroom[k] + (stubs if shifts else stubs + 9 * (k > 0)))
+            fixed.append(self.headroom[k] + (stubs if shifts else stubs + 14 * (k > 0)))
             least.append(LEAST_GAP + 0.4 * len(shifts) if shifts else 0)
             wanted.append(max(least[-1], 18 + 36 / len(self.rows) + max(shifts) / 6 + len(shifts) if shifts else 0))
         spare = room - sum(self.heights) - sum(fixed) - sum(least)

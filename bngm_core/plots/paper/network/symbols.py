@@ -1,16 +1,15 @@
 """The look of nodes and links. Shape says all that colour does."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
 from bngm_core.plots.paper.drawing import Line, Mark, Shape, rectangle, ring, segment
-from bngm_core.plots.paper.links import INKS, Effect, Evidence, Link, Role
+from bngm_core.plots.paper.links import INKS, LETTERS, Effect, Evidence, Link, Role
 from bngm_core.plots.paper.network.layout import Wire
-from bngm_core.plots.paper.parts import SAMPLE, Key, number_text
+from bngm_core.plots.paper.parts import BADGE, SAMPLE, Key, badge, number_text
 
 THINNEST = 0.5  # many journals refuse finer lines
 SMALLEST_HEAD = 4.6  # at which a point, a dot and a diamond can be told apart
@@ -19,7 +18,8 @@ SMALLEST_HEAD = 4.6  # at which a point, a dot and a diamond can be told apart
 def wire_of(link: Link, scale: float) -> Wire:
     """`scale` is the width of a link of strength 1."""
     width = max(THINNEST, scale * link.strength)
-    return Wire(link.source, link.target, width, max(3.2 + 1.4 * width, SMALLEST_HEAD))
+    tail = BADGE if link.evidence in LETTERS and link.source != link.target else 0.0
+    return Wire(link.source, link.target, width, max(3.2 + 1.4 * width, SMALLEST_HEAD), tail)
 
 
 def node_shape(role: Role, centre: complex, size: complex) -> Shape:
@@ -35,8 +35,8 @@ def node_shape(role: Role, centre: complex, size: complex) -> Shape:
     return Shape(rectangle(left, top, right, bottom, min(6, size.imag / 2)), Ink.PAPER, Ink.TEXT, 0.7)
 
 
-def link_marks(link: Link, wire: Wire, route: Array, hover: str = "") -> tuple[Line, Shape]:
-    """The shaft and the head."""
+def link_marks(link: Link, wire: Wire, route: Array, hover: str = "") -> tuple[Line, list[Mark]]:
+    """The shaft, and the head with any badge."""
     ink, tip = INKS[link.effect], route[-1]
     forwards = wire.head * (tip - route[-2]) / abs(tip - route[-2])
     outline, overlap = {
@@ -45,28 +45,28 @@ def link_marks(link: Link, wire: Wire, route: Array, hover: str = "") -> tuple[L
         Effect.HUMPED: (np.array([0, -0.5 + 0.5j, -1, -0.5 - 0.5j]), 0.5),
         Effect.SEASONAL: (ring(-0.42, 0.42), 0.5),
     }[link.effect]
-    dash = max(wire.width, 1.0)
-    dashes = {Evidence.SUPPORTED: (), Evidence.UNTESTED: (2 + 1.5 * dash, 2.0), Evidence.WEAK: (1.0, 1.8)}
-    shaft = Line(np.append(route[:-1], tip - overlap * forwards), ink, wire.width, dashes[link.evidence], hover)
-    return shaft, Shape(tip + forwards * outline, ink, hover=hover)
-
-
-def _sample(link: Link) -> list[Mark]:
-    return list(link_marks(link, wire_of(link, 1.2), segment(0, SAMPLE)))
+    dash = (2 + 1.5 * max(wire.width, 1.0), 2.0)
+    dashes = {Evidence.UNTESTED: dash, Evidence.AMBIGUOUS: dash, Evidence.OPEN: (1.0, 1.8)}.get(link.evidence, ())
+    shaft = Line(np.append(route[:-1], tip - overlap * forwards), ink, wire.width, dashes, hover)
+    ends: list[Mark] = [Shape(tip + forwards * outline, ink, hover=hover)]
+    if wire.badge:
+        outwards = (route[1] - route[0]) / abs(route[1] - route[0])
+        ends += badge(LETTERS[link.evidence], route[0] + outwards * (BADGE / 2 + 0.8), ink)
+    return shaft, ends
 
 
 def sign_keys(links: Sequence[Link], roles: Iterable[Role], with_evidence: bool) -> list[Key]:
     """Only for what is drawn."""
-    effects = {link.effect for link in links}
-    evidence = {link.evidence for link in links}
-    kinds = set(roles)
-    plain = Link("", "", Effect.POSITIVE)
-    keys = [Key(each.value, _sample(replace(plain, effect=each))) for each in Effect if each in effects]
-    for each in (Evidence.UNTESTED, Evidence.WEAK):
-        shaft, _ = link_marks(replace(plain, evidence=each), wire_of(plain, 1.2), segment(0, SAMPLE + 5))
-        if with_evidence and each in evidence:
-            keys.append(Key(each.value, [replace(shaft, ink=Ink.TEXT)]))
-    if kinds != {Role.SPECIES}:
+    keys = []
+    for effect in (each for each in Effect if any(link.effect is each for link in links)):
+        example = Link("source", "target", effect)
+        shaft, ends = link_marks(example, wire_of(example, 1.2), segment(0, SAMPLE))
+        keys.append(Key(effect.value, [shaft, *ends]))
+    for evidence in sorted({link.evidence for link in links} - {Evidence.SUPPORTED}, key=lambda each: each.rank):
+        example = Link("source", "target", Effect.SEASONAL, evidence)  # which is grey
+        shaft, ends = link_marks(example, wire_of(example, 1.2), segment(0, SAMPLE + 2))
+        keys += [Key(evidence.value, [shaft, *ends[1:]])] if with_evidence else []
+    if (kinds := set(roles)) != {Role.SPECIES}:
         keys += [Key(each.value, [node_shape(each, SAMPLE / 2, SAMPLE + 8j)]) for each in Role if each in kinds]
     return keys
 

@@ -39,7 +39,7 @@ class Web:
 def web_of(fit: Fit, view: View) -> Web:
     roles, links = roles_of(fit.series), links_of(fit)
     levels = {name: level for name, level in view.levels if name in roles}
-    links = [link for link in links if view.weak or link.evidence is not Evidence.WEAK]
+    links = [link for link in links if link.evidence.has_sign or (view.weak and link.evidence is Evidence.OPEN)]
     web = Web(roles, [link for link in links if view.loops or link.source != link.target], levels)
     if view.focus is not None:
         focus = match(view.focus, list(roles), "focus", "node")
@@ -56,8 +56,8 @@ def known_web(signs: Signs, species: Sequence[str], view: View) -> Web:
             links.append(Link(source, target, Effect.POSITIVE))
         elif sign == "-":
             compete = signs[source][target] == "-"
-            links.append(Link(source, target, Effect.NEGATIVE, Evidence.WEAK if compete else Evidence.SUPPORTED))
-    links.sort(key=lambda link: link.evidence is Evidence.WEAK)
+            links.append(Link(source, target, Effect.NEGATIVE, Evidence.OPEN if compete else Evidence.SUPPORTED))
+    links.sort(key=lambda link: link.evidence is Evidence.OPEN)
     return Web(dict.fromkeys(species, Role.SPECIES), links, dict(view.levels), measured=False)
 
 
