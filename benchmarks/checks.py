@@ -65,7 +65,7 @@ def _study(effects: Array, length: int, seed: list[int]) -> Result:
 def _found(effects: Array, length: int, fresh: int) -> Array:
     """(target, source): the share of fresh studies of the true system that support each link with its sign."""
     studies = [Links.of(_study(effects, length, [50, length, k]).fit) for k in range(fresh)]
-    return np.mean([links.supported & (links.effect * effects > 0) for links in studies], axis=0)
+    return np.mean([links.supported & (links.direction * effects > 0) for links in studies], axis=0)
 
 
 def power(pilots: int, repeats: int, fresh: int) -> None:

@@ -174,7 +174,7 @@ class TippingPoint:
 def tipping_points(control: ControlParameter, given: Any) -> pd.DataFrame:
     """Going down and going up from the usual value: where the equilibrium with all species changes or is lost.
 
-    An end of an interval is infinite if over one in twenty draws do not tip in that way within the values.
+    The probability and the interval are of the same draws, so an end is infinite if over one in twenty tip beyond it.
     """
     fit = control.fit
     values = control.values(given)
@@ -189,26 +189,30 @@ def tipping_points(control: ControlParameter, given: Any) -> pd.DataFrame:
         starts = {
             draw: continuation.find_equilibrium(draw, origin, start.state) for draw in range(1, continuation.count)
         }
-        theirs = [(own, continuation.tips(k, origin, own, route, HALVINGS // 2)) for k, own in starts.items() if own]
+        theirs = [
+            (own, continuation.tips(k, origin, own, route, HALVINGS // 2) if own else []) for k, own in starts.items()
+        ]
         for tip in tips:
-            places = []
-            for own, others in theirs:
-                like = [other.value for other in others if tip.is_like(other)]
-                # A draw that starts with the other stability has passed this change already.
-                passed = own.stable != start.stable and tip.change not in LOSSES
-                if like:
-                    places.append(min(like, key=lambda at: abs(at - tip.value)))
-                else:
-                    places.append(-never if passed else never)
-            lower, upper = np.quantile(places or [tip.value], INTERVAL, method="nearest")
-            agreeing = [any(tip.change == one.change and tip.is_like(one) for one in others) for _, others in theirs]
-            share = sum(agreeing) / len(starts)
+            places = [_place(tip, start, own, others, never) for own, others in theirs]
+            lower, upper = np.quantile(places, INTERVAL, method="nearest")
+            share = np.isfinite(places).mean()
             outside = not control.covers(tip.value) or bool(outside_range(fit.series, tip.last.point).any())
             ends = min(lower, tip.value), max(upper, tip.value)
             rows.append((tip.value, *ends, direction, tip.change, tip.species, share, outside))
     table = pd.DataFrame(rows, columns=TIPPING_COLUMNS)
     table.insert(0, "along", control.column)
     return table.assign(supported=is_determined(fit))
+
+
+def _place(
+    tip: TippingPoint, start: Equilibrium, own: Equilibrium | None, tips: list[TippingPoint], never: float
+) -> float:
+    """Where one draw, which starts at `own` and meets `tips`, tips as the estimate does. Infinite beyond the values."""
+    if like := [each.value for each in tips if tip.is_like(each)]:
+        return min(like, key=lambda at: abs(at - tip.value))
+    # A draw that starts without the equilibrium, or with the other stability, has passed this change already.
+    passed = own is None or (own.stable != start.stable and tip.change not in LOSSES)
+    return -never if passed else never
 
 
 class _Continuation:

@@ -174,7 +174,8 @@ def interactions(fit: Fit) -> pd.DataFrame:
     # Of a pair that never met, a method can only repeat its prior.
     met = fit.series.met
     columns |= {name: np.where(met, columns[name], np.nan) for name in OF_TESTED_LINKS if name in columns}
-    columns |= {"supported": columns["supported"] & met, "tested": fit.evidence.get("tested", True) & met}
+    tested = fit.evidence.get("tested", fit.method != "bngm")
+    columns |= {"supported": columns["supported"] & met, "tested": tested & met}
     # Only the default method grades its verdicts.
     columns.setdefault("evidence", np.where(columns["supported"], "supported", "open"))
     columns.setdefault("direction", np.where(columns["standardised_effect"] < 0, -1, 1))

@@ -178,6 +178,7 @@ def _tune_half_saturations(terms: list[Term], score: Callable[[list[Term]], floa
     return terms
 
 
+@once_per_fit
 def equation_table(fit: Fit) -> pd.DataFrame:
     series, equations = fit.series, distil(fit)
     rows = [

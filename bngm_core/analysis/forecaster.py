@@ -67,6 +67,12 @@ class Forecaster:
         """`changes` are parts of a scenario, which begin `delay` samples into the run."""
         return tabulate(self.fit, self.run, self.times, self._runs(changes or {}, delay), self.noise)
 
+    def at_samples(self, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+        """Tables at `times`, stacked under the column `run`, without the points between samples that smooth a line."""
+        stacked = pd.concat(tables, names=["run", None]).reset_index(level=0)
+        sampled = self.times[:: (len(self.times) - 1) // self.steps]
+        return stacked[stacked["time"].isin(sampled)].reset_index(drop=True)
+
     def difference(self, changes: Mapping[str, Any], delay: int = 0) -> pd.DataFrame:
         """variable, median, lower, upper at the end: a species with the changes over without, or a trait less without.
 

@@ -12,7 +12,7 @@ from bngm_core.analysis.equilibria import (
     single_draws,
     usual_search,
 )
-from bngm_core.data.fit import Fit
+from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
@@ -22,6 +22,7 @@ DRAWS = 200
 NEAR = 1.0  # in log density: a draw's equilibrium further than this from the estimate's is another one
 
 
+@once_per_fit
 def net_effects(fit: Fit) -> pd.DataFrame:
     """The shift in each target's log density for a lasting rise of one in each source's growth: a press perturbation.
 
@@ -60,7 +61,7 @@ def net_effects(fit: Fit) -> pd.DataFrame:
     supported = direct["supported"].to_numpy(bool).reshape(estimate.shape)
     sure = ((table["lower"] > 0) | (table["upper"] < 0)) & np.isfinite(shortest_path(supported)).ravel()
     sure &= (determined := is_determined(fit))  # or the inverse turns on the other links
-    opposed = (table["mean"] * table["direct"] < 0) & (table["source"] != table["target"])
+    opposed = (table["mean"] * direct["direction"] < 0) & (table["source"] != table["target"])
     if equilibrium is None:
         kind = "mean densities"
     else:

@@ -34,8 +34,8 @@ def reached(links: pd.DataFrame, sources: Iterable[str]) -> set[str]:
 def agreement(links: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """For each link, how many of several analyses support it with each sign, and the verdict."""
     stacked = pd.concat(links.values(), ignore_index=True)
-    stacked["positive"] = stacked["supported"] & (stacked["mean_effect"] > 0)
-    stacked["negative"] = stacked["supported"] & (stacked["mean_effect"] < 0)
+    stacked["positive"] = stacked["supported"] & (stacked["direction"] > 0)
+    stacked["negative"] = stacked["supported"] & (stacked["direction"] < 0)
     table = stacked.groupby(["target", "source"], sort=False).agg(
         fitted=("supported", "size"), positive=("positive", "sum"), negative=("negative", "sum"),
         median_effect=("mean_effect", "median"),
@@ -48,7 +48,7 @@ def agreement(links: dict[str, pd.DataFrame]) -> pd.DataFrame:
         if positive and negative:
             return "conflict"
         if not positive + negative:
-            return "too little evidence"
+            return "supported in none"
         return f"{'positive' if positive else 'negative'} in {'all' if positive + negative == fitted else 'some'}"
 
     table["verdict"] = [verdict(*row) for row in table[["fitted", "positive", "negative"]].itertuples(index=False)]

@@ -10,7 +10,6 @@ The command calls, for both `fit` and `open`:
 """
 
 import argparse
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -18,19 +17,15 @@ import pandas as pd
 from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.skill import RIVALS
 from bngm_core.analysis.checks.studies import PLANS
-from bngm_core.analysis.checks.verdicts import Verdict
-from bngm_core.analysis.cultures.design import design_table
 from bngm_core.analysis.cultures.growing import longest_runs
 from bngm_core.analysis.cultures.prediction import keep_prediction
 from bngm_core.api.result import Result
+from bngm_core.data.fit import Fit
 from bngm_core.export.equations import model_file
-from bngm_core.export.flags import numbers_by_name
-from bngm_core.export.tables import table_makers
+from bngm_core.export.flags import as_flags, numbers_by_name
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.work import Progress
-from bngm_core.text import checks, dynamics
-from bngm_core.text import cultures as words
-from bngm_core.text.forecasts import skill_findings
+from bngm_core.text.confounders import recorded_confounders
 
 QUESTIONS = (
     "check", "chance", "power", "whole_web", "bifurcation", "forecast_skill",
@@ -92,71 +87,55 @@ def is_asking(arguments: argparse.Namespace) -> bool:
 
 def answer(result: Result, arguments: argparse.Namespace, progress: Progress) -> Answers:
     """Ask, the quickest first. The answers include those that a saved analysis already held."""
-    cultures = _about_cultures(result, arguments)
-    if name := arguments.bifurcation:
-        result.bifurcation(name, arguments.values, quota=arguments.quota)
-        result.tipping_points(name, arguments.values, quota=arguments.quota)
-    if arguments.forecast_skill:
-        suite.run_forecast_skill(result.fit, 4, 5, progress.part(0, 1, "Forecast skill"), arguments.rivals or ())
-    if arguments.composition_skill:
-        suite.run_composition_skill(result.fit, progress.part(0, 1, "Holding out mixtures"))
-    if arguments.power:
-        repeats = power.REPEATS if arguments.repeats is None else arguments.repeats
-        result.power(arguments.power, arguments.plan or PLANS[0], repeats, progress=progress.report, stop=progress.stop)
-    if arguments.chance is not None:
-        suite.run_chance(result.fit, arguments.chance, progress.part(0, 1, "Fitting surrogates"))
-    if arguments.check:
-        result.check(progress=progress.report, stop=progress.stop)
-
-    makers = table_makers(result.fit)
-    names = [name for name in result.fit.checks if name in makers]
-    if arguments.whole_web:
-        names += ["net_effects", "keystones", "equations"]
-    answers = Answers(tables={name: makers[name]() for name in names})
-    answers.lines = _findings(result, answers.tables) + cultures.lines
-    answers.tables |= cultures.tables
-    if arguments.whole_web:
-        answers.files["equations.toml"] = model_file(result.fit).encode()
-    return answers
-
-
-def _about_cultures(result: Result, arguments: argparse.Namespace) -> Answers:
-    answers, series = Answers(), result.series
+    answers, fit, series = Answers(), result.fit, result.series
+    if arguments.next_cultures is not None:
+        result.next_cultures(arguments.next_cultures, arguments.size)  # refuses a bad number before the slow work
     if arguments.predict:
         times = arguments.times or series.labels[series.runs[longest_runs(series, 1)[0]]]
         times = series.clock.to_file(series.clock.to_model(times))
         diluted = numbers_by_name(arguments.diluted or [], "diluted")
-        keep_prediction(result.fit, numbers_by_name(arguments.predict, "predict"), times, diluted)
+        keep_prediction(fit, numbers_by_name(arguments.predict, "predict"), times, diluted)
         if arguments.diluted is None and series.log_diluted.any():
             answers.lines.append("Warning: the data were diluted, and this prediction is not. See --diluted.")
-    if arguments.contrasts:
-        answers.tables |= {"design": words.as_text(design_table(series)), "contrasts": result.contrasts()}
-        answers.lines += words.design_lines(series)
-    if arguments.next_cultures is not None:
-        proposed = result.next_cultures(arguments.next_cultures, arguments.size)
-        answers.tables["next_cultures"] = words.as_text(proposed)
-        answers.lines += words.next_culture_lines(proposed)
+    if name := arguments.bifurcation:
+        result.bifurcation(name, arguments.values, quota=arguments.quota)
+        result.tipping_points(name, arguments.values, quota=arguments.quota)
+    if arguments.forecast_skill:
+        suite.run_forecast_skill(fit, 4, 5, progress.part(0, 1, "Forecast skill"), arguments.rivals or ())
+    if arguments.composition_skill:
+        suite.run_composition_skill(fit, progress.part(0, 1, "Holding out mixtures"))
+    if arguments.power:
+        repeats = power.REPEATS if arguments.repeats is None else arguments.repeats
+        result.power(arguments.power, arguments.plan or PLANS[0], repeats, progress=progress.report, stop=progress.stop)
+    if arguments.chance is not None:
+        suite.run_chance(fit, arguments.chance, progress.part(0, 1, "Fitting surrogates"))
+    if arguments.check:
+        result.check(progress=progress.report, stop=progress.stop)
+
+    if "ambiguous" in set(result.interactions()["evidence"]):
+        allow = as_flags({"allow": list(recorded_confounders(fit))})
+        answers.lines.append(f"To assume that nothing unrecorded is at work, fit again with {allow}.")
+    if arguments.whole_web:
+        answers.files["equations.toml"] = model_file(fit).encode()
+    if fit.checks or is_asking(arguments):
+        _tell(fit, arguments, answers)
     return answers
 
 
-def _findings(result: Result, tables: dict[str, pd.DataFrame]) -> list[str]:
-    lines = []
-    if "verdicts" in tables:
-        judged = tables["verdicts"][~tables["verdicts"]["verdict"].isin([Verdict.UNKNOWN, Verdict.ASSUMED])]
-        lines += checks.check_findings(result.fit) + [f"[{row.verdict}] {row.reason}" for row in judged.itertuples()]
-        lines += checks.unchecked(result.fit) + checks.next_steps(result.fit)
-    else:
-        lines += checks.chance_findings(result.fit) + checks.power_findings(result.fit)
-    tellers: dict[str, Callable[[pd.DataFrame], list[str]]] = {
-        "net_effects": dynamics.net_effect_findings,
-        "keystones": dynamics.keystone_findings,
-        "equations": lambda table: dynamics.equation_lines(result.series, table),
-        "tipping_points": dynamics.tipping_findings,
-        "forecast_skill": skill_findings,
-        "composition_skill": words.composition_findings,
-        "prediction": lambda _: words.kept_prediction_lines(result.fit),
-    }
-    for name, tell in tellers.items():
-        if name in tables:
-            lines += list(tables[name]["note"]) if "note" in tables[name] else tell(tables[name])
-    return lines
+def _tell(fit: Fit, arguments: argparse.Namespace, answers: Answers) -> None:
+    """Add the sections that a flag asks for, and those of the checks that the fit holds."""
+    from bngm_core.export.sections import SECTIONS  # loads Plotly, which is slow
+    from bngm_core.export.sections.parts import Picker, Said, Table
+
+    answers.tables |= {name: fit.table(name) for name in fit.checks if name != "unchecked"}
+    for section in SECTIONS.values():
+        if getattr(arguments, section.flag) if section.flag else section.checks and section.applies(fit):
+            try:
+                parts = list(section.parts(fit, Picker(vars(arguments))))
+            except InputError as error:  # one such answer must not cost the others
+                parts = [Said([str(error)]), Table(section.name, pd.DataFrame({"note": [str(error)]}))]
+            for part in parts:
+                if isinstance(part, Said):
+                    answers.lines += [f"Warning: {line}" if part.warning else line for line in part.lines]
+                elif isinstance(part, Table):
+                    answers.tables[part.name] = part.frame

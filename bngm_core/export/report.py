@@ -1,6 +1,6 @@
 """One HTML file that opens offline."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from html import escape
 from itertools import count
 
@@ -9,31 +9,27 @@ import plotly.graph_objects as go
 import plotly.io as pio
 from plotly.offline import get_plotlyjs
 
-from bngm_core.analysis.effects import interactions
-from bngm_core.analysis.quality import quality
+from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
+from bngm_core.export.figures import usual_page
 from bngm_core.export.methods_text import methods_paragraph
-from bngm_core.export.report_parts import (
-    Heading,
-    Part,
-    check_parts,
-    culture_parts,
-    finding_parts,
-    skill_parts,
-    web_parts,
-)
 from bngm_core.export.reproduce import script
+from bngm_core.export.sections import CHAPTERS
+from bngm_core.export.sections.parts import MOST_PICKED, Chart, Drawn, Part, Picker, Said, Section, Table
 from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
-from bngm_core.plots.paper.drawing import Drawing
+from bngm_core.plots.paper.drawing import TWO_COLUMNS, Drawing
+from bngm_core.plots.paper.fitted import fitted_series
+from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.network.web import View
+from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.plots.paper.svg import svg
-from bngm_core.text.cautions import warnings_on
-from bngm_core.text.findings import findings, tabled
+from bngm_core.runtime.errors import InputError
+from bngm_core.text.cautions import headline, warnings_on
 from bngm_core.text.labels import headings, method_title
 from bngm_core.text.samples import sample_count
-from bngm_core.text.support import support_rule
 
+MOST_SPECIES = 40  # for the sections that are slow
 MOST_ROWS = 500
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 STYLE = """
@@ -43,7 +39,10 @@ table {border-collapse: collapse; font-size: 13px}
 th, td {padding: 3px 9px; text-align: right; border-bottom: 1px solid #ddd}
 .wide, pre {overflow-x: auto} pre {background: #f5f5f5; padding: 1em} .warning {background: #fff6dd; padding: .8em 2em}
 .drawn {max-width: 100%; margin: auto} .drawn svg {width: 100%; height: auto}
-@media print {button {display: none}}
+@media print {
+  button {display: none} .wide {overflow: visible} pre {white-space: pre-wrap}
+  table {font-size: 9px; width: 100%} th, td {padding: 2px 3px; overflow-wrap: anywhere}
+}
 """
 SAVE = f"""
 function save(id, format) {{
@@ -62,8 +61,8 @@ def _table(table: pd.DataFrame, series: Series) -> str:
     names, left = headings(list(table), series), len(table) - MOST_ROWS
     shown = table[:MOST_ROWS][list(names)].set_axis(list(names.values()), axis=1)
     cells = shown.to_html(index=False, border=0, float_format="{:.3g}".format, na_rep="", escape=True)
-    more = f"<small>{left:,} more rows are in the CSV file.</small>" if left > 0 else ""
-    return f'<div class="wide">{cells}</div>{more}'
+    more = f"<small>{left:,} more rows are left out of this report.</small>" if left > 0 else ""
+    return f'<div class="wide">{cells}</div>{more}' if len(table) else ""
 
 
 def _drawn(number: int, drawing: Drawing) -> str:
@@ -93,25 +92,53 @@ def _figure(number: int, figure: go.Figure, caption: str) -> str:
     return f"<figure>{plot}<figcaption>Figure {number}. {escape(caption)} {buttons}</figcaption></figure>"
 
 
+def _drawing(fit: Fit, view: View, part: Drawn) -> Drawing:
+    series = fit.series
+    if part.name == "network":
+        return network(fit, usual_page(series), view).drawing
+    if part.name == "ranked_effects":
+        return ranked_effects(fit, usual_page(series), view.names)
+    replicate = next(iter(runs_holding(series, series.targets)), None)
+    return fitted_series(fit, TWO_COLUMNS, view.names, series.targets[:MOST_PICKED], replicate)
+
+
+def _parts(fit: Fit, section: Section) -> list[Part]:
+    if section.slow and len(fit.series.species) > MOST_SPECIES:
+        return [f"With over {MOST_SPECIES} species, this is left out of the report."]
+    try:
+        return list(section.parts(fit, Picker()))
+    except InputError as error:
+        return [str(error)]
+
+
+def _chapters(fit: Fit, view: View) -> Iterator[str]:
+    numbers, warnings = count(1), warnings_on(fit)
+
+    def html(part: Part) -> str:
+        if isinstance(part, Said):
+            return _list(part.lines, "warning" if part.warning else "")
+        if isinstance(part, Table):
+            return _table(part.frame if part.shown is None else part.shown, fit.series)
+        if isinstance(part, Drawn):
+            return _drawn(next(numbers), _drawing(fit, view, part))
+        if isinstance(part, Chart):
+            return _figure(next(numbers), figure, part.caption) if (figure := part.make()) else ""
+        return f"<p><small>{escape(part)}</small></p>"
+
+    for k, (title, chapter) in enumerate(CHAPTERS.items()):
+        if sections := [each for each in chapter if each.applies(fit)]:
+            yield f"<h2>{title}</h2>"
+            if warnings and k:
+                yield html(f"{headline(warnings)}. All that follows rests on the same fit.")
+        for section in sections:
+            body = "".join(map(html, _parts(fit, section)))
+            yield f'<section id="{section.name}"><h3>{section.title}</h3>{body}</section>'
+
+
 def report_html(fit: Fit, view: View | None = None) -> str:
     """`view` holds the user's edits to the figures."""
     title = f"Interactions in {', '.join(fit.series.files)}"
     paragraph, references = methods_paragraph(fit)
-    numbers = count(1)
-
-    def html(part: Part) -> str:
-        if isinstance(part, pd.DataFrame):
-            return _table(part, fit.series)
-        if isinstance(part, Drawing):
-            return _drawn(next(numbers), part)
-        if isinstance(part, Heading):
-            return f"<h{part.level}>{escape(part.title)}</h{part.level}>"
-        if isinstance(part, tuple):
-            return _figure(next(numbers), *part)
-        return _list(part) if isinstance(part, list) else f"<p>{escape(part)}</p>"
-
-    links = tabled(interactions(fit)).drop(columns=["share_lower", "share_upper"])
-    own = [name for name in ("parameters", "noise", "process", "score") if name in fit.table_names]
     notes = [note.text for note in fit.all_notes if note.kind != "warning" and note.code != "cause"]
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
@@ -119,11 +146,7 @@ def report_html(fit: Fit, view: View | None = None) -> str:
         f"<title>{escape(title)}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script><script>{SAVE}</script></head><body>",
         f"<h1>{escape(title)}</h1><small>Method: {method_title(fit.method)}</small>",
         _list((note.text for note in warnings_on(fit)), "warning"),
-        f"<h2>Findings</h2>{_list(findings(fit))}<p>{escape(support_rule(fit))}</p>",
-        *map(html, finding_parts(fit, view or View())),
-        *map(html, [*culture_parts(fit), *check_parts(fit), *web_parts(fit), *skill_parts(fit)]),
-        f"<h2>Tables</h2><h3>Interactions</h3>{html(links)}<h3>Quality of the fit</h3>{html(quality(fit))}",
-        *(f"<h3>{name.capitalize()}</h3>{html(fit.table(name))}" for name in own),
+        *_chapters(fit, view or View()),
         f"<h2>Notes on the data</h2>{_list([sample_count(fit.series), *notes])}",
         f"<h2>Methods</h2><p>{escape(paragraph)}</p>{_list(references)}",
         f"<h2>Reproduce this</h2><pre>{escape(script(fit))}</pre></body></html>",

@@ -23,6 +23,14 @@ def number(value: float, digits: int = 2) -> str:
     return f"{rounded + 0:,.10g}" if rounded == 0 or 1e-4 <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
 
 
+def told_apart(*values: float) -> list[str]:
+    """With the digits that it takes to tell them apart."""
+    for digits in range(2, 7):
+        if len(set(texts := [number(value, digits) for value in values])) == len(set(values)):
+            break
+    return texts
+
+
 def duration(series: Series, time: float) -> str:
     """In the series' own unit, or in years where that would run to hundreds."""
     year = series.clock.year

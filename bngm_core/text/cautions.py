@@ -85,7 +85,7 @@ HEADLINES = {
     "total_gaps": "some totals are missing",
     "total_like_logs": "the total looks like logarithms",
     "turns_back": "the time turns back",
-    "unconverged": "the fit had not converged",
+    "unconverged": "the fit did not converge",
     "uneven_effort": "the effort may have varied",
     "unlike_files": "the files hold different species",
     "unnamed_code": "a column may be no species",
@@ -111,12 +111,17 @@ def open_questions(notes: Iterable[Note]) -> list[Note]:
     return [note for note in notes if note.kind == "warning" and note.answers]
 
 
+def unconverged(notes: Iterable[Note]) -> list[Note]:
+    return [note for note in notes if note.code == "unconverged"]
+
+
 def warnings_on(fit: Fit) -> list[Note]:
     """The gravest first."""
     notes = [*fit.notes, *fit.series.notes]
     if lacks_test(fit) and not is_untested(fit):
         notes.insert(0, NO_TEST)
-    return list(dict.fromkeys([*open_questions(notes), *(note for note in notes if note.kind == "warning")]))
+    warnings = [note for note in notes if note.kind == "warning"]
+    return list(dict.fromkeys([*unconverged(notes), *open_questions(notes), *warnings]))
 
 
 def headline(notes: list[Note], most: int = 3) -> str:

@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.checks.power import outlook, ruled_out
+from bngm_core.analysis.checks.power import outlook
 from bngm_core.analysis.checks.suite import remaining_steps
 from bngm_core.analysis.checks.verdicts import LEVEL, PAIR, Verdict
+from bngm_core.analysis.effects import interactions
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.methods.cost import expected_seconds
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import rate_name
+from bngm_core.text.confounders import confounder_name, what_would_decide
 from bngm_core.text.samples import left_out_sentences
 
 SLOWEST = 5  # field records with blooms take up to this many times as long as expected
-LEAST_GAIN = 0.9  # a detectable effect above this share of the present one may differ from it by chance
 CHANCE = (
     "The method is fitted again to surrogates: shuffled copies of your data that keep each species' own values, trend, "
     "season and rhythm, and break the ties between species. A link's p is the share of data sets, yours among them, in "
@@ -32,8 +33,8 @@ POWER = (
 )
 ROBUSTNESS = (
     "Each supported link is fitted again without the first fifth of the record, without the last fifth, without each "
-    "replicate, and without the samples that pull on it most. It holds while its 90% interval stays on its side "
-    "of zero."
+    "replicate, and without the samples that pull on it most. It holds while the 90% interval of its standardised "
+    "effect stays on its side of zero. Support asks for more than that, so a link can hold and lose its support."
 )
 IMPOSED_SIGNS = (
     "The method is fitted again with your signs set free and your zeros kept. A sign conflicts with the data if the "
@@ -57,6 +58,9 @@ DISAGREEMENT = (
 )
 TALLIES = {
     Verdict.CONFLICT: ("conflicts with the data", "conflict with the data"),
+    Verdict.EXPERIMENT: ("is shown by experiment", "are shown by experiment"),
+    Verdict.AMBIGUOUS: ("is ambiguous", "are ambiguous"),
+    Verdict.SMALL: ("is small or absent", "are small or absent"),
     Verdict.HOLDS: ("holds", "hold"),
     Verdict.FRAGILE: ("is fragile", "are fragile"),
     Verdict.CHANCE: ("could be chance", "could be chance"),
@@ -87,32 +91,47 @@ def cost(fit: Fit) -> str:
 
 def reasons(fit: Fit) -> pd.DataFrame:
     """The table of verdicts, with a sentence or two for each link."""
-    table, omitted = fit.table("verdicts"), {}
+    table, refits = fit.table("verdicts"), {}
     if "robustness" in fit.table_names:
-        for pair, rows in fit.table("robustness").query("fitted and not holds").groupby(PAIR):
-            omitted[pair] = [OMISSIONS[row.without].format(row.which) for row in rows.itertuples()]
-    texts = [_reason(fit.series, link, omitted.get((link.target, link.source), [])) for link in table.itertuples()]
+        refits = dict(iter(fit.table("robustness").query("fitted").groupby(PAIR)))
+    links = table[[*PAIR, "verdict", "p", "granger_agrees", "ccm_agrees"]].merge(interactions(fit))
+    texts = [_reason(fit.series, link, refits.get((link.target, link.source))) for link in links.itertuples()]
     table.insert(3, "reason", texts)
     return table
 
 
-def _reason(series: Series, link: Any, lost_without: list[str]) -> str:
+def _omitted(refits: pd.DataFrame | None, unless: str) -> str:
+    """The parts of the data without which the column `unless` of a link's refits is False."""
+    rows = () if refits is None else refits[~refits[unless].astype(bool)].itertuples()
+    return ", or ".join(f"without {OMISSIONS[row.without].format(row.which)}" for row in rows)
+
+
+def _reason(series: Series, link: Any, refits: pd.DataFrame | None) -> str:
     verdict = Verdict(link.verdict)
     rate = f"the {rate_name(series, link.target)} of {link.target}"
-    finds = f"More {link.source} {'raises' if link.mean_effect > 0 else 'lowers'} {rate}"
+    verb = "raises" if link.direction > 0 else "lowers"
+    finds = f"More {link.source} {verb} {rate}"
     if getattr(link, "humped", False):
         finds = f"{link.source} both raises and lowers {rate}"
-    lost = f"It is lost without {listing(lost_without, 3, quote=False).replace(' and the', ', or without the')}."
+    stays = "it stays supported whichever part of the data is left out."
+    if unsupported := _omitted(refits, "supported"):
+        stays = f"its sign is clear whichever part of the data is left out. But it loses its support {unsupported}."
+    lies = (
+        f"The standardised effect of {link_name(link)} lies between {link.standardised_lower:+.2f} and "
+        f"{link.standardised_upper:+.2f} (90% interval)."
+    )
     texts = {
         Verdict.CONFLICT: f"The data contradict the sign imposed on the effect of {link_name(link)}. Correct it.",
-        Verdict.HOLDS: f"{finds}. Chance seldom makes this link so strong (p = {link.p:.3g}), and it "
-        "stays whichever part of the data is left out.",
-        Verdict.FRAGILE: f"{finds}. {lost}",
-        Verdict.CHANCE: f"{finds}, but chance can make this link as strong (p = {link.p:.2g}).",
+        Verdict.EXPERIMENT: f"{link.source} {verb} {link.target} in replicated cultures, whatever the model of growth.",
+        Verdict.HOLDS: f"{finds}. Chance seldom makes this link so strong (p = {link.p:.3g}), and {stays}",
+        Verdict.FRAGILE: f"{finds}. It is lost {_omitted(refits, 'holds')}.",
+        Verdict.CHANCE: f"{finds}, but chance can make this link as strong (p = {link.p:.3g}).",
         Verdict.UNCHECKED: f"{finds}, but not every check could be made.",
+        Verdict.AMBIGUOUS: f"Either {link.source} {verb} {rate}, or {confounder_name(link.rival)} explains the data. "
+        f"No check of these data can tell. {what_would_decide(link.rival, link.source)}",
         Verdict.ASSUMED: "You imposed this link, and the data alone do not establish it.",
-        Verdict.UNKNOWN: f"The effect lies between {link.lower:.2g} and {link.upper:.2g} per {series.time_unit}, for "
-        f"one unit of {link.source} (90% interval).",
+        Verdict.UNKNOWN: lies,
+        Verdict.SMALL: f"{lies} That rules out a large one.",
     }
     both = {"Granger's test": link.granger_agrees, "cross mapping": link.ccm_agrees}
     agreeing = [name for name, agrees in both.items() if agrees]
@@ -156,15 +175,27 @@ def chance_findings(fit: Fit) -> list[str]:
 
 
 def power_findings(fit: Fit) -> list[str]:
+    """The links to expect of each study. One is called better than another only if their 90% intervals are apart."""
     if "power" not in fit.table_names:
         return []
-    series, power = fit.series, fit.table("power")
-    return [
-        f"With {study_name(series, row.plan, row.samples)}, expect {row.expected_links:.1f} supported links"
-        + (f" (± {row.expected_error:.1f}, as the simulations are few)" if row.expected_error > 0 else "")
-        + "."
-        for row in outlook(series, power, power).itertuples()
+    studies = outlook(fit.series, fit.table("power"))
+    studies["name"] = [study_name(fit.series, row.plan, row.samples) for row in studies.itertuples()]
+    lines = [
+        f"With {row.name}, expect {row.expected_links:.1f} supported links"
+        + (f" (± {row.expected_error:.1f}, as the simulations are few)." if row.expected_error > 0 else ".")
+        for row in studies.itertuples()
     ]
+    least, most = (studies["expected_links"] + sign * studies["expected_error"] for sign in (-1, 1))
+    now, larger = studies["factor"] == 1, studies["factor"] > 1
+    if not (now.any() and larger.any()):
+        return lines
+    if (gains := studies[larger & (least > most[now].max())]).empty:
+        return [*lines, "These few simulations show no clear gain from any larger study that was tried."]
+    best = gains["expected_links"].idxmax()
+    if (least[best] > most[larger].drop(best)).all():
+        return [*lines, f"Of these, {studies['name'][best]} would show the most."]
+    names = listing(gains["name"], quote=False)
+    return [*lines, f"More would be shown by {names}. These few simulations cannot tell which larger study is best."]
 
 
 def methods_sentences(fit: Fit) -> list[str]:
@@ -211,41 +242,15 @@ def study_name(series: Series, plan: str, samples: int) -> str:
     return f"{names[plan]} ({samples} samples)"
 
 
-def next_steps(fit: Fit) -> list[str]:
-    """For the links with too little evidence: how large they can still be, and which study would show them."""
-    series, verdicts = fit.series, fit.table("verdicts")
-    if not (open_links := verdicts[verdicts["verdict"] == Verdict.UNKNOWN]).size:
+def ruled_out(fit: Fit) -> list[str]:
+    """For the links with too little evidence: how large they can still be."""
+    verdicts = fit.table("verdicts")
+    links = verdicts.loc[verdicts["verdict"] == Verdict.UNKNOWN, PAIR].merge(interactions(fit))
+    if links.empty:
         return []
-    bounds, per = ruled_out(series, open_links), f"per {series.time_unit}"
-    lines = [
-        f"What the data rule out, for the {counted(len(open_links), 'link')} with too little evidence: a usual swing "
-        f"of the source (one sd) changes the target's {rate_name(series)} by no more than {bounds.max():.2g} {per}"
-        + (f", and for half of them by no more than {np.median(bounds):.2g}" if len(bounds) > 2 else "")
-        + ". Smaller effects may well be there."
+    bounds = links[["standardised_lower", "standardised_upper"]].abs().max(axis=1)
+    half = f", and for half of them none beyond {bounds.median():.2f}" if len(bounds) > 2 else ""
+    return [
+        f"What the data rule out, for the {counted(len(links), 'link')} with too little evidence: no standardised "
+        f"effect is beyond {bounds.max():.2f} either way{half}. Smaller effects may well be there.",
     ]
-    if "power" not in fit.table_names:
-        return lines
-    studies = outlook(series, fit.table("power"), open_links)
-    now, others = studies[studies["factor"] == 1], studies[studies["factor"] > 1]
-    if len(now):
-        lines.append(
-            f"With your {now['samples'].iloc[0]} samples, a typical link had to reach {now['detectable'].iloc[0]:.2g} "
-            f"{per} for such a swing, to be found four times in five."
-        )
-    gains = ~(others["detectable"] > LEAST_GAIN * now["detectable"].min())
-    idle = [study_name(series, row.plan, row.samples) for row in others[~gains].itertuples()]
-    no_gain = [f"These few simulations show no clear gain from {listing(idle, 6, quote=False)}."] if idle else []
-    if not gains.any():
-        return lines + no_gain + (["Next step: simulate a larger study, under Power."] if idle else [])
-    ranked = others[gains].sort_values(["samples", "detectable"]).itertuples()
-    offers = [f"{row.detectable:.2g} with {study_name(series, row.plan, row.samples)}" for row in ranked]
-    best = others.sort_values("detectable").iloc[0]
-    step = f"Next step: of these, {study_name(series, best['plan'], best['samples'])} would show the most."
-    if best["power"] >= 0.25:
-        known = best.get("repeats", 0) > 0  # earlier versions saved no interval
-        step += (
-            f" The link likeliest to show then is that of {best['source']} on {best['target']}, in "
-            f"{best['power']:.0%} of simulations"
-            + (f" (90% interval {best['power_lower']:.0%} to {best['power_upper']:.0%})." if known else ".")
-        )
-    return [*lines, f"That threshold would fall to {listing(offers, 6, quote=False)}.", *no_gain, step]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bngm_core.analysis.checks.compositions import pooled_skill
 from bngm_core.analysis.cultures.design import SCARCE, Comparison, design_table, mean_densities, never_met
-from bngm_core.analysis.cultures.prediction import FAR, unusual_starts
+from bngm_core.analysis.cultures.prediction import FAR, far_above, unusual_starts
 from bngm_core.analysis.scenario import Scenario, continued_dilutions
 from bngm_core.analysis.simulation import stopped_warning
 from bngm_core.data.fit import Fit
@@ -17,6 +17,7 @@ from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, number, percent, ratio
 
 LIKELY = 0.8  # the probability from which a species is said to persist, or to be lost
+LONGER = 1.5  # times the longest run of the data, beyond which a prediction is warned of
 SMALL_GAIN = 0.2  # links, over all the cultures proposed
 UNDILUTED = "This describes a culture that is left alone, with none of the dilutions of the data."
 BEYOND = "Growth there is an extrapolation, which can be badly wrong."
@@ -110,6 +111,13 @@ def contrast_lines(series: Series, row: Any) -> list[str]:
     return lines
 
 
+def _multiplying(dilutions: Mapping[Any, float] | None) -> list[str]:
+    if (least := min((dilutions or {}).values(), default=1)) >= 1:
+        return []
+    times = number(1 / least, 3)
+    return [f"A factor of {least:g} multiplies every species by {times}. To keep one part in {times}, give {times}."]
+
+
 def prediction_cautions(fit: Fit, table: pd.DataFrame, dilutions: Mapping[Any, float] | None) -> list[str]:
     series, lines = fit.series, stopped_warning(table)
     names = tuple(name for name in series.species if name in set(table["variable"]))
@@ -120,6 +128,12 @@ def prediction_cautions(fit: Fit, table: pd.DataFrame, dilutions: Mapping[Any, f
         )
     if unusual := unusual_starts(series, table):
         lines.append(f"The start of {listing(unusual, quote=False)} is far outside its range in the data. {BEYOND}")
+    if high := far_above(series, table):
+        lines.append(f"{listing(high, quote=False)} would rise far above all values in the data. {BEYOND}")
+    longest = max(np.ptp(series.time[rows]) for rows in series.runs)
+    if (times := np.ptp(series.clock.to_model(table["time"])) / longest) > LONGER:
+        lines.append(f"This run is {number(times)} times as long as any in the data, which cannot vouch for its end.")
+    lines += _multiplying(dilutions)
     if max((dilutions or {}).values(), default=1) > FAR * max((each.factor for each in series.dilutions), default=1):
         lines.append(f"The dilution is far stronger than any in the data, and may go below their range. {BEYOND}")
     if dilutions is None and series.log_diluted.any():
@@ -130,7 +144,7 @@ def prediction_cautions(fit: Fit, table: pd.DataFrame, dilutions: Mapping[Any, f
 def dilution_caution(series: Series, table: pd.DataFrame, scenario: Scenario) -> list[str]:
     """For a forecast or simulation that outlasts the regular dilutions of the data."""
     if scenario.dilutions is not None or not series.dilutions:
-        return []
+        return _multiplying(scenario.dilutions)
     end = series.clock.to_model(table["time"]).max() - 1e-6 * series.step
     runs = [series.replicates.index(name) for name in table["replicate"].unique()] if series.replicates else [0]
     if all(len(continued_dilutions(series, run, end)) <= len(scenario.diluting(series, run)) for run in runs):
@@ -138,19 +152,13 @@ def dilution_caution(series: Series, table: pd.DataFrame, scenario: Scenario) ->
     return ["The dilutions of the data are not continued here. Give `dilutions` as {time: factor}, or {} for none."]
 
 
-def kept_prediction_lines(fit: Fit) -> list[str]:
-    """What was grown in the latest prediction, what to beware of, and who persists."""
-    series = fit.series
-    table = fit.table("prediction")
-    diluted = fit.table("prediction_dilutions")
+def what_was_grown(series: Series, table: pd.DataFrame, diluted: pd.DataFrame) -> str:
     grown = set_name(name for name in table["variable"].unique() if name in series.species)
-    text = f"A new run of {grown} was predicted, with no dilution."
-    if len(diluted):
-        factors = listing((number(each, 4) for each in diluted["factor"].unique()), 4, quote=False)
-        times = listing(map(series.clock.text, series.clock.to_model(diluted["time"])), quote=False)
-        text = f"A new run of {grown} was predicted, diluted by a factor of {factors} just after {times}."
-    cautions = prediction_cautions(fit, table, dict(zip(diluted["time"], diluted["factor"], strict=True)))
-    return [text, *composition_caution(fit), *cautions, *persistence_lines(series, table)]
+    if diluted.empty:
+        return f"A new run of {grown} was predicted, with no dilution."
+    factors = listing((number(each, 4) for each in diluted["factor"].unique()), 4, quote=False)
+    times = listing(map(series.clock.text, series.clock.to_model(diluted["time"])), quote=False)
+    return f"A new run of {grown} was predicted, diluted by a factor of {factors} just after {times}."
 
 
 def persistence_lines(series: Series, table: pd.DataFrame) -> list[str]:

@@ -16,7 +16,8 @@ CLEAR_LEAD = 0.8  # a keystone or an equilibrium is told as fact only if this sh
 NET_EFFECTS = (
     "A net effect is what comes of a lasting rise in the source's growth rate, once it has passed through the whole "
     "web, with any drivers at their means. A net effect of 2 means that 0.01 more growth shifts the target's "
-    "equilibrium by 2%."
+    "equilibrium by 2%. Colour and a star mark a clear sign that supported links account for, and ⇄ one against the "
+    "direct effect."
 )
 KEYSTONES = (
     "The record is run again without each species. 0 means that the others do not move, 0.5 that they are halved or "
@@ -92,7 +93,7 @@ def equilibrium_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
     lines = lines or ["No equilibrium with all species was found within reach of the observed densities."]
     found = confounders_found(fit.all_notes)
     if found.pop("partners", None):
-        lines.append(f"This allows for {confounder_name('partners')}, which the fit found.")
+        lines.append(f"This allows for {confounder_name('partners')}.")
     if found:
         held = listing(map(confounder_name, found), quote=False)
         lines.append(f"This leaves out {held}, under which the community may behave otherwise.")
@@ -126,6 +127,12 @@ def net_effect_findings(table: pd.DataFrame) -> list[str]:
         net = "raises" if row.mean > 0 else "lowers"
         lines.append(f"Favouring {row.source} {net} {row.target}, though no direct link between them is supported.")
     return [*lines, *filter(None, [PLACES[table["at"].iloc[0]]])]
+
+
+def has_keystone(table: pd.DataFrame) -> bool:
+    """Whether one species clearly comes first, and acts through a supported link."""
+    top = table.loc[table["first"].idxmax()]
+    return bool(top["first"] >= CLEAR_LEAD and top["supported"])
 
 
 def keystone_findings(table: pd.DataFrame) -> list[str]:
@@ -168,5 +175,5 @@ def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:
         share = int(100 * constant.explained)  # rounded down, so that only the whole is called 100%
         explained = f"explains {share}% of the fitted growth" if others else "no term is supported"
         rate = rate_name(series, target) if target in series.species else "change"
-        lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])}\n    ({explained})")
+        lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])} ({explained})")
     return lines

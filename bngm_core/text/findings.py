@@ -1,28 +1,37 @@
 """The findings of a fit: who affects whom, how strongly and how surely, and what else was found."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.checks.refits import ESTIMATES
+from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.analysis.counting import is_relative
 from bngm_core.analysis.effects import SHARE_RULE, interactions
 from bngm_core.analysis.low_and_high import with_low_and_high
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
-from bngm_core.text.amounts import amount_name, number, percent, rate_name
-from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions
-from bngm_core.text.confounders import confounder_lines
+from bngm_core.text.amounts import amount_name, percent, rate_name, told_apart
+from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions, unconverged
+from bngm_core.text.confounders import (
+    ALL_RECORDED,
+    assumes_all_recorded,
+    confounder_lines,
+    confounder_name,
+    what_would_decide,
+)
 from bngm_core.text.cultures import untested_lines
-from bngm_core.text.support import UNTESTED, is_untested
+from bngm_core.text.support import UNTESTED, VERDICTS, is_untested
 
 HUMPED = "both raises and lowers"
-MOST_TOLD, MOST_HUMPS = 4, 2  # links that get sentences of their own
+MOST_TOLD, MOST_HUMPS, MOST_AMBIGUOUS = 4, 2, 2  # links that get sentences of their own
 MOST_NAMED = 20  # further links that are named. With more, they are counted
 STANDARDISED = (
     "A standardised effect is how far the target's growth moves when the source rises by one standard deviation, in "
-    "standard deviations of that growth. It ranks the links, and can pass 1 where effects offset each other. It is no "
+    "standard deviations of that growth. It ranks the links, and the verdict is about it. It can pass 1, and it is no "
     "measure of speed: a small one can be a large change in a species whose growth swings widely."
 )
 CONTRIBUTIONS = (
@@ -30,6 +39,8 @@ CONTRIBUTIONS = (
     "the target's growth at each time."
 )
 UNANSWERED = "A question on how to read the data was left open, and these findings rest on a guess: see the warnings."
+UNCONVERGED = "The fit did not converge, so do not rely on its estimates."
+DISAGREES = "has the other sign, so the effect may run by way of another species"
 BY_SHARE = f"over {SHARE_RULE:.0%} of the contributions to"
 RELATIVE = (
     "These reads have no total, so all growth is relative: a species that gains on the others need not be increasing."
@@ -37,17 +48,41 @@ RELATIVE = (
 
 
 def ranked(links: pd.DataFrame) -> pd.DataFrame:
-    """The links that were estimated: the supported first, and the strongest first among them."""
+    """The links that were estimated, in the order of their verdicts, and the strongest first within each."""
     estimated = links[links["supported"] | (links["lower"] != 0) | (links["upper"] != 0)]
     estimated = estimated[estimated["lower"].notna()]  # a pair that never met has no interval
-    return estimated.iloc[np.lexsort((-estimated["standardised_effect"].abs(), ~estimated["supported"]))]
+    grade = estimated["evidence"].map(list(VERDICTS).index)
+    size = estimated["effect_without_rival"].fillna(estimated["standardised_effect"]).abs()
+    return estimated.iloc[np.lexsort((-size, grade))]
 
 
-def tabled(links: pd.DataFrame) -> pd.DataFrame:
-    """The ranked links, and after them those of pairs that never met, with no number that could pass for an effect."""
-    return pd.concat(
-        [ranked(links), links.loc[links["lower"].isna(), ["target", "source", "supported", "tested", "direction"]]]
-    )
+@once_per_fit
+def judged_links(fit: Fit) -> pd.DataFrame:
+    """The ranked links with `effect` and `verdict` in words, those between two variables before self-effects.
+
+    A check's verdict on a supported link replaces the fit's.
+    """
+    links = ranked(interactions(fit))
+    verdict = links["evidence"].map(VERDICTS)
+    if "imposed" in links:
+        verdict = verdict.mask(links["imposed"] & (links["evidence"] == "supported"), "sign imposed")
+    verdict = verdict.where(links["tested"], "untested")
+    if "verdicts" in fit.table_names:
+        checked = links[PAIR].merge(fit.table("verdicts"), how="left").set_axis(links.index)["verdict"]
+        verdict = checked.fillna(verdict)
+    told = links["supported"] | (links["evidence"] == "ambiguous")
+    links = links.assign(effect=link_kinds(links).where(told, ""), verdict=verdict)
+    return links.iloc[np.lexsort((links["source"] == links["target"], ~told))]
+
+
+def tabled(fit: Fit) -> pd.DataFrame:
+    """The main columns of the judged links. Pairs that never met come last, with no number to pass for an effect."""
+    links, every = judged_links(fit), interactions(fit)
+    columns = ["source", "target", "effect", "verdict", *ESTIMATES[3:], *ESTIMATES[:3], "contribution_share"]
+    if (links["evidence"] == "ambiguous").any():
+        links = links.assign(rival=links["rival"].map(confounder_name))
+        columns += ["rival", "effect_without_rival"]
+    return pd.concat([links[columns], every.loc[every["lower"].isna(), PAIR].assign(effect="", verdict="untested")])
 
 
 @once_per_fit
@@ -59,9 +94,11 @@ def findings(fit: Fit) -> list[str]:
     links = ranked(interactions(fit))
     own = links["source"] == links["target"]
     between, found = links[~own], links[~own & links["supported"]]
-    lines = ([_count(fit, between, found)] if len(between) else []) + relative
+    lines = ([_count(fit, found)] if len(between) or unconverged(fit.notes) else []) + relative
     if open_questions(series.notes):
         lines.append(UNANSWERED)
+    if assumes_all_recorded(fit):
+        lines.append(ALL_RECORDED)
     # The season's sine and cosine have no sign or size that a reader could use.
     waves = found["source"].isin([name for name, (shape, _) in series.derived.items() if shape != "time"])
     signed = found[~waves]
@@ -72,78 +109,78 @@ def findings(fit: Fit) -> list[str]:
     if waves.any():
         names = listing(found[waves]["target"].unique(), 12, quote=False)
         lines.append(f"The season, given as an input, acts on {names} ({counted(int(waves.sum()), 'link')}).")
+    ambiguous = between[between["evidence"] == "ambiguous"]
+    lines += link_sentences(fit, ambiguous[:MOST_AMBIGUOUS]) + _others(ambiguous[MOST_AMBIGUOUS:], "ambiguous")
     lines += _self_effects(series, links[own & links["supported"]])
-    if between.empty and not links["supported"].any() and not lacks_test(fit):
-        lines.append("There is too little evidence of density dependence.")
-    lines += driver_lines(fit, links) + _largest_contributions(links) + confounder_lines(fit.notes)
-    if (left := len(between) - len(found)) and not lacks_test(fit):
-        absent = "they are" if left > 1 else "it is"
-        if len(found):
-            which = f"the other {left:,} links" if left > 1 else "the other link"
-        else:
-            which = "each link" if left > 1 else "the link"
+    if between.empty:
+        lines += [] if lacks_test(fit) else link_sentences(fit, links[~links["supported"]])
+    lines += driver_lines(fit) + _largest_contributions(links) + confounder_lines(fit.notes)
+    small, undecided = (int((between["evidence"] == each).sum()) for each in ("small", "open"))
+    if small:
+        lines.append(f"For {counted(small, 'link')}, any large effect is ruled out.")
+    if undecided and not lacks_test(fit):
+        absent = "they are" if undecided > 1 else "it is"
+        which = counted(undecided, "link")
         lines.append(f"For {which} there is too little evidence, which does not show that {absent} absent.")
     return lines + untested_lines(series)
 
 
-def answer(fit: Fit, links: pd.DataFrame) -> str:
-    """The findings in one sentence."""
+def answer(fit: Fit) -> str:
+    """The findings in a line."""
     if is_untested(fit):
         return "The links are untested: the state-space model could not be fitted."
-    between = ranked(links).query("source != target")
-    count = int(between["supported"].sum())
+    first = f"{UNCONVERGED} " if unconverged(fit.notes) else ""
+    between = ranked(interactions(fit)).query("source != target")
     if between.empty:
-        return "There is no link between two variables to estimate."
+        return f"{first}There is no link between two variables to estimate."
+    count = int(between["supported"].sum())
     start = f"{count:,} of {counted(len(between), 'possible link' if fit.series.met.all() else 'tested link')}"
     if lacks_test(fit):
         return f"{start} {'makes' if count == 1 else 'make'} up {BY_SHARE} a species. That is BNGM's rule, and no test."
-    return f"{start} {'is' if count == 1 else 'are'} supported."
+    proved, ambiguous = (int((between["evidence"] == each).sum()) for each in ("experiment", "ambiguous"))
+    text = f"{first}{start} {'is' if count == 1 else 'are'} supported"
+    text += f", {proved:,} by experiment." if proved else "."
+    return text + (f" {ambiguous:,} {'is' if ambiguous == 1 else 'are'} ambiguous." if ambiguous else "")
 
 
-def _count(fit: Fit, between: pd.DataFrame, found: pd.DataFrame) -> str:
+def _count(fit: Fit, found: pd.DataFrame) -> str:
+    found = found[found["evidence"] == "supported"]  # an experiment's verdict does not rest on that probability
     if "link_probability" not in found or found.empty:
-        return answer(fit, between)
+        return answer(fit)
     false = float((1 - found["link_probability"]).sum())
     expected = "below 0.1" if false < 0.1 else f"about {false:.1f}" if false < 0.95 else f"about {false:,.0f}"
-    text = f"{answer(fit, between)} If the model is right, the expected number of false links among them is {expected}."
+    which = "among them" if "experiment" not in set(interactions(fit)["evidence"]) else "among those from the series"
+    text = f"{answer(fit)} If the model is right, the expected number of false links {which} is {expected}."
     if any(note.code in DOUBTS for note in fit.notes):
         text += " Here it could be far more: see the warnings."
     return text
 
 
-def driver_lines(fit: Fit, links: pd.DataFrame) -> list[str]:
+def driver_lines(fit: Fit) -> list[str]:
     """What became of each driver that the user chose."""
     if is_untested(fit):
         return []
-    chosen = [name for name in fit.series.drivers if name not in fit.series.derived]
-    acts = {name: links["target"][links["supported"] & (links["source"] == name)] for name in chosen}
-    lines = [f"{name} acts on {listing(on, 3, quote=False)}." for name, on in acts.items() if len(on)]
-    estimated = set(ranked(links)["source"])
-    if idle := [name for name in chosen if acts[name].empty and name in estimated]:
-        names = listing(idle, len(idle), quote=False)
-        lines.append(
-            f"BNGM marks no link from {names}."
-            if lacks_test(fit)
-            else f"Too little evidence for any effect of {names}."
-        )
-    if barred := [name for name in chosen if name not in estimated]:
-        lines.append(f"The model has no link from {listing(barred, len(barred), quote=False)}.")
-    return lines
+    links = ranked(interactions(fit))
+    idle = "BNGM marks no link from {}." if lacks_test(fit) else "Too little evidence for any effect of {}."
+    # A driver is told by the best verdict among its links.
+    texts = {"ambiguous": "The effect of {} is ambiguous.", "open": idle, "small": "{} has no large effect."}
+    lines, others = [], defaultdict(list)
+    for name in [name for name in fit.series.drivers if name not in fit.series.derived]:
+        own = links[links["source"] == name]
+        if own["supported"].any():
+            lines.append(f"{name} acts on {listing(own['target'][own['supported']], 3, quote=False)}.")
+        else:
+            others[texts[own["evidence"].iloc[0]] if len(own) else "The model has no link from {}."].append(name)
+    return lines + [text.format(listing(names, len(names), quote=False)) for text, names in others.items()]
 
 
 def _largest_contributions(links: pd.DataFrame) -> list[str]:
-    """Only those of supported links, so that no doubtful source is named as what moves a species."""
-    leading = links.sort_values("contribution_share", ascending=False).drop_duplicates("target").query("supported")
-    parts = [
-        f"of {row.source} to {'itself' if row.source == row.target else row.target} ({percent(row.contribution_share)})"
-        for row in leading.itertuples()
-    ]
-    which = (
-        "contributions to changes in growth are those"
-        if len(parts) > 1
-        else "contribution to changes in growth is that"
-    )
-    return [f"The leading {which} {listing(parts, 6, quote=False)}."] if parts else []
+    """Only where another variable leads, by a supported link, so that no doubtful source is said to move a species."""
+    leading = links.sort_values("contribution_share", ascending=False).drop_duplicates("target")
+    rows = leading.query("supported and source != target").itertuples()
+    parts = [f"{row.source} to {row.target} ({percent(row.contribution_share)})" for row in rows]
+    which = "contributions to changes in growth are those" if parts[1:] else "contribution to changes in growth is that"
+    return [f"The leading {which} of {listing(parts, 6, quote=False)}."] if parts else []
 
 
 def link_sentences(fit: Fit, links: pd.DataFrame) -> list[str]:
@@ -161,20 +198,35 @@ def _link(fit: Fit, link: Any) -> str:
         return f"The effect of {link.source} on {rate} is untested. Its first estimate is a {size}."
     if with_interval:
         size += f", 90% interval {link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
-    one_sided = link.lower > 0 or link.upper < 0
-    if not link.supported:
+    side = int(link.standardised_lower > 0) - int(link.standardised_upper < 0)
+    verb = "raises" if link.direction > 0 else "lowers"
+    source = link.source if _is_treatment(series, link.source) else f"More {link.source}"
+    if link.evidence == "small":
+        return f"Any large effect of {link.source} on {rate} is ruled out ({size}). A small one may be there."
+    if link.evidence == "open":
         text = f"There is too little evidence for an effect of {link.source} on {rate} ({size})."
-        return text + (" That interval excludes zero, but the rule of support asks for more." if one_sided else "")
+        return text + (" That interval excludes zero, but the rule of support asks for more." if side else "")
+    if link.evidence == "ambiguous":
+        return (
+            f"The effect of {link.source} on {rate} is ambiguous. Either {link.source} {verb} it (standardised effect "
+            f"{link.effect_without_rival:+.2f}), or {confounder_name(link.rival)} explains the data as well, and then "
+            f"leaves a {size}. {what_would_decide(link.rival, link.source)}"
+        )
+    if link.evidence == "experiment":
+        agrees = {link.direction: "agrees", 0: "cannot tell the sign by itself"}.get(side, DISAGREES)
+        return (
+            f"{link.source} {verb} {link.target}, as replicated cultures with and without it show. The model of "
+            f"growth {agrees} ({size})."
+        )
     if getattr(link, "humped", False):
         return f"{link.source} acts on {rate}, but not in one direction. {_hump(series, link)}".strip()
-    source = link.source if _is_treatment(series, link.source) else f"More {link.source}"
-    sentences = [f"{source} {'raises' if link.mean_effect > 0 else 'lowers'} {rate} ({size})."]
-    if with_interval and not one_sided:
+    sentences = [f"{source} {verb} {rate} ({size})."]
+    if with_interval and not side:
         sentences.append("That interval reaches zero, so the size and the sign are less sure than the link itself.")
-    if (link.growth_high - link.growth_low) * link.mean_effect > 0:
+    if (link.growth_high - link.growth_low) * link.direction > 0:
         sentences.append(_contrast(series, link))
-    elif link.mean_effect and link.high > link.low:
-        sentences.append("That is its mean: with the others at their usual values, it does not act that way.")
+    elif link.standardised_effect and link.high > link.low:
+        sentences.append("That is over the whole record: with the others at their usual values, it does not act so.")
     if getattr(link, "varies", False):
         sentences.append("Its strength varies through time.")
     if getattr(link, "imposed", False):
@@ -188,20 +240,12 @@ def _is_treatment(series: Series, name: str) -> bool:
 
 def _rates(series: Series, *rates: float) -> tuple[list[str], str]:
     """As text, and their unit: that of every plot and table of growth."""
-    return _levels(*(round(rate, 12) for rate in rates)), f"per {series.time_unit}"
-
-
-def _levels(*values: float) -> list[str]:
-    """With the digits that it takes to tell them apart."""
-    for digits in range(2, 7):
-        if len(set(texts := [number(value, digits) for value in values])) == len(set(values)):
-            break
-    return texts
+    return told_apart(*(round(rate, 12) for rate in rates)), f"per {series.time_unit}"
 
 
 def _contrast(series: Series, link: Any) -> str:
     (before, after), per = _rates(series, link.growth_low, link.growth_high)
-    low, high = _levels(link.low, link.high)
+    low, high = told_apart(link.low, link.high)
     when = "is on" if _is_treatment(series, link.source) else f"goes from low ({low}) to high ({high})"
     verb = "rises" if link.growth_high > link.growth_low else "falls"
     return f"When {link.source} {when}, that {rate_name(series, link.target)} {verb} from {before} to {after} {per}."
@@ -211,7 +255,7 @@ def _hump(series: Series, link: Any) -> str:
     if np.isnan(link.turn):
         return _contrast(series, link)
     (best, first, last), per = _rates(series, link.growth_turn, link.growth_low, link.growth_high)
-    turn, low, high = _levels(link.turn, link.low, link.high)
+    turn, low, high = told_apart(link.turn, link.low, link.high)
     return (
         f"That {rate_name(series, link.target)} is {'highest' if link.growth_turn > link.growth_low else 'lowest'}, "
         f"{best} {per}, when {link.source} is near {turn}. It is {first} when {link.source} is low ({low}), and "
@@ -220,12 +264,12 @@ def _hump(series: Series, link: Any) -> str:
 
 
 def link_kinds(links: pd.DataFrame) -> pd.Series:
-    kinds = pd.Series(np.where(links["mean_effect"] > 0, "raises", "lowers"), links.index)
-    return kinds.mask(links["humped"], HUMPED) if "humped" in links else kinds
+    kinds = pd.Series(np.where(links["direction"] > 0, "raises", "lowers"), links.index)
+    return kinds.mask(links["humped"] & (links["evidence"] != "experiment"), HUMPED) if "humped" in links else kinds
 
 
 def _others(links: pd.DataFrame, status: str) -> list[str]:
-    """The supported links that have no sentence of their own."""
+    """The links of one verdict that have no sentence of their own."""
     if links.empty:
         return []
     kinds = link_kinds(links)

@@ -15,7 +15,8 @@ from bngm_core.data.fit import Fit
 from bngm_core.data.hidden import HEADROOM
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import listing
-from bngm_core.text.amounts import duration, number, ratio
+from bngm_core.text.amounts import duration, number, ratio, told_apart
+from bngm_core.text.cautions import lacks_test
 
 FEW, MOST_TOLD = 3, 6  # species: so few that each gets a sentence, and the most that do
 # {0} is a name, {1} a number, and {2} the unit of time.
@@ -27,13 +28,16 @@ CHANGES = {
     "effort": "With {0} taken at a per-capita rate of {1} per {2}",
     "shift": "With {0} shifted by {1}",
 }
+NO_INTERVAL = (
+    "That is only BNGM's estimate, from untested links. It has no sound interval, so even the direction may be wrong."
+)
 LSTM = (
     "The LSTM is a black box that learns to continue the record. It has no growth rates in it, so it gives no links. "
     "It takes no scenario either: it knows only what it has seen, and would bring a removed species back to life."
 )
 
 
-def _condition(series: Series, changes: Mapping[str, Any]) -> str:
+def scenario_name(series: Series, changes: Mapping[str, Any]) -> str:
     ((kind, given),) = changes.items()
     if kind == "remove":
         return f"Without {listing(given, quote=False)}"
@@ -43,31 +47,39 @@ def _condition(series: Series, changes: Mapping[str, Any]) -> str:
     return CHANGES[kind].format(name, number(amount, 3), series.time_unit)
 
 
+def _ends(lower: float, upper: float, are_ratios: bool) -> list[str]:
+    """So that a narrow interval does not read as a certainty."""
+    return [ratio(lower), ratio(upper)] if are_ratios and ratio(lower) != ratio(upper) else told_apart(lower, upper)
+
+
 def scenario_findings(forecaster: Forecaster, changes: Mapping[str, Any], delay: int) -> list[str]:
     """For a scenario of one change: the species that it clearly moves, the most moved first, and then the others."""
     series = forecaster.fit.series
     table = forecaster.difference(changes, delay)
     table = table[~table["variable"].isin(changes.get("remove", []))]
-    condition = _condition(series, changes)
+    condition = scenario_name(series, changes)
     when = duration(series, (forecaster.steps - delay) * series.step)
     species = table["variable"].isin(series.species)
     same = species.astype(float)  # a ratio of 1, or a difference of 0
     clear = (table["lower"] > same) | (table["upper"] < same)
     moved = np.abs(np.log(table["median"].where(species, 1.0)))
     table = table.assign(clear=clear, moved=moved).sort_values(["clear", "moved"], ascending=False)
-    lines = []
+    lines, untested = [], lacks_test(forecaster.fit)
     told = len(table) if len(table) <= FEW else min(int(clear.sum()), MOST_TOLD)
     for row in table[:told].itertuples():
         subject = f"the relative abundance of {row.variable}" if is_relative(series) else row.variable
+        gone = row.variable in series.species and ratio(row.upper) == ratio(0)
         if row.variable not in series.species:
             change = f"{row.variable} differs by {number(row.median)} after {when}"
-            change += f" ({number(row.lower)} to {number(row.upper)})"
-        elif ratio(row.upper) == ratio(0):
+        elif gone:
             change = f"{row.variable} is all but gone after {when}"
         else:
             change = f"{subject} is {ratio(row.median)} times as high after {when}"
-            change += f" ({ratio(row.lower)} to {ratio(row.upper)})"
-        lines.append(f"{condition}, {change}{'' if row.clear else ', which is no clear change'}.")
+        if not (untested or gone):
+            change += " (90% interval {} to {})".format(*_ends(row.lower, row.upper, row.variable in series.species))
+        lines.append(f"{condition}, {change}{'' if row.clear or untested else ', which is no clear change'}.")
+    if untested:
+        return [*lines, NO_INTERVAL]
     rest = table[told:]
     if rest["clear"].any():
         lines.append(f"It also clearly moves {listing(rest[rest['clear']]['variable'], 12, quote=False)}.")
@@ -83,6 +95,8 @@ def scenario_findings(forecaster: Forecaster, changes: Mapping[str, Any], delay:
 def about_bands(forecaster: Forecaster) -> str:
     series, noisy = forecaster.fit.series, forecaster.noise and forecaster.fit.noise is not None
     held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
+    if lacks_test(forecaster.fit):
+        held = "only the scatter among BNGM's networks, which is much less than the uncertainty"
     return (
         f"Lines are medians, and the 90% bands hold {held}. Species that bloom are on a log axis, zeros at its foot."
         + (f" Growth stops at {HEADROOM:g} times a species' highest observed density." if forecaster.fit.hidden else "")

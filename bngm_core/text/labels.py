@@ -20,10 +20,13 @@ HEADINGS = {
     "contribution_share": "Share of contributions",
     "share_lower": "Share, 90% from",
     "share_upper": "Share, 90% to",
-    "sign_probability": "Probability of this sign",
-    "link_probability": "Probability of the link",
+    "rival": "Explained as well by",
+    "effect_without_rival": "Standardised effect without that",
+    "expected_links": "Links expected to show",
+    "expected_error": "Give or take (90%)",
+    "factor": "Times as many samples",
+    "log_likelihood": "Log likelihood (higher is better)",
     "humped": "Rises and falls",
-    "varies": "Varies through time",
     "imposed": "Sign imposed",
     "share": "Share of the variance in {growth}",
     "density_r2": "r², log density",
@@ -71,7 +74,7 @@ HEADINGS = {
     "correlation": "Mean correlation within the group",
 }
 ENDS = {"lower": "90% from", "upper": "90% to"}
-LEADING = ["source", "target", "supported", "tested", "standardised_effect", "standardised_lower", "standardised_upper"]
+LEADING = ["source", "target"]
 
 
 def method_name(method: str) -> str:
@@ -110,5 +113,5 @@ def headings(columns: list[str], series: Series | None) -> dict[str, str]:
             return f"{heading(stem).partition(' (')[0]}, {ENDS[end]}"
         return name.replace("_", " ").capitalize()
 
-    first = LEADING if "standardised_effect" in columns else LEADING[:2] if "source" in columns else []
+    first = LEADING if "source" in columns else []
     return {name: heading(name) for name in dict.fromkeys([*(each for each in first if each in columns), *columns])}

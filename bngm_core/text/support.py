@@ -1,8 +1,25 @@
-"""What `supported` means for one fit."""
+"""What `supported` and the verdicts mean for one fit."""
 
+from bngm_core.analysis.checks.verdicts import Verdict
 from bngm_core.data.fit import Fit
 from bngm_core.methods.registry import METHODS
 
+# For each value of the column `evidence`, in the order in which a reader should meet them.
+VERDICTS = {
+    "experiment": Verdict.EXPERIMENT.value,
+    "supported": "supported",
+    "ambiguous": Verdict.AMBIGUOUS.value,
+    "open": Verdict.UNKNOWN.value,
+    "small": Verdict.SMALL.value,
+}
+MEANINGS = {
+    "experiment": "replicated cultures with and without the source differ by more than their scatter",
+    "supported": "the series shows it",
+    "ambiguous": "it would be supported, but something unrecorded explains the data as well",
+    "open": "the data neither show it nor rule it out",
+    "small": "any large effect is ruled out",
+}
+ABOUT_VERDICTS = " ".join(f"{VERDICTS[name].capitalize()}: {meaning}." for name, meaning in MEANINGS.items())
 UNTESTED = (
     "The links are untested: the state-space model could not be fitted, so these are only BNGM's first estimates, "
     "and none is marked as supported."

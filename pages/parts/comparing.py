@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.checks import suite
+from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.analysis.network import agreement
 from bngm_core.api.result import Result
 from bngm_core.export.figures import usual_page
@@ -16,6 +17,7 @@ from bngm_core.plots.charts.forecasts import skill_figure
 from bngm_core.plots.paper.drawing import ONE_COLUMN, Drawing
 from bngm_core.plots.paper.network.figure import network
 from bngm_core.text.cautions import headline, lacks_test, warnings_on
+from bngm_core.text.findings import judged_links
 from bngm_core.text.forecasts import LSTM, skill_findings
 from bngm_core.text.labels import method_name, method_title
 from pages.parts.analysis import SHARED
@@ -48,11 +50,12 @@ def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> Non
     agreed = agreement(tested)
     st.markdown("**Where they agree**")
     st.caption(
-        "How many support each link as positive or negative, and each one's mean effect."
+        "How many support each link as positive or negative, and each one's verdict."
         + (" BNGM does not test its links, so it has no vote." if len(tested) < len(links) else "")
     )
-    effects = {title: each.set_index(["target", "source"])["mean_effect"] for title, each in links.items()}
-    table(agreed.join(pd.concat(effects, axis=1).add_prefix("Effect: "), on=["target", "source"]))
+    judged = {title: judged_links(each.fit).set_index(PAIR) for title, each in results.items()}
+    verdicts = {title: (each["effect"] + ": " + each["verdict"]).str.lstrip(": ") for title, each in judged.items()}
+    table(agreed.drop(columns="median_effect").join(pd.concat(verdicts, axis=1).add_prefix("By "), on=PAIR))
     if "least_confidence" in agreed:
         limits = {"min_value": 0.5, "max_value": 0.99, "width": 420}
         level = viewed(st.slider, "Confidence to reach at every site", "site confidence", 0.7, **limits)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.checks.lstm import train_lstm
@@ -16,7 +15,7 @@ from bngm_core.data.series import Series
 from bngm_core.plots.charts.forecasts import forecast_figure
 from bngm_core.runtime.work import Progress
 from bngm_core.text.amounts import duration
-from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, skill_caution
+from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, scenario_name, skill_caution
 from pages.parts.loading import uploader
 from pages.parts.results import job_button
 from pages.parts.session import current
@@ -76,7 +75,7 @@ def show_forecast(result: Result) -> None:
             lambda: (forecaster.forecast(changes, delay), scenario_findings(forecaster, changes, delay)),
         )  # fmt: skip
         bullets(answer)
-        st.caption("Each is set against the same run without the change. Brackets hold 90% intervals.")
+        st.caption("Each is set against the same run without the change.")
     warnings = [f"The {title}: {' '.join(lines)}" for title, run in runs.items() if (lines := cautions(series, run))]
     for warning in skill_caution(result.fit) + warnings:
         st.warning(plain(warning), icon=":material/warning:")
@@ -88,8 +87,14 @@ def show_forecast(result: Result) -> None:
     shown = pick_some("Species", "forecast shown", series.targets, 6)
     chart(forecast_figure(result.fit, runs, shown, replicate, log, rival), "forecast", result)
     st.caption(f"{about_bands(forecaster)} The Check page tests how good such forecasts are.")
-    tables = runs if rival is None else runs | {"LSTM": rival}
-    csv_button("forecast", lambda: pd.concat(tables, names=["run", None]).reset_index(level=0), result)
+    tables = {title: run.drop(columns="mean").assign(scenario="") for title, run in runs.items()}
+    if changes:
+        tables["scenario"]["scenario"] = (
+            f"{scenario_name(series, changes)}, after {duration(series, delay * series.step)}"
+        )
+    if rival is not None:
+        tables["LSTM"] = rival.rename(columns={"mean": "median"})
+    csv_button("forecast", partial(forecaster.at_samples, tables), result)
     if series.dilutions:  # which the LSTM cannot honour
         return
     with st.expander("A neural network's forecast (LSTM), to compare"):

@@ -22,6 +22,11 @@ STYLE = """
 .stMultiSelect input {flex: 1 1 0 !important; width: 0 !important; min-width: 0 !important; padding: 0 !important}
 .st-key-warnings summary {background: rgba(255, 189, 69, 0.2)}
 div:has(> .st-key-status) {position: sticky; top: 3.75rem; z-index: 99; backdrop-filter: blur(40px)}
+@media (max-width: 700px) {
+  [class*=st-key-chart-] {overflow-x: auto} [class*=st-key-chart-] > div {min-width: 640px}
+}
+div:has(> .st-key-beside) {flex: 1 1 280px}
+.st-key-verdicts button {min-height: 1.9rem; text-align: left}
 [data-testid=stFileUploaderDropzoneInstructions] {display: none}
 """
 

@@ -20,7 +20,7 @@ from pages.parts.widgets import (
     pick_replicate,
     pick_some,
     plain,
-    sections,
+    show_tabs,
     table,
     viewed,
 )
@@ -48,7 +48,7 @@ def show_lotka_volterra(series: Series) -> None:
         }
         if "susceptibility" in result.detail_names and len(result.details("susceptibility")):
             shows["Invaders and drivers"] = _show_susceptibility
-        sections("glv", shows, result)
+        show_tabs("glv", shows, result)
 
 
 def _show_confidence(result: Result) -> None:

@@ -4,14 +4,14 @@ import pandas as pd
 import streamlit as st
 
 from bngm_core.analysis.bifurcation import gradients
-from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, credible_equilibria, is_determined, own_column
+from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, credible_equilibria, own_column
 from bngm_core.analysis.offered_values import held_levels
 from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
 from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stability_figure, surface_figure
-from bngm_core.plots.charts.whole_web import bifurcation_figure, keystone_figure, net_figure
 from bngm_core.text import dynamics as words
 from bngm_core.text.cultures import UNDILUTED
+from pages.parts.sections import placed, show_section
 from pages.parts.session import current
 from pages.parts.widgets import (
     bullets,
@@ -21,7 +21,7 @@ from pages.parts.widgets import (
     pick_replicate,
     pick_some,
     plain,
-    sections,
+    show_tabs,
     table,
     viewed,
 )
@@ -44,7 +44,7 @@ def show_dynamics(result: Result) -> None:
     bullets(words.equilibrium_findings(result.fit, _equilibria(result)))
     shows = {"Phase plane": show_phase_plane} if len(series.variables) > 1 else {}
     shows |= {"Response curves": show_responses, "Equilibria": show_equilibria, "Stability": show_stability}
-    sections("dynamics", shows | {"Net effects": show_net_effects, "Keystones": show_keystones}, result)
+    show_tabs("dynamics", shows | placed("dynamics", result), result)
     with st.expander("Hold variables at other values than their means"), st.container(horizontal=True, gap="medium"):
         for name in pick_some("Variables to move", "movable", [*series.drivers, *series.targets], 12):
             usual, levels = held_levels(series, name)
@@ -111,27 +111,6 @@ def show_stability(result: Result) -> None:
     csv_button("stability", lambda: local, result)
 
 
-def show_net_effects(result: Result) -> None:
-    net = current().remembered("net effects", result, None, result.net_effects)
-    bullets(words.net_effect_findings(net))
-    chart(net_figure(result.series, net), "net_effects", result)
-    st.caption(
-        f"{words.NET_EFFECTS} Colour and a star mark a clear sign that supported links account for, and ⇄ one against "
-        "the direct effect."
-    )
-    table(net)
-    csv_button("net_effects", lambda: net, result)
-
-
-def show_keystones(result: Result) -> None:
-    with st.spinner("Removing each species in turn"):
-        found = result.keystones()
-    bullets(words.keystone_findings(found))
-    chart(keystone_figure(found), "keystones", result)
-    st.caption(words.KEYSTONES)
-    csv_button("keystones", lambda: found, result)
-
-
 def show_tipping_points(result: Result) -> None:
     series = result.series
     choices: dict[str, tuple[str, bool]] = {}
@@ -145,28 +124,16 @@ def show_tipping_points(result: Result) -> None:
         return
     name, quota = choices[viewed(st.selectbox, "Along", "gradient", next(iter(choices)), options=list(choices))]
     with st.spinner("Following the equilibria"):
-        found, tips = current().remembered(
+        current().remembered(
             "bifurcation", result, (name, quota),
             lambda: (result.bifurcation(name, quota=quota), result.tipping_points(name, quota=quota)),
         )  # fmt: skip
-    bullets(words.tipping_findings(tips))
-    if is_determined(result.fit):
-        shown = pick_some("Species", "tipping shown", series.targets, 6)
-        chart(bifurcation_figure(series, found, tips, shown), "tipping", result)
-        st.caption(words.TIPPING_POINTS)
-    with st.container(horizontal=True):
-        csv_button("bifurcation", lambda: found, result)
-        csv_button("tipping_points", lambda: tips, result)
+    show_section("tipping_points", result)
 
 
 def show_equations(result: Result) -> None:
-    with st.spinner("Summarising the fit"):
-        found = result.equations()
-    st.code("\n".join(words.equation_lines(result.series, found)), None, wrap_lines=True)
-    st.caption(words.about_equations(result.fit))
+    show_section("equations", result)
     if st.button("Open in Your model", icon=":material/function:"):
         current().open_model(model_file(result.fit))
         current().view["your_model tab"] = "Your own equations"
         st.switch_page("pages/views/your_model.py")
-    table(found)
-    csv_button("equations", lambda: found, result)

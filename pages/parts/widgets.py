@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from bngm_core.analysis.checks.verdicts import Verdict
 from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
@@ -20,6 +21,12 @@ from bngm_core.runtime.errors import InputError, Note
 from bngm_core.text.confounders import confounder_name
 from bngm_core.text.labels import headings
 from pages.parts.session import current, reported
+
+COLOURS = {
+    **dict.fromkeys(["supported", Verdict.HOLDS, Verdict.EXPERIMENT], "green"),
+    **dict.fromkeys([Verdict.AMBIGUOUS, Verdict.FRAGILE, Verdict.CHANCE], "orange"),
+    Verdict.CONFLICT: "red",
+}
 
 
 def plain(text: object) -> str:
@@ -78,7 +85,7 @@ def tabs(name: str, titles: Iterable[str]) -> Sequence[Any]:
     return viewed(lambda _, options, **more: st.tabs(options, **more), "", f"{name} tab", titles[0], options=titles)
 
 
-def sections(name: str, shows: Mapping[str, Callable[..., None]], *arguments: Any) -> None:
+def show_tabs(name: str, shows: Mapping[str, Callable[..., None]], *arguments: Any) -> None:
     """Tabs of which only the open one is worked out."""
     for tab, show in zip(tabs(name, shows), shows.values(), strict=True):
         _if_open(tab, show, *arguments)
@@ -140,7 +147,8 @@ def chart(figure: go.Figure, name: str, *results: Result) -> None:
     download = {"format": kind, "filename": file_name(name, *(each.method for each in results))}
     download |= {"width": JOURNAL_WIDTH, "height": figure.layout.height, "scale": JOURNAL_SCALE if kind == "png" else 1}
     config = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["lasso2d", "select2d"]}
-    st.plotly_chart(figure, key=f"figure {name} {kind}", config=config | {"toImageButtonOptions": download})
+    with st.container(key=f"chart {name}"):  # which scrolls sideways on a phone: see frame.STYLE
+        st.plotly_chart(figure, key=f"figure {name} {kind}", config=config | {"toImageButtonOptions": download})
 
 
 def table(frame: pd.DataFrame, series: Series | None = None, **settings: Any) -> None:
@@ -169,7 +177,12 @@ def csv_button(name: str, make: Callable[[], pd.DataFrame], *results: Result) ->
 
 
 def bullets(lines: Iterable[str]) -> None:
-    st.markdown("\n".join(f"- {plain(line)}" for line in lines))
+    if texts := [plain(line) for line in lines]:
+        st.markdown("\n".join(f"- {text}" for text in texts) if texts[1:] else texts[0])
+
+
+def badge(verdict: str) -> str:
+    return f":{COLOURS.get(verdict, 'gray')}-badge[{verdict}]"
 
 
 def show_warnings(notes: Iterable[Note]) -> None:
@@ -191,14 +204,12 @@ def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], *
         place.caption(f"{len(waiting)} more will apply once their variables are selected again.")
 
 
-def pick_replicate(series: Series, name: str = "replicate shown", needed: Sequence[str] = ()) -> str | None:
-    """At first, one that was treated and holds most species. With `needed`, only those that hold these."""
+def pick_replicate(series: Series, name: str = "replicate shown") -> str | None:
+    """At first, one that was treated and holds most species."""
     if not series.replicates:
         return None
-    fullest = runs_holding(series, needed or series.targets)
-    return viewed(
-        st.selectbox, "Replicate", name, fullest[0], options=fullest if needed else series.replicates, width=240
-    )
+    first = runs_holding(series, series.targets)[0]
+    return viewed(st.selectbox, "Replicate", name, first, options=series.replicates, width=240)
 
 
 def pick_some(label: str, name: str, names: Sequence[str], most: int) -> list[str]:

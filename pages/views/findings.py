@@ -2,51 +2,69 @@
 
 import streamlit as st
 
-from bngm_core.analysis.cultures.contrasts import observed_contrasts
-from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.export.figures import FEW
-from bngm_core.text.advice import judged_links, next_moves
+from bngm_core.export.sections.links import link_title
+from bngm_core.methods.options import AUTOMATIC
+from bngm_core.text.advice import next_moves
+from bngm_core.text.confounders import ALL_RECORDED, assumes_all_recorded, recorded_confounders
 from bngm_core.text.cultures import untested_lines
-from bngm_core.text.findings import answer, driver_lines
-from pages.parts import cultures, findings
-from pages.parts.figures import bundle_button, show_network, show_ranked_effects
-from pages.parts.results import link_to, require_result
-from pages.parts.widgets import plain, sections
+from bngm_core.text.findings import answer, driver_lines, judged_links
+from bngm_core.text.support import ABOUT_VERDICTS
+from pages.parts.figures import bundle_button
+from pages.parts.results import link_to, require_result, run_button
+from pages.parts.sections import placed, show_section
+from pages.parts.session import current
+from pages.parts.widgets import badge, plain, show_tabs
 
-result = require_result()
-links, interactions = judged_links(result.fit), result.interactions()
+LEAST_LISTED, MOST_LISTED = 6, 40  # the list is filled up with links that have no verdict for them
+MOST_UNSCROLLED = 9
+
+
+def allow(confounders: tuple[str, ...] | str) -> None:
+    analysis.options["allow"] = confounders
+    analysis.analyse()
+
+
+def list_links() -> None:
+    """A click on a link chooses it for the plots below."""
+    count = min(max((links["effect"] != "").sum(), LEAST_LISTED), MOST_LISTED, len(links))
+    with st.container(key="verdicts", gap=None, height="content" if count <= MOST_UNSCROLLED else 340):
+        for k, link in enumerate(links[:count].itertuples()):
+            target = "itself" if link.source == link.target else link.target
+            label = f"{badge(link.verdict)} {plain(link.source)} **{link.effect or 'on'}** {plain(target)}"
+            chosen = "link", link_title(link.source, link.target)
+            st.button(
+                label, key=f"link {k}", type="tertiary", on_click=analysis.view.__setitem__, args=chosen, wrap=True
+            )
+
+
+analysis, result = current(), require_result()
+links = judged_links(result.fit)
 with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(f"##### {plain(answer(result.fit, interactions))}", width="stretch")
+    st.markdown(f"##### {plain(answer(result.fit))}", width="stretch")
     with st.popover("Rule and error rates", icon=":material/help:"):
-        st.write(plain(result.support_rule))
-        st.write(plain(result.summary()[0]))
+        for text in (result.support_rule, result.summary()[0], ABOUT_VERDICTS):
+            st.write(plain(text))
     bundle_button(result)
 with st.container(horizontal=True, gap="medium", key="answer"):
     with st.container(width=520 if len(result.series.variables) <= FEW else 660):
-        show_network(result)
-    with st.container(width=420):
-        findings.show_verdicts(links)
-        if drivers := driver_lines(result.fit, interactions):
-            st.caption(plain(" ".join(drivers)))
-        for line in untested_lines(result.series):
-            st.caption(plain(line))
-findings.show_one_link(result, links)
+        show_section("network", result)
+    with st.container(key="beside"):
+        list_links()
+        if lines := driver_lines(result.fit) + untested_lines(result.series):
+            st.caption(plain(" ".join(lines)))
+        if (links["evidence"] == "ambiguous").any():
+            st.caption("An ambiguous link is real only if nothing unrecorded explains it. These data cannot tell.")
+            run_button(
+                "Assume that nothing unrecorded is at work", allow, recorded_confounders(result.fit), type="secondary"
+            )
+        elif assumes_all_recorded(result.fit):
+            st.warning(ALL_RECORDED, icon=":material/warning:")
+            run_button("Allow for unrecorded causes again", allow, AUTOMATIC, type="secondary")
+show_section("link", result)
 
 st.subheader("All the links", anchor=False)
-shows = {
-    "In words": findings.show_words,
-    "Ranked": show_ranked_effects,
-    "Matrix": findings.show_matrix,
-    "Effects and contributions through time": findings.show_through_time,
-    "Table": findings.show_table,
-}
-if "causes" in result.detail_names and len(result.details("causes")):
-    shows["Confounders"] = findings.show_confounders
-if runs_differ(result.series) or len(observed_contrasts(result.fit)):  # as when a fence leaks
-    shows["With and without"] = cultures.show_contrasts
-if runs_differ(result.series):
-    shows["Design"] = lambda result: cultures.show_design(result.series)
-sections("findings", shows, result)
+show_tabs("findings", placed("findings", result), result)
 st.subheader("What next", anchor=False)
 for move in next_moves(result.fit):
     link_to(move.place, move.text)

@@ -4,12 +4,12 @@ import streamlit as st
 
 from bngm_core.analysis.quality import changes_explained
 from bngm_core.api.result import Result
-from bngm_core.plots.charts.fits import interpolation_figure, residual_figure, validation_figure
+from bngm_core.plots.charts.fits import interpolation_figure, validation_figure
 from bngm_core.text.findings import fit_score
-from pages.parts.figures import show_fitted_series
 from pages.parts.results import require_result, require_series, run_button
+from pages.parts.sections import placed
 from pages.parts.session import current
-from pages.parts.widgets import bound, chart, pick_replicate, pick_some, plain, sections, table
+from pages.parts.widgets import bound, chart, pick_replicate, pick_some, plain, show_tabs, table
 
 analysis = current()
 
@@ -68,27 +68,14 @@ def show_validation(_: Result | None) -> None:
             )  # fmt: skip
 
 
-def show_residuals(result: Result) -> None:
-    series = result.series
-    names = pick_some("Species", "residuals shown", series.targets, 4)
-    chart(residual_figure(result.fit, names, pick_replicate(series)), "residuals", result)
-    st.caption(
-        "Residuals should show no pattern. Strong positive autocorrelation means that the fit is too smooth, and "
-        "strong negative that it follows noise. A small normality p points to outliers."
-    )
-    table(result.quality(), series)
-    if "noise" in result.detail_names:
-        table(result.details("noise"), series)
-
-
 steps = {"Interpolation": show_interpolation, "Cross-validation": show_validation}
 if analysis.method not in analysis.results and "bngm" in analysis.results:  # BNGM is done long before the rest
     require_series()
-    sections("fit", steps, None)
+    show_tabs("fit", steps, None)
     st.stop()
 result = require_result()
 score, meaning = fit_score(changes_explained(result.fit))
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     st.metric("Changes explained", score, width="content")
     st.caption(plain(meaning), width=720)
-sections("fit", steps | {"Fitted series": show_fitted_series, "Residuals": show_residuals}, result)
+show_tabs("fit", steps | placed("fit", result), result)

@@ -32,7 +32,10 @@ def test_dynamics_and_forecast(visitor):
     visitor.sees("equilibrium with all species")
     visitor.tab("Forecast")
     visitor.choose("What if", "Remove a species")
-    runs = pd.read_csv(io.BytesIO(visitor.download("forecast.csv"))).query("variable == 'Hare'").groupby("run")["mean"]
+    table = pd.read_csv(io.BytesIO(visitor.download("forecast.csv")))
+    assert "mean" not in table and set(table["time"]) == set(range(1920, 1926))
+    assert set(table["scenario"].dropna()) == {"Without Hare"}
+    runs = table.query("variable == 'Hare'").groupby("run")["median"]
     assert runs.max()["scenario"] == 0 and runs.min()["forecast"] > 5
     visitor.go("Check", "Forecast skill")
     visitor.click("Test forecast skill")
@@ -101,7 +104,7 @@ def test_names_stay_text_on_every_page_and_in_the_offline_report(visitor, browse
     report.on("pageerror", faults.append)
     report.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
     report.goto((tmp_path / "report.html").as_uri())
-    expect(report.locator(".js-plotly-plot")).to_have_count(6)
+    expect(report.locator(".js-plotly-plot")).to_have_count(report.get_by_role("button", name="SVG").count())
     assert f"More {HOSTILE[1]} lowers the growth of {HOSTILE[0]}" in report.inner_text("body")
     with report.expect_download() as caught:
         report.get_by_role("button", name="PNG", exact=True).first.click()

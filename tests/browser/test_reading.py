@@ -1,6 +1,7 @@
 """What a reader is told, in a browser."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -42,7 +43,7 @@ def test_from_a_raw_file_to_both_tables_and_a_figure_in_four_clicks(visitor):
     assert "three_species.csv" in visitor.text() and "Lynx" not in visitor.text()
 
 
-# The words on the first screen. The network is in a shadow tree, which this does not enter, and a table is on a canvas.
+# The words on the first screen. The network is in a shadow tree, which this does not enter.
 WORDS = """() => {
     const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range(), texts = [];
     while (walker.nextNode()) {
@@ -52,8 +53,6 @@ WORDS = """() => {
         const shown = box.width && box.top >= 0 && box.top < innerHeight && holder.checkVisibility();
         if (shown && !icon) texts.push(node.data);
     }
-    const rows = [...document.querySelectorAll('.st-key-verdicts canvas tr')];
-    texts.push(...rows.flatMap(row => [...row.children].map(cell => cell.textContent)));
     return texts.join(' ').split(/\\s+/).filter(word => /\\p{L}/u.test(word));
 }"""
 
@@ -67,15 +66,15 @@ def test_the_first_screen_of_the_findings_is_the_network_and_few_words(visitor, 
     visitor.click("Run analysis")
     expect(visitor.page.locator(".canvas svg:visible").first).to_be_in_viewport(ratio=0.5)
     visitor.sees("Contribution through time")
-    expect(visitor.page.locator(".st-key-verdicts canvas tr").first).to_be_attached()  # its text follows its picture
+    expect(visitor.page.locator(".st-key-verdicts button").first).to_be_in_viewport()
     words = visitor.page.evaluate(WORDS)
-    assert {"Verdict", "possible"} < set(words) and len(words) <= 120, words
+    assert "possible" in words and len(words) <= 120, words
 
 
-def test_a_click_in_the_table_chooses_the_link(reader):
+def test_a_click_in_the_list_chooses_the_link(reader):
     visitor = reader(community(2), "Findings")
     visitor.sees("Response to sp1")
-    visitor.page.locator(".st-key-verdicts .dvn-scroller").click(position={"x": 40, "y": 80})
+    visitor.page.locator(".st-key-verdicts button:visible").nth(1).click()
     visitor.sees("Response to sp0")
 
 
@@ -97,7 +96,7 @@ def test_every_released_address_leads_to_its_new_place(reader, address):
         "downloads": ("export", "Export", None),
     }.items():
         visitor.page.goto(f"{address}/{old}")
-        expect(visitor.page).to_have_url(f"{address}/{new}", timeout=60_000)
+        expect(visitor.page).to_have_url(re.compile(rf"{address}/{new}\?analysis=\w+$"), timeout=60_000)
         expect(visitor.page.get_by_role("heading", name=title, exact=True)).to_be_visible(timeout=60_000)
         visitor.settle()
         assert not visitor.page.get_by_role("dialog").count(), old

@@ -19,7 +19,7 @@ def fitted(table):
 def test_the_check_page_ends_in_verdicts_and_a_next_step_and_is_saved():
     app = click(go(fitted(ricker(24, 1.5, 1, HOSTILE)), "check"), "Check the links")
     said = messages(app)
-    assert f":green-badge[holds] More {HOSTILE[0]} raises the growth of {HOSTILE[1]}." in said and "Next step: " in said
+    assert f"[holds] More {HOSTILE[0]} raises the growth of {HOSTILE[1]}." in said and "rule out" in said
     click(change(change(go(app, "check", **{"evidence tab": "Power"}), "plan", "sites"), "planned", 24), "Simulate it")
     result = space(app).results["smap"]
     assert len(result.details("power").query("plan == 'sites' and samples == 24")) == 2
@@ -43,7 +43,7 @@ def test_the_whole_web_is_shown_and_its_equations_open_in_your_model(table):
     assert "Removing x changes the others most" in messages(tab(app, "Keystones"))
     assert "As effort on x rises past" in messages(go(app, "what_if", **{"Tipping points": True}))
     space(app).open_model(mine := '[growth]\nx = "1 - x"\ny = "1 - y"\n')
-    assert "growth of y = " in go(app, "what_if", Equations=True).code[0].value
+    assert "growth of y = " in messages(go(app, "what_if", Equations=True))
     click(app, "Open in Your model")
     assert "effect_x_on_y * x" in app.get_by_key("model").value and not app.error
     assert space(app).models["model 1"] == mine and space(app).model_name == "model 2"

@@ -46,11 +46,17 @@ def test_there_are_seven_pages():
 
 
 def links_shown(app):
-    return go(app, "findings", "Table").dataframe[-1].value.sort_index()
+    return go(app, "findings", "Table").dataframe[-1].value.sort_index().drop(columns=["effect", "verdict"])
+
+
+def assert_shown(app, links):
+    shown = links_shown(app).drop(columns="rival", errors="ignore")
+    assert "standardised_effect" in shown and "sign_probability" not in shown
+    pd.testing.assert_frame_equal(shown, links[list(shown)])
 
 
 def test_the_page_gives_the_tables_of_the_python_call(analysed):
-    pd.testing.assert_frame_equal(links_shown(analysed), fit(read_series(HUDSON_BAY)).interactions())
+    assert_shown(analysed, fit(read_series(HUDSON_BAY)).interactions())
 
 
 def test_a_changed_input_marks_results_as_out_of_date(analysed):
@@ -135,7 +141,7 @@ def test_signs_from_trophic_levels_serve_the_methods_that_can_honour_them():
     click(app, "Show this result on every page")
     click(change(go(app, "check", "Other methods"), "compared", ["glv", "smap"]), "Run the methods")
     assert "signs binds only the Lotka-Volterra model" in messages(app)
-    assert list(app.dataframe[-1].value)[-2:] == ["Effect: Lotka-Volterra model", "Effect: S-map"]
+    assert list(app.dataframe[-1].value)[-2:] == ["By Lotka-Volterra model", "By S-map"]
     assert "signs" not in space(app).options_for("refined")
     assert space(change(go(app, "your_model"), "impose", True)).options_for("refined")["signs"]["bass"]["shad"] == "0"
 
@@ -145,7 +151,7 @@ def test_a_saved_workspace_goes_on_where_it_was(analysed):
     result = space(analysed).results["refined"]
     app = upload(start(), "analysis.bngm", saved(space(analysed)))
     assert app.get_by_key("first").value == "1902" and "Out of date" not in messages(go(app, "findings"))
-    pd.testing.assert_frame_equal(links_shown(app), result.interactions())
+    assert_shown(app, result.interactions())
     assert "is damaged" in messages(upload(go(app, "data"), "other.bngm", b"PK")) and space(app).results
 
 

@@ -32,7 +32,7 @@ from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError, Note
 from bngm_core.runtime.work import Progress
 from bngm_core.text import checks
-from bngm_core.text.advice import about_link, judged_links
+from bngm_core.text.advice import about_link
 from bngm_core.text.columns import TABLES, column_dictionary
 from bngm_core.text.dynamics import (
     UNDETERMINED,
@@ -41,7 +41,7 @@ from bngm_core.text.dynamics import (
     net_effect_findings,
     tipping_findings,
 )
-from bngm_core.text.findings import STANDARDISED
+from bngm_core.text.findings import STANDARDISED, judged_links
 from bngm_core.text.forecasts import scenario_findings, skill_caution
 from bngm_core.text.samples import sample_count
 from tests.analysis.checks.test_refits import linear, ricker
@@ -134,8 +134,8 @@ def test_a_longer_simulated_study_goes_on_from_the_shorter_and_power_has_its_err
     for row in power.itertuples():
         exact = stats.binomtest(round(row.power * row.repeats), row.repeats).proportion_ci(0.9, "wilson")
         assert (row.power_lower, row.power_upper) == pytest.approx(tuple(exact), abs=1e-3)
-    assert (outlook(result.series, power, power)["expected_error"] > 0.1).all()
-    assert all("±" in line for line in checks.power_findings(result.fit))
+    assert (outlook(result.series, power)["expected_error"] > 0.1).all()
+    assert all("±" in line for line in checks.power_findings(result.fit)[:2])
     keep(result.fit, power=power.drop(columns=["power_lower", "power_upper", "repeats"]))  # as it once was saved
     assert "±" not in checks.power_findings(result.fit)[0] and "Power" in report_html(result.fit)
 
@@ -194,6 +194,7 @@ def test_the_count_of_links_is_not_set_against_a_links_own_p():
 
 def test_bngms_links_are_never_called_supported():
     result = load(SAVED / "format1-bngm.bngm")
+    assert not result.interactions()["tested"].any()
     assert result.interactions()["supported"].any() and set(judged_links(result.fit)["verdict"]) == {"untested"}
     said = [*result.summary(), *about_link(result.fit, "Hare", "Hare"), network(result.fit, ONE_COLUMN).drawing.caption]
     assert "no test" in said[0] and not re.search("upported|too little evidence", " ".join(said))

@@ -27,7 +27,7 @@ def test_every_supported_link_is_named_or_counted():
     true = [(f"sp{k}", "raises", f"sp{k + 1}") for k in range(5)] + [
         (f"sp{k + 1}", "lowers", f"sp{k}") for k in range(5)
     ]
-    assert sorted(told) == sorted(true) and "For the other 20 links there is too little evidence" in said
+    assert sorted(told) == sorted(true) and "For 20 links there is too little evidence" in said
     many = " ".join(community(30).summary())
     assert "58 of 870" in many and "Another 54 are supported" in many and "false links among them is about 6." in many
 
@@ -54,7 +54,8 @@ def test_a_hump_is_told_by_its_top():
 def test_other_causes_are_told():
     cause = Note("read", "", "cause", {"cause": "weather", "targets": ["sp0"]})
     said = " ".join(changed(community(2), notes=(cause,)).summary())
-    assert "something unrecorded that all species share, which it found in the growth of sp0" in said
+    assert "something unrecorded that all species share, in the growth of sp0" in said
+    assert "does not show that it exists" in said and "found" not in said
 
 
 def test_the_rule_is_the_one_that_was_used():

@@ -10,10 +10,9 @@ from scipy import special
 
 from bngm_core.analysis.checks.refits import Links, checkable, converged, link_table, refit_each
 from bngm_core.analysis.checks.studies import Plan, simulated_studies, visits
-from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.numerics.arrays import NORMAL_95, Array, spread
+from bngm_core.numerics.arrays import NORMAL_95, Array
 from bngm_core.runtime.errors import InputError, more_than, whole_number
 from bngm_core.runtime.work import Progress
 
@@ -60,7 +59,9 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         makers = [partial(replace, study) for study in studies]
         outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]))
         refits = converged(outcomes, "simulated studies")
-        found = np.mean([each.supported & (real.humped | (each.effect * real.effect > 0)) for each in refits], axis=0)
+        found = np.mean(
+            [each.supported & (real.humped | (each.direction == real.direction)) for each in refits], axis=0
+        )
         # From so few refits, the geometric mean is steadier than the median, and as little moved by one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
         detectable = (np.maximum(_threshold(refits, tested), _one_way_threshold(fit, real)) + Z_OF_POWER) * error
@@ -85,7 +86,7 @@ def _wilson(share: Array, count: int) -> tuple[Array, Array]:
 
 def _one_way_threshold(fit: Fit, real: Links) -> Array:
     """(target, source): a method that expects links to go both ways asks more of one that has no reverse."""
-    size, threshold = len(real.effect), np.zeros(real.effect.shape)
+    size, threshold = len(real.supported), np.zeros(real.supported.shape)
     if "link_probability" in fit.evidence:
         threshold[:, :size] = np.where(real.supported[:, :size].T, 0.0, ONE_WAY_Z)
     return threshold
@@ -100,32 +101,15 @@ def _threshold(refits: list[Links], tested: Array) -> float:
     return max(float(np.quantile(strengths, 1 - share, method="lower")), LEAST_Z)
 
 
-def _source_sds(series: Series, links: pd.DataFrame) -> Array:
-    sds = spread(np.where(series.present, series.values, np.nan))
-    return links["source"].map(dict(zip(series.variables, sds, strict=True))).to_numpy(float)
+def outlook(series: Series, power: pd.DataFrame) -> pd.DataFrame:
+    """A row for each study in `power`, with the number of links that it is expected to support: the sum of their power.
 
-
-def ruled_out(series: Series, links: pd.DataFrame) -> Array:
-    """For each link, the far end of its interval, as the change in growth for one sd of the source."""
-    return links[["lower", "upper"]].abs().max(axis=1).to_numpy() * _source_sds(series, links)
-
-
-def outlook(series: Series, power: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
-    """A row for each study in `power`: these links' median detectable effect, and the link with most power.
-
-    Effects are for one sd of the source, so that all links are on one scale.
     `expected_error` is half the 90% interval of `expected_links`, from the number of simulations and with the links
     taken as independent. It is NaN for a study that was saved without that number.
     """
-    rows = power.merge(links[PAIR].drop_duplicates())
-    rows["detectable"] *= _source_sds(series, rows)
-    repeats = rows.get("repeats", np.nan)
-    share = (rows["power"] * repeats + 0.5) / (repeats + 1)  # so that none or all of a few is not taken as certain
-    rows["variance"] = share * (1 - share) / repeats
-    studies = rows.groupby(["plan", "samples"], sort=False)
-    table = rows.loc[studies["power"].idxmax()].assign(
-        detectable=studies["detectable"].median().to_numpy(),
-        expected_links=studies["power"].sum().to_numpy(),
-        expected_error=NORMAL_95 * np.sqrt(studies["variance"].sum(min_count=1).to_numpy()),
-    )
-    return table.assign(factor=table["samples"] / np.count_nonzero(series.sampled)).reset_index(drop=True)
+    repeats = power.get("repeats", np.nan)
+    share = (power["power"] * repeats + 0.5) / (repeats + 1)  # so that none or all of a few is not taken as certain
+    studies = power.assign(variance=share * (1 - share) / repeats).groupby(["plan", "samples"], sort=False)
+    error = NORMAL_95 * np.sqrt(studies["variance"].sum(min_count=1))
+    table = pd.DataFrame({"expected_links": studies["power"].sum(), "expected_error": error}).reset_index()
+    return table.assign(factor=table["samples"] / np.count_nonzero(series.sampled))

@@ -1,7 +1,7 @@
 """Fitting a method again to other data, and the few numbers that the checks take from each fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,47 +15,47 @@ from bngm_core.numerics.arrays import NORMAL_95, Array
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.work import Progress
 
+ESTIMATES = ("mean_effect", "lower", "upper", "standardised_effect", "standardised_lower", "standardised_upper")
+
 
 @dataclass(frozen=True)
 class Links:
     """Columns of a table of interactions, as (target, source) arrays."""
 
-    effect: Array
-    lower: Array
-    upper: Array
+    estimates: dict[str, Array]  # by the names in ESTIMATES
     supported: Array
-    humped: Array  # supported as an effect of any shape, whose mean says nothing
+    direction: Array
+    humped: Array  # supported as an effect of any shape, whose slope says nothing
 
     @classmethod
     def of(cls, fit: Fit) -> "Links":
-        if fit.unshrunk is not None and {"lower", "upper", "supported"} <= fit.evidence.keys():
-            fit = replace(fit, unshrunk=fit.unshrunk[:2])  # none of these columns needs the draws
         table, shape = interactions(fit), (len(fit.series.targets), len(fit.series.variables))
-        columns = (table[name].to_numpy().reshape(shape) for name in ("mean_effect", "lower", "upper", "supported"))
-        effect, lower, upper, supported = columns
-        return cls(effect, lower, upper, supported, supported & fit.evidence.get("humped", False))
+        columns = {name: table[name].to_numpy().reshape(shape) for name in (*ESTIMATES, "supported", "direction")}
+        supported, direction = columns.pop("supported"), columns.pop("direction")
+        return cls(columns, supported, direction, supported & fit.evidence.get("humped", False))
 
     @property
     def error(self) -> Array:
-        """The standard error that the interval implies."""
-        return (self.upper - self.lower) / (2 * NORMAL_95)
+        """The standard error of the mean effect, as its interval implies."""
+        return (self.estimates["upper"] - self.estimates["lower"]) / (2 * NORMAL_95)
 
     @property
     def strength(self) -> Array:
-        """Standard errors from zero to the middle of the interval, which unlike the estimate is never shrunk."""
-        return np.abs(self.lower + self.upper) / 2 / np.where(self.error > 0, self.error, np.inf)
+        """Standard errors from zero to the middle of the standardised effect's interval."""
+        lower, upper = self.estimates["standardised_lower"], self.estimates["standardised_upper"]
+        return NORMAL_95 * np.abs(lower + upper) / np.where(upper > lower, upper - lower, np.inf)
 
     @property
     def side(self) -> Array:
-        """1 or -1 where the interval lies wholly to one side of zero, and 0 elsewhere."""
-        return (self.lower > 0).astype(int) - (self.upper < 0)
+        """1 or -1 where that interval lies wholly to one side of zero, and 0 elsewhere."""
+        return (self.estimates["standardised_lower"] > 0).astype(int) - (self.estimates["standardised_upper"] < 0)
 
 
 def checkable(series: Series, links: Links) -> Array:
     """(target, source): the links that the fit allows and tests, from one measured variable to another."""
     measured = np.array([name not in series.derived for name in series.variables])
     between = np.eye(len(series.targets), len(measured)) == 0
-    return between & measured & series.met & ((links.lower != 0) | (links.upper != 0))
+    return between & measured & series.met & ((links.estimates["lower"] != 0) | (links.error != 0))
 
 
 def link_table(series: Series, shown_links: Array, **columns: object) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.like_data import without_samples
-from bngm_core.analysis.checks.refits import Links, checkable, link_table, refit_each
+from bngm_core.analysis.checks.refits import ESTIMATES, Links, checkable, link_table, refit_each
 from bngm_core.analysis.checks.regular import regular_runs
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
@@ -39,14 +39,13 @@ def robustness(fit: Fit, progress: Progress) -> pd.DataFrame:
     omissions = [*_ends(series, tested), *_sites(series, tested), *_influential(series, tested)]
     omissions = [each for each in omissions if each.links.any()]
     outcomes = refit_each(fit, [each.make for each in omissions], progress)
-    blank = np.full(tested.shape, np.nan)
-    unknown = Links(blank, blank, blank, *np.zeros((2, *tested.shape), bool))
+    unknown = Links(dict.fromkeys(ESTIMATES, np.full(tested.shape, np.nan)), *np.zeros((3, *tested.shape), bool))
 
     def rows(kind: str, which: str, marked: Array, links: Links) -> pd.DataFrame:
-        holds = np.where(real.humped, links.supported, links.side == np.sign(real.effect))
+        holds = np.where(real.humped, links.supported, links.side == real.direction)
         return link_table(
-            series, marked, without=kind, which=which, mean_effect=links.effect, lower=links.lower, upper=links.upper,
-            supported=links.supported, holds=holds, fitted=links is not unknown,
+            series, marked, without=kind, which=which, **links.estimates, supported=links.supported, holds=holds,
+            fitted=links is not unknown,
         )  # fmt: skip
 
     parts = [rows(one.kind, one.which, one.links, own or unknown) for one, own in zip(omissions, outcomes, strict=True)]
@@ -138,6 +137,6 @@ def imposed_signs(fit: Fit, progress: Progress) -> pd.DataFrame:
             raise InputError("The method could not be fitted without the imposed signs, so they are not checked.")
         links = Links.of(free)
     return link_table(
-        series, imposed != 0, sign=np.where(imposed > 0, "+", "-"), mean_effect=links.effect, lower=links.lower,
-        upper=links.upper, supported=links.supported, conflict=links.side == -imposed,
+        series, imposed != 0, sign=np.where(imposed > 0, "+", "-"), **links.estimates, supported=links.supported,
+        conflict=links.side == -imposed,
     )  # fmt: skip

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bngm_core.analysis.checks.opinions import CROSS_MAP, GRANGER
 from bngm_core.analysis.checks.refits import Links, checkable, link_table
+from bngm_core.analysis.effects import interactions
 from bngm_core.data.fit import Fit
 
 LEVEL = 0.05
@@ -19,12 +20,15 @@ class Verdict(StrEnum):
     """In the order in which a reader should meet them."""
 
     CONFLICT = "conflicts with the data"
+    EXPERIMENT = "shown by experiment"
     HOLDS = "holds"
     FRAGILE = "fragile"
     CHANCE = "could be chance"
     UNCHECKED = "not fully checked"
+    AMBIGUOUS = "ambiguous"
     ASSUMED = "assumed"
     UNKNOWN = "too little evidence"
+    SMALL = "small or absent"
 
 
 def verdicts(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -35,9 +39,10 @@ def verdicts(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     for link in () if signs is None else signs[signs["conflict"]].itertuples():
         judged[series.targets.index(link.target), series.variables.index(link.source)] = True
     table = link_table(
-        series, judged, mean_effect=links.effect, lower=links.lower, upper=links.upper, supported=links.supported,
-        imposed=fit.evidence.get("imposed", False), humped=links.humped,
+        series, judged, **links.estimates, supported=links.supported, imposed=fit.evidence.get("imposed", False),
+        humped=links.humped,
     )  # fmt: skip
+    evidence = interactions(fit)["evidence"].to_numpy()[judged.ravel()]
     pairs = pd.MultiIndex.from_frame(table[PAIR])
 
     def column(name: str, field: str, only: str | None = None) -> pd.Series:
@@ -55,7 +60,10 @@ def verdicts(fit: Fit, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     discovered = ~table["imposed"] | (column("imposed_signs", "supported") == 1)
     rules = {
         Verdict.CONFLICT: column("imposed_signs", "conflict") == 1,
+        Verdict.EXPERIMENT: evidence == "experiment",  # it does not rest on the growth model, which the checks test
         Verdict.ASSUMED: ~discovered,
+        Verdict.AMBIGUOUS: evidence == "ambiguous",
+        Verdict.SMALL: evidence == "small",
         Verdict.UNKNOWN: ~table["supported"],
         Verdict.CHANCE: p > LEVEL,
         Verdict.FRAGILE: holds == 0,

@@ -159,6 +159,13 @@ def unusual_starts(series: Series, prediction: pd.DataFrame) -> list[str]:
     ]
 
 
+def far_above(series: Series, prediction: pd.DataFrame) -> list[str]:
+    """The species whose median grows to far above all of their values in the data, from a start that is not."""
+    highest = dict(zip(series.variables, np.nanmax(series.values, axis=0), strict=True))
+    peaks, unusual = prediction.groupby("variable", sort=False)["median"].max(), unusual_starts(series, prediction)
+    return [name for name in series.species if peaks.get(name, 0) > FAR * highest[name] and name not in unusual]
+
+
 def proposed_start(fit: Fit) -> tuple[dict[str, float], list[str]]:
     """Each species' usual start, and a first set to try: if there is one, an untried trio whose pairs have all met."""
     series, tried = fit.series, compositions(memberships(fit.series))

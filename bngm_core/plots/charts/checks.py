@@ -22,22 +22,18 @@ def chance_figure(counts: pd.DataFrame, found: int) -> go.Figure:
     return framed(figure.update_yaxes(title_text="shuffled copies"), 260).update_layout(margin_t=30)
 
 
-def power_figure(outlook: pd.DataFrame, time_unit: str) -> go.Figure:
+def power_figure(outlook: pd.DataFrame) -> go.Figure:
     """Each plan's line sets out from the study as it was."""
-    figure = panels(["Smallest effect that would show", "Links expected to show, with 90% intervals"], 2, 290)
+    figure = panels(["Links expected to show, with 90% intervals"], 1, 290)
     now = outlook["factor"] == 1
     for shade, (plan, name) in zip(PALETTE, PLAN_NAMES.items(), strict=False):
         if (own := (outlook["plan"] == plan) & ~now).any():
             rows = outlook[own | now].drop_duplicates("samples").sort_values("samples")
-            for k, column in enumerate(("detectable", "expected_links")):
-                errors = {"array": rows["expected_error"], "thickness": 1} if k else None
-                figure.add_scatter(
-                    x=rows["samples"], y=rows[column], error_y=errors, mode="lines+markers", line_color=shade,
-                    name=name, legendgroup=plan, showlegend=k == 0, **cell(k, 2),
-                )  # fmt: skip
-    figure.update_xaxes(title_text="samples in all").update_yaxes(rangemode="tozero")
-    figure.update_yaxes(title_text=f"growth per {text(time_unit)}, for one sd of source", **cell(0, 2))
-    return figure
+            figure.add_scatter(
+                x=rows["samples"], y=rows["expected_links"], error_y={"array": rows["expected_error"], "thickness": 1},
+                mode="lines+markers", line_color=shade, name=name, showlegend=True,
+            )  # fmt: skip
+    return figure.update_xaxes(title_text="samples in all").update_yaxes(rangemode="tozero")
 
 
 def cross_map_figure(convergence: pd.DataFrame, lags: pd.DataFrame, target: str, source: str) -> go.Figure:

@@ -20,7 +20,7 @@ from bngm_core.export.report import report_html
 from bngm_core.export.tables import table_makers
 from bngm_core.methods.running import refit
 from bngm_core.runtime.work import Progress
-from bngm_core.text.checks import cost, next_steps
+from bngm_core.text.checks import cost, power_findings, ruled_out
 from tests.known import HOSTILE, HUDSON_BAY
 
 
@@ -154,21 +154,22 @@ def test_an_empty_network_ends_in_a_next_step():
     assert set(result.check()["verdict"]) == {"too little evidence"} and "chance" not in result.detail_names
     detectable = result.details("power").groupby("samples")["detectable"].mean()
     assert detectable[50] / detectable[25] == pytest.approx(0.5**0.5, abs=0.15)
-    assert (
-        next_steps(result.fit)[0].startswith("What the data rule out") and "(50 samples)" in next_steps(result.fit)[-1]
-    )
+    assert ruled_out(result.fit)[0].startswith("What the data rule out")
+    assert "(50 samples)" in power_findings(result.fit)[1]
 
 
-def test_a_study_that_shows_no_gain_is_not_offered_as_one(checked):
-    def advice(factor):
-        power = checked.details("power")
-        now = power[power["samples"] == power["samples"].min()]
-        more = now.assign(samples=2 * now["samples"], detectable=factor * now["detectable"])
-        tables = {**checked.fit.checks, "power": pd.concat([now, more], ignore_index=True)}
-        return " ".join(next_steps(replace(checked.fit, checks=tables)))
-
-    assert "no clear gain" in advice(1.1) and "That threshold" not in advice(1.1) and "a larger study" in advice(1.1)
-    assert "no clear gain" not in advice(0.7) and "would show the most" in advice(0.7)
+@pytest.mark.parametrize(
+    ("longer", "sites", "words"),
+    [(0.3, 0.1, "no clear gain"), (1.0, 0.9, "cannot tell which"), (1.0, 0.1, "Of these, a record of")],
+)
+def test_a_study_is_called_best_only_if_the_simulations_can_tell(checked, longer, sites, words):
+    now = checked.details("power").drop_duplicates(["target", "source"]).assign(power=0.2, repeats=12)
+    more = [
+        now.assign(samples=2 * now["samples"], plan=plan, power=each)
+        for plan, each in [("longer", longer), ("sites", sites)]
+    ]
+    tables = {**checked.fit.checks, "power": pd.concat([now, *more], ignore_index=True)}
+    assert words in power_findings(replace(checked.fit, checks=tables))[-1]
 
 
 def test_the_time_of_a_check_leaves_out_the_first_compilation(checked):

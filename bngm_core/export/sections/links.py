@@ -1,0 +1,126 @@
+"""The sections on the links and on the fit."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from bngm_core.analysis.clusters import alike_groups, neighbourhood
+from bngm_core.analysis.effects import interactions
+from bngm_core.analysis.quality import quality
+from bngm_core.data.fit import Fit
+from bngm_core.export.sections.cultures import contrast
+from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table, in_replicate
+from bngm_core.plots.charts.confounders import confounders_figure
+from bngm_core.plots.charts.fits import residual_figure
+from bngm_core.plots.charts.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
+from bngm_core.plots.charts.link import link_figure
+from bngm_core.text.advice import about_link
+from bngm_core.text.amounts import rate_name
+from bngm_core.text.cautions import lacks_test
+from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name, confounders_found
+from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, findings, group_lines, judged_links, tabled
+from bngm_core.text.support import ABOUT_VERDICTS, support_rule
+
+MOST_OFFERED = 600  # links without a verdict for them, in the list to choose from
+MOST_DRAWN = 6
+OWN_TABLES = ("outliers", "parameters", "noise", "process", "score")  # of the methods, those that a reader needs
+
+
+def link_title(source: str, target: str) -> str:
+    return f"{source} → {target}"
+
+
+def _by_strength(fit: Fit) -> list[str]:
+    """The targets, those of the strongest links first."""
+    return list(dict.fromkeys([*judged_links(fit)["target"], *fit.series.targets]))
+
+
+def words(fit: Fit, _: Picker) -> Iterator[Part]:
+    yield from (Said(findings(fit)), support_rule(fit), STANDARDISED)
+
+
+def table(fit: Fit, _: Picker) -> Iterator[Part]:
+    yield Table("interactions", interactions(fit), tabled(fit))
+    if not lacks_test(fit):
+        yield ABOUT_VERDICTS
+    yield "A verdict is about the standardised effect. Where an effect bends, its mean can have the other sign."
+
+
+def one_link(fit: Fit, pick: Picker) -> Iterator[Part]:
+    links = judged_links(fit)
+    told = links["effect"] != ""
+    offered = links[: told.sum() + MOST_OFFERED].itertuples()
+    pairs = {link_title(link.source, link.target): (link.target, link.source) for link in offered}
+    count = min((told & (links["source"] != links["target"])).sum(), MOST_DRAWN)
+    for target, source in pick.each("link", "Link", pairs, max(count, 1)):
+        yield Said([" ".join(about_link(fit, target, source))])
+        yield from contrast(fit, pick, target, source)
+        replicate = pick.replicate("replicate of the link", fit.series, (target, source))
+        caption = (
+            f"The effect of {source} on {target}.{in_replicate(replicate)} Bands are 90% intervals. On the left, all "
+            "else is at its usual value, ticks mark the observations, and dots mark low and high. The effect is the "
+            "slope of that curve. The verdict is on the whole record, so a band may reach zero at some times."
+        )
+        yield Chart("link", partial(link_figure, fit, target, source, replicate), caption)
+    yield CONTRIBUTIONS
+
+
+def matrix(fit: Fit, pick: Picker) -> Iterator[Part]:
+    series, around = fit.series, None
+    if many := len(series.variables) > MOST_PRINTED:
+        names = {name: name for name in series.variables}
+        around = pick.one(
+            "around", "Only the neighbours of", {"Every variable": None} | {name: name for name in series.variables}
+        )
+    for shares in pick.each("shares", "Show", {"Effects": False, "Shares of the contributions": True}, 2):
+        meaning = "How much of the change in each target's growth comes from each source." if shares else STANDARDISED
+        yield Chart("matrix", partial(heat_map, fit, shares, around), f"{meaning} {about_matrix(series)}")
+    if around:
+        near = neighbourhood(interactions(fit), around)
+        yield Table("neighbours", near, tabled(fit).merge(near[["source", "target"]]))
+    if many:
+        groups = alike_groups(series)
+        yield "These species rise and fall together. That shows no link: they may share a cause."
+        yield from (Said(group_lines(groups)), Table("groups", groups, groups[:0]))
+
+
+def through_time(fit: Fit, pick: Picker) -> Iterator[Part]:
+    series, truth = fit.series, pick.given.get("truth")
+    yield (
+        CONTRIBUTIONS
+        + (" Dashed lines are the true effects of this simulated sample." if truth is not None else "")
+        + (" The supported sources are drawn, and the largest others up to five." if len(series.variables) > 5 else "")
+    )
+    targets = pick.some("targets shown", "Species", _by_strength(fit), 3)
+    replicate = pick.replicate("replicate shown", series)
+    for k, target in enumerate(targets, 1):
+        caption = f"The {rate_name(series, target)} of {target}, with 90% intervals.{in_replicate(replicate)}"
+        make = partial(target_figure, fit, target, leading_sources(fit, target), replicate, truth)
+        yield Chart(f"effects_{k}", make, caption)
+    if len(targets) < len(series.targets):
+        yield f"These figures show {len(targets)} of {len(series.targets)} species."
+
+
+def confounders(fit: Fit, pick: Picker) -> Iterator[Part]:
+    yield ABOUT_CONFOUNDERS
+    if found := list(dict.fromkeys(name for names in confounders_found(fit.notes).values() for name in names)):
+        targets = pick.some("causes shown", "Species", found, 3)
+        replicate = pick.replicate("replicate shown", fit.series)
+        caption = "What each likely confounder would add to growth, with its share of the variance in growth."
+        yield Chart(
+            "other_causes", partial(confounders_figure, fit, targets, replicate), caption + in_replicate(replicate)
+        )
+    causes = fit.table("causes")
+    named = causes.assign(cause=causes["cause"].map(confounder_name))
+    yield Table("causes", causes, named.sort_values("share", ascending=False))
+
+
+def residuals(fit: Fit, pick: Picker) -> Iterator[Part]:
+    names = pick.some("residuals shown", "Species", fit.series.targets, 4)
+    replicate = pick.replicate("replicate shown", fit.series)
+    caption = (
+        "Residuals should show no pattern. Strong positive autocorrelation means that the fit is too smooth, and "
+        "strong negative that it follows noise. A small normality p points to outliers."
+    )
+    yield Chart("residuals", partial(residual_figure, fit, names, replicate), caption + in_replicate(replicate))
+    yield Table("quality", quality(fit))
+    yield from (Table(name, fit.table(name)) for name in OWN_TABLES if name in fit.table_names)
