@@ -5,6 +5,7 @@ import pandas as pd
 from bngm_core.analysis.effects import interactions
 from bngm_core.data.fit import Fit
 from bngm_core.text.amounts import rate_name
+from bngm_core.text.support import VERDICT_MEANINGS
 
 TABLES = {
     "interactions": "One row for each link: its mean effect and interval, its share of contributions, and its support.",
@@ -27,15 +28,19 @@ MEANINGS = {
     "share_lower": "The lower end of the 90% interval of that share.",
     "share_upper": "The upper end of the 90% interval of that share.",
     "supported": "Whether the link meets this method's rule of support. False does not show that it is absent.",
+    "evidence": "The verdict. " + " ".join(f"'{name}': {meaning}." for name, meaning in VERDICT_MEANINGS.items()),
+    "direction": "1 if the source raises the target and -1 if it lowers it: the sign that the verdict is about.",
+    "rival": "For an ambiguous link, the unrecorded confounder that explains the data as well.",
+    "effect_without_rival": "For an ambiguous link, the standardised effect if that confounder is not at work.",
     "tested": "False if the link was not tested: its two species were never together, or the method is BNGM.",
     "sign_probability": "The probability of the likelier sign, if there is an effect. It is not the rule of support.",
-    "link_probability": "The probability of an effect of the sign shown that is large enough to matter.",
+    "link_probability": "The probability that there is a link, if the model is right.",
     "humped": "Whether the effect changes sign over the source's range, so that its mean says little.",
     "varies": "Whether the effect surely changes through time.",
     "confounded_with": "A source whose effect the data cannot tell from this one's.",
     "imposed": "Whether you fixed the sign, which is then no discovery.",
     "confidence": "One minus the p value of the coefficient, averaged over the refits.",
-    "standardised_effect": "The mean effect in standard deviations of growth, for one of the source.",
+    "standardised_effect": "The slope across the sampled range, in standard deviations of growth and of source.",
     "standardised_lower": "The lower end of the 90% interval of the standardised effect.",
     "standardised_upper": "The upper end of the 90% interval of the standardised effect.",
 }

@@ -12,14 +12,14 @@ VERDICTS = {
     "open": Verdict.UNKNOWN.value,
     "small": Verdict.SMALL.value,
 }
-MEANINGS = {
+VERDICT_MEANINGS = {
     "experiment": "replicated cultures with and without the source differ by more than their scatter",
     "supported": "the series shows it",
     "ambiguous": "it would be supported, but something unrecorded explains the data as well",
     "open": "the data neither show it nor rule it out",
     "small": "any large effect is ruled out",
 }
-ABOUT_VERDICTS = " ".join(f"{VERDICTS[name].capitalize()}: {meaning}." for name, meaning in MEANINGS.items())
+ABOUT_VERDICTS = " ".join(f"{VERDICTS[name].capitalize()}: {meaning}." for name, meaning in VERDICT_MEANINGS.items())
 UNTESTED = (
     "The links are untested: the state-space model could not be fitted, so these are only BNGM's first estimates, "
     "and none is marked as supported."

@@ -89,9 +89,8 @@ def show_forecast(result: Result) -> None:
     st.caption(f"{about_bands(forecaster)} The Check page tests how good such forecasts are.")
     tables = {title: run.drop(columns="mean").assign(scenario="") for title, run in runs.items()}
     if changes:
-        tables["scenario"]["scenario"] = (
-            f"{scenario_name(series, changes)}, after {duration(series, delay * series.step)}"
-        )
+        begins = f", beginning after {duration(series, delay * series.step)}" if delay else ""
+        tables["scenario"]["scenario"] = scenario_name(series, changes) + begins
     if rival is not None:
         tables["LSTM"] = rival.rename(columns={"mean": "median"})
     csv_button("forecast", partial(forecaster.at_samples, tables), result)

@@ -52,7 +52,9 @@ def test_pairs_that_never_met_are_not_tested():
     untested = links[~links["tested"]]
     assert set(untested["source"] + untested["target"]) == {"BD", "DB", "CD", "DC"} and not untested["supported"].any()
     assert untested[["lower", "upper", "standardised_lower", "link_probability"]].isna().all(axis=None)
-    assert links[links["tested"]].notna().all(axis=None) and meetings(result().series)[3].tolist() == [2, 0, 0, 2]
+    assert links[links["tested"]].drop(columns="effect_without_rival").notna().all(axis=None) and meetings(
+        result().series
+    )[3].tolist() == [2, 0, 0, 2]
     assert "B with D and C with D" in result().summary()[-1]
     drawn = links_of(result().fit)
     assert not any({link.source, link.target} == {"C", "D"} for link in drawn)

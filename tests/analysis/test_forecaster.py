@@ -34,7 +34,7 @@ def test_a_scenario_is_set_against_the_same_run_without_it():
     found = forecaster.difference(removal, 2).iloc[0, 1:].to_numpy(float)
     np.testing.assert_allclose(found, np.exp(5 * np.array([0.15, 0.105, 0.195])), rtol=0.01)
     assert scenario_findings(forecaster, removal, 2) == [
-        "Without Lynx, Hare is 2.1 times as high after 5 years (1.7 to 2.6)."
+        "Without Lynx, Hare is 2.1 times as high after 5 years (90% interval 1.7 to 2.6)."
     ]
 
 

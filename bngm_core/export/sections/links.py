@@ -68,9 +68,7 @@ def matrix(fit: Fit, pick: Picker) -> Iterator[Part]:
     series, around = fit.series, None
     if many := len(series.variables) > MOST_PRINTED:
         names = {name: name for name in series.variables}
-        around = pick.one(
-            "around", "Only the neighbours of", {"Every variable": None} | {name: name for name in series.variables}
-        )
+        around = pick.one("around", "Only the neighbours of", {"Every variable": None} | names)
     for shares in pick.each("shares", "Show", {"Effects": False, "Shares of the contributions": True}, 2):
         meaning = "How much of the change in each target's growth comes from each source." if shares else STANDARDISED
         yield Chart("matrix", partial(heat_map, fit, shares, around), f"{meaning} {about_matrix(series)}")
