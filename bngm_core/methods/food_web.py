@@ -36,9 +36,7 @@ def signs_from_meals(species: Sequence[str], meals: Meals) -> Signs:
     Each species limits itself, and only those that eat none grow on their own.
     """
     levels = dict.fromkeys(species, 1) | trophic_levels(meals)
-    eats = {tuple(meal) for meal in meals}
-
-    return _signs(species, eats, levels)
+    return _signs(species, {tuple(meal) for meal in meals}, levels)
 
 
 def food_web_signs(levels: Mapping[str, int], meals: Sequence[Sequence[str]] = ()) -> Signs:

@@ -53,6 +53,7 @@ HEADLINES = {
     "no_test": "BNGM does not test its links",
     "no_total": "growth is only relative",
     "no_zeros": "gaps may be zeros",
+    "not_per_capita": "an equation may not be per capita",
     "one_search": "rival networks may fit",
     "outliers": "outlying values",
     "partial_sums": "incomplete sums",

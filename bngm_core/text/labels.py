@@ -25,7 +25,6 @@ HEADINGS = {
     "expected_links": "Links expected to show",
     "expected_error": "Give or take (90%)",
     "factor": "Times as many samples",
-    "log_likelihood": "Log likelihood (higher is better)",
     "humped": "Rises and falls",
     "imposed": "Sign imposed",
     "share": "Share of the variance in {growth}",

@@ -24,7 +24,7 @@ from bngm_core.methods.registry import DEFAULT, METHODS, make_options
 from bngm_core.methods.running import BNGM_ONLY
 from bngm_core.methods.signs import SignOptions, Signs
 from bngm_core.plots.paper.edits import Edits
-from bngm_core.runtime.errors import InputError
+from bngm_core.runtime.errors import InputError, shown
 from bngm_core.runtime.work import Progress
 from bngm_core.text.labels import method_title
 from pages.parts.dataset import Dataset
@@ -109,11 +109,19 @@ class Analysis:
         return name if name in self.models else next(reversed(self.models), None)
 
     def open_model(self, text: str) -> None:
-        """Edit this model. Unless it is in the list already, it is added, so that it replaces no other."""
-        text = text.rstrip() + "\n"  # without a line break, it would be taken for a path on the server
-        free = next(name for k in count(1) if (name := f"model {k}") not in self.models)
-        name = next((name for name, each in self.models.items() if each == text), free)
-        self.models[name], self.options["editing"] = text, name
+        """Add a model to the list, so that it replaces no other, and edit it."""
+        name = next(name for k in count(1) if (name := f"model {k}") not in self.models)
+        self.write_model(name, text)
+        self.options["editing"] = name
+
+    def write_model(self, name: str, text: str) -> None:
+        self.models[name] = text.rstrip() + "\n"  # without a line break, it would be taken for a path on the server
+
+    def rename_model(self, old: str, new: str) -> None:
+        if (new := new.strip() or old) != old and new in self.models:
+            raise InputError(f"Another model is named {shown(new)}. Give this one a name of its own.")
+        self.options |= {"models": {new if name == old else name: text for name, text in self.models.items()}}
+        self.options["editing"] = new
 
     def rename(self, column: str, name: str) -> None:
         """Give a variable of the file another name, which the settings and the edits follow."""

@@ -1,12 +1,14 @@
 """What the user knows of the food web: who eats whom, and the table of signs that follows from it."""
 
 from functools import partial
+from itertools import permutations
 
 import streamlit as st
 
 from bngm_core.data.series import Series
 from bngm_core.export.tables import csv_bytes, workbook_bytes
 from bngm_core.methods.food_web import trophic_levels
+from bngm_core.methods.registry import DEFAULT
 from bngm_core.methods.signs import VALUES, Signs, read_signs, sign_frame, sign_matrix
 from bngm_core.plots.paper.drawing import TWO_COLUMNS
 from bngm_core.plots.paper.network.figure import draw_web
@@ -14,27 +16,30 @@ from bngm_core.plots.paper.network.web import View, known_web
 from bngm_core.runtime.errors import InputError
 from pages.parts.canvas import NARROW, show_drawing
 from pages.parts.loading import uploader
+from pages.parts.results import run_button
 from pages.parts.session import current
-from pages.parts.widgets import bound, download, plain
-
-FEW_SPECIES = 8  # with more, the list is folded at first, or it would fill the screen
+from pages.parts.widgets import controlled, download, editor, pick_pairs, plain
 
 
 def choose_meals(series: Series) -> None:
-    analysis = current()
-    diets = {name: [prey for predator, prey in analysis.meals if predator == name] for name in series.species}
+    options = current().options
+    levels = {name: options.get("levels", {}).get(name, 1) for name in series.species}
 
-    def write() -> None:
-        waiting = [pair for pair in analysis.options.get("meals", []) if not set(pair) <= set(diets)]
-        analysis.options["meals"] = waiting + [[name, prey] for name, diet in diets.items() for prey in diet]
-        analysis.options.pop("levels", None)
+    def write(level: int, names: list[str]) -> None:
+        others = {name: own for name, own in options.get("levels", {}).items() if own != level or name not in levels}
+        options["levels"] = others | dict.fromkeys(names, level)
 
-    st.write("Say who eats whom. Both models below start from it, and the network is drawn in its trophic levels.")
-    with st.expander("Who eats whom", len(diets) <= FEW_SPECIES), st.container(horizontal=True):
-        for name in series.species:
-            others = [each for each in series.species if each != name]
-            settings = {"options": others, "placeholder": "None of these", "width": 240, "wrap": True}
-            bound(st.multiselect, plain(f"{name} eats"), diets, name, [], write, f"diet {name}", **settings)
+    st.write(
+        "Say who eats whom. Each trophic level eats the one below it, and level 1 holds all that you do not name. "
+        "Or give single meals, alone or as well."
+    )
+    with st.container(horizontal=True):
+        for level in range(2, max(levels.values(), default=1) + 2):
+            names = [name for name in levels if levels[name] == level]
+            settings = {"options": series.species, "placeholder": "None", "width": 280, "wrap": True}
+            controlled(st.multiselect, f"Level {level}", f"level {level}", names, partial(write, level), **settings)
+    pairs = {f"{predator} eats {prey}": [predator, prey] for predator, prey in permutations(series.species, 2)}
+    pick_pairs(st, "Single meals", "meals", pairs, placeholder="None", wrap=True)
 
 
 def _set_signs(series: Series, signs: Signs | None) -> None:
@@ -44,9 +49,11 @@ def _set_signs(series: Series, signs: Signs | None) -> None:
 
 def choose_signs(series: Series) -> None:
     analysis, levels = current(), {}
+    own = analysis.options.get("signs", {}) != {}
+    follows = "It follows from who eats whom: species on one level compete, and other pairs do not interact."
     st.caption(
-        "The effect of each column on each row. It follows from who eats whom: species on one level compete, and other "
-        "pairs do not interact. Double-click a cell to change it. A change to who eats whom fills the table anew."
+        "The sign of the effect of each column on each row. Double-click a cell to change it. "
+        + ("You have set this table yourself, so it does not follow who eats whom." if own else follows)
     )
     try:
         frame = sign_frame(sign_matrix(analysis.signs, series), series)
@@ -57,17 +64,13 @@ def choose_signs(series: Series) -> None:
         levels = trophic_levels(analysis.meals)
     except InputError as error:
         st.warning(plain(error))
-    # The editor reports changes against the table it was given, so a new table needs a new editor.
-    key = f"signs {hash(frame.to_csv())}"
 
-    def edit() -> None:
-        for row, cells in st.session_state[key]["edited_rows"].items():
-            for source, sign in cells.items():
-                frame.loc[frame.index[int(row)], source] = sign
+    def edit(target: str, source: str, sign: str) -> None:
+        frame.loc[target, source] = sign
         _set_signs(series, read_signs(frame))
 
     columns = {name: st.column_config.SelectboxColumn(options=list(VALUES), required=True) for name in frame}
-    st.data_editor(frame, key=key, on_change=edit, column_config=columns)
+    editor(frame, "signs", edit, column_config=columns)
     flat = frame.reset_index()
     with st.container(horizontal=True, vertical_alignment="center"):
         download("signs.csv", csv_bytes(flat.replace({"+": 1, "-": -1})), "signs.csv")
@@ -76,8 +79,29 @@ def choose_signs(series: Series) -> None:
             about = "CSV or Excel: affected species in rows, sources in columns, and last a column Growth"
             uploader(about, "signs", lambda upload: _set_signs(series, read_signs(upload.open())))
         st.button("Clear the table", on_click=_set_signs, args=[series, None])
-        bound(st.checkbox, "Impose it on the state-space model too", analysis.options, "impose", False)
+        if own:
+            st.button("Fill it from who eats whom", on_click=_set_signs, args=[series, {}])
     if analysis.signs and len(series.species) > 1 and st.toggle("Draw this web"):
         view = View(levels=tuple(levels.items()))
         web = known_web(frame.to_dict("index"), series.species, view)
         show_drawing(draw_web(web, TWO_COLUMNS, view).drawing, draw_web(web, NARROW, view).drawing, "food web")
+
+
+def show_default(_: Series) -> None:
+    analysis = current()
+
+    def impose() -> None:
+        analysis.options["impose"] = True
+        analysis.choose(DEFAULT)
+        analysis.analyse()
+
+    st.write(
+        "Give the signs above to the state-space model. It then estimates only the strengths of those links, and "
+        "tells you where the data contradict a sign."
+    )
+    if analysis.signs is None:
+        st.info("First say who eats whom, or set some signs in the table.", icon=":material/info:")
+    if run_button("Run the analysis with these signs", impose, disabled=analysis.signs is None):
+        st.switch_page("pages/views/findings.py")
+    if analysis.options.get("impose"):
+        st.button("Stop imposing them", on_click=analysis.options.__setitem__, args=["impose", False])

@@ -86,7 +86,9 @@ def _restore_options(analysis: Analysis, file: archive.SavedAnalysis) -> None:
     if "outcomes" not in file.dashboard and options.get("signs"):
         options.setdefault("impose", True)
     if model := options.get("mechanistic", {}).pop("model", None):
-        analysis.open_model(model)
+        options["editing"] = next((name for name, text in analysis.models.items() if text == model), None)
+        if options["editing"] is None:
+            analysis.open_model(model)
     # As in a fit's own options, a path in place of a model's text or a table's signs would be opened.
     if not all("\n" in text for text in analysis.models.values()) or not isinstance(options.get("signs") or {}, dict):
         raise ValueError

@@ -8,7 +8,6 @@ from bngm_core.methods.glv.method import with_cutoff
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.plots.charts.models import confidence_figure, ensemble_figure, smoothing_figure, susceptibility_figure
 from pages.parts.figures import show_fitted_series
-from pages.parts.food_web import choose_signs
 from pages.parts.results import own_result
 from pages.parts.session import current
 from pages.parts.widgets import (
@@ -28,8 +27,7 @@ from pages.parts.widgets import (
 
 def show_lotka_volterra(series: Series) -> None:
     analysis = current()
-    st.write("For short series. Your food web fixes the signs of the links, and the data give their strengths.")
-    choose_signs(series)
+    st.write("For short series. The table above fixes the signs of the links, and the data give their strengths.")
     with st.expander("Smoothing and settings"):
         option_widgets("glv", ["smooth", "estimator", "members", "perturbation", "growth_penalty", "effect_penalty"])
         if analysis.options_for("glv").get("smooth", True) and viewed(

@@ -1,19 +1,26 @@
 """Write a model from the food web, edit it, fit it, and rank it against others."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
 import streamlit as st
 
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
-from bngm_core.methods.mechanistic.model_file import model_text, read_model
-from bngm_core.methods.mechanistic.writing import FEEDING, write_model
+from bngm_core.methods.mechanistic.expressions import names_in
+from bngm_core.methods.mechanistic.model_file import KEYS, model_text, read_model, sections
+from bngm_core.methods.mechanistic.writing import FEEDING, with_entry, write_model
 from bngm_core.methods.registry import make_options
 from bngm_core.plots.charts.models import loss_figure, neural_figure, segment_figure
 from pages.parts import widgets
 from pages.parts.loading import uploader
 from pages.parts.results import own_result, run_button
 from pages.parts.session import current
-from pages.parts.widgets import chart, controlled, plain, table, viewed
+from pages.parts.widgets import chart, controlled, editor, plain, table, viewed
 
+HEADINGS = dict(zip(KEYS, ["Start", "At least", "At most", "Prior sd", "Or fixed at"], strict=True))
 RESPONSES = (
     "Linear: twice the prey, twice the meals. Type II: the predator gets full. Type III: it also ignores rare prey."
 )
@@ -22,24 +29,67 @@ RESPONSES = (
 def show_own_model(series: Series) -> None:
     analysis = current()
     series = make_options("bngm", analysis.options_for("bngm")).with_inputs(series)
-    name, models = analysis.model_name, analysis.models
-    with st.expander("Write the equations from the food web", expanded=not name):
+    with st.expander("Write new equations from the food web", expanded=not analysis.models):
         _describe(series)
-    if not name:
+    if not (name := analysis.model_name):
         return
-    controlled(
-        st.text_area, "The model: one per-capita growth for each species", "model", models[name],
-        lambda text: models.update({name: text.rstrip() + "\n"}), height="content",
-        help="Use + - * / ^, exp, log, sqrt, min and max. nn(water) is a process of unknown shape.",
-    )  # fmt: skip
-    st.html("<style>.st-key-model textarea {font-family: monospace; font-size: 13px}</style>")
-    widgets.download("model.toml", models[name], "model.toml")
-    _rank()
-    read_model(models[name], series)
+    text = analysis.models[name]
+    _choose_model(name)
+    boxes = st.container()
+    with st.expander("The model as a file"):
+        write = partial(analysis.write_model, name)
+        controlled(st.text_area, "Its text, in TOML", "model", text, write, height="content")
+        widgets.download("model.toml", text, "model.toml")
+    with boxes:
+        # To the text as it is then, which another tab may have changed.
+        _edit(series, text, lambda *entry: write(with_entry(analysis.models.get(name, text), *entry)))
+    widgets.show_warnings(read_model(text, series).warnings())
     with st.expander("Fitting settings"):
         widgets.option_widgets("mechanistic", ["segment_length", "error_sd", "ensemble", "members", "direct"])
+    if len(analysis.models) > 1:
+        _rank()
     if result := own_result("mechanistic", "Fit the model"):
         _show_fit(result)
+
+
+def _choose_model(name: str) -> None:
+    analysis = current()
+
+    def remove() -> None:
+        analysis.models.pop(name, None)
+
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        choose = partial(analysis.options.__setitem__, "editing")
+        controlled(st.selectbox, "Model", "editing", name, choose, options=list(analysis.models), width=260)
+        controlled(st.text_input, "Its name", "model name", name, partial(analysis.rename_model, name), width=260)
+        st.button("Make a copy", on_click=analysis.open_model, args=[analysis.models[name]])
+        st.button("Remove", on_click=remove, help="Undo, in the sidebar, restores it.")
+
+
+def _edit(series: Series, text: str, write: Callable[[str, str, Any], None]) -> None:
+    """A box for each equation, and a row for each parameter that they name."""
+    growth, terms, parameters = sections(text)
+    st.caption(
+        "Write each species' growth per capita: dN/dt divided by N. Use + - * / ^, exp, log, sqrt, min and max. "
+        "nn(water) is a process of unknown shape. A new name becomes a row below, where it needs a value."
+    )
+    named = [name.casefold() for name in growth]
+    for name in [*growth, *(each for each in series.targets if each.casefold() not in named)]:
+        label = plain(f"Rate of change of {name}" if name in series.traits else f"Per-capita growth of {name}")
+        controlled(st.text_input, label, f"growth {name}", str(growth.get(name, "")), partial(write, "growth", name))
+    for name, term in terms.items():
+        controlled(st.text_input, plain(f"where {name} is"), f"term {name}", str(term), partial(write, "terms", name))
+    used = [name for each in (*growth.values(), *terms.values()) for name in names_in(str(each))]
+    rows = {name: each if isinstance(each, dict) else {"start": each} for name, each in parameters.items()}
+    rows |= {name: {} for name in used if name not in (*rows, *terms, *series.variables)}
+    frame = pd.DataFrame(list(rows.values()), list(rows), KEYS).apply(pd.to_numeric, errors="coerce").astype(float)
+
+    def change(name: str, key: str, value: float | None) -> None:
+        rows[name] = {each: kept for each, kept in (rows[name] | {key: value}).items() if kept is not None}
+        write("parameters", name, rows[name])
+
+    columns = {key: st.column_config.NumberColumn(heading, format="%g") for key, heading in HEADINGS.items()}
+    editor(frame.rename_axis("Parameter"), "parameters", change, column_config=columns, placeholder="")
 
 
 def _describe(series: Series) -> None:
@@ -67,22 +117,14 @@ def _describe(series: Series) -> None:
 
 def _rank() -> None:
     analysis = current()
-    models = analysis.models
-    with st.expander("Rank several models", expanded=len(models) > 1):
-        for each in list(models):
-            with st.container(horizontal=True, vertical_alignment="center"):
-                st.button("Edit", key=f"edit {each}", on_click=analysis.open_model, args=[models[each]])
-                st.button("Remove", key=f"remove {each}", on_click=models.__delitem__, args=[each])
-                st.text(each)
-        if len(models) > 1:
-            run_button("Rank the models", analysis.rank_models, type="secondary")
-        if (ranking := analysis.outcome("ranking")) is not None:
-            table(ranking)
-            st.caption(
-                "Lower is better. The held-out error is of forecasts from refits to the past alone. A model whose AICc "
-                "is over 10 above the best is clearly worse."
-            )
-            widgets.csv_button("ranking_of_your_models", lambda: ranking)
+    run_button(f"Rank the {len(analysis.models)} models", analysis.rank_models, type="secondary")
+    if (ranking := analysis.outcome("ranking")) is not None:
+        table(ranking[["model", "held_out_error", "aicc", "aicc_above_best"]])
+        st.caption(
+            "Lower is better in each column. The held-out error is of forecasts from refits to the past alone. A model "
+            "whose AICc is over 10 above the best is clearly worse."
+        )
+        widgets.csv_button("ranking_of_your_models", ranking.copy)
 
 
 def _show_fit(result: Result) -> None:

@@ -35,7 +35,8 @@ def run_button(label: str, action: Callable[..., None], *arguments: Any, **setti
     """Nothing is fitted while a question on the data is open."""
     ready = current().can_fit
     settings = {"type": "primary", "icon": ":material/play_arrow:"} | settings
-    clicked = st.button(label, on_click=action, args=arguments, disabled=not ready, **settings)
+    settings["disabled"] = settings.get("disabled") or not ready
+    clicked = st.button(label, on_click=action, args=arguments, **settings)
     if not ready:
         link_to("data", "First answer the question on the Data page")
     return clicked

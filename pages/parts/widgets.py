@@ -22,7 +22,7 @@ from bngm_core.text.confounders import confounder_name
 from bngm_core.text.labels import headings
 from pages.parts.session import current, reported
 
-COLOURS = {
+COLOURS: dict[str, str] = {
     **dict.fromkeys(["supported", Verdict.HOLDS, Verdict.EXPERIMENT], "green"),
     **dict.fromkeys([Verdict.AMBIGUOUS, Verdict.FRAGILE, Verdict.CHANCE], "orange"),
     Verdict.CONFLICT: "red",
@@ -72,6 +72,19 @@ def bound(
             then()
 
     return controlled(widget, label, key, value, write, **settings)
+
+
+def editor(frame: pd.DataFrame, name: str, write: Callable[[Any, str, Any], None], **settings: Any) -> None:
+    """A table that shows `frame`, and hands each changed cell to `write`, as its row's label, its column and value."""
+    key = f"{name} {hash(frame.to_csv())}"  # it reports changes against the table that it was first given
+
+    def changed() -> None:
+        with reported():
+            for row, cells in st.session_state[key]["edited_rows"].items():
+                for column, value in cells.items():
+                    write(frame.index[int(row)], column, value)
+
+    st.data_editor(frame, key=key, on_change=changed, disabled=["_index"], **settings)
 
 
 def viewed(widget: Callable[..., Any], label: str, name: str, default: Any = None, **settings: Any) -> Any:

@@ -41,7 +41,7 @@ def test_a_sample_begins_a_new_analysis_and_the_last_keeps_its_model_and_results
     visitor.upload(SAVED / "format1-bngm.bngm")
     visitor.go("Your model", "Your own equations")
     visitor.click("Write the model")
-    editor = visitor.page.get_by_label("The model: one per-capita growth for each species").last
+    editor = visitor.page.get_by_label("Per-capita growth of Hare").last
     written = editor.input_value()
     visitor.go("Data")
     visitor.click("Food chain with a driver")

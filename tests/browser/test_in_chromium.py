@@ -147,7 +147,7 @@ def test_eight_visitors_at_once_each_get_their_own_result(browser, address, tmp_
 
 def start_a_long_fit(visitor):
     visitor.click("Fish and an invader")
-    visitor.go("Your model")
+    visitor.go("Your model", "Lotka-Volterra")
     visitor.tap("Smoothing and settings")
     visitor.fill("Members", "5000")
     visitor.page.get_by_role("button", name="Fit the Lotka-Volterra model").click()
@@ -183,7 +183,7 @@ def test_cancel_is_heard_while_another_page_is_being_drawn(visitor):
     start_a_long_fit(visitor)
     for pause in (5, 20, 60):
         if pause > 5:
-            visitor.go("Your model")
+            visitor.go("Your model", "Lotka-Volterra")
             visitor.page.get_by_role("button", name="Fit the Lotka-Volterra model").click()
             expect(cancel_button(visitor)).to_be_visible(timeout=PATIENCE)
         visitor.page.evaluate(switch_then_cancel, pause)

@@ -135,24 +135,29 @@ def test_a_doubtful_equilibrium_and_a_cut_band_say_so(reader):
 
 def test_trophic_levels_count_without_a_further_click(visitor):
     visitor.click("Fish and an invader")
-    visitor.go("Your model")
+    visitor.go("Your model", "Lotka-Volterra")
     visitor.tap("Smoothing and settings")
     visitor.fill("Members", "10")
     visitor.click("Fit the Lotka-Volterra model")
     visitor.sees("†")
     assert visitor.page.locator(".heatmap-label").filter(has_text="†").count() > 10
     before = visitor.download("signs.csv")
-    visitor.choose("bass eats", "shad")
+    visitor.choose("Single meals", "bass eats shad")
     assert visitor.download("signs.csv") != before and "Out of date" in visitor.text()
 
 
 def test_a_sample_leaves_a_written_model_alone(visitor):
     visitor.click("Hare and lynx")
     visitor.go("Your model", "Your own equations")
-    visitor.choose("Lynx eats", "Hare")
+    visitor.choose("Level 2", "Lynx")
     visitor.click("Write the model")
+    visitor.fill("Per-capita growth of Lynx", "gain * Hare - 0.8")
+    visitor.sees("'gain' is not known")
+    visitor.tap("The model as a file")
     written = visitor.download("model.toml")
     visitor.go("Data")
     visitor.click("Three species")
+    visitor.click("Open")
     visitor.go("Your model", "Your own equations")
+    visitor.tap("The model as a file")
     assert visitor.download("model.toml") == written

@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from bngm_core import InputError, read_series
 from bngm_core.data.growth import Growth
 from bngm_core.methods.mechanistic.model_file import read_model
+from bngm_core.methods.mechanistic.writing import with_entry
 from bngm_core.runtime.locations import SAMPLES
 from tests.known import FOOD_CHAIN, linear_cycle
 
@@ -113,3 +115,24 @@ def test_fuzzed_model_files_are_read_or_refused():
         except InputError as error:
             assert str(error).endswith(".")
     assert 100 < read < 3900
+
+
+@pytest.mark.parametrize("form", ["[parameters]\n{} = 1\n", "[{}]\n", "[parameters]\nk = {{ {} = 1 }}\n"])
+@pytest.mark.parametrize("dots", [2000, 20_000])
+def test_a_key_of_many_dots_is_refused_in_little_memory(form, dots):
+    series = read_series(FOOD_CHAIN, drivers=["water"])
+    tracemalloc.start()
+    with pytest.raises(InputError, match="nested more than"):
+        read_model(form.format("a." * dots + "a"), series)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20 << 20
+
+
+def test_an_edit_keeps_the_rest_of_the_file_and_dn_dt_is_warned_of():
+    series, text = read_series(FOOD_CHAIN, drivers=["water"]), (SAMPLES / "food_chain_hybrid.toml").read_text()
+    assert not read_model(text, series).warnings()
+    edited = with_entry(text, "growth", "predator", "predator * (hunting * consumer - death_predator)")
+    assert len(set(edited.splitlines()) - set(text.splitlines())) == 1 and "# only its ratio" in edited
+    (note,) = read_model(edited, series).warnings()
+    assert note.code == "not_per_capita" and "of 'predator' is zero" in note.text

@@ -30,7 +30,8 @@ def test_another_method_becomes_the_result_only_when_it_is_chosen():
     app = run(click(start(), "Hare and lynx"))
     click(go(app, "check", "Other methods"), "Run the methods")
     click(
-        change(change(go(app, "your_model"), "diet Lynx", ["Hare"]), "glv members", 10), "Fit the Lotka-Volterra model"
+        change(change(go(app, "your_model", "Lotka-Volterra"), "level 2", ["Lynx"]), "glv members", 10),
+        "Fit the Lotka-Volterra model",
     )
     assert set(space(app).results) == {"refined", "bngm", "smap", "glv"}
     for page in RESULT_PAGES:
@@ -101,7 +102,7 @@ def test_a_new_name_holds_in_every_table_and_in_what_reproduces_them(tmp_path, m
 
 def test_a_food_web_and_a_model_follow_a_new_name():
     app = go(click(start(), "Hare and lynx"), "your_model", "Your own equations")
-    click(change(app, "diet Lynx", ["Hare"]), "Write the model")
+    click(change(app, "level 2", ["Lynx"]), "Write the model")
     before = space(app).models["model 1"]
     change(go(app, "data"), "name Hare", 'Snowshoe "hare"')
     assert space(app).meals == [["Lynx", 'Snowshoe "hare"']]
@@ -116,7 +117,7 @@ def test_levels_are_drawn_once_the_user_gives_them_and_compared_webs_stand_the_s
 
     app = run(click(start(), "Hare and lynx"))
     assert ">level 1<" not in drawn()[0]
-    go(change(go(app, "your_model"), "diet Lynx", ["Hare"]), "findings")
+    go(change(go(app, "your_model"), "level 2", ["Lynx"]), "findings")
     assert ">level 1<" in drawn()[0] and "Out of date" not in messages(app)
     click(go(app, "check", "Other methods"), "Run the methods")
     for drawing in space(app).memory["method"][2]:

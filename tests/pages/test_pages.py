@@ -120,19 +120,48 @@ def test_a_crash_in_a_job_shows_no_traceback():
 
 def test_a_model_is_written_from_ticks_and_fitted():
     app = go(click(start(), "Hare and lynx"), "your_model", "Your own equations")
-    click(change(change(app, "diet Lynx", ["Hare"]), "limited", []), "Write the model")
+    click(change(change(app, "level 2", ["Lynx"]), "limited", []), "Write the model")
     parameters = click(app, "Fit the model").dataframe[-1].value.set_index("parameter")["estimate"]
     assert parameters["attack_Lynx_on_Hare"] == pytest.approx(0.028, rel=0.2)  # as in Stan's case study
     click(app, "Show this result on every page")
     for page in PAGES:
         assert not go(app, page).error, page
-    assert "at character 7" in messages(change(go(app, "your_model"), "model", '[growth]\nHare = "0.5 - lynx"'))
+    said = messages(change(go(app, "your_model"), "growth Hare", '0.5 - "lynx'))
+    assert "at character 7" in said and "TOML" not in said
     assert "not valid TOML" in messages(change(app, "model", str(HUDSON_BAY)))
 
 
+def test_no_button_replaces_a_typed_model_and_an_edit_reaches_the_ranking():
+    app = click(go(click(start(), "Hare and lynx"), "your_model", "Your own equations"), "Write the model")
+    models = space(app).models
+    click(click(app, "Make a copy"), "Make a copy")
+    change(app, "growth Hare", "rate_Hare - crowding_Hare * Hare - 0.01 * Lynx")
+    click(click(change(app, "editing", "model 1"), "Remove"), "Write the model")
+    assert sorted(models) == ["model 1", "model 2", "model 3"] and "0.01 * Lynx" in models["model 3"]
+    assert "Another model is named" in messages(change(app, "model name", "model 3"))
+    click(change(app, "model name", "plain"), "Rank the 3 models")
+    assert set(app.dataframe[-1].value["model"]) == {"plain", "model 2", "model 3"}
+    assert "log_likelihood" not in app.dataframe[-1].value
+    change(app, "growth Lynx", "rate_Lynx * Lynx - crowding_Lynx * Lynx^2")
+    assert space(app).outcome("ranking") is None and "'Lynx' is zero when the species itself is" in messages(app)
+    assert space(click(app, "Undo")).outcome("ranking") is not None and "looks like" not in messages(app)
+
+
+def test_a_ring_of_meals_leaves_the_users_table_of_signs_alone():
+    app = go(click(start(), "Hare and lynx"), "your_model")
+    box = next(each for each in app.file_uploader if each.key.startswith("upload signs"))
+    signs = space(box.upload("signs.csv", b",Hare,Lynx\nHare,free,-\n").run()).signs
+    change(app, "meals", ["Lynx eats Hare", "Hare eats Lynx"])
+    assert "eat each other" in messages(app) and space(app).signs == signs == {"Hare": {"Hare": "free", "Lynx": "-"}}
+    assert (
+        space(click(change(app, "meals", ["Lynx eats Hare"]), "Fill it from who eats whom")).signs["Lynx"]["Hare"]
+        == "+"
+    )
+
+
 def test_signs_from_trophic_levels_serve_the_methods_that_can_honour_them():
-    app = go(click(start(), "Fish and an invader"), "your_model")
-    assert app.get_by_key("diet bass").value == ["crappie"]
+    app = go(click(start(), "Fish and an invader"), "your_model", "Lotka-Volterra")
+    assert app.get_by_key("level 2").value == ["crappie"] and ["bass", "crappie"] in space(app).meals
     click(change(app, "glv members", 10), "Fit the Lotka-Volterra model")
     assert space(app).results["glv"].options["signs"]["bass"]["shad"] == "0"
     assert "0 of 10 perturbed refits are kept" in messages(
@@ -143,7 +172,9 @@ def test_signs_from_trophic_levels_serve_the_methods_that_can_honour_them():
     assert "signs binds only the Lotka-Volterra model" in messages(app)
     assert list(app.dataframe[-1].value)[-2:] == ["By Lotka-Volterra model", "By S-map"]
     assert "signs" not in space(app).options_for("refined")
-    assert space(change(go(app, "your_model"), "impose", True)).options_for("refined")["signs"]["bass"]["shad"] == "0"
+    click(go(app, "your_model", "State-space model"), "Run the analysis with these signs")
+    assert space(app).method == "refined" and space(app).outcome("refined").options["signs"]["bass"]["shad"] == "0"
+    assert app.header[0].value == "Findings"
 
 
 def test_a_saved_workspace_goes_on_where_it_was(analysed):

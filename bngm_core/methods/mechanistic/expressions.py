@@ -50,7 +50,7 @@ class _Parser:
         self.tokens.append(("end", "", len(text)))
         self.at = self.depth = 0
         if len(text) > MOST_CHARACTERS or len(self.tokens) > MOST_TOKENS:
-            self.fail("the expression is too long. Move parts of it to [terms]")
+            self.fail("the expression is too long. Move parts of it to named terms")
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"In {self.place}, at character {self.tokens[self.at][2] + 1}: {cause}.", "model")
@@ -75,7 +75,7 @@ class _Parser:
     def signed(self) -> Node:
         self.depth += 1
         if self.depth > MOST_DEPTH:
-            self.fail("the expression is nested too deeply. Move parts of it to [terms]")
+            self.fail("the expression is nested too deeply. Move parts of it to named terms")
         if sign := self.take("+", "-"):
             node = Node("negate", parts=(self.signed(),)) if sign == "-" else self.signed()
         else:
@@ -109,8 +109,8 @@ class _Parser:
             return self.call(word)
         if word.strip("`") not in self.names:
             self.fail(
-                f"{shown(word)} is not known. Add it to [parameters], select it on the Data page, or use one of "
-                f"{listing(self.names, 40)}"
+                f"{shown(word)} is not known. Give it a value as a parameter, select it on the Data page, or use one "
+                f"of {listing(self.names, 40)}"
             )
         self.at += 1
         return Node("name", word.strip("`"))
@@ -132,6 +132,12 @@ class _Parser:
             )
         self.at = after
         return Node(word, parts=tuple(parts))
+
+
+def names_in(text: str) -> list[str]:
+    """The names in an expression, right or wrong, that are not those of functions."""
+    names = [found["name"].strip("`") for found in _TOKEN.finditer(text[:MOST_CHARACTERS]) if found["name"]]
+    return [name for name in names if name not in (*FUNCTIONS, NEURAL)]
 
 
 def parse(text: str, place: str, names: Collection[str], variables: Collection[str]) -> Node:

@@ -53,7 +53,7 @@ def fit_mechanistic(series: Series, options: MechanisticOptions, seed: int, prog
     tables = {"parameters": parameters, **fit.tables} | (
         {"neural_terms": _curves(equations, fit)} if equations.networks else {}
     )
-    notes = list(fit.notes)
+    notes = [*equations.warnings(), *fit.notes]
     if len(pressed := parameters.query("at_bound")["parameter"]):
         notes.append(Note("warning", f"At a bound, so the data would take it further: {listing(pressed)}.", "at_bound"))
     return replace(

@@ -2,19 +2,21 @@
 
 import math
 import os
-import tomllib
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
+from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import FUNCTIONS, NEURAL, Node, parse
 from bngm_core.methods.solver.problem import SolverModel, standard_inputs
 from bngm_core.numerics.program import Builder, Op, Program
 from bngm_core.reading.cells.encoding import decode
 from bngm_core.reading.cells.source import read_bytes
-from bngm_core.runtime.errors import InputError, listing, match, shown
+from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
 MOST_CHARACTERS, MOST_ENTRIES, MOST_NETWORKS = 100_000, 500, 30
 UNITS = 5
@@ -131,18 +133,35 @@ class Equations:
             bool(self.networks),
         )
 
+    def warnings(self) -> list[Note]:
+        """A growth that is zero without its own species, whatever the rest, was most likely written as dN/dt."""
+        series, rng = self.series, np.random.default_rng(0)
+        count = len(series.species)
+        growth = Growth(self.builder.finish(self.outputs), rng.uniform(0.5, 1.5, (1, self.builder.parameters)))
+        points = np.tile(np.nanmax(np.abs(series.values), axis=0), (count + 1, 1))
+        points[range(count), range(count)] = 0  # the last point has every species
+        rates = growth.rates(points)[0, :, :count]
+        if not (names := [name for k, name in enumerate(series.species) if rates[k, k] == 0 != rates[-1, k]]):
+            return []
+        text = (
+            f"The growth of {listing(names)} is zero when the species itself is, so it looks like dN/dt. It is fitted "
+            "as per-capita growth, dN/dt divided by N. If you meant dN/dt, divide it by the species."
+        )
+        return [Note("warning", text, "not_per_capita")]
+
     def network_program(self) -> Program:
         return self.builder.finish([network.register for network in self.networks])
 
 
-def _sections(text: str) -> list[dict[str, Any]]:
+def sections(text: str) -> list[dict[str, Any]]:
+    """The entries of each of SECTIONS."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"The model is over {MOST_CHARACTERS:,} characters long. Shorten it.", "model")
     try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        document = tomlkit.parse(text).unwrap()
+    except (ValueError, TOMLKitError) as error:
         raise InputError(
-            f"The model is not valid TOML: {str(error)[:200]}. Check its quotes and brackets.", "model"
+            f"The model file is not valid TOML: {str(error)[:200]}. Check its quotes and brackets.", "model"
         ) from None
     if wrong := [name for name, value in document.items() if name not in SECTIONS or not isinstance(value, dict)]:
         raise InputError(
@@ -154,7 +173,7 @@ def _sections(text: str) -> list[dict[str, Any]]:
 
 
 def read_model(text: str, series: Series) -> Equations:
-    growth, terms, parameters = _sections(text)
+    growth, terms, parameters = sections(text)
     equations = Equations(series, Builder(len(series.variables)), {name: k for k, name in enumerate(series.variables)})
     clash = [name for name in (*parameters, *terms) if name in series.variables or name in terms.keys() & parameters]
     if clash:
@@ -175,9 +194,7 @@ def read_model(text: str, series: Series) -> Equations:
         register = written(f"the growth of {shown(name)}", name, expression)
         found[match(name, series.targets, "model", "selected species")] = register
     if lacking := [name for name in series.targets if name not in found]:
-        raise InputError(
-            f"The model gives no growth for {listing(lacking)}. Add it under [growth], or unselect it.", "model"
-        )
+        raise InputError(f"The model gives no growth for {listing(lacking)}. Write one, or unselect it.", "model")
     equations.outputs = [found[name] for name in series.targets]
     program = equations.builder.finish(equations.outputs)
     if idle := [name for name in parameters if equations.registers[name] not in program.needs]:

@@ -1,10 +1,11 @@
-"""Writing a model file from a food web, with starting values scaled to the data."""
+"""Writing a model file from a food web, with starting values scaled to the data, and changing one of its entries."""
 
-import json
 import re
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import tomlkit
 
 from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import quoted
@@ -12,8 +13,21 @@ from bngm_core.methods.mechanistic.expressions import quoted
 FEEDING = ("linear", "type II", "type III")
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+def _inline(entry: Mapping[str, float]) -> Any:
+    table = tomlkit.inline_table()
+    table.update(entry)
+    return table
+
+
+def with_entry(text: str, section: str, name: str, value: str | Mapping[str, float]) -> str:
+    """A model file with one entry set, or removed if `value` is empty. Its comments and its layout stay."""
+    document = tomlkit.parse(text)
+    entries = document.setdefault(section, tomlkit.table())
+    if value:
+        entries[name] = value if isinstance(value, str) else _inline(value)
+    else:
+        entries.pop(name, None)
+    return tomlkit.dumps(document)
 
 
 def write_model(
@@ -28,13 +42,15 @@ def write_model(
     usual = dict(zip(series.variables, np.nanmean(np.abs(series.values), axis=0).tolist(), strict=True))
     changes = np.nanstd(np.diff(series.logged[:, : len(tag)], axis=0), axis=0) / series.step
     pace = dict(zip(tag, np.nan_to_num(changes, nan=0.1).tolist(), strict=True))
-    parameters, terms = [], []
+    growth: dict[str, str] = {}
+    terms: dict[str, str] = {}
+    parameters: dict[str, Any] = {}
     parts: dict[str, list[str]] = {name: [] for name in tag}
     # What each intrinsic rate must be for the usual densities to be an equilibrium.
     needed = dict.fromkeys(tag, 0.0)
 
     def parameter(name: str, start: float, positive: bool = True) -> str:
-        parameters.append(f"{name} = {{ start = {float(f'{start:.3g}')}{', min = 0' if positive else ''} }}")
+        parameters[name] = _inline({"start": float(f"{start:.3g}")} | ({"min": 0} if positive else {}))
         return name
 
     for predator, prey, feeding in meals:
@@ -47,13 +63,12 @@ def write_model(
         if feeding != "linear":
             handling = parameter(f"handling_{pair}", 0.5 / attack / usual[prey] ** power)
             rate = f"{rate} / (1 + attack_{pair} * {handling} * {eaten}{'^2' if power == 2 else ''})"
-        terms.append(f"feeding_{pair} = {json.dumps(rate, ensure_ascii=False)}")
+        terms[f"feeding_{pair}"] = rate
         gain = parameter(f"conversion_{pair}", pace[predator] * usual[predator] / pace[prey] / usual[prey])
         parts[prey].append(f"- feeding_{pair} * {eater}")
         parts[predator].append(f"+ {gain} * feeding_{pair} * {eaten}")
         needed[prey] += pace[prey]
         needed[predator] -= pace[predator]
-    growth = []
     for name in tag:
         if name in limited:
             parts[name].insert(
@@ -64,8 +79,5 @@ def write_model(
             own = f"nn({', '.join(map(quoted, driven[name]))})"
         else:
             own = parameter(f"rate_{tag[name]}", needed[name], positive=False)
-        growth.append(f"{_key(name)} = {json.dumps(' '.join([own, *parts[name]]), ensure_ascii=False)}")
-    sections = {"growth": growth, "terms": terms, "parameters": parameters}
-    return "\n".join(
-        f"[{title}]\n" + "".join(f"{line}\n" for line in lines) for title, lines in sections.items() if lines
-    )
+        growth[name] = " ".join([own, *parts[name]])
+    return tomlkit.dumps({"growth": growth, "terms": terms, "parameters": parameters})
