@@ -29,7 +29,7 @@ svg {display: block; width: 100%; min-width: var(--least); max-width: var(--most
 text {pointer-events: none}
 .movable svg {user-select: none}
 .movable .node {cursor: grab; touch-action: none}
-.movable polyline:hover {stroke: var(--text)}
+.movable title + path:hover {stroke: var(--text) !important}
 .narrow {display: none}
 @container (max-width: 645px) {.narrow {display: block} .wide:not(:only-child) {display: none}}
 """
@@ -39,7 +39,8 @@ export default function ({data, parentElement, setTriggerValue}) {
   canvas.innerHTML = data.html;
   canvas.classList.toggle('movable', data.movable);
   if (!data.movable) return;
-  canvas.querySelectorAll('svg').forEach((svg, version) => svg.querySelectorAll('.node').forEach((node, number) => {
+  const nodes = svg => svg.querySelectorAll('.node path');
+  canvas.querySelectorAll('svg').forEach((svg, version) => nodes(svg).forEach((node, number) => {
     const place = event => new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
     node.onpointerdown = down => {
       if (down.button) return;

@@ -16,7 +16,7 @@ from bngm_core.plots.paper.drawing import MILLIMETRE, TWO_COLUMNS, Drawing, Page
 from bngm_core.plots.paper.fitted import axis_titles, fitted_series, sheets
 from bngm_core.plots.paper.lettering import name_of
 from bngm_core.plots.paper.links import roles_of
-from bngm_core.plots.paper.network.figure import dropped, network, node_shapes
+from bngm_core.plots.paper.network.figure import dropped, network
 from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError
@@ -81,7 +81,7 @@ def show_network(result: Result) -> None:
 
     def on_drop(version: int, number: int, place: complex) -> None:
         shown = _kept(network, result, (page, NARROW)[version], view)
-        edits.rows[view.focus] = dropped(shown, node_shapes(shown)[number].node, place)
+        edits.rows[view.focus] = dropped(shown, list(shown.boxes)[number], place)
 
     with _show(result, "network", on_drop):
         edit_nodes(result.series, "network", _kept(network, result, page, view).rows, view.focus)

@@ -44,7 +44,7 @@ def test_a_node_is_dragged_and_renamed_and_the_download_follows(visitor):
 
     visitor.click("Caption and formats")
     tree = ElementTree.fromstring(visitor.download("SVG"))
-    italic = {each.text: each for each in tree.findall("{*}text[@font-style='italic']")}
+    italic = {each.text: each for each in tree.findall(".//{*}text") if "italic" in each.get("style")}
     assert "<i>Lepus</i>" in italic and len(italic) == 2 and len({each.get("y") for each in italic.values()}) == 1
     expect(names.get_by_text("<i>Lepus</i>")).to_be_visible()
 

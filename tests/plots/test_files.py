@@ -16,8 +16,9 @@ from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS
 from bngm_core.plots.paper.fitted import fitted_series
 from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.ranked import ranked_effects
+from bngm_core.plots.paper.svg import svg
 from tests.known import HOSTILE, ROOT
-from tests.plots.measuring import assert_legible, ink_of, labels, texts
+from tests.plots.measuring import assert_legible, labels, texts
 from tests.plots.webs import food_web, made_up
 
 SAVED = ROOT / "tests" / "export" / "saved"
@@ -65,15 +66,24 @@ def test_a_folder_that_cannot_be_made_is_explained(tmp_path):
 def test_names_stay_text(name):
     drawing = network(pair(name, "B").fit, TWO_COLUMNS).drawing
     tree = ElementTree.fromstring(figure_bytes(drawing, "svg"))
-    assert " ".join(name.split()) in [each.text for each in tree.findall("{*}text")]
+    assert " ".join(name.split()) in [each.text for each in tree.findall(".//{*}text")]
     assert figure_bytes(drawing, "png")  # mathtext would refuse the nonsense
+
+
+def test_the_svg_for_a_page_has_tooltips_and_no_fixed_colour_or_style_sheet():
+    for drawing in all_three(pair('a "#08519c" <b>', "B"), TWO_COLUMNS):
+        tree = ElementTree.fromstring(svg(drawing, themed=True))
+        assert not any(re.search(r"#\w{6}\b", each.get("style", "")) for each in tree.iter())
+        assert not tree.findall(".//{*}style") and 'a "#08519c" <b>' in [each.text for each in tree.iter()]
+    tree = ElementTree.fromstring(svg(network(pair("a & b", "B").fit, TWO_COLUMNS).drawing))
+    assert "a & b → B: raises growth, +0.5 (+0.45 to +0.55), supported" in [each.text for each in tree.iter()]
 
 
 def test_the_png_has_its_text_where_the_geometry_put_it():
     drawing = fitted_series(pair("Hare", "Lynx").fit, ONE_COLUMN)
     image = np.array(Image.open(io.BytesIO(figure_bytes(drawing, "png"))).convert("L"))
     for label in (each for each in labels(drawing) if each.text in ("Lynx", "Year", "Abundance")):
-        left, top, right, bottom = np.round(ink_of(label) * 300 / 72).astype(int)
+        left, top, right, bottom = np.round(label.ink * 300 / 72).astype(int)
         rows, columns = np.nonzero(image[top - 5 : bottom + 5, left - 5 : right + 5] < 128)
         found = [columns.min(), rows.min(), columns.max(), rows.max()]
         assert found == pytest.approx([5, 5, right - left + 5, bottom - top + 5], abs=3)

@@ -35,7 +35,7 @@ def assert_nothing_hidden(drawing):
     tips = {name: bounds(shape.points) for name, shape in heads(drawing).items()}
     solids = boxes | tips
     assert [pair for pair in combinations(solids, 2) if overlap(*map(solids.get, pair))] == []
-    inks = [measuring.ink_of(label) for label in labels(drawing)]
+    inks = [label.ink for label in labels(drawing)]
     for box in boxes.values():
         own = np.array([ink for ink in inks if overlap(ink, box)])
         assert len(own) and (own[:, :2] > box[:2]).all() and (own[:, 2:] < box[2:]).all()
@@ -131,7 +131,8 @@ def test_widths_follow_the_effects_and_the_legend():
     scales = [shafts(drawing)[f"{source} → {target}"].width / abs(value) for (source, target), value in CHAIN.items()]
     assert scales == pytest.approx([scales[0]] * 4)
     key = next(label for label in labels(drawing) if label.text == "0.5")
-    assert drawing.marks[drawing.marks.index(key) - 1].width == pytest.approx(0.5 * scales[0])
+    sample = min(measuring.marks(drawing), key=lambda mark: abs(mark.points[-1] - key.place))
+    assert sample.width == pytest.approx(0.5 * scales[0])
 
 
 def test_signs_differ_without_colour():

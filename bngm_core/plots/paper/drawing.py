@@ -1,19 +1,49 @@
-"""A figure as plain marks, which any library can draw.
+"""A figure for a paper: a Matplotlib figure of an exact size, and the artists that are placed on it.
 
 Lengths are printer's points. A place is a complex number, x + iy, with y running down the page.
+Matplotlib is slow to import, so only the functions that draw import it.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
+from bngm_core.plots.paper.lettering import FAMILIES, MATPLOTLIB, families_for
+
+Artist: TypeAlias = Any  # Matplotlib's
 
 MILLIMETRE = 72 / 25.4
 MARGIN = 3.0
+SMALL = 7.0  # the size of legends and ticks
+HOVER, NODE = "hover ", "node "  # what the id begins with, of an artist that has a tooltip or can be dragged
+STYLE = {
+    "text.hinting": "no_hinting",  # or the widths that the layout relies on would change
+    "font.size": SMALL,
+    "mathtext.default": "regular",
+    "lines.scale_dashes": False,
+    "lines.solid_capstyle": "butt",
+    "path.snap": False,
+    "svg.fonttype": "none",  # text stays text, so it can be edited, and the viewer finds a font for any script
+    "svg.hashsalt": "bngm",  # or its ids would be random
+    "date.autoformatter.hour": "%Y-%m-%d %H:%M",
+    "date.autoformatter.minute": "%Y-%m-%d %H:%M",
+    "axes.facecolor": "none",
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), Ink.TEXT.value),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 2.5),
+    **dict.fromkeys(("xtick.major.width", "ytick.major.width"), 0.6),
+    **dict.fromkeys(("xtick.major.pad", "ytick.major.pad"), 2.0),
+}
 
 
 @dataclass(frozen=True)
@@ -27,76 +57,98 @@ class Page:
 ONE_COLUMN, TWO_COLUMNS = Page(85 * MILLIMETRE), Page(175 * MILLIMETRE)
 
 
-@dataclass(frozen=True, eq=False)
-class Line:
-    points: Array
-    ink: Ink = Ink.TEXT
-    width: float = 0.6
-    dashes: tuple[float, ...] = ()
-    hover: str = ""
+@contextmanager
+def house_style(*settings: dict[str, Any]) -> Iterator[None]:
+    """All artists are made and rendered within it, so that neither a user's settings nor other threads change them."""
+    from matplotlib import style
+
+    fonts = {"font.sans-serif": [*families_for("", False), *FAMILIES]}
+    with MATPLOTLIB, style.context(["default", STYLE, fonts, *settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # only an SVG is made of such text
+        yield
 
 
-@dataclass(frozen=True, eq=False)
-class Shape:
-    """A closed outline."""
-
-    points: Array
-    fill: Ink | None
-    edge: Ink | None = None
-    width: float = 0.6
-    hover: str = ""
-    node: str = ""  # the variable that it stands for
-
-
-@dataclass(frozen=True, eq=False)
-class Dots:
-    points: Array
-    radius: float
-    ink: Ink = Ink.TEXT
-
-
-@dataclass(frozen=True)
-class Label:
-    """One line of literal text. `place` is halfway up it."""
-
-    text: str
-    place: complex
-    size: float
-    align: Literal["left", "center", "right"] = "left"
-    italic: bool = False
-    ink: Ink = Ink.TEXT
-    upright: bool = False  # turned to read from bottom to top
-
-    @property
-    def baseline(self) -> complex:
-        return self.place + 0.35 * self.size * (1 if self.upright else 1j)
-
-
-Mark: TypeAlias = Line | Shape | Dots | Label
-
-
-@dataclass(frozen=True, eq=False)
 class Drawing:
-    width: float
-    height: float
-    marks: tuple[Mark, ...]  # from back to front
-    caption: str
-    complete: bool = True  # False if the page was too small for all that was asked for
+    """`complete` is False if the page was too small for all that was asked for."""
+
+    def __init__(self, width: float, height: float, caption: str, complete: bool = True) -> None:
+        from matplotlib.figure import Figure  # without pyplot, no window is involved
+
+        self.width, self.height, self.caption, self.complete = width, height, caption, complete
+        self.figure = Figure(figsize=(width / 72, height / 72), dpi=72)
+
+    def add(self, artists: Iterable[Artist]) -> None:
+        """From back to front, and behind any axes."""
+        from matplotlib.transforms import Affine2D
+
+        page = Affine2D().scale(1 / self.width, -1 / self.height).translate(0, 1) + self.figure.transFigure
+        for artist in artists:
+            artist.set_transform(artist.get_transform() + page)
+            self.figure.add_artist(artist).set_zorder(0)
+
+    def add_axes(self, corner: complex, size: complex) -> Any:
+        """`corner` is their top left."""
+        box = np.array([corner.real, self.height - corner.imag - size.imag, size.real, size.imag])
+        return self.figure.add_axes(box / [self.width, self.height, self.width, self.height])
+
+    @cached_property
+    def bare_svg(self) -> str:
+        """As Matplotlib writes it, with no background. It is kept, since a page shows it at every redraw."""
+        text = io.StringIO()
+        with house_style():
+            self.figure.savefig(text, format="svg", facecolor="none")
+        return text.getvalue()
 
 
-def moved(marks: Iterable[Mark], by: complex) -> list[Mark]:
-    return [
-        replace(mark, place=mark.place + by) if isinstance(mark, Label) else replace(mark, points=mark.points + by)
-        for mark in marks
-    ]
+def _colour(ink: Ink | None) -> str:
+    return ink.value if ink else "none"
 
 
-def segment(start: complex, end: complex) -> Array:
-    return np.array([start, end], complex)
+def line(
+    points: Any, ink: Ink = Ink.TEXT, width: float = 0.6, dashes: tuple[float, ...] = (), hover: str = ""
+) -> Artist:
+    from matplotlib.lines import Line2D
+
+    pattern, gid = (0, dashes) if dashes else "-", HOVER + hover if hover else None
+    return Line2D(np.real(points), np.imag(points), linewidth=width, linestyle=pattern, color=ink.value, gid=gid)
 
 
-def ring(centre: complex, radius: float) -> Array:
-    return centre + radius * np.exp(2j * np.pi * np.arange(20) / 20)
+def markers(points: Any, symbol: str, size: float, fill: Ink, edge: Ink | None = None, hover: str = "") -> Artist:
+    artist = line(points, hover=hover)
+    artist.set(linestyle="", marker=symbol, markersize=size, mfc=fill.value, mec=(edge or fill).value, mew=0.7)
+    return artist
+
+
+def shape(points: Array, fill: Ink | None, edge: Ink | None = None, width: float = 0.6, hover: str = "") -> Artist:
+    """A closed outline."""
+    from matplotlib.patches import Polygon
+
+    corners, gid = np.column_stack([points.real, points.imag]), HOVER + hover if hover else None
+    return Polygon(corners, facecolor=_colour(fill), edgecolor=_colour(edge), lw=width, joinstyle="round", gid=gid)
+
+
+def label(
+    text: str, place: complex, size: float, align: str = "left", italic: bool = False, ink: Ink = Ink.TEXT,
+    upright: bool = False,
+) -> Artist:  # fmt: skip
+    """One line of literal text. `place` is halfway up it. `upright` turns it to read from bottom to top."""
+    from matplotlib.text import Text
+
+    baseline = place + 0.35 * size * (1 if upright else 1j)
+    return Text(
+        baseline.real, baseline.imag, text, color=ink.value, fontsize=size, parse_math=False,
+        fontfamily=["sans-serif", *families_for(text, italic)[1:]], fontstyle="italic" if italic else "normal",
+        horizontalalignment=align, rotation=90 * upright, rotation_mode="anchor",
+    )  # fmt: skip
+
+
+def moved(artists: Iterable[Artist], by: complex) -> list[Artist]:
+    from matplotlib.transforms import Affine2D
+
+    artists = list(artists)
+    for artist in artists:
+        artist.set_transform(artist.get_transform() + Affine2D().translate(by.real, by.imag))
+    return artists
 
 
 def rectangle(left: float, top: float, right: float, bottom: float, rounding: float = 0.0) -> Array:

@@ -3,31 +3,31 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bngm_core.analysis.quality import trajectory
 from bngm_core.data.fit import Fit
-from bngm_core.data.series import Series
+from bngm_core.data.series import Clock, Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
-from bngm_core.plots.paper.axes import Axis, time_axis, value_axis
 from bngm_core.plots.paper.captions import provenance
 from bngm_core.plots.paper.drawing import (
     MARGIN,
-    Dots,
+    SMALL,
+    Artist,
     Drawing,
-    Label,
-    Line,
-    Mark,
     Page,
-    Shape,
+    house_style,
+    line,
+    markers,
     moved,
     rectangle,
-    segment,
+    shape,
 )
 from bngm_core.plots.paper.lettering import Names, name_of, printable, text_width
-from bngm_core.plots.paper.parts import SAMPLE, SMALL, Key, TextBlock, legend, tick_labels, tick_width
+from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, legend, number_text
 from bngm_core.plots.runs import present_in, run_of
 from bngm_core.runtime.errors import listing, match
 
@@ -35,7 +35,8 @@ PANEL = 115.0  # the least width of a panel with its ticks
 ROW = 90.0  # the height of a panel with its title
 ROWS = 7  # of panels, beyond which they go side by side
 LONG = 150  # samples, which need the widest panels that can be had
-ZEROS = 8.0  # the height of the strip that holds zeros, which a logarithmic axis cannot
+ZEROS = 11.0  # the height of the strip that holds zeros, which a logarithmic axis cannot
+UNSEEN = str.maketrans("", "", "^{}")  # the characters of Matplotlib's mathematics that take no room
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,7 @@ def axis_titles(series: Series) -> tuple[str, str]:
     return series.clock.name, quantity
 
 
+@house_style()
 def fitted_series(
     fit: Fit, page: Page, names: Names = (), targets: Sequence[str] = (), replicate: str | None = None
 ) -> Drawing:
@@ -97,32 +99,29 @@ def fitted_series(
     ]
     heads = [max(title.height for title in titles[k : k + columns]) + 3 for k in range(0, len(titles), columns)]
     events = _events(series, run, time)
-    keys = _keys(curves, list(events), names, asked)
-    spare = page.height - legend(keys, 0, page.width)[1] - 2 * MARGIN - 16 - clock.height - sum(heads)
+    keys, key_height = legend(_keys(curves, list(events), names, asked), 0, page.width)
+    below = 12 + clock.height + key_height + MARGIN
     # Very long names make the figure taller than its page, rather than the panels too low to read.
-    height = max(min(spare / rows - 7, 0.55 * cell, 105.0), 34.0)
-    axes = [
-        value_axis(np.append(c.seen, c.mean), np.append(c.lower, c.upper), c.species, int(np.clip(height / 14, 3, 5)))
-        for c in curves
-    ]
-    gutter = 6 + max((tick_width(text) for axis in axes for text in axis.texts), default=0)
-    size = complex(cell - gutter - 6, height)
-    times = time_axis(series.clock, time, size.real)
+    height = max(min((page.height - MARGIN - below - sum(heads)) / rows - 7, 0.55 * cell, 105.0), 34.0)
+    ticks = [_value_ticks(curve, int(np.clip(height / 14, 3, 5))) for curve in curves]
+    gutter = 6 + max(text_width(text.strip("$").translate(UNSEEN), SMALL) for each in ticks for text in each.values())
+    size, bottom = complex(cell - gutter - 8, height), MARGIN + sum(heads) + rows * (height + 7)
 
-    marks: list[Mark] = []
-    for k, (curve, axis, title) in enumerate(zip(curves, axes, titles, strict=True)):
+    caption = [_caption(series, run, curves, [name_of(name, names).text for name in events]), *provenance(fit)]
+    drawing = Drawing(page.width, bottom + below, " ".join(caption), len(targets) == len(series.targets))
+    drawing.add(quantity.labels(complex(MARGIN + quantity.height / 2, (heads[0] + bottom) / 2), "center", upright=True))
+    drawing.add(clock.labels(complex((page.width + left + gutter - 11) / 2, bottom + 8 + clock.height / 2), "center"))
+    drawing.add(moved(keys, 1j * (bottom + 12 + clock.height)))
+    for k, (curve, title) in enumerate(zip(curves, titles, strict=True)):
         row, column = divmod(k, columns)
         corner = complex(left + column * cell + gutter, MARGIN + sum(heads[: row + 1]) + row * (height + 7))
-        panel = _shading(events, times, size) + _panel(curve, times.share(time) * size.real, axis, size)
-        panel += _time_ticks(times, size, labelled=k + columns >= len(curves), overhang=6.0)
-        marks += moved(panel + title.labels(-1j * (title.height / 2 + 2)), corner)
-    bottom = MARGIN + sum(heads) + rows * (height + 7)
-    marks += quantity.labels(complex(MARGIN + quantity.height / 2, (heads[0] + bottom) / 2), "center", upright=True)
-    marks += clock.labels(complex((page.width + left + gutter - 9) / 2, bottom + 8 + clock.height / 2), "center")
-    key_marks, bottom = legend(keys, bottom + 12 + clock.height, page.width)
-    caption = _caption(series, run, curves, [name_of(name, names).text for name in events])
-    caption = " ".join([caption, *provenance(fit)])
-    return Drawing(page.width, bottom + MARGIN, (*marks, *key_marks), caption, len(targets) == len(series.targets))
+        drawing.add(title.labels(corner - 1j * (title.height / 2 + 2)))
+        axes = drawing.add_axes(corner, size)
+        axes.tick_params("x", labelbottom=k + columns >= len(curves))
+        first, last = _time_axis(axes, series.clock, time, size.real)
+        drawing.add(moved(_shading(events, first, last, size), corner))
+        _plot(axes, series.clock.to_file(time), curve, ticks[k], size)
+    return drawing
 
 
 def _curves(fit: Fit, targets: Sequence[str], run: int) -> list[Panel]:
@@ -151,75 +150,116 @@ def _events(series: Series, run: int, time: Array) -> dict[str, list[tuple[float
     return spans
 
 
-def _event_marks(number: int, count: int, left: float, right: float, top: float, bottom: float) -> list[Mark]:
+def _event_marks(number: int, count: int, left: float, right: float, top: float, bottom: float) -> list[Artist]:
     """Where there are several treatments, each has a bar of its own pattern and height along the top."""
-    marks: list[Mark] = [Shape(rectangle(left, top, max(right, left + 0.8), bottom), Ink.SHADE)]
-    if count > 1:
-        y = top + 0.7 + 2 * number
-        dashes = ((), (1.0, 1.0), (3.0, 1.2), (3.0, 1.0, 1.0, 1.0))[number % 4]
-        ink = (Ink.TEXT, Ink.NEGATIVE, Ink.HUMPED)[number % 3]
-        marks.append(Line(segment(complex(left, y), complex(max(right, left + 0.8), y)), ink, 1.4, dashes))
-    return marks
+    right = max(right, left + 0.8)
+    shading = shape(rectangle(left, top, right, bottom), Ink.SHADE)
+    if count == 1:
+        return [shading]
+    y = top + 0.7 + 2 * number
+    dashes = ((), (1.0, 1.0), (3.0, 1.2), (3.0, 1.0, 1.0, 1.0))[number % 4]
+    ink = (Ink.TEXT, Ink.NEGATIVE, Ink.HUMPED)[number % 3]
+    return [shading, line([complex(left, y), complex(right, y)], ink, 1.4, dashes)]
 
 
-def _shading(events: dict[str, list[tuple[float, float]]], times: Axis, size: complex) -> list[Mark]:
-    marks = []
-    for number, spans in enumerate(events.values()):
-        for left, right in times.share(np.array(spans)) * size.real:
-            marks += _event_marks(number, len(events), left, right, 0, size.imag)
-    return sorted(marks, key=lambda mark: isinstance(mark, Line))
+def _shading(events: dict[str, list[tuple[float, float]]], first: float, last: float, size: complex) -> list[Artist]:
+    """All of the shades, and then all of the bars, so that none is covered."""
+    marks = [
+        _event_marks(number, len(events), left, right, 0, size.imag)
+        for number, spans in enumerate(events.values())
+        for left, right in np.interp(spans, (first, last), (0, size.real)).tolist()
+    ]
+    return [shade for shade, *_ in marks] + [bar for _, *bars in marks for bar in bars]
 
 
-def _panel(curve: Panel, x: Array, axis: Axis, size: complex) -> list[Mark]:
-    """With its top left corner at 0."""
-    foot = 1j * size.imag
-    marks: list[Mark] = [Line(segment(foot, size))]
-    height = size.imag - (ZEROS + 3) * curve.zeros.any()
+def _time_axis(axes: Any, clock: Clock, time: Array, width: float) -> tuple[float, float]:
+    """Label in the file's time those of Matplotlib's ticks that have room. Returns its ends in the model's time."""
+    from matplotlib.dates import AutoDateFormatter, AutoDateLocator
 
-    def y_of(values: Array) -> Array:
-        return 1j * height * (1 - axis.share(values))
+    pad = 0.025 * (np.ptp(time) or 1.0)
+    first, last = time.min() - pad, time.max() + pad
+    low, high = axes.set_xlim(clock.to_file(np.array([first, last])))
+    if clock.origin is None:
+        axes.locator_params("x", nbins=int(np.clip(width / 30, 3, 7)), steps=[1, 2, 5, 10])
+        axes.xaxis.set_major_formatter(lambda value, _: number_text(value))
+    else:
+        dates = AutoDateLocator(minticks=3, maxticks=8)
+        axes.xaxis.set(major_locator=dates, major_formatter=AutoDateFormatter(dates))
+    ticks, free = {}, -14.0
+    for tick in axes.get_xticks():
+        text, x = axes.xaxis.get_major_formatter()(tick), width * (tick - low) / (high - low)
+        half = text_width(text, SMALL) / 2
+        if low <= tick <= high and free <= x - half and x + half <= width + 8:
+            ticks[tick], free = text, x + half + 7
+    axes.set_xticks(list(ticks), list(ticks.values()))
+    return first, last
 
-    known = np.isfinite(curve.mean + curve.lower + curve.upper)
-    band = np.append((x + y_of(curve.lower))[known], (x + y_of(curve.upper))[known][::-1])
-    seen = np.isfinite(curve.seen) & ~curve.zeros
-    radius = float(np.clip(0.4 * size.real / max(seen.sum(), 1), 0.6, 1.6))
-    marks += [Shape(band, Ink.BAND), Line((x + y_of(curve.mean))[known], Ink.POSITIVE, 0.9 if radius > 0.6 else 0.6)]
-    marks += [Dots(x[seen] + y_of(curve.seen[seen]), radius), Line(segment(0, 1j * height))]
-    ticks = list(zip(y_of(axis.ticks).tolist(), axis.texts, strict=True))
+
+def _limits(curve: Panel) -> tuple[float, float]:
+    """They hold all of the values, and as much of the band as does not squash them."""
+    values, band = np.append(curve.seen, curve.mean), np.append(curve.lower, curve.upper)
+    if curve.species:
+        values, band = np.log10(values[values > 0]), np.log10(band[band > 0])
+    values, band = values[np.isfinite(values)], band[np.isfinite(band)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+    span = high - low or 1.0
+    low = max(band.min(initial=low), low - span / 2) - 0.05 * span
+    high = min(band.max(initial=high), high + span / 2) + 0.05 * span
+    return (10**low, 10**high) if curve.species else (low, high)
+
+
+def _value_ticks(curve: Panel, most: int) -> dict[float, str]:
+    """The first of Matplotlib's choices that has neither too many ticks nor too few, and their labels."""
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    low, high = _limits(curve)
+    locators = [LogLocator(subs=subs, numticks=99) for subs in ([1, 2, 5], [1, 3])] + [LogLocator(numticks=most)]
+    for locator in [*(locators if curve.species else []), MaxNLocator(most - 1, steps=[1, 2, 5, 10])]:
+        ticks = [tick for tick in locator.tick_values(low, high).tolist() if low <= tick <= high]
+        if 2 <= len(ticks) <= most:
+            break
+    short = all(len(number_text(tick)) <= 5 for tick in ticks)
+    return {tick: number_text(tick) if short or tick == 0 else _with_power(tick) for tick in ticks}
+
+
+def _with_power(value: float) -> str:
+    digits, power = f"{value:.6e}".split("e")
+    factor = "" if float(digits) == 1 else f"{number_text(float(digits))}{{×}}"
+    return f"${factor}10^{{{int(power)}}}$"
+
+
+def _plot(axes: Any, time: Array, curve: Panel, ticks: dict[float, str], size: complex) -> None:
+    low, high = _limits(curve)
+    foot = low
     if curve.zeros.any():
-        level = foot - 0.4j * ZEROS
-        ticks = [tick for tick in ticks if (level - tick[0]).imag > SMALL * 1.1] + [(level, "0")]
-        marks += [Line(segment(foot - 1j * ZEROS, foot)), *(_zero(each + level) for each in x[curve.zeros])]
-    for y, text in ticks:
-        marks += [Line(segment(y - 2.5, y)), *tick_labels(text, y - 4)]
-    return marks
+        foot = low / (high / low) ** (ZEROS / (size.imag - ZEROS))
+        zero = foot * (low / foot) ** 0.3
+        ticks = ticks | {zero: "0"}
+        axes.plot(time[curve.zeros], np.full(curve.zeros.sum(), zero), "|", color=Ink.TEXT.value, ms=3.6, mew=0.6)
+        stub = 1j * np.array([foot, foot * (low / foot) ** 0.7])  # of the axis, below its break
+        axes.add_artist(line(stub)).set(transform=axes.get_yaxis_transform(), clip_on=False)
+        axes.spines["left"].set_bounds(low, high)
+    axes.set(yscale="log" if curve.species else "linear", ylim=(foot, high))
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.minorticks_off()
 
-
-def _zero(place: complex) -> Line:
-    return Line(segment(place - 1.8j, place + 1.8j), Ink.TEXT, 0.6)
-
-
-def _time_ticks(times: Axis, size: complex, labelled: bool, overhang: float) -> list[Mark]:
-    marks: list[Mark] = []
-    for x, text in zip((times.share(times.ticks) * size.real).tolist(), times.texts, strict=True):
-        foot, half = complex(x, size.imag), text_width(text, SMALL) / 2
-        marks.append(Line(segment(foot, foot + 2.5j)))
-        if labelled and half - 14 <= x <= size.real + overhang + 2 - half:
-            marks.append(Label(text, foot + 7.5j, SMALL, "center"))
-    return marks
+    seen = np.isfinite(curve.seen) & ~curve.zeros
+    dot = float(np.clip(0.8 * size.real / max(seen.sum(), 1), 1.2, 3.2))
+    mean, lower, upper = np.clip([curve.mean, curve.lower, curve.upper], low, high)
+    axes.fill_between(time, lower, upper, color=Ink.BAND.value, linewidth=0)
+    axes.plot(time, mean, color=Ink.POSITIVE.value, linewidth=0.9 if dot > 1.2 else 0.6)
+    axes.plot(time[seen], curve.seen[seen], "o", color=Ink.TEXT.value, markersize=dot, markeredgewidth=0)
 
 
 def _keys(curves: Sequence[Panel], events: Sequence[str], names: Names, asked: int) -> list[list[Key]]:
-    fit: list[Mark] = [Shape(rectangle(0, -3, SAMPLE, 3), Ink.BAND), Line(segment(0, SAMPLE), Ink.POSITIVE, 0.9)]
-    keys = [Key("observed", [Dots(np.array([SAMPLE - 4 + 0j]), 1.5)]), Key("fitted, with 90% interval", fit)]
+    fitted = [shape(rectangle(0, -3, SAMPLE, 3), Ink.BAND), line([0, SAMPLE], Ink.POSITIVE, 0.9)]
+    keys = [Key("observed", [markers([SAMPLE - 4], "o", 2.4, Ink.TEXT)]), Key("fitted, with 90% interval", fitted)]
     if any(curve.zeros.any() for curve in curves):
-        keys.append(Key("none found", [_zero(SAMPLE - 4)]))
+        keys.append(Key("none found", [markers([SAMPLE - 4], "|", 3.6, Ink.TEXT, Ink.TEXT)]))
     for number, name in enumerate(events):
         keys.append(Key(name_of(name, names).text, _event_marks(number, len(events), 0, SAMPLE, -4, 4)))
-    return [
-        keys,
-        ([Key(f"Only {len(curves)} of the {asked} chosen fit at this size.")] if len(curves) < asked else []),
-    ]
+    cut = [Key(f"Only {len(curves)} of the {asked} chosen fit at this size.")] if len(curves) < asked else []
+    return [keys, cut]
 
 
 def _caption(series: Series, run: int, curves: Sequence[Panel], events: Sequence[str]) -> str:

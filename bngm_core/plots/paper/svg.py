@@ -1,61 +1,28 @@
-"""A drawing as SVG. Text stays text, so it can be edited, and the viewer finds a font for any script."""
+"""Matplotlib's SVG of a drawing, made fit to stand in a page: with tooltips, and in the page's colours if need be."""
 
-from collections.abc import Callable
+import re
 from html import escape
 
-from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
-from bngm_core.plots.paper.drawing import MILLIMETRE, Dots, Drawing, Label, Line, Mark
-from bngm_core.plots.paper.lettering import FAMILIES, printable
+from bngm_core.plots.paper.drawing import HOVER, MILLIMETRE, NODE, Drawing
+from bngm_core.plots.paper.lettering import printable
 
-ANCHORS = {"left": "start", "center": "middle", "right": "end"}
+VARIABLES = {ink.value: f"var(--{ink.name.lower()})" for ink in Ink}
 
 
 def svg(drawing: Drawing, themed: bool = False) -> str:
     """On white or, if `themed`, in colours that the page sets: `--text`, `--positive` and so on for each ink."""
-
-    def colour(ink: Ink | None) -> str:
-        return "none" if ink is None else f"var(--{ink.name.lower()})" if themed else ink.value
-
+    # Matplotlib's own head has a style sheet, which would act on the whole page.
+    body = drawing.bare_svg[drawing.bare_svg.index('<g id="figure_1">') :]
+    body = re.sub(f'<g id="{HOVER}([^"]*)">', r"<g><title>\1</title>", body)
+    body = re.sub(f'<g id="{NODE}[^"]*">', '<g class="node">', body)
+    if themed:
+        body = re.sub(r"#[0-9a-f]{6}\b(?=[^<>]*>)", lambda colour: VARIABLES.get(colour[0], colour[0]), body)
     width, height = drawing.width, drawing.height
-    families = ", ".join(f"'{family}'" for family in FAMILIES)
-    parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width / MILLIMETRE:.1f}mm" '
-        f'height="{height / MILLIMETRE:.1f}mm" viewBox="0 0 {width:.2f} {height:.2f}" role="img" '
-        f'font-family="{families}, sans-serif" stroke-linejoin="round" text-rendering="geometricPrecision">',
-        f"<desc>{_text(drawing.caption)}</desc>",
-        "" if themed else f'<rect width="{width:.2f}" height="{height:.2f}" fill="{Ink.PAPER.value}"/>',
-        *(_element(mark, colour) for mark in drawing.marks),
-        "</svg>",
-    ]
-    return "\n".join(parts)
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))
-
-
-def _points(points: Array) -> str:
-    return " ".join(f"{point.real:.2f},{point.imag:.2f}" for point in points.tolist())
-
-
-def _element(mark: Mark, colour: Callable[[Ink | None], str]) -> str:
-    if isinstance(mark, Label):
-        x, y = f"{mark.baseline.real:.2f}", f"{mark.baseline.imag:.2f}"
-        extras = ' font-style="italic"' if mark.italic else ""
-        if mark.upright:
-            extras += f' transform="rotate(-90 {x} {y})"'
-        return (
-            f'<text x="{x}" y="{y}" font-size="{mark.size:g}" text-anchor="{ANCHORS[mark.align]}" '
-            f'fill="{colour(mark.ink)}"{extras}>{_text(mark.text)}</text>'
-        )
-    if isinstance(mark, Dots):
-        circles = (f'<circle cx="{p.real:.2f}" cy="{p.imag:.2f}" r="{mark.radius:.2f}"/>' for p in mark.points.tolist())
-        return f'<g fill="{colour(mark.ink)}">{"".join(circles)}</g>'
-    shared = f'points="{_points(mark.points)}" stroke-width="{mark.width:.2f}"'
-    title = f"<title>{_text(mark.hover)}</title>" if mark.hover else ""
-    if isinstance(mark, Line):
-        dashes = f' stroke-dasharray="{" ".join(f"{each:.2f}" for each in mark.dashes)}"' if mark.dashes else ""
-        return f'<polyline {shared} fill="none" stroke="{colour(mark.ink)}"{dashes}>{title}</polyline>'
-    node = ' class="node"' if mark.node else ""
-    return f'<polygon {shared} fill="{colour(mark.fill)}" stroke="{colour(mark.edge)}"{node}>{title}</polygon>'
+    paper = "" if themed else f'<rect width="100%" height="100%" fill="{Ink.PAPER.value}"/>'
+    return (
+        '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
+        f'width="{width / MILLIMETRE:.1f}mm" height="{height / MILLIMETRE:.1f}mm" role="img" '
+        f'viewBox="0 0 {width:.2f} {height:.2f}" stroke-linejoin="round" text-rendering="geometricPrecision">'
+        f"<desc>{escape(printable(drawing.caption))}</desc>{paper}{body}"
+    )

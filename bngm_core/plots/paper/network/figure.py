@@ -7,14 +7,26 @@ from math import inf
 
 from bngm_core.data.fit import Fit
 from bngm_core.plots.palette import Ink
-from bngm_core.plots.paper.drawing import MARGIN, Drawing, Label, Mark, Page, Shape, moved, rectangle
-from bngm_core.plots.paper.lettering import Names, name_of, text_width
+from bngm_core.plots.paper.drawing import (
+    MARGIN,
+    NODE,
+    SMALL,
+    Artist,
+    Drawing,
+    Page,
+    house_style,
+    label,
+    moved,
+    rectangle,
+    shape,
+)
+from bngm_core.plots.paper.lettering import Names, name_of, printable, text_width
 from bngm_core.plots.paper.network import symbols
 from bngm_core.plots.paper.network.caption import caption_of, omissions
 from bngm_core.plots.paper.network.layout import Layout, Wire
 from bngm_core.plots.paper.network.levels import Rows, Tier, fewest_rows, rows_of, tiers_of
 from bngm_core.plots.paper.network.web import View, Web, ever_smaller, web_of
-from bngm_core.plots.paper.parts import SMALL, Key, TextBlock, legend
+from bngm_core.plots.paper.parts import Key, TextBlock, legend
 
 GUTTER = 12.0  # for the numbers of the levels
 SNAP = 10.0  # a node dropped within this distance of a row joins it
@@ -36,6 +48,7 @@ STYLES = (Style(9, 12, 4, 10), Style(8, 8.5, 3, 50), Style(7, 6, 2.2, 1000), Sty
 class Network:
     drawing: Drawing
     rows: Rows  # as drawn
+    boxes: Mapping[str, tuple[complex, float]]  # each node's centre and height, in the order in which they are drawn
 
 
 def network(fit: Fit, page: Page, view: View | None = None) -> Network:
@@ -43,6 +56,7 @@ def network(fit: Fit, page: Page, view: View | None = None) -> Network:
     return draw_web(web_of(fit, view), page, view)
 
 
+@house_style()
 def draw_web(web: Web, page: Page, view: View) -> Network:
     """The whole web if it fits the page in legible type, and otherwise as many of its strongest links as do."""
     for part in ever_smaller(web):
@@ -107,40 +121,42 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Netw
     if layout is None or not layout.arrange(left, right, page.height - around, bool(view.rows)):
         return None
     bands = _bands(layout, web.levels, page.width)
-    marks = moved([*bands, *_link_marks(web, layout, view.names), *_node_marks(web, layout, blocks)], 1j * top)
-    marks += moved(key_marks, 1j * (top + layout.height + 10))
-    caption = caption_of(web, whole, view, bool(bands))
+    drawing = Drawing(page.width, layout.height + around, caption_of(web, whole, view, bool(bands)), web is whole)
+    drawing.add(moved([*bands, *_link_marks(web, layout, view.names), *_node_marks(web, layout, blocks)], 1j * top))
+    drawing.add(moved(key_marks, 1j * (top + layout.height + 10)))
     rows = tuple(tuple(slot.node for slot in row if slot.node is not None) for row in layout.rows)
-    return Network(Drawing(page.width, layout.height + around, tuple(marks), caption, web is whole), rows)
+    boxes = {node: (complex(box.x, top + box.y), box.height) for node, box in layout.boxes.items()}
+    return Network(drawing, rows, boxes)
 
 
-def _link_marks(web: Web, layout: Layout, names: Names) -> list[Mark]:
+def _link_marks(web: Web, layout: Layout, names: Names) -> list[Artist]:
     drawn = []
     for number, link in enumerate(web.links):
         hover = link.described(names, web.measured)
         drawn.append(symbols.link_marks(link, layout.wires[number], layout.route(number), hover))
     # The thin go over the thick, where they still show.
     return [
-        *sorted((shaft for shaft, _ in drawn), key=lambda shaft: -shaft.width),
+        *sorted((shaft for shaft, _ in drawn), key=lambda shaft: -shaft.get_linewidth()),
         *(each for _, ends in drawn for each in ends),
     ]
 
 
-def _node_marks(web: Web, layout: Layout, blocks: Mapping[str, TextBlock]) -> list[Mark]:
-    marks: list[Mark] = []
+def _node_marks(web: Web, layout: Layout, blocks: Mapping[str, TextBlock]) -> list[Artist]:
+    marks: list[Artist] = []
     for node, box in layout.boxes.items():
         centre = complex(box.x, box.y)
-        shape = symbols.node_shape(web.roles[node], centre, complex(box.width, box.height))
-        marks += [replace(shape, node=node), *blocks[node].labels(centre, "center")]
+        outline = symbols.node_shape(web.roles[node], centre, complex(box.width, box.height))
+        outline.set_gid(NODE + printable(node))
+        marks += [outline, *blocks[node].labels(centre, "center")]
     return marks
 
 
-def _bands(layout: Layout, levels: Mapping[str, int], width: float) -> list[Mark]:
+def _bands(layout: Layout, levels: Mapping[str, int], width: float) -> list[Artist]:
     """A tint behind each trophic level. None at all if the user has moved nodes so that rows mix levels."""
     found = [{levels.get(slot.node) for slot in row if slot.node is not None} for row in layout.rows]
     if any(len(each) > 1 for each in found):
         return []
-    marks: list[Mark] = []
+    marks: list[Artist] = []
     for level, group in groupby(zip(found, layout.rows, strict=True), key=lambda pair: next(iter(pair[0]))):
         slots = [row[0] for _, row in group]
         if level is not None:
@@ -148,24 +164,18 @@ def _bands(layout: Layout, levels: Mapping[str, int], width: float) -> list[Mark
             bottom = slots[-1].y + slots[-1].height / 2 + 3.5
             text = f"level {level}" if text_width(f"level {level}", SMALL) < bottom - top + 10 else str(level)
             marks += [
-                Shape(rectangle(MARGIN, top, width - MARGIN, bottom), Ink.TINT),
-                Label(text, complex(MARGIN + 6, (top + bottom) / 2), SMALL, "center", ink=Ink.GREY, upright=True),
+                shape(rectangle(MARGIN, top, width - MARGIN, bottom), Ink.TINT),
+                label(text, complex(MARGIN + 6, (top + bottom) / 2), SMALL, "center", ink=Ink.GREY, upright=True),
             ]
     return marks
 
 
-def node_shapes(network: Network) -> list[Shape]:
-    """In the order in which they are drawn."""
-    return [mark for mark in network.drawing.marks if isinstance(mark, Shape) and mark.node]
-
-
 def dropped(network: Network, node: str, place: complex) -> Rows:
     """The rows once a node has been dragged to a place. Between rows, it starts a new one."""
-    outlines = {shape.node: shape.points for shape in node_shapes(network)}
-    places = {name: complex(points.real.mean(), points.imag.mean()) for name, points in outlines.items()}
+    places = {name: centre for name, (centre, _) in network.boxes.items()}
     numbers = {name: (round(places[row[0]].imag), places[name].real) for row in network.rows for name in row}
     nearest = min(network.rows, key=lambda row: abs(places[row[0]].imag - place.imag))[0]
-    joins = outlines[nearest].imag.min() - SNAP <= place.imag <= outlines[nearest].imag.max() + SNAP
+    joins = abs(place.imag - places[nearest].imag) <= network.boxes[nearest][1] / 2 + SNAP
     return numbered(numbers | {node: (numbers[nearest][0] if joins else place.imag, place.real)})
 
 
