@@ -1,4 +1,5 @@
 import io
+from urllib.parse import urljoin
 from xml.etree import ElementTree
 
 from PIL import Image, ImageColor
@@ -12,7 +13,7 @@ SAVED = ROOT / "tests" / "export" / "saved" / "format1-refined.bngm"
 
 def open_network(visitor):
     visitor.upload(SAVED)
-    visitor.page.goto(visitor.page.url.rstrip("/") + "/network")
+    visitor.page.goto(urljoin(visitor.page.url, "/network"))
     names = visitor.page.locator(".canvas svg:visible").first.locator("text")
     expect(names.get_by_text("Hare", exact=True)).to_be_visible(timeout=60_000)
     visitor.settle()
