@@ -12,6 +12,7 @@ from bngm_core.api.groups import fit_groups
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.methods.food_web import food_web_signs
+from bngm_core.reading.describe import describe
 from bngm_core.reading.read import read_series
 from bngm_core.runtime.errors import Cancelled, InputError
 from bngm_core.runtime.version import __version__
@@ -22,6 +23,7 @@ __all__ = [
     "Result",
     "Series",
     "__version__",
+    "describe",
     "fit",
     "fit_groups",
     "food_web_signs",

@@ -13,6 +13,9 @@ from benchmarks import systems
 from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.growth import Growth
 from bngm_core.numerics.program import Builder, Op
+from bngm_core.reading.describe import outlined
+from bngm_core.reading.read import read
+from bngm_core.reading.roles import Role, assigned
 from bngm_core.runtime.locations import SAMPLES
 
 ROOT = Path(__file__).parents[1]
@@ -33,6 +36,13 @@ def real(name):
 
 def read_text(text, **choices):
     return bngm_core.read_series(io.BytesIO(text.encode() if isinstance(text, str) else text), **choices)
+
+
+def give(source, role, *names, **choices):
+    """The choices after these columns are given a role, as in the Data page's table."""
+    columns = outlined(read(source, choices)).columns
+    made = choices | assigned(columns, names, Role(role), choices)
+    return {name: value for name, value in made.items() if value is not None}
 
 
 def said(series, kind=None):

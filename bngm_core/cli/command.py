@@ -21,6 +21,7 @@ from bngm_core.analysis.network import agreement
 from bngm_core.api.fitting import load, run, run_each_replicate
 from bngm_core.api.groups import GROUP_TABLES, fit_each
 from bngm_core.api.result import Result
+from bngm_core.cli.columns import print_columns, read_aloud
 from bngm_core.cli.pools import open_pool
 from bngm_core.cli.questions import add_questions, answer, is_asking
 from bngm_core.data.series import Series
@@ -32,7 +33,7 @@ from bngm_core.export.tables import csv_bytes, table_makers
 from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.methods.registry import DEFAULT, METHODS, make_options
 from bngm_core.reading.choices import NAME_LISTS, Companions
-from bngm_core.reading.read import read_groups, read_series
+from bngm_core.reading.read import read_groups
 from bngm_core.runtime.errors import Answer, InputError, counted, listing
 from bngm_core.runtime.locations import DASHBOARD
 from bngm_core.runtime.version import __version__
@@ -80,6 +81,9 @@ def make_parser() -> argparse.ArgumentParser:
     several.add_argument("--each-replicate", action="store_true", help="fit each run alone, and table their agreement")
     several.add_argument("--by", nargs="+", metavar="COLUMN", help="fit each group of rows; the same command resumes")
     fit.add_argument("--scheduler", metavar="ADDRESS", help="with --by, a Dask scheduler to send the groups to")
+    columns = commands.add_parser("columns", help="show how each column of a file is read", allow_abbrev=False)
+    columns.add_argument("files", nargs="+", metavar="FILE")
+    add_flags(columns, of_methods=False)
     add_flags(fit)
     add_questions(fit)
     add_questions(reopen)
@@ -94,6 +98,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a letter of a name
         arguments = make_parser().parse_args(words)
+        if arguments.command == "columns":
+            print_columns(arguments.files, given(arguments)[0])
+            return 0
         of_one = is_asking(arguments) or arguments.report or arguments.save or arguments.figures
         if of_one and (arguments.by or arguments.each_replicate):
             raise InputError(
@@ -184,7 +191,7 @@ def _announce(parts: Iterable[Series], method: str, options: dict[str, Any]) -> 
 
 
 def _fit_series(arguments: argparse.Namespace, choices: dict[str, Any], options: dict[str, Any]) -> None:
-    series = read_series(arguments.files, **choices)
+    series = read_aloud(arguments.files, choices)
     if arguments.each_replicate and not series.replicates:
         raise InputError("There are no replicates to fit alone. Name their column, or give several files.", "replicate")
     folder = _folder(arguments)

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bngm_core.data.series import Series
+from bngm_core.data.series import DAYS_IN, Series
 from bngm_core.numerics.arrays import Array, r_squared
-from bngm_core.runtime.errors import Note, counted, listing, shown
+from bngm_core.runtime.errors import Answer, Note, counted, listing, shown
 
 SAMPLES_PER_VARIABLE = 5
 # A survey does not find nothing by chance where this many individuals were to be expected.
 SURELY_FOUND = 20
+ENOUGH = 5000  # samples from which to judge a correlation
 
 
 def weaknesses(series: Series) -> list[Note]:
@@ -23,10 +24,12 @@ def weaknesses(series: Series) -> list[Note]:
         _outliers,
         _many_zeros,
         _missed_surveys,
+        _late_counts,
         _running_totals,
         _moving_together,
         _proportions,
         _shared_seasons,
+        _unknown_unit,
     )
     return [note for check in checks for note in check(series)]
 
@@ -61,19 +64,19 @@ def _few_points(series: Series) -> Iterator[Note]:
         )
 
 
-def _lagged(series: Series, column: int, lag: int) -> float:
-    """A variable's correlation with itself `lag` samples later."""
-    seen = np.isfinite(series.logged[:, column])
+def _least_autocorrelation(series: Series, column: int) -> float:
+    """The lower of a variable's correlations with itself one and two samples later, over its first samples."""
+    seen = np.flatnonzero(np.isfinite(series.logged[:, column]))[:ENOUGH]
     values, run = series.logged[seen, column], series.run[seen]
     values = values - (np.bincount(run, values) / np.maximum(np.bincount(run), 1))[run]
-    pairs = (values[lag:] * values[:-lag])[run[lag:] == run[:-lag]]
-    return float(pairs.mean() / values.var()) if len(pairs) and values.var() > 0 else 0.0
+    pairs = ((values[lag:] * values[:-lag])[run[lag:] == run[:-lag]] for lag in (1, 2))
+    return min(float(each.mean() / values.var()) if len(each) and values.var() > 0 else 0.0 for each in pairs)
 
 
 def _fast_cycles(series: Series) -> Iterator[Note]:
     # A cycle of under six samples is at its opposite phase two samples on, or one.
     limit = -max(0.4, 2.5 / np.sqrt(max(series.sampled.sum(), 1)))
-    fast = [name for k, name in enumerate(series.targets) if min(_lagged(series, k, 1), _lagged(series, k, 2)) < limit]
+    fast = [name for k, name in enumerate(series.targets) if _least_autocorrelation(series, k) < limit]
     if fast:
         text = f"There are fewer than about six samples to a cycle of {listing(fast)}, so growth rates are rough."
         yield _warning("fast_cycles", text, names=fast)
@@ -107,11 +110,14 @@ def _short_records(series: Series) -> Iterator[Note]:
 def _outliers(series: Series) -> Iterator[Note]:
     found = []
     for column, name in enumerate(series.variables):
-        rows = np.flatnonzero(np.isfinite(series.logged[:, column]) & (series.values == series.seen)[:, column])
+        rows = np.flatnonzero(
+            np.isfinite(series.logged[:, column]) & (series.values[:, column] == series.seen[:, column])
+        )
         if len(rows) < 10 or name in {event.name for event in series.events}:
             continue
         values = series.logged[rows, column]
-        jumps = np.abs(values - pd.Series(values).rolling(3, center=True).median().to_numpy())
+        neighbours = np.roll(values, 1), np.roll(values, -1)
+        jumps = np.abs(values - np.clip(values, np.minimum(*neighbours), np.maximum(*neighbours)))
         jumps[[0, -1]] = np.abs(values[[0, -1]] - values[[1, -2]]) / 2
         usual = np.quantile(np.abs(np.diff(values)), 0.75)
         jumps[np.flatnonzero(np.diff(series.run[rows]))[:, None] + [0, 1]] = 0
@@ -179,6 +185,28 @@ def _missed_surveys(series: Series) -> Iterator[Note]:
         )
 
 
+def _late_counts(series: Series) -> Iterator[Note]:
+    """Zeros for a long while, then at once an ordinary number and never a zero again, as when counting began late."""
+    starts = {}
+    for name, values in zip(series.species, series.observed.T, strict=False):
+        if (values == 0).sum() < 5 * len(series.runs):
+            continue
+        first = [rows.start + int(np.argmax(values[rows] > 0)) for rows in series.runs]
+        since = np.concatenate([values[start : rows.stop] for start, rows in zip(first, series.runs, strict=True)])
+        leaps = (values[first] > np.nanmedian(since) / 2) & (values[first] >= SURELY_FOUND)
+        if leaps.all() and not (since == 0).any():
+            starts[name] = series.time[first].max()
+    if starts:
+        start = series.clock.text(max(starts.values()))
+        text = (
+            f"The zeros of {listing(starts)} end in a leap to an ordinary number, by {start}. If they mean that it was "
+            "not yet counted, clear those cells or start the window there."
+        )
+        window = [start, series.clock.text(series.time.max())]
+        answer = Answer(f"It was not yet counted: start at {start}", {"window": window})
+        yield Note("warning", text, "late_counts", {"names": list(starts)}, (answer,))
+
+
 def _running_totals(series: Series) -> Iterator[Note]:
     names = []
     for name, values in zip(series.species, series.observed.T, strict=False):
@@ -197,7 +225,7 @@ def correlations(values: Array) -> Array:
 
 
 def _moving_together(series: Series) -> Iterator[Note]:
-    alike = np.argwhere(np.triu(np.abs(correlations(series.logged[:: len(series.run) // 5000 + 1])), 1) > 0.95)
+    alike = np.argwhere(np.triu(np.abs(correlations(series.logged[:: len(series.run) // ENOUGH + 1])), 1) > 0.95)
     # A sample that holds one species without the other tells them apart.
     alike = alike[(series.present[:, alike[:, 0]] == series.present[:, alike[:, 1]]).all(axis=0)]
     if pairs := [f"{shown(series.variables[i])} with {shown(series.variables[j])}" for i, j in alike]:
@@ -223,18 +251,38 @@ def _proportions(series: Series) -> Iterator[Note]:
         )
 
 
-def _shared_seasons(series: Series) -> Iterator[Note]:
-    year = series.clock.year
+def _seasonal(series: Series, year: float | None) -> list[str]:
+    """The targets that follow a cycle of this length."""
     if year is None or year < 3 * series.step or np.ptp(series.time) < 2 * year:
-        return
-    angle = 2 * np.pi * series.time / year
+        return []
+    every = slice(None, None, len(series.time) // ENOUGH + 1)
+    angle = 2 * np.pi * series.time[every] / year
     waves = np.column_stack([np.ones(len(angle)), np.sin(angle), np.cos(angle)])
     seasonal = []
-    for name, values in zip(series.targets, series.logged.T, strict=False):
-        seen = np.isfinite(values)
-        explained = r_squared(values, waves @ np.linalg.lstsq(waves[seen], values[seen])[0])
-        seasonal += [name] if explained > max(0.1, 12 / seen.sum()) else []
-    if len(seasonal) > 1:
+    for name, values in zip(series.targets, series.logged[every].T, strict=False):
+        if (seen := np.isfinite(values)).sum() > 12:
+            explained = r_squared(values, waves @ np.linalg.lstsq(waves[seen], values[seen])[0])
+            seasonal += [name] if explained > max(0.1, 12 / seen.sum()) else []
+    return seasonal
+
+
+def _unknown_unit(series: Series) -> Iterator[Note]:
+    """With no unit there is no season, though in some unit of the calendar the species would follow one."""
+    if series.time_unit not in ("time unit", "sample") or "time_unit" in series.choices or (series.time % 1).any():
+        return
+    years = {unit: DAYS_IN["year"] / DAYS_IN[unit] for unit in ("month", "week", "day")}
+    if units := [unit for unit, year in years.items() if _seasonal(series, year)]:
+        text = (
+            f"The time has no unit. If it counts {units[0]}s, the species follow the seasons, which passes for links "
+            "unless it is allowed for. Give the unit."
+        )
+        answers = [Answer(f"{unit.capitalize()}s", {"time_unit": unit}) for unit in ("month", "week", "day", "year")]
+        answers.append(Answer("No unit of the calendar", {"time_unit": series.time_unit}))
+        yield Note("warning", text, "unit_unknown", {"units": units}, tuple(answers))
+
+
+def _shared_seasons(series: Series) -> Iterator[Note]:
+    if len(seasonal := _seasonal(series, series.clock.year)) > 1:
         text = (
             f"{listing(seasonal, 5)} share a yearly cycle, the commonest cause of false links. The default method "
             "allows for it by itself, unless it is told not to. The other methods need the season as an input."

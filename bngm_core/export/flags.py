@@ -79,8 +79,9 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
     special: dict[str, dict[str, Any]] = {
         "window": {"nargs": 2, "metavar": ("FIRST", "LAST")},
         "where": {"action": "append", "type": _named, "metavar": "COLUMN=VALUE"},
+        "together": {"action": "append", "type": _named, "metavar": "NAME=COLUMN"},
         "forbid": {"action": "append", "nargs": 2, "metavar": ("SOURCE", "TARGET")},
-        "header_row": {"type": int},
+        **dict.fromkeys(("header_row", "first_row", "last_row"), {"type": int}),
         "replicate": {"action": "extend", "nargs": "*", "metavar": "NAME"},  # none, where a format implies some
         "top": {"type": int, "metavar": "NUMBER"},
         # One value to a flag, so that the table's own name may follow it.
@@ -105,8 +106,9 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
     return {"choices": ALLOWED.get(spec.name) or spec.metadata.get("among") or None}
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    for title, specs in (("reading the file", READING), ("options of the methods", option_fields().values())):
+def add_flags(parser: argparse.ArgumentParser, of_methods: bool = True) -> None:
+    options = option_fields().values() if of_methods else ()
+    for title, specs in (("reading the file", READING), ("options of the methods", options)):
         group = parser.add_argument_group(title)
         for spec in specs:
             group.add_argument(flag(spec.name), help=spec.metadata["help"].replace("%", "%%"), **_form(spec))
@@ -117,7 +119,7 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
 
     def value(spec: Field[Any]) -> Any:
         raw = getattr(arguments, spec.name)
-        if spec.name == "where":
+        if spec.name in ("where", "together"):
             return {column: [each for name, each in raw if name == column] for column, _ in raw}
         if spec.name == "dilutions":
             return (
@@ -128,7 +130,7 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
         return raw
 
     choices, options = (
-        {spec.name: value(spec) for spec in specs if getattr(arguments, spec.name) is not None}
+        {spec.name: value(spec) for spec in specs if getattr(arguments, spec.name, None) is not None}
         for specs in (READING, option_fields().values())
     )
     return choices, options

@@ -54,7 +54,7 @@ def read_signs(source: Any) -> Signs:
     else:
         content = read_bytes(source)
         separator = max(",;\t", key=lambda mark: content[:2000].count(mark.encode()))
-        rows = read_cells(content, Choices(separator=separator)).rows
+        rows = read_cells(content, Choices(separator=separator)).grid.tolist()
     filled = [(k, row) for k, row in enumerate(rows) if sum(label(cell) != "" for cell in row) > 0]
     while len(filled) > 2 and sum(label(cell) != "" for cell in filled[0][1]) == 1:
         filled.pop(0)  # a title

@@ -7,25 +7,31 @@ from numbers import Integral
 from typing import Any
 
 from bngm_core.data.series import DAYS_IN
-from bngm_core.runtime.errors import InputError, listing, shown
+from bngm_core.runtime.errors import Answer, InputError, Note, listing, shown
 
 MAX_BYTES = 50 * 1024 * 1024
 MAX_ROWS = 200_000
+MAX_COLUMNS = 50_000
 MAX_VARIABLES = 150
 
 ROW_NUMBER = "row number"
 ROW_COUNT = "row count"
+ROW_BLOCK = "block of rows"  # the stretches between empty rows, as a column
+PART = "Part"  # the column that tells apart those that were put together
+FULL_SURVEYS = "zero in full surveys"
 PAIRED_ROWS = "paired rows"
 OTHER = "Other"
+AS_READ = "That is right"
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species")
 NAME_LISTS = ("time", "species", "drivers", "replicate", "traits", "missing", "species_column", "total")
+MAPPINGS = {"where": "{column: value}", "together": "{name: [column, column]}"}
 ALLOWED = {
     "layout": ("wide", "long", "transposed"),
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
     "rates_per": tuple(DAYS_IN),
     "zeros": ("half", "missing"),
-    "absent": ("missing", "zero"),
+    "absent": ("missing", "zero", FULL_SURVEYS),
     "combine": ("mean", "sum"),
     "period": ("day", "week", "month", "year"),
     "rank": RANKS,
@@ -52,6 +58,7 @@ class Choices:
     layout: str | None = about("how the table is laid out")
     species_column: Sequence[str] | None = about("in a long table, the column or columns that make a species' name")
     value_column: str | None = about("in a long table, the column of densities; or 'row count'")
+    together: Mapping[str, Sequence[str]] | None = about("columns that hold one variable, under a name for them all")
     absent: str | None = about("what a species with no row at a surveyed time is: missing, as by default, or zero")
     combine: str | None = about("what several rows for a species, run and time give: their mean, by default, or sum")
     period: str | None = about("pool the samples of each day, week, month or year")
@@ -63,6 +70,8 @@ class Choices:
     dilution_column: str | None = about("the column of the factor by which a run was then diluted; or 'paired rows'")
     sheet: str | int | None = about("the sheet of a workbook")
     header_row: int | None = about("the row of column names, or 0 if there is none")
+    first_row: int | None = about("the first row to read, on a sheet that holds more than one table")
+    last_row: int | None = about("the last row to read")
     separator: str | None = about("the character between cells; 'tab' and 'space' may be written out")
     encoding: str | None = about("the text encoding, such as cp1252")
     decimal: str | None = about("the decimal mark")
@@ -88,15 +97,15 @@ class Choices:
         pair = isinstance(self.window, Sized) and not isinstance(self.window, str) and len(self.window) == 2
         if self.window is not None and not pair:
             raise InputError("The window needs two values. Give the first and the last time to use.", "window")
-        if self.where is not None and not isinstance(self.where, Mapping):
-            raise InputError(f"The filter is {shown(self.where)}. Give it as {{column: value}}.", "where")
-        if self.top is not None and (not isinstance(self.top, Integral) or self.top < 1):
-            raise InputError(f"The number of species to keep is {shown(self.top)}. Give 1 or more.", "top")
-        if self.effort is not None and not isinstance(self.effort, str):
-            raise InputError(f"The effort is {shown(self.effort)}. Give the name of one column.", "effort")
-        if self.dilution_column is not None and not isinstance(self.dilution_column, str):
-            text = f"The dilution column is {shown(self.dilution_column)}. Give the name of one column."
-            raise InputError(text, "dilution_column")
+        for name, form in MAPPINGS.items():
+            if (value := getattr(self, name)) is not None and not isinstance(value, Mapping):
+                raise InputError(f"The choice {name} is {shown(value)}. Give it as {form}.", name)
+        for name in ("top", "first_row", "last_row"):
+            if (value := getattr(self, name)) is not None and (not isinstance(value, Integral) or value < 1):
+                raise InputError(f"The choice {name} is {shown(value)}. Give a whole number, 1 or more.", name)
+        for name in ("effort", "dilution_column"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InputError(f"The choice {name} is {shown(value)}. Give the name of one column.", name)
         if self.effort and (self.total or self.observation == "reads"):
             raise InputError("Effort goes with counts. For reads, leave it out: their depth takes its place.", "effort")
         if self.total and self.observation == "counts":
@@ -126,6 +135,10 @@ class Choices:
         """The columns of effort or of the total."""
         return (self.effort,) if self.effort else tuple(self.total or ())
 
+    @property
+    def lacking_is_zero(self) -> bool:
+        return self.absent in ("zero", FULL_SURVEYS)
+
     def names_variable(self, name: str) -> bool:
         named = (*(self.species or ()), *self.drivers, *self.traits, *self.measures, self.dilution_column or "")
         return name.casefold() in map(str.casefold, named)
@@ -148,3 +161,8 @@ class Companions:
 
 def as_list(sources: Any) -> list[Any]:
     return list(sources) if isinstance(sources, list | tuple) else [sources]
+
+
+def in_doubt(code: str, text: str, about: Mapping[str, Any], **as_read: Any) -> Note:
+    """A warning on the role of some columns. Its one answer makes the choices that confirm the reading."""
+    return Note("warning", text, code, about, (Answer(AS_READ, as_read),))

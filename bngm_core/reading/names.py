@@ -28,7 +28,11 @@ GLUED = {
 
 @lru_cache(4096)
 def words(name: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID$)", " ", name).lower()))
+    return tuple(
+        re.findall(
+            r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID$)|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name).lower()
+        )
+    )
 
 
 def has(name: str, *lists: str) -> bool:
@@ -77,7 +81,9 @@ def unit_named(name: str) -> str | None:
     found = words(name)
     if found[:1] in (("time",), ("t",)) and found[-1] in ("d", "h", "min", "s", "y"):
         return {"d": "day", "h": "hour", "min": "minute", "s": "second", "y": "year"}[found[-1]]
-    return "day" if {"day", "year"} <= set(found) else next((unit for unit in UNITS if has(name, unit)), None)
+    units = [unit for unit in UNITS if has(name, unit)]
+    # "Day of year" and "Year week" count days and weeks.
+    return units[1] if units[:2] in (["year", "week"], ["year", "day"]) else next(iter(units), None)
 
 
 def names_time(name: str) -> bool:

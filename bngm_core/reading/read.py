@@ -1,7 +1,8 @@
-"""Reading a series, in the stages that the Data page shows one by one, and saying how it was understood."""
+"""Reading a series: the roles of the columns are settled first, and the rows are then combined and checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from numbers import Number
 from typing import Any
 
@@ -11,17 +12,17 @@ import pandas as pd
 from bngm_core.data.cautions import weaknesses
 from bngm_core.data.series import DAYS_IN, Series
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.cells.source import file_name, too_long
+from bngm_core.reading.cells.source import file_name, read_bytes, too_long
+from bngm_core.reading.cells.workbook import sheet_names
 from bngm_core.reading.choices import MAX_ROWS, Choices, Companions, as_list
 from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.records.companions import event_names, stack, with_drivers
 from bngm_core.reading.records.dilutions import with_dilutions
 from bngm_core.reading.records.grid import SampleGrid, in_window, make_grid
-from bngm_core.reading.records.ledger import account
 from bngm_core.reading.records.ranks import by_rank, with_lineages
-from bngm_core.reading.records.read import read_records
-from bngm_core.reading.records.records import Records
-from bngm_core.reading.records.roles import MIN_VALUES, assign_roles, is_scarce
+from bngm_core.reading.records.read import joined_labels, read_records
+from bngm_core.reading.records.records import Records, pooled
+from bngm_core.reading.records.selection import MIN_VALUES, Roles, assign_roles, check_roles, is_scarce
 from bngm_core.reading.records.tidy import tidy
 from bngm_core.runtime.errors import InputError, Note, counted, listing, match, shown
 
@@ -34,7 +35,7 @@ def read_series(
     replicate: str | Sequence[str] | None = None,
     **choices: Any,
 ) -> Series:
-    """Read a table of abundances through time. What is not given is detected, and the series' `notes` say how.
+    """Read a table of abundances through time. What is not given is detected, and `describe` shows how.
 
     Args:
         source: A path, a binary file or a DataFrame, or a list of them that are replicates.
@@ -53,8 +54,45 @@ def read_series(
             then names the argument that would settle the matter.
     """
     given = {"time": time, "species": species, "drivers": drivers, "replicate": replicate, **choices}
-    (made, companions), sources = make_choices(given), as_list(source)
-    return build_series(open_records(sources, made, companions), made, [file_name(each) for each in sources])
+    series = read(source, given).series
+    if isinstance(series, InputError):
+        raise series
+    return series
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The series, or why there is none, with as much as was settled on the way."""
+
+    sources: list[Any]
+    choices: Choices
+    companions: Companions
+    series: Series | InputError
+    records: Records | None
+    roles: Roles | None
+
+
+def read(source: Any, given: Mapping[str, Any]) -> Reading:
+    (choices, companions), sources = make_choices(given), as_list(source)
+    records = roles = None
+    try:
+        records = open_records(sources, choices, companions)
+        grid = open_grid(records, choices)
+        roles = assign_roles(grid)
+        series = _finished(tidy(grid, roles), grid, roles, choices, [file_name(each) for each in sources])
+        return Reading(sources, choices, companions, series, records, roles)
+    except InputError as error:
+        text = str(error)
+        if choices.sheet is None and sources and len(sheets := sheets_of(sources[0])) > 1:
+            text += f" If another sheet holds the data, choose it among {listing(sheets)}."
+        refusal = InputError(text, error.choice, error.answers, error.columns)
+        return Reading(sources, choices, companions, refusal, records, roles)
+
+
+def sheets_of(source: Any) -> list[str]:
+    with suppress(InputError):
+        return sheet_names(read_bytes(source))
+    return []
 
 
 def make_choices(given: Mapping[str, Any]) -> tuple[Choices, Companions]:
@@ -116,12 +154,6 @@ def open_grid(records: Records, choices: Choices, among: Array | bool = True) ->
     return with_dilutions(replace(grid, is_narrowed=among is not True or bool(choices.window or choices.where)))
 
 
-def build_series(records: Records, choices: Choices, files: Sequence[str]) -> Series:
-    grid = open_grid(records, choices)
-    roles = assign_roles(grid)
-    return _finished(tidy(grid, roles), grid, choices, files, account(grid, roles))
-
-
 def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) -> dict[str, Series | InputError]:
     """One series for each group of rows, or the reason why there is none."""
     choices, companions = make_choices(given)
@@ -131,9 +163,9 @@ def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) 
     columns, within = ([match(name, table.names, "by") for name in names] for names in (columns, within))
     whole = _accompanied(read_records(table), choices, companions)
     roles = assign_roles(grid := open_grid(whole, choices))
-    ledger = account(grid, roles)
-    group = _joined_labels(whole, columns)
-    records = replace(whole, run=_joined_labels(whole, within))
+    check_roles(grid, roles)
+    group, run = (joined_labels([whole.keys[name] for name in names], len(whole.run)) for names in (columns, within))
+    records = replace(whole, run=run)
     groups: dict[str, Series | InputError] = {}
     for name in filter(None, pd.unique(group)):
         try:
@@ -147,21 +179,16 @@ def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) 
                 raise InputError(f"No species has {MIN_VALUES} values above zero in this group. Filter it out.")
             series = tidy(grid, replace(roles, species=species, notes=notes))
             series = replace(series, left_out=(*scarce, *series.left_out))
-            groups[name] = _finished(series, grid, choices, [file_name(source)], ledger)
+            groups[name] = _finished(series, grid, roles, choices, [file_name(source)])
         except InputError as error:
             groups[name] = error
     return groups
 
 
-def _joined_labels(records: Records, columns: list[str]) -> Array:
-    rows = zip(*(records.keys[name] for name in columns), strict=True)
-    return np.array([" / ".join(labels) for labels in rows] or [""] * len(records.run), object)
-
-
-def _finished(series: Series, grid: SampleGrid, choices: Choices, files: Sequence[str], ledger: list[Note]) -> Series:
-    notes = [_overview(series), _understood(series, grid), *(_settled(note, series) for note in series.notes), *ledger]
-    made = choices.made() | dict(grid.records.companions)
-    return replace(series, notes=(*notes, *weaknesses(series)), files=tuple(files), choices=made)
+def _finished(series: Series, grid: SampleGrid, roles: Roles, choices: Choices, files: Sequence[str]) -> Series:
+    series = replace(series, files=tuple(files), choices=choices.made() | dict(grid.records.companions))
+    notes = [_overview(series), _understood(series, grid), *(_settled(note, series) for note in series.notes)]
+    return replace(series, notes=(*notes, _accounted(grid, roles), *weaknesses(series)))
 
 
 def _overview(series: Series) -> Note:
@@ -199,6 +226,19 @@ def _understood(series: Series, grid: SampleGrid) -> Note:
     sentence = (f"in the format of {shape.scheme}, with " if shape.scheme else "") + ", ".join(parts)
     sentence += f": {len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs}."
     return Note("read", sentence[0].upper() + sentence[1:], "understood", {"shape": shape.kind, "scheme": shape.scheme})
+
+
+def _accounted(grid: SampleGrid, roles: Roles) -> Note:
+    used = dict(pooled(roles.species | roles.traits | roles.drivers).leaves(""))
+    counts = {"used": 0, "no_sample": 0, "unselected": 0}
+    for name, each in pooled(grid.records.variables).leaves(""):
+        inside = grid.inside[each.records][np.isfinite(each.values)]
+        counts["used" if name in used else "unselected"] += int(inside.sum())
+        counts["no_sample"] += int((~inside).sum())
+    text = (
+        "Of the values, {used:,} are of the chosen variables, {unselected:,} of others, and {no_sample:,} in no sample."
+    )
+    return Note("read", text.format(**counts), "accounted", {fate: count for fate, count in counts.items() if count})
 
 
 def _settled(note: Note, series: Series) -> Note:

@@ -29,7 +29,9 @@ def sort_files(sources: Sequence[Any]) -> dict[str, Any]:
     for role, fits in (("events", _lists_events), ("dilutions", _lists_dilutions), ("taxonomy_file", _lists_taxa)):
         if len(found := [name for name, table in tables.items() if fits(table)]) == 1:
             roles[role] = found[0]
-    rest = sorted(set(named) - set(roles.values()), key=lambda name: (-tables[name].cells.size, name))
+    rest = sorted(
+        set(named) - set(roles.values()), key=lambda name: (-tables[name].size * len(tables[name].names), name)
+    )
     # The table of abundances is nearly always the largest, and has no times of its own.
     for main in rest[:2] if len(rest) > 1 else ():
         others = [name for name in named if name in rest and name != main]
@@ -59,7 +61,7 @@ def _lists_dilutions(table: Table) -> bool:
 
 
 def _lists_taxa(table: Table) -> bool:
-    if len(table.numeric) > 1 or len(table.names) < 2 or table.distinct(table.names[0]) < len(table.cells):
+    if len(table.numeric) > 1 or len(table.names) < 2 or table.distinct(table.names[0]) < table.size:
         return False
     taxa = list(map(str, table.columns[table.names[0]]))
     found = lineages(taxa, {name: table.columns[name] for name in table.names[1:]})

@@ -20,16 +20,20 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the remedy.
 
     `choice` names the option that would settle the matter, where one would, and `answers` are its likely values.
+    `columns` are those of the file that are at fault.
     """
 
-    def __init__(self, message: str, choice: str | None = None, answers: Iterable[Answer] = ()) -> None:
+    def __init__(
+        self, message: str, choice: str | None = None, answers: Iterable[Answer] = (), columns: Iterable[str] = ()
+    ) -> None:
         super().__init__(message)
         self.choice = choice
         self.answers = tuple(answers)
+        self.columns = tuple(columns)
 
     def within(self, file: str) -> "InputError":
         """The same error, for when several files are read."""
-        return InputError(f"{shown(file)}: {self}", self.choice, self.answers)
+        return InputError(f"{shown(file)}: {self}", self.choice, self.answers, self.columns)
 
 
 class NotFitted(Exception):

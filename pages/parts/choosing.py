@@ -1,89 +1,95 @@
-"""Widgets for the choices on reading a file, and what one choice does to the others."""
+"""The widget of each choice on reading a file, and what one choice does to the others."""
 
-from collections.abc import Collection, Mapping
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
-from bngm_core.reading.choices import ROW_COUNT, ROW_NUMBER, as_list
-from bngm_core.reading.layout.table import Table
-from bngm_core.runtime.errors import InputError
-from pages.parts.dataset import Dataset
-from pages.parts.widgets import bound
+import streamlit as st
 
-ROLES = ("species", "drivers", "traits")
-COLUMNS = ("time", "replicate", "where", "window", "species_column", "value_column", *ROLES, "effort", "total")
-# These may change the columns' names, and make void the choices that name a column which is then gone.
-RENAMING = ("sheet", "separator", "encoding", "header_row")
+from bngm_core.data.series import DAYS_IN
+from bngm_core.reading.cells.encoding import CODE_PAGES, RARE_PAGES
+from bngm_core.reading.cells.text import SEPARATORS
+from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, Choices, as_list
+from bngm_core.reading.roles import CHOICE_OF
+from bngm_core.reading.time.dates import ORDERS
+from pages.parts.dataset import Dataset
+from pages.parts.widgets import controlled
+
 # What a choice makes void, as it changes the meaning of the others.
 VOIDS = {
-    "layout": COLUMNS,
-    "species_column": ROLES,
-    "value_column": ROLES,
+    "layout": ("species_column", "value_column", "species"),
     "rank": ("species",),
     "top": ("species",),
     "time": ("window",),
+    "observation": ("effort", "total"),
 }
-
-
-def forget(choices: dict[str, Any], *names: str) -> None:
-    for name in names:
-        choices.pop(name, None)
+# These may change the columns' names.
+RENAMING = {"sheet", "separator", "encoding", "header_row", "first_row", "layout", "together"}
+HELP = {spec.name: spec.metadata["help"].capitalize() + "." for spec in fields(Choices)}
+OPTIONS: dict[str, Any] = ALLOWED | {
+    "separator": SEPARATORS,
+    "encoding": ["utf-8", "utf-16", *CODE_PAGES, *RARE_PAGES],
+    "decimal": {".": "point: 1,234.5", ",": "comma: 1.234,5"},
+    "date_order": ORDERS,
+    "time_unit": [*DAYS_IN, "generation"],
+    "backward": {False: "no", True: "yes, into the past"},
+    "zeros": {"half": "half the limit", "missing": "missing"},
+}
+NUMBERS: dict[str, dict[str, Any]] = {
+    "header_row": {"min_value": 0},
+    "first_row": {"min_value": 1},
+    "last_row": {"min_value": 1},
+    "top": {"min_value": 1, "max_value": MAX_VARIABLES - 1},
+    "detection_limit": {"min_value": 0.0, "format": "%g"},
+}
+# What holds while a choice is not made.
+USUAL = {"absent": "missing", "combine": "mean", "observation": "density", "zeros": "half the limit", "top": "All"}
+USUAL |= dict.fromkeys(("period", "rank"), "None") | {"missing": "NA and blanks", "detection_limit": "Lowest value"}
 
 
 def change(dataset: Dataset, new: Mapping[str, Any]) -> None:
-    """Make choices as their widgets would."""
-    made = {name: value for name, value in new.items() if value is not None}
-    dataset.choices |= made
-    for name in new:
-        forget(dataset.choices, *(each for each in _void(dataset, name) if each not in made))
-    for name in new:
-        _keep_one_role(dataset.choices, name)
+    """Make these choices. None leaves one to detection again."""
+    void = {each for name in new for each in VOIDS.get(name, ())} - set(new)
+    void -= {"counts": {"effort"}, "reads": {"total"}}.get(new.get("observation", ""), set())
+    choices = dataset.choices | dict(new)
+    dataset.choices = {name: value for name, value in choices.items() if value is not None and name not in void}
+    if RENAMING & set(new):
+        forget_lost_columns(dataset)
 
 
-def chosen(dataset: Dataset, name: str) -> None:
-    change(dataset, {name: dataset.choices.get(name)})
+def forget_lost_columns(dataset: Dataset) -> None:
+    """Take out of the choices the names that the files no longer have."""
+    known = {column.name for column in dataset.outline().columns if column.exists}
+    for name in {*CHOICE_OF.values(), "where", "together"} & set(dataset.choices):
+        value = dataset.choices[name]
+        if name == "where":
+            kept: Any = {column: each for column, each in value.items() if column in known}
+        elif name == "together":
+            kept = value if known.issuperset(value) else {}
+        else:
+            kept = [each for each in as_list(value) if each in known]
+        if value and not kept:
+            change(dataset, {name: None})
+        elif isinstance(value, list | dict):
+            dataset.choices[name] = kept
 
 
-def _void(dataset: Dataset, newest: str) -> Collection[str]:
-    if newest not in RENAMING:
-        return VOIDS.get(newest, ())
-    if not isinstance(table := dataset.table(), Table):
-        return COLUMNS
-    columns = {*table.names, ROW_NUMBER, ROW_COUNT}
-    named = {name: dataset.choices.get(name) or [] for name in COLUMNS}
-    named |= {"window": named["time"], "where": list(named["where"])}
-    return [name for name in COLUMNS if not columns.issuperset(as_list(named[name]))]
-
-
-def _keep_one_role(choices: dict[str, Any], newest: str) -> None:
-    """A column just given a role loses any other."""
-    if newest in (*ROLES, "replicate", "time", "effort", "total"):
-        for role in (*ROLES, "replicate"):
-            if role != newest and choices.get(role):
-                choices[role] = [name for name in choices[role] if name not in as_list(choices.get(newest))]
-    if newest == "observation":
-        forget(choices, *{"counts": ["total"], "reads": ["effort"]}.get(choices.get(newest, ""), ["effort", "total"]))
-
-
-def _needed(dataset: Dataset) -> str | None:
-    """The choice that would mend the present error."""
-    problem = dataset.series()
-    return problem.choice if isinstance(problem, InputError) else None
-
-
-def select_one(place: Any, dataset: Dataset, title: str, name: str, options: Any, **settings: Any) -> None:
-    words = options if isinstance(options, dict) else {each: each for each in options}
-    title = f":red[**{title}**]" if name == _needed(dataset) else title
-    settings = {"placeholder": "Detect", "options": list(words), "index": None} | settings
-    then = partial(chosen, dataset, name)
-    bound(place.selectbox, title, dataset.choices, name, None, then, format_func=lambda k: words.get(k, k), **settings)
-
-
-def select_several(place: Any, dataset: Dataset, title: str, name: str, options: list[str], **settings: Any) -> None:
-    then = partial(chosen, dataset, name)
-    bound(place.multiselect, title, dataset.choices, name, [], then, options=options, **settings)
-
-
-def ask_number(place: Any, dataset: Dataset, title: str, name: str, **settings: Any) -> None:
-    then = partial(chosen, dataset, name)
-    bound(place.number_input, title, dataset.choices, name, None, then, value=None, **settings)
+def choose(dataset: Dataset, name: str, options: Any = None, usual: str = "", **settings: Any) -> None:
+    """The label is the choice's name, as that is what the notes and the errors call it."""
+    label, value = name.replace("_", " ").capitalize(), dataset.choices.get(name)
+    label = f":red[**{label}**]" if name == getattr(dataset.series(), "choice", None) else label
+    records = dataset.outline().records
+    implied = records.implied if records else {}
+    settings |= {"help": HELP[name], "placeholder": usual or implied.get(name) or USUAL.get(name, "Detect")}
+    widget: Any
+    if name in NUMBERS:
+        widget, settings = st.number_input, settings | NUMBERS[name] | {"value": None}
+    elif name == "missing":
+        widget, value = st.multiselect, value or []
+        settings |= {"options": dict.fromkeys(["-999", "-99", "9999", "ND", *value]), "accept_new_options": True}
+    else:
+        options = options or OPTIONS[name]
+        words = options if isinstance(options, dict) else {}
+        widget, value = st.selectbox, value if value in options else None
+        settings |= {"options": list(options), "index": None, "format_func": lambda each: words.get(each, each)}
+    controlled(widget, label, name, value, lambda new: change(dataset, {name: new}), **settings)

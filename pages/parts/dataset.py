@@ -1,9 +1,9 @@
-"""A visitor's files with the choices made on them, read in stages that are each remembered."""
+"""A visitor's files with the choices made on them, and their reading, which is remembered."""
 
 import hashlib
 import io
 import secrets
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,20 +13,15 @@ import pandas as pd
 
 from bngm_core.data.series import Series
 from bngm_core.export.renaming import renamed
-from bngm_core.reading.choices import Choices, Companions, as_list
-from bngm_core.reading.layout.read import open_table
-from bngm_core.reading.layout.table import Table
-from bngm_core.reading.read import build_series, open_records
-from bngm_core.reading.records.records import Records
+from bngm_core.reading.choices import AS_READ, as_list
+from bngm_core.reading.describe import Outline, outlined
+from bngm_core.reading.read import Reading, read
 from bngm_core.runtime.errors import InputError, Note
 from bngm_core.text.cautions import open_questions
 
 Value = TypeVar("Value")
-TABLE_CHOICES = ("sheet", "header_row", "separator", "encoding", "layout", "decimal", "missing", "sample_file")
 # Choices that name some of the uploads, and never a path.
 FILE_CHOICES = ("sample_file", "taxonomy_file", "events", "dilutions")
-# These act on the records, so a large file need not be read again for them.
-LATE_CHOICES = ("top", "window", "combine", "zeros", "detection_limit", "rates_per", "backward")
 
 
 @dataclass(frozen=True)
@@ -57,10 +52,6 @@ class Dataset:
     key: str = field(default_factory=lambda: secrets.token_hex(6))  # the id of its analysis
     _stages: dict[str, tuple[str, Any]] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        if isinstance(name := self.choices.get("species_column"), str):  # as older saved analyses have it
-            self.choices["species_column"] = [name]
-
     def copy(self) -> "Dataset":
         return replace(self, files=list(self.files), choices=deepcopy(self.choices), _stages=dict(self._stages))
 
@@ -71,13 +62,16 @@ class Dataset:
         return [each for each in self.files if each not in others]
 
     def having(self, role: str) -> list[Upload]:
+        if role == "driver_file":
+            return [self.driver_file] if self.driver_file else []
         return [each for name in as_list(self.choices.get(role) or []) for each in self.files if each.name == name]
 
-    def attach(self, role: str, uploads: list[Upload]) -> None:
-        """Add tables of samples, or replace the one table of another role."""
-        if role != "sample_file":
-            self.detach(role)
-        for upload in uploads:
+    def attach(self, role: str, uploads: Upload | list[Upload]) -> None:
+        """Add tables of samples, or the one table of another role."""
+        for upload in as_list(uploads):
+            if role == "driver_file":
+                self.driver_file = upload
+                continue
             while upload.name in [each.name for each in self.files]:
                 upload = Upload(f"other {upload.name}", upload.content)
             self.files.append(upload)
@@ -86,6 +80,7 @@ class Dataset:
     def detach(self, role: str) -> None:
         self.files = [each for each in self.files if each not in self.having(role)]
         self.choices.pop(role, None)
+        self.driver_file = None if role == "driver_file" else self.driver_file
 
     @property
     def names(self) -> list[str]:
@@ -100,24 +95,13 @@ class Dataset:
             if value not in (None, "", [], {}) or (name in ("species", "replicate") and value == [])
         }
 
-    def reading(self, among: Collection[str] | None = None) -> Choices:
-        made = {name: value for name, value in self.made.items() if name not in FILE_CHOICES}
-        return Choices(**{name: value for name, value in made.items() if among is None or name in among})
-
-    def _companions(self) -> Companions:
-        samples, taxonomy, events, dilutions = ([each.open() for each in self.having(role)] for role in FILE_CHOICES)
-        drivers = self.driver_file and self.driver_file.open()
-        stated = self.choices.get("dilutions")  # they may be typed in, as {time: factor}
-        diluted = stated if isinstance(stated, dict) else next(iter(dilutions), None)
-        return Companions(drivers, samples or None, next(iter(taxonomy), None), next(iter(events), None), diluted)
-
-    def _key(self, names: Iterable[str]) -> str:
-        files = [each.digest for each in [*self.files, self.driver_file] if each]
-        return repr((files, sorted((name, self.made[name]) for name in names if name in self.made)))
+    @property
+    def _key(self) -> str:
+        return repr(([each.digest for each in [*self.files, self.driver_file] if each], sorted(self.made.items())))
 
     @property
     def stamp(self) -> str:
-        return self._key(self.made) + repr(self.renames)
+        return self._key + repr(self.renames)
 
     @property
     def stages_read(self) -> list[str]:
@@ -131,38 +115,39 @@ class Dataset:
                 self._stages[name] = key, error.with_traceback(None)
         return self._stages[name][1]
 
-    def table(self) -> Table | InputError:
-        """The first file's table."""
+    def _reading(self) -> Reading | InputError:
+        def make() -> Reading:
+            opened = {role: [each.open() for each in self.having(role)] for role in (*FILE_CHOICES, "driver_file")}
+            others = {role: files if role == "sample_file" else files[0] for role, files in opened.items() if files}
+            # Dilutions may be typed in, as {time: factor}.
+            made = {name: each for name, each in self.made.items() if name not in opened or isinstance(each, dict)}
+            return read([each.open() for each in self.tables], made | others)
 
-        def make() -> Table:
-            return open_table(self.tables[0].open(), self.reading(TABLE_CHOICES), self._companions().samples)
+        return self._stage("reading", self._key, make)
 
-        return self._stage("table", self._key(TABLE_CHOICES), make)
-
-    def records(self) -> Records | InputError:
-        early = [name for name in self.made if name not in LATE_CHOICES]
-
-        def make() -> Records:
-            return open_records([each.open() for each in self.tables], self.reading(early), self._companions())
-
-        return self._stage("records", self._key(early), make)
+    def outline(self) -> Outline:
+        reading = self._reading()
+        found = self._stage("outline", self._key, lambda: outlined(reading)) if isinstance(reading, Reading) else None
+        return found if isinstance(found, Outline) else Outline()
 
     def as_read(self) -> Series | InputError:
         """Under the file's own names."""
-        if self.fixed:
-            return self.fixed
-        records = self.records()
-        if isinstance(records, InputError):
-            return records
-        return self._stage("series", self._key(self.made), lambda: build_series(records, self.reading(), self.names))
+        reading = self.fixed or self._reading()
+        return reading.series if isinstance(reading, Reading) else reading
 
     def series(self) -> Series | InputError:
         if isinstance(read := self.as_read(), InputError):
             return read
         return self._stage("renamed", self.stamp, lambda: renamed(read, self.renames))
 
+    def _open(self) -> list[Note]:
+        notes = open_questions(getattr(self.as_read(), "notes", ())) if self.files else []
+        return [note for note in notes if note.text not in self.accepted]
+
+    def doubts(self) -> list[Note]:
+        """On the roles of columns. They are shown in the table, and running confirms them."""
+        return [note for note in self._open() if note.answers[0].label == AS_READ]
+
     def questions(self) -> list[Note]:
         """Those that change what the data mean, and so are answered before any fit."""
-        if isinstance(read := self.as_read(), InputError) or not self.files:
-            return []
-        return [note for note in open_questions(read.notes) if note.text not in self.accepted]
+        return [note for note in self._open() if note.answers[0].label != AS_READ]

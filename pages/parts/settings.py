@@ -4,50 +4,66 @@ from dataclasses import fields
 
 import streamlit as st
 
+from bngm_core.analysis.quality import as_read
 from bngm_core.data.series import Series
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.plots.charts.data import ordination_figure, phase_figure, series_figure
 from bngm_core.runtime.errors import InputError
-from pages.parts import column_choices as columns
-from pages.parts.asking import show_cells
-from pages.parts.choosing import COLUMNS
-from pages.parts.dataset import FILE_CHOICES, Dataset
-from pages.parts.format_choices import FORMAT_CHOICES, choose_format
+from pages.parts.choosing import choose
+from pages.parts.column_choices import choose_dilutions, choose_files
+from pages.parts.dataset import Dataset
 from pages.parts.session import current, reported
 from pages.parts.widgets import bound, bullets, chart, option_widgets, pick_pairs, pick_some, plain, tabs, viewed
 
-TITLE = "Choose species and drivers, rename them, and other settings"
-# Each tab on reading, with the choices that it holds. One that is in two tabs belongs to the later.
+TITLE = "Pooling, format, other files, names and more"
+# Each tab on reading, with the choices that it holds.
 READING = {
-    "Columns": (columns.choose_columns, COLUMNS),
-    "Counts and pooling": (columns.choose_survey, columns.SURVEY_CHOICES),
-    "Filters and other files": (columns.choose_filters, ("where", *FILE_CHOICES)),
-    "Dilutions": (columns.choose_dilutions, ("dilutions", "dilution_column")),
-    "Format, units and zeros": (choose_format, FORMAT_CHOICES),
+    "Pooling and zeros": ("absent", "combine", "period", "top", "rank", "zeros", "detection_limit", "rates_per"),
+    "Format": (
+        "first_row",
+        "last_row",
+        "header_row",
+        "separator",
+        "encoding",
+        "decimal",
+        "date_order",
+        "missing",
+        "backward",
+    ),
+    "Other files": ("sample_file", "taxonomy_file", "events"),
+    "Dilutions": ("dilutions",),
 }
 
 
 def choose_the_rest(dataset: Dataset) -> None:
     view, series, read = current().view, dataset.series(), dataset.as_read()
-    if isinstance(series, InputError) and not series.answers and view.get("error shown") != str(series):
-        homes = {name: title for title, (_, names) in READING.items() for name in names} | {"names": "Names"}
-        view |= {"error shown": str(series), "the rest": True, "data tab": homes.get(series.choice or "")}
+    homes = {name: title for title, names in READING.items() for name in names} | {"names": "Names"}
+    if (
+        isinstance(series, InputError)
+        and series.choice in homes
+        and not series.answers
+        and view.get("error shown") != str(series)
+    ):
+        view |= {"error shown": str(series), "the rest": True, "data tab": homes[str(series.choice)]}
     titles = [*READING] if dataset.files else []
     if isinstance(read, Series):
         titles.append("Names")
     if isinstance(series, Series):
-        titles += ["Model", "Plots", "Notes"]
+        titles += ["Model", "Table and plots", "Notes"]
     with viewed(st.expander, TITLE, "the rest", False):
         for title, tab in zip(titles, tabs("data", titles), strict=True):
             with tab:
-                if title in READING:
-                    READING[title][0](dataset)
+                if title in ("Other files", "Dilutions"):
+                    (choose_files if title == "Other files" else choose_dilutions)(dataset)
+                elif title in READING:
+                    with st.container(horizontal=True):
+                        for name in READING[title]:
+                            choose(dataset, name, width=230)
                 elif title == "Names" and isinstance(read, Series):
                     _choose_names(dataset, read)
                 elif title == "Model" and isinstance(series, Series):
                     _choose_model(series)
                 elif title == "Notes" and isinstance(series, Series):
-                    show_cells(dataset)
                     bullets(note.text for note in series.notes if note.kind == "read" and not note.answers)
                 elif tab.open and view.get("the rest") and isinstance(series, Series):
                     _show_plots(series)
@@ -85,6 +101,7 @@ def _choose_model(series: Series) -> None:
 
 
 def _show_plots(series: Series) -> None:
+    st.dataframe(as_read(series), hide_index=True, row_height=26, height=250, placeholder="")
     log = viewed(st.toggle, "Log scale, which leaves out zeros", "log", False)
     chart(series_figure(series, pick_some("Variables", "series shown", series.variables, 15), log), "all series")
     if (observation := series.observation).kind != "density":

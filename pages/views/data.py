@@ -6,7 +6,7 @@ from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.methods.registry import DEFAULT
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.labels import method_name
-from pages.parts.asking import ask, show_read
+from pages.parts.asking import ask, offer_options, show_read
 from pages.parts.cultures import show_design
 from pages.parts.loading import choose_other_data, welcome
 from pages.parts.results import link_to, warn_if_slow
@@ -28,6 +28,8 @@ with st.container():
         warn_if_slow(series, analysis.method)
         with st.container(horizontal=True, vertical_alignment="center"):
             if st.button("Run analysis", type="primary", icon=":material/play_arrow:", disabled=not analysis.can_fit):
+                for doubt in analysis.dataset.doubts():
+                    analysis.dataset.choices |= doubt.answers[0].choices
                 analysis.analyse()
                 st.switch_page("pages/views/findings.py")
             if not analysis.can_fit:
@@ -38,6 +40,8 @@ with st.container():
                 link_to("findings", "See the findings")
             if analysis.method != DEFAULT:
                 st.caption(f"It fits {method_name(analysis.method)}, as you chose.")
+if not isinstance(series, InputError):
+    offer_options(analysis.dataset, series.notes)
 if not isinstance(series, InputError) and runs_differ(series):
     folded("The design: which species were in which runs", show_design, series)
 choose_the_rest(analysis.dataset)

@@ -117,3 +117,22 @@ class Visitor:
         with self.page.expect_download() as caught:
             self.page.get_by_role("button", name=name).locator("visible=true").first.click()
         return Path(caught.value.path()).read_bytes()
+
+    def _cell(self, column, across):
+        """Of the table of columns, which is drawn on a canvas. The column must be among those in view."""
+        table = self.page.locator("[class*=st-key-roles]")
+        names = table.locator("canvas tbody tr td:nth-child(2)")
+        expect(names.filter(has_text=column).first).to_be_attached(timeout=PATIENCE)
+        row = names.all_text_contents().index(column)
+        return table.locator(".dvn-scroller"), {"x": across, "y": 35 + 26 * row + 13}
+
+    def tick(self, column):
+        table, position = self._cell(column, 18)
+        table.click(position=position)
+        self.settle()
+
+    def give_role(self, column, role):
+        table, position = self._cell(column, 225)
+        table.dblclick(position=position, delay=50)
+        self.page.get_by_role("option", name=role, exact=True).click()
+        self.settle()

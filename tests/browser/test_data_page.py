@@ -25,6 +25,20 @@ def test_a_list_of_catches_is_asked_about_and_exported_without_the_menu(visitor)
     assert visitor.download("PNG").startswith(b"\x89PNG")
 
 
+def test_groups_and_a_driver_are_chosen_in_the_table_of_columns(visitor):
+    visitor.upload(real("lake_washington"))
+    visitor.choose("Change the 14 species to", "left out")
+    for name in ("Temp", "Cryptomonas", "Diatoms", "Greens", "Bluegreens"):
+        visitor.tick(name)
+    visitor.give_role("Unicells", "species")
+    visitor.sees("5 species in")
+    expect(visitor.page.locator("[class*=st-key-roles] canvas tr", has_text="Temp")).to_contain_text("driver")
+    expect(visitor.page.get_by_role("button", name="Run analysis")).to_be_in_viewport(ratio=1)
+    visitor.click("Undo")
+    visitor.sees("4 species in")
+    expect(visitor.page.locator("[class*=st-key-roles] canvas tr", has_text="Unicells")).to_contain_text("left out")
+
+
 def test_a_garbled_name_is_picked_from_its_spellings(visitor):
     visitor.upload(FILES / "names_cp1250.csv")
     visitor.click("kolčava")

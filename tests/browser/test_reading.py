@@ -61,8 +61,6 @@ WORDS = """() => {
 def test_the_first_screen_of_the_findings_is_the_network_and_few_words(visitor, name):
     visitor.upload(real(name))
     expect(visitor.page.get_by_role("button", name="Run analysis")).to_be_in_viewport(ratio=1)
-    if name == "lake_washington":  # its columns TP and pH could be species
-        visitor.click("That is right")
     visitor.click("Run analysis")
     expect(visitor.page.locator(".canvas svg:visible").first).to_be_in_viewport(ratio=0.5)
     visitor.sees("Contribution through time")

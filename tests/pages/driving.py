@@ -83,3 +83,8 @@ def opened(result):
 def change(app, key, value):
     app.get_by_key(key).set_value(value).run()
     return settle(app)
+
+
+def give(app, role, *names):
+    """AppTest cannot edit the table of columns, so they are found by name and changed all at once."""
+    return change(change(change(app, "find columns", ", ".join(names)), "many", role), "find columns", "")

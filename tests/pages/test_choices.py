@@ -16,7 +16,7 @@ from bngm_core.export.reproduce import command, script, side_files
 from bngm_core.export.tables import table_makers
 from pages.parts.keeping import saved
 from tests.known import HUDSON_BAY, linear_cycle
-from tests.pages.driving import PAGES, change, click, go, messages, run, space, start, upload
+from tests.pages.driving import PAGES, change, click, give, go, messages, run, space, start, upload
 from tests.plots.measuring import nodes
 
 RESULT_PAGES = [page for page in PAGES if page not in ("data", "your_model")]
@@ -66,7 +66,7 @@ def test_a_question_that_changes_the_meaning_is_answered_before_any_fit(stacked)
     assert not space(stacked).jobs
     answer = next(button.label for button in go(stacked, "data").button if "Treatment" in button.label)
     assert can_run(click(stacked, answer))
-    assert not can_run(change(stacked, "replicate", []))
+    assert not can_run(give(stacked, "left out", "Treatment"))
 
 
 def test_a_question_left_as_it_was_read_travels_with_the_result(stacked):
@@ -128,5 +128,5 @@ def test_levels_are_drawn_once_the_user_gives_them_and_compared_webs_stand_the_s
 
 def test_a_choice_that_a_note_names_is_on_a_control_of_that_name():
     app = click(start(), "Hare and lynx")
-    for name in ("combine", "period", "observation", "effort", "absent", "top", "replicate", "encoding"):
+    for name in ("combine", "period", "observation", "absent", "top", "encoding"):
         assert name in app.get_by_key(name).label.lower()

@@ -1,10 +1,10 @@
 from tests.known import ROOT
-from tests.pages.driving import change, click, go, messages, run, space, start, upload
+from tests.pages.driving import change, click, give, go, messages, run, space, start, upload
 
 
 def test_dilutions_are_typed_in():
     app = upload(start(), "flasks.csv", (ROOT / "sample_data" / "flasks.csv").read_bytes())
-    change(change(change(app, "replicate", ["flask"]), "diluted by", 10.0), "diluted at", "1, 2")
+    change(change(give(app, "run", "flask"), "diluted by", 10.0), "diluted at", "1, 2")
     assert [(each.time, each.factor) for each in space(app).series.dilutions] == [(1, 10), (2, 10)]
     assert "above zero" in messages(change(app, "diluted by", 0.0))
 

@@ -12,7 +12,7 @@ from pages.parts.jobs import UNEXPECTED, Job, Queue
 from pages.parts.keeping import restore, saved
 from tests.known import HUDSON_BAY, linear_cycle
 from tests.methods.test_every_method import awkward_table
-from tests.pages.driving import PAGES, change, click, every_tab, go, messages, run, space, start, upload
+from tests.pages.driving import PAGES, change, click, every_tab, give, go, messages, run, space, start, upload
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_a_page_opened_too_early_says_what_to_do(page):
 def test_every_page_shows_a_fit(table):
     if table == "awkward":
         app = upload(start(), "runs.csv", awkward_table().to_csv(index=False))
-        change(change(app, "replicate", ["tank"]), "drivers", ["driver"])
+        give(give(app, "run", "tank"), "driver", "driver")
     else:
         dated = linear_cycle().drop(columns="sp2").assign(time=pd.date_range("2001-01-01", periods=50, freq="MS"))
         app = upload(start(), "one.csv", dated.to_csv(index=False))
@@ -87,7 +87,7 @@ def test_an_override_is_used(analysed):
 
 def test_replicates_side_by_side():
     app = upload(start(), "runs.csv", awkward_table().to_csv(index=False))
-    click(change(change(app, "replicate", ["tank"]), "drivers", ["driver"]), "Run analysis")
+    click(give(give(app, "run", "tank"), "driver", "driver"), "Run analysis")
     agreed = click(go(app, "check", "Each replicate"), "Fit each replicate alone").dataframe[-1].value
     assert agreed.query("source == 'sp1' and target == 'sp2'")["verdict"].item() == "positive in all"
 
@@ -219,10 +219,9 @@ def test_a_slow_fit_is_announced_with_a_quicker_one(monkeypatch):
 def test_settings_wait_while_their_species_is_unselected():
     app = click(change(click(start(), "Three species"), "forbid", ["effect of rotifer on algae"]), "Run analysis")
     change(go(app, "fit", "Cross-validation"), "width rotifer", 0.3)
-    everyone = go(app, "data").get_by_key("species").value
-    click(change(app, "species", ["algae", "flagellate"]), "Run analysis")
+    click(give(go(app, "data"), "left out", "rotifer"), "Run analysis")
     assert not app.error and space(app).results["refined"].series.species == ("algae", "flagellate")
-    click(change(go(app, "data"), "species", everyone), "Run analysis")
+    click(give(go(app, "data"), "species", "rotifer"), "Run analysis")
     assert space(app).results["refined"].options["forbid"] == (("rotifer", "algae"),)
     assert space(app).options_for("bngm")["prior_sd"] == {"rotifer": 0.3}
     assert " of 5 possible links" in messages(go(app, "findings"))
@@ -230,7 +229,7 @@ def test_settings_wait_while_their_species_is_unselected():
 
 def test_a_saved_analysis_keeps_skill_tests_and_the_replicates_own_fits():
     runs = pd.concat([linear_cycle(noise).assign(tank=name) for name, noise in (("a", 0.02), ("b", 0.05))])
-    app = click(change(upload(start(), "runs.csv", runs.to_csv(index=False)), "replicate", ["tank"]), "Run analysis")
+    app = click(give(upload(start(), "runs.csv", runs.to_csv(index=False)), "run", "tank"), "Run analysis")
     click(go(app, "check", "Each replicate"), "Fit each replicate alone")
     before = space(click(go(app, "check", "Forecast skill"), "Test forecast skill"))
     opened = upload(start(), "a.bngm", saved(before))

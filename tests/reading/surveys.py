@@ -22,7 +22,7 @@ ZERO, SUM = {"absent": "zero"}, {"combine": "sum"}
 @dataclass
 class Survey:
     files: dict[str, str]
-    answers: list[dict] = field(default_factory=list)  # each must be on offer when its turn comes
+    answers: list[dict] = field(default_factory=list)  # each is on offer in its turn, or sets a role that is asked for
     names: list[str] = field(default_factory=lambda: NAMES)
     runs: int = 1  # each has the same numbers
     scale: float = 1.0

@@ -21,8 +21,8 @@ LINEAGES = [["k__Bacteria", "p__Alfa"], ["k__Bacteria", "p__Alfa"], ["k__Bacteri
 BY_PHYLUM = np.column_stack([COUNTS[:, :2].sum(axis=1), COUNTS[:, 2]])
 
 
-def zipped(members):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", method) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
     return buffer.getvalue()
@@ -50,8 +50,9 @@ def occurrences(day="{}-06-01", place="Pond", absent="ABSENT"):
         zipped({"occurrence.txt": occurrences(), "verbatim.txt": "x", "multimedia.txt": "x", "meta.xml": "<x/>"}),
         zipped({"data/counts.csv": PLAIN, "README.txt": "x", "__MACOSX/._counts.csv": "x"}),
         gzip.compress(PLAIN.encode()),
+        zipped({"./d.csv": PLAIN}),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_downloads(content):
     series = read_text(content)
@@ -79,6 +80,25 @@ def test_the_limit_on_size_holds_once_unpacked_and_damage_is_reported(pack):
         read_text(pack(PLAIN.encode())[:-30])
 
 
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA, None])
+def test_an_archive_with_bytes_lost_or_changed_is_refused_in_words(method):
+    content = zipped({"a.csv": PLAIN}, method) if method else gzip.compress(PLAIN.encode())
+    for damaged in (content[:50] + content[70:], content[:50] + bytes(20) + content[70:]):
+        with pytest.raises(InputError, match="The archive or workbook cannot be opened"):
+            read_text(damaged)
+
+
+def test_a_workbook_with_macros_in_an_archive():
+    pd.read_csv(io.StringIO(PLAIN)).to_excel(book := io.BytesIO(), index=False)
+    np.testing.assert_array_equal(read_text(zipped({"counts.xlsm": book.getvalue()})).observed, COUNTS)
+
+
+def test_ranks_in_columns_named_by_their_letters():
+    taxonomy = pd.DataFrame({"OTU": TAXA, "p": ["p:Alfa", "p:Alfa", "p:Beta"], "g": ["g:Una", "", "g:Tria"]})
+    series = read_text(READS.to_csv(), sample_file=DAYS, taxonomy_file=taxonomy, rank="phylum")
+    assert series.species == ("Alfa", "Beta")
+
+
 @pytest.mark.parametrize(
     ("content", "kind"),
     [
@@ -101,7 +121,12 @@ def test_another_format_is_named_as_what_it_is(content, kind):
 @pytest.mark.parametrize("form", ["json", "hdf5", "qza"])
 def test_biom_tables_and_qiime_artifacts(form):
     biom, h5py = pytest.importorskip("biom"), pytest.importorskip("h5py")
-    table = biom.Table(COUNTS.T, TAXA, SAMPLES, None if form == "qza" else [{"taxonomy": each} for each in LINEAGES])
+    table = biom.Table(
+        COUNTS.T,
+        TAXA,
+        SAMPLES,
+        None if form == "qza" else [{"Taxonomy" if form == "json" else "taxonomy": each} for each in LINEAGES],
+    )
     with h5py.File(buffer := io.BytesIO(), "w") as file:
         table.to_hdf5(file, "a test")
     content, others = table.to_json("a test") if form == "json" else buffer.getvalue(), {}

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bngm_core import InputError, read_series
-from tests.known import HUDSON_BAY, read_text, said
+from tests.known import HUDSON_BAY, noted, read_text, said
 
 VALUES = np.array([[30.5, 4.0], [1247.25, 6.1], [70.2, 9.8], [77.4, 35.2], [36.3, 59.4], [20.6, 41.7], [18.1, 19.0]])
 DATES = pd.date_range("1999-12-13", periods=7, freq="9D")
@@ -40,11 +40,11 @@ def test_any_ordinary_saving_reads_the_same(encoding, marks, dates, end, upper, 
     text = table[:: -1 if backwards else 1].to_csv(
         index=False, sep=marks[0], decimal=marks[1], lineterminator="\n" * (1 + blank)
     )
-    series = read_text(
-        (title + (text.upper() if upper else text))
-        .replace("\n", end)
-        .encode("mac_roman" if (encoding, end) == ("cp1252", "\r") else encoding)
-    )
+    content = (title + (text.upper() if upper else text)).replace("\n", end).encode(encoding)
+    series = read_text(content)
+    if encoding == "cp1252":  # which the library may mistake for a neighbouring code page
+        assert {"encoding": "cp1252"} in [answer.choices for answer in noted(series, "encoding").answers]
+        series = read_text(content, encoding=encoding)
     same(series)
     assert series.species[0].lower() == "lièvre" and series.time.tolist() == list(range(0, 63, 9))
 
@@ -91,6 +91,24 @@ def test_workbooks(tmp_path, suffix):
     assert (series.labels == DATES).all() and "Sheet 'Pelts' was read" in said(series)
     with pytest.raises(InputError, match=r"row 6, column D \('Lynx'\), 'few'"):
         read_series(path, sheet="Draft")
+
+
+@pytest.mark.parametrize("cell", ["1_0", "0x10", "1e999", "1" * 30 + "e-2x"])
+def test_what_only_a_program_takes_for_a_number_is_refused(cell):
+    with pytest.raises(InputError, match="row 4, column B"):
+        read_text(PLAIN.replace("70.2", cell))
+
+
+def test_a_number_with_many_digits_is_read_whole():
+    same(read_text(PLAIN.replace("70.2", "702" + "0" * 30 + "e-31")))
+
+
+def test_one_of_several_tables_on_a_sheet_is_chosen_by_its_rows():
+    across = FRAME.T.to_csv(header=False)
+    text = "Reader,Synergy\n\n" + across.replace("Hare", "Owl") + "\n" + across + "\n" + PLAIN
+    same(series := read_text(text, first_row=7, last_row=9))
+    assert series.species == ("Hare", "Lynx")
+    same(read_text(text, first_row=11))
 
 
 def test_data_frames():
@@ -147,6 +165,8 @@ def test_limits(tmp_path):
         read_text(b"1" * (50 * 2**20 + 1))
     with pytest.raises(InputError, match="more than 200,000 rows"):
         read_text("t,n\n" + "1,2\n" * 200_001)
+    with pytest.raises(InputError, match="more than 50,000 columns"):
+        read_text("1," * 1_000_000)
     with pytest.raises(InputError, match="at most 150"):
         read_series(pd.DataFrame(np.random.default_rng(0).random((9, 151))).assign(time=range(9)))
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:

@@ -1,16 +1,20 @@
 """One known table, written in many layouts and under real names. Each is read rightly, or asks.
 
-A question counts only if the answers on offer lead to the known table, so an unrelated warning excuses nothing.
+A question counts only if its answers, or the true roles of the columns that it flags, lead to the known table. So an
+unrelated warning excuses nothing.
 """
 
+import io
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core.runtime.errors import Answer, InputError
-from tests.known import noted, read_text
+from bngm_core.reading.describe import outlined
+from bngm_core.reading.read import read
+from bngm_core.runtime.errors import InputError
+from tests.known import give
 
 # Many of them hold a word that also names weather, a place, gear, a time or a statistic.
 TAXA = [
@@ -69,6 +73,7 @@ class Case:
     text: str
     species: list[str]
     values: np.ndarray  # (row, species), run by run
+    roles: dict[str, str]  # of the columns that are used
 
     def is_read_as(self, series):
         if sorted(series.species) != sorted(self.species) or len(series.time) != len(self.values):
@@ -119,7 +124,11 @@ def written(seed):
         table = pd.DataFrame({"gbifID": 7000 + np.arange(len(rows)), "species": rows[column].to_numpy()})
         table["eventDate"] = (rows["Year"].astype(str) + one(["-06-01", "-06-01/05"])).to_numpy()
     text = table.to_csv(index=False, sep=one(",;\t"), float_format="%.10g")
-    return Case(one(["", "", "Survey of 2019\n\n"]) + text + one(["", "", "\nSource: J. Doe\n"]), species, values)
+    roles = dict.fromkeys(keys, "run") | dict.fromkeys(time, "time") | dict.fromkeys(species, "species")
+    roles |= {column: "species' name", value: "value", "Value": "value"}
+    return Case(
+        one(["", "", "Survey of 2019\n\n"]) + text + one(["", "", "\nSource: J. Doe\n"]), species, values, roles
+    )
 
 
 def clicks_needed(case, most=5):
@@ -128,18 +137,22 @@ def clicks_needed(case, most=5):
     for clicks in range(most + 1):
         following = []
         for choices in trials:
-            try:
-                series = read_text(case.text, **choices)
-                if case.is_read_as(series):
-                    return clicks
+            reading = read(file := io.BytesIO(case.text.encode()), choices)
+            if isinstance(series := reading.series, InputError):
+                answers = series.answers
+            elif case.is_read_as(series):
+                return clicks
+            else:
                 answers = [answer for note in series.notes if note.kind == "warning" for answer in note.answers]
-                # Where the question names every column that is wrong, the user may also tick them one by one.
-                asked = noted(series, "role_in_doubt")
-                if asked and set(series.species) ^ set(case.species) <= set(asked.fields["names"]):
-                    answers.append(Answer("", {"species": case.species}))
-            except InputError as error:
-                answers = error.answers
-            for made in (choices | answer.choices for answer in answers):
+            steps = [choices | answer.choices for answer in answers]
+            for each in outlined(reading).columns:
+                if each.flagged and each.role != (role := case.roles.get(each.name, "left out")):
+                    steps.append(give(file, role, each.name, **choices))
+            if getattr(series, "choice", None) == "time":
+                steps.append(
+                    give(file, "time", *(name for name in case.roles if case.roles[name] == "time"), **choices)
+                )
+            for made in steps:
                 following += [made] * ((key := repr(sorted(made.items()))) not in seen)
                 seen.add(key)
         trials = following

@@ -1,4 +1,4 @@
-"""A name alone changes nothing, every number is accounted for, and values are checked against their role."""
+"""A name alone changes nothing, and values are checked against their role."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pytest
 
 from bngm_core import InputError, read_series
 from bngm_core.data.cautions import missed_surveys
-from tests.known import noted, read_text, said
+from tests.known import give, noted, read_text, said
 
 PREY = np.array([40, 60, 64, 51, 29, 16, 21, 40, 60, 64, 50, 29])
 PREDATOR = np.array([5, 9, 15, 19, 18, 12, 7, 5, 9, 15, 19, 18])
@@ -19,10 +19,6 @@ HOURS = np.array([0, 6, 24, 30, 48, 54, 72, 96, 120, 126, 168, 174])
 
 def timed(name, times):
     return pd.DataFrame({name: times, "Vole": PREY, "Weasel": PREDATOR})
-
-
-def offered(note, label):
-    return next(answer.choices for answer in note.answers if label in answer.label)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +88,8 @@ def test_a_column_is_left_out_unasked_where_its_values_agree_with_its_name(name,
         ("MON", THIRD, True),
         ("warmed", THIRD % 2, True),
         ("per m2", PREY * 6.85, True),
+        ("mean age", THIRD, True),
+        ("ECBottom", THIRD, True),
         ("NAO", THIRD / 7, True),
     ],
 )
@@ -99,14 +97,11 @@ def test_a_column_of_plausible_abundances_is_asked_about(name, values, used):
     table = TABLE.assign(**{name: values})
     question = noted(series := read_series(table), "role_in_doubt")
     assert (name in series.species) == used and question.kind == "warning" and question.fields["names"] == [name]
-    answered = [read_series(table, **answer.choices) for answer in question.answers]
-    assert {(name in each.species, name in each.drivers) for each in answered} == {(1, 0), (0, 0), (0, 1)}
-    assert not any(noted(each, "role_in_doubt") for each in answered)
-
-
-def test_a_column_that_all_sites_share_is_asked_about():
-    sites = pd.concat([TABLE.assign(site="a"), TABLE.assign(site="b", Vole=THIRD, Weasel=PREY)])
-    assert noted(read_series(sites.assign(dd14=np.tile(THIRD, 2))), "role_in_doubt").fields["names"] == ["dd14"]
+    confirmed = read_series(table, **question.answers[0].choices)
+    assert confirmed.species == series.species and not noted(confirmed, "role_in_doubt")
+    for role in ("species", "driver", "left out"):
+        changed = read_series(table, **give(table, role, name))
+        assert (name in changed.species, name in changed.drivers) == (role == "species", role == "driver")
 
 
 def test_names_alone_do_not_leave_a_table_without_species():
@@ -124,14 +119,18 @@ def test_the_value_column_is_one_that_differs_between_the_species_of_a_sample():
 
 def test_a_value_column_or_a_species_column_that_is_only_likely_is_asked_about():
     rivals = LONG.assign(corrected=2 * LONG["Count"])
-    choices = offered(noted(read_series(rivals), "value_in_doubt"), "corrected")
-    np.testing.assert_array_equal(read_series(rivals, **choices).observed, 2 * BOTH)
+    assert "'corrected'" in noted(read_series(rivals), "value_in_doubt").text
+    np.testing.assert_array_equal(read_series(rivals, **give(rivals, "value", "corrected")).observed, 2 * BOTH)
     lakes = LONG.rename(columns={"Species": "See"})
-    choices = offered(noted(read_series(lakes), "species_in_doubt"), "runs")
-    assert read_series(lakes, **choices).replicates == ("Vole", "Weasel")
+    assert noted(read_series(lakes), "species_in_doubt").fields == {"column": "See"}
+    assert read_series(lakes, **give(lakes, "run", "See")).replicates == ("Vole", "Weasel")
     apart = pd.DataFrame({"Day": range(24), "Species": ["Vole", "Weasel"] * 12, "x": BOTH.ravel()})
-    choices = offered(noted(read_series(apart), "species_in_doubt"), "species")
-    assert read_series(apart, **choices).species == ("Vole", "Weasel")
+    assert noted(read_series(apart), "species_in_doubt").fields == {"column": "Species"}
+    assert read_series(apart, **give(apart, "species' name", "Species")).species == ("Vole", "Weasel")
+    coded = pd.concat([LONG.assign(FocalSpecies=name) for name in ("sedge", "rush")]).rename(
+        columns={"Species": "Short"}
+    )
+    assert "'Short' could name them too" in noted(read_series(coded), "species_in_doubt").text
 
 
 @pytest.mark.parametrize(("column", "labels"), [("lakeID", ["N", "S"]), ("set", [1, 2]), ("dose", [0.5, 2.5])])
@@ -162,31 +161,31 @@ def test_two_samples_in_a_day_stay_two_or_are_asked_about():
     table = timed("date", moments.strftime("%Y-%m-%d"))
     np.testing.assert_array_equal(read_series(table.assign(time=moments.hour)).observed, BOTH)
     elapsed = table.assign(hours=HOURS)
-    choices = offered(noted(read_series(elapsed), "averaged"), "hours")
-    np.testing.assert_array_equal(read_series(elapsed, **choices).labels, HOURS)
+    assert noted(read_series(elapsed), "averaged").fields["columns"] == ["hours"]
+    np.testing.assert_array_equal(read_series(elapsed, **give(elapsed, "time", "hours")).labels, HOURS)
 
 
-def test_every_number_has_a_fate():
+def test_the_values_are_counted_by_what_became_of_them():
     table = pd.concat([TABLE.assign(Site="a", Temp=THIRD), TABLE.assign(Site="b", Temp=THIRD)]).replace(16, -999)
     text = "Survey,2019\n\n" + table.to_csv(index=False) + "Total,1,2\n"
     ledger = noted(read_text(text, where={"Site": "a"}, window=(2002, 2012), missing=[-999]), "accounted")
-    assert ledger.fields == {
-        "used": 21, "labels": 12, "no_sample": 2, "missing": 1, "unselected": 12, "filtered": 48, "outside": 3,
-    }  # fmt: skip
-    assert "99 numbers" in ledger.text
+    assert ledger.fields == {"used": 21, "no_sample": 3, "unselected": 11}
 
 
 @pytest.mark.parametrize("table", [TABLE, LONG, TABLE.set_index("Year").T.rename_axis("Species").reset_index()])
 def test_the_fates_do_not_depend_on_the_layout(table):
     fates = noted(read_text(table.to_csv(index=False)), "accounted").fields
-    assert fates["used"] == 24 and set(fates) == {"used", "labels"}
+    assert fates == {"used": 24}
 
 
 def test_records_that_were_not_used_are_warned_of():
     text = "2000,33,4\n" + TABLE.to_csv(index=False)
     assert noted(read_text(text, header_row=2), "unused_records").fields == {"lines": [1]}
-    # This column would be lost behind the species of the same name.
-    assert noted(read_series(LONG.assign(Vole=1.5), value_column="Count"), "unused_records")
+
+
+def test_a_column_is_not_lost_behind_a_species_of_the_same_name():
+    series = read_series(LONG.assign(Vole=np.tile(THIRD, 2)), value_column="Count", drivers=["Vole (column)"])
+    np.testing.assert_array_equal(series.observed, np.column_stack([BOTH, THIRD]))
 
 
 def test_a_row_with_a_time_and_values_is_no_footer():

@@ -73,7 +73,7 @@ def test_two_plausible_times_that_disagree_are_asked_about():
     text = "time,day,n\n" + "".join(f"{2 * k},{HOURS[k]},{PREY[k]}\n" for k in range(12))
     with pytest.raises(InputError) as caught:
         read_text(text)
-    assert list(read_text(text, **caught.value.answers[1].choices).labels) == HOURS
+    assert caught.value.columns == ("time", "day") and list(read_text(text, time="day").labels) == HOURS
 
 
 @pytest.mark.parametrize("name", ["date_and_hour.csv", "date_and_hhmm.csv", "date_and_dotted_time.csv"])
@@ -139,10 +139,12 @@ def test_a_name_that_is_spelt_a_little_differently_once_is_the_same_species(spel
     assert list(column(series, "Wühlmaus")) == PREY and noted(series, "letter_case").kind == "changed"
 
 
-def test_one_damaged_byte_does_not_garble_every_name():
+def test_one_damaged_byte_is_warned_of_and_its_line_is_named():
     content = (FILES / "catches_only.csv").read_text().replace("Vole", "Wühlmaus").encode()
-    series = read_text(content.replace(b"Weasel", b"Wea\xe9sel", 1))
-    assert "Wühlmaus" in series.species and noted(series, "damaged_text").fields == {"line": 3}
+    damaged = content.replace(b"Weasel", b"Wea\xe9sel", 1)
+    assert noted(read_text(damaged), "encoding").kind == "warning"
+    with pytest.raises(InputError, match="Line 3 cannot be read as 'utf-8'"):
+        read_text(damaged, encoding="utf-8")
 
 
 def test_a_broken_formula_at_the_start_of_a_row_is_no_comment():

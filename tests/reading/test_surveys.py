@@ -28,7 +28,10 @@ def test_a_survey_reads_right_by_answering_what_is_asked(name):
     for answer in survey.answers:
         outcome = opened(survey, choices)
         questions = [outcome] if isinstance(outcome, InputError) else outcome.notes
-        assert answer in [each.choices for question in questions for each in question.answers]
+        offered = [each.choices for question in questions for each in question.answers]
+        # A role is set in the table of columns, once an error or a doubt asks for it.
+        roles = [outcome.choice] if isinstance(outcome, InputError) else [name for each in offered for name in each]
+        assert answer in offered or set(answer) <= {*roles} & {"time", "species", "value_column"}
         choices |= answer
     series = opened(survey, choices)
     assert sorted(series.species) == sorted(survey.names)

@@ -125,7 +125,7 @@ def test_drivers_at_other_times():
 )
 def test_weak_data_get_a_warning(table, warning):
     assert warning in said(read_series(table), "warning")
-    assert not said(read_series(BASE), "warning")
+    assert not said(read_series(BASE, time_unit="day"), "warning")
 
 
 def test_time_that_counts_backwards_gives_the_same_links():

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.names import WORDS
@@ -17,6 +18,7 @@ from bngm_core.runtime.errors import Answer, InputError, Note, counted, shown
 
 MISSING, BELOW_LIMIT = WORDS["missing"] | {""}, WORDS["below_limit"]
 LARGEST = 1e100
+LONGEST = 25  # characters: one more than any number that a program writes
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 
 _GROUPED = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
@@ -55,10 +57,14 @@ def with_plain_digits(text: str) -> str:
     return plain if is_value(plain) or re.fullmatch(r"[\d:]+", plain) else text
 
 
-def duration_text(duration: datetime.timedelta) -> str:
-    """As a spreadsheet shows it, in hours that go on past 24."""
-    minutes, seconds = divmod(abs(round(duration.total_seconds())), 60)
-    return f"{'-' if duration.days < 0 else ''}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+def plain_cell(cell: Any) -> Any:
+    """A cell of a workbook or a DataFrame as trimmed text, a number or a date."""
+    if isinstance(cell, pd.Period):
+        return cell.to_timestamp()
+    if isinstance(cell, datetime.timedelta):  # as a spreadsheet shows it, in hours that go on past 24
+        minutes, seconds = divmod(abs(round(cell.total_seconds())), 60)
+        return f"{'-' if cell.days < 0 else ''}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return with_plain_digits(str(cell).strip()) if isinstance(cell, str) or not is_value(cell) else cell
 
 
 def is_number(cell: Any) -> bool:
@@ -116,6 +122,11 @@ class Spelling:
     proven: Counter[str]
     missing: Sequence[str]
 
+    @property
+    def codes(self) -> list[float]:
+        """The user's codes for missing that are numbers."""
+        return [number for code in self.missing for number in readings(code) if number is not None]
+
     def is_code(self, cell: Any) -> bool:
         return is_missing(cell) or any(label(cell).casefold() == code.casefold() for code in self.missing)
 
@@ -138,16 +149,34 @@ class Spelling:
         return None if counts or any("," in text for text in texts) else "."
 
 
+def plain_numbers(cells: Array, spelling: Spelling) -> Array | None:
+    """A column of text that holds only plain numbers and gaps, converted at once. None for any other column."""
+    if cells.dtype.kind != "T":
+        return None
+    marks = {spelling.decimal} if spelling.decimal else set(spelling.proven)
+    filled = cells != ""
+    for code in filter(spelling.is_code, set(cells[:: len(cells) // 50 + 1].tolist()) - {""}):
+        filled &= cells != code
+    written = cells if filled.all() else cells[filled]
+    values = np.full(len(cells), np.nan)
+    try:
+        written = written.astype(f"S{LONGEST}")
+        # 1.000 is in doubt unless the table shows its decimal mark.
+        if written.view("u1")[LONGEST - 1 :: LONGEST].any() or (marks != {"."} and b"." in written.tobytes()):
+            return None
+        if marks == {","}:
+            written = np.frombuffer(written.tobytes().replace(b",", b"."), written.dtype)
+        values[filled] = pyarrow.array(written).cast(pyarrow.float64())  # several times quicker than NumPy
+    except ValueError:
+        return None
+    return None if (np.abs(values) > LARGEST).any() else np.where(np.isin(values, spelling.codes), np.nan, values)
+
+
 def read_numbers(cells: Array, name: str, spelling: Spelling, place: Callable[[int], str]) -> Numbers:
     """A column as numbers. `place` names the spreadsheet cell at a position in the column."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
     values, limits = np.full((2, len(distinct)), np.nan)
     texts = [cell for cell in distinct if isinstance(cell, str)]
-    digits = "".join(texts)
-    if len(texts) == len(distinct) and digits.isascii() and digits.isdigit() and not spelling.missing:
-        values = np.array([float(text) if text else np.nan for text in texts])
-        if np.nanmax(values) <= LARGEST:  # plain counts, of which a table may have thousands of columns
-            return Numbers(values[codes], limits[codes], [], None)
     plain = "." in spelling.proven and "," not in spelling.proven and spelling.decimal != ","
     mark = "." if plain and not any("," in text for text in texts) else spelling.mark(texts)
     problems, commas = {}, []
@@ -178,8 +207,7 @@ def read_numbers(cells: Array, name: str, spelling: Spelling, place: Callable[[i
     for k in np.flatnonzero(np.abs(values) > LARGEST).tolist():
         problems[k] = (f"{shown(distinct[k])} is too large to be a measurement. Correct or clear it.", "missing")
         values[k] = np.nan
-    own = np.isin(values, [number for code in spelling.missing for number in readings(code) if number is not None])
-    values[own] = np.nan
+    values[np.isin(values, spelling.codes)] = np.nan
 
     notes, problem, word = [], None, None
     odd = np.flatnonzero(np.isin(codes, commas))
@@ -195,8 +223,13 @@ def read_numbers(cells: Array, name: str, spelling: Spelling, place: Callable[[i
         elif not is_number(cell):
             word = first
             answers = [Answer(f"{shown(cell)} means missing", {choice: [*spelling.missing, label(cell)]})]
-        problem = InputError(f"In {place(first)}, {message}", choice, answers)
+        problem = InputError(f"In {place(first)}, {message}", choice, answers, [name])
     return Numbers(values[codes], limits[codes], notes, problem, word)
+
+
+def fractional(values: Array) -> Array:
+    """True where a value is not whole, and not missing."""
+    return np.floor(values) < values
 
 
 def letters(column: int) -> str:

@@ -3,21 +3,22 @@
 import gzip
 import io
 import json
+import lzma
 import re
 import zipfile
 import zlib
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from bngm_core.reading.cells.source import MAX_CELLS, Cells, read_bytes
+from bngm_core.reading.cells.source import Cells, check_size, gridded, read_bytes
 from bngm_core.reading.cells.text import read_text
 from bngm_core.reading.cells.workbook import is_workbook, read_workbook
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.names import VOCABULARY
 from bngm_core.runtime.errors import Answer, InputError, Note, listing, match, shown
 
-TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".biom", ".xlsx", ".xls", ".ods")
-ABOUT = re.compile(r"(^|/)(\.|__MACOSX|provenance/|readme|licen[cs]e|citations?\.|rights\.)", re.IGNORECASE)
+TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".biom", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+ABOUT = re.compile(r"(^|/)(\.[^./]|__MACOSX|provenance/|readme|licen[cs]e|citations?\.|rights\.)", re.IGNORECASE)
 
 
 def read_cells(content: bytes, choices: Choices) -> Cells:
@@ -30,7 +31,7 @@ def read_cells(content: bytes, choices: Choices) -> Cells:
     else:
         _refuse_other_formats(content)
         cells = read_text(content, choices)
-    return replace(cells, notes=notes + cells.notes)
+    return replace(cells, notes=[*notes, *cells.notes])
 
 
 def _not_read(kind: str) -> InputError:
@@ -56,10 +57,12 @@ def _unpacked(content: bytes, member: str | int | None) -> tuple[bytes, list[Not
             name = _table_among(archive.namelist(), member)
             note = Note("read", f"{shown(name)} was read from the archive.", "unpacked", {"member": name})
             return read_bytes(archive.open(name)), [note]
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError):
         if not content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
             return content, []  # text that happens to start with these letters
-        raise InputError("The archive or workbook cannot be opened: it may be cut short, or have a password.") from None
+        raise InputError("The archive or workbook cannot be opened: it is damaged, or has a password.") from None
 
 
 def _table_among(names: list[str], member: str | int | None) -> str:
@@ -102,12 +105,11 @@ def _read_biom(content: bytes) -> Cells:
             f"This is a BIOM table, and it {cause}. Export it as text: 'qiime tools export' takes it out of a .qza, "
             "and 'biom convert --to-tsv' then writes the table."
         ) from None
-    if table.shape[0] * table.shape[1] > MAX_CELLS:
-        raise InputError("The table has too many cells. Filter out the rarest taxa, or collapse them to a rank.")
+    check_size(*table.shape)
     rows = [["OTU ID", *map(str, table.ids()), "taxonomy"]]
     for counts, taxon, about in table.iter(axis="observation"):
-        lineage = (about or {}).get("taxonomy") or ""
+        lineage = {key.lower(): each for key, each in (about or {}).items()}.get("taxonomy") or ""
         text = lineage if isinstance(lineage, str) else "; ".join(map(str, lineage))
         rows.append([str(taxon), *counts.tolist(), text])
     text = "The BIOM table's own description of its samples is not read. Give it as a file of samples."
-    return Cells(rows, [Note("read", text, "biom_metadata")] if table.metadata() else [])
+    return Cells(*gridded(rows, len(rows)), [Note("read", text, "biom_metadata")] if table.metadata() else [])

@@ -1,13 +1,15 @@
 """Text with a separator between its cells."""
 
 import csv
-import io
 import re
+from collections.abc import Iterator
 from itertools import islice
+
+import numpy as np
 
 from bngm_core.reading.cells.encoding import decode
 from bngm_core.reading.cells.numbers import is_value, with_plain_digits
-from bngm_core.reading.cells.source import MAX_CELLS, MAX_LINES, Cells, too_long
+from bngm_core.reading.cells.source import MAX_LINES, Cells, check_size, gridded, too_long
 from bngm_core.reading.choices import Choices
 from bngm_core.runtime.errors import InputError, Note, shown
 
@@ -22,52 +24,55 @@ def read_text(content: bytes, choices: Choices) -> Cells:
         text = re.sub(r"(?m)^[,;\t| ]+$", "", text).rstrip()
         if text.count("\n") - text.count("\n\n") > MAX_LINES or text.count("\n") > 3 * MAX_LINES:
             raise too_long()
-    if re.search(r"[\x00-\x08\x0e-\x19]", text):
+    if re.search(r"[\x00-\x08\x0e-\x19]", text[:SAMPLED]):
         raise InputError("The file is neither text nor a workbook. Save the table as CSV or as an Excel workbook.")
     separator = choices.separator and {"tab": "\t", "\\t": "\t", "space": " "}.get(choices.separator, choices.separator)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
-    separator = separator or _find_separator(text)
+    lines = text.split("\n")
+    del text  # it may be large
+    separator = separator or _find_separator(lines)
     if len(separator) != 1 or separator in '"\n\r':
         raise InputError(f"The separator {shown(separator)} cannot be used. Give one character.", "separator")
     notes.append(Note("read", f"Cells are separated by {SEPARATORS.get(separator, shown(separator))}.", "separator"))
-    rows = _split(text, separator)
-    return Cells(rows if text.isascii() else [list(map(with_plain_digits, row)) for row in rows], notes, separator)
+    return Cells(*gridded(_split(lines, separator), len(lines), np.dtypes.StringDType()), notes, separator)
 
 
-def _split(text: str, separator: str, most: int | None = None) -> list[list[str]]:
-    lines = text.split("\n", most or -1)[:most]
+def _split(lines: list[str], separator: str, strict: bool = True) -> Iterator[list[str]]:
+    """Each row's trimmed cells. Unless `strict`, a quotation mark that is never closed is no error."""
     # A quote mark in a comment must not swallow the rows that follow.
     lines = [line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines]
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     # Lines with equally many separators are the rows, whatever a lone quotation mark in one of them would join.
-    lone = [k for k, line in enumerate(lines) if line.count('"') % 2]
-    even = bool(lone) and len({line.count(separator) for line in lines if line}) == 1
+    lone = any('"' in line and line.count('"') % 2 for line in lines)
+    even = lone and len({line.count(separator) for line in lines if line}) == 1
     quote = None if even and separator == "\t" else '"'  # GBIF quotes nothing
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, quotechar=quote)
-    rows: list[list[str]] = []
     allowed = 0 if even else 3  # line breaks and separators within one cell
+    count = 0
     try:
         for row in reader:
-            joins = (cell.count("\n") > allowed and cell.count(separator) > allowed for cell in row)
-            if most is None and lone and any(joins):
+            if strict and lone and any(cell.count("\n") > allowed and cell.count(separator) > allowed for cell in row):
                 raise csv.Error
-            rows.append([cell.strip().strip("\u200b\ufeff") for cell in row])
+            count += 1
+            written = "".join(row)
+            if written.isascii() and " " not in written and "\t" not in written and not lone:
+                yield row  # nothing to trim, as in most rows of a large table
+            else:
+                yield [with_plain_digits(cell.strip().strip("\u200b\ufeff")) for cell in row]
     except csv.Error:
-        if most is None:
-            raise InputError(f"Row {len(rows) + 1} opens a quotation mark that is never closed. Remove it.") from None
-    if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
-        raise InputError("The table has too many cells. Keep only the rows and columns you need.")
-    return rows
+        if strict:
+            raise InputError(f"Row {count + 1} opens a quotation mark that is never closed. Remove it.") from None
 
 
-def _find_separator(text: str) -> str:
-    lines = list(islice((line for line in io.StringIO(text) if line.strip() and line[0] != "#"), 300))
-    sample = "\n".join(lines[: max(20, SAMPLED // max(map(len, lines), default=1))])
+def _find_separator(lines: list[str]) -> str:
+    lines = list(islice((line for line in lines if line.strip() and line[0] != "#"), 300))
+    sample = lines[: max(20, SAMPLED // max(map(len, lines), default=1))]
     merits = {}
     for separator in SEPARATORS:
-        rows = [row for row in _split(sample, separator, 600) if any(row)]
+        rows = [row for row in _split(sample, separator, strict=False) if any(row)]
+        check_size(1, max(map(len, rows), default=0))
         split = [row for row in rows if len(row) > 1 and any(map(is_value, row))]
         if separator in "\t;|" and len(split) > len(rows) / 2:
             return separator

@@ -4,7 +4,6 @@ The library turns a broken formula into a blank, and allocates the whole rectang
 first looked for in the XML.
 """
 
-import datetime
 import io
 import re
 import zipfile
@@ -13,13 +12,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from html import unescape
-from typing import Any
 
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from bngm_core.reading.cells.numbers import duration_text, is_value, letters, with_plain_digits
-from bngm_core.reading.cells.source import MAX_CELLS, MAX_LINES, Cells, too_long
+from bngm_core.reading.cells.numbers import is_value, letters, plain_cell
+from bngm_core.reading.cells.source import MAX_CELLS, MAX_LINES, Cells, gridded, too_long
 from bngm_core.reading.choices import MAX_BYTES
 from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
@@ -111,13 +109,7 @@ def read_workbook(content: bytes, sheet: str | int | None) -> Cells:
     for row, column in own.broken:
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = ""  # some programs store a zero behind the error
-    return Cells([list(map(_plain, row)) for row in rows], notes + own.notes())
-
-
-def _plain(cell: Any) -> Any:
-    if isinstance(cell, str):
-        return with_plain_digits(cell.strip())
-    return duration_text(cell) if isinstance(cell, datetime.timedelta) else cell
+    return Cells(*gridded((list(map(plain_cell, row)) for row in rows), len(rows)), notes + own.notes())
 
 
 def _address(place: Place) -> str:

@@ -5,21 +5,20 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
+from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_value, label
-from bngm_core.reading.cells.source import too_long
-from bngm_core.reading.choices import MAX_ROWS
 from bngm_core.reading.layout.table import Table
+from bngm_core.reading.layout.together import stacked
 from bngm_core.reading.names import WORDS, has, names_period, names_run, names_time, unit_named, words
 from bngm_core.runtime.errors import InputError, Note, listing
 
 
-def _written_once(cells: pd.Series) -> bool:
-    blank = (cells == "").to_numpy()
+def _written_once(cells: Array) -> bool:
+    blank = cells == ""
     if blank[0] or blank.mean() < 0.4 or not (blank[:-1] & ~blank[1:]).any():
         return False
-    written = cells[~blank].to_numpy()
+    written = cells[~blank]
     return not (written[1:] == written[:-1]).any()
 
 
@@ -36,21 +35,21 @@ def _holds_labels(table: Table, name: str) -> bool:
 
 def fill_down(table: Table) -> Table:
     """A label in a merged cell, or above blank ones, holds for the rows below it."""
-    cells, done = table.cells.copy(deep=False), []
-    for name in table.names:
-        if name in table.gathered or "" not in table.columns[name] or not _holds_labels(table, name):
+    done = {}
+    for name, cells in table.columns.items():
+        if not _holds_labels(table, name) or not (cells == "").any():
             continue
-        # By the file's rows: one of them may be many records, and a label may stand on a row without values.
-        column, at = cells[name][~cells.index.duplicated()], table.positions[name]
-        alone = {k: row[at] for k, row in table.passed.items() if at < len(row) and row[at] not in ("", name)}
-        column = pd.concat([column, pd.Series(alone, dtype=object)]).sort_index() if alone else column
+        # A label may stand on a row without values, below the first.
+        at = table.positions[name]
+        alone = {k: row[at] for k, row in table.passed.items() if k >= table.index[0] - 1 and row[at] not in ("", name)}
+        order = np.argsort([*table.index, *alone])
+        column = np.array([*cells, *alone.values()], object)[order]
         if _written_once(column):
             written = np.maximum.accumulate(np.where(column != "", np.arange(len(column)), 0))
-            cells[name] = pd.Series(column.to_numpy()[written], column.index, object).reindex(cells.index)
-            done.append(name)
+            done[name] = column[written][order < table.size]
     text = f"Blank cells of {listing(done)} were filled from the one above them."
-    note = Note("changed", text, "filled_down", {"columns": done})
-    return replace(table, cells=cells, notes=(*table.notes, note)) if done else table
+    note = Note("changed", text, "filled_down", {"columns": list(done)})
+    return replace(table, columns=table.columns | done, notes=(*table.notes, note)) if done else table
 
 
 def _own_times(table: Table) -> list[str]:
@@ -91,13 +90,13 @@ def _twins(table: Table) -> dict[str, str]:
 
 def stack_blocks(table: Table) -> Table:
     """Blocks that each have their own column of times go below one another, so that each keeps its times."""
-    names, cells, twins = table.names, table.cells, _twins(table)
+    names, cells, twins = table.names, table.columns, _twins(table)
     time = next((name for name in names if name in twins.values() and (names_time(name) or "t" in words(name))), "")
     before = names[: names.index(time)] if time else []
     # Blocks that each name their site hold the same species; other blocks hold different ones.
     sited = any(first in before for first in twins.values())
     twins = {name: first for name, first in twins.items() if first == time or names_time(first) or sited}
-    alike = all(cells[name].map(label).equals(cells[first].map(label)) for name, first in twins.items())
+    alike = all([*map(label, cells[name])] == [*map(label, cells[first])] for name, first in twins.items())
     unused = table.choices.time and time.casefold() not in map(str.casefold, table.choices.time)
     if alike or unused or time not in twins.values():
         return table
@@ -105,19 +104,12 @@ def stack_blocks(table: Table) -> Table:
     starts = [0, *(names.index(name) for name, first in twins.items() if first == opening), len(names)]
     if names[-1] in twins and not sited:  # each time stands after its values
         starts = [0, names.index(opening) + 1, *(start + 1 for start in starts[1:-1])]
-    if len(cells) * (len(starts) - 1) > MAX_ROWS:
-        raise too_long()
     blocks = [names[start:stop] for start, stop in pairwise(starts)]
     # What stands before the first column of times, such as a site, belongs to all blocks.
     shared = [name for name in names[: names.index(opening)] if name not in table.numeric or names_run(name)]
-    parts = [cells[list(dict.fromkeys(shared + block))].rename(columns=twins) for block in blocks]
-    if any(part.columns.has_duplicates for part in parts):
+    parts = [{twins.get(name, name): name for name in shared + block} for block in blocks]
+    if any(len(part) < len({*shared, *block}) for part, block in zip(parts, blocks, strict=True)):
         return table
-    stacked = pd.concat(parts).fillna("").astype(object)
-    gathered = {}
-    for first in set(twins.values()):
-        own = [next((name for name in block if twins.get(name) == first), first) for block in blocks]
-        gathered[first] = np.column_stack([stacked.index, np.repeat([table.positions[k] for k in own], len(cells))])
     times = listing([time, *(name for name, first in twins.items() if first == time)])
     note = Note("read", f"{len(blocks)} blocks stand side by side, each with its own time: {times}.", "blocks")
-    return replace(table, cells=stacked, notes=(*table.notes, note), gathered=gathered, blocks=True)
+    return replace(stacked(table, parts), notes=(*table.notes, note), blocks=True)

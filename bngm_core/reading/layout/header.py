@@ -2,21 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
+import numpy as np
+
 from bngm_core.reading.cells.numbers import is_date, is_missing, is_value, is_word, label
-from bngm_core.reading.cells.source import Cells
+from bngm_core.reading.cells.source import Cells, Row
 from bngm_core.reading.names import WORDS, matches, names_only_time, names_time, words
 from bngm_core.runtime.errors import InputError
 
 SUMMARY = re.compile(rf"({'|'.join(sorted(WORDS['summary']))})\b.{{0,26}}", re.I)
 UNIT = re.compile(r"[(\[].*|.*[)\]]|.*[/%°^].*|-+|=+|" + "|".join(map(re.escape, WORDS["unit"])), re.I)
-R_YEAR = re.compile(r"X(1[6-9]|20)\d\d(\.\d\d\.\d\d)?")
+R_YEAR = re.compile(r"X(1[6-9]|20)\d\d(\.\d\d\.\d\d)?", re.I)
 BROKEN_FORMULA = re.compile(r"#[A-Z/0]+[!?]")
-SAMPLED = 100_000  # cells that are enough to tell which columns hold values
-Row = tuple[int, list[Any]]
 
 
 def filled(row: Sequence[Any]) -> int:
@@ -28,24 +27,28 @@ def is_comment(row: Sequence[Any]) -> bool:
     return marked and not is_missing(row[0]) and not BROKEN_FORMULA.fullmatch(row[0])
 
 
-def restored(cells: Cells) -> Cells:
+def restore(cells: Cells) -> None:
     """Undo what programs do to a row of names: the # of "#OTU ID", and the X that R puts before a year."""
-    for k, row in enumerate(cells.rows[:50]):
+    for row in cells.grid[:50]:
         name = row[0].lstrip("# ") if filled(row) > 1 and is_comment(row) else ""
-        years = [isinstance(cell, str) and bool(R_YEAR.fullmatch(cell)) for cell in row]
         if name and (matches(name, "feature") or matches(name, "sample")) and cells.separator != " ":
-            row = [name, *row[1:]]
-        elif sum(years) >= 5 and not any(names_only_time(str(cell)) for cell in row):
-            row = [cell[1:] if year else cell for cell, year in zip(row, years, strict=True)]
-        else:
-            continue
-        return replace(cells, rows=[*cells.rows[:k], row, *cells.rows[k + 1 :]])
-    return cells
+            row[0] = name
+            return
+        years = [k for k, cell in enumerate(row) if isinstance(cell, str) and R_YEAR.fullmatch(cell)]
+        if len(years) >= 5 and not any(names_only_time(str(cell)) for cell in row):
+            row[years] = [cell[1:] for cell in row[years]]
+            return
 
 
-def split_header(rows: list[Row], header_row: int | None, spaced: bool = False) -> tuple[Row | None, list[Row]]:
-    """`spaced` says that spaces separate the cells, so that a title has as many cells as words."""
-    sample = [row for _, row in rows[: max(40, min(400, SAMPLED // len(rows[-1][1])))] if not is_comment(row)]
+def split_header(cells: Cells, header_row: int | None) -> tuple[Row | None, list[int]]:
+    """The row of names, and the places of the rows that hold records."""
+    rows, grid = cells.head, cells.grid
+    if not any(is_value(cell) for _, row in rows for cell in row):
+        raise InputError(
+            "No table of numbers was found. The file needs a column of times and a column for each species; "
+            "if it has them, choose the separator or the sheet.", "separator",
+        )  # fmt: skip
+    sample = [row for _, row in rows[:400] if not is_comment(row)]
     columns = list(zip_longest(*sample, fillvalue=""))
     counts = [(sum(map(is_value, column)), sum(map(is_word, column[len(column) // 4 :]))) for column in columns]
     valued = [k for k, (values, words) in enumerate(counts) if values > words]
@@ -72,27 +75,33 @@ def split_header(rows: list[Row], header_row: int | None, spaced: bool = False) 
         # A header has a distinct name over most columns, where a title has one cell and a row of units repeats itself.
         above = [(k, row) for k, row in above if filled(row) > 1 or width == 1]
         body_start = rows[min(start, len(rows) - 1)][0]
-        lead = min(valued, default=0)
+        lead, spaced = min(valued, default=0), cells.separator == " "
         header = max(above, key=lambda each: _header_merit(each, width, body_start, lead, spaced), default=None)
         if header is None and start < len(rows) and tally(rows[start][1], is_word):
             header = rows[start]
-        if header:
-            first = header[0] + 1
-        else:
-            first = rows[start][0] if start < len(rows) else 0
+        first = header[0] + 1 if header else rows[start][0] if start < len(rows) else 0
+        # A table that was sorted as a whole may have its names below the records.
+        last = cells.row(cells.rows[-1])
+        if header is None and len(last[1]) == width and all(map(is_word, last[1])) and not is_comment(last[1]):
+            header = last
     else:
-        header = next((each for each in rows if each[0] == header_row - 1), None)
+        header = cells.row(header_row - 1) if header_row - 1 in cells.rows else None
         first = header_row
         if header is None and header_row:
             raise InputError(f"Row {header_row} is empty. Choose the row that holds the column names.", "header_row")
 
     names = header[1] if header else None
-    body = [(k, row) for k, row in rows if k >= first and row != names and not is_comment(row)]
-    body = [(k, row) for k, row in body if any(map(is_value, row)) or _is_damaged(row, valued)]
-    while body and not any(map(is_value, body[0][1])):
+    repeats = (grid == grid[header[0]]).all(axis=1) if header else np.zeros(len(grid), bool)
+    body = [k for k in cells.rows if k >= first and not repeats[k]]
+    # Most rows have a plain number in the fullest column, and need no closer look.
+    fullest = max(valued, key=lambda k: (k not in dated, counts[k][0]), default=0)
+    plain = np.strings.isdecimal(np.strings.replace(grid[:, fullest].astype("U20"), ".", "", 1))
+    plain &= ~np.isin(grid[:, 0].astype("U1"), ["#", "/"])
+    body = [k for k in body if plain[k] or _is_record(grid[k], valued)]
+    while body and not any(map(is_value, grid[body[0]])):
         body.pop(0)
     timing = [k for k, name in enumerate(names or ()) if names_time(str(name))]
-    while len(body) > 1 and _is_footer(body, valued, timing):
+    while len(body) > 1 and _is_footer(cells.row(body[-1]), body[-2], valued, timing):
         body.pop()
     if not body:
         raise InputError("No rows of numbers follow the column names. Check the header row.", "header_row")
@@ -106,7 +115,7 @@ def _uncomment(row: list[Any], width: int) -> list[Any]:
 
 
 def _header_merit(candidate: Row, width: int, body_start: int, lead: int, spaced: bool) -> tuple[int, ...]:
-    """`lead` is the first column of values, which is most often the time."""
+    """`lead` is the first column of values, most often the time. With `spaced`, a title has a cell for each word."""
     place, row = candidate
     names = {cell for cell in row[:width] if cell != "" and not re.fullmatch(r"[(\[].*[)\]]", str(cell))}
     fits = len(row) <= width + 1 and len(names) > width / 2
@@ -118,14 +127,14 @@ def _header_merit(candidate: Row, width: int, body_start: int, lead: int, spaced
     return fits, len(names) + near, timed, -place if near else place
 
 
-def _is_damaged(row: list[Any], valued: list[int]) -> bool:
+def _is_record(row: Any, valued: list[int]) -> bool:
     """Words in several numeric columns are a record gone wrong, to be reported; a single phrase is a heading."""
-    return sum(is_word(row[k]) for k in valued if k < len(row)) > 1
+    return not is_comment(row) and (any(map(is_value, row)) or sum(map(is_word, row[valued])) > 1)
 
 
-def _is_footer(body: list[Row], valued: list[int], timing: list[int]) -> bool:
-    """`timing` are the columns that are named like time."""
-    place, row = body[-1]
+def _is_footer(last: Row, before: int, valued: list[int], timing: list[int]) -> bool:
+    """`before` is the place of the record above it, and `timing` are the columns that are named like time."""
+    place, row = last
     lead = next(k for k, cell in enumerate(row) if cell != "")
     if not any(map(is_value, row)):
         return True
@@ -138,18 +147,18 @@ def _is_footer(body: list[Row], valued: list[int], timing: list[int]) -> bool:
         return False
     # A note is set apart by a blank row, or is a phrase where a number belongs. "2012 (provisional)" is neither.
     phrase = re.search(r"[^\W\d]{4}", label(row[lead])) and not label(row[lead])[0].isdigit()
-    return out_of_place and (place > body[-2][0] + 1 or bool(phrase))
+    return out_of_place and (place > before + 1 or bool(phrase))
 
 
-def joined_header(header: Row, rows: list[Row], body: list[Row]) -> tuple[list[str], int] | None:
+def joined_header(header: Row, cells: Cells, body: list[int]) -> tuple[list[str], int] | None:
     """Names that take two rows, as where one is merged over several columns; and the other row's place."""
-    by_place, place = dict(rows[:2000]), header[0]
-    width = max(len(row) for _, row in body[:50])
-    used = [k for k in range(width) if sum(k < len(row) and row[k] != "" for _, row in body[:50]) > len(body[:50]) / 2]
+    by_place, place = dict(cells.head), header[0]
+    width = cells.widths[body[:50]].max()
+    used = np.flatnonzero((cells.grid[body[:50]] != "").mean(axis=0) > 0.5).tolist()
     for other in (place + 1, place - 1):
         row = by_place.get(other, [])
         is_names = filled(row) > 1 and not is_comment(row) and not any(map(is_value, row))
-        if place not in by_place or other >= body[0][0] or not is_names:
+        if place not in by_place or other >= body[0] or not is_names:
             continue
         pair = (by_place[k] for k in sorted((place, other)))
         upper, lower = ([label(cell) for cell in [*each, *[""] * width][:width]] for each in pair)

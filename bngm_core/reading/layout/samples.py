@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_word, label
@@ -33,7 +32,7 @@ def sample_names(table: Table) -> dict[str, Array]:
 
 
 def has_names(table: Table) -> bool:
-    return any(table.distinct(name) > 0.9 * len(table.cells) for name in sample_names(table))
+    return any(table.distinct(name) > 0.9 * table.size for name in sample_names(table))
 
 
 def with_samples(table: Table, lists: Sequence[Table], files: Sequence[str]) -> Table:
@@ -41,7 +40,7 @@ def with_samples(table: Table, lists: Sequence[Table], files: Sequence[str]) -> 
     own = [name for name in table.others if name in table.numeric and not matches(name, "sample")]
     if not table.taxa and not any(names_time(name) or names_taxon(name) for name in table.names):
         table = replace(table, taxa={name: {} for name in own})
-    described = np.ones(len(table.cells), bool)
+    described = np.ones(table.size, bool)
     named: list[tuple[Table, Array]] = []
     for samples, file in sorted(zip(lists, files, strict=True), key=lambda pair: not has_names(pair[0])):
         notes = list(samples.notes)
@@ -67,7 +66,7 @@ def _keys(table: Table, samples: Table) -> tuple[str, str] | None:
     merits = {
         (own, other): (overlap(names, keys) >= 0.5, samples.distinct(other), overlap(names, keys))
         for other, keys in theirs.items()
-        if samples.distinct(other) > 0.9 * len(samples.cells)
+        if samples.distinct(other) > 0.9 * samples.size
         for own, names in mine.items()
     }
     best = max(merits, key=lambda pair: merits[pair], default=None)
@@ -79,10 +78,8 @@ def _by_name(table: Table, samples: Table, file: str, pair: tuple[str, str], not
     exact: dict[str, int] = {}
     for row, key in enumerate(keys):
         if key and exact.setdefault(key, row) != row:
-            raise InputError(
-                f"In {samples.place(row, pair[1])} of {shown(file)}, the sample {shown(key)} comes a second time. Give "
-                "each sample one row.", "sample_file",
-            )  # fmt: skip
+            problem = f"the sample {shown(key)} comes a second time. Give each sample one row."
+            raise samples.error(row, pair[1], problem, "sample_file").within(file)
     loose = {loosely(key): row for key, row in exact.items()}
     loose = loose if len(loose) == len(exact) else {}
     found = {name: exact.get(name, loose.get(loosely(name), -1)) for name in dict.fromkeys(names)}
@@ -104,20 +101,20 @@ def _in_order(table: Table, samples: Table, file: str, named: list[tuple[Table, 
             f"The samples are named {listing(map(label, table.columns[mine][:3]))} in the data, but "
             f"{listing(map(label, samples.columns[theirs][:3]))} in {shown(file)}. Spell them alike.", "sample_file",
         )  # fmt: skip
-    alike = [rows for other, rows in named if len(other.cells) == len(samples.cells)]
-    if len(samples.cells) == len(table.cells):
+    alike = [rows for other, rows in named if other.size == samples.size]
+    if samples.size == table.size:
         text = f"{shown(file)} was joined in order: its first row goes with the first sample of the data."
         if any((rows != np.arange(len(rows))).any() for rows in alike):
             text += " Another file lists the samples in a different order. To be sure, add a column of their names."
             notes.append(Note("warning", text, "joined_in_doubt"))
         else:
             notes.append(Note("read", text, "joined"))
-        return np.arange(len(table.cells))
+        return np.arange(table.size)
     if alike:
         notes.append(Note("read", f"{shown(file)} was joined in the order of the other file of samples.", "joined"))
         return alike[0]
     raise InputError(
-        f"{shown(file)} has {counted(len(samples.cells), 'row')} for {counted(len(table.cells), 'sample')}, and no "
+        f"{shown(file)} has {counted(samples.size, 'row')} for {counted(table.size, 'sample')}, and no "
         "names that match theirs. Add a column of the samples' names.", "sample_file",
     )  # fmt: skip
 
@@ -125,15 +122,14 @@ def _in_order(table: Table, samples: Table, file: str, named: list[tuple[Table, 
 def _joined(
     table: Table, samples: Table, file: str, rows: Array, pair: tuple[str, str] | None, notes: list[Note]
 ) -> Table:
-    places = dict(zip(table.cells.index, rows.tolist(), strict=True))
+    places = dict(zip(table.index.tolist(), rows.tolist(), strict=True))
     added = {}
     joined = dict(table.joined)
     for name in samples.names:
-        column = np.where(rows >= 0, samples.columns[name][rows], "")
+        column = np.where(rows >= 0, samples.columns[name][rows].astype(object), "")
         if name in table.columns and (pair == (name, name) or (column == table.columns[name])[rows >= 0].all()):
             continue
         title = f"{name} ({file})" if name in table.columns else name
         added[title] = column
         joined[title] = Joined(file, samples, name, places)
-    cells = pd.concat([table.cells, pd.DataFrame(added, table.cells.index, dtype=object)], axis=1)
-    return replace(table, cells=cells, joined=joined, notes=(*table.notes, *notes))
+    return replace(table, columns=table.columns | added, joined=joined, notes=(*table.notes, *notes))

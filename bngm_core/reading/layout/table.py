@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.cells.numbers import Numbers, Spelling, is_number, label, letters, marks_proven, read_numbers
+from bngm_core.reading.cells import numbers as parsing
+from bngm_core.reading.cells.numbers import Numbers, Spelling, is_number, is_word, label, letters
 from bngm_core.reading.choices import Choices
 from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
 ROW_NAMES = "Row names"
-NO_NUMBER, OUTSIDE, INSIDE = range(3)
+SAMPLED = 20_000  # cells that are enough to tell what the columns hold
 Lineage = Mapping[str, str]  # a taxon's name at each rank that is known
 
 
@@ -36,9 +37,8 @@ class Joined:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The index of `cells` holds each record's place in the file, counted from 0."""
-
-    cells: pd.DataFrame
+    columns: dict[str, Array]
+    index: Array  # (record,) its row in the file, counted from 0
     positions: dict[str, int]
     choices: Choices
     notes: tuple[Note, ...] = ()
@@ -46,55 +46,66 @@ class Table:
     # (row, column) of each record's cell, for the columns that were gathered from several of the file's.
     gathered: dict[str, Array] = field(default_factory=dict)
     values: str | None = None  # the column of values, in a table that was made long
-    headings: tuple[int, ...] = ()  # the rows that hold the columns' names
-    passed: dict[int, list[Any]] = field(default_factory=dict)  # rows among the records that hold no values
-    # (row, column) of the file, turned as the table is: NO_NUMBER, OUTSIDE or INSIDE the table as it was laid out.
-    found: Array = field(default_factory=lambda: np.zeros((0, 0), np.int8))
+    passed: dict[int, list[Any]] = field(default_factory=dict)  # the rows that hold neither names nor a record
     blocks: bool = False  # whether it was stacked from blocks, each with its own times
     taxa: Mapping[str, Lineage] = field(default_factory=dict)  # the columns that are known to be taxa
     joined: Mapping[str, Joined] = field(default_factory=dict)
-    _numbers: dict[str, Numbers] = field(default_factory=dict, init=False)
-    _tallies: dict[str, dict[Any, int]] = field(default_factory=dict, init=False)
+    _known: dict[tuple[str, str], Any] = field(default_factory=dict, init=False)
+
+    def _once(self, what: str, name: str, make: Callable[[], Any]) -> Any:
+        if (what, name) not in self._known:
+            self._known[what, name] = make()
+        return self._known[what, name]
+
+    @property
+    def size(self) -> int:
+        return len(self.index)
 
     @cached_property
     def names(self) -> list[str]:
-        return list(self.cells.columns)
+        return list(self.columns)
 
     @cached_property
     def others(self) -> list[str]:
         """The columns that may be something else than a taxon."""
         return [name for name in self.names if name not in self.taxa]
 
-    @cached_property
-    def columns(self) -> dict[str, Array]:
-        """Much quicker than `cells[name]`, which matters for thousands of taxa."""
-        return dict(zip(self.names, self.cells.to_numpy(object).T, strict=True))
-
-    def places(self, name: str, records: Any = slice(None)) -> tuple[Array, Array]:
-        """The rows and columns of a column's cells, as in `found`."""
-        if name in self.gathered:
-            return tuple(self.gathered[name][records].T)
-        return self.cells.index.to_numpy()[records], np.array(self.positions[name])
-
     def place(self, record: int, name: str) -> str:
         """A cell as the user's spreadsheet numbers it."""
-        row = int(self.cells.index[record])
+        row = int(self.index[record])
         if source := self.joined.get(name):
             return f"{source.table.place(source.rows[row], source.name)} of {shown(source.file)}"
-        row, column = map(int, self.places(name, record))
+        row, column = self.gathered[name][record].tolist() if name in self.gathered else (row, self.positions[name])
         row, column = (column, row) if self.transposed else (row, column)
         return f"row {row + 1}, column {letters(column)} ({shown(name)})"
 
+    def error(self, record: int, name: str, problem: str, choice: str | None = None) -> InputError:
+        return InputError(f"In {self.place(record, name)}, {problem}", choice, columns=[name])
+
+    def sample(self, name: str) -> list[Any]:
+        count = min(max(SAMPLED // len(self.columns), 30), 2000)
+        return self.columns[name][:: self.size // count + 1].tolist()
+
     @cached_property
     def spelling(self) -> Spelling:
-        proven = marks_proven(self.cells.iloc[:: len(self.cells) // 500 + 1].to_numpy().ravel())
+        proven = parsing.marks_proven(cell for name in self.names for cell in self.sample(name))
         return Spelling(self.choices.decimal, proven, self.choices.missing)
 
+    def _spelling_of(self, name: str) -> Spelling:
+        return (self.joined[name].table if name in self.joined else self).spelling
+
+    def _plain(self, name: str) -> Array | None:
+        return self._once("plain", name, lambda: parsing.plain_numbers(self.columns[name], self._spelling_of(name)))
+
     def numbers(self, name: str) -> Numbers:
-        if name not in self._numbers:
-            spelling = self.joined[name].table.spelling if name in self.joined else self.spelling
-            self._numbers[name] = read_numbers(self.columns[name], name, spelling, lambda k: self.place(k, name))
-        return self._numbers[name]
+        def read() -> Numbers:
+            if (values := self._plain(name)) is not None:
+                return Numbers(values, np.broadcast_to(np.nan, self.size), [], None)
+            return parsing.read_numbers(
+                self.columns[name], name, self._spelling_of(name), lambda k: self.place(k, name)
+            )
+
+        return self._once("numbers", name, read)
 
     def sound_numbers(self, name: str) -> Array:
         """Of a column that is used, so that a bad cell is an error."""
@@ -105,19 +116,36 @@ class Table:
 
     def share(self, name: str, test: Callable[[Any], bool] = is_number) -> float:
         """The share of a column's filled cells that pass a test."""
-        if name not in self._tallies:
-            tally = Counter(self.columns[name][:: len(self.cells) // 2000 + 1].tolist())
-            self._tallies[name] = {cell: count for cell, count in tally.items() if not self.spelling.is_code(cell)}
-        filled = self._tallies[name]
+
+        def count() -> dict[Any, int]:
+            return {cell: n for cell, n in Counter(self.sample(name)).items() if not self.spelling.is_code(cell)}
+
+        filled = self._once("tally", name, count)
         return sum(count for cell, count in filled.items() if test(cell)) / max(sum(filled.values()), 1)
+
+    def codes(self, name: str) -> tuple[Array, Array]:
+        """Each record's number among the column's distinct cells, and those cells."""
+        return self._once("codes", name, lambda: pd.factorize(self.columns[name].astype(object), use_na_sentinel=False))
 
     def filled(self, name: str) -> Array:
         """(record,): False for a blank or a code for missing."""
-        codes, distinct = pd.factorize(self.columns[name], use_na_sentinel=False)
+        codes, distinct = self.codes(name)
         return ~np.array([self.spelling.is_code(cell) for cell in distinct])[codes]
 
     def distinct(self, name: str) -> int:
-        return len(pd.unique(self.columns[name]))
+        values = self._plain(name)
+        return self._once("distinct", name, lambda: len(self.codes(name)[1] if values is None else np.unique(values)))
+
+    def groups(self, names: Iterable[str], within: Array | None = None) -> Array:
+        """(record,) a number for each combination of these columns' cells, and of the numbers `within`."""
+        group = np.zeros(self.size, int) if within is None else within
+        for codes, distinct in map(self.codes, names):
+            group = pd.factorize(group * len(distinct) + codes)[0]
+        return group
+
+    def levels(self, name: str, by: Iterable[str]) -> Array:
+        """How many distinct cells a column has in each group of the columns `by`."""
+        return pd.Series(self.codes(name)[0]).groupby(self.groups(by)).nunique().to_numpy()
 
     def is_ordered(self, name: str) -> bool:
         """Do the numbers mostly rise, or mostly fall, down the rows, as times do within runs?"""
@@ -127,7 +155,7 @@ class Table:
 
     def counts_rows(self, name: str) -> bool:
         values = self.numbers(name).values
-        return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+        return bool(self.size > 4 and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has, in any letter case."""
@@ -139,23 +167,37 @@ class Table:
         """An ordered set of names."""
         return dict.fromkeys(name for name in self.names if name in self.taxa or self.share(name) >= 0.5)
 
-    def labels(self, name: str) -> tuple[pd.Series, list[Note]]:
+    @cached_property
+    def gaps(self) -> list[int]:
+        """The rows between the records that hold no values and no heading. None, if one follows every record."""
+        numeric = [self.positions[name] for name in self.numeric if name in self.positions]
+        between = (k for k in self.passed if self.index.min() < k < self.index.max())
+        gaps = [k for k in between if not any(is_word(self.passed[k][at]) for at in numeric)]
+        return gaps if len(gaps) < len(set(self.index.tolist())) - 1 else []
+
+    @property
+    def row_blocks(self) -> Array:
+        """(record,) the name of its stretch of rows between `gaps`: 1, 2 and so on."""
+        return (pd.factorize(np.searchsorted(self.gaps, self.index))[0] + 1).astype(str).astype(object)
+
+    def labels(self, name: str, notes: list[Note] | None = None) -> Array:
         """A column as names. Spellings that differ only in case, encoding or a full stop become the commonest."""
-        codes, distinct = pd.factorize(self.columns[name], use_na_sentinel=False)
+        codes, distinct = self.codes(name)
         written = [label(cell) for cell in distinct]
         commonest = {_folded(written[k]): written[k] for k in np.argsort(-np.bincount(codes), kind="stable")[::-1]}
         usual = {text: commonest[_folded(text)] for text in written}
         merged = [f"{shown(text)} as {shown(to)}" for text, to in usual.items() if text != to]
-        text = f"In column {shown(name)}, read {listing(merged, quote=False)}."
-        labels = pd.Series(np.array([usual[each] for each in written], object)[codes], self.cells.index, object)
-        return labels, ([Note("changed", text, "letter_case", {"column": name})] if merged else [])
+        if merged and notes is not None:
+            text = f"In column {shown(name)}, read {listing(merged, quote=False)}."
+            notes.append(Note("changed", text, "letter_case", {"column": name}))
+        return np.array([usual[each] for each in written], object)[codes]
 
     def passing(self, where: Mapping[str, Any]) -> tuple[Array, list[Note]]:
         """Which records have the wanted values."""
-        keep, notes = np.ones(len(self.cells), bool), []
+        keep, notes = np.ones(self.size, bool), []
         for column, wanted in where.items():
             name = match(column, self.names, "where")
-            labels = self.labels(name)[0]
+            labels = pd.Series(self.labels(name), dtype=object)
             several = [wanted] if isinstance(wanted, str | int | float) else list(wanted)
             kept = [match(label(each), list(labels.unique()), "where", f"value of {shown(name)}") for each in several]
             keep &= labels.isin(kept).to_numpy()
@@ -167,7 +209,8 @@ class Table:
 
     def rows(self, keep: Array, notes: list[Note]) -> "Table":
         gathered = {name: places[keep] for name, places in self.gathered.items()}
-        return replace(self, cells=self.cells[keep], notes=(*self.notes, *notes), gathered=gathered)
+        columns = {name: cells[keep] for name, cells in self.columns.items()}
+        return replace(self, columns=columns, index=self.index[keep], notes=(*self.notes, *notes), gathered=gathered)
 
     def filtered(self, where: Mapping[str, Any] | None) -> "Table":
         return self.rows(*self.passing(where)) if where else self

@@ -10,6 +10,7 @@ from bngm_core.reading.layout.table import Lineage
 
 _BY_LETTER = {rank[0]: rank for rank in RANKS} | {"d": "kingdom"}
 _LINEAGE = re.compile(r"[^\W\d].*[;|]|^\w__|\b[dk]:\w")  # with letters: a path of numbers names nothing
+_LETTER = re.compile(r"[a-z](__|:)[^;|,]+$")
 _NO_NAME = re.compile(r"_*|.*(unclassified|uncultured|unassigned|unidentified|unknown|metagenome).*", re.IGNORECASE)
 
 
@@ -22,6 +23,11 @@ def lineages(taxa: Sequence[str], columns: Mapping[str, Any]) -> dict[str, Linea
     """`columns` describe the taxa, a cell for each. A taxon's own name may be its lineage."""
     if ranks := {rank: cells for name, cells in columns.items() if (rank := rank_named(name))}:
         return {taxon: _known({rank: cells[k] for rank, cells in ranks.items()}) for k, taxon in enumerate(taxa)}
+    # Each rank may have a column of its own, whose cells say which it is.
+    lettered = [cells for cells in columns.values() if any(_LETTER.match(str(cell)) for cell in cells)]
+    if len(lettered) > 1:
+        joined = [";".join(filter(_LETTER.match, map(str, cells))) for cells in zip(*lettered, strict=True)]
+        return {taxon: _parsed(text) for taxon, text in zip(taxa, joined, strict=True)}
     for texts in (*columns.values(), taxa):
         if sum(bool(_LINEAGE.search(str(text))) for text in texts) > len(taxa) / 2:
             return {taxon: _parsed(label(text)) for taxon, text in zip(taxa, texts, strict=True)}

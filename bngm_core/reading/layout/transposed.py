@@ -2,20 +2,19 @@
 
 from collections import Counter
 from dataclasses import replace
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bngm_core.reading.cells.numbers import is_missing, is_number, is_value, is_word, label
-from bngm_core.reading.cells.source import too_long
-from bngm_core.reading.choices import MAX_ROWS
-from bngm_core.reading.layout.header import Row, filled, is_comment
+from bngm_core.reading.cells.numbers import is_missing, is_number, is_value, is_word, label, readings
+from bngm_core.reading.cells.source import Cells
+from bngm_core.reading.layout.blocks import fill_down
+from bngm_core.reading.layout.header import filled, split_header
 from bngm_core.reading.layout.samples import has_names, overlap, sample_names
-from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths, header_and_body, time_name, with_row_names
+from bngm_core.reading.layout.sheet import Sheet, build_table, check_widths, name_columns, time_name, with_row_names
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.layout.taxonomy import lineages
+from bngm_core.reading.layout.together import stacked
 from bngm_core.reading.names import has, matches, names_time
 from bngm_core.runtime.errors import Answer, InputError, Note, listing, shown
 
@@ -25,7 +24,7 @@ SUMS = {"total", "totals", "sum", "size", "confidence", "ncbi_tax_id"}
 
 def read_labelled(sheet: Sheet) -> Table | None:
     """With several columns of labels, such as site and species. It is made a long table."""
-    rows, cells, choices, wide = sheet.rows, sheet.cells, sheet.choices, sheet.wide
+    cells, choices, wide = sheet.cells, sheet.choices, sheet.wide
     if choices.layout not in (None, "transposed") or len(wide) < 3:
         return None
     top, header = wide[0]
@@ -37,27 +36,40 @@ def read_labelled(sheet: Sheet) -> Table | None:
         return None
     names = [label(header[k]) for k in leading]
     time = time_name([header[k] for k in times])
-    # Without a name to go by, the first row may as well be a record of a table that has no header.
-    if choices.layout is None and time != "Year" and not any(has(name, "species") for name in names):
+    # The first row may as well be a record of a table that has no header, unless its numbers alone keep rising.
+    rising = [_rises([row[k] for k in times if k < len(row)]) for _, row in wide[:20]]
+    named = time == "Year" or any(has(name, "species") for name in names)
+    if choices.layout is None and not (named or (rising[0] and np.mean(rising[1:]) < 0.5)):
         return None
-    below = [(k, row) for k, row in rows if k > top and row != header and not is_comment(row)]
-    body = [(k, row) for k, row in below if any(map(is_value, row[times[0] :]))]
+    body = [k for k in sheet.below(top) if cells.row(k)[1] != header and any(map(is_value, cells.grid[k, times[0] :]))]
     if not body or any(names_time(name) or name in (choices.time or ()) for name in names):
         return None  # the numbers across the top are ages, depths or replicates
-    if len(body) * len(times) > MAX_ROWS:
-        raise too_long()
-    text = "The table is transposed: each column after the labels is a time."
-    notes = [*cells.notes, Note("read", text, "transposed")]
-    if cells.separator:
-        check_widths([label(cell) for cell in header], body, cells.separator, notes)
-    padded = [(k, [*row, *[""] * (len(header) - len(row))]) for k, row in body]
-    records = [(k, [*(row[j] for j in leading), header[at], row[at]]) for k, row in padded for at in times]
-    table = build_table([*names, time, "Value"], records, choices, notes)
-    across, (*_, time, value) = np.tile(times, len(body)), table.names
-    positions = table.positions | dict(zip(table.names, leading, strict=False))
-    places = {time: np.full(len(across), top), value: table.cells.index}
-    gathered = {name: np.column_stack([rows, across]) for name, rows in places.items()}
-    return replace(table, positions=positions, gathered=gathered, values=value, headings=(top,))
+    notes = [Note("read", "The table is transposed: each column after the labels is a time.", "transposed")]
+    titles = check_widths([label(cell) for cell in header], cells, body, notes)
+    positions = {name: k for name, k in name_columns(titles, cells, body, notes).items() if k <= times[-1]}
+    table = fill_down(build_table(sheet, positions, body, [top], notes))
+    shared = {name: name for name, k in positions.items() if k in leading}
+    value = "Value" if "Value" not in shared else "Abundance"
+    table = stacked(table, [shared | {value: name} for name, k in positions.items() if k in times])
+    across = table.gathered[value][:, 1]
+    columns = table.columns | {time: np.array(header, object)[across]}
+    gathered = table.gathered | {time: np.column_stack([np.full(table.size, top), across])}
+    return replace(table, columns=columns, gathered=gathered, values=value)
+
+
+def _rises(cells: list[Any]) -> bool:
+    return bool((np.diff(np.array([readings(label(cell))[0] for cell in cells], float)) > 0).all())
+
+
+def _turned(sheet: Sheet, rows: list[int]) -> Sheet:
+    """These rows as columns. The others are blank."""
+    grid = sheet.cells.grid.T.copy(order="F")
+    grid[:, np.setdiff1d(np.arange(grid.shape[1]), rows)] = ""
+    notes = list(sheet.cells.notes)
+    if left := sorted(set(sheet.cells.rows) - set(rows)):
+        text = f"Not part of the table (titles, notes or totals): rows {listing(np.add(left, 1), quote=False)}."
+        notes.append(Note("read", text, "skipped"))
+    return Sheet(Cells(grid, np.full(len(grid), grid.shape[1]), notes), sheet.choices, transposed=True)
 
 
 def read_transposed(sheet: Sheet) -> Table | None:
@@ -65,18 +77,14 @@ def read_transposed(sheet: Sheet) -> Table | None:
     layout = sheet.choices.layout
     if not (layout == "transposed" or (layout is None and _runs_across(sheet))):
         return None
-    notes = [*sheet.cells.notes, Note("read", "The table is transposed: each row is a variable.", "transposed")]
-    top = sheet.wide[0][0] if sheet.wide and sheet.cells.separator == " " else 0
-    kept = {k: row for k, row in sheet.rows if k >= top and filled(row) > 1 and not is_comment(row)}
-    turned = zip_longest(*(kept.get(k, []) for k in range(len(sheet.cells.rows))), fillvalue="")
-    rows = [(k, list(row)) for k, row in enumerate(turned) if any(cell != "" for cell in row)]
-    header, body = header_and_body(rows, sheet)
+    notes = [Note("read", "The table is transposed: each row is a variable.", "transposed")]
+    kept = sheet.below(sheet.wide[0][0] - 1 if sheet.wide and sheet.cells.separator == " " else -1)
+    sheet = _turned(sheet, kept)
+    header, body = split_header(sheet.cells, sheet.choices.header_row)
     names, first = ([label(cell) for cell in header[1]], header[0]) if header else (None, -1)
-    corner = min(kept)
-    if names and not names_time(name := names[corner]) and (has(name, "species") or matches(name, "feature")):
-        names[corner] = time_name([row[corner] for _, row in body])  # the corner names the rows, not the times
-    table = build_table(names, body, sheet.choices, notes)
-    return replace(table, transposed=True, headings=(first,))
+    if names and not names_time(name := names[kept[0]]) and (has(name, "species") or matches(name, "feature")):
+        names[kept[0]] = time_name(sheet.cells.grid[body, kept[0]].tolist())  # the corner names the rows, not the times
+    return build_table(sheet, name_columns(names, sheet.cells, body, notes), body, [first], notes)
 
 
 def _runs_across(sheet: Sheet) -> bool:
@@ -84,7 +92,7 @@ def _runs_across(sheet: Sheet) -> bool:
     wide = [row for _, row in sheet.wide]
     if len(wide) < 2:
         return False
-    above = [row for k, row in sheet.rows if k == sheet.wide[0][0] - 1]
+    above = [row for k, row in sheet.cells.head if k == sheet.wide[0][0] - 1]
     if above and sheet.cells.separator and len(above[0]) == len(wide[0]) - 1 and all(map(is_word, above[0])):
         return False  # R writes no name over its row names
     first = min(next(k for k, cell in enumerate(row) if cell != "") for row in wide)
@@ -95,21 +103,25 @@ def _runs_across(sheet: Sheet) -> bool:
 
 def read_features(sheet: Sheet) -> Table | None:
     """A row for each taxon and a column for each sample, whose times are in another table."""
-    if sheet.choices.layout in ("wide", "long") or (found := _header(sheet)) is None:
+    cells, chosen = sheet.cells, sheet.choices.header_row
+    tops = [each for each in cells.head if each[0] == chosen - 1] if chosen else sheet.wide
+    if sheet.choices.layout in ("wide", "long") or not tops:
         return None
-    top, header = found
-    body = [(k, row) for k, row in sheet.rows if k > top and filled(row) > 1 and not is_comment(row)]
-    body = [(k, row) for k, row in body if label(row[0]).lower() not in SUMS]
-    if not body:
-        return None
-    header = with_row_names(header, body) if sheet.cells.separator else header
-    described = (keys for each in sheet.samples for keys in sample_names(each).values())
-    start = int(not any(overlap(header[:1], keys) for keys in described))  # 0 if the taxa are named further right
-    across = [k for k in range(start, len(header)) if header[k].lower() not in {"", *SUMS} and _is_numeric(body, k)]
-    names = [header[k] for k in across]
+    top, header = tops[0][0], [label(cell) for cell in tops[0][1]]
     # A corner such as "OTU" also heads tables whose rows are records, each with its time.
     corner = matches(header[0], "feature") and not header[0][-1].isdigit()  # ASV1 is a taxon
-    listed = corner and len(across) > 3 and len({row[0] for _, row in body}) > 0.9 * len(body)
+    if not (corner or sheet.samples):
+        return None
+    body = [k for k in sheet.below(top) if label(cells.grid[k, 0]).lower() not in SUMS]
+    if not body:
+        return None
+    header = with_row_names(header, cells, body)
+    described = (keys for each in sheet.samples for keys in sample_names(each).values())
+    start = int(not any(overlap(header[:1], keys) for keys in described))  # 0 if the taxa are named further right
+    across = [k for k in range(start, len(header)) if header[k].lower() not in {"", *SUMS}]
+    across = [k for k in across if _is_numeric(cells.grid[body[:20], k].tolist())]
+    names = [header[k] for k in across]
+    listed = corner and len(across) > 3 and len(set(cells.grid[body, 0].tolist())) > 0.9 * len(body)
     if not sheet.samples:
         if listed and sheet.choices.layout is None and not sheet.choices.time and not _are_times(names):
             raise InputError(
@@ -120,19 +132,12 @@ def read_features(sheet: Sheet) -> Table | None:
             )
         return None
     named = any(overlap(names, keys) >= 0.5 for each in sheet.samples for keys in sample_names(each).values())
-    in_order = any(not has_names(each) and len(each.cells) == len(across) != len(body) for each in sheet.samples)
-    return _turned(sheet, (top, header), body, across) if named or listed or in_order else None
+    in_order = any(not has_names(each) and each.size == len(across) != len(body) for each in sheet.samples)
+    return _of_taxa(sheet, top, header, body, across) if named or listed or in_order else None
 
 
-def _header(sheet: Sheet) -> tuple[int, list[str]] | None:
-    chosen = sheet.choices.header_row
-    rows = [each for each in sheet.rows if each[0] == chosen - 1] if chosen else sheet.wide
-    return (rows[0][0], [label(cell) for cell in rows[0][1]]) if rows else None
-
-
-def _is_numeric(body: list[Row], column: int) -> bool:
-    cells = [row[column] for _, row in body[:20] if column < len(row) and not is_missing(row[column])]
-    return sum(map(is_number, cells)) > len(cells) / 2
+def _is_numeric(cells: list[Any]) -> bool:
+    return sum(map(is_number, cells)) > sum(not is_missing(cell) for cell in cells) / 2
 
 
 def _are_times(names: list[str]) -> bool:
@@ -140,42 +145,39 @@ def _are_times(names: list[str]) -> bool:
     return all(map(is_value, names)) and names != [str(k + 1) for k in range(len(names))]
 
 
-def _turned(sheet: Sheet, header: tuple[int, list[str]], body: list[Row], across: list[int]) -> Table:
-    (top, titles), notes = header, list(sheet.cells.notes)
-    if sheet.cells.separator:
-        check_widths(titles, body, sheet.cells.separator, notes)
-    grid = np.array([[*row, *[""] * (len(titles) - len(row))][: len(titles)] for _, row in body], object)
+def _of_taxa(sheet: Sheet, top: int, titles: list[str], body: list[int], across: list[int]) -> Table:
+    notes, grid = list[Note](), sheet.cells.grid
+    check_widths(titles, sheet.cells, body, notes)
     labelling = sorted(set(range(len(titles))) - set(across))
     # R numbers the rows in a first column without a title.
-    first = int(not titles[0] and 1 in labelling and not any(map(is_word, grid[:, 0])))
+    first = int(not titles[0] and 1 in labelling and not any(map(is_word, grid[body, 0])))
     if 0 in across:
         if not labelling:
             raise InputError("Every column is a sample, so the taxa have no names. Add a first column of names.")
         first = labelling[0]
-    taxa = _distinct_names(grid[:, first], [k for k, _ in body], notes)
-    kept = _leaves(taxa, notes)
-    cells = np.column_stack([np.array(titles, object)[across], grid[np.ix_(kept, across)].T])
-    names = [taxa[k] for k in kept]
-    positions = {SAMPLE: top} | {taxa[k]: body[k][0] for k in kept}
-    found = lineages(names, {titles[k]: grid[kept, k] for k in labelling if k != first})
-    frame = pd.DataFrame(cells, across, [SAMPLE, *names], object)
-    headings = tuple(k for k in labelling if titles[k].lower() not in SUMS)
-    return Table(frame, positions, sheet.choices, tuple(notes), transposed=True, headings=headings, taxa=found)
+    taxa = _leaves(_distinct_names(grid[body, first], body, notes), notes)
+    rows = list(taxa.values())
+    turned = _turned(sheet, [top, *body])
+    turned.cells.grid[: len(titles), top] = titles
+    table = build_table(turned, {SAMPLE: top} | taxa, across, labelling, notes)
+    return replace(table, taxa=lineages(list(taxa), {titles[k]: grid[rows, k] for k in labelling if k != first}))
 
 
-def _distinct_names(cells: Any, places: list[int], notes: list[Note]) -> list[str]:
+def _distinct_names(cells: Any, places: list[int], notes: list[Note]) -> dict[str, int]:
     names = [label(cell) for cell in cells]
     counts = Counter([SAMPLE, "", *names])
     if twice := [name for name in dict.fromkeys(names) if counts[name] > 1]:
         text = f"Taxa with a shared name, or none, are told apart by their row: {listing(twice)}."
         notes.append(Note("changed", text, "renamed"))
-    return [f"{name} (row {k + 1})".strip() if name in twice else name for name, k in zip(names, places, strict=True)]
+    return {
+        f"{name} (row {k + 1})".strip() if counts[name] > 1 else name: k for name, k in zip(names, places, strict=True)
+    }
 
 
-def _leaves(taxa: list[str], notes: list[Note]) -> list[int]:
+def _leaves(taxa: dict[str, int], notes: list[Note]) -> dict[str, int]:
     """MetaPhlAn lists every clade beside its members, so that each read would be counted at each rank."""
     parents = {name.rpartition("|")[0] for name in taxa}
     if inner := [name for name in taxa if name in parents]:
         text = f"Rows that add up the clades below them, such as {shown(inner[0])}, were left out."
         notes.append(Note("changed", text, "nested_clades"))
-    return [k for k, name in enumerate(taxa) if name not in parents]
+    return {name: k for name, k in taxa.items() if name not in parents}

@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.cells.numbers import Numbers
+from bngm_core.reading.cells.numbers import Numbers, fractional
 from bngm_core.reading.choices import MAX_VARIABLES
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.names import Proposal, has, matches, names_only_time, only, other_words, proposal, within
@@ -54,14 +55,15 @@ class RunsAndTimes:
 
 
 def column_variable(table: Table, column: str, numbers: Numbers, rows: Array) -> Variable:
-    values, limits = numbers.values[rows], numbers.limits[rows]
+    own = rows if len(rows) < table.size else slice(None)  # a slice is no copy
+    values, limits = numbers.values[own], numbers.limits[own]
     return Variable(rows, values, limits, tuple(numbers.notes), numbers.problem, origins=(("", table, column, 0),))
 
 
 def column_variables(
     table: Table, names: list[str], samples: RunsAndTimes, long: bool, notes: list[Note]
 ) -> dict[str, Variable]:
-    everyone = np.arange(len(table.cells))
+    everyone = np.arange(table.size)
     calendar = calendar_columns(table)
     variables, texts = {}, []
     for name in names:
@@ -91,12 +93,12 @@ def names_label(name: str) -> bool:
 def _bookkeeping(table: Table, name: str, samples: RunsAndTimes, calendar: list[str]) -> Verdict:
     """Whether the column holds no measurement."""
     values, distinct = table.numbers(name).values, table.distinct(name)
-    whole = not (np.nan_to_num(values) % 1).any()
+    whole = not fractional(values).any()
     steps = samples.steps(values)
     rises = (steps >= 0).sum() > 0.9 * len(steps) and bool(steps.any())
     if has(name, "dilution") or name.casefold() == (table.choices.dilution_column or "").strip().casefold():
         return Doubt.DILUTION, None
-    if name == ROW_NAMES or (len(values) > 4 and table.counts_rows(name)):
+    if name == ROW_NAMES or table.counts_rows(name):
         return Doubt.ROW_NUMBERS, None
     if name in calendar:
         return Doubt.DATE_PART, None
@@ -106,7 +108,7 @@ def _bookkeeping(table: Table, name: str, samples: RunsAndTimes, calendar: list[
         if within(name, values) is False:
             return None, Doubt.DATE_PART
         return Doubt.DATE_PART, None if whole else Doubt.DATE_PART
-    if _numbers_runs(values, distinct, samples):
+    if 1 < distinct <= table.size / 3 and _numbers_runs(table, name, samples):
         return Doubt.LABEL, None
     if not names_label(name):
         return None, None
@@ -119,17 +121,19 @@ def _bookkeeping(table: Table, name: str, samples: RunsAndTimes, calendar: list[
     return Doubt.LABEL, None if recurs or unique else Doubt.LABEL
 
 
-def _numbers_runs(values: Array, distinct: int, samples: RunsAndTimes) -> bool:
+def _numbers_runs(table: Table, name: str, samples: RunsAndTimes) -> bool:
     """Whatever its name, a label changes only where time starts again, or just tells apart the rows of each time."""
     most = np.bincount(samples.code).max()
-    steps = np.nan_to_num(np.sign(np.diff(samples.time)))
-    if most < 2 or not 1 < distinct <= len(values) / 3 or np.isnan(values).any():
+    if most < 2 or not table.filled(name).all():
         return False
+    values, distinct = table.codes(name)[0], table.distinct(name)  # a label such as 4K7 may stand among the numbers
+    steps = np.nan_to_num(np.sign(np.diff(samples.time)))
     onwards = steps == np.sign(steps.sum())
     if onwards.mean() > 0.75 and not np.diff(values)[onwards].any():
         return True
     in_blocks = np.count_nonzero(np.diff(values)) == distinct - 1
-    return (in_blocks or distinct <= most) and samples.repeats(values) <= 0.1 * samples.repeats()
+    repeats = samples.repeats()  # a row or two that were entered twice are told apart by any column
+    return (in_blocks or distinct <= most) and repeats > 0.1 and samples.repeats(values) <= 0.1 * repeats
 
 
 def weighed(variables: dict[str, Variable], samples: RunsAndTimes, wide: bool, living: bool) -> dict[str, Variable]:
@@ -141,23 +145,24 @@ def weighed(variables: dict[str, Variable], samples: RunsAndTimes, wide: bool, l
     free = {name: each for name, each in variables.items() if each.doubt is None}
     named = {name: found for name in free if (found := proposal(name)) and (found.plain or not living)}
     seen = {name: each.values[np.isfinite(each.values)] for name, each in free.items()}
-    whole = [not (values % 1).any() for name, values in seen.items() if name not in named and len(set(values[:50])) > 1]
+    whole = [
+        not fractional(values).any() for name, values in seen.items() if name not in named and len(set(values[:50])) > 1
+    ]
     counts = sum(whole) > min(1, len(whole) / 2)
-    unnamed = {name: each for name, each in free.items() if name not in named or named[name].role == "derived"}
-    sums = _sums(free, samples, wide) + (_sums(unnamed, samples, wide) if len(unnamed) < len(free) else [])
-    verdicts: dict[str, Verdict] = dict.fromkeys(sums, (Doubt.SUM, None))
+    verdicts: dict[str, Verdict] = dict.fromkeys(_sums(free, samples, wide), (Doubt.SUM, None))
     for name, each in free.items():
         negative = seen[name][(seen[name] < 0) & ~np.isin(seen[name], CODES)]
         verdict = _by_name(name, named[name], seen, counts) if name in named and len(seen[name]) else None
         if len(negative) > 0.15 * len(seen[name]) and np.ptp(negative) and not logarithm_in(name, each):
             verdict = Doubt.NEGATIVE, None
-        elif verdict is None and wide:
+        elif verdict is None and wide and len(seen[name]):
             verdict = _by_behaviour(each.values, samples)
+            if verdict is None and has(name, "other_measure"):
+                verdict = None, Doubt.OTHER_MEASURE
+            elif verdict is None and counts and fractional(seen[name]).mean() > 0.5:  # an estimate or two is no sign
+                verdict = None, Doubt.FRACTIONS
         if verdict:
             verdicts.setdefault(name, verdict)
-    if wide:
-        rest = {name: each.values for name, each in free.items() if name not in verdicts}
-        verdicts |= {name: (None, query) for name, query in _odd_ones(rest, samples, counts).items()}
     judged = variables | {name: replace(free[name], doubt=why, query=ask) for name, (why, ask) in verdicts.items()}
     if all(each.doubt for each in judged.values()):  # then the doubtful ones are what was measured
         return {name: replace(each, doubt=None) if each.query else each for name, each in judged.items()}
@@ -168,7 +173,7 @@ def _by_name(name: str, found: Proposal, seen: dict[str, Array], counts: bool) -
     """`counts` says that the other species are whole numbers."""
     values = seen[name][~np.isin(seen[name], CODES)]
     doubt = Doubt[found.role.upper()]
-    fractions = bool((values % 1).any())
+    fractions = bool(fractional(values).any())
     # "Hare SE" and "qHare" describe the column "Hare".
     stems = (other_words(other, "measure", "value") for other in seen if other != name)
     describes = found.role in ("derived", "flag") and found.rest in stems
@@ -200,7 +205,7 @@ def _by_behaviour(values: Array, samples: RunsAndTimes) -> Verdict | None:
         return None
     if not steps.any():
         return Doubt.OF_THE_RUN, None
-    if not (known % 1).any() and known.min() > 0:
+    if not fractional(known).any() and known.min() > 0:
         if (steps == 1).all():
             return Doubt.COUNTER, None
         if (steps > 0).all() and np.ptp(time) > 0 and np.corrcoef(known, time)[0, 1] > STEADY:
@@ -209,43 +214,30 @@ def _by_behaviour(values: Array, samples: RunsAndTimes) -> Verdict | None:
         full = (known == known.max()).mean() >= 0.5 and known.max() > 3 and known.max() != 100
         if full and min((steps > 0).sum(), (steps < 0).sum()) > 1 and known.min() > known.max() / 4:
             return Doubt.CAPPED, Doubt.CAPPED
-    return (None, Doubt.FEW_LEVELS) if len(np.unique(known)) <= 2 + (known.min() > 0) else None
-
-
-def _odd_ones(columns: dict[str, Array], samples: RunsAndTimes, counts: bool) -> dict[str, Doubt]:
-    """The columns that stand out from the other species, though their names say nothing."""
-    if not 1 < len(columns) <= 2 * MAX_VARIABLES or len(samples.code) < JUDGED:
-        return {}
-    odd, repeats = {}, samples.repeats()
-    shared = [name for name, values in columns.items() if repeats > 0.2 and samples.repeats(values) == repeats]
-    values = np.nan_to_num(np.column_stack(list(columns.values())))
-    shares = values / np.maximum(np.abs(values).sum(axis=0), 1e-300)
-    for k, name in enumerate(columns):
-        if np.isclose(shares[:, :k], shares[:, [k]], 1e-3, 0).all(axis=0).any():
-            odd[name] = Doubt.MULTIPLE
-        elif name in shared and len(shared) < len(columns):
-            odd[name] = Doubt.SHARED
-        elif counts and (values[:, k] % 1 > 0).mean() > 0.5:  # an estimate here and there is no sign
-            odd[name] = Doubt.FRACTIONS
-    return odd
+    return (None, Doubt.FEW_LEVELS) if len(np.unique(known[:1000])) <= 2 + (known.min() > 0) else None
 
 
 def _sums(variables: dict[str, Variable], samples: RunsAndTimes, wide: bool) -> list[str]:
-    """Those that add up a stretch of their neighbours, or all the others, whatever they are called."""
+    """Those that add up some of the others, whatever they are called."""
     if not 2 < len(variables) <= 2 * MAX_VARIABLES:
         return []
     row = np.arange(len(samples.code)) if wide else samples.code
-    columns = [np.bincount(row[each.records], np.nan_to_num(each.values), row.max() + 1) for each in variables.values()]
-    values = np.column_stack(columns)
+    size = row.max() + 1
+    columns = (np.bincount(row[each.records], np.fmax(each.values, 0), size) for each in variables.values())
+    values = np.column_stack([column[:: size // 500 + 1].copy() for column in columns])
     totals, sums = values.sum(axis=0), []
     running = np.append(0, totals.cumsum())
     for k, name in enumerate(variables):
         # Rare taxa add up to one another by chance.
         if np.count_nonzero(values[:, k]) < (1 if has(name, "derived") else min(JUDGED, len(values))):
             continue
+        # With few rows, regression cannot single out the parts. They are then likely all, or a stretch of neighbours.
+        smaller = np.flatnonzero((values <= values[:, [k]] * 1.0001).all(axis=0) & (np.arange(len(totals)) != k))
         ends = np.argwhere(np.triu(np.isclose(running - running[:, None], totals[k], 1e-4, 0), 2))
-        stretches = [values[:, start:stop] for start, stop in ends if not start <= k < stop]
-        for parts in (*stretches, np.delete(values, k, axis=1)):
+        choices = [smaller, *(np.arange(start, stop) for start, stop in ends if not start <= k < stop)]
+        if 1 < len(smaller) < len(values):
+            choices.append(smaller[nnls(values[:, smaller], values[:, k], maxiter=100 * len(smaller))[0] > 0.5])
+        for parts in (values[:, choice] for choice in choices):
             if parts.any(axis=0).sum() > 1 and np.allclose(parts.sum(axis=1), values[:, k], 1e-4, 0):
                 sums.append(name)
     return sums

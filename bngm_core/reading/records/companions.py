@@ -69,16 +69,15 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
             moved = replace(each, records=each.records + start, problem=problem, origins=origins)
             pieces.setdefault(name, []).append(moved)
     variables = {
-        name: Variable(
-            np.concatenate([each.records for each in many]),
-            np.concatenate([each.values for each in many]),
-            np.concatenate([each.limits for each in many]),
-            tuple(note for each in many for note in each.notes),
-            next((each.problem for each in many if each.problem), None),
-            many[0].doubt if all(each.doubt for each in many) else None,
-            tuple(origin for each in many for origin in each.origins),
-            many[0].lineage,
-            query=many[0].query,
+        name: replace(
+            many[0],
+            records=np.concatenate([each.records for each in many]),
+            values=np.concatenate([each.values for each in many]),
+            limits=np.concatenate([each.limits for each in many]),
+            notes=tuple(note for each in many for note in each.notes),
+            problem=next((each.problem for each in many if each.problem), None),
+            doubt=many[0].doubt if all(each.doubt for each in many) else None,
+            origins=tuple(origin for each in many for origin in each.origins),
         )
         for name, many in pieces.items()
     }
@@ -93,7 +92,6 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
 
     return replace(
         parts[0],
-        sources=tuple(replace(part.sources[0], file=file) for part, file in zip(parts, files, strict=True)),
         labels=np.concatenate([part.labels for part in parts]),
         run=np.concatenate(runs),
         variables=variables,
@@ -118,9 +116,9 @@ def _shared_labels(records: Records, table: Table, among: list[str]) -> dict[str
     runs, shared = set(_folded(pd.unique(records.run))) - {""}, {}
     for name in among:
         if name.casefold() in known and not names_period(name):
-            shared[name] = _folded(known[name.casefold()]), _folded(table.labels(name)[0].to_numpy())
+            shared[name] = _folded(known[name.casefold()]), _folded(table.labels(name))
     for name in among if not shared else ():
-        labels = _folded(table.labels(name)[0].to_numpy())
+        labels = _folded(table.labels(name))
         if (name not in table.numeric or names_run(name)) and runs & set(labels):
             return {name: (_folded(records.run), labels)}
     return shared
@@ -207,7 +205,7 @@ def event_columns(table: Table) -> dict[str, str]:
 
 def event_names(table: Table | None) -> list[str]:
     column = table and event_columns(table).get("name")
-    return list(table.labels(column)[0].unique()) if table and column else []
+    return list(dict.fromkeys(table.labels(column))) if table and column else []
 
 
 def with_events(series: Series, grid: SampleGrid, table: Table) -> Series:
@@ -220,10 +218,10 @@ def with_events(series: Series, grid: SampleGrid, table: Table) -> Series:
     events = tuple(dict.fromkeys(event for own in listed.values() for event in own if _overlaps(series, event)))
     names = list(dict.fromkeys(event.name for event in events))
     notes = list(table.notes)
-    labels = table.labels(event_columns(table)["name"])[0].to_numpy()
+    labels = table.labels(event_columns(table)["name"])
     if outside := [row for row, own in listed.items() if not set(own) & set(events)]:
         span = f"{series.clock.text(series.time.min())} to {series.clock.text(series.time.max())}"
-        places = [f"{shown(labels[row])} in row {table.cells.index[row] + 1}" for row in outside]
+        places = [f"{shown(labels[row])} in row {table.index[row] + 1}" for row in outside]
         where = f"{listing(places, quote=False)} of {shown(file)}"
         text = f"Outside the record, which runs from {span}, or in no run of it: {where}."
         if not narrowed and any(labels[row] not in names for row in outside):
@@ -263,28 +261,25 @@ def _listed_events(series: Series, grid: SampleGrid, table: Table) -> dict[int, 
     columns = event_columns(table)
     if lacking := [role for role in ("name", "start", "end") if role not in columns]:
         raise InputError(f"There is no column {listing(lacking)}. Events need the columns name, start and end.")
-    names = table.labels(columns["name"])[0].to_numpy()
+    names = table.labels(columns["name"])
     start, end = (event_times(series.clock, table, columns[role]) for role in ("start", "end"))
     runs = event_runs(grid, table, [name for name in table.names if name not in columns.values()])
     listed = {}
     for row, name in enumerate(names):
         if not name or np.isnan(start[row]):
-            text = f"In {table.place(row, columns['start' if name else 'name'])}, the cell is empty. Fill it in."
-            raise InputError(text)
+            raise table.error(row, columns["start" if name else "name"], "the cell is empty. Fill it in.")
         # With no end it lasts beyond the record.
         stop = max(series.time.max(), start[row]) + series.step if np.isnan(end[row]) else end[row]
         first, last = sorted((start[row], stop)) if series.clock.scale < 0 else (start[row], stop)
         if last <= first:
-            raise InputError(
-                f"In {table.place(row, columns['end'])}, {shown(name)} does not end after it starts. Give the time at "
-                "which it was over; for a single dose, when its effect had passed."
-            )
+            remedy = "Give the time at which it was over; for a single dose, when its effect had passed."
+            raise table.error(row, columns["end"], f"{shown(name)} does not end after it starts. {remedy}")
         listed[row] = [Event(name, float(first), float(last), run) for run in runs[row]]
     return listed
 
 
 def event_times(clock: Clock, table: Table, column: str) -> Array:
-    filled, times = table.filled(column), np.full(len(table.cells), np.nan)
+    filled, times = table.filled(column), np.full(table.size, np.nan)
     if filled.any():
         labels = read_times(table, [column]).labels[filled]
         if (labels.dtype.kind == "M") != (clock.origin is not None):
@@ -304,7 +299,7 @@ def event_runs(grid: SampleGrid, table: Table, others: list[str], what: str = "e
                 f"{shown(named[0])} says in which runs the {what} took place, but names no run of the series. Choose "
                 "the replicate, or spell the names alike.", "replicate",
             )  # fmt: skip
-        return [[None]] * len(table.cells)
+        return [[None]] * table.size
     inside = grid.inside
     run = grid.run[grid.row[grid.visit[inside]]]
     ours = pd.DataFrame({name: labels[inside] for name, (labels, _) in shared.items()}, run)

@@ -71,10 +71,9 @@ def _require_whole(grid: SampleGrid, name: str, variable: Variable, kind: str) -
     if not (whole := grid.is_whole(variable)).all():
         at = int(whole.argmin())
         value = f"{variable.values[at]:g}" if np.isnan(variable.limits[at]) else f"below {variable.limits[at]:g}"
-        raise InputError(
-            f"In {variable.place(at)}, {shown(name)} is {value}, but {kind} are whole numbers. Give the raw {kind}, or "
-            "read the values as densities.", "observation", [AS_DENSITIES],
-        )  # fmt: skip
+        remedy = f"Give the raw {kind}, or read the values as densities."
+        problem = f"{shown(name)} is {value}, but {kind} are whole numbers. {remedy}"
+        raise variable.error(at, problem, "observation", [AS_DENSITIES])
 
 
 def _depth(grid: SampleGrid, species: Mapping[str, Variable], kind: str, notes: list[Note]) -> Array:
@@ -96,7 +95,7 @@ def _effort(grid: SampleGrid, species: Mapping[str, Variable], notes: list[Note]
     choices, shape = grid.choices, grid.records.shape
     if not choices.effort and choices.combine == "sum":
         return np.ones(len(grid.run)), np.ones((len(grid.run), len(species)), bool)
-    zeros, leaves = choices.absent == "zero", pooled(species).leaves("")
+    zeros, leaves = choices.lacking_is_zero, pooled(species).leaves("")
     tallies = [[grid.tally(each, zeros)[1] for _, each in variable.leaves(name)] for name, variable in species.items()]
     number = np.column_stack([np.max(each, axis=0) for each in tallies])  # (visit, species) of values
     rows = np.ones(len(grid.row)) if shape.kind == "individuals" else number.max(axis=1)
@@ -136,10 +135,9 @@ def _recorded_effort(grid: SampleGrid, species: Mapping[str, Variable], repeated
         once = alike and (records.shape.kind == "individuals" or not repeated or variable.doubt == Doubt.OF_DRIVERS)
         efforts = efforts.assign(unit=0).drop_duplicates() if once else efforts.drop_duplicates()
         if (clash := efforts.duplicated(["visit", "unit"])).any():
-            raise InputError(
-                f"In {variable.place(np.flatnonzero(used)[clash.idxmax()])}, the effort differs from that on another "
-                "row of the same time. Add a column named trap, haul or plot that tells them apart.", "effort",
-            )  # fmt: skip
+            problem = "the effort differs from that on another row of the same time."
+            remedy = "Add a column named trap, haul or plot that tells them apart."
+            raise variable.error(np.flatnonzero(used)[clash.idxmax()], f"{problem} {remedy}", "effort")
     if efforts["visit"].duplicated().any():
         text = f"{shown(name)} was added up over the traps, plots or hauls of each time, as the counts were."
         notes.append(Note("changed", text, "effort_added"))
@@ -148,9 +146,8 @@ def _recorded_effort(grid: SampleGrid, species: Mapping[str, Variable], repeated
 
 def _check_effort(grid: SampleGrid, variable: Variable, species: Mapping[str, Variable], by_record: bool) -> None:
     if (negative := (variable.values < 0) & grid.inside[variable.records]).any():
-        place = variable.place(int(negative.argmax()))
-        text = f"In {place}, the effort is negative. Correct it, or add it to the codes for missing."
-        raise InputError(text, "missing")
+        problem = "the effort is negative. Correct it, or add it to the codes for missing."
+        raise variable.error(int(negative.argmax()), problem, "missing")
     effort = np.full(len(grid.visit), np.nan)
     effort[variable.records] = variable.values
     if not by_record:
@@ -161,10 +158,8 @@ def _check_effort(grid: SampleGrid, variable: Variable, species: Mapping[str, Va
         wrong = grid.inside[each.records] & (each.values > 0) & ~(behind > 0)
         if wrong.any():
             at = int(wrong.argmax())
-            raise InputError(
-                f"In {each.place(at)}, {shown(name)} has a count, but the effort in {shown(grid.choices.effort)} is "
-                f"{'zero' if behind[at] == 0 else 'missing'}. Fill in the effort, or clear the count.", "effort",
-            )  # fmt: skip
+            lack = f"the effort in {shown(grid.choices.effort)} is {'zero' if behind[at] == 0 else 'missing'}"
+            raise each.error(at, f"{shown(name)} has a count, but {lack}. Fill it in, or clear the count.", "effort")
 
 
 def _total(grid: SampleGrid, numbers: Array, notes: list[Note]) -> Array | None:
@@ -178,10 +173,8 @@ def _total(grid: SampleGrid, numbers: Array, notes: list[Note]) -> Array | None:
         notes += variable.notes
         if (wrong := (variable.values <= 0) & grid.inside[variable.records]).any():
             at = int(wrong.argmax())
-            raise InputError(
-                f"In {variable.place(at)}, the total is {variable.values[at]:g}. Give a number above zero, and not "
-                "its logarithm, or leave the cell empty.", "total",
-            )  # fmt: skip
+            remedy = "Give a number above zero, and not its logarithm, or leave the cell empty."
+            raise variable.error(at, f"the total is {variable.values[at]:g}. {remedy}", "total")
     total = np.column_stack([grid.level(variable) for variable in repeats])
     if np.isnan(total).all():
         raise InputError(f"{listing(grid.choices.total)} holds no numbers. Choose another total.", "total")

@@ -76,10 +76,9 @@ def _from_column(grid: SampleGrid, name: str) -> list[Dilution]:
     column = grid.measure(name, "dilution_column")
     used = grid.inside[column.records] & np.isfinite(column.values)
     for position in np.flatnonzero(used & (column.values <= 0)).tolist():
-        raise InputError(
-            f"In {column.place(position)}, the dilution is {column.values[position]:g}, which is not above zero. "
-            f"{REMEDY} Where there was none, leave the cell empty or write 1.", "dilution_column",
-        )  # fmt: skip
+        remedy = f"{REMEDY} Where there was none, leave the cell empty or write 1."
+        problem = f"the dilution is {column.values[position]:g}, which is not above zero."
+        raise column.error(position, f"{problem} {remedy}", "dilution_column")
     used &= column.values != 1
     factors = pd.Series(column.values[used]).groupby(grid.visit[column.records[used]])
     if (unlike := factors.nunique() > 1).any():
@@ -104,15 +103,16 @@ def _from_table(grid: SampleGrid, table: Table) -> list[Dilution]:
     listed: dict[tuple[float, int], Dilution] = {}
     for row, (time, factor) in enumerate(zip(times.tolist(), factors.tolist(), strict=True)):
         if np.isnan(time) or np.isnan(factor):
-            raise InputError(f"In {table.place(row, columns[not np.isnan(time)])}, the cell is empty. Fill it in.")
+            raise table.error(row, columns[not np.isnan(time)], "the cell is empty. Fill it in.")
         if factor <= 0:
-            raise InputError(f"In {table.place(row, columns[1])}, {factor:g} is not above zero. {REMEDY}")
+            raise table.error(row, columns[1], f"{factor:g} is not above zero. {REMEDY}")
         if not runs[row] and not grid.is_narrowed:
-            raise InputError(f"Row {table.cells.index[row] + 1} names no run of the data. Spell the names alike.")
+            raise InputError(f"Row {table.index[row] + 1} names no run of the data. Spell the names alike.")
         for run in range(grid.run.max() + 1) if runs[row] == [None] else runs[row]:
             if (time, run) in listed:
-                text = f"In {table.place(row, columns[0])}, a run is diluted a second time at the same time."
-                raise InputError(f"{text} Give one row, with the whole factor.")
+                raise table.error(
+                    row, columns[0], "a run is diluted a second time. Give one row, with the whole factor."
+                )
             listed[time, run or 0] = Dilution(time, factor, run)
     return list(listed.values())
 
@@ -135,7 +135,7 @@ def _listed(grid: SampleGrid, notes: list[Note]) -> list[Dilution]:
 
 def _offer(grid: SampleGrid) -> list[Note]:
     """A column that is named like a dilution may also be that of a plate count, which only the user can tell."""
-    names = [name for name in grid.records.sources[0].table.others if has(name, "dilution")]
+    names = [name for name in grid.records.table.others if has(name, "dilution")]
     if not (names := [name for name in names if not grid.choices.names_variable(name)]):
         return []
     text = (

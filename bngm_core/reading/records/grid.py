@@ -14,11 +14,12 @@ import pandas as pd
 from bngm_core.data.events import Dilution
 from bngm_core.data.series import Clock
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.choices import Choices
+from bngm_core.reading.cells.numbers import fractional
+from bngm_core.reading.choices import FULL_SURVEYS, Choices
 from bngm_core.reading.names import unit_named
-from bngm_core.reading.records.records import Records, Variable
+from bngm_core.reading.records.records import Records, Variable, pooled
 from bngm_core.reading.time.clock import calendar_unit, make_clock, period_starts
-from bngm_core.runtime.errors import InputError, Note, counted, listing, match
+from bngm_core.runtime.errors import InputError, Note, counted, listing, match, shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class SampleGrid:
     is_narrowed: bool = False  # it holds a part of the data, so an event or a dilution may well lie elsewhere
     dilutions: tuple[Dilution, ...] = ()
 
-    @property
+    @cached_property
     def inside(self) -> Array:
         return self.visit >= 0
 
@@ -54,10 +55,9 @@ class SampleGrid:
         """(record,): True where species were looked for, and not only a driver measured."""
         records = self.records
         made = records.empty.copy()
-        for name, taxon in self.taxa.items():
-            for _, each in taxon.leaves(name):
-                made[each.records[np.isfinite(each.values)]] = True
-        if self.choices.effort and self.choices.absent == "zero":
+        for _, each in pooled(self.taxa).leaves(""):
+            made[each.records[np.isfinite(each.values)]] = True
+        if self.choices.effort and self.choices.lacking_is_zero:
             effort = self.measure(self.choices.effort, "effort")
             made[effort.records[effort.values > 0]] = True
         return made & self.inside
@@ -73,7 +73,7 @@ class SampleGrid:
         if not self.records.shape.listed:
             return self.visit
         unit = self.records.unit
-        own = [np.unique(unit[each.records]) for name, taxon in self.taxa.items() for _, each in taxon.leaves(name)]
+        own = [pd.unique(unit[each.records]) for _, each in pooled(self.taxa).leaves("")]
         shared = np.bincount(np.concatenate([np.zeros(0, int), *own])).max(initial=0) > 1
         return unit * shared * len(self.row) + self.visit
 
@@ -83,12 +83,20 @@ class SampleGrid:
         return self._hauls_among(np.flatnonzero(self.surveys))
 
     def _hauls_among(self, records: Array) -> Array:
-        return np.bincount(np.unique(self._hauls[records]) % len(self.row), minlength=len(self.row))
+        return np.bincount(pd.unique(self._hauls[records]) % len(self.row), minlength=len(self.row))
 
     def unlisted(self, variable: Variable) -> Array:
         """(visit,) the hauls that have no row for a variable."""
         own = variable.records[self.inside[variable.records]]
-        return np.maximum(self.hauls - self._hauls_among(own), 0)
+        unlisted = np.maximum(self.hauls - self._hauls_among(own), 0)
+        return np.where(self.casual, 0, unlisted) if self.choices.absent == FULL_SURVEYS else unlisted
+
+    @cached_property
+    def casual(self) -> Array:
+        """(visit,): True where at most a quarter of the usual number of species is listed, as for a chance sighting."""
+        visits = [pd.unique(self.visit[each.records]) for _, each in pooled(self.taxa).leaves("")]
+        listed = np.bincount(np.concatenate(visits) + 1, minlength=len(self.row) + 1)[1:]
+        return (listed > 0) & (listed <= np.quantile(listed, 0.75) / 4)
 
     def measure(self, name: str, choice: str) -> Variable:
         variable = self.records.variables[match(name, list(self.records.variables), choice, "numeric column")]
@@ -98,8 +106,8 @@ class SampleGrid:
 
     def is_whole(self, variable: Variable) -> Array:
         """(value,) True for one that could be a count, or is not used."""
-        values = np.nan_to_num(variable.values)
-        return ((values % 1 == 0) & (values >= 0) & np.isnan(variable.limits)) | ~self.inside[variable.records]
+        values = variable.values
+        return ~(fractional(values) | (values < 0) | np.isfinite(variable.limits)) | ~self.inside[variable.records]
 
     def tally(self, variable: Variable, zeros: bool = False) -> tuple[Array, Array]:
         """(visit,) the sum of a variable's values, and their number. With `zeros`, one that is lacking is 0."""
@@ -118,6 +126,8 @@ class SampleGrid:
 
     def pooled(self, by_visit: Array, add: bool) -> Array:
         """(row,) the sum or the mean over the visits that have a value."""
+        if len(self.row) == len(self.run):
+            return by_visit  # each visit is a row
         seen, size = np.isfinite(by_visit), len(self.run)
         number = np.bincount(self.row[seen], minlength=size)
         return _combined(np.bincount(self.row[seen], by_visit[seen], size), number, add)
@@ -131,7 +141,7 @@ class SampleGrid:
         if variable.parts:
             parts = np.array([self.abundance(part) for part in variable.parts.values()])
             return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
-        sums, number = self.tally(variable, self.choices.absent == "zero")
+        sums, number = self.tally(variable, self.choices.lacking_is_zero)
         return self.pooled(_combined(sums, number, self.adds or self.records.shape.kind == "individuals"), self.adds)
 
     def limits(self, variable: Variable) -> Array:
@@ -158,8 +168,8 @@ def make_grid(records: Records, inside: Array, choices: Choices) -> SampleGrid:
     if choices.period:
         unit = calendar_unit(choices.time_unit) or records.time_unit or unit_named("".join(records.time_columns[:1]))
         starts = period_starts(starts, choices.period, unit)
-    inside = _without_lone_samples(records.run, starts, inside, notes)
-    clock = make_clock(starts[inside], records.time_columns, records.time_unit, choices)
+    inside = _without_lone_samples(records, starts, inside, notes)
+    clock = make_clock(starts[inside], records.run[inside], records.time_columns, records.time_unit, choices)
     if choices.window is not None:
         notes.append(Note("read", f"The window keeps {counted(int(inside.sum()), 'row')}.", "window"))
     run, names = pd.factorize(records.run[inside])
@@ -185,7 +195,9 @@ def in_window(records: Records, choices: Choices) -> Array:
     if not inside.any():
         raise InputError(f"{listing(records.time_columns)} holds no times. Choose another time column.", "time")
     if choices.window is not None:
-        clock = make_clock(records.labels[inside], records.time_columns, records.time_unit, choices)
+        clock = make_clock(
+            records.labels[inside], records.run[inside], records.time_columns, records.time_unit, choices
+        )
         time = clock.to_model(records.labels[inside])
         first, last = (None if isinstance(end, str) and not end else end for end in choices.window)
         if clock.origin and isinstance(last, str | int) and re.fullmatch(r"\d{4}(-\d\d){0,2}", str(last)):
@@ -203,14 +215,18 @@ def in_window(records: Records, choices: Choices) -> Array:
     return inside
 
 
-def _without_lone_samples(run: Array, labels: Array, inside: Array, notes: list[Note]) -> Array:
+def _without_lone_samples(records: Records, labels: Array, inside: Array, notes: list[Note]) -> Array:
+    run = records.run
     times = pd.Series(labels[inside]).groupby(run[inside]).nunique()
     if times.empty:
         raise InputError("No sample lies in the window. Widen it, or filter these rows out.", "window")
     lone = list(times.index[times < 2])
     if len(lone) == len(times):
-        cause = "Each replicate has" if lone[0] else "The table has"
-        raise InputError(f"{cause} only one time. Check the choice of time and replicate columns.", "time")
+        where = f"within a replicate, such as {shown(lone[0])}" if lone[0] else "in these rows"
+        text = (
+            f"The time, from {listing(records.time_columns)}, never changes {where}. Choose another time or replicate."
+        )
+        raise InputError(text, "time", columns=records.time_columns)
     if lone:
         text = f"Replicates with a single time show no change and were left out: {listing(lone)}."
         notes.append(Note("changed", text, "lone_samples"))

@@ -1,7 +1,7 @@
 """A table of any layout as one set of records: a time, a run and a value for each variable."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ import numpy as np
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.choices import Choices
 from bngm_core.reading.layout.table import Lineage, Table
-from bngm_core.runtime.errors import InputError, Note, shown
+from bngm_core.runtime.errors import Answer, InputError, Note, shown
 
 
 class Doubt(Enum):
@@ -32,8 +32,7 @@ class Doubt(Enum):
     FLAG = "is named like a flag of quality"
     MEASURED_TOTAL = "is named like a measured total"
     FEW_LEVELS = "has only two or three different values, like a flag or a treatment"
-    MULTIPLE = "is a multiple of another"
-    SHARED = "is the same on all rows of a time, like the weather"
+    OTHER_MEASURE = "is named like some other measurement"
     FRACTIONS = "has fractions where the others have whole numbers"
     SUM = "is the sum of other columns"
     EFFORT = "is named like sampling effort"
@@ -70,6 +69,12 @@ class Variable:
     parts: Mapping[str, "Variable"] = field(default_factory=dict)  # if it is their sum, with no values of its own
     query: Doubt | None = None  # what only the user can settle, whether it is left out meanwhile or not
 
+    def error(self, position: int, problem: str, choice: str, answers: Iterable[Answer] = ()) -> InputError:
+        return InputError(f"In {self.place(position)}, {problem}", choice, answers, [self.origins[0][2]])
+
+    def among(self, keep: Array) -> "Variable":
+        return replace(self, records=self.records[keep], values=self.values[keep], limits=self.limits[keep])
+
     def place(self, position: int) -> str:
         record = int(self.records[position])
         file, table, column, first = [origin for origin in self.origins if origin[3] <= record][-1]
@@ -104,25 +109,18 @@ class RecordShape:
     scheme: str = ""
 
     @property
+    def layout(self) -> str:
+        return "transposed" if self.transposed else "wide" if self.kind == "wide" else "long"
+
+    @property
     def listed(self) -> bool:
         """Is a species that was not found left without a row, and not with a blank cell?"""
         return self.kind != "wide" and not self.transposed
 
 
 @dataclass(frozen=True)
-class Source:
-    """A table that gave records, and the jobs of its columns that are no variables."""
-
-    table: Table
-    times: tuple[str, ...]
-    labels: set[str]  # of times, runs, species and the format's own books
-    value: str  # if long, the column of values
-    file: str = ""  # if there are several
-
-
-@dataclass(frozen=True)
 class Records:
-    sources: tuple[Source, ...]
+    table: Table  # of the first file, before any filter
     labels: Array  # (record,) numbers or dates
     run: Array  # (record,) the run's name, or ""
     variables: dict[str, Variable]

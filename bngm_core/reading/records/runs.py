@@ -6,18 +6,33 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.choices import PAIRED_ROWS
-from bngm_core.reading.names import names_period, names_run, only
+from bngm_core.reading.choices import PAIRED_ROWS, ROW_BLOCK
+from bngm_core.reading.names import has, names_period, names_run, only
 from bngm_core.reading.records.dilutions import has_paired_rows
 from bngm_core.reading.records.grid import SampleGrid
-from bngm_core.reading.records.long import COUNT_THE_ROWS
 from bngm_core.reading.records.records import Variable, pooled
-from bngm_core.reading.records.roles import Roles
+from bngm_core.reading.records.selection import MIN_VALUES, Roles
 from bngm_core.reading.time.dates import disorder
-from bngm_core.runtime.errors import Answer, Note, counted, listing, shown
+from bngm_core.runtime.errors import Answer, InputError, Note, counted, listing, shown
 
 OFTEN = 0.2  # beyond this share of times, repeats are the table's design and no slip
 UNEVEN = 1.5  # the ratio of most to fewest plots or dates at which a sum follows the effort as much as the species
+
+
+def check_samples(grid: SampleGrid) -> None:
+    """Too few samples are blamed on their cause: the window, or a time that many rows share."""
+    rows, samples, times = np.flatnonzero(grid.inside), len(grid.labels), grid.records.time_columns
+    if samples >= MIN_VALUES:
+        return
+    text = f"There are only {counted(samples, 'sample')}, and a fit needs at least {MIN_VALUES}."
+    if narrowing := next((name for name in ("window", "period", "where") if getattr(grid.choices, name)), None):
+        raise InputError(f"{text} Set the choice '{narrowing}' so that more are kept.", narrowing)
+    if len(rows) > samples and (names := _telling_apart(grid, rows)):
+        text += f" The {len(rows):,} rows share their times in {listing(times)}, and differ in {listing(names)}."
+        raise InputError(f"{text} Choose the replicate, or another time.", "replicate", columns=[*times, *names])
+    raise InputError(
+        f"{text} Use a longer series, or choose another time than {listing(times)}.", "time", columns=times
+    )
 
 
 def run_notes(grid: SampleGrid, roles: Roles) -> list[Note]:
@@ -25,18 +40,20 @@ def run_notes(grid: SampleGrid, roles: Roles) -> list[Note]:
     wide = grid.records.shape.kind == "wide"
     repeated = np.zeros(len(grid.row), bool)
     unlike = False
-    fullest = np.zeros(0, int)
+    fullest, most = np.zeros(0, int), 0
     for name, variable in (targets | roles.drivers).items():
         at = grid.visit[variable.records]
         own = variable.records[(at >= 0) & np.isfinite(variable.values)]
-        several = np.bincount(grid.visit[own], minlength=len(grid.row)) > 1
+        counts = np.bincount(grid.visit[own], minlength=len(grid.row))
+        several = counts > 1
         differs = _differs(at[at >= 0], variable.values[at >= 0], len(grid.row)) if several.any() else several
         # In a long table a driver is written again on each species' row, which is no repeat.
         repeated = repeated | (several if wide or name in targets else differs)
         unlike = unlike or bool(differs.any())
         # The rows to tell apart are those of the species that repeats most.
-        if name in targets:
-            fullest = max(fullest, own, key=lambda rows: (len(rows) - len(np.unique(grid.visit[rows])), len(rows)))
+        repeats = len(own) - int(np.count_nonzero(counts))
+        if name in targets and (repeats, len(own)) > (most, len(fullest)):
+            fullest, most = own, repeats
     visits = grid.visit[fullest]
     in_runs = visits[np.argsort(grid.run[grid.row[visits]], kind="stable")]
     unsorted = (np.diff(in_runs) < 0).any()
@@ -67,13 +84,18 @@ def _telling_apart(grid: SampleGrid, own: Array) -> list[str]:
     columns = {name: labels[own] for name, labels in records.groups.items()}
     most = np.bincount(grid.visit[own]).max(initial=0)
     for name, each in records.variables.items():
-        everywhere = (each.doubt or each.query) and name not in columns and len(each.values) == len(records.labels)
+        everywhere = each.doubt and name not in columns and len(each.values) == len(records.labels)
         if everywhere and (names_period(name) or len(np.unique(each.values)) <= 2 * most):
             columns[name] = each.values[own]
 
-    def rank(name: str) -> tuple[bool, int, bool]:
+    def rank(name: str) -> tuple[bool, bool, int, bool]:
         """A site comes before the numbers of its rows, and before its depth."""
-        return names_period(name), len(set(records.groups.get(name, columns[name]))), not names_run(name)
+        return (
+            name == ROW_BLOCK,
+            names_period(name),
+            len(set(records.groups.get(name, columns[name]))),
+            not names_run(name),
+        )
 
     def repeats(names: list[str]) -> int:
         return int(pd.DataFrame({0: grid.visit[own]} | {name: columns[name] for name in names}).duplicated().sum())
@@ -99,24 +121,23 @@ def _mean_note(grid: SampleGrid, own: Array, repeated: Array, unlike: bool) -> N
     if grid.choices.combine == "mean" or not ((names := _telling_apart(grid, own)) or unlike):
         return Note("changed", text, "averaged", {"times": count})
     answers = [Answer("Add them up", {"combine": "sum"}), Answer("Average them", {"combine": "mean"})]
-    adding = "If they are traps, plots or hauls of one population, add them up (combine: sum)."
+    adding = "If they are traps, plots or hauls of one population, add them up."
     columns = listing(names)
     if not names:
         text += f" No column tells them apart. Check their times. {adding}"
-        if grid.records.shape.listed:
-            answers.append(COUNT_THE_ROWS)
     elif any(map(names_period, names)):
         text += f" They differ in {columns}. If that is the time or a part of it, choose it, or write it into the date."
-        answers += [Answer(f"The time is {name}", {"time": [name]}) for name in names if name in grid.records.variables]
     elif all(only(name, "class", "beside_class") for name in names):
-        text += f" They differ in {columns}. For the whole population, add them up (combine: sum)."
+        text += f" They differ in {columns}. For the whole population, add them up."
     else:
         text += f" They look like separate runs: choose {columns} as the replicate, or filter on it. {adding}"
-        answers.insert(0, _as_runs(grid, names))
-        for name in [] if grid.records.shape.species else names:
-            if name not in grid.records.variables and not names_run(name):
-                text += f" If {shown(name)} names the species, choose it as the species column."
-                answers.append(Answer(f"{name} names the species", {"species_column": [name]}))
+        if not grid.records.shape.species and not all(
+            names_run(name) or name in grid.records.variables for name in names
+        ):
+            text += " If a column names the species, choose it as the species column."
+        # Rows that differ only in who counted them are one run.
+        places = [name for name in names if not has(name, "observer")] or names
+        answers = [_as_runs(grid, list(each)) for each in dict.fromkeys(map(tuple, (names, places)))] + answers
     if not grid.dilutions and has_paired_rows(grid, repeated):
         text += " The second row is the lower one, as if they were counted before and after a transfer."
         # Two sites that differ in level look so too, but they have two rows from the very start.
@@ -159,7 +180,7 @@ def _sum_notes(grid: SampleGrid, targets: Mapping[str, Variable], repeated: Arra
         gaps = at[(at >= 0) & np.isnan(variable.values) & (records.shape.listed | grid.surveys[variable.records])]
         if grid.tally(variable)[1][gaps].any():
             partial.append(name)
-    if partial and not grid.choices.effort and (records.shape.listed or grid.choices.absent != "zero"):
+    if partial and not grid.choices.effort and (records.shape.listed or not grid.choices.lacking_is_zero):
         text = f"Some sums of {listing(partial)} lack a row whose value is missing, and so are too low."
         notes.append(Note("warning", text, "partial_sums", {"names": partial[:100]}))
     return notes

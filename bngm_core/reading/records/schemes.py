@@ -1,5 +1,6 @@
 """Published formats, known by their columns, and the choices that each implies."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,14 +27,14 @@ def require_one(table: Table, column: str | None, reason: str) -> None:
     """Ask which of a column's values to use, if rows with different ones must not be mixed."""
     if column is None or column.casefold() in map(str.casefold, table.choices.replicate or ()):
         return
-    labels = table.labels(column)[0]
-    found = list(labels[labels != ""].value_counts().index)
+    found = [each for each, _ in Counter(table.labels(column)).most_common() if each]
     if len(found) > 1:
         where = table.choices.where or {}
         raise InputError(
             f"{shown(column)} holds {listing(found)}, {reason}. Keep only the rows of one.",
             "where",
             [Answer(f"Only {each}", {"where": {**where, column: [each]}}) for each in found[:6]],
+            [column],
         )
 
 
@@ -108,7 +109,9 @@ def _mdsine(table: Table) -> Scheme | None:
     if not (time and subject and time in table.joined and time in table.numeric):
         return None
     if time.lower() == "time":  # other tables have these two names as well
-        return None if table.cells.duplicated([time, subject]).mean() > 0.2 else Scheme("", {"replicate": subject})
+        return (
+            None if table.groups([time, subject]).max() + 1 < 0.8 * table.size else Scheme("", {"replicate": subject})
+        )
     included = table.find("isIncluded")
     where = {included: "1"} if included and (table.numbers(included).values == 0).any() else {}
     unused = tuple(filter(None, map(table.find, ("isIncluded", "exptblock", "intv"))))

@@ -11,18 +11,30 @@ from bngm_core.reading.records.companions import with_events
 from bngm_core.reading.records.counting import observe
 from bngm_core.reading.records.dilutions import dilution_notes
 from bngm_core.reading.records.grid import SampleGrid
-from bngm_core.reading.records.records import pooled
-from bngm_core.reading.records.roles import MIN_VALUES, Roles
-from bngm_core.reading.records.runs import run_notes
-from bngm_core.reading.records.values import apply_limit, limit_for, limit_note, mark_absent, refuse_negative
+from bngm_core.reading.records.records import Doubt, pooled
+from bngm_core.reading.records.runs import check_samples, run_notes
+from bngm_core.reading.records.selection import MIN_VALUES, Roles, check_roles
+from bngm_core.reading.records.values import (
+    absence_notes,
+    apply_limit,
+    code_notes,
+    limit_for,
+    limit_note,
+    mark_absent,
+    refuse_negative,
+    unlogged,
+)
 from bngm_core.runtime.errors import InputError, Note, counted, listing, shown
 
 
 def tidy(grid: SampleGrid, roles: Roles) -> Series:
     records, choices, labels = grid.records, grid.choices, grid.labels
+    check_samples(grid)
+    check_roles(grid, roles)
+    roles = replace(roles, species={name: unlogged(name, each) for name, each in roles.species.items()})
     for name, variable in pooled(roles.species).leaves(""):
         refuse_negative(grid, name, variable)
-    notes = [*records.notes, *roles.notes, *grid.notes, *run_notes(grid, roles)]
+    notes = [*records.notes, *roles.notes, *_value_notes(grid, roles), *grid.notes, *run_notes(grid, roles)]
     others = roles.traits | roles.drivers
     numbers = np.array([grid.abundance(each) for each in roles.species.values()]).reshape(-1, len(labels)).T
     levels = np.array([grid.level(each) for each in others.values()]).reshape(-1, len(labels)).T
@@ -30,6 +42,7 @@ def tidy(grid: SampleGrid, roles: Roles) -> Series:
     notes += _others_found(grid, numbers)
     observed = np.column_stack([numbers, levels])
     values = np.column_stack([observation.densities(numbers), levels])
+    del numbers  # it may be large
 
     changes, species = [], list(roles.species)
     for (name, variable), column in zip(roles.species.items(), values.T, strict=False):
@@ -57,6 +70,16 @@ def tidy(grid: SampleGrid, roles: Roles) -> Series:
     return series if records.events is None else with_events(series, grid, records.events)
 
 
+def _value_notes(grid: SampleGrid, roles: Roles) -> list[Note]:
+    choices, others = grid.choices, roles.traits | roles.drivers
+    taxa = {name: each for name, each in grid.taxa.items() if each.doubt != Doubt.FILTERED}
+    measures = {name: grid.measure(name, "effort" if choices.effort else "total") for name in choices.measures}
+    # Among thousands of taxa, some have 99 or 999 reads by chance.
+    coded = ({} if grid.records.shape.sequenced else roles.species) | others | measures
+    absences = absence_notes(grid, taxa if choices.species is None else roles.species)
+    return [*absences, *pooled(roles.species | others).notes, *code_notes(coded, choices.missing)]
+
+
 def _others_found(grid: SampleGrid, numbers: Array) -> list[Note]:
     """The samples in which all selected species, (row, species), are zero, but which found another."""
     empty = (numbers == 0).any(axis=1) & ~(numbers > 0).any(axis=1)
@@ -72,8 +95,8 @@ def _check_in_every_run(grid: SampleGrid, name: str, values: Array) -> None:
     if grid.replicates and seen_in.min() == 0:
         raise InputError(
             f"{shown(name)} has no value in replicate {shown(grid.replicates[seen_in.argmin()])}. Fill it in, filter "
-            "that replicate out, or leave the variable out."
-        )
+            "that replicate out, or leave the variable out.", columns=[name],
+        )  # fmt: skip
 
 
 def _check_enough(name: str, values: Array) -> None:
@@ -81,8 +104,8 @@ def _check_enough(name: str, values: Array) -> None:
     if len(seen) < MIN_VALUES:
         raise InputError(
             f"{shown(name)} has {counted(len(seen), 'usable value')}, and a fit needs at least {MIN_VALUES}. Leave it "
-            "out, or use a longer series.", "species",
+            "out, or use a longer series.", "species", columns=[name],
         )  # fmt: skip
     if seen.min() == seen.max():
         text = f"{shown(name)} is always {seen[0]:g}, so its effects cannot be seen. Leave it out."
-        raise InputError(text, "species")
+        raise InputError(text, "species", columns=[name])

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.reading.choices import Choices
+from bngm_core.reading.cells.numbers import fractional
+from bngm_core.reading.choices import FULL_SURVEYS, Choices
 from bngm_core.reading.names import VOCABULARY, has, words
 from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.records import Variable, pooled
@@ -58,7 +59,7 @@ def log_base(name: str) -> float | None:
 
 def logarithm_in(name: str, variable: Variable, total: bool = False) -> str | None:
     """The name, of the variable or of its column, that says "logarithm", if the values are small enough to agree."""
-    if (variable.values > HIGHEST_LOG).any() or not (total or (np.nan_to_num(variable.values) % 1).any()):
+    if (variable.values > HIGHEST_LOG).any() or not (total or fractional(variable.values).any()):
         return None
     # Alone, LN may be a species' code.
     names = ([name] if total or len(words(name)) > 1 else []) + [
@@ -82,7 +83,7 @@ def unlogged(name: str, variable: Variable, total: bool = False) -> Variable:
         return replace(variable, values=base**values, limits=base**variable.limits, notes=(*variable.notes, note))
     if logged and total:
         text = f"{shown(name)} is named like logarithms or threshold cycles, but the total must be a density. {remedy}"
-        raise InputError(text, "total")
+        raise InputError(text, "total", columns=[name])
     if logged or (has(column, "copies") and not ((values < USUAL_LOGS[0]) | (values > USUAL_LOGS[1])).any()):
         remedy = "Convert them to densities." if logged and log_base(logged) else remedy
         text = f"The values of {shown(column)} look like logarithms, which would give wrong links as they are. {remedy}"
@@ -92,9 +93,9 @@ def unlogged(name: str, variable: Variable, total: bool = False) -> Variable:
 
 
 def absence_notes(grid: SampleGrid, species: Mapping[str, Variable]) -> list[Note]:
-    """What became of a species that is not listed at a survey, and the question if the file suggests zeros."""
-    shape, absent = grid.records.shape, grid.choices.absent
-    leaves = [leaf for name, each in species.items() for leaf in each.leaves(name)]
+    """What became of a species that has no value at a survey. In a list, only the user can say what that means."""
+    shape, choices = grid.records.shape, grid.choices
+    leaves = list(pooled(species).leaves(""))
     # A sum is the same whether a haul without the species counts as zero or not. A mean is not.
     gaps, inner, by_haul = {}, 0, shape.listed and not grid.adds and grid.hauls.max() > 1
     for name, each in leaves:
@@ -111,24 +112,34 @@ def absence_notes(grid: SampleGrid, species: Mapping[str, Variable]) -> list[Not
     lack = "no row" if shape.listed else "no value"
     fields = {"gaps": sum(gaps.values())}
     where = f"{counted(sum(gaps.values()), 'case')}, of {listing(gaps, 5)}"
-    if absent == "zero":
-        text = f"A species with {lack} at a survey was counted as zero: {where}."
+    if choices.lacking_is_zero:
+        survey = "a full survey" if choices.absent == FULL_SURVEYS else "a survey"
+        text = f"A species with {lack} at {survey} was counted as zero: {where}."
         if by_haul:
             text += " Each mean is over the traps, plots or hauls that have a row for any species."
-        return [Note("changed", text, "absent_zero", fields)]
+        return [Note("changed", text, "absent_zero", fields), *_casual_notes(grid)]
     values = np.concatenate([each.values for _, each in leaves])
     values = values[np.isfinite(values)]
-    blanks = inner > (OFTEN_BLANK * len(values) if (values % 1).any() else 0)
-    like_catches = shape.listed or (blanks and not shape.blocks)
-    if absent is None and like_catches and not (values == 0).any():
+    blanks = inner > (OFTEN_BLANK * len(values) if fractional(values).any() else 0)
+    if choices.absent is None and (shape.listed or (blanks and not shape.blocks and not (values == 0).any())):
         text = (
-            f"The table holds not one zero, but species have {lack} at some surveys ({where}). These were read as "
-            "missing. If they mean that none were found, set absent to zero: otherwise every low is lost."
+            f"Species have {lack} at some surveys ({where}). These were read as missing. If they mean that none were "
+            "found, set absent to zero: otherwise the lows are lost."
         )
         return [Note("warning", text, "no_zeros", fields, (NONE_FOUND, NOT_COUNTED))]
-    if not shape.listed:
+    text = "A species with no row at a time is missing there, not zero."
+    return [Note("read", text, "absent_missing", fields)] if shape.listed else []
+
+
+def _casual_notes(grid: SampleGrid) -> list[Note]:
+    if grid.choices.absent != "zero" or grid.records.shape.kind != "long" or not grid.casual.any():
         return []
-    return [Note("read", "A species with no row at a time is missing there, not zero.", "absent_missing", fields)]
+    when = listing(map(grid.when, grid.row[grid.casual][:50].tolist()), 3, quote=False)
+    text = (
+        f"Far fewer species than usual are listed at {when}. If those are chance sightings, the others were no zeros."
+    )
+    answer = Answer("They are chance sightings", {"absent": FULL_SURVEYS})
+    return [Note("warning", text, "casual_sightings", {"samples": int(grid.casual.sum())}, (answer,))]
 
 
 def refuse_negative(grid: SampleGrid, name: str, variable: Variable) -> None:
@@ -141,17 +152,19 @@ def refuse_negative(grid: SampleGrid, name: str, variable: Variable) -> None:
     code = len(negative) == 1 and negative[0] in CODES
     if (wrong := seen[values < (0 if code else -0.05 * max(values.max(), 0))]).size:
         value = f"{variable.values[wrong[0]]:g}"
-        raise InputError(
-            f"In {variable.place(wrong[0])}, the density of {shown(name)} is {value}, which is negative. If it is a "
-            "code, add it to the codes for missing values; if the column is no density, choose it as a driver or a "
-            "trait.", "missing", [Answer(f"{value} means missing", {"missing": [*grid.choices.missing, value]})],
-        )  # fmt: skip
+        problem = (
+            f"the density of {shown(name)} is {value}, which is negative. If it is a code, add it to the codes for "
+            "missing values; if the column is no density, choose it as a driver or a trait."
+        )
+        answer = Answer(f"{value} means missing", {"missing": [*grid.choices.missing, value]})
+        raise variable.error(wrong[0], problem, "missing", [answer])
 
 
 def mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> None:
     absent = np.bincount(run, values > 0) == 0
     if absent.all():
-        raise InputError(f"{shown(name)} is never above zero. Leave it out, or choose it as a driver.", "species")
+        text = f"{shown(name)} is never above zero. Leave it out, or choose it as a driver."
+        raise InputError(text, "species", columns=[name])
     if absent.any():
         values[absent[run]] = 0.0
         where = listing(np.array(replicates)[absent])

@@ -34,15 +34,23 @@ def _counts_backward(name: str, labels: Array, choices: Choices) -> bool:
     )
 
 
-def make_clock(labels: Array, columns: Sequence[str], counted_in: str | None, choices: Choices) -> Clock:
+def _usual_days(dates: Array, run: Array) -> float:
+    """The median gap between the dates of one run."""
+    samples = pd.DataFrame({"run": run, "date": dates}).drop_duplicates().sort_values("date")
+    gaps = samples.groupby("run")["date"].diff().dropna() / pd.Timedelta(days=1)
+    return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def make_clock(labels: Array, run: Array, columns: Sequence[str], counted_in: str | None, choices: Choices) -> Clock:
     name = columns[0] if len(columns) == 1 else "Date" if columns else "Row"
     given = calendar_unit(choices.time_unit) or (choices.time_unit or "").strip()
     if labels.dtype.kind == "M":
-        dates = pd.DatetimeIndex(np.unique(labels))
-        days = np.median(np.diff(dates) / np.timedelta64(1, "D")) if len(dates) > 1 else 1
+        days = _usual_days(labels, np.zeros(len(labels)))
+        if days < 0.2:  # which may be the walk from one site to the next
+            days = _usual_days(labels, run)
         if days > 360:
             natural = "year"
-        elif days > 27 and dates.day.nunique() == 1:
+        elif days > 27 and pd.DatetimeIndex(labels).day.nunique() == 1:
             natural = "month"
         else:
             natural = "hour" if days < 0.2 else "day"

@@ -58,14 +58,13 @@ class Column:
         return self.years is not None and bool((numbers == self.years % 100).all())
 
     def error(self, record: int, problem: str, choice: str = "time") -> InputError:
-        return InputError(f"In {self.table.place(record, self.name)}, {shown(self.texts[record])} {problem}", choice)
+        return self.table.error(record, self.name, f"{shown(self.texts[record])} {problem}", choice)
 
     def as_dates(self, texts: pd.Series, meaning: str) -> Decoded:
         """Read as if the cells held these texts."""
         table, notes = self.table, list[Note]()
-        cells = table.cells.copy()
-        cells[self.name] = texts.reindex(range(len(cells)), fill_value="").to_numpy(object)
-        dates = from_dates(replace(table, cells=cells), self.name, notes)
+        cells = texts.reindex(range(table.size), fill_value="").to_numpy(object)
+        dates = from_dates(replace(table, columns=table.columns | {self.name: cells}), self.name, notes)
         return Decoded(dates[self.texts.index], meaning, notes=tuple(notes))
 
 
@@ -313,10 +312,10 @@ READERS = (*WITH_YEARS, _weeks, _split_years, _packed_dates, _durations, _clock_
 def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
     """A column's times, if they are in one of the codes. `year` names a column that holds their years."""
     # Most columns of time are plain, and a long one should not wait for every reader.
-    if all(PLAIN.fullmatch(label(cell)) for cell in table.cells[name].iloc[:3]) and not year:
+    if all(PLAIN.fullmatch(label(cell)) for cell in table.columns[name][:3]) and not year:
         return None
-    codes, distinct = pd.factorize(table.columns[name], use_na_sentinel=False)
-    filled = np.flatnonzero(~np.array([table.spelling.is_code(cell) for cell in distinct])[codes])
+    codes, distinct = table.codes(name)
+    filled = np.flatnonzero(table.filled(name))
     years = table.numbers(year).values[filled] if year else None
     if len(filled) < 2 or (years is not None and not (np.abs(years - 2000) < 1000).all()):
         return None

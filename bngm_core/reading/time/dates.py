@@ -117,7 +117,7 @@ def _remarks(dates: list[Date], cells: list[object], name: str, local: bool) -> 
 
 
 def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
-    codes, distinct = pd.factorize(table.columns[name], use_na_sentinel=False)
+    codes, distinct = table.codes(name)
     filled = [k for k, cell in enumerate(distinct) if not table.spelling.is_code(cell)]
     chosen = table.choices.date_order
     matters = any(isinstance(cell, str) and re.match(r"\d\d?[-/.] ?\d\d?[-/.]", cell) for cell in distinct)
@@ -125,16 +125,15 @@ def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
     read = {order: [_date(distinct[k], order) for k in filled] for order in orders}
     valid = [order for order in orders if None not in read[order]]
 
-    def place(position: int) -> str:
-        return f"In {table.place(int(np.argmax(codes == filled[position])), name)}, {shown(distinct[filled[position]])}"
+    def error(position: int, problem: str, answers: Iterable[Answer] = ()) -> InputError:
+        place = table.place(int(np.argmax(codes == filled[position])), name)
+        return InputError(f"In {place}, {shown(distinct[filled[position]])} {problem}", "date_order", answers, [name])
 
     if not valid:
         best = min(orders, key=lambda order: read[order].count(None))
         form = f" in the order {ORDERS[best]}" if matters else ""
-        raise InputError(
-            f"{place(read[best].index(None))} is not a date{form}. Write it as 2020-03-31, or give time as "
-            "plain numbers.",
-            "date_order",
+        raise error(
+            read[best].index(None), f"is not a date{form}. Write it as 2020-03-31, or give time as plain numbers."
         )
     # A sample belongs to the day, month and year of the place where it was taken.
     local = table.choices.period is not None
@@ -152,11 +151,8 @@ def from_dates(table: Table, name: str, notes: list[Note]) -> Array:
         rival = other == "mdy" or 2 * disorder(dates[other][codes]) < disorder(dates[order][codes])
         if rival and read[order] != read[other]:
             first = next(k for k, pair in enumerate(zip(read[order], read[other], strict=True)) if pair[0] != pair[1])
-            raise InputError(
-                f"{place(first)} could be {ORDERS[order]} or {ORDERS[other]}. Choose the date order.",
-                "date_order",
-                [Answer(ORDERS[each].capitalize(), {"date_order": each}) for each in (order, other)],
-            )
+            answers = [Answer(ORDERS[each].capitalize(), {"date_order": each}) for each in (order, other)]
+            raise error(first, f"could be {ORDERS[order]} or {ORDERS[other]}. Choose the date order.", answers)
     if matters:
         notes.append(Note("read", f"Dates were read as {ORDERS[order]}.", "date_order", {"order": order}))
     notes += said[order]

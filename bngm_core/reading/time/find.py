@@ -9,7 +9,7 @@ import pandas as pd
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.numbers import is_date, is_missing, is_word, label
-from bngm_core.reading.choices import ROW_NUMBER
+from bngm_core.reading.choices import ROW_NUMBER, in_doubt
 from bngm_core.reading.layout.table import ROW_NAMES, Table
 from bngm_core.reading.names import (
     WORDS,
@@ -27,8 +27,6 @@ from bngm_core.reading.names import (
 from bngm_core.reading.time.codes import decode
 from bngm_core.reading.time.dates import day_time, from_dates, month_numbers
 from bngm_core.runtime.errors import Answer, InputError, Note, listing, shown
-
-BY_ROW = Answer("The rows are evenly spaced samples", {"time": [ROW_NUMBER]})
 
 
 def is_hour(cell: object) -> bool:
@@ -61,6 +59,7 @@ def find_time(table: Table, notes: list[Note]) -> list[str]:
     calendar = calendar_columns(table)
     numeric = [name for name in table.others if name in table.numeric and table.distinct(name) > 1]
     named = list(filter(names_time, numeric))
+    dated = _changing_in_runs(table, dated, [name for name in named if not holds_hours(table, name)])
     if dated and has(dated[0], "paperwork") and (calendar or any(map(names_only_time, named))):
         dated = []
     days = dated[:1] or calendar
@@ -83,10 +82,26 @@ def find_time(table: Table, notes: list[Note]) -> list[str]:
     return _unrivalled(table, first, ([days] if days else []) + rivals, notes)
 
 
+def _run_columns(table: Table) -> list[str]:
+    """Those chosen as the replicate, or else those named like one."""
+    chosen = [name.casefold() for name in table.choices.replicate or ()]
+    runs = [name for name in table.others if name.casefold() in chosen or (not chosen and names_run(name))]
+    return [name for name in runs if table.distinct(name) <= table.size / 3]
+
+
+def _changing_in_runs(table: Table, dated: list[str], named: list[str]) -> list[str]:
+    """Without the dates that belong to a whole run, as that of its setting up does, if another time goes on in it."""
+    runs = _run_columns(table) if dated else []
+    levels = {name: table.levels(name, runs) for name in dated + named} if runs else {}
+    if not any(np.median(each) > 2 for each in levels.values()):
+        return dated
+    return [name for name in dated if levels[name].max() > 1]
+
+
 def _is_likely(table: Table, name: str) -> bool:
     """Do its values agree with a name of time? "Rain days", "Day gecko" and hours of effort go up and down."""
     amount = proposes(name, "effort") or "days" in words(name)
-    recurs = table.distinct(name) <= len(table.cells) / 2
+    recurs = table.distinct(name) <= table.size / 2
     years = unit_named(name) == "year" and not (np.abs(table.numbers(name).values - 1900) > 300).any()
     return table.is_ordered(name) or years or (names_only_time(name) and recurs and not amount)
 
@@ -104,37 +119,22 @@ def _with_hours(table: Table, days: list[str], named: list[str]) -> list[str]:
             if not exact and table.filled(name).all() and (len(days) == 1 or divides(table, name, day)):
                 return [*day, name]
         elif name in named and holds_hours(table, name) and divides(table, name, day, ever=bool(days)):
-            if not table.is_ordered(name) or not days or is_padded(table, name):
-                recurs = table.cells.groupby(name)[day[-1]].nunique().median() > 1
-                return [*day, name] if recurs or days else []
-            if _starts_again(table, name, day):
-                raise InputError(
-                    f"{shown(name)} could be the time of day, or the time within runs that began on different dates. "
-                    "Choose the time.", "time",
-                    [Answer("The time of day", {"time": [*day, name]}),
-                     Answer("Each date is a run", {"time": [name], "replicate": day})],
-                )  # fmt: skip
+            if not days:
+                return [*day, name] if divides(table, day[-1], [name]) else []
+            if not table.is_ordered(name) or is_padded(table, name):
+                return [*day, name]
     return []
-
-
-def _starts_again(table: Table, name: str, day: list[str]) -> bool:
-    """Within a run, do the column's numbers fall back as the day changes? Hours since the start would go on rising."""
-    runs = [table.columns[each] for each in map(table.find, table.choices.replicate or ()) if each]
-    rows = pd.DataFrame({"hour": table.numbers(name).values, "day": table.cells.groupby(day).ngroup().to_numpy()})
-    steps = rows.groupby(runs).diff() if runs else rows.diff()
-    return bool(((steps["hour"] < 0) & (steps["day"].abs() > 0)).any())
 
 
 def _coded(table: Table, named: list[str]) -> list[str]:
     """A column of times in a code, if no plain one does the job. `named` are the numeric ones named like time."""
-    cells = table.cells
     runs = [name.casefold() for name in table.choices.replicate or ()]
     years = [name for name in named if name.lower() in WORDS["year"]][:1]
     others = [name for name in table.others if name not in years and name.casefold() not in runs]
     if years and all(name in years or has(name, "date") for name in named):
         # A season or a date beside the year is part of the time only if it divides most years.
         for name in filter(names_period, others):
-            if divides(table, name, years) and (cells[name] != "").all() and decode(table, name, years[0]):
+            if divides(table, name, years) and (table.columns[name] != "").all() and decode(table, name, years[0]):
                 return [*years, name]
     texts = [name for name in others if name not in table.numeric and not named and table.distinct(name) > 3]
     return next(([name] for name in texts[:5] if decode(table, name)), [])
@@ -156,21 +156,15 @@ def _unnamed(table: Table, numeric: list[str], notes: list[Note]) -> list[str]:
             return [name]  # sequencers list their samples in any order
         if even or name in likely or max((steps > 0).mean(), (steps < 0).mean()) >= 0.9:
             text = f"No column is clearly the time, and {shown(name)} was taken for it. If it is not, choose the time."
-            answers = Answer("It is the time", {"time": [name]}), BY_ROW
-            notes.append(Note("warning", text, "time_in_doubt", {"column": name}, answers))
+            notes.append(in_doubt("time_in_doubt", text, {"column": name}, time=[name]))
             return [name]
-    if not table.joined and any(matches(name, "sample") and name not in table.numeric for name in table.names[:2]):
-        raise InputError(
-            "No column looks like time. Add a file with a row for each sample that gives its time, or choose it "
-            f"among {listing(table.others, 25)}, or '{ROW_NUMBER}' if the rows are evenly spaced and in order.",
-            "sample_file",
-        )
-    likely = [name for name in numeric if (table.joined or names_time(name)) and not matches(name, "sample")]
-    raise InputError(
+    text = (
         f"No column looks like time. Choose one among {listing(table.others, 25)}, or '{ROW_NUMBER}' if the rows are "
-        "evenly spaced samples in order.", "time",
-        [*(Answer(name, {"time": [name]}) for name in likely[:6]), *([] if table.joined else [BY_ROW])],
-    )  # fmt: skip
+        "evenly spaced samples in order."
+    )
+    if not table.joined and any(matches(name, "sample") and name not in table.numeric for name in table.names[:2]):
+        raise InputError(f"{text} Or add a file with a row for each sample that gives its time.", "sample_file")
+    raise InputError(text, "time")
 
 
 def _elapsed(table: Table, names: list[str]) -> Array:
@@ -180,7 +174,7 @@ def _elapsed(table: Table, names: list[str]) -> Array:
     with suppress(InputError):
         dates = from_parts(table, names) if len(names) > 1 else from_dates(table, names[0], [])
         return (dates - np.datetime64("2000")) / np.timedelta64(1, "D")
-    return np.full(len(table.cells), np.nan)
+    return np.full(table.size, np.nan)
 
 
 def _counts_steps(table: Table, name: str) -> bool:
@@ -190,10 +184,7 @@ def _counts_steps(table: Table, name: str) -> bool:
 
 def _disagree(table: Table, first: list[str], second: list[str]) -> bool:
     """Does the second tell the samples apart as well as the first does, but space them differently within runs?"""
-    chosen = [name.casefold() for name in table.choices.replicate or ()]
-    runs = [name for name in table.others if name.casefold() in chosen or (not chosen and names_run(name))]
-    runs = [name for name in runs if table.distinct(name) <= len(table.cells) / 3]
-    run = table.cells.groupby(runs).ngroup().to_numpy() if runs else 0
+    run = table.groups(_run_columns(table))
     times = pd.DataFrame({"run": run, "second": _elapsed(table, second), "first": _elapsed(table, first)})
     times = times.dropna().drop_duplicates().sort_values(list(times))
     if times["second"].nunique() < max(5, 0.8 * times["first"].nunique()):
@@ -220,11 +211,8 @@ def _unrivalled(table: Table, first: str, rivals: list[list[str]], notes: list[N
             text = f"{shown(first)} only numbers the samples, which {listing(rival)} shows to be unevenly spaced."
             notes.append(Note("read", text, "step_counter"))
             return rival
-        raise InputError(
-            f"Both {shown(first)} and {listing(rival)} could be the time, and they space the samples differently. "
-            "Choose the time.", "time",
-            [Answer(listing(names, quote=False), {"time": names}) for names in ([first], rival)],
-        )  # fmt: skip
+        text = f"Both {shown(first)} and {listing(rival)} could be the time, and they space the samples differently."
+        raise InputError(f"{text} Choose the time.", "time", columns=[first, *rival])
     return [first]
 
 
@@ -232,8 +220,7 @@ def _other_dates(table: Table, dated: list[str]) -> list[Note]:
     for name in dated[1:4]:
         if not has(name, "paperwork") and _disagree(table, dated[:1], [name]):
             text = f"Time was taken from {shown(dated[0])}, but {shown(name)} spaces the samples differently. Check it."
-            answers = tuple(Answer(f"Use {each}", {"time": [each]}) for each in (dated[0], name))
-            return [Note("warning", text, "rival_dates", {"columns": [dated[0], name]}, answers)]
+            return [in_doubt("rival_dates", text, {"columns": [dated[0], name]}, time=dated[:1])]
     return []
 
 
@@ -255,8 +242,8 @@ def _within(table: Table, name: str, low: float, high: float) -> bool:
 
 def divides(table: Table, name: str, whole: list[str], ever: bool = False) -> bool:
     """Does a column tell apart several samples within most years or days, or with `ever` within any?"""
-    parts = table.cells[name].groupby([table.columns[each] for each in whole]).nunique()
-    return bool((parts.max() if ever else parts.median()) > 1)
+    parts = table.levels(name, whole)
+    return bool((parts.max() if ever else np.median(parts)) > 1)
 
 
 def _is_day_of_year(table: Table, day: str, year: str) -> bool:
@@ -295,7 +282,7 @@ def from_parts(table: Table, names: list[str]) -> Array:
         raise InputError("Time takes one column, or year, month and day in that order. Choose at most three.", "time")
     days = {"day": 1, "week": 7}.get(unit_named(names[1]) or "", 0) if len(names) == 2 else 0
     months = 3 if "quarter" in words(names[1]) else 1
-    named = month_numbers(label(cell) for cell in table.cells[names[1]].unique() if is_word(cell))
+    named = month_numbers(label(cell) for cell in table.codes(names[1])[1] if is_word(cell))
     rows = list(zip(*(table.columns[name] for name in names), strict=True))
     dates: dict[tuple[object, ...], datetime.datetime | None] = dict.fromkeys(rows)
     for cells in dates:
@@ -313,6 +300,7 @@ def from_parts(table: Table, names: list[str]) -> Array:
                 "date. Write them as numbers, or choose the time columns in the order year, month, day.",
                 "time",
                 [Answer(f"Pool the samples by {period}", {"period": period}) for period in coarser],
+                names,
             ) from None
     codes = {cells: k for k, cells in enumerate(dates)}
     return np.array(list(dates.values()), "datetime64[us]")[[codes[cells] for cells in rows]]

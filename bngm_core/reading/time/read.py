@@ -30,7 +30,7 @@ class Times:
 
 def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
     if wanted and [name.lower() for name in wanted] == [ROW_NUMBER] and wanted[0] not in table.names:
-        return Times(np.arange(1.0, len(table.cells) + 1), (), [])
+        return Times(np.arange(1.0, table.size + 1), (), [])
     notes: list[Note] = []
     names = [match(name, table.names, "time") for name in wanted] if wanted else find_time(table, notes)
     period, hours = table.choices.period, None
@@ -76,8 +76,7 @@ def _hours(table: Table, name: str, notes: list[Note]) -> Array:
     known = {cell: day_time(cell) for cell in set(cells[table.filled(name)])}
     for record, cell in enumerate(cells):
         if known.get(cell, True) is None:
-            place = table.place(record, name)
-            raise InputError(f"In {place}, {shown(cell)} is no time of day. Write it as 16:30.", "time")
+            raise table.error(record, name, f"{shown(cell)} is no time of day. Write it as 16:30.", "time")
     since = {cell: time.since_midnight - time.ahead for cell, time in known.items() if time}
     return np.array([since.get(cell) for cell in cells], "timedelta64[us]")
 
@@ -128,13 +127,9 @@ def _packed_year_first(values: Array) -> Array | None:
 def _from_numbers(table: Table, name: str, notes: list[Note]) -> Array:
     numbers = table.numbers(name)
     if numbers.word is not None:
-        raise InputError(
-            f"In {table.place(numbers.word, name)}, {shown(table.columns[name][numbers.word])} is neither a number nor "
-            "a date. Correct it, or choose another time column.", "time",
-        )  # fmt: skip
-    if numbers.problem:
-        raise numbers.problem
-    values = numbers.values
+        problem = "is neither a number nor a date. Correct it, or choose another time column."
+        raise table.error(numbers.word, name, f"{shown(table.columns[name][numbers.word])} {problem}", "time")
+    values = table.sound_numbers(name)
     if (dates := _packed_year_first(values)) is not None:
         notes.append(Note("read", f"{shown(name)} was read as dates written in one number, year first.", "time_code"))
         return dates

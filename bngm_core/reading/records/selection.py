@@ -1,14 +1,14 @@
 """Which variables are species, and why the others are not."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from bngm_core.reading.choices import MAX_VARIABLES, OTHER
+from bngm_core.reading.choices import MAX_VARIABLES, OTHER, in_doubt
+from bngm_core.reading.layout.together import suggest_together
 from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.ranks import known_ranks
 from bngm_core.reading.records.records import DRIVER_LIKE, Doubt, Variable, pooled
-from bngm_core.reading.records.values import absence_notes, code_notes, unlogged
 from bngm_core.runtime.errors import Answer, InputError, Note, listing, match, shown
 
 MIN_VALUES = 5
@@ -20,12 +20,13 @@ class Roles:
     species: dict[str, Variable]
     traits: dict[str, Variable]
     drivers: dict[str, Variable]
-    notes: list[Note] = field(default_factory=list)
+    left_out: dict[str, Doubt]  # those that were not taken for species by default
+    notes: list[Note]
 
 
 def _scarcity(grid: SampleGrid, variable: Variable) -> Doubt | None:
-    if variable.problem:
-        return None  # selected, so that the problem is reported and not passed over
+    if variable.problem or len(grid.labels) < MIN_VALUES:
+        return None  # selected, so that the true cause is reported
     values = grid.abundance(variable)
     values, run = values[np.isfinite(values)], grid.run[np.isfinite(values)]
     if len(values) < MIN_VALUES:
@@ -43,14 +44,6 @@ def _scarcity(grid: SampleGrid, variable: Variable) -> Doubt | None:
 def is_scarce(grid: SampleGrid, variable: Variable) -> bool:
     values = grid.abundance(variable)
     return int((values > 0).sum()) < MIN_VALUES or bool(np.nanmin(values) == np.nanmax(values))
-
-
-def doubts(grid: SampleGrid) -> dict[str, Doubt | None]:
-    """Of the variables that have no other role."""
-    choices = grid.choices
-    taken = {name.casefold() for name in (*choices.drivers, *choices.traits, *choices.measures)}
-    variables = {name: each for name, each in grid.records.variables.items() if name.casefold() not in taken}
-    return {name: each.doubt or _scarcity(grid, each) for name, each in variables.items()}
 
 
 def assign_roles(grid: SampleGrid) -> Roles:
@@ -71,35 +64,25 @@ def assign_roles(grid: SampleGrid) -> Roles:
     traits = named("traits")
     drivers = named("drivers")
     taxa = {name: each for name, each in grid.taxa.items() if each.doubt != Doubt.FILTERED}
-    if choices.species is None:
-        found = doubts(grid) if not choices.top else {name: each.doubt for name, each in records.variables.items()}
-        aside = {*taxa} if choices.top else set()
-        found = {name: why for name, why in found.items() if name not in aside and not choices.names_variable(name)}
-        species = {name: records.variables[name] for name, why in found.items() if why is None}
-        notes += _unselected(found)
+    free = {name: each for name, each in records.variables.items() if not choices.names_variable(name)}
     if choices.top:
+        left_out = {name: each.doubt for name, each in free.items() if each.doubt and name not in taxa}
         candidates = taxa if pool_named or choices.species is None else species
         kept = species if pool_named else _most_abundant(grid, candidates, choices.top)
         species = _with_pool(grid, kept, {name: each for name, each in candidates.items() if name not in kept}, notes)
-    species = {name: unlogged(name, each) for name, each in species.items()}
-    notes += _queries(grid, list(species)) if choices.species is None else []
-    notes += absence_notes(grid, taxa if choices.species is None else species)
-    roles = Roles(species, traits, drivers, notes)
-    _check(grid, roles)
-    for variable in (species | traits | drivers).values():
-        if variable.problem:
-            raise variable.problem
-        notes += [note for note in variable.notes if note not in notes]
-    measures = {name: grid.measure(name, "effort" if choices.effort else "total") for name in choices.measures}
-    # Among thousands of taxa, some have 99 or 999 reads by chance.
-    notes += code_notes(({} if records.shape.sequenced else species) | traits | drivers | measures, choices.missing)
-    return roles
+    else:
+        left_out = {name: why for name, each in free.items() if (why := each.doubt or _scarcity(grid, each))}
+        if choices.species is None:
+            species = {name: each for name, each in free.items() if name not in left_out}
+    if choices.species is None:
+        notes += _unselected(left_out) + _queries(grid, list(species))
+    return Roles(species, traits, drivers, left_out, notes)
 
 
-def _unselected(found: dict[str, Doubt | None]) -> list[Note]:
+def _unselected(left_out: dict[str, Doubt]) -> list[Note]:
     notes = []
-    for why in dict.fromkeys(filter(None, found.values())):
-        left = [name for name in found if found[name] == why]
+    for why in dict.fromkeys(left_out.values()):
+        left = [name for name in left_out if left_out[name] == why]
         offer = " It can be chosen as a driver." if why in DRIVER_LIKE else ""
         text = f"Left unselected: {listing(left, 20)}, as the column {why.value}.{offer}"
         notes.append(Note("read", text, "unselected", {"reason": why.name.lower(), "names": left[:100]}))
@@ -107,35 +90,23 @@ def _unselected(found: dict[str, Doubt | None]) -> list[Note]:
 
 
 def _queries(grid: SampleGrid, species: list[str]) -> list[Note]:
-    """One question for all the variables whose role is in doubt. Each answer settles all of them."""
-    open_ = {
-        name: each.query
-        for name, each in grid.records.variables.items()
-        if each.query and not grid.choices.names_variable(name)
-        if name in species or (each.doubt and not is_scarce(grid, each))
-    }
-    if not open_:
-        return []
-    sentences = []
-    for why, used in dict.fromkeys((why, name in species) for name, why in open_.items()):
-        names = listing([name for name in open_ if (open_[name], name in species) == (why, used)])
-        done = "used as a species, though" if used else "left out, though it could be a species, as"
-        sentences.append(f"{names}: {done} the column {why.value}.")
-    sure = [name for name in species if name not in open_]
-    every = list(dict.fromkeys([*species, *open_]))
-    options = {"That is right": species, "All are species": every, "None is a species": sure}
-    for name in list(open_)[:3]:
-        title = f"Leave out {name}" if name in species else f"{name} is a species"
-        options[title] = [each for each in every if (each in species) != (each == name)]
-    # Of the titles for one choice, the last is the most specific.
-    titles = {tuple(chosen): title for title, chosen in options.items() if chosen} | {tuple(species): "That is right"}
-    answers = [Answer(title, {"species": list(chosen)}) for chosen, title in titles.items() if chosen]
-    if sure and not grid.records.shape.species:
-        drivers = {"species": sure, "drivers": [*grid.choices.drivers, *open_]}
-        answers.append(Answer(f"Use {listing(open_, 3, False)} as a driver", drivers))
-    code = "unnamed_code" if Doubt.UNNAMED in open_.values() else "role_in_doubt"
-    text = f"{' '.join(sentences)} Choose the species to settle it."
-    return [Note("warning", text, code, {"names": list(open_)[:100]}, tuple(answers))]
+    """One warning for all the variables that may or may not be species."""
+    records = grid.records
+    if records.shape.kind == "wide" and (together := suggest_together(records.table, species)):
+        return together
+    doubtful: dict[tuple[Doubt, bool], list[str]] = {}
+    for name, each in records.variables.items():
+        if each.query and not grid.choices.names_variable(name) and (name in species or not is_scarce(grid, each)):
+            doubtful.setdefault((each.query, name in species), []).append(name)
+    done = {True: "used as a species, though", False: "left out, though it could be a species, as"}
+    text = " ".join(
+        f"{listing(names)}: {done[used]} the column {why.value}." for (why, used), names in doubtful.items()
+    )
+    code = "unnamed_code" if any(why == Doubt.UNNAMED for why, _ in doubtful) else "role_in_doubt"
+    names = [name for names in doubtful.values() for name in names][:100]
+    return (
+        [in_doubt(code, f"{text} Choose the species to settle it.", {"names": names}, species=species)] if names else []
+    )
 
 
 def _most_abundant(grid: SampleGrid, taxa: dict[str, Variable], count: int) -> dict[str, Variable]:
@@ -154,16 +125,14 @@ def _with_pool(
     if not rest:
         return kept
     pool = pooled(rest)
-    if pool.problem:
-        raise pool.problem
-    scarce = is_scarce(grid, pool)
+    scarce = not pool.problem and is_scarce(grid, pool)
     fate = "are too scarce to be fitted even together, and were left out" if scarce else f"were added up as '{OTHER}'"
     text = f"{len(kept)} species were kept. The other {len(rest):,} {fate}: {listing(rest, 5)}."
     notes.append(Note("changed", text, "top", {"kept": len(kept), "pooled": len(rest)}))
     return kept if scarce else kept | {OTHER: pool}
 
 
-def _check(grid: SampleGrid, roles: Roles) -> None:
+def check_roles(grid: SampleGrid, roles: Roles) -> None:
     chosen = [*roles.species, *roles.traits, *roles.drivers]
     if len(chosen) > MAX_VARIABLES:
         answers = [Answer(f"Keep the {count} most abundant", {"top": count, "species": None}) for count in (10, 20, 50)]
@@ -179,7 +148,8 @@ def _check(grid: SampleGrid, roles: Roles) -> None:
     if twice := [name for name in roles.species if name.casefold() in measures]:
         raise InputError(f"{listing(twice)} is the effort or the total. Remove it from the species.", "species")
     if not roles.species and not roles.traits:
-        reasons = "".join(f" {note.text}" for note in roles.notes)
-        answers = [answer for note in roles.notes for answer in note.answers]
-        text = f"No species is selected.{reasons} Choose at least one column of densities."
-        raise InputError(text, "species", answers)
+        reasons = "".join(f" {note.text}" for note in roles.notes if not note.answers)
+        raise InputError(f"No species is selected.{reasons} Choose at least one column of densities.", "species")
+    for variable in (roles.species | roles.traits | roles.drivers).values():
+        if variable.problem:
+            raise variable.problem
