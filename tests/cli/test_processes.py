@@ -63,13 +63,13 @@ def wait_for_a_group(process, folder):
 
 
 def test_a_worker_that_dies_costs_only_its_own_group(tmp_path):
-    write_sites(tmp_path, 16)
+    write_sites(tmp_path, 40)
     with started(tmp_path, *BY_SITE) as process:
         wait_for_a_group(process, tmp_path)
         children = psutil.Process(process.pid).children()
         next(each for each in children if "popen_loky" in " ".join(each.cmdline())).kill()
         output = process.communicate(timeout=PATIENCE)[0]
-    assert process.returncode == 3 and "Fitted 15 of 16" in output and "Traceback" not in output, output
+    assert process.returncode == 3 and "Fitted 39 of 40" in output and "Traceback" not in output, output
     assert "its process was ended" in pd.read_csv(tmp_path / "out" / "failures.csv")["error"].item()
 
 

@@ -9,8 +9,7 @@ from bngm_core.analysis.quality import quality
 from bngm_core.data.fit import Fit
 from bngm_core.export.sections.cultures import contrast
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table, in_replicate
-from bngm_core.plots.charts.confounders import confounders_figure
-from bngm_core.plots.charts.fits import residual_figure
+from bngm_core.plots.charts.fits import confounders_figure, residual_figure
 from bngm_core.plots.charts.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.charts.link import link_figure
 from bngm_core.text.advice import about_link

@@ -8,8 +8,17 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.clusters import ordination
 from bngm_core.data.series import Series
-from bngm_core.plots.charts.style import MOST_POINTS, add_trajectory, cell, colour, label_time, panels, text, thinned
-from bngm_core.plots.charts.treatments import shade_events
+from bngm_core.plots.charts.style import (
+    MOST_POINTS,
+    add_trajectory,
+    cell,
+    colour,
+    label_time,
+    panels,
+    shade_events,
+    text,
+    thinned,
+)
 from bngm_core.plots.palette import NEUTRAL, PALETTE
 
 MOST_RUNS = 60

@@ -21,10 +21,10 @@ from bngm_core.plots.charts.style import (
     of_run,
     panels,
     rate_title,
+    shaded,
     text,
     thinned,
 )
-from bngm_core.plots.charts.treatments import shaded
 from bngm_core.plots.palette import (
     CONTOUR,
     CONTOUR_LABEL,

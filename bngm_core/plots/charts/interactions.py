@@ -15,8 +15,18 @@ from bngm_core.analysis.quality import growth_rates, trajectory
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.plots.charts.style import add_band, add_dots, cell, colour, framed, label_time, of_run, panels, text
-from bngm_core.plots.charts.treatments import shaded
+from bngm_core.plots.charts.style import (
+    add_band,
+    add_dots,
+    cell,
+    colour,
+    framed,
+    label_time,
+    of_run,
+    panels,
+    shaded,
+    text,
+)
 from bngm_core.plots.palette import CELL_TEXT, DIVERGING, SEQUENTIAL
 from bngm_core.plots.paper.links import LETTERS, Evidence, judged_effects
 from bngm_core.plots.runs import run_of

@@ -9,8 +9,7 @@ from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.plots.charts.dynamics import add_rug
 from bngm_core.plots.charts.interactions import fitted_values, scaled, while_present, with_verdict
-from bngm_core.plots.charts.style import add_band, cell, of_run, panels, rate_title, text
-from bngm_core.plots.charts.treatments import shaded
+from bngm_core.plots.charts.style import add_band, cell, of_run, panels, rate_title, shaded, text
 from bngm_core.plots.palette import NEUTRAL, POSITIVE
 
 
