@@ -71,3 +71,19 @@ def cycling(growing_in):
     evidence = {"supported": np.array([[True, True], [True, False]])}
     own = np.where(np.arange(50) < growing_in, 0.002, -0.5)
     return linear_result(series, [[[1 - each, each, -1], [-1, 1, 0]] for each in own], evidence=evidence)
+
+
+def graded():
+    """`community(3)` with every verdict. The experiment's sign is against the model's, and sp2 on sp1 is ambiguous."""
+    result = community(3)
+    evidence = np.array([["supported", "experiment", "small"], ["supported", "supported", "ambiguous"], ["open"] * 3])
+    ambiguous = evidence == "ambiguous"
+    columns = {
+        "evidence": evidence,
+        "supported": np.isin(evidence, ["supported", "experiment"]),
+        "direction": np.array([[-1, 1, 1], [1, -1, -1], [1, 1, -1]]),
+        "rival": np.where(ambiguous, "partners", ""),
+        "effect_without_rival": np.where(ambiguous, -0.8, np.nan),
+    }
+    causes = pd.DataFrame({"cause": ["season", "partners"], "target": "sp1", "probability": 0.5, "share": 0.1})
+    return changed(result, evidence={**result.fit.evidence, **columns}, tables={**result.fit.tables, "causes": causes})

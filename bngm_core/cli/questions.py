@@ -136,6 +136,6 @@ def _tell(fit: Fit, arguments: argparse.Namespace, answers: Answers) -> None:
                 parts = [Said([str(error)]), Table(section.name, pd.DataFrame({"note": [str(error)]}))]
             for part in parts:
                 if isinstance(part, Said):
-                    answers.lines += [f"Warning: {line}" if part.warning else line for line in part.lines]
+                    answers.lines += [f"Warning: {line}" if part.warning else line for line in part.marked()]
                 elif isinstance(part, Table):
                     answers.tables[part.name] = part.frame

@@ -116,7 +116,7 @@ def _chapters(fit: Fit, view: View) -> Iterator[str]:
 
     def html(part: Part) -> str:
         if isinstance(part, Said):
-            return _list(part.lines, "warning" if part.warning else "")
+            return _list(part.marked(), "warning" if part.warning else "")
         if isinstance(part, Table):
             return _table(part.frame if part.shown is None else part.shown, fit.series)
         if isinstance(part, Drawn):

@@ -56,11 +56,10 @@ def ranked(links: pd.DataFrame) -> pd.DataFrame:
     return estimated.iloc[np.lexsort((-size, grade))]
 
 
-@once_per_fit
 def judged_links(fit: Fit) -> pd.DataFrame:
     """The ranked links with `effect` and `verdict` in words, those between two variables before self-effects.
 
-    A check's verdict on a supported link replaces the fit's.
+    A check's verdict replaces the fit's.
     """
     links = ranked(interactions(fit))
     verdict = links["evidence"].map(VERDICTS)
@@ -209,8 +208,8 @@ def _link(fit: Fit, link: Any) -> str:
     if link.evidence == "ambiguous":
         return (
             f"The effect of {link.source} on {rate} is ambiguous. Either {link.source} {verb} it (standardised effect "
-            f"{link.effect_without_rival:+.2f}), or {confounder_name(link.rival)} explains the data as well, and then "
-            f"leaves a {size}. {what_would_decide(link.rival, link.source)}"
+            f"{link.effect_without_rival:+.2f}), or {confounder_name(link.rival)} explains the data as well (then "
+            f"{size}). {what_would_decide(link.rival, link.source)}"
         )
     if link.evidence == "experiment":
         agrees = {link.direction: "agrees", 0: "cannot tell the sign by itself"}.get(side, DISAGREES)

@@ -20,6 +20,7 @@ from pages.parts.results import own_result, run_button
 from pages.parts.session import current
 from pages.parts.widgets import chart, controlled, editor, plain, table, viewed
 
+ONE_LINE = 80  # characters
 HEADINGS = dict(zip(KEYS, ["Start", "At least", "At most", "Prior sd", "Or fixed at"], strict=True))
 RESPONSES = (
     "Linear: twice the prey, twice the meals. Type II: the predator gets full. Type III: it also ignores rare prey."
@@ -66,6 +67,12 @@ def _choose_model(name: str) -> None:
         st.button("Remove", on_click=remove, help="Undo, in the sidebar, restores it.")
 
 
+def _box(label: str, key: str, text: str, write: Callable[[str], None]) -> None:
+    controlled(
+        st.text_input if len(text) < ONE_LINE else partial(st.text_area, height="content"), label, key, text, write
+    )
+
+
 def _edit(series: Series, text: str, write: Callable[[str, str, Any], None]) -> None:
     """A box for each equation, and a row for each parameter that they name."""
     growth, terms, parameters = sections(text)
@@ -76,9 +83,9 @@ def _edit(series: Series, text: str, write: Callable[[str, str, Any], None]) -> 
     named = [name.casefold() for name in growth]
     for name in [*growth, *(each for each in series.targets if each.casefold() not in named)]:
         label = plain(f"Rate of change of {name}" if name in series.traits else f"Per-capita growth of {name}")
-        controlled(st.text_input, label, f"growth {name}", str(growth.get(name, "")), partial(write, "growth", name))
+        _box(label, f"growth {name}", str(growth.get(name, "")), partial(write, "growth", name))
     for name, term in terms.items():
-        controlled(st.text_input, plain(f"where {name} is"), f"term {name}", str(term), partial(write, "terms", name))
+        _box(plain(f"where {name} is"), f"term {name}", str(term), partial(write, "terms", name))
     used = [name for each in (*growth.values(), *terms.values()) for name in names_in(str(each))]
     rows = {name: each if isinstance(each, dict) else {"start": each} for name, each in parameters.items()}
     rows |= {name: {} for name in used if name not in (*rows, *terms, *series.variables)}

@@ -10,7 +10,7 @@ from bngm_core.data.series import Series
 from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.runtime.errors import listing
 from bngm_core.runtime.work import Progress
-from bngm_core.text.cautions import headline, open_questions, unconverged, warnings_on
+from bngm_core.text.cautions import headline, open_questions, warnings_on
 from bngm_core.text.labels import method_name, method_title
 from pages.parts.resuming import offer_kept
 from pages.parts.session import current
@@ -78,8 +78,8 @@ def introduced(method: str) -> Result:
             run_button("Run again", analysis.analyse, method)
     if warnings := warnings_on(result.fit):
         title = plain(headline(warnings))
-        grave = bool(open_questions(warnings) or unconverged(warnings))
-        with st.container(key="warnings"), st.expander(title, grave, icon=":material/warning:"):
+        unanswered = bool(open_questions(warnings))
+        with st.container(key="warnings"), st.expander(title, unanswered, icon=":material/warning:"):
             bullets(note.text for note in warnings)
     return result
 

@@ -13,7 +13,7 @@ from bngm_core.export.sections import SECTIONS
 from bngm_core.export.sections.parts import Chart, Drawn, Part, Picker, Said, Table
 from pages.parts import figures
 from pages.parts.session import current
-from pages.parts.widgets import bullets, chart, csv_button, pick_some, plain, table, viewed
+from pages.parts.widgets import badge, bullets, chart, csv_button, pick_some, plain, table, viewed
 
 DRAWN = {
     "network": figures.show_network,
@@ -50,7 +50,7 @@ def show_parts(parts: Iterable[Part], series: Series, *results: Result, row: lis
             for line in part.lines:
                 st.warning(plain(line), icon=":material/warning:")
         elif isinstance(part, Said):
-            bullets(part.lines)
+            bullets(part.marked(badge, plain), escape=str)
         elif isinstance(part, Table):
             if len(shown := part.frame if part.shown is None else part.shown):
                 table(shown, series)

@@ -189,8 +189,8 @@ def csv_button(name: str, make: Callable[[], pd.DataFrame], *results: Result) ->
     download(f"{name}.csv", lambda: csv_bytes(make()), f"{name}.csv", *results)
 
 
-def bullets(lines: Iterable[str]) -> None:
-    if texts := [plain(line) for line in lines]:
+def bullets(lines: Iterable[str], escape: Callable[[str], str] = plain) -> None:
+    if texts := [escape(line) for line in lines]:
         st.markdown("\n".join(f"- {text}" for text in texts) if texts[1:] else texts[0])
 
 

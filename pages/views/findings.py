@@ -28,7 +28,7 @@ def allow(confounders: tuple[str, ...] | str) -> None:
 def list_links() -> None:
     """A click on a link chooses it for the plots below."""
     count = min(max((links["effect"] != "").sum(), LEAST_LISTED), MOST_LISTED, len(links))
-    with st.container(key="verdicts", gap=None, height="content" if count <= MOST_UNSCROLLED else 340):
+    with st.container(key="verdicts", gap=None, height="content" if count <= MOST_UNSCROLLED else 400):
         for k, link in enumerate(links[:count].itertuples()):
             target = "itself" if link.source == link.target else link.target
             label = f"{badge(link.verdict)} {plain(link.source)} **{link.effect or 'on'}** {plain(target)}"
@@ -36,6 +36,8 @@ def list_links() -> None:
             st.button(
                 label, key=f"link {k}", type="tertiary", on_click=analysis.view.__setitem__, args=chosen, wrap=True
             )
+    if (told := (links["effect"] != "").sum()) > count:
+        st.caption(f"These are the first {count} of {told}.")
 
 
 analysis, result = current(), require_result()

@@ -6,6 +6,7 @@ from bngm_core import InputError, fit, read_series
 from bngm_core.cli.questions import add_questions, answer, is_asking
 from bngm_core.runtime.work import Progress
 from tests.analysis.checks.test_refits import ricker
+from tests.made_up import graded
 
 
 def flags(line):
@@ -31,3 +32,7 @@ def test_flags_give_the_tables_of_the_python_calls_and_words_for_each():
     for words in ("Chance alone gives", "(60 samples), expect", "net effects", "growth of y =", "naive forecasts"):
         assert words in " ".join(answers.lines)
     assert any(line.startswith("[holds] More x raises") for line in answer(result, flags("--check"), Progress()).lines)
+
+
+def test_an_ambiguous_link_comes_with_the_flag_that_assumes_nothing_unrecorded():
+    assert answer(graded(), flags(""), Progress()).lines[0].endswith("fit again with --allow=season.")

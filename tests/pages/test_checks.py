@@ -17,11 +17,13 @@ def fitted(table):
 
 
 def test_the_check_page_ends_in_verdicts_and_a_next_step_and_is_saved():
-    app = click(go(fitted(ricker(24, 1.5, 1, HOSTILE)), "check"), "Check the links")
+    app = click(go(go(fitted(ricker(24, 1.5, 1, HOSTILE)), "findings"), "check"), "Check the links")
     said = messages(app)
-    assert f"[holds] More {HOSTILE[0]} raises the growth of {HOSTILE[1]}." in said and "rule out" in said
+    assert f":green-badge[holds] More {HOSTILE[0]} raises the growth of {HOSTILE[1]}." in said and "rule out" in said
     click(change(change(go(app, "check", **{"evidence tab": "Power"}), "plan", "sites"), "planned", 24), "Simulate it")
     result = space(app).results["smap"]
+    assert go(app, "findings").get_by_key("link 0").label.startswith(":green-badge[holds]")
+    go(app, "check")
     assert len(result.details("power").query("plan == 'sites' and samples == 24")) == 2
     opened = go(upload(start(), "a.bngm", saved(space(app))), "check")
     pd.testing.assert_frame_equal(opened.dataframe[0].value, app.dataframe[0].value)

@@ -14,6 +14,7 @@ from bngm_core import food_web_signs, load, read_series
 from bngm_core.analysis.checks.power import outlook
 from bngm_core.analysis.checks.studies import simulated_studies, visits
 from bngm_core.analysis.checks.suite import keep
+from bngm_core.analysis.cultures.prediction import predict
 from bngm_core.analysis.equilibria import credible_equilibria
 from bngm_core.analysis.forecaster import Forecaster
 from bngm_core.analysis.quality import changes_explained
@@ -34,6 +35,7 @@ from bngm_core.runtime.work import Progress
 from bngm_core.text import checks
 from bngm_core.text.advice import about_link
 from bngm_core.text.columns import TABLES, column_dictionary
+from bngm_core.text.cultures import prediction_cautions
 from bngm_core.text.dynamics import (
     UNDETERMINED,
     equilibrium_findings,
@@ -294,3 +296,37 @@ def test_who_eats_whom_gives_the_signs_that_trophic_levels_gave():
     assert signs_from_meals(list(levels), meals[1:])["flea"]["alga"] == "0"
     with pytest.raises(InputError, match="eat each other"):
         trophic_levels([*meals, ["alga", "fish"]])
+
+
+def test_a_scenario_is_never_told_as_certain():
+    def told(result):
+        return " ".join(
+            scenario_findings(Forecaster(result.fit, None, 1, "constant", False), {"multiply": {"sp0": 0.5}}, 0)
+        )
+
+    members = [[[0, 0, 0], [1, each, -1]] for each in (-0.3, -0.301)]
+    narrow = linear_result(community(2).series, members, evidence=BOTH_WAYS)
+    lower, upper = re.search(r"sp1 is .*? interval (\S+) to (\S+)\)", told(narrow)).groups()
+    assert float(lower) < float(upper)
+    assert "90% interval" not in told(untested := changed(narrow, method="bngm")) and "no sound interval" in told(
+        untested
+    )
+
+
+def test_a_prediction_warns_of_a_factor_below_one_and_of_going_far_beyond_the_record(cultures):
+    def told(times, dilutions):
+        table = predict(cultures.fit, {"a": 1.0}, times, dilutions)
+        return " ".join(prediction_cautions(cultures.fit, table, dilutions))
+
+    assert not told([0, 19], {})
+    assert "multiplies every species by 10" in told([0, 5.01], {5: 0.1}) and "far above" in told([0, 5.01], {5: 0.1})
+    assert "10 times as long as any" in told([0, 190], {})
+
+
+def test_a_tipping_points_probability_and_interval_are_of_the_same_draws():
+    """The hunter is lost at an effort near 1, but a third of the draws have no equilibrium to start from."""
+    members = [[[2, -1, -1], [-1 - each, 1, 0]] for each in (0, 0.1, 1.2)] * 10
+    result = linear_result(cycling(0).series, members, evidence={"supported": np.array([[True, True], [True, False]])})
+    tip = result.tipping_points("hunter", np.linspace(0, 2, 21)).iloc[0]
+    assert tip["member_share"] == pytest.approx(2 / 3) and tip["lower"] == -np.inf
+    assert "interval beyond these values to 0.9" in tipping_findings(result.details("tipping_points"))[0]

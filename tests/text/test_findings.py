@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from bngm_core import load, read_series
+from bngm_core.analysis.checks.suite import keep
 from bngm_core.analysis.clusters import alike_groups, linked_order
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
@@ -13,10 +14,12 @@ from bngm_core.export.tables import graphml_bytes
 from bngm_core.plots.charts.interactions import heat_map
 from bngm_core.runtime.errors import Note
 from bngm_core.text.advice import about_link
+from bngm_core.text.cautions import warnings_on
+from bngm_core.text.checks import reasons
 from bngm_core.text.dynamics import equilibrium_findings
 from bngm_core.text.labels import headings
 from tests.export.test_archive import SAVED
-from tests.made_up import changed, community, cycling, humped
+from tests.made_up import changed, community, cycling, graded, humped
 
 
 def test_every_supported_link_is_named_or_counted():
@@ -142,3 +145,33 @@ def test_graphml_booleans_are_lower_case_and_names_are_not():
     assert set(re.findall(rb'"(?:supported|imposed)">(\w+)<', content)) == {b"true", b"false"}
     link = nx.parse_graphml(content.decode()).edges["sp0", "sp1"]
     assert link["supported"] is True and link["confounded_with"] == "True"
+
+
+def test_each_verdict_has_its_own_words():
+    result = graded()
+    said = " ".join(result.summary())
+    assert said.startswith("2 of 6 possible links are supported, 1 by experiment. 1 is ambiguous.")
+    for words in (
+        "sp1 raises sp0, as replicated cultures with and without it show. The model of growth has the other sign",
+        "Either sp2 lowers it (standardised effect -0.80), or an unrecorded enemy, food or life stage explains",
+        "What would decide is a count of the suspected enemy",
+        "For 1 link, any large effect is ruled out. For 2 links there is too little evidence",
+    ):
+        assert words in said
+    assert about_link(result.fit, "sp0", "sp2")[0].startswith("Any large effect of sp2 on the growth of sp0 is ruled")
+    keep(result.fit, unchecked=pd.DataFrame(columns=["check", "reason"]))
+    verdicts = reasons(result.fit).set_index(["source", "target"])["verdict"]
+    assert [verdicts["sp1", "sp0"], verdicts["sp2", "sp1"], verdicts["sp2", "sp0"]] == [
+        "shown by experiment", "ambiguous", "small or absent"
+    ]  # fmt: skip
+
+
+def test_a_fit_that_did_not_converge_says_so_first():
+    notes = (Note("warning", "Odd values.", "outliers"), Note("warning", "It did not converge.", "unconverged"))
+    for size in (1, 2):
+        result = changed(community(size), notes=notes)
+        assert result.summary()[0].startswith("The fit did not converge") and warnings_on(result.fit)[0] == notes[1]
+
+
+def test_a_species_own_lead_in_its_contributions_is_not_told():
+    assert "leading contribution" not in " ".join(community(2).summary())

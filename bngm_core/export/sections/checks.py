@@ -29,7 +29,7 @@ def verdicts(fit: Fit, _: Picker) -> Iterator[Part]:
     table = words.reasons(fit)
     told = table[~table["verdict"].isin([Verdict.UNKNOWN, Verdict.SMALL, Verdict.ASSUMED])]
     yield from (Said(words.check_findings(fit)), Said(words.unchecked(fit), warning=True))
-    yield Said([f"[{row.verdict}] {row.reason}" for row in told.itertuples()])
+    yield Said(list(told["reason"]), verdicts=list(told["verdict"]))
     yield Said(words.ruled_out(fit))
     yield Table("verdicts", table, table[[*PAIR, "verdict", "p", "granger_agrees", "ccm_agrees"]])
 

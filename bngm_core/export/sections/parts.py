@@ -18,6 +18,12 @@ class Said:
 
     lines: Sequence[str]
     warning: bool = False
+    verdicts: Sequence[str] = ()  # if given, one for each line
+
+    def marked(self, mark: Callable[[str], str] = "[{}]".format, escape: Callable[[str], str] = str) -> list[str]:
+        """The lines, each after its verdict."""
+        marks = [f"{mark(each)} " for each in self.verdicts] or [""] * len(self.lines)
+        return [own + escape(line) for own, line in zip(marks, self.lines, strict=True)]
 
 
 @dataclass(frozen=True)
