@@ -9,9 +9,11 @@ import pytest
 from playwright.sync_api import expect
 
 from bngm_core import load
+from bngm_core.export.renaming import renamed
+from bngm_core.export.report import report_html
 from tests.export.test_archive import SAVED
 from tests.known import HUDSON_BAY, real
-from tests.made_up import changed, community, cycling, humped, noise
+from tests.made_up import changed, community, cycling, graded, humped, noise
 
 
 @pytest.fixture
@@ -159,3 +161,35 @@ def test_a_sample_leaves_a_written_model_alone(visitor):
     visitor.go("Your model", "Your own equations")
     visitor.tap("The model as a file")
     assert visitor.download("model.toml") == written
+
+
+def test_long_names_are_whole_on_a_laptop_and_plots_stay_apart_on_a_phone(reader):
+    result = graded()
+    names = {f"sp{k}": f"Pseudolabrus sieboldi of the northern reef {k}" for k in range(3)}
+    visitor = reader(changed(result, series=renamed(result.series, names)), "Findings")
+    visitor.page.set_viewport_size({"width": 1280, "height": 800})
+    link = visitor.page.locator(".st-key-verdicts button:visible").filter(has_text="ambiguous")
+    expect(link).to_be_in_viewport(ratio=1)
+    assert link.evaluate("e => [e, ...e.querySelectorAll('div, p')].every(n => n.scrollWidth <= n.clientWidth + 1)")
+    visitor.page.set_viewport_size({"width": 390, "height": 800})
+    visitor.page.wait_for_function("document.querySelector('.js-plotly-plot').clientWidth < 700")
+    assert visitor.page.locator(".js-plotly-plot").first.bounding_box()["width"] >= 600
+    assert visitor.page.get_by_test_id("stMain").evaluate("e => e.scrollWidth <= e.clientWidth")
+
+
+def test_the_reports_tables_fit_a_printed_page(browser):
+    page = browser.new_page(viewport={"width": 690, "height": 900})  # A4, within its margins
+    page.emulate_media(media="print")
+    page.set_content(report_html(graded().fit))
+    assert max(page.locator("table").evaluate_all("all => all.map(e => e.getBoundingClientRect().right)")) <= 690
+    page.close()
+
+
+def test_an_error_is_on_screen_wherever_the_upload_box_was(visitor, tmp_path):
+    visitor.page.set_viewport_size({"width": 1280, "height": 500})
+    for name, words in (("bad.bngm", "is damaged"), ("bad.csv", "row 3, column B")):
+        visitor.click("Hare and lynx")
+        (tmp_path / name).write_text(HUDSON_BAY.read_text().replace("47.2", "many"))
+        visitor.page.get_by_text("Or try a sample").scroll_into_view_if_needed()
+        visitor.upload(tmp_path / name)
+        expect(visitor.page.get_by_text(words).first).to_be_in_viewport()
