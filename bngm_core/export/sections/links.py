@@ -51,7 +51,6 @@ def one_link(fit: Fit, pick: Picker) -> Iterator[Part]:
     pairs = {link_title(link.source, link.target): (link.target, link.source) for link in offered}
     count = min((told & (links["source"] != links["target"])).sum(), MOST_DRAWN)
     for target, source in pick.each("link", "Link", pairs, max(count, 1)):
-        yield Said([" ".join(about_link(fit, target, source))])
         yield from contrast(fit, pick, target, source)
         replicate = pick.replicate("replicate of the link", fit.series, (target, source))
         caption = (
@@ -60,6 +59,7 @@ def one_link(fit: Fit, pick: Picker) -> Iterator[Part]:
             "slope of that curve. The verdict is on the whole record, so a band may reach zero at some times."
         )
         yield Chart("link", partial(link_figure, fit, target, source, replicate), caption)
+        yield Said([" ".join(about_link(fit, target, source))])
     yield CONTRIBUTIONS
 
 
