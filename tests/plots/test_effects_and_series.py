@@ -51,6 +51,7 @@ def test_an_ambiguous_link_is_ranked_after_the_supported_with_both_of_its_readin
     rows, value = shafts(drawing), scale_of(drawing, "0", "0.4")
     assert list(rows)[:4] == ["Flea → Fish", "Snail → Alga", "Alga → Flea", "Flea → Alga"]
     assert (rows["Snail → Alga"].ink, rows["Flea → Alga"].ink) == (Ink.NEGATIVE, Ink.GREY)
+    assert [name for name, line in rows.items() if line.dashes] == ["Flea → Alga"]
     mark = min((label.place for label in labels(drawing) if label.text == "?"), key=np.imag)
     assert (value(mark.real), mark.imag) == pytest.approx((-0.6, rows["Flea → Alga"].points[0].imag), rel=0.02)
     assert value(rows["Flea → Alga"].points.real) == pytest.approx([-0.04, 0.06], abs=0.005)

@@ -19,7 +19,7 @@ from bngm_core.plots.paper.drawing import (
     shape,
 )
 from bngm_core.plots.paper.lettering import Name, Names, name_of
-from bngm_core.plots.paper.links import INKS, LETTERS, Effect, Evidence, Link, links_of
+from bngm_core.plots.paper.links import INKS, Effect, Evidence, Link, links_of
 from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, badge, legend, number_text
 from bngm_core.runtime.errors import counted
 
@@ -121,7 +121,7 @@ def _limits(links: Sequence[Link]) -> tuple[float, float]:
 def _estimate(link: Link, start: complex, middle: complex, end: complex, hover: str = "") -> list[Artist]:
     firm = link.evidence in (Evidence.EXPERIMENT, Evidence.SUPPORTED)
     ink = INKS[link.effect] if firm or link.evidence is Evidence.UNTESTED else Ink.GREY
-    dashes = (3.0, 1.5) if link.evidence is Evidence.UNTESTED else ()
+    dashes = (3.0, 1.5) if link.evidence in (Evidence.UNTESTED, Evidence.AMBIGUOUS) else ()
     interval = line([start, end], ink, 1.3 if firm else 0.8, dashes, hover)
     if link.evidence is Evidence.EXPERIMENT:
         return [interval, *badge("E", middle, ink, hover)]
@@ -135,11 +135,12 @@ def _keys(links: Sequence[Link]) -> list[Key]:
     for effect in (each for each in Effect if any(link.effect is each and link.evidence.has_sign for link in links)):
         keys.append(Key(effect.value, _estimate(Link("", "", effect), 0, SAMPLE / 2, SAMPLE)))
     for evidence in sorted({link.evidence for link in links} - {Evidence.SUPPORTED}, key=lambda each: each.rank):
-        if evidence in LETTERS:
-            sample = badge(LETTERS[evidence], SAMPLE - 4, Ink.GREY)
+        grey = _estimate(Link("", "", Effect.SEASONAL, evidence), 0, SAMPLE / 2, SAMPLE)
+        if evidence is Evidence.AMBIGUOUS:
+            keys.append(Key("ambiguous: if nothing unrecorded acts", badge("?", SAMPLE / 2, Ink.GREY)))
+            keys.append(Key("ambiguous: if something does", grey))
         else:
-            sample = _estimate(Link("", "", Effect.SEASONAL, evidence), 0, SAMPLE / 2, SAMPLE)  # which is grey
-        keys.append(Key(evidence.value, sample))
+            keys.append(Key(evidence.value, grey))
     return keys
 
 

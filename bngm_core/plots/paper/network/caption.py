@@ -45,6 +45,8 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
         sentences.append("A loop is an effect on a population's own growth.")
     if not view.loops:
         sentences.append("Self-effects are not shown.")
+    if Evidence.AMBIGUOUS in evidence:
+        sentences.append("Dashed links are ambiguous.")
     if Evidence.OPEN in evidence:
         sentences.append("Dotted links have too little evidence.")
     if kinds := [text for role, text in shapes.items() if role in web.roles.values()]:
