@@ -20,8 +20,10 @@ if analysis.dataset is None:
     welcome()
     st.stop()
 series = analysis.dataset.series()
-with st.container():
+above, read, below = st.container(), st.container(), st.container()
+with read:
     show_read(analysis.dataset)
+with above if isinstance(series, InputError) else below:  # an error must be on screen
     ask(analysis.dataset)
 with st.container():
     if not isinstance(series, InputError):

@@ -16,8 +16,7 @@ from pages.parts.sections import placed, show_section
 from pages.parts.session import current
 from pages.parts.widgets import badge, plain, show_tabs
 
-LEAST_LISTED, MOST_LISTED = 6, 40  # the list is filled up with links that have no verdict for them
-MOST_UNSCROLLED = 9
+LEAST_LISTED, MOST_LISTED = 6, 10  # the list is filled up with links that have no verdict for them
 
 
 def allow(confounders: tuple[str, ...] | str) -> None:
@@ -27,8 +26,9 @@ def allow(confounders: tuple[str, ...] | str) -> None:
 
 def list_links() -> None:
     """A click on a link chooses it for the plots below."""
-    count = min(max((links["effect"] != "").sum(), LEAST_LISTED), MOST_LISTED, len(links))
-    with st.container(key="verdicts", gap=None, height="content" if count <= MOST_UNSCROLLED else 400):
+    told = (links["effect"] != "").sum()
+    count = min(max(told, LEAST_LISTED), MOST_LISTED)
+    with st.container(key="verdicts", gap=None):
         for k, link in enumerate(links[:count].itertuples()):
             target = "itself" if link.source == link.target else link.target
             label = f"{badge(link.verdict)} {plain(link.source)} **{link.effect or 'on'}** {plain(target)}"
@@ -36,8 +36,8 @@ def list_links() -> None:
             st.button(
                 label, key=f"link {k}", type="tertiary", on_click=analysis.view.__setitem__, args=chosen, wrap=True
             )
-    if (told := (links["effect"] != "").sum()) > count:
-        st.caption(f"These are the first {count} of {told}.")
+    if told > count:
+        st.caption(f"And {told - count} more, below.")
 
 
 analysis, result = current(), require_result()
