@@ -54,7 +54,7 @@ REPORT, SAVED, FIGURES = "report.html", "analysis.bngm", "figures"
 
 
 class Incomplete(Exception):
-    """The tables were written, but lack some of the groups."""
+    """The tables were written, but lack some of the groups or replicates."""
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -205,6 +205,8 @@ def _fit_series(arguments: argparse.Namespace, choices: dict[str, Any], options:
         output = _Output(folder)
         output.write(_as_files(_several_results(outcome)))
         output.finish()
+        if failed := [name for name, each in outcome.items() if isinstance(each, InputError)]:
+            raise Incomplete(f"The tables lack {listing(failed)}, of the {len(outcome)} replicates. See above for why.")
 
 
 class _Output:

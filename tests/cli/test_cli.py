@@ -58,12 +58,14 @@ def test_the_answers_to_a_question_are_flags_that_settle_it(tmp_path, capsys):
         assert answer not in "".join(capsys.readouterr())
 
 
-def test_each_replicate_alone(tmp_path):
+def test_each_replicate_alone_and_one_that_fails_gives_its_own_exit_code(tmp_path, capsys):
     parts = {"a": linear_cycle().head(25), "b": linear_cycle().tail(25), "tiny": linear_cycle().head(3)}
     for name, table in parts.items():
         table.to_csv(tmp_path / f"{name}.csv", index=False)
     files = [str(tmp_path / f"{name}.csv") for name in parts]
-    assert main(["fit", *files, "--out", str(tmp_path / "out"), "--each-replicate"]) == 0
+    assert main(["fit", *files[:2], "--out", str(tmp_path / "out"), "--each-replicate"]) == 0
+    assert main(["fit", *files, "--out", str(tmp_path / "out"), "--each-replicate"]) == 3
+    assert "The tables lack 'tiny', of the 3 replicates" in capsys.readouterr().err
     agreed = pd.read_csv(tmp_path / "out" / "agreement.csv")
     assert agreed["verdict"][1:3].tolist() == ["negative in all", "positive in all"] and set(agreed["fitted"]) == {2}
 
