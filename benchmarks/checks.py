@@ -15,7 +15,7 @@ from bngm_core.analysis.checks.opinions import second_opinions
 from bngm_core.analysis.checks.refits import Links
 from bngm_core.analysis.checks.verdicts import LEVEL, PAIR
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from bngm_core.runtime.work import Progress
 
 # A chain whose links range from easy to hard to find, around densities of 1.

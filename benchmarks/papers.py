@@ -14,7 +14,7 @@ from benchmarks.report import show
 from bngm_core import Result, Series, fit, read_series
 from bngm_core.analysis.checks.lstm import train_lstm
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from bngm_core.runtime.work import Progress
 
 MAIZURU_SPECIES = [

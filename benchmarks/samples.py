@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import cultures, systems
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 
 FISH = {"sp1": "shad", "sp2": "shiner", "sp3": "bluegill", "sp4": "crappie", "sp5": "bass", "driver": "carp"}
 MAMMALS = {"sp1": "vole", "sp2": "shrew", "sp3": "weasel"}

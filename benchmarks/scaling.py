@@ -23,9 +23,9 @@ from benchmarks.links import as_series
 from benchmarks.report import best_seconds, show
 from benchmarks.speed import simulated
 from bngm_core import Cancelled, Series, fit, read_series
-from bngm_core.api.warm_up import warm_up
+from bngm_core.api.fitting import warm_up
 from bngm_core.methods.cost import expected_seconds
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 
 SIZES = [(method, *size) for method in ("refined", "bngm") for size in ((3, 500), (3, 5000), (12, 101), (30, 500))]
 SEED = 101

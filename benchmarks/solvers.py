@@ -12,12 +12,12 @@ from scipy.optimize import least_squares
 from benchmarks.report import best_seconds, show
 from bngm_core import fit, food_web_signs, read_series
 from bngm_core.methods.glv import estimators
-from bngm_core.methods.glv.options import GlvOptions
+from bngm_core.methods.glv.ensemble import GlvOptions
 from bngm_core.methods.glv.smoothing import smoothed
 from bngm_core.methods.mechanistic.model_file import read_model
 from bngm_core.methods.solver.problem import Problem, Segments
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from bngm_core.runtime.work import Progress, serial_blas
 
 Rates = Callable[[float, Array, Array], Array]  # of time, densities and parameters

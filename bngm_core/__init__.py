@@ -15,7 +15,7 @@ from bngm_core.methods.food_web import food_web_signs
 from bngm_core.reading.describe import describe
 from bngm_core.reading.read import read_series
 from bngm_core.runtime.errors import Cancelled, InputError
-from bngm_core.runtime.version import __version__
+from bngm_core.runtime.installation import __version__
 
 __all__ = [
     "Cancelled",

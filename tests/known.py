@@ -16,7 +16,7 @@ from bngm_core.numerics.program import Builder, Op
 from bngm_core.reading.describe import outlined
 from bngm_core.reading.read import read
 from bngm_core.reading.roles import Role, assigned
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 
 ROOT = Path(__file__).parents[1]
 HUDSON_BAY = SAMPLES / "hudson_bay.csv"

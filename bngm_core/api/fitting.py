@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks import suite
@@ -14,6 +15,7 @@ from bngm_core.data.series import Series
 from bngm_core.export import archive
 from bngm_core.methods.registry import DEFAULT, make_options
 from bngm_core.methods.running import run_method
+from bngm_core.reading.read import read_series
 from bngm_core.runtime.errors import InputError, shown
 from bngm_core.runtime.work import Progress
 
@@ -134,3 +136,12 @@ def rank_models(
         )
     table = pd.DataFrame(rows).sort_values("held_out_error", ignore_index=True)
     return table.assign(aicc_above_best=table["aicc"] - table["aicc"].min())
+
+
+def warm_up(first_ready: Callable[[], None] = lambda: None) -> None:
+    """Compile, or load from the cache, the kernels of an analysis. `first_ready` is called once BNGM can run."""
+    time = np.arange(16.0)
+    series = read_series(pd.DataFrame({"time": time, "a": 2 + np.sin(time), "b": 2 - np.cos(time)}))
+    fit(series, "bngm", prior_sd=0.1, interpolation_samples=2, process_samples=2).interactions()
+    first_ready()
+    run(series, "refined", 0, {}, Progress()).forecast([16.0])

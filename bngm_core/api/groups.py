@@ -21,7 +21,7 @@ from bngm_core.export.tables import csv_bytes
 from bngm_core.methods.registry import DEFAULT, make_options
 from bngm_core.reading.read import read_groups
 from bngm_core.runtime.errors import InputError
-from bngm_core.runtime.version import __version__
+from bngm_core.runtime.installation import __version__
 from bngm_core.runtime.work import BorrowedPool, Progress, thread_pool
 
 Outcome = dict[str, Any]  # plain data, so that it crosses processes and is kept as JSON

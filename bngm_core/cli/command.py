@@ -35,8 +35,7 @@ from bngm_core.methods.registry import DEFAULT, METHODS, make_options
 from bngm_core.reading.choices import NAME_LISTS, Companions
 from bngm_core.reading.read import read_groups
 from bngm_core.runtime.errors import Answer, InputError, counted, listing
-from bngm_core.runtime.locations import DASHBOARD
-from bngm_core.runtime.version import __version__
+from bngm_core.runtime.installation import DASHBOARD, __version__
 from bngm_core.runtime.work import Progress
 from bngm_core.text.labels import method_title
 

@@ -32,7 +32,7 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Program, assemble
 from bngm_core.reading.cells.source import file_name, read_bytes
 from bngm_core.runtime.errors import InputError, shown
-from bngm_core.runtime.version import __version__
+from bngm_core.runtime.installation import __version__
 
 FORMAT = 3
 INDEX = "analysis.json"

@@ -13,7 +13,7 @@ from bngm_core.methods.state_space.grid import has_generations
 from bngm_core.methods.state_space.growth_terms import MOST_NON_LINEAR
 from bngm_core.methods.state_space.support import SUPPORTED
 from bngm_core.runtime.errors import counted, listing
-from bngm_core.runtime.version import __version__
+from bngm_core.runtime.installation import __version__
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.checks import methods_sentences
 from bngm_core.text.cultures import culture_methods

@@ -14,7 +14,7 @@ from bngm_core.methods.registry import METHODS
 from bngm_core.methods.signs import sign_frame, sign_matrix
 from bngm_core.reading.cells.source import UNNAMED
 from bngm_core.reading.choices import Companions, as_list
-from bngm_core.runtime.version import __version__
+from bngm_core.runtime.installation import __version__
 
 SIDE_FILES = {"model": "model.toml", "signs": "signs.csv"}
 

@@ -6,10 +6,9 @@ from typing import Any
 
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.methods.bngm.method import fit_bngm
-from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.bngm.method import BngmOptions, fit_bngm
+from bngm_core.methods.glv.ensemble import GlvOptions
 from bngm_core.methods.glv.method import fit_glv
-from bngm_core.methods.glv.options import GlvOptions
 from bngm_core.methods.mechanistic.method import MechanisticOptions, fit_mechanistic
 from bngm_core.methods.node import NodeOptions, fit_node
 from bngm_core.methods.ode2 import Ode2Options, fit_ode2

@@ -12,8 +12,7 @@ import numpy as np
 
 from bngm_core.data.fit import Fit, Preview
 from bngm_core.data.series import Series
-from bngm_core.methods.bngm.method import require_fittable
-from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.bngm.method import BngmOptions, require_fittable
 from bngm_core.methods.bngm.selection import MANY_TARGETS
 from bngm_core.methods.options import Options
 from bngm_core.methods.registry import METHODS, make_options

@@ -6,7 +6,7 @@ import streamlit as st
 
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.runtime.errors import InputError
-from bngm_core.runtime.version import __version__
+from bngm_core.runtime.installation import __version__
 from bngm_core.text.labels import method_title
 from pages.parts.analysis import Analysis
 from pages.parts.jobs import UNEXPECTED, Job, log

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 
-from bngm_core.api.warm_up import warm_up
+from bngm_core.api.fitting import warm_up
 from bngm_core.runtime.errors import Cancelled, InputError
 from bngm_core.runtime.work import Progress, setting
 

@@ -12,7 +12,7 @@ from bngm_core.reading.cells.source import read_bytes
 from bngm_core.reading.choices import MAX_BYTES, as_list
 from bngm_core.reading.sorting import sort_files
 from bngm_core.runtime.errors import InputError
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from pages.parts.analysis import Analysis
 from pages.parts.dataset import FILE_CHOICES, Dataset, Upload
 from pages.parts.keeping import restore

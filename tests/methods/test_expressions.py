@@ -12,7 +12,7 @@ from bngm_core import InputError, read_series
 from bngm_core.data.growth import Growth
 from bngm_core.methods.mechanistic.model_file import read_model
 from bngm_core.methods.mechanistic.writing import with_entry
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from tests.known import FOOD_CHAIN, linear_cycle
 
 SERIES = read_series(linear_cycle().set_axis(["time", "x", "sea lion"], axis=1))

@@ -15,7 +15,7 @@ from bngm_core.methods.glv.method import with_cutoff
 from bngm_core.methods.glv.smoothing import hurst_exponent, persistent_part
 from bngm_core.methods.signs import read_signs, sign_frame, sign_matrix
 from bngm_core.numerics.arrays import r_squared
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from tests.known import ROOT, links, noted, real
 
 LEVELS = {"shad": 1, "shiner": 1, "bluegill": 1, "crappie": 2, "bass": 3}

@@ -10,7 +10,7 @@ from bngm_core.methods.mechanistic.model_file import read_model
 from bngm_core.methods.mechanistic.writing import FEEDING, write_model
 from bngm_core.methods.solver import ensembles
 from bngm_core.methods.solver.problem import Problem, Segments
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from bngm_core.runtime.work import Progress
 from tests.known import FOOD_CHAIN, HOSTILE, differences, linear_cycle, links, predator_prey, real, said
 from tests.methods.test_every_method import awkward_fit

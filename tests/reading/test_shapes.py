@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bngm_core import InputError, read_series
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 from tests.known import noted, read_text
 
 FILES = Path(__file__).parent / "files"

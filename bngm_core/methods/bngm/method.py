@@ -1,6 +1,7 @@
 """The two steps of Bayesian neural gradient matching (Bonnaffé & Coulson 2023), put together."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,32 @@ from bngm_core.data.cautions import coarse_for_gradients
 from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.series import Series
 from bngm_core.methods.bngm.interpolation import interpolate
-from bngm_core.methods.bngm.options import BngmOptions
-from bngm_core.methods.bngm.process import Regression, as_growth
+from bngm_core.methods.bngm.process import ACTIVATIONS, Regression, as_growth
 from bngm_core.methods.bngm.selection import PRIOR_SCALES, Curves, cross_validate, drop_inputs
 from bngm_core.methods.bngm.trajectories import Trajectories, summarise
+from bngm_core.methods.options import Options, option
 from bngm_core.numerics.arrays import Array, band, r_squared
 from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 from bngm_core.runtime.work import Progress
 
 BATCH = 10
+
+
+@dataclass(frozen=True)
+class BngmOptions(Options):
+    smoothness: float = option(
+        0.0, "Smoothness", "0 is chosen by cross-validation; each step up halves the interpolation's iterations.",
+        within=(-3.0, 3.0),
+    )  # fmt: skip
+    prior_sd: float | Mapping[str, float] | None = option(
+        None, "Prior scale", "Larger lets growth be more non-linear. Left empty, it is cross-validated.",
+        within=(1e-4, 100.0),
+    )  # fmt: skip
+    interpolation_samples: int = option(100, "Interpolations", "Networks for each variable.", within=(1, 2000))
+    process_samples: int = option(30, "Process fits", "Networks for each species' growth.", within=(1, 2000))
+    activation: str = option("exponential", "Activation", "The shape of the non-linear units.", among=ACTIVATIONS)
+    hold_out: bool = option(False, "Hold out the last third", "Fit growth to two thirds, and test it on the rest.")
+    drop_inputs: bool = option(False, "Drop idle inputs", "Remove sources that do not improve the likelihood.")
 
 
 def interpolate_series(series: Series, options: BngmOptions, seed: int, progress: Progress) -> Trajectories:

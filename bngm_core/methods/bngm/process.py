@@ -9,10 +9,10 @@ import numpy as np
 
 from bngm_core.data.growth import Growth
 from bngm_core.methods.bngm import process_kernel
-from bngm_core.methods.bngm.options import ACTIVATIONS
 from bngm_core.numerics.arrays import Array, rounded, spread, writable
 from bngm_core.numerics.program import Builder, Op
 
+ACTIVATIONS = ("exponential", "sigmoid", "identity")
 NON_LINEAR_UNITS = 10
 # Twice the published cap, as a limited-memory iteration gains less than a dense one.
 ITERATIONS = 200

@@ -1,4 +1,4 @@
-"""The best fit, its perturbed refits, and how sure each is of each coefficient."""
+"""The method's options, the best fit, its perturbed refits, and how sure each is of each coefficient."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -9,7 +9,8 @@ from scipy import special
 
 from bngm_core.methods.glv import estimators
 from bngm_core.methods.glv.estimators import PENALTIES, Community
-from bngm_core.methods.glv.options import GlvOptions
+from bngm_core.methods.options import option
+from bngm_core.methods.signs import SignOptions
 from bngm_core.methods.solver.ensembles import inflation
 from bngm_core.methods.solver.problem import Problem
 from bngm_core.methods.solver.search import covariance
@@ -20,6 +21,30 @@ from bngm_core.runtime.work import Progress
 NEAR_TIE = 1.25
 # Refits stop at a relative gain of 1e-3, so their solves need not be finer than this.
 ROUGH = 1e-4
+ESTIMATORS = ("latent gradient", "non-linear", "linear")
+
+
+@dataclass(frozen=True)
+class GlvOptions(SignOptions):
+    smooth: bool = option(True, "Smooth first", "Keep the empirical modes with a Hurst exponent of at least 0.5.")
+    estimator: str = option("latent gradient", "Regression", "How the best fit is found.", among=ESTIMATORS)
+    members: int = option(100, "Members", "Perturbed refits of the best fit. The paper uses 1,000.", within=(1, 5000))
+    perturbation: float = option(
+        0.2, "Perturbation", "The sd of the log-normal nudge to each coefficient.", within=(0.0, 3.0)
+    )
+    cutoff: float = option(0.25, "sMAPE cut-off", "Members that fit worse are not kept.", within=(0.0, 1.0))
+    confidence: float = option(
+        0.95, "Confidence for support", "The paper discusses links from 0.7 up.", within=(0.5, 0.9999)
+    )
+    growth_penalty: float | None = option(
+        None, "Penalty on growth rates", "Left empty, it is chosen on held-out samples.", within=(0.0, 1e6)
+    )
+    effect_penalty: float | None = option(
+        None,
+        "Penalty on effects",
+        "Self-effects are spared. Left empty, it is chosen on held-out samples.",
+        within=(0.0, 1e6),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.methods.bngm.options import BngmOptions
+from bngm_core.methods.bngm.method import BngmOptions
 from bngm_core.methods.options import AUTOMATIC, option, without_warning
 from bngm_core.methods.signs import SignOptions
 from bngm_core.methods.state_space.absences import with_absences, without_missed_surveys
