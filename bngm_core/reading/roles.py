@@ -71,7 +71,7 @@ def assigned(columns: Sequence[Column], names: Sequence[str], role: Role, choice
     elif Role.TIME in lost:
         made["time"] = made["time"] or [ROW_NUMBER]
     if role in (Role.NAME, Role.VALUE):
-        kept = {name: choices.get(name) for name in ("species_column", "value_column")}
+        kept = {"value_column": name for name in after if after[name] == Role.VALUE}
         made = kept | made | {"species": None} | ({"species_column": list(names)} if role == Role.NAME else {})
         made |= {"layout": None} if choices.get("layout") == "wide" else {}
     elif lost & {Role.NAME, Role.VALUE}:

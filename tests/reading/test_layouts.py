@@ -113,6 +113,12 @@ def test_odd_cells_are_not_passed_over(cell, value, message):
         read(list(PELTS), *rows)
 
 
+def test_a_row_of_totals_below_a_column_of_labels_is_no_sample():
+    series = read(["Site", *PELTS], *(["A", *row] for row in ROWS), ["Total", *PELTS.sum()])
+    np.testing.assert_array_equal(series.observed, VALUES)
+    assert "row 23" in said(series)
+
+
 def test_fractions_among_percentages_are_refused():
     rows = [[year, f"{hare}%" if year < 1915 else hare / 100, lynx] for year, hare, lynx in ROWS]
     with pytest.raises(InputError, match="row 17, column B .* among percentages"):

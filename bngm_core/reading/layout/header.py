@@ -101,7 +101,7 @@ def split_header(cells: Cells, header_row: int | None) -> tuple[Row | None, list
     while body and not any(map(is_value, grid[body[0]])):
         body.pop(0)
     timing = [k for k, name in enumerate(names or ()) if names_time(str(name))]
-    while len(body) > 1 and _is_footer(cells.row(body[-1]), body[-2], valued, timing):
+    while len(body) > 1 and _is_footer(cells, body, valued, timing):
         body.pop()
     if not body:
         raise InputError("No rows of numbers follow the column names. Check the header row.", "header_row")
@@ -132,9 +132,9 @@ def _is_record(row: Any, valued: list[int]) -> bool:
     return not is_comment(row) and (any(map(is_value, row)) or sum(map(is_word, row[valued])) > 1)
 
 
-def _is_footer(last: Row, before: int, valued: list[int], timing: list[int]) -> bool:
-    """`before` is the place of the record above it, and `timing` are the columns that are named like time."""
-    place, row = last
+def _is_footer(cells: Cells, body: list[int], valued: list[int], timing: list[int]) -> bool:
+    """Of the last row of the body. `timing` are the columns that are named like time."""
+    place, row = cells.row(body[-1])
     lead = next(k for k, cell in enumerate(row) if cell != "")
     if not any(map(is_value, row)):
         return True
@@ -142,12 +142,14 @@ def _is_footer(last: Row, before: int, valued: list[int], timing: list[int]) -> 
         return False
     out_of_place = lead in valued
     if SUMMARY.fullmatch(label(row[lead])):
-        return out_of_place or any(row[k] == "" for k in valued[:1] if k < len(row))
+        # Among labels, a word such as Total that is on no other row. N and SE are likelier sites.
+        alone = len(words(label(row[lead]))[0]) > 2 and not (cells.grid[body[:-1], lead] == row[lead]).any()
+        return out_of_place or alone or any(row[k] == "" for k in valued[:1] if k < len(row))
     if sum(map(is_value, row)) > 1 and any(is_value(row[k]) for k in timing if k < len(row)):
         return False
     # A note is set apart by a blank row, or is a phrase where a number belongs. "2012 (provisional)" is neither.
     phrase = re.search(r"[^\W\d]{4}", label(row[lead])) and not label(row[lead])[0].isdigit()
-    return out_of_place and (place > before + 1 or bool(phrase))
+    return out_of_place and (place > body[-2] + 1 or bool(phrase))
 
 
 def joined_header(header: Row, cells: Cells, body: list[int]) -> tuple[list[str], int] | None:
