@@ -12,6 +12,7 @@ import pandas as pd
 
 from bngm_core.data.events import Dilution, Event, log_dilution
 from bngm_core.data.observation import Observation
+from bngm_core.data.sampling import Sampling
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import InputError, Note, match, shown
 
@@ -107,6 +108,9 @@ class Series:
     observation: Observation = field(default_factory=Observation)
     events: tuple[Event, ...] = ()  # each name is also a driver
     dilutions: tuple[Dilution, ...] = ()
+    sampling: Sampling = field(default_factory=Sampling)  # with surveys, `observed` and `values` combine them
+    # The file's columns that are constant in each run and differ between runs: name -> each run's label.
+    run_levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for array in (self.labels, self.run, self.observed, self.values):
@@ -215,9 +219,12 @@ class Series:
         places: dict[int | None, int | None] = {None: None, **{old: new for new, old in enumerate(kept.tolist())}}
         events = tuple(replace(event, run=places[event.run]) for event in self.events if event.run in places)
         dilutions = tuple(replace(each, run=places[each.run]) for each in self.dilutions if each.run in places)
+        levels = {name: tuple(labels[k] for k in kept) for name, labels in self.run_levels.items()}
         return replace(
             self, labels=self.labels[keep], run=run, observed=self.observed[keep], values=self.values[keep],
             replicates=names, observation=self.observation.rows(keep), events=events, dilutions=dilutions,
+            sampling=self.sampling.rows(keep),
+            run_levels={name: labels for name, labels in levels.items() if len(set(labels)) > 1},
         )  # fmt: skip
 
     def columns(self, names: Sequence[str]) -> "Series":
@@ -229,8 +236,9 @@ class Series:
         derived = {name: each for name, each in self.derived.items() if name in names}
         events = tuple(event for event in self.events if event.name in names)
         return replace(
-            self, observed=self.observed[:, keep], values=self.values[:, keep], derived=derived, events=events, **roles
-        )
+            self, observed=self.observed[:, keep], values=self.values[:, keep], derived=derived, events=events,
+            sampling=self.sampling.species(keep[: len(self.species)]), **roles,
+        )  # fmt: skip
 
     def alone(self, run: int) -> "Series":
         """One replicate as a series of its own, without the variables that are absent or constant in it."""

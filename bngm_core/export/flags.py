@@ -9,7 +9,7 @@ from dataclasses import Field, fields
 from typing import Any
 
 from bngm_core.methods.registry import METHODS
-from bngm_core.reading.choices import ALLOWED, NAME_LISTS, Choices, Companions
+from bngm_core.reading.choices import ALLOWED, NAME_LISTS, OF_SPECIES, Choices, Companions
 from bngm_core.runtime.errors import InputError, listing
 
 READING = (*fields(Choices), *fields(Companions))
@@ -80,6 +80,7 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
         "window": {"nargs": 2, "metavar": ("FIRST", "LAST")},
         "where": {"action": "append", "type": _named, "metavar": "COLUMN=VALUE"},
         "together": {"action": "append", "type": _named, "metavar": "NAME=COLUMN"},
+        **dict.fromkeys(OF_SPECIES, {"action": "append", "type": _named, "metavar": "SPECIES=COLUMN"}),
         "forbid": {"action": "append", "nargs": 2, "metavar": ("SOURCE", "TARGET")},
         **dict.fromkeys(("header_row", "first_row", "last_row"), {"type": int}),
         "replicate": {"action": "extend", "nargs": "*", "metavar": "NAME"},  # none, where a format implies some
@@ -121,6 +122,8 @@ def given(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]
         raw = getattr(arguments, spec.name)
         if spec.name in ("where", "together"):
             return {column: [each for name, each in raw if name == column] for column, _ in raw}
+        if spec.name in OF_SPECIES:
+            return dict(raw)
         if spec.name == "dilutions":
             return (
                 raw[0] if len(raw) == 1 and not re.search(r"=[^.]*\.?\d*$", raw[0]) else numbers_by_name(raw, spec.name)

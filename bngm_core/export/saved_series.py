@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from bngm_core.data.events import Dilution, Event
 from bngm_core.data.observation import Kind, Observation
+from bngm_core.data.sampling import Sampling
 from bngm_core.data.series import Clock, Series
 from bngm_core.runtime.errors import Answer, Note, NoteKind, shown
 
@@ -59,11 +60,15 @@ def describe_series(series: Series) -> dict[str, Any]:
         "observation": vars(series.observation),
         "events": [asdict(event) for event in series.events],
         "dilutions": [asdict(each) for each in series.dilutions],
+        "sampling": vars(series.sampling),
+        "run_levels": series.run_levels,
     }
 
 
 def rebuild_series(data: dict[str, Any]) -> Series:
-    """Format 1 has no observation, events or names left out, and format 2 has no dilutions."""
+    """Format 1 has no observation, events or names left out, 2 no dilutions, and 3 no sampling or levels."""
+    sampling = typed(data.get("sampling", {}), dict, "sampling")
+    levels = typed(data.get("run_levels", {}), dict, "list of levels")
     names: dict[str, Any] = {
         role: _names(data[role], f"list of {role}") for role in ("species", "traits", "drivers", "replicates", "files")
     }
@@ -80,6 +85,8 @@ def rebuild_series(data: dict[str, Any]) -> Series:
         observation=Observation(**data.get("observation", {})),
         events=tuple(Event(**event) for event in data.get("events", ())),
         dilutions=tuple(Dilution(**each) for each in data.get("dilutions", ())),
+        sampling=Sampling(**sampling | {"surveys": _names(sampling.get("surveys", []), "list of surveys")}),
+        run_levels={name: _names(labels, "list of levels") for name, labels in levels.items()},
         **names,
     )
     _check(series)
@@ -100,6 +107,15 @@ def _check(series: Series) -> None:
     totalled = observation.total is None or observation.total.shape[:-1] == (rows,)
     if observation.kind not in get_args(Kind) or not exposed or not totalled:
         raise ValueError("its counts and their effort do not fit one another")
+    sampling, count = series.sampling, len(series.species)
+    shaped = all(
+        array.shape == ((rows, count) if name == "catches" else (rows, len(sampling.surveys) or 1, count))
+        for name, array in sampling.arrays.items()
+    )
+    if not shaped or bool(sampling.surveys) != (sampling.by_survey is not None):
+        raise ValueError("its surveys, errors or catches do not fit the series")
+    if any(len(labels) != len(series.runs) for labels in series.run_levels.values()):
+        raise ValueError("its levels do not fit the runs")
     for event in series.events:
         in_a_run = event.run is None or event.run in range(len(series.runs))
         if event.name not in series.drivers or not in_a_run or not event.start + 0.0 < event.end:

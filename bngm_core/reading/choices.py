@@ -24,7 +24,10 @@ OTHER = "Other"
 AS_READ = "That is right"
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species")
 NAME_LISTS = ("time", "species", "drivers", "replicate", "traits", "missing", "species_column", "total")
+# The choices that give a species a column of its own, and what that holds.
+OF_SPECIES = {"cv": "coefficients of variation", "se": "standard errors", "catches": "catches"}
 MAPPINGS = {"where": "{column: value}", "together": "{name: [column, column]}"}
+MAPPINGS |= dict.fromkeys(OF_SPECIES, "{species: column}")
 ALLOWED = {
     "layout": ("wide", "long", "transposed"),
     "decimal": (".", ","),
@@ -67,6 +70,10 @@ class Choices:
     observation: str | None = about("what the species' numbers are: density, as by default, counts or reads")
     effort: str | None = about("the column of effort behind counts")
     total: Sequence[str] | None = about("the column, or columns of repeated measures, of the total behind reads")
+    survey: str | None = about("the column that tells apart several surveys of the same populations")
+    cv: Mapping[str, str] | None = about("a species' column of known sampling errors, as coefficients of variation")
+    se: Mapping[str, str] | None = about("a species' column of known sampling errors, as standard errors")
+    catches: Mapping[str, str] | None = about("a species' column of removals, in its units, just after each sample")
     dilution_column: str | None = about("the column of the factor by which a run was then diluted; or 'paired rows'")
     sheet: str | int | None = about("the sheet of a workbook")
     header_row: int | None = about("the row of column names, or 0 if there is none")
@@ -103,7 +110,9 @@ class Choices:
         for name in ("top", "first_row", "last_row"):
             if (value := getattr(self, name)) is not None and (not isinstance(value, Integral) or value < 1):
                 raise InputError(f"The choice {name} is {shown(value)}. Give a whole number, 1 or more.", name)
-        for name in ("effort", "dilution_column"):
+        if wrong := [column for column in self.of_species if not isinstance(column, str)]:
+            raise InputError(f"For errors and catches, give the name of a column, and not {shown(wrong[0])}.")
+        for name in ("effort", "survey", "dilution_column"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise InputError(f"The choice {name} is {shown(value)}. Give the name of one column.", name)
         if self.effort and (self.total or self.observation == "reads"):
@@ -136,12 +145,22 @@ class Choices:
         return (self.effort,) if self.effort else tuple(self.total or ())
 
     @property
+    def apart(self) -> tuple[str, ...]:
+        """The columns within whose groups time starts again."""
+        return (*(self.replicate or ()), *filter(None, [self.survey]))
+
+    @property
+    def of_species(self) -> list[str]:
+        """The columns of errors and of catches."""
+        return [column for name in OF_SPECIES for column in (getattr(self, name) or {}).values()]
+
+    @property
     def lacking_is_zero(self) -> bool:
         return self.absent in ("zero", FULL_SURVEYS)
 
     def names_variable(self, name: str) -> bool:
-        named = (*(self.species or ()), *self.drivers, *self.traits, *self.measures, self.dilution_column or "")
-        return name.casefold() in map(str.casefold, named)
+        named = (*(self.species or ()), *self.drivers, *self.traits, *self.measures, *self.of_species)
+        return name.casefold() in map(str.casefold, (*named, self.dilution_column or ""))
 
 
 @dataclass(frozen=True)

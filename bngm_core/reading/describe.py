@@ -17,7 +17,7 @@ from bngm_core.reading.layout.table import Table
 from bngm_core.reading.read import Reading, read, sheets_of
 from bngm_core.reading.records.read import read_records
 from bngm_core.reading.records.records import DRIVER_LIKE, Records, Variable
-from bngm_core.reading.roles import CHOICE_OF, Column, Role
+from bngm_core.reading.roles import CHOICE_OF, OF_A_SPECIES, Column, Role
 from bngm_core.reading.time.find import find_time
 from bngm_core.runtime.errors import InputError, listing, shown
 
@@ -97,8 +97,10 @@ def outlined(reading: Reading) -> Outline:
             if each and each.query and name in flags and read_well
             else flags.get(name, reason)
         )
+        of = _owners(reading.choices, name, role)
+        reason = f"of {listing(of)}" if of and name not in flags else reason
         like, exists = bool(each and each.doubt in DRIVER_LIKE), name in reasons or name == PAIRED_ROWS
-        columns.append(Column(name, role, reason, examples, values, name in flags, like, exists))
+        columns.append(Column(name, role, reason, examples, values, name in flags, like, exists, of))
     sheet = next((note.fields["sheet"] for note in table.notes if note.code == "sheet"), "".join(sheets[:1]))
     return Outline(columns, table, records, sheets, sheet)
 
@@ -135,6 +137,7 @@ def _roles(reading: Reading, table: Table, records: Records | None) -> dict[str,
     roles: dict[str, tuple[Role, str]] = {}
     for role, choice in CHOICE_OF.items():
         chosen = getattr(choices, choice)
+        chosen = list(chosen.values()) if chosen and role in OF_A_SPECIES else chosen
         if role == Role.SPECIES and reading.roles:
             names = found[role]  # with `top`, not all of those chosen are kept
         else:
@@ -144,6 +147,11 @@ def _roles(reading: Reading, table: Table, records: Records | None) -> dict[str,
             known = name in table.columns or name in variables
             roles.setdefault(name if known else spelling.get(name.casefold(), name), (role, reason))
     return roles
+
+
+def _owners(choices: Choices, column: str, role: Role) -> list[str]:
+    owners = getattr(choices, CHOICE_OF[role]) if role in OF_A_SPECIES else {}
+    return [species for species, own in owners.items() if own.casefold() == column.casefold()]
 
 
 def _reasons(reading: Reading, table: Table, variables: dict[str, Variable]) -> dict[str, str]:

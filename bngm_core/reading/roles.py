@@ -1,5 +1,6 @@
 """The roles that a column can have, and the choices that give it one."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -21,6 +22,10 @@ class Role(StrEnum):
     EFFORT = "effort"
     TOTAL = "total"
     DILUTION = "dilution"
+    SURVEY = "survey"
+    CV = "error (CV)"
+    SE = "error (SE)"
+    CATCHES = "catches"
     LEFT_OUT = "left out"
 
 
@@ -33,11 +38,16 @@ CHOICE_OF = {
     Role.EFFORT: "effort",
     Role.TOTAL: "total",
     Role.DILUTION: "dilution_column",
+    Role.SURVEY: "survey",
+    Role.CV: "cv",
+    Role.SE: "se",
+    Role.CATCHES: "catches",
     Role.DRIVER: "drivers",
     Role.TRAIT: "traits",
     Role.SPECIES: "species",
 }
-OF_ONE_COLUMN = (Role.VALUE, Role.EFFORT, Role.DILUTION)
+OF_ONE_COLUMN = (Role.VALUE, Role.EFFORT, Role.DILUTION, Role.SURVEY)
+OF_A_SPECIES = (Role.CV, Role.SE, Role.CATCHES)
 
 
 @dataclass(frozen=True)
@@ -52,10 +62,16 @@ class Column:
     flagged: bool = False  # whether the reason is an error or a warning
     driver_like: bool = False
     exists: bool = True  # not so a name that a choice has, and the file lacks
+    of: Sequence[str] = ()  # the species whose errors or catches it holds
 
 
-def assigned(columns: Sequence[Column], names: Sequence[str], role: Role, choices: Mapping[str, Any]) -> dict[str, Any]:
-    """The choices that give these columns the role, and leave the others' as they are. None undoes a choice."""
+def assigned(
+    columns: Sequence[Column], names: Sequence[str], role: Role, choices: Mapping[str, Any], of: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The choices that give these columns the role, and leave the others' as they are. None undoes a choice.
+
+    `of` are the species that a column of errors or catches belongs to.
+    """
     before = {each.name: each.role for each in columns}
     after = before | dict.fromkeys(names, role)
     lost = {before[name] for name in names} - {role}
@@ -64,6 +80,12 @@ def assigned(columns: Sequence[Column], names: Sequence[str], role: Role, choice
         made[CHOICE_OF[each]] = [name for name in after if after[name] == each]
     for each in {role, *lost} & {*OF_ONE_COLUMN}:
         made[CHOICE_OF[each]] = names[0] if each == role else None
+    for each in {role, *lost} & {*OF_A_SPECIES}:
+        owners = {owner: column.name for column in columns if column.role == each for owner in column.of}
+        owners = {owner: name for owner, name in owners.items() if name not in names}
+        for name in names if each == role else ():
+            owners |= dict.fromkeys(of or _likely_owners(name, after, owners), name)
+        made[CHOICE_OF[each]] = owners or None
     if role == Role.TIME:
         made["time"] = _time([each for each in columns if after[each.name] == role], names)
     elif Role.TIME in lost and role == Role.RUN and made["time"]:
@@ -71,12 +93,12 @@ def assigned(columns: Sequence[Column], names: Sequence[str], role: Role, choice
     elif Role.TIME in lost:
         made["time"] = made["time"] or [ROW_NUMBER]
     if role in (Role.NAME, Role.VALUE):
-        kept = {"value_column": name for name in after if after[name] == Role.VALUE}
-        made = kept | made | {"species": None} | ({"species_column": list(names)} if role == Role.NAME else {})
+        made.setdefault("value_column", next((name for name in after if after[name] == Role.VALUE), None))
+        made |= {"species": None} | ({"species_column": list(names)} if role == Role.NAME else {})
         made |= {"layout": None} if choices.get("layout") == "wide" else {}
     elif lost & {Role.NAME, Role.VALUE}:
         made |= {"layout": "wide", "species": None, "species_column": None, "value_column": None}
-    elif role == Role.LEFT_OUT and lost & {Role.DRIVER, Role.TRAIT, Role.EFFORT, Role.TOTAL}:
+    elif role == Role.LEFT_OUT and lost & {Role.DRIVER, Role.TRAIT, Role.EFFORT, Role.TOTAL, *OF_A_SPECIES}:
         made["species"] = [name for name in after if after[name] == Role.SPECIES]  # or they would return as species
     elif role not in (Role.SPECIES, Role.LEFT_OUT) and choices.get("species") is None:
         made.pop("species", None)  # the others are still to be detected
@@ -86,6 +108,18 @@ def assigned(columns: Sequence[Column], names: Sequence[str], role: Role, choice
     return {
         name: None if value == [] and name not in ("species", "replicate") else value for name, value in made.items()
     }
+
+
+def _likely_owners(column: str, roles: Mapping[str, Role], taken: Mapping[str, str]) -> list[str]:
+    """The species in the column's name. Failing that, all those of a long table, or the first that has none yet."""
+    species = [name for name in roles if roles[name] == Role.SPECIES]
+    if named := [name for name in species if f" {_spaced(name)} " in f" {_spaced(column)} "]:
+        return [max(named, key=len)]
+    return species if Role.NAME in roles.values() else [name for name in species if name not in taken][:1]
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", name.casefold())
 
 
 def _time(columns: list[Column], new: Sequence[str]) -> list[str]:

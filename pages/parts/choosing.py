@@ -9,7 +9,7 @@ import streamlit as st
 from bngm_core.data.series import DAYS_IN
 from bngm_core.reading.cells.encoding import CODE_PAGES, RARE_PAGES
 from bngm_core.reading.cells.text import SEPARATORS
-from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, Choices, as_list
+from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, OF_SPECIES, Choices, as_list
 from bngm_core.reading.roles import CHOICE_OF
 from bngm_core.reading.time.dates import ORDERS
 from pages.parts.dataset import Dataset
@@ -64,6 +64,8 @@ def forget_lost_columns(dataset: Dataset) -> None:
         value = dataset.choices[name]
         if name == "where":
             kept: Any = {column: each for column, each in value.items() if column in known}
+        elif name in OF_SPECIES:
+            kept = {species: column for species, column in value.items() if {species, column} <= known}
         elif name == "together":
             kept = value if known.issuperset(value) else {}
         else:

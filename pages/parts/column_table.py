@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import streamlit as st
 
-from bngm_core.reading.roles import Column, Role, assigned
+from bngm_core.reading.roles import OF_A_SPECIES, Column, Role, assigned
 from pages.parts.choosing import change
 from pages.parts.dataset import Dataset
 from pages.parts.widgets import controlled, viewed
@@ -14,12 +14,13 @@ HEIGHT, ROW = 340, 26
 ROLES = [role.value for role in Role]
 ABOUT = (
     "A driver is an input only, such as temperature. A run is a site, a tank or an animal. A trait is a state that is "
-    "no density. In a long table one column holds the species' name, and another the value. Double-click to change."
+    "no density. In a long table one column holds the species' name, and another the value. A survey is one of "
+    "several ways in which a population was measured. Catches are removed after the sample. Double-click to change."
 )
 
 
-def give_role(dataset: Dataset, names: Sequence[str], role: Role) -> None:
-    change(dataset, assigned(dataset.outline().columns, names, role, dataset.choices))
+def give_role(dataset: Dataset, names: Sequence[str], role: Role, of: Sequence[str] = ()) -> None:
+    change(dataset, assigned(dataset.outline().columns, names, role, dataset.choices, of))
 
 
 def show_columns(dataset: Dataset) -> None:
@@ -57,6 +58,7 @@ def _edit(dataset: Dataset, columns: Sequence[Column]) -> None:
             "use": each.role != Role.LEFT_OUT,
             "column": each.name,
             "role": each.role.value,
+            "of": list(each.of),
             "values": ", ".join(each.examples),
             "trend": list(each.values),
             "reason": f"⚠ {each.reason}" if each.flagged else each.reason,
@@ -77,13 +79,18 @@ def _edit(dataset: Dataset, columns: Sequence[Column]) -> None:
                 changed.setdefault(Role(edit["role"] or Role.LEFT_OUT), []).append(columns[k].name)
             elif edit.get("use", rows[k]["use"]) != rows[k]["use"]:
                 changed.setdefault(ticked if edit["use"] else Role.LEFT_OUT, []).append(columns[k].name)
+            elif edit.get("of", rows[k]["of"]) != rows[k]["of"] and columns[k].role in OF_A_SPECIES:
+                give_role(dataset, [columns[k].name], columns[k].role if edit["of"] else Role.LEFT_OUT, edit["of"])
         for role, names in changed.items():
             give_role(dataset, names, role)
 
+    species = [each.name for each in dataset.outline().columns if each.role == Role.SPECIES]
+    owned = any(each.of for each in columns)
     config = {
         "use": st.column_config.CheckboxColumn("", width=36),
         "column": st.column_config.TextColumn("Column", width=135),
         "role": st.column_config.SelectboxColumn("Role", width=110, options=ROLES, required=True, help=ABOUT),
+        "of": st.column_config.MultiselectColumn("Of species", width=110, options=species) if owned else None,
         "values": st.column_config.TextColumn("Values", width=120),
         "trend": st.column_config.LineChartColumn("", width=60, color="grey"),
         "reason": st.column_config.TextColumn("Why", width=245),

@@ -26,7 +26,7 @@ def _holds_labels(table: Table, name: str) -> bool:
     choices = table.choices
     if choices.names_variable(name):
         return False
-    if name.casefold() in map(str.casefold, (*(choices.replicate or ()), *(choices.time or ()))):
+    if name.casefold() in map(str.casefold, (*choices.apart, *(choices.time or ()))):
         return True
     if name in table.numeric:  # "Rain days" or "Run" with blanks is a sparse measurement, and must stay so
         return names_time(name) and len(words(name)) == 1 and name.lower() not in ("days", "weeks", "hours", "minutes")

@@ -35,7 +35,7 @@ def open_table(source: Any, choices: Choices, sample_files: Sequence[Any] = ()) 
         table = next(filter(None, (layout(sheet) for layout in LAYOUTS)), None) or _upright(sheet)
     if not (table.taxa or table.values):
         table = put_together(fill_down(table)) if choices.together else stack_blocks(fill_down(table))
-    if ROW_BLOCK in (*(choices.replicate or ()), *(choices.where or ())):
+    if ROW_BLOCK in (*choices.apart, *(choices.where or ())):
         table = replace(table, columns={ROW_BLOCK: table.row_blocks} | table.columns)
     return with_samples(table, samples, [file_name(each) for each in sample_files]) if samples else table
 

@@ -93,6 +93,7 @@ def suggest_together(table: Table, species: Sequence[str]) -> list[Note]:
     else:
         answers = [
             Answer("They are separate runs", {"together": sets, "replicate": [*runs, PART]}),
+            Answer("They are surveys of one population", {"together": sets, "survey": PART}),
             Answer("Add them up", {"together": sets, "combine": "sum"}),
         ]
     answers.append(Answer("Each is a species", {"species": list(species)}))

@@ -94,6 +94,7 @@ def stack(parts: Sequence[Records], files: Sequence[str]) -> Records:
         parts[0],
         labels=np.concatenate([part.labels for part in parts]),
         run=np.concatenate(runs),
+        survey=np.concatenate([part.survey for part in parts]),
         variables=variables,
         keys=joined([part.keys for part in parts]),
         groups=joined([part.groups for part in parts]),
@@ -337,4 +338,5 @@ def _with_row(series: Series, event: Event) -> Series:
         observed=np.insert(series.observed, at, np.nan, axis=0),
         values=np.insert(series.values, at, np.where(series.present[at], np.nan, 0.0), axis=0),
         observation=replace(observation, exposure=exposure, total=total),
+        sampling=series.sampling.with_blank_row(at),
     )

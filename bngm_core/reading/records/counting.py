@@ -31,7 +31,7 @@ def observe(
     if choices.total and not choices.observation and (are_shares(numbers) or not _are_whole(grid, species)):
         kind = "density"  # shares, which have no depth
     if kind == "density" and not choices.measures:
-        notes += _suggestion(grid, species, numbers) if choices.observation is None else []
+        notes += _suggestion(grid, species, numbers) if not (choices.observation or choices.of_species) else []
         return numbers, Observation()
     if kind != "density":
         for name, each in pooled(species).leaves(""):

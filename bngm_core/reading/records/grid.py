@@ -1,11 +1,12 @@
 """The rows of the series, and how the records' values are brought to them.
 
-A visit is one run at one of the file's times. It is a row, unless the visits of a period are pooled.
+A visit is one run at one of the file's times. It is a row, unless the visits of a period are pooled, or
+several surveys each made one.
 """
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -98,6 +99,10 @@ class SampleGrid:
         listed = np.bincount(np.concatenate(visits) + 1, minlength=len(self.row) + 1)[1:]
         return (listed > 0) & (listed <= np.quantile(listed, 0.75) / 4)
 
+    def of_survey(self, name: str) -> "SampleGrid":
+        """The same rows, with the records of one survey alone."""
+        return replace(self, visit=np.where(self.records.survey == name, self.visit, -1))
+
     def measure(self, name: str, choice: str) -> Variable:
         variable = self.records.variables[match(name, list(self.records.variables), choice, "numeric column")]
         if variable.problem:
@@ -124,6 +129,10 @@ class SampleGrid:
             number += self.unlisted(variable)
         return np.bincount(at[seen], values[seen], size).astype(float), number
 
+    def by_visit(self, variable: Variable, add: bool, zeros: bool = False) -> Array:
+        """(visit,) the sum or the mean of a variable's values."""
+        return _combined(*self.tally(variable, zeros), add)
+
     def pooled(self, by_visit: Array, add: bool) -> Array:
         """(row,) the sum or the mean over the visits that have a value."""
         if len(self.row) == len(self.run):
@@ -134,15 +143,15 @@ class SampleGrid:
 
     def level(self, variable: Variable) -> Array:
         """(row,) of what never adds up, such as a temperature."""
-        return self.pooled(_combined(*self.tally(variable), add=False), add=False)
+        return self.pooled(self.by_visit(variable, add=False), add=False)
 
     def abundance(self, variable: Variable) -> Array:
         """(row,) of a species, or of a pool of them."""
         if variable.parts:
             parts = np.array([self.abundance(part) for part in variable.parts.values()])
             return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
-        sums, number = self.tally(variable, self.choices.lacking_is_zero)
-        return self.pooled(_combined(sums, number, self.adds or self.records.shape.kind == "individuals"), self.adds)
+        add = self.adds or self.records.shape.kind == "individuals"
+        return self.pooled(self.by_visit(variable, add, self.choices.lacking_is_zero), self.adds)
 
     def limits(self, variable: Variable) -> Array:
         """(row,) the detection limit that a cell such as "<0.01" states."""
@@ -174,14 +183,14 @@ def make_grid(records: Records, inside: Array, choices: Choices) -> SampleGrid:
         notes.append(Note("read", f"The window keeps {counted(int(inside.sum()), 'row')}.", "window"))
     run, names = pd.factorize(records.run[inside])
 
-    def numbered(labels: Array) -> tuple[Array, Array]:
-        """Each distinct run and time in order: its first record, and each record's number."""
-        time = np.unique(clock.to_model(labels[inside]), return_inverse=True)[1]
-        _, first, number = np.unique(run * len(time) + time, return_index=True, return_inverse=True)
+    def numbered(labels: Array, survey: Array | int = 0) -> tuple[Array, Array]:
+        """Each distinct run, time and survey in order: its first record, and each record's number."""
+        time, size = np.unique(clock.to_model(labels[inside]), return_inverse=True)[1], len(run)
+        _, first, number = np.unique((run * size + time) * size + survey, return_index=True, return_inverse=True)
         return first, number
 
     first, row = numbered(starts)
-    opening, visits = numbered(records.labels)
+    opening, visits = numbered(records.labels, pd.factorize(records.survey[inside])[0])
     visit = np.full(len(inside), -1)
     visit[inside] = visits
     replicates = tuple(names) if names[0] else ()

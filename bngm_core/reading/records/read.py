@@ -50,8 +50,11 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
     times, notes = read_times(table, table.choices.time), list(table.notes)
     run_columns = [match(name, table.names, "replicate") for name in table.choices.replicate or ()]
     run = run_names(table, run_columns, ~pd.isna(times.labels), notes)
-    taken = {*times.columns, *run_columns, *scheme.unused}
-    shape = find_shape(table, _samples(times.labels, run), taken, notes)
+    survey_column = [match(given.survey, table.names, "survey")] if given.survey else []
+    survey = joined_labels([table.labels(name, notes) for name in survey_column], table.size)
+    sequence = run + "\n" + survey if given.survey else run  # each survey of a run has times of its own
+    taken = {*times.columns, *run_columns, *survey_column, *scheme.unused}
+    shape = find_shape(table, _samples(times.labels, sequence), taken, notes)
     shape = shape or RecordShape(transposed=table.transposed, blocks=table.blocks, sequenced=bool(table.taxa))
     if shape.kind == "individuals":
         implied |= {"absent": "zero", "combine": "sum"}
@@ -64,13 +67,13 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
     if scheme.unused:
         text = f"The format's own columns {listing(scheme.unused)} are no variables."
         notes.append(Note("read", text, "format_columns"))
-    labels = times.labels if times.columns else _row_numbers(table, run, shape, notes)
+    labels = times.labels if times.columns else _row_numbers(table, sequence, shape, notes)
 
     if table.values:  # the times across the top are those of all rows, whose own records may be much shorter
         times_of = pd.Series(labels)
         recorded = times_of.where(table.filled(table.values)).groupby(run)
         labels = times_of.where(times_of.between(recorded.transform("min"), recorded.transform("max"))).to_numpy()
-    samples = _samples(labels, run)
+    samples = _samples(labels, sequence)
     variables = dict[str, Variable]()
     empty = np.zeros(len(labels), bool)
     if shape.species:
@@ -95,6 +98,7 @@ def _read(table: Table, where: Mapping[str, Any]) -> Records:
         whole,
         labels,
         run,
+        survey,
         variables,
         keys={name: table.labels(name) for name in keys},
         groups=_groups(table, [name for name in labelling if not (shape.species and _describes_taxa(name))]),

@@ -123,6 +123,7 @@ class Records:
     table: Table  # of the first file, before any filter
     labels: Array  # (record,) numbers or dates
     run: Array  # (record,) the run's name, or ""
+    survey: Array  # (record,) the survey's name, or ""
     variables: dict[str, Variable]
     keys: dict[str, Array]  # the labels in the columns that name the runs, or were filtered on
     groups: dict[str, Array]  # the labels in other columns that could name a run
@@ -141,6 +142,7 @@ class Records:
     def taxa(self, choices: Choices) -> dict[str, Variable]:
         """Every living thing in the file, selected or not."""
         species = {name.casefold() for name in choices.species or ()}
-        others = {name.casefold() for name in (*choices.drivers, *choices.traits, *choices.measures)}
+        named = *choices.drivers, *choices.traits, *choices.measures, *choices.of_species
+        others = {name.casefold() for name in named}
         living = [name for name, each in self.variables.items() if each.doubt in LIVING or name.casefold() in species]
         return {name: self.variables[name] for name in living if name.casefold() not in others}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.numerics.arrays import Array
+from bngm_core.reading.cells.numbers import label
 from bngm_core.reading.choices import PAIRED_ROWS, ROW_BLOCK
 from bngm_core.reading.names import has, names_period, names_run, only
 from bngm_core.reading.records.dilutions import has_paired_rows
@@ -55,8 +56,7 @@ def run_notes(grid: SampleGrid, roles: Roles) -> list[Note]:
         if name in targets and (repeats, len(own)) > (most, len(fullest)):
             fullest, most = own, repeats
     visits = grid.visit[fullest]
-    in_runs = visits[np.argsort(grid.run[grid.row[visits]], kind="stable")]
-    unsorted = (np.diff(in_runs) < 0).any()
+    unsorted = (pd.Series(visits).groupby([grid.run[grid.row[visits]], grid.records.survey[fullest]]).diff() < 0).any()
     notes = [Note("changed", "The rows were not in order of time and were sorted.", "sorted")] if unsorted else []
     if repeated.any() and (grid.choices.combine == "sum" or grid.records.shape.kind == "individuals"):
         notes += _sum_notes(grid, targets, repeated)
@@ -66,6 +66,25 @@ def run_notes(grid: SampleGrid, roles: Roles) -> list[Note]:
         firsts = fullest[np.sort(np.unique(visits, return_index=True)[1])]
         notes += _order_notes(grid, firsts if repeated.mean() > OFTEN else fullest)
     return notes + _period_notes(grid)
+
+
+def run_levels(grid: SampleGrid) -> dict[str, tuple[str, ...]]:
+    """Each run's label in the columns that are constant within runs, and differ between them."""
+    if not grid.replicates:
+        return {}
+    records, levels = grid.records, {}
+    run = np.where(grid.inside, grid.run[grid.row[grid.visit]], -1)
+    columns = {
+        name: pd.Series(labels, run).replace("", None) for name, labels in (records.keys | records.groups).items()
+    }
+    for name, each in records.variables.items():
+        if name not in grid.taxa and not each.problem and not each.parts:
+            columns.setdefault(name, pd.Series(each.values, run[each.records]))
+    for name, column in columns.items():
+        by_run = column[column.index >= 0].dropna().groupby(level=0)
+        if len(by_run) == len(grid.replicates) and by_run.nunique().max() == 1 < by_run.first().nunique():
+            levels[name] = tuple(map(label, by_run.first().tolist()))
+    return levels
 
 
 def _differs(visits: Array, values: Array, size: int) -> Array:
@@ -226,8 +245,9 @@ def _bouts(grid: SampleGrid) -> list[Note]:
 def _order_notes(grid: SampleGrid, own: Array) -> list[Note]:
     """Sites that were sampled on different days have no time in common, and would pass for one jagged series."""
     records, clock = grid.records, grid.clock
-    own = own[np.argsort(pd.factorize(records.run[own])[0], kind="stable")]
-    samples = pd.DataFrame({"time": clock.to_model(records.labels[own]), "run": records.run[own]})
+    run = pd.factorize(records.run + "\n" + records.survey)[0]
+    own = own[np.argsort(run[own], kind="stable")]
+    samples = pd.DataFrame({"time": clock.to_model(records.labels[own]), "run": run[own]})
 
     def jumbled(*keys: Array) -> int:
         return sum(disorder(times.to_numpy()) for _, times in samples["time"].groupby([samples["run"], *keys]))

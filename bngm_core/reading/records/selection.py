@@ -144,9 +144,10 @@ def check_roles(grid: SampleGrid, roles: Roles) -> None:
         )  # fmt: skip
     if twice := [name for name in dict.fromkeys(chosen) if chosen.count(name) > 1]:
         raise InputError(f"{listing(twice)} has two roles. Keep it as a species, a trait or a driver only.", "species")
-    measures = {name.casefold() for name in grid.choices.measures}
+    measures = {name.casefold() for name in (*grid.choices.measures, *grid.choices.of_species)}
     if twice := [name for name in roles.species if name.casefold() in measures]:
-        raise InputError(f"{listing(twice)} is the effort or the total. Remove it from the species.", "species")
+        text = f"{listing(twice)} is the effort or the total, an error or a catch. Remove it from the species."
+        raise InputError(text, "species")
     if not roles.species and not roles.traits:
         reasons = "".join(f" {note.text}" for note in roles.notes if not note.answers)
         raise InputError(f"No species is selected.{reasons} Choose at least one column of densities.", "species")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bngm_core.data.observation import Observation
+from bngm_core.data.sampling import Sampling
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.records.companions import with_events
@@ -12,7 +13,8 @@ from bngm_core.reading.records.counting import observe
 from bngm_core.reading.records.dilutions import dilution_notes
 from bngm_core.reading.records.grid import SampleGrid
 from bngm_core.reading.records.records import Doubt, pooled
-from bngm_core.reading.records.runs import check_samples, run_notes
+from bngm_core.reading.records.runs import check_samples, run_levels, run_notes
+from bngm_core.reading.records.sampling import check_densities, combine_surveys, known_catches, known_errors
 from bngm_core.reading.records.selection import MIN_VALUES, Roles, check_roles
 from bngm_core.reading.records.values import (
     absence_notes,
@@ -31,27 +33,34 @@ def tidy(grid: SampleGrid, roles: Roles) -> Series:
     records, choices, labels = grid.records, grid.choices, grid.labels
     check_samples(grid)
     check_roles(grid, roles)
+    check_densities(grid)
     roles = replace(roles, species={name: unlogged(name, each) for name, each in roles.species.items()})
     for name, variable in pooled(roles.species).leaves(""):
         refuse_negative(grid, name, variable)
     notes = [*records.notes, *roles.notes, *_value_notes(grid, roles), *grid.notes, *run_notes(grid, roles)]
-    others = roles.traits | roles.drivers
-    numbers = np.array([grid.abundance(each) for each in roles.species.values()]).reshape(-1, len(labels)).T
-    levels = np.array([grid.level(each) for each in others.values()]).reshape(-1, len(labels)).T
-    numbers, observation = observe(grid, roles.species, numbers, notes) if roles.species else (numbers, Observation())
+    others, species, changes = roles.traits | roles.drivers, list(roles.species), list[str]()
+    observation, sampling = Observation(), Sampling()
+    if choices.survey:
+        numbers, densities, sampling = combine_surveys(grid, roles.species, changes, notes)
+    else:
+        numbers = np.array([grid.abundance(each) for each in roles.species.values()]).reshape(-1, len(labels)).T
+        if species:
+            numbers, observation = observe(grid, roles.species, numbers, notes)
+        densities = observation.densities(numbers)
     notes += _others_found(grid, numbers)
-    observed = np.column_stack([numbers, levels])
-    values = np.column_stack([observation.densities(numbers), levels])
-    del numbers  # it may be large
+    levels = np.array([grid.level(each) for each in others.values()]).reshape(-1, len(labels)).T
+    observed, values = np.column_stack([numbers, levels]), np.column_stack([densities, levels])
+    del numbers, densities  # they may be large
 
-    changes, species = [], list(roles.species)
-    for (name, variable), column in zip(roles.species.items(), values.T, strict=False):
-        _check_enough(name, column)
-        mark_absent(name, column, grid.run, grid.replicates, notes)
-        stated = grid.limits(variable) if not choices.measures else np.full(len(labels), np.nan)
-        if done := apply_limit(column, stated, grid.run, limit_for(name, species, choices), choices):
-            changes.append(f"{shown(name)} ({done})")
+    for (name, variable), seen, column in zip(roles.species.items(), observed.T, values.T, strict=False):
+        _check_enough(name, seen if choices.survey else column)
+        lives = mark_absent(name, column, grid.run, grid.replicates, notes)
+        if not choices.survey:  # each survey has had a limit of its own
+            stated = grid.limits(variable) if not choices.measures else np.full(len(labels), np.nan)
+            if done := apply_limit(column, stated, limit_for(name, species, choices), choices, lives):
+                changes.append(f"{shown(name)} ({done})")
         _check_enough(name, np.where(column > 0, column, np.nan))
+    errors, catches = known_errors(grid, roles.species, notes), known_catches(grid, roles.species, values, notes)
     for name, column in zip(others, levels.T, strict=True):
         _check_in_every_run(grid, name, column)
         _check_enough(name, column)
@@ -65,6 +74,7 @@ def tidy(grid: SampleGrid, roles: Roles) -> Series:
     series = Series(
         grid.clock, labels, grid.run, observed, values, tuple(species), tuple(roles.traits), tuple(roles.drivers),
         grid.replicates, tuple(notes), observation=observation, dilutions=grid.dilutions,
+        sampling=replace(sampling, cv=errors, catches=catches), run_levels=run_levels(grid),
     )  # fmt: skip
     series = replace(series, notes=(*series.notes, *dilution_notes(series, grid)))
     return series if records.events is None else with_events(series, grid, records.events)

@@ -160,7 +160,8 @@ def refuse_negative(grid: SampleGrid, name: str, variable: Variable) -> None:
         raise variable.error(wrong[0], problem, "missing", [answer])
 
 
-def mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> None:
+def mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...], notes: list[Note]) -> Array:
+    """Set the values to zero in the runs that lack the species. Returns (row,): True in the other runs."""
     absent = np.bincount(run, values > 0) == 0
     if absent.all():
         text = f"{shown(name)} is never above zero. Leave it out, or choose it as a driver."
@@ -170,6 +171,7 @@ def mark_absent(name: str, values: Array, run: Array, replicates: tuple[str, ...
         where = listing(np.array(replicates)[absent])
         text = f"{shown(name)} is never recorded above zero in {where}, and counts as absent there."
         notes.append(Note("read", text, "absent_from_run", {"name": name}))
+    return ~absent[run]
 
 
 def limit_for(name: str, species: list[str], choices: Choices) -> float | None:
@@ -179,10 +181,12 @@ def limit_for(name: str, species: list[str], choices: Choices) -> float | None:
     return {match(key, species, "detection_limit", "species"): value for key, value in limit.items()}.get(name)
 
 
-def apply_limit(values: Array, stated: Array, run: Array, chosen: float | None, choices: Choices) -> str:
+def apply_limit(
+    values: Array, stated: Array, chosen: float | None, choices: Choices, lives: Array | bool = True
+) -> str:
     """The one rule for zeros, "<0.01" and slightly negative densities. Says what it did, if anything."""
     limit = chosen or min(values[values > 0].min(), np.nanmin(stated, initial=np.inf, where=stated > 0))
-    low = (np.bincount(run, values > 0) > 0)[run] & (values < limit)
+    low = lives & (values < limit)
     halves = np.where((stated[low] > 0) & (chosen is None), stated[low], limit) / 2
     values[low] = np.nan if choices.zeros == "missing" else halves
     return f"{counted(int(low.sum()), 'value')}, limit {limit:.4g}" if low.any() else ""

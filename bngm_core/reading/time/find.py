@@ -84,7 +84,7 @@ def find_time(table: Table, notes: list[Note]) -> list[str]:
 
 def _run_columns(table: Table) -> list[str]:
     """Those chosen as the replicate, or else those named like one."""
-    chosen = [name.casefold() for name in table.choices.replicate or ()]
+    chosen = [name.casefold() for name in table.choices.apart]
     runs = [name for name in table.others if name.casefold() in chosen or (not chosen and names_run(name))]
     return [name for name in runs if table.distinct(name) <= table.size / 3]
 
@@ -128,7 +128,7 @@ def _with_hours(table: Table, days: list[str], named: list[str]) -> list[str]:
 
 def _coded(table: Table, named: list[str]) -> list[str]:
     """A column of times in a code, if no plain one does the job. `named` are the numeric ones named like time."""
-    runs = [name.casefold() for name in table.choices.replicate or ()]
+    runs = [name.casefold() for name in table.choices.apart]
     years = [name for name in named if name.lower() in WORDS["year"]][:1]
     others = [name for name in table.others if name not in years and name.casefold() not in runs]
     if years and all(name in years or has(name, "date") for name in named):
