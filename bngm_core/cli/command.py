@@ -34,9 +34,10 @@ from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.methods.registry import DEFAULT, METHODS, make_options
 from bngm_core.reading.choices import NAME_LISTS, Companions
 from bngm_core.reading.read import read_groups
-from bngm_core.runtime.errors import Answer, InputError, counted, listing
+from bngm_core.runtime.errors import Answer, InputError, listing
 from bngm_core.runtime.installation import DASHBOARD, __version__
 from bngm_core.runtime.work import Progress
+from bngm_core.text.amounts import waiting_time
 from bngm_core.text.labels import method_title
 
 WRITTEN = ("interactions", "effects", "contributions", "notes")
@@ -183,10 +184,8 @@ def _announce(parts: Iterable[Series], method: str, options: dict[str, Any]) -> 
     chosen = make_options(method, options).values()
     seconds = sum(expected_seconds(series, method, chosen) for series in parts)
     if PATIENCE < seconds < math.inf:  # a size that the method cannot hold, it reports itself
-        minutes = math.ceil(seconds / 60)
-        span = counted(minutes, "minute") if minutes < 100 else counted(round(minutes / 60), "hour")
         advice = "Fewer variables or a shorter window would be quicker."
-        print(f"This may take about {span} on two cores. {advice}", file=sys.stderr, flush=True)
+        print(f"This may take about {waiting_time(seconds)} on two cores. {advice}", file=sys.stderr, flush=True)
 
 
 def _fit_series(arguments: argparse.Namespace, choices: dict[str, Any], options: dict[str, Any]) -> None:

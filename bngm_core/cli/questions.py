@@ -1,13 +1,4 @@
-"""The command line's flags for what is asked of a fit once it is made, and the answers to print and write.
-
-The command calls, for both `fit` and `open`:
-
-1. `add_questions(parser)` on the subcommand's parser.
-2. `is_asking(arguments)` before any fit. It refuses a stray flag. If it is true, `--by` and `--each-replicate` must be
-   refused, as the questions are of one fit.
-3. `answer(result, arguments, progress)` before the report is made or the analysis saved, so that
-   both hold the checks. It prints nothing: print `lines`, and write `tables` as CSV and `files` as they are.
-"""
+"""The command line's flags for what is asked of a fit once it is made, and the answers to print and write."""
 
 import argparse
 from dataclasses import dataclass, field
@@ -86,7 +77,7 @@ def is_asking(arguments: argparse.Namespace) -> bool:
 
 
 def answer(result: Result, arguments: argparse.Namespace, progress: Progress) -> Answers:
-    """Ask, the quickest first. The answers include those that a saved analysis already held."""
+    """Ask, the quickest first, and keep the checks in the fit. The answers include those that it already held."""
     answers, fit, series = Answers(), result.fit, result.series
     if arguments.next_cultures is not None:
         result.next_cultures(arguments.next_cultures, arguments.size)  # refuses a bad number before the slow work

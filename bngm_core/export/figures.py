@@ -5,6 +5,7 @@ import os
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
@@ -44,6 +45,25 @@ def usual_page(series: Series) -> Page:
     return ONE_COLUMN if len(series.variables) <= FEW else TWO_COLUMNS
 
 
+@dataclass(frozen=True)
+class Drawn:
+    """One of the figures for a paper, which the user can label and arrange."""
+
+    name: Literal["network", "ranked_effects", "fitted_series"]
+    targets: tuple[str, ...] = ()  # of the fitted series, as is the replicate
+    replicate: str | None = None
+
+    def page(self, series: Series) -> Page:
+        return TWO_COLUMNS if self.name == "fitted_series" else usual_page(series)
+
+    def draw(self, fit: Fit, view: View, page: Page) -> Drawing:
+        if self.name == "network":
+            return network(fit, page, view)
+        if self.name == "ranked_effects":
+            return ranked_effects(fit, page, view.names)
+        return fitted_series(fit, page, view.names, self.targets, self.replicate)
+
+
 def formats_for(drawing: Drawing) -> tuple[tuple[Format, ...], str]:
     """The formats in which a drawing can be written here and, if those are not all, why."""
     try:
@@ -54,7 +74,7 @@ def formats_for(drawing: Drawing) -> tuple[tuple[Format, ...], str]:
 
 
 def drawings(fit: Fit, page: Page, view: View) -> Iterator[tuple[str, Drawing]]:
-    yield "network", network(fit, page, view).drawing
+    yield "network", network(fit, page, view)
     yield "ranked_effects", ranked_effects(fit, page, view.names)
     groups = sheets(fit.series, page)
     # By number: a replicate's name may be no name for a file. The caption has it.

@@ -9,20 +9,16 @@ import plotly.graph_objects as go
 import plotly.io as pio
 from plotly.offline import get_plotlyjs
 
-from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.export.figures import usual_page
+from bngm_core.export.figures import Drawn
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.reproduce import script
 from bngm_core.export.sections import CHAPTERS
-from bngm_core.export.sections.parts import MOST_PICKED, Chart, Drawn, Part, Picker, Said, Section, Table
+from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Section, Table
 from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
-from bngm_core.plots.paper.drawing import TWO_COLUMNS, Drawing
-from bngm_core.plots.paper.fitted import fitted_series
-from bngm_core.plots.paper.network.figure import network
+from bngm_core.plots.paper.drawing import Drawing
 from bngm_core.plots.paper.network.web import View
-from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.plots.paper.svg import svg
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.cautions import headline, warnings_on
@@ -92,16 +88,6 @@ def _figure(number: int, figure: go.Figure, caption: str) -> str:
     return f"<figure>{plot}<figcaption>Figure {number}. {escape(caption)} {buttons}</figcaption></figure>"
 
 
-def _drawing(fit: Fit, view: View, part: Drawn) -> Drawing:
-    series = fit.series
-    if part.name == "network":
-        return network(fit, usual_page(series), view).drawing
-    if part.name == "ranked_effects":
-        return ranked_effects(fit, usual_page(series), view.names)
-    replicate = next(iter(runs_holding(series, series.targets)), None)
-    return fitted_series(fit, TWO_COLUMNS, view.names, series.targets[:MOST_PICKED], replicate)
-
-
 def _parts(fit: Fit, section: Section) -> list[Part]:
     if section.slow and len(fit.series.species) > MOST_SPECIES:
         return [f"With over {MOST_SPECIES} species, this is left out of the report."]
@@ -120,7 +106,7 @@ def _chapters(fit: Fit, view: View) -> Iterator[str]:
         if isinstance(part, Table):
             return _table(part.frame if part.shown is None else part.shown, fit.series)
         if isinstance(part, Drawn):
-            return _drawn(next(numbers), _drawing(fit, view, part))
+            return _drawn(next(numbers), part.draw(fit, view, part.page(fit.series)))
         if isinstance(part, Chart):
             return _figure(next(numbers), figure, part.caption) if (figure := part.make()) else ""
         return f"<p><small>{escape(part)}</small></p>"

@@ -50,3 +50,9 @@ def ratio(value: float) -> str:
     if value > LARGEST_RATIO:
         return f"over {LARGEST_RATIO:,}"
     return f"under {1 / LARGEST_RATIO}" if value < 1 / LARGEST_RATIO else number(value, 2 + (0.95 < value < 1.1))
+
+
+def waiting_time(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 2):.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.0f} hours"

@@ -35,7 +35,7 @@ def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> Non
 
     def drawn() -> list[Drawing]:
         shared = replace(view, rows=network(main.fit, page, view).rows)
-        return [network(result.fit, page, shared).drawing for result in results.values()]
+        return [network(result.fit, page, shared) for result in results.values()]
 
     drawings = analysis.remembered(name, main, (view, list(results.values())), drawn)
     with st.container(horizontal=True):

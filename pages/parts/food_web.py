@@ -84,7 +84,7 @@ def choose_signs(series: Series) -> None:
     if analysis.signs and len(series.species) > 1 and st.toggle("Draw this web"):
         view = View(levels=tuple(levels.items()))
         web = known_web(frame.to_dict("index"), series.species, view)
-        show_drawing(draw_web(web, TWO_COLUMNS, view).drawing, draw_web(web, NARROW, view).drawing, "food web")
+        show_drawing(draw_web(web, TWO_COLUMNS, view), draw_web(web, NARROW, view), "food web")
 
 
 def show_default(_: Series) -> None:

@@ -25,6 +25,7 @@ div:has(> .st-key-status) {position: sticky; top: 3.75rem; z-index: 99; backdrop
 @media (max-width: 700px) {
   [class*=st-key-chart-] {overflow-x: auto} [class*=st-key-chart-] > div {min-width: 640px}
 }
+[data-testid=stColumn]:has(.st-key-chart-series) {min-width: 320px}
 div:has(> .st-key-beside) {flex: 1 1 280px}
 .st-key-verdicts button {min-height: 1.9rem; text-align: left}
 [data-testid=stFileUploaderDropzoneInstructions] {display: none}

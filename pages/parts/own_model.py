@@ -7,18 +7,17 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import names_in
 from bngm_core.methods.mechanistic.model_file import KEYS, model_text, read_model, sections
 from bngm_core.methods.mechanistic.writing import FEEDING, with_entry, write_model
 from bngm_core.methods.registry import make_options
-from bngm_core.plots.charts.models import loss_figure, neural_figure, segment_figure
 from pages.parts import widgets
 from pages.parts.loading import uploader
 from pages.parts.results import own_result, run_button
+from pages.parts.sections import show_section
 from pages.parts.session import current
-from pages.parts.widgets import chart, controlled, editor, plain, table, viewed
+from pages.parts.widgets import controlled, editor, plain, table, viewed
 
 ONE_LINE = 80  # characters
 HEADINGS = dict(zip(KEYS, ["Start", "At least", "At most", "Prior sd", "Or fixed at"], strict=True))
@@ -50,7 +49,7 @@ def show_own_model(series: Series) -> None:
     if len(analysis.models) > 1:
         _rank()
     if result := own_result("mechanistic", "Fit the model"):
-        _show_fit(result)
+        show_section("own_equations", result)
 
 
 def _choose_model(name: str) -> None:
@@ -132,23 +131,3 @@ def _rank() -> None:
             "whose AICc is over 10 above the best is clearly worse."
         )
         widgets.csv_button("ranking_of_your_models", ranking.copy)
-
-
-def _show_fit(result: Result) -> None:
-    series, score = result.series, result.details("score").iloc[0]
-    st.write(
-        f"The sum of squared errors in log density is **{score['loss']:.3g}**, and the AICc is {score['aicc']:.1f}."
-    )
-    shown = widgets.pick_some("Species", "segments shown", series.targets, 4)
-    chart(segment_figure(result.fit, shown, widgets.pick_replicate(series)), "segments", result)
-    st.caption(
-        "Each segment is solved from its own start. Large jumps between them mean that the model misses something."
-    )
-    st.subheader("Parameters", anchor=False)
-    table(result.details("parameters"))
-    if "neural_terms" in result.detail_names:
-        st.subheader("What the neural terms learned", anchor=False)
-        chart(neural_figure(result.fit), "neural_terms", result)
-    with st.expander("The error as it fell during the fit"):
-        st.caption("It jumps where the segments grow, or where the error's size is estimated again.")
-        chart(loss_figure(result.fit), "loss", result)

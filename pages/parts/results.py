@@ -10,6 +10,7 @@ from bngm_core.data.series import Series
 from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.runtime.errors import listing
 from bngm_core.runtime.work import Progress
+from bngm_core.text.amounts import waiting_time
 from bngm_core.text.cautions import headline, open_questions, warnings_on
 from bngm_core.text.labels import method_name, method_title
 from pages.parts.resuming import offer_kept
@@ -84,12 +85,6 @@ def introduced(method: str) -> Result:
     return result
 
 
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.0f} seconds"
-    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.0f} hours"
-
-
 def warn_if_slow(series: Series, *methods: str) -> None:
     """Say so before a fit that would take long. For the method on show, offer BNGM if that is quicker."""
     analysis = current()
@@ -97,7 +92,7 @@ def warn_if_slow(series: Series, *methods: str) -> None:
     slow = [name for name in methods if costs[name] > PATIENCE]
     for name in slow:
         endless = costs[name] == float("inf")
-        verdict = "cannot hold a series of this size" if endless else f"may take about {_duration(costs[name])}"
+        verdict = "cannot hold a series of this size" if endless else f"may take about {waiting_time(costs[name])}"
         advice = "Fewer variables or a shorter window would help."
         st.warning(f"{method_title(name)}: it {verdict}. {advice}", icon=":material/schedule:")
 
@@ -106,7 +101,7 @@ def warn_if_slow(series: Series, *methods: str) -> None:
         analysis.analyse()
 
     if slow == list(methods) == [analysis.method] and costs["bngm"] < costs[analysis.method] and analysis.can_fit:
-        st.button(f"Use BNGM instead, with no test of the links ({_duration(max(costs['bngm'], 2))})", on_click=instead)
+        st.button(f"Use BNGM instead, with no test of the links ({waiting_time(costs['bngm'])})", on_click=instead)
 
 
 def own_result(method: str, label: str) -> Result | None:

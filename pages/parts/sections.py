@@ -9,17 +9,12 @@ import streamlit as st
 
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
+from bngm_core.export.figures import Drawn
 from bngm_core.export.sections import SECTIONS
-from bngm_core.export.sections.parts import Chart, Drawn, Part, Picker, Said, Table
-from pages.parts import figures
+from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table
+from pages.parts.figures import show_figure
 from pages.parts.session import current
 from pages.parts.widgets import badge, bullets, chart, csv_button, pick_some, plain, table, viewed
-
-DRAWN = {
-    "network": figures.show_network,
-    "ranked_effects": figures.show_ranked_effects,
-    "fitted_series": figures.show_fitted_series,
-}
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,7 @@ def show_parts(parts: Iterable[Part], series: Series, *results: Result, row: lis
                 chart(figure, part.name, *results)
                 st.caption(plain(part.caption))
         elif isinstance(part, Drawn):
-            DRAWN[part.name](*results)
+            show_figure(results[0], part)
         else:
             st.caption(plain(part))
 

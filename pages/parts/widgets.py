@@ -14,6 +14,7 @@ from bngm_core.analysis.checks.verdicts import Verdict
 from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
+from bngm_core.export.figures import FEW
 from bngm_core.export.tables import csv_bytes, file_name
 from bngm_core.methods.registry import METHODS
 from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
@@ -56,13 +57,8 @@ def bound(
     key, value = key or name, store.get(name, default)
     if "options" in settings and not settings.get("accept_new_options"):
         offered = list(settings["options"])
-        if isinstance(value, list | tuple):
-            value = type(value)(each for each in value if each in offered)
-            value = (
-                default
-                if store.get(name) and len(value) < len(store[name]) and (not value or isinstance(value, tuple))
-                else value
-            )
+        if isinstance(value, list):
+            value = [each for each in value if each in offered] or (value and default)
         elif value not in offered:
             value = default
 
@@ -226,8 +222,8 @@ def pick_replicate(series: Series, name: str = "replicate shown") -> str | None:
 
 
 def pick_some(label: str, name: str, names: Sequence[str], most: int) -> list[str]:
-    """All of the names if they are few, else the user's choice among them."""
-    if len(names) <= most:
+    """All of the names if they are few, else the user's choice among them, which begins as the first `most`."""
+    if len(names) <= min(most, FEW):
         return list(names)
     first = list(names[:most])
     return viewed(st.multiselect, label, name, first, options=names, max_selections=max(most, 15)) or first

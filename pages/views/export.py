@@ -5,14 +5,17 @@ from typing import Any
 
 import streamlit as st
 
+from bngm_core.export.figures import Drawn
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
 from bngm_core.export.reproduce import command, script, side_files
+from bngm_core.export.sections import SECTIONS
 from bngm_core.export.tables import graphml_bytes, table_makers, workbook_bytes
 from bngm_core.text.columns import TABLES
 from pages.parts.figures import bundle_button, figure_buttons, network_view
 from pages.parts.keeping import saved
 from pages.parts.results import require_result
+from pages.parts.sections import Widgets
 from pages.parts.session import current
 from pages.parts.widgets import csv_button, download, plain, viewed
 
@@ -36,7 +39,9 @@ with row("**One zip** with the three figures and the three tables below, their c
     bundle_button(result, type="primary")
 for name, line in FIGURES.items():
     with row(line):
-        figure_buttons(result, name)
+        (figure,) = SECTIONS[name].parts(result.fit, Widgets())
+        assert isinstance(figure, Drawn)
+        figure_buttons(result, figure)
 for name, line in TABLES.items():
     with row(f"**{name.capitalize()}.** {line}"):
         csv_button(name, makers[name], result)

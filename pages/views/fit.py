@@ -78,4 +78,4 @@ score, meaning = fit_score(changes_explained(result.fit))
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     st.metric("Changes explained", score, width="content")
     st.caption(plain(meaning), width=720)
-show_tabs("fit", steps | placed("fit", result), result)
+show_tabs("fit", placed("fit", result) | steps, result)

@@ -64,7 +64,7 @@ def test_a_result_is_found_by_its_inputs_and_an_option_of_bngm_touches_no_other(
     app = run(click(start(), "Hare and lynx"))
     before = space(app).results
     assert set(before) == {"refined", "bngm"} and space(run(app)).results == before
-    after = space(change(go(app, "fit"), "smoothness", 1.0)).results
+    after = space(change(go(app, "fit", "Interpolation"), "smoothness", 1.0)).results
     assert after["refined"] is before["refined"] and after["bngm"].options["smoothness"] == 1
     assert "Out of date" not in messages(app) and space(click(app, "Undo")).results == before
     assert space(click(app, "Redo")).results == after

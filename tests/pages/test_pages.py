@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from bngm_core import fit, read_series
+from bngm_core.export.report import report_html
 from pages.parts.dataset import Upload
 from pages.parts.jobs import UNEXPECTED, Job, Queue
 from pages.parts.keeping import restore, saved
@@ -35,7 +36,8 @@ def test_every_page_shows_a_fit(table):
         app = upload(start(), "one.csv", dated.to_csv(index=False))
     run(app)
     for page in PAGES:
-        assert go(app, page).get("plotly_chart") or page in ("export", "your_model", "check"), page
+        figures = go(app, page).get("bidi_component" if page == "fit" else "plotly_chart")  # the result's own fit first
+        assert figures or page in ("export", "your_model", "check"), page
         for _ in every_tab(app, page):
             errors = [each.value for each in app.error if "Keystones need 2" not in each.value]
             assert not errors, (page, space(app).view)
@@ -167,7 +169,9 @@ def test_signs_from_trophic_levels_serve_the_methods_that_can_honour_them():
     assert "0 of 10 perturbed refits are kept" in messages(
         change(app, "cutoff", 0.0)
     ) and "Out of date" not in messages(app)
-    click(app, "Show this result on every page")
+    assert "0 of 10 perturbed refits are kept" in report_html(space(app).results["glv"].fit)
+    assert all(not each.error for each in every_tab(app, "your_model"))
+    click(go(app, "your_model", "Lotka-Volterra"), "Show this result on every page")
     click(change(go(app, "check", "Other methods"), "compared", ["glv", "smap"]), "Run the methods")
     assert "signs binds only the Lotka-Volterra model" in messages(app)
     assert list(app.dataframe[-1].value)[-2:] == ["By Lotka-Volterra model", "By S-map"]

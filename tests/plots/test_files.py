@@ -25,7 +25,7 @@ SAVED = ROOT / "tests" / "export" / "saved"
 
 
 def all_three(result, page):
-    return network(result.fit, page).drawing, ranked_effects(result.fit, page), fitted_series(result.fit, page)
+    return network(result.fit, page), ranked_effects(result.fit, page), fitted_series(result.fit, page)
 
 
 def pair(first, second):
@@ -64,7 +64,7 @@ def test_a_folder_that_cannot_be_made_is_explained(tmp_path):
 
 @pytest.mark.parametrize("name", [HOSTILE[0], r"$\nonsense{$", "a & \x0b b", "Дафния"])
 def test_names_stay_text(name):
-    drawing = network(pair(name, "B").fit, TWO_COLUMNS).drawing
+    drawing = network(pair(name, "B").fit, TWO_COLUMNS)
     tree = ElementTree.fromstring(figure_bytes(drawing, "svg"))
     assert " ".join(name.split()) in [each.text for each in tree.findall(".//{*}text")]
     assert figure_bytes(drawing, "png")  # mathtext would refuse the nonsense
@@ -75,7 +75,7 @@ def test_the_svg_for_a_page_has_tooltips_and_no_fixed_colour_or_style_sheet():
         tree = ElementTree.fromstring(svg(drawing, themed=True))
         assert not any(re.search(r"#\w{6}\b", each.get("style", "")) for each in tree.iter())
         assert not tree.findall(".//{*}style") and 'a "#08519c" <b>' in [each.text for each in tree.iter()]
-    tree = ElementTree.fromstring(svg(network(pair("a & b", "B").fit, TWO_COLUMNS).drawing))
+    tree = ElementTree.fromstring(svg(network(pair("a & b", "B").fit, TWO_COLUMNS)))
     assert "a & b → B: raises growth, +0.5 (+0.45 to +0.55), supported" in [each.text for each in tree.iter()]
 
 
@@ -94,7 +94,7 @@ def test_names_that_no_font_has_never_become_boxes(only_bundled_fonts, tmp_path)
         paths = write_figures(pair("ミジンコ", "B"), tmp_path)
     assert {path.suffix for path in paths} == {".svg", ".txt"} and "ミジンコ" in paths[0].read_text("utf-8")
     with pytest.raises(InputError, match="install a font"):
-        figure_bytes(network(pair("ミジンコ", "B").fit, ONE_COLUMN).drawing, "pdf")
+        figure_bytes(network(pair("ミジンコ", "B").fit, ONE_COLUMN), "pdf")
 
 
 def test_long_names_are_wrapped_and_never_cut():
@@ -108,7 +108,7 @@ def test_threads_and_the_users_own_settings_change_nothing():
     jobs = [(count, kind) for count in (3, 5) for kind in FORMATS]
 
     def make(job):
-        return figure_bytes(network(food_web(job[0]).fit, ONE_COLUMN).drawing, job[1])
+        return figure_bytes(network(food_web(job[0]).fit, ONE_COLUMN), job[1])
 
     alone = [make(job) for job in jobs]
     with matplotlib.rc_context({"savefig.bbox": "tight", "savefig.facecolor": "black", "text.usetex": True}):

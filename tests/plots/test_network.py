@@ -26,7 +26,7 @@ def chain(more=(), drivers=(), **fields):
 
 
 def drawn(result, page=TWO_COLUMNS, **view):
-    return network(result.fit, page, View(**view)).drawing
+    return network(result.fit, page, View(**view))
 
 
 def assert_nothing_hidden(drawing):
@@ -106,7 +106,7 @@ def test_consumers_are_above_their_food_even_with_omnivory():
     result = chain({("Alga", "Fish"): 0.3, ("Fish", "Alga"): -0.3})
     found = network(result.fit, ONE_COLUMN, View(levels=tuple(levels.items())))
     assert found.rows == (("Fish",), ("Flea",), ("Alga",))
-    assert [text for text in texts(found.drawing) if "level" in text] == ["level 3", "level 2", "level 1"]
+    assert [text for text in texts(found) if "level" in text] == ["level 3", "level 2", "level 1"]
 
 
 @pytest.mark.parametrize(
@@ -204,15 +204,15 @@ def test_the_caption_says_what_the_picture_cannot():
 def test_nodes_are_renamed_and_keep_the_order_given():
     rows = (("Alga", "Fish", "Flea"),)
     found = network(chain().fit, TWO_COLUMNS, View((Name("Flea", "Daphnia magna", True),), rows, levels=LEVELS))
-    assert [label.text for label in labels(found.drawing) if label.italic] == ["Daphnia magna"]
-    assert sorted(rows[0], key=lambda name: nodes(found.drawing)[name].points.real.mean()) == list(rows[0])
-    assert "level" not in found.drawing.caption
+    assert [label.text for label in labels(found) if label.italic] == ["Daphnia magna"]
+    assert sorted(rows[0], key=lambda name: nodes(found)[name].points.real.mean()) == list(rows[0])
+    assert "level" not in found.caption
     assert_nothing_hidden(drawn(chain(), rows=rows))
 
 
 def test_a_dropped_node_joins_a_row_or_starts_one():
     found = network(chain().fit, TWO_COLUMNS, View(levels=LEVELS))
-    fish, flea = (nodes(found.drawing)[name].points.mean() for name in ("Fish", "Flea"))
+    fish, flea = (nodes(found)[name].points.mean() for name in ("Fish", "Flea"))
     assert dropped(found, "Alga", fish - 60) == (("Alga", "Fish"), ("Flea",))
     assert dropped(found, "Alga", fish + 60 + 4j) == (("Fish", "Alga"), ("Flea",))
     assert dropped(found, "Alga", (fish + flea) / 2) == (("Fish",), ("Alga",), ("Flea",))

@@ -1,6 +1,6 @@
-import pytest
 from streamlit.testing.v1 import AppTest
 
+from bngm_core.export.figures import Drawn
 from bngm_core.plots.paper.lettering import Name
 from tests.plots.webs import food_web, made_up
 
@@ -8,11 +8,10 @@ from tests.plots.webs import food_web, made_up
 def three_figures():
     import streamlit as st
 
-    from pages.parts import figures
+    from pages.parts.sections import show_section
 
-    figures.show_network(st.session_state["result"])
-    figures.show_ranked_effects(st.session_state["result"])
-    figures.show_fitted_series(st.session_state["result"])
+    for name in ("network", "ranked_effects", "fitted_series"):
+        show_section(name, st.session_state["result"])
 
 
 def shown(result):
@@ -26,11 +25,10 @@ def downloads(app):
     return [each.proto.label for each in app.get("download_button") if "_column" not in each.key]
 
 
-def test_a_redraw_asks_the_result_for_nothing():
-    result = food_web(12)
-    app = shown(result)
+def test_a_redraw_asks_the_result_for_nothing(monkeypatch):
+    app = shown(food_web(12))
     assert downloads(app) == ["PNG"] * 3
-    result.interactions = result.trajectory = lambda: pytest.fail("recomputed")
+    monkeypatch.setattr(Drawn, "draw", lambda *_: 1 / 0)
     assert not app.run().exception and len(downloads(app)) == 3
 
 

@@ -18,7 +18,7 @@ from tests.plots.webs import food_web, graded
 def test_captions_and_legends_explain_the_verdicts_that_are_drawn_and_no_others():
     plain = food_web(3).fit
     for draw in (
-        lambda fit: network(fit, ONE_COLUMN, View(weak=True)).drawing,
+        lambda fit: network(fit, ONE_COLUMN, View(weak=True)),
         lambda f: ranked_effects(f, ONE_COLUMN),
     ):
         drawing, without = draw(graded().fit), draw(plain)

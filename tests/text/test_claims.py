@@ -198,7 +198,7 @@ def test_bngms_links_are_never_called_supported():
     result = load(SAVED / "format1-bngm.bngm")
     assert not result.interactions()["tested"].any()
     assert result.interactions()["supported"].any() and set(judged_links(result.fit)["verdict"]) == {"untested"}
-    said = [*result.summary(), *about_link(result.fit, "Hare", "Hare"), network(result.fit, ONE_COLUMN).drawing.caption]
+    said = [*result.summary(), *about_link(result.fit, "Hare", "Hare"), network(result.fit, ONE_COLUMN).caption]
     assert "no test" in said[0] and not re.search("upported|too little evidence", " ".join(said))
 
 
@@ -256,7 +256,7 @@ def test_the_words_are_a_newcomers():
         *equilibrium_findings(result.fit, result.equilibria()),
         *keystone_findings(result.keystones()),
     ]
-    said += [*tipping_findings(result.tipping_points("hunter")), network(result.fit, ONE_COLUMN).drawing.caption]
+    said += [*tipping_findings(result.tipping_points("hunter")), network(result.fit, ONE_COLUMN).caption]
     assert not re.search("ensemble|weather|partner|member|[Rr]efined", " ".join(said))
 
 

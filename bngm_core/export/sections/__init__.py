@@ -3,11 +3,14 @@
 A section gives its sentences, tables and figures from the same numbers. A new one is a function and an entry here.
 """
 
+from collections.abc import Callable
+
 from bngm_core.analysis.cultures.contrasts import observed_contrasts
 from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.data.fit import Fit
-from bngm_core.export.sections import checks, cultures, links, whole_web
-from bngm_core.export.sections.parts import Drawn, Section
+from bngm_core.export.figures import Drawn
+from bngm_core.export.sections import checks, cultures, links, models, whole_web
+from bngm_core.export.sections.parts import Section
 
 
 def _is_experiment(fit: Fit) -> bool:
@@ -18,8 +21,8 @@ def _has_contrasts(fit: Fit) -> bool:
     return _is_experiment(fit) or len(observed_contrasts(fit)) > 0  # as when a fence leaks
 
 
-def _has_confounders(fit: Fit) -> bool:
-    return "causes" in fit.table_names and len(fit.table("causes")) > 0
+def _has_rows(table: str) -> Callable[[Fit], bool]:
+    return lambda fit: table in fit.table_names and len(fit.table(table)) > 0
 
 
 # In the order of the report, and of each row of tabs.
@@ -32,7 +35,7 @@ CHAPTERS = {
         Section("link", "The leading links", links.one_link),
         Section("matrix", "Matrix", links.matrix, "findings"),
         Section("through_time", "Effects and contributions through time", links.through_time, "findings"),
-        Section("causes", "Confounders", links.confounders, "findings", _has_confounders),
+        Section("causes", "Confounders", links.confounders, "findings", _has_rows("causes")),
     ),
     "The experiment": (
         Section("contrasts", "With and without", cultures.contrasts, "findings", _has_contrasts, "contrasts"),
@@ -45,8 +48,12 @@ CHAPTERS = {
         Section("prediction", "A new community", cultures.prediction, checks=["prediction"]),
     ),
     "The fit": (
-        Section("fitted_series", "Fitted series", lambda *_: [Drawn("fitted_series")], "fit"),
+        Section("fitted_series", "Fitted series", links.fitted, "fit"),
         Section("residuals", "Residuals", links.residuals, "fit"),
+        Section("confidence", "Confidence", models.confidence, "glv", _has_rows("regressions")),
+        Section("coefficients", "Coefficients", models.coefficients, "glv", _has_rows("regressions")),
+        Section("susceptibility", "Invaders and drivers", models.susceptibility, "glv", _has_rows("susceptibility")),
+        Section("own_equations", "Your equations", models.equations, when=_has_rows("parameters")),
     ),
     "Checks": (
         Section("verdicts", "Verdicts", checks.verdicts, checks=["verdicts"]),

@@ -7,11 +7,14 @@ from bngm_core.analysis.clusters import alike_groups, neighbourhood
 from bngm_core.analysis.effects import interactions
 from bngm_core.analysis.quality import quality
 from bngm_core.data.fit import Fit
+from bngm_core.export.figures import Drawn
 from bngm_core.export.sections.cultures import contrast
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table, in_replicate
 from bngm_core.plots.charts.fits import confounders_figure, residual_figure
 from bngm_core.plots.charts.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
 from bngm_core.plots.charts.link import link_figure
+from bngm_core.plots.paper.drawing import TWO_COLUMNS
+from bngm_core.plots.paper.fitted import sheets
 from bngm_core.text.advice import about_link
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import lacks_test
@@ -21,7 +24,7 @@ from bngm_core.text.support import ABOUT_VERDICTS, support_rule
 
 MOST_OFFERED = 600  # links without a verdict for them, in the list to choose from
 MOST_DRAWN = 6
-OWN_TABLES = ("outliers", "parameters", "noise", "process", "score")  # of the methods, those that a reader needs
+OWN_TABLES = ("outliers", "noise", "process", "score")  # of the methods, those that a reader needs
 
 
 def link_title(source: str, target: str) -> str:
@@ -109,6 +112,12 @@ def confounders(fit: Fit, pick: Picker) -> Iterator[Part]:
     causes = fit.table("causes")
     named = causes.assign(cause=causes["cause"].map(confounder_name))
     yield Table("causes", causes, named.sort_values("share", ascending=False))
+
+
+def fitted(fit: Fit, pick: Picker) -> Iterator[Drawn]:
+    replicate = pick.replicate("replicate shown", fit.series)
+    targets = pick.some("fitted species", "Species", fit.series.targets, len(sheets(fit.series, TWO_COLUMNS)[0]))
+    yield Drawn("fitted_series", tuple(targets), replicate)
 
 
 def residuals(fit: Fit, pick: Picker) -> Iterator[Part]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
+from bngm_core.export.figures import Drawn
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,6 @@ class Chart:
     caption: str
 
 
-@dataclass(frozen=True)
-class Drawn:
-    """One of the figures for a paper, which the user can label and arrange."""
-
-    name: Literal["network", "ranked_effects", "fitted_series"]
-
-
 Part: TypeAlias = Said | Table | Chart | Drawn | str  # plain text explains the method, whatever the data
 MOST_PICKED = 12
 
@@ -67,7 +61,7 @@ class Picker:
 
     def some(self, name: str, label: str, names: Sequence[str], count: int) -> list[str]:
         """Where a page shows `count` at first."""
-        return list(names[:MOST_PICKED])
+        return list(names[: max(count, MOST_PICKED)])
 
     def replicate(self, name: str, series: Series, needed: Sequence[str] = ()) -> str | None:
         """At first, one that was treated and holds most species. With `needed`, only those that hold these."""

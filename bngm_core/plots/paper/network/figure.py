@@ -44,9 +44,7 @@ class Style:
 STYLES = (Style(9, 12, 4, 10), Style(8, 8.5, 3, 50), Style(7, 6, 2.2, 1000), Style(6, 4, 1.7, 1000))
 
 
-@dataclass(frozen=True, eq=False)
-class Network:
-    drawing: Drawing
+class Network(Drawing):
     rows: Rows  # as drawn
     boxes: Mapping[str, tuple[complex, float]]  # each node's centre and height, in the order in which they are drawn
 
@@ -121,12 +119,12 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Netw
     if layout is None or not layout.arrange(left, right, page.height - around, bool(view.rows)):
         return None
     bands = _bands(layout, web.levels, page.width)
-    drawing = Drawing(page.width, layout.height + around, caption_of(web, whole, view, bool(bands)), web is whole)
+    drawing = Network(page.width, layout.height + around, caption_of(web, whole, view, bool(bands)), web is whole)
     drawing.add(moved([*bands, *_link_marks(web, layout, view.names), *_node_marks(web, layout, blocks)], 1j * top))
     drawing.add(moved(key_marks, 1j * (top + layout.height + 10)))
-    rows = tuple(tuple(slot.node for slot in row if slot.node is not None) for row in layout.rows)
-    boxes = {node: (complex(box.x, top + box.y), box.height) for node, box in layout.boxes.items()}
-    return Network(drawing, rows, boxes)
+    drawing.rows = tuple(tuple(slot.node for slot in row if slot.node is not None) for row in layout.rows)
+    drawing.boxes = {node: (complex(box.x, top + box.y), box.height) for node, box in layout.boxes.items()}
+    return drawing
 
 
 def _link_marks(web: Web, layout: Layout, names: Names) -> list[Artist]:
