@@ -8,6 +8,7 @@ from bngm_core.text.support import is_untested
 
 # Warnings under which the links' own probabilities cannot be taken at their word.
 DOUBTS = ("rival_networks", "one_search", "cause_unsettled", "unconverged", "mixtures_only")
+UNCONVERGED = "The fit did not converge, so do not rely on its estimates."
 NO_TEST = Note(
     "warning",
     "BNGM does not test its links, and its intervals are much too narrow. Publish those of the state-space model.",
@@ -119,6 +120,11 @@ def open_questions(notes: Iterable[Note]) -> list[Note]:
 
 def unconverged(notes: Iterable[Note]) -> list[Note]:
     return [note for note in notes if note.code == "unconverged"]
+
+
+def with_convergence(fit: Fit, text: str) -> str:
+    """A headline or a caption, which begins by saying so if the fit did not converge."""
+    return f"{UNCONVERGED} {text}" if unconverged(fit.notes) else text
 
 
 def warnings_on(fit: Fit) -> list[Note]:

@@ -15,7 +15,7 @@ from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, percent, rate_name, told_apart
-from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions, unconverged
+from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions, unconverged, with_convergence
 from bngm_core.text.confounders import (
     ALL_RECORDED,
     assumes_all_recorded,
@@ -39,7 +39,6 @@ CONTRIBUTIONS = (
     "the target's growth at each time."
 )
 UNANSWERED = "A question on how to read the data was left open, and these findings rest on a guess: see the warnings."
-UNCONVERGED = "The fit did not converge, so do not rely on its estimates."
 DISAGREES = "has the other sign, so the effect may run by way of another species"
 BY_SHARE = f"over {SHARE_RULE:.0%} of the contributions to"
 RELATIVE = (
@@ -128,16 +127,15 @@ def answer(fit: Fit) -> str:
     """The findings in a line."""
     if is_untested(fit):
         return "The links are untested: the state-space model could not be fitted."
-    first = f"{UNCONVERGED} " if unconverged(fit.notes) else ""
     between = ranked(interactions(fit)).query("source != target")
     if between.empty:
-        return f"{first}There is no link between two variables to estimate."
+        return with_convergence(fit, "There is no link between two variables to estimate.")
     count = int(between["supported"].sum())
     start = f"{count:,} of {counted(len(between), 'possible link' if fit.series.met.all() else 'tested link')}"
     if lacks_test(fit):
         return f"{start} {'makes' if count == 1 else 'make'} up {BY_SHARE} a species. That is BNGM's rule, and no test."
     proved, ambiguous = (int((between["evidence"] == each).sum()) for each in ("experiment", "ambiguous"))
-    text = f"{first}{start} {'is' if count == 1 else 'are'} supported"
+    text = with_convergence(fit, f"{start} {'is' if count == 1 else 'are'} supported")
     text += f", {proved:,} by experiment." if proved else "."
     return text + (f" {ambiguous:,} {'is' if ambiguous == 1 else 'are'} ambiguous." if ambiguous else "")
 

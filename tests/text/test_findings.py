@@ -8,10 +8,14 @@ import pytest
 from bngm_core import load, read_series
 from bngm_core.analysis.checks.suite import keep
 from bngm_core.analysis.clusters import alike_groups, linked_order
+from bngm_core.export.figures import drawings
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
 from bngm_core.export.tables import graphml_bytes
+from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.plots.charts.interactions import heat_map
+from bngm_core.plots.paper.drawing import ONE_COLUMN
+from bngm_core.plots.paper.network.web import View
 from bngm_core.runtime.errors import Note
 from bngm_core.text.advice import about_link
 from bngm_core.text.cautions import warnings_on
@@ -171,6 +175,15 @@ def test_a_fit_that_did_not_converge_says_so_first():
     for size in (1, 2):
         result = changed(community(size), notes=notes)
         assert result.summary()[0].startswith("The fit did not converge") and warnings_on(result.fit)[0] == notes[1]
+    captions = [drawing.caption for _, drawing in drawings(result.fit, ONE_COLUMN, View())]
+    assert len(captions) == 3 and all(each.startswith("The fit did not converge") for each in captions)
+
+
+@pytest.mark.parametrize("name", [name for name, each in CONFOUNDERS.items() if each.unrecorded])
+def test_nothing_unrecorded_is_told_as_found(name):
+    note = Note("read", CONFOUNDERS[name].sentence(["sp0"]), "cause", {"cause": name, "targets": ["sp0"]})
+    said = " ".join(changed(community(2), notes=(note,)).summary())
+    assert note.text.startswith("sp0 may ") and "does not show that it exists" in said and "found" not in said
 
 
 def test_a_species_own_lead_in_its_contributions_is_not_told():

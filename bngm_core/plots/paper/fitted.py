@@ -30,6 +30,7 @@ from bngm_core.plots.paper.lettering import Names, name_of, printable, text_widt
 from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, legend, number_text
 from bngm_core.plots.runs import present_in, run_of
 from bngm_core.runtime.errors import listing, match
+from bngm_core.text.cautions import with_convergence
 
 PANEL = 115.0  # the least width of a panel with its ticks
 ROW = 90.0  # the height of a panel with its title
@@ -107,8 +108,9 @@ def fitted_series(
     gutter = 6 + max(text_width(text.strip("$").translate(UNSEEN), SMALL) for each in ticks for text in each.values())
     size, bottom = complex(cell - gutter - 8, height), MARGIN + sum(heads) + rows * (height + 7)
 
-    caption = [_caption(series, run, curves, [name_of(name, names).text for name in events]), *provenance(fit)]
-    drawing = Drawing(page.width, bottom + below, " ".join(caption), len(targets) == len(series.targets))
+    sentences = [_caption(series, run, curves, [name_of(name, names).text for name in events]), *provenance(fit)]
+    caption = with_convergence(fit, " ".join(sentences))
+    drawing = Drawing(page.width, bottom + below, caption, len(targets) == len(series.targets))
     drawing.add(quantity.labels(complex(MARGIN + quantity.height / 2, (heads[0] + bottom) / 2), "center", upright=True))
     drawing.add(clock.labels(complex((page.width + left + gutter - 11) / 2, bottom + 8 + clock.height / 2), "center"))
     drawing.add(moved(keys, 1j * (bottom + 12 + clock.height)))

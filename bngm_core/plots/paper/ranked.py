@@ -22,6 +22,7 @@ from bngm_core.plots.paper.lettering import Name, Names, name_of
 from bngm_core.plots.paper.links import INKS, Effect, Evidence, Link, links_of
 from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, badge, legend, number_text
 from bngm_core.runtime.errors import counted
+from bngm_core.text.cautions import with_convergence
 
 LEAST_ROWS = 12  # links with too little evidence fill a short list up to this, to show what was ruled out
 BELOW = 27.0  # room for the axis and its title
@@ -75,7 +76,7 @@ def ranked_effects(fit: Fit, page: Page, names: Names = ()) -> Drawing:
     if fit.method == "bngm":
         caption.append("The intervals are the spread of repeated fits, and understate the uncertainty.")
     keys, foot = legend([_keys(shown), [Key(text) for text in cut]], bottom + BELOW, page.width)
-    drawing = Drawing(page.width, foot + MARGIN, " ".join(caption + cut), not cut)
+    drawing = Drawing(page.width, foot + MARGIN, with_convergence(fit, " ".join(caption + cut)), not cut)
 
     arrow = MARGIN + max(row.source.width for row in rows) + 2 + ARROW / 2
     left = arrow + ARROW / 2 + max(row.target.width for row in rows) + 8

@@ -29,7 +29,7 @@ CONFOUNDER = Confounder(
     "drift",
     part,
     lambda names: (
-        f"{subject(names, 'lives', 'live')} under conditions that changed over the record, which was allowed for."
+        f"{subject(names, 'may live', 'may live')} under conditions that slowly changed, which was allowed for."
     ),
     "a slow drift in each species' growth (a random walk)",
     "a record that spans at least eight of its usual gaps, and time left off as an input",

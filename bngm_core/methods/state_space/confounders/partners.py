@@ -36,8 +36,8 @@ CONFOUNDER = Confounder(
     "partners",
     part,
     lambda names: (
-        f"{subject(names, 'rises and falls on its own', 'each rise and fall on their own')}, as if with an "
-        "unrecorded enemy, resource or life stage."
+        f"{subject(names, 'may rise and fall on its own', 'may each rise and fall on their own')}, as with an "
+        "unrecorded enemy, resource or life stage, which was allowed for."
     ),
     "a latent state coupled to each species",
     f"no more than {MOST_PARTNERS} species",

@@ -56,7 +56,7 @@ CONFOUNDER = Confounder(
     "weather",
     part,
     lambda names: (
-        f"{subject(names, 'responds', 'respond')} to shared conditions that were not recorded, such as the "
+        f"{subject(names, 'may respond', 'may respond')} to shared conditions that were not recorded, such as the "
         "weather, which was allowed for."
     ),
     "unobserved conditions shared by all species (an autoregressive state, shared shocks and a shared sampling error)",

@@ -27,6 +27,7 @@ from bngm_core.plots.paper.network.layout import Layout, Wire
 from bngm_core.plots.paper.network.levels import Rows, Tier, fewest_rows, rows_of, tiers_of
 from bngm_core.plots.paper.network.web import View, Web, ever_smaller, web_of
 from bngm_core.plots.paper.parts import Key, TextBlock, legend
+from bngm_core.text.cautions import with_convergence
 
 GUTTER = 12.0  # for the numbers of the levels
 SNAP = 10.0  # a node dropped within this distance of a row joins it
@@ -51,7 +52,9 @@ class Network(Drawing):
 
 def network(fit: Fit, page: Page, view: View | None = None) -> Network:
     view = view or View()
-    return draw_web(web_of(fit, view), page, view)
+    drawn = draw_web(web_of(fit, view), page, view)
+    drawn.caption = with_convergence(fit, drawn.caption)
+    return drawn
 
 
 @house_style()
