@@ -95,7 +95,7 @@ def test_a_species_that_cycles_alone_is_forecast_to_go_on_cycling():
     for k in range(2, 160):
         logs[k] = 1.55 * logs[k - 1] - 0.92 * logs[k - 2] + rng.normal(0, 0.1)
     result = fit(read_series(pd.DataFrame({"Year": np.arange(160), "Vole": np.exp(logs)})))
-    assert "Vole rises and falls on its own" in said(result)
+    assert "Vole may rise and fall on its own" in said(result)
     expected = list(logs[-2:])
     for _ in range(8):
         expected.append(1.55 * expected[-1] - 0.92 * expected[-2])
