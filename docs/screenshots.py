@@ -1,9 +1,5 @@
 """Renew the screenshots in docs/images. It needs the `test` extra, and Chromium on the PATH."""
 
-import io
-
-from PIL import Image
-
 from tests.browser.driver import ROOT, Visitor, chromium, serving
 
 WIDTH = 1400
@@ -14,17 +10,16 @@ def capture(visitor: Visitor, name: str, height: int) -> None:
     page.set_viewport_size({"width": WIDTH, "height": height})
     page.mouse.move(WIDTH - 1, 0)  # away from whatever shows a tooltip
     page.wait_for_timeout(2000)  # charts are drawn after the script has ended
-    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
+    page.screenshot(path=ROOT / "docs" / "images" / f"{name}.png")
 
 
 def main() -> None:
     with serving(BNGM_KEEP="no") as (address, _), chromium() as browser:
         visitor = Visitor(browser, address)
         visitor.click("Hare and lynx")
-        capture(visitor, "data", 760)
+        capture(visitor, "data", 745)
         visitor.click("Run analysis")
-        capture(visitor, "findings", 1050)
+        capture(visitor, "findings", 1025)
         visitor.go("What if", "Dynamics")
         capture(visitor, "what_if", 1050)
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.ranked import ranked_effects
 from tests.known import ROOT
+from tests.made_up import community
 from tests.plots.measuring import texts
 from tests.plots.webs import food_web, graded
 
@@ -66,3 +69,10 @@ def test_a_species_that_a_run_lacks_gets_no_panel(flasks, asked):
     drawing = fitted_series(flasks.fit, TWO_COLUMNS, targets=names, replicate="F10")
     assert set(texts(drawing)) & set(flasks.series.species) == {"Tetrahymena"}
     assert "lacks Colpidium, Paramecium and Euplotes" in drawing.caption
+
+
+def test_innovations_are_not_labelled_as_errors_of_the_fitted_line():
+    fitted = community(2).fit
+    with_innovations = replace(fitted, extras={"innovations": np.cos(fitted.series.logged)})
+    titles = [residual_figure(each, ["sp0"]).layout.yaxis.title.text for each in (fitted, with_innovations)]
+    assert titles == ["log(observed / fitted)", "one-step error, in sds"]

@@ -123,10 +123,7 @@ def fitted(fit: Fit, pick: Picker) -> Iterator[Drawn]:
 def residuals(fit: Fit, pick: Picker) -> Iterator[Part]:
     names = pick.some("residuals shown", "Species", fit.series.targets, 4)
     replicate = pick.replicate("replicate shown", fit.series)
-    caption = (
-        "Residuals should show no pattern. Strong positive autocorrelation means that the fit is too smooth, and "
-        "strong negative that it follows noise. A small normality p points to outliers."
-    )
+    caption = "Residuals should show no trend or autocorrelation. A small normality p points to outliers."
     yield Chart("residuals", partial(residual_figure, fit, names, replicate), caption + in_replicate(replicate))
     yield Table("quality", quality(fit))
     yield from (Table(name, fit.table(name)) for name in OWN_TABLES if name in fit.table_names)

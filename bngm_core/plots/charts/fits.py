@@ -13,6 +13,7 @@ from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import (
     add_band,
     add_dots,
+    add_histogram,
     cell,
     colour,
     label_time,
@@ -64,26 +65,25 @@ def interpolation_figure(fit: Fit, names: Sequence[str], replicate: str | None =
     return label_time(shaded(figure, series, replicate, range(2 * len(names))), series, 2 * len(names), 2)
 
 
+def _residual_name(fit: Fit, variable: str) -> str:
+    is_species = variable in fit.series.species
+    if is_species and dispersions(fit) is not None:
+        return "quantile residual"
+    if variable in fit.series.targets and "innovations" in fit.extras:
+        return "one-step error, in sds"
+    return "log(observed / fitted)" if is_species else "observed − fitted"
+
+
 def residual_figure(fit: Fit, names: Sequence[str], replicate: str | None = None) -> go.Figure:
     """Residuals through time, and their distribution."""
     table, names = of_run(residual_table(fit), replicate), present_in(fit.series, names, replicate)
-    of_species = "log(observed / fitted)" if dispersions(fit) is None else "quantile residual"
     figure = panels([title for name in names for title in (text(name), "")], 2, 190, column_widths=[3, 1])
     for k, name in enumerate(names):
         own = table[table["variable"] == name].dropna(subset="residual")
         add_dots(figure, own, "residual", "residual", cell(2 * k, 2))
-        counts, edges = np.histogram(own["residual"], 12)
-        shade = colour(fit.series, name)
-        figure.add_bar(
-            x=(edges[1:] + edges[:-1]) / 2,
-            y=counts,
-            marker_color=shade,
-            name="samples",
-            showlegend=False,
-            **cell(2 * k + 1, 2),
-        )
-        title = of_species if name in fit.series.species else "observed − fitted"
-        figure.update_yaxes(title_text=title, zeroline=True, **cell(2 * k, 2))
+        edges = np.histogram_bin_edges(own["residual"], 12)
+        add_histogram(figure, own["residual"], edges, colour(fit.series, name), "samples", cell(2 * k + 1, 2))
+        figure.update_yaxes(title_text=_residual_name(fit, name), zeroline=True, **cell(2 * k, 2))
     shaded(figure, fit.series, replicate, range(0, 2 * len(names), 2))
     return figure.update_xaxes(title_text=text(fit.series.clock.name), row=len(names), col=1)
 

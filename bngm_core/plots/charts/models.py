@@ -12,7 +12,7 @@ from bngm_core.data.series import Series
 from bngm_core.plots.charts.dynamics import curves_figure
 from bngm_core.plots.charts.fits import series_panels
 from bngm_core.plots.charts.interactions import Scale, matrix_figure
-from bngm_core.plots.charts.style import add_band, cell, colour, of_run, panels, text
+from bngm_core.plots.charts.style import add_band, add_histogram, cell, colour, of_run, panels, text
 from bngm_core.plots.palette import NEGATIVE, NEUTRAL, PALETTE, POSITIVE
 
 
@@ -59,21 +59,6 @@ def smoothing_figure(series: Series, table: pd.DataFrame, names: Sequence[str], 
     return series_panels(series, table, names, replicate, 3, add_curve)
 
 
-def _add_histogram(
-    figure: go.Figure, values: pd.Series, edges: np.ndarray, shade: str, name: str, place: dict[str, int]
-) -> None:
-    counts = np.histogram(values.dropna().clip(edges[0], edges[-1]), edges)[0]
-    figure.add_bar(
-        x=(edges[1:] + edges[:-1]) / 2,
-        y=counts,
-        width=edges[1] - edges[0],
-        marker_color=shade,
-        name=name,
-        showlegend=False,
-        **place,
-    )
-
-
 def ensemble_figure(fit: Fit) -> go.Figure:
     """The members' errors with the cut-off, and the coefficients' variation across those kept."""
     members = fit.table("members")
@@ -82,9 +67,9 @@ def ensemble_figure(fit: Fit) -> go.Figure:
     figure = panels(["Error of each member", "Variation of each coefficient"], 2, 260)
     edges = np.linspace(0, min(1.2 * max(members["smape"].max(), cutoff), 1), 50)
     for kept, shade, name in ((True, POSITIVE, "kept"), (False, NEUTRAL, "left out")):
-        _add_histogram(figure, members[members["kept"] == kept]["smape"], edges, shade, name, cell(0, 2))
+        add_histogram(figure, members[members["kept"] == kept]["smape"], edges, shade, name, cell(0, 2))
     figure.add_vline(cutoff, line={"color": NEGATIVE, "dash": "dash"}, **cell(0, 2))
-    _add_histogram(figure, variation, np.linspace(0, 3, 31), POSITIVE, "coefficients", cell(1, 2))
+    add_histogram(figure, variation, np.linspace(0, 3, 31), POSITIVE, "coefficients", cell(1, 2))
     figure.update_xaxes(title_text="sMAPE", **cell(0, 2)).update_xaxes(
         title_text="coefficient of variation (3 or more at the right)", **cell(1, 2)
     )
@@ -122,5 +107,5 @@ def susceptibility_figure(table: pd.DataFrame) -> go.Figure:
     )
     for k, (_, part) in enumerate(groups):
         shade = POSITIVE if part["susceptibility"].mean() > 0 else NEGATIVE
-        _add_histogram(figure, part["confidence"], np.linspace(0, 1, 26), shade, "members", cell(k, columns))
+        add_histogram(figure, part["confidence"], np.linspace(0, 1, 26), shade, "members", cell(k, columns))
     return figure.update_xaxes(range=[0, 1], tickformat=".0%")

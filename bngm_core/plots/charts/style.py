@@ -98,6 +98,15 @@ def add_dots(figure: go.Figure, table: pd.DataFrame, y: str, name: str, place: d
     figure.add_scatter(x=table[x], y=table[y], mode="markers", marker=marker, name=name, showlegend=False, **place)
 
 
+def add_histogram(
+    figure: go.Figure, values: pd.Series, edges: Array, shade: str, name: str, place: dict[str, int]
+) -> None:
+    """Values beyond the edges count in the outer bars."""
+    counts = np.histogram(values.dropna().clip(edges[0], edges[-1]), edges)[0]
+    middles, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
+    figure.add_bar(x=middles, y=counts, width=width, marker_color=shade, name=name, showlegend=False, **place)
+
+
 def add_trajectory(
     figure: go.Figure, x: Array, y: Array, times: Array, shade: str, name: str, place: dict[str, int], legend: bool
 ) -> None:
