@@ -1,45 +1,65 @@
-"""The time to read a table of taxa by sample, against its size and against pandas parsing the same text."""
+"""The time and memory to read large tables, against pandas parsing the same text. Times are of the processor."""
 
-import io
-from functools import partial
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import best_seconds, show
+from benchmarks.report import show
 from bngm_core import read_series
 
-SIZES = ((500, 300), (5000, 30), (2500, 150), (5000, 300))
+
+def plain(rows: int, species: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    densities = np.random.default_rng(0).lognormal(3, 1, (rows, species)).round(3)
+    days = pd.RangeIndex(rows, name="day")
+    return pd.DataFrame(densities, days, [f"Taxon {k}" for k in range(species)]), {}
 
 
-def files(taxa: int, samples: int) -> tuple[bytes, pd.DataFrame]:
+def reads(taxa: int, samples: int) -> tuple[pd.DataFrame, dict[str, Any]]:
     rng = np.random.default_rng(0)
-    reads = rng.poisson(rng.lognormal(0, 2, (taxa, 1)) * rng.lognormal(0, 1, (taxa, samples)))
+    counts = rng.poisson(rng.lognormal(0, 2, (taxa, 1)) * rng.lognormal(0, 1, (taxa, samples)))
     names = [f"S{k}" for k in range(samples)]
-    table = pd.DataFrame(reads, pd.Index([f"ASV_{k}" for k in range(taxa)], name="#OTU ID"), names)
+    table = pd.DataFrame(counts, pd.Index([f"ASV_{k}" for k in range(taxa)], name="#OTU ID"), names)
     described = pd.DataFrame({"sample": names, "subject": np.arange(samples) // 30, "day": np.arange(samples) % 30})
-    return table.to_csv(sep="\t").encode(), described
+    return table, {"replicate": "subject", "sample_file": described, "observation": "reads", "top": 30}
 
 
-def read(content: bytes, samples: pd.DataFrame) -> None:
-    read_series(io.BytesIO(content), replicate="subject", sample_file=samples, observation="reads", top=30)
+CASES = {
+    "190,000 samples of 37 species": (plain, 190_000, 37),
+    "50,000 samples of 145 species": (plain, 50_000, 145),
+    "5,000 taxa by 300 samples": (reads, 5000, 300),
+}
 
 
-def parse(content: bytes) -> None:
-    pd.read_csv(io.BytesIO(content), sep="\t")
+def measured(path: Path, choices: dict[str, Any]) -> dict[str, float]:
+    """For a process of its own, whose peak of memory includes Python and the libraries."""
+
+    def seconds(read: Any, **arguments: Any) -> float:
+        started = time.process_time()
+        read(path, **arguments)
+        return time.process_time() - started
+
+    ours = seconds(read_series, **choices)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # Linux counts in kilobytes
+    theirs = min(seconds(pd.read_csv) for _ in range(3))
+    return {"MB of text": path.stat().st_size / 2**20, "seconds": ours, "times pandas": ours / theirs, "peak MB": peak}
 
 
 def main() -> None:
     rows = {}
-    for taxa, count in SIZES:
-        content, samples = files(taxa, count)
-        seconds = best_seconds(partial(read, content, samples), 1)
-        rows[f"{taxa:,} taxa by {count} samples"] = {
-            "seconds": seconds,
-            "seconds a million cells": 1e6 * seconds / (taxa * count),
-            "times pandas' parsing": seconds / best_seconds(partial(parse, content)),
-        }
-    show(rows)
+    with TemporaryDirectory() as folder:
+        for title, (make, *size) in CASES.items():
+            table, choices = make(*size)
+            table.to_csv(path := Path(folder) / "table.csv")
+            with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                rows[title] = process.submit(measured, path, choices).result()
+    show(rows, ".1f")
 
 
 if __name__ == "__main__":
