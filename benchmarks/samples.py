@@ -94,6 +94,34 @@ def flasks(rng: np.random.Generator) -> None:
     write_truth("flasks", links.assign(effect=effect), PROTISTS)
 
 
+def fishery(rng: np.random.Generator) -> None:
+    """Cod eat sprat, and both are fished. Warmth helps sprat two years later. One survey takes over from another."""
+    effects, usual = np.array([[-0.3, -0.45], [0.35, -0.35]]), np.array([900.0, 250])
+    years = np.arange(1961, 2021)
+    warmth = rng.normal(0, 0.6, len(years) + 2)
+    biomass, rows, truths = usual, [], []
+    for year, late in zip(years, warmth, strict=False):
+        catch = biomass * rng.uniform(0.02, 0.35, 2)
+        rows.append([year, *biomass, *catch])
+        system = systems.lotka_volterra(
+            effects / usual, usual, biomass - catch, np.array([0.3, 0]), lambda _, w=late: w
+        )
+        seen, truth = systems.observe(system, np.arange(2.0), rng, shocks=0.1)
+        biomass = seen[system.names].to_numpy()[-1]
+        truths.append(truth[truth["time"] == 0].assign(time=year))
+    stocks = ["sprat", "cod"]
+    table = pd.DataFrame(rows, columns=["year", *stocks, "sprat_landed", "cod_landed"]).assign(sst=9 + warmth[2:])
+    surveys = []
+    for name, own, catchability, error in (
+        ("trawl", years <= 2000, 1, 0.12),
+        ("acoustic", years > 1985, [2.5, 0.4], 0.06),
+    ):
+        surveys.append(table[own].assign(survey=name))
+        surveys[-1][stocks] *= catchability * rng.lognormal(0, error, (own.sum(), 2))
+    pd.concat(surveys).to_csv(SAMPLES / "fishery.csv", index=False, float_format="%.4g")
+    write_truth("fishery", pd.concat(truths), {"sp1": "sprat", "sp2": "cod", "driver": "sst"})
+
+
 def is_on(start: float, end: float, time: float) -> float:
     return float(start <= time < end)
 
@@ -101,11 +129,11 @@ def is_on(start: float, end: float, time: float) -> float:
 def main() -> None:
     rng = np.random.default_rng(0)
     seen = systems.observe(systems.tritrophic(), np.arange(19, 49.5, 0.5), rng, noise=0.03)
-    write("three_species", *seen, {"G": "algae", "B": "flagellate", "R": "rotifer"})
+    write("three_species", *seen, {"G": "algae", "B": "flagellate", "R": "rotifer"})  # for the README and benchmarks
     seen = systems.observe(systems.food_chain(), np.linspace(0, 600, 101), rng, noise=0.1)
     write("food_chain", *seen, {"driver": "water"})
     write("river_fish", *systems.observe(systems.river(), np.arange(24.0), rng, noise=0.06), FISH, 2000)
-    for seed, simulate in enumerate((trapping, gut, ponds, flasks), 1):
+    for seed, simulate in enumerate((trapping, gut, ponds, flasks, fishery), 1):
         simulate(np.random.default_rng(seed))
 
 

@@ -194,8 +194,9 @@ class Series:
     def to_log(self, values: Array) -> Array:
         """Take logs of the species along the last axis. Zero becomes minus infinity."""
         result = np.array(values, float)
+        species = result[..., : len(self.species)]
         with np.errstate(divide="ignore"):
-            result[..., : len(self.species)] = np.log(result[..., : len(self.species)])
+            np.log(species, out=species)
         return result
 
     def from_log(self, values: Array) -> Array:

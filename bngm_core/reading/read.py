@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields, replace
 from numbers import Number
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bngm_core.data.cautions import weaknesses
@@ -21,7 +20,7 @@ from bngm_core.reading.records.dilutions import with_dilutions
 from bngm_core.reading.records.grid import SampleGrid, in_window, make_grid
 from bngm_core.reading.records.ranks import by_rank, with_lineages
 from bngm_core.reading.records.read import joined_labels, read_records
-from bngm_core.reading.records.records import Records, pooled
+from bngm_core.reading.records.records import Records
 from bngm_core.reading.records.selection import MIN_VALUES, Roles, assign_roles, check_roles, is_scarce
 from bngm_core.reading.records.tidy import tidy
 from bngm_core.runtime.errors import InputError, Note, counted, listing, match, shown
@@ -79,7 +78,7 @@ def read(source: Any, given: Mapping[str, Any]) -> Reading:
         records = open_records(sources, choices, companions)
         grid = open_grid(records, choices)
         roles = assign_roles(grid)
-        series = _finished(tidy(grid, roles), grid, roles, choices, [file_name(each) for each in sources])
+        series = _finished(tidy(grid, roles), grid, choices, [file_name(each) for each in sources])
         return Reading(sources, choices, companions, series, records, roles)
     except InputError as error:
         text = str(error)
@@ -179,16 +178,16 @@ def read_groups(source: Any, by: str | Sequence[str], given: Mapping[str, Any]) 
                 raise InputError(f"No species has {MIN_VALUES} values above zero in this group. Filter it out.")
             series = tidy(grid, replace(roles, species=species, notes=notes))
             series = replace(series, left_out=(*scarce, *series.left_out))
-            groups[name] = _finished(series, grid, roles, choices, [file_name(source)])
+            groups[name] = _finished(series, grid, choices, [file_name(source)])
         except InputError as error:
             groups[name] = error
     return groups
 
 
-def _finished(series: Series, grid: SampleGrid, roles: Roles, choices: Choices, files: Sequence[str]) -> Series:
+def _finished(series: Series, grid: SampleGrid, choices: Choices, files: Sequence[str]) -> Series:
     series = replace(series, files=tuple(files), choices=choices.made() | dict(grid.records.companions))
     notes = [_overview(series), _understood(series, grid), *(_settled(note, series) for note in series.notes)]
-    return replace(series, notes=(*notes, _accounted(grid, roles), *weaknesses(series)))
+    return replace(series, notes=(*notes, *weaknesses(series)))
 
 
 def _overview(series: Series) -> Note:
@@ -226,19 +225,6 @@ def _understood(series: Series, grid: SampleGrid) -> Note:
     sentence = (f"in the format of {shape.scheme}, with " if shape.scheme else "") + ", ".join(parts)
     sentence += f": {len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs}."
     return Note("read", sentence[0].upper() + sentence[1:], "understood", {"shape": shape.kind, "scheme": shape.scheme})
-
-
-def _accounted(grid: SampleGrid, roles: Roles) -> Note:
-    used = dict(pooled(roles.species | roles.traits | roles.drivers).leaves(""))
-    counts = {"used": 0, "no_sample": 0, "unselected": 0}
-    for name, each in pooled(grid.records.variables).leaves(""):
-        inside = grid.inside[each.records][np.isfinite(each.values)]
-        counts["used" if name in used else "unselected"] += int(inside.sum())
-        counts["no_sample"] += int((~inside).sum())
-    text = (
-        "Of the values, {used:,} are of the chosen variables, {unselected:,} of others, and {no_sample:,} in no sample."
-    )
-    return Note("read", text.format(**counts), "accounted", {fate: count for fate, count in counts.items() if count})
 
 
 def _settled(note: Note, series: Series) -> Note:

@@ -62,7 +62,7 @@ def test_work_survives_a_reload_and_is_nobody_elses(visitor, browser, tmp_path):
 def test_each_tab_keeps_its_own_analysis_through_a_reload(visitor, profile, address):
     visitor.click("Hare and lynx")
     other = Visitor(profile, address)
-    other.click("Three species")
+    other.click("Treated ponds")
     visitor.go("Findings")
     visitor.page.reload()
     visitor.click("Run analysis")

@@ -40,9 +40,9 @@ def test_from_a_raw_file_to_both_tables_and_a_figure_in_four_clicks(visitor):
     visitor.sees("When Lynx goes from low")
 
     visitor.go("Data")
-    visitor.click("Three species")
+    visitor.click("Treated ponds")
     visitor.go("Findings")
-    assert "three_species.csv" in visitor.text() and "Lynx" not in visitor.text()
+    assert "ponds.csv" in visitor.text() and "Lynx" not in visitor.text()
 
 
 # The words on the first screen. The network is in a shadow tree, which this does not enter.
@@ -156,7 +156,7 @@ def test_a_sample_leaves_a_written_model_alone(visitor):
     visitor.tap("The model as a file")
     written = visitor.download("model.toml")
     visitor.go("Data")
-    visitor.click("Three species")
+    visitor.click("Treated ponds")
     visitor.click("Open")
     visitor.go("Your model", "Your own equations")
     visitor.tap("The model as a file")

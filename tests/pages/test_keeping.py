@@ -80,7 +80,7 @@ def test_jobs_wait_their_turn_outlast_a_change_of_data_and_are_cancelled_singly(
         analysis.start(title, lambda _, title=title: gate.wait(120) and done.append(title))
     app.run().get_by_key(f"cancel {analysis.jobs[1].id}").click().run()
     assert "second: cancelled" in messages(app) and len(analysis.jobs) == 3
-    assert "at work" in messages(click(app, "Three species")) and "cancel that first" in messages(click(app, "Forget"))
+    assert "at work" in messages(click(app, "Treated ponds")) and "cancel that first" in messages(click(app, "Forget"))
     gate.set()
     finish(analysis)
     assert done == ["first", "third"]

@@ -165,19 +165,6 @@ def test_two_samples_in_a_day_stay_two_or_are_asked_about():
     np.testing.assert_array_equal(read_series(elapsed, **give(elapsed, "time", "hours")).labels, HOURS)
 
 
-def test_the_values_are_counted_by_what_became_of_them():
-    table = pd.concat([TABLE.assign(Site="a", Temp=THIRD), TABLE.assign(Site="b", Temp=THIRD)]).replace(16, -999)
-    text = "Survey,2019\n\n" + table.to_csv(index=False) + "Total,1,2\n"
-    ledger = noted(read_text(text, where={"Site": "a"}, window=(2002, 2012), missing=[-999]), "accounted")
-    assert ledger.fields == {"used": 21, "no_sample": 3, "unselected": 11}
-
-
-@pytest.mark.parametrize("table", [TABLE, LONG, TABLE.set_index("Year").T.rename_axis("Species").reset_index()])
-def test_the_fates_do_not_depend_on_the_layout(table):
-    fates = noted(read_text(table.to_csv(index=False)), "accounted").fields
-    assert fates == {"used": 24}
-
-
 def test_records_that_were_not_used_are_warned_of():
     text = "2000,33,4\n" + TABLE.to_csv(index=False)
     assert noted(read_text(text, header_row=2), "unused_records").fields == {"lines": [1]}

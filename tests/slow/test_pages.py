@@ -221,7 +221,8 @@ def test_a_slow_fit_is_announced_with_a_quicker_one(monkeypatch):
 
 
 def test_settings_wait_while_their_species_is_unselected():
-    app = click(change(click(start(), "Three species"), "forbid", ["effect of rotifer on algae"]), "Run analysis")
+    app = upload(start(), "three.csv", (HUDSON_BAY.parent / "three_species.csv").read_bytes())
+    app = click(change(app, "forbid", ["effect of rotifer on algae"]), "Run analysis")
     change(go(app, "fit", "Cross-validation"), "width rotifer", 0.3)
     click(give(go(app, "data"), "left out", "rotifer"), "Run analysis")
     assert not app.error and space(app).results["refined"].series.species == ("algae", "flagellate")
