@@ -165,12 +165,13 @@ def interactions(fit: Fit) -> pd.DataFrame:
         **fit.evidence,
     }
     columns |= {"lower": np.minimum(columns["lower"], mean), "upper": np.maximum(columns["upper"], mean)}
-    scale = _standard_scale(fit, draws.level)
-    columns |= {
-        "standardised_effect": mean * scale,
-        "standardised_lower": columns["lower"] * scale,
-        "standardised_upper": columns["upper"] * scale,
-    }
+    if "standardised_effect" not in columns:
+        scale = _standard_scale(fit, draws.level)
+        columns |= {
+            "standardised_effect": mean * scale,
+            "standardised_lower": columns["lower"] * scale,
+            "standardised_upper": columns["upper"] * scale,
+        }
     # Of a pair that never met, a method can only repeat its prior.
     met = fit.series.met
     columns |= {name: np.where(met, columns[name], np.nan) for name in OF_TESTED_LINKS if name in columns}

@@ -56,9 +56,14 @@ def residuals(series: Series, path: FittedPath) -> Array:
 
 
 def judged_residuals(fit: Fit) -> Array:
-    """The same, but quantile residuals for species that were fitted as counts or reads: a zero has no log."""
+    """The same, but the default method's targets have its standardised one-step innovations.
+
+    In its older fits, species that were fitted as counts or reads have quantile residuals, since a zero has no log.
+    """
     errors = residuals(fit.series, fit.path)
-    if (sizes := dispersions(fit)) is not None:
+    if "innovations" in fit.extras:
+        errors[:, : len(fit.series.targets)] = fit.extras["innovations"]
+    elif (sizes := dispersions(fit)) is not None:
         errors[:, : len(sizes)] = quantile_residuals(fit, sizes)
     return errors
 

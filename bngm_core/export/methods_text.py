@@ -10,8 +10,9 @@ from bngm_core.export.earlier_methods import earlier_method, earlier_rule
 from bngm_core.methods.solver.ensembles import ensemble_kind
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.grid import has_generations
-from bngm_core.methods.state_space.growth_terms import MOST_NON_LINEAR
-from bngm_core.methods.state_space.support import SUPPORTED
+
+MOST_NON_LINEAR = 4
+SUPPORTED = 0.5
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.runtime.installation import __version__
 from bngm_core.text.amounts import rate_name

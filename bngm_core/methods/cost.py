@@ -6,7 +6,8 @@ from typing import Any
 from bngm_core.data.series import Series
 from bngm_core.methods.solver.problem import MOST_UNKNOWNS
 from bngm_core.methods.state_space.method import too_large
-from bngm_core.methods.state_space.model import MOST_EXACT
+
+MOST_EXACT = 8
 
 PATIENCE = 60.0
 

@@ -44,3 +44,13 @@ def r_squared(observed: Array, fitted: Array) -> float:
     seen = np.isfinite(observed) & np.isfinite(fitted)
     total = observed[seen].var() * seen.sum() if seen.any() else 0.0
     return float(1 - ((observed - fitted)[seen] ** 2).sum() / total) if total > 0 else float("nan")
+
+
+def moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted mean and sd over the first axis, without NaNs. An sd of none becomes 1, as in `spread`."""
+    weights = np.where(np.isfinite(values), weights, 0.0)
+    weights = weights / np.maximum(weights.sum(axis=0), 1e-300)
+    values = np.where(weights > 0, values, 0.0)
+    mean = (weights * values).sum(axis=0)
+    sd = np.sqrt((weights * (values - mean) ** 2).sum(axis=0))
+    return mean, np.where(sd > 1e-12 * np.abs(values).max(axis=0), sd, 1.0)

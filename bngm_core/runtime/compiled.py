@@ -3,7 +3,6 @@
 The cache, the code libraries and `_nrt` are private to numba, so try each new release of it before allowing it.
 """
 
-import gc
 import gzip
 import hashlib
 import os
@@ -19,11 +18,8 @@ from typing import Any
 
 import numba
 import platformdirs
-from llvmlite import binding, ir
 from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.dispatcher import Dispatcher
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning: failures are found by them.
@@ -105,75 +101,6 @@ class _MendingCache(FunctionCache):
             _prune(folder)
 
 
-class _CompactCode(JITCodeLibrary):
-    """Code that is optimised once, as a whole, and whose loops are left as written.
-
-    Ours are short or already on lanes, and LLVM would take long to make them slower.
-    """
-
-    def add_ir_module(self, module: Any) -> None:
-        for function in module.functions:
-            if not function.is_declaration:
-                function.attributes.add("optsize")
-        super().add_ir_module(module)
-
-    def _optimize_functions(self, module: Any) -> None:
-        """Only shrink the module, since it is copied into each caller."""
-        module.data_layout, passes = self._codegen._data_layout, binding.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_instruction_combine_pass()
-        passes.add_simplify_cfg_pass()
-        passes.run(module, self._codegen._pass_builder())
-
-    def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
-
-
-class _CodeForLinking(_CompactCode):
-    """It becomes machine code only within the kernels that call it, and not once more at each level of calls."""
-
-    def add_ir_module(self, module: Any) -> None:
-        """A function that takes `references` is cheap to call, and nothing writes to those. Any other is inlined."""
-        for function in (each for each in module.functions if not (each.is_declaration or each.linkage)):
-            given = function.args[2:]  # after the places for the result and for an error
-            references = [each for each in given if isinstance(getattr(each.type, "pointee", None), ir.BaseStructType)]
-            for each in references:
-                each.add_attribute("noalias")
-            if not references:
-                function.attributes.add("alwaysinline")
-        super().add_ir_module(module)
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _KernelCompiler(Compiler):
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _CompactCode(self.state.targetctx.codegen(), function.__name__)
-        self.state.library.enable_object_caching()
-        collecting = gc.isenabled()
-        gc.disable()  # searching the compiler's own objects for garbage would take an eighth of the time
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
-
-
-class _InnerCompiler(Compiler):
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        context = self.state.targetctx
-        self.state.library, self.state.flags.no_compile = _CodeForLinking(context.codegen(), function.__name__), True
-        # numba finds a function by its entry point, which must be a built-in. This one fails if Python calls it.
-        compiled = super().compile_extra(function)._replace(entry_point=[].pop)
-        context.insert_user_function(compiled.entry_point, compiled.fndesc, [compiled.library])
-        return compiled
-
-
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
@@ -199,7 +126,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is kept as part of them."""
-    return _compile(function, fastmath=FAST_MATH, no_cpython_wrapper=True)
+    return _compile(function, fastmath=FAST_MATH, _nrt=True, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -208,22 +135,3 @@ def inlined(function: Callable[..., Any]) -> Any:
     It is for the innermost loops, where passing arrays would cost more than the work.
     """
     return _compile(function, fastmath=FAST_MATH, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-
-
-def strict_kernel(function: Callable[..., Any]) -> Any:
-    """A `kernel` that allocates nothing, never reorders its arithmetic, and is vectorised by hand.
-
-    Where kernels call large kernels, reordering lets newly compiled code and cached code differ in the last bit.
-    """
-    return _cached(_compile(function, nogil=True, _nrt=False, pipeline_class=_KernelCompiler))
-
-
-def strict_inner(function: Callable[..., Any]) -> Any:
-    """An `inner` function of strict kernels."""
-    compiled = _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=_InnerCompiler)
-    if numba.config.DISABLE_JIT:
-        return compiled
-    # Or numba would compile it again for each constant that it is given.
-    typed = compiled.get_call_template
-    compiled.get_call_template = lambda arguments, keywords: typed([*map(numba.types.unliteral, arguments)], keywords)
-    return compiled

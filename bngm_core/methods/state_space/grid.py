@@ -1,4 +1,4 @@
-"""The steps that the filter takes between samples. Its unit of time is the usual time between two."""
+"""The steps that the filter takes between samples. Its unit of time is `Samples.step`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +11,10 @@ from bngm_core.data.series import Series
 from bngm_core.methods.state_space.samples import SAME_TIME, Samples
 from bngm_core.numerics.arrays import Array
 
-# A flow takes two steps between samples, or one if it has more targets than this, and at least so many in a run.
-MOST_SUBDIVIDED, LEAST_STEPS = 24, 8
+# The filter's cost grows with the cube of its states. With more targets than this, it has no state for their partners,
+# and a flow takes one step between samples, and not two.
+LARGE_WEB = 24
+LEAST_STEPS = 8  # in a run
 MOST_SUBSTEPS = 60
 # Months differ by a tenth in length, and yearly censuses slip by some weeks.
 GENERATION_SLACK = 0.2
@@ -25,11 +27,12 @@ def _with_dilutions(series: Series, run: int, time: Array) -> Array:
     return np.union1d(time, dilutions[(before == after) & (before > 0) & (before < len(time))])
 
 
-def has_generations(series: Series) -> bool:
+def has_generations(samples: Samples) -> bool:
     """Whether nine in ten samples and dilutions follow the one before by a whole number of the usual steps."""
+    series = samples.series
     sampled = [series.time[rows][series.sampled[rows]] for rows in series.runs]
     steps = np.concatenate([np.diff(_with_dilutions(series, run, each)) for run, each in enumerate(sampled)])
-    steps /= series.step
+    steps /= samples.step
     return bool(np.mean(np.abs(steps - np.maximum(steps.round(), 1)) < GENERATION_SLACK) >= 0.9)
 
 
@@ -76,6 +79,11 @@ class Grid:
         return np.searchsorted(self.sampled, np.arange(len(self.time)), "right") - 1
 
     @cached_property
+    def last_nodes(self) -> Array:
+        """(run,)"""
+        return np.searchsorted(self.run, np.arange(self.run[-1] + 1), "right") - 1
+
+    @cached_property
     def active(self) -> Array:
         """(node, target): whether a target is there throughout the step into the node."""
         present = self.series.present[self.samples.rows, : self.samples.size][self.last_sample]
@@ -106,11 +114,11 @@ def make_grid(samples: Samples, generations: bool, laboratory: bool) -> Grid:
     series, widths, sampled = samples.series, [], []
     times: list[Array] = []
     intervals = max(len(samples.rows) / len(series.runs) - 1, 1)
-    substeps = max(2 if samples.size <= MOST_SUBDIVIDED else 1, LEAST_STEPS / intervals)
+    substeps = max(2 if samples.size <= LARGE_WEB else 1, LEAST_STEPS / intervals)
     for run in range(len(series.runs)):
         sample_times = series.time[samples.rows[series.run[samples.rows] == run]]
         known = _with_dilutions(series, run, sample_times)
-        steps = np.diff(known) / series.step
+        steps = np.diff(known) / samples.step
         # Regrowth after a dilution takes two steps for each factor of e.
         regrowth = 2 * np.abs(np.diff(log_dilution(series.dilutions, known - SAME_TIME * series.step, run)))
         wanted = steps if generations else np.maximum(steps * substeps, regrowth)

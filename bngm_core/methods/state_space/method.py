@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
@@ -13,18 +14,23 @@ from bngm_core.methods.signs import SignOptions
 from bngm_core.methods.state_space.absences import with_absences, without_missed_surveys
 from bngm_core.methods.state_space.attribution import attribute
 from bngm_core.methods.state_space.basis import make_basis
-from bngm_core.methods.state_space.comparison import fit_models
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
-from bngm_core.methods.state_space.draws import fitted_noise, fitted_path, noise_table, take_draws
+from bngm_core.methods.state_space.copies import find_copies
+from bngm_core.methods.state_space.draws import DRAWS, fitted_noise, noise_table, take_draws
+from bngm_core.methods.state_space.experiments import contrasts
+from bngm_core.methods.state_space.fitting import fit_models
 from bngm_core.methods.state_space.grid import has_generations, make_grid
-from bngm_core.methods.state_space.growth_terms import growth_part, noise_part
+from bngm_core.methods.state_space.growth_terms import growth_part
 from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.noises import noise_part
 from bngm_core.methods.state_space.observations.reads import is_relative
 from bngm_core.methods.state_space.outliers import outlier_report
-from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.methods.state_space.programs import growth_functions, whole_system
-from bngm_core.methods.state_space.samples import take_samples
-from bngm_core.methods.state_space.support import link_evidence
+from bngm_core.methods.state_space.residuals import innovations
+from bngm_core.methods.state_space.samples import Samples, take_samples
+from bngm_core.methods.state_space.support import judge
+from bngm_core.methods.state_space.verdicts import series_columns, with_experiments, with_rivals
+from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import InputError, Note, NotFitted, shown
 from bngm_core.runtime.work import Progress
 
@@ -42,14 +48,12 @@ GENERATIONS = Note(
     "forecasts follow those steps.",
     "generations",
 )
-# The user is told if a link's probability changed by this much over the last rounds.
-STILL_MOVING = 0.05
 # Sites and hosts lack a rare species by chance. Cultures hold at most this share of the species, on average.
 FULLEST_CULTURES = 0.75
 UNCONVERGED = Note(
     "warning",
-    "The fit had not converged: the probabilities of some links were still changing when its steps ran out. A small "
-    "change in the data may then give other links. Check them before you publish, or fit fewer species.",
+    "The fit did not converge, so the series supports no link, and its estimates should not be used. Fewer variables "
+    "or fewer confounders may help.",
     "unconverged",
 )
 MIXTURES_ONLY = Note(
@@ -94,9 +98,9 @@ class StateSpaceOptions(BngmOptions, SignOptions):
     )  # fmt: skip
 
 
-def _in_generations(series: Series, dynamics: str) -> list[bool]:
+def _in_generations(samples: Samples, dynamics: str) -> list[bool]:
     """For each model that is fitted, whether it is a map."""
-    even = has_generations(series)
+    even = has_generations(samples)
     if dynamics == "generations" and not even:
         raise InputError(
             "Generations need samples that are whole steps apart, and these are uneven. Leave the dynamics automatic, "
@@ -119,9 +123,11 @@ def too_large(series: Series) -> bool:
     return len(series.targets) ** 2 * max(series.sampled.sum(), 300) > MOST_CELLS
 
 
-def _models(series: Series, options: StateSpaceOptions, laboratory: bool, maps: list[bool]) -> list[Model]:
-    samples, signs = take_samples(series), options.sign_matrix(series)[:, :-1]
-    basis, common = make_basis(samples), [growth_part(samples, signs, laboratory), noise_part(samples, laboratory)]
+def _models(
+    samples: Samples, options: StateSpaceOptions, signs: Array, laboratory: bool, maps: list[bool]
+) -> list[Model]:
+    basis = make_basis(samples)
+    common = [growth_part(samples, signs, laboratory), noise_part(samples, basis, laboratory, options.keep_outliers)]
     if options.allow == AUTOMATIC:
         allowed = [each for each in CONFOUNDERS.values() if each.in_laboratory or not laboratory]
     else:
@@ -133,7 +139,7 @@ def _models(series: Series, options: StateSpaceOptions, laboratory: bool, maps: 
 def fit_state_space(
     series: Series, options: StateSpaceOptions, seed: int, progress: Progress, like: Fit | None = None
 ) -> Fit:
-    """Fit growth as a flow and as a map, and report the likelier, with the links' probabilities averaged over both.
+    """Fit growth as a flow and as a map, and report the likelier.
 
     With `like`, a fit to similar data, only its kind of growth is fitted, and only the growth and the links are given.
     """
@@ -141,46 +147,55 @@ def fit_state_space(
         raise NotFitted(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
     inferred = options.setting == AUTOMATIC and looks_like_cultures(series)
     laboratory = inferred or options.setting == "laboratory"
+    shown_by_cultures = contrasts(series, by_design=not inferred) if laboratory and not like else None
     series, missed = (series, []) if options.keep_outliers or laboratory else without_missed_surveys(series)
     series, absences = with_absences(series)
-    maps = _in_generations(series, options.dynamics)
+    (copies, counted_twice), samples = find_copies(series), take_samples(series)
+    maps = _in_generations(samples, options.dynamics)
     if like and bool(like.growth.step) in maps:
         maps = [bool(like.growth.step)]
-    signs, models = options.sign_matrix(series)[:, :-1], _models(series, options, laboratory, maps)
-    fits = fit_models(models, signs, not options.keep_outliers, progress.part(0, 0.95, "Fitting the state-space model"))
-    posteriors, best = [Posterior(each.estimate, signs) for each in fits], fits[0].estimate
-
-    rng, path = np.random.default_rng([seed, 5]), fitted_path(best)
+    given = options.sign_matrix(series)[:, :-1]
+    signs = np.where(copies, 0.0, given)
     try:
-        draws = take_draws(posteriors[0], rng)
-        growth, unshrunk = growth_functions(draws)
-        columns, warnings = link_evidence(
-            posteriors, np.array([each.weight for each in fits]), growth.central, growth.of(unshrunk)
-        )
+        models = _models(samples, options, signs, laboratory, maps)
+        posterior, without = fit_models(models, not like, progress.part(0, 0.95, "Fitting the state-space model"))
+        columns, warnings = series_columns(series, judge(posterior, signs), signs)
+        rng = np.random.default_rng([seed, 5])
+        draws = take_draws(posterior, DRAWS, rng)
     except np.linalg.LinAlgError:
         raise NotFitted("its uncertainty could not be computed") from None
-    extras = {"map_weight": np.array(sum(each.weight for each in fits if each.estimate.model.grid.generations))}
+    columns["imposed"], growth, rounds = ~np.isnan(given), growth_functions(draws), posterior.ascent.objective
+    tables = {"convergence": pd.DataFrame({"round": range(len(rounds)), "objective": rounds})}
     if like:
-        return Fit(series, growth, path, columns, unshrunk=unshrunk, extras=extras)
+        return Fit(series, growth, posterior.path, columns, tables)
+
     hidden, transient = whole_system(draws, rng)
-    noise, (tables, found) = fitted_noise(draws, transient, hidden.ends), attribute(draws)
-    outliers, outlying = outlier_report(best, path)
-    fitted = {part.name for part in best.model.parts}
-    notes = [*missed, *absences]
-    notes += [
-        note
-        for note, holds in ((LABORATORY, inferred), (RELATIVE, is_relative(series)), (GENERATIONS, growth.step))
-        if holds
+    noise, (causes, found) = fitted_noise(draws, transient, hidden.ends), attribute(draws)
+    if without and posterior.converged:
+        columns = with_rivals(columns, judge(without, signs), causes["causes"])
+    if shown_by_cultures is not None:
+        columns, conflicts = with_experiments(series, columns, shown_by_cultures)
+        warnings += conflicts
+    outliers, outlying = outlier_report(posterior)
+    tables = {"noise": noise_table(draws, noise), **causes, "outliers": outliers, **tables}
+
+    fitted = {part.name for part in posterior.model.parts}
+    members = [
+        samples.present[series.run[samples.rows] == run, : len(series.species)] for run in range(len(series.runs))
     ]
-    if laboratory and best.model.design.members[:, : len(series.species)].sum(axis=1).min() > 1:
-        notes.append(MIXTURES_ONLY)
-    if sum(each.weight * each.moved for each in fits) > STILL_MOVING:
-        notes.append(UNCONVERGED)
-    notes += [*found, *_not_fitted(options, fitted), *warnings, *outlying]
-    tables = {"noise": noise_table(draws, noise), **tables, "outliers": outliers}
+    conditional = [
+        (UNCONVERGED, not posterior.converged),
+        (LABORATORY, inferred),
+        (RELATIVE, is_relative(series)),
+        (GENERATIONS, growth.step),
+        (MIXTURES_ONLY, laboratory and min(each.any(axis=0).sum() for each in members) > 1),
+    ]
+    notes = [note for note, holds in conditional if holds]
+    notes += [*counted_twice, *missed, *absences, *found, *_not_fitted(options, fitted), *warnings, *outlying]
     series = without_warning(series, "shared_season") if "season" in fitted else series
     series = without_warning(series, "no_total")  # RELATIVE stands in for it
-    return Fit(series, growth, path, columns, tables, tuple(notes), unshrunk, noise, extras, hidden=hidden)
+    extras = {"innovations": innovations(posterior, rng)}
+    return Fit(series, growth, posterior.path, columns, tables, tuple(notes), None, noise, extras, hidden=hidden)
 
 
 def _not_fitted(options: StateSpaceOptions, fitted: set[str]) -> list[Note]:

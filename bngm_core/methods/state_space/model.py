@@ -1,152 +1,189 @@
-"""A model put together from its parts: its states, features, terms and parameters, each with a number."""
+"""A model put together from its parts, and the way from its parameters to the values that the filter takes."""
 
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from bngm_core.methods.state_space.basis import BY_EXPONENT, DENSITY, FUNCTIONS, POWER, Basis
+from bngm_core.methods.state_space.basis import DENSITY, FUNCTIONS, LOG, Basis
 from bngm_core.methods.state_space.grid import Grid
-from bngm_core.methods.state_space.parts import ONE, Feature, Parameter, Part, Slot, target
+from bngm_core.methods.state_space.growth_terms import SMALL_WEB
+from bngm_core.methods.state_space.parts import ONE, Parameter, Part, Slot, basis, target
 from bngm_core.numerics.arrays import Array, writable
-from bngm_core.numerics.kalman.system import Design
+from bngm_core.numerics.kalman.filter import System, Values
 
-# With more targets, the posterior keeps the correlations among each target's parameters, but not between targets.
-MOST_EXACT = 12
-# The least sds of the noises, which keep the filter well conditioned on data that have none.
-PROCESS_FLOOR, ERROR_FLOOR = 0.003, 0.005
+# The least sd of each noise, which keeps the filter well conditioned on data that have none.
+NOISE_FLOOR = 0.005
 START_VARIANCE = 4.0
-LARGEST_LOG = 20.0  # of an sd or a rate, which keeps it finite
-LOG_KINDS = ("decay", "process", "error", "low-density error", "common error")
-KINDS = ("weight", "exponent", "loading", *LOG_KINDS)
+KINDS = ("weight", "rate", "blend", "loading", "process", "error", "common error")
 
 
-def _is_regression(slot: Slot) -> bool:
-    """Whether it is a weight of a target's growth on the variables or on a known input."""
-    return slot.kind == "weight" and "latent" not in (slot.state.kind, slot.left.kind)
+class Derivatives(NamedTuple):
+    """The derivatives of the terms' weights by the parameters, as the entries of a sparse matrix."""
+
+    term: Array
+    parameter: Array
+    value: Array
 
 
 class Model:
-    """The free parameters are numbered block by block, and each block begins with its regression weights.
+    """The parameters are numbered block by block, and the posterior takes the blocks as independent.
 
-    A block's posterior is taken as independent of the others'.
+    A small web is one block. A larger one has a block for each target, and a last one for what they share.
     """
 
-    def __init__(self, grid: Grid, basis: Basis, parts: Sequence[Part]) -> None:
-        self.grid, self.samples, self.basis, self.parts = grid, grid.samples, basis, parts
+    def __init__(self, grid: Grid, functions: Basis, parts: Sequence[Part]) -> None:
+        self.grid, self.samples, self.basis, self.parts = grid, grid.samples, functions, parts
         self.size, self.variables = grid.samples.size, len(grid.series.variables)
         self.latent = {state: variance for part in parts for state, variance in part.states.items()}
         self.states = {state: k for k, state in enumerate([*map(target, range(self.size)), *self.latent])}
         # The target to which each state belongs, or -1 for one that they share.
         self.target_of = np.array([*range(self.size), *(state.number for state in self.latent)])
         self.inputs = {feature: values for part in parts for feature, values in part.inputs.items()}
-        functions = [Feature("basis", j, k) for j in range(self.variables) for k in range(FUNCTIONS)]
-        self.features = {each: k for k, each in enumerate([ONE, *functions, *self.latent, *self.inputs])}
-        self.groups = [group for part in parts for group in part.groups]
-        # (sample, target): 1/(x + FLOOR), which multiplies the low-density error's variance, as for a count's log.
-        self.low_density_weights = np.exp(-basis.floored[: self.size].T)
+        functions = [basis(j, k) for j in range(self.variables) for k in range(FUNCTIONS)]
+        self.features = {each: k for k, each in enumerate([*functions, *self.latent, ONE, *self.inputs])}
         self._number_parameters()
         self._list_terms()
-        self.design = self._design()
-        used = np.isin(np.arange(1, len(functions) + 1), [self.left, self.right]).reshape(-1, FUNCTIONS)
-        self.basis = basis.with_curves(used[:, DENSITY:].sum(axis=1) > 0)
+        self.system = self._system()
 
-    def _block_of(self, slot: Slot) -> int:
-        if self.size <= MOST_EXACT:
-            return 0
-        if slot.kind == "common error":
-            return self.size + 1
-        shared = slot.kind == "exponent" or self.target_of[self.states[slot.state]] < 0
-        return self.size if shared else int(self.target_of[self.states[slot.state]])
+    def _owner(self, slot: Slot) -> int:
+        """The target to which a parameter belongs, or their number if they share it."""
+        owner = -1 if slot.kind in ("blend", "common error") else self.target_of[self.states[slot.state]]
+        return self.size if owner < 0 else int(owner)
+
+    @property
+    def highest_states(self) -> Array:
+        """(target,): where a species' effects level off. In a gap, nothing else holds a smoothed state back."""
+        highest = (np.log(self.basis.ceiling) - self.basis.unit) / self.samples.scale
+        return np.where(self.basis.scale > 0, highest, np.inf)[: self.size]
+
+    def block_of(self, target: int) -> int:
+        return min(target, len(self.blocks) - 1)
 
     def _number_parameters(self) -> None:
-        listed = [
-            (part.name, each)
-            for part in self.parts
-            for each in (*(own for group in part.groups for own in group.parameters), *part.parameters)
-        ]
-        self.fixed = {each.slot: each.mean for _, each in listed if not each.sd}
-        free = [(name, each) for name, each in listed if each.sd]
-        free.sort(key=lambda pair: (self._block_of(pair[1].slot), not _is_regression(pair[1].slot)))
-        self.parameters: list[Parameter] = [each for _, each in free]
-        self.part_names = np.array([name for name, _ in free])
-        self.places = {each.slot: k for k, each in enumerate(self.parameters)}
-        blocks = [(block, len(list(own))) for block, own in groupby(map(self._block_of, self.places))]
-        self.block_edges = np.cumsum([0, *(size for _, size in blocks)])
-        self.blocks = [slice(*pair) for pair in pairwise(self.block_edges)]
-        whole = self.size <= MOST_EXACT
-        self.block_states = np.array([(self.target_of == block) | (whole or block == self.size) for block, _ in blocks])
-        self.kind = np.array([slot.kind for slot in self.places])
+        """The fixed parameters come last, and are no part of `theta`."""
+        listed = [(part.name, each) for part in self.parts for each in part.parameters]
+        listed.sort(key=lambda pair: (not pair[1].sd, self._owner(pair[1].slot)))
+        self.parameters: list[Parameter] = [each for _, each in listed if each.sd]
+        self.fixed = np.array([each.mean for _, each in listed if not each.sd])
+        self.part_names = np.array([name for name, each in listed if each.sd])
+        self.places = {each.slot: k for k, (_, each) in enumerate(listed)}
+        self.owner = np.array([self._owner(each.slot) for each in self.parameters])
         self.state = np.array([self.states.get(slot.state, -1) for slot in self.places])
-        self.of_kind = {kind: np.flatnonzero(self.kind == kind) for kind in KINDS}
-        self.regression = np.array([_is_regression(slot) for slot in self.places])
-        self.logged = np.isin(self.kind, LOG_KINDS)
+        kinds = np.array([slot.kind for slot in self.places])
+        self.of_kind = {kind: np.flatnonzero(kinds == kind) for kind in KINDS}
+        whole = [0, len(self.parameters)]
+        edges = whole if self.size <= SMALL_WEB else np.searchsorted(self.owner, np.arange(self.size + 2))
+        self.blocks = [slice(first, last) for first, last in pairwise(edges) if last > first]
         self.start = np.array([each.mean if each.start is None else each.start for each in self.parameters])
+        # A latent factor's responses have a saddle at zero, which is why they are given a start.
+        started = np.flatnonzero([each.start is not None for each in self.parameters])
+        self.factor_responses = started[np.isin(kinds[started], ("weight", "loading"))]
+
+        factors = {ONE: np.ones(len(self.samples.rows))}
+        factors |= {feature: values for part in self.parts for feature, values in part.error_factors.items()}
+        # (sample, error): by what each error's variance is multiplied.
+        self.error_factors = np.column_stack([factors[slot.left] for slot in self.places if slot.kind == "error"])
+        self._error_targets = np.eye(self.size)[self.state[self.of_kind["error"]]]
 
     def _list_terms(self) -> None:
-        """List the terms of the rates by state, each with the parameter to whose derivative it contributes.
-
-        For a weight w, that is w itself. A term with a power of a density also has a companion of no weight, with
-        BY_EXPONENT in place of POWER. The derivative by the exponent is that companion times w, its `term_multiplier`.
-        """
-        terms = []  # state, left, right, its parameter, its multiplier, and its weight if that is fixed
-        for slot in (*self.places, *self.fixed):
-            if slot.kind not in ("weight", "decay"):
-                continue
-            state, place = self.states[slot.state], self.places.get(slot, -1)
-            terms.append(
-                (state, self.features[slot.left], self.features[slot.right], place, -1, self.fixed.get(slot, 0))
-            )
-            for one, other in ((slot.left, slot.right), (slot.right, slot.left)):
-                if one.kind == "basis" and one.number == POWER and self.basis.species[int(one.owner)]:
-                    by_exponent = self.features[one._replace(number=BY_EXPONENT)]
-                    exponent = self.places[Slot("exponent", target(int(one.owner)))]
-                    terms.append((state, by_exponent, self.features[other], exponent, place, 0))
-        table = np.array(sorted(terms, key=lambda term: term[0]), float)
-        self.term_state, self.left, self.right, self.term_place, self.term_multiplier = table[:, :5].T.astype(
-            np.int64, order="C"
+        """A weight on a species' level becomes two terms, and so does a rate. See `weights`."""
+        terms: list[tuple[Slot, int, int, float]] = []  # its slot, its parameter, its blend or -1, and its sign
+        for slot, place in self.places.items():
+            if slot.kind == "rate":
+                terms.append((slot._replace(left=slot.state), place, -1, -1.0))
+                terms += [(slot, place, -1, 1.0)] if slot.left != ONE else []
+            elif slot.kind == "weight" and slot.left.kind == "level":
+                source = int(slot.left.owner)
+                blend = self.places.get(Slot("blend", target(source)), -1)
+                terms.append((slot._replace(left=basis(source, LOG)), place, blend, 1.0))
+                terms += [(slot._replace(left=basis(source, DENSITY)), place, blend, -1.0)] if blend >= 0 else []
+            elif slot.kind == "weight":
+                terms.append((slot, place, -1, 1.0))
+        self.terms, *columns = zip(*terms, strict=True)
+        self.term_place, self._term_blend, self._term_sign = map(np.array, columns)
+        self.term_places = {slot: k for k, slot in enumerate(self.terms)}
+        # (term, 3): each term's state and its two features, by number.
+        self.term_table = np.array(
+            [(self.states[each.state], self.features[each.left], self.features[each.right]) for each in self.terms]
         )
-        self.fixed_weights = table[:, 5]
-        self.free_terms = np.flatnonzero(self.term_place >= 0)
+        self._blended = np.flatnonzero(self._term_blend >= 0)
+        self._rates = np.flatnonzero([slot.kind == "rate" for slot in self.terms])
 
-    def _design(self) -> Design:
-        grid, samples = self.grid, self.samples
-        run_edges = np.searchsorted(grid.run, np.arange(grid.run[-1] + 2))
-        active = np.column_stack([grid.active, grid.width > 0])[:, self.target_of]
-        there = np.column_stack([samples.present[grid.last_sample], np.ones(len(grid.time), bool)])[:, self.target_of]
-        start = writable(np.pad(samples.interpolated[grid.last_sample], ((0, 0), (0, len(self.latent)))))
+    def _system(self) -> System:
+        grid, samples, latent = self.grid, self.samples, len(self.latent)
+        # A latent state that follows a target starts where that does.
+        start = np.column_stack([samples.interpolated[grid.last_sample], np.zeros(len(grid.time))])[:, self.target_of]
         sample = np.full(len(grid.time), -1)
         sample[grid.sampled] = np.arange(len(grid.sampled))
-        return Design(
-            run_edges=run_edges,
-            members=writable(np.logical_or.reduceat(there, run_edges[:-1]), bool),
-            width=grid.width,
-            jump=writable(np.pad(np.diff(grid.diluted, axis=0, prepend=0), ((0, 0), (0, len(self.latent))))),
-            active=writable(active, bool),
-            start=start,
+        counts, scale = samples.counts, samples.scale[: self.size]
+        one_expected = (-np.log(counts.exposure) - samples.centre[: self.size]) / scale
+        return System(
+            implicit=0.0 if grid.generations else 0.5,
+            width=writable(grid.width),
+            active=writable(np.column_stack([grid.active, grid.width > 0])[:, self.target_of], bool),
+            jump=writable(np.pad(np.diff(grid.diluted, axis=0, prepend=0), ((0, 0), (0, latent)))),
+            start=writable(start),
             start_variance=np.array([START_VARIANCE] * self.size + list(self.latent.values())),
             sample=sample,
-            common=self.basis.species[: self.size] / samples.scale[: self.size],
-            implicit=0.0 if grid.generations else 0.5,
+            observed=writable(np.where(np.isfinite(counts.number), one_expected, samples.observed)),
+            counts=writable(counts.number),
+            per_log=(self.basis.scale[: self.size] > 0) / scale,
         )
 
-    def natural(self, theta: Array) -> Array:
-        """(..., parameter): weights for the decay rates, and variances for the log sds."""
-        natural, decay = theta.copy(), self.of_kind["decay"]
-        natural[..., self.logged] = np.exp(2 * np.minimum(theta[..., self.logged], LARGEST_LOG))
-        natural[..., decay] = -np.sqrt(natural[..., decay])
-        return natural
+    def with_fixed(self, theta: Array) -> Array:
+        """(..., parameter)"""
+        return np.concatenate([theta, np.broadcast_to(self.fixed, (*theta.shape[:-1], len(self.fixed)))], axis=-1)
 
-    def basis_at(self, theta: Array) -> Basis:
-        exponents = np.ones(self.variables)
-        exponents[self.state[self.of_kind["exponent"]]] += theta[self.of_kind["exponent"]]
-        return self.basis.with_exponents(exponents)
+    def weights(self, theta: Array) -> tuple[Array, Derivatives]:
+        """(term,) and its derivatives.
 
-    def by_state(self, natural: Array, kind: str) -> Array:
-        """(..., state): the natural parameters of one kind, and zero for a state that has none."""
-        values = np.zeros((*natural.shape[:-1], len(self.states)))
-        values[..., self.state[self.of_kind[kind]]] = natural[..., self.of_kind[kind]]
-        for slot, log_sd in self.fixed.items():
-            if slot.kind == kind:
-                values[..., self.states[slot.state]] = np.exp(2 * log_sd)
+        A weight w on a level with the blend b gives w·expit(b) to LOG, and w·expit(−b) to DENSITY. A rate r gives
+        exp(r) to what its state follows, and −exp(r) to the state itself.
+        """
+        whole, blended, rates = self.with_fixed(theta), self._blended, self._rates
+        weights, by_own = whole[self.term_place], np.ones(len(self.terms))
+        signs, blends = self._term_sign[blended], self._term_blend[blended]
+        by_own[blended] = special.expit(signs * whole[blends])
+        weights *= by_own
+        weights[rates] = by_own[rates] = self._term_sign[rates] * np.exp(weights[rates])
+        free = np.flatnonzero(self.term_place < len(theta))
+        by_blend = signs * weights[blended] * (1 - by_own[blended])
+        entries = (free, blended), (self.term_place[free], blends), (by_own[free], by_blend)
+        return weights, Derivatives(*map(np.concatenate, entries))
+
+    def by_state(self, theta: Array, kind: str) -> Array:
+        """(..., state): the loadings, or the variances of the process noise. Zero for a state that has none."""
+        places, values = self.of_kind[kind], np.zeros((*theta.shape[:-1], len(self.states)))
+        own = self.with_fixed(theta)[..., places]
+        values[..., self.state[places]] = own if kind == "loading" else np.exp(2 * own) + NOISE_FLOOR**2
         return values
+
+    def error_variances(self, theta: Array, factors: Array) -> Array:
+        """(..., target), given the errors' factors."""
+        return (np.exp(2 * theta[..., self.of_kind["error"]]) * factors) @ self._error_targets + NOISE_FLOOR**2
+
+    def common_variance(self, theta: Array) -> Array:
+        """(...,): of the error that the species of a sample share, in log density."""
+        return np.exp(2 * theta[..., self.of_kind["common error"]]).sum(axis=-1)
+
+    def values(self, theta: Array, drift: Array) -> Values:
+        known = self.samples.counts.common
+        common = self.common_variance(theta) + (np.zeros(len(self.samples.rows)) if known is None else known)
+        process, loading = self.by_state(theta, "process"), self.by_state(theta, "loading")
+        return Values(drift, process, loading, self.error_variances(theta, self.error_factors), common)
+
+    def gradient(self, theta: Array, by: Values, by_weights: Array, derivatives: Derivatives) -> Array:
+        """(parameter,): a gradient by the filter's values and the terms' weights, carried to the parameters."""
+        whole = self.with_fixed(theta)
+        gradient = np.bincount(derivatives.parameter, derivatives.value * by_weights[derivatives.term], len(whole))
+        loading, process, error, common = (self.of_kind[kind] for kind in KINDS[3:])
+        gradient[loading] = by.loading[self.state[loading]]
+        gradient[process] = by.process[self.state[process]]
+        gradient[error] = (by.error[:, self.state[error]] * self.error_factors).sum(axis=0)
+        gradient[common] = by.common.sum()
+        logs = np.concatenate([process, error, common])
+        gradient[logs] *= 2 * np.exp(2 * whole[logs])
+        return gradient[: len(theta)]

@@ -4,14 +4,25 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.cautions import named_row
-from bngm_core.data.fit import FittedPath
-from bngm_core.methods.state_space.inference import Estimate
+from bngm_core.methods.state_space.noises import OUTLIER
+from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.runtime.errors import Note, counted, listing, shown
 
 
-def outlier_report(estimate: Estimate, path: FittedPath) -> tuple[pd.DataFrame, list[Note]]:
-    """A table of the values that are likelier outliers than not, and a note if there is any."""
-    samples, (places, targets) = estimate.model.samples, np.nonzero(estimate.round.pseudo.outlying > 0.5)
+def _outlying(posterior: Posterior) -> list[tuple[int, int]]:
+    """The sample and the target of each spike whose own error is more than the target's change over one step."""
+    model = posterior.model
+    return sorted(
+        (slot.left.number, int(slot.state.owner))
+        for slot, place in model.places.items()
+        if slot.left.owner == OUTLIER and posterior.mean[place] > np.log(model.samples.rms_change[model.state[place]])
+    )
+
+
+def outlier_report(posterior: Posterior) -> tuple[pd.DataFrame, list[Note]]:
+    """A table of the values that lost most of their weight, and a note if there is any."""
+    samples, path = posterior.model.samples, posterior.path
+    places, targets = np.array(_outlying(posterior), int).reshape(-1, 2).T
     series, rows = samples.series, samples.rows[places]
     names, observed = np.array(series.targets)[targets], series.seen[rows, targets]
     columns = {name: np.asarray(column)[rows] for name, column in series.keys(1).items()} | {"variable": names}

@@ -1,1 +1,1 @@
-"""The Kalman filter and smoother of a linearised state-space model, with its score and Fisher information."""
+"""The Kalman filter and smoother of a linear system whose drift changes through time, and its likelihood."""

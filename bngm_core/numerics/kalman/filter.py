@@ -1,11 +1,13 @@
-"""The Kalman filter (Durbin & Koopman 2012, Time Series Analysis by State Space Methods). See `system` for the model.
+"""The Kalman filter, which gives the likelihood as a product of one-step predictions.
 
-With the transition F = I + E and the noise covariance Q, a step predicts the mean and the covariance
+Over a step of width h, the states z follow dz = (J·z + a) dt + noise, whose covariance is Q·dt. Then
 
-    m' = m + E·(m - point) + S·h·f,        P' = F·P·Fᵀ + S·h·Q·Sᵀ.
+    M = (I − c·h·J)⁻¹,   F = I + h·M·J,   mean ← F·mean + h·M·a,   P ← F·P·Fᵀ + h·M·Q·Mᵀ,
 
-A sample has the innovation v = y - H·m', of covariance V = H·P'·Hᵀ + R, where H picks the observed states and R is the
-errors' covariance. With the gain K = P'·Hᵀ·V⁻¹, it updates the mean to m' + K·v and the covariance to P' - K·H·P'.
+where c is ½ for a flow, which is the implicit midpoint rule, and 0 for a map. At a sample, with the
+innovation v, its covariance S and the gain K = P·Hᵀ·S⁻¹,
+
+    mean ← mean + K·v,   P ← P − K·H·P,   and the log likelihood gains log N(v; 0, S).
 """
 
 from typing import NamedTuple
@@ -13,133 +15,150 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
-from bngm_core.numerics.kalman.discretisation import discretise
-from bngm_core.numerics.kalman.system import Design, Dynamics, Measurements, Runs
-from bngm_core.numerics.lanes import DOUBLES, load, store, zero_lanes
-from bngm_core.numerics.matrices import add_vector_product, copy, dot, invert, mirror, padded_zeros
-from bngm_core.numerics.matrix_product import add_product, product
-from bngm_core.runtime.compiled import strict_inner
+from bngm_core.numerics.kalman.counts import poisson
+from bngm_core.numerics.kalman.matrices import invert, multiply
+from bngm_core.runtime.compiled import inlined, kernel
 
 
-class Filtered(NamedTuple):
-    """States are numbered by their places in the node's run. The gain is zero for a value that is missing."""
+class System(NamedTuple):
+    """What the filter needs besides the parameters. The first states, the targets, are sampled at some of the nodes."""
 
-    mean: Array  # (node, state) given the samples up to and including the node's
+    implicit: float  # c
+    width: Array  # (node,) of the step into the node
+    active: Array  # (node, state) False where a state is absent over that step, or starts afresh after it
+    jump: Array  # (node, state) the known change at the start of that step
+    start: Array  # (node, state) the mean of a state that starts afresh
+    start_variance: Array  # (state,)
+    sample: Array  # (node,) or -1
+    observed: Array  # (sample, target) NaN where missing. For a count, the state at which one is expected
+    counts: Array  # (sample, target) NaN where the value is not a count
+    per_log: Array  # (target,) the change in a species' state for a change of one in its log density; otherwise zero
+
+
+class Values(NamedTuple):
+    """The parameters as the filter takes them, or the gradient of the log likelihood by those."""
+
+    drift: Array  # (node, state, state + 1) J, and then a
+    process: Array  # (state,) variances over one unit of time
+    loading: Array  # (state,) responses to one process noise that all states feel
+    error: Array  # (sample, target) variances
+    common: Array  # (sample,) the variance of the error that all species share
+
+
+class Trace(NamedTuple):
+    """What the filter leaves for the gradient and the smoother. A node's step is the one into it."""
+
+    mean: Array  # (node, state) given the samples up to and at the node
     covariance: Array  # (node, state, state)
-    change: Array  # (node, state, state) E
-    cross: Array  # (node, state, state) the covariance of z̄ with z', as predicted
-    shock: Array  # (node, state) S·loading
-    offset: Array  # (state + 1, node) z̄ - point, as predicted, in the whole model's numbering. The last row is zero
-    precision: Array  # (sample, observed, observed) V⁻¹
-    gain: Array  # (sample, observed, state) Kᵀ
-    weighted: Array  # (sample, observed) V⁻¹·v
-    # Workspace for the filter and the smoother.
-    identity: Array  # (state, state)
-    steps: Array  # see `discretisation`
-    matrices: Array  # (4, state, state)
-    vectors: Array  # (6, state)
-
-    @classmethod
-    def empty(cls, design: Design, runs: Runs) -> "Filtered":
-        nodes, samples, size, seen = len(design.width), design.sample.max() + 1, runs.size.max(), runs.seen.max()
-        vectors, matrices = (nodes, size), (nodes, size, size)
-        shapes = [vectors, matrices, matrices, matrices, vectors, (runs.place.shape[1], nodes + DOUBLES)]
-        shapes += [(samples, seen, seen), (samples, seen, size), (samples, seen)]
-        shapes += [(size, size), (size + 1, size + 1, DOUBLES), (4, size, size), (6, size)]
-        empty = cls(*map(padded_zeros, shapes))
-        np.fill_diagonal(empty.identity, 1.0)
-        return empty
+    damping: Array  # (node, state, state) M
+    transition: Array  # (node, state, state) F
+    noise: Array  # (node, state, state) h·M·Q·Mᵀ
+    predicted: Array  # (sample, 3, target) given the earlier samples: the mean, its variance, and that with the errors
+    innovation: Array  # (sample, target) v, and zero where missing
+    precision: Array  # (sample, target, target) S⁻¹, and zero where missing
+    gain: Array  # (sample, state, target) K
+    log_likelihood: Array  # (sample,)
 
 
-@strict_inner
-def _predict(design: Design, dynamics: Dynamics, out: Filtered, node: int, lane: int, states: Array) -> None:
-    """Take the mean and the covariance over one step, whose matrices are in a lane of `out.steps`."""
-    size, theta, h = len(states), design.implicit, design.width[node]
-    own, mean, shock = slice(size), out.mean[node], out.shock[node]
-    change, covariance = out.change[node, own, own], out.covariance[node, own, own]
-    transposed, before = out.matrices[0, own, own], out.matrices[1, own, own]  # Eᵀ and P
-    lagged = out.matrices[2, own, own]  # P·Fᵀ, the covariance of z with z'
-    active, offset, move, loading = out.vectors[0], out.vectors[1], out.vectors[2], out.vectors[3]
-    for i in range(size):
-        state = states[i]
-        active[i] = design.active[node, state]
-        mean[i] = out.mean[node - 1, i] + design.jump[node, state] if active[i] else design.start[node, state]
-        offset[i], move[i] = mean[i] - dynamics.point[state, node], out.steps[i, size, lane]
-        loading[i] = shock[i] = dynamics.loading[state] * active[i]
-        for j in range(size):
-            change[i, j] = transposed[j, i] = out.steps[i, j, lane]
-    add_vector_product(offset, transposed, move, 1.0)
-    add_vector_product(loading, transposed, shock, theta)
-    for i in range(size):
-        mean[i] += move[i]
-        out.offset[states[i], node] = offset[i] + theta * move[i]
-        for c in range(0, size, DOUBLES):
-            kept = load(out.covariance, (node - 1, i, c)) * load(active, c) if active[i] else zero_lanes(active)
-            store(before, (i, c), kept)
-            store(lagged, (i, c), kept)
+def empty_trace(system: System) -> Trace:
+    (nodes, states), (samples, targets) = system.start.shape, system.observed.shape
+    of_nodes = [(nodes, states), *[(nodes, states, states)] * 4]
+    of_samples = [(samples, 3, targets), (samples, targets), (samples, targets, targets), (samples, states, targets)]
+    return Trace(*map(np.zeros, [*of_nodes, *of_samples, samples]))
 
-    # With N = h·Q·Sᵀ, the covariance is P·Fᵀ + N + E·(P·Fᵀ + θ·N).
-    add_product(before, transposed, lagged, 1.0)
-    for i in range(size):
-        variance = h * dynamics.process[states[i]] * active[i]
-        for c in range(0, size, DOUBLES):
-            noise = (load(out.identity, (i, c)) + theta * load(transposed, (i, c))) * variance
-            noise += load(shock, c) * (h * loading[i])
-            store(covariance, (i, c), load(lagged, (i, c)) + noise)
-            store(before, (i, c), load(lagged, (i, c)) + theta * noise)
-    add_product(change, before, covariance, 1.0)
-    mirror(covariance)  # the recursion would magnify any asymmetry that rounding leaves
-    for i in range(size):
+
+@inlined
+def _predict(system: System, values: Values, trace: Trace, k: int, first: Array, second: Array) -> None:
+    """From the node before to node k. The last two arguments are (state, state), for working."""
+    states, width, active, drift = len(first), system.width[k], system.active[k], values.drift[k]
+    damping, transition, covariance = trace.damping[k], trace.transition[k], trace.covariance[k]
+    for i in range(states):
+        for j in range(states):
+            damping[i, j] = (i == j) - system.implicit * width * drift[i, j] * active[i] * active[j]
+    if system.implicit:
+        invert(damping)
+    for i in range(states):
+        mean = 0.0
+        for j in range(states):
+            # With c = ½, I + h·M·J is 2M − I.
+            whole = 2 * damping[i, j] - (i == j) if system.implicit else (i == j) + width * drift[i, j]
+            transition[i, j], damping[i, j] = whole * active[i] * active[j], damping[i, j] * active[i]
+            mean += transition[i, j] * (trace.mean[k - 1, j] + system.jump[k, j])
+            mean += width * damping[i, j] * drift[j, states]
+            first[i, j] = width * (values.loading[i] * values.loading[j] + (i == j) * values.process[i])
+        trace.mean[k, i] = mean if active[i] else system.start[k, i]
+
+    multiply(damping, first, second, False, False)
+    multiply(second, damping, trace.noise[k], False, True)
+    multiply(transition, trace.covariance[k - 1], first, False, False)
+    multiply(first, transition, covariance, False, True)
+    for i in range(states):
+        for j in range(states):
+            covariance[i, j] += trace.noise[k, i, j]
         if not active[i]:
-            covariance[i, i] = design.start_variance[states[i]]
-        for c in range(0, size, DOUBLES):
-            store(out.cross, (node, i, c), theta * load(covariance, (i, c)) + (1 - theta) * load(lagged, (i, c)))
+            covariance[i, i] = system.start_variance[i]
 
 
-@strict_inner
-def _update(
-    common: Array, data: Measurements, out: Filtered, node: int, sample: int, states: Array, seen: int
-) -> float:
-    """Condition the mean and the covariance on a sample. Gives minus its log density, up to a constant."""
-    size = len(states)
-    mean, covariance, weighted = out.mean[node], out.covariance[node, :size, :size], out.weighted[sample]
-    precision, gain = out.precision[sample, :seen, :seen], out.gain[sample, :seen, :size]
-    innovation, observed_rows = out.vectors[0, :seen], out.matrices[0, :seen, :size]  # v and H·P'
-    for i in range(seen):
-        innovation[i] = data.value[sample, states[i]] - mean[i]
-    for i in range(seen):
-        shared = data.common_variance[sample] * common[states[i]]
-        for j in range(seen):
-            missing = np.isnan(innovation[i] + innovation[j])
-            precision[i, j] = 0.0 if missing else covariance[i, j] + shared * common[states[j]]
-        precision[i, i] += 1.0 if np.isnan(innovation[i]) else data.variance[sample, states[i]]
-    log_determinant = invert(precision)
-    for i in range(seen):
-        if np.isnan(innovation[i]):
-            innovation[i], precision[i, i] = 0.0, 0.0
-    for i in range(seen):
-        weighted[i] = dot(innovation, precision[i])
-    copy(covariance, observed_rows)
-    add_vector_product(weighted, observed_rows, mean, 1.0)
-    product(precision, observed_rows, gain)
-    add_product(observed_rows.T, gain, covariance, -1.0)
-    return (log_determinant + dot(innovation, weighted)) / 2
+@inlined
+def count_as_normal(system: System, n: int, i: int, mean: float, variance: float) -> tuple[float, float, float]:
+    """`poisson` for target i in sample n, on the standardised scale."""
+    scale = 1 / system.per_log[i]
+    residual, added, rest = poisson(system.counts[n, i], (mean - system.observed[n, i]) * scale, variance * scale**2)
+    return residual / scale, added / scale**2, rest - np.log(scale)
 
 
-@strict_inner
-def run_filter(design: Design, runs: Runs, dynamics: Dynamics, data: Measurements, out: Filtered) -> float:
-    """Fill `out`, and give the log likelihood up to a constant. It is NaN if a step is too long for its rates."""
-    loss = 0.0
-    for run in range(len(runs.size)):
-        size, seen, first = runs.size[run], runs.seen[run], design.run_edges[run]
-        states = runs.states[run, :size]
-        for node in range(first, design.run_edges[run + 1] if seen else first):
-            lane = (node - first) % DOUBLES
-            if not lane:
-                discretise(dynamics, runs, run, node, design.implicit, out.steps)
-            if not out.steps[size, size, lane] > 0:
-                return np.nan
-            _predict(design, dynamics, out, node, lane, states)
-            if design.sample[node] >= 0:
-                loss += _update(design.common, data, out, node, design.sample[node], states, seen)
-    return -loss
+@inlined
+def _update(system: System, values: Values, trace: Trace, k: int, cross: Array, product: Array) -> None:
+    n, states, targets = system.sample[k], system.start.shape[1], system.observed.shape[1]
+    mean, covariance, gain = trace.mean[k], trace.covariance[k], trace.gain[n]
+    predicted, innovation, precision, log_likelihood = trace.predicted[n], trace.innovation[n], trace.precision[n], 0.0
+    for i in range(targets):
+        seen = np.isfinite(system.observed[n, i])
+        for j in range(targets):
+            shared = values.common[n] * system.per_log[i] * system.per_log[j]
+            precision[i, j] = covariance[i, j] + shared if seen and np.isfinite(system.observed[n, j]) else 0.0
+        for j in range(states):
+            cross[j, i] = covariance[j, i]
+        variance = covariance[i, i] + values.common[n] * system.per_log[i] ** 2 + values.error[n, i]
+        predicted[0, i], predicted[1, i], predicted[2, i] = mean[i], covariance[i, i], variance
+        if not seen:
+            innovation[i], precision[i, i] = 0.0, 1.0
+            continue
+        residual, added, rest = system.observed[n, i] - mean[i], 0.0, 0.0
+        if np.isfinite(system.counts[n, i]):
+            residual, added, rest = count_as_normal(system, n, i, mean[i], variance)
+        innovation[i], precision[i, i] = residual, variance + added
+        log_likelihood += rest - np.log(2 * np.pi) / 2
+    log_likelihood -= invert(precision) / 2
+    for i in range(targets):
+        precision[i, i] *= np.isfinite(system.observed[n, i])
+        for j in range(targets):
+            log_likelihood -= innovation[i] * precision[i, j] * innovation[j] / 2
+    trace.log_likelihood[n] = log_likelihood
+
+    multiply(cross, precision, gain, False, False)
+    multiply(gain, cross, product, False, True)
+    for i in range(states):
+        for j in range(targets):
+            mean[i] += gain[i, j] * innovation[j]
+        for j in range(i + 1):
+            # Rounding would otherwise make it less and less symmetric.
+            covariance[i, j] = (covariance[i, j] + covariance[j, i] - product[i, j] - product[j, i]) / 2
+            covariance[j, i] = covariance[i, j]
+
+
+@kernel
+def _filter(system: System, values: Values, trace: Trace, work: Array, cross: Array) -> None:
+    for k in range(len(system.width)):
+        _predict(system, values, trace, k, work[0], work[1])
+        if system.sample[k] >= 0:
+            _update(system, values, trace, k, cross, work[0])
+
+
+def run_filter(system: System, values: Values, trace: Trace) -> float:
+    """Fill `trace`, and give the log likelihood. It is NaN if the filter broke down."""
+    states = system.start.shape[1]
+    # The first step reads the node before it, which is the last, and must not find a NaN of an earlier run there.
+    trace.mean[-1], trace.covariance[-1] = 0.0, 0.0
+    _filter(system, values, trace, np.empty((2, states, states)), np.empty(trace.gain.shape[1:]))
+    return float(trace.log_likelihood.sum())

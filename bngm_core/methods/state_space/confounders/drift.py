@@ -4,25 +4,26 @@ import numpy as np
 
 from bngm_core.methods.state_space.confounders.confounder import Confounder, subject
 from bngm_core.methods.state_space.grid import Grid
-from bngm_core.methods.state_space.parts import Feature, Group, Parameter, Part, Slab, Slot, target
+from bngm_core.methods.state_space.parts import Feature, Parameter, Part, Slot, scales, target
 
-DRIFT = Slab("drift", 0.35, 0.25)
+DRIFT = 0.12  # the prior sd of the slowest cosine, as a share of the change over one step
 # Faster change is left to the partners.
 SAMPLES_PER_WAVE, MOST_WAVES = 8, 12
 
 
 def part(grid: Grid) -> Part | None:
     series, span = grid.series, np.ptp(grid.time)
-    count = min(int(span / series.step / SAMPLES_PER_WAVE), MOST_WAVES)
+    count = min(int(span / grid.samples.step / SAMPLES_PER_WAVE), MOST_WAVES)
     if not count or any(shape == "time" for shape, _ in series.derived.values()):
         return None
     passed = (grid.forcing_time - grid.time.min()) / span
     inputs = {Feature("input", "drift", k): np.cos(np.pi * k * passed) for k in range(1, count + 1)}
-    groups = [
-        Group(DRIFT, i, [Parameter(Slot("weight", target(i), each), change / each.number) for each in inputs])
+    weights = [
+        Parameter(Slot("weight", target(i), each), DRIFT * change / each.number, scales=scales("drift", i))
         for i, change in enumerate(grid.samples.rms_change)
+        for each in inputs
     ]
-    return Part("drift", groups, inputs=inputs)
+    return Part("drift", weights, inputs=inputs)
 
 
 CONFOUNDER = Confounder(

@@ -4,10 +4,10 @@ import numpy as np
 
 from bngm_core.methods.state_space.confounders.confounder import Confounder, subject
 from bngm_core.methods.state_space.grid import Grid
-from bngm_core.methods.state_space.parts import Feature, Group, Parameter, Part, Slab, Slot, target
+from bngm_core.methods.state_space.parts import Feature, Parameter, Part, Slot, scales, target
 
-WAVE = Slab("season", 0.8, 0.4)
-HIGHER_HARMONICS = Slab("season's shape", 0.7, 0.2)
+# The prior sds of the first harmonic and of the second, as shares of the change over one step.
+FIRST, LATER = 0.35, 0.15
 MOST_HARMONICS = 6
 # With less, a season cannot be told from drift.
 LEAST_YEARS = 1.5
@@ -18,7 +18,7 @@ def part(grid: Grid) -> Part | None:
     given = any(shape != "time" for shape, _ in series.derived.values())
     if year is None or given or np.ptp(series.time) < LEAST_YEARS * year:
         return None
-    harmonics = min(int(year / series.step / 2 + 0.1), MOST_HARMONICS)
+    harmonics = min(int(year / grid.samples.step / 2 + 0.1), MOST_HARMONICS)
     if not harmonics:
         return None
     waves = {
@@ -26,13 +26,13 @@ def part(grid: Grid) -> Part | None:
         for k in range(2 * harmonics)
     }
     inputs = {each: np.sin(frequency * grid.forcing_time + phase) for each, (frequency, phase) in waves.items()}
-    groups = []
+    weights = []
     for i, change in enumerate(grid.samples.rms_change):
-        weights = [
-            Parameter(Slot("weight", target(i), each), change / max(each.number // 2, 1) ** 0.5) for each in inputs
-        ]
-        groups += [Group(kind, i, own) for kind, own in ((WAVE, weights[:2]), (HIGHER_HARMONICS, weights[2:])) if own]
-    return Part("season", groups, inputs=inputs, waves=waves)
+        for each in inputs:
+            later = each.number // 2
+            sd, kind = (LATER / later**0.5, "season's shape") if later else (FIRST, "season")
+            weights.append(Parameter(Slot("weight", target(i), each), sd * change, scales=scales(kind, i)))
+    return Part("season", weights, inputs=inputs, waves=waves)
 
 
 CONFOUNDER = Confounder(

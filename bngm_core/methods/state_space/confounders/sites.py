@@ -4,18 +4,17 @@ import numpy as np
 
 from bngm_core.methods.state_space.confounders.confounder import Confounder, subject
 from bngm_core.methods.state_space.grid import Grid
-from bngm_core.methods.state_space.parts import Feature, Group, Parameter, Part, Slab, Slot, target
+from bngm_core.methods.state_space.parts import Feature, Parameter, Part, Slot, scales, target
 from bngm_core.numerics.arrays import Array
 
-LEVELS = Slab("site", 0.65, 0.35)
-PERIODS = Slab("year", 0.5, 0.25)
+RANDOM_EFFECT = 0.2  # its prior sd, as a share of the change over one step
 # A longer record is cut into this many periods, so that the cost stays bounded.
 MOST_PERIODS = 60
 
 
 def _periods(grid: Grid) -> list[Array]:
     """(node,) for each stretch between samples that two runs or more live through."""
-    step = max(grid.series.step, np.ptp(grid.time) / MOST_PERIODS)
+    step = max(grid.samples.step, np.ptp(grid.time) / MOST_PERIODS)
     middle = (grid.time + np.roll(grid.time, 1)) / 2
     period = np.where(grid.width > 0, np.floor((middle - grid.time.min()) / step + 1e-6), -1)
     during = [period == each for each in np.unique(period[period >= 0])]
@@ -32,13 +31,13 @@ def part(grid: Grid) -> Part | None:
         for k in range(runs * (not grid.laboratory))
     }
     periods = {Feature("input", "sites", runs + k): each - each.mean() for k, each in enumerate(_periods(grid))}
-    groups = [
-        Group(kind, i, [Parameter(Slot("weight", target(i), each), change) for each in inputs])
+    weights = [
+        Parameter(Slot("weight", target(i), each), RANDOM_EFFECT * change, scales=scales(kind, i))
         for i, change in enumerate(grid.samples.rms_change)
-        for kind, inputs in ((LEVELS, levels), (PERIODS, periods))
-        if inputs
+        for kind, inputs in (("site", levels), ("period", periods))
+        for each in inputs
     ]
-    return Part("sites", groups, inputs=levels | periods, transient=frozenset(periods))
+    return Part("sites", weights, inputs=levels | periods, transient=frozenset(periods))
 
 
 CONFOUNDER = Confounder(

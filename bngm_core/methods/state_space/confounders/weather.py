@@ -39,7 +39,7 @@ def part(grid: Grid) -> Part | None:
         return None
     usual = min(np.median(samples.rms_change * samples.scale[: samples.size]), 0.7)
     parameters = [
-        Parameter(Slot("decay", STATE, STATE), 0.0, -DECAY),
+        Parameter(Slot("rate", STATE), 0.0, np.log(DECAY)),
         Parameter(Slot("process", STATE), 0.0, np.log(2 * DECAY) / 2),
     ]
     if samples.counts.common is None and not grid.laboratory:
@@ -49,7 +49,7 @@ def part(grid: Grid) -> Part | None:
             Parameter(Slot("weight", target(i), STATE), SLOW * change, start=0.25 * change * slow),
             Parameter(Slot("loading", target(i)), FAST * change, start=0.25 * change * fast),
         ]
-    return Part("weather", parameters=parameters, states={STATE: 1.0})
+    return Part("weather", parameters, {STATE: 1.0})
 
 
 CONFOUNDER = Confounder(

@@ -1,0 +1,68 @@
+"""The order of the fits. Each is linearised about the predictions of the one before.
+
+1. Growth is fitted roughly, as a flow and as a map, without the unrecorded confounders.
+2. Both are fitted again, and the likelier goes on. It is the reading in which nothing unrecorded is at work.
+3. The unrecorded confounders join it. That fit starts afresh, so that the links have no first claim on the data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bngm_core.methods.state_space.ascent import Ascent, maximise
+from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.linearisation import first_reference, predicted_reference
+from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.objective import Objective
+from bngm_core.methods.state_space.posterior import Posterior
+from bngm_core.numerics.arrays import Array
+from bngm_core.runtime.work import Progress, helping_thread
+
+# The prior log odds against a map, which mimics a flow that is fast beside the sampling.
+AGAINST_MAP = 3.0
+
+
+class Fitted(NamedTuple):
+    posterior: Posterior
+    without_unrecorded: Posterior | None  # None if the model has no such confounder, or this was not asked for
+
+
+def _without_unrecorded(model: Model) -> Model:
+    parts = [part for part in model.parts if part.name not in CONFOUNDERS or not CONFOUNDERS[part.name].unrecorded]
+    return model if len(parts) == len(model.parts) else Model(model.grid, model.basis, parts)
+
+
+def _warm_start(objective: Objective, point: Array) -> Array:
+    """The end of the last fit, unless the new lines make it worse than a fresh start."""
+    with np.errstate(all="ignore"):
+        return point if objective(point) > objective(objective.start) else objective.start
+
+
+def _pilot(model: Model, progress: Progress) -> tuple[Objective, Ascent]:
+    first = Objective(model, first_reference(model))
+    point = maximise(first, first.start, progress.part(0, 0.7), rough=True).point
+    second = first.about(predicted_reference(model, first.trace))
+    return second, maximise(second, _warm_start(second, point), progress.part(0.7, 1), rough=True)
+
+
+def fit_models(models: list[Model], both_readings: bool, progress: Progress) -> Fitted:
+    """`models` differ in their grids alone."""
+    plain = [_without_unrecorded(model) for model in models]
+    with helping_thread() as pool:
+        others = [pool.submit(_pilot, each, progress.silent()) for each in plain[1:]]
+        pilots = [_pilot(plain[0], progress.part(0, 0.4)), *(each.result() for each in others)]
+        scores = [ascent.objective[-1] - AGAINST_MAP * each.model.grid.generations for each, ascent in pilots]
+        best = scores.index(max(scores))
+        (pilot, ascent), model = pilots[best], models[best]
+        reference = predicted_reference(pilot.model, pilot.trace)
+
+        def finish_pilot(progress: Progress) -> Posterior:
+            objective = pilot.about(reference)
+            return Posterior(objective, maximise(objective, _warm_start(objective, ascent.point), progress))
+
+        if model is pilot.model:
+            return Fitted(finish_pilot(progress.part(0.4, 1)), None)
+        without = pool.submit(finish_pilot, progress.silent()) if both_readings else None
+        objective = Objective(model, reference)
+        whole = Posterior(objective, maximise(objective, objective.start, progress.part(0.4, 1)))
+        return Fitted(whole, without.result() if without else None)

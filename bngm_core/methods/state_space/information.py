@@ -1,0 +1,121 @@
+"""The information that the samples hold about the parameters, as the curvature of the log likelihood.
+
+A small change in a parameter pushes on some states or some samples. The filter carries that push into the innovations,
+and the information is the sum of squares of their standardised changes. For a weight, the push is its term at the
+smoothed states, which is the Gauss-Newton matrix. For a variance, it is the smoothed noise, which is the average
+information of Gilmour, Thompson & Cullis (1995).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bngm_core.methods.state_space.linearisation import Linearisation
+from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.parts import ONE
+from bngm_core.numerics.arrays import Array, writable
+from bngm_core.numerics.kalman.filter import Trace
+from bngm_core.numerics.kalman.smoother import during_steps, smooth
+from bngm_core.runtime.compiled import kernel
+
+
+class _Pushes(NamedTuple):
+    """Each adds value·left·right to the rate of a state or, if its place is past the states, to a target's sample."""
+
+    place: Array
+    parameter: Array
+    left: Array  # a column of the factors
+    right: Array
+    value: Array
+
+
+@kernel
+def _innovation_slopes(
+    transition: Array, forcing: Array, gain: Array, sample: Array, factors: Array, pushes: _Pushes, out: Array
+) -> None:
+    """Fill `out`, (sample, target, parameter), with the changes in the predicted samples. `forcing` is h·M."""
+    states, targets, count = gain.shape[1], gain.shape[2], out.shape[2]
+    slopes, earlier = np.zeros((states, count)), np.zeros((states, count))
+    for k in range(len(sample)):
+        slopes, earlier, n = earlier, slopes, sample[k]
+        np.dot(transition[k], earlier, slopes)
+        for push in range(len(pushes.place)):
+            place, column = pushes.place[push], pushes.parameter[push]
+            value = pushes.value[push] * factors[k, pushes.left[push]] * factors[k, pushes.right[push]]
+            if place < states:
+                for i in range(states):
+                    slopes[i, column] += forcing[k, i, place] * value
+            elif n >= 0:
+                out[n, place - states, column] += value
+        if n >= 0:
+            for i in range(targets):
+                for column in range(count):
+                    out[n, i, column] += slopes[i, column]
+            np.dot(gain[n], out[n], earlier)
+            for i in range(states):
+                for column in range(count):
+                    slopes[i, column] -= earlier[i, column]
+
+
+def _pushes(lines: Linearisation, theta: Array, trace: Trace) -> tuple[Array, _Pushes]:
+    """The factors, (node, factor), and the pushes of all parameters but the common error."""
+    model, derivatives, smoothed = lines.model, lines.model.weights(theta)[1], smooth(lines.model.system, trace)
+    features, terms = lines.features_at(during_steps(model.system, smoothed)), model.term_table[derivatives.term]
+    pushes = [(terms[:, 0], derivatives.parameter, terms[:, 1], terms[:, 2], derivatives.value)]
+
+    loading, process, error = (
+        each[each < len(theta)] for each in map(model.of_kind.get, ("loading", "process", "error"))
+    )
+    errors = np.zeros((len(features), len(error)))
+    errors[model.grid.sampled] = smoothed.error_score[:, model.state[error]] * model.error_factors
+    shock = np.repeat((smoothed.process_score @ model.by_state(theta, "loading"))[:, None], len(loading), axis=1)
+    factors = np.hstack([features, shock, smoothed.process_score[:, model.state[process]], errors])
+    noises = np.concatenate([loading, process, error])
+    places = model.state[noises] + len(model.states) * np.isin(noises, error)
+    sizes = np.append(np.ones(len(loading)), np.sqrt(2) * np.exp(2 * theta[noises[len(loading) :]]))
+    columns = features.shape[1] + np.arange(len(noises))
+    pushes.append((places, noises, columns, np.full(len(noises), model.features[ONE]), sizes))
+    return factors, _Pushes(*map(np.concatenate, zip(*pushes, strict=True)))
+
+
+def _of_states(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states: Array) -> tuple[Array, Array]:
+    """The parameters that push on these states or their samples, and the information about them in those samples."""
+    targets, renumbered = states[states < model.size], np.full(len(model.states) + model.size, -1)
+    renumbered[np.append(states, len(model.states) + targets)] = np.arange(len(states) + len(targets))
+    own = _Pushes(*(each[renumbered[pushes.place] >= 0] for each in pushes))
+    parameters, columns = np.unique(own.parameter, return_inverse=True)
+    own = own._replace(place=renumbered[own.place], parameter=columns)
+
+    def within(matrices: Array, rows: Array, columns: Array) -> Array:
+        return writable(matrices[:, rows[:, None], columns])
+
+    forcing = within(trace.damping, states, states) * model.system.width[:, None, None]
+    slopes = np.zeros((len(trace.gain), len(targets), len(parameters)))
+    transition, gain = within(trace.transition, states, states), within(trace.gain, states, targets)
+    _innovation_slopes(transition, forcing, gain, model.system.sample, factors, own, slopes)
+    precision = within(trace.precision, targets, targets)
+    missing = np.einsum("nii->ni", precision) == 0
+    root = np.linalg.cholesky(precision + missing[:, None] * np.eye(len(targets))) * ~missing[:, None]
+    standardised = (root.mT @ slopes).reshape(-1, len(parameters))
+    return parameters, standardised.T @ standardised
+
+
+def information(lines: Linearisation, theta: Array, trace: Trace) -> list[Array]:
+    """A matrix for each of the model's blocks. `trace` is the filter's at `theta`."""
+    model, (factors, pushes) = lines.model, _pushes(lines, theta, trace)
+    if len(model.blocks) == 1:
+        groups = [np.arange(len(model.states))]
+    else:
+        groups = [np.flatnonzero(model.target_of == i) for i in range(model.size)]
+    matrices = [np.zeros((block.stop - block.start,) * 2) for block in model.blocks]
+    for number, states in enumerate(groups):
+        parameters, own = _of_states(model, trace, factors, pushes, states)
+        for k in {number, len(matrices) - 1}:
+            block = model.blocks[k]
+            inside = slice(*np.searchsorted(parameters, [block.start, block.stop]))
+            places = parameters[inside] - block.start
+            matrices[k][np.ix_(places, places)] += own[inside, inside]
+    for place in model.of_kind["common error"]:
+        common, own = model.system.per_log, place - model.blocks[-1].start
+        matrices[-1][own, own] = 2 * ((model.common_variance(theta) * (trace.precision @ common) @ common) ** 2).sum()
+    return matrices

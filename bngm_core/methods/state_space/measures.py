@@ -1,0 +1,105 @@
+"""What a link does, as linear functions of the terms' weights. Each is a matrix, (target·source, term)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse, special
+
+from bngm_core.data.fit import FittedPath, path_growth
+from bngm_core.methods.state_space.basis import LOG, evaluate
+from bngm_core.methods.state_space.model import Model
+from bngm_core.methods.state_space.parts import ONE
+from bngm_core.numerics.arrays import Array, moments
+
+
+class Measures:
+    """They are taken along a fitted trajectory, with every confounder at its average."""
+
+    def __init__(self, model: Model, path: FittedPath, weights: Array) -> None:
+        self.model, samples, series = model, model.samples, model.grid.series
+        self._values = evaluate(model.basis, samples.standardised(path.mean))[0]
+        # The slope at a density of zero is the limit from above.
+        points = np.where(
+            model.basis.scale > 0,
+            np.maximum(path.mean, 1e-10 * np.exp(samples.centre * (model.basis.scale > 0))),
+            path.mean,
+        )
+        self._slopes = evaluate(model.basis, samples.standardised(points))[1]
+        self._slopes /= (samples.scale * series.per_log(points))[..., None]
+
+        # A row for each factor of a term of growth: the term, its target, the factor's variable and function, and the
+        # same of the other factor, or -1 twice.
+        self._factors = np.array(list(self._list_factors()), int).reshape(-1, 6)
+        self._sample_weights = samples.weight[:, None] * samples.present
+        self._growth_sd = self._spread_of_growth(path, weights)
+
+    def _list_factors(self) -> Iterator[tuple[int | str, ...]]:
+        for term, (kind, state, left, right) in enumerate(self.model.terms):
+            if kind == "weight" and left.kind == "basis":
+                yield term, state.owner, left.owner, left.number, *((-1, -1) if right == ONE else right[1:])
+                if right != ONE:
+                    yield term, state.owner, right.owner, right.number, left.owner, left.number
+
+    def _others(self, rows: Array | slice, factors: Array) -> Array:
+        """(row, factor): the value of the term's other factor."""
+        return np.where(factors[:, 4] >= 0, self._values[rows][:, factors[:, 4], factors[:, 5]], 1.0)
+
+    def _spread_of_growth(self, path: FittedPath, weights: Array) -> Array:
+        """(target,): the sd over the samples of growth along the trajectory or, if it is more, of fitted growth.
+
+        A trajectory that is smoothed almost flat must not make every effect on it look vast.
+        """
+        samples = self.model.samples
+        factors = self._factors[np.unique(self._factors[:, 0], return_index=True)[1]]
+        terms = self._values[samples.rows][:, factors[:, 2], factors[:, 3]] * self._others(samples.rows, factors)
+        fitted = (terms * weights[factors[:, 0]]) @ np.eye(self.model.size)[factors[:, 1]]
+        along = path_growth(samples.series, path)[samples.rows] / samples.rate_scale
+        squares = [(each - moments(each, self._sample_weights)[0]) ** 2 for each in (fitted, along)]
+        return np.sqrt(np.maximum(*(moments(each, self._sample_weights)[0] for each in squares)) + 1e-12)
+
+    def _matrix(self, values: Array) -> sparse.csr_array:
+        model, (term, target, source) = self.model, self._factors.T[:3]
+        return sparse.csr_array(
+            (values, (target * model.variables + source, term)), (model.size * model.variables, len(model.terms))
+        )
+
+    def mean_effect(self) -> sparse.csr_array:
+        """The derivative in the user's units, averaged over the rows at which both are present."""
+        present, (_, target, source, function) = self.model.grid.series.present, self._factors.T[:4]
+        both = present[:, target] & present[:, source]
+        both = np.where(both.any(axis=0), both, present[:, target])
+        derivatives = self._slopes[:, source, function] * self._others(slice(None), self._factors)
+        return self._matrix((derivatives * both).sum(axis=0) / both.sum(axis=0) * self.model.samples.rate_scale[target])
+
+    def standardised_effect(self, side: int = 0) -> sparse.csr_array:
+        """The least-squares slope of growth against the source's LOG, over the samples at which the target is present.
+
+        It is in sds of growth for one sd of the source, with the other variables averaged over. A `side` of -1 takes
+        the samples at which the source is low, and 1 those at which it is high.
+        """
+        values, means, slopes = self._values[self.model.samples.rows], [], []
+        for weights in self._sample_weights.T:
+            shares = weights[:, None] * special.expit(4 * side * values[..., LOG])
+            shares /= np.maximum(shares.sum(axis=0), 1e-300)
+            centred = values[..., LOG] - (shares * values[..., LOG]).sum(axis=0)
+            sd = np.sqrt((shares * centred**2).sum(axis=0) + 1e-12)
+            slopes.append(np.einsum("sv,svf->vf", shares * centred / sd, values))
+            means.append(np.tensordot(weights / max(weights.sum(), 1e-300), values, 1))
+        _, target, source, function, other, its_function = self._factors.T
+        others = np.where(other >= 0, np.array(means)[target, other, its_function], 1.0)
+        return self._matrix(np.array(slopes)[target, source, function] * others / self._growth_sd[target])
+
+    def effect_spread(self, weights: Array) -> sparse.csr_array:
+        """The sd through time of the derivative in the user's units, to first order about these weights."""
+        samples, (term, target, source, function) = self.model.samples, self._factors.T[:4]
+        rows, pairs = samples.rows, target * self.model.variables + source
+        shares = (self._sample_weights[:, target] * samples.series.present[rows][:, source]) + 1e-300
+        shares /= shares.sum(axis=0)
+        derivatives = self._slopes[rows][:, source, function] * self._others(rows, self._factors)
+        derivatives = (derivatives - (shares * derivatives).sum(axis=0)) * samples.rate_scale[target]
+        by_pair = sparse.csr_array(
+            (weights[term], (np.arange(len(term)), pairs)), (len(term), pairs.max(initial=0) + 1)
+        )
+        effects = (derivatives @ by_pair)[:, pairs]
+        sd = np.sqrt((shares * effects**2).sum(axis=0)) + 1e-300
+        return self._matrix((shares * derivatives * effects).sum(axis=0) / sd)

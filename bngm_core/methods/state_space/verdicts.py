@@ -1,0 +1,107 @@
+"""The graded verdict on each link, from the series, from the reading without rivals, and from any experiment."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bngm_core.data.series import Series
+from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.posterior import Effects
+from bngm_core.methods.state_space.support import SURE, Judged, probability_from_z
+from bngm_core.numerics.arrays import INTERVAL, Array
+from bngm_core.runtime.errors import Note, listing, shown
+
+# A standardised effect is large from here on, as a correlation of this size is called medium (Cohen 1988).
+LARGE = 0.3
+
+
+def _link_note(series: Series, i: int, j: int, template: str, code: str) -> Note:
+    link = f"the effect of {shown(series.variables[j])} on {shown(series.targets[i])}"
+    return Note(
+        "warning", template.replace("{}", link), code, {"target": series.targets[i], "source": series.variables[j]}
+    )
+
+
+def series_columns(series: Series, judged: Judged, signs: Array) -> tuple[dict[str, Array], list[Note]]:
+    """The columns of `interactions` by the series alone, and the warnings about them."""
+    columns = {"standardised_effect": judged.slope.mean}
+    for prefix, effects in (("", judged.mean_effect), ("standardised_", judged.slope)):
+        lower, upper = (effects.quantile(share) for share in INTERVAL)
+        columns[f"{prefix}lower"] = np.where(signs == 1, np.maximum(lower, 0), lower)
+        columns[f"{prefix}upper"] = np.where(signs == -1, np.minimum(upper, 0), upper)
+    small = (judged.largest < LARGE) & (signs != 0) & series.met
+    confounded, notes = _inseparable(series, judged.slope, judged.supported)
+    text = "The data contradict the sign imposed on {}. Other estimates may be distorted to make up for it."
+    for i, j in np.argwhere((np.abs(signs) == 1) & (judged.sign_probability < 1 - SURE)):
+        notes.append(_link_note(series, i, j, text, "sign_contradicted"))
+    columns |= {
+        "supported": judged.supported,
+        "sign_probability": judged.sign_probability,
+        "imposed": ~np.isnan(signs),
+        "confounded_with": confounded,
+        "varies": judged.varies,
+        "humped": judged.humped,
+        "link_probability": judged.probability,
+        "evidence": np.select([judged.supported, small], ["supported", "small"], "open"),
+        "direction": np.where(judged.slope.mean < 0, -1, 1),
+    }
+    return columns, notes
+
+
+def with_rivals(columns: dict[str, Array], without: Judged, causes: pd.DataFrame) -> dict[str, Array]:
+    """A link is ambiguous if it is supported only `without` the unrecorded confounders.
+
+    Its rival is the one of them that explains the most of its target's growth.
+    """
+    ambiguous = without.supported & ~columns["supported"]
+    names = np.array([name for name in causes["cause"].unique() if CONFOUNDERS[name].unrecorded], str)
+    shares = causes.loc[causes["cause"].isin(names), "share"].to_numpy().reshape(len(names), -1)
+    return columns | {
+        "evidence": np.where(ambiguous, "ambiguous", columns["evidence"]),
+        "direction": np.where(ambiguous, np.where(without.slope.mean < 0, -1, 1), columns["direction"]),
+        "rival": np.where(ambiguous, names[shares.argmax(axis=0), None], ""),
+        "effect_without_rival": np.where(ambiguous, without.slope.mean, np.nan),
+    }
+
+
+def with_experiments(series: Series, columns: dict[str, Array], z: Array) -> tuple[dict[str, Array], list[Note]]:
+    """A contrast between cultures, with the normal deviate z, supports its link whatever the growth model says."""
+    shows, direction = np.abs(z) > special.ndtri(SURE), np.where(z < 0, -1, 1)
+    other_sign = shows & (np.where(direction > 0, -columns["standardised_upper"], columns["standardised_lower"]) > 0)
+    text = (
+        "The cultures and the growth model disagree on the sign of {}. The verdict is that of the cultures. Do not "
+        "rely on the fitted effect, or on forecasts that depend on it."
+    )
+    notes = [_link_note(series, i, j, text, "experiment_conflict") for i, j in np.argwhere(other_sign)]
+    agreed = np.where(columns["direction"] == direction, columns["link_probability"], 0.0)
+    shown_by_cultures = {
+        "evidence": "experiment",
+        "supported": True,
+        "direction": direction,
+        "link_probability": np.maximum(probability_from_z(z, 0.5), agreed),
+        "rival": "",
+        "effect_without_rival": np.nan,
+    }
+    changed = {
+        name: np.where(shows, value, columns[name]) for name, value in shown_by_cultures.items() if name in columns
+    }
+    return columns | changed, notes
+
+
+def _inseparable(series: Series, effects: Effects, supported: Array) -> tuple[Array, list[Note]]:
+    """Pairs of sources of which at least one acts, though the data cannot say which."""
+    sd = np.where(effects.sd > 0, effects.sd, np.inf)
+    z, correlation = effects.mean / sd, effects.covariance / sd[:, :, None] / sd[:, None, :]
+    twin, notes = np.full(z.shape, "", object), []
+    for i, j, k in np.argwhere(np.triu(np.abs(correlation), 1) > 0.9):
+        r = correlation[i, j, k]
+        joint = z[i, j] ** 2 - 2 * r * z[i, j] * z[i, k] + z[i, k] ** 2
+        if joint > special.chdtri(2, 0.01) * (1 - r**2) and not (supported[i, j] and supported[i, k]):
+            pair = [series.variables[j], series.variables[k]]
+            twin[i, k], twin[i, j] = pair
+            text = (
+                f"The data cannot tell the effects of {listing(pair)} on {shown(series.targets[i])} apart, though at "
+                "least one acts."
+            )
+            notes.append(Note("warning", text, "confounded", {"target": series.targets[i], "sources": pair}))
+    return twin.astype(str), notes
