@@ -9,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import stats
 
 from benchmarks.field import communities, unseen
 from benchmarks.field.communities import Case
 from benchmarks.report import show
 from bngm_core import Series, fit, read_series
-from bngm_core.methods.state_space.calibration import CALIBRATION_INTERCEPT, CALIBRATION_SLOPE
 from bngm_core.runtime.work import cores, one_thread
 
 SETS = {
@@ -92,18 +91,6 @@ def figures(links: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def calibration(links: pd.DataFrame) -> tuple[float, float]:
-    """The slope and the intercept of a logistic regression of being right on the uncalibrated log odds."""
-    log_odds = (special.logit(links["link_probability"]) - CALIBRATION_INTERCEPT) / CALIBRATION_SLOPE
-    likely = log_odds > -2  # the rest say nothing of the links that are shown
-    right = (np.sign(links["mean_effect"]) == links["sign"])[likely]
-
-    def loss(line: np.ndarray) -> float:
-        return float(np.logaddexp(0, np.where(right, -1, 1) * (line[0] * log_odds[likely] + line[1])).sum())
-
-    return tuple(optimize.minimize(loss, [1.0, 0.0]).x)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", help=f"{', '.join(SETS)}, or a folder with index.csv and links.csv")
@@ -126,8 +113,6 @@ def main() -> None:
     with ProcessPoolExecutor(cores(), initializer=one_thread) as pool:
         links = pd.concat(pool.map(partial(scored, by_hand=given.by_hand), tasks), ignore_index=True)
     show({name: figures(part) for name, part in links.groupby("family", sort=False)} | {"all": figures(links)}, ".3f")
-    if given.cases in SETS:
-        print("Calibration: slope {:.2f}, intercept {:.2f}".format(*calibration(links)))
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ class Fit:
     evidence: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the method's own, in tidy form
     notes: tuple[Note, ...] = ()
-    unshrunk: Array | None = None  # draws of the unshrunk posterior, for intervals, if `growth` is shrunk
+    unshrunk: Array | None = None  # in fits that earlier releases saved: the draws of a second posterior, for intervals
     noise: Noise | None = None
     extras: Mapping[str, Array] = field(default_factory=dict)  # what the method needs to rework its own fit
     hidden: Hidden | None = None

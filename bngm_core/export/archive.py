@@ -34,7 +34,7 @@ from bngm_core.reading.cells.source import file_name, read_bytes
 from bngm_core.runtime.errors import InputError, shown
 from bngm_core.runtime.installation import __version__
 
-FORMAT = 3
+FORMAT = 4
 INDEX = "analysis.json"
 MOST_PACKED, MOST_UNPACKED, MOST_INDEX = 500 << 20, 1000 << 20, 200 << 20
 

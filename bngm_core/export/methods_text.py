@@ -10,20 +10,24 @@ from bngm_core.export.earlier_methods import earlier_method, earlier_rule
 from bngm_core.methods.solver.ensembles import ensemble_kind
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.grid import has_generations
-
-MOST_NON_LINEAR = 4
-SUPPORTED = 0.5
+from bngm_core.methods.state_space.samples import take_samples
+from bngm_core.methods.state_space.support import NEGLIGIBLE, PRIOR_ERRORS, PRIOR_LINK, SURE
+from bngm_core.methods.state_space.verdicts import LARGE
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.runtime.installation import __version__
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.checks import methods_sentences
 from bngm_core.text.cultures import culture_methods
-from bngm_core.text.support import is_earlier_model, is_untested
+from bngm_core.text.support import is_earlier_model, is_untested, model_format
 
 REFERENCES = {
     "Minka 2001": (
         "Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. Proceedings of the 17th "
         "Conference on Uncertainty in Artificial Intelligence, 362–369."
+    ),
+    "Wakefield 2009": (
+        "Wakefield, J. (2009). Bayes factors for genome-wide association studies: comparison with P-values. Genetic "
+        "Epidemiology 33, 79–86."
     ),
     "Bonnaffé & Coulson 2023": (
         "Bonnaffé, W. & Coulson, T. (2023). Fast fitting of neural ordinary differential equations by Bayesian "
@@ -113,25 +117,44 @@ def _state_space(fit: Fit) -> str:
     sentences = [
         f"Per-capita growth was fitted to the raw observations in a {form} state-space model of log density, with "
         f"process noise and {noise} estimated for each species.",
-        "Growth was a sum of terms in a Box-Cox transform of each density, whose exponent was estimated, and in each "
-        "species' own log density.",
+        "Growth was a sum of straight and curved terms, whose weights had normal priors with hierarchical scales.",
     ]
-    if len(series.variables) <= MOST_NON_LINEAR:
-        sentences.append("Saturating and pairwise terms were added.")
-    elif series.drivers:
-        sentences.append("Drivers could also have non-linear effects.")
-    sentences.append("The terms had hierarchical spike-and-slab priors.")
     if rivals:
         sentences.append(f"The links competed with {rivals}.")
     sentences.append(
-        "The likelihood came from an iterated Kalman smoother, and the posterior from a Laplace approximation with "
-        "expectation propagation (Minka 2001). For intervals, no link was shrunk towards zero."
+        "The likelihood came from a Kalman filter, linearised about the predictions of a pilot fit. We maximised "
+        "Laplace's approximation to the marginal likelihood, and took all estimates and intervals from the approximate "
+        "posterior at that maximum, with Student's tails."
     )
-    if fit.options["dynamics"] == "automatic" and has_generations(series):
-        sentences.append("Link probabilities were averaged over a continuous-time and a discrete-time model.")
+    if fit.options["dynamics"] == "automatic" and has_generations(take_samples(series)):
+        sentences.append("The marginal likelihood chose between continuous and discrete time.")
     if count := len(fit.table("outliers")):
-        sentences.append(f"Errors had heavy tails, which gave little weight to {counted(count, 'outlying value')}.")
+        sentences.append(f"A separate error variance gave little weight to {counted(count, 'outlying value')}.")
+    if any(note.code == "unconverged" for note in fit.notes):
+        sentences.append("The fit did not converge, so the series supported no link.")
     return " ".join(sentences)
+
+
+def _state_space_rule(fit: Fit) -> str:
+    links = interactions(fit)
+    sentences = [
+        "A link's standardised effect was the least-squares slope of fitted growth across the sampled values of its "
+        "source. The link was considered supported if it was likelier present than absent, and that slope exceeded "
+        f"{NEGLIGIBLE:g} in size. Its probability came from a prior probability of {PRIOR_LINK:g} and an approximate Bayes "
+        f"factor (Wakefield 2009), for a prior sd of {PRIOR_ERRORS:g} standard errors."
+    ]
+    if links["humped"].any():
+        sentences.append(
+            "So was a link whose slopes at low and at high values of its source had opposite signs, each with a "
+            f"probability of {SURE:g}."
+        )
+    verdicts = {
+        "experiment": "A link was also supported if the target's late log density differed between replicated "
+        f"cultures with and without the source (two-sided t test, level {2 * (1 - SURE):.2g}).",
+        "ambiguous": "A link was called ambiguous if it was supported only without the unobserved confounders.",
+        "small": f"An effect was called small if its intervals excluded a standardised size of {LARGE:g}.",
+    }
+    return " ".join(sentences + [text for name, text in verdicts.items() if (links["evidence"] == name).any()])
 
 
 def _solved(fit: Fit) -> str:
@@ -191,14 +214,15 @@ def _smap(fit: Fit) -> str:
 def _observation(fit: Fit) -> str:
     observation = fit.series.observation
     modelled = dispersions(fit) is not None
+    distribution = "negative binomial" if is_earlier_model(fit) else "Poisson log-normal"
     if observation.kind == "density":
         return ""
     if observation.kind == "counts":
         if modelled:
-            return "Counts, zeros included, were taken as negative binomial about density times effort."
+            return f"Counts, zeros included, were taken as {distribution} about density times effort."
         return "Counts were divided by their effort, and analysed as densities."
     if modelled:
-        reads = "Reads, zeros included, were taken as negative binomial about shares of each sample's depth"
+        reads = f"Reads, zeros included, were taken as {distribution} about shares of each sample's depth"
         total = ", and the total abundance as a noisy measurement of its own."
     else:
         reads, total = "Reads were turned into shares of each sample's depth", " and multiplied by the total abundance."
@@ -212,7 +236,7 @@ def _changes(fit: Fit) -> Iterator[str]:
             yield f"Long rows of zeros at the start or end of a run were treated as absence ({names})."
         elif note.code == "detection_limit":
             if dispersions(fit) is None:  # otherwise the zeros were fitted as they are
-                censored = fit.method == "refined" and not is_earlier_model(fit)
+                censored = fit.method == "refined" and model_format(fit) >= 3
                 became = "fitted as censored" if censored else "set to half that limit"
                 became = "treated as missing" if note.fields["rule"] == "missing" else became
                 limit = "where none was stated, the species' least positive value"
@@ -224,21 +248,15 @@ def _changes(fit: Fit) -> Iterator[str]:
 def _support(fit: Fit) -> str:
     if is_untested(fit):
         return "The links are untested, since the state-space model could not be fitted."
-    if is_earlier_model(fit):
-        return earlier_rule(fit)
+    if fit.method == "refined":
+        return earlier_rule(fit) if is_earlier_model(fit) else _state_space_rule(fit)
     rules = {
-        "refined": "the probability of an effect of its sign, calibrated on simulated field data, exceeded "
-        f"{SUPPORTED:g}",
         "bngm": f"it made up over {SHARE_RULE:.0%} of its target's contributions, which is no test of significance",
         "glv": "one minus the p value of its coefficient, averaged over the ensemble, reached "
         f"{fit.options.get('confidence', 0):g}",
         "mechanistic": f"{BY_INTERVAL}, given the model",
     }
-    rule = f"A link was considered supported if {rules.get(fit.method, BY_INTERVAL)}."
-    links = interactions(fit)
-    if "humped" in links and links["humped"].any():
-        rule += " For a driver with an optimum, the probability of a non-linear effect was used."
-    return rule
+    return f"A link was considered supported if {rules.get(fit.method, BY_INTERVAL)}."
 
 
 def methods_paragraph(fit: Fit) -> tuple[str, list[str]]:

@@ -36,10 +36,9 @@ SOLVER_RULE = (
 METHODS = {
     "refined": Method(
         "State-space model", StateSpaceOptions, fit_bngm,
-        "A link counts as supported when an effect of its sign is likelier than not, with the season and hidden "
-        "causes competing. The probabilities were calibrated on simulated field data. The rule marked 3 to 4 in 100 "
-        "absent links in such data, and 2 to 3 in 100 between real records from unconnected places. In simulations it "
-        "marked about 1 in 10 under unrecorded slow conditions.",
+        "A link counts as supported when the series makes it likelier than not, with the season and hidden causes "
+        "competing, or when replicated cultures with and without its source differ. Some supported links will be "
+        "false: the manual's page on accuracy says how many were, and in what data.",
         fit_state_space,
     ),
     "bngm": Method(

@@ -24,36 +24,42 @@ UNTESTED = (
     "The links are untested: the state-space model could not be fitted, so these are only BNGM's first estimates, "
     "and none is marked as supported."
 )
-FORMAT_1_RULE = (
-    "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
+# The rules of the state-space models that earlier releases saved, by `model_format`.
+EARLIER_RULES = {
+    1: "A link counts as supported when its mean effect has its sign with a probability of 97.5% or more, and "
     "the model is likelier with it than without, in each of two fits from different starts. In simulations, "
-    "this marks about one in twenty absent links. A cause that was not measured can still look like a "
-    "link."
-)
-FORMAT_2_RULE = (
-    "A link counts as supported when it is at least twice as likely to be there as not, with the season and hidden "
+    "this marks about one in twenty absent links. A cause that was not measured can still look like a link.",
+    2: "A link counts as supported when it is at least twice as likely to be there as not, with the season and hidden "
     "causes competing, and its 95% interval excludes zero. This result is from an earlier release, whose rule marked 4 "
-    "in 100 absent links in simulated field data."
-)
+    "in 100 absent links in simulated field data.",
+    3: "A link counts as supported when an effect of its sign is likelier than not, with the season and hidden "
+    "causes competing. The probabilities were calibrated on simulated field data. The rule marked 3 to 4 in 100 "
+    "absent links in such data, and 2 to 3 in 100 between real records from unconnected places. In simulations it "
+    "marked about 1 in 10 under unrecorded slow conditions.",
+}
 
 
 def is_untested(fit: Fit) -> bool:
     return "tested" in fit.evidence and not fit.evidence["tested"].any()
 
 
-def is_format_1_model(fit: Fit) -> bool:
-    """A state-space fit saved in format 1, which had another rule and no confounders."""
-    return fit.method == "refined" and "link_probability" not in fit.evidence
+def model_format(fit: Fit) -> int:
+    """Which state-space model made a fit, named by the format in which it was first saved.
+
+    It is told from what the fit holds, since an old fit can be saved again in a later format.
+    """
+    if "convergence" in fit.tables:
+        return 4
+    if "map_weight" in fit.extras:
+        return 3
+    return 2 if "link_probability" in fit.evidence else 1
 
 
 def is_earlier_model(fit: Fit) -> bool:
-    """A state-space fit by a release that chose among several models."""
-    return fit.method == "refined" and "map_weight" not in fit.extras
+    return fit.method == "refined" and model_format(fit) in EARLIER_RULES
 
 
 def support_rule(fit: Fit) -> str:
     if is_untested(fit):
         return UNTESTED
-    if is_earlier_model(fit):
-        return FORMAT_1_RULE if is_format_1_model(fit) else FORMAT_2_RULE
-    return METHODS[fit.method].support
+    return EARLIER_RULES[model_format(fit)] if is_earlier_model(fit) else METHODS[fit.method].support

@@ -10,7 +10,6 @@ from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
 from bngm_core.export.methods_text import methods_paragraph
-from bngm_core.methods.state_space import programs
 from bngm_core.methods.state_space.confounders import weather
 from tests.known import links, said
 
@@ -143,19 +142,11 @@ def test_the_dynamics_and_the_causes_can_be_set():
 
 def test_the_draws_give_the_intervals_of_the_table():
     result = fit(as_series(communities.plain(np.random.default_rng(0), 3, 2, 40)))
-    means = result.fit.for_intervals.effects(result.fit.path.mean).mean(axis=1).reshape(200, -1)
+    means = result.fit.growth.effects(result.fit.path.mean).mean(axis=1).reshape(200, -1)
     table = result.interactions()
     width = (table["upper"] - table["lower"]).to_numpy()
     for share, end in ((0.05, "lower"), (0.95, "upper")):
         assert (np.abs(np.quantile(means, share, axis=0) - table[end]) < 0.15 * width).all()
-
-
-def test_thinned_members_keep_their_own_partners_in_the_long_run(monkeypatch):
-    series = as_series(communities.plain(np.random.default_rng(0), 3, 2, 40))
-    whole = fit(series).fit.long_run.for_intervals.draws
-    monkeypatch.setattr(programs, "MOST_EFFECTS", 800)
-    thinned = fit(series).fit.long_run.for_intervals.draws
-    assert len(thinned) == 68 and {tuple(each) for each in thinned} < {tuple(each) for each in whole}
 
 
 def test_mutualists_do_not_explode():

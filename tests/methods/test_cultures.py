@@ -8,6 +8,7 @@ import pytest
 
 from bngm_core import InputError, fit, read_series
 from bngm_core.data.events import Dilution
+from bngm_core.export.methods_text import methods_paragraph
 from tests.known import links
 
 
@@ -41,6 +42,28 @@ def test_cultures_are_known_by_their_design_and_show_their_one_link():
     assert "laboratory" in codes(result) and confounders(result) == {"sites"}
     found = links(result).query("source != target and supported")
     assert list(found.index) == [("b", "a")] and found["mean_effect"].item() == pytest.approx(-0.5, rel=0.25)
+
+
+def test_an_experiment_supports_its_link_and_tells_of_it_in_the_methods():
+    result = fit(cultures(COMPETING))
+    shown = links(result).query("evidence == 'experiment'")
+    assert list(shown.index) == [("b", "a")] and shown["supported"].item() and shown["direction"].item() == -1
+    assert "replicated cultures with and without the source" in methods_paragraph(result.fit)[0]
+
+
+def test_a_sham_experiment_supports_no_more_links_than_chance():
+    tables = pd.concat(fit(cultures(np.diag(np.diag(COMPETING)), seed)).interactions() for seed in range(10))
+    assert (tables["evidence"] == "experiment").sum() <= 6  # of 60, where a test at 5% exceeds 6 three times in 100
+
+
+def test_sites_that_differ_from_the_start_are_no_experiment():
+    rng, parts = np.random.default_rng(0), []
+    for number, levels in enumerate([[10, 0], [3, 5], [0, 5]] * 3):
+        seen = levels * rng.lognormal(0, 0.1, (14, 2))
+        parts.append(pd.DataFrame(seen, columns=list("ab")).assign(time=range(14), site=f"s{number}"))
+    series = read_series(pd.concat(parts), time="time", replicate="site", time_unit="day")
+    assert "experiment" not in set(fit(series).interactions()["evidence"])
+    assert links(fit(series, setting="laboratory"))["evidence"]["b", "a"] == "experiment"
 
 
 def test_sites_that_lack_a_species_by_chance_are_no_cultures():

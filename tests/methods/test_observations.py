@@ -3,14 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
 
 from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import fit, read_series
 from bngm_core.data.drivers import driver_knots, share_on
-from bngm_core.methods.state_space.observations import likelihoods
-from bngm_core.runtime.compiled import strict_kernel
 from tests.known import links, noted
 
 
@@ -20,34 +17,6 @@ def codes(result):
 
 def between(result):
     return result.interactions().query("source != target")
-
-
-@pytest.mark.parametrize("count", [0, 1, 7, 400])
-def test_a_count_moves_the_density_as_its_poisson_likelihood_does(count):
-    mean, variance = np.log(count + 2.0) - 0.5, 0.3
-
-    def weight(log, power):
-        return log**power * stats.poisson.pmf(count, np.exp(log)) * stats.norm.pdf(log, mean, np.sqrt(variance))
-
-    total, first, second = (integrate.quad(weight, mean - 4, mean + 4, (k,), epsabs=0)[0] for k in range(3))
-    pseudo = strict_kernel(likelihoods.poisson.py_func)(float(count), likelihoods.Prediction(mean, variance))
-    gain = variance / (variance + pseudo.variance)
-    assert mean + gain * (pseudo.value - mean) == pytest.approx(first / total, abs=1e-3)
-    assert variance * (1 - gain) == pytest.approx(second / total - (first / total) ** 2, rel=0.01)
-    assert pseudo.log_evidence == pytest.approx(np.log(total), abs=1e-3)
-
-
-@pytest.mark.parametrize("value", [0.1, 0.9, 1.2, 30.0])
-def test_a_value_with_heavy_tails_has_the_pull_of_the_mixture(value):
-    variance, prior = 0.05, 0.01
-    sds = np.sqrt([variance, variance + likelihoods.OUTLIER_SD**2])
-    parts = stats.norm.pdf(value, 0, sds) * [1 - prior, prior]
-    predicted = likelihoods.Prediction(0.0, variance)
-    plain = likelihoods.PseudoObservation(value, 0.0, likelihoods.log_normal.py_func(value, variance))
-    pseudo, outlying = strict_kernel(likelihoods.with_heavy_tails.py_func)(plain, predicted, prior)
-    assert outlying == pytest.approx(parts[1] / parts.sum())
-    assert 1 / (variance + pseudo.variance) == pytest.approx(parts @ sds**-2 / parts.sum())
-    assert pseudo.log_evidence == pytest.approx(np.log(parts.sum() * np.sqrt(2 * np.pi)))
 
 
 def test_counts_with_a_mean_near_one_show_their_links_and_no_others():

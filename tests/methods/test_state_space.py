@@ -12,7 +12,7 @@ from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
 from bngm_core.api.fitting import run
 from bngm_core.export.methods_text import methods_paragraph
-from bngm_core.methods.state_space import comparison
+from bngm_core.methods.state_space import ascent, objective
 from bngm_core.runtime.work import Progress
 from tests.known import effect_error, linear_cycle, links, predator_prey, said
 
@@ -60,7 +60,6 @@ def test_the_two_noises_are_told_apart_and_a_one_way_effect_stays_one_way():
     assert sum(result.interactions()["supported"][1] for result in results) <= 2  # one in twenty is expected by chance
 
 
-@pytest.mark.xfail(reason="At least one record gives a probability of 0.46.", raises=AssertionError, strict=True)
 def test_a_strong_one_way_effect_is_always_found():
     assert all(result.interactions()["supported"][2] for result in one_way_results())
 
@@ -149,18 +148,21 @@ def test_models_that_run_side_by_side_give_the_result_of_one_thread(monkeypatch)
     pd.testing.assert_frame_equal(*tables, check_exact=True)
 
 
-def test_a_fit_that_is_still_moving_says_so(monkeypatch):
-    series = read_series(predator_prey()[0])
-    assert "unconverged" not in [note.code for note in fit(series).notes]
-    monkeypatch.setattr(comparison, "MOST_ROUNDS", 2)
-    monkeypatch.setattr(comparison, "STAGE", 1)
-    result = fit(as_series(communities.plain(np.random.default_rng(0), 5, 4, 100)))
-    assert "had not converged" in said(result, "warning")
+def test_a_fit_that_has_not_converged_says_so_first_and_supports_no_link(monkeypatch):
+    series = read_series(linear_cycle())
+    whole = fit(series)
+    assert "unconverged" not in [note.code for note in whole.notes] and links(whole)["supported"]["sp1", "sp2"]
+    monkeypatch.setattr(ascent, "TOLERANCE", 0.0)  # so the estimates are as good, and only the verdict differs
+    monkeypatch.setattr(ascent, "MOST_ROUNDS", len(whole.details("convergence")))
+    result = fit(series)
+    assert links(result)["standardised_lower"]["sp1", "sp2"] > 0
+    assert not result.interactions()["supported"].any() and set(result.interactions()["evidence"]) == {"open"}
+    assert result.fit.notes[0].code == "unconverged" and "did not converge" in methods_paragraph(result.fit)[0]
 
 
 def test_the_last_resort_is_never_passed_off_as_tested(monkeypatch):
-    monkeypatch.setattr(comparison, "DIVERGED", 0.0)
-    with pytest.warns(UserWarning, match="did not converge"):
+    monkeypatch.setattr(objective, "run_filter", lambda *_: np.nan)
+    with pytest.warns(UserWarning, match="could not be fitted"):
         result = fit(read_series(linear_cycle()))
     assert result.method == "bngm" and "This is the BNGM result" in said(result, "warning")
     assert not result.interactions()["supported"].any() and not result.network().edges

@@ -1,9 +1,10 @@
 """The answer moves smoothly with the data, and is not too sure where sources move as one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from benchmarks import scoring, systems
 from benchmarks.cases import Case
@@ -11,8 +12,6 @@ from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import fit, read_series
 from bngm_core.methods.running import refit
-from bngm_core.methods.state_space.collinearity import Sources, fill_inflation
-from bngm_core.runtime.compiled import strict_kernel
 from bngm_core.runtime.work import Progress
 from tests.known import links
 
@@ -53,25 +52,8 @@ def test_how_widely_a_bystander_swings_does_not_change_the_others_effects():
 
 def test_a_refit_keeps_to_the_dynamics_of_the_first_fit():
     first = fit(read_series(blooms()), allow=[]).fit
-    again = refit(first, first.series, Progress())
-    assert again.growth.step == first.growth.step and again.extras["map_weight"] == bool(first.growth.step)
-
-
-def inflation(values):
-    samples, out = np.arange(len(values)), np.zeros(values.shape[1])
-    strict_kernel(fill_inflation.py_func)(Sources.of(values.T, np.arange(len(out)), samples), out)
-    return out
-
-
-def test_inflation_is_statsmodels_less_what_chance_gives():
-    rng = np.random.default_rng(0)
-    values = rng.normal(size=(60, 4))
-    values[:, 3] = 5 - values[:, 0] - values[:, 1] + rng.normal(0, 0.2, 60)
-    expected = [variance_inflation_factor(np.column_stack([values, np.ones(60)]), j) for j in range(4)]
-    typical = min(np.median(np.linalg.eigvalsh(np.corrcoef(values.T))), 1)
-    np.testing.assert_allclose(inflation(values), np.array(expected) * typical * 56 / 59, rtol=1e-3)
-    assert inflation(values).max() > 20 and inflation(rng.normal(size=(60, 10)) + rng.normal(0, 9, (60, 1))).max() < 2
-    assert inflation(rng.normal(size=(30, 25))).mean() < 2 and not inflation(rng.normal(size=(10, 12))).any()
+    flow = refit(replace(first, growth=replace(first.growth, step=0.0)), first.series, Progress())
+    assert refit(first, first.series, Progress()).growth.step == first.growth.step == 1 and not flow.growth.step
 
 
 def cyclic_competitors(seed):

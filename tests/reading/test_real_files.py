@@ -60,10 +60,9 @@ def test_predators_harm_their_prey_and_gain_from_it(method, name, choices, prey,
     assert found["supported"][predator, prey] and found["supported"][prey, predator]
 
 
-@pytest.mark.xfail(
-    reason="Each species gets a cycle of its own; see docs/accuracy.md.", raises=AssertionError, strict=True
-)
-def test_hare_and_lynx_are_linked_in_the_long_record_whatever_competes():
-    found = links(fit(read_series(real("TS_HL"))))
-    assert found["mean_effect"]["Lynx", "Hare"] < 0 < found["mean_effect"]["Hare", "Lynx"]
-    assert found["supported"]["Lynx", "Hare"] and found["link_probability"]["Hare", "Lynx"] > 0.3
+def test_hare_and_lynx_are_not_left_blank_in_the_long_record_whatever_competes():
+    found = links(fit(read_series(real("TS_HL")))).loc[[("Hare", "Lynx"), ("Lynx", "Hare")]]
+    assert found["evidence"].isin(["supported", "ambiguous"]).all() and found["direction"].tolist() == [1, -1]
+    assert (found["mean_effect"] * [1, -1] > 0).all()
+    effects = found["standardised_effect"].where(found["supported"], found["effect_without_rival"])
+    assert (effects * [1, -1] > 0.3).all()

@@ -1,3 +1,4 @@
+import functools
 import importlib
 import os
 import subprocess
@@ -49,22 +50,35 @@ def test_a_block_of_zeros_anywhere_in_the_machine_code_is_noticed(cache):
         assert [is_cached(), is_cached()] == [False, True]
 
 
-SMALL_FIT = """
-import bngm_core
-from tests.known import HUDSON_BAY
-
-series = bngm_core.read_series(HUDSON_BAY)
+FITS = {
+    "bngm": """
+series = bngm_core.read_series(SAMPLES / "hudson_bay.csv")
 result = bngm_core.fit(series, "bngm", prior_sd=0.1, interpolation_samples=2, process_samples=1, smoothness=2)
 print(*result.interactions()["standardised_effect"], *result.forecast([1921])["mean"])
-"""
+""",
+    "default": """
+result = bngm_core.fit(bngm_core.read_series(SAMPLES / "hudson_bay.csv"))
+columns = ["standardised_effect", "standardised_lower", "standardised_upper", "link_probability", "supported"]
+print(*result.interactions()[columns].to_numpy(float).ravel())
+""",
+}
+
+
+@functools.cache
+def answer(method, **settings):
+    script = "import bngm_core\nfrom bngm_core.runtime.locations import SAMPLES\n" + FITS[method]
+    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | settings, cwd=ROOT)
+    return np.array(output.split(), float)
 
 
 def test_kernels_give_the_same_answer_as_plain_python():
-    def answer(**settings):
-        command = [sys.executable, "-c", SMALL_FIT]
-        return np.array(subprocess.check_output(command, env=os.environ | settings, cwd=ROOT).split(), float)
+    np.testing.assert_allclose(answer("bngm", NUMBA_DISABLE_JIT="1"), answer("bngm"), rtol=0.01, atol=0.01)
 
-    np.testing.assert_allclose(answer(NUMBA_DISABLE_JIT="1"), answer(), rtol=0.01, atol=0.01)
+
+@pytest.mark.parametrize(("name", "value"), [("NUMBA_DISABLE_JIT", "1"), ("NUMBA_CPU_NAME", "generic")])
+def test_the_default_gives_the_same_answer_as_plain_python_and_on_any_processor(name, value):
+    assert len(answer("default")) == 20
+    np.testing.assert_allclose(answer("default", **{name: value}), answer("default"), atol=1e-3)
 
 
 def test_a_kernel_follows_a_constant_that_it_imports(cache, monkeypatch):

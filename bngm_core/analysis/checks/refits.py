@@ -41,9 +41,9 @@ class Links:
 
     @property
     def strength(self) -> Array:
-        """Standard errors from zero to the middle of the standardised effect's interval."""
-        lower, upper = self.estimates["standardised_lower"], self.estimates["standardised_upper"]
-        return NORMAL_95 * np.abs(lower + upper) / np.where(upper > lower, upper - lower, np.inf)
+        """The size of the standardised effect, in the standard errors that its interval implies."""
+        width = self.estimates["standardised_upper"] - self.estimates["standardised_lower"]
+        return 2 * NORMAL_95 * np.abs(self.estimates["standardised_effect"]) / np.where(width > 0, width, np.inf)
 
     @property
     def side(self) -> Array:

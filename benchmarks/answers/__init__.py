@@ -1,0 +1,1 @@
+"""What the default method must get right in small systems whose answers are known."""
