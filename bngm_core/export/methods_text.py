@@ -140,8 +140,8 @@ def _state_space_rule(fit: Fit) -> str:
     sentences = [
         "A link's standardised effect was the least-squares slope of fitted growth across the sampled values of its "
         "source. The link was considered supported if it was likelier present than absent, and that slope exceeded "
-        f"{NEGLIGIBLE:g} in size. Its probability came from a prior probability of {PRIOR_LINK:g} and an approximate Bayes "
-        f"factor (Wakefield 2009), for a prior sd of {PRIOR_ERRORS:g} standard errors."
+        f"{NEGLIGIBLE:g} in size. Its probability came from a prior probability of {PRIOR_LINK:g} and an "
+        f"approximate Bayes factor (Wakefield 2009), for a prior sd of {PRIOR_ERRORS:g} standard errors."
     ]
     if links["humped"].any():
         sentences.append(

@@ -80,6 +80,18 @@ def test_the_file_of_format_3_opens_whole():
     np.testing.assert_allclose(result.details("prediction")["median"], expected["predicted"])
 
 
+@pytest.mark.parametrize("name", ["format1-refined", "format2-causes", "format2-counts", "format3-dilutions"])
+def test_an_earlier_fit_keeps_its_methods_text_and_its_rule_when_it_is_saved_again(name, tmp_path):
+    """wording.json holds what the last release before format 4 wrote for these files."""
+    expected = json.loads((SAVED / "wording.json").read_text("utf-8"))[name]
+    load(SAVED / f"{name}.bngm").save(tmp_path / "again.bngm")
+    result = load(tmp_path / "again.bngm")
+    assert (
+        methods_paragraph(result.fit)[0].partition("(random seed")[2] == expected["paragraph"].split("(random seed")[1]
+    )
+    assert result.support_rule == expected["rule"]
+
+
 def altered(change):
     with zipfile.ZipFile(SAVED / "format1-mechanistic.bngm") as source:
         entries = {name: source.read(name) for name in source.namelist()}

@@ -1,4 +1,4 @@
-"""The filter against the joint normal distribution of all samples, written out in full, and counts against quadrature."""
+"""The filter against the joint normal distribution of all samples, and counts against quadrature."""
 
 import numba
 import numpy as np
