@@ -28,9 +28,17 @@ def dilutions(table: pd.DataFrame, case: dict[str, Any]) -> dict[float, float]:
     return dict.fromkeys(map(float, times), case["dilution"])
 
 
+def species_of(table: pd.DataFrame) -> list[str]:
+    return [name for name in table if name not in ("replicate", "time", "effort") and table[name].max() > 0]
+
+
+def members_of(base: Path) -> pd.Series:
+    """The list of each culture's species."""
+    return pd.read_csv(f"{base}.split.csv", index_col="replicate")["members"].str.split("+")
+
+
 def fitted(table: pd.DataFrame, case: dict[str, Any]) -> Result:
-    species = [name for name in table if name not in ("replicate", "time", "effort") and table[name].max() > 0]
-    trapped = "effort" in table
+    species, trapped = species_of(table), "effort" in table
     reading: dict[str, Any] = {"observation": "counts", "effort": "effort"} if trapped else {}
     series = read_series(table, "time", species, replicate="replicate", dilutions=dilutions(table, case), **reading)
     return fit(series, setting="automatic" if trapped else "laboratory")
@@ -39,21 +47,41 @@ def fitted(table: pd.DataFrame, case: dict[str, Any]) -> Result:
 def counts(base: Path, result: Result) -> dict[str, float]:
     known = pd.read_csv(f"{base}.links.csv").merge(result.interactions(), on=["target", "source"])
     real = known["sign"] != 0
-    right = np.sign(known["mean_effect"]) == known["sign"]
+    right = known["direction"] == known["sign"]
     marked = known["supported"]
     kinds = {
         "true": real,
         "found": marked & right,
         "reversed": marked & real & ~right,
+        "signed": right,
         "absent": ~real,
         "false": marked & ~real,
     }
     return {name: each.sum() for name, each in kinds.items()}
 
 
+def with_sham(table: pd.DataFrame, members: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
+    """Half of the cultures gain a species that was never in them, with the course of a real one in another culture."""
+    donor, table = rng.choice(species_of(table)), table.assign(Sham=0.0)
+    courses = [part[donor].to_numpy() for culture, part in table.groupby("replicate") if donor in members[culture]]
+    for culture in rng.permutation(table["replicate"].unique())[::2]:
+        rows = table["replicate"] == culture
+        course = np.resize(courses[rng.integers(len(courses))], rows.sum())
+        table.loc[rows, "Sham"] = course * rng.lognormal(0, 0.1, rows.sum())
+    return table
+
+
+def shams(base: Path, case: dict[str, Any], given: pd.DataFrame, repeats: int) -> dict[str, float]:
+    """The links from a sham species, and those of them that were supported."""
+    rng = np.random.default_rng(1)
+    tables = [fitted(with_sham(given, members_of(base), rng), case).interactions() for _ in range(repeats)]
+    marked = pd.concat(tables).query("source == 'Sham' and target != 'Sham'")["supported"]
+    return {"shams": len(marked), "fooled": marked.sum()}
+
+
 def predictions(base: Path, case: dict[str, Any], given: pd.DataFrame, result: Result) -> dict[str, float]:
     """The error in log10(density + floor), that over the error of each species' mean, and the share in the bands."""
-    members = pd.read_csv(f"{base}.split.csv", index_col="replicate")["members"].str.split("+")
+    members = members_of(base)
     floor, keys = case["floor"], ["replicate", "time", "variable"]
 
     def tidy(table: pd.DataFrame) -> pd.DataFrame:
@@ -81,6 +109,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", default="", help="the cases whose name holds this")
+    parser.add_argument("--shams", type=int, default=0, help="fit each design this many more times, with a sham")
     arguments, links, predicted = parser.parse_args(), {}, {}
     for case in pd.read_csv(arguments.folder / "index.csv").to_dict("records"):
         if arguments.only not in case["case"]:
@@ -91,6 +120,8 @@ def main() -> None:
             result = fitted(given, case)
             if Path(f"{base}.links.csv").exists():
                 links[case["contrast"], case["case"]] = counts(base, result)
+                if arguments.shams and case["contrast"] != "apart" and "effort" not in given:
+                    links[case["contrast"], case["case"]] |= shams(base, case, given, arguments.shams)
             if isinstance(case["predict"], str):
                 predicted[case["case"]] = predictions(base, case, given, result)
     totals = pd.DataFrame(links).T.groupby(level=0).sum().to_dict("index")
