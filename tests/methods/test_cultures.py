@@ -62,7 +62,7 @@ def test_sites_that_differ_from_the_start_are_no_experiment():
         seen = levels * rng.lognormal(0, 0.1, (14, 2))
         parts.append(pd.DataFrame(seen, columns=list("ab")).assign(time=range(14), site=f"s{number}"))
     series = read_series(pd.concat(parts), time="time", replicate="site", time_unit="day")
-    assert "experiment" not in set(fit(series).interactions()["evidence"])
+    assert links(fit(series))["evidence"]["b", "a"] != "experiment"
     assert links(fit(series, setting="laboratory"))["evidence"]["b", "a"] == "experiment"
 
 

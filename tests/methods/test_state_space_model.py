@@ -33,6 +33,7 @@ def rich_model(dynamics="continuous"):
     series = read_series(awkward_table(), drivers=["driver"], replicate="tank", time_unit="month")
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Built) as built:
         patch.setattr(method, "fit_models", stop)
+        patch.setattr(method, "has_generations", lambda _: True)  # though the gaps are uneven
         fit(series, dynamics=dynamics, allow=list(CONFOUNDERS))
     return built.value.args[0]
 
@@ -65,7 +66,7 @@ def test_the_basis_has_the_slopes_of_its_values_and_its_program_agrees():
 
     builder = Builder(3)
     program = builder.finish([each for j in range(3) for each in write_functions(basis, samples, builder, j, j)])
-    written = Growth(program, np.zeros((1, 2))).rates(points)[0]
+    written = Growth(program, np.zeros((1, program.parameters))).rates(points)[0]
     np.testing.assert_allclose(written, values.reshape(4, -1), atol=1e-7)
 
 

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, optimize, stats
 
 from bngm_core.numerics.kalman.counts import poisson
 from bngm_core.numerics.kalman.filter import System, Values, empty_trace, run_filter
@@ -137,3 +137,22 @@ def test_a_count_moves_the_density_as_its_poisson_likelihood_does(count):
     assert mean + gain * residual == pytest.approx(first / total, abs=1e-3)
     assert variance * (1 - gain) == pytest.approx(second / total - (first / total) ** 2, rel=0.01)
     assert stats.norm.logpdf(residual, 0, np.sqrt(variance + added)) + rest == pytest.approx(np.log(total), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("count", "mean", "variance"), [(0, 0.2, 0.3), (0, -6.0, 4.0), (3, 4.0, 1.0), (400, 2.0, 0.05)]
+)
+def test_a_count_gives_the_nearest_normal_posterior(count, mean, variance):
+    """That is the one with the highest lower bound on the count's log likelihood, here by quadrature and a search."""
+    points, weights = np.polynomial.hermite_e.hermegauss(60)
+
+    def bound(normal):
+        logs = normal[0] + np.exp(normal[1]) * points
+        joint = stats.poisson.logpmf(count, np.exp(logs)) + stats.norm.logpdf(logs, mean, np.sqrt(variance))
+        return joint @ weights / weights.sum() + stats.norm.entropy(0, np.exp(normal[1]))
+
+    best = optimize.minimize(lambda normal: -bound(normal), [np.log(count + 0.5), -1.0])
+    residual, added, rest = as_normal(float(count), mean, variance)
+    gain = variance / (variance + added)
+    assert (mean + gain * residual, np.log(variance * (1 - gain)) / 2) == pytest.approx(tuple(best.x), abs=1e-4)
+    assert stats.norm.logpdf(residual, 0, np.sqrt(variance + added)) + rest == pytest.approx(-best.fun, abs=1e-6)
