@@ -11,7 +11,7 @@ from benchmarks.answers.trials import CHAIN, Outcome, Trial, chain, fitted, gene
 from benchmarks.papers import maizuru
 from bngm_core import Result, fit, read_series
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.locations import SAMPLES
+from bngm_core.runtime.installation import SAMPLES
 
 WEEKS = np.arange(60.0)
 

@@ -10,8 +10,9 @@ from bngm_core.export.earlier_methods import earlier_method, earlier_rule
 from bngm_core.methods.solver.ensembles import ensemble_kind
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.grid import has_generations
+from bngm_core.methods.state_space.link_probability import PRIOR_ERRORS, PRIOR_LINK
 from bngm_core.methods.state_space.samples import take_samples
-from bngm_core.methods.state_space.support import NEGLIGIBLE, PRIOR_ERRORS, PRIOR_LINK, SURE
+from bngm_core.methods.state_space.support import NEGLIGIBLE, SURE
 from bngm_core.methods.state_space.verdicts import LARGE
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.runtime.installation import __version__
@@ -139,9 +140,11 @@ def _state_space_rule(fit: Fit) -> str:
     links = interactions(fit)
     sentences = [
         "A link's standardised effect was the least-squares slope of fitted growth across the sampled values of its "
-        "source. The link was considered supported if it was likelier present than absent, and that slope exceeded "
-        f"{NEGLIGIBLE:g} in size. Its probability came from a prior probability of {PRIOR_LINK:g} and an "
-        f"approximate Bayes factor (Wakefield 2009), for a prior sd of {PRIOR_ERRORS:g} standard errors."
+        "source. The link was considered supported if it was likelier present than absent, its 90% interval excluded "
+        f"zero, and that slope exceeded {NEGLIGIBLE:g} in size. Its probability came from an approximate Bayes factor "
+        f"(Wakefield 2009), for a prior sd of {PRIOR_ERRORS:g} standard errors. The two directions between a pair of "
+        "species were judged together, averaging over the connectance of the web; other links had a prior probability "
+        f"of {PRIOR_LINK:g}. Intervals used Student's t, with the degrees of freedom reduced for autocorrelation."
     ]
     if links["humped"].any():
         sentences.append(

@@ -7,8 +7,6 @@ from bngm_core.data.series import Series
 from bngm_core.methods.solver.problem import MOST_UNKNOWNS
 from bngm_core.methods.state_space.method import too_large
 
-MOST_EXACT = 8
-
 PATIENCE = 60.0
 
 
@@ -18,7 +16,7 @@ def expected_seconds(series: Series, method: str, options: Mapping[str, Any]) ->
     links = targets * (sources + 1)
     if method == "refined":
         present = series.present[:, :targets].sum(axis=1).astype(float)  # a culture costs only what its own species do
-        each = 1.5e-4 * sources + 1.1e-5 * present**2 + 1e-6 * present**4 * (targets <= MOST_EXACT)
+        each = 1.5e-4 * sources + 1.1e-5 * present**2
         return float("inf") if too_large(series) else float(each.sum())
     if method == "bngm":
         return rows * (1.5e-4 * sources + 1.6e-5 * targets * (sources + 5))

@@ -12,9 +12,9 @@ from bngm_core.methods.state_space.ascent import maximise
 from bngm_core.methods.state_space.basis import evaluate, write_functions
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.linearisation import first_reference
+from bngm_core.methods.state_space.link_probability import PRIOR_ERRORS, probability_from_z
 from bngm_core.methods.state_space.objective import Objective
 from bngm_core.methods.state_space.posterior import Posterior
-from bngm_core.methods.state_space.support import PRIOR_ERRORS, probability_from_z
 from bngm_core.numerics.program import Builder
 from bngm_core.runtime.work import Progress
 from tests.methods.test_every_method import awkward_table

@@ -66,7 +66,7 @@ print(*result.interactions()[columns].to_numpy(float).ravel())
 
 @functools.cache
 def answer(method, **settings):
-    script = "import bngm_core\nfrom bngm_core.runtime.locations import SAMPLES\n" + FITS[method]
+    script = "import bngm_core\nfrom bngm_core.runtime.installation import SAMPLES\n" + FITS[method]
     output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | settings, cwd=ROOT)
     return np.array(output.split(), float)
 

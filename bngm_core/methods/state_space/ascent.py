@@ -21,6 +21,7 @@ from bngm_core.runtime.work import Progress
 # would then move by more than about 0.03 of its posterior sd.
 TOLERANCE = 5e-4
 MOST_ROUNDS = 500
+ROUGH_ROUNDS = 20  # a model that suits the data is near its maximum by then
 # The curvature changes too much over a step that gains more than this for the earlier steps to tell of it.
 NEAR = 1.0
 REFRESH = 5  # near the maximum, the rounds for which one information matrix serves, since it costs the most
@@ -78,10 +79,10 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
             if not history or rounds % REFRESH == 0:
                 scoring = objective.scoring(gradient)
             direction = _direction(gradient, scoring, history)
-            slope = gradient @ direction
+            slope = float(gradient @ direction)
             if max(slope, gradient @ scoring(gradient)) / 2 < (NEAR / 2 if rough else TOLERANCE):
                 return Ascent(point, values, Stop.CONVERGED)
-            if rounds >= MOST_ROUNDS:
+            if rounds >= (ROUGH_ROUNDS if rough else MOST_ROUNDS):
                 break
             found = _line_search(objective, point, values[-1], slope, direction)
             if found is None:

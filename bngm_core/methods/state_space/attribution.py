@@ -8,10 +8,10 @@ from scipy import special
 
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.draws import Draws
+from bngm_core.methods.state_space.link_probability import probability_from_z
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.parts import Part, Slot, target
 from bngm_core.methods.state_space.posterior import Posterior
-from bngm_core.methods.state_space.support import probability_from_z
 from bngm_core.numerics.arrays import NORMAL_95, Array
 from bngm_core.numerics.kalman.smoother import during_steps
 from bngm_core.runtime.errors import Note

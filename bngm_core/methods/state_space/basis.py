@@ -7,7 +7,8 @@ For a species, let u be its density over its mean density, levelled off far abov
     DEEP_LOG = log(u + DEEP_FLOOR),  which still feels a species' deep lows
     CURVES   = three logistic functions of the log density, as in Holling's responses,
 
-all standardised over the samples. Each curve is orthogonal to DENSITY and to the curves before it. For a trait or a driver, the first three are the standardised variable itself.
+all standardised over the samples. Each curve is orthogonal to DENSITY and to the curves before it. For a trait or a
+driver, the first three are the standardised variable itself.
 """
 
 from typing import NamedTuple

@@ -56,7 +56,7 @@ def contrasts(series: Series, by_design: bool) -> Array:
     since sites that differ by nature differ from the start.
     """
     treatments, z = _treatments(series), np.zeros((len(series.targets), len(series.variables)))
-    pairs = defaultdict(list)
+    pairs: dict[tuple[int, int], list[tuple[_Treatment, _Treatment]]] = defaultdict(list)
     for treatment in sorted(treatments, key=lambda each: len(each.members)):
         for i, j in permutations(treatment.members, 2):
             without = treatment._replace(members=treatment.members - {j})

@@ -18,8 +18,8 @@ from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.work import Progress, helping_thread
 
-# The prior log odds against a map, which mimics a flow that is fast beside the sampling.
-AGAINST_MAP = 3.0
+# The prior log odds against a map, for each target. A map can mimic any flow, with effects that are half a step late.
+AGAINST_MAP = 2.5
 
 
 class Fitted(NamedTuple):
@@ -51,7 +51,10 @@ def fit_models(models: list[Model], both_readings: bool, progress: Progress) -> 
     with helping_thread() as pool:
         others = [pool.submit(_pilot, each, progress.silent()) for each in plain[1:]]
         pilots = [_pilot(plain[0], progress.part(0, 0.4)), *(each.result() for each in others)]
-        scores = [ascent.objective[-1] - AGAINST_MAP * each.model.grid.generations for each, ascent in pilots]
+        scores = [
+            ascent.objective[-1] - AGAINST_MAP * each.model.size * each.model.grid.generations
+            for each, ascent in pilots
+        ]
         best = scores.index(max(scores))
         (pilot, ascent), model = pilots[best], models[best]
         reference = predicted_reference(pilot.model, pilot.trace)

@@ -4,6 +4,7 @@ import numpy as np
 
 from bngm_core.methods.state_space.basis import CURVES, DEEP_LOG, DENSITY
 from bngm_core.methods.state_space.parts import (
+    KIND_SD,
     ONE,
     Parameter,
     Part,
@@ -16,40 +17,52 @@ from bngm_core.methods.state_space.parts import (
     target,
 )
 from bngm_core.methods.state_space.samples import Samples
-from bngm_core.numerics.arrays import Array
+from bngm_core.numerics.arrays import Array, moments
 
 # The prior sds of weights, in units of the target's change over one step, for one sd of the term.
-INTERCEPT, SELF, LINK, OWN_LOG, CURVE = 5.0, 0.3, 0.2, 0.1, 0.04
+INTERCEPT, STRAIGHT, OWN_LOG, CURVE = 5.0, 0.3, 0.1, 0.04
+# The sds of the logs of the scales of straight terms. That of a pair is shared by a link and its reverse.
+SELF_SD, LINK_SD, PAIR_SD = 0.4, 0.5, 0.7
 # With more targets than this, the posterior leaves out the correlations between the parameters of different targets,
-# and a link between species has only its first curve.
+# and a link between species has no term that changes with the target's own density.
 SMALL_WEB = 12
-NC, NP = 1, 2
-SELF_SD = 0.4
-PAIR_SD, OWN_SD = 0.7, 0.5
-BLEND_MEAN = -1.0
 
 
-def _link(samples: Samples, i: int, j: int, curved: bool, imposed: bool) -> list[Parameter]:
-    """The weights of source j on target i: a straight term, curves, and changes with the target's own density."""
-    change, is_driver, small = samples.rms_change[i], j >= samples.size, samples.size <= SMALL_WEB
-    kind = "self" if i == j else "driver" if is_driver else "link"
-    own: tuple[Scale, ...] = scales(kind, i, j)
-    if kind == "link":  # a species that affects another is likely to be affected by it
-        own = own[0], Scale(own[1].name, OWN_SD), Scale(("pair", min(i, j), max(i, j)), PAIR_SD)
-    if imposed and i != j:  # it is known to be there
-        own = ()
+def _inflation(samples: Samples) -> Array:
+    """(variable,): each target's variance inflation factor, which is 1 if the others explain none of its density.
+
+    Close competitors take each other's place, so their effects cancel, and are large beside the growth that is seen.
+    """
+    logs = samples.typical_states[:, : samples.size]
+    values = np.where(np.arange(samples.size) < len(samples.series.species), np.exp(logs * samples.log_scale), logs)
+    mean, sd = moments(values, samples.weight[:, None])
+    weighted = (values - mean) / sd * np.sqrt(samples.weight / samples.weight.sum())[:, None]
+    factors = np.linalg.inv(weighted.T @ weighted + 0.01 * np.eye(samples.size)).diagonal()
+    factors = np.maximum(factors * (1 - samples.size / samples.weight.sum()), 1)  # less what chance alone gives
+    return np.pad(factors, (0, len(samples.series.drivers)), constant_values=1)
+
+
+def _scales(samples: Samples, i: int, j: int, imposed: bool) -> tuple[Scale, ...]:
     if i == j:
-        own = (Scale("self", SELF_SD), Scale(("self", i), SELF_SD)) if SELF_SD else ()
-    weights = [Parameter(Slot("weight", target(i), level(j)), change * (LINK if own and i != j else SELF), scales=own)]
-    if not curved:
-        return weights
-    groups = {"curve": [(basis(j, each), ONE) for each in (CURVES if kind != "link" else CURVES[: NC if small else 1])]}
-    if small and kind == "link":  # as when a predator is sated
-        groups["product"] = [(level(j), basis(i, each)) for each in (DENSITY, *CURVES)[:NP]]
+        return Scale("self", SELF_SD), Scale(("self", i), SELF_SD)
+    if imposed:  # it is known to be there
+        return ()
+    if j >= samples.size:
+        return scales("driver", i, j)
+    return Scale("link", KIND_SD), Scale(("link", i, j), LINK_SD), Scale(("pair", min(i, j), max(i, j)), PAIR_SD)
+
+
+def _shapes(samples: Samples, i: int, j: int, regulated: bool, own: tuple[Scale, ...]) -> list[Parameter]:
+    """The curves of source j's effect on target i, and its change with the target's own density."""
+    between_targets = i != j and j < samples.size
+    groups = {"curve": [(basis(j, each), ONE) for each in (CURVES[:1] if between_targets else CURVES)]}
+    if between_targets and regulated and samples.size <= SMALL_WEB:  # as when a predator is sated
+        groups["product"] = [(level(j), basis(i, each)) for each in (DENSITY, CURVES[0])]
+    weights = []
     for name, terms in groups.items():
         for k, term in enumerate(terms):
             # Simple shapes are likelier, and a link that is weak is unlikely to be strongly curved.
-            slot, sd = Slot("weight", target(i), *term), CURVE * change / 2**k
+            slot, sd = Slot("weight", target(i), *term), CURVE * samples.rms_change[i] / 2**k
             weights.append(Parameter(slot, sd, scales=(*own, *scales(name, i, j))))
     return weights
 
@@ -72,13 +85,14 @@ def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Par
     species = len(samples.series.species)
     # What is only ever on or off has no shape.
     curved = [len(np.unique(column[np.isfinite(column)])) > 2 for column in samples.series.values.T]
-    parameters = [
-        Parameter(Slot("blend", target(j)), 1.0, BLEND_MEAN, shift=Shift("blend", 1.5)) for j in range(species)
-    ]
+    parameters = [Parameter(Slot("blend", target(j)), 1.0, -1.0, shift=Shift("blend", 1.5)) for j in range(species)]
+    inflation = _inflation(samples)
     for i, change in enumerate(samples.rms_change):
         parameters.append(Parameter(Slot("weight", target(i)), INTERCEPT * change))
         for j in np.flatnonzero(signs[i] != 0).tolist():
-            parameters += _link(samples, i, j, curved[j], abs(signs[i, j]) == 1)
+            own, sd = _scales(samples, i, j, abs(signs[i, j]) == 1), STRAIGHT * change * inflation[j]
+            parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, scales=own))
+            parameters += _shapes(samples, i, j, signs[i, i] != 0, own) if curved[j] else []
         if i < species and signs[i, i] != 0:
             parameters.append(_own_log(samples, i, laboratory))
     return Part("growth", parameters)

@@ -63,9 +63,8 @@ def _pushes(lines: Linearisation, theta: Array, trace: Trace) -> tuple[Array, _P
     features, terms = lines.features_at(during_steps(model.system, smoothed)), model.term_table[derivatives.term]
     pushes = [(terms[:, 0], derivatives.parameter, terms[:, 1], terms[:, 2], derivatives.value)]
 
-    loading, process, error = (
-        each[each < len(theta)] for each in map(model.of_kind.get, ("loading", "process", "error"))
-    )
+    of_noises = [model.of_kind[kind] for kind in ("loading", "process", "error")]
+    loading, process, error = (each[each < len(theta)] for each in of_noises)
     errors = np.zeros((len(features), len(error)))
     errors[model.grid.sampled] = smoothed.error_score[:, model.state[error]] * model.error_factors
     shock = np.repeat((smoothed.process_score @ model.by_state(theta, "loading"))[:, None], len(loading), axis=1)
@@ -116,6 +115,7 @@ def information(lines: Linearisation, theta: Array, trace: Trace) -> list[Array]
             places = parameters[inside] - block.start
             matrices[k][np.ix_(places, places)] += own[inside, inside]
     for place in model.of_kind["common error"]:
-        common, own = model.system.per_log, place - model.blocks[-1].start
-        matrices[-1][own, own] = 2 * ((model.common_variance(theta) * (trace.precision @ common) @ common) ** 2).sum()
+        common, last = model.system.per_log, place - model.blocks[-1].start
+        shares = model.common_variance(theta) * (trace.precision @ common) @ common
+        matrices[-1][last, last] = 2 * (shares**2).sum()
     return matrices

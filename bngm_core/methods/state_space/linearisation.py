@@ -68,7 +68,7 @@ class Linearisation:
     """The filter's drift is then a linear function of the terms' weights."""
 
     def __init__(self, model: Model, reference: Reference) -> None:
-        self.model, size, states = model, model.size, len(model.states)
+        self.model, states = model, len(model.states)
         self._set_features(reference)
         pairs, pair = np.unique(model.term_table[:, 1:], axis=0, return_inverse=True)
         (left, right), values, slopes, about = pairs.T, self._values, self._slopes, self._about[:, self._owner]
@@ -81,7 +81,7 @@ class Linearisation:
         term, line = np.tile(np.arange(len(pair)), 3), np.concatenate([pair + k * len(pairs) for k in range(3)])
         column = np.concatenate([np.full(len(pair), states), *self._owner[model.term_table[:, 1:].T]])
         entries = np.column_stack([term, line, model.term_table[term, 0] * (states + 1) + column])
-        self._entries = writable(entries[self._lines.any(axis=1)[line]], np.int64)
+        self._entries = writable(entries[np.count_nonzero(self._lines, axis=1)[line] > 0], np.int64)
 
     def _set_features(self, reference: Reference) -> None:
         """Their values and slopes, (node, feature), the state on which each depends, and the states, (node, state)."""

@@ -169,8 +169,10 @@ def fit_state_space(
     if like:
         return Fit(series, growth, posterior.path, columns, tables)
 
-    hidden, transient = whole_system(draws, rng)
-    noise, (causes, found) = fitted_noise(draws, transient, hidden.ends), attribute(draws)
+    causes, found = attribute(draws)
+    partnered = [name for note in found if note.fields["cause"] == "partners" for name in note.fields["targets"]]
+    hidden, transient = whole_system(draws, np.isin(series.targets, partnered), rng)
+    noise = fitted_noise(draws, transient, hidden.ends)
     if without and posterior.converged:
         columns = with_rivals(columns, judge(without, signs), causes["causes"])
     if shown_by_cultures is not None:

@@ -42,8 +42,8 @@ class Model:
         # The target to which each state belongs, or -1 for one that they share.
         self.target_of = np.array([*range(self.size), *(state.number for state in self.latent)])
         self.inputs = {feature: values for part in parts for feature, values in part.inputs.items()}
-        functions = [basis(j, k) for j in range(self.variables) for k in range(FUNCTIONS)]
-        self.features = {each: k for k, each in enumerate([*functions, *self.latent, ONE, *self.inputs])}
+        of_variables = [basis(j, k) for j in range(self.variables) for k in range(FUNCTIONS)]
+        self.features = {each: k for k, each in enumerate([*of_variables, *self.latent, ONE, *self.inputs])}
         self._number_parameters()
         self._list_terms()
         self.system = self._system()

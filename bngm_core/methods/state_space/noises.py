@@ -25,7 +25,7 @@ def noise_part(samples: Samples, basis: Basis, laboratory: bool, keep_outliers: 
             Parameter(Slot("error", target(i)), OWN_SD, error, shift=Shift("error", SHARED_SD)),
         ]
         if series.observation.kind == "density" and i < len(series.species):
-            # This error grows as a species becomes rare, as that of a count's log does. It is expected to be the smaller.
+            # This error grows as a species becomes rare, as that of a count's log does. It is likely the smaller.
             rarity = Feature("input", LOW_DENSITY, i)
             factors[rarity] = 1 / (np.exp(samples.interpolated[:, i] * scale + basis.unit[i]) + FLOOR)
             slot = Slot("error", target(i), rarity)

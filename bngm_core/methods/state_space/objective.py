@@ -23,8 +23,6 @@ from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.filter import empty_trace, run_filter
 from bngm_core.numerics.kalman.gradient import likelihood_gradient
 
-W = 0.5
-
 
 class _Regression(NamedTuple):
     """The weights of one target's growth."""
@@ -83,10 +81,13 @@ class Objective:
         return regressions
 
     def _variances(self, theta: Array) -> tuple[Array, Array]:
-        """v, (target,), and the derivatives of its log by the logs of the two noises, (2, target)."""
+        """v, (target,), and the derivatives of its log by the logs of the two noises, (2, target).
+
+        A slow term meets the process noise alone, and a fast one the error too, so v is the geometric mean of both.
+        """
         own = np.exp(2 * theta[self._noises])
         process, both = own[0] + NOISE_FLOOR**2, own.sum(axis=0) + self._counting
-        return process**W * both ** (1 - W), 2 * (1 - W) * own / both + 2 * W * own / process * [[1], [0]]
+        return np.sqrt(process * both), own / both + own / process * [[1], [0]]
 
     def prior_sd(self, point: Array) -> Array:
         """(parameter,): given the scales, and without the shifts."""

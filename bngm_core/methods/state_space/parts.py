@@ -49,7 +49,7 @@ class Slot(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """A factor of the prior sd of each weight that names it. It is fitted, and its log has a normal prior about zero."""
+    """A fitted factor of the prior sd of each weight that names it. Its log has a normal prior about zero."""
 
     name: Hashable
     sd: float

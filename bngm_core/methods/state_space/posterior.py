@@ -39,21 +39,31 @@ def _inverse(precision: Array) -> Array:
     return lower + np.tril(lower, -1).T
 
 
+def _degrees_of_freedom(objective: Objective) -> Array:
+    """(target,): its samples, less each run's first and the effective number of weights.
+
+    Two smooth series can match by chance, so the samples count as in Bartlett's (1935) effective sample size.
+    """
+    model, samples = objective.model, objective.model.samples
+    fitted = np.bincount(model.owner, objective.determined(), model.size)[: model.size]
+    starts = (~model.grid.active[model.grid.sampled] & samples.present).sum(axis=0)
+    left = np.isfinite(samples.observed).sum(axis=0) - starts - fitted
+    autocorrelation = np.maximum(1 - samples.rms_change**2 / 2 - np.median(samples.variance, axis=0), 0)
+    return np.maximum(left * (1 - autocorrelation**2) / (1 + autocorrelation**2), 3)
+
+
 class Posterior:
     """Of the model's parameters, given the fitted scales. Each block has its own covariance."""
 
     def __init__(self, objective: Objective, ascent: Ascent) -> None:
         """The objective's last call must have been at the ascent's point."""
         self.model, self.trace, self.ascent = objective.model, objective.trace, ascent
-        model, self.converged = self.model, ascent.stop is Stop.CONVERGED
+        model, self.converged = objective.model, ascent.stop is Stop.CONVERGED
         self.mean, self.prior_sd = ascent.point[: len(model.parameters)].copy(), objective.sd
         self.covariances = [_inverse(each) for each in objective.precisions()]
         self.smoothed = smooth(model.system, self.trace)
 
-        # The samples, less the start of each run and the effective number of weights.
-        fitted = np.bincount(model.owner, objective.determined(), model.size)[: model.size]
-        starts = (~model.grid.active[model.grid.sampled] & model.samples.present).sum(axis=0)
-        self.degrees_of_freedom = np.maximum(np.isfinite(model.samples.observed).sum(axis=0) - starts - fitted, 3)
+        self.degrees_of_freedom = _degrees_of_freedom(objective)
 
     @cached_property
     def state_variances(self) -> Array:

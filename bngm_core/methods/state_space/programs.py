@@ -58,13 +58,16 @@ def growth_functions(draws: Draws) -> Growth:
     return Growth(program, draws.weights[:, terms], draws.centre[terms], model.samples.step * model.grid.generations)
 
 
-def _partners(draws: Draws) -> Array:
-    """See `Hidden.partners`. It has no columns if no latent state follows a target."""
+def _partners(draws: Draws, found: Array) -> Array:
+    """See `Hidden.partners`. Those not `found`, (target,), catch up at once, so that they set no return time."""
     model, weights = draws.model, np.vstack([draws.centre, draws.weights])
+    if not found.any():
+        return np.zeros((len(weights), 0))
     following = [slot for slot in model.terms if slot.kind == "rate" and slot.left.kind == "basis"]
     feedback = [model.term_places[Slot("weight", target(slot.state.number), slot.state)] for slot in following]
     rates = [model.term_places[slot] for slot in following]
-    return np.hstack([weights[:, feedback], weights[:, rates] / model.samples.step])
+    at_once = 1.0 if model.grid.generations else 10.0
+    return np.hstack([weights[:, feedback], np.where(found, weights[:, rates], at_once) / model.samples.step])
 
 
 def _ends(draws: Draws, rng: np.random.Generator) -> Array:
@@ -104,7 +107,7 @@ def _write_system(model: Model, waves: dict[Feature, tuple[float, float]]) -> tu
     return builder.finish(rates + latent), writer.terms[of_growth:]
 
 
-def whole_system(draws: Draws, rng: np.random.Generator) -> tuple[Hidden, Array]:
+def whole_system(draws: Draws, partnered: Array, rng: np.random.Generator) -> tuple[Hidden, Array]:
     """The system with its confounders, and the variance, (target,), of the conditions that pass with their year."""
     model, grid = draws.model, draws.model.grid
     waves = {each: wave for part in model.parts for each, wave in part.waves.items()}
@@ -117,7 +120,7 @@ def whole_system(draws: Draws, rng: np.random.Generator) -> tuple[Hidden, Array]
     columns = np.array(
         [[model.term_places[Slot("weight", target(i), each)] for each in features] for i in range(model.size)], int
     )
-    weights, partners = draws.centre[columns].T, _partners(draws)
+    weights, partners = draws.centre[columns].T, _partners(draws, partnered)
     hidden = Hidden(
         program,
         draws.weights[:, terms],

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bngm_core.methods.state_space.link_probability import link_probabilities
 from bngm_core.methods.state_space.measures import Measures
 from bngm_core.methods.state_space.posterior import Effects, Posterior
 from bngm_core.numerics.arrays import INTERVAL, Array
 
-# An effect that is there is expected to be this many standard errors in size.
-PRIOR_ERRORS = 3.0
-PRIOR_LINK = 0.35
 # A standardised effect below this is too slight to be a link, however sure its sign.
 NEGLIGIBLE = 0.03
 SURE = 0.975
@@ -30,12 +28,6 @@ class Judged(NamedTuple):
     largest: Array  # the size of slope that the data rule out, over either half of the source's range or the whole
 
 
-def probability_from_z(z: Array, prior: Array | float) -> Array:
-    """That an effect is there, from its z and its prior probability, by Wakefield's (2009) Bayes factor."""
-    spread = 1 + PRIOR_ERRORS**2
-    return special.expit((z**2 * (1 - 1 / spread) - np.log(spread)) / 2 + special.logit(prior))
-
-
 def _z(effects: Effects, sign: Array) -> Array:
     """The normal deviate that is as sure as the effect is of having this sign, and zero if it has the other."""
     ratio = np.divide(effects.mean * sign, effects.sd, out=np.zeros(sign.shape), where=effects.sd > 0)
@@ -50,7 +42,7 @@ def judge(posterior: Posterior, signs: Array) -> Judged:
     free = slope = posterior.effects(of_slope)  # an imposed sign is no evidence for itself
     if imposed.any():
         posterior.impose(of_slope, signs)
-        posterior.impose(of_mean, signs)
+        posterior.impose(of_mean, np.where(posterior.effects(of_mean).mean * signs < 0, signs, np.nan))
         slope = posterior.effects(of_slope)
     direction = np.where(imposed, signs, np.where(slope.mean < 0, -1, 1))
     sign_probability = np.where(direction > 0, free.positive, 1 - free.positive)
@@ -61,9 +53,10 @@ def judge(posterior: Posterior, signs: Array) -> Judged:
     low, high = posterior.effects(of_low), posterior.effects(of_high)
     turning = np.minimum(_z(low, np.sign(low.mean)), _z(high, -np.sign(low.mean))) * ~imposed
     humped = (turning > special.ndtri(SURE)) & (np.minimum(np.abs(low.mean), np.abs(high.mean)) > NEGLIGIBLE)
-    probability = probability_from_z(np.maximum(z, turning * humped), PRIOR_LINK) * (signs != 0)
-    matters = humped | (np.abs(slope.mean) > NEGLIGIBLE)
-    supported = (probability > 0.5) & matters & model.grid.series.met & posterior.converged
+    tested = (signs != 0) & model.grid.series.met
+    probability = link_probabilities(direction * np.maximum(z, turning * humped), tested) * (signs != 0)
+    matters = humped | ((np.abs(slope.mean) > NEGLIGIBLE) & (z > special.ndtri(INTERVAL[1])))
+    supported = (probability > 0.5) & matters & tested & posterior.converged
 
     of_spread = measures.effect_spread(model.weights(posterior.mean)[0])
     spread = posterior.effects(of_spread)

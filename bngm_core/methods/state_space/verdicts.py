@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from bngm_core.data.series import Series
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.link_probability import probability_from_z
 from bngm_core.methods.state_space.posterior import Effects
-from bngm_core.methods.state_space.support import SURE, Judged, probability_from_z
+from bngm_core.methods.state_space.support import SURE, Judged
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.runtime.errors import Note, listing, shown
 
@@ -74,7 +76,7 @@ def with_experiments(series: Series, columns: dict[str, Array], z: Array) -> tup
     )
     notes = [_link_note(series, i, j, text, "experiment_conflict") for i, j in np.argwhere(other_sign)]
     agreed = np.where(columns["direction"] == direction, columns["link_probability"], 0.0)
-    shown_by_cultures = {
+    shown_by_cultures: dict[str, ArrayLike] = {
         "evidence": "experiment",
         "supported": True,
         "direction": direction,

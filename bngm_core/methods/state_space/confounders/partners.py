@@ -7,7 +7,7 @@ from bngm_core.methods.state_space.confounders.confounder import Confounder, sub
 from bngm_core.methods.state_space.grid import LARGE_WEB, Grid
 from bngm_core.methods.state_space.parts import Feature, Parameter, Part, Shift, Slot, basis, scales, target
 
-FEEDBACK = 0.3  # its prior sd, as a share of the change over one step
+FEEDBACK = 0.6  # its prior sd, as a share of the change over one step
 # No cycle much faster than this, in radians a step, can be seen.
 FASTEST = 0.7
 
@@ -22,7 +22,7 @@ def part(grid: Grid) -> Part | None:
         states[partner] = 1.0
         parameters += [
             Parameter(Slot("weight", target(i), partner), FEEDBACK * change, scales=scales("partners", i)),
-            Parameter(Slot("rate", partner, basis(i, DEEP_LOG)), 0.5, np.log(frequency / 2), shift=Shift("rate", 0.5)),
+            Parameter(Slot("rate", partner, basis(i, DEEP_LOG)), 0.5, np.log(frequency / 4), shift=Shift("rate", 0.5)),
         ]
     return Part("partners", parameters, states)
 
