@@ -7,7 +7,7 @@
 Use help() on `read_series`, `fit` and `Result` for the arguments and the tables.
 """
 
-from bngm_core.api.fitting import fit, load
+from bngm_core.api.fitting import compare, fit, load
 from bngm_core.api.groups import fit_groups
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
@@ -23,6 +23,7 @@ __all__ = [
     "Result",
     "Series",
     "__version__",
+    "compare",
     "describe",
     "fit",
     "fit_groups",

@@ -183,3 +183,15 @@ def interactions(fit: Fit) -> pd.DataFrame:
     columns.setdefault("rival", np.full(met.shape, ""))
     columns.setdefault("effect_without_rival", np.full(met.shape, np.nan))
     return pd.DataFrame(pair_columns(fit.series) | {name: values.ravel() for name, values in columns.items()})
+
+
+def effect_draws(fit: Fit) -> pd.DataFrame:
+    """Each draw's mean and standardised effects, from which the intervals of `interactions` come."""
+    draws = _averages(fit, fit.for_intervals)
+    standardised = fit.extras.get("standardised_draws")
+    if standardised is None:
+        standardised = draws.effects * _standard_scale(fit, draws.level)
+    values = {"mean_effect": draws.effects, "standardised_effect": standardised}
+    numbers = {"draw": np.repeat(np.arange(len(standardised)) + 1, fit.series.met.size)}
+    columns = {name: np.where(fit.series.met, each, np.nan).ravel() for name, each in values.items()}
+    return pd.DataFrame(numbers | pair_columns(fit.series, len(standardised)) | columns)

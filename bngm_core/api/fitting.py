@@ -10,6 +10,7 @@ import pandas as pd
 
 from bngm_core.analysis.checks import suite
 from bngm_core.analysis.checks.skill import held_out_error
+from bngm_core.analysis.comparison import comparison
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export import archive
@@ -113,6 +114,38 @@ def load(source: Any) -> Result:
     if not (fits := archive.read(source).fits):
         raise InputError("The file holds data and settings, but no fit yet. Upload it on the dashboard's Data page.")
     return Result(fits[0])
+
+
+def compare(results: Mapping[str, Result]) -> pd.DataFrame:
+    """Rank state-space fits to the same data, such as rival food webs.
+
+    Args:
+        results: {name: result}, two or more. They may differ in their drivers and options.
+
+    Returns:
+        The best first, with the columns model; log_evidence; log_score, of one-step predictions of held-out samples;
+        its difference from the best, with a standard_error; and worse, which is False where the data cannot tell.
+
+    Raises:
+        InputError: If the results are of different data or of another method, or one did not converge.
+    """
+    if not isinstance(results, Mapping) or len(results) < 2 or {type(each) for each in results.values()} != {Result}:
+        raise InputError("Give two or more results to compare, as {name: result}.")
+    return comparison({name: result.fit for name, result in results.items()})
+
+
+def rank_webs(
+    series: Series, webs: Mapping[str, Any], seed: int, options: dict[str, Any], progress: Progress
+) -> pd.DataFrame:
+    """`compare` for the default method under each table of signs."""
+    results = {}
+    for k, (name, signs) in enumerate(webs.items()):
+        part = progress.part(k / len(webs), (k + 1) / len(webs))
+        try:
+            results[name] = run(series, DEFAULT, seed, {**options, "signs": signs}, part)
+        except InputError as error:
+            raise InputError(f"The web {shown(name)}: {error}") from None
+    return compare(results)
 
 
 def rank_models(

@@ -11,9 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bngm_core.analysis import bifurcation, effects, equations, equilibria, network, quality, simulation, surfaces
+from bngm_core.analysis import (
+    bifurcation,
+    community_matrix,
+    effects,
+    equations,
+    equilibria,
+    network,
+    quality,
+    simulation,
+    surfaces,
+)
 from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.studies import Plan
+from bngm_core.analysis.community_matrix import STEPS
 from bngm_core.analysis.cultures import contrasts, planning, prediction
 from bngm_core.analysis.keystones import keystones
 from bngm_core.analysis.net_effects import net_effects
@@ -21,6 +32,7 @@ from bngm_core.analysis.scenario import Scenario
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.export import archive
+from bngm_core.export.markup import notebook_html
 from bngm_core.runtime.errors import Note
 from bngm_core.runtime.work import Progress
 from bngm_core.text.cultures import dilution_caution, prediction_cautions
@@ -44,6 +56,9 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, seed={self.seed}, {self.series!r})"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.fit)
 
     @property
     def series(self) -> Series:
@@ -89,6 +104,14 @@ class Result:
             evidence, such as link_probability.
         """
         return effects.interactions(self.fit)
+
+    def draws(self) -> pd.DataFrame:
+        """The posterior draws, or the members of the ensemble, that lie behind the intervals of `interactions`.
+
+        Returns:
+            The columns draw, target, source, mean_effect and standardised_effect.
+        """
+        return effects.effect_draws(self.fit)
 
     def effects(self, target: str | None = None) -> pd.DataFrame:
         """The derivative of a target's per-capita growth with respect to each source, at each time.
@@ -313,6 +336,39 @@ class Result:
             The columns time, mean, lower and upper. Above zero, a small relative disturbance grows.
         """
         return equilibria.stability(self.fit)
+
+    def community_matrix(self) -> pd.DataFrame:
+        """B of Ives et al. (2003): how each log density now bears on each one a usual gap between samples later.
+
+        Returns:
+            The columns target, source, mean, lower and upper, for species and traits. Without any effect, an entry is
+            1 on the diagonal and 0 elsewhere.
+        """
+        return community_matrix.community_matrix(self.fit)
+
+    def resilience(self) -> pd.DataFrame:
+        """The measures of stability of Ives et al. (2003). In each, lower is more stable.
+
+        Returns:
+            The columns metric, mean, lower and upper. The metrics are return_rate, the largest modulus of B's
+            eigenvalues; interaction_variance, |det B|^(2/n); and reactivity, the largest eigenvalue of B'B less one.
+        """
+        return community_matrix.resilience(self.fit)
+
+    def impulse(self, source: str, steps: int = STEPS) -> pd.DataFrame:
+        """The change in each log density after a shock of one to the source's, by the community matrix.
+
+        Args:
+            source: The name of a species or trait.
+            steps: For how many usual gaps between samples to follow it, up to 1,000.
+
+        Returns:
+            The columns step, variable, mean, lower and upper. The shock comes at step 0.
+
+        Raises:
+            InputError: If there is no such species, or `steps` is out of range.
+        """
+        return community_matrix.impulse(self.fit, source, steps)
 
     def response(self, target: str, source: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """A target's per-capita growth across the observed range of one source.

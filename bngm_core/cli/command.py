@@ -18,7 +18,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from bngm_core.analysis.network import agreement
-from bngm_core.api.fitting import load, run, run_each_replicate
+from bngm_core.api.fitting import compare, load, run, run_each_replicate
 from bngm_core.api.groups import GROUP_TABLES, fit_each
 from bngm_core.api.result import Result
 from bngm_core.cli.columns import print_columns, read_aloud
@@ -38,6 +38,7 @@ from bngm_core.runtime.errors import Answer, InputError, listing
 from bngm_core.runtime.installation import DASHBOARD, __version__
 from bngm_core.runtime.work import Progress
 from bngm_core.text.amounts import waiting_time
+from bngm_core.text.comparison import comparison_lines
 from bngm_core.text.labels import method_title
 
 WRITTEN = ("interactions", "effects", "contributions", "notes")
@@ -45,7 +46,7 @@ SMALL = ("interactions", "notes")
 OF_METHODS = ("parameters", "coefficients")
 OF_QUESTIONS = ("verdicts", "chance", "power", "second_opinions", "forecast_skill", "bifurcation", "tipping_points")
 OF_CHECKS = ("chance_links", "ccm_convergence", "ccm_lags", "robustness", "imposed_signs")
-OF_THE_WEB = ("net_effects", "keystones", "equations")
+OF_THE_WEB = ("net_effects", "keystones", "equations", "community_matrix", "resilience", "impulse", "draws")
 OF_CULTURES = ("design", "contrasts", "next_cultures", "composition_skill", "prediction", "prediction_dilutions")
 TABLES = dict.fromkeys(
     (*WRITTEN, *OF_CULTURES, *OF_METHODS, *OF_QUESTIONS, *OF_CHECKS, *OF_THE_WEB, *GROUP_TABLES, "agreement")
@@ -70,8 +71,11 @@ def make_parser() -> argparse.ArgumentParser:
     reopen = commands.add_parser("open", help="write the tables of a saved analysis, without refitting")
     reopen.add_argument("file", metavar="FILE")
     reopen.set_defaults(save=False, by=None, each_replicate=False)
-    for each in (fit, reopen):
+    rivals = commands.add_parser("compare", help="rank saved analyses of the same data")
+    rivals.add_argument("files", nargs="+", metavar="FILE")
+    for each in (fit, reopen, rivals):
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the tables")
+    for each in (fit, reopen):
         each.add_argument("--report", action="store_true", help="also write report.html")
         each.add_argument("--figures", action="store_true", help="also write figures for a paper, in figures/")
     fit.add_argument("--save", action="store_true", help="also write analysis.bngm, which keeps the whole analysis")
@@ -101,6 +105,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "columns":
             print_columns(arguments.files, given(arguments)[0])
             return 0
+        if arguments.command == "compare":
+            _compare(arguments.files, Folder(arguments.out))
+            return 0
         of_one = is_asking(arguments) or arguments.report or arguments.save or arguments.figures
         if of_one and (arguments.by or arguments.each_replicate):
             raise InputError(
@@ -128,6 +135,16 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _answer_lines(answers: Iterable[Answer]) -> list[str]:
     return [f"  {each.label}: {as_flags(each.choices)}" for each in answers]
+
+
+def _compare(files: list[str], folder: Folder) -> None:
+    shared = os.path.commonpath([Path(file).resolve().parent for file in files])
+    table = compare({os.path.relpath(Path(file).resolve(), shared): load(file) for file in files})
+    print(*comparison_lines(table), sep="\n")
+    folder.prepare()
+    output = _Output(folder)
+    output.write(_as_files({"comparison": table}))
+    output.finish()
 
 
 def _open_dashboard(flags: list[str]) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.skill import RIVALS
 from bngm_core.analysis.checks.studies import PLANS
+from bngm_core.analysis.community_matrix import STEPS
 from bngm_core.analysis.cultures.growing import longest_runs
 from bngm_core.analysis.cultures.prediction import keep_prediction
 from bngm_core.api.result import Result
@@ -19,14 +20,16 @@ from bngm_core.runtime.work import Progress
 from bngm_core.text.confounders import recorded_confounders
 
 QUESTIONS = (
-    "check", "chance", "power", "whole_web", "bifurcation", "forecast_skill",
- "contrasts", "predict", "next_cultures", "composition_skill")  # fmt: skip
+    "check", "chance", "power", "whole_web", "bifurcation", "forecast_skill", "community_matrix", "impulse", "draws",
+    "contrasts", "predict", "next_cultures", "composition_skill",
+)  # fmt: skip
 DETAILS = {
     "plan": "power",
     "repeats": "power",
     "values": "bifurcation",
     "quota": "bifurcation",
     "rivals": "forecast_skill",
+    "steps": "impulse",
     "times": "predict",
     "diluted": "predict",
     "size": "next_cultures",
@@ -48,6 +51,10 @@ def add_questions(parser: argparse.ArgumentParser) -> None:
     add("--plan", choices=PLANS, help="with --power, where the samples come from")
     add("--repeats", type=int, help="with --power, the simulations of each study")
     add("--whole-web", action="store_true", help="net effects, keystones and equations")
+    add("--community-matrix", action="store_true", help="the matrix B in log densities, and its measures of stability")
+    add("--impulse", metavar="NAME", help="the change in log densities after a shock to this species")
+    add("--steps", type=int, help="with --impulse, for how many gaps between samples to follow it")
+    add("--draws", action="store_true", help="each posterior draw's effects")
     add("--bifurcation", metavar="NAME", help="equilibria and tipping points along a driver, or a species' harvest")
     add("--values", nargs="+", type=float, metavar="NUMBER", help="with --bifurcation, the values to go through")
     add("--quota", action="store_true", help="with --bifurcation, harvest an amount and not a per-capita rate")
@@ -81,6 +88,10 @@ def answer(result: Result, arguments: argparse.Namespace, progress: Progress) ->
     answers, fit, series = Answers(), result.fit, result.series
     if arguments.next_cultures is not None:
         result.next_cultures(arguments.next_cultures, arguments.size)  # refuses a bad number before the slow work
+    if arguments.impulse:
+        result.impulse(arguments.impulse, STEPS if arguments.steps is None else arguments.steps)  # and a bad name
+    if arguments.draws:
+        answers.tables["draws"] = result.draws()
     if arguments.predict:
         times = arguments.times or series.labels[series.runs[longest_runs(series, 1)[0]]]
         times = series.clock.to_file(series.clock.to_model(times))
@@ -119,10 +130,11 @@ def _tell(fit: Fit, arguments: argparse.Namespace, answers: Answers) -> None:
     from bngm_core.export.sections.parts import Picker, Said, Table
 
     answers.tables |= {name: fit.table(name) for name in fit.checks if name != "unchecked"}
+    pick = Picker({name: value for name, value in vars(arguments).items() if value is not None})
     for section in SECTIONS.values():
         if getattr(arguments, section.flag) if section.flag else section.checks and section.applies(fit):
             try:
-                parts = list(section.parts(fit, Picker(vars(arguments))))
+                parts = list(section.parts(fit, pick))
             except InputError as error:  # one such answer must not cost the others
                 parts = [Said([str(error)]), Table(section.name, pd.DataFrame({"note": [str(error)]}))]
             for part in parts:

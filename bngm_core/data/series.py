@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from bngm_core.data.events import Dilution, Event, log_dilution
 from bngm_core.data.observation import Observation
 from bngm_core.data.sampling import Sampling
 from bngm_core.numerics.arrays import Array
-from bngm_core.runtime.errors import InputError, Note, match, shown
+from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
 DAYS_IN = {
     "second": 1 / 86400,
@@ -118,6 +119,15 @@ class Series:
 
     def __repr__(self) -> str:
         return f"Series({len(self.labels)} times, species={self.species}, drivers={self.drivers})"
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the roles, the first and last rows, and the notes."""
+        roles = {role: getattr(self, role) for role in ("species", "traits", "drivers", "replicates")}
+        lines = [f"{role.capitalize()}: {listing(names, quote=False)}." for role, names in roles.items() if names]
+        lines += [f"{note.kind.capitalize()}: {note.text}" for note in self.notes]
+        table = pd.DataFrame(self.observed, pd.MultiIndex.from_frame(pd.DataFrame(self.keys())), self.variables)
+        cells = table.to_html(max_rows=10, max_cols=20, show_dimensions=True, float_format="{:g}".format, na_rep="")
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"<br>".join(map(escape, lines))}{cells}</div>'
 
     @cached_property
     def time(self) -> Array:

@@ -57,6 +57,8 @@ def renamed_options(options: Mapping[str, Any], names: Renames) -> dict[str, Any
         return value
 
     new = {key: within(value) if key in NAMING else value for key, value in options.items()}
+    if "webs" in options:
+        new["webs"] = {name: within(signs) for name, signs in options["webs"].items()}
     return new | ({"model": renamed_model(options["model"], names)} if options.get("model") else {})
 
 

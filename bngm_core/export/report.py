@@ -1,17 +1,16 @@
 """One HTML file that opens offline."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from html import escape
 from itertools import count
 
-import pandas as pd
 import plotly.graph_objects as go
 import plotly.io as pio
 from plotly.offline import get_plotlyjs
 
 from bngm_core.data.fit import Fit
-from bngm_core.data.series import Series
 from bngm_core.export.figures import Drawn
+from bngm_core.export.markup import list_html, table_html
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.reproduce import script
 from bngm_core.export.sections import CHAPTERS
@@ -22,11 +21,10 @@ from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.svg import svg
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.cautions import headline, warnings_on
-from bngm_core.text.labels import headings, method_title
+from bngm_core.text.labels import method_title
 from bngm_core.text.samples import sample_count
 
 MOST_SPECIES = 40  # for the sections that are slow
-MOST_ROWS = 500
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 STYLE = """
 body {font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 1000px; margin: 2em auto; padding: 0 1em}
@@ -46,19 +44,6 @@ function save(id, format) {{
   const scale = format == 'png' ? {JOURNAL_SCALE} : 1;
   Plotly.downloadImage(plot, {{format, scale, filename: id, width: {JOURNAL_WIDTH}, height: plot.layout.height}});
 }}"""
-
-
-def _list(lines: Iterable[str], kind: str = "") -> str:
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f'<ul class="{kind}">{items}</ul>' if items else ""
-
-
-def _table(table: pd.DataFrame, series: Series) -> str:
-    names, left = headings(list(table), series), len(table) - MOST_ROWS
-    shown = table[:MOST_ROWS][list(names)].set_axis(list(names.values()), axis=1)
-    cells = shown.to_html(index=False, border=0, float_format="{:.3g}".format, na_rep="", escape=True)
-    more = f"<small>{left:,} more rows are left out of this report.</small>" if left > 0 else ""
-    return f'<div class="wide">{cells}</div>{more}' if len(table) else ""
 
 
 def _drawn(number: int, drawing: Drawing) -> str:
@@ -102,9 +87,9 @@ def _chapters(fit: Fit, view: View) -> Iterator[str]:
 
     def html(part: Part) -> str:
         if isinstance(part, Said):
-            return _list(part.marked(), "warning" if part.warning else "")
+            return list_html(part.marked(), "warning" if part.warning else "")
         if isinstance(part, Table):
-            return _table(part.frame if part.shown is None else part.shown, fit.series)
+            return table_html(part.frame if part.shown is None else part.shown, fit.series)
         if isinstance(part, Drawn):
             return _drawn(next(numbers), part.draw(fit, view, part.page(fit.series)))
         if isinstance(part, Chart):
@@ -131,10 +116,10 @@ def report_html(fit: Fit, view: View | None = None) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
         f"<title>{escape(title)}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script><script>{SAVE}</script></head><body>",
         f"<h1>{escape(title)}</h1><small>Method: {method_title(fit.method)}</small>",
-        _list((note.text for note in warnings_on(fit)), "warning"),
+        list_html((note.text for note in warnings_on(fit)), "warning"),
         *_chapters(fit, view or View()),
-        f"<h2>Notes on the data</h2>{_list([sample_count(fit.series), *notes])}",
-        f"<h2>Methods</h2><p>{escape(paragraph)}</p>{_list(references)}",
+        f"<h2>Notes on the data</h2>{list_html([sample_count(fit.series), *notes])}",
+        f"<h2>Methods</h2><p>{escape(paragraph)}</p>{list_html(references)}",
         f"<h2>Reproduce this</h2><pre>{escape(script(fit))}</pre></body></html>",
     ]
     return "\n".join(parts)

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.community_matrix import community_matrix, resilience
 from bngm_core.analysis.cultures.contrasts import contrast_table
 from bngm_core.analysis.cultures.design import design_table, runs_differ
 from bngm_core.analysis.cultures.planning import next_cultures
-from bngm_core.analysis.effects import contributions_through_time, effects_through_time, interactions
+from bngm_core.analysis.effects import contributions_through_time, effect_draws, effects_through_time, interactions
 from bngm_core.analysis.equations import equation_table
 from bngm_core.analysis.equilibria import equilibria, stability
 from bngm_core.analysis.keystones import keystones
@@ -45,6 +46,9 @@ def table_makers(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
         "quality": partial(quality, fit),
         "equilibria": partial(equilibria, fit, {}),
         "stability": partial(stability, fit),
+        "community_matrix": partial(_if_defined, community_matrix, fit),
+        "resilience": partial(_if_defined, resilience, fit),
+        "draws": partial(effect_draws, fit),
         "net_effects": partial(_if_defined, net_effects, fit),
         "keystones": partial(_if_defined, keystones, fit),
         "equations": partial(equation_table, fit),

@@ -7,8 +7,8 @@ from bngm_core.analysis.equilibria import is_determined, is_regulated, own_colum
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
-from bngm_core.text.amounts import number, percent, rate_name
-from bngm_core.text.cautions import lacks_test
+from bngm_core.text.amounts import duration, number, percent, rate_name
+from bngm_core.text.cautions import lacks_test, with_convergence
 from bngm_core.text.confounders import confounder_name, confounders_found
 
 MOST_LINES = 5
@@ -18,6 +18,20 @@ NET_EFFECTS = (
     "web, with any drivers at their means. A net effect of 2 means that 0.01 more growth shifts the target's "
     "equilibrium by 2%. Colour and a star mark a clear sign that supported links account for, and ⇄ one against the "
     "direct effect."
+)
+COMMUNITY_MATRIX = (
+    "The community matrix B of Ives et al. (2003), over {gap}. An entry of 0.3 means that 1% more of the source now "
+    "gives 0.3% more of the target by then. On the diagonal, 1 means that a species does not limit itself. Drivers "
+    "and confounders are held, and every link counts, supported or not. The intervals are in the table."
+)
+RESILIENCE = (
+    "Lower is more stable in each measure. The return rate is the largest modulus of B's eigenvalues. The interaction "
+    "variance, |det B|^(2/n), is the share of the community's variance that its own dynamics add to the noise. The "
+    "reactivity, the largest eigenvalue of B'B less one, is above zero if some disturbance grows before it fades."
+)
+IMPULSE = (
+    "The percentage change in each species for 1% more of {source} at step 0, by the community matrix, with 90% "
+    "intervals. A step is {gap}. Every link counts, supported or not."
 )
 KEYSTONES = (
     "The record is run again without each species. 0 means that the others do not move, 0.5 that they are halved or "
@@ -177,3 +191,19 @@ def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:
         rate = rate_name(series, target) if target in series.species else "change"
         lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])} ({explained})")
     return lines
+
+
+def return_line(fit: Fit, table: pd.DataFrame) -> str:
+    """From the table of resilience."""
+    rate = table.set_index("metric").loc["return_rate"]
+    text = (
+        f"The return rate is {rate['mean']:.2f}: the slowest disturbance is multiplied by that in every step of "
+        f"{duration(fit.series, fit.series.step)}."
+    )
+    if lacks_test(fit):
+        return f"{text} BNGM's intervals are too narrow to say whether disturbances fade."
+    verdict = "disturbances fade" if rate["upper"] < 1 else "disturbances grow"
+    if rate["lower"] <= 1 <= rate["upper"]:
+        verdict = "these data do not show whether disturbances fade or grow"
+    ends = f"{rate['lower']:.2f} to {rate['upper']:.2f}"
+    return with_convergence(fit, f"{text} Its 90% interval is {ends}, so {verdict}.")

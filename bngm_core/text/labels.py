@@ -47,6 +47,8 @@ HEADINGS = {
     "p": "p",
     "repeats": "Simulations",
     "cv": "Coefficient of variation",
+    "log_score": "Held-out log score",
+    "worse": "Clearly worse",
     "aicc": "AICc",
     "aicc_above_best": "AICc above the best",
     "granger_agrees": "Granger's test sees it",

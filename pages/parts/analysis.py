@@ -1,7 +1,7 @@
 """One analysis: its data, its settings, what was computed from them, and its jobs. Widgets are views of it.
 
-An outcome is a fit, a ranking of models or the fits of each replicate. It is kept under the inputs that it came from,
-so no change of a setting alters or removes it.
+An outcome is a fit, a ranking of models or webs, or the fits of each replicate. It is kept under the inputs that it
+came from, so no change of a setting alters or removes it.
 """
 
 import hashlib
@@ -15,7 +15,7 @@ from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
-from bngm_core.api.fitting import rank_models, run, run_each_replicate
+from bngm_core.api.fitting import rank_models, rank_webs, run, run_each_replicate
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export.renaming import renamed, renamed_model, renamed_options
@@ -33,11 +33,12 @@ from pages.parts.jobs import Job, queue
 
 SHARED = [spec.name for spec in fields(SignOptions)]
 READING = ("files", "choices", "driver_file", "renames", "accepted")  # the fields of a data set that the user changes
+FREE_WEB = "any links"  # it is ranked with the user's own
 MOST_UNCHECKED = 8  # earlier outcomes of one name. Their inputs give them again, and each swells the saved file
 
 
 class Key(NamedTuple):
-    name: str  # of a method, or "ranking" or "replicates"
+    name: str  # of a method, or "ranking", "webs" or "replicates"
     inputs: str  # a digest of the data, the seed and the options
 
 
@@ -96,6 +97,18 @@ class Analysis:
             with suppress(InputError):  # a ring of meals, of which the page tells
                 return signs_from_meals(self.series.species, self.meals)
         return self.options.get("signs") or None
+
+    @property
+    def webs(self) -> dict[str, Signs]:
+        """The table of signs of each of the user's rival webs, by name."""
+        return self.options.setdefault("webs", {})
+
+    def keep_web(self, name: str) -> None:
+        """Add the present table of signs to the rivals."""
+        name = name.strip() or next(name for k in count(1) if (name := f"web {k}") not in self.webs)
+        if name in (*self.webs, FREE_WEB):
+            raise InputError(f"Another web is named {shown(name)}. Give this one a name of its own.")
+        self.webs[name] = deepcopy(self.signs or {})
 
     @property
     def models(self) -> dict[str, str]:
@@ -184,8 +197,9 @@ class Analysis:
 
     def key(self, name: str) -> Key:
         """Under which the outcome of the present data and settings is kept."""
-        method = {"ranking": "mechanistic", "replicates": self.method}.get(name, name)
-        options = self.options_for(method) | ({"model": self.models} if name == "ranking" else {})
+        method = {"ranking": "mechanistic", "webs": DEFAULT, "replicates": self.method}.get(name, name)
+        rivals: dict[str, Any] = {"ranking": {"model": self.models}, "webs": {"signs": self.webs}}
+        options = self.options_for(method) | rivals.get(name, {})
         inputs = json.dumps([self.dataset and self.dataset.stamp, method, self.seed, options], sort_keys=True)
         return Key(name, hashlib.sha256(inputs.encode()).hexdigest()[:24])
 
@@ -298,6 +312,10 @@ class Analysis:
     def rank_models(self) -> None:
         rank = partial(rank_models, models=dict(self.models), **self._inputs("mechanistic"))
         self._compute("Ranking", "ranking", lambda progress: rank(progress=progress))
+
+    def rank_webs(self) -> None:
+        rank = partial(rank_webs, webs={**deepcopy(self.webs), FREE_WEB: None}, **self._inputs(DEFAULT))
+        self._compute("Ranking", "webs", lambda progress: rank(progress=progress))
 
     def analyse_each_replicate(self) -> None:
         fit = partial(run_each_replicate, method=self.method, **self._inputs(self.method))

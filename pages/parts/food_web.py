@@ -1,5 +1,6 @@
 """What the user knows of the food web: who eats whom, and the table of signs that follows from it."""
 
+from copy import deepcopy
 from functools import partial
 from itertools import permutations
 
@@ -14,11 +15,12 @@ from bngm_core.plots.paper.drawing import TWO_COLUMNS
 from bngm_core.plots.paper.network.figure import draw_web
 from bngm_core.plots.paper.network.web import View, known_web
 from bngm_core.runtime.errors import InputError
+from bngm_core.text.comparison import ABOUT_COMPARISON, comparison_lines
 from pages.parts.canvas import NARROW, show_drawing
 from pages.parts.loading import uploader
 from pages.parts.results import run_button
-from pages.parts.session import current
-from pages.parts.widgets import controlled, download, editor, pick_pairs, plain
+from pages.parts.session import current, reported
+from pages.parts.widgets import bullets, controlled, csv_button, download, editor, pick_pairs, plain, table
 
 
 def choose_meals(series: Series) -> None:
@@ -105,3 +107,38 @@ def show_default(_: Series) -> None:
         st.switch_page("pages/views/findings.py")
     if analysis.options.get("impose"):
         st.button("Stop imposing them", on_click=analysis.options.__setitem__, args=["impose", False])
+
+
+def show_rivals(series: Series) -> None:
+    analysis = current()
+
+    def keep() -> None:
+        with reported():
+            analysis.keep_web(st.session_state["web name"])
+
+    def remove(name: str) -> None:
+        analysis.webs.pop(name, None)
+
+    def show(signs: Signs) -> None:
+        with reported():
+            _set_signs(series, deepcopy(signs))
+
+    st.write(
+        "Keep the web above, change it, and keep that too. The state-space model is then fitted under each, and with "
+        "any links allowed, to see which the data favour."
+    )
+    with st.form("keep web", clear_on_submit=True, border=False):
+        row = st.container(horizontal=True, vertical_alignment="bottom")
+        row.text_input("A name for the web above", key="web name", width=260)
+        row.form_submit_button("Keep this web", on_click=keep, disabled=analysis.signs is None)
+    for name, signs in analysis.webs.items():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(f"**{plain(name)}**", width=260)
+            st.button("Show it above", key=f"show web {name}", on_click=show, args=[signs])
+            st.button("Remove", key=f"remove web {name}", on_click=remove, args=[name])
+    run_button("Rank the webs", analysis.rank_webs, disabled=not analysis.webs)
+    if (ranking := analysis.outcome("webs")) is not None:
+        bullets(comparison_lines(ranking))
+        table(ranking)
+        st.caption(ABOUT_COMPARISON)
+        csv_button("ranking_of_your_webs", ranking.copy)

@@ -90,7 +90,8 @@ def _restore_options(analysis: Analysis, file: archive.SavedAnalysis) -> None:
         if options["editing"] is None:
             analysis.open_model(model)
     # As in a fit's own options, a path in place of a model's text or a table's signs would be opened.
-    if not all("\n" in text for text in analysis.models.values()) or not isinstance(options.get("signs") or {}, dict):
+    tables = [options.get("signs") or {}, *analysis.webs.values()]
+    if not all("\n" in text for text in analysis.models.values()) or not all(isinstance(each, dict) for each in tables):
         raise ValueError
 
 

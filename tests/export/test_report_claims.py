@@ -244,6 +244,16 @@ class Reader:
         r"""On a scale from .* they change by # \(90PERCENT interval # to #\)"""
         return all(map(close, numbers, self.keystone[["mean", "lower", "upper"]]))
 
+    def on_return_rate(self, rate):
+        r"""The return rate is #: .*"""
+        return close(rate, self.result.resilience()["mean"][0])
+
+    def on_return_interval(self, lower, upper, words):
+        r"""Its 90PERCENT interval is # to #, so (.*)"""
+        rate = self.result.resilience().iloc[0]
+        fades = (words == "disturbances fade") == (rate["upper"] < 1)
+        return fades and close(lower, rate["lower"]) and close(upper, rate["upper"])
+
     def on_equation(self, target, terms, share):
         r"""growth of @ = (.*) \((?:explains #PERCENT of the fitted growth|no term is supported)\)"""
         rows = self.result.equations().query("target == @target")

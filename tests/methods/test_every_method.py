@@ -40,6 +40,16 @@ def awkward_fit(method):
 
 
 @pytest.mark.parametrize("method", GENERAL)
+def test_the_community_matrix_has_the_true_signs_and_the_draws_agree_with_the_links(method):
+    result = awkward_fit(method)
+    matrix = result.community_matrix().set_index(["source", "target"])["mean"]
+    assert matrix["sp2", "sp1"] < -0.1 and matrix["sp1", "sp2"] > 0.1 and result.resilience()["mean"][0] < 1
+    draws = result.draws().groupby(["target", "source"], sort=False)["mean_effect"]
+    table = result.interactions()
+    assert draws.median().reset_index(drop=True).between(table["lower"], table["upper"]).all()
+
+
+@pytest.mark.parametrize("method", GENERAL)
 def test_tables_are_whole_and_right(method):
     result, rows = awkward_fit(method), len(awkward_table())
     table, effects, contributions = result.interactions(), result.effects(), result.contributions()

@@ -66,6 +66,10 @@ CHAPTERS = {
         Section("composition_skill", "Can it predict?", cultures.composition_skill, checks=["composition_skill"]),
     ),
     "The whole web": (
+        Section(
+            "community_matrix", "Community matrix", whole_web.community_matrix, "findings", flag="community_matrix"
+        ),
+        Section("impulse", "After a shock", whole_web.impulse, "dynamics", flag="impulse"),
         Section("net_effects", "Net effects", whole_web.net_effects, "dynamics", flag="whole_web", slow=True),
         Section("keystones", "Keystones", whole_web.keystones, "dynamics", flag="whole_web", slow=True),
         Section("equations", "Equations", whole_web.equations, flag="whole_web", slow=True),

@@ -5,15 +5,43 @@ from functools import partial
 
 import pandas as pd
 
+from bngm_core.analysis import community_matrix as linear
 from bngm_core.analysis.equations import equation_table
 from bngm_core.analysis.equilibria import is_determined
 from bngm_core.analysis.keystones import keystones as removals
 from bngm_core.analysis.net_effects import net_effects as presses
 from bngm_core.data.fit import Fit
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table
-from bngm_core.plots.charts.whole_web import bifurcation_figure, keystone_figure, net_figure
+from bngm_core.plots.charts.whole_web import (
+    bifurcation_figure,
+    community_figure,
+    impulse_figure,
+    keystone_figure,
+    net_figure,
+)
 from bngm_core.text import dynamics as words
-from bngm_core.text.cultures import UNDILUTED
+from bngm_core.text.amounts import duration
+from bngm_core.text.cultures import UNDILUTED, untested_lines
+
+
+def community_matrix(fit: Fit, _: Picker) -> Iterator[Part]:
+    series, table, metrics = fit.series, linear.community_matrix(fit), linear.resilience(fit)
+    caption = words.COMMUNITY_MATRIX.format(gap=duration(series, series.step))
+    yield Said(untested_lines(series), warning=True)
+    yield from (
+        Chart("community_matrix", partial(community_figure, series, table), caption),
+        Table("community_matrix", table),
+    )
+    yield from (Said([words.return_line(fit, metrics)]), words.RESILIENCE, Table("resilience", metrics))
+
+
+def impulse(fit: Fit, pick: Picker) -> Iterator[Part]:
+    series = fit.series
+    source = pick.one("impulse", "A shock to", {name: name for name in series.targets})
+    table = linear.impulse(fit, source, pick.one("steps", "Steps", {str(k): k for k in (linear.STEPS, 5, 20, 50)}))
+    make = partial(impulse_figure, series, table, pick.some("impulse shown", "Species", series.targets, 6))
+    yield Chart("impulse", make, words.IMPULSE.format(source=source, gap=duration(series, series.step)))
+    yield Table("impulse", table, table[:0])
 
 
 def net_effects(fit: Fit, _: Picker) -> Iterator[Part]:

@@ -1,4 +1,4 @@
-"""Figures of what follows from the whole web: net effects, keystones and equilibria along a gradient."""
+"""Figures of what follows from the whole web: its matrices, shocks, keystones and equilibria on a gradient."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from bngm_core.analysis.equilibria import own_column
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.interactions import Scale, matrix_figure
-from bngm_core.plots.charts.style import cell, framed, mark_cut, panels, text
+from bngm_core.plots.charts.style import add_band, cell, colour, framed, mark_cut, panels, text
 from bngm_core.plots.palette import NEGATIVE, NEUTRAL, POSITIVE, faint
 from bngm_core.text.amounts import number
 
@@ -28,6 +28,25 @@ def net_figure(series: Series, table: pd.DataFrame) -> go.Figure:
     ]
     scale = Scale("net effect", values[clear].abs().max() if clear.any() else 1.0)
     return matrix_figure(series.targets, series.targets, values.where(clear, 0.0), labels, hover, scale)
+
+
+def community_figure(series: Series, table: pd.DataFrame) -> go.Figure:
+    hover = [
+        f"<b>{text(row.source)} on {text(row.target)}</b><br>{row.mean:.3g} (90% interval {row.lower:.3g} to "
+        f"{row.upper:.3g})"
+        for row in table.itertuples()
+    ]
+    labels = [f"{round(value, 2) + 0:.2f}" for value in table["mean"]]
+    scale = Scale("entry of B", max(table["mean"].abs().max(), 1))
+    return matrix_figure(series.targets, series.targets, table["mean"], labels, hover, scale)
+
+
+def impulse_figure(series: Series, table: pd.DataFrame, names: Sequence[str]) -> go.Figure:
+    columns = min(len(names), 3)
+    figure = panels([text(name, 30) for name in names], columns)
+    for k, name in enumerate(names):
+        add_band(figure, table[table["variable"] == name], colour(series, name), text(name), cell(k, columns), x="step")
+    return figure.update_xaxes(title_text="step").update_yaxes(title_text="change, %", rangemode="tozero")
 
 
 def keystone_figure(table: pd.DataFrame) -> go.Figure:
