@@ -10,6 +10,7 @@ from bngm_core.data.fit import Fit, FittedPath, Noise
 from bngm_core.data.growth import Growth
 from bngm_core.methods.registry import make_options
 from bngm_core.numerics.program import Builder, Op
+from bngm_core.runtime.errors import Note
 
 # What a fit of this method carries, so that every page and the report can describe it.
 AS_SMAP = {
@@ -87,3 +88,23 @@ def graded():
     }
     causes = pd.DataFrame({"cause": ["season", "partners"], "target": "sp1", "probability": 0.5, "share": 0.1})
     return changed(result, evidence={**result.fit.evidence, **columns}, tables={**result.fit.tables, "causes": causes})
+
+
+def changing():
+    """`community(3)`, in which sp0's effect on sp2 flips in 2015, its effect on sp1 comes late, and the rest is steady."""
+    result = community(3)
+    links = result.interactions()
+    table = links[["target", "source"]].assign(first=links["standardised_effect"], second=links["standardised_effect"])
+    table.loc[6, ["first", "second"]] = 0.9, -0.6
+    difference = table["second"] - table["first"]
+    table = table.assign(
+        difference=difference, lower=difference - 0.4, upper=difference + 0.4, supported=difference != 0
+    )
+    effect = np.array([0.0, 0.1, 0.5])
+    lags = pd.DataFrame({"target": "sp1", "source": "sp0", "lag": [0.0, 1, 2], "effect": effect})
+    tables = {"changes": table, "lags": lags.assign(lower=effect - 0.1, upper=effect + 0.1)}
+    evidence = {**result.fit.evidence, "lag": np.array([[0, 0, 0], [1.83, 0, 0], [0, 0, 0]])}
+    note = Note(
+        "read", "The links may differ.", "vary_by", {"by": "year", "first": "before 2015", "second": "after 2015"}
+    )
+    return changed(result, evidence=evidence, tables={**result.fit.tables, **tables}, notes=(note,))

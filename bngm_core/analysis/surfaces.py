@@ -63,6 +63,25 @@ def response(fit: Fit, target: str, source: str, held: Mapping[str, float]) -> p
     return pd.DataFrame(names | {"value": values, "mean": mean, "lower": lower, "upper": upper})
 
 
+def idle_drivers(fit: Fit, target: str, source: str, held: Mapping[str, float]) -> list[str]:
+    """The held drivers that, in every draw, leave the effect of the source on the target just as it is."""
+    series, idle = fit.series, []
+    row = series.targets.index(match(target, series.targets, "target", "species"))
+    column, values = _across(series, source, 5)
+    for name in (match(each, series.variables, "held", "variable") for each in held):
+        own, ends = _across(series, name, 2)
+        points = np.tile(usual_point(fit, held), (2 * len(values), 1))
+        points[:, own], points[:, column] = ends.repeat(len(values)), np.tile(values, 2)
+        low, high = np.split(fit.growth.thinned(20).rates(points)[..., row], 2, axis=1)
+        if (
+            name in series.drivers
+            and own != column
+            and np.allclose(np.diff(low), np.diff(high), 1e-9, 1e-9 * np.ptp(low))
+        ):
+            idle.append(name)
+    return idle
+
+
 def phase_plane(fit: Fit, x: str, y: str, held: Mapping[str, float]) -> pd.DataFrame:
     series = fit.series
     first, xs = _across(series, x, GRID)

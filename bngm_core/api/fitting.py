@@ -89,6 +89,8 @@ def run_each_replicate(
     """Fit each run alone. One that cannot be fitted gives its error, and the others are kept."""
     outcomes: dict[str, Result | InputError] = {}
     options = checked_options(series, method, options)
+    if options.get("vary_by") in series.run_levels:  # a run alone has one level
+        options["vary_by"] = None
     for k, name in enumerate(series.replicates):
         share = progress.part(k / len(series.replicates), (k + 1) / len(series.replicates))
         try:

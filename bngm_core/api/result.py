@@ -22,6 +22,7 @@ from bngm_core.analysis import (
     simulation,
     surfaces,
 )
+from bngm_core.analysis.changes import changes
 from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.studies import Plan
 from bngm_core.analysis.community_matrix import STEPS
@@ -35,6 +36,7 @@ from bngm_core.export import archive
 from bngm_core.export.markup import notebook_html
 from bngm_core.runtime.errors import Note
 from bngm_core.runtime.work import Progress
+from bngm_core.text.changes import held_cautions
 from bngm_core.text.cultures import dilution_caution, prediction_cautions
 from bngm_core.text.findings import findings
 from bngm_core.text.support import support_rule
@@ -104,6 +106,18 @@ class Result:
             evidence, such as link_probability.
         """
         return effects.interactions(self.fit)
+
+    def changes(self) -> pd.DataFrame:
+        """How each link differs between the two conditions of the option `vary_by`.
+
+        Returns:
+            The columns target and source; first and second, the standardised effects before and after, at a low and a
+            high value, or at two levels; their difference, with lower and upper; and supported, of that difference.
+
+        Raises:
+            InputError: If the fit was made without `vary_by`.
+        """
+        return changes(self.fit)
 
     def draws(self) -> pd.DataFrame:
         """The posterior draws, or the members of the ensemble, that lie behind the intervals of `interactions`.
@@ -373,6 +387,8 @@ class Result:
     def response(self, target: str, source: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """A target's per-capita growth across the observed range of one source.
 
+        A warning says if the model has no term by which a held driver changes this link.
+
         Args:
             target: The name of a species or trait.
             source: The name of any variable.
@@ -384,7 +400,10 @@ class Result:
         Raises:
             InputError: If a name is unknown, or a held value cannot be used.
         """
-        return surfaces.response(self.fit, target, source, held or {})
+        table = surfaces.response(self.fit, target, source, held or {})
+        for text in held_cautions(self.fit, target, [source], held or {}):
+            warnings.warn(text, stacklevel=2)
+        return table
 
     def phase_plane(self, x: str, y: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Every target's per-capita growth on a grid over the observed ranges of two variables.

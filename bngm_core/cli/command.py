@@ -43,7 +43,7 @@ from bngm_core.text.labels import method_title
 
 WRITTEN = ("interactions", "effects", "contributions", "notes")
 SMALL = ("interactions", "notes")
-OF_METHODS = ("parameters", "coefficients")
+OF_METHODS = ("parameters", "coefficients", "changes", "lags", "surveys")
 OF_QUESTIONS = ("verdicts", "chance", "power", "second_opinions", "forecast_skill", "bifurcation", "tipping_points")
 OF_CHECKS = ("chance_links", "ccm_convergence", "ccm_lags", "robustness", "imposed_signs")
 OF_THE_WEB = ("net_effects", "keystones", "equations", "community_matrix", "resilience", "impulse", "draws")

@@ -49,16 +49,20 @@ def usual_page(series: Series) -> Page:
 class Drawn:
     """One of the figures for a paper, which the user can label and arrange."""
 
-    name: Literal["network", "ranked_effects", "fitted_series"]
+    name: Literal["network", "network_first", "network_second", "ranked_effects", "fitted_series"]
     targets: tuple[str, ...] = ()  # of the fitted series, as is the replicate
     replicate: str | None = None
+
+    @property
+    def is_network(self) -> bool:
+        return self.name.startswith("network")
 
     def page(self, series: Series) -> Page:
         return TWO_COLUMNS if self.name == "fitted_series" else usual_page(series)
 
     def draw(self, fit: Fit, view: View, page: Page) -> Drawing:
-        if self.name == "network":
-            return network(fit, page, view)
+        if self.is_network:
+            return network(fit, page, view, self.name.partition("_")[2])
         if self.name == "ranked_effects":
             return ranked_effects(fit, page, view.names)
         return fitted_series(fit, page, view.names, self.targets, self.replicate)
@@ -75,6 +79,8 @@ def formats_for(drawing: Drawing) -> tuple[tuple[Format, ...], str]:
 
 def drawings(fit: Fit, page: Page, view: View) -> Iterator[tuple[str, Drawing]]:
     yield "network", network(fit, page, view)
+    for condition in ("first", "second") if "changes" in fit.tables else ():
+        yield f"network_{condition}", network(fit, page, view, condition)
     yield "ranked_effects", ranked_effects(fit, page, view.names)
     groups = sheets(fit.series, page)
     # By number: a replicate's name may be no name for a file. The caption has it.
@@ -131,7 +137,7 @@ def bundle_bytes(fit: Fit, view: View) -> bytes:
     """A zip of the main tables and the figures, with the notes, the dictionary of columns and the captions."""
     buffer, makers, captions = io.BytesIO(), table_makers(fit), []
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as bundle:
-        for name in (*TABLES, "notes", "columns"):
+        for name in (*TABLES, *makers.keys() & {"changes"}, "notes", "columns"):
             bundle.writestr(f"{file_name(name, fit.method)}.csv", csv_bytes(makers[name]()))
         for name, drawing in drawings(fit, usual_page(fit.series), view):
             stem, kind = file_name(name, fit.method), formats_for(drawing)[0][0]

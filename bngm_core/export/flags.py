@@ -98,7 +98,7 @@ def _form(spec: Field[Any]) -> dict[str, Any]:
         return {"nargs": "*", "action": "extend", "metavar": "|".join(several)}
     if spec.name in NAME_LISTS:
         return {"nargs": "+", "action": "extend", "metavar": "NAME"}
-    if "Mapping[str, float]" in str(spec.type):
+    if "Mapping[str," in str(spec.type):
         return {"action": "append", "type": _number, "metavar": "[NAME=]NUMBER"}
     if "bool" in str(spec.type):
         return {"action": argparse.BooleanOptionalAction}

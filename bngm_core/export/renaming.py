@@ -13,7 +13,7 @@ from bngm_core.methods.signs import GROWTH
 from bngm_core.runtime.errors import InputError, Note, listing, shown
 
 Renames = Mapping[str, str]  # the new name of each old one
-NAMING = ("forbid", "prior_sd", "signs", "meals", "levels")  # the options whose keys or items are names
+NAMING = ("forbid", "prior_sd", "lags", "signs", "meals", "levels")  # the options whose keys or items are names
 
 
 def renamed(series: Series, names: Renames) -> Series:
@@ -57,6 +57,8 @@ def renamed_options(options: Mapping[str, Any], names: Renames) -> dict[str, Any
         return value
 
     new = {key: within(value) if key in NAMING else value for key, value in options.items()}
+    if isinstance(by := options.get("vary_by"), str):
+        new["vary_by"] = names.get(by, by)
     if "webs" in options:
         new["webs"] = {name: within(signs) for name, signs in options["webs"].items()}
     return new | ({"model": renamed_model(options["model"], names)} if options.get("model") else {})

@@ -33,6 +33,7 @@ table {border-collapse: collapse; font-size: 13px}
 th, td {padding: 3px 9px; text-align: right; border-bottom: 1px solid #ddd}
 .wide, pre {overflow-x: auto} pre {background: #f5f5f5; padding: 1em} .warning {background: #fff6dd; padding: .8em 2em}
 .drawn {max-width: 100%; margin: auto} .drawn svg {width: 100%; height: auto}
+.beside {display: grid; grid-auto-flow: column; grid-auto-columns: minmax(0, 1fr); gap: 2em}
 @media print {
   button {display: none} .wide {overflow: visible} pre {white-space: pre-wrap}
   table {font-size: 9px; width: 100%} th, td {padding: 2px 3px; overflow-wrap: anywhere}
@@ -92,6 +93,8 @@ def _chapters(fit: Fit, view: View) -> Iterator[str]:
             return table_html(part.frame if part.shown is None else part.shown, fit.series)
         if isinstance(part, Drawn):
             return _drawn(next(numbers), part.draw(fit, view, part.page(fit.series)))
+        if isinstance(part, tuple):
+            return f'<div class="beside">{"".join(map(html, part))}</div>'
         if isinstance(part, Chart):
             return _figure(next(numbers), figure, part.caption) if (figure := part.make()) else ""
         return f"<p><small>{escape(part)}</small></p>"

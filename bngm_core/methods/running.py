@@ -27,6 +27,12 @@ AS_DENSITIES = Note(
     "they are.",
     "as_densities",
 )
+# For each array of `Sampling`.
+IGNORED = {
+    "by_survey": "This method fits the surveys as one combined series, with no error of their own.",
+    "cv": "This method cannot use the known sampling errors, so all samples count alike.",
+    "catches": "This method cannot allow for the catches, so they pass for a fall in growth, and can give false links.",
+}
 
 
 def run_method(
@@ -85,6 +91,9 @@ def _first_stage(series: Series, method: str, options: Options, seed: int, progr
 def _signed(fit: Fit, method: str, options: Options, seed: int, started: float) -> Fit:
     if fit.series.observation.kind != "density" and METHODS[method].second_stage is None:
         fit = replace(fit, notes=(*fit.notes, AS_DENSITIES))
+    if fit.series.sampling.arrays and METHODS[method].second_stage is None:
+        text = " ".join([*(IGNORED[name] for name in fit.series.sampling.arrays), "Use the state-space model instead."])
+        fit = replace(fit, notes=(*fit.notes, Note("warning", text, "sampling_ignored")))
     idle = [name for name in BNGM_ONLY if getattr(options, name, None) != getattr(BngmOptions, name)]
     if idle and METHODS[method].second_stage:
         text = (

@@ -74,6 +74,7 @@ HEADLINES = {
     "runaway": "the model can grow without bound",
     "running_totals": "values may be running totals",
     "samples_undescribed": "some samples were left out",
+    "sampling_ignored": "surveys, known errors or catches were ignored",
     "shared_season": "a shared season",
     "shares_scaled": "shares were rescaled",
     "short_record": "a record starts late or ends early",

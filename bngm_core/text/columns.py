@@ -35,6 +35,7 @@ MEANINGS = {
     "tested": "False if the link was not tested: its two species were never together, or the method is BNGM.",
     "sign_probability": "The probability of the likelier sign, if there is an effect. It is not the rule of support.",
     "link_probability": "The probability that there is a link, if the model is right.",
+    "lag": "The mean delay of the effect, in {unit}s. At zero, the present value acts on present growth.",
     "humped": "Whether the effect changes sign over the source's range, so that its mean says little.",
     "varies": "Whether the effect surely changes through time.",
     "confounded_with": "A source whose effect the data cannot tell from this one's.",

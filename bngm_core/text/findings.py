@@ -16,6 +16,7 @@ from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, percent, rate_name, told_apart
 from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions, unconverged, with_convergence
+from bngm_core.text.changes import change_lines, delay_sentences
 from bngm_core.text.confounders import (
     ALL_RECORDED,
     assumes_all_recorded,
@@ -112,7 +113,7 @@ def findings(fit: Fit) -> list[str]:
     lines += _self_effects(series, links[own & links["supported"]])
     if between.empty:
         lines += [] if lacks_test(fit) else link_sentences(fit, links[~links["supported"]])
-    lines += driver_lines(fit) + _largest_contributions(links) + confounder_lines(fit.notes)
+    lines += change_lines(fit) + driver_lines(fit) + _largest_contributions(links) + confounder_lines(fit.notes)
     small, undecided = (int((between["evidence"] == each).sum()) for each in ("small", "open"))
     if small:
         lines.append(f"For {counted(small, 'link')}, any large effect is ruled out.")
@@ -224,6 +225,7 @@ def _link(fit: Fit, link: Any) -> str:
         sentences.append(_contrast(series, link))
     elif link.standardised_effect and link.high > link.low:
         sentences.append("That is over the whole record: with the others at their usual values, it does not act so.")
+    sentences += delay_sentences(fit, link.target, link.source, getattr(link, "lag", 0.0))
     if getattr(link, "varies", False):
         sentences.append("Its strength varies through time.")
     if getattr(link, "imposed", False):

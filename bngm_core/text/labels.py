@@ -24,6 +24,7 @@ HEADINGS = {
     "effect_without_rival": "Standardised effect without that",
     "expected_links": "Links expected to show",
     "expected_error": "Give or take (90%)",
+    "lag": "Delay ({unit}s)",
     "factor": "Times as many samples",
     "humped": "Rises and falls",
     "imposed": "Sign imposed",

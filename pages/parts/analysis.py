@@ -168,13 +168,15 @@ class Analysis:
 
     def _applying(self, name: str, value: Any) -> Any:
         """An option without what it says of variables that are not selected now."""
-        if name not in ("forbid", "prior_sd") or not value or (series := self.series) is None:
+        if name not in ("forbid", "prior_sd", "lags") or not value or (series := self.series) is None:
             return value
         targets, sources = ({each.casefold() for each in names} for names in (series.targets, series.variables))
         if name == "forbid":
             return [pair for pair in value if pair[0].casefold() in sources and pair[1].casefold() in targets]
         if isinstance(value, dict):
-            return {key: each for key, each in value.items() if key.casefold() in targets}
+            return {
+                key: each for key, each in value.items() if key.casefold() in (sources if name == "lags" else targets)
+            }
         return value
 
     # Undoing

@@ -1,4 +1,4 @@
-"""The three figures for a paper, each with its downloads. Each can be shown once on a page."""
+"""The figures for a paper, each with its downloads. Each can be shown once on a page."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -43,7 +43,7 @@ def _drawer(result: Result, figure: Drawn) -> Callable[[Page], Any]:
 
 def show_figure(result: Result, figure: Drawn) -> None:
     series, edits, focus = result.series, current().edits, network_view(result).focus
-    draw, page, is_network = _drawer(result, figure), figure.page(series), figure.name == "network"
+    draw, page, movable = _drawer(result, figure), figure.page(series), figure.name == "network"
 
     def on_drop(version: int, number: int, place: complex) -> None:
         shown = draw((page, NARROW)[version])
@@ -51,13 +51,15 @@ def show_figure(result: Result, figure: Drawn) -> None:
 
     narrow = draw(NARROW) if page is TWO_COLUMNS else None
     # The network has its own key, and needs no caption.
-    show_drawing(draw(page), narrow, f"figure {figure.name}", on_drop if is_network else None, caption=not is_network)
+    show_drawing(
+        draw(page), narrow, f"figure {figure.name}", on_drop if movable else None, caption=not figure.is_network
+    )
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         figure_buttons(result, figure)
-        if is_network:
+        if movable:
             edit_nodes(series, figure.name, draw(page).rows, focus)
             _choose_links(list(roles_of(series)))
-        else:
+        elif not figure.is_network:
             edit_nodes(series, figure.name, titles=axis_titles(series) if figure.name == "fitted_series" else ())
 
 

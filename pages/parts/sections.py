@@ -16,6 +16,8 @@ from pages.parts.figures import show_figure
 from pages.parts.session import current
 from pages.parts.widgets import badge, bullets, chart, csv_button, pick_some, plain, table, viewed
 
+BESIDE = 440  # pixels, of a figure that stands beside another
+
 
 @dataclass(frozen=True)
 class Widgets(Picker):
@@ -51,11 +53,16 @@ def show_parts(parts: Iterable[Part], series: Series, *results: Result, row: lis
                 table(shown, series)
             csv_button(part.name, part.frame.copy, *results)
         elif isinstance(part, Chart):
-            if figure := part.make():
-                chart(figure, part.name, *results)
+            if plot := part.make():
+                chart(plot, part.name, *results)
                 st.caption(plain(part.caption))
         elif isinstance(part, Drawn):
             show_figure(results[0], part)
+        elif isinstance(part, tuple):
+            with st.container(horizontal=True):
+                for figure in part:
+                    with st.container(border=True, width=BESIDE):
+                        show_figure(results[0], figure)
         else:
             st.caption(plain(part))
 

@@ -6,10 +6,12 @@ import streamlit as st
 from bngm_core.analysis.bifurcation import gradients
 from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, credible_equilibria, own_column
 from bngm_core.analysis.offered_values import held_levels
+from bngm_core.analysis.surfaces import response
 from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
 from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stability_figure, surface_figure
 from bngm_core.text import dynamics as words
+from bngm_core.text.changes import held_cautions
 from bngm_core.text.cultures import UNDILUTED
 from pages.parts.sections import placed, show_section
 from pages.parts.session import current
@@ -78,12 +80,14 @@ def show_responses(result: Result) -> None:
     sources = pick_some("Against", "response sources", series.variables, 6)
     curves = current().remembered(
         "responses", result, (target, sources, held),
-        lambda: {source: result.response(target, source, held) for source in sources},
+        lambda: {source: response(result.fit, target, source, held) for source in sources},
     )  # fmt: skip
+    for text in held_cautions(result.fit, target, sources, held):
+        st.info(plain(text), icon=":material/info:")
     chart(response_figure(series, target, curves), "responses", result)
     st.caption(f"Growth per {plain(series.time_unit)}, with its 90% band. Ticks mark the data. {words.ALL_LINKS}")
     csv_button(
-        "responses", lambda: pd.concat([result.response(target, name, held) for name in series.variables]), result
+        "responses", lambda: pd.concat([response(result.fit, target, name, held) for name in series.variables]), result
     )
 
 

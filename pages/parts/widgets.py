@@ -4,6 +4,7 @@ import mimetypes
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, fields
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -126,10 +127,48 @@ def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str)
     controlled(place.multiselect, spec.metadata["label"], key, picked, write, wrap=True, **about)
 
 
+def _choose_vary_by(series: Series) -> None:
+    options, names = (
+        current().options,
+        [*(each for each in series.drivers if each in series.measured), *series.run_levels],
+    )
+    value, write = options.get("vary_by"), partial(options.__setitem__, "vary_by")
+    with st.container(horizontal=True):
+        time = "" if value is None or value in names else str(value)
+        example = f"A time, such as {series.clock.text(series.time[len(series.time) // 2])}"
+        controlled(
+            st.text_input, "Let the links differ before and after", "vary at", time, lambda text: write(text.strip()),
+            placeholder=example, width=280,
+        )  # fmt: skip
+        if names:
+            settings = {"options": names, "index": None, "placeholder": "Nothing", "width": 280}
+            controlled(st.selectbox, "Or with", "vary with", value if value in names else None, write, **settings)
+
+
+def _choose_lags(series: Series, spec: Field[Any]) -> None:
+    """A box for each source. The option holds those that were changed."""
+    options, drivers = current().options, [name for name in series.drivers if name in series.measured]
+    given = options.get("lags", spec.default)
+    lags = dict(given) if isinstance(given, dict) else {} if given == spec.default else dict.fromkeys(drivers, given)
+    usual = dict.fromkeys(drivers, spec.default) | dict.fromkeys(series.targets, 0)
+
+    def write(name: str, lag: int) -> None:
+        options["lags"] = {each: own for each, own in (lags | {name: lag}).items() if own != usual.get(each)}
+
+    names = pick_some("Sources that may act late", "late", list(usual), max(len(drivers), 4))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        for name in dict.fromkeys([*names, *(each for each in lags if each in usual)]):
+            controlled(
+                st.number_input, plain(f"Longest delay of {name}, in samples"), f"lag {name}", (usual | lags)[name],
+                partial(write, name), min_value=0, max_value=spec.metadata["within"][1], width=200,
+            )  # fmt: skip
+
+
 def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
     """Widgets for a method's options, made from their fields."""
     specs = {spec.name: spec for spec in fields(METHODS[method].options)}
-    for k, spec in enumerate(specs[name] for name in names):
+    names, series = list(names), current().series
+    for k, spec in enumerate(specs[name] for name in names if name not in ("lags", "vary_by")):
         if k % columns == 0:
             places = st.columns(columns, vertical_alignment="bottom")
         place, about = places[k % columns], spec.metadata
@@ -148,6 +187,10 @@ def option_widgets(method: str, names: Iterable[str], columns: int = 3) -> None:
             settings |= {"value": None, "placeholder": "automatic"} if spec.default is None else {}
         store = current().store(method, spec.name)
         bound(widget, about["label"], store, spec.name, spec.default, key=f"{method} {spec.name}", **settings)
+    if series and "vary_by" in names:
+        _choose_vary_by(series)
+    if series and "lags" in names:
+        _choose_lags(series, specs["lags"])
 
 
 def chart(figure: go.Figure, name: str, *results: Result) -> None:

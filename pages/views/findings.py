@@ -1,11 +1,17 @@
 """The answer: who affects whom, how strongly and how surely."""
 
+from functools import partial
+
 import streamlit as st
 
+from bngm_core.api.result import Result
 from bngm_core.export.figures import FEW
+from bngm_core.export.sections import SECTIONS
 from bngm_core.export.sections.links import link_title
 from bngm_core.methods.options import AUTOMATIC
+from bngm_core.methods.registry import DEFAULT
 from bngm_core.text.advice import next_moves
+from bngm_core.text.changes import change_count
 from bngm_core.text.confounders import ALL_RECORDED, assumes_all_recorded, recorded_confounders
 from bngm_core.text.cultures import untested_lines
 from bngm_core.text.findings import answer, driver_lines, judged_links
@@ -14,9 +20,17 @@ from pages.parts.figures import bundle_button
 from pages.parts.results import link_to, require_result, run_button
 from pages.parts.sections import placed, show_section
 from pages.parts.session import current
-from pages.parts.widgets import badge, plain, show_tabs
+from pages.parts.widgets import badge, option_widgets, plain, show_tabs
 
 LEAST_LISTED, MOST_LISTED = 6, 10  # the list is filled up with links that have no verdict for them
+QUESTIONS = [
+    ("vary_by", "changes", "Test whether the links differ after an event, with a driver, or between treatments."),
+    (
+        "lags",
+        "lags",
+        "A source may act late. Each delay that you allow costs some power, so allow only the likely ones.",
+    ),
+]
 
 
 def allow(confounders: tuple[str, ...] | str) -> None:
@@ -40,6 +54,15 @@ def list_links() -> None:
         st.caption(f"And {told - count} more, below.")
 
 
+def ask(option: str, section: str, about: str, result: Result) -> None:
+    """An option of the default method, and the section that answers it."""
+    st.write(about)
+    option_widgets(DEFAULT, [option])
+    run_button("Fit with this choice", analysis.analyse, disabled=not analysis.is_stale(DEFAULT))
+    if SECTIONS[section].applies(result.fit):
+        show_section(section, result)
+
+
 analysis, result = current(), require_result()
 links = judged_links(result.fit)
 with st.container(horizontal=True, vertical_alignment="center"):
@@ -53,6 +76,8 @@ with st.container(horizontal=True, gap="medium", key="answer"):
         show_section("network", result)
     with st.container(key="beside"):
         list_links()
+        if "changes" in result.detail_names:
+            st.write(plain(f"{change_count(result.fit)} See '{SECTIONS['changes'].title}', below."))
         if lines := driver_lines(result.fit) + untested_lines(result.series):
             st.caption(plain(" ".join(lines)))
         if (links["evidence"] == "ambiguous").any():
@@ -66,7 +91,8 @@ with st.container(horizontal=True, gap="medium", key="answer"):
 show_section("link", result)
 
 st.subheader("All the links", anchor=False)
-show_tabs("findings", placed("findings", result), result)
+questions = {SECTIONS[each[1]].title: partial(ask, *each) for each in QUESTIONS if each[0] in result.options}
+show_tabs("findings", placed("findings", result) | questions, result)
 st.subheader("What next", anchor=False)
 for move in next_moves(result.fit):
     link_to(move.place, move.text)

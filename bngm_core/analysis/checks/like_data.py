@@ -8,9 +8,22 @@ from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 
 
+def _sampled_alike(series: Series, values: Array) -> Series:
+    """Each survey, and each catch, stays the multiple of the row's density that it was."""
+    sampling, count = series.sampling, len(series.species)
+    old, new = series.values[:, :count], values[:, :count]
+    ratio = np.divide(new, old, out=np.ones(old.shape), where=old > 0)
+    if sampling.by_survey is not None:
+        sampling = replace(sampling, by_survey=sampling.by_survey * ratio[:, None])
+    if sampling.catches is not None:
+        sampling = replace(sampling, catches=sampling.catches * np.nan_to_num(ratio, nan=1.0))
+    return replace(series, sampling=sampling)
+
+
 def with_values(series: Series, values: Array, seen: Array, rng: np.random.Generator | None = None) -> Series:
     """`seen` is `values` with its zeros kept. Counts and reads follow from it: drawn by `rng`, or rounded."""
     observation, count = series.observation, len(series.species)
+    series = _sampled_alike(series, values)
     if observation.exposure is None:
         return replace(series, values=values, observed=seen)
     values, observed = values.copy(), seen.copy()
@@ -34,8 +47,8 @@ def with_values(series: Series, values: Array, seen: Array, rng: np.random.Gener
 
 
 def without_samples(series: Series, rows: Array) -> Series:
-    """The targets go missing in these rows. Drivers stay."""
+    """The targets go missing in these rows. Drivers and catches stay."""
     blank = np.zeros(series.values.shape, bool)
     blank[rows, : len(series.targets)] = True
     values, observed = (np.where(blank & series.present, np.nan, each) for each in (series.values, series.observed))
-    return replace(series, values=values, observed=observed)
+    return replace(_sampled_alike(series, values), values=values, observed=observed)

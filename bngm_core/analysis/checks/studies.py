@@ -104,7 +104,7 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int, progress: Prog
 
 
 def _frame(series: Series, planned: list[Visit]) -> Series:
-    """The imagined study's times, sites, efforts, events and dilutions, still holding values of the real one."""
+    """The imagined study's design, from its times to its surveys, still holding values of the real one."""
     rows = np.concatenate([visit.rows for visit in planned])
     events = [
         replace(event, run=k) for k, visit in enumerate(planned) for event in series.events if event.run == visit.run
@@ -124,6 +124,8 @@ def _frame(series: Series, planned: list[Visit]) -> Series:
         observation=series.observation.rows(rows),
         events=(*events, *(event for event in series.events if event.run is None)),
         dilutions=tuple(dilutions),
+        sampling=series.sampling.rows(rows),
+        run_levels={name: tuple(own[visit.run] for visit in planned) for name, own in series.run_levels.items()},
     )
 
 

@@ -41,7 +41,8 @@ class Chart:
     caption: str
 
 
-Part: TypeAlias = Said | Table | Chart | Drawn | str  # plain text explains the method, whatever the data
+# Figures in a tuple stand side by side. Plain text explains the method, whatever the data.
+Part: TypeAlias = Said | Table | Chart | Drawn | tuple[Drawn, ...] | str
 MOST_PICKED = 12
 
 

@@ -1,12 +1,14 @@
-"""One link: its response curve, and its effect and contribution through time."""
+"""One link: its response curve, and its effect and contribution through time, and its delays."""
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from bngm_core.analysis.effects import contributions_through_time, effects_through_time
 from bngm_core.analysis.low_and_high import low_and_high, together, typical_response
 from bngm_core.analysis.surfaces import ranges_widely, runs_holding
 from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.plots.charts.dynamics import add_rug
 from bngm_core.plots.charts.interactions import fitted_values, scaled, while_present, with_verdict
 from bngm_core.plots.charts.style import add_band, cell, of_run, panels, rate_title, shaded, text
@@ -51,3 +53,15 @@ def link_figure(fit: Fit, target: str, source: str, replicate: str | None = None
         figure.update_xaxes(title_text=text(series.clock.name), **cell(k, 3))
         figure.update_yaxes(title_text=title, rangemode="tozero", **cell(k, 3))
     return shaded(figure.update_yaxes(zeroline=True), series, replicate, [1, 2])
+
+
+def lag_figure(series: Series, profile: pd.DataFrame) -> go.Figure:
+    effect, figure = profile["effect"], panels([""], 1, 260)
+    errors = {"array": profile["upper"] - effect, "arrayminus": effect - profile["lower"], "color": NEUTRAL}
+    figure.add_scatter(
+        x=profile["lag"], y=effect, mode="markers", marker={"color": POSITIVE, "size": 11}, error_y=errors
+    )
+    figure.update_xaxes(
+        title_text=f"delay, in {text(series.time_unit)}s", tickvals=profile["lag"], tickformat=".3~g", zeroline=False
+    )
+    return figure.update_yaxes(title_text="standardised effect", rangemode="tozero", zeroline=True)

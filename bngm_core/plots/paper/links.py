@@ -6,6 +6,7 @@ from enum import Enum
 
 import pandas as pd
 
+from bngm_core.analysis.changes import changes
 from bngm_core.analysis.effects import SHARE_RULE, interactions
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
@@ -49,6 +50,7 @@ class Evidence(Enum):
 
 # The letter that marks a verdict in every figure.
 LETTERS = {Evidence.EXPERIMENT: "E", Evidence.AMBIGUOUS: "?"}
+CHANGED = "Δ"
 INKS = {
     Effect.POSITIVE: Ink.POSITIVE,
     Effect.NEGATIVE: Ink.NEGATIVE,
@@ -69,6 +71,11 @@ class Link:
     upper: float = math.nan
     imposed: bool = False  # the user fixed its sign
     rival: str = ""  # the confounder that explains an ambiguous link as well
+    changed: bool = False  # it differs between two conditions
+
+    @property
+    def letter(self) -> str:
+        return CHANGED if self.changed else LETTERS.get(self.evidence, "")
 
     @property
     def without_rival(self) -> float:
@@ -137,6 +144,25 @@ def links_of(fit: Fit) -> list[Link]:
             link = _seasonal(link, links[pair]) if pair in links else _seasonal(link)
         links[pair] = link
     return sorted(links.values(), key=lambda link: (link.evidence.rank, -link.strength))
+
+
+def links_when(fit: Fit, condition: str) -> list[Link]:
+    """The links that have a sign or that changed, as they are in the "first" or the "second" condition."""
+    rows, links = changes(fit).set_index(["source", "target"]), []
+    for link in links_of(fit):
+        if (link.source, link.target) not in rows.index:  # the season, whose waves share a node
+            continue
+        row = rows.loc[link.source, link.target]
+        effect = Effect.POSITIVE if row[condition] > 0 else Effect.NEGATIVE
+        if row["supported"]:
+            sure = abs(row[condition]) > (row["upper"] - row["lower"]) / 2
+            evidence = Evidence.SUPPORTED if sure else Evidence.OPEN
+        else:
+            evidence = link.evidence if effect is link.effect else Evidence.OPEN
+        if row["supported"] or link.evidence.has_sign:
+            size = {"strength": abs(row[condition]), "value": row[condition], "changed": row["supported"]}
+            links.append(Link(link.source, link.target, effect, evidence, rival=link.rival, **size))
+    return sorted(links, key=lambda link: not link.changed)
 
 
 def _seasonal(*waves: Link) -> Link:

@@ -24,6 +24,7 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
     kind = "Untested" if Evidence.UNTESTED in evidence else "Supported" if firm else "Estimated"
     lacks_none = web is whole and not evidence & {Evidence.UNTESTED, Evidence.OPEN}
     scope = f" to and from {name_of(view.focus, view.names).text}" if view.focus else ""
+    scope += f" ({web.title})" if web.title else ""
     heads = {
         Effect.POSITIVE: "an arrowhead where more of the source raises the target's growth",
         Effect.NEGATIVE: "a bar where more of the source lowers the target's growth",
@@ -43,6 +44,8 @@ def caption_of(web: Web, whole: Web, view: View, layered: bool) -> str:
         sentences += [f"A link ends in {ends}.", "Width shows the size of the effect.", STANDARDISED]
     if any(link.source == link.target for link in web.links):
         sentences.append("A loop is an effect on a population's own growth.")
+    if web.title:
+        sentences.append("Both conditions show the same links, to one scale. Only a link marked Δ is shown to differ.")
     if not view.loops:
         sentences.append("Self-effects are not shown.")
     if Evidence.AMBIGUOUS in evidence:

@@ -50,9 +50,9 @@ class Network(Drawing):
     boxes: Mapping[str, tuple[complex, float]]  # each node's centre and height, in the order in which they are drawn
 
 
-def network(fit: Fit, page: Page, view: View | None = None) -> Network:
+def network(fit: Fit, page: Page, view: View | None = None, condition: str = "") -> Network:
     view = view or View()
-    drawn = draw_web(web_of(fit, view), page, view)
+    drawn = draw_web(web_of(fit, view, condition), page, view)
     drawn.caption = with_convergence(fit, drawn.caption)
     return drawn
 
@@ -105,7 +105,7 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Netw
     names = [name_of(node, view.names) for node in web.roles]
     blocks = {name.variable: TextBlock.of(name.text, size, style.line * size, name.italic, 10 * size) for name in names}
     sizes = {node: complex(block.width + 1.3 * size, block.height + 0.7 * size) for node, block in blocks.items()}
-    strongest = max((link.strength for link in web.links), default=0.0) or 1.0
+    strongest = web.strongest or max((link.strength for link in web.links), default=0.0) or 1.0
     scale = (style.thickest if web.measured else 1.2) / strongest
     wires = [symbols.wire_of(link, scale) for link in web.links]
     keys = [
@@ -116,7 +116,8 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Netw
     key_marks, key_height = legend(keys, 0, page.width)
     left = MARGIN + (GUTTER if web.levels else 0)
     right = page.width - MARGIN
-    top = MARGIN + 4
+    title = TextBlock.of(printable(web.title), STYLES[0].size, right - left)
+    top = MARGIN + 4 + (title.height + 4 if web.title else 0)
     around = top + 10 + key_height + MARGIN
     layout = _fitting(web, view.rows, sizes, wires, complex(right - left, page.height - around))
     if layout is None or not layout.arrange(left, right, page.height - around, bool(view.rows)):
@@ -125,6 +126,7 @@ def _attempt(web: Web, whole: Web, page: Page, view: View, style: Style) -> Netw
     drawing = Network(page.width, layout.height + around, caption_of(web, whole, view, bool(bands)), web is whole)
     drawing.add(moved([*bands, *_link_marks(web, layout, view.names), *_node_marks(web, layout, blocks)], 1j * top))
     drawing.add(moved(key_marks, 1j * (top + layout.height + 10)))
+    drawing.add(title.labels(complex(MARGIN, MARGIN + title.height / 2)) if web.title else [])
     drawing.rows = tuple(tuple(slot.node for slot in row if slot.node is not None) for row in layout.rows)
     drawing.boxes = {node: (complex(box.x, top + box.y), box.height) for node, box in layout.boxes.items()}
     return drawing

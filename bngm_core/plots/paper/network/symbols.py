@@ -7,7 +7,7 @@ import numpy as np
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
 from bngm_core.plots.paper.drawing import Artist, line, rectangle, shape
-from bngm_core.plots.paper.links import INKS, LETTERS, Effect, Evidence, Link, Role
+from bngm_core.plots.paper.links import CHANGED, INKS, Effect, Evidence, Link, Role
 from bngm_core.plots.paper.network.layout import Wire
 from bngm_core.plots.paper.parts import BADGE, SAMPLE, Key, badge, number_text
 
@@ -18,7 +18,7 @@ SMALLEST_HEAD = 4.6  # at which a point, a dot and a diamond can be told apart
 def wire_of(link: Link, scale: float) -> Wire:
     """`scale` is the width of a link of strength 1."""
     width = max(THINNEST, scale * link.strength)
-    tail = BADGE if link.evidence in LETTERS and link.source != link.target else 0.0
+    tail = BADGE if link.letter and link.source != link.target else 0.0
     return Wire(link.source, link.target, width, max(3.2 + 1.4 * width, SMALLEST_HEAD), tail)
 
 
@@ -51,7 +51,7 @@ def link_marks(link: Link, wire: Wire, route: Array, hover: str = "") -> tuple[A
     ends: list[Artist] = [shape(tip + forwards * outline, ink, hover=hover)]
     if wire.badge:
         outwards = (route[1] - route[0]) / abs(route[1] - route[0])
-        ends += badge(LETTERS[link.evidence], route[0] + outwards * (BADGE / 2 + 0.8), ink)
+        ends += badge(link.letter, route[0] + outwards * (BADGE / 2 + 0.8), ink)
     return shaft, ends
 
 
@@ -66,6 +66,8 @@ def sign_keys(links: Sequence[Link], roles: Iterable[Role], with_evidence: bool)
         example = Link("source", "target", Effect.SEASONAL, evidence)  # which is grey
         shaft, ends = link_marks(example, wire_of(example, 1.2), np.array([0j, SAMPLE + 2]))
         keys += [Key(evidence.value, [shaft, *ends[1:]])] if with_evidence else []
+    if any(link.changed for link in links):
+        keys.append(Key("differs between the two", badge(CHANGED, SAMPLE / 2, Ink.GREY)))
     if (kinds := set(roles)) != {Role.SPECIES}:
         keys += [Key(each.value, [node_shape(each, SAMPLE / 2, SAMPLE + 8j)]) for each in Role if each in kinds]
     return keys

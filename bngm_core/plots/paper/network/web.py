@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
 
+from bngm_core.analysis.changes import conditions
 from bngm_core.data.fit import Fit
 from bngm_core.methods.signs import Signs
 from bngm_core.plots.paper.captions import cautions
 from bngm_core.plots.paper.lettering import Names
-from bngm_core.plots.paper.links import Effect, Evidence, Link, Role, links_of, roles_of
+from bngm_core.plots.paper.links import Effect, Evidence, Link, Role, links_of, links_when, roles_of
 from bngm_core.plots.paper.network.levels import Rows
 from bngm_core.runtime.errors import match
 
@@ -34,13 +35,21 @@ class Web:
     levels: Mapping[str, int]
     measured: bool = True  # False if the links have signs and no sizes
     cautions: Sequence[str] = ()
+    title: str = ""  # the condition that it shows, if the links differ between two
+    strongest: float = 0.0  # of the links in either condition, so that both are drawn to one scale
 
 
-def web_of(fit: Fit, view: View) -> Web:
+def web_of(fit: Fit, view: View, condition: str = "") -> Web:
+    """`condition` is "first" or "second" for one of a pair of networks."""
     roles, links = roles_of(fit.series), links_of(fit)
     levels = {name: level for name, level in view.levels if name in roles}
     links = [link for link in links if link.evidence.has_sign or (view.weak and link.evidence is Evidence.OPEN)]
-    web = Web(roles, [link for link in links if view.loops or link.source != link.target], levels)
+    web = Web(roles, links, levels)
+    if condition:
+        both = {each: links_when(fit, each) for each in ("first", "second")}
+        strongest = max((link.strength for own in both.values() for link in own), default=0.0)
+        web = replace(web, links=both[condition], title=getattr(conditions(fit), condition), strongest=strongest)
+    web = replace(web, links=[link for link in web.links if view.loops or link.source != link.target])
     if view.focus is not None:
         focus = match(view.focus, list(roles), "focus", "node")
         web = _only(web, [link for link in web.links if focus in (link.source, link.target)], focus)
