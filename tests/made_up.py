@@ -91,7 +91,7 @@ def graded():
 
 
 def changing():
-    """`community(3)`, in which sp0's effect on sp2 flips in 2015, its effect on sp1 comes late, and the rest is steady."""
+    """`community(3)`, in which sp0's effect on sp2 flips in 2015, and its effect on sp1 comes late."""
     result = community(3)
     links = result.interactions()
     table = links[["target", "source"]].assign(first=links["standardised_effect"], second=links["standardised_effect"])

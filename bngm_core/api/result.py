@@ -38,6 +38,7 @@ from bngm_core.runtime.errors import Note
 from bngm_core.runtime.work import Progress
 from bngm_core.text.changes import held_cautions
 from bngm_core.text.cultures import dilution_caution, prediction_cautions
+from bngm_core.text.dynamics import matrix_cautions
 from bngm_core.text.findings import findings
 from bngm_core.text.support import support_rule
 
@@ -293,9 +294,7 @@ class Result:
                 is not above zero.
         """
         table = prediction.keep_prediction(self.fit, start, times, dilutions)
-        for text in prediction_cautions(self.fit, table, dilutions):
-            warnings.warn(text, stacklevel=2)
-        return table
+        return _warned(table, prediction_cautions(self.fit, table, dilutions))
 
     def next_cultures(self, count: int = 5, size: int | None = None) -> pd.DataFrame:
         """The sets of species, untried or in fewer than three runs, that would teach most about doubtful links.
@@ -358,7 +357,7 @@ class Result:
             The columns target, source, mean, lower and upper, for species and traits. Without any effect, an entry is
             1 on the diagonal and 0 elsewhere.
         """
-        return community_matrix.community_matrix(self.fit)
+        return _warned(community_matrix.community_matrix(self.fit), matrix_cautions(self.fit))
 
     def resilience(self) -> pd.DataFrame:
         """The measures of stability of Ives et al. (2003). In each, lower is more stable.
@@ -367,7 +366,7 @@ class Result:
             The columns metric, mean, lower and upper. The metrics are return_rate, the largest modulus of B's
             eigenvalues; interaction_variance, |det B|^(2/n); and reactivity, the largest eigenvalue of B'B less one.
         """
-        return community_matrix.resilience(self.fit)
+        return _warned(community_matrix.resilience(self.fit), matrix_cautions(self.fit))
 
     def impulse(self, source: str, steps: int = STEPS) -> pd.DataFrame:
         """The change in each log density after a shock of one to the source's, by the community matrix.
@@ -382,7 +381,7 @@ class Result:
         Raises:
             InputError: If there is no such species, or `steps` is out of range.
         """
-        return community_matrix.impulse(self.fit, source, steps)
+        return _warned(community_matrix.impulse(self.fit, source, steps), matrix_cautions(self.fit))
 
     def response(self, target: str, source: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """A target's per-capita growth across the observed range of one source.
@@ -401,9 +400,7 @@ class Result:
             InputError: If a name is unknown, or a held value cannot be used.
         """
         table = surfaces.response(self.fit, target, source, held or {})
-        for text in held_cautions(self.fit, target, [source], held or {}):
-            warnings.warn(text, stacklevel=2)
-        return table
+        return _warned(table, held_cautions(self.fit, target, [source], held or {}))
 
     def phase_plane(self, x: str, y: str, held: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Every target's per-capita growth on a grid over the observed ranges of two variables.
@@ -622,11 +619,15 @@ class Result:
         return self.fit.table(name)
 
 
+def _warned(table: pd.DataFrame, cautions: Sequence[str], stacklevel: int = 3) -> pd.DataFrame:
+    for text in cautions:
+        warnings.warn(text, stacklevel=stacklevel)
+    return table
+
+
 def _projected(
     fit: Fit, times: Any, given: Mapping[str, Any], replicate: str | None, start: Mapping[str, float] | None
 ) -> pd.DataFrame:
     scenario = Scenario.of(given)
     table = simulation.project(fit, times, scenario, replicate, start)
-    for text in simulation.stopped_warning(table) + dilution_caution(fit.series, table, scenario):
-        warnings.warn(text, stacklevel=3)
-    return table
+    return _warned(table, simulation.stopped_warning(table) + dilution_caution(fit.series, table, scenario), 4)

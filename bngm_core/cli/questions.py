@@ -8,7 +8,7 @@ import pandas as pd
 from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.skill import RIVALS
 from bngm_core.analysis.checks.studies import PLANS
-from bngm_core.analysis.community_matrix import STEPS
+from bngm_core.analysis.community_matrix import STEPS, impulse
 from bngm_core.analysis.cultures.growing import longest_runs
 from bngm_core.analysis.cultures.prediction import keep_prediction
 from bngm_core.api.result import Result
@@ -89,7 +89,7 @@ def answer(result: Result, arguments: argparse.Namespace, progress: Progress) ->
     if arguments.next_cultures is not None:
         result.next_cultures(arguments.next_cultures, arguments.size)  # refuses a bad number before the slow work
     if arguments.impulse:
-        result.impulse(arguments.impulse, STEPS if arguments.steps is None else arguments.steps)  # and a bad name
+        impulse(fit, arguments.impulse, STEPS if arguments.steps is None else arguments.steps)  # and a bad name
     if arguments.draws:
         answers.tables["draws"] = result.draws()
     if arguments.predict:

@@ -27,6 +27,7 @@ HEADLINES = {
     "cause_not_fitted": "a confounder was not fitted",
     "cause_unsettled": "another cause is not ruled out",
     "confounded": "some sources cannot be told apart",
+    "counted_twice": "a species may be counted twice",
     "damaged_text": "damaged text",
     "dilution_below_one": "a dilution below one",
     "dilution_offered": "the cultures may have been diluted",

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bngm_core.analysis.changes import lag_profiles
 from bngm_core.analysis.equilibria import is_determined, is_regulated, own_column
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
@@ -10,6 +11,7 @@ from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import duration, number, percent, rate_name
 from bngm_core.text.cautions import lacks_test, with_convergence
 from bngm_core.text.confounders import confounder_name, confounders_found
+from bngm_core.text.cultures import untested_lines
 
 MOST_LINES = 5
 CLEAR_LEAD = 0.8  # a keystone or an equilibrium is told as fact only if this share of the ensemble agrees
@@ -190,6 +192,20 @@ def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:
         explained = f"explains {share}% of the fitted growth" if others else "no term is supported"
         rate = rate_name(series, target) if target in series.species else "change"
         lines.append(f"{' '.join([f'{rate} of {target} = {constant.coefficient:.3g}', *parts])} ({explained})")
+    return lines
+
+
+def matrix_cautions(fit: Fit) -> list[str]:
+    """Where the model is more than its community matrix."""
+    lines = untested_lines(fit.series)
+    if followed := confounders_found(fit.notes).get("partners"):
+        lines.append(
+            f"The model allows for {confounder_name('partners')} that follows {listing(followed, quote=False)}. The "
+            "return rate and the shocks include it, but B and its other measures do not. To compare them with those of "
+            "a MAR model, assume that nothing unrecorded is at work."
+        )
+    if late := dict.fromkeys(source for _, source in lag_profiles(fit) if source in fit.series.targets):
+        lines.append(f"B has no delays, so here the effects of {listing(late, quote=False)} act at once.")
     return lines
 
 

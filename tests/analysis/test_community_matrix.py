@@ -57,6 +57,19 @@ def test_a_shock_that_cannot_be_followed_is_refused(source, steps, cause):
         humped().impulse(source, steps)
 
 
+@pytest.mark.filterwarnings("ignore:The model allows for")
+def test_a_species_that_a_latent_state_holds_in_check_is_not_said_to_explode():
+    """x' = 1.3 x - 0.7 h and h' = x, whose eigenvalues have the modulus √0.7."""
+    rng, logs = np.random.default_rng(0), [0.0, 0.0]
+    for _ in range(200):
+        logs.append(1.3 * logs[-1] - 0.7 * logs[-2] + rng.normal(0, 0.15))
+    result = bngm_core.fit(read_series(pd.DataFrame({"time": range(202), "vole": np.exp(logs)})), allow=["partners"])
+    assert result.resilience()["mean"][0] == pytest.approx(0.7**0.5, abs=0.08)
+    assert result.impulse("vole", 10)["mean"][6] == pytest.approx(-0.544, abs=0.2)  # it overshoots
+    with pytest.warns(UserWarning, match="that follows vole"):
+        result.community_matrix()
+
+
 def test_the_draws_give_the_intervals_of_the_links():
     result = community(3)
     draws, links = result.draws().groupby(["target", "source"]), result.interactions()

@@ -21,13 +21,13 @@ from bngm_core.plots.charts.whole_web import (
 )
 from bngm_core.text import dynamics as words
 from bngm_core.text.amounts import duration
-from bngm_core.text.cultures import UNDILUTED, untested_lines
+from bngm_core.text.cultures import UNDILUTED
 
 
 def community_matrix(fit: Fit, _: Picker) -> Iterator[Part]:
     series, table, metrics = fit.series, linear.community_matrix(fit), linear.resilience(fit)
     caption = words.COMMUNITY_MATRIX.format(gap=duration(series, series.step))
-    yield Said(untested_lines(series), warning=True)
+    yield Said(words.matrix_cautions(fit), warning=True)
     yield from (
         Chart("community_matrix", partial(community_figure, series, table), caption),
         Table("community_matrix", table),
@@ -40,6 +40,7 @@ def impulse(fit: Fit, pick: Picker) -> Iterator[Part]:
     source = pick.one("impulse", "A shock to", {name: name for name in series.targets})
     table = linear.impulse(fit, source, pick.one("steps", "Steps", {str(k): k for k in (linear.STEPS, 5, 20, 50)}))
     make = partial(impulse_figure, series, table, pick.some("impulse shown", "Species", series.targets, 6))
+    yield Said(words.matrix_cautions(fit), warning=True)
     yield Chart("impulse", make, words.IMPULSE.format(source=source, gap=duration(series, series.step)))
     yield Table("impulse", table, table[:0])
 
