@@ -100,7 +100,8 @@ def equilibrium_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
             verdict = "There is an equilibrium with all species, of uncertain stability. "
             verdict += f"{_likely('it is stable', stable_in)} In the best fit it is {description}."
         else:
-            verdict = f"It is uncertain whether there is an equilibrium with all species. {_likely('there is', exists)}"
+            verdict = "It is uncertain whether there is an equilibrium with all species. "
+            verdict += _likely("it exists", exists)
         where = listing((f"{name} {number(row[name], 3)}" for name in series.targets), 12, quote=False)
         line = f"{verdict} It lies at {where}."
         if row[own_column(series, "outside_range")]:

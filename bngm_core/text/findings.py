@@ -22,6 +22,7 @@ from bngm_core.text.confounders import (
     assumes_all_recorded,
     confounder_lines,
     confounder_name,
+    confounders_found,
     what_would_decide,
 )
 from bngm_core.text.cultures import untested_lines
@@ -72,6 +73,26 @@ def judged_links(fit: Fit) -> pd.DataFrame:
     told = links["supported"] | (links["evidence"] == "ambiguous")
     links = links.assign(effect=link_kinds(links).where(told, ""), verdict=verdict)
     return links.iloc[np.lexsort((links["source"] == links["target"], ~told))]
+
+
+def leading_links(fit: Fit) -> pd.DataFrame:
+    """The judged links, without the self-effects where there are so many that they would crowd out the others."""
+    links = judged_links(fit)
+    between = links[links["source"] != links["target"]]
+    return between if len(fit.series.targets) > MOST_TOLD and len(between) else links
+
+
+def background_lines(fit: Fit) -> list[str]:
+    """What a first look needs besides the leading links."""
+    links, lines = judged_links(fit), []
+    own = links["source"] == links["target"]
+    if len(leading_links(fit)) < len(links):
+        lines += _self_effects(fit.series, links[own & links["supported"]], 3)
+    if small := int((links["evidence"][~own] == "small").sum()):
+        lines.append(f"For {counted(small, 'link')}, any large effect is ruled out.")
+    if found := confounders_found(fit.notes):
+        lines.append(f"The model allowed for {listing(map(confounder_name, found), quote=False)}.")
+    return driver_lines(fit) + lines + untested_lines(fit.series)
 
 
 def tabled(fit: Fit) -> pd.DataFrame:
@@ -290,11 +311,11 @@ def _others(links: pd.DataFrame, status: str) -> list[str]:
     return [f"Also {status}: {'; '.join(clauses)}.{assumed}"]
 
 
-def _self_effects(series: Series, links: pd.DataFrame) -> list[str]:
+def _self_effects(series: Series, links: pd.DataFrame, most: int = 12) -> list[str]:
     verbs = {"raises": "rises", "lowers": "falls", HUMPED: "both rises and falls"}
     return [
         f"{rate_name(series).capitalize()} {verbs[str(kind)]} with its own {amount_name(series)} in "
-        f"{listing(names, 12, quote=False)}."
+        f"{listing(names, most, quote=False)}."
         for kind, names in links["target"].groupby(link_kinds(links))
     ]
 

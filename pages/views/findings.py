@@ -13,8 +13,7 @@ from bngm_core.methods.registry import DEFAULT
 from bngm_core.text.advice import next_moves
 from bngm_core.text.changes import change_count
 from bngm_core.text.confounders import ALL_RECORDED, assumes_all_recorded, recorded_confounders
-from bngm_core.text.cultures import untested_lines
-from bngm_core.text.findings import answer, driver_lines, judged_links
+from bngm_core.text.findings import answer, background_lines, leading_links
 from bngm_core.text.support import ABOUT_VERDICTS
 from pages.parts.figures import bundle_button
 from pages.parts.results import link_to, require_result, run_button
@@ -64,7 +63,7 @@ def ask(option: str, section: str, about: str, result: Result) -> None:
 
 
 analysis, result = current(), require_result()
-links = judged_links(result.fit)
+links, moves = leading_links(result.fit), next_moves(result.fit)
 with st.container(horizontal=True, vertical_alignment="center"):
     st.markdown(f"##### {plain(answer(result.fit))}", width="stretch")
     with st.popover("Rule and error rates", icon=":material/help:"):
@@ -78,7 +77,7 @@ with st.container(horizontal=True, gap="medium", key="answer"):
         list_links()
         if "changes" in result.detail_names:
             st.write(plain(f"{change_count(result.fit)} See '{SECTIONS['changes'].title}', below."))
-        if lines := driver_lines(result.fit) + untested_lines(result.series):
+        if lines := background_lines(result.fit):
             st.caption(plain(" ".join(lines)))
         if (links["evidence"] == "ambiguous").any():
             st.caption("An ambiguous link is real only if nothing unrecorded explains it. These data cannot tell.")
@@ -88,11 +87,15 @@ with st.container(horizontal=True, gap="medium", key="answer"):
         elif assumes_all_recorded(result.fit):
             st.warning(ALL_RECORDED, icon=":material/warning:")
             run_button("Allow for unrecorded causes again", allow, AUTOMATIC, type="secondary")
+        for move in moves:
+            if move.place == "your_model":  # with no link found, it is the way on
+                link_to(move.place, move.text)
 show_section("link", result)
 
 st.subheader("All the links", anchor=False)
 questions = {SECTIONS[each[1]].title: partial(ask, *each) for each in QUESTIONS if each[0] in result.options}
 show_tabs("findings", placed("findings", result) | questions, result)
 st.subheader("What next", anchor=False)
-for move in next_moves(result.fit):
-    link_to(move.place, move.text)
+for move in moves:
+    if move.place != "your_model":
+        link_to(move.place, move.text)

@@ -19,7 +19,15 @@ from bngm_core.text.advice import about_link
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import lacks_test
 from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name, confounders_found
-from bngm_core.text.findings import CONTRIBUTIONS, STANDARDISED, findings, group_lines, judged_links, tabled
+from bngm_core.text.findings import (
+    CONTRIBUTIONS,
+    STANDARDISED,
+    findings,
+    group_lines,
+    judged_links,
+    leading_links,
+    tabled,
+)
 from bngm_core.text.support import ABOUT_VERDICTS, support_rule
 
 MOST_OFFERED = 600  # links without a verdict for them, in the list to choose from
@@ -50,7 +58,7 @@ def table(fit: Fit, _: Picker) -> Iterator[Part]:
 def one_link(fit: Fit, pick: Picker) -> Iterator[Part]:
     links = judged_links(fit)
     told = links["effect"] != ""
-    offered = links[: told.sum() + MOST_OFFERED].itertuples()
+    offered = [*leading_links(fit)[:1].itertuples(), *links[: told.sum() + MOST_OFFERED].itertuples()]
     pairs = {link_title(link.source, link.target): (link.target, link.source) for link in offered}
     count = min((told & (links["source"] != links["target"])).sum(), MOST_DRAWN)
     for target, source in pick.each("link", "Link", pairs, max(count, 1)):
