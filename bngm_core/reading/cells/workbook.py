@@ -1,20 +1,21 @@
 """A sheet of an Excel or ODS workbook.
 
-The library turns a broken formula into a blank, and allocates the whole rectangle out to the farthest cell. So both are
-first looked for in the XML.
+The library allocates the whole rectangle out to the farthest cell, so that one stray cell can cost gigabytes, and it
+gives a formula that was never calculated as a blank. So both are first looked for in the XML.
 """
 
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from html import unescape
+from typing import Any
 
 import numpy as np
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 from bngm_core.reading.cells.numbers import is_value, letters, plain_cell
 from bngm_core.reading.cells.source import MAX_CELLS, MAX_LINES, Cells, gridded, too_long
@@ -26,26 +27,9 @@ FAR = (1000, 100)  # empty rows, or columns, that no one leaves within a table
 MOST_STRAYS = 20
 _EXCEL_CELL = re.compile(rb'<(?:\w+:)?c\s(?=[^>]*?\br="([A-Z]+)(\d+)")([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.DOTALL)
 _ODS_PART = re.compile(
-    rb"<table:(table|table-row)(\s[^>]*)?>|<table:(?:covered-)?table-cell(\s[^>]*?)?(?:/>|>(.*?)</table:[\w-]*-cell>)",
+    rb"<table:(table|table-row)(\s[^>]*)?>|<table:(?:covered-)?table-cell(\s[^>]*?)?(?:/>|>.*?</table:[\w-]*-cell>)",
     re.DOTALL,
 )
-
-
-@dataclass(frozen=True)
-class Flaws:
-    broken: dict[Place, str] = field(default_factory=dict)
-    strays: Sequence[Place] = ()
-
-    def notes(self) -> list[Note]:
-        notes = []
-        if self.broken:
-            cells = [f"{_address(place)} ({error})" for place, error in self.broken.items()]
-            text = f"Formulas that give no value were read as missing: {listing(cells, quote=False)}. Mend them."
-            notes.append(Note("warning", text, "broken_formulas", {"cells": list(map(_address, self.broken))[:100]}))
-        if cells := list(map(_address, self.strays)):
-            text = f"Cells far from the table were left out: {listing(cells, quote=False)}."
-            notes.append(Note("changed", text, "stray_cells", {"cells": cells}))
-        return notes
 
 
 @dataclass
@@ -53,6 +37,7 @@ class _Sheet:
     places: list[Place] = field(default_factory=list)  # of the filled cells
     spans: list[tuple[int, int]] = field(default_factory=list)  # where each stands in the XML
     broken: dict[Place, str] = field(default_factory=dict)
+    strays: list[Place] = field(default_factory=list)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -60,7 +45,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 @contextmanager
-def _opened(content: bytes) -> Iterator[tuple[CalamineWorkbook, dict[str, Flaws]]]:
+def _opened(content: bytes) -> Iterator[tuple[CalamineWorkbook, dict[str, _Sheet]]]:
     try:
         content, flaws = _inspected(content) if content.startswith(b"PK") else (content, {})
         yield CalamineWorkbook.from_filelike(io.BytesIO(content)), flaws
@@ -93,10 +78,10 @@ def read_workbook(content: bytes, sheet: str | int | None) -> Cells:
         else:
             places = [names.index(match(str(sheet), names, "sheet", "sheet"))]
         for place in places:
-            found = book.get_sheet_by_index(place)
+            found = book.get_sheet_by_index(place, load_merged_cells=False)
             if found.height > MAX_LINES:
                 raise too_long()
-            rows = found.to_python(skip_empty_area=False)
+            rows: list[Any] = found.to_python(skip_empty_area=False, preserve_errors=True)
             # Pass over a cover sheet.
             if sum(any(map(is_value, row[:200])) for row in rows[:200]) >= 3:
                 break
@@ -105,18 +90,28 @@ def read_workbook(content: bytes, sheet: str | int | None) -> Cells:
         unseen = f" Hidden: {listing(names[k] for k in hidden)}." if hidden else ""
         text = f"Sheet {shown(names[place])} was read, of {listing(names)}.{unseen}"
         notes.append(Note("read", text, "sheet", {"sheet": names[place]}))
-    own = flaws.get(found.name, Flaws())
-    for row, column in own.broken:
-        if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = ""  # some programs store a zero behind the error
-    return Cells(*gridded((list(map(plain_cell, row)) for row in rows), len(rows)), notes + own.notes())
+    own = flaws.get(found.name, _Sheet())
+    for down, row in enumerate(rows):
+        for across, cell in enumerate(row):
+            if isinstance(cell, CellError):
+                row[across] = ""
+                if cell.value != "#N/A":  # which is how one writes a gap on purpose
+                    own.broken[down, across] = cell.value
+    if own.broken:
+        cells = [f"{_address(place)} ({error})" for place, error in own.broken.items()]
+        text = f"Formulas that give no value were read as missing: {listing(cells, quote=False)}. Mend them."
+        notes.append(Note("warning", text, "broken_formulas", {"cells": list(map(_address, own.broken))[:100]}))
+    if cells := list(map(_address, own.strays)):
+        text = f"Cells far from the table were left out: {listing(cells, quote=False)}."
+        notes.append(Note("changed", text, "stray_cells", {"cells": cells}))
+    return Cells(*gridded((list(map(plain_cell, row)) for row in rows), len(rows)), notes)
 
 
 def _address(place: Place) -> str:
     return f"{letters(place[1])}{place[0] + 1}"
 
 
-def _inspected(content: bytes) -> tuple[bytes, dict[str, Flaws]]:
+def _inspected(content: bytes) -> tuple[bytes, dict[str, _Sheet]]:
     """The workbook without its stray cells, and each sheet's flaws."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
@@ -131,7 +126,7 @@ def _inspected(content: bytes) -> tuple[bytes, dict[str, Flaws]]:
         spans = set()
         for title, sheet in sheets.items():
             strays = _strays(sheet.places)
-            flaws[title] = Flaws(sheet.broken, [sheet.places[k] for k in strays])
+            flaws[title] = _Sheet(broken=sheet.broken, strays=[sheet.places[k] for k in strays])
             spans |= {sheet.spans[k] for k in strays}
         for start, stop in sorted(spans, reverse=True):
             parts[path], changed = parts[path][:start] + parts[path][stop:], True
@@ -187,9 +182,7 @@ def _excel_sheet(xml: bytes) -> _Sheet:
         place = int(row) - 1, _column(column)
         sheet.places.append(place)
         sheet.spans.append(cell.span())
-        if b't="e"' in attributes and _text(inside) != "#N/A":  # which is how one writes a gap on purpose
-            sheet.broken[place] = _text(inside)
-        elif b"f>" in inside and b't="str"' not in attributes and not _text(inside):
+        if b"f>" in inside and b't="str"' not in attributes and not _text(inside):
             sheet.broken[place] = "never calculated"
     return sheet
 
@@ -199,7 +192,7 @@ def _ods_sheets(xml: bytes) -> dict[str, _Sheet]:
     sheets, sheet = {}, _Sheet()
     row, height, column = 0, 0, 0
     for part in _ODS_PART.finditer(xml):
-        tag, about, attributes, inside = part.groups()
+        tag, about, attributes = part.groups()
         if tag == b"table":
             sheet = sheets[_attribute(about, "name")] = _Sheet()
             row, height = 0, 0
@@ -216,8 +209,6 @@ def _ods_sheets(xml: bytes) -> dict[str, _Sheet]:
                 sheet.spans += [part.span()] * (height * width)
                 if len(sheet.places) > MAX_CELLS / 10:
                     raise InputError("A sheet has too many cells. Save the part you need as CSV.")
-            if b'value-type="error"' in attributes and _text(inside or b"") != "#N/A":
-                sheet.broken[row, column] = _text(inside or b"")
             column += width
         else:
             column += 1
