@@ -31,14 +31,14 @@ def reads(taxa: int, samples: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 CASES = {
-    "190,000 samples of 37 species": (plain, 190_000, 37),
-    "50,000 samples of 145 species": (plain, 50_000, 145),
+    "198,000 samples of 38 species": (plain, 198_000, 38),
+    "53,000 samples of 145 species": (plain, 53_000, 145),
     "5,000 taxa by 300 samples": (reads, 5000, 300),
 }
 
 
 def measured(path: Path, choices: dict[str, Any]) -> dict[str, float]:
-    """For a process of its own, whose peak of memory includes Python and the libraries."""
+    """The best of three times for each. The peak of memory is the first reading's, with Python and the libraries."""
 
     def seconds(read: Any, **arguments: Any) -> float:
         started = time.process_time()
@@ -47,7 +47,9 @@ def measured(path: Path, choices: dict[str, Any]) -> dict[str, float]:
 
     ours = seconds(read_series, **choices)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # Linux counts in kilobytes
-    theirs = min(seconds(pd.read_csv) for _ in range(3))
+    theirs = seconds(pd.read_csv)
+    for _ in range(2):
+        ours, theirs = min(ours, seconds(read_series, **choices)), min(theirs, seconds(pd.read_csv))
     return {"MB of text": path.stat().st_size / 2**20, "seconds": ours, "times pandas": ours / theirs, "peak MB": peak}
 
 

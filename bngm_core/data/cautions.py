@@ -150,7 +150,7 @@ def missed_surveys(series: Series) -> Array:
     """(row,): nothing at all was found, though the samples on both sides are ordinary ones."""
     count, missed = len(series.species), np.zeros(len(series.time), bool)
     seen = np.isfinite(series.seen[:, :count])
-    totals = np.nansum(series.seen[:, :count], axis=1)
+    totals = series.seen[:, :count].sum(axis=1, where=seen)
     empty = (totals == 0) & ((seen & series.present[:, :count]).sum(axis=1) > 1)
     made = {sample for note in series.notes if note.code == "others_found" for sample in note.fields["samples"]}
     empty[[row for row in np.flatnonzero(empty).tolist() if named_row(series, row) in made]] = False

@@ -174,7 +174,9 @@ class Series:
     @cached_property
     def logged(self) -> Array:
         """(row, variable): the scale on which errors are normal. Logs for species, NaN where absent."""
-        return self.to_log(np.where(self.present, self.values, np.nan))
+        logged = self.to_log(self.values)
+        logged[~self.present] = np.nan
+        return logged
 
     @cached_property
     def sampled(self) -> Array:

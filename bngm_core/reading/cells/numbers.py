@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.names import WORDS
@@ -18,7 +17,6 @@ from bngm_core.runtime.errors import Answer, InputError, Note, counted, shown
 
 MISSING, BELOW_LIMIT = WORDS["missing"] | {""}, WORDS["below_limit"]
 LARGEST = 1e100
-LONGEST = 25  # characters: one more than any number that a program writes
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 
 _GROUPED = r"[1-9]\d{{0,2}}(?:{}\d{{3}})+"
@@ -101,8 +99,9 @@ def label(cell: Any) -> str:
 
 def marks_proven(cells: Iterable[Any]) -> Counter[str]:
     """For each decimal mark, how many cells can be read in that way only."""
-    pairs = [readings(cell) for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
-    return Counter("." if comma is None else "," for point, comma in pairs if (point is None) != (comma is None))
+    marked = (_bare(cell) for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
+    pairs = ((bool(_POINT.fullmatch(text)), bool(_COMMA.fullmatch(text))) for text in marked)
+    return Counter("." if point else "," for point, comma in pairs if point != comma)
 
 
 @dataclass(frozen=True)
@@ -158,15 +157,12 @@ def plain_numbers(cells: Array, spelling: Spelling) -> Array | None:
     for code in filter(spelling.is_code, set(cells[:: len(cells) // 50 + 1].tolist()) - {""}):
         filled &= cells != code
     written = cells if filled.all() else cells[filled]
+    # Python would read 1_000 as a number. And 1.000 is in doubt unless the table shows its decimal mark.
+    if any((np.strings.find(written, sign) >= 0).any() for sign in ("_" if marks == {"."} else "_.")):
+        return None
     values = np.full(len(cells), np.nan)
     try:
-        written = written.astype(f"S{LONGEST}")
-        # 1.000 is in doubt unless the table shows its decimal mark.
-        if written.view("u1")[LONGEST - 1 :: LONGEST].any() or (marks != {"."} and b"." in written.tobytes()):
-            return None
-        if marks == {","}:
-            written = np.frombuffer(written.tobytes().replace(b",", b"."), written.dtype)
-        values[filled] = pyarrow.array(written).cast(pyarrow.float64())  # several times quicker than NumPy
+        values[filled] = np.strings.replace(written, ",", ".") if marks == {","} else written
     except ValueError:
         return None
     return None if (np.abs(values) > LARGEST).any() else np.where(np.isin(values, spelling.codes), np.nan, values)
@@ -177,8 +173,7 @@ def read_numbers(cells: Array, name: str, spelling: Spelling, place: Callable[[i
     codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
     values, limits = np.full((2, len(distinct)), np.nan)
     texts = [cell for cell in distinct if isinstance(cell, str)]
-    plain = "." in spelling.proven and "," not in spelling.proven and spelling.decimal != ","
-    mark = "." if plain and not any("," in text for text in texts) else spelling.mark(texts)
+    mark = spelling.mark(texts)
     problems, commas = {}, []
     for k, cell in enumerate(distinct):
         if not isinstance(cell, str) and is_number(cell):

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -19,7 +19,7 @@ SAMPLED = 100_000  # characters that are enough to tell the separator
 
 def read_text(content: bytes, choices: Choices) -> Cells:
     text, notes = decode(content, choices.encoding)
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00 \n")
+    text = re.sub(r"\r\r\n|\r\n?", "\n", text).rstrip("\x1a\x00 \n")
     if text.count("\n") > MAX_LINES:
         text = re.sub(r"(?m)^[,;\t| ]+$", "", text).rstrip()
         if text.count("\n") - text.count("\n\n") > MAX_LINES or text.count("\n") > 3 * MAX_LINES:
@@ -48,19 +48,20 @@ def _split(lines: list[str], separator: str, strict: bool = True) -> Iterator[li
     lone = any('"' in line and line.count('"') % 2 for line in lines)
     even = lone and len({line.count(separator) for line in lines if line}) == 1
     quote = None if even and separator == "\t" else '"'  # GBIF quotes nothing
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, quotechar=quote)
     allowed = 0 if even else 3  # line breaks and separators within one cell
-    count = 0
+    count, rest = 0, iter(lines)
     try:
-        for row in reader:
-            if strict and lone and any(cell.count("\n") > allowed and cell.count(separator) > allowed for cell in row):
-                raise csv.Error
-            count += 1
-            written = "".join(row)
-            if written.isascii() and " " not in written and "\t" not in written and not lone:
-                yield row  # nothing to trim, as in most rows of a large table
+        for line in rest:
+            if line.isascii() and '"' not in line and " " not in line and (separator == "\t" or "\t" not in line):
+                row = line.split(separator) if line else []  # as most rows of a large table are, and twice as quick
             else:
-                yield [with_plain_digits(cell.strip().strip("\u200b\ufeff")) for cell in row]
+                onwards = (each + "\n" for each in chain([line], rest))
+                row = next(csv.reader(onwards, delimiter=separator, skipinitialspace=True, quotechar=quote))
+                if strict and lone and any(min(cell.count("\n"), cell.count(separator)) > allowed for cell in row):
+                    raise csv.Error
+                row = [with_plain_digits(cell.strip().strip("\u200b\ufeff")) for cell in row]
+            count += 1
+            yield row
     except csv.Error:
         if strict:
             raise InputError(f"Row {count + 1} opens a quotation mark that is never closed. Remove it.") from None

@@ -17,7 +17,7 @@ from bngm_core.reading.choices import Choices
 from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
 ROW_NAMES = "Row names"
-SAMPLED = 20_000  # cells that are enough to tell what the columns hold
+SAMPLED = 10_000  # cells that are enough to tell what the columns hold
 Lineage = Mapping[str, str]  # a taxon's name at each rank that is known
 
 
@@ -133,8 +133,10 @@ class Table:
         return ~np.array([self.spelling.is_code(cell) for cell in distinct])[codes]
 
     def distinct(self, name: str) -> int:
-        values = self._plain(name)
-        return self._once("distinct", name, lambda: len(self.codes(name)[1] if values is None else np.unique(values)))
+        if (values := self._plain(name)) is None:
+            return len(self.codes(name)[1])
+        # With counts NumPy sorts, which is several times quicker than its hashing.
+        return self._once("distinct", name, lambda: len(np.unique(values, return_counts=True)[0]))
 
     def groups(self, names: Iterable[str], within: Array | None = None) -> Array:
         """(record,) a number for each combination of these columns' cells, and of the numbers `within`."""

@@ -40,17 +40,18 @@ def tidy(grid: SampleGrid, roles: Roles) -> Series:
     notes = [*records.notes, *roles.notes, *_value_notes(grid, roles), *grid.notes, *run_notes(grid, roles)]
     others, species, changes = roles.traits | roles.drivers, list(roles.species), list[str]()
     observation, sampling = Observation(), Sampling()
+    observed = np.empty((len(labels), len(species) + len(others)), order="F")
+    numbers, levels = np.hsplit(observed, [len(species)])  # views, as the table may be large
+    for column, (name, each) in zip(observed.T, (roles.species | others).items(), strict=True):
+        column[:] = grid.level(each) if name in others else grid.abundance(each)
     if choices.survey:
-        numbers, densities, sampling = combine_surveys(grid, roles.species, changes, notes)
+        numbers[:], densities, sampling = combine_surveys(grid, roles.species, changes, notes)
     else:
-        numbers = np.array([grid.abundance(each) for each in roles.species.values()]).reshape(-1, len(labels)).T
         if species:
-            numbers, observation = observe(grid, roles.species, numbers, notes)
+            numbers[:], observation = observe(grid, roles.species, numbers, notes)
         densities = observation.densities(numbers)
     notes += _others_found(grid, numbers)
-    levels = np.array([grid.level(each) for each in others.values()]).reshape(-1, len(labels)).T
-    observed, values = np.column_stack([numbers, levels]), np.column_stack([densities, levels])
-    del numbers, densities  # they may be large
+    values = np.column_stack([densities, levels])
 
     for (name, variable), seen, column in zip(roles.species.items(), observed.T, values.T, strict=False):
         _check_enough(name, seen if choices.survey else column)
