@@ -156,7 +156,9 @@ def _owners(choices: Choices, column: str, role: Role) -> list[str]:
 
 def _reasons(reading: Reading, table: Table, variables: dict[str, Variable]) -> dict[str, str]:
     """Why each would be left out."""
-    reasons = OF_ROWS | {name: "is no measurement" if name in table.numeric else "holds text" for name in table.names}
+    reasons = OF_ROWS | {
+        name: "is no measurement" if name in table.numeric else "holds no numbers" for name in table.names
+    }
     doubts = reading.roles.left_out if reading.roles else {}
     for name, each in variables.items():
         doubt = doubts.get(name) or each.doubt

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bngm_core.data.cautions import weaknesses
-from bngm_core.data.series import DAYS_IN, Series
+from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.reading.cells.source import file_name, read_bytes, too_long
 from bngm_core.reading.cells.workbook import sheet_names
@@ -203,28 +203,12 @@ def _overview(series: Series) -> Note:
 
 
 def _understood(series: Series, grid: SampleGrid) -> Note:
-    shape, choices = grid.records.shape, grid.choices
-    codes = {note.code for note in series.notes}
-    unit = series.time_unit if series.time_unit in DAYS_IN else "time"
-    when = choices.period or ("date" if series.clock.origin else unit)
-    taxon = "taxon" if shape.sequenced else "species"
-    if shape.kind == "individuals":
-        parts = ["one row for each individual", f"counted by species and {when}"]
-    elif shape.transposed:
-        parts = [f"one row for each {taxon} and a column for each {'sample' if shape.sequenced else 'time'}"]
-    elif shape.kind == "long":
-        parts = [f"one row for each species and sample, with its value in {shown(shape.value)}"]
-    else:
-        parts = [f"one row for each sample and a column for each {taxon}"]
-    if shape.kind != "individuals" and codes & {"added", "averaged", "pooled"}:
-        parts.append(f"{'added up' if grid.adds else 'averaged'} by {when}")
-    if series.observation.kind != "density":
-        parts.append(f"as {series.observation.kind}")
-    by = f" by {listing(choices.replicate)}" if choices.replicate else ""
-    runs = f", in {counted(len(series.replicates), 'run')}{by}" if series.replicates else ""
-    sentence = (f"in the format of {shape.scheme}, with " if shape.scheme else "") + ", ".join(parts)
-    sentence += f": {len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs}."
-    return Note("read", sentence[0].upper() + sentence[1:], "understood", {"shape": shape.kind, "scheme": shape.scheme})
+    shape = grid.records.shape
+    scheme = f"In the format of {shape.scheme}: " if shape.scheme else ""
+    kind = "" if series.observation.kind == "density" else f", as {series.observation.kind}"
+    runs = f", in {counted(len(series.replicates), 'run')}" if series.replicates else ""
+    text = f"{scheme}{len(series.species)} species in {counted(int(series.sampled.sum()), 'sample')}{runs}{kind}."
+    return Note("read", text, "understood", {"shape": shape.kind, "scheme": shape.scheme})
 
 
 def _settled(note: Note, series: Series) -> Note:

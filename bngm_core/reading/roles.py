@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from bngm_core.reading.choices import ROW_NUMBER
+from bngm_core.reading.choices import ROW_COUNT, ROW_NUMBER
 from bngm_core.reading.names import UNITS, unit_named
 from bngm_core.reading.time.find import is_hour
 
@@ -97,7 +97,8 @@ def assigned(
         made |= {"species": None} | ({"species_column": list(names)} if role == Role.NAME else {})
         made |= {"layout": None} if choices.get("layout") == "wide" else {}
     elif lost & {Role.NAME, Role.VALUE}:
-        made |= {"layout": "wide", "species": None, "species_column": None, "value_column": None}
+        measured = [name for name in after if after[name] == Role.VALUE and name != ROW_COUNT]
+        made |= {"layout": "wide", "species": measured or None, "species_column": None, "value_column": None}
     elif role == Role.LEFT_OUT and lost & {Role.DRIVER, Role.TRAIT, Role.EFFORT, Role.TOTAL, *OF_A_SPECIES}:
         made["species"] = [name for name in after if after[name] == Role.SPECIES]  # or they would return as species
     elif role not in (Role.SPECIES, Role.LEFT_OUT) and choices.get("species") is None:

@@ -48,7 +48,7 @@ def test_a_garbled_name_is_picked_from_its_spellings(visitor):
 def test_buccis_mice_open_from_their_three_files(visitor):
     visitor.upload(*real("bucci2016_cdiff").iterdir())
     visitor.click("Reads, with the total in mass1, mass2 and mass3")
-    visitor.sees("as reads: 16 species in 130 samples, in 5 runs")
+    visitor.sees("16 species in 130 samples, in 5 runs, as reads")
 
 
 def test_a_sample_begins_a_new_analysis_and_the_last_keeps_its_model_and_results(visitor):

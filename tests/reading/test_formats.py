@@ -4,6 +4,7 @@ import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -222,3 +223,38 @@ def test_no_damage_raises_anything_but_input_error(edits):
     for start, length, piece in edits:
         text = text[:start] + piece + text[start + length :]
     reads_or_refuses(text)
+
+
+@pytest.mark.parametrize("name", ["Lièvre", "Chèvre", "Hêtre", "Rødræv", "Señal"])
+def test_a_lone_western_name_keeps_its_spelling(name):
+    assert read_text(PLAIN.replace("Hare", name).encode("cp1252")).species == (name, "Lynx")
+
+
+def test_an_underscore_is_no_part_of_a_number():
+    with pytest.raises(InputError, match="'7_0' is not a number"):
+        read_text(PLAIN.replace("70.2", "7_0"))
+
+
+def test_formulas_without_a_value_are_missing_and_named_unless_they_mean_a_gap():
+    book = openpyxl.Workbook()
+    book.active.append(["Year", "Hare"])
+    for year, cell in enumerate([3, 5, "#DIV/0!", 8, "#N/A", "=B2+1", 4, 9], 2001):
+        book.active.append([year, cell])
+    book.save(file := io.BytesIO())
+    series = read_series(file)
+    np.testing.assert_array_equal(series.observed[:, 0], [3, 5, np.nan, 8, np.nan, np.nan, 4, 9])
+    assert sorted(noted(series, "broken_formulas").fields["cells"]) == ["B4", "B7"]
+
+
+def test_a_refusal_points_to_the_rows_that_bound_the_table():
+    rows = [f"{6 * k}:00:00,{k**2 + 3}" for k in range(8)]
+    plates = "\n".join(["Time,A1", *rows, "Time,B1", *rows])
+    with pytest.raises(InputError, match="row 10, .* set the last row"):
+        read_text(plates.replace("A1", "A1,A2").replace("B1", "B1,B2").replace(":00,", ":00,2,"))
+    assert read_text(plates, last_row=9).labels.tolist() == list(range(0, 48, 6))
+    with pytest.raises(InputError, match="no row of names was found"):
+        read_text("\n".join(f"{first},{second}" for first, second in VALUES))
+    numbered = "\n".join(["8336 8337", *(f"{k} {first} {second}" for k, (first, second) in enumerate(VALUES, 1))])
+    with pytest.raises(InputError, match="choose it as the header row"):
+        read_text(numbered)
+    np.testing.assert_array_equal(read_text(numbered, header_row=1).observed, VALUES)

@@ -280,3 +280,15 @@ def test_years_as_r_writes_them():
         series = read_text(text)
         assert series.labels.tolist() == list(range(2001, 2013))
         np.testing.assert_array_equal(series.observed, BOTH)
+
+
+def test_the_values_become_the_species_when_the_names_become_the_runs():
+    wells = LONG.set_axis(["Time", "Well", "OD"], axis=1).assign(OD=LONG["Count"] / 100, Cycle=np.tile(THIRD, 2))
+    series = read_series(wells, **give(wells, "run", "Well"))
+    assert series.species == ("OD",) and series.replicates == ("Vole", "Weasel")
+    np.testing.assert_array_equal(series.observed[:, 0], wells["OD"])
+
+
+def test_catches_find_their_species_in_any_letter_case():
+    series = read_series(TABLE.assign(Culled=THIRD / 2), catches={"VOLE": "culled"})
+    np.testing.assert_array_equal(series.sampling.catches[:, 0], THIRD / 2)

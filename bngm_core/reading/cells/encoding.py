@@ -23,7 +23,10 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Note]
     # Among the lines of numbers, the few that tell code pages apart would be lost.
     lines = b" ".join(line for line in content.splitlines() if not line.isascii())
     cells = re.split(rb'[\s,;"]+', lines[:10_000])
-    page = chardet.detect(b" ".join(cells), include_encodings=CODE_PAGES, compat_names=False)["encoding"] or "cp1252"
+    found = chardet.detect_all(b" ".join(cells), True, include_encodings=CODE_PAGES, compat_names=False)
+    # A word or two often fit several pages about equally, and then the commonest is the likeliest.
+    close = [each["encoding"] for each in found if each["confidence"] >= 2 / 3 * found[0]["confidence"]]
+    page = "cp1252" if "cp1252" in close else close[0] or "cp1252"
     words = b" ".join([word for word in dict.fromkeys(cells) if not word.isascii()][:4])
     pages: dict[str, str] = {}
     for each in (page, *CODE_PAGES, *RARE_PAGES):

@@ -68,7 +68,8 @@ def check_widths(names: list[str] | None, cells: Cells, body: list[int], notes: 
         if is_number(row[expected]) if len(row) > expected else cells.separator == " ":
             raise InputError(
                 f"Row {place + 1} has {counted(len(row), 'cell')} where the table has {counted(expected, 'column')}. "
-                "Give each column one name and one cell; a name or number that holds the separator needs quotes.",
+                "Give each column one name and one cell; a name or number that holds the separator needs quotes."
+                + ("" if names else " If that row holds the names, choose it as the header row."),
                 "separator",
             )
     named = max((k + 1 for k, name in enumerate(names or []) if name), default=usual)
@@ -109,7 +110,7 @@ def build_table(
     grid = sheet.cells.grid
     rows = slice(body[0], body[-1] + 1) if body[-1] - body[0] < len(body) else body  # a slice is no copy
     columns = {name: grid[rows, k] for name, k in positions.items()}
-    passed = {k: grid[k].tolist() for k in np.setdiff1d(np.arange(len(grid)), [*body, *headings]).tolist()}
+    passed = {k: grid[k].tolist() for k in sorted(set(range(len(grid))) - {*body, *headings})}
     around = [k for k, row in passed.items() if filled(row)]
     beside = [k for k in sorted(set(range(grid.shape[1])) - set(positions.values())) if (grid[rows, k] != "").any()]
     for places, across in ((around, sheet.transposed), (beside, not sheet.transposed)):

@@ -140,22 +140,17 @@ def _mean_note(grid: SampleGrid, own: Array, repeated: Array, unlike: bool) -> N
     if grid.choices.combine == "mean" or not ((names := _telling_apart(grid, own)) or unlike):
         return Note("changed", text, "averaged", {"times": count})
     answers = [Answer("Add them up", {"combine": "sum"}), Answer("Average them", {"combine": "mean"})]
-    adding = "If they are traps, plots or hauls of one population, add them up."
-    columns = listing(names)
-    if not names:
-        text += f" No column tells them apart. Check their times. {adding}"
-    elif any(map(names_period, names)):
-        text += f" They differ in {columns}. If that is the time or a part of it, choose it, or write it into the date."
-    elif all(only(name, "class", "beside_class") for name in names):
-        text += f" They differ in {columns}. For the whole population, add them up."
+    if names:
+        text += (
+            f" If they are separate runs, choose {listing(names)} as the replicate, or filter on it. It can also be "
+            "the survey, the species column or a part of the time."
+        )
     else:
-        text += f" They look like separate runs: choose {columns} as the replicate, or filter on it. {adding}"
-        if not grid.records.shape.species and not all(
-            names_run(name) or name in grid.records.variables for name in names
-        ):
-            text += " If a column names the species, choose it as the species column."
-        # Rows that differ only in who counted them are one run.
-        places = [name for name in names if not has(name, "observer")] or names
+        text += " No column tells them apart. Check their times."
+    text += " If they are traps, plots or stages of one population, add them up."
+    # Rows that differ only in who counted them are one run.
+    places = [name for name in names if not has(name, "observer")] or names
+    if not any(map(names_period, names)) and not all(only(name, "class", "beside_class") for name in names):
         answers = [_as_runs(grid, list(each)) for each in dict.fromkeys(map(tuple, (names, places)))] + answers
     if not grid.dilutions and has_paired_rows(grid, repeated):
         text += " The second row is the lower one, as if they were counted before and after a transfer."

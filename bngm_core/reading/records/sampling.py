@@ -86,7 +86,7 @@ def _columns(grid: SampleGrid, species: Mapping[str, Variable], choice: str, not
     """The column that a choice gives each species. In a long table, it is that column on the species' own rows."""
     found = {}
     for given, column in (getattr(grid.choices, choice) or {}).items():
-        name = match(given, [*species, *grid.records.variables], choice, "species")
+        name = match(given, list({**species, **grid.records.variables}), choice, "species")
         variable = grid.measure(column, choice)
         if name not in species:
             text = f"{shown(name)} is not among the species, so {shown(column)} is not used for it."

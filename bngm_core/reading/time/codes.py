@@ -51,7 +51,8 @@ class Column:
         found = self.texts.str.extract(f"^(?:{pattern})$", flags=re.IGNORECASE)
         odd = found.isna().all(axis=1)
         if strict and 0 < odd.mean() < 0.2:
-            raise self.error(int(odd.idxmax()), "is not written like the other times. Correct it.")
+            problem = "is not written like the other times. Correct it, or set the last row if the table ends above it."
+            raise self.error(int(odd.idxmax()), problem, "last_row")
         return None if odd.any() else found
 
     def repeats_years(self, numbers: Array) -> bool:
@@ -277,7 +278,7 @@ def _clock_times(column: Column) -> Decoded | None:
 
 def _durations(column: Column) -> Decoded | None:
     """174:00:00 from a spreadsheet, "7 days 06:00:00" from pandas, and 7.06:00:00 or "6 h 30 min" from instruments."""
-    parts = column.parts(r"(?:(\d+)(?: days?,? |\.))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+    parts = column.parts(r"(?:(\d+)(?: days?,? |\.))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", names_time(column.name))
     clock_like = parts is not None
     units = ("d(?:ays?)?", "h(?:ours?|rs?)?", "min(?:ute)?s?", "s(?:ec(?:ond)?s?)?")
     if parts is None and (parts := column.parts("".join(rf"(?:(\d+(?:\.\d+)?) ?{unit} ?)?" for unit in units))) is None:

@@ -158,6 +158,11 @@ def _unnamed(table: Table, numeric: list[str], notes: list[Note]) -> list[str]:
             text = f"No column is clearly the time, and {shown(name)} was taken for it. If it is not, choose the time."
             notes.append(in_doubt("time_in_doubt", text, {"column": name}, time=[name]))
             return [name]
+    if any(note.code == "no_header" for note in table.notes):
+        raise InputError(
+            "No column looks like time, and no row of names was found. Choose the time, or the header row, or the "
+            "first and last row if the sheet holds more than the table.", "first_row",
+        )  # fmt: skip
     text = (
         f"No column looks like time. Choose one among {listing(table.others, 25)}, or '{ROW_NUMBER}' if the rows are "
         "evenly spaced samples in order."
