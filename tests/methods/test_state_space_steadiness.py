@@ -51,7 +51,8 @@ def test_how_widely_a_bystander_swings_does_not_change_the_others_effects():
 
 
 def test_a_refit_keeps_to_the_dynamics_of_the_first_fit():
-    first = fit(read_series(blooms()), allow=[]).fit
+    swinging = blooms().assign(**{f"sp{k}": lambda t, k=k: t[f"sp{k}"] ** (-1) ** t["time"] for k in range(5)})
+    first = fit(read_series(swinging), allow=[]).fit  # no flow overshoots at every step
     flow = refit(replace(first, growth=replace(first.growth, step=0.0)), first.series, Progress())
     assert refit(first, first.series, Progress()).growth.step == first.growth.step == 1 and not flow.growth.step
 

@@ -80,7 +80,7 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
                 scoring = objective.scoring(gradient)
             direction = _direction(gradient, scoring, history)
             slope = float(gradient @ direction)
-            if max(slope, gradient @ scoring(gradient)) / 2 < (NEAR / 2 if rough else TOLERANCE):
+            if max(slope, float(gradient @ scoring(gradient))) / 2 < (NEAR / 2 if rough else TOLERANCE):
                 return Ascent(point, values, Stop.CONVERGED)
             if rounds >= (ROUGH_ROUNDS if rough else MOST_ROUNDS):
                 break

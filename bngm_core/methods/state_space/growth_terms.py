@@ -1,6 +1,7 @@
 """Growth as a sum of terms, with their priors. docs/methods.md has these in one table."""
 
 import numpy as np
+from scipy import optimize
 
 from bngm_core.methods.state_space.basis import CURVES, DEEP_LOG, DENSITY
 from bngm_core.methods.state_space.parts import (
@@ -29,7 +30,7 @@ SMALL_WEB = 12
 
 
 def _inflation(samples: Samples) -> Array:
-    """(variable,): each target's variance inflation factor, which is 1 if the others explain none of its density.
+    """(variable,): each target's variance inflation factor, from a regression on the others with no positive slope.
 
     Close competitors take each other's place, so their effects cancel, and are large beside the growth that is seen.
     """
@@ -37,19 +38,24 @@ def _inflation(samples: Samples) -> Array:
     values = np.where(np.arange(samples.size) < len(samples.series.species), np.exp(logs * samples.log_scale), logs)
     mean, sd = moments(values, samples.weight[:, None])
     weighted = (values - mean) / sd * np.sqrt(samples.weight / samples.weight.sum())[:, None]
-    factors = np.linalg.inv(weighted.T @ weighted + 0.01 * np.eye(samples.size)).diagonal()
-    factors = np.maximum(factors * (1 - samples.size / samples.weight.sum()), 1)  # less what chance alone gives
-    return np.pad(factors, (0, len(samples.series.drivers)), constant_values=1)
+    factors = np.ones(len(samples.series.variables))
+    for j in range(samples.size) if samples.size > 1 else ():
+        slopes, residual = optimize.nnls(np.delete(weighted, j, axis=1), -weighted[:, j])
+        by_chance = 1 - np.count_nonzero(slopes) / samples.weight.sum()
+        factors[j] = max(by_chance / (residual**2 + 0.01), 1) if weighted[:, j].any() else 1
+    return factors
 
 
-def _scales(samples: Samples, i: int, j: int, imposed: bool) -> tuple[Scale, ...]:
+def _scales(samples: Samples, i: int, j: int, imposed: bool, inflation: Array) -> tuple[Scale, ...]:
     if i == j:
         return Scale("self", SELF_SD), Scale(("self", i), SELF_SD)
     if imposed:  # it is known to be there
         return ()
     if j >= samples.size:
         return scales("driver", i, j)
-    return Scale("link", KIND_SD), Scale(("link", i, j), LINK_SD), Scale(("pair", min(i, j), max(i, j)), PAIR_SD)
+    apart = 1 / max(inflation[i], inflation[j])  # the data cannot shrink one link that others can stand in for
+    pair = Scale(("pair", min(i, j), max(i, j)), PAIR_SD * apart)
+    return Scale("link", KIND_SD), Scale(("link", i, j), LINK_SD * apart), pair
 
 
 def _shapes(samples: Samples, i: int, j: int, regulated: bool, own: tuple[Scale, ...]) -> list[Parameter]:
@@ -90,7 +96,7 @@ def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Par
     for i, change in enumerate(samples.rms_change):
         parameters.append(Parameter(Slot("weight", target(i)), INTERCEPT * change))
         for j in np.flatnonzero(signs[i] != 0).tolist():
-            own, sd = _scales(samples, i, j, abs(signs[i, j]) == 1), STRAIGHT * change * inflation[j]
+            own, sd = _scales(samples, i, j, abs(signs[i, j]) == 1, inflation), STRAIGHT * change * inflation[j]
             parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, scales=own))
             parameters += _shapes(samples, i, j, signs[i, i] != 0, own) if curved[j] else []
         if i < species and signs[i, i] != 0:
