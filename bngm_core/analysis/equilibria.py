@@ -45,7 +45,7 @@ class RootSearch:
         self.logged = np.arange(size) < len(series.species)
         self.unit = np.where(self.logged, 1.0, spread(series.values[:, :size]))
         # A user's equations hold far from the data. A flexible model's roots there are artefacts.
-        reach = np.log(1e4 if fit.method in ("mechanistic", "glv") else 10) * self.unit
+        reach = np.log(1e4 if fit.method in ("mechanistic", "glv") else 2) * self.unit
         logs = series.logged[:, :size]
         self.low = np.nanmin(logs, axis=0) - reach
         self.high = np.nanmax(logs, axis=0) + reach

@@ -140,8 +140,8 @@ def _state_space_rule(fit: Fit) -> str:
     links = interactions(fit)
     sentences = [
         "A link's standardised effect was the least-squares slope of fitted growth across the sampled values of its "
-        "source. The link was considered supported if it was likelier present than absent, its 90% interval excluded "
-        f"zero, and that slope exceeded {NEGLIGIBLE:g} in size. Its probability came from an approximate Bayes factor "
+        "source. The link was considered supported if it was likelier present than absent, its sign had a probability "
+        f"above {SURE:g}, and that slope exceeded {NEGLIGIBLE:g} in size. Its probability came from an approximate Bayes factor "
         f"(Wakefield 2009), for a prior sd of {PRIOR_ERRORS:g} standard errors. The two directions between a pair of "
         "species were judged together, averaging over the connectance of the web; other links had a prior probability "
         f"of {PRIOR_LINK:g}. Intervals used Student's t, with the degrees of freedom reduced for autocorrelation."

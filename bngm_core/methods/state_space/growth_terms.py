@@ -23,7 +23,7 @@ from bngm_core.numerics.arrays import Array, moments
 # The prior sds of weights, in units of the target's change over one step, for one sd of the term.
 INTERCEPT, STRAIGHT, OWN_LOG, CURVE = 5.0, 0.3, 0.1, 0.04
 # The sds of the logs of the scales of straight terms. That of a pair is shared by a link and its reverse.
-SELF_SD, LINK_SD, PAIR_SD = 0.4, 0.5, 0.7
+SELF_SD, LINK_SD, PAIR_SD = 0.4, 0.8, 1.0
 # With more targets than this, the posterior leaves out the correlations between the parameters of different targets,
 # and a link between species has no term that changes with the target's own density.
 SMALL_WEB = 12

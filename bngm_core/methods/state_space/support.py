@@ -55,7 +55,7 @@ def judge(posterior: Posterior, signs: Array) -> Judged:
     humped = (turning > special.ndtri(SURE)) & (np.minimum(np.abs(low.mean), np.abs(high.mean)) > NEGLIGIBLE)
     tested = (signs != 0) & model.grid.series.met
     probability = link_probabilities(direction * np.maximum(z, turning * humped), tested) * (signs != 0)
-    matters = humped | ((np.abs(slope.mean) > NEGLIGIBLE) & (z > special.ndtri(INTERVAL[1])))
+    matters = humped | ((np.abs(slope.mean) > NEGLIGIBLE) & (z > special.ndtri(SURE)))
     supported = (probability > 0.5) & matters & tested & posterior.converged
 
     of_spread = measures.effect_spread(model.weights(posterior.mean)[0])

@@ -7,7 +7,8 @@ from bngm_core.methods.state_space.confounders.confounder import Confounder, sub
 from bngm_core.methods.state_space.grid import LARGE_WEB, Grid
 from bngm_core.methods.state_space.parts import Feature, Parameter, Part, Shift, Slot, basis, scales, target
 
-FEEDBACK = 0.6  # its prior sd, as a share of the change over one step
+# Its prior sd, as a share of the change over one step. A fading mean varies less than its species, so this is wide.
+FEEDBACK = 1.0
 # No cycle much faster than this, in radians a step, can be seen.
 FASTEST = 0.7
 
