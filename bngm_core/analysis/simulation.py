@@ -223,8 +223,12 @@ def run_leg(
     switched = scenario.switched(series)
     if not span:
         return Simulated(np.repeat(starts[:, None], len(time), axis=1), np.zeros((len(starts), len(time)), bool))
+    caught_at, uncaught = _catches(fit, run, time)
     nodes, widths = _nodes(
-        time, series.step, growth.step, noisy and fit.noise is not None and bool(fit.noise.process.any())
+        np.union1d(time, caught_at),
+        series.step,
+        growth.step,
+        noisy and fit.noise is not None and bool(fit.noise.process.any()),
     )
     edges = np.clip(driver_knots(series, run), time[0], time[-1])
     knots = np.union1d(np.linspace(time[0], time[-1], 4 * samples + 1), edges)
@@ -242,6 +246,8 @@ def run_leg(
     budget = STEPS_PER_SAMPLE * (samples + len(falls) + 10) + len(nodes)
     system = system_for(series, (hidden or growth).program, np.inf if growth.step else tolerance, budget)
     system = system._replace(removal=np.pad(removal, ((0, 0), (0, starts.shape[1] - removal.shape[1]))))
+    jumps = np.zeros((len(nodes), starts.shape[1]))
+    np.add.at(jumps[:, : len(series.species)], np.searchsorted(nodes, caught_at + 1e-6 * series.step) - 1, uncaught)
     parameters = hidden.parameters(growth.draws, run) if hidden else growth.draws
     seeds = rng.integers(2**32, size=len(draw))
     trajectory = rng.permutation(len(draw)) % len(trajectories)
@@ -256,11 +262,13 @@ def run_leg(
             kicks = normal[..., 1:] * sds[draw[own], None]
             kicks[..., : len(series.targets)] += normal[..., :1] * fit.noise.shared[draw[own], None]
             kicks = (kicks * np.sqrt(widths)[:, None]).reshape(count * len(nodes), -1)
+        if jumps.any():
+            kicks = np.tile(jumps, (count, 1)) + (0 if kicks is None else kicks)
         solution = solve(
             system, forcing, parameters[draw[own]], starts[own],
             (offsets[trajectory[own], None] + nodes).ravel(), np.arange(count + 1) * len(nodes), kicks,
         )  # fmt: skip
-        states = np.minimum(solution.states.reshape(count, len(nodes), -1), system.ceiling)
+        states = np.minimum(solution.states.reshape(count, len(nodes), -1) - jumps, system.ceiling)  # as sampled
         after = np.searchsorted(nodes, time)
         if growth.step:  # between a map's steps, the state moves evenly
             earlier = np.maximum(after - 1, 0)
@@ -276,6 +284,14 @@ def run_leg(
     return Simulated(
         np.concatenate([each.states for each in batches]), np.concatenate([each.stopped for each in batches])
     )
+
+
+def _catches(fit: Fit, run: int, time: Array) -> tuple[Array, Array]:
+    """The times of the catches within `time` that the fit allowed for, and the logs of the shares that they leave."""
+    series, rows = fit.series, fit.series.runs[run]
+    at, uncaught = series.time[rows], series.log_uncaught[rows]
+    within = (at >= time[0] - 1e-6 * series.step) & (at < time[-1]) & uncaught.any(axis=1) & (fit.hidden is not None)
+    return np.maximum(at[within], time[0]), uncaught[within]
 
 
 def _on_nodes(falls: Array, nodes: Array, slack: float, is_map: bool) -> Array:

@@ -203,6 +203,17 @@ class Series:
         totals = [log_dilution(self.dilutions, self.time[rows], run) for run, rows in enumerate(self.runs)]
         return np.concatenate([each - each[0] for each in totals])
 
+    @cached_property
+    def log_uncaught(self) -> Array:
+        """(row, species): the log of the share that the row's catch leaves. A missing density is interpolated."""
+        logs, catches = self.logged[:, : len(self.species)].copy(), self.sampling.catches
+        for rows in self.runs:
+            for column in logs[rows].T:
+                if (seen := np.isfinite(column)).any():
+                    column[:] = np.interp(self.time[rows], self.time[rows][seen], column[seen])
+        shares = np.nan_to_num((0 if catches is None else catches) / np.exp(logs))
+        return np.log1p(-np.where(shares < 1, shares, 0.99))  # only a guessed density can be below its catch
+
     def to_log(self, values: Array) -> Array:
         """Take logs of the species along the last axis. Zero becomes minus infinity."""
         result = np.array(values, float)

@@ -22,6 +22,11 @@ from bngm_core.runtime.work import Progress, helping_thread
 AGAINST_MAP = 2.5
 
 
+def log_evidence(model: Model, ascent: Ascent) -> float:
+    """With the prior odds of its dynamics."""
+    return ascent.objective[-1] - AGAINST_MAP * model.size * model.grid.generations
+
+
 class Fitted(NamedTuple):
     posterior: Posterior
     without_unrecorded: Posterior | None  # None if the model has no such confounder, or this was not asked for
@@ -51,10 +56,7 @@ def fit_models(models: list[Model], both_readings: bool, progress: Progress) -> 
     with helping_thread() as pool:
         others = [pool.submit(_pilot, each, progress.silent()) for each in plain[1:]]
         pilots = [_pilot(plain[0], progress.part(0, 0.4)), *(each.result() for each in others)]
-        scores = [
-            ascent.objective[-1] - AGAINST_MAP * each.model.size * each.model.grid.generations
-            for each, ascent in pilots
-        ]
+        scores = [log_evidence(each.model, ascent) for each, ascent in pilots]
         best = scores.index(max(scores))
         (pilot, ascent), model = pilots[best], models[best]
         reference = predicted_reference(pilot.model, pilot.trace)

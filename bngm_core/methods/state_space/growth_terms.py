@@ -1,10 +1,10 @@
 """Growth as a sum of terms, with their priors. docs/methods.md has these in one table."""
 
 import numpy as np
-from scipy import optimize
 
 from bngm_core.methods.state_space.basis import CURVES, DEEP_LOG, DENSITY
 from bngm_core.methods.state_space.parts import (
+    GROUP_SD,
     KIND_SD,
     ONE,
     Parameter,
@@ -18,44 +18,28 @@ from bngm_core.methods.state_space.parts import (
     target,
 )
 from bngm_core.methods.state_space.samples import Samples
-from bngm_core.numerics.arrays import Array, moments
+from bngm_core.numerics.arrays import Array
 
 # The prior sds of weights, in units of the target's change over one step, for one sd of the term.
 INTERCEPT, STRAIGHT, OWN_LOG, CURVE = 5.0, 0.3, 0.1, 0.04
 # The sds of the logs of the scales of straight terms. That of a pair is shared by a link and its reverse.
-SELF_SD, LINK_SD, PAIR_SD = 0.4, 0.8, 1.0
+SELF_SD, PAIR_SD = 0.4, 1.0
 # With more targets than this, the posterior leaves out the correlations between the parameters of different targets,
 # and a link between species has no term that changes with the target's own density.
 SMALL_WEB = 12
 
 
-def _inflation(samples: Samples) -> Array:
-    """(variable,): each target's variance inflation factor, from a regression on the others with no positive slope.
-
-    Close competitors take each other's place, so their effects cancel, and are large beside the growth that is seen.
-    """
-    logs = samples.typical_states[:, : samples.size]
-    values = np.where(np.arange(samples.size) < len(samples.series.species), np.exp(logs * samples.log_scale), logs)
-    mean, sd = moments(values, samples.weight[:, None])
-    weighted = (values - mean) / sd * np.sqrt(samples.weight / samples.weight.sum())[:, None]
-    factors = np.ones(len(samples.series.variables))
-    for j in range(samples.size) if samples.size > 1 else ():
-        slopes, residual = optimize.nnls(np.delete(weighted, j, axis=1), -weighted[:, j])
-        by_chance = 1 - np.count_nonzero(slopes) / samples.weight.sum()
-        factors[j] = max(by_chance / (residual**2 + 0.01), 1) if weighted[:, j].any() else 1
-    return factors
-
-
-def _scales(samples: Samples, i: int, j: int, imposed: bool, inflation: Array) -> tuple[Scale, ...]:
+def link_scales(samples: Samples, signs: Array, i: int, j: int) -> tuple[Scale, ...]:
+    """Those that all terms of source j on target i share."""
     if i == j:
         return Scale("self", SELF_SD), Scale(("self", i), SELF_SD)
-    if imposed:  # it is known to be there
+    if abs(signs[i, j]) == 1:  # it is known to be there
         return ()
     if j >= samples.size:
         return scales("driver", i, j)
-    apart = 1 / max(inflation[i], inflation[j])  # the data cannot shrink one link that others can stand in for
+    apart = 1 / max(samples.inflation[[i, j]])  # the data cannot shrink one link that others can stand in for
     pair = Scale(("pair", min(i, j), max(i, j)), PAIR_SD * apart)
-    return Scale("link", KIND_SD), Scale(("link", i, j), LINK_SD * apart), pair
+    return Scale("link", KIND_SD), Scale(("link", i, j), GROUP_SD * apart), pair
 
 
 def _shapes(samples: Samples, i: int, j: int, regulated: bool, own: tuple[Scale, ...]) -> list[Parameter]:
@@ -92,11 +76,10 @@ def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Par
     # What is only ever on or off has no shape.
     curved = [len(np.unique(column[np.isfinite(column)])) > 2 for column in samples.series.values.T]
     parameters = [Parameter(Slot("blend", target(j)), 1.0, -1.0, shift=Shift("blend", 1.5)) for j in range(species)]
-    inflation = _inflation(samples)
     for i, change in enumerate(samples.rms_change):
         parameters.append(Parameter(Slot("weight", target(i)), INTERCEPT * change))
         for j in np.flatnonzero(signs[i] != 0).tolist():
-            own, sd = _scales(samples, i, j, abs(signs[i, j]) == 1, inflation), STRAIGHT * change * inflation[j]
+            own, sd = link_scales(samples, signs, i, j), STRAIGHT * change * samples.inflation[j]
             parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, scales=own))
             parameters += _shapes(samples, i, j, signs[i, i] != 0, own) if curved[j] else []
         if i < species and signs[i, i] != 0:

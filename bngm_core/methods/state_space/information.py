@@ -6,6 +6,7 @@ smoothed states, which is the Gauss-Newton matrix. For a variance, it is the smo
 information of Gilmour, Thompson & Cullis (1995).
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,18 @@ from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.kalman.filter import Trace
 from bngm_core.numerics.kalman.smoother import during_steps, smooth
 from bngm_core.runtime.compiled import kernel
+
+
+class Slopes(NamedTuple):
+    targets: Array
+    parameters: Array
+    values: Array  # (sample, target, parameter) of the whitened predictions
+
+
+def whitening(precision: Array) -> Array:
+    """(sample, target, target): what makes innovations with these precisions independent and standard normal."""
+    missing = np.einsum("nii->ni", precision) == 0
+    return (np.linalg.cholesky(precision + missing[:, None] * np.eye(precision.shape[1])) * ~missing[:, None]).mT
 
 
 class _Pushes(NamedTuple):
@@ -74,11 +87,22 @@ def _pushes(lines: Linearisation, theta: Array, trace: Trace) -> tuple[Array, _P
     sizes = np.append(np.ones(len(loading)), np.sqrt(2) * np.exp(2 * theta[noises[len(loading) :]]))
     columns = features.shape[1] + np.arange(len(noises))
     pushes.append((places, noises, columns, np.full(len(noises), model.features[ONE]), sizes))
+    if pooled := model.pooled(theta):
+        surveys, shares = pooled.surveys, np.zeros((len(factors), 2 * pooled.shares.shape[1]))
+        shares[model.grid.sampled] = np.hstack(
+            [pooled.shares, pooled.shares**2 * smoothed.error_score[:, surveys.target]]
+        )
+        parameters, places = np.append(surveys.catchabilities, surveys.errors), np.tile(surveys.target, 2)
+        sizes = np.append(np.ones(len(surveys.errors)), np.sqrt(2) * np.exp(2 * theta[surveys.errors]))
+        free = np.flatnonzero(parameters < len(theta))
+        ones = np.full(len(free), model.features[ONE])
+        pushes.append((len(model.states) + places[free], parameters[free], factors.shape[1] + free, ones, sizes[free]))
+        factors = np.hstack([factors, shares])
     return factors, _Pushes(*map(np.concatenate, zip(*pushes, strict=True)))
 
 
-def _of_states(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states: Array) -> tuple[Array, Array]:
-    """The parameters that push on these states or their samples, and the information about them in those samples."""
+def _of_states(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states: Array) -> Slopes:
+    """For the parameters that push on these states or their samples."""
     targets, renumbered = states[states < model.size], np.full(len(model.states) + model.size, -1)
     renumbered[np.append(states, len(model.states) + targets)] = np.arange(len(states) + len(targets))
     own = _Pushes(*(each[renumbered[pushes.place] >= 0] for each in pushes))
@@ -92,28 +116,33 @@ def _of_states(model: Model, trace: Trace, factors: Array, pushes: _Pushes, stat
     slopes = np.zeros((len(trace.gain), len(targets), len(parameters)))
     transition, gain = within(trace.transition, states, states), within(trace.gain, states, targets)
     _innovation_slopes(transition, forcing, gain, model.system.sample, factors, own, slopes)
-    precision = within(trace.precision, targets, targets)
-    missing = np.einsum("nii->ni", precision) == 0
-    root = np.linalg.cholesky(precision + missing[:, None] * np.eye(len(targets))) * ~missing[:, None]
-    standardised = (root.mT @ slopes).reshape(-1, len(parameters))
-    return parameters, standardised.T @ standardised
+    return Slopes(targets, parameters, whitening(within(trace.precision, targets, targets)) @ slopes)
+
+
+def standardised_slopes(lines: Linearisation, theta: Array, trace: Trace) -> Iterator[Slopes]:
+    """Of all targets together or, in a large web, of each in turn. `trace` is the filter's at `theta`."""
+    model, (factors, pushes) = lines.model, _pushes(lines, theta, trace)
+    groups = [np.flatnonzero(model.target_of == i) for i in range(model.size)]
+    for states in groups if len(model.blocks) > 1 else [np.arange(len(model.states))]:
+        yield _of_states(model, trace, factors, pushes, states)
 
 
 def information(lines: Linearisation, theta: Array, trace: Trace) -> list[Array]:
-    """A matrix for each of the model's blocks. `trace` is the filter's at `theta`."""
-    model, (factors, pushes) = lines.model, _pushes(lines, theta, trace)
-    if len(model.blocks) == 1:
-        groups = [np.arange(len(model.states))]
-    else:
-        groups = [np.flatnonzero(model.target_of == i) for i in range(model.size)]
+    """A matrix for each of the model's blocks."""
+    model = lines.model
     matrices = [np.zeros((block.stop - block.start,) * 2) for block in model.blocks]
-    for number, states in enumerate(groups):
-        parameters, own = _of_states(model, trace, factors, pushes, states)
-        for k in {number, len(matrices) - 1}:
-            block = model.blocks[k]
-            inside = slice(*np.searchsorted(parameters, [block.start, block.stop]))
-            places = parameters[inside] - block.start
-            matrices[k][np.ix_(places, places)] += own[inside, inside]
+
+    def add(parameters: Array, matrix: Array, blocks: Iterable[int]) -> None:
+        for k in blocks:
+            inside = np.flatnonzero((parameters >= model.blocks[k].start) & (parameters < model.blocks[k].stop))
+            places = parameters[inside] - model.blocks[k].start
+            matrices[k][np.ix_(places, places)] += matrix[np.ix_(inside, inside)]
+
+    for number, (_, parameters, slopes) in enumerate(standardised_slopes(lines, theta, trace)):
+        rows = slopes.reshape(-1, len(parameters))
+        add(parameters, rows.T @ rows, {number, len(matrices) - 1})
+    for parameters, matrix in pooled.information() if (pooled := model.pooled(theta)) else ():
+        add(parameters, matrix, range(len(matrices)))
     for place in model.of_kind["common error"]:
         common, last = model.system.per_log, place - model.blocks[-1].start
         shares = model.common_variance(theta) * (trace.precision @ common) @ common

@@ -13,7 +13,7 @@ from bngm_core.numerics.arrays import Array, moments
 
 
 class Measures:
-    """They are taken along a fitted trajectory, with every confounder at its average."""
+    """They are taken along a fitted trajectory, with every confounder at its average, and summed over the delays."""
 
     def __init__(self, model: Model, path: FittedPath, weights: Array) -> None:
         self.model, samples, series = model, model.samples, model.grid.series
@@ -27,18 +27,22 @@ class Measures:
         self._slopes = evaluate(model.basis, samples.standardised(points))[1]
         self._slopes /= (samples.scale * series.per_log(points))[..., None]
 
-        # A row for each factor of a term of growth: the term, its target, the factor's variable and function, and the
-        # same of the other factor, or -1 twice.
-        self._factors = np.array(list(self._list_factors()), int).reshape(-1, 6)
+        # A row for each factor of a term of growth: the term, its target, the factor's variable and function, the same
+        # of the other factor or -1 twice, and the lag.
+        factors = np.array(list(self._list_factors()), int).reshape(-1, 7)
+        self._factors, self._lags = factors[:, :6], factors[:, 6]
         self._sample_weights = samples.weight[:, None] * samples.present
         self._growth_sd = self._spread_of_growth(path, weights)
 
     def _list_factors(self) -> Iterator[tuple[int | str, ...]]:
         for term, (kind, state, left, right) in enumerate(self.model.terms):
-            if kind == "weight" and left.kind == "basis":
-                yield term, state.owner, left.owner, left.number, *((-1, -1) if right == ONE else right[1:])
+            if left in self.model.delays and kind == "weight":
+                source, lag = self.model.delays[left]
+                yield term, state.owner, source, LOG, -1, -1, lag
+            elif kind == "weight" and left.kind == "basis":
+                yield term, state.owner, *left[1:], *((-1, -1) if right == ONE else right[1:]), 0
                 if right != ONE:
-                    yield term, state.owner, right.owner, right.number, left.owner, left.number
+                    yield term, state.owner, *right[1:], *left[1:], 0
 
     def _others(self, rows: Array | slice, factors: Array) -> Array:
         """(row, factor): the value of the term's other factor."""
@@ -71,11 +75,14 @@ class Measures:
         derivatives = self._slopes[:, source, function] * self._others(slice(None), self._factors)
         return self._matrix((derivatives * both).sum(axis=0) / both.sum(axis=0) * self.model.samples.rate_scale[target])
 
-    def standardised_effect(self, side: int = 0) -> sparse.csr_array:
+    def standardised_effect(
+        self, side: int = 0, lag: int | None = None, held: tuple[int, float] | None = None
+    ) -> sparse.csr_array:
         """The least-squares slope of growth against the source's LOG, over the samples at which the target is present.
 
         It is in sds of growth for one sd of the source, with the other variables averaged over. A `side` of -1 takes
-        the samples at which the source is low, and 1 those at which it is high.
+        the samples at which the source is low, and 1 those at which it is high. `lag` takes that delay alone.
+        `held` is a driver and its value, at which the other sources' effects are taken.
         """
         values, means, slopes = self._values[self.model.samples.rows], [], []
         for weights in self._sample_weights.T:
@@ -87,6 +94,11 @@ class Measures:
             means.append(np.tensordot(weights / max(weights.sum(), 1e-300), values, 1))
         _, target, source, function, other, its_function = self._factors.T
         others = np.where(other >= 0, np.array(means)[target, other, its_function], 1.0)
+        if held:
+            samples, (driver, value) = self.model.samples, held
+            state = np.full(self.model.variables, (value - samples.centre[driver]) / samples.scale[driver])
+            others[other == driver] = evaluate(self.model.basis, state)[0][driver, LOG]
+        others *= lag is None or self._lags == lag
         return self._matrix(np.array(slopes)[target, source, function] * others / self._growth_sd[target])
 
     def effect_spread(self, weights: Array) -> sparse.csr_array:

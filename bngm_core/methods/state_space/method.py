@@ -1,7 +1,8 @@
 """The method "refined": a state-space model of the raw observations, in which confounders compete with the links."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,13 @@ from bngm_core.methods.signs import SignOptions
 from bngm_core.methods.state_space.absences import with_absences, without_missed_surveys
 from bngm_core.methods.state_space.attribution import attribute
 from bngm_core.methods.state_space.basis import make_basis
+from bngm_core.methods.state_space.changes import Moderator, change_part, with_moderator
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.copies import find_copies
-from bngm_core.methods.state_space.draws import DRAWS, fitted_noise, noise_table, take_draws
+from bngm_core.methods.state_space.delays import MOST_LAGS, USUAL_LAGS, delay_part, longest_lags
+from bngm_core.methods.state_space.draws import DRAWS, fitted_noise, noise_table, survey_table, take_draws
 from bngm_core.methods.state_space.experiments import contrasts
-from bngm_core.methods.state_space.fitting import fit_models
+from bngm_core.methods.state_space.fitting import fit_models, log_evidence
 from bngm_core.methods.state_space.grid import has_generations, make_grid
 from bngm_core.methods.state_space.growth_terms import growth_part
 from bngm_core.methods.state_space.model import Model
@@ -26,10 +29,18 @@ from bngm_core.methods.state_space.noises import noise_part
 from bngm_core.methods.state_space.observations.reads import is_relative
 from bngm_core.methods.state_space.outliers import outlier_report
 from bngm_core.methods.state_space.programs import growth_functions, whole_system
-from bngm_core.methods.state_space.residuals import innovations
+from bngm_core.methods.state_space.residuals import held_out, innovations
 from bngm_core.methods.state_space.samples import Samples, take_samples
 from bngm_core.methods.state_space.support import judge
-from bngm_core.methods.state_space.verdicts import series_columns, with_experiments, with_rivals
+from bngm_core.methods.state_space.surveys import survey_part
+from bngm_core.methods.state_space.verdicts import (
+    change_table,
+    lag_table,
+    mean_lag,
+    series_columns,
+    with_experiments,
+    with_rivals,
+)
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import InputError, Note, NotFitted, shown
 from bngm_core.runtime.work import Progress
@@ -96,6 +107,24 @@ class StateSpaceOptions(BngmOptions, SignOptions):
         "species for less than a year are taken as a laboratory's.",
         among=(AUTOMATIC, "field", "laboratory"),
     )  # fmt: skip
+    lags: int | Mapping[str, int] = option(
+        USUAL_LAGS, "Longest delay",
+        "In usual gaps between samples: a number for all drivers, or one for each source, species included.",
+        within=(0, MOST_LAGS),
+    )  # fmt: skip
+    vary_by: str | float | None = option(
+        None, "Let the links vary by",
+        "A time, for before and after; a driver; or a column that is constant in each run.",
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.vary_by, date | np.generic):  # the options are saved as JSON
+            plain = self.vary_by.item() if isinstance(self.vary_by, np.number) else str(self.vary_by)
+            object.__setattr__(self, "vary_by", plain)
+
+    def with_inputs(self, series: Series) -> Series:
+        return with_moderator(super().with_inputs(series), self.vary_by)[0]
 
 
 def _in_generations(samples: Samples, dynamics: str) -> list[bool]:
@@ -124,7 +153,12 @@ def too_large(series: Series) -> bool:
 
 
 def _models(
-    samples: Samples, options: StateSpaceOptions, signs: Array, laboratory: bool, maps: list[bool]
+    samples: Samples,
+    options: StateSpaceOptions,
+    signs: Array,
+    laboratory: bool,
+    maps: list[bool],
+    moderator: Moderator | None,
 ) -> list[Model]:
     basis = make_basis(samples)
     common = [growth_part(samples, signs, laboratory), noise_part(samples, basis, laboratory, options.keep_outliers)]
@@ -132,8 +166,14 @@ def _models(
         allowed = [each for each in CONFOUNDERS.values() if each.in_laboratory or not laboratory]
     else:
         allowed = [CONFOUNDERS[name] for name in options.allow]
-    grids = [make_grid(samples, generations, laboratory) for generations in maps]
-    return [Model(grid, basis, [*common, *filter(None, (each.part(grid) for each in allowed))]) for grid in grids]
+    given = [survey_part(samples), change_part(samples, signs, moderator) if moderator else None]
+    # A step at a known time has no delay, though a driver by which the links vary may.
+    made = moderator.name if moderator and moderator.name != options.vary_by else None
+    lags, models = longest_lags(samples.series, options.lags, made), []
+    for grid in (make_grid(samples, generations, laboratory) for generations in maps):
+        parts = [*given, delay_part(grid, basis, signs, lags), *(each.part(grid) for each in allowed)]
+        models.append(Model(grid, basis, [*common, *filter(None, parts)]))
+    return models
 
 
 def fit_state_space(
@@ -155,16 +195,17 @@ def fit_state_space(
     if like and bool(like.growth.step) in maps:
         maps = [bool(like.growth.step)]
     given = options.sign_matrix(series)[:, :-1]
-    signs = np.where(copies, 0.0, given)
+    signs, moderator = np.where(copies, 0.0, given), with_moderator(series, options.vary_by)[1]
     try:
-        models = _models(samples, options, signs, laboratory, maps)
+        models = _models(samples, options, signs, laboratory, maps, moderator)
         posterior, without = fit_models(models, not like, progress.part(0, 0.95, "Fitting the state-space model"))
-        columns, warnings = series_columns(series, judge(posterior, signs), signs)
-        rng = np.random.default_rng([seed, 5])
-        draws = take_draws(posterior, DRAWS, rng)
+        judged, rng = judge(posterior, signs, moderator), np.random.default_rng([seed, 5])
+        draws = take_draws(posterior, DRAWS, rng, judged.signed)
     except np.linalg.LinAlgError:
         raise NotFitted("its uncertainty could not be computed") from None
-    columns["imposed"], growth, rounds = ~np.isnan(given), growth_functions(draws), posterior.ascent.objective
+    columns, warnings = series_columns(series, judged, signs)
+    columns |= {"imposed": ~np.isnan(given), "lag": mean_lag(judged, samples.step)}
+    growth, rounds = growth_functions(draws), posterior.ascent.objective
     tables = {"convergence": pd.DataFrame({"round": range(len(rounds)), "objective": rounds})}
     if like:
         return Fit(series, growth, posterior.path, columns, tables)
@@ -180,6 +221,9 @@ def fit_state_space(
         warnings += conflicts
     outliers, outlying = outlier_report(posterior)
     tables = {"noise": noise_table(draws, noise), **causes, "outliers": outliers, **tables}
+    tables |= {"lags": lag_table(series, judged, samples.step)} if judged.by_lag else {}
+    tables |= {"changes": change_table(series, judged.changes)} if judged.changes else {}
+    tables |= {"surveys": survey_table(draws)} if posterior.model.surveys else {}
 
     fitted = {part.name for part in posterior.model.parts}
     members = [
@@ -192,11 +236,18 @@ def fit_state_space(
         (GENERATIONS, growth.step),
         (MIXTURES_ONLY, laboratory and min(each.any(axis=0).sum() for each in members) > 1),
     ]
-    notes = [note for note, holds in conditional if holds]
+    notes = [note for note, holds in conditional if holds] + ([moderator.note()] if moderator else [])
     notes += [*counted_twice, *missed, *absences, *found, *_not_fitted(options, fitted), *warnings, *outlying]
     series = without_warning(series, "shared_season") if "season" in fitted else series
     series = without_warning(series, "no_total")  # RELATIVE stands in for it
-    extras = {"innovations": innovations(posterior, rng)}
+    # Imposing a sign halves the prior, and keeps the share of the posterior that has that sign.
+    of_signs = np.log(2 * np.maximum(judged.sign_probability[np.abs(signs) == 1], 1e-300)).sum()
+    extras = {
+        "innovations": innovations(posterior, rng),
+        "held_out": held_out(posterior),
+        "log_evidence": np.array(log_evidence(posterior.model, posterior.ascent) + of_signs),
+        "standardised_draws": (draws.weights @ judged.of_slope.T).reshape(DRAWS, *signs.shape),
+    }
     return Fit(series, growth, posterior.path, columns, tables, tuple(notes), None, noise, extras, hidden=hidden)
 
 

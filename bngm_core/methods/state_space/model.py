@@ -11,13 +11,14 @@ from bngm_core.methods.state_space.basis import DENSITY, FUNCTIONS, LOG, Basis
 from bngm_core.methods.state_space.grid import Grid
 from bngm_core.methods.state_space.growth_terms import SMALL_WEB
 from bngm_core.methods.state_space.parts import ONE, Parameter, Part, Slot, basis, target
+from bngm_core.methods.state_space.surveys import Pooled, Surveys
 from bngm_core.numerics.arrays import Array, writable
 from bngm_core.numerics.kalman.filter import System, Values
 
 # The least sd of each noise, which keeps the filter well conditioned on data that have none.
 NOISE_FLOOR = 0.005
 START_VARIANCE = 4.0
-KINDS = ("weight", "rate", "blend", "loading", "process", "error", "common error")
+KINDS = ("weight", "rate", "blend", "loading", "process", "error", "common error", "survey error")
 
 
 class Derivatives(NamedTuple):
@@ -41,12 +42,14 @@ class Model:
         self.states = {state: k for k, state in enumerate([*map(target, range(self.size)), *self.latent])}
         # The target to which each state belongs, or -1 for one that they share.
         self.target_of = np.array([*range(self.size), *(state.number for state in self.latent)])
+        self.delays = {state: delay for part in parts for state, delay in part.delays.items()}
         self.inputs = {feature: values for part in parts for feature, values in part.inputs.items()}
         of_variables = [basis(j, k) for j in range(self.variables) for k in range(FUNCTIONS)]
         self.features = {each: k for k, each in enumerate([*of_variables, *self.latent, ONE, *self.inputs])}
         self._number_parameters()
         self._list_terms()
         self.system = self._system()
+        self.surveys = Surveys(self.samples, self.places) if len(self.of_kind["survey error"]) else None
 
     def _owner(self, slot: Slot) -> int:
         """The target to which a parameter belongs, or their number if they share it."""
@@ -116,6 +119,8 @@ class Model:
         grid, samples, latent = self.grid, self.samples, len(self.latent)
         # A latent state that follows a target starts where that does.
         start = np.column_stack([samples.interpolated[grid.last_sample], np.zeros(len(grid.time))])[:, self.target_of]
+        for state, means in (each for part in self.parts for each in part.starts.items()):
+            start[:, self.states[state]] = means
         sample = np.full(len(grid.time), -1)
         sample[grid.sampled] = np.arange(len(grid.sampled))
         counts, scale = samples.counts, samples.scale[: self.size]
@@ -169,21 +174,34 @@ class Model:
         """(...,): of the error that the species of a sample share, in log density."""
         return np.exp(2 * theta[..., self.of_kind["common error"]]).sum(axis=-1)
 
+    def pooled(self, theta: Array) -> Pooled | None:
+        return Pooled(self.surveys, self.with_fixed(theta)) if self.surveys else None
+
+    def sampling_errors(self, theta: Array) -> tuple[Array, Array]:
+        """(sample, target): the variance that the surveys or the known errors add, and the surveys' shift."""
+        if pooled := self.pooled(theta):
+            return pooled.variance, pooled.shift
+        return self.samples.known_by_survey[:, 0], np.zeros(self.samples.observed.shape)
+
     def values(self, theta: Array, drift: Array) -> Values:
         known = self.samples.counts.common
         common = self.common_variance(theta) + (np.zeros(len(self.samples.rows)) if known is None else known)
         process, loading = self.by_state(theta, "process"), self.by_state(theta, "loading")
-        return Values(drift, process, loading, self.error_variances(theta, self.error_factors), common)
+        sampling, shift = self.sampling_errors(theta)
+        errors = self.error_variances(theta, self.error_factors) + sampling
+        return Values(drift, process, loading, errors, common, shift)
 
     def gradient(self, theta: Array, by: Values, by_weights: Array, derivatives: Derivatives) -> Array:
         """(parameter,): a gradient by the filter's values and the terms' weights, carried to the parameters."""
         whole = self.with_fixed(theta)
         gradient = np.bincount(derivatives.parameter, derivatives.value * by_weights[derivatives.term], len(whole))
-        loading, process, error, common = (self.of_kind[kind] for kind in KINDS[3:])
+        loading, process, error, common = (self.of_kind[kind] for kind in KINDS[3:7])
         gradient[loading] = by.loading[self.state[loading]]
         gradient[process] = by.process[self.state[process]]
         gradient[error] = (by.error[:, self.state[error]] * self.error_factors).sum(axis=0)
         gradient[common] = by.common.sum()
         logs = np.concatenate([process, error, common])
         gradient[logs] *= 2 * np.exp(2 * whole[logs])
+        if pooled := self.pooled(theta):
+            pooled.add_gradient(by.shift, by.error, gradient)
         return gradient[: len(theta)]

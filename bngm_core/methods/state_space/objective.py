@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from bngm_core.methods.state_space.information import information
 from bngm_core.methods.state_space.linearisation import Linearisation, Reference
-from bngm_core.methods.state_space.model import NOISE_FLOOR, Model
+from bngm_core.methods.state_space.model import KINDS, NOISE_FLOOR, Model
 from bngm_core.methods.state_space.parts import Slot, target
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.filter import empty_trace, run_filter
@@ -49,9 +49,7 @@ class Objective:
         self.shifts = members * ([shift.sd for shift in shifts] / np.sqrt(widening))[:, None]
 
         self.start = np.append(model.start, np.zeros(len(self.scales)))
-        self._logs = np.concatenate(
-            [model.of_kind[kind] for kind in ("rate", "blend", "process", "error", "common error")]
-        )
+        self._logs = np.concatenate([model.of_kind[kind] for kind in KINDS if kind not in ("weight", "loading")])
         self._logs = np.append(self._logs[self._logs < len(parameters)], np.arange(len(parameters), len(self.start)))
         self._responses = [
             np.intersect1d(model.factor_responses, model.of_kind[kind]) for kind in ("weight", "loading")
@@ -100,6 +98,7 @@ class Objective:
         weights, self._derivatives = model.weights(theta)
         self._point, self._values, self.sd = point, model.values(theta, self.lines.drift(weights)), self.prior_sd(point)
         objective = run_filter(model.system, self._values, self.trace)
+        objective += pooled.log_likelihood if (pooled := model.pooled(theta)) else 0.0
         standardised, shifted = (theta - self.mean) / self.sd, self.shifts @ (theta - self.mean)
         objective -= (standardised @ standardised - shifted @ shifted + self.scale_precision @ log_scales**2) / 2
 

@@ -38,11 +38,13 @@ class Slot(NamedTuple):
 
     A "weight" adds weight·left·right to the rate of its state. A "rate" is the log of the speed at which a latent state
     follows `left`. A "blend" is the logit of LOG's share in a species' level. A "loading" is a state's response to one
-    process noise that all states feel. The other kinds are the logs of sds. That of an "error" is multiplied by `left`,
-    an input with a value for each sample.
+    process noise that all states feel. A "catchability" is what the survey `left` adds to a state. The other kinds are
+    the logs of sds. That of an "error" is multiplied by `left`, an input with a value for each sample.
     """
 
-    kind: Literal["weight", "rate", "blend", "loading", "process", "error", "common error"]
+    kind: Literal[
+        "weight", "rate", "blend", "loading", "process", "error", "common error", "survey error", "catchability"
+    ]
     state: Feature
     left: Feature = ONE
     right: Feature = ONE
@@ -82,11 +84,18 @@ def scales(kind: str, *group: Hashable) -> tuple[Scale, Scale]:
     return Scale(kind, KIND_SD), Scale((kind, *group), GROUP_SD)
 
 
+class Delay(NamedTuple):
+    source: int
+    lag: int  # in steps
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     name: str
     parameters: Sequence[Parameter]
     states: Mapping[Feature, float] = field(default_factory=dict)  # latent ones, with their variance at a run's start
+    starts: Mapping[Feature, Array] = field(default_factory=dict)  # (node,) their means there, if not the usual ones
+    delays: Mapping[Feature, Delay] = field(default_factory=dict)  # those that stand for a source's past
     inputs: Mapping[Feature, Array] = field(default_factory=dict)  # (node,) each
     # After the record, an input keeps its last value, unless it is one of these.
     waves: Mapping[Feature, tuple[float, float]] = field(default_factory=dict)  # sin(frequency·time + phase)

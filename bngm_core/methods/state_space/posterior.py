@@ -57,12 +57,11 @@ class Posterior:
 
     def __init__(self, objective: Objective, ascent: Ascent) -> None:
         """The objective's last call must have been at the ascent's point."""
-        self.model, self.trace, self.ascent = objective.model, objective.trace, ascent
+        self.model, self.lines, self.trace, self.ascent = objective.model, objective.lines, objective.trace, ascent
         model, self.converged = objective.model, ascent.stop is Stop.CONVERGED
         self.mean, self.prior_sd = ascent.point[: len(model.parameters)].copy(), objective.sd
         self.covariances = [_inverse(each) for each in objective.precisions()]
         self.smoothed = smooth(model.system, self.trace)
-
         self.degrees_of_freedom = _degrees_of_freedom(objective)
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 
 from bngm_core.data.growth import Growth
 from bngm_core.data.hidden import HEADROOM, Hidden
-from bngm_core.methods.state_space.basis import DEEP_LOG, write_functions
+from bngm_core.methods.state_space.basis import DEEP_LOG, LOG, write_functions
 from bngm_core.methods.state_space.draws import Draws
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.parts import ONE, Feature, Slot, basis, target
@@ -18,7 +18,8 @@ from bngm_core.numerics.program import Builder, Op, Program
 class _Writer:
     """Writes a model's growth into a program, and notes which term each of the program's parameters weighs."""
 
-    def __init__(self, model: Model, builder: Builder, inputs: Sequence[int]) -> None:
+    def __init__(self, model: Model, builder: Builder, inputs: Sequence[int], latent: Sequence[int] = ()) -> None:
+        """Without the registers of the `latent` states, each delay is at rest, and equals its source."""
         self.model, self.builder, self.written = model, builder, {ONE: builder.one}
         self.terms: list[int] = []
         self._of_state: dict[Feature, list[int]] = defaultdict(list)
@@ -27,12 +28,17 @@ class _Writer:
         for j, register in enumerate(inputs):
             functions = write_functions(model.basis, model.samples, builder, register, j)
             self.written |= {basis(j, k): each for k, each in enumerate(functions)}
-        self.growth = [self.add(target(i), ("one", "basis")) for i in range(model.size)]
+        self.written |= {state: self.written[basis(delay.source, LOG)] for state, delay in model.delays.items()}
+        self.written |= dict(zip(model.latent, latent, strict=False))
+        self.growth = [self.add(target(i), True) for i in range(model.size)]
 
-    def add(self, state: Feature, kinds: tuple[str, ...]) -> int:
-        """The sum of a state's terms whose first factor is of one of these kinds, and has been written."""
-        slots = self.model.terms
-        terms = [k for k in self._of_state[state] if slots[k].left.kind in kinds and slots[k].left in self.written]
+    def add(self, state: Feature, of_growth: bool | None = None) -> int:
+        """The sum of a state's terms whose first factor has been written: those of growth, the others, or all."""
+        slots, terms = self.model.terms, []
+        for term in self._of_state[state]:
+            left = slots[term].left
+            if left in self.written and of_growth in (None, left.kind in ("one", "basis") or left in self.model.delays):
+                terms.append(term)
         self.terms += terms
         return self.builder.dot([self._product(slots[k]) for k in terms])
 
@@ -63,7 +69,7 @@ def _partners(draws: Draws, found: Array) -> Array:
     model, weights = draws.model, np.vstack([draws.centre, draws.weights])
     if not found.any():
         return np.zeros((len(weights), 0))
-    following = [slot for slot in model.terms if slot.kind == "rate" and slot.left.kind == "basis"]
+    following = [slot for slot in model.terms if slot.state.owner == "partners" and slot.left.kind == "basis"]
     feedback = [model.term_places[Slot("weight", target(slot.state.number), slot.state)] for slot in following]
     rates = [model.term_places[slot] for slot in following]
     at_once = 1.0 if model.grid.generations else 10.0
@@ -88,15 +94,15 @@ def _write_system(model: Model, waves: dict[Feature, tuple[float, float]]) -> tu
     series, step = model.grid.series, model.samples.step
     size, time = model.size, model.variables + len(model.latent)
     builder = Builder(time + 1 + size)
-    writer = _Writer(model, builder, [*range(size), *range(size + len(model.latent), time)])
+    drivers = size + len(model.latent)
+    writer = _Writer(model, builder, [*range(size), *range(drivers, time)], range(size, drivers))
     of_growth = len(writer.terms)
-    writer.written |= {state: size + k for k, state in enumerate(model.latent)}
     writer.written |= {each: builder.apply(Op.SIN, builder.scale(time, *wave)) for each, wave in waves.items()}
-    added = [writer.add(target(i), ("input", "latent")) for i in range(size)]
+    added = [writer.add(target(i), False) for i in range(size)]
     for i in range(len(series.species)):  # as in the fit, a partner does not follow an absent species
         present = builder.apply(Op.MIN, builder.scale(i, 1e150), builder.one)
         writer.written[basis(i, DEEP_LOG)] = builder.apply(Op.MULTIPLY, writer.written[basis(i, DEEP_LOG)], present)
-    latent = [builder.scale(writer.add(state, ("basis", "latent")), 1 / step) for state in model.latent]
+    latent = [builder.scale(writer.add(state), 1 / step) for state in model.latent]
     rates = []
     for i, scale in enumerate(model.samples.rate_scale):
         rate = builder.scale(builder.total([writer.growth[i], added[i], builder.parameter(), time + 1 + i]), scale)

@@ -1,8 +1,9 @@
-"""Standardised one-step innovations: independent standard normal values, if the model is right."""
+"""How well each sample is predicted from the earlier ones."""
 
 import numpy as np
 from scipy import special
 
+from bngm_core.methods.state_space.information import standardised_slopes, whitening
 from bngm_core.methods.state_space.posterior import Posterior
 from bngm_core.numerics.arrays import Array
 
@@ -13,13 +14,35 @@ def innovations(posterior: Posterior, rng: np.random.Generator) -> Array:
     A count has a quantile residual. A species' first value in a run has no prediction, and gets NaN.
     """
     model, system, samples = posterior.model, posterior.model.system, posterior.model.samples
-    mean, _, variance = posterior.trace.predicted.swapaxes(0, 1)
-    standardised, counted = (system.observed - mean) / np.sqrt(variance), np.isfinite(system.counts)
+    (mean, _, variance), shift = posterior.trace.predicted.swapaxes(0, 1), model.sampling_errors(posterior.mean)[1]
+    standardised, counted = (system.observed + shift - mean) / np.sqrt(variance), np.isfinite(system.counts)
     logs, spread = ((mean - system.observed) * samples.log_scale)[counted], (variance * samples.log_scale**2)[counted]
     standardised[counted] = _quantile_residuals(np.floor(system.counts[counted]), logs, spread, rng)
     residuals = np.full((len(samples.series.time), model.size), np.nan)
     residuals[samples.rows] = np.where(model.grid.active[model.grid.sampled], standardised, np.nan)
     return residuals
+
+
+def held_out(posterior: Posterior) -> Array:
+    """(row, target): the log density of each one-step prediction, had the fit not seen that value. Rows add up.
+
+    As in a regression, leaving out a value with the leverage h divides its whitened innovation, and its variance, by
+    1 − h. So nothing is refitted.
+    """
+    model, trace, samples = posterior.model, posterior.trace, posterior.model.samples
+    leverage, theta = np.zeros(trace.innovation.shape), posterior.ascent.point[: len(model.parameters)]
+    for number, (targets, parameters, slopes) in enumerate(standardised_slopes(posterior.lines, theta, trace)):
+        own = np.isin(parameters, model.of_kind["weight"])
+        places = parameters[own] - model.blocks[number].start
+        spread = slopes[..., own] @ posterior.covariances[number][np.ix_(places, places)]
+        leverage[:, targets] = np.minimum((spread * slopes[..., own]).sum(axis=2), 0.99)
+    squares = (whitening(trace.precision) @ trace.innovation[..., None])[..., 0] ** 2
+    predicted = np.isfinite(samples.observed) & model.grid.active[model.grid.sampled]
+    fitted = trace.log_likelihood / np.maximum(predicted.sum(axis=1), 1)
+    scores = np.full((len(samples.series.time), model.size), np.nan)
+    loss = (squares * leverage / (1 - leverage) - np.log1p(-leverage)) / 2
+    scores[samples.rows] = np.where(predicted, fitted[:, None] - loss, np.nan)
+    return scores
 
 
 def _quantile_residuals(counts: Array, mean: Array, variance: Array, rng: np.random.Generator) -> Array:

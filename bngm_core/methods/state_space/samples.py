@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from bngm_core.data.drivers import drivers_and_slopes
 from bngm_core.data.events import log_dilution
@@ -32,8 +33,9 @@ class Samples:
     centre: Array  # (variable,) of the logs
     scale: Array  # (variable,)
     observed: Array  # (sample, target) the values as recorded; NaN where missing
-    variance: Array  # (sample, target) roughly what counting adds to that value's error
+    variance: Array  # (sample, target) roughly what counting, or a known cv, adds to that value's error
     spikes: Array  # (sample, target) by how much a value lies beyond the bound of SPIKE; otherwise zero
+    known_by_survey: Array  # (sample, survey or 1, target) the variances of the known sampling errors
     counts: Counts  # of the samples, and with a column for every target
 
     @property
@@ -86,14 +88,34 @@ class Samples:
         return np.hstack([np.where(self.present, self.interpolated, -np.inf), drivers])
 
     @cached_property
+    def inflation(self) -> Array:
+        """(variable,): each target's variance inflation factor, from a regression on the others with no positive slope.
+
+        Close competitors take each other's place, so their effects cancel, and are large beside the growth seen.
+        """
+        logs, factors = self.typical_states[:, : self.size], np.ones(len(self.series.variables))
+        values = np.where(np.arange(self.size) < len(self.series.species), np.exp(logs * self.log_scale), logs)
+        mean, sd = moments(values, self.weight[:, None])
+        weighted = (values - mean) / sd * np.sqrt(self.weight / self.weight.sum())[:, None]
+        for j in np.flatnonzero(weighted.any(axis=0) & (self.size > 1)):
+            slopes, residual = optimize.nnls(np.delete(weighted, j, axis=1), -weighted[:, j])
+            by_chance = 1 - np.count_nonzero(slopes) / self.weight.sum()
+            factors[j] = max(by_chance / (residual**2 + 0.01), 1)
+        return factors
+
+    @cached_property
     def driver_rows(self) -> tuple[Array, Array]:
         return drivers_and_slopes(self.series)
 
     def diluted(self, time: Array, run: Array) -> Array:
-        """(time, target): the sum of the changes that dilutions have made to the states before each time."""
-        is_species = np.arange(self.size) < len(self.series.species)
-        total = log_dilution(self.series.dilutions, time - SAME_TIME * self.series.step, run)
-        return -np.outer(total, is_species / self.scale[: self.size])
+        """(time, target): the whole change that dilutions and catches have made to the states before each time."""
+        series, count, earlier = self.series, len(self.series.species), time - SAME_TIME * self.series.step
+        logs = np.zeros((len(time), self.size))
+        logs[:, :count] -= log_dilution(series.dilutions, earlier, run)[:, None]
+        for each, rows in enumerate(series.runs) if series.sampling.catches is not None else ():
+            totals = np.cumsum(np.pad(series.log_uncaught[rows], ((1, 0), (0, 0))), axis=0)
+            logs[run == each, :count] += totals[np.searchsorted(series.time[rows], earlier[run == each])]
+        return logs / self.scale[: self.size]
 
     def standardised(self, points: Array) -> Array:
         """From (point, variable) in the user's units. An absent species becomes minus infinity."""
@@ -138,6 +160,16 @@ def _spikes(column: Array, runs: Array) -> Array:
     return spikes
 
 
+def _known_variances(series: Series) -> Array:
+    """(row, survey or 1, target), of the logs. Where one is unknown, it is the mean of those that are known."""
+    cv, count = series.sampling.cv, len(series.species)
+    variances = np.zeros((len(series.time), len(series.sampling.surveys) or 1, len(series.targets)))
+    if cv is not None:
+        known = np.log1p(cv**2)
+        variances[..., :count] = np.where(np.isnan(known), moments(known, np.ones(1))[0], known)
+    return variances
+
+
 def take_samples(series: Series) -> Samples:
     """The rows at which anything was observed, as (log - mean)/sd.
 
@@ -162,4 +194,7 @@ def take_samples(series: Series) -> Samples:
     variance = np.pad(np.nan_to_num(1 / (whole[rows] + 1.5)), ((0, 0), (0, size - count))) / scale[:size] ** 2
     counts = Counts(number, exposure, None if counts.common is None else counts.common[rows])
     observed = (logs - centre[:size]) / scale[:size]
-    return Samples(series, rows, step, weight, centre, scale, observed, variance, spikes / scale[:size], counts)
+    known, spikes = _known_variances(series)[rows] / scale[:size] ** 2, spikes / scale[:size]
+    return Samples(
+        series, rows, step, weight, centre, scale, observed, variance + known.min(axis=1), spikes, known, counts
+    )

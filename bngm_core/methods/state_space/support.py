@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from bngm_core.methods.state_space.link_probability import link_probabilities
+from bngm_core.methods.state_space.changes import Moderator
+from bngm_core.methods.state_space.link_probability import PRIOR_LINK, link_probabilities, probability_from_z
 from bngm_core.methods.state_space.measures import Measures
 from bngm_core.methods.state_space.posterior import Effects, Posterior
 from bngm_core.numerics.arrays import INTERVAL, Array
@@ -13,6 +14,15 @@ from bngm_core.numerics.arrays import INTERVAL, Array
 # A standardised effect below this is too slight to be a link, however sure its sign.
 NEGLIGIBLE = 0.03
 SURE = 0.975
+
+
+class Changes(NamedTuple):
+    """The standardised effects in two conditions."""
+
+    first: Effects
+    second: Effects
+    difference: Effects
+    supported: Array
 
 
 class Judged(NamedTuple):
@@ -25,7 +35,11 @@ class Judged(NamedTuple):
     supported: Array
     humped: Array
     varies: Array
-    largest: Array  # the size of slope that the data rule out, over either half of the source's range or the whole
+    largest: Array  # the size of slope that the data rule out, in any half of the source's range, delay or condition
+    by_lag: list[Effects]  # from a lag of zero up, and none if nothing acts late
+    changes: Changes | None
+    of_slope: sparse.csr_array  # (target·source, term)
+    signed: sparse.csr_array  # (link, term) the mean effects whose signs are imposed, times those signs
 
 
 def _z(effects: Effects, sign: Array) -> Array:
@@ -34,7 +48,16 @@ def _z(effects: Effects, sign: Array) -> Array:
     return np.clip(-special.ndtri(special.stdtr(effects.degrees_of_freedom, -ratio)), 0, 30)
 
 
-def judge(posterior: Posterior, signs: Array) -> Judged:
+def _changes(posterior: Posterior, measures: Measures, moderator: Moderator) -> Changes:
+    driver = posterior.model.grid.series.variables.index(moderator.name)
+    of_first, of_second = (measures.standardised_effect(held=(driver, value)) for value in moderator.values)
+    first, second, difference = map(posterior.effects, (of_first, of_second, of_second - of_first))
+    z = _z(difference, np.sign(difference.mean))
+    supported = (probability_from_z(z, PRIOR_LINK) > 0.5) & (z > special.ndtri(SURE)) & posterior.converged
+    return Changes(first, second, difference, supported & (np.abs(difference.mean) > NEGLIGIBLE))
+
+
+def judge(posterior: Posterior, signs: Array, moderator: Moderator | None = None) -> Judged:
     """Judge each link by its slope across the sampled states. This imposes the signs on the posterior."""
     model, imposed = posterior.model, np.abs(signs) == 1
     measures = Measures(model, posterior.path, model.weights(posterior.mean)[0])
@@ -62,6 +85,15 @@ def judge(posterior: Posterior, signs: Array) -> Judged:
     spread = posterior.effects(of_spread)
     mean_effect = posterior.effects(of_mean)
     varies = (spread.positive > SURE) & (spread.mean > 0.1 * np.abs(mean_effect.mean)) & supported
-    largest = np.abs([each.quantile(share) for each in (slope, low, high) for share in INTERVAL]).max(axis=0)
+
+    lags = range(1 + max(delay.lag for delay in model.delays.values()) if model.delays else 0)
+    by_lag = [posterior.effects(measures.standardised_effect(lag=lag)) for lag in lags]
+    changes = _changes(posterior, measures, moderator) if moderator else None
+    every = [slope, low, high, *by_lag, *(changes[:2] if changes else ())]
+    largest = np.abs([each.quantile(share) for each in every for share in INTERVAL]).max(axis=0)
     largest = np.where(posterior.converged, largest, np.inf)
-    return Judged(slope, mean_effect, sign_probability, probability, supported, humped & supported, varies, largest)
+    signed = sparse.csr_array(sparse.diags_array(signs[imposed]) @ of_mean[np.flatnonzero(imposed)])
+    return Judged(
+        slope, mean_effect, sign_probability, probability, supported, humped & supported, varies, largest, by_lag,
+        changes, of_slope, signed,
+    )  # fmt: skip

@@ -9,7 +9,7 @@ from bngm_core.data.series import Series
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
 from bngm_core.methods.state_space.link_probability import probability_from_z
 from bngm_core.methods.state_space.posterior import Effects
-from bngm_core.methods.state_space.support import SURE, Judged
+from bngm_core.methods.state_space.support import SURE, Changes, Judged
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.runtime.errors import Note, listing, shown
 
@@ -48,6 +48,39 @@ def series_columns(series: Series, judged: Judged, signs: Array) -> tuple[dict[s
         "direction": np.where(judged.slope.mean < 0, -1, 1),
     }
     return columns, notes
+
+
+def _pairs(series: Series, keep: Array, **columns: Array) -> pd.DataFrame:
+    """A row for each link in `keep`. All arrays are (target, source)."""
+    i, j = np.nonzero(keep)
+    names = {"target": np.array(series.targets, object)[i], "source": np.array(series.variables, object)[j]}
+    return pd.DataFrame(names | {name: column[i, j] for name, column in columns.items()})
+
+
+def _interval(effects: Effects, prefix: str = "") -> dict[str, Array]:
+    return {f"{prefix}lower": effects.quantile(INTERVAL[0]), f"{prefix}upper": effects.quantile(INTERVAL[1])}
+
+
+def mean_lag(judged: Judged, step: float) -> Array:
+    """The delays, weighted by the effects that have the link's own sign."""
+    sizes = np.maximum([each.mean * np.sign(judged.slope.mean) for each in judged.by_lag or [judged.slope]], 0)
+    return np.tensordot(step * np.arange(len(sizes)), sizes, 1) / np.maximum(sizes.sum(axis=0), 1e-300)
+
+
+def lag_table(series: Series, judged: Judged, step: float) -> pd.DataFrame:
+    """The standardised effect at each delay, of the links that may act late."""
+    late, parts = judged.by_lag[1].sd > 0, []
+    for lag, effects in enumerate(judged.by_lag):
+        columns = {"lag": np.full(late.shape, lag * step), "effect": effects.mean, **_interval(effects)}
+        parts.append(_pairs(series, late & (effects.sd > 0), **columns))
+    return pd.concat(parts).sort_values(["target", "source", "lag"], ignore_index=True)
+
+
+def change_table(series: Series, changes: Changes) -> pd.DataFrame:
+    first, second, difference, supported = changes
+    columns = {"first": first.mean, "second": second.mean, "difference": difference.mean, **_interval(difference)}
+    ends = _interval(first, "first_") | _interval(second, "second_")
+    return _pairs(series, (difference.sd > 0) & series.met, **columns, supported=supported, **ends)
 
 
 def with_rivals(columns: dict[str, Array], without: Judged, causes: pd.DataFrame) -> dict[str, Array]:

@@ -43,6 +43,7 @@ class Values(NamedTuple):
     loading: Array  # (state,) responses to one process noise that all states feel
     error: Array  # (sample, target) variances
     common: Array  # (sample,) the variance of the error that all species share
+    shift: Array  # (sample, target) added to the observed values that are not counts
 
 
 class Trace(NamedTuple):
@@ -124,7 +125,7 @@ def _update(system: System, values: Values, trace: Trace, k: int, cross: Array, 
         if not seen:
             innovation[i], precision[i, i] = 0.0, 1.0
             continue
-        residual, added, rest = system.observed[n, i] - mean[i], 0.0, 0.0
+        residual, added, rest = system.observed[n, i] + values.shift[n, i] - mean[i], 0.0, 0.0
         if np.isfinite(system.counts[n, i]):
             residual, added, rest = count_as_normal(system, n, i, mean[i], variance)
         innovation[i], precision[i, i] = residual, variance + added

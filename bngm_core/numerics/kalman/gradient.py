@@ -67,6 +67,7 @@ def _reverse_update(system: System, trace: Trace, n: int, adjoint: _Adjoint, gra
             by_variance[i, i] += _count_slope(system, trace, n, i, by_residual, by_added, 0.0, nudge) / nudge
         else:
             by_mean[i] -= by_residual
+            gradient.shift[n, i] = by_residual
         gradient.error[n, i] = by_variance[i, i]
         for j in range(targets):
             by_covariance[i, j] += by_variance[i, j]
