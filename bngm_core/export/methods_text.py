@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from bngm_core.analysis.changes import conditions
 from bngm_core.analysis.counting import dispersions, is_relative
 from bngm_core.analysis.effects import SHARE_RULE, interactions
 from bngm_core.analysis.scenario import treatments
@@ -16,7 +17,7 @@ from bngm_core.methods.state_space.support import NEGLIGIBLE, SURE
 from bngm_core.methods.state_space.verdicts import LARGE
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.runtime.installation import __version__
-from bngm_core.text.amounts import rate_name
+from bngm_core.text.amounts import duration, rate_name
 from bngm_core.text.checks import methods_sentences
 from bngm_core.text.cultures import culture_methods
 from bngm_core.text.support import is_earlier_model, is_untested, model_format
@@ -108,6 +109,30 @@ def _bngm(fit: Fit) -> str:
     )
 
 
+def _stated(fit: Fit) -> Iterator[str]:
+    """What the user told the state-space model: delays, changes, surveys, errors and catches."""
+    series, sampling = fit.series, fit.series.sampling
+    if "lags" in fit.tables:
+        longest = fit.tables["lags"].groupby("source", sort=False)["lag"].max()
+        delays = listing([f"{name} by up to {duration(series, lag)}" for name, lag in longest.items()], 20, quote=False)
+        yield (
+            f"Sources could act late ({delays}) through a chain of latent states, and their effects were summed over "
+            "all delays."
+        )
+    if "changes" in fit.tables:
+        _, first, second = conditions(fit)
+        yield (
+            f"Each effect could differ between {first} and {second}, through the product of its source and that "
+            "condition, and the difference was tested as a link is."
+        )
+    if sampling.surveys:
+        yield f"Each survey ({listing(sampling.surveys, 20, quote=False)}) had its own catchability and error."
+    if sampling.cv is not None:
+        yield "The known sampling variances were added to the estimated observation error."
+    if sampling.catches is not None:
+        yield "Each catch removed its share of the observed density, just after that sample."
+
+
 def _state_space(fit: Fit) -> str:
     if is_earlier_model(fit):
         return earlier_method(fit)
@@ -122,6 +147,7 @@ def _state_space(fit: Fit) -> str:
     ]
     if rivals:
         sentences.append(f"The links competed with {rivals}.")
+    sentences += _stated(fit)
     sentences.append(
         "The likelihood came from a Kalman filter, linearised about the predictions of a pilot fit. We maximised "
         "Laplace's approximation to the marginal likelihood, and took all estimates and intervals from the approximate "
@@ -141,7 +167,7 @@ def _state_space_rule(fit: Fit) -> str:
     sentences = [
         "A link's standardised effect was the least-squares slope of fitted growth across the sampled values of its "
         "source. The link was considered supported if it was likelier present than absent, its sign had a probability "
-        f"above {SURE:g}, and that slope exceeded {NEGLIGIBLE:g} in size. Its probability came from an approximate Bayes factor "
+        f"above {SURE:g}, and that slope exceeded {NEGLIGIBLE:g} in size. Its probability came from a Bayes factor "
         f"(Wakefield 2009), for a prior sd of {PRIOR_ERRORS:g} standard errors. The two directions between a pair of "
         "species were judged together, averaging over the connectance of the web; other links had a prior probability "
         f"of {PRIOR_LINK:g}. Intervals used Student's t, with the degrees of freedom reduced for autocorrelation."
