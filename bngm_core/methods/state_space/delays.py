@@ -12,11 +12,12 @@ from bngm_core.data.series import Series
 from bngm_core.methods.state_space.basis import LOG, Basis, evaluate
 from bngm_core.methods.state_space.grid import Grid
 from bngm_core.methods.state_space.growth_terms import STRAIGHT, link_scales
-from bngm_core.methods.state_space.parts import Delay, Feature, Parameter, Part, Scale, Slot, basis, scales, target
+from bngm_core.methods.state_space.parts import Delay, Feature, Parameter, Part, Scale, Slot, basis, target
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import match
 
 USUAL_LAGS, MOST_LAGS = 2, 12
+DELAY_SD = 1.5  # of the log of each delay's scale. It is wide, since a source mostly acts at one delay, or at none
 
 
 def longest_lags(series: Series, lags: int | Mapping[str, int], without: str | None = None) -> Array:
@@ -44,8 +45,8 @@ def delay_part(grid: Grid, functions: Basis, signs: Array, longest: Array) -> Pa
             states[state], starts[state] = float(squares[:, j].mean()) + 1e-6, values[grid.last_sample, j]
             parameters.append(Parameter(Slot("rate", state, earlier), 0.0))
             for i in np.flatnonzero(signs[:, j] != 0).tolist():
-                own: tuple[Scale, ...] = (*link_scales(samples, signs, i, j), *scales("delay", i, j, lag))
-                sd = STRAIGHT * samples.rms_change[i] / 2
+                own: tuple[Scale, ...] = (*link_scales(samples, signs, i, j), Scale(("delay", i, j, lag), DELAY_SD))
+                sd = STRAIGHT * samples.rms_change[i] / 3
                 parameters.append(Parameter(Slot("weight", target(i), state), sd, scales=own))
             delays[state], earlier = Delay(j, lag), state
     return Part("delays", parameters, states, starts=starts, delays=delays) if states else None
