@@ -84,7 +84,8 @@ class Density:
             covariance += shift.sd**2 * np.outer(members, members)
         self.precision = np.linalg.inv(covariance)  # where all scales are one
         objective(point)
-        self.undetermined = 1 - objective.determined()
+        objective.gradient()
+        self.undetermined = 1 - objective.determined
 
     def _log_scales(self, position: Array) -> Array:
         return position[self.count :] if self.free_scales else self.fitted_scales
@@ -102,7 +103,7 @@ class Density:
         unscaled = (theta - self.mean) / np.exp(log_widening)
         prior = -(unscaled @ self.precision @ unscaled + ((log_scales / self.scale_sd) ** 2).sum()) / 2
         prior += (self._log_stretch(position) - log_widening).sum()
-        values = model.values(theta, objective.lines.drift(model.weights(theta)[0]))
+        values = model.values(theta, objective.lines.drift(model.weights(theta)))
         total = prior + run_filter(model.system, values, objective.trace)
         return float(total) if np.isfinite(total) else -np.inf
 
@@ -128,8 +129,8 @@ def compare(
         sampler.run_mcmc(start, steps // 20, thin_by=20)
     chain = sampler.get_chain(discard=steps // 80)
 
-    measure = Measures(model, result.fit.path, model.weights(centre[: density.count])[0]).standardised_effect()
-    effects = np.apply_along_axis(lambda each: measure @ model.weights(density.parameters(each))[0], -1, chain)
+    measure = Measures(model, result.fit.path, model.weights(centre[: density.count])).standardised_effect()
+    effects = np.apply_along_axis(lambda each: measure @ model.weights(density.parameters(each)), -1, chain)
     draws, links = effects.reshape(-1, effects.shape[-1]), result.interactions()
     engine = links[["standardised_effect", "standardised_lower", "standardised_upper"]].to_numpy()
     exact = np.column_stack([draws.mean(axis=0), *np.quantile(draws, INTERVAL, axis=0)])

@@ -180,7 +180,8 @@ def _state_space_rule(fit: Fit) -> str:
     verdicts = {
         "experiment": "A link was also supported if the target's late log density differed between replicated "
         f"cultures with and without the source (two-sided t test, level {2 * (1 - SURE):.2g}).",
-        "ambiguous": "A link was called ambiguous if it was supported only without the unobserved confounders.",
+        "ambiguous": "A link was called ambiguous if it was supported without the unobserved confounders, but lost its "
+        "support or two thirds of its size with them.",
         "small": f"An effect was called small if its intervals excluded a standardised size of {LARGE:g}.",
     }
     return " ".join(sentences + [text for name, text in verdicts.items() if (links["evidence"] == name).any()])

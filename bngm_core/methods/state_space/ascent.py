@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bngm_core.methods.state_space.objective import Objective
+from bngm_core.methods.state_space.scoring import Scoring
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import NotFitted
 from bngm_core.runtime.work import Progress
@@ -24,7 +25,7 @@ MOST_ROUNDS = 500
 ROUGH_ROUNDS = 20  # a model that suits the data is near its maximum by then
 # The curvature changes too much over a step that gains more than this for the earlier steps to tell of it.
 NEAR = 1.0
-REFRESH = 5  # near the maximum, the rounds for which one information matrix serves, since it costs the most
+REFRESH = 5  # the rounds for which one information matrix serves, since it costs the most
 
 
 class Stop(Enum):
@@ -69,6 +70,7 @@ def _line_search(
 def maximise(objective: Objective, point: Array, progress: Progress, rough: bool = False) -> Ascent:
     """The objective's last call is at the point that is given back. A `rough` search ends once it is near."""
     history: deque[tuple[Array, Array]] = deque(maxlen=20)
+    scoring = Scoring(objective)
     with np.errstate(all="ignore"):  # a trial point may overflow, and is then refused
         values = [objective(point)]
         if not np.isfinite(values[0]):
@@ -76,8 +78,10 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
         gradient = objective.gradient()
         for rounds in count():
             progress.at(rounds / (rounds + 20))
+            if rounds % REFRESH == 0:
+                scoring.take_information()
             if not history or rounds % REFRESH == 0:
-                scoring = objective.scoring(gradient)
+                scoring.factorise(gradient)
             direction = _direction(gradient, scoring, history)
             slope = float(gradient @ direction)
             if max(slope, float(gradient @ scoring(gradient))) / 2 < (NEAR / 2 if rough else TOLERANCE):
@@ -87,6 +91,7 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
             found = _line_search(objective, point, values[-1], slope, direction)
             if found is None:
                 objective(point)
+                objective.gradient()
                 if not history:
                     return Ascent(point, values, Stop.NO_ASCENT)
                 history.clear()

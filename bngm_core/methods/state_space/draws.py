@@ -29,12 +29,12 @@ class Draws:
 def take_draws(posterior: Posterior, count: int, rng: np.random.Generator, signed: sparse.csr_array) -> Draws:
     """A draw is mirrored in any link for which one of the functions `signed`, (link, term), is below zero."""
     theta = posterior.draws(count, rng)
-    weights = np.array([posterior.model.weights(each)[0] for each in theta])
+    weights = posterior.model.weights(theta)
     for terms, values in zip(
         *(np.split(each, signed.indptr[1:-1]) for each in (signed.indices, signed.data)), strict=True
     ):
         weights[np.ix_(weights[:, terms] @ values < 0, terms)] *= -1
-    return Draws(posterior, theta, weights, posterior.model.weights(posterior.mean)[0])
+    return Draws(posterior, theta, weights, posterior.model.weights(posterior.mean))
 
 
 def _usual_errors(model: Model, theta: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bngm_core.methods.state_space.basis import CURVES, DEEP_LOG, DENSITY
+from bngm_core.methods.state_space.basis import CURVES, DEEP_LOG, LOG
 from bngm_core.methods.state_space.parts import (
     GROUP_SD,
     KIND_SD,
@@ -47,7 +47,7 @@ def _shapes(samples: Samples, i: int, j: int, regulated: bool, own: tuple[Scale,
     between_targets = i != j and j < samples.size
     groups = {"curve": [(basis(j, each), ONE) for each in (CURVES[:1] if between_targets else CURVES)]}
     if between_targets and regulated and samples.size <= SMALL_WEB:  # as when a predator is sated
-        groups["product"] = [(level(j), basis(i, each)) for each in (DENSITY, CURVES[0])]
+        groups["product"] = [(level(j), basis(i, LOG))]
     weights = []
     for name, terms in groups.items():
         for k, term in enumerate(terms):

@@ -6,7 +6,7 @@ smoothed states, which is the Gauss-Newton matrix. For a variance, it is the smo
 information of Gilmour, Thompson & Cullis (1995).
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +72,8 @@ def _innovation_slopes(
 
 def _pushes(lines: Linearisation, theta: Array, trace: Trace) -> tuple[Array, _Pushes]:
     """The factors, (node, factor), and the pushes of all parameters but the common error."""
-    model, derivatives, smoothed = lines.model, lines.model.weights(theta)[1], smooth(lines.model.system, trace)
+    model = lines.model
+    derivatives, smoothed = model.derivatives(theta, model.weights(theta)), smooth(model.system, trace)
     features, terms = lines.features_at(during_steps(model.system, smoothed)), model.term_table[derivatives.term]
     pushes = [(terms[:, 0], derivatives.parameter, terms[:, 1], terms[:, 2], derivatives.value)]
 
@@ -101,50 +102,52 @@ def _pushes(lines: Linearisation, theta: Array, trace: Trace) -> tuple[Array, _P
     return factors, _Pushes(*map(np.concatenate, zip(*pushes, strict=True)))
 
 
-def _of_states(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states: Array) -> Slopes:
-    """For the parameters that push on these states or their samples."""
-    targets, renumbered = states[states < model.size], np.full(len(model.states) + model.size, -1)
-    renumbered[np.append(states, len(model.states) + targets)] = np.arange(len(states) + len(targets))
-    own = _Pushes(*(each[renumbered[pushes.place] >= 0] for each in pushes))
-    parameters, columns = np.unique(own.parameter, return_inverse=True)
-    own = own._replace(place=renumbered[own.place], parameter=columns)
+def _slopes(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states: Array, parameters: Array) -> Slopes:
+    """By these parameters, as far as they push on these states or on their samples."""
+    targets, place = states[states < model.size], np.full(len(model.states) + model.size, -1)
+    place[np.append(states, len(model.states) + targets)] = np.arange(len(states) + len(targets))
+    column = np.full(len(model.parameters), -1)
+    column[parameters] = np.arange(len(parameters))
+    pushes = pushes._replace(place=place[pushes.place], parameter=column[pushes.parameter])
+    own = np.flatnonzero((pushes.place >= 0) & (pushes.parameter >= 0))
+    pushes = _Pushes(*(each[own] for each in pushes))
 
     def within(matrices: Array, rows: Array, columns: Array) -> Array:
-        return writable(matrices[:, rows[:, None], columns])
+        return matrices if len(states) == len(model.states) else writable(matrices[:, rows[:, None], columns])
 
     forcing = within(trace.damping, states, states) * model.system.width[:, None, None]
     slopes = np.zeros((len(trace.gain), len(targets), len(parameters)))
     transition, gain = within(trace.transition, states, states), within(trace.gain, states, targets)
-    _innovation_slopes(transition, forcing, gain, model.system.sample, factors, own, slopes)
+    _innovation_slopes(transition, forcing, gain, model.system.sample, factors, pushes, slopes)
     return Slopes(targets, parameters, whitening(within(trace.precision, targets, targets)) @ slopes)
 
 
-def standardised_slopes(lines: Linearisation, theta: Array, trace: Trace) -> Iterator[Slopes]:
-    """Of all targets together or, in a large web, of each in turn. `trace` is the filter's at `theta`."""
+def standardised_slopes(lines: Linearisation, theta: Array, trace: Trace, chosen: list[Array]) -> Iterator[Slopes]:
+    """By the parameters `chosen` from each block. `trace` is the filter's at `theta`.
+
+    A small web's targets are taken together. In a large one, each is taken alone, with its block and then the last.
+    """
     model, (factors, pushes) = lines.model, _pushes(lines, theta, trace)
-    groups = [np.flatnonzero(model.target_of == i) for i in range(model.size)]
-    for states in groups if len(model.blocks) > 1 else [np.arange(len(model.states))]:
-        yield _of_states(model, trace, factors, pushes, states)
+    if len(chosen) == 1:
+        yield _slopes(model, trace, factors, pushes, np.arange(len(model.states)), chosen[0])
+        return
+    for i in range(model.size):
+        parameters = np.concatenate([chosen[i], *chosen[model.size :]])
+        yield _slopes(model, trace, factors, pushes, np.flatnonzero(model.target_of == i), parameters)
 
 
-def information(lines: Linearisation, theta: Array, trace: Trace) -> list[Array]:
-    """A matrix for each of the model's blocks."""
-    model = lines.model
-    matrices = [np.zeros((block.stop - block.start,) * 2) for block in model.blocks]
-
-    def add(parameters: Array, matrix: Array, blocks: Iterable[int]) -> None:
-        for k in blocks:
-            inside = np.flatnonzero((parameters >= model.blocks[k].start) & (parameters < model.blocks[k].stop))
-            places = parameters[inside] - model.blocks[k].start
-            matrices[k][np.ix_(places, places)] += matrix[np.ix_(inside, inside)]
-
-    for number, (_, parameters, slopes) in enumerate(standardised_slopes(lines, theta, trace)):
-        rows = slopes.reshape(-1, len(parameters))
-        add(parameters, rows.T @ rows, {number, len(matrices) - 1})
-    for parameters, matrix in pooled.information() if (pooled := model.pooled(theta)) else ():
-        add(parameters, matrix, range(len(matrices)))
-    for place in model.of_kind["common error"]:
-        common, last = model.system.per_log, place - model.blocks[-1].start
-        shares = model.common_variance(theta) * (trace.precision @ common) @ common
-        matrices[-1][last, last] = 2 * (shares**2).sum()
+def information(lines: Linearisation, theta: Array, trace: Trace, chosen: list[Array]) -> list[Array]:
+    """A matrix for the parameters `chosen` from each block."""
+    model, matrices = lines.model, [np.zeros((len(each), len(each))) for each in chosen]
+    for number, (_, parameters, slopes) in enumerate(standardised_slopes(lines, theta, trace, chosen)):
+        own, shared = np.split(slopes.reshape(-1, len(parameters)), [len(chosen[number])], axis=1)
+        matrices[number] = own.T @ own
+        if shared.size:
+            matrices[-1] += shared.T @ shared
+    shares = model.common_variance(theta) * (trace.precision @ model.system.per_log) @ model.system.per_log
+    further = [(place[None], np.array([[2 * shares @ shares]])) for place in model.of_kind["common error"]]
+    for parameters, added in further + (pooled.information() if (pooled := model.pooled(theta)) else []):
+        for matrix, own in zip(matrices, chosen, strict=True):
+            rows, inside = np.nonzero(own[:, None] == parameters)
+            matrix[rows[:, None], rows] += added[inside[:, None], inside]
     return matrices

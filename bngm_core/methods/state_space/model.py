@@ -80,6 +80,7 @@ class Model:
         whole = [0, len(self.parameters)]
         edges = whole if self.size <= SMALL_WEB else np.searchsorted(self.owner, np.arange(self.size + 2))
         self.blocks = [slice(first, last) for first, last in pairwise(edges) if last > first]
+        self.block_members = [np.arange(block.start, block.stop) for block in self.blocks]
         self.start = np.array([each.mean if each.start is None else each.start for each in self.parameters])
         # A latent factor's responses have a saddle at zero, which is why they are given a start.
         started = np.flatnonzero([each.start is not None for each in self.parameters])
@@ -114,6 +115,9 @@ class Model:
         )
         self._blended = np.flatnonzero(self._term_blend >= 0)
         self._rates = np.flatnonzero([slot.kind == "rate" for slot in self.terms])
+        self._free = np.flatnonzero(self.term_place < len(self.parameters))
+        parameters = np.append(self.term_place[self._free], self._term_blend[self._blended])
+        self._entries = np.append(self._free, self._blended), parameters
 
     def _system(self) -> System:
         grid, samples, latent = self.grid, self.samples, len(self.latent)
@@ -140,24 +144,31 @@ class Model:
 
     def with_fixed(self, theta: Array) -> Array:
         """(..., parameter)"""
-        return np.concatenate([theta, np.broadcast_to(self.fixed, (*theta.shape[:-1], len(self.fixed)))], axis=-1)
+        whole = np.empty((*theta.shape[:-1], len(self.places)))
+        whole[..., : len(self.parameters)], whole[..., len(self.parameters) :] = theta, self.fixed
+        return whole
 
-    def weights(self, theta: Array) -> tuple[Array, Derivatives]:
-        """(term,) and its derivatives.
+    def weights(self, theta: Array) -> Array:
+        """(..., term)
 
         A weight w on a level with the blend b gives w·expit(b) to LOG, and w·expit(−b) to DENSITY. A rate r gives
         exp(r) to what its state follows, and −exp(r) to the state itself.
         """
         whole, blended, rates = self.with_fixed(theta), self._blended, self._rates
-        weights, by_own = whole[self.term_place], np.ones(len(self.terms))
-        signs, blends = self._term_sign[blended], self._term_blend[blended]
-        by_own[blended] = special.expit(signs * whole[blends])
-        weights *= by_own
-        weights[rates] = by_own[rates] = self._term_sign[rates] * np.exp(weights[rates])
-        free = np.flatnonzero(self.term_place < len(theta))
-        by_blend = signs * weights[blended] * (1 - by_own[blended])
-        entries = (free, blended), (self.term_place[free], blends), (by_own[free], by_blend)
-        return weights, Derivatives(*map(np.concatenate, entries))
+        weights = whole[..., self.term_place]
+        weights[..., blended] *= self._blend_shares(whole)
+        weights[..., rates] = self._term_sign[rates] * np.exp(weights[..., rates])
+        return weights
+
+    def _blend_shares(self, whole: Array) -> Array:
+        return special.expit(self._term_sign[self._blended] * whole[..., self._term_blend[self._blended]])
+
+    def derivatives(self, theta: Array, weights: Array) -> Derivatives:
+        """Of `weights`, which are those at `theta`."""
+        blended, by_own, shares = self._blended, np.ones(len(weights)), self._blend_shares(theta)
+        by_own[blended], by_own[self._rates] = shares, weights[self._rates]
+        by_blend = self._term_sign[blended] * weights[blended] * (1 - shares)
+        return Derivatives(*self._entries, np.concatenate([by_own[self._free], by_blend]))
 
     def by_state(self, theta: Array, kind: str) -> Array:
         """(..., state): the loadings, or the variances of the process noise. Zero for a state that has none."""
@@ -191,9 +202,9 @@ class Model:
         errors = self.error_variances(theta, self.error_factors) + sampling
         return Values(drift, process, loading, errors, common, shift)
 
-    def gradient(self, theta: Array, by: Values, by_weights: Array, derivatives: Derivatives) -> Array:
+    def gradient(self, theta: Array, by: Values, by_weights: Array, weights: Array) -> Array:
         """(parameter,): a gradient by the filter's values and the terms' weights, carried to the parameters."""
-        whole = self.with_fixed(theta)
+        whole, derivatives = self.with_fixed(theta), self.derivatives(theta, weights)
         gradient = np.bincount(derivatives.parameter, derivatives.value * by_weights[derivatives.term], len(whole))
         loading, process, error, common = (self.of_kind[kind] for kind in KINDS[3:7])
         gradient[loading] = by.loading[self.state[loading]]

@@ -45,7 +45,7 @@ def _degrees_of_freedom(objective: Objective) -> Array:
     Two smooth series can match by chance, so the samples count as in Bartlett's (1935) effective sample size.
     """
     model, samples = objective.model, objective.model.samples
-    fitted = np.bincount(model.owner, objective.determined(), model.size)[: model.size]
+    fitted = np.bincount(model.owner, objective.determined, model.size)[: model.size]
     starts = (~model.grid.active[model.grid.sampled] & samples.present).sum(axis=0)
     left = np.isfinite(samples.observed).sum(axis=0) - starts - fitted
     autocorrelation = np.maximum(1 - samples.rms_change**2 / 2 - np.median(samples.variance, axis=0), 0)
@@ -56,11 +56,12 @@ class Posterior:
     """Of the model's parameters, given the fitted scales. Each block has its own covariance."""
 
     def __init__(self, objective: Objective, ascent: Ascent) -> None:
-        """The objective's last call must have been at the ascent's point."""
+        """The objective's last call, and its last gradient, must have been at the ascent's point."""
         self.model, self.lines, self.trace, self.ascent = objective.model, objective.lines, objective.trace, ascent
         model, self.converged = objective.model, ascent.stop is Stop.CONVERGED
         self.mean, self.prior_sd = ascent.point[: len(model.parameters)].copy(), objective.sd
-        self.covariances = [_inverse(each) for each in objective.precisions()]
+        precisions = map(objective.precision, objective.information(model.block_members), model.block_members)
+        self.covariances = [_inverse(each) for each in precisions]
         self.smoothed = smooth(model.system, self.trace)
         self.degrees_of_freedom = _degrees_of_freedom(objective)
 
@@ -75,7 +76,8 @@ class Posterior:
 
     def _by_parameter(self, by_term: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
         """The values of linear functions of the terms' weights, and their derivatives by the parameters."""
-        weights, (term, parameter, value) = self.model.weights(self.mean)
+        weights = self.model.weights(self.mean)
+        term, parameter, value = self.model.derivatives(self.mean, weights)
         return by_term @ weights, by_term @ sparse.csr_array((value, (term, parameter)), (len(weights), len(self.mean)))
 
     def effects(self, by_term: sparse.csr_array) -> Effects:

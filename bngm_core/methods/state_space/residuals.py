@@ -31,11 +31,11 @@ def held_out(posterior: Posterior) -> Array:
     """
     model, trace, samples = posterior.model, posterior.trace, posterior.model.samples
     leverage, theta = np.zeros(trace.innovation.shape), posterior.ascent.point[: len(model.parameters)]
-    for number, (targets, parameters, slopes) in enumerate(standardised_slopes(posterior.lines, theta, trace)):
-        own = np.isin(parameters, model.of_kind["weight"])
-        places = parameters[own] - model.blocks[number].start
-        spread = slopes[..., own] @ posterior.covariances[number][np.ix_(places, places)]
-        leverage[:, targets] = np.minimum((spread * slopes[..., own]).sum(axis=2), 0.99)
+    chosen = [np.intersect1d(each, model.of_kind["weight"], assume_unique=True) for each in model.block_members]
+    for number, (targets, weights, slopes) in enumerate(standardised_slopes(posterior.lines, theta, trace, chosen)):
+        places = weights - model.blocks[number].start
+        spread = np.tensordot(slopes, posterior.covariances[number][np.ix_(places, places)], 1)
+        leverage[:, targets] = np.minimum((spread * slopes).sum(axis=2), 0.99)
     squares = (whitening(trace.precision) @ trace.innovation[..., None])[..., 0] ** 2
     predicted = np.isfinite(samples.observed) & model.grid.active[model.grid.sampled]
     fitted = trace.log_likelihood / np.maximum(predicted.sum(axis=1), 1)

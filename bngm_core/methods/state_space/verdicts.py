@@ -84,14 +84,16 @@ def change_table(series: Series, changes: Changes) -> pd.DataFrame:
 
 
 def with_rivals(columns: dict[str, Array], without: Judged, causes: pd.DataFrame) -> dict[str, Array]:
-    """A link is ambiguous if it is supported only `without` the unrecorded confounders.
+    """A link is ambiguous if it is supported `without` the unrecorded confounders, and with them is lost, or cut to a third.
 
     Its rival is the one of them that explains the most of its target's growth.
     """
-    ambiguous = without.supported & ~columns["supported"]
+    cut = (np.abs(columns["standardised_effect"]) < np.abs(without.slope.mean) / 3) & ~columns["humped"]
+    ambiguous = without.supported & (cut | ~columns["supported"])
     names = np.array([name for name in causes["cause"].unique() if CONFOUNDERS[name].unrecorded], str)
     shares = causes.loc[causes["cause"].isin(names), "share"].to_numpy().reshape(len(names), -1)
     return columns | {
+        **{name: columns[name] & ~ambiguous for name in ("supported", "varies")},
         "evidence": np.where(ambiguous, "ambiguous", columns["evidence"]),
         "direction": np.where(ambiguous, np.where(without.slope.mean < 0, -1, 1), columns["direction"]),
         "rival": np.where(ambiguous, names[shares.argmax(axis=0), None], ""),
