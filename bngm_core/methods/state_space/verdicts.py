@@ -84,7 +84,7 @@ def change_table(series: Series, changes: Changes) -> pd.DataFrame:
 
 
 def with_rivals(columns: dict[str, Array], without: Judged, causes: pd.DataFrame) -> dict[str, Array]:
-    """A link is ambiguous if it is supported `without` the unrecorded confounders, and with them is lost, or cut to a third.
+    """A link is ambiguous if it is supported `without` the unrecorded confounders, but is lost or cut to a third.
 
     Its rival is the one of them that explains the most of its target's growth.
     """
