@@ -1,4 +1,4 @@
-"""Parsing a growth expression into a tree. The text is never run: only what this grammar knows gets through.
+"""Writing a growth expression into a program. The text is never run: only what this grammar knows gets through.
 
 sum     = product (("+" | "-") product)*
 product = signed (("*" | "/") signed)*
@@ -8,11 +8,10 @@ atom    = number | name | function "(" sum ("," sum)* ")" | "(" sum ")"
 
 import math
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import NoReturn
 
-from bngm_core.numerics.program import Op
+from bngm_core.numerics.program import Builder, Op
 from bngm_core.runtime.errors import InputError, listing, shown
 
 MOST_CHARACTERS, MOST_TOKENS, MOST_DEPTH = 4000, 600, 30
@@ -27,23 +26,22 @@ _TOKEN = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Node:
-    """A number, a name, or an operation. A chain such as a + b - c is flat, so that depth stays small."""
-
-    kind: str  # "number", "name", "chain", "negate", or the name of a function
-    value: float | str | tuple[Op, ...] = ""
-    parts: tuple["Node", ...] = ()
-
-
 def quoted(name: str) -> str:
     """A name as it is written in an expression."""
     return name if re.fullmatch(NAME, name) else f"`{name}`"
 
 
-class _Parser:
-    def __init__(self, text: str, place: str, names: Collection[str], variables: Collection[str]) -> None:
-        self.text, self.place, self.names, self.variables = text, place, names, variables
+class Parser:
+    """Each rule of the grammar writes its instructions, and returns the register of its value.
+
+    `names` are the registers of what may appear. `network` writes a neural term of some of the `variables`.
+    """
+
+    def __init__(
+        self, text: str, place: str, builder: Builder, names: Mapping[str, int], variables: Sequence[str],
+        network: Callable[[list[int]], int],
+    ) -> None:  # fmt: skip
+        self.place, self.builder, self.names, self.variables, self.network = place, builder, names, variables, network
         self.tokens = [
             (found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text[: MOST_CHARACTERS + 1])
         ]
@@ -64,25 +62,37 @@ class _Parser:
     def found(self) -> str:
         return shown(self.tokens[self.at][1]) if self.tokens[self.at][1] else "the end"
 
-    def chain(self, level: int = 0) -> Node:
+    def whole(self) -> int:
+        result = self.chain()
+        if self.tokens[self.at][0] != "end":
+            self.fail(
+                f"expected an operator but found {self.found()}. Write * to multiply, and put a name with spaces "
+                "in backticks"
+            )
+        return result
+
+    def chain(self, level: int = 0) -> int:
         """A sum at level 0, a product at level 1."""
         parts, operators = [self.signed() if level else self.chain(1)], []
         while mark := self.take(*("+-", "*/")[level]):
             operators.append(OPERATORS[mark])
             parts.append(self.signed() if level else self.chain(1))
-        return Node("chain", tuple(operators), tuple(parts)) if operators else parts[0]
+        result = parts[0]
+        for op, part in zip(operators, parts[1:], strict=True):
+            result = self.builder.apply(op, result, part)
+        return result
 
-    def signed(self) -> Node:
+    def signed(self) -> int:
         self.depth += 1
         if self.depth > MOST_DEPTH:
             self.fail("the expression is nested too deeply. Move parts of it to named terms")
         if sign := self.take("+", "-"):
-            node = Node("negate", parts=(self.signed(),)) if sign == "-" else self.signed()
+            result = self.builder.scale(self.signed(), -1.0) if sign == "-" else self.signed()
         else:
-            node = self.atom()
-            node = Node("chain", (Op.POWER,), (node, self.signed())) if self.take("^", "**") else node
+            result = self.atom()
+            result = self.builder.apply(Op.POWER, result, self.signed()) if self.take("^", "**") else result
         self.depth -= 1
-        return node
+        return result
 
     def close(self) -> None:
         if not self.take(")"):
@@ -90,17 +100,17 @@ class _Parser:
                 f"expected an operator or ')' but found {self.found()}. Check the brackets, and write * to multiply"
             )
 
-    def atom(self) -> Node:
+    def atom(self) -> int:
         kind, word, _ = self.tokens[self.at]
         if self.take("("):
-            node = self.chain()
+            result = self.chain()
             self.close()
-            return node
+            return result
         if kind == "number":
             if not math.isfinite(float(word)):
                 self.fail(f"{shown(word)} is too large. Use a smaller number")
             self.at += 1
-            return Node("number", float(word))
+            return self.builder.constant(float(word))
         if kind != "name":
             self.fail(
                 f"expected a number, a name or '(' but found {self.found()}. Only + - * / ^ and brackets join them"
@@ -113,9 +123,9 @@ class _Parser:
                 f"of {listing(self.names, 40)}"
             )
         self.at += 1
-        return Node("name", word.strip("`"))
+        return self.names[word.strip("`")]
 
-    def call(self, word: str) -> Node:
+    def call(self, word: str) -> int:
         if word not in FUNCTIONS and word != NEURAL:
             self.fail(f"there is no function {shown(word)}. Use one of {listing([*FUNCTIONS, NEURAL], 20)}")
         first, self.at = self.at, self.at + 2
@@ -124,29 +134,17 @@ class _Parser:
             parts.append(self.chain())
         self.close()
         after, self.at = self.at, first
-        if word == NEURAL and not all(part.kind == "name" and part.value in self.variables for part in parts):
+        if word == NEURAL and max(parts) >= len(self.variables):
             self.fail(f"nn takes only variables. Choose among {listing(self.variables, 40)}")
         if word != NEURAL and len(parts) != (wanted := 2 if word in ("min", "max") else 1):
             self.fail(
                 f"{word} takes {('one argument', 'two arguments')[wanted - 1]}, not {len(parts)}. Correct the call"
             )
         self.at = after
-        return Node(word, parts=tuple(parts))
+        return self.network(parts) if word == NEURAL else self.builder.apply(FUNCTIONS[word], *parts)
 
 
 def names_in(text: str) -> list[str]:
     """The names in an expression, right or wrong, that are not those of functions."""
     names = [found["name"].strip("`") for found in _TOKEN.finditer(text[:MOST_CHARACTERS]) if found["name"]]
     return [name for name in names if name not in (*FUNCTIONS, NEURAL)]
-
-
-def parse(text: str, place: str, names: Collection[str], variables: Collection[str]) -> Node:
-    """`names` may appear in the expression; those among them in `variables` may feed a neural term."""
-    parser = _Parser(text, place, names, variables)
-    node = parser.chain()
-    if parser.tokens[parser.at][0] != "end":
-        parser.fail(
-            f"expected an operator but found {parser.found()}. Write * to multiply, and put a name with spaces "
-            "in backticks"
-        )
-    return node

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
-from bngm_core.methods.mechanistic.expressions import FUNCTIONS, NEURAL, Node, parse
+from bngm_core.methods.mechanistic.expressions import Parser
 from bngm_core.methods.solver.problem import SolverModel, standard_inputs
 from bngm_core.numerics.program import Builder, Op, Program
 from bngm_core.reading.cells.encoding import decode
@@ -83,26 +84,7 @@ class Equations:
         )
         self.named[name], self.registers[name] = self.builder.parameters, self.builder.parameter()
 
-    def write(self, node: Node, owner: str) -> int:
-        builder = self.builder
-        if node.kind == "number":
-            return builder.constant(float(node.value))  # type: ignore[arg-type]
-        if node.kind == "name":
-            return self.registers[str(node.value)]
-        if node.kind == NEURAL:
-            return self._write_network([self.series.variables.index(str(part.value)) for part in node.parts], owner)
-        parts = [self.write(part, owner) for part in node.parts]
-        if node.kind == "negate":
-            return builder.scale(parts[0], -1.0)
-        if node.kind != "chain":
-            return builder.apply(FUNCTIONS[node.kind], *parts)
-        assert isinstance(node.value, tuple)
-        result = parts[0]
-        for op, part in zip(node.value, parts[1:], strict=True):
-            result = builder.apply(op, result, part)
-        return result
-
-    def _write_network(self, variables: list[int], owner: str) -> int:
+    def write_network(self, owner: str, variables: list[int]) -> int:
         if len(self.networks) >= MOST_NETWORKS:
             raise InputError(f"The model has over {MOST_NETWORKS} neural terms. Use fewer.", "model")
         builder, first = self.builder, self.builder.parameters
@@ -185,7 +167,8 @@ def read_model(text: str, series: Series) -> Equations:
         if not isinstance(expression, str):
             remedy = "Write it as text in quotes, and put quotes around a name with a dot."
             raise InputError(f"In the model, {place} is no expression. {remedy}", "model")
-        return equations.write(parse(expression, place, list(equations.registers), series.variables), owner)
+        network = partial(equations.write_network, owner)
+        return Parser(expression, place, equations.builder, equations.registers, series.variables, network).whole()
 
     for name, expression in terms.items():
         equations.registers[name] = written(f"the term {shown(name)}", name, expression)
