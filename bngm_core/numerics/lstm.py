@@ -40,37 +40,16 @@ def layers(weights: Array, inputs: int, outputs: int) -> Any:
 
 
 @kernel
-def _apply(layer: Array, values: Array, result: Array) -> None:
-    for j in range(len(result)):
-        result[j] = layer[-1, j]
-    for i in range(len(values)):
-        for j in range(len(result)):
-            result[j] += values[i] * layer[i, j]
-
-
-@kernel
-def _reverse(layer: Array, values: Array, by_result: Array, by_layer: Array, by_values: Array) -> None:
-    """Add to the derivatives by the layer's weights, and set those by its input."""
-    for j in range(len(by_result)):
-        by_layer[-1, j] += by_result[j]
-    for i in range(len(values)):
-        total = 0.0
-        for j in range(len(by_result)):
-            by_layer[i, j] += values[i] * by_result[j]
-            total += layer[i, j] * by_result[j]
-        by_values[i] = total
-
-
-@kernel
 def forward(weights: Array, inputs: Array, outputs: int) -> Any:
     """The guesses (step, output), and what the reverse pass needs."""
     steps, size = inputs.shape
     cell, dense, last = layers(weights, size, outputs)
-    read = np.zeros((steps + 1, size + UNITS))
+    read = np.zeros((steps + 1, size + UNITS + 1))  # [x, h, 1]
+    read[:, -1] = 1.0
     memory = np.zeros((steps + 1, UNITS))
     gates = np.zeros((steps, GATES * UNITS))
     squashed = np.zeros((steps, UNITS))
-    rectified = np.zeros((steps, UNITS))
+    rectified = np.ones((steps, UNITS + 1))
     guesses = np.zeros((steps, outputs))
     for t in range(steps):
         for k in range(size):
@@ -79,7 +58,7 @@ def forward(weights: Array, inputs: Array, outputs: int) -> Any:
             elif t > 0 and k < outputs:
                 read[t, k] = guesses[t - 1, k]
         gate = gates[t]
-        _apply(cell, read[t], gate)
+        np.dot(read[t], cell, gate)
         for k in range(3 * UNITS):
             gate[k] = 1 / (1 + np.exp(-gate[k]))
         for k in range(UNITS):
@@ -87,10 +66,10 @@ def forward(weights: Array, inputs: Array, outputs: int) -> Any:
             memory[t + 1, k] = gate[UNITS + k] * memory[t, k] + gate[k] * gate[3 * UNITS + k]
             squashed[t, k] = 2 / (1 + np.exp(-2 * memory[t + 1, k])) - 1
             read[t + 1, size + k] = gate[2 * UNITS + k] * squashed[t, k]
-        _apply(dense, read[t + 1, size:], rectified[t])
+        np.dot(read[t + 1, size:], dense, rectified[t, :UNITS])
         for k in range(UNITS):
             rectified[t, k] = max(rectified[t, k], 0.0)
-        _apply(last, rectified[t], guesses[t])
+        np.dot(rectified[t], last, guesses[t])
     return guesses, read, memory, gates, squashed, rectified
 
 
@@ -99,24 +78,22 @@ def loss_and_gradient(weights: Array, inputs: Array, wanted: Array) -> Any:
     """Half the sum of squared errors of the guesses, over the entries of `wanted`, (step, output), that are known."""
     (steps, size), outputs = inputs.shape, wanted.shape[1]
     guesses, read, memory, gates, squashed, rectified = forward(weights, inputs, outputs)
-    gradient, loss = np.zeros(len(weights)), 0.0
     cell, dense, last = layers(weights, size, outputs)
-    by_cell, by_dense, by_last = layers(gradient, size, outputs)
-    by_guess = np.zeros(outputs)
-    by_rectified = np.zeros(UNITS)
-    by_hidden = np.zeros(UNITS)
-    by_gate = np.zeros(GATES * UNITS)
+    by_guess = np.zeros((steps, outputs))
+    by_rectified = np.zeros((steps, UNITS))
+    by_gates = np.zeros((steps, GATES * UNITS))
     by_memory = np.zeros(UNITS)
     by_read = np.zeros(size + UNITS)
+    loss = 0.0
     for t in range(steps - 1, -1, -1):
         for k in range(outputs):
             error = 0.0 if np.isnan(wanted[t, k]) else guesses[t, k] - wanted[t, k]
             loss += error**2 / 2
-            by_guess[k] = error + (by_read[k] if t + 1 < steps and np.isnan(inputs[t + 1, k]) else 0.0)
-        _reverse(last, rectified[t], by_guess, by_last, by_rectified)
+            by_guess[t, k] = error + (by_read[k] if t + 1 < steps and np.isnan(inputs[t + 1, k]) else 0.0)
+        np.dot(last[:-1], by_guess[t], by_rectified[t])
         for k in range(UNITS):
-            by_rectified[k] *= rectified[t, k] > 0
-        _reverse(dense, read[t + 1, size:], by_rectified, by_dense, by_hidden)
+            by_rectified[t, k] *= rectified[t, k] > 0
+        by_hidden, by_gate = dense[:-1] @ by_rectified[t], by_gates[t]
         for k in range(UNITS):
             enter, forget = gates[t, k], gates[t, UNITS + k]
             leave, candidate = gates[t, 2 * UNITS + k], gates[t, 3 * UNITS + k]
@@ -127,5 +104,8 @@ def loss_and_gradient(weights: Array, inputs: Array, wanted: Array) -> Any:
             by_gate[2 * UNITS + k] = by_output * squashed[t, k] * leave * (1 - leave)
             by_gate[3 * UNITS + k] = by_memory[k] * enter * (1 - candidate**2)
             by_memory[k] *= forget
-        _reverse(cell, read[t], by_gate, by_cell, by_read)
-    return loss, gradient
+        np.dot(cell[:-1], by_gate, by_read)
+    by_cell = read[:-1].T @ by_gates
+    by_dense = read[1:, size:].copy().T @ by_rectified
+    by_last = rectified.T @ by_guess
+    return loss, np.concatenate((by_cell.ravel(), by_dense.ravel(), by_last.ravel()))
