@@ -17,6 +17,7 @@ from bngm_core.api.fitting import options_within, run
 from bngm_core.data.series import Series
 from bngm_core.export.archive import write_atomically
 from bngm_core.export.folder import Folder, paths_among
+from bngm_core.export.saved_series import describe_series
 from bngm_core.export.tables import csv_bytes
 from bngm_core.methods.registry import DEFAULT, make_options
 from bngm_core.reading.read import read_groups
@@ -48,14 +49,10 @@ def fit_one(series: Series, method: str, seed: int, options: dict[str, Any]) -> 
 
 
 def _fingerprint(series: Series, *settings: Any) -> str:
-    described = repr(
-        (__version__, series.variables, series.species, series.clock, series.notes, series.events, settings)
-    )
-    described += repr(series.dilutions) if series.dilutions else ""
-    observation = series.observation
-    arrays = [series.time, series.run, series.values, series.observed, observation.exposure, observation.total]
-    parts = [np.ascontiguousarray(each).tobytes() for each in arrays if each is not None]
-    return hashlib.sha256(b"".join([described.encode(), *parts])).hexdigest()[:32]
+    """Of all that the series holds, so that no group is resumed from a fit to other data."""
+    held = describe_series(replace(series, files=(), choices={}))
+    described = json.dumps(held, default=lambda each: str(np.asarray(each).tolist()))
+    return hashlib.sha256(repr((__version__, described, settings)).encode()).hexdigest()[:32]
 
 
 def _kept(path: Path | None) -> Outcome | None:

@@ -15,7 +15,7 @@ import secrets
 import threading
 import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ import pandas as pd
 from bngm_core.data.fit import Fit, FittedPath, Noise, Preview
 from bngm_core.data.growth import Growth
 from bngm_core.data.hidden import Hidden
-from bngm_core.export.saved_series import describe_notes, describe_series, rebuild_notes, rebuild_series, typed
+from bngm_core.export.saved_series import describe_series, rebuild_notes, rebuild_series, typed
 from bngm_core.methods.registry import make_options
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.program import Program, assemble
@@ -111,7 +111,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "extras": fit.extras,
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},
         "checks": {name: pack_table(table) for name, table in dict(fit.checks).items()},
-        "notes": describe_notes(fit.notes),
+        "notes": [asdict(note) for note in fit.notes],
         "start": fit.start and _describe(fit.start.fit),
     }
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, get_args
 
 from bngm_core.data.events import Dilution, Event
@@ -23,10 +23,6 @@ def _names(saved: Any, name: str) -> tuple[str, ...]:
     return tuple(typed(each, str, name) for each in typed(saved, list, name))
 
 
-def describe_notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
-    return [asdict(note) for note in notes]
-
-
 def rebuild_notes(saved: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
     def rebuild(note: dict[str, Any]) -> Note:
         if note["kind"] not in get_args(NoteKind):
@@ -42,27 +38,8 @@ def rebuild_notes(saved: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
 
 
 def describe_series(series: Series) -> dict[str, Any]:
-    return {
-        "clock": asdict(series.clock),
-        "labels": series.labels,
-        "run": series.run,
-        "observed": series.observed,
-        "values": series.values,
-        "species": series.species,
-        "traits": series.traits,
-        "drivers": series.drivers,
-        "replicates": series.replicates,
-        "notes": describe_notes(series.notes),
-        "files": series.files,
-        "choices": series.choices,
-        "derived": series.derived,
-        "left_out": series.left_out,
-        "observation": vars(series.observation),
-        "events": [asdict(event) for event in series.events],
-        "dilutions": [asdict(each) for each in series.dilutions],
-        "sampling": vars(series.sampling),
-        "run_levels": series.run_levels,
-    }
+    """The names of the fields, and of their own fields, are thus part of the format."""
+    return asdict(replace(series, choices={})) | {"choices": series.choices}  # the user's own may allow no copy
 
 
 def rebuild_series(data: dict[str, Any]) -> Series:

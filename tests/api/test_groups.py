@@ -62,6 +62,15 @@ def test_an_interrupted_run_resumes(sites, tmp_path, monkeypatch):
     assert len(calls) == 5 + 9
 
 
+@pytest.mark.parametrize("choice", ["cv", "catches"])
+def test_a_group_is_fitted_anew_once_its_errors_or_catches_change(sites, tmp_path, choice):
+    one = sites.query("site == 's0'")
+    choices = {"species": ["prey", "predator"], choice: {"prey": "known"}}
+    for share in (0.1, 0.1, 0.2):
+        fit_groups(one.assign(known=share * one["prey"].min()), "site", "smap", choices=choices, out=tmp_path)
+    assert len(list((tmp_path / "groups").iterdir())) == 2
+
+
 def test_groups_divide_the_cores(sites, monkeypatch):
     shares, fit_one, two = [], groups.fit_one, sites.query("site in ['s0', 's1']")
     monkeypatch.setattr(groups, "fit_one", lambda *given: shares.append(cores()) or fit_one(*given))
