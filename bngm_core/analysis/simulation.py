@@ -14,10 +14,9 @@ import pandas as pd
 
 from bngm_core.analysis.counting import as_counted, as_shares, dispersions, is_relative
 from bngm_core.analysis.scenario import DriverTrajectory, Scenario, driver_trajectories
-from bngm_core.data.drivers import driver_knots
+from bngm_core.data.drivers import driver_knots, end_to_end, system_for
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.data.solving import end_to_end, system_for
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.numerics.integrator import solve
 from bngm_core.runtime.errors import InputError, match, more_than

@@ -1,4 +1,4 @@
-"""The shape of the fitted growth: along one variable, and over two."""
+"""Where the fitted growth is looked at: in which runs, about which point, along one variable and over two."""
 
 from collections.abc import Mapping, Sequence
 
@@ -101,3 +101,17 @@ def phase_plane(fit: Fit, x: str, y: str, held: Mapping[str, float]) -> pd.DataF
             "growth": rates.ravel(),
         }
     )
+
+
+def run_of(series: Series, replicate: str | None) -> int:
+    """Without a replicate, the first run."""
+    if not replicate or not series.replicates:
+        return 0
+    return series.replicates.index(match(replicate, series.replicates, "replicate", "replicate"))
+
+
+def present_in(series: Series, names: Sequence[str], replicate: str | None) -> list[str]:
+    """Those of the variables that a run holds, so that no panel is empty. Failing those, the targets that it holds."""
+    present = series.present[series.runs[run_of(series, replicate)]]
+    held = [name for k, name in enumerate(series.variables) if present[:, k].any()]
+    return [name for name in names if name in held] or [name for name in series.targets if name in held] or list(names)

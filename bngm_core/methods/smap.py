@@ -14,8 +14,8 @@ from bngm_core.data.drivers import drivers_and_slopes
 from bngm_core.data.fit import Fit, FittedPath, Noise
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
-from bngm_core.methods.evidence import evidence_from_spread
 from bngm_core.methods.options import Options, option
+from bngm_core.methods.solver.ensembles import evidence_from_spread
 from bngm_core.numerics.arrays import Array, spread
 from bngm_core.numerics.program import Builder, Op, Program
 from bngm_core.runtime.errors import InputError, Note, shown

@@ -18,10 +18,17 @@ from bngm_core.reading.layout.read import open_list, open_table
 from bngm_core.reading.records.companions import event_names, stack, with_drivers
 from bngm_core.reading.records.dilutions import with_dilutions
 from bngm_core.reading.records.grid import SampleGrid, in_window, make_grid
-from bngm_core.reading.records.ranks import by_rank, with_lineages
 from bngm_core.reading.records.read import joined_labels, read_records
 from bngm_core.reading.records.records import Records
-from bngm_core.reading.records.selection import MIN_VALUES, Roles, assign_roles, check_roles, is_scarce
+from bngm_core.reading.records.selection import (
+    MIN_VALUES,
+    Roles,
+    assign_roles,
+    by_rank,
+    check_roles,
+    is_scarce,
+    with_lineages,
+)
 from bngm_core.reading.records.tidy import tidy
 from bngm_core.runtime.errors import InputError, Note, counted, listing, match, shown
 

@@ -8,7 +8,7 @@ import pytest
 
 from bngm_core import InputError, fit, read_series
 from bngm_core.analysis.checks.chance import surrogate
-from bngm_core.analysis.checks.like_data import without_samples
+from bngm_core.analysis.checks.surrogates import without_samples
 from bngm_core.data.growth import Growth
 from bngm_core.export.renaming import renamed_options
 from bngm_core.numerics.program import Builder, Op

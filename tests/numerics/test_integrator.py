@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bngm_core.data.solving import system_for
+from bngm_core.data.drivers import system_for
 from bngm_core.numerics.integrator import forcing_from, solve
 from tests.known import differences, scipy_run, true_result
 

@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.checks.like_data import with_values
 from bngm_core.analysis.checks.refits import Links, checkable, converged, link_table, refit_each
 from bngm_core.analysis.checks.regular import regular_runs
-from bngm_core.analysis.checks.surrogates import surrogate_logs
+from bngm_core.analysis.checks.surrogates import surrogate_logs, with_values
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import whole_number

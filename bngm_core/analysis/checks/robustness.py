@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.checks.like_data import without_samples
 from bngm_core.analysis.checks.refits import ESTIMATES, Links, checkable, link_table, refit_each
 from bngm_core.analysis.checks.regular import regular_runs
+from bngm_core.analysis.checks.surrogates import without_samples
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.methods.running import refit

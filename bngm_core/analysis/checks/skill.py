@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.checks.like_data import without_samples
 from bngm_core.analysis.checks.lstm import train_lstm
+from bngm_core.analysis.checks.surrogates import without_samples
 from bngm_core.analysis.counting import as_counted, dispersions
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.analysis.simulation import MOST_SAMPLES, last_sample, simulate_draws

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.checks.like_data import with_values
+from bngm_core.analysis.checks.surrogates import with_values
 from bngm_core.analysis.scenario import Scenario, continued_dilutions, driver_trajectories
 from bngm_core.analysis.simulation import simulate_draws
 from bngm_core.data.drivers import driver_values

@@ -11,9 +11,8 @@ from bngm_core.data.fit import Fit
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
 from bngm_core.methods.glv import ensemble
-from bngm_core.methods.glv.ensemble import GlvOptions, Members
+from bngm_core.methods.glv.ensemble import GlvOptions, Members, runaway_notes
 from bngm_core.methods.glv.estimators import Community, linear
-from bngm_core.methods.glv.runaway import runaway_notes
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.methods.glv.susceptibility import susceptibilities
 from bngm_core.methods.signs import GROWTH

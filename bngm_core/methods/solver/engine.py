@@ -9,9 +9,8 @@ from bngm_core.data.drivers import drivers_and_slopes
 from bngm_core.data.fit import Fit, FittedPath, Noise
 from bngm_core.data.growth import Growth
 from bngm_core.data.series import Series
-from bngm_core.methods.evidence import evidence_from_spread
 from bngm_core.methods.options import Options, option
-from bngm_core.methods.solver.ensembles import ENSEMBLES, are_stuck, ensemble_kind, inflation
+from bngm_core.methods.solver.ensembles import ENSEMBLES, are_stuck, ensemble_kind, evidence_from_spread, inflation
 from bngm_core.methods.solver.problem import Problem, SolverModel
 from bngm_core.methods.solver.search import BestFit, best_fit, effective_parameters, misfit, squares_and_counts
 from bngm_core.numerics.arrays import Array, band

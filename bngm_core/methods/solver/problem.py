@@ -14,10 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bngm_core.data.drivers import driver_knots, driver_values
+from bngm_core.data.drivers import driver_knots, driver_values, end_to_end, system_for
 from bngm_core.data.events import dilutions_of
 from bngm_core.data.series import Series
-from bngm_core.data.solving import end_to_end, system_for
 from bngm_core.numerics.arrays import Array, spread
 from bngm_core.numerics.integrator import Forcing, Solution, System, solve
 from bngm_core.numerics.least_squares import LocalQuadratic, Minimum, minimise

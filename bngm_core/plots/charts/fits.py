@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.counting import dispersions
 from bngm_core.analysis.quality import residual_table, trajectory
+from bngm_core.analysis.surfaces import present_in
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import (
@@ -24,7 +25,6 @@ from bngm_core.plots.charts.style import (
     text,
 )
 from bngm_core.plots.palette import NEGATIVE, NEUTRAL, PALETTE, POSITIVE
-from bngm_core.plots.runs import present_in
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.confounders import confounder_name
 

@@ -8,13 +8,12 @@ import plotly.graph_objects as go
 
 from bngm_core.analysis.quality import trajectory
 from bngm_core.analysis.simulation import leaves_data
-from bngm_core.analysis.surfaces import ranges_widely
+from bngm_core.analysis.surfaces import present_in, ranges_widely
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.fits import series_panels
 from bngm_core.plots.charts.style import add_band, mark_cut, of_run, panels, text
 from bngm_core.plots.palette import NEGATIVE, NEUTRAL, PALETTE, POSITIVE, PURPLE
-from bngm_core.plots.runs import present_in
 
 
 def forecast_figure(

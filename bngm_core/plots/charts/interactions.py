@@ -12,7 +12,7 @@ import plotly.graph_objects as go
 from bngm_core.analysis.clusters import linked_order, neighbourhood
 from bngm_core.analysis.effects import contributions_through_time, effects_through_time, interactions
 from bngm_core.analysis.quality import growth_rates, trajectory
-from bngm_core.analysis.surfaces import ranges_widely, runs_holding
+from bngm_core.analysis.surfaces import ranges_widely, run_of, runs_holding
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import (
@@ -29,7 +29,6 @@ from bngm_core.plots.charts.style import (
 )
 from bngm_core.plots.palette import CELL_TEXT, DIVERGING, SEQUENTIAL
 from bngm_core.plots.paper.links import LETTERS, Evidence, judged_effects
-from bngm_core.plots.runs import run_of
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import lacks_test
 from bngm_core.text.confounders import confounder_name

@@ -11,10 +11,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from bngm_core.analysis.counting import is_relative
+from bngm_core.analysis.surfaces import run_of
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import NEUTRAL, PALETTE, faint
-from bngm_core.plots.runs import run_of
 from bngm_core.text.amounts import number, rate_name
 
 MOST_POINTS = 3000

@@ -2,6 +2,7 @@
 
 Lengths are printer's points. A place is a complex number, x + iy, with y running down the page.
 Matplotlib is slow to import, so only the functions that draw import it.
+A PDF or PNG of it needs the fonts to be on this computer.
 """
 
 import io
@@ -10,13 +11,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
-from bngm_core.plots.paper.lettering import FAMILIES, MATPLOTLIB, families_for
+from bngm_core.plots.paper.lettering import FAMILIES, MATPLOTLIB, families_for, has_font, is_truetype
+from bngm_core.runtime.errors import InputError, listing
 
 Artist: TypeAlias = Any  # Matplotlib's
 
@@ -44,6 +46,7 @@ STYLE = {
     **dict.fromkeys(("xtick.major.width", "ytick.major.width"), 0.6),
     **dict.fromkeys(("xtick.major.pad", "ytick.major.pad"), 2.0),
 }
+DPI = 300
 
 
 @dataclass(frozen=True)
@@ -159,3 +162,29 @@ def rectangle(left: float, top: float, right: float, bottom: float, rounding: fl
     corners = complex(right, bottom), complex(left, bottom), complex(left, top), complex(right, top)
     quarter = rounding * np.exp(1j * np.linspace(0, np.pi / 2, 7 if rounding else 1))
     return np.concatenate([corner + quarter * 1j**turn for turn, corner in enumerate(corners)])
+
+
+def _texts(drawing: Drawing) -> list[tuple[str, bool]]:
+    """Each line of text but the numbers and dates of the axes, and whether it is italic."""
+    texts = [each for each in drawing.figure.artists if hasattr(each, "get_text")]
+    return [(each.get_text(), each.get_fontstyle() == "italic") for each in texts]
+
+
+def require_fonts(drawing: Drawing) -> None:
+    if lacking := dict.fromkeys(text for text, italic in _texts(drawing) if not has_font(text, italic)):
+        raise InputError(
+            f"No font on the computer that runs BNGM has the characters of {listing(lacking, 3)}, so a PDF or PNG "
+            "would show boxes. Use the SVG, give other names, or install a font for this script, such as Noto Sans, "
+            "and start BNGM again."
+        )
+
+
+def printed(drawing: Drawing, kind: Literal["pdf", "png"]) -> bytes:
+    require_fonts(drawing)
+    about = {"Subject": drawing.caption, "CreationDate": None} if kind == "pdf" else {"Description": drawing.caption}
+    # Journals prefer Type 42 to Type 3, but it makes a faulty PDF of PostScript outlines, as in Noto Sans CJK.
+    truetype = all(is_truetype(*each) for each in _texts(drawing))
+    content = io.BytesIO()
+    with house_style({"pdf.fonttype": 42 if truetype else 3}):
+        drawing.figure.savefig(content, format=kind, dpi=DPI, facecolor=Ink.PAPER.value, metadata=about)
+    return content.getvalue()

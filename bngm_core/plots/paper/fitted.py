@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bngm_core.analysis.quality import trajectory
+from bngm_core.analysis.surfaces import present_in, run_of
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Clock, Series
 from bngm_core.numerics.arrays import Array
@@ -28,7 +29,6 @@ from bngm_core.plots.paper.drawing import (
 )
 from bngm_core.plots.paper.lettering import Names, name_of, printable, text_width
 from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, legend, number_text
-from bngm_core.plots.runs import present_in, run_of
 from bngm_core.runtime.errors import listing, match
 from bngm_core.text.cautions import with_convergence
 
