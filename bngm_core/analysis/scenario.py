@@ -157,10 +157,8 @@ def _read_future(
     for k, (past, values) in records.items():
         if series.drivers[k] in treatments(series) and series.drivers[k] not in table.names:
             continue
-        numbers = table.numbers(match(series.drivers[k], table.names, "drivers", "column of future drivers"))
-        if numbers.problem:
-            raise numbers.problem
-        known = pd.Series(numbers.values[timed], series.clock.to_model(labels[timed])).dropna().groupby(level=0).mean()
+        numbers = table.sound_numbers(match(series.drivers[k], table.names, "drivers", "column of future drivers"))
+        known = pd.Series(numbers[timed], series.clock.to_model(labels[timed])).dropna().groupby(level=0).mean()
         known = known[known.index >= past[-1] if series.drivers[k] in treatments(series) else known.index > past[-1]]
         if known.empty or known.index[-1] < end - 1e-6 * series.step:
             raise InputError(

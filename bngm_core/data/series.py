@@ -184,6 +184,11 @@ class Series:
         return np.isfinite(self.logged[:, : len(self.targets)]).sum(axis=1) > 0
 
     @cached_property
+    def samples(self) -> list[Array]:
+        """For each run, the rows that are `sampled`."""
+        return [rows.start + np.flatnonzero(self.sampled[rows]) for rows in self.runs]
+
+    @cached_property
     def covered(self) -> Array:
         """(row, variable): True from a variable's first observation in a run to its last, and where it is absent."""
         seen, covered = np.isfinite(self.logged), ~self.present
@@ -206,13 +211,18 @@ class Series:
     @cached_property
     def log_uncaught(self) -> Array:
         """(row, species): the log of the share that the row's catch leaves. A missing density is interpolated."""
-        logs, catches = self.logged[:, : len(self.species)].copy(), self.sampling.catches
-        for rows in self.runs:
-            for column in logs[rows].T:
-                if (seen := np.isfinite(column)).any():
-                    column[:] = np.interp(self.time[rows], self.time[rows][seen], column[seen])
+        logs, catches = self.bridged(self.logged[:, : len(self.species)]), self.sampling.catches
         shares = np.nan_to_num((0 if catches is None else catches) / np.exp(logs))
         return np.log1p(-np.where(shares < 1, shares, 0.99))  # only a guessed density can be below its catch
+
+    def bridged(self, values: Array) -> Array:
+        """(row, column) with its gaps interpolated within each run. A column that a run lacks stays as it is."""
+        result = values.copy()
+        for rows in self.runs:
+            for column in result[rows].T:
+                if (seen := np.isfinite(column)).any():
+                    column[:] = np.interp(self.time[rows], self.time[rows][seen], column[seen])
+        return result
 
     def to_log(self, values: Array) -> Array:
         """Take logs of the species along the last axis. Zero becomes minus infinity."""

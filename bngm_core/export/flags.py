@@ -9,7 +9,7 @@ from dataclasses import Field, fields
 from typing import Any
 
 from bngm_core.methods.registry import METHODS
-from bngm_core.reading.choices import ALLOWED, NAME_LISTS, OF_SPECIES, Choices, Companions
+from bngm_core.reading.choices import ALLOWED, NAME_LISTS, OF_SPECIES, Choices, Companions, as_list
 from bngm_core.runtime.errors import InputError, listing
 
 READING = (*fields(Choices), *fields(Companions))
@@ -156,12 +156,8 @@ def _words(name: str, value: Any) -> list[str]:
     if name == "forbid":
         return [word for pair in value for word in (flag(name), *map(_apart, pair))]
     if isinstance(value, dict):
-        value = [f"{key}={each}" for key, many in value.items() for each in _listed(many)]
-    return [f"{flag(name)}={'tab' if each == TAB else each}" for each in _listed(value)]
-
-
-def _listed(value: Any) -> Sequence[Any]:
-    return value if isinstance(value, list | tuple) else [value]
+        value = [f"{key}={each}" for key, many in value.items() for each in as_list(many)]
+    return [f"{flag(name)}={'tab' if each == TAB else each}" for each in as_list(value)]
 
 
 def as_flags(settings: Mapping[str, Any]) -> str:

@@ -66,7 +66,7 @@ def food_web_signs(levels: Mapping[str, int], meals: Sequence[Sequence[str]] = (
             "and so on."
         )
     rank = {name: sorted(set(levels.values())).index(levels[name]) for name in names}
-    eats = {(predator, prey) for predator in names for prey in names if rank[predator] == rank[prey] + 1}
+    eats = {(predator, prey) for predator, prey in meals_between(levels)}
     for pair in meals:
         predator, prey = (match(name, names, "meals", "species with a trophic level") for name in pair)
         if rank[predator] <= rank[prey]:

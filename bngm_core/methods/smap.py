@@ -55,14 +55,9 @@ def _path(series: Series) -> FittedPath:
     """The observations themselves, with gaps bridged on the log scale."""
     size = len(series.targets)
     drivers, driver_change = drivers_and_slopes(series)
-    logs = np.full((len(series.time), size), -np.inf)
-    slopes = np.zeros((len(series.time), size))
-    for rows in series.runs:
-        time = series.time[rows]
-        for k, column in enumerate(series.logged[rows, :size].T):
-            if (seen := np.isfinite(column)).any():
-                logs[rows, k] = np.interp(time, time[seen], column[seen])
-                slopes[rows, k] = np.gradient(logs[rows, k], time)
+    logs = series.bridged(series.logged[:, :size])
+    slopes = np.nan_to_num(np.vstack([np.gradient(logs[rows], series.time[rows], axis=0) for rows in series.runs]))
+    logs[np.isnan(logs)] = -np.inf
     mean = np.hstack([series.from_log(logs), drivers])
     return FittedPath(
         mean,

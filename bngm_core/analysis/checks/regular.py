@@ -27,8 +27,7 @@ class Run:
 
 def regular_runs(series: Series) -> list[Run]:
     runs, size = [], len(series.targets)
-    for run, span in enumerate(series.runs):
-        rows = span.start + np.flatnonzero(series.sampled[span])
+    for run, rows in enumerate(series.samples):
         if not len(rows):
             continue
         gaps = np.clip(np.round(np.diff(series.time[rows]) / series.step), 1, LONGEST_GAP).astype(int)

@@ -62,8 +62,7 @@ def _kept(series: Series, keep: Array) -> Series:
 
 def _ends(series: Series, tested: Array) -> list[Omission]:
     start, end = np.ones((2, len(series.time)), bool)
-    for span in series.runs:
-        rows = span.start + np.flatnonzero(series.sampled[span])
+    for span, rows in zip(series.runs, series.samples, strict=True):
         if cut := int(END * len(rows)):
             start[span.start : rows[cut]] = end[rows[-cut] : span.stop] = False
     if start.all():

@@ -58,8 +58,7 @@ def skill(
         raise InputError(f"There is no rival named {listing(unknown)}. Choose among {listing(RIVALS)}.", "rivals")
     if rivals and series.log_diluted.any():
         raise InputError(f"The rival {listing(rivals)} cannot honour dilutions. Leave it out.", "rivals")
-    samples = [rows.start + np.flatnonzero(series.sampled[rows]) for rows in series.runs]
-    longest = max(map(len, samples))
+    longest = max(map(len, series.samples))
     origins = whole_number(origins, "origins", 1, MOST_ORIGINS)
     horizon = whole_number(horizon, "horizon", 1, MOST_SAMPLES)
     if longest < 10:
@@ -68,9 +67,9 @@ def skill(
     cuts = np.unique(np.linspace(longest - horizon, int(LEAST_PAST * longest), origins).round()) / longest
     unit, rows = spread(series.logged[:, :size]), []
     for k, cut in enumerate(cuts):
-        ends = [max(round(cut * len(each)), min(2, len(each))) for each in samples]
+        ends = [max(round(cut * len(each)), min(2, len(each))) for each in series.samples]
         keep = np.zeros(len(series.time), bool)
-        for run, (each, end) in enumerate(zip(samples, ends, strict=True)):
+        for run, (each, end) in enumerate(zip(series.samples, ends, strict=True)):
             keep[series.runs[run].start : each[end - 1] + 1 if end else series.runs[run].stop] = True
         past = series.rows(keep)
         if (np.add.reduceat(np.isfinite(past.values), [each.start for each in past.runs]) == 0).any():
@@ -82,7 +81,7 @@ def skill(
             continue
         fitted = _with_known_drivers(fitted, series, keep)
         others = [RIVALS[name](past, fit.seed, part.part(share, 1, "Training the rival")) for name in rivals]
-        for run, (each, end) in enumerate(zip(samples, ends, strict=True)):
+        for run, (each, end) in enumerate(zip(series.samples, ends, strict=True)):
             if len(ahead := each[end : end + horizon]):
                 states = simulate_draws(fitted, run, series.time[ahead], Scenario(noise=True), None).states
                 middle = _as_recorded(series, np.median(states, axis=0))

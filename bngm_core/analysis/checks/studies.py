@@ -38,8 +38,7 @@ def visits(series: Series, samples: int, plan: Plan) -> list[Visit]:
     """About `samples` in all. Sites come whole; the other plans change every run in proportion."""
     if plan not in PLANS:
         raise InputError(f"There is no plan named {shown(plan)}. Choose among {listing(PLANS)}.", "plan")
-    sampled = {run: span.start + np.flatnonzero(series.sampled[span]) for run, span in enumerate(series.runs)}
-    real = [Visit(run, series.time[rows], rows) for run, rows in sampled.items() if len(rows) > 1]
+    real = [Visit(run, series.time[rows], rows) for run, rows in enumerate(series.samples) if len(rows) > 1]
     factor = samples / sum(len(each.time) for each in real)
     if plan == "sites":
         return [real[k % len(real)] for k in range(max(round(factor * len(real)), 1))]

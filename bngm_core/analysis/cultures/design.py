@@ -71,7 +71,7 @@ def mean_densities(series: Series) -> Array:
 
 def second_half(series: Series, run: int) -> Array:
     """The rows of the samples from the middle of a run on."""
-    rows = series.runs[run].start + np.flatnonzero(series.sampled[series.runs[run]])
+    rows = series.samples[run]
     return rows[series.time[rows] >= series.time[rows[[0, -1]]].mean()] if len(rows) else rows
 
 

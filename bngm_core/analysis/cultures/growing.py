@@ -38,7 +38,7 @@ def with_draws(fit: Fit, draws: Array) -> Fit:
 
 def final_rows(series: Series, run: int) -> Array:
     """The rows of a run's samples since a species last came or was taken out."""
-    rows = series.runs[run].start + np.flatnonzero(series.sampled[series.runs[run]])
+    rows = series.samples[run]
     changes = np.flatnonzero(np.diff(series.present[rows], axis=0).any(axis=1))
     return rows[changes[-1] + 1 :] if len(changes) else rows
 

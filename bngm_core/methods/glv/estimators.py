@@ -60,12 +60,10 @@ class Community:
     def splines(self) -> tuple[Array, Array]:
         """The states on the log scale, and their slopes in these units, from cubic splines through the values."""
         series, logs = self.series, self.series.to_log(self.values)
-        states = np.where(np.isnan(logs), 0.0, logs)
+        states = np.nan_to_num(series.bridged(logs), neginf=-np.inf)
         slopes = np.full(logs.shape, np.nan)
         for rows, k in product(series.runs, range(logs.shape[1])):
             time, seen = series.time[rows], np.isfinite(logs[rows, k])
-            if seen.any():
-                states[rows, k] = np.interp(time, time[seen], logs[rows, k][seen])
             if seen.sum() > 1:
                 grown = logs[rows, k] + series.log_diluted[rows] * (k < len(series.species))
                 spline = scipy.interpolate.CubicSpline(time[seen], grown[seen])
@@ -158,9 +156,7 @@ def non_linear(problem: Problem, start: Array, progress: Progress, steps: int = 
     return problem.minimise(solvable(problem, start), steps, progress.check, tolerance).point
 
 
-def latent_gradient(
-    community: Community, problem: Problem, start: Array, progress: Progress, steps: int = 100, tolerance: float = 1e-5
-) -> Array:
+def latent_gradient(community: Community, problem: Problem, start: Array, progress: Progress) -> Array:
     """Search over the gradients, from those that `start` implies; the coefficients follow by constrained regression.
 
     Only the part of the gradients in the span of the design matters, so the search is over its coordinates.
@@ -190,6 +186,6 @@ def latent_gradient(
     free = np.full(len(latent), np.inf)
     return unknowns(
         minimise(
-            lambda each: problem.cost(unknowns(each)), local, latent, (-free, free), steps, tolerance, progress.check
+            lambda each: problem.cost(unknowns(each)), local, latent, (-free, free), 100, 1e-5, progress.check
         ).point
     )

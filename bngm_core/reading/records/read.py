@@ -18,7 +18,8 @@ from bngm_core.reading.records.columns import RunsAndTimes, column_variables, we
 from bngm_core.reading.records.long import find_shape, species_variables
 from bngm_core.reading.records.records import BOOKKEEPING, Doubt, Records, RecordShape, Variable
 from bngm_core.reading.records.schemes import SCHEMES, Scheme
-from bngm_core.reading.time.read import Times, read_times
+from bngm_core.reading.time.codes import Times
+from bngm_core.reading.time.read import read_times
 from bngm_core.runtime.errors import Answer, Note, counted, listing, match, shown
 
 

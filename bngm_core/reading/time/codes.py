@@ -8,7 +8,7 @@ import calendar
 import datetime
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -29,12 +29,13 @@ ENGLISH = MONTHS.title().split("|")
 
 
 @dataclass(frozen=True)
-class Decoded:
-    labels: Array  # numbers or dates
-    meaning: str  # ends the sentence "The column was read as"
-    unit: str | None = None
-    notes: tuple[Note, ...] = ()
+class Times:
+    labels: Array  # numbers or dates; NaN or NaT where the cell is empty
+    meaning: str = ""  # of a code. It ends the sentence "The column was read as"
+    unit: str | None = None  # of numbers, where the column's name does not tell it
+    notes: list[Note] = field(default_factory=list)
     carried: int = 0  # the length of a year, if the numbers were counted on past its end
+    columns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,12 @@ class Column:
     def error(self, record: int, problem: str, choice: str = "time") -> InputError:
         return self.table.error(record, self.name, f"{shown(self.texts[record])} {problem}", choice)
 
-    def as_dates(self, texts: pd.Series, meaning: str) -> Decoded:
+    def as_dates(self, texts: pd.Series, meaning: str) -> Times:
         """Read as if the cells held these texts."""
         table, notes = self.table, list[Note]()
         cells = texts.reindex(range(table.size), fill_value="").to_numpy(object)
         dates = from_dates(replace(table, columns=table.columns | {self.name: cells}), self.name, notes)
-        return Decoded(dates[self.texts.index], meaning, notes=tuple(notes))
+        return Times(dates[self.texts.index], meaning, notes=notes)
 
 
 def carried_on(values: Array, period: float) -> Array:
@@ -86,16 +87,16 @@ def carried_on(values: Array, period: float) -> Array:
     return from_gap if gaps.max() > 3 * np.median(gaps) and disorder(from_gap) < disorder(values) else values
 
 
-def _split_years(column: Column) -> Decoded | None:
+def _split_years(column: Column) -> Times | None:
     if (parts := column.parts(r"(\d{4}) ?[-/–] ?(?:\d\d)?(\d\d)")) is None:
         return None
     first, second = parts.to_numpy(float).T
     if len(set(first)) < 2 or ((first + 1) % 100 != second).any():
         return None
-    return Decoded(first, "seasons that span two years, each under its first", "year")
+    return Times(first, "seasons that span two years, each under its first", "year")
 
 
-def _seasons(column: Column) -> Decoded | None:
+def _seasons(column: Column) -> Times | None:
     season, apart = f"({'|'.join(SEASONS)}|q[1-4])", "[-_/, ]*"
     pattern = season if column.years is not None else rf"{season}{apart}(\d{{4}})|(\d{{4}}){apart}{season}"
     if (parts := column.parts(pattern, True)) is None:
@@ -104,7 +105,7 @@ def _seasons(column: Column) -> Decoded | None:
     years = column.years if column.years is not None else parts[1].fillna(parts[2]).to_numpy(float)
     quarters = names.map(SEASONS | {f"q{k + 1}": k for k in range(4)}).to_numpy(float)
     if not names.isin(SEASONS).any():
-        return Decoded(years + quarters / 4, "quarters of the year", "year")
+        return Times(years + quarters / 4, "quarters of the year", "year")
     # Whether winter starts or ends its year is a matter of habit, which only the order of the rows tells.
     order = pd.DataFrame({"year": years, "quarter": quarters}).drop_duplicates()
     steps = np.diff(order["year"])
@@ -119,7 +120,7 @@ def _seasons(column: Column) -> Decoded | None:
             int(names.index[0]), "does not say which season starts a year. Give each sample's month in its place."
         )
     winter = f", with winter {'last' if fitting[0] else 'first'} in its year" if 0 in quarters else ""
-    return Decoded(years + np.where(quarters, quarters, fitting[0]) / 4, f"seasons{winter}", "year")
+    return Times(years + np.where(quarters, quarters, fitting[0]) / 4, f"seasons{winter}", "year")
 
 
 def _days_of_year(months: Array, days: Array) -> Array | None:
@@ -130,14 +131,14 @@ def _days_of_year(months: Array, days: Array) -> Array | None:
     return carried_on((np.cumsum(lengths) - lengths)[months - 1] + days.astype(float), lengths.sum())
 
 
-def _without_year(column: Column, months: Array, days: Array) -> Decoded:
+def _without_year(column: Column, months: Array, days: Array) -> Times:
     if column.years is not None:
         texts = [f"{year:.0f}-{month}-{day}" for year, month, day in zip(column.years, months, days, strict=True)]
         return column.as_dates(pd.Series(texts, column.texts.index), "days and months")
     labels = _days_of_year(months, days)
     assert labels is not None
     meaning = "days and months without a year, and counted in days from 1 January"
-    return Decoded(labels, meaning, "day", carried=365 if labels.max() > 366 else 0)
+    return Times(labels, meaning, "day", carried=365 if labels.max() > 366 else 0)
 
 
 def _are_days(column: Column, months: Array, numbers: Array, days: Array) -> bool:
@@ -159,7 +160,7 @@ def _are_days(column: Column, months: Array, numbers: Array, days: Array) -> boo
     raise column.error(int(column.texts.index[0]), f"could be a month with its day or its year. {remedy}", "date_order")
 
 
-def _named_months(column: Column) -> Decoded | None:
+def _named_months(column: Column) -> Times | None:
     """1 Apr, Apr 01 and Apr-01, which may be a day or a year; and whole dates in other languages than English."""
     end = r"(?:st|nd|rd|th)?\.?"
     parts = column.parts(rf"(\d\d?){end}[-/ ]?({WORD})\.?|({WORD})\.?[-/ ]?(\d\d?){end}")
@@ -179,12 +180,12 @@ def _named_months(column: Column) -> Decoded | None:
     return _with_short_years(column, months, numbers)
 
 
-def _with_short_years(column: Column, months: Array, years: Array) -> Decoded:
+def _with_short_years(column: Column, months: Array, years: Array) -> Times:
     texts = [f"{ENGLISH[month - 1]}-{year:02}" for month, year in zip(months, years, strict=True)]
     return column.as_dates(pd.Series(texts, column.texts.index), "months and years")
 
 
-def _translated(column: Column) -> Decoded | None:
+def _translated(column: Column) -> Times | None:
     parts = column.parts(rf"(?:(\d\d?)\.?[-/ ]?(?:de )?)?({WORD})\.?[-/ ]?(?:de )?(\d{{4}}|\d\d)")
     if parts is None or column.years is not None:
         return None
@@ -197,7 +198,7 @@ def _translated(column: Column) -> Decoded | None:
     return column.as_dates(parts[0].fillna("1") + " " + english + " " + parts[2], "dates with named months")
 
 
-def _numbered_months(column: Column) -> Decoded | None:
+def _numbered_months(column: Column) -> Times | None:
     """01/04, and 01.04 under a name that says date."""
     dotted = has(column.name, "date")
     parts = column.parts(r"(\d\d?)[-/](\d\d?)" + (r"|(\d\d?)\.(\d\d)\.?" if dotted else ""))
@@ -224,17 +225,17 @@ def _numbered_months(column: Column) -> Decoded | None:
     return replace(decoded, meaning=f"{ORDERS[order].removesuffix('/year')}: {decoded.meaning}")
 
 
-def _weeks(column: Column) -> Decoded | None:
+def _weeks(column: Column) -> Times | None:
     weekly = "week" in " ".join(words(column.name)) or unit_named(column.name) == "week"
     parts = column.parts(r"([12]\d{3})" + ("[-_ ]?w?" if weekly else "[-_ ]?w") + r"(\d\d?)")
     if parts is not None:
         with suppress(ValueError):
             dates = [datetime.date.fromisocalendar(year, week, 1) for year, week in parts.to_numpy(int).tolist()]
-            return Decoded(np.array(dates, "datetime64[us]"), "years with their ISO weeks")
+            return Times(np.array(dates, "datetime64[us]"), "years with their ISO weeks")
     return None
 
 
-def _packed_dates(column: Column) -> Decoded | None:
+def _packed_dates(column: Column) -> Times | None:
     """2020245, 01042020 and 200901. A spreadsheet drops the leading zero."""
     if not has(column.name, "date") or (parts := column.parts(r"(\d{5,8})")) is None:
         return None
@@ -245,7 +246,7 @@ def _packed_dates(column: Column) -> Decoded | None:
         return dates if dates.notna().all() and dates.dt.year.between(1700, 2100).all() else None
 
     if (numbers // 10**6 > 0).all() and numbers.max() < 10**7 and (dates := all_are(7, "%Y%j")) is not None:
-        return Decoded(dates.to_numpy("datetime64[us]"), "years with their days")
+        return Times(dates.to_numpy("datetime64[us]"), "years with their days")
     if numbers.min() > 10**6:
         width = 8
         forms = ["%d%m%Y", "%m%d%Y"] if all_are(8, "%Y%m%d") is None else []
@@ -260,7 +261,7 @@ def _packed_dates(column: Column) -> Decoded | None:
     return column.as_dates(texts, "dates without separators")
 
 
-def _clock_times(column: Column) -> Decoded | None:
+def _clock_times(column: Column) -> Times | None:
     """08:30, and 0830 where only that reading spaces the samples evenly."""
     parts = column.parts(r"(\d\d?)(:?)([0-5]\d)(?::([0-5]\d))?")
     if parts is None or not names_time(column.name):
@@ -272,11 +273,11 @@ def _clock_times(column: Column) -> Decoded | None:
     if hours.max() > 24 or ((parts[1] == "").any() and even != [True, False]):
         return None
     if unit_named(column.name) == "minute":
-        return Decoded(since / 60, "minutes and seconds", "minute") if (parts[1] == ":").all() else None
-    return Decoded((carried_on(since + 1, 1440) - 1) / 60, "hours and minutes", "hour")
+        return Times(since / 60, "minutes and seconds", "minute") if (parts[1] == ":").all() else None
+    return Times((carried_on(since + 1, 1440) - 1) / 60, "hours and minutes", "hour")
 
 
-def _durations(column: Column) -> Decoded | None:
+def _durations(column: Column) -> Times | None:
     """174:00:00 from a spreadsheet, "7 days 06:00:00" from pandas, and 7.06:00:00 or "6 h 30 min" from instruments."""
     parts = column.parts(r"(?:(\d+)(?: days?,? |\.))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", names_time(column.name))
     clock_like = parts is not None
@@ -288,13 +289,13 @@ def _durations(column: Column) -> Decoded | None:
         return None  # times of day, perhaps
     hours = 24 * days + hours + minutes / 60 + seconds / 3600
     if clock_like and unit_named(column.name) == "minute" and parts[3].isna().all():
-        return Decoded(hours, "minutes and seconds", "minute")
+        return Times(hours, "minutes and seconds", "minute")
     usual = "day" if parts[[1, 2, 3]].isna().all(axis=None) else "hour"
     unit = calendar_unit(column.table.choices.time_unit) or usual
-    return Decoded(hours * (DAYS_IN["hour"] / DAYS_IN[unit]), f"durations, in {unit}s", unit)
+    return Times(hours * (DAYS_IN["hour"] / DAYS_IN[unit]), f"durations, in {unit}s", unit)
 
 
-def _prefixed(column: Column) -> Decoded | None:
+def _prefixed(column: Column) -> Times | None:
     """W1, Day 12, T0."""
     parts = column.parts(r"([^\W\d_]+)[-_. ]*(\d+(?:\.\d+)?)")
     if parts is None or parts[0].str.lower().nunique() > 1 or column.years is not None:
@@ -303,14 +304,14 @@ def _prefixed(column: Column) -> Decoded | None:
     if not names_period(column.name) and unit_named(prefix) is None:
         return None
     unit = unit_named(prefix) or {"d": "day", "w": "week"}.get(prefix.lower())
-    return Decoded(parts[1].to_numpy(float), f"the numbers after {shown(prefix)}", unit)
+    return Times(parts[1].to_numpy(float), f"the numbers after {shown(prefix)}", unit)
 
 
 WITH_YEARS = (_seasons, _named_months, _numbered_months)
 READERS = (*WITH_YEARS, _weeks, _split_years, _packed_dates, _durations, _clock_times, _prefixed)
 
 
-def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
+def decode(table: Table, name: str, year: str | None = None) -> Times | None:
     """A column's times, if they are in one of the codes. `year` names a column that holds their years."""
     # Most columns of time are plain, and a long one should not wait for every reader.
     if all(PLAIN.fullmatch(label(cell)) for cell in table.columns[name][:3]) and not year:
@@ -325,5 +326,5 @@ def decode(table: Table, name: str, year: str | None = None) -> Decoded | None:
         if decoded := reader(Column(table, name, texts, years)):
             labels = pd.Series(decoded.labels, filled).reindex(range(len(codes))).to_numpy()
             note = Note("read", f"{shown(name)} was read as {decoded.meaning}.", "time_code")
-            return replace(decoded, labels=labels, notes=(note, *decoded.notes))
+            return replace(decoded, labels=labels, notes=[note, *decoded.notes])
     return None

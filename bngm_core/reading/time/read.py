@@ -1,7 +1,7 @@
 """A table's times, as numbers or dates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from bngm_core.reading.cells.numbers import is_date, label
 from bngm_core.reading.choices import ROW_NUMBER
 from bngm_core.reading.layout.table import Table
 from bngm_core.reading.names import has, names_only_time, unit_named
-from bngm_core.reading.time.codes import carried_on, decode
+from bngm_core.reading.time.codes import Times, carried_on, decode
 from bngm_core.reading.time.dates import SERIAL_ORIGIN, SERIALS, day_time, from_dates
 from bngm_core.reading.time.find import find_time, from_parts, holds_hours, is_hour, is_padded
 from bngm_core.runtime.errors import InputError, Note, match, shown
@@ -19,18 +19,9 @@ from bngm_core.runtime.errors import InputError, Note, match, shown
 IN_A_YEAR = {"month": 12, "week": 52, "day": 365}
 
 
-@dataclass(frozen=True)
-class Times:
-    labels: Array  # numbers or dates; NaN or NaT where the cell is empty
-    columns: tuple[str, ...]
-    notes: list[Note]
-    unit: str | None = None  # of numbers, where the column's name does not tell it
-    carried: int = 0  # the length of a year, if the numbers were counted on past its end
-
-
 def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
     if wanted and [name.lower() for name in wanted] == [ROW_NUMBER] and wanted[0] not in table.names:
-        return Times(np.arange(1.0, table.size + 1), (), [])
+        return Times(np.arange(1.0, table.size + 1))
     notes: list[Note] = []
     names = [match(name, table.names, "time") for name in wanted] if wanted else find_time(table, notes)
     period, hours = table.choices.period, None
@@ -53,15 +44,14 @@ def read_times(table: Table, wanted: Sequence[str] | None) -> Times:
 
 def _read(table: Table, names: list[str], notes: list[Note]) -> Times:
     if len(names) < 3 and (decoded := decode(table, names[-1], names[0] if len(names) > 1 else None)):
-        times = Times(decoded.labels, tuple(names), [*notes, *decoded.notes], decoded.unit, decoded.carried)
-        return _into_next_year(times)
+        return _into_next_year(replace(decoded, columns=tuple(names), notes=[*notes, *decoded.notes]))
     if len(names) > 1:
         labels = from_parts(table, names)
     elif table.share(names[0], is_date) > 0.5 or _mixes_serials(table, names[0]):
         labels = from_dates(table, names[0], notes)
     else:
         labels = _from_numbers(table, names[0], notes)
-    return _into_next_year(Times(labels, tuple(names), notes))
+    return _into_next_year(Times(labels, notes=notes, columns=tuple(names)))
 
 
 def _hours(table: Table, name: str, notes: list[Note]) -> Array:
