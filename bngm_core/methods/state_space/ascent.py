@@ -22,7 +22,6 @@ from bngm_core.runtime.work import Progress
 # would then move by more than about 0.03 of its posterior sd.
 TOLERANCE = 5e-4
 MOST_ROUNDS = 500
-ROUGH_ROUNDS = 20  # a model that suits the data is near its maximum by then
 # The curvature changes too much over a step that gains more than this for the earlier steps to tell of it.
 NEAR = 1.0
 REFRESH = 5  # the rounds for which one information matrix serves, since it costs the most
@@ -67,8 +66,8 @@ def _line_search(
     return None
 
 
-def maximise(objective: Objective, point: Array, progress: Progress, rough: bool = False) -> Ascent:
-    """The objective's last call is at the point that is given back. A `rough` search ends once it is near."""
+def maximise(objective: Objective, point: Array, progress: Progress, tolerance: float = TOLERANCE) -> Ascent:
+    """The objective's last call is at the point that is given back."""
     history: deque[tuple[Array, Array]] = deque(maxlen=20)
     scoring = Scoring(objective)
     with np.errstate(all="ignore"):  # a trial point may overflow, and is then refused
@@ -84,9 +83,9 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
                 scoring.factorise(gradient)
             direction = _direction(gradient, scoring, history)
             slope = float(gradient @ direction)
-            if max(slope, float(gradient @ scoring(gradient))) / 2 < (NEAR / 2 if rough else TOLERANCE):
+            if max(slope, float(gradient @ scoring(gradient))) / 2 < tolerance:
                 return Ascent(point, values, Stop.CONVERGED)
-            if rounds >= (ROUGH_ROUNDS if rough else MOST_ROUNDS):
+            if rounds >= MOST_ROUNDS:
                 break
             found = _line_search(objective, point, values[-1], slope, direction)
             if found is None:

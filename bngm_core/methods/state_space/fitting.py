@@ -11,7 +11,7 @@ import numpy as np
 
 from bngm_core.methods.state_space.ascent import Ascent, maximise
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
-from bngm_core.methods.state_space.linearisation import first_reference, predicted_reference
+from bngm_core.methods.state_space.linearisation import Reference, first_reference, next_reference
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.objective import Objective
 from bngm_core.methods.state_space.posterior import Posterior
@@ -20,6 +20,8 @@ from bngm_core.runtime.work import Progress, helping_thread
 
 # The prior log odds against a map, for each target. A map can mimic any flow, with effects that are half a step late.
 AGAINST_MAP = 2.5
+# The tolerance of the pilot fits, which only choose the dynamics and give the reference.
+ROUGH = 0.05
 
 
 def log_evidence(model: Model, ascent: Ascent) -> float:
@@ -43,11 +45,19 @@ def _warm_start(objective: Objective, point: Array) -> Array:
         return point if objective(point) > objective(objective.start) else objective.start
 
 
-def _pilot(model: Model, progress: Progress) -> tuple[Objective, Ascent]:
-    first = Objective(model, first_reference(model))
-    point = maximise(first, first.start, progress.part(0, 0.7), rough=True).point
-    second = first.about(predicted_reference(model, first.trace))
-    return second, maximise(second, _warm_start(second, point), progress.part(0.7, 1), rough=True)
+class _Pilot(NamedTuple):
+    objective: Objective
+    ascent: Ascent
+    reference: Reference  # its own predictions
+
+
+def _pilot(model: Model, progress: Progress) -> _Pilot:
+    walks = first_reference(model)
+    first = Objective(model, walks)
+    point = maximise(first.with_kinds_alone(), first.start, progress.part(0, 0.7), ROUGH).point
+    second = first.about(next_reference(model, first.trace, walks))
+    ascent = maximise(second.with_kinds_alone(), _warm_start(second, point), progress.part(0.7, 1), ROUGH)
+    return _Pilot(second, ascent, next_reference(model, second.trace, walks))
 
 
 def fit_models(models: list[Model], both_readings: bool, progress: Progress) -> Fitted:
@@ -56,10 +66,9 @@ def fit_models(models: list[Model], both_readings: bool, progress: Progress) -> 
     with helping_thread() as pool:
         others = [pool.submit(_pilot, each, progress.silent()) for each in plain[1:]]
         pilots = [_pilot(plain[0], progress.part(0, 0.4)), *(each.result() for each in others)]
-        scores = [log_evidence(each.model, ascent) for each, ascent in pilots]
+        scores = [log_evidence(each.objective.model, each.ascent) for each in pilots]
         best = scores.index(max(scores))
-        (pilot, ascent), model = pilots[best], models[best]
-        reference = predicted_reference(pilot.model, pilot.trace)
+        (pilot, ascent, reference), model = pilots[best], models[best]
 
         def finish_pilot(progress: Progress) -> Posterior:
             objective = pilot.about(reference)

@@ -20,6 +20,8 @@ from bngm_core.runtime.compiled import kernel
 
 # Gauss-Hermite quadrature with three points.
 POINTS, WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+# A prediction with this variance, in that of the samples, counts for half in the next reference.
+UNSURE = 0.3
 
 
 class Reference(NamedTuple):
@@ -29,7 +31,7 @@ class Reference(NamedTuple):
     variance: Array
 
 
-def predicted_reference(model: Model, trace: Trace) -> Reference:
+def _predicted(model: Model, trace: Trace) -> Reference:
     """What a filter predicted from the earlier samples: at the start of each step of a map, or its middle in a flow."""
     system, size = model.system, model.size
     filtered = np.array([trace.mean[:, :size], np.einsum("kii->ki", trace.covariance)[:, :size]])
@@ -45,7 +47,17 @@ def first_reference(model: Model) -> Reference:
     """From the samples alone, filtered as random walks."""
     (nodes, states), trace = model.system.start.shape, empty_trace(model.system)
     run_filter(model.system, model.values(model.start, np.zeros((nodes, states, states + 1))), trace)
-    return predicted_reference(model, trace)
+    return _predicted(model, trace)
+
+
+def next_reference(model: Model, trace: Trace, first: Reference) -> Reference:
+    """A fit's predictions, which give way to the `first` where they are unsure.
+
+    Far into a gap, a prediction magnifies the least change in the fit, and the next fit would inherit that.
+    """
+    own = _predicted(model, trace)
+    share = 1 / (1 + (own.variance / UNSURE) ** 2)
+    return Reference(*(share * new + (1 - share) * old for new, old in zip(own, first, strict=True)))
 
 
 @kernel

@@ -54,6 +54,13 @@ class Objective:
         run_filter(model.system, model.values(model.start, self.lines.drift(model.weights(model.start))), self.trace)
         self._regressions = self._fixed_information()
 
+    def with_kinds_alone(self) -> "Objective":
+        """The same, with only the scales of whole kinds of term left free. It is far quicker to maximise."""
+        other = copy(self)
+        of_kinds = [isinstance(each.name, str) for each in self.scales]
+        other.scale_precision = np.where(of_kinds, self.scale_precision, 1e8)
+        return other
+
     def about(self, reference: Reference) -> "Objective":
         """The same, linearised about another trajectory."""
         other = copy(self)

@@ -22,6 +22,7 @@ SAME_TIME = 1e-6
 # A value is a spike if it lies beyond both its neighbours by this many upper quartiles of the changes between samples.
 # For normal changes, that is about three and a half sds.
 SPIKE = 3.0
+TIED = 0.01  # smaller changes, as between two zeros, say nothing of a species' usual ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,9 +153,10 @@ def _spikes(column: Array, runs: Array) -> Array:
     seen, spikes = np.flatnonzero(np.isfinite(column)), np.zeros(len(column))
     values, follows = column[seen], np.diff(runs[seen]) == 0
     changes = np.abs(np.diff(values))[follows]
+    changes = changes[changes > TIED]
     inner = np.flatnonzero(follows[:-1] & follows[1:]) + 1
-    if len(inner) and changes.any():
-        bound = SPIKE * np.quantile(changes[changes > 0], 0.75)
+    if len(inner) and len(changes):
+        bound = SPIKE * np.quantile(changes, 0.75)
         beyond = values[inner] - np.median([values[inner + shift] for shift in (-1, 0, 1)], axis=0)
         spikes[seen[inner]] = beyond - np.clip(beyond, -bound, bound)
     return spikes
