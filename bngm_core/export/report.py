@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from html import escape
 from itertools import count
 
+import pandas as pd
 import plotly.graph_objects as go
 import plotly.io as pio
 from plotly.offline import get_plotlyjs
@@ -14,6 +15,7 @@ from bngm_core.export.markup import list_html, table_html
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.reproduce import script
 from bngm_core.export.sections import CHAPTERS
+from bngm_core.export.sections.models import rival_webs
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Section, Table
 from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
 from bngm_core.plots.paper.drawing import Drawing
@@ -83,7 +85,7 @@ def _parts(fit: Fit, section: Section) -> list[Part]:
         return [str(error)]
 
 
-def _chapters(fit: Fit, view: View) -> Iterator[str]:
+def _chapters(fit: Fit, view: View, webs: pd.DataFrame | None) -> Iterator[str]:
     numbers, warnings = count(1), warnings_on(fit)
 
     def html(part: Part) -> str:
@@ -107,10 +109,12 @@ def _chapters(fit: Fit, view: View) -> Iterator[str]:
         for section in sections:
             body = "".join(map(html, _parts(fit, section)))
             yield f'<section id="{section.name}"><h3>{section.title}</h3>{body}</section>'
+    if webs is not None:
+        yield f"<h2>Which web is right?</h2>{''.join(map(html, rival_webs(webs)))}"
 
 
-def report_html(fit: Fit, view: View | None = None) -> str:
-    """`view` holds the user's edits to the figures."""
+def report_html(fit: Fit, view: View | None = None, webs: pd.DataFrame | None = None) -> str:
+    """`view` holds the user's edits to the figures, and `webs` any ranking of rival webs for the same data."""
     title = f"Interactions in {', '.join(fit.series.files)}"
     paragraph, references = methods_paragraph(fit)
     notes = [note.text for note in fit.all_notes if note.kind != "warning" and note.code != "cause"]
@@ -120,7 +124,7 @@ def report_html(fit: Fit, view: View | None = None) -> str:
         f"<title>{escape(title)}</title><style>{STYLE}</style><script>{get_plotlyjs()}</script><script>{SAVE}</script></head><body>",
         f"<h1>{escape(title)}</h1><small>Method: {method_title(fit.method)}</small>",
         list_html((note.text for note in warnings_on(fit)), "warning"),
-        *_chapters(fit, view or View()),
+        *_chapters(fit, view or View(), webs),
         f"<h2>Notes on the data</h2>{list_html([sample_count(fit.series), *notes])}",
         f"<h2>Methods</h2><p>{escape(paragraph)}</p>{list_html(references)}",
         f"<h2>Reproduce this</h2><pre>{escape(script(fit))}</pre></body></html>",

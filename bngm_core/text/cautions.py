@@ -38,6 +38,7 @@ HEADLINES = {
     "encoding": "names may be misspelt",
     "entangled": "some sources cannot be told apart",
     "event_outside": "a treatment was left out",
+    "experiment_conflict": "the cultures and the growth model disagree",
     "far_values": "outlying values",
     "fast_cycles": "few samples to a cycle",
     "few_samples": "few samples",

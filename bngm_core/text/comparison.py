@@ -13,16 +13,18 @@ ABOUT_COMPARISON = (
 
 
 def comparison_lines(table: pd.DataFrame) -> list[str]:
-    best, others = table["model"].iloc[0], table[1:]
-    close, worse = others["model"][~others["worse"]], others["model"][others["worse"]]
-    if len(close):
-        lines = [f"These data cannot tell {shown(best)} from {listing(close, 20)}: they predict about equally well."]
-        lines += [f"Clearly worse: {listing(worse, 20)}."] if len(worse) else []
-    else:
-        lines = [f"{shown(best)} predicts held-out samples clearly better than {listing(worse, 20)}."]
-    likeliest, second = table.nlargest(2, "log_evidence").itertuples()
-    lead = likeliest.log_evidence - second.log_evidence
-    if lead < LEAST_DIFFERENCE:
-        return [*lines, f"The log evidence is about the same for {listing([likeliest.model, second.model])}."]
-    lines.append(f"The log evidence is highest for {shown(likeliest.model)}, by {lead:.1f}.")
-    return lines + ["The two measures disagree, so neither settles it."] * likeliest.worse
+    """No model is called worse than one that has clearly less evidence."""
+    best, others = table.iloc[0], table[1:]
+    close, worse = others[~others["worse"]], others[others["worse"]]
+    lines = [f"Held-out samples cannot tell {shown(best.model)} from {listing(close.model, 20)}."] if len(close) else []
+    likeliest, *rest = table.sort_values("log_evidence", ascending=False).itertuples()
+    leads = {each.model: likeliest.log_evidence - each.log_evidence for each in rest}
+    if same := [name for name, lead in leads.items() if lead < LEAST_DIFFERENCE]:
+        lines.append(f"The log evidence is about the same for {listing([likeliest.model, *same], 20)}.")
+    if clear := [f"{lead:.1f} over {shown(name)}" for name, lead in leads.items() if name not in same]:
+        lines.append(f"The log evidence is highest for {shown(likeliest.model)}, by {listing(clear, 20, quote=False)}.")
+    if (worse["log_evidence"] > best["log_evidence"] + LEAST_DIFFERENCE).any():
+        lines.append("The two measures disagree, so neither settles it.")
+    elif len(worse):
+        lines.append(f"{shown(best.model)} predicts held-out samples clearly better than {listing(worse.model, 20)}.")
+    return lines

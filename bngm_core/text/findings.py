@@ -83,16 +83,19 @@ def leading_links(fit: Fit) -> pd.DataFrame:
 
 
 def background_lines(fit: Fit) -> list[str]:
-    """What a first look needs besides the leading links."""
-    links, lines = judged_links(fit), []
-    own = links["source"] == links["target"]
-    if len(leading_links(fit)) < len(links):
-        lines += _self_effects(fit.series, links[own & links["supported"]], 3)
-    if small := int((links["evidence"][~own] == "small").sum()):
-        lines.append(f"For {counted(small, 'link')}, any large effect is ruled out.")
-    if found := confounders_found(fit.notes):
-        lines.append(f"The model allowed for {listing(map(confounder_name, found), quote=False)}.")
-    return driver_lines(fit) + lines + untested_lines(fit.series)
+    """What a first look needs besides the leading links. Where there are none, the rest is the finding."""
+    lines = driver_lines(fit) + untested_lines(fit.series)
+    between = judged_links(fit).query("source != target")
+    if (between["effect"] == "").all():
+        lines += _ruled_out(between)
+        if found := confounders_found(fit.notes):
+            lines.append(f"The model allowed for {listing(map(confounder_name, found), quote=False)}.")
+    return lines
+
+
+def _ruled_out(links: pd.DataFrame) -> list[str]:
+    small = int((links["evidence"] == "small").sum())
+    return [f"For {counted(small, 'link')}, any large effect is ruled out."] if small else []
 
 
 def tabled(fit: Fit) -> pd.DataFrame:
@@ -135,10 +138,8 @@ def findings(fit: Fit) -> list[str]:
     if between.empty:
         lines += [] if lacks_test(fit) else link_sentences(fit, links[~links["supported"]])
     lines += change_lines(fit) + driver_lines(fit) + _largest_contributions(links) + confounder_lines(fit.notes)
-    small, undecided = (int((between["evidence"] == each).sum()) for each in ("small", "open"))
-    if small:
-        lines.append(f"For {counted(small, 'link')}, any large effect is ruled out.")
-    if undecided and not lacks_test(fit):
+    lines += _ruled_out(between)
+    if (undecided := int((between["evidence"] == "open").sum())) and not lacks_test(fit):
         absent = "they are" if undecided > 1 else "it is"
         which = counted(undecided, "link")
         lines.append(f"For {which} there is too little evidence, which does not show that {absent} absent.")
@@ -311,11 +312,11 @@ def _others(links: pd.DataFrame, status: str) -> list[str]:
     return [f"Also {status}: {'; '.join(clauses)}.{assumed}"]
 
 
-def _self_effects(series: Series, links: pd.DataFrame, most: int = 12) -> list[str]:
+def _self_effects(series: Series, links: pd.DataFrame) -> list[str]:
     verbs = {"raises": "rises", "lowers": "falls", HUMPED: "both rises and falls"}
     return [
         f"{rate_name(series).capitalize()} {verbs[str(kind)]} with its own {amount_name(series)} in "
-        f"{listing(names, most, quote=False)}."
+        f"{listing(names, 12, quote=False)}."
         for kind, names in links["target"].groupby(link_kinds(links))
     ]
 

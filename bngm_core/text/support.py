@@ -3,6 +3,7 @@
 from bngm_core.analysis.checks.verdicts import Verdict
 from bngm_core.data.fit import Fit
 from bngm_core.methods.registry import METHODS
+from bngm_core.methods.state_space.verdicts import LARGE
 
 # For each value of the column `evidence`, in the order in which a reader should meet them.
 VERDICTS = {
@@ -17,7 +18,7 @@ VERDICT_MEANINGS = {
     "supported": "the series shows it",
     "ambiguous": "it would be supported, but something unrecorded explains the data as well",
     "open": "the data neither show it nor rule it out",
-    "small": "any large effect is ruled out",
+    "small": f"any large effect, which is a standardised one beyond {LARGE} either way, is ruled out",
 }
 ABOUT_VERDICTS = " ".join(f"{VERDICTS[name].capitalize()}: {meaning}." for name, meaning in VERDICT_MEANINGS.items())
 UNTESTED = (

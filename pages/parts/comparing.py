@@ -68,10 +68,6 @@ def _side_by_side(main: Result, results: Mapping[str, Result], name: str) -> Non
         csv_button(f"{name}_interactions", lambda: stacked, *results.values())
 
 
-def _current(methods: list[str]) -> list[str]:
-    return [name for name in methods if not current().is_stale(name)]
-
-
 def show_methods(main: Result) -> None:
     analysis = current()
     st.write(
@@ -90,7 +86,7 @@ def show_methods(main: Result) -> None:
     if wanted := [name for name in chosen if analysis.is_stale(name)]:
         warn_if_slow(require_series(), *wanted)
         run_button("Run the methods", analysis.analyse, *wanted)
-    if results := {method_title(name): analysis.results[name] for name in _current(chosen)}:
+    if results := {method_title(name): analysis.outcome(name) for name in chosen if name not in wanted}:
         _side_by_side(main, results, "method")
         st.caption(" ".join(f"{title} took {each.fit.seconds:.1f} seconds." for title, each in results.items()))
 
@@ -98,7 +94,7 @@ def show_methods(main: Result) -> None:
 def show_skill(main: Result) -> None:
     analysis = current()
     st.write("The model is fitted again on the past alone, and its forecasts are compared with what followed.")
-    offered = list(dict.fromkeys([analysis.method, *_current(list(METHODS))]))
+    offered = list(dict.fromkeys([analysis.method, *filter(analysis.outcome, METHODS)]))
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         settings = {"options": offered, "format_func": method_title, "width": 320}
         chosen = viewed(st.multiselect, "Methods", "forecasters", offered[:1], **settings) or offered[:1]

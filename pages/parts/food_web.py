@@ -7,6 +7,7 @@ from itertools import permutations
 import streamlit as st
 
 from bngm_core.data.series import Series
+from bngm_core.export.sections.models import rival_webs
 from bngm_core.export.tables import csv_bytes, workbook_bytes
 from bngm_core.methods.food_web import trophic_levels
 from bngm_core.methods.registry import DEFAULT
@@ -15,12 +16,12 @@ from bngm_core.plots.paper.drawing import TWO_COLUMNS
 from bngm_core.plots.paper.network.figure import draw_web
 from bngm_core.plots.paper.network.web import View, known_web
 from bngm_core.runtime.errors import InputError
-from bngm_core.text.comparison import ABOUT_COMPARISON, comparison_lines
 from pages.parts.canvas import NARROW, show_drawing
 from pages.parts.loading import uploader
 from pages.parts.results import run_button
+from pages.parts.sections import show_parts
 from pages.parts.session import current, reported
-from pages.parts.widgets import bullets, controlled, csv_button, download, editor, pick_pairs, plain, table
+from pages.parts.widgets import controlled, download, editor, pick_pairs, plain
 
 
 def choose_meals(series: Series) -> None:
@@ -138,7 +139,4 @@ def show_rivals(series: Series) -> None:
             st.button("Remove", key=f"remove web {name}", on_click=remove, args=[name])
     run_button("Rank the webs", analysis.rank_webs, disabled=not analysis.webs)
     if (ranking := analysis.outcome("webs")) is not None:
-        bullets(comparison_lines(ranking))
-        table(ranking)
-        st.caption(ABOUT_COMPARISON)
-        csv_button("ranking_of_your_webs", ranking.copy)
+        show_parts(rival_webs(ranking), series)

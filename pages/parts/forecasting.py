@@ -18,8 +18,9 @@ from bngm_core.text.amounts import duration
 from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, scenario_name, skill_caution
 from pages.parts.loading import uploader
 from pages.parts.results import job_button
+from pages.parts.sections import Widgets
 from pages.parts.session import current
-from pages.parts.widgets import bullets, chart, csv_button, pick_replicate, pick_some, plain, viewed
+from pages.parts.widgets import bullets, chart, csv_button, pick_some, plain, viewed
 
 KINDS = {
     "Nothing changes": "",
@@ -52,8 +53,7 @@ FUTURES = {
 def show_forecast(result: Result) -> None:
     analysis, series = current(), result.series
     scenario, row = st.container(), st.container(horizontal=True, vertical_alignment="bottom", gap="medium")
-    with row:
-        replicate = pick_replicate(series)
+    replicate = Widgets(row=[row]).replicate(series)
     steps = pick_time(row, series, "How far ahead", "horizon", usual_steps(series), HORIZONS)
     future = choose_future(series, row)
     about = "Environmental noise and observation error, where the method estimates them."

@@ -10,9 +10,9 @@ from bngm_core.methods.glv.method import with_cutoff
 from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.plots.charts.models import smoothing_figure
 from pages.parts.results import own_result
-from pages.parts.sections import placed, show_section
+from pages.parts.sections import Widgets, placed, show_section
 from pages.parts.session import current
-from pages.parts.widgets import bound, chart, option_widgets, pick_replicate, pick_some, show_tabs, viewed
+from pages.parts.widgets import bound, chart, option_widgets, pick_some, show_tabs, viewed
 
 
 def show_lotka_volterra(series: Series) -> None:
@@ -24,7 +24,8 @@ def show_lotka_volterra(series: Series) -> None:
         if smooths and viewed(st.toggle, "Preview the smoothing", "preview", False):
             preview = analysis.remembered("smoothing", series, None, lambda: smoothing_table(series, smoothed(series)))
             shown = pick_some("Species", "smoothed shown", series.targets, 9)
-            chart(smoothing_figure(series, preview, shown, pick_replicate(series, "replicate smoothed")), "smoothing")
+            replicate = Widgets().replicate(series, name="replicate smoothed")
+            chart(smoothing_figure(series, preview, shown, replicate), "smoothing")
     if result := own_result("glv", "Fit the Lotka-Volterra model"):
         _choose_cutoff(result)
         show_section("summary", result)

@@ -13,20 +13,9 @@ from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stabi
 from bngm_core.text import dynamics as words
 from bngm_core.text.changes import held_cautions
 from bngm_core.text.cultures import UNDILUTED
-from pages.parts.sections import placed, show_section
+from pages.parts.sections import Widgets, placed, show_section
 from pages.parts.session import current
-from pages.parts.widgets import (
-    bullets,
-    chart,
-    csv_button,
-    folded,
-    pick_replicate,
-    pick_some,
-    plain,
-    show_tabs,
-    table,
-    viewed,
-)
+from pages.parts.widgets import bullets, chart, csv_button, folded, pick_some, plain, show_tabs, table, viewed
 
 
 def _held(result: Result) -> dict[str, float]:
@@ -110,7 +99,7 @@ def show_equilibria(result: Result) -> None:
 def show_stability(result: Result) -> None:
     with st.spinner("Following the fitted series"):
         local = result.stability()
-    chart(stability_figure(result.series, local, pick_replicate(result.series)), "stability", result)
+    chart(stability_figure(result.series, local, Widgets().replicate(result.series)), "stability", result)
     st.caption(f"Above zero, a small disturbance at that moment would grow, and below zero fade. {words.ALL_LINKS}")
     csv_button("stability", lambda: local, result)
 

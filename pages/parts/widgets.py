@@ -12,7 +12,6 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from bngm_core.analysis.checks.verdicts import Verdict
-from bngm_core.analysis.surfaces import runs_holding
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.export.figures import FEW
@@ -32,9 +31,12 @@ COLOURS: dict[str, str] = {
 
 
 def plain(text: object) -> str:
-    """Text that Markdown shows as it is. An invisible joiner breaks up what would become a link or an emoji."""
+    """Text that Markdown shows as it is. An invisible joiner breaks up what would become a link or an emoji.
+
+    What is harmless within a word is not escaped, since a screen reader is given a widget's label unrendered.
+    """
     joined = re.sub(r"(:(?=[^\s])|@|(?i:www)(?=\.)|-(?=[->])|<(?=[-=])|[>~](?==))", "\\1\u2060", str(text))
-    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", joined)
+    return re.sub(r"(?!(?<=[^\W_])[-._][^\W_])([!-/:-@\[-`{-~])", r"\\\1", joined)
 
 
 def controlled(
@@ -254,14 +256,6 @@ def pick_pairs(place: Any, label: str, name: str, pairs: dict[str, list[str]], *
     controlled(place.multiselect, label, name, chosen, write, options=list(pairs), **settings)
     if waiting:
         place.caption(f"{len(waiting)} more will apply once their variables are selected again.")
-
-
-def pick_replicate(series: Series, name: str = "replicate shown") -> str | None:
-    """At first, one that was treated and holds most species."""
-    if not series.replicates:
-        return None
-    first = runs_holding(series, series.targets)[0]
-    return viewed(st.selectbox, "Replicate", name, first, options=series.replicates, width=240)
 
 
 def pick_some(label: str, name: str, names: Sequence[str], most: int) -> list[str]:

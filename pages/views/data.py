@@ -3,14 +3,15 @@
 import streamlit as st
 
 from bngm_core.analysis.cultures.design import runs_differ
+from bngm_core.export.sections.cultures import design
 from bngm_core.methods.registry import DEFAULT
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.labels import method_name
 from pages.parts.asking import ask, offer_options, show_read
-from pages.parts.cultures import show_design
 from pages.parts.loading import choose_other_data, welcome
 from pages.parts.results import link_to, warn_if_slow
 from pages.parts.resuming import show_keeping
+from pages.parts.sections import show_parts
 from pages.parts.session import current
 from pages.parts.settings import choose_the_rest
 from pages.parts.widgets import bullets, folded, show_warnings
@@ -44,8 +45,8 @@ with st.container():
                 st.caption(f"It fits {method_name(analysis.method)}, as you chose.")
 if not isinstance(series, InputError):
     offer_options(analysis.dataset, series.notes)
-if not isinstance(series, InputError) and runs_differ(series):
-    folded("The design: which species were in which runs", show_design, series)
+    if runs_differ(series):
+        folded("The design: which species were in which runs", show_parts, design(series), series)
 choose_the_rest(analysis.dataset)
 if not isinstance(series, InputError):
     # Questions stand above, and the default method allows for the season by itself.

@@ -46,7 +46,8 @@ for name, line in TABLES.items():
     with row(f"**{name.capitalize()}.** {line}"):
         csv_button(name, makers[name], result)
 with row("**For a co-author:** one file with the findings, figures, warnings and methods, which opens offline."):
-    download("Report", partial(report_html, result.fit, network_view(result, whole=True)), "report.html", result)
+    webs = None if analysis.is_stale(analysis.method) else analysis.outcome("webs")
+    download("Report", partial(report_html, result.fit, network_view(result, whole=True), webs), "report.html", result)
 with row("**To go on later:** the data, your choices and every fit. Upload it on the Data page."):
     download("Saved analysis", partial(saved, analysis), "analysis.bngm", result)
 

@@ -21,7 +21,7 @@ from pages.parts.sections import placed, show_section
 from pages.parts.session import current
 from pages.parts.widgets import badge, option_widgets, plain, show_tabs
 
-LEAST_LISTED, MOST_LISTED = 6, 10  # the list is filled up with links that have no verdict for them
+LEAST_LISTED, MOST_LISTED = 3, 8  # the list is filled up with links that have no verdict for them
 QUESTIONS = [
     ("vary_by", "changes", "Test whether the links differ after an event, with a driver, or between treatments."),
     (
@@ -80,7 +80,7 @@ with st.container(horizontal=True, gap="medium", key="answer"):
         if lines := background_lines(result.fit):
             st.caption(plain(" ".join(lines)))
         if (links["evidence"] == "ambiguous").any():
-            st.caption("An ambiguous link is real only if nothing unrecorded explains it. These data cannot tell.")
+            st.caption("Ambiguous: something unrecorded explains the data as well.")
             run_button(
                 "Assume that nothing unrecorded is at work", allow, recorded_confounders(result.fit), type="secondary"
             )

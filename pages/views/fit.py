@@ -7,9 +7,9 @@ from bngm_core.api.result import Result
 from bngm_core.plots.charts.fits import interpolation_figure, validation_figure
 from bngm_core.text.findings import fit_score
 from pages.parts.results import require_result, require_series, run_button
-from pages.parts.sections import placed
+from pages.parts.sections import Widgets, placed
 from pages.parts.session import current
-from pages.parts.widgets import bound, chart, pick_replicate, pick_some, plain, show_tabs, table
+from pages.parts.widgets import bound, chart, pick_some, plain, show_tabs, table
 
 analysis = current()
 
@@ -37,7 +37,7 @@ def show_interpolation(_: Result | None) -> None:
         if own := [note.text for note in bngm.fit.notes if note.kind == "warning"]:
             st.caption(plain(f"Of BNGM's own result only: {' '.join(own)}"))
         names = pick_some("Variables", "interpolated", bngm.series.measured, 4)
-        chart(interpolation_figure(bngm.fit, names, pick_replicate(bngm.series)), "interpolation", bngm)
+        chart(interpolation_figure(bngm.fit, names, Widgets().replicate(bngm.series)), "interpolation", bngm)
 
 
 def show_validation(_: Result | None) -> None:

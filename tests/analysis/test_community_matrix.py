@@ -92,7 +92,10 @@ def test_models_are_ranked_by_paired_differences():
     np.testing.assert_allclose(table[["log_score", "difference"]], [[-48, 0], [-54, -6], [-60, -12]])
     np.testing.assert_allclose(table["standard_error"], [0, 18 / 3**0.5, 4 / 3**0.5])
     said = " ".join(comparison_lines(table))
-    assert "cannot tell 'best' from 'near'" in said and "highest for 'poor', by 8.0. The two measures disagree" in said
+    assert "cannot tell 'best' from 'near'" in said and "highest for 'poor', by 8.0 over 'best' and" in said
+    assert "The two measures disagree" in said and "clearly better" not in said
+    agreeing = " ".join(comparison_lines(table.assign(log_evidence=[9, 8, 1])))
+    assert "'best' predicts held-out samples clearly better than 'poor'" in agreeing and "disagree" not in agreeing
 
 
 def test_what_cannot_be_compared_is_refused():

@@ -2,6 +2,7 @@ from bngm_core.data.growth import Growth
 from bngm_core.numerics.integrator import solve
 from bngm_core.text.confounders import ALL_RECORDED
 from bngm_core.text.support import VERDICTS
+from pages.parts.widgets import plain
 from tests.made_up import community, graded
 from tests.pages.driving import change, click, go, messages, opened, space
 
@@ -35,3 +36,8 @@ def test_an_ambiguous_link_has_both_readings_and_one_click_assumes_that_nothing_
     click(app.run(), "Assume that nothing unrecorded is at work")
     assert analysis.outcome("refined").options["allow"] == ("season",) and ALL_RECORDED in messages(app)
     assert "1 is ambiguous" in messages(click(app, "Allow for unrecorded causes again"))
+
+
+def test_a_label_is_escaped_only_where_markdown_would_change_it():
+    assert plain("Per-capita growth of Aurelia.sp_2") == "Per-capita growth of Aurelia.sp_2"
+    assert plain("_a_ 1. - b__c") == r"\_a\_ 1\. \- b\_\_c"

@@ -36,8 +36,10 @@ def test_every_warning_has_a_code_and_a_headline():
             name = getattr(call.func, "id", "") if isinstance(call, ast.Call) else ""
             if name == "_warning":
                 codes |= texts_in(call.args[0])
+            elif name == "_link_note":
+                codes |= texts_in(call.args[-1])
             elif name == "Note" and "warning" in texts_in(call.args[0]):
                 assert len(call.args) > 2, f"{path.name}, line {call.lineno}"
                 codes |= texts_in(call.args[2])
-    assert {"far_values", "outliers"} <= codes
+    assert {"far_values", "outliers", "experiment_conflict"} <= codes
     assert codes - set(HEADLINES) == set()

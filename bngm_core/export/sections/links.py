@@ -63,7 +63,7 @@ def one_link(fit: Fit, pick: Picker) -> Iterator[Part]:
     count = min((told & (links["source"] != links["target"])).sum(), MOST_DRAWN)
     for target, source in pick.each("link", "Link", pairs, max(count, 1)):
         yield from contrast(fit, pick, target, source)
-        replicate = pick.replicate("replicate of the link", fit.series, (target, source))
+        replicate = pick.replicate(fit.series, (target, source), "replicate of the link")
         caption = (
             f"The effect of {source} on {target}.{in_replicate(replicate)} Bands are 90% intervals. On the left, all "
             "else is at its usual value, ticks mark the observations, and dots mark low and high. The effect is the "
@@ -99,7 +99,7 @@ def through_time(fit: Fit, pick: Picker) -> Iterator[Part]:
         + (" The supported sources are drawn, and the largest others up to five." if len(series.variables) > 5 else "")
     )
     targets = pick.some("targets shown", "Species", _by_strength(fit), 3)
-    replicate = pick.replicate("replicate shown", series)
+    replicate = pick.replicate(series)
     for k, target in enumerate(targets, 1):
         caption = f"The {rate_name(series, target)} of {target}, with 90% intervals.{in_replicate(replicate)}"
         make = partial(target_figure, fit, target, leading_sources(fit, target), replicate, truth)
@@ -112,7 +112,7 @@ def confounders(fit: Fit, pick: Picker) -> Iterator[Part]:
     yield ABOUT_CONFOUNDERS
     if found := list(dict.fromkeys(name for names in confounders_found(fit.notes).values() for name in names)):
         targets = pick.some("causes shown", "Species", found, 3)
-        replicate = pick.replicate("replicate shown", fit.series)
+        replicate = pick.replicate(fit.series)
         caption = "What each likely confounder would add to growth, with its share of the variance in growth."
         yield Chart(
             "other_causes", partial(confounders_figure, fit, targets, replicate), caption + in_replicate(replicate)
@@ -123,14 +123,14 @@ def confounders(fit: Fit, pick: Picker) -> Iterator[Part]:
 
 
 def fitted(fit: Fit, pick: Picker) -> Iterator[Drawn]:
-    replicate = pick.replicate("replicate shown", fit.series)
+    replicate = pick.replicate(fit.series)
     targets = pick.some("fitted species", "Species", fit.series.targets, len(sheets(fit.series, TWO_COLUMNS)[0]))
     yield Drawn("fitted_series", tuple(targets), replicate)
 
 
 def residuals(fit: Fit, pick: Picker) -> Iterator[Part]:
     names = pick.some("residuals shown", "Species", fit.series.targets, 4)
-    replicate = pick.replicate("replicate shown", fit.series)
+    replicate = pick.replicate(fit.series)
     caption = "Residuals should show no trend or autocorrelation. A small normality p points to outliers."
     yield Chart("residuals", partial(residual_figure, fit, names, replicate), caption + in_replicate(replicate))
     yield Table("quality", quality(fit))

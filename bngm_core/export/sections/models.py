@@ -1,11 +1,18 @@
-"""The sections on a Lotka-Volterra model, and on the user's own equations."""
+"""The sections on the user's own models: rival webs, Lotka-Volterra and equations."""
 
 from collections.abc import Iterator
 from functools import partial
 
+import pandas as pd
+
 from bngm_core.data.fit import Fit
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table, in_replicate
 from bngm_core.plots.charts import models as charts
+from bngm_core.text.comparison import ABOUT_COMPARISON, comparison_lines
+
+
+def rival_webs(ranking: pd.DataFrame) -> list[Part]:
+    return [Said(comparison_lines(ranking)), Table("ranking_of_your_webs", ranking), ABOUT_COMPARISON]
 
 
 def confidence(fit: Fit, _: Picker) -> Iterator[Part]:
@@ -38,7 +45,7 @@ def equations(fit: Fit, pick: Picker) -> Iterator[Part]:
     loss, aicc = fit.table("score").loc[0, ["loss", "aicc"]]
     yield Said([f"The sum of squared errors in log density is {loss:.3g}, and the AICc is {aicc:.1f}."])
     shown = pick.some("segments shown", "Species", fit.series.targets, 4)
-    replicate = pick.replicate("replicate shown", fit.series)
+    replicate = pick.replicate(fit.series)
     caption = "Each segment is solved from its own start. Large jumps between them mean the model misses something."
     yield Chart("segments", partial(charts.segment_figure, fit, shown, replicate), caption + in_replicate(replicate))
     yield Table("parameters", fit.table("parameters"))

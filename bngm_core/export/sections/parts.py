@@ -64,7 +64,7 @@ class Picker:
         """Where a page shows `count` at first."""
         return list(names[: max(count, MOST_PICKED)])
 
-    def replicate(self, name: str, series: Series, needed: Sequence[str] = ()) -> str | None:
+    def replicate(self, series: Series, needed: Sequence[str] = (), name: str = "replicate shown") -> str | None:
         """At first, one that was treated and holds most species. With `needed`, only those that hold these."""
         fullest = runs_holding(series, needed or series.targets)
         offered = fullest if needed else [*fullest, *series.replicates]

@@ -1,26 +1,18 @@
-"""For experiments: the design, a new community, and the test of predictions."""
+"""The prediction for a community that was never grown."""
 
 from functools import partial
 
 import streamlit as st
 
-from bngm_core.analysis.checks import suite
 from bngm_core.analysis.cultures.prediction import MOST_ROUNDS, Schedule, keep_prediction, proposed_start
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
-from bngm_core.export.sections.cultures import design
-from bngm_core.text import cultures as words
-from pages.parts.results import job_button
-from pages.parts.sections import show_parts, show_section
+from pages.parts.sections import show_section
 from pages.parts.session import current
 from pages.parts.widgets import plain, viewed
 
 WIDTH = 170  # of a box for a number
 ABOVE_ZERO = {"min_value": 0.0, "format": "%g", "width": WIDTH}
-
-
-def show_design(series: Series) -> None:
-    show_parts(design(series), series)
 
 
 def _choose_schedule(series: Series) -> Schedule:
@@ -54,11 +46,3 @@ def show_prediction(result: Result) -> None:
     analysis.remembered("prediction", result, (start, schedule), make)
     show_section("prediction", result)
     st.caption("The Check page tests how good such predictions are.")
-
-
-def show_composition_skill(result: Result) -> None:
-    if "composition_skill" in result.detail_names:
-        show_section("composition_skill", result)
-    else:
-        st.write(words.COMPOSITION_SKILL)
-        job_button("Test the predictions", result, partial(suite.run_composition_skill, result.fit), type="primary")
