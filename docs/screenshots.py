@@ -24,7 +24,7 @@ def main() -> None:
         capture(visitor, "what_if", 1050)
 
         visitor = Visitor(browser, address)
-        visitor.click("Three species")
+        visitor.upload(ROOT / "sample_data" / "three_species.csv")
         visitor.click("Run analysis")
         capture(visitor, "three_species", 1100)
 

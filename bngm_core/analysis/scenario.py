@@ -101,7 +101,8 @@ def continued_dilutions(series: Series, run: int, end: float) -> dict[Any, float
 def driver_trajectories(series: Series, run: int, future: Any, end: float) -> list[DriverTrajectory]:
     """One trajectory of the drivers up to `end`, or several if their future is uncertain.
 
-    Treatments are off from the end of the record, unless a table of the future has a column for them.
+    Treatments are off from the end of the record, unless a table of the future has a column for them. An event
+    with no end, as that after which the links differ, stays on.
     """
     rows, size = series.runs[run], len(series.targets)
     time = series.time[rows]
@@ -113,12 +114,15 @@ def driver_trajectories(series: Series, run: int, future: Any, end: float) -> li
         for k in measured
         for seen in [np.isfinite(series.values[rows, size + k])]
     }
-    treated = [series.drivers.index(name) for name in treatments(series)]
+    treated = {
+        series.drivers.index(name): (time[-1:], switched_on(series.events, name, np.array([np.finfo(float).max]), run))
+        for name in treatments(series)
+    }
     records = {k: record for k, record in records.items() if record[0][-1] < end and k not in treated}
     schedule: dict[int, tuple[Array, Array]] = {}
     if not isinstance(future, str) or future not in FUTURES:
-        off = {k: (time[-1:], np.zeros(1)) for k in treated if time[-1] < end}
-        table = _read_future(series, future, records | off, end) if records or off else {}
+        unknown = records | (treated if time[-1] < end else {})
+        table = _read_future(series, future, unknown, end) if unknown else {}
         schedule = {k: table.pop(k) for k in treated if k in table}
         extensions: list[dict[int, DriverTrajectory]] = [
             {k: partial(np.interp, xp=xp, fp=fp) for k, (xp, fp) in table.items()}
@@ -135,8 +139,7 @@ def driver_trajectories(series: Series, run: int, future: Any, end: float) -> li
             known = driver_values(series, run, at)
             for k, extend in extension.items():
                 known[:, k] = np.where(at > records[k][0][-1], extend(at), known[:, k])
-            for k in treated:
-                times, states = schedule.get(k, (time[-1:], np.zeros(1)))
+            for k, (times, states) in (treated | schedule).items():
                 later = states[np.maximum(np.searchsorted(times, at, "right") - 1, 0)]
                 known[:, k] = np.where(at < time[-1], switched_on(series.events, series.drivers[k], at, run), later)
             return known

@@ -37,7 +37,8 @@ def change_lines(fit: Fit) -> list[str]:
         return [
             f"{change_count(fit)} That does not show that they are the same: a change is harder to see than a link."
         ]
-    return [change_count(fit)] + [
+    largest = f" These are the {MOST_TOLD} largest changes." if len(changed) > MOST_TOLD else ""
+    return [change_count(fit) + largest] + [
         f"The standardised effect of {row.source} on the {rate_name(fit.series, row.target)} of {row.target} goes from "
         f"{row.first:+.2f} ({first}) to {row.second:+.2f} ({second}), a difference of {row.difference:+.2f} (90% "
         f"interval {row.lower:+.2f} to {row.upper:+.2f})."

@@ -19,7 +19,6 @@ from bngm_core.text.amounts import amount_name, number, percent, ratio
 LIKELY = 0.8  # the probability from which a species is said to persist, or to be lost
 LONGER = 1.5  # times the longest run of the data, beyond which a prediction is warned of
 SMALL_GAIN = 0.2  # links, over all the cultures proposed
-UNDILUTED = "This describes a culture that is left alone, with none of the dilutions of the data."
 BEYOND = "Growth there is an extrapolation, which can be badly wrong."
 MEETINGS = "The number of runs in which each pair was together. The diagonal counts the runs of a species alone."
 CONTRASTS = (

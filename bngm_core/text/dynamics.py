@@ -196,6 +196,16 @@ def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:
     return lines
 
 
+def without_removals(fit: Fit, diluting: bool = False) -> list[str]:
+    """For what lies beyond the record. Growth is fitted net of the known removals, which end with the data."""
+    lines = []
+    if fit.series.dilutions and not diluting:
+        lines.append("This describes a culture that is left alone, with none of the dilutions of the data.")
+    if fit.series.sampling.catches is not None and fit.hidden is not None:
+        lines.append("This is without any further catches. To go on taking them, use a harvest or an effort.")
+    return lines
+
+
 def matrix_cautions(fit: Fit) -> list[str]:
     """Where the model is more than its community matrix."""
     lines = untested_lines(fit.series)
@@ -207,6 +217,8 @@ def matrix_cautions(fit: Fit) -> list[str]:
         )
     if late := dict.fromkeys(source for _, source in lag_profiles(fit) if source in fit.series.targets):
         lines.append(f"B has no delays, so here the effects of {listing(late, quote=False)} act at once.")
+    if "changes" in fit.tables:
+        lines.append("The links were let vary, and B is their average over the whole record.")
     return lines
 
 

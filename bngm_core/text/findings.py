@@ -158,7 +158,7 @@ def answer(fit: Fit) -> str:
     if lacks_test(fit):
         return f"{start} {'makes' if count == 1 else 'make'} up {BY_SHARE} a species. That is BNGM's rule, and no test."
     proved, ambiguous = (int((between["evidence"] == each).sum()) for each in ("experiment", "ambiguous"))
-    text = with_convergence(fit, f"{start} {'is' if count == 1 else 'are'} supported")
+    text = with_convergence(fit, f"{start} {'is' if 1 in (count, len(between)) else 'are'} supported")
     text += f", {proved:,} by experiment." if proved else "."
     return text + (f" {ambiguous:,} {'is' if ambiguous == 1 else 'are'} ambiguous." if ambiguous else "")
 

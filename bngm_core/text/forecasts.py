@@ -97,11 +97,12 @@ def about_bands(forecaster: Forecaster) -> str:
     held = "uncertainty in the model" + (" and noise" if noisy else " alone, so real data will scatter more")
     if lacks_test(forecaster.fit):
         held = "only the scatter among BNGM's networks, which is much less than the uncertainty"
+    ending = any(event.end < np.inf for event in series.events)
     return (
         f"Lines are medians, and the 90% bands hold {held}. Species that bloom are on a log axis, zeros at its foot."
         + (f" Growth stops at {HEADROOM:g} times a species' highest observed density." if forecaster.fit.hidden else "")
         + (" Values are shares of the reads, not densities." if is_relative(series) else "")
-        + (" Treatments are off unless you switch one on." if series.events else "")
+        + (" Treatments are off unless you switch one on." if ending else "")
     )
 
 

@@ -15,6 +15,7 @@ from bngm_core.data.series import Series
 from bngm_core.plots.charts.forecasts import forecast_figure
 from bngm_core.runtime.work import Progress
 from bngm_core.text.amounts import duration
+from bngm_core.text.dynamics import without_removals
 from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, scenario_name, skill_caution
 from pages.parts.loading import uploader
 from pages.parts.results import job_button
@@ -77,7 +78,7 @@ def show_forecast(result: Result) -> None:
         bullets(answer)
         st.caption("Each is set against the same run without the change.")
     warnings = [f"The {title}: {' '.join(lines)}" for title, run in runs.items() if (lines := cautions(series, run))]
-    for warning in skill_caution(result.fit) + warnings:
+    for warning in skill_caution(result.fit) + without_removals(result.fit, diluting) + warnings:
         st.warning(plain(warning), icon=":material/warning:")
     lstm, rival = result.fit.cache.get(train_lstm), None
     if lstm and not changes:

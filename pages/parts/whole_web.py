@@ -12,7 +12,6 @@ from bngm_core.export.equations import model_file
 from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stability_figure, surface_figure
 from bngm_core.text import dynamics as words
 from bngm_core.text.changes import held_cautions
-from bngm_core.text.cultures import UNDILUTED
 from pages.parts.sections import Widgets, placed, show_section
 from pages.parts.session import current
 from pages.parts.widgets import bullets, chart, csv_button, folded, pick_some, plain, show_tabs, table, viewed
@@ -30,9 +29,7 @@ def _equilibria(result: Result) -> pd.DataFrame:
 
 def show_dynamics(result: Result) -> None:
     series = result.series
-    if series.dilutions:
-        st.caption(UNDILUTED)
-    bullets(words.equilibrium_findings(result.fit, _equilibria(result)))
+    bullets(words.equilibrium_findings(result.fit, _equilibria(result)) + words.without_removals(result.fit))
     shows = {"Phase plane": show_phase_plane} if len(series.variables) > 1 else {}
     shows |= {"Response curves": show_responses, "Equilibria": show_equilibria, "Stability": show_stability}
     show_tabs("dynamics", shows | placed("dynamics", result), result)

@@ -74,3 +74,13 @@ def test_surveys_and_catches_follow_the_densities_that_a_check_makes_up():
 def test_another_method_says_what_it_ignores():
     (note,) = (note for note in fit(fishery(), "smap").notes if note.code == "sampling_ignored")
     assert note.kind == "warning" and "catches" in note.text and "surveys" in note.text and "errors" not in note.text
+
+
+def test_a_forecast_stays_in_the_regime_that_followed_the_change():
+    rng, logs = np.random.default_rng(0), np.zeros(120)
+    for k in range(1, 120):
+        logs[k] = 0.5 * logs[k - 1] + 0.3 * (k >= 60) + rng.normal(0, 0.15)
+    result = fit(read_series(pd.DataFrame({"year": range(1900, 2020), "a": np.exp(logs)})), vary_by=1960, allow=[])
+    assert np.log(result.forecast([2030])["median"].item()) == pytest.approx(0.6, abs=0.15)
+    before = result.forecast([2030], switch={"After 1960": False})
+    assert np.log(before["median"].item()) == pytest.approx(0, abs=0.15)

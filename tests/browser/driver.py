@@ -87,7 +87,9 @@ class Visitor:
         self.settle()
 
     def click(self, name):
-        self.page.get_by_role("button", name=name).locator("visible=true").first.click()
+        """Not the arrow of a list, which Streamlit names Open."""
+        buttons = self.page.get_by_role("button", name=name).and_(self.page.locator(":not([aria-haspopup=listbox])"))
+        buttons.locator("visible=true").first.click()
         self.settle()
 
     def tap(self, text):

@@ -47,6 +47,9 @@ def test_the_flags_reach_the_tables_the_report_the_saved_analysis_and_the_pages(
         ("findings", "Do the links change?", "between before 1990 and after 1990"),
         ("findings", "Delays", "The effect of sst on sprat at each delay"),
         ("findings", "Community matrix", "The return rate is"),
+        ("findings", "Community matrix", "their average over the whole record"),
+        ("what_if", "Forecast", "without any further catches"),
+        ("what_if", "Dynamics", "without any further catches"),
         ("fit", "Surveys", "catchability"),
     ):
         said = messages(go(app, page, tab))

@@ -21,7 +21,6 @@ from bngm_core.plots.charts.whole_web import (
 )
 from bngm_core.text import dynamics as words
 from bngm_core.text.amounts import duration
-from bngm_core.text.cultures import UNDILUTED
 
 
 def community_matrix(fit: Fit, _: Picker) -> Iterator[Part]:
@@ -47,9 +46,7 @@ def impulse(fit: Fit, pick: Picker) -> Iterator[Part]:
 
 def net_effects(fit: Fit, _: Picker) -> Iterator[Part]:
     table = presses(fit)
-    yield Said(words.net_effect_findings(table))
-    if fit.series.dilutions:
-        yield UNDILUTED
+    yield from (Said(words.net_effect_findings(table)), *words.without_removals(fit))
     if determined := table["determined"].all():
         yield Chart("net_effects", partial(net_figure, fit.series, table), words.NET_EFFECTS)
     yield Table("net_effects", table, table.drop(columns=["at", "determined"]) if determined else table[:0])
@@ -73,7 +70,7 @@ def tipping_points(fit: Fit, pick: Picker) -> Iterator[Part]:
     tips = pd.DataFrame(columns=["along", "value"])
     if "tipping_points" in fit.table_names:
         tips = fit.table("tipping_points")
-        yield Said(words.tipping_findings(tips) + [UNDILUTED] * bool(fit.series.dilutions))
+        yield Said(words.tipping_findings(tips) + words.without_removals(fit))
         yield Table("tipping_points", tips, tips if is_determined(fit) else tips[:0])
     if "bifurcation" in fit.table_names:
         table = fit.table("bifurcation")
