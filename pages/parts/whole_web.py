@@ -49,11 +49,8 @@ def show_phase_plane(result: Result) -> None:
     others = [name for name in series.variables if name != x]
     y = viewed(right.selectbox, "Up", "phase y", others[0], options=others)
     plane = current().remembered("plane", result, (x, y, held), lambda: result.phase_plane(x, y, held))
-    chart(
-        phase_figure(result.fit, plane, x, y, credible_equilibria(result.fit, _equilibria(result))),
-        "phase_plane",
-        result,
-    )
+    equilibria = credible_equilibria(result.fit, _equilibria(result))
+    chart(phase_figure(result.fit, plane, x, y, equilibria), "phase_plane", result)
     sliced = " The other variables are held, and the observations are projected onto this slice."
     st.caption(words.ALL_LINKS + (sliced if len(series.targets) > 2 else ""))
     chart(surface_figure(result.fit, plane, x, y), "growth_surfaces", result)

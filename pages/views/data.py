@@ -26,24 +26,22 @@ with read:
     show_read(analysis.dataset)
 with above if isinstance(series, InputError) else below:  # an error must be on screen
     ask(analysis.dataset)
-with st.container():
-    if not isinstance(series, InputError):
-        warn_if_slow(series, analysis.method)
-        with st.container(horizontal=True, vertical_alignment="center"):
-            if st.button("Run analysis", type="primary", icon=":material/play_arrow:", disabled=not analysis.can_fit):
-                for doubt in analysis.dataset.doubts():
-                    analysis.dataset.choices |= doubt.answers[0].choices
-                analysis.analyse()
-                st.switch_page("pages/views/findings.py")
-            if not analysis.can_fit:
-                st.write("Answer above first: it changes what the data mean.")
-            elif analysis.method in analysis.results and analysis.is_stale(analysis.method):
-                st.write(":orange[The results are out of date.]")
-            elif analysis.method in analysis.results:
-                link_to("findings", "See the findings")
-            if analysis.method != DEFAULT:
-                st.caption(f"It fits {method_name(analysis.method)}, as you chose.")
 if not isinstance(series, InputError):
+    warn_if_slow(series, analysis.method)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if st.button("Run analysis", type="primary", icon=":material/play_arrow:", disabled=not analysis.can_fit):
+            for doubt in analysis.dataset.doubts():
+                analysis.dataset.choices |= doubt.answers[0].choices
+            analysis.analyse()
+            st.switch_page("pages/views/findings.py")
+        if not analysis.can_fit:
+            st.write("Answer above first: it changes what the data mean.")
+        elif analysis.method in analysis.results and analysis.is_stale(analysis.method):
+            st.write(":orange[The results are out of date.]")
+        elif analysis.method in analysis.results:
+            link_to("findings", "See the findings")
+        if analysis.method != DEFAULT:
+            st.caption(f"It fits {method_name(analysis.method)}, as you chose.")
     offer_options(analysis.dataset, series.notes)
     if runs_differ(series):
         folded("The design: which species were in which runs", show_parts, design(series), series)

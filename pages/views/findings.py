@@ -24,11 +24,7 @@ from pages.parts.widgets import badge, option_widgets, plain, show_tabs
 LEAST_LISTED, MOST_LISTED = 3, 8  # the list is filled up with links that have no verdict for them
 QUESTIONS = [
     ("vary_by", "changes", "Test whether the links differ after an event, with a driver, or between treatments."),
-    (
-        "lags",
-        "lags",
-        "A source may act late. Each delay that you allow costs some power, so allow only the likely ones.",
-    ),
+    ("lags", "lags", "A source may act late. Each delay costs some power, so allow only the likely ones."),
 ]
 
 

@@ -44,11 +44,8 @@ def next_cultures(fit: Fit, pick: Picker) -> Iterator[Part]:
     count = pick.one("next_cultures", "Cultures", {str(each): each for each in (5, 1, 2, 3, 10, 20, 30)})
     sizes = {"Any": None} | {str(k): k for k in range(1, len(fit.series.species) + 1)}
     table = propose(fit, count, pick.one("size", "Species in each", sizes))
-    yield from (
-        Said(words.next_culture_lines(table)),
-        words.NEXT_CULTURES,
-        Table("next_cultures", words.as_text(table)),
-    )
+    yield from (Said(words.next_culture_lines(table)), words.NEXT_CULTURES)
+    yield Table("next_cultures", words.as_text(table))
 
 
 def composition_skill(fit: Fit, _: Picker) -> Iterator[Part]:

@@ -12,13 +12,7 @@ from bngm_core.analysis.keystones import keystones as removals
 from bngm_core.analysis.net_effects import net_effects as presses
 from bngm_core.data.fit import Fit
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table
-from bngm_core.plots.charts.whole_web import (
-    bifurcation_figure,
-    community_figure,
-    impulse_figure,
-    keystone_figure,
-    net_figure,
-)
+from bngm_core.plots.charts import whole_web as charts
 from bngm_core.text import dynamics as words
 from bngm_core.text.amounts import duration
 
@@ -27,10 +21,8 @@ def community_matrix(fit: Fit, _: Picker) -> Iterator[Part]:
     series, table, metrics = fit.series, linear.community_matrix(fit), linear.resilience(fit)
     caption = words.COMMUNITY_MATRIX.format(gap=duration(series, series.step))
     yield Said(words.matrix_cautions(fit), warning=True)
-    yield from (
-        Chart("community_matrix", partial(community_figure, series, table), caption),
-        Table("community_matrix", table),
-    )
+    yield Chart("community_matrix", partial(charts.community_figure, series, table), caption)
+    yield Table("community_matrix", table)
     yield from (Said([words.return_line(fit, metrics)]), words.RESILIENCE, Table("resilience", metrics))
 
 
@@ -38,7 +30,7 @@ def impulse(fit: Fit, pick: Picker) -> Iterator[Part]:
     series = fit.series
     source = pick.one("impulse", "A shock to", {name: name for name in series.targets})
     table = linear.impulse(fit, source, pick.one("steps", "Steps", {str(k): k for k in (linear.STEPS, 5, 20, 50)}))
-    make = partial(impulse_figure, series, table, pick.some("impulse shown", "Species", series.targets, 6))
+    make = partial(charts.impulse_figure, series, table, pick.some("impulse shown", "Species", series.targets, 6))
     yield Said(words.matrix_cautions(fit), warning=True)
     yield Chart("impulse", make, words.IMPULSE.format(source=source, gap=duration(series, series.step)))
     yield Table("impulse", table, table[:0])
@@ -46,9 +38,9 @@ def impulse(fit: Fit, pick: Picker) -> Iterator[Part]:
 
 def net_effects(fit: Fit, _: Picker) -> Iterator[Part]:
     table = presses(fit)
-    yield from (Said(words.net_effect_findings(table)), *words.without_removals(fit))
+    yield Said(words.net_effect_findings(table) + words.without_removals(fit))
     if determined := table["determined"].all():
-        yield Chart("net_effects", partial(net_figure, fit.series, table), words.NET_EFFECTS)
+        yield Chart("net_effects", partial(charts.net_figure, fit.series, table), words.NET_EFFECTS)
     yield Table("net_effects", table, table.drop(columns=["at", "determined"]) if determined else table[:0])
 
 
@@ -56,7 +48,7 @@ def keystones(fit: Fit, _: Picker) -> Iterator[Part]:
     table = removals(fit)
     yield Said(words.keystone_findings(table))
     if determined := words.has_keystone(table):
-        yield Chart("keystones", partial(keystone_figure, table), words.KEYSTONES)
+        yield Chart("keystones", partial(charts.keystone_figure, table), words.KEYSTONES)
     yield Table("keystones", table, table if determined else table[:0])
 
 
@@ -76,6 +68,6 @@ def tipping_points(fit: Fit, pick: Picker) -> Iterator[Part]:
         table = fit.table("bifurcation")
         if is_determined(fit):
             shown = pick.some("tipping shown", "Species", fit.series.targets, 6)
-            make = partial(bifurcation_figure, fit.series, table, tips[tips["along"] == table.columns[0]], shown)
+            make = partial(charts.bifurcation_figure, fit.series, table, tips[tips["along"] == table.columns[0]], shown)
             yield Chart("tipping", make, words.TIPPING_POINTS)
         yield Table("bifurcation", table, table[:0])
