@@ -111,7 +111,8 @@ class ControlParameter:
         return {} if self.harvested else {self.name: value}
 
     def search(self, value: float) -> RootSearch:
-        return RootSearch(self.fit, usual_point(self.fit, self.drivers(value))[len(self.fit.series.targets) :])
+        """It reaches far, or an equilibrium that only leaves the observed densities would seem to collapse."""
+        return RootSearch(self.fit, usual_point(self.fit, self.drivers(value))[len(self.fit.series.targets) :], 10)
 
     def growth(self, value: float) -> Growth:
         """The fit's growth, less the harvest."""

@@ -39,13 +39,13 @@ def own_column(series: Series, name: str) -> str:
 class RootSearch:
     """Newton's method on log densities, for many points at once. Absent species stay at zero."""
 
-    def __init__(self, fit: Fit, drivers: Array) -> None:
+    def __init__(self, fit: Fit, drivers: Array, beyond: float = 2) -> None:
         series = self.series = fit.series
         size, self.drivers = len(series.targets), drivers
         self.logged = np.arange(size) < len(series.species)
         self.unit = np.where(self.logged, 1.0, spread(series.values[:, :size]))
         # A user's equations hold far from the data. A flexible model's roots there are artefacts.
-        reach = np.log(1e4 if fit.method in ("mechanistic", "glv") else 2) * self.unit
+        reach = np.log(1e4 if fit.method in ("mechanistic", "glv") else beyond) * self.unit
         logs = series.logged[:, :size]
         self.low = np.nanmin(logs, axis=0) - reach
         self.high = np.nanmax(logs, axis=0) + reach
