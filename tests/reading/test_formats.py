@@ -94,6 +94,20 @@ def test_workbooks(tmp_path, suffix):
         read_series(path, sheet="Draft")
 
 
+def test_a_stray_cell_of_an_ods_file_is_found_beyond_rows_that_repeat(tmp_path):
+    FRAME.to_excel(tmp_path / "plain.ods", index=False)
+    stray = (
+        b'<table:table-row table:number-rows-repeated="900000"><table:table-cell/></table:table-row><table:table-row>'
+        b'<table:table-cell table:number-columns-repeated="700"/>'
+        b'<table:table-cell office:value-type="float" office:value="1"/></table:table-row></table:table>'
+    )
+    with zipfile.ZipFile(tmp_path / "plain.ods") as plain, zipfile.ZipFile(tmp_path / "stray.ods", "w") as changed:
+        for name in plain.namelist():
+            changed.writestr(name, plain.read(name).replace(b"</table:table>", stray))
+    same(series := read_series(tmp_path / "stray.ods"))
+    assert "far from the table were left out: ZY900009" in said(series)
+
+
 @pytest.mark.parametrize("cell", ["1_0", "0x10", "1e999", "1" * 30 + "e-2x"])
 def test_what_only_a_program_takes_for_a_number_is_refused(cell):
     with pytest.raises(InputError, match="row 4, column B"):
