@@ -79,10 +79,10 @@ def test_layouts(text):
     assert series.labels.tolist() == list(range(1900, 1907))
 
 
-@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
-def test_workbooks(tmp_path, suffix):
+@pytest.mark.parametrize(("suffix", "engine"), [("xlsx", "xlsxwriter"), ("ods", "odf")])
+def test_workbooks(tmp_path, suffix, engine):
     path = tmp_path / f"book.{suffix}"
-    with pd.ExcelWriter(path) as writer:
+    with pd.ExcelWriter(path, engine=engine) as writer:
         pd.DataFrame({"About": ["Pelts"]}).to_excel(writer, sheet_name="Cover", index=False)
         FRAME.assign(Year=DATES).to_excel(writer, sheet_name="Pelts", index=False, startrow=2, startcol=1)
         FRAME.astype(object).replace(9.8, "few").to_excel(
@@ -95,7 +95,7 @@ def test_workbooks(tmp_path, suffix):
 
 
 def test_a_stray_cell_of_an_ods_file_is_found_beyond_rows_that_repeat(tmp_path):
-    FRAME.to_excel(tmp_path / "plain.ods", index=False)
+    FRAME.to_excel(tmp_path / "plain.ods", index=False, engine="odf")
     stray = (
         b'<table:table-row table:number-rows-repeated="900000"><table:table-cell/></table:table-row><table:table-row>'
         b'<table:table-cell table:number-columns-repeated="700"/>'
