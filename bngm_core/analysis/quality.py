@@ -5,8 +5,12 @@ import pandas as pd
 
 from bngm_core.analysis.counting import dispersions, quantile_residuals
 from bngm_core.data.fit import Fit, FittedPath, by_variable, once_per_fit, path_growth
+from bngm_core.data.growth import Growth
+from bngm_core.data.hidden import Hidden
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array, band, r_squared
+
+LATE_DRAWS = 100
 
 
 def as_read(series: Series) -> pd.DataFrame:
@@ -34,7 +38,19 @@ def rate_band(fit: Fit, points: Array) -> Array:
     return np.array([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
 
+def _late_rate_band(fit: Fit, hidden: Hidden, run: int) -> Array:
+    """From the whole system, whose latent states remember the sources. In the growth functions all act at once."""
+    rows, size = fit.series.runs[run], len(fit.series.targets)
+    time, values = fit.series.time[rows], fit.path.mean[rows]
+    latent = [hidden.states_at(run, each) for each in time]
+    points = np.hstack([values[:, :size], latent, values[:, size:], hidden.known(run, time)])
+    system = Growth(hidden.program, hidden.parameters(fit.growth.draws, run)).thinned(LATE_DRAWS)
+    return np.array(band(system.rates(points)[..., :size]))
+
+
 def _rate_bands(fit: Fit) -> Array:
+    if fit.hidden and "lags" in fit.tables:
+        return np.hstack([_late_rate_band(fit, fit.hidden, run) for run in range(len(fit.series.runs))])
     parts = np.array_split(fit.path.mean, len(fit.path.mean) // 2000 + 1)
     bands = np.concatenate([rate_band(fit, points) for points in parts], axis=1)
     if "hidden" in fit.tables:  # the season and the confounders are part of the fitted growth
@@ -91,15 +107,18 @@ def changes_explained(fit: Fit) -> pd.Series:
     Growth along a smoothed series is no test of a model that did the smoothing. These changes are the data's own.
     """
     series, rates, scores = fit.series, _rate_bands(fit)[0], {}
-    first = rates[:-1]
-    if series.dilutions:  # a step sets out from the diluted densities
+    first, count = rates[:-1], len(series.species)
+    left = np.zeros(first.shape)  # the log of the share that is left after each sample
+    left[:, :count] = -np.diff(series.log_diluted)[:, None] + series.log_uncaught[:-1] * (fit.hidden is not None)
+    left[np.diff(series.run) != 0] = 0
+    if left.any():  # a step sets out from what the dilutions and catches left
         points, central = fit.path.mean[:-1].copy(), fit.growth.central
-        points[:, : len(series.species)] *= np.exp(-np.diff(series.log_diluted) * (np.diff(series.run) == 0))[:, None]
+        points[:, :count] *= np.exp(left[:, :count])
         first = first + (central.rates(points) - central.rates(fit.path.mean[:-1])).mean(axis=0)
     for k, name in enumerate(series.targets):
         seen = np.flatnonzero(np.isfinite(series.logged[:, k]))
         steps = first[:, k] if fit.growth.step else (first[:, k] + rates[1:, k]) / 2
-        logs = series.logged[:, k] + series.log_diluted * (k < len(series.species))
+        logs = series.logged[:, k] - np.append(0, np.cumsum(left[:, k]))
         grown = np.append(0, np.cumsum(np.nan_to_num(steps) * np.diff(series.time)))
         within = np.diff(series.run[seen]) == 0
         scores[name] = r_squared(np.diff(logs[seen])[within], np.diff(grown[seen])[within])

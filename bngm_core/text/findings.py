@@ -338,6 +338,6 @@ def fit_score(explained: pd.Series) -> tuple[str, str]:
     return f"{scores.mean():.0%}", (
         "This is how much of the change from one sample to the next the fitted growth explains (r²), averaged over "
         "the species. Errors of measurement lower it. "
-        + (ends if len(scores) > 1 else "")
+        + (ends if scores.max() > scores.min() else "")
         + "It is taken on the data that were fitted, so a high score does not show that the links are real."
     )

@@ -9,6 +9,7 @@ import pytest
 from bngm_core import InputError, fit, read_series
 from bngm_core.analysis.checks.chance import surrogate
 from bngm_core.analysis.checks.surrogates import without_samples
+from bngm_core.analysis.quality import changes_explained
 from bngm_core.data.growth import Growth
 from bngm_core.export.renaming import renamed_options
 from bngm_core.numerics.program import Builder, Op
@@ -84,3 +85,13 @@ def test_a_forecast_stays_in_the_regime_that_followed_the_change():
     assert np.log(result.forecast([2030])["median"].item()) == pytest.approx(0.6, abs=0.15)
     before = result.forecast([2030], switch={"After 1960": False})
     assert np.log(before["median"].item()) == pytest.approx(0, abs=0.15)
+
+
+def test_the_score_of_a_fit_allows_for_its_delays_and_catches():
+    rng, logs = np.random.default_rng(0), np.zeros(80)
+    rain, taken = rng.normal(size=80), rng.uniform(0, 0.6, 80)
+    for k in range(3, 80):
+        logs[k] = 0.5 * (logs[k - 1] + np.log1p(-taken[k - 1])) + 0.2 * rain[k - 3] + rng.normal(0, 0.03)
+    table = pd.DataFrame({"year": range(1940, 2020), "a": np.exp(logs), "rain": rain, "culled": taken * np.exp(logs)})
+    result = fit(read_series(table, drivers=["rain"], catches={"a": "culled"}), dynamics="generations")
+    assert changes_explained(result.fit)["a"] > 0.9

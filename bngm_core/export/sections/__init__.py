@@ -37,7 +37,7 @@ CHAPTERS = {
         Section("changes", "Do the links change?", changes.changes, when=_has_rows("changes")),
         Section("lags", "Delays", changes.lags, when=lag_profiles),
         Section("matrix", "Matrix", links.matrix, "findings"),
-        Section("through_time", "Effects and contributions through time", links.through_time, "findings"),
+        Section("through_time", "Through time", links.through_time, "findings"),
         Section("causes", "Confounders", links.confounders, "findings", _has_rows("causes")),
     ),
     "The experiment": (
