@@ -41,12 +41,8 @@ def choose_part(dataset: Dataset) -> None:
         if outline.table:
             _choose_rows(dataset, outline.table)
         if sets := dataset.choices.get("together"):
-            st.button(
-                f"Part {plain(listing(sets, 2))} again",
-                key="part again",
-                on_click=change,
-                args=[dataset, {"together": None}],
-            )
+            title = f"Part {plain(listing(sets, 2))} again"
+            st.button(title, key="part again", on_click=change, args=[dataset, {"together": None}])
 
 
 def _choose_window(dataset: Dataset, times: pd.Series) -> None:

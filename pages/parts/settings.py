@@ -16,20 +16,11 @@ from pages.parts.session import current, reported
 from pages.parts.widgets import bound, bullets, chart, option_widgets, pick_pairs, pick_some, plain, tabs, viewed
 
 TITLE = "Pooling, format, other files, names and more"
+ROWS = ("first_row", "last_row", "header_row")
 # Each tab on reading, with the choices that it holds.
 READING = {
     "Pooling and zeros": ("absent", "combine", "period", "top", "rank", "zeros", "detection_limit", "rates_per"),
-    "Format": (
-        "first_row",
-        "last_row",
-        "header_row",
-        "separator",
-        "encoding",
-        "decimal",
-        "date_order",
-        "missing",
-        "backward",
-    ),
+    "Format": (*ROWS, "separator", "encoding", "decimal", "date_order", "missing", "backward"),
     "Other files": ("sample_file", "taxonomy_file", "events"),
     "Dilutions": ("dilutions",),
 }
@@ -38,13 +29,9 @@ READING = {
 def choose_the_rest(dataset: Dataset) -> None:
     view, series, read = current().view, dataset.series(), dataset.as_read()
     homes = {name: title for title, names in READING.items() for name in names} | {"names": "Names"}
-    if (
-        isinstance(series, InputError)
-        and series.choice in homes
-        and not series.answers
-        and view.get("error shown") != str(series)
-    ):
-        view |= {"error shown": str(series), "the rest": True, "data tab": homes[str(series.choice)]}
+    home = homes.get(str(series.choice)) if isinstance(series, InputError) and not series.answers else None
+    if home and view.get("error shown") != str(series):
+        view |= {"error shown": str(series), "the rest": True, "data tab": home}
     titles = [*READING] if dataset.files else []
     if isinstance(read, Series):
         titles.append("Names")

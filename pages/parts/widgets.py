@@ -130,10 +130,8 @@ def _pick_several(place: Any, store: dict[str, Any], spec: Field[Any], key: str)
 
 
 def _choose_vary_by(series: Series) -> None:
-    options, names = (
-        current().options,
-        [*(each for each in series.drivers if each in series.measured), *series.run_levels],
-    )
+    options = current().options
+    names = [*(each for each in series.drivers if each in series.measured), *series.run_levels]
     value, write = options.get("vary_by"), partial(options.__setitem__, "vary_by")
     with st.container(horizontal=True):
         time = "" if value is None or value in names else str(value)
