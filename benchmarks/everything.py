@@ -17,6 +17,7 @@ SCORERS = {
     "mcmc": ("mcmc", None),
     "sound": ("answers.sound --seeds 0 1 2 --data {}", "data"),
     "questions": ("answers.questions --data {}", "data"),
+    "calibration": ("answers.calibration", None),
     "known": ("links {}", "field/known"),
     "known-by-regression": ("links {} --peer mar", "field/known"),
     "real": ("links {}", "field/real"),
