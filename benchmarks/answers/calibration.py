@@ -85,7 +85,7 @@ def surveys(rng: np.random.Generator) -> Tallies:
     matrix, catchability = _matrix(rng), rng.lognormal(0, 1, 2)
     table = generations(lambda _, past: matrix @ past[-1], LENGTH, rng, error=0)
     gears = [table[:50].assign(gear="net"), table[30:].assign(gear="trawl")]
-    for gear, factor, error in zip(gears, (1, catchability), (0.05, 0.15), strict=True):
+    for gear, factor, error in zip(gears, (np.ones(2), catchability), (0.05, 0.15), strict=True):
         gear[["A", "B"]] *= factor * rng.lognormal(0, error, (50, 2))
     result = fitted(pd.concat(gears), {"survey": "gear"})
     yield "catchability holds", _holds(result.details("surveys").query("survey == 'trawl'"), catchability)

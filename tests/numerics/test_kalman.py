@@ -39,6 +39,7 @@ def example(implicit, states):
         loading=rng.normal(0, 0.3, states),
         error=rng.uniform(0.05, 0.2, observed.shape),
         common=rng.uniform(0.02, 0.1, SAMPLES),
+        shift=rng.normal(0, 0.3, observed.shape),
     )
     return system, values
 
@@ -77,7 +78,7 @@ def seen_states(system, values):
     places = np.flatnonzero(system.sample >= 0)[:, None] * states + np.arange(states - 1)
     shared = np.outer(system.per_log, system.per_log)
     errors = linalg.block_diag(*(np.diag(e) + c * shared for e, c in zip(values.error, values.common, strict=True)))
-    return system.observed.ravel()[seen], places.ravel()[seen], errors[np.ix_(seen, seen)]
+    return (system.observed + values.shift).ravel()[seen], places.ravel()[seen], errors[np.ix_(seen, seen)]
 
 
 def log_likelihood(system, values):

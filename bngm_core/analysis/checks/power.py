@@ -21,9 +21,6 @@ LEAST_REPEATS, MOST_REPEATS = 5, 200
 LEAST_SAMPLES, MOST_SAMPLES, MOST_SIZES = 10, 5000, 8
 Z_OF_POWER = float(special.ndtri(0.8))
 LEAST_Z = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
-# The prior odds against a link with no reverse are about 4, and support needs uncalibrated odds of 3.5. This gives
-# the Bayes factor of 14, for a prior three standard errors wide.
-ONE_WAY_Z = 2.9
 
 
 def can_simulate(fit: Fit) -> bool:
@@ -64,7 +61,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
         )
         # From so few refits, the geometric mean is steadier than the median, and as little moved by one wild interval.
         error = np.exp(np.mean(np.log(np.maximum([each.error for each in refits], 1e-300)), axis=0))
-        detectable = (np.maximum(_threshold(refits, tested), _one_way_threshold(fit, real)) + Z_OF_POWER) * error
+        detectable = (_threshold(refits, tested) + Z_OF_POWER) * error
         lower, upper = _wilson(found, len(refits))
         columns = {"samples": len(studies[0].time), "power": found, "detectable": detectable, "plan": plan}
         parts.append(
@@ -82,14 +79,6 @@ def _wilson(share: Array, count: int) -> tuple[Array, Array]:
     middle = share + weight / 2
     half = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
     return np.clip((middle - half) / (1 + weight), 0, share), np.clip((middle + half) / (1 + weight), share, 1)
-
-
-def _one_way_threshold(fit: Fit, real: Links) -> Array:
-    """(target, source): a method that expects links to go both ways asks more of one that has no reverse."""
-    size, threshold = len(real.supported), np.zeros(real.supported.shape)
-    if "link_probability" in fit.evidence:
-        threshold[:, :size] = np.where(real.supported[:, :size].T, 0.0, ONE_WAY_Z)
-    return threshold
 
 
 def _threshold(refits: list[Links], tested: Array) -> float:

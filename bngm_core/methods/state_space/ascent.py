@@ -21,6 +21,7 @@ from bngm_core.runtime.work import Progress
 # The fit has converged when a full step is expected to gain less than this. No parameter, and no combination of them,
 # would then move by more than about 0.03 of its posterior sd.
 TOLERANCE = 5e-4
+ROUGH = 0.05  # the same for a pilot fit, which only chooses the dynamics and gives the reference
 MOST_ROUNDS = 500
 # The curvature changes too much over a step that gains more than this for the earlier steps to tell of it.
 NEAR = 1.0
@@ -66,7 +67,7 @@ def _line_search(
     return None
 
 
-def maximise(objective: Objective, point: Array, progress: Progress, tolerance: float = TOLERANCE) -> Ascent:
+def maximise(objective: Objective, point: Array, progress: Progress, rough: bool = False) -> Ascent:
     """The objective's last call is at the point that is given back."""
     history: deque[tuple[Array, Array]] = deque(maxlen=20)
     scoring = Scoring(objective)
@@ -83,7 +84,7 @@ def maximise(objective: Objective, point: Array, progress: Progress, tolerance: 
                 scoring.factorise(gradient)
             direction = _direction(gradient, scoring, history)
             slope = float(gradient @ direction)
-            if max(slope, float(gradient @ scoring(gradient))) / 2 < tolerance:
+            if max(slope, float(gradient @ scoring(gradient))) / 2 < (ROUGH if rough else TOLERANCE):
                 return Ascent(point, values, Stop.CONVERGED)
             if rounds >= MOST_ROUNDS:
                 break

@@ -20,8 +20,6 @@ from bngm_core.runtime.work import Progress, helping_thread
 
 # The prior log odds against a map, for each target. A map can mimic any flow, with effects that are half a step late.
 AGAINST_MAP = 2.5
-# The tolerance of the pilot fits, which only choose the dynamics and give the reference.
-ROUGH = 0.05
 
 
 def log_evidence(model: Model, ascent: Ascent) -> float:
@@ -54,9 +52,9 @@ class _Pilot(NamedTuple):
 def _pilot(model: Model, progress: Progress) -> _Pilot:
     walks = first_reference(model)
     first = Objective(model, walks)
-    point = maximise(first.with_kinds_alone(), first.start, progress.part(0, 0.7), ROUGH).point
+    point = maximise(first.with_kinds_alone(), first.start, progress.part(0, 0.7), rough=True).point
     second = first.about(next_reference(model, first.trace, walks))
-    ascent = maximise(second.with_kinds_alone(), _warm_start(second, point), progress.part(0.7, 1), ROUGH)
+    ascent = maximise(second.with_kinds_alone(), _warm_start(second, point), progress.part(0.7, 1), rough=True)
     return _Pilot(second, ascent, next_reference(model, second.trace, walks))
 
 

@@ -27,6 +27,7 @@ SELF_SD, PAIR_SD = 0.4, 1.0
 # With more targets than this, the posterior leaves out the correlations between the parameters of different targets,
 # and a link between species has no term that changes with the target's own density.
 SMALL_WEB = 12
+REG,REGP=0,2
 
 
 def link_scales(samples: Samples, signs: Array, i: int, j: int) -> tuple[Scale, ...]:
@@ -80,7 +81,7 @@ def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Par
         parameters.append(Parameter(Slot("weight", target(i)), INTERCEPT * change))
         for j in np.flatnonzero(signs[i] != 0).tolist():
             own, sd = link_scales(samples, signs, i, j), STRAIGHT * change * samples.inflation[j]
-            parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, scales=own))
+            parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, -REG * change**REGP / 2 * (i == j), scales=own))
             parameters += _shapes(samples, i, j, signs[i, i] != 0, own) if curved[j] else []
         if i < species and signs[i, i] != 0:
             parameters.append(_own_log(samples, i, laboratory))

@@ -145,7 +145,8 @@ def information(lines: Linearisation, theta: Array, trace: Trace, chosen: list[A
         if shared.size:
             matrices[-1] += shared.T @ shared
     shares = model.common_variance(theta) * (trace.precision @ model.system.per_log) @ model.system.per_log
-    further = [(place[None], np.array([[2 * shares @ shares]])) for place in model.of_kind["common error"]]
+    common = model.of_kind["common error"]
+    further = [(common, np.full((len(common),) * 2, 2 * shares @ shares))]
     for parameters, added in further + (pooled.information() if (pooled := model.pooled(theta)) else []):
         for matrix, own in zip(matrices, chosen, strict=True):
             rows, inside = np.nonzero(own[:, None] == parameters)
