@@ -27,7 +27,6 @@ SELF_SD, PAIR_SD = 0.4, 1.0
 # With more targets than this, the posterior leaves out the correlations between the parameters of different targets,
 # and a link between species has no term that changes with the target's own density.
 SMALL_WEB = 12
-REG,REGP=0,2
 
 
 def link_scales(samples: Samples, signs: Array, i: int, j: int) -> tuple[Scale, ...]:
@@ -58,6 +57,14 @@ def _shapes(samples: Samples, i: int, j: int, regulated: bool, own: tuple[Scale,
     return weights
 
 
+def _regulation(change: float) -> float:
+    """The prior mean of a self-effect: what has the autocorrelation ρ = 1 − change²/2 returns by 1 − ρ in a step.
+
+    The power discounts that for a slow series, whose change may be mostly error.
+    """
+    return -(min(change**2 / 2, 1.0) ** 1.5)
+
+
 def _own_log(samples: Samples, i: int, laboratory: bool) -> Parameter:
     """What brings a highly variable species back from its lows.
 
@@ -68,7 +75,7 @@ def _own_log(samples: Samples, i: int, laboratory: bool) -> Parameter:
     share = samples.scale[i] ** 2 / (1 + samples.scale[i] ** 2)
     if laboratory:
         return Parameter(slot, 0.4 * share * change, -share * min(change**2, 1.0) / 2)
-    return Parameter(slot, OWN_LOG * change, scales=scales("own log", i))
+    return Parameter(slot, OWN_LOG * change, scales=(Scale("own log", SELF_SD), Scale(("own log", i), SELF_SD)))
 
 
 def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Part:
@@ -81,7 +88,8 @@ def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Par
         parameters.append(Parameter(Slot("weight", target(i)), INTERCEPT * change))
         for j in np.flatnonzero(signs[i] != 0).tolist():
             own, sd = link_scales(samples, signs, i, j), STRAIGHT * change * samples.inflation[j]
-            parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, -REG * change**REGP / 2 * (i == j), scales=own))
+            mean = _regulation(change) if i == j else 0.0
+            parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, mean, scales=own))
             parameters += _shapes(samples, i, j, signs[i, i] != 0, own) if curved[j] else []
         if i < species and signs[i, i] != 0:
             parameters.append(_own_log(samples, i, laboratory))
