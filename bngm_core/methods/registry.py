@@ -36,9 +36,9 @@ SOLVER_RULE = (
 METHODS = {
     "refined": Method(
         "State-space model", StateSpaceOptions, fit_bngm,
-        "A link counts as supported when the series makes it likelier than not, with the season and hidden causes "
-        "competing, or when replicated cultures with and without its source differ. Some supported links will be "
-        "false: the manual's page on accuracy says how many were, and in what data.",
+        "A link counts as supported when the series makes it likelier than not and its sign at least 97.5% sure, with "
+        "the season and hidden causes competing, or when replicated cultures with and without its source differ. Some "
+        "supported links will be false: the manual's page on accuracy says how many were, and in what data.",
         fit_state_space,
     ),
     "bngm": Method(

@@ -9,6 +9,8 @@ import pytest
 from bngm_core import InputError, fit, read_series
 from bngm_core.data.events import Dilution
 from bngm_core.export.methods_text import methods_paragraph
+from bngm_core.methods.state_space.experiments import Contrasts
+from bngm_core.methods.state_space.verdicts import with_experiments
 from tests.known import links
 
 
@@ -49,6 +51,16 @@ def test_an_experiment_supports_its_link_and_tells_of_it_in_the_methods():
     shown = links(result).query("evidence == 'experiment'")
     assert list(shown.index) == [("b", "a")] and shown["supported"].item() and shown["direction"].item() == -1
     assert "replicated cultures with and without the source" in methods_paragraph(result.fit)[0]
+
+
+def test_a_contrast_among_other_species_needs_the_growth_models_sign():
+    """The cultures say that b and c raise a, and the model that they lower it."""
+    series, z = cultures(COMPETING), np.array([[0, 4.0, 4.0], [0, 0, 0], [0, 0, 0]])
+    fitted = dict(direction=-1, standardised_lower=-0.5, standardised_upper=-0.1, link_probability=0.3, evidence="open")
+    columns = {name: np.full((3, 3), value) for name, value in fitted.items()}
+    judged, notes = with_experiments(series, columns, Contrasts(z, np.tile([False, False, True], (3, 1))))
+    assert judged["evidence"][0].tolist() == ["open", "experiment", "open"]
+    assert judged["direction"][0].tolist() == [-1, 1, -1] and [note.fields["source"] for note in notes] == ["b"]
 
 
 def test_a_sham_experiment_supports_no_more_links_than_chance():

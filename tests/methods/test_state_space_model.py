@@ -1,6 +1,7 @@
 """The parts of the state-space model, against finite differences and SciPy."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, stats
 
@@ -25,16 +26,19 @@ class Built(Exception):
 
 
 def rich_model(dynamics="continuous"):
-    """The model, with every part, that `fit` builds for a series with gaps, a driver and replicates."""
+    """The model, with every part, that `fit` builds for a series with gaps, a driver, replicates and surveys."""
 
     def stop(models, *_):
         raise Built(models[0])
 
-    series = read_series(awkward_table(), drivers=["driver"], replicate="tank", time_unit="month")
+    net = awkward_table().assign(gear="net", landed=0.02, error=0.1)
+    trawl = net[10:30].assign(gear="trawl", sp1=net["sp1"] * np.linspace(2, 3, len(net)), sp2=net["sp2"] / 2)
+    sampling = {"survey": "gear", "cv": {"sp1": "error"}, "catches": {"sp1": "landed"}}
+    series = read_series(pd.concat([net, trawl]), drivers=["driver"], replicate="tank", time_unit="month", **sampling)
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Built) as built:
         patch.setattr(method, "fit_models", stop)
         patch.setattr(method, "has_generations", lambda _: True)  # though the gaps are uneven
-        fit(series, dynamics=dynamics, allow=list(CONFOUNDERS))
+        fit(series, dynamics=dynamics, allow=list(CONFOUNDERS), lags={"sp1": 2}, vary_by="driver")
     return built.value.args[0]
 
 

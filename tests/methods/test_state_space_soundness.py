@@ -3,13 +3,15 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.answers import sound
 from benchmarks.answers.trials import Trial, chain, fitted
 from benchmarks.field import communities
 from benchmarks.links import as_series
-from bngm_core import fit
+from bngm_core import fit, read_series
+from bngm_core.methods.state_space.copies import find_copies
 from tests.known import noted
 
 FAMILIES = ["plain", "hidden", "weather", "proportions"]
@@ -47,6 +49,13 @@ def test_a_species_counted_twice_is_named():
     result = fitted(table.assign(D=3 * table["B"] * rng.lognormal(0, 0.01, 60)))
     assert [note.fields["species"] for note in result.notes if note.code == "counted_twice"] == [["B", "D"]]
     assert not noted(fitted(table), "counted_twice")
+
+
+def test_species_that_rise_alike_from_their_inocula_are_no_copies():
+    ends = 0.5 * np.random.default_rng(0).lognormal(0, 0.15, (8, 2))
+    table = pd.DataFrame(np.vstack([np.full((8, 2), 0.001), ends]), columns=["A", "B"])
+    table = table.assign(time=np.repeat([0, 48], 8), well=list("abcdefgh") * 2)
+    assert not find_copies(read_series(table, time="time", replicate="well"))[0].any()
 
 
 @pytest.mark.parametrize("check", sound.SIMULATED, ids=lambda check: check.__name__)

@@ -20,6 +20,13 @@ class _Treatment(NamedTuple):
     conditions: bytes  # its drivers and dilutions
 
 
+class Contrasts(NamedTuple):
+    """Arrays are (target, source)."""
+
+    z: Array  # the normal deviate of the difference that the source makes, and zero where none can be tested
+    among_others: Array  # other species were there, through which the source may have acted
+
+
 def _treatments(series: Series) -> dict[_Treatment, list[int]]:
     """The runs of each treatment that has two or more."""
     runs = defaultdict(list)
@@ -48,11 +55,10 @@ def _squares(levels: Array) -> float:
     return float(((levels[:, 1] - levels[:, 1].mean()) ** 2).sum())
 
 
-def contrasts(series: Series, by_design: bool) -> Array:
-    """(target, source): the normal deviate of the difference that the source makes, and zero where none can be tested.
+def contrasts(series: Series, by_design: bool) -> Contrasts:
+    """t tests of late log densities, between the smallest treatments that differ in the source alone.
 
-    It is a t test of late log densities, between treatments that differ in the source alone and hold the fewest other
-    species. Unless the user said that the runs differ `by_design`, most of the difference must arise during the runs,
+    Unless the user said that the runs differ `by_design`, most of the difference must arise during the runs,
     since sites that differ by nature differ from the start.
     """
     treatments, z = _treatments(series), np.zeros((len(series.targets), len(series.variables)))
@@ -62,7 +68,7 @@ def contrasts(series: Series, by_design: bool) -> Array:
             without = treatment._replace(members=treatment.members - {j})
             if without in treatments and all(len(treatment.members) == len(each.members) for each, _ in pairs[i, j]):
                 pairs[i, j].append((treatment, without))
-    usual = {}
+    usual, among_others = {}, np.zeros(z.shape, bool)
     for i in {i for i, _ in pairs}:
         own = [_levels(series, runs, i) for treatment, runs in treatments.items() if i in treatment.members]
         own = [each for each in own if np.isfinite(each).all()]
@@ -85,4 +91,5 @@ def contrasts(series: Series, by_design: bool) -> Array:
         if variance > 0 and (by_design or abs(late - at_first) > abs(late) / 2):
             tail = special.stdtr(freedom + borrowed, -abs(late) * np.sqrt(sum(weights) / variance))
             z[i, j] = -np.sign(late) * special.ndtri(max(tail, 1e-300))
-    return z
+            among_others[i, j] = len(compared[0][0].members) > 2
+    return Contrasts(z, among_others)

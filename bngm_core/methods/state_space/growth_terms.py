@@ -88,7 +88,7 @@ def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Par
         parameters.append(Parameter(Slot("weight", target(i)), INTERCEPT * change))
         for j in np.flatnonzero(signs[i] != 0).tolist():
             own, sd = link_scales(samples, signs, i, j), STRAIGHT * change * samples.inflation[j]
-            mean = _regulation(change) if i == j else 0.0
+            mean = _regulation(change) if i == j and not laboratory else 0.0
             parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, mean, scales=own))
             parameters += _shapes(samples, i, j, signs[i, i] != 0, own) if curved[j] else []
         if i < species and signs[i, i] != 0:

@@ -7,8 +7,8 @@ from bngm_core.numerics.arrays import Array
 
 # An effect that is there is expected to be this many standard errors in size.
 PRIOR_ERRORS = 3.0
-# The prior probability that a driver acts on a target, or a target on itself.
-PRIOR_LINK = 0.4
+# The prior probability of an effect that is judged alone. Drivers are tried by the handful, and few act on each target.
+PRIOR_LINK, PRIOR_DRIVER = 0.4, 0.25
 # The prior sd of the log odds that two targets interact. The odds are even, until the other pairs tell otherwise.
 CONNECTANCE_SD = 1.0
 # Kinds of web: mostly of predation, of one-way effects, or of competition. Each has its prior probability, and then
@@ -22,7 +22,7 @@ def _log_bayes_factor(z: Array) -> Array:
     return (z**2 * (1 - 1 / _SPREAD) - np.log(_SPREAD)) / 2
 
 
-def probability_from_z(z: Array, prior: float) -> Array:
+def probability_from_z(z: Array, prior: Array | float) -> Array:
     """That a single effect is there."""
     return special.expit(_log_bayes_factor(z) + special.logit(prior))
 
@@ -33,7 +33,8 @@ def link_probabilities(z: Array, free: Array) -> Array:
     Their probabilities are averaged over the web's kind and connectance, so a link needs less evidence if its reverse
     is there, and more in a web where few are.
     """
-    size, probability = len(z), probability_from_z(z, PRIOR_LINK)
+    size = len(z)
+    probability = probability_from_z(z, np.where(np.arange(z.shape[1]) < size, PRIOR_LINK, PRIOR_DRIVER))
     i, j = np.nonzero(np.triu(free[:, :size] & free[:, :size].T, 1))
     both_ways = np.clip([z[i, j], z[j, i]], -10, 10)
     (forth, back), positive = np.exp(_log_bayes_factor(both_ways)), special.ndtr(both_ways * np.sqrt(1 - 1 / _SPREAD))

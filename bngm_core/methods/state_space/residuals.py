@@ -27,20 +27,22 @@ def held_out(posterior: Posterior) -> Array:
     """(row, target): the log density of each one-step prediction, had the fit not seen that value. Rows add up.
 
     As in a regression, leaving out a value with the leverage h divides its whitened innovation, and its variance, by
-    1 − h. So nothing is refitted.
+    1 − h. So nothing is refitted. Imposed signs move the weights off the maximum, and the predictions move with them.
     """
     model, trace, samples = posterior.model, posterior.trace, posterior.model.samples
     leverage, theta = np.zeros(trace.innovation.shape), posterior.ascent.point[: len(model.parameters)]
     chosen = [np.intersect1d(each, model.of_kind["weight"], assume_unique=True) for each in model.block_members]
+    whitened = (whitening(trace.precision) @ trace.innovation[..., None])[..., 0]
+    moved = whitened.copy()
     for number, (targets, weights, slopes) in enumerate(standardised_slopes(posterior.lines, theta, trace, chosen)):
         places = weights - model.blocks[number].start
         spread = np.tensordot(slopes, posterior.covariances[number][np.ix_(places, places)], 1)
         leverage[:, targets] = np.minimum((spread * slopes).sum(axis=2), 0.99)
-    squares = (whitening(trace.precision) @ trace.innovation[..., None])[..., 0] ** 2
+        moved[:, targets] -= slopes @ (posterior.mean - theta)[weights]
     predicted = np.isfinite(samples.observed) & model.grid.active[model.grid.sampled]
     fitted = trace.log_likelihood / np.maximum(predicted.sum(axis=1), 1)
     scores = np.full((len(samples.series.time), model.size), np.nan)
-    loss = (squares * leverage / (1 - leverage) - np.log1p(-leverage)) / 2
+    loss = (moved**2 / (1 - leverage) - whitened**2 - np.log1p(-leverage)) / 2
     scores[samples.rows] = np.where(predicted, fitted[:, None] - loss, np.nan)
     return scores
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from bngm_core.data.series import Series
 from bngm_core.methods.state_space.confounders import CONFOUNDERS
+from bngm_core.methods.state_space.experiments import Contrasts
 from bngm_core.methods.state_space.link_probability import probability_from_z
 from bngm_core.methods.state_space.posterior import Effects
 from bngm_core.methods.state_space.support import SURE, Changes, Judged
@@ -101,9 +102,15 @@ def with_rivals(columns: dict[str, Array], without: Judged, causes: pd.DataFrame
     }
 
 
-def with_experiments(series: Series, columns: dict[str, Array], z: Array) -> tuple[dict[str, Array], list[Note]]:
-    """A contrast between cultures, with the normal deviate z, supports its link whatever the growth model says."""
-    shows, direction = np.abs(z) > special.ndtri(SURE), np.where(z < 0, -1, 1)
+def with_experiments(
+    series: Series, columns: dict[str, Array], contrasts: Contrasts
+) -> tuple[dict[str, Array], list[Note]]:
+    """A contrast between cultures supports its link whatever the growth model says.
+
+    Among other species it may be an indirect effect, which is no link, so there the model's sign must agree.
+    """
+    z, direction = contrasts.z, np.where(contrasts.z < 0, -1, 1)
+    shows = (np.abs(z) > special.ndtri(SURE)) & ~(contrasts.among_others & (columns["direction"] != direction))
     other_sign = shows & (np.where(direction > 0, -columns["standardised_upper"], columns["standardised_lower"]) > 0)
     text = (
         "The cultures and the growth model disagree on the sign of {}. The verdict is that of the cultures. Do not "
