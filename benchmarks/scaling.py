@@ -24,8 +24,8 @@ from benchmarks.report import best_seconds, show
 from benchmarks.speed import simulated
 from bngm_core import Cancelled, Series, fit, read_series
 from bngm_core.api.fitting import warm_up
-from bngm_core.methods.cost import expected_seconds
 from bngm_core.runtime.installation import SAMPLES
+from bngm_core.runtime.work import Pace
 
 SIZES = [(method, *size) for method in ("refined", "bngm") for size in ((3, 500), (3, 5000), (12, 101), (30, 500))]
 SEED = 101
@@ -34,14 +34,19 @@ ESTIMATES = [(method, *size) for method in ("node", "ode2", "glv", "smap") for s
 
 def measure(method: str, series: Series) -> dict[str, float]:
     warm_up()
-    started = time.perf_counter()
-    result = fit(series, method)
+    started, pace, totals = time.perf_counter(), Pace(), []
+
+    def report(share: float, _: str) -> None:
+        if left := pace.seconds_left(share):
+            totals.append(time.perf_counter() - started + left)
+
+    result = fit(series, method, progress=report)
     result.interactions()
     assert result.method == method
     seconds = time.perf_counter() - started
     # Unlike getrusage's peak, this is not inherited from the parent process.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
-    return {"seconds": seconds, "peak MB": peak, "seconds announced": expected_seconds(series, method, {})}
+    return {"seconds": seconds, "peak MB": peak, "seconds first announced": totals[0] if totals else np.nan}
 
 
 def cultures(count: int) -> Series:

@@ -3,7 +3,6 @@
 import argparse
 import gc
 import itertools
-import math
 import os
 import subprocess
 import sys
@@ -24,19 +23,17 @@ from bngm_core.api.result import Result
 from bngm_core.cli.columns import print_columns, read_aloud
 from bngm_core.cli.pools import open_pool
 from bngm_core.cli.questions import add_questions, answer, is_asking
-from bngm_core.data.series import Series
 from bngm_core.export import archive
 from bngm_core.export.flags import add_flags, as_flags, flag, given
 from bngm_core.export.folder import Folder, paths_among
 from bngm_core.export.reproduce import SIDE_FILES
 from bngm_core.export.tables import csv_bytes, table_makers
-from bngm_core.methods.cost import PATIENCE, expected_seconds
-from bngm_core.methods.registry import DEFAULT, METHODS, make_options
+from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.reading.choices import NAME_LISTS, Companions
 from bngm_core.reading.read import read_groups
 from bngm_core.runtime.errors import Answer, InputError, listing
 from bngm_core.runtime.installation import DASHBOARD, __version__
-from bngm_core.runtime.work import Progress
+from bngm_core.runtime.work import Pace, Progress
 from bngm_core.text.amounts import waiting_time
 from bngm_core.text.comparison import comparison_lines
 from bngm_core.text.labels import method_title
@@ -51,6 +48,7 @@ OF_CULTURES = ("design", "contrasts", "next_cultures", "composition_skill", "pre
 TABLES = dict.fromkeys(
     (*WRITTEN, *OF_CULTURES, *OF_METHODS, *OF_QUESTIONS, *OF_CHECKS, *OF_THE_WEB, *GROUP_TABLES, "agreement")
 )
+PATIENCE = 60.0  # seconds
 REPORT, SAVED, FIGURES = "report.html", "analysis.bngm", "figures"
 
 
@@ -156,9 +154,16 @@ def _open_dashboard(flags: list[str]) -> int:
 
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
+    """It also announces a long wait, once, since a log shows no bar."""
+    pace, announced = Pace(), False
     with tqdm(total=100, bar_format="{desc:<24}{bar:30} {n:.0f}%", leave=False, disable=None) as bar:
 
         def report(share: float, label: str) -> None:
+            nonlocal announced
+            if not announced and (left := pace.seconds_left(share) or 0) > PATIENCE:
+                advice = "Fewer variables or a shorter window would be quicker."
+                bar.write(f"This may take about {waiting_time(left)} more. {advice}", file=sys.stderr)
+                announced = True
             bar.set_description_str(label, refresh=False)
             bar.update(100 * share - bar.n)
 
@@ -197,20 +202,11 @@ def _folder(arguments: argparse.Namespace) -> Folder:
     return folder
 
 
-def _announce(parts: Iterable[Series], method: str, options: dict[str, Any]) -> None:
-    chosen = make_options(method, options).values()
-    seconds = sum(expected_seconds(series, method, chosen) for series in parts)
-    if PATIENCE < seconds < math.inf:  # a size that the method cannot hold, it reports itself
-        advice = "Fewer variables or a shorter window would be quicker."
-        print(f"This may take about {waiting_time(seconds)} on two cores. {advice}", file=sys.stderr, flush=True)
-
-
 def _fit_series(arguments: argparse.Namespace, choices: dict[str, Any], options: dict[str, Any]) -> None:
     series = read_aloud(arguments.files, choices)
     if arguments.each_replicate and not series.replicates:
         raise InputError("There are no replicates to fit alone. Name their column, or give several files.", "replicate")
     folder = _folder(arguments)
-    _announce([series], arguments.method, options)
     with _progress_bar() as progress:
         fitter = run_each_replicate if arguments.each_replicate else run
         outcome = fitter(series, arguments.method, arguments.seed, options, progress)
@@ -323,7 +319,6 @@ def _fit_groups(arguments: argparse.Namespace, choices: dict[str, Any], options:
     method = arguments.method
     groups = read_groups(arguments.files[0], arguments.by, choices)
     folder = _folder(arguments)
-    _announce([each for each in groups.values() if isinstance(each, Series)], method, options)
     with open_pool(arguments.scheduler, len(groups)) as pool, _progress_bar() as progress:
         tables = fit_each(groups, method, arguments.seed, options, folder, pool, progress.report)
     for group, error in tables.failures.itertuples(index=False):

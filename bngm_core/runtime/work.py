@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
@@ -119,6 +120,22 @@ class Progress:
                 outcomes.append(outcome)
                 self.at(len(outcomes) / len(items))
         return outcomes
+
+
+class Pace:
+    """How long a job has left, if it goes on as it has since it first advanced. Any compiling comes before that."""
+
+    LEAST_SECONDS = 3.0  # for which it is watched before anything is said
+
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None  # a share, and the time at which it was reached
+
+    def seconds_left(self, share: float) -> float | None:
+        if self._first is None:
+            self._first = (share, time.monotonic()) if share > 0 else None
+            return None
+        done, seconds = share - self._first[0], time.monotonic() - self._first[1]
+        return (1 - share) * seconds / done if done > 0 and seconds >= self.LEAST_SECONDS else None
 
 
 class _AtOnce(Executor):

@@ -11,13 +11,11 @@ from bngm_core.analysis.checks.verdicts import LEVEL, PAIR, Verdict
 from bngm_core.analysis.effects import interactions
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.methods.cost import expected_seconds
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.confounders import confounder_name, what_would_decide
 from bngm_core.text.samples import left_out_sentences
 
-SLOWEST = 5  # field records with blooms take up to this many times as long as expected
 CHANCE = (
     "The method is fitted again to surrogates: shuffled copies of your data that keep each species' own values, trend, "
     "season and rhythm, and break the ties between species. A link's p is the share of data sets, yours among them, in "
@@ -81,12 +79,8 @@ def link_name(link: Any) -> str:
 
 
 def cost(fit: Fit) -> str:
-    """How long a whole check may take, from the time of the fit itself."""
-    fits = sum(step.fits for step in remaining_steps(fit))
-    # The first fit after an install also spent its time compiling.
-    minutes = fits * min(fit.seconds, 1 + SLOWEST * expected_seconds(fit.series, fit.method, fit.options)) / 60
-    duration = "under a minute" if minutes < 1 else f"up to about {counted(round(minutes), 'minute')}"
-    return f"It refits the model many times, which takes {duration}. You can use the other pages meanwhile."
+    fits = counted(round(sum(step.fits for step in remaining_steps(fit))), "fit")
+    return f"It takes as long as about {fits}. You can use the other pages meanwhile."
 
 
 def reasons(fit: Fit) -> pd.DataFrame:

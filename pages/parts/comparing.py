@@ -23,7 +23,7 @@ from bngm_core.text.labels import method_name, method_title
 from pages.parts.analysis import SHARED
 from pages.parts.canvas import LEAST_ZOOM, NARROW, show_drawing
 from pages.parts.figures import network_view
-from pages.parts.results import require_series, run_button, warn_if_slow
+from pages.parts.results import run_button
 from pages.parts.session import current
 from pages.parts.widgets import bullets, chart, csv_button, option_widgets, plain, table, viewed
 
@@ -84,7 +84,6 @@ def show_methods(main: Result) -> None:
     if signed := [method_name(name) for name in chosen if "signs" in analysis.options_for(name)]:
         st.info(f"Your table of signs binds only {' and '.join(signed)}.")
     if wanted := [name for name in chosen if analysis.is_stale(name)]:
-        warn_if_slow(require_series(), *wanted)
         run_button("Run the methods", analysis.analyse, *wanted)
     if results := {method_title(name): analysis.outcome(name) for name in chosen if name not in wanted}:
         _side_by_side(main, results, "method")

@@ -7,6 +7,7 @@ import streamlit as st
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.installation import __version__
+from bngm_core.text.amounts import waiting_time
 from bngm_core.text.labels import method_title
 from pages.parts.analysis import Analysis
 from pages.parts.jobs import UNEXPECTED, Job, log
@@ -93,4 +94,5 @@ def _show_sidebar(analysis: Analysis) -> None:
 def _progress(analysis: Analysis, job: Job, computed: object) -> None:
     if not job.active or analysis.computed != computed:
         st.rerun()
-    st.progress(job.share, plain(f"{job.title}: {job.label}…"))
+    left = f" About {waiting_time(seconds)} left." if (seconds := job.seconds_left) else ""
+    st.progress(job.share, plain(f"{job.title}: {job.label}…{left}"))

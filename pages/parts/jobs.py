@@ -11,7 +11,7 @@ from functools import cache
 
 from bngm_core.api.fitting import warm_up
 from bngm_core.runtime.errors import Cancelled, InputError
-from bngm_core.runtime.work import Progress, setting
+from bngm_core.runtime.work import Pace, Progress, setting
 
 UNEXPECTED = (
     "Something went wrong inside the program. Your data and earlier results are safe; the details are in the "
@@ -26,6 +26,8 @@ class Job:
     work: Callable[[Progress], object]
     inputs: Hashable = None  # two jobs with the same title and inputs would do the same work
     share: float = 0.0
+    seconds_left: float | None = None
+    pace: Pace = field(default_factory=Pace)
     label: str = "Waiting for its turn"
     error: str = ""
     dismissed: bool = False  # the user has seen how it ended
@@ -35,6 +37,7 @@ class Job:
 
     def report(self, share: float, label: str) -> None:
         self.share, self.label = min(max(share, 0.0), 1.0), label or self.label
+        self.seconds_left = self.pace.seconds_left(self.share)
 
     def cancel(self) -> None:
         if self.active:  # work that has just ended is not called cancelled

@@ -7,10 +7,8 @@ import streamlit as st
 
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
-from bngm_core.methods.cost import PATIENCE, expected_seconds
 from bngm_core.runtime.errors import listing
 from bngm_core.runtime.work import Progress
-from bngm_core.text.amounts import waiting_time
 from bngm_core.text.cautions import headline, open_questions, warnings_on
 from bngm_core.text.labels import method_name, method_title
 from pages.parts.resuming import offer_kept
@@ -62,7 +60,6 @@ def require_result() -> Result:
             st.write("The results will appear here. You can use the other pages meanwhile.")
         else:
             st.info(f"Nothing has been fitted yet by {method_name(analysis.method)}.", icon=":material/info:")
-            warn_if_slow(series, analysis.method)
             run_button("Run analysis", analysis.analyse)
         st.stop()
     return introduced(analysis.method)
@@ -85,29 +82,10 @@ def introduced(method: str) -> Result:
     return result
 
 
-def warn_if_slow(series: Series, *methods: str) -> None:
-    """Say so before a fit that would take long. For the method on show, offer BNGM if that is quicker."""
-    analysis = current()
-    costs = {name: expected_seconds(series, name, analysis.options_for(name)) for name in (*methods, "bngm")}
-    slow = [name for name in methods if costs[name] > PATIENCE]
-    for name in slow:
-        endless = costs[name] == float("inf")
-        verdict = "cannot hold a series of this size" if endless else f"may take about {waiting_time(costs[name])}"
-        advice = "Fewer variables or a shorter window would help."
-        st.warning(f"{method_title(name)}: it {verdict}. {advice}", icon=":material/schedule:")
-
-    def instead() -> None:
-        analysis.choose("bngm")
-        analysis.analyse()
-
-    if slow == list(methods) == [analysis.method] and costs["bngm"] < costs[analysis.method] and analysis.can_fit:
-        st.button(f"Use BNGM instead, with no test of the links ({waiting_time(costs['bngm'])})", on_click=instead)
-
-
 def own_result(method: str, label: str) -> Result | None:
     """A method's own button, and then its result if there is one."""
     analysis = current()
-    warn_if_slow(require_series(), method)
+    require_series()
     run_button(label, analysis.analyse, method)
     if method not in analysis.results:
         return None

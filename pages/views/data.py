@@ -9,7 +9,7 @@ from bngm_core.runtime.errors import InputError
 from bngm_core.text.labels import method_name
 from pages.parts.asking import ask, offer_options, show_read
 from pages.parts.loading import choose_other_data, welcome
-from pages.parts.results import link_to, warn_if_slow
+from pages.parts.results import link_to
 from pages.parts.resuming import show_keeping
 from pages.parts.sections import show_parts
 from pages.parts.session import current
@@ -27,7 +27,6 @@ with read:
 with above if isinstance(series, InputError) else below:  # an error must be on screen
     ask(analysis.dataset)
 if not isinstance(series, InputError):
-    warn_if_slow(series, analysis.method)
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button("Run analysis", type="primary", icon=":material/play_arrow:", disabled=not analysis.can_fit):
             for doubt in analysis.dataset.doubts():

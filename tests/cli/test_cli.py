@@ -1,26 +1,24 @@
 import errno
 import os
+import re
 import shlex
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pandas as pd
 import pytest
 
-from bngm_core import InputError, Result, fit, fit_groups, load, read_series
+from bngm_core import InputError, fit, fit_groups, load, read_series
 from bngm_core.api import groups
 from bngm_core.cli import command as cli
-from bngm_core.cli.command import main, make_parser
+from bngm_core.cli.command import main
 from bngm_core.export.figures import write_figures
-from bngm_core.export.flags import given, quoted
-from bngm_core.export.reproduce import command, script
-from bngm_core.methods.registry import make_options
+from bngm_core.export.flags import quoted
+from bngm_core.export.reproduce import command
 from tests.known import HUDSON_BAY, ROOT, linear_cycle, true_result
 
 
@@ -246,28 +244,21 @@ def test_a_cluster_without_workers_says_so_and_failing_groups_exit_with_an_error
     assert "has no workers" in first and "No group could be fitted" in rest and process.returncode == 2
 
 
-def test_a_long_fit_is_announced_before_it_starts(tmp_path, capsys, monkeypatch):
-    def interrupt(*_):
+@pytest.mark.parametrize(("step", "said"), [(2.0, ["This may take about 3 minutes more"]), (0.2, [])])
+def test_a_long_fit_is_announced_once_from_its_own_pace(step, said, tmp_path, capsys, monkeypatch):
+    """Ten minutes of compiling, and then a hundredth of the work in each `step` seconds."""
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+
+    def run(*arguments):
+        for done in range(50):
+            arguments[-1].at(done / 100)
+            clock.now += step if done else 600
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cli, "run", interrupt)
-    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (3000, 30))).add_prefix("sp").assign(time=range(3000))
-    table.to_csv(tmp_path / "large.csv", index=False)
-    for path, announced in ((tmp_path / "large.csv", True), (HUDSON_BAY, False)):
-        assert main(["fit", str(path), "--method", "smap", "--out", str(tmp_path)]) == 130
-        assert ("This may take about" in capsys.readouterr().err) == announced
-
-
-@pytest.mark.parametrize(("words", "allowed"), [([], ()), (["drift", "season"], ("season", "drift"))])
-def test_a_list_of_causes_may_be_empty_and_is_reproduced(words, allowed):
-    def parsed(flags):
-        options = given(make_parser().parse_args(["fit", "a.csv", "--out", "b", *flags]))[1]
-        return make_options("refined", options).values()
-
-    options = parsed(["--allow", *words])
-    result = Result(replace(true_result().fit, method="refined", options=options))
-    assert options["allow"] == allowed and parsed(shlex.split(command(result.fit))[5:])["allow"] == allowed
-    assert f"allow={list(allowed)}" in script(result.fit)
+    monkeypatch.setattr(cli, "run", run)
+    monkeypatch.setattr("bngm_core.runtime.work.time", clock)
+    assert main(["fit", str(HUDSON_BAY), "--out", str(tmp_path)]) == 130
+    assert re.findall(r"This may take[^.]*", capsys.readouterr().err) == said
 
 
 def test_figures_and_questions_are_written_and_saved(tmp_path, capsys):

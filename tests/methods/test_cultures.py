@@ -56,7 +56,13 @@ def test_an_experiment_supports_its_link_and_tells_of_it_in_the_methods():
 def test_a_contrast_among_other_species_needs_the_growth_models_sign():
     """The cultures say that b and c raise a, and the model that they lower it."""
     series, z = cultures(COMPETING), np.array([[0, 4.0, 4.0], [0, 0, 0], [0, 0, 0]])
-    fitted = dict(direction=-1, standardised_lower=-0.5, standardised_upper=-0.1, link_probability=0.3, evidence="open")
+    fitted = {
+        "direction": -1,
+        "standardised_lower": -0.5,
+        "standardised_upper": -0.1,
+        "link_probability": 0.3,
+        "evidence": "open",
+    }
     columns = {name: np.full((3, 3), value) for name, value in fitted.items()}
     judged, notes = with_experiments(series, columns, Contrasts(z, np.tile([False, False, True], (3, 1))))
     assert judged["evidence"][0].tolist() == ["open", "experiment", "open"]

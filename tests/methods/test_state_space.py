@@ -19,7 +19,7 @@ from tests.known import effect_error, linear_cycle, links, predator_prey, said
 
 def test_intervals_and_support_are_calibrated():
     rng, cases = np.random.default_rng(7), []
-    for k in range(60):
+    for k in range(120):
         seen = systems.observe(systems.sparse_web(3, rng, k % 3), np.arange(5.0, 85), rng, 0.05, 0.15)
         cases.append(Case(str(k), "webs", *seen))
     figures = scoring.figures(scoring.score(scoring.product("refined"), cases))

@@ -2,7 +2,6 @@ import runpy
 import shutil
 import threading
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -205,19 +204,6 @@ def test_the_script_on_the_page_gives_the_pages_table(analysed, tmp_path, monkey
     pd.testing.assert_frame_equal(
         runpy.run_path("again.py")["result"].interactions(), space(analysed).results["refined"].interactions()
     )
-
-
-def test_a_slow_fit_is_announced_with_a_quicker_one(monkeypatch):
-    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (500, 12))).add_prefix("sp").assign(time=range(500))
-    monkeypatch.setattr("pages.parts.results.PATIENCE", 5.0)
-    app = upload(start(), "large.csv", table.to_csv(index=False))
-    assert "State-space model: it may take about" in messages(app)
-    assert any(button.label.startswith("Use BNGM instead") for button in app.button)
-    monkeypatch.setattr("pages.parts.results.expected_seconds", lambda _, name, __: 1 if name == "bngm" else np.inf)
-    assert "State-space model: it cannot hold a series of this size" in messages(app.run())
-    monkeypatch.setattr("pages.parts.results.expected_seconds", lambda _, name, __: 20 if name == "bngm" else 10)
-    assert "it may take about 10 seconds" in messages(app.run())
-    assert not any(button.label.startswith("Use BNGM instead") for button in app.button)
 
 
 def test_settings_wait_while_their_species_is_unselected():

@@ -148,10 +148,6 @@ def looks_like_cultures(series: Series) -> bool:
     return bool(max(np.ptp(series.time[rows]) for rows in series.runs) < (series.clock.year or np.inf))
 
 
-def too_large(series: Series) -> bool:
-    return len(series.targets) ** 2 * max(series.sampled.sum(), 300) > MOST_CELLS
-
-
 def _models(
     samples: Samples,
     options: StateSpaceOptions,
@@ -183,7 +179,7 @@ def fit_state_space(
 
     With `like`, a fit to similar data, only its kind of growth is fitted, and only the growth and the links are given.
     """
-    if too_large(series):
+    if len(series.targets) ** 2 * max(series.sampled.sum(), 300) > MOST_CELLS:
         raise NotFitted(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
     inferred = options.setting == AUTOMATIC and looks_like_cultures(series)
     laboratory = inferred or options.setting == "laboratory"

@@ -172,8 +172,9 @@ def test_a_study_is_called_best_only_if_the_simulations_can_tell(checked, longer
     assert words in power_findings(replace(checked.fit, checks=tables))[-1]
 
 
-def test_the_time_of_a_check_leaves_out_the_first_compilation(checked):
-    assert int(re.search(r"about (\d+) minute", cost(replace(checked.fit, seconds=30.0, checks={})))[1]) <= 5
+def test_the_cost_of_a_check_does_not_count_the_first_compilation(checked):
+    slow, quick = (cost(replace(checked.fit, seconds=each, checks={})) for each in (30.0, 0.1))
+    assert slow == quick and int(re.search(r"about (\d+) fits", slow)[1]) > 39 + 12
 
 
 def test_checks_are_saved_reported_and_downloaded(checked, tmp_path):
