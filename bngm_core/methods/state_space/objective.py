@@ -7,6 +7,7 @@ fixed matrix Gᵢ, from the samples, over the variance vᵢ of the target's nois
 and corrects the noises and the scales for the fitted weights, as in restricted maximum likelihood.
 """
 
+from collections import Counter
 from copy import copy
 from typing import NamedTuple
 
@@ -36,7 +37,9 @@ class Objective:
         self.model, self.lines, parameters = model, Linearisation(model, reference), model.parameters
         self.trace = empty_trace(model.system)
         self.mean, self.log_sd = np.array([each.mean for each in parameters]), np.log([each.sd for each in parameters])
-        self.scales = {scale: k for k, scale in enumerate(dict.fromkeys(s for p in parameters for s in p.scales))}
+        # The most widely shared come last, so that the factors of their curvature stay sparse.
+        sharing = Counter(scale for each in parameters for scale in each.scales)
+        self.scales = {scale: k for k, scale in enumerate(sorted(sharing, key=sharing.__getitem__))}
         self.scale_precision = np.array([scale.sd**-2 for scale in self.scales])
         pairs = [(k, self.scales[scale]) for k, each in enumerate(parameters) for scale in each.scales]
         self.scaled, self.scale = np.array(pairs, int).reshape(-1, 2).T

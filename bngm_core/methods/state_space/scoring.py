@@ -71,7 +71,7 @@ class Scoring:
         if objective.scales:
             self._curvature.data = 2 * np.bincount(self._cell, objective.determined[self._weight] ** 2)
             self._curvature.data[self._diagonal] += objective.scale_precision + damping[self.count :]
-            self._of_scales = splu(self._curvature, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            self._of_scales = splu(self._curvature, permc_spec="NATURAL", diag_pivot_thresh=0)
 
     def _solve(self, gradient: Array) -> Array:
         step = gradient * self._variances

@@ -77,7 +77,7 @@ def _predict(system: System, values: Values, trace: Trace, k: int, first: Array,
         for j in range(states):
             damping[i, j] = (i == j) - system.implicit * width * drift[i, j] * active[i] * active[j]
     if system.implicit:
-        invert(damping)
+        invert(damping, first[0])
     for i in range(states):
         mean = 0.0
         for j in range(states):
@@ -130,7 +130,7 @@ def _update(system: System, values: Values, trace: Trace, k: int, cross: Array, 
             residual, added, rest = count_as_normal(system, n, i, mean[i], variance)
         innovation[i], precision[i, i] = residual, variance + added
         log_likelihood += rest - np.log(2 * np.pi) / 2
-    log_likelihood -= invert(precision) / 2
+    log_likelihood -= invert(precision, product[0]) / 2
     for i in range(targets):
         precision[i, i] *= np.isfinite(system.observed[n, i])
         for j in range(targets):

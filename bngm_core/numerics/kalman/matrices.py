@@ -33,22 +33,22 @@ def multiply(a: Array, b: Array, out: Array, transpose_a: bool, transpose_b: boo
 
 
 @inlined
-def invert(matrix: Array) -> float:
+def invert(matrix: Array, row: Array) -> float:
     """Invert in place, by Gauss-Jordan elimination without pivoting, and give the log of the determinant.
 
     That suits a matrix that is positive definite or near the identity. The log is NaN if a pivot is negative.
+    `row` holds a copy of the pivot's row, without which the loop over the others is not vectorised.
     """
     size, log_determinant = len(matrix), 0.0
     for k in range(size):
-        row = matrix[k]
-        log_determinant += np.log(row[k])
-        reciprocal, row[k] = 1 / row[k], 1.0
+        log_determinant += np.log(matrix[k, k])
+        reciprocal, matrix[k, k] = 1 / matrix[k, k], 1.0
         for j in range(size):
-            row[j] *= reciprocal
+            row[j] = matrix[k, j] * reciprocal
         for i in range(size):
-            if i != k:
-                other = matrix[i]
-                factor, other[k] = other[k], 0.0
-                for j in range(size):
-                    other[j] -= factor * row[j]
+            factor, matrix[i, k] = matrix[i, k], 0.0
+            for j in range(size):
+                matrix[i, j] -= factor * row[j]
+        for j in range(size):
+            matrix[k, j] = row[j]
     return log_determinant
