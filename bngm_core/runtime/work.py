@@ -147,9 +147,9 @@ class _AtOnce(Executor):
         return future
 
 
-def helping_thread() -> AbstractContextManager[Executor]:
+def helping_thread(worthwhile: bool = True) -> AbstractContextManager[Executor]:
     """One thread that works beside the caller's. With one core, the caller does each task as it is given."""
-    return thread_pool(1) if cores() > 1 else _AtOnce()
+    return thread_pool(1) if worthwhile and cores() > 1 else _AtOnce()
 
 
 _blas_lock = threading.Lock()

@@ -20,6 +20,7 @@ from bngm_core.runtime.work import Progress, helping_thread
 
 # The prior log odds against a map, for each target. A map can mimic any flow, with effects that are half a step late.
 AGAINST_MAP = 2.5
+WORTH_A_THREAD = 2000  # states times nodes. A smaller fit spends its time in Python, which one thread runs at a time
 
 
 def log_evidence(model: Model, ascent: Ascent) -> float:
@@ -61,7 +62,7 @@ def _pilot(model: Model, progress: Progress) -> _Pilot:
 def fit_models(models: list[Model], both_readings: bool, progress: Progress) -> Fitted:
     """`models` differ in their grids alone."""
     plain = [_without_unrecorded(model) for model in models]
-    with helping_thread() as pool:
+    with helping_thread(models[0].system.start.size > WORTH_A_THREAD) as pool:
         others = [pool.submit(_pilot, each, progress.silent()) for each in plain[1:]]
         pilots = [_pilot(plain[0], progress.part(0, 0.4)), *(each.result() for each in others)]
         scores = [log_evidence(each.objective.model, each.ascent) for each in pilots]

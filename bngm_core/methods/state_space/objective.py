@@ -107,8 +107,8 @@ class Objective:
         objective -= (standardised @ standardised - shifted @ shifted + self.scale_precision @ log_scales**2) / 2
 
         # The prior's own normalising constant turns log det(G/v + Λ) into log det(I + Λ^-½·G·Λ^-½/v).
-        self._roots = []
-        for (places, gram), variance in zip(self._regressions, self._variances(theta)[0], strict=True):
+        self._roots, (self._noise, self._by_noises) = [], self._variances(theta)
+        for (places, gram), variance in zip(self._regressions, self._noise, strict=True):
             relative = gram * np.outer(self.sd[places], self.sd[places] / variance) + np.eye(len(places))
             root, failed = linalg.lapack.dpotrf(relative, lower=True, overwrite_a=True)
             objective -= np.nan if failed else np.log(root.diagonal()).sum()
@@ -125,7 +125,7 @@ class Objective:
     def relative_information(self) -> Array:
         """(parameter,): roughly, a weight's information over its prior precision. It is infinite for the others."""
         ratios = np.full(len(self.mean), np.inf)
-        for (places, gram), variance in zip(self._regressions, self._variances(self.point)[0], strict=True):
+        for (places, gram), variance in zip(self._regressions, self._noise, strict=True):
             ratios[places] = gram.diagonal() * self.sd[places] ** 2 / variance
         return ratios
 
@@ -138,7 +138,7 @@ class Objective:
         self.determined = determined
         gradient -= deviation / self.sd**2 - self.shifts @ deviation @ self.shifts
         fitted = np.bincount(model.owner, determined)[: model.size]
-        gradient[self._noises] += fitted * self._variances(theta)[1] / 2
+        gradient[self._noises] += fitted * self._by_noises / 2
         by_scales = self.over_scales((deviation / self.sd) ** 2 - determined) - self.scale_precision * log_scales
         return np.append(gradient, by_scales)
 
