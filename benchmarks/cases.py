@@ -216,7 +216,7 @@ def hard_cases(seed: int) -> Iterator[Case]:
 
 
 def other_cases(seed: int) -> Iterator[Case]:
-    """Systems on which no prior was set. Keep them so."""
+    """Further systems. They too have informed the priors."""
     yield from _at_two_noises(_other_systems(), np.random.default_rng(seed))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import systems
+from benchmarks.answers import questions
 from benchmarks.report import show
 from bngm_core import Result, Series, fit, read_series
 from bngm_core.analysis.checks.lstm import train_lstm
@@ -68,6 +69,10 @@ def others(folder: Path) -> None:
     links = fit(maizuru(folder / "TS_Ushio.csv"), "bngm").interactions()
     acting = links.query("source == 'Tridentiger.trigonocephalus' and target != source")
     print(f"Maizuru: Tridentiger acts negatively on {(acting['mean_effect'] < 0).sum()} of {len(acting)} other species")
+    default = fit(maizuru(folder / "TS_Ushio.csv")).interactions().query("source != target")
+    print("Maizuru by the default:", default["evidence"].value_counts().to_dict())
+    print(default.query("evidence != 'small'")[["source", "target", "evidence", "standardised_effect"]].to_string())
+    print(questions.west_long_lake(next(folder.rglob("ives2003*"))).community_matrix().round(2).to_string())
     hare_lynx = read_series(folder / "TS_HL.csv")
     for seed in range(3):
         result = fit(hare_lynx, "node", seed, segment_length=0)

@@ -7,19 +7,23 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import expm
 
-from benchmarks.answers.trials import fitted, generations, links
+from benchmarks.answers import trials
+from benchmarks.answers.trials import generations, links
 from benchmarks.report import show
 from bngm_core import Result
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.work import cores, one_thread
 
 LENGTH = 80
+Fitter = Callable[..., Result]
 Tallies = Iterator[tuple[str, Any]]  # what is counted, and whether it was so in each case
 
 
@@ -43,7 +47,7 @@ def _per_growth(table: pd.DataFrame, target: str) -> float:
     return float(1 / np.diff(np.log(table[target])).std())
 
 
-def stability(rng: np.random.Generator) -> Tallies:
+def stability(rng: np.random.Generator, fitted: Fitter) -> Tallies:
     matrix = _matrix(rng)
     result = fitted(generations(lambda _, past: matrix @ past[-1], LENGTH, rng))
     yield "community matrix holds", _matrix_holds(result, matrix)
@@ -55,7 +59,16 @@ def stability(rng: np.random.Generator) -> Tallies:
     yield "impulse response holds", _holds(pulse.loc[1:], responses)
 
 
-def delays(rng: np.random.Generator) -> Tallies:
+def flow(rng: np.random.Generator, _: Fitter) -> Tallies:
+    """The only record in continuous time, which is made in tenths of a gap. Its dynamics are never stated."""
+    matrix = _matrix(rng)
+    rates = np.where(np.eye(2), np.log(np.abs(matrix)), 1.5 * matrix)
+    tenth = expm(rates / 10)
+    table = generations(lambda _, past: tenth @ past[-1], 10 * LENGTH, rng, shock=0.08)[::10]
+    yield "in continuous time, matrix holds", _matrix_holds(trials.fitted(table), expm(rates))
+
+
+def delays(rng: np.random.Generator, fitted: Fitter) -> Tallies:
     """Rain acts on A at one delay, and not on B."""
     matrix, rain, effects = _matrix(rng), rng.normal(size=LENGTH + 10), np.zeros(3)
     effects[rng.integers(3)] = rng.normal(0, 0.15)
@@ -70,7 +83,7 @@ def delays(rng: np.random.Generator) -> Tallies:
     yield "absent delay's interval leaves out zero", ~holds[effects == 0]
 
 
-def changes(rng: np.random.Generator) -> Tallies:
+def changes(rng: np.random.Generator, fitted: Fitter) -> Tallies:
     """A's effect on B changes halfway, and no other does."""
     before = _matrix(rng)
     after = np.where([[0, 0], [1, 0]], rng.normal(0, 0.3), before)
@@ -81,7 +94,7 @@ def changes(rng: np.random.Generator) -> Tallies:
     yield "absent change is supported", rows.drop(("A", "B"))["supported"]
 
 
-def surveys(rng: np.random.Generator) -> Tallies:
+def surveys(rng: np.random.Generator, fitted: Fitter) -> Tallies:
     matrix, catchability = _matrix(rng), rng.lognormal(0, 1, 2)
     table = generations(lambda _, past: matrix @ past[-1], LENGTH, rng, error=0)
     gears = [table[:50].assign(gear="net"), table[30:].assign(gear="trawl")]
@@ -91,7 +104,7 @@ def surveys(rng: np.random.Generator) -> Tallies:
     yield "catchability holds", _holds(result.details("surveys").query("survey == 'trawl'"), catchability)
 
 
-def known_errors(rng: np.random.Generator) -> Tallies:
+def known_errors(rng: np.random.Generator, fitted: Fitter) -> Tallies:
     matrix, cv = _matrix(rng), rng.choice([0.05, 0.4], (LENGTH, 2))
     table = generations(lambda _, past: matrix @ past[-1], LENGTH, rng, error=0)
     table[["A", "B"]] *= rng.lognormal(0, np.sqrt(np.log1p(cv**2)))
@@ -99,7 +112,7 @@ def known_errors(rng: np.random.Generator) -> Tallies:
     yield "with known errors, matrix holds", _matrix_holds(fitted(table, {"cv": {"A": "A_cv", "B": "B_cv"}}), matrix)
 
 
-def catches(rng: np.random.Generator) -> Tallies:
+def catches(rng: np.random.Generator, fitted: Fitter) -> Tallies:
     matrix, shares = _matrix(rng), rng.uniform(0, 0.5, LENGTH + 1)
     table = generations(lambda t, past: matrix @ (past[-1] + [np.log1p(-shares[t]), 0]), LENGTH, rng, error=0)
     table["landed"] = table["A"] * shares[1:]
@@ -107,13 +120,14 @@ def catches(rng: np.random.Generator) -> Tallies:
     yield "with catches, matrix holds", _matrix_holds(fitted(table, {"catches": {"A": "landed"}}), matrix)
 
 
-STUDIES = {each.__name__: each for each in (stability, delays, changes, surveys, known_errors, catches)}
+STUDIES = {each.__name__: each for each in (stability, flow, delays, changes, surveys, known_errors, catches)}
 
 
-def _tallies(task: tuple[Callable[[np.random.Generator], Tallies], list[int]]) -> list[tuple[str, bool]]:
+def _tallies(dynamics: str, task: tuple[str, list[int]]) -> list[tuple[str, bool]]:
     study, seed = task
     with warnings.catch_warnings(action="ignore"):
-        return [(name, bool(each)) for name, cases in study(np.random.default_rng(seed)) for each in cases]
+        tallies = STUDIES[study](np.random.default_rng(seed), partial(trials.fitted, dynamics=dynamics))
+        return [(name, bool(each)) for name, cases in tallies for each in cases]
 
 
 def main() -> None:
@@ -121,10 +135,12 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=list(STUDIES), default=list(STUDIES))
     parser.add_argument("--records", type=int, default=200)
     parser.add_argument("--seed", type=int, default=301)
+    parser.add_argument("--dynamics", choices=["automatic", "generations"], default="automatic")
     given = parser.parse_args()
-    tasks = product([STUDIES[name] for name in given.only], [[given.seed, k] for k in range(given.records)])
+    tasks = product(given.only, [[given.seed, k] for k in range(given.records)])
     with ProcessPoolExecutor(cores(), initializer=one_thread) as pool:
-        rows = pd.DataFrame([row for part in pool.map(_tallies, tasks) for row in part], columns=["what", "so"])
+        parts = pool.map(partial(_tallies, given.dynamics), tasks)
+        rows = pd.DataFrame([row for part in parts for row in part], columns=["what", "so"])
     show({name: {"share": so.mean(), "cases": len(so)} for name, so in rows.groupby("what", sort=False)["so"]}, ".3g")
 
 

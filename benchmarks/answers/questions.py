@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -135,16 +136,22 @@ def the_community_matrix_comes_back(trial: Trial) -> Outcome:
     return max(off) <= 0.1 and result.draws()["draw"].nunique() >= 100, f"off by {np.round(off, 2)}"
 
 
-def west_long_lake_agrees_with_the_literature(trial: Trial) -> Outcome:
-    """The range is that of Ives et al. (2003) and of the MARSS user guide's model 5, widened by 0.15."""
-    table = pd.read_csv(trial.real("field/ives2003_west_long_lake.csv"))
+def west_long_lake(path: Path) -> bngm_core.Result:
+    """With the web of Ives et al. (2003), and like them with no confounder."""
+    table = pd.read_csv(path)
     large, small, daphnia, other = species = list(table.columns[3:7])
     phosphorus, fish = drivers = ["Phosph", "Fish biomass"]
     web = {(small, large), (daphnia, small), (other, small), (small, other)}
     web |= {(phosphorus, large), (phosphorus, small), (fish, daphnia), (fish, other)}
     pairs = [(source, target) for source in species + drivers for target in species if source != target]
     series = bngm_core.read_series(table, time="Study week", species=species, drivers=drivers)
-    matrix = _matrix(bngm_core.fit(series, forbid=[pair for pair in pairs if pair not in web], allow=[]))
+    return bngm_core.fit(series, forbid=[pair for pair in pairs if pair not in web], allow=[])
+
+
+def west_long_lake_agrees_with_the_literature(trial: Trial) -> Outcome:
+    """The range is that of Ives et al. (2003) and of the MARSS user guide's model 5, widened by 0.15."""
+    result = west_long_lake(trial.real("field/ives2003_west_long_lake.csv"))
+    (large, small, daphnia, other), matrix = result.series.species, _matrix(result)
     published = {
         (large, large): (0.48, 0.61),
         (small, small): (0.25, 0.33),
