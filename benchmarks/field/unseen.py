@@ -1,4 +1,4 @@
-"""Further ways to break the model. No prior or threshold was set on these: keep them so."""
+"""Further ways to break the model. Other seeds of them have informed its priors."""
 
 import numpy as np
 import pandas as pd
