@@ -16,6 +16,7 @@ from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.reproduce import command
 from bngm_core.export.tables import table_makers
 from bngm_core.methods.registry import METHODS
+from tests.export.make_saved import summary
 from tests.known import linear_cycle
 from tests.methods.test_every_method import GENERAL, awkward_fit
 from tests.methods.test_solver_methods import NEAR
@@ -78,6 +79,21 @@ def test_the_file_of_format_3_opens_whole():
         result.simulate(expected["times"], replicate="F4")["median"], expected["simulated"], 1e-4
     )
     np.testing.assert_allclose(result.details("prediction")["median"], expected["predicted"])
+
+
+@pytest.mark.parametrize("name", ["fishery", "changing", "cultures"])
+def test_files_of_format_4_open_whole(name):
+    """Never write these files again either."""
+    expected = json.loads((SAVED / "format4.json").read_text())[name]
+    found = summary(load(SAVED / f"format4-{name}.bngm"))
+    assert set(expected["tables"]) <= set(found["tables"])
+    assert all(found[key] == expected[key] for key in ("notes", "evidence", "rule"))
+    assert found["paragraph"].split("(random seed")[1] == expected["paragraph"].split("(random seed")[1]
+    assert found["sampling"] == pytest.approx(expected["sampling"])
+    np.testing.assert_allclose(found["interactions"], expected["interactions"], 1e-6)
+    np.testing.assert_allclose(found["simulated"], expected["simulated"], 1e-4)
+    for table, columns in expected["details"].items():
+        pd.testing.assert_frame_equal(pd.DataFrame(found["details"][table]), pd.DataFrame(columns))
 
 
 @pytest.mark.parametrize("name", ["format1-refined", "format2-causes", "format2-counts", "format3-dilutions"])
