@@ -20,12 +20,11 @@ from bngm_core.analysis.equilibria import (
     single_draws,
     usual_search,
 )
-from bngm_core.analysis.scenario import Scenario
+from bngm_core.analysis.scenario import Scenario, measured_drivers
 from bngm_core.analysis.simulation import outside_range
 from bngm_core.analysis.surfaces import usual_point
 from bngm_core.data.fit import Fit
 from bngm_core.data.growth import Growth
-from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
 from bngm_core.numerics.program import Op, assemble
 from bngm_core.runtime.errors import InputError, match, more_than, shown
@@ -55,7 +54,7 @@ class ControlParameter:
         series = fit.series
         if len(series.species) > MOST_SPECIES:
             raise InputError(f"Equilibria are followed for at most {MOST_SPECIES} species. Select fewer.", "species")
-        found = match(name, gradients(series), "driver", "driver or species")
+        found = match(name, [*measured_drivers(series), *series.species], "driver", "driver or species")
         if quota and found not in series.species:
             raise InputError(f"A quota is taken from a species, and {shown(found)} is a driver. Leave quota off.")
         return cls(fit.long_run, found, quota)
@@ -137,12 +136,6 @@ class ControlParameter:
         return replace(growth, program=longer)
 
 
-def gradients(series: Series) -> list[str]:
-    """The names along which equilibria can be followed: the measured drivers, then the species."""
-    fixed = {*series.derived, *(event.name for event in series.events)}  # a treatment is on or off
-    return [*(name for name in series.drivers if name not in fixed), *series.species]
-
-
 def bifurcation(control: ControlParameter, given: Any) -> pd.DataFrame:
     """Every equilibrium at each value. `outside_range` is of the densities, or of a driver's value."""
     fit, parts = control.fit, []
@@ -188,7 +181,7 @@ def tipping_points(control: ControlParameter, given: Any) -> pd.DataFrame:
         if start is None or not (tips := continuation.tips(0, origin, start, route, HALVINGS)):
             continue
         starts = {
-            draw: continuation.find_equilibrium(draw, origin, start.state) for draw in range(1, continuation.count)
+            draw: continuation.find_equilibrium(draw, origin, start.state) for draw in range(1, len(continuation.draws))
         }
         theirs = [
             (own, continuation.tips(k, origin, own, route, HALVINGS // 2) if own else []) for k, own in starts.items()
@@ -222,7 +215,6 @@ class _Continuation:
     def __init__(self, control: ControlParameter) -> None:
         self.control, growth = control, control.fit.growth
         self.draws = [growth.central, *single_draws(growth, DRAWS)]
-        self.count = len(self.draws)
         self._conditions: dict[float, tuple[RootSearch, Growth]] = {}
 
     def find_equilibrium(self, draw: int, value: float, state: Array) -> Equilibrium | None:

@@ -1,19 +1,9 @@
 """Links that differ between two conditions, and links that act late, as the default method tables them."""
 
-from typing import NamedTuple
-
 import pandas as pd
 
 from bngm_core.data.fit import Fit
 from bngm_core.runtime.errors import InputError
-
-
-class Conditions(NamedTuple):
-    """What the links vary by, and the labels of its two conditions."""
-
-    by: str
-    first: str
-    second: str
 
 
 def changes(fit: Fit) -> pd.DataFrame:
@@ -25,10 +15,10 @@ def changes(fit: Fit) -> pd.DataFrame:
     return fit.table("changes")
 
 
-def conditions(fit: Fit) -> Conditions:
-    """Of a fit that has changes."""
+def conditions(fit: Fit) -> dict[str, str]:
+    """The labels of the "first" and the "second" condition, of a fit that has changes."""
     fields = next(note.fields for note in fit.notes if note.code == "vary_by")
-    return Conditions(*(str(fields[name]) for name in Conditions._fields))
+    return {name: str(fields[name]) for name in ("first", "second")}
 
 
 def ranked_changes(fit: Fit) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy  # its slow submodules load when they are first used
 
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
@@ -10,15 +11,13 @@ ALIKE = 0.6  # the mean correlation at which two groups are still joined
 
 
 def _tree(distances: Array) -> Array:
-    from scipy.cluster import hierarchy  # slow to import, and small communities never need it
-
-    return hierarchy.linkage(distances[np.triu_indices(len(distances), 1)], "average", optimal_ordering=True)
+    return scipy.cluster.hierarchy.linkage(
+        distances[np.triu_indices(len(distances), 1)], "average", optimal_ordering=True
+    )
 
 
 def linked_order(series: Series, links: pd.DataFrame) -> list[str]:
     """The targets, with those that are linked, or share their partners, side by side. Any without a link come last."""
-    from scipy.cluster import hierarchy
-
     size = len(series.targets)
     strengths = (links["standardised_effect"].abs() * links["supported"]).to_numpy().reshape(size, -1)[:, :size]
     ties = np.maximum(strengths, strengths.T) * (1 - np.eye(size))
@@ -26,7 +25,7 @@ def linked_order(series: Series, links: pd.DataFrame) -> list[str]:
     if len(linked) > 2:
         profiles = (ties + np.diag(ties.max(axis=1)))[linked]
         profiles /= np.linalg.norm(profiles, axis=1, keepdims=True)
-        linked = linked[hierarchy.leaves_list(_tree(np.maximum(1 - profiles @ profiles.T, 0)))]
+        linked = linked[scipy.cluster.hierarchy.leaves_list(_tree(np.maximum(1 - profiles @ profiles.T, 0)))]
     return [series.targets[k] for k in (*linked, *np.flatnonzero(~ties.any(axis=1)))]
 
 
@@ -37,13 +36,11 @@ def neighbourhood(links: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def alike_groups(series: Series) -> pd.DataFrame:
     """group, species, correlation: species whose log densities move together within runs. The largest group is 1."""
-    from scipy.cluster import hierarchy
-
     logs = pd.DataFrame(series.logged[:, : len(series.species)])
     correlation = (logs - logs.groupby(series.run).transform("mean")).corr(min_periods=5).fillna(0).to_numpy()
     rows = []
     if len(correlation) > 1:
-        labels = hierarchy.fcluster(_tree(np.maximum(1 - correlation, 0)), 1 - ALIKE, "distance")
+        labels = scipy.cluster.hierarchy.fcluster(_tree(np.maximum(1 - correlation, 0)), 1 - ALIKE, "distance")
         groups = sorted((np.flatnonzero(labels == label) for label in np.unique(labels)), key=len, reverse=True)
         for number, members in enumerate((each for each in groups if len(each) > 1), 1):
             within = correlation[np.ix_(members, members)][np.triu_indices(len(members), 1)].mean()

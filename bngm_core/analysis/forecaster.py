@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.scenario import Scenario, continued_dilutions
-from bngm_core.analysis.simulation import Simulated, last_sample, run_named, simulate_draws, tabulate
+from bngm_core.analysis.simulation import Simulated, last_sample, simulate_draws, tabulate
+from bngm_core.analysis.surfaces import run_of
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array
@@ -36,7 +37,7 @@ class Forecaster:
 
     @property
     def run(self) -> int:
-        return run_named(self.fit.series, self.replicate) if self.replicate else 0
+        return run_of(self.fit.series, self.replicate)
 
     def _time(self, steps: Any) -> Array:
         series = self.fit.series

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy  # its slow submodules load when they are first used
 
 from bngm_core.analysis.counting import dispersions, quantile_residuals
 from bngm_core.data.fit import Fit, FittedPath, by_variable, once_per_fit, path_growth
@@ -90,14 +91,12 @@ def residual_table(fit: Fit) -> pd.DataFrame:
 
 def _checks(errors: Array, run: Array) -> tuple[float, float]:
     """Lag-one autocorrelation, and the p value of the Shapiro-Wilk test of normality."""
-    from scipy.stats import shapiro  # slow to import, and most calls never need it
-
     seen = np.isfinite(errors)
     errors, run = errors[seen] - errors[seen].mean(), run[seen]
     if len(errors) < 4 or errors.std() < 1e-12:
         return np.nan, np.nan
     lagged = (errors[1:] * errors[:-1])[np.diff(run) == 0].sum() / (errors**2).sum()
-    return float(lagged), float(shapiro(errors[:: len(errors) // 5000 + 1] / errors.std()).pvalue)
+    return float(lagged), float(scipy.stats.shapiro(errors[:: len(errors) // 5000 + 1] / errors.std()).pvalue)
 
 
 @once_per_fit

@@ -82,6 +82,11 @@ def treatments(series: Series) -> list[str]:
     return list(dict.fromkeys(event.name for event in series.events))
 
 
+def measured_drivers(series: Series) -> list[str]:
+    """Those that can take any value: no input made from time, and no treatment, which is on or off."""
+    return [name for name in series.drivers if name not in (*series.derived, *treatments(series))]
+
+
 def continued_dilutions(series: Series, run: int, end: float) -> dict[Any, float]:
     """{time: factor} of a run's dilutions, which after its record go on to `end` at their usual interval and factor.
 

@@ -47,7 +47,9 @@ def project(
 ) -> pd.DataFrame:
     """Without `start` the runs set out from the last sample; with it, from the first of `times`."""
     series, parts = fit.series, []
-    runs = range(len(series.runs)) if replicate is None else [run_named(series, replicate)]
+    runs = list(range(len(series.runs)))
+    if replicate is not None:
+        runs = [series.replicates.index(match(replicate, series.replicates, "replicate", "replicate"))]
     time, order, labels = times_to_run(fit, times, len(runs))
     for run in runs:
         paths = simulate_draws(fit, run, time, scenario, start)
@@ -96,10 +98,6 @@ def tabulate(fit: Fit, run: int, labels: Array, paths: Simulated, noise: bool) -
     }
     keys = series.keys_at(labels, np.full(len(labels), run), len(series.targets))
     return pd.DataFrame(keys | {name: values.flatten() for name, values in columns.items()})
-
-
-def run_named(series: Series, replicate: str) -> int:
-    return series.replicates.index(match(replicate, series.replicates, "replicate", "replicate"))
 
 
 def outside_range(series: Series, densities: Array) -> Array:

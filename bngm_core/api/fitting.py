@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks import suite
-from bngm_core.analysis.checks.skill import held_out_error
 from bngm_core.analysis.comparison import comparison
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
@@ -63,13 +62,6 @@ def run(
     return Result(run_method(series, method, seed, options, progress, show))
 
 
-def checked_options(series: Series, method: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The options with their files read, once every name in them is known to be in the series."""
-    chosen = make_options(method, options)
-    chosen.allowed(chosen.with_inputs(series))
-    return chosen.values()
-
-
 def options_within(part: Series, options: dict[str, Any]) -> dict[str, Any]:
     """The options without what they say of variables that a part of the data lacks."""
     lacking = {name.casefold() for name in part.left_out}
@@ -88,7 +80,9 @@ def run_each_replicate(
 ) -> dict[str, Result | InputError]:
     """Fit each run alone. One that cannot be fitted gives its error, and the others are kept."""
     outcomes: dict[str, Result | InputError] = {}
-    options = checked_options(series, method, options)
+    chosen = make_options(method, options)
+    chosen.allowed(chosen.with_inputs(series))  # refuses a name that the whole series lacks
+    options = chosen.values()
     if options.get("vary_by") in series.run_levels:  # a run alone has one level
         options["vary_by"] = None
     for k, name in enumerate(series.replicates):
@@ -162,13 +156,8 @@ def rank_models(
             skill = suite.run_forecast_skill(result.fit, 3, 5, part.part(0.25, 1))
         except InputError as error:
             raise InputError(f"The model {shown(name)}: {error}") from None
-        rows.append(
-            {
-                "model": name,
-                "held_out_error": held_out_error(skill),
-                **result.details("score").iloc[0],
-            }
-        )
+        error = float(np.sqrt((skill["model_error"] ** 2).mean()))  # over the horizons
+        rows.append({"model": name, "held_out_error": error, **result.details("score").iloc[0]})
     table = pd.DataFrame(rows).sort_values("held_out_error", ignore_index=True)
     return table.assign(aicc_above_best=table["aicc"] - table["aicc"].min())
 

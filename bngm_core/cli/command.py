@@ -24,6 +24,7 @@ from bngm_core.cli.columns import print_columns, read_aloud
 from bngm_core.cli.pools import open_pool
 from bngm_core.cli.questions import add_questions, answer, is_asking
 from bngm_core.export import archive
+from bngm_core.export.equations import model_file
 from bngm_core.export.flags import add_flags, as_flags, flag, given
 from bngm_core.export.folder import Folder, paths_among
 from bngm_core.export.reproduce import SIDE_FILES
@@ -285,12 +286,14 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
     print("", f"Method: {method_title(result.method)}", *result.summary(), result.support_rule, "", sep="\n")
     try:
         with _progress_bar() as progress:
-            answers = answer(result, arguments, progress)
+            lines, tables = answer(result, arguments, progress)
     finally:
         if is_asking(arguments):
             save()  # again, with the checks that were finished
-    output.write(_as_files(answers.tables | {"notes": makers["notes"]()}) | answers.files)
-    print(*answers.lines, sep="\n", end=("\n\n" if answers.lines else ""))
+    output.write(_as_files(tables | {"notes": makers["notes"]()}))
+    if arguments.whole_web:
+        output.write({"equations.toml": model_file(result.fit).encode()})
+    print(*lines, sep="\n", end=("\n\n" if lines else ""))
     if arguments.report:
         from bngm_core.export.report import report_html  # loads Plotly, which is slow
 

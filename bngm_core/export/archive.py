@@ -87,12 +87,9 @@ def _rebuild_hidden(saved: dict[str, Any], variables: int, weights: int) -> Hidd
     return Hidden(**saved | programs)
 
 
-def _describe_hidden(hidden: Hidden) -> dict[str, Any]:
-    return vars(hidden) | {"program": _describe_program(hidden.program), "lasting": _describe_program(hidden.lasting)}
-
-
 def _describe(fit: Fit) -> dict[str, Any]:
-    growth = fit.growth
+    growth, hidden = fit.growth, fit.hidden
+    programs = {name: _describe_program(getattr(hidden, name)) for name in ("program", "lasting") if hidden}
     return {
         "method": fit.method,
         "options": fit.options,
@@ -106,7 +103,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "wide": fit.unshrunk,
         "path": vars(fit.path),
         "noise": fit.noise and vars(fit.noise),
-        "hidden": fit.hidden and _describe_hidden(fit.hidden),
+        "hidden": hidden and vars(hidden) | programs,
         "evidence": fit.evidence,
         "extras": fit.extras,
         "tables": {name: pack_table(table) for name, table in fit.tables.items()},

@@ -120,7 +120,7 @@ def _stated(fit: Fit) -> Iterator[str]:
             "all delays."
         )
     if "changes" in fit.tables:
-        _, first, second = conditions(fit)
+        first, second = conditions(fit).values()
         yield (
             f"Each effect could differ between {first} and {second}, through the product of its source and that "
             "condition, and the difference was tested as a link is."

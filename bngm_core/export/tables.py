@@ -37,6 +37,11 @@ MOST_CELLS = 8_000_000  # of one table in a workbook, whose writer holds about 1
 
 def table_makers(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
     """Every table of a result, by name, to be computed when it is wanted."""
+    cultures: dict[str, Callable[[], pd.DataFrame]] = {
+        "design": lambda: as_text(design_table(fit.series)),
+        "contrasts": partial(contrast_table, fit),
+        "next_cultures": lambda: as_text(_if_defined(next_cultures, fit)),
+    }
     return {
         "interactions": partial(interactions, fit),
         "effects": partial(effects_through_time, fit),
@@ -52,19 +57,11 @@ def table_makers(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
         "net_effects": partial(_if_defined, net_effects, fit),
         "keystones": partial(_if_defined, keystones, fit),
         "equations": partial(equation_table, fit),
-        **(culture_tables(fit) if runs_differ(fit.series) else {}),
+        **(cultures if runs_differ(fit.series) else {}),
         **{name: partial(fit.table, name) for name in fit.table_names if name != "unchecked"},
         **({"verdicts": partial(reasons, fit)} if "verdicts" in fit.table_names else {}),
         "notes": partial(notes_table, fit),
         "columns": partial(column_dictionary, fit),
-    }
-
-
-def culture_tables(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
-    return {
-        "design": lambda: as_text(design_table(fit.series)),
-        "contrasts": partial(contrast_table, fit),
-        "next_cultures": lambda: as_text(_if_defined(next_cultures, fit)),
     }
 
 
@@ -109,7 +106,7 @@ def csv_bytes(table: pd.DataFrame, mark: bool = True) -> bytes:
     for k, kind in enumerate(safe.dtypes):
         if kind.kind not in "iufbM":
             codes, distinct = pd.factorize(safe.iloc[:, k], use_na_sentinel=False)
-            safe.isetitem(k, np.array([_as_text(cell) for cell in distinct], object)[codes])
+            safe.isetitem(k, np.fromiter(map(_as_text, distinct), object)[codes])
     text = safe.to_csv(index=False, lineterminator="\n")
     return text.encode("utf-8-sig" if mark and not text.isascii() else "utf-8")
 

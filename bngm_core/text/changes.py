@@ -21,7 +21,7 @@ ABOUT_LAGS = (
 
 
 def change_count(fit: Fit) -> str:
-    table, (_, first, second) = ranked_changes(fit), conditions(fit)
+    table, (first, second) = ranked_changes(fit), conditions(fit).values()
     count, among = int(table["supported"].sum()), counted(len(table), "effect")
     if not count:
         return f"None of the {among} is shown to differ between {first} and {second}."
@@ -32,7 +32,7 @@ def change_lines(fit: Fit) -> list[str]:
     """Nothing, unless the links were let vary."""
     if "changes" not in fit.tables:
         return []
-    changed, (_, first, second) = ranked_changes(fit).query("supported"), conditions(fit)
+    changed, (first, second) = ranked_changes(fit).query("supported"), conditions(fit).values()
     if changed.empty:
         return [
             f"{change_count(fit)} That does not show that they are the same: a change is harder to see than a link."

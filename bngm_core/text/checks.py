@@ -74,10 +74,6 @@ OMISSIONS = {
 }
 
 
-def link_name(link: Any) -> str:
-    return f"{link.source} on {link.target}"
-
-
 def cost(fit: Fit) -> str:
     fits = counted(round(sum(step.fits for step in remaining_steps(fit))), "fit")
     return f"It takes as long as about {fits}. You can use the other pages meanwhile."
@@ -101,7 +97,7 @@ def _omitted(refits: pd.DataFrame | None, unless: str) -> str:
 
 
 def _reason(series: Series, link: Any, refits: pd.DataFrame | None) -> str:
-    verdict = Verdict(link.verdict)
+    verdict, name = Verdict(link.verdict), f"{link.source} on {link.target}"
     rate = f"the {rate_name(series, link.target)} of {link.target}"
     verb = "raises" if link.direction > 0 else "lowers"
     finds = f"More {link.source} {verb} {rate}"
@@ -111,11 +107,11 @@ def _reason(series: Series, link: Any, refits: pd.DataFrame | None) -> str:
     if unsupported := _omitted(refits, "supported"):
         stays = f"its sign is clear whichever part of the data is left out. But it loses its support {unsupported}."
     lies = (
-        f"The standardised effect of {link_name(link)} lies between {link.standardised_lower:+.2f} and "
+        f"The standardised effect of {name} lies between {link.standardised_lower:+.2f} and "
         f"{link.standardised_upper:+.2f} (90% interval)."
     )
     texts = {
-        Verdict.CONFLICT: f"The data contradict the sign imposed on the effect of {link_name(link)}. Correct it.",
+        Verdict.CONFLICT: f"The data contradict the sign imposed on the effect of {name}. Correct it.",
         Verdict.EXPERIMENT: f"{link.source} {verb} {link.target} in replicated cultures, whatever the model of growth.",
         Verdict.HOLDS: f"{finds}. Chance seldom makes this link so strong (p = {link.p:.3g}), and {stays}",
         Verdict.FRAGILE: f"{finds}. It is lost {_omitted(refits, 'holds')}.",
@@ -152,8 +148,6 @@ def check_findings(fit: Fit) -> list[str]:
 
 
 def chance_findings(fit: Fit) -> list[str]:
-    if "chance_links" not in fit.table_names:
-        return []
     by_chance = fit.table("chance_links")["supported_links"]
     found = fit.table("chance")["supported"]
     text = (
@@ -170,8 +164,6 @@ def chance_findings(fit: Fit) -> list[str]:
 
 def power_findings(fit: Fit) -> list[str]:
     """The links to expect of each study. One is called better than another only if their 90% intervals are apart."""
-    if "power" not in fit.table_names:
-        return []
     studies = outlook(fit.series, fit.table("power"))
     studies["name"] = [study_name(fit.series, row.plan, row.samples) for row in studies.itertuples()]
     lines = [

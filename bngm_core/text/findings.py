@@ -11,6 +11,7 @@ from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.analysis.counting import is_relative
 from bngm_core.analysis.effects import SHARE_RULE, interactions
 from bngm_core.analysis.low_and_high import with_low_and_high
+from bngm_core.analysis.scenario import treatments
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
@@ -220,7 +221,7 @@ def _link(fit: Fit, link: Any) -> str:
         size += f", 90% interval {link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
     side = int(link.standardised_lower > 0) - int(link.standardised_upper < 0)
     verb = "raises" if link.direction > 0 else "lowers"
-    source = link.source if _is_treatment(series, link.source) else f"More {link.source}"
+    source = link.source if link.source in treatments(series) else f"More {link.source}"
     if link.evidence == "small":
         return f"Any large effect of {link.source} on {rate} is ruled out ({size}). A small one may be there."
     if link.evidence == "open":
@@ -255,10 +256,6 @@ def _link(fit: Fit, link: Any) -> str:
     return " ".join(sentences)
 
 
-def _is_treatment(series: Series, name: str) -> bool:
-    return any(event.name == name for event in series.events)
-
-
 def _rates(series: Series, *rates: float) -> tuple[list[str], str]:
     """As text, and their unit: that of every plot and table of growth."""
     return told_apart(*(round(rate, 12) for rate in rates)), f"per {series.time_unit}"
@@ -267,7 +264,7 @@ def _rates(series: Series, *rates: float) -> tuple[list[str], str]:
 def _contrast(series: Series, link: Any) -> str:
     (before, after), per = _rates(series, link.growth_low, link.growth_high)
     low, high = told_apart(link.low, link.high)
-    when = "is on" if _is_treatment(series, link.source) else f"goes from low ({low}) to high ({high})"
+    when = "is on" if link.source in treatments(series) else f"goes from low ({low}) to high ({high})"
     verb = "rises" if link.growth_high > link.growth_low else "falls"
     return f"When {link.source} {when}, that {rate_name(series, link.target)} {verb} from {before} to {after} {per}."
 

@@ -1,18 +1,33 @@
 """What `supported` and the verdicts mean for one fit."""
 
+from enum import Enum
+
 from bngm_core.analysis.checks.verdicts import Verdict
 from bngm_core.data.fit import Fit
 from bngm_core.methods.registry import METHODS
 from bngm_core.methods.state_space.verdicts import LARGE
 
-# For each value of the column `evidence`, in the order in which a reader should meet them.
-VERDICTS = {
-    "experiment": Verdict.EXPERIMENT.value,
-    "supported": "supported",
-    "ambiguous": Verdict.AMBIGUOUS.value,
-    "open": Verdict.UNKNOWN.value,
-    "small": Verdict.SMALL.value,
-}
+
+class Evidence(Enum):
+    """From the firmest down. The names are those of the column `evidence`, with one for links that had no test."""
+
+    EXPERIMENT = Verdict.EXPERIMENT.value
+    SUPPORTED = "supported"
+    UNTESTED = "untested"
+    AMBIGUOUS = Verdict.AMBIGUOUS.value
+    OPEN = Verdict.UNKNOWN.value
+    SMALL = Verdict.SMALL.value
+
+    @property
+    def rank(self) -> int:
+        return list(Evidence).index(self)
+
+    @property
+    def has_sign(self) -> bool:
+        return self not in (Evidence.OPEN, Evidence.SMALL)
+
+
+VERDICTS = {each.name.lower(): each.value for each in Evidence if each is not Evidence.UNTESTED}
 VERDICT_MEANINGS = {
     "experiment": "replicated cultures with and without the source differ by more than their scatter",
     "supported": "the series shows it",

@@ -280,19 +280,16 @@ class Analysis:
         self.jobs = [*ahead, job := Job(title, counted, inputs)]
         queue().submit(job, ahead[-1] if ahead else None)
 
-    def _compute(self, title: str, name: str, make: Callable[[Progress], Any]) -> None:
-        """`make` must hold its own copy of the inputs, which may change before it runs."""
-        key = self.key(name)
+    def _compute(self, title: str, name: str, method: str, make: Callable[..., Any]) -> None:
+        """`make` gets a copy of the method's inputs, which may change before it runs."""
+        key, series, seed, options = self.key(name), self.series, self.seed, deepcopy(self.options_for(method))
 
         def work(progress: Progress) -> None:
             if key not in self.outcomes:  # a job ahead of this one may have made it
-                self.keep(key, make(progress))
+                self.keep(key, make(series=series, seed=seed, options=options, progress=progress))
 
         if self.can_fit and key not in self.outcomes:
             self.start(title, work, key)
-
-    def _inputs(self, method: str) -> dict[str, Any]:
-        return {"series": self.series, "seed": self.seed, "options": deepcopy(self.options_for(method))}
 
     def preview_keeper(self) -> Callable[[Result], None]:
         """The default method fits BNGM on its way. That is BNGM's result too, if it has the options asked of BNGM."""
@@ -303,22 +300,19 @@ class Analysis:
         """Fit each of the methods, or else the one on show."""
         previewed = self.preview_keeper()
 
-        def fit(method: str, inputs: dict[str, Any], progress: Progress) -> Result:
-            result = run(method=method, progress=progress, first=previewed, **inputs)
+        def fit(**inputs: Any) -> Result:
+            result = run(first=previewed, **inputs)
             result.interactions()  # here, so that no page waits for it
             return result
 
         for method in methods or [self.method]:
-            self._compute(method_title(method), method, partial(fit, method, self._inputs(method)))
+            self._compute(method_title(method), method, method, partial(fit, method=method))
 
     def rank_models(self) -> None:
-        rank = partial(rank_models, models=dict(self.models), **self._inputs("mechanistic"))
-        self._compute("Ranking", "ranking", lambda progress: rank(progress=progress))
+        self._compute("Ranking", "ranking", "mechanistic", partial(rank_models, models=dict(self.models)))
 
     def rank_webs(self) -> None:
-        rank = partial(rank_webs, webs={**deepcopy(self.webs), FREE_WEB: None}, **self._inputs(DEFAULT))
-        self._compute("Ranking", "webs", lambda progress: rank(progress=progress))
+        self._compute("Ranking", "webs", DEFAULT, partial(rank_webs, webs={**deepcopy(self.webs), FREE_WEB: None}))
 
     def analyse_each_replicate(self) -> None:
-        fit = partial(run_each_replicate, method=self.method, **self._inputs(self.method))
-        self._compute("Replicates", "replicates", lambda progress: fit(progress=progress))
+        self._compute("Replicates", "replicates", self.method, partial(run_each_replicate, method=self.method))

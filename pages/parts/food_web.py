@@ -113,16 +113,9 @@ def show_default(_: Series) -> None:
 def show_rivals(series: Series) -> None:
     analysis = current()
 
+    @reported()
     def keep() -> None:
-        with reported():
-            analysis.keep_web(st.session_state["web name"])
-
-    def remove(name: str) -> None:
-        analysis.webs.pop(name, None)
-
-    def show(signs: Signs) -> None:
-        with reported():
-            _set_signs(series, deepcopy(signs))
+        analysis.keep_web(st.session_state["web name"])
 
     st.write(
         "Keep the web above, change it, and keep that too. The state-space model is then fitted under each, and with "
@@ -135,8 +128,10 @@ def show_rivals(series: Series) -> None:
     for name, signs in analysis.webs.items():
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{plain(name)}**", width=260)
-            st.button("Show it above", key=f"show web {name}", on_click=show, args=[signs])
-            st.button("Remove", key=f"remove web {name}", on_click=remove, args=[name])
+            st.button(
+                "Show it above", key=f"show web {name}", on_click=reported()(_set_signs), args=[series, deepcopy(signs)]
+            )
+            st.button("Remove", key=f"remove web {name}", on_click=analysis.webs.pop, args=[name, None])
     run_button("Rank the webs", analysis.rank_webs, disabled=not analysis.webs)
     if (ranking := analysis.outcome("webs")) is not None:
         show_parts(rival_webs(ranking), series)

@@ -9,7 +9,7 @@ import streamlit as st
 from bngm_core.analysis.checks.lstm import train_lstm
 from bngm_core.analysis.forecaster import HORIZONS, Forecaster, usual_steps
 from bngm_core.analysis.offered_values import scenario_levels
-from bngm_core.analysis.scenario import treatments
+from bngm_core.analysis.scenario import measured_drivers, treatments
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.forecasts import forecast_figure
@@ -105,10 +105,6 @@ def show_forecast(result: Result) -> None:
 
 def _train_lstm(result: Result, progress: Progress) -> None:
     result.fit.cache[train_lstm] = train_lstm(result.series, result.seed, progress.part(0, 1, "Training"))
-
-
-def measured_drivers(series: Series) -> list[str]:
-    return [name for name in series.drivers if name not in (*series.derived, *treatments(series))]
 
 
 def choose_future(series: Series, place: Any) -> Any:

@@ -54,16 +54,12 @@ def show_own_model(series: Series) -> None:
 
 def _choose_model(name: str) -> None:
     analysis = current()
-
-    def remove() -> None:
-        analysis.models.pop(name, None)
-
     with st.container(horizontal=True, vertical_alignment="bottom"):
         choose = partial(analysis.options.__setitem__, "editing")
         controlled(st.selectbox, "Model", "editing", name, choose, options=list(analysis.models), width=260)
         controlled(st.text_input, "Its name", "model name", name, partial(analysis.rename_model, name), width=260)
         st.button("Make a copy", on_click=analysis.open_model, args=[analysis.models[name]])
-        st.button("Remove", on_click=remove, help="Undo, in the sidebar, restores it.")
+        st.button("Remove", on_click=analysis.models.pop, args=[name, None], help="Undo, in the sidebar, restores it.")
 
 
 def _box(label: str, key: str, text: str, write: Callable[[str], None]) -> None:

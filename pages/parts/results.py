@@ -85,7 +85,6 @@ def introduced(method: str) -> Result:
 def own_result(method: str, label: str) -> Result | None:
     """A method's own button, and then its result if there is one."""
     analysis = current()
-    require_series()
     run_button(label, analysis.analyse, method)
     if method not in analysis.results:
         return None

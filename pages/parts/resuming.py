@@ -12,11 +12,7 @@ from pages.parts.widgets import plain, viewed
 
 
 def _button(label: str, key: object, action: Callable[..., object], *arguments: object) -> None:
-    def act() -> None:
-        with reported():
-            action(*arguments)
-
-    st.button(label, key=f"{label} {key}", on_click=act)
+    st.button(label, key=f"{label} {key}", on_click=reported()(action), args=arguments)
 
 
 def _row(entry: Entry) -> Any:

@@ -3,9 +3,9 @@
 import pandas as pd
 import streamlit as st
 
-from bngm_core.analysis.bifurcation import gradients
 from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, credible_equilibria, own_column
 from bngm_core.analysis.offered_values import held_levels
+from bngm_core.analysis.scenario import measured_drivers
 from bngm_core.analysis.surfaces import response
 from bngm_core.api.result import Result
 from bngm_core.export.equations import model_file
@@ -100,12 +100,9 @@ def show_stability(result: Result) -> None:
 
 def show_tipping_points(result: Result) -> None:
     series = result.series
-    choices: dict[str, tuple[str, bool]] = {}
-    for name in gradients(series):
-        if name in series.species:
-            choices |= {f"Harvest of {name}, by effort": (name, False), f"Harvest of {name}, by quota": (name, True)}
-        else:
-            choices[f"The driver {name}"] = name, False
+    choices = {f"The driver {name}": (name, False) for name in measured_drivers(series)}
+    for name in series.species:
+        choices |= {f"Harvest of {name}, by effort": (name, False), f"Harvest of {name}, by quota": (name, True)}
     if not choices:
         st.write("Tipping points need a driver, or a species to harvest.")
         return

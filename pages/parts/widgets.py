@@ -43,13 +43,8 @@ def controlled(
     widget: Callable[..., Any], label: str, key: str, value: Any, write: Callable[[Any], object], /, **settings: Any
 ) -> Any:  # fmt: skip
     """A widget that shows `value`, and hands each change to `write`."""
-
-    def changed() -> None:
-        with reported():
-            write(st.session_state[key])
-
     st.session_state[key] = value
-    return widget(label, key=key, on_change=changed, **settings)
+    return widget(label, key=key, on_change=reported()(lambda: write(st.session_state[key])), **settings)
 
 
 def bound(
@@ -203,7 +198,7 @@ def chart(figure: go.Figure, name: str, *results: Result) -> None:
         st.plotly_chart(figure, key=f"figure {name} {kind}", config=config | {"toImageButtonOptions": download})
 
 
-def table(frame: pd.DataFrame, series: Series | None = None, **settings: Any) -> None:
+def table(frame: pd.DataFrame, series: Series | None = None) -> None:
     """With readable headings, in the units of `series` or else of the data that are loaded."""
     names = headings(list(frame), series or current().series)
     numbers = set(frame.select_dtypes("float"))
@@ -213,7 +208,7 @@ def table(frame: pd.DataFrame, series: Series | None = None, **settings: Any) ->
         else st.column_config.Column(heading)
         for name, heading in names.items()
     }
-    st.dataframe(frame, hide_index=True, column_config=config, column_order=list(names), placeholder="", **settings)
+    st.dataframe(frame, hide_index=True, column_config=config, column_order=list(names), placeholder="")
 
 
 def download(label: str, content: Any, name: str, *results: Result, **settings: Any) -> None:

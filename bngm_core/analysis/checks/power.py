@@ -23,10 +23,6 @@ Z_OF_POWER = float(special.ndtri(0.8))
 LEAST_Z = float(special.ndtri(0.975))  # in standard errors: no rule of support here asks for less
 
 
-def can_simulate(fit: Fit) -> bool:
-    return fit.noise is not None
-
-
 def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: Progress) -> pd.DataFrame:
     """For each size of study: the share of simulations that support each link with its fitted sign.
 
@@ -34,7 +30,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     which is (z of support + 0.84) times the refits' typical standard error. Each size takes the same posterior
     draws, and a longer record goes on from the shorter one.
     """
-    if not can_simulate(fit):
+    if fit.noise is None:
         raise InputError("This method estimates no noise, so no data can be simulated. Use the state-space model.")
     if any(np.ptp(fit.series.present[rows].astype(int), axis=0).any() for rows in fit.series.runs):
         raise InputError(

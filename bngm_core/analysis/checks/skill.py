@@ -105,8 +105,3 @@ def skill(
     return table.assign(
         covered=grouped["covered"].mean(), points=grouped.size(), origins=grouped["origin"].nunique()
     ).reset_index()
-
-
-def held_out_error(table: pd.DataFrame) -> float:
-    """The root mean square of the model's errors over the horizons of a table of forecast skill, to rank models by."""
-    return float(np.sqrt((table["model_error"] ** 2).mean()))

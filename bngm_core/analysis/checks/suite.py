@@ -120,7 +120,7 @@ def remaining_steps(fit: Fit) -> list[Step]:
 
 def _power_steps(fit: Fit) -> list[Step]:
     """The study as it was, and twice as large in each way."""
-    if not power.can_simulate(fit):
+    if fit.noise is None:
         return []
     now = int(fit.series.sampled.sum())
     studies: list[tuple[Plan, int]] = [("longer", now), *((plan, 2 * now) for plan in possible_plans(fit))]

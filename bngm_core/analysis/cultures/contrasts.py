@@ -12,7 +12,6 @@ from bngm_core.analysis.cultures.growing import final_rows, fitted_start, grow, 
 from bngm_core.analysis.scenario import Scenario
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.numerics.arrays import INTERVAL, Array
-from bngm_core.runtime.errors import InputError, match, shown
 
 DRAWS = 80
 RUNS_GROWN = 3  # for one pair, shared among its comparisons, of which each has at least one
@@ -99,20 +98,12 @@ class Contrast:
     observed: pd.DataFrame  # with_source, replicate, time, density
 
 
-def comparisons_of(fit: Fit, target: str, source: str) -> list[Comparison]:
-    species = fit.series.species
-    i, j = (species.index(match(name, species, "species", "species")) for name in (target, source))
-    if (i, j) not in compared(fit):
-        raise InputError(f"No run holds both {shown(target)} and {shown(source)} to its end. Choose another pair.")
-    return compared(fit)[i, j]
-
-
 @once_per_fit
 def contrast_of(fit: Fit, target: str, source: str, which: int) -> Contrast:
-    """`which` is a place in `comparisons_of`."""
+    """`which` is a place among the pair's comparisons."""
     series = fit.series
-    comparison = comparisons_of(fit, target, source)[which]
     i, j = series.species.index(target), series.species.index(source)
+    comparison = compared(fit)[i, j][which]
     # Runs of one comparison may differ in length, and the curves end with the shortest.
     runs = _grown_runs(comparison.runs_with, RUNS_GROWN)
     times = [series.time[final_rows(series, run)] for run in runs]

@@ -15,7 +15,7 @@ from bngm_core.text.findings import judged_links
 
 
 def changes(fit: Fit, _: Picker) -> Iterator[Part]:
-    _by, first, second = conditions(fit)
+    first, second = conditions(fit).values()
     names = {"first": f"Effect, {first}", "second": f"Effect, {second}", "supported": "Change supported"}
     yield from (Said(change_lines(fit)), (Drawn("network_first"), Drawn("network_second")), ABOUT_CHANGES)
     yield Table("changes", all_changes(fit), ranked_changes(fit).rename(columns=names))

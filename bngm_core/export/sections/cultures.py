@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from bngm_core.analysis.cultures.contrasts import compared, comparisons_of, contrast_of, contrast_table
+from bngm_core.analysis.cultures.contrasts import compared, contrast_of, contrast_table
 from bngm_core.analysis.cultures.design import design_table
 from bngm_core.analysis.cultures.planning import next_cultures as propose
 from bngm_core.data.fit import Fit
@@ -24,8 +24,10 @@ def design(series: Series) -> Iterator[Part]:
 def contrast(fit: Fit, pick: Picker, target: str, source: str) -> Iterator[Part]:
     """Nothing, unless the link is between species and the target was in runs without the source."""
     series, species = fit.series, fit.series.species
-    pair = (species.index(target), species.index(source)) if {target, source} <= set(species) else None
-    if pair not in compared(fit) or not (offered := comparisons_of(fit, target, source))[0].runs_without:
+    if not {target, source} <= set(species):
+        return
+    offered = compared(fit).get((species.index(target), species.index(source)))
+    if not offered or not offered[0].runs_without:
         return
     which = pick.one("company", "Also in the runs", {words.company(each): k for k, each in enumerate(offered)})
     found = contrast_of(fit, target, source, which)

@@ -88,7 +88,6 @@ class Interpolation:
     series: Series
     pieces: dict[tuple[int, int], list[tuple[Window, Array]]]  # (column, run) -> windows with their members
     skill: Array  # (variable,) r² on points left out
-    iterations: Array  # (variable,)
 
     def evaluate(self, column: int, run: int, time: Array) -> Array:
         """Values and slopes at sorted times, (2, member, time). Beyond its observations a variable stays level."""
@@ -176,4 +175,4 @@ def interpolate(series: Series, samples: int, smoothness: float, seed: int, prog
     for k, window in enumerate(windows):
         members = np.vstack(batches[k * len(firsts) : (k + 1) * len(firsts)])
         pieces.setdefault((window.column, window.run), []).append((window, members))
-    return Interpolation(series, pieces, skill, iterations)
+    return Interpolation(series, pieces, skill)

@@ -117,7 +117,6 @@ class Segments:
 class Residuals(NamedTuple):
     values: Array  # (point, target), weighted
     slopes: Array  # (point, target, parameter + target)
-    solution: Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +196,7 @@ class Problem:
             fitted = self.segments.series.from_log(fitted)
             factor = factor * self.segments.series.per_log(fitted)
         values = np.where(self.weights > 0, fitted - self.observed[self.segments.rows], 0.0) * self.weights
-        return Residuals(values, solution.sensitivities * factor[:, :, None], solution)
+        return Residuals(values, solution.sensitivities * factor[:, :, None])
 
     def _cost(self, unknowns: Array, values: Array) -> float:
         return float((values**2).sum() + self.prior[1] @ (unknowns - self.prior[0]) ** 2) / 2

@@ -28,10 +28,11 @@ from bngm_core.plots.charts.style import (
     text,
 )
 from bngm_core.plots.palette import CELL_TEXT, DIVERGING, SEQUENTIAL
-from bngm_core.plots.paper.links import LETTERS, Evidence, judged_effects
+from bngm_core.plots.paper.links import LETTERS, judged_effects
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import lacks_test
 from bngm_core.text.confounders import confounder_name
+from bngm_core.text.support import Evidence
 
 MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
 MARKS = {evidence.name.lower(): letter for evidence, letter in LETTERS.items()}  # by the column `evidence`

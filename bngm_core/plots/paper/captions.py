@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from bngm_core.analysis.effects import SHARE_RULE
 from bngm_core.data.fit import Fit
-from bngm_core.plots.paper.links import Evidence, Link
+from bngm_core.plots.paper.links import Link
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.cautions import DOUBTS, open_questions
 from bngm_core.text.confounders import confounder_name, confounders_found
 from bngm_core.text.cultures import untested_lines
 from bngm_core.text.labels import method_name
+from bngm_core.text.support import Evidence
 
 STANDARDISED = (
     "A standardised effect is the change in the target's growth, in standard deviations, for a rise of one standard "

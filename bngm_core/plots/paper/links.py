@@ -13,6 +13,7 @@ from bngm_core.data.series import Series
 from bngm_core.plots.palette import Ink
 from bngm_core.plots.paper.lettering import Names, name_of
 from bngm_core.text.confounders import confounder_name
+from bngm_core.text.support import Evidence
 
 
 class Role(Enum):
@@ -27,25 +28,6 @@ class Effect(Enum):
     NEGATIVE = "lowers growth"
     HUMPED = "changes sign"
     SEASONAL = "seasonal"
-
-
-class Evidence(Enum):
-    """From the firmest down. The names are those of the column `evidence`, with one for links that had no test."""
-
-    EXPERIMENT = "shown by experiment"
-    SUPPORTED = "supported"
-    UNTESTED = "untested"
-    AMBIGUOUS = "ambiguous"
-    OPEN = "too little evidence"
-    SMALL = "small or absent"
-
-    @property
-    def rank(self) -> int:
-        return list(Evidence).index(self)
-
-    @property
-    def has_sign(self) -> bool:
-        return self not in (Evidence.OPEN, Evidence.SMALL)
 
 
 # The letter that marks a verdict in every figure.

@@ -19,10 +19,11 @@ from bngm_core.plots.paper.drawing import (
     shape,
 )
 from bngm_core.plots.paper.lettering import Name, Names, name_of
-from bngm_core.plots.paper.links import INKS, Effect, Evidence, Link, links_of
+from bngm_core.plots.paper.links import INKS, Effect, Link, links_of
 from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, badge, legend, number_text
 from bngm_core.runtime.errors import counted
 from bngm_core.text.cautions import with_convergence
+from bngm_core.text.support import Evidence
 
 LEAST_ROWS = 12  # links with too little evidence fill a short list up to this, to show what was ruled out
 BELOW = 27.0  # room for the axis and its title

@@ -2,9 +2,10 @@
 
 from bngm_core.plots.paper.captions import STANDARDISED
 from bngm_core.plots.paper.lettering import name_of
-from bngm_core.plots.paper.links import Effect, Evidence, Role
+from bngm_core.plots.paper.links import Effect, Role
 from bngm_core.plots.paper.network.web import View, Web
 from bngm_core.runtime.errors import counted, listing
+from bngm_core.text.support import Evidence
 
 
 def omissions(web: Web, whole: Web) -> list[str]:

@@ -7,9 +7,10 @@ import numpy as np
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
 from bngm_core.plots.paper.drawing import Artist, line, rectangle, shape
-from bngm_core.plots.paper.links import CHANGED, INKS, Effect, Evidence, Link, Role
+from bngm_core.plots.paper.links import CHANGED, INKS, Effect, Link, Role
 from bngm_core.plots.paper.network.layout import Wire
 from bngm_core.plots.paper.parts import BADGE, SAMPLE, Key, badge, number_text
+from bngm_core.text.support import Evidence
 
 THINNEST = 0.5  # many journals refuse finer lines
 SMALLEST_HEAD = 4.6  # at which a point, a dot and a diamond can be told apart

@@ -9,9 +9,10 @@ from bngm_core.data.fit import Fit
 from bngm_core.methods.signs import Signs
 from bngm_core.plots.paper.captions import cautions
 from bngm_core.plots.paper.lettering import Names
-from bngm_core.plots.paper.links import Effect, Evidence, Link, Role, links_of, links_when, roles_of
+from bngm_core.plots.paper.links import Effect, Link, Role, links_of, links_when, roles_of
 from bngm_core.plots.paper.network.levels import Rows
 from bngm_core.runtime.errors import match
+from bngm_core.text.support import Evidence
 
 MOST_LINKS = 160  # between nodes; a full page holds no more that the eye can follow
 
@@ -48,7 +49,7 @@ def web_of(fit: Fit, view: View, condition: str = "") -> Web:
     if condition:
         both = {each: links_when(fit, each) for each in ("first", "second")}
         strongest = max((link.strength for own in both.values() for link in own), default=0.0)
-        web = replace(web, links=both[condition], title=getattr(conditions(fit), condition), strongest=strongest)
+        web = replace(web, links=both[condition], title=conditions(fit)[condition], strongest=strongest)
     web = replace(web, links=[link for link in web.links if view.loops or link.source != link.target])
     if view.focus is not None:
         focus = match(view.focus, list(roles), "focus", "node")
