@@ -33,14 +33,10 @@ def dispersions(fit: Fit) -> Array | None:
     return np.minimum(table["dispersion"].to_numpy(float)[: len(fit.series.species)], 1e8)
 
 
-def one_count(series: Series) -> float:
-    """The density that one individual or read stands for, in a sample of the usual effort."""
-    return float(np.nanmedian(series.observation.densities(np.ones((len(series.time), 1)))[series.sampled]))
-
-
 def as_counted(series: Series, densities: Array, rng: np.random.Generator) -> Array:
     """Species along the last axis become what a sample of the usual effort would show, zeros included."""
-    each = one_count(series)
+    # The density that one individual or read stands for.
+    each = float(np.nanmedian(series.observation.densities(np.ones((len(series.time), 1)))[series.sampled]))
     count = len(series.species)
     seen = densities.copy()
     expected = densities[..., :count] / each

@@ -1,4 +1,4 @@
-"""Effects and Geber contributions, through time and on average.
+"""Effects and Geber contributions, through time and on average, and how they differ by condition and by delay.
 
 If gᵢ is the per-capita growth of target i, the effect of source j is ∂gᵢ/∂xⱼ and its contribution is
 (∂gᵢ/∂xⱼ)·(dxⱼ/dt), so that the contributions sum to dgᵢ/dt (Hairston et al. 2005). A source's share is its sum of
@@ -15,7 +15,7 @@ from bngm_core.data.fit import Fit, once_per_fit, path_growth
 from bngm_core.data.growth import Growth, averaging_weights, effect_chunks
 from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import INTERVAL, Array, band
-from bngm_core.runtime.errors import match
+from bngm_core.runtime.errors import InputError, match
 
 SHARE_RULE = 0.1
 OF_TESTED_LINKS = (
@@ -195,3 +195,30 @@ def effect_draws(fit: Fit) -> pd.DataFrame:
     numbers = {"draw": np.repeat(np.arange(len(standardised)) + 1, fit.series.met.size)}
     columns = {name: np.where(fit.series.met, each, np.nan).ravel() for name, each in values.items()}
     return pd.DataFrame(numbers | pair_columns(fit.series, len(standardised)) | columns)
+
+
+def changes(fit: Fit) -> pd.DataFrame:
+    if "changes" not in fit.tables:
+        raise InputError(
+            "In this fit, each link is the same throughout. Fit the default method with vary_by set to a time, a "
+            "driver, or a column that is constant in each run.", "vary_by",
+        )  # fmt: skip
+    return fit.table("changes")
+
+
+def conditions(fit: Fit) -> dict[str, str]:
+    """The labels of the "first" and the "second" condition, of a fit that has changes."""
+    fields = next(note.fields for note in fit.notes if note.code == "vary_by")
+    return {name: str(fields[name]) for name in ("first", "second")}
+
+
+def ranked_changes(fit: Fit) -> pd.DataFrame:
+    """Those that were estimated: the supported first, and the largest first within each kind."""
+    table = changes(fit).query("lower < upper")
+    return table.sort_values(["supported", "difference"], key=abs, ascending=False, ignore_index=True)
+
+
+def lag_profiles(fit: Fit) -> dict[tuple[str, str], pd.DataFrame]:
+    """By (target, source), for the links that were estimated at more than one delay."""
+    groups = fit.tables["lags"].query("lower < upper").groupby(["target", "source"]) if "lags" in fit.tables else ()
+    return {pair: profile for pair, profile in groups if len(profile) > 1}

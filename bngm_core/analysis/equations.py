@@ -1,9 +1,11 @@
-"""A fit summarised by a few printed terms for each target's per-capita growth.
+"""A fit summarised by a few terms for each target's per-capita growth, as a table or as a model file.
 
 The terms are chosen by stepwise least squares on the fitted growth, to minimise the unexplained share of its variance
 plus PENALTY times the terms' cost. A new term also needs the agreement of the share SURE of the draws.
 """
 
+import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
@@ -14,6 +16,7 @@ import pandas as pd
 from bngm_core.analysis.effects import interactions, of_target
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
+from bngm_core.methods.mechanistic.expressions import quoted
 from bngm_core.numerics.arrays import INTERVAL, Array
 
 POINTS, DRAWS = 300, 100
@@ -187,3 +190,28 @@ def equation_table(fit: Fit) -> pd.DataFrame:
         for k, term in enumerate(equation.terms)
     ]
     return pd.DataFrame(rows, columns=["target", "term", "coefficient", "lower", "upper", "explained"])
+
+
+def model_file(fit: Fit) -> str:
+    """For the mechanistic method. Each coefficient and half-saturation density is a parameter that starts as here."""
+    series = fit.series
+    names = [quoted(name) for name in series.variables]
+    tags = [re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:24] for name in series.variables]
+    growth: list[str] = []
+    parameters: dict[str, str] = {}
+
+    def parameter(name: str, start: float, bound: str = "") -> str:
+        while name in series.variables or name in parameters:
+            name += "_"
+        parameters[name] = f"{name} = {{ start = {float(f'{start:.4g}')}{bound} }}"
+        return name
+
+    for own, equation in zip(tags, distil(fit), strict=False):
+        parts = [parameter(f"rate_{own}", equation.coefficients[0, 0])]
+        for term, start in zip(equation.terms[1:], equation.coefficients[0, 1:], strict=True):
+            link = f"{'_'.join(tags[k] for k in term.factors)}_on_{own}"
+            factor = parameter(f"effect_{link}", start)
+            half = "" if term.saturating is None else parameter(f"half_{link}", term.half, ", min = 0")
+            parts.append(f"{factor} * {term.text(names, half)}")
+        growth.append(" = ".join(json.dumps(each, ensure_ascii=False) for each in (equation.target, " + ".join(parts))))
+    return "\n".join(["[growth]", *growth, "", "[parameters]", *parameters.values(), ""])

@@ -156,8 +156,8 @@ def rank_models(
             skill = suite.run_forecast_skill(result.fit, 3, 5, part.part(0.25, 1))
         except InputError as error:
             raise InputError(f"The model {shown(name)}: {error}") from None
-        error = float(np.sqrt((skill["model_error"] ** 2).mean()))  # over the horizons
-        rows.append({"model": name, "held_out_error": error, **result.details("score").iloc[0]})
+        held_out = float(np.sqrt((skill["model_error"] ** 2).mean()))  # over the horizons
+        rows.append({"model": name, "held_out_error": held_out, **result.details("score").iloc[0]})
     table = pd.DataFrame(rows).sort_values("held_out_error", ignore_index=True)
     return table.assign(aicc_above_best=table["aicc"] - table["aicc"].min())
 

@@ -22,18 +22,17 @@ from bngm_core.analysis import (
     simulation,
     surfaces,
 )
-from bngm_core.analysis.changes import changes
 from bngm_core.analysis.checks import chance, power, suite
 from bngm_core.analysis.checks.studies import Plan
 from bngm_core.analysis.community_matrix import STEPS
 from bngm_core.analysis.cultures import contrasts, planning, prediction
-from bngm_core.analysis.keystones import keystones
-from bngm_core.analysis.net_effects import net_effects
+from bngm_core.analysis.effects import changes
 from bngm_core.analysis.scenario import Scenario
+from bngm_core.analysis.whole_web import keystones, net_effects
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.export import archive
-from bngm_core.export.markup import notebook_html
+from bngm_core.export.tables import notebook_html
 from bngm_core.runtime.errors import Note
 from bngm_core.runtime.work import Progress
 from bngm_core.text.changes import held_cautions

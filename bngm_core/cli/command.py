@@ -20,23 +20,24 @@ from bngm_core.analysis.network import agreement
 from bngm_core.api.fitting import compare, load, run, run_each_replicate
 from bngm_core.api.groups import GROUP_TABLES, fit_each
 from bngm_core.api.result import Result
-from bngm_core.cli.columns import print_columns, read_aloud
 from bngm_core.cli.pools import open_pool
 from bngm_core.cli.questions import add_questions, answer, is_asking
+from bngm_core.data.series import Series
 from bngm_core.export import archive
-from bngm_core.export.equations import model_file
 from bngm_core.export.flags import add_flags, as_flags, flag, given
 from bngm_core.export.folder import Folder, paths_among
 from bngm_core.export.reproduce import SIDE_FILES
 from bngm_core.export.tables import csv_bytes, table_makers
 from bngm_core.methods.registry import DEFAULT, METHODS
 from bngm_core.reading.choices import NAME_LISTS, Companions
-from bngm_core.reading.read import read_groups
+from bngm_core.reading.describe import columns_table, outlined
+from bngm_core.reading.read import read, read_groups
+from bngm_core.reading.roles import Role
 from bngm_core.runtime.errors import Answer, InputError, listing
 from bngm_core.runtime.installation import DASHBOARD, __version__
 from bngm_core.runtime.work import Pace, Progress
 from bngm_core.text.amounts import waiting_time
-from bngm_core.text.comparison import comparison_lines
+from bngm_core.text.checks import comparison_lines
 from bngm_core.text.labels import method_title
 
 WRITTEN = ("interactions", "effects", "contributions", "notes")
@@ -136,6 +137,34 @@ def _answer_lines(answers: Iterable[Answer]) -> list[str]:
     return [f"  {each.label}: {as_flags(each.choices)}" for each in answers]
 
 
+def print_columns(files: list[str], choices: dict[str, Any]) -> None:
+    """How each column of a file is read. A refusal follows the table."""
+    reading = read(files, choices)
+    table = columns_table(reading)
+    table = table[[name for name in ("sheet", "column", "role", "examples", "reason") if table[name].any()]]
+    widths = [max(map(len, [name, *table[name]])) for name in table]
+    for row in (table.columns, *table.to_numpy()):
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    if isinstance(reading.series, InputError):
+        raise reading.series
+
+
+def read_aloud(files: list[str], choices: dict[str, Any]) -> Series:
+    """Print the columns by their roles, before the wait for a fit. Species that nobody chose are all named."""
+    reading = read(files, choices)
+    columns = outlined(reading).shown
+    if isinstance(reading.series, InputError):
+        error = reading.series
+        advice = " To see how each column was read, run 'bngm columns' with the same flags." if columns else ""
+        raise InputError(f"{error}{advice}", error.choice, error.answers)
+    for role in Role:
+        if own := [each for each in columns if each.role == role]:
+            default = ", by default" if role == Role.SPECIES and "species" not in choices else ""
+            names = listing([each.name for each in own], 12 if role == Role.LEFT_OUT else len(own))
+            print(f"{role.capitalize()}{default}: {names}", flush=True)
+    return reading.series
+
+
 def _compare(files: list[str], folder: Folder) -> None:
     shared = os.path.commonpath([Path(file).resolve().parent for file in files])
     table = compare({os.path.relpath(Path(file).resolve(), shared): load(file) for file in files})
@@ -233,16 +262,12 @@ class _Output:
             try:
                 self.folder.write({self.written.setdefault(name, name): content})
             except InputError:
-                if not (self.folder.path / name).exists():
+                if not (path := self.folder.path / name).exists():
                     raise
-                self.written[name] = self._free_name(self.folder.path / name)
+                numbered = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
+                self.written[name] = next(each.name for each in numbered if not each.exists())
                 self.folder.write({self.written[name]: content})
                 print(f"Warning: {name} cannot be replaced, so the new one is {self.written[name]}.")
-
-    @staticmethod
-    def _free_name(path: Path) -> str:
-        numbered = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
-        return next(each.name for each in numbered if not each.exists())
 
     def finish(self) -> None:
         """Fails if a usual name still holds something older, which a script would otherwise take for this result."""
@@ -286,14 +311,12 @@ def _write_result(result: Result, arguments: argparse.Namespace, folder: Folder)
     print("", f"Method: {method_title(result.method)}", *result.summary(), result.support_rule, "", sep="\n")
     try:
         with _progress_bar() as progress:
-            lines, tables = answer(result, arguments, progress)
+            answers = answer(result, arguments, progress)
     finally:
         if is_asking(arguments):
             save()  # again, with the checks that were finished
-    output.write(_as_files(tables | {"notes": makers["notes"]()}))
-    if arguments.whole_web:
-        output.write({"equations.toml": model_file(result.fit).encode()})
-    print(*lines, sep="\n", end=("\n\n" if lines else ""))
+    output.write(_as_files(answers.tables | {"notes": makers["notes"]()}) | answers.files)
+    print(*answers.lines, sep="\n", end=("\n\n" if answers.lines else ""))
     if arguments.report:
         from bngm_core.export.report import report_html  # loads Plotly, which is slow
 

@@ -1,6 +1,7 @@
 """The command line's flags for what is asked of a fit once it is made, and the answers to print and write."""
 
 import argparse
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from bngm_core.analysis.checks.studies import PLANS
 from bngm_core.analysis.community_matrix import STEPS, impulse
 from bngm_core.analysis.cultures.growing import longest_runs
 from bngm_core.analysis.cultures.prediction import keep_prediction
+from bngm_core.analysis.equations import model_file
 from bngm_core.api.result import Result
 from bngm_core.data.fit import Fit
 from bngm_core.export.flags import as_flags, numbers_by_name
@@ -32,6 +34,13 @@ DETAILS = {
     "diluted": "predict",
     "size": "next_cultures",
 }
+
+
+@dataclass
+class Answers:
+    lines: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
 
 
 def add_questions(parser: argparse.ArgumentParser) -> None:
@@ -74,23 +83,22 @@ def is_asking(arguments: argparse.Namespace) -> bool:
     return any(map(given, QUESTIONS))
 
 
-def answer(
-    result: Result, arguments: argparse.Namespace, progress: Progress
-) -> tuple[list[str], dict[str, pd.DataFrame]]:
+def answer(result: Result, arguments: argparse.Namespace, progress: Progress) -> Answers:
     """Ask, the quickest first, and keep the checks in the fit. The answers include those that it already held."""
-    fit, series, lines = result.fit, result.series, []
+    answers, fit, series = Answers(), result.fit, result.series
     if arguments.next_cultures is not None:
         result.next_cultures(arguments.next_cultures, arguments.size)  # refuses a bad number before the slow work
     if arguments.impulse:
         impulse(fit, arguments.impulse, STEPS if arguments.steps is None else arguments.steps)  # and a bad name
-    tables = {"draws": result.draws()} if arguments.draws else {}
+    if arguments.draws:
+        answers.tables["draws"] = result.draws()
     if arguments.predict:
         times = arguments.times or series.labels[series.runs[longest_runs(series, 1)[0]]]
         times = series.clock.to_file(series.clock.to_model(times))
         diluted = numbers_by_name(arguments.diluted or [], "diluted")
         keep_prediction(fit, numbers_by_name(arguments.predict, "predict"), times, diluted)
         if arguments.diluted is None and series.log_diluted.any():
-            lines.append("Warning: the data were diluted, and this prediction is not. See --diluted.")
+            answers.lines.append("Warning: the data were diluted, and this prediction is not. See --diluted.")
     if name := arguments.bifurcation:
         result.bifurcation(name, arguments.values, quota=arguments.quota)
         result.tipping_points(name, arguments.values, quota=arguments.quota)
@@ -108,18 +116,20 @@ def answer(
 
     if "ambiguous" in set(result.interactions()["evidence"]):
         allow = as_flags({"allow": list(recorded_confounders(fit))})
-        lines.append(f"To assume that nothing unrecorded is at work, fit again with {allow}.")
+        answers.lines.append(f"To assume that nothing unrecorded is at work, fit again with {allow}.")
+    if arguments.whole_web:
+        answers.files["equations.toml"] = model_file(fit).encode()
     if fit.checks or is_asking(arguments):
-        _tell(fit, arguments, lines, tables)
-    return lines, tables
+        _tell(fit, arguments, answers)
+    return answers
 
 
-def _tell(fit: Fit, arguments: argparse.Namespace, lines: list[str], tables: dict[str, pd.DataFrame]) -> None:
+def _tell(fit: Fit, arguments: argparse.Namespace, answers: Answers) -> None:
     """Add the sections that a flag asks for, and those of the checks that the fit holds."""
     from bngm_core.export.sections import SECTIONS  # loads Plotly, which is slow
     from bngm_core.export.sections.parts import Picker, Said, Table
 
-    tables |= {name: fit.table(name) for name in fit.checks if name != "unchecked"}
+    answers.tables |= {name: fit.table(name) for name in fit.checks if name != "unchecked"}
     pick = Picker({name: value for name, value in vars(arguments).items() if value is not None})
     for section in SECTIONS.values():
         if getattr(arguments, section.flag) if section.flag else section.checks and section.applies(fit):
@@ -129,6 +139,6 @@ def _tell(fit: Fit, arguments: argparse.Namespace, lines: list[str], tables: dic
                 parts = [Said([str(error)]), Table(section.name, pd.DataFrame({"note": [str(error)]}))]
             for part in parts:
                 if isinstance(part, Said):
-                    lines += [f"Warning: {line}" if part.warning else line for line in part.marked()]
+                    answers.lines += [f"Warning: {line}" if part.warning else line for line in part.marked()]
                 elif isinstance(part, Table):
-                    tables[part.name] = part.frame
+                    answers.tables[part.name] = part.frame

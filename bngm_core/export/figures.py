@@ -13,14 +13,13 @@ from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
 from bngm_core.export.folder import Folder
 from bngm_core.export.tables import csv_bytes, file_name, table_makers
-from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page, printed, require_fonts
+from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, Drawing, Page, printed, require_fonts, svg
 from bngm_core.plots.paper.fitted import fitted_series, sheets
 from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.network.web import View
 from bngm_core.plots.paper.ranked import ranked_effects
-from bngm_core.plots.paper.svg import svg
 from bngm_core.runtime.errors import InputError
-from bngm_core.text.columns import TABLES
+from bngm_core.text.labels import TABLES
 
 Format = Literal["png", "pdf", "svg"]
 FORMATS: tuple[Format, ...] = ("png", "pdf", "svg")

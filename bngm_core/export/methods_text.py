@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from bngm_core.analysis.changes import conditions
 from bngm_core.analysis.counting import dispersions, is_relative
-from bngm_core.analysis.effects import SHARE_RULE, interactions
+from bngm_core.analysis.effects import SHARE_RULE, conditions, interactions
 from bngm_core.analysis.scenario import treatments
 from bngm_core.data.fit import Fit
 from bngm_core.export.earlier_methods import earlier_method, earlier_rule
@@ -80,6 +79,13 @@ CLERICAL = {
     "samples_without_data",
 }  # fmt: skip
 BY_INTERVAL = "the 95% interval of its mean effect excluded zero"
+# By a note's code: what it counts, and why those were not used.
+LEFT_OUT = {
+    "surveys_left_out": ("sample", "in which nothing was found, as missed surveys"),
+    "empty_samples": ("sample", "with no reads or no effort"),
+    "samples_undescribed": ("sample", "with no record of time or origin"),
+    "untimed": ("row", "without a time"),
+}
 
 
 def _by_target(fit: Fit, table: str, column: str) -> str:
@@ -275,6 +281,24 @@ def _changes(fit: Fit) -> Iterator[str]:
             yield note.text
 
 
+def _left_out(fit: Fit) -> list[str]:
+    series, sentences = fit.series, []
+    for note in fit.all_notes:
+        if note.code in LEFT_OUT and (count := note.fields.get("samples", note.fields.get("rows"))):
+            noun, reason = LEFT_OUT[note.code]
+            count = count if isinstance(count, int) else len(count)
+            sentences.append(f"We left out {counted(count, noun)} {reason}.")
+        elif note.code == "filter" and note.fields:
+            values = listing(note.fields["values"], 20, quote=False)
+            sentences.append(f"We used only the samples whose {note.fields['column']} was among {values}.")
+    if any(end is not None for end in series.choices.get("window") or ()):
+        first, last = (series.clock.text(end) for end in (series.time.min(), series.time.max()))
+        sentences.append(f"We used only the part of the record from {first} to {last}.")
+    if empty := int((~series.sampled).sum()):
+        sentences.append(f"In all, {empty:,} of {counted(len(series.time), 'time')} had no usable sample.")
+    return sentences
+
+
 def _support(fit: Fit) -> str:
     if is_untested(fit):
         return "The links are untested, since the state-space model could not be fitted."
@@ -316,6 +340,7 @@ def methods_paragraph(fit: Fit) -> tuple[str, list[str]]:
         "deviation of the source, on the log scale for species. Intervals are 90%.",
         _support(fit),
         *culture_methods(fit),
+        *_left_out(fit),
         *methods_sentences(fit),
     ]
     text = " ".join(filter(None, sentences))

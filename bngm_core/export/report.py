@@ -11,20 +11,19 @@ from plotly.offline import get_plotlyjs
 
 from bngm_core.data.fit import Fit
 from bngm_core.export.figures import Drawn
-from bngm_core.export.markup import list_html, table_html
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.reproduce import script
 from bngm_core.export.sections import CHAPTERS
 from bngm_core.export.sections.models import rival_webs
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Section, Table
+from bngm_core.export.tables import list_html, table_html
 from bngm_core.plots.charts.style import JOURNAL_SCALE, JOURNAL_WIDTH
-from bngm_core.plots.paper.drawing import Drawing
+from bngm_core.plots.paper.drawing import Drawing, svg
 from bngm_core.plots.paper.network.web import View
-from bngm_core.plots.paper.svg import svg
 from bngm_core.runtime.errors import InputError
+from bngm_core.text.amounts import sample_count
 from bngm_core.text.cautions import headline, warnings_on
 from bngm_core.text.labels import method_title
-from bngm_core.text.samples import sample_count
 
 MOST_SPECIES = 40  # for the sections that are slow
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"

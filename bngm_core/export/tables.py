@@ -1,9 +1,10 @@
-"""A result's tables as CSV, as one Excel workbook, and its network as GraphML."""
+"""A result's tables as CSV, as one Excel workbook and as HTML, and its network as GraphML. Users' text stays text."""
 
 import io
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,23 +17,23 @@ from bngm_core.analysis.cultures.planning import next_cultures
 from bngm_core.analysis.effects import contributions_through_time, effect_draws, effects_through_time, interactions
 from bngm_core.analysis.equations import equation_table
 from bngm_core.analysis.equilibria import equilibria, stability
-from bngm_core.analysis.keystones import keystones
-from bngm_core.analysis.net_effects import net_effects
 from bngm_core.analysis.network import graph
 from bngm_core.analysis.quality import growth_rates, quality, trajectory
+from bngm_core.analysis.whole_web import keystones, net_effects
 from bngm_core.data.fit import Fit
+from bngm_core.data.series import Series
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import warnings_on
 from bngm_core.text.checks import reasons, unchecked
-from bngm_core.text.columns import column_dictionary
 from bngm_core.text.cultures import as_text
-from bngm_core.text.findings import STANDARDISED
-from bngm_core.text.labels import method_title
+from bngm_core.text.findings import STANDARDISED, findings, tabled
+from bngm_core.text.labels import column_dictionary, headings, method_title
 from bngm_core.text.support import support_rule
 
 SHEET_ROWS = 1_000_000
 MOST_CELLS = 8_000_000  # of one table in a workbook, whose writer holds about 150 bytes for each
+NOTEBOOK_ROWS = 12
 
 
 def table_makers(fit: Fit) -> dict[str, Callable[[], pd.DataFrame]]:
@@ -149,3 +150,23 @@ def graphml_bytes(fit: Fit) -> bytes:
     return re.sub(
         rb'(<data key="(?:%s)">)(True|False)<' % keys, lambda at: at[1] + at[2].lower() + b"<", buffer.getvalue()
     )
+
+
+def list_html(lines: Iterable[str], kind: str = "") -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul class="{kind}">{items}</ul>' if items else ""
+
+
+def table_html(table: pd.DataFrame, series: Series, most: int = 500) -> str:
+    names, left = headings(list(table), series), len(table) - most
+    shown = table[:most][list(names)].set_axis(list(names.values()), axis=1)
+    cells = shown.to_html(index=False, border=0, float_format="{:.3g}".format, na_rep="", escape=True)
+    more = f"<small>{left:,} more rows are left out here.</small>" if left > 0 else ""
+    return f'<div class="wide">{cells}</div>{more}' if len(table) else ""
+
+
+def notebook_html(fit: Fit) -> str:
+    """The classes keep a notebook from reading a name's dollar signs as mathematics."""
+    lines = [*findings(fit), *(f"Warning: {note.text}" for note in warnings_on(fit))]
+    body = f"<b>{method_title(fit.method)}</b>{list_html(lines)}{table_html(tabled(fit), fit.series, NOTEBOOK_ROWS)}"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -2,6 +2,7 @@
 
 from bngm_core.analysis.counting import is_relative
 from bngm_core.data.series import Series
+from bngm_core.runtime.errors import counted
 
 LARGEST_RATIO = 1000
 
@@ -56,3 +57,10 @@ def waiting_time(seconds: float) -> str:
     if seconds < 100:
         return f"{max(seconds, 2):.0f} seconds"
     return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.0f} hours"
+
+
+def sample_count(series: Series) -> str:
+    samples, times = int(series.sampled.sum()), len(series.time)
+    first, last = (series.clock.text(end) for end in (series.time.min(), series.time.max()))
+    text = f"The record runs from {first} to {last} ({series.clock.name}), with {counted(samples, 'sample')}."
+    return text + (f" At {counted(times - samples, 'more time')} no species has a value." if times > samples else "")

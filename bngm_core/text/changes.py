@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from bngm_core.analysis.changes import conditions, lag_profiles, ranked_changes
+from bngm_core.analysis.effects import conditions, lag_profiles, ranked_changes
 from bngm_core.analysis.surfaces import idle_drivers
 from bngm_core.data.fit import Fit
 from bngm_core.runtime.errors import counted, listing

@@ -1,4 +1,4 @@
-"""The checks in words: a reason for each verdict, what the data rule out, and what more data would bring."""
+"""The checks in words: a reason for each verdict, what more data would bring, and a ranking of rival models."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ import pandas as pd
 from bngm_core.analysis.checks.power import outlook
 from bngm_core.analysis.checks.suite import remaining_steps
 from bngm_core.analysis.checks.verdicts import LEVEL, PAIR, Verdict
+from bngm_core.analysis.comparison import ERRORS, LEAST_DIFFERENCE
 from bngm_core.analysis.effects import interactions
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
-from bngm_core.runtime.errors import counted, listing
+from bngm_core.runtime.errors import counted, listing, shown
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.confounders import confounder_name, what_would_decide
-from bngm_core.text.samples import left_out_sentences
 
 CHANCE = (
     "The method is fitted again to surrogates: shuffled copies of your data that keep each species' own values, trend, "
@@ -72,6 +72,11 @@ OMISSIONS = {
     "site": "the replicate {}",
     "samples": "the samples at {}",
 }
+ABOUT_COMPARISON = (
+    "Higher is better in both measures. The log score is of one-step predictions of held-out samples, and the evidence "
+    "is the probability of all the data under the model. A model is clearly worse if its score trails the best by over "
+    f"{ERRORS:g} standard errors, and by over {LEAST_DIFFERENCE:g}. The best of them may still be wrong."
+)
 
 
 def cost(fit: Fit) -> str:
@@ -185,9 +190,8 @@ def power_findings(fit: Fit) -> list[str]:
 
 
 def methods_sentences(fit: Fit) -> list[str]:
-    """For the methods paragraph: the data that were left out, and the checks that were run."""
-    done = fit.table_names
-    sentences = left_out_sentences(fit.series, fit.all_notes)
+    """For the methods paragraph: the checks that were run."""
+    done, sentences = fit.table_names, []
     if "chance" in done:
         sentences.append(
             f"Each link was compared with refits to {len(fit.table('chance_links'))} surrogate data sets, in "
@@ -240,3 +244,21 @@ def ruled_out(fit: Fit) -> list[str]:
         f"What the data rule out, for the {counted(len(links), 'link')} with too little evidence: no standardised "
         f"effect is beyond {bounds.max():.2f} either way{half}. Smaller effects may well be there.",
     ]
+
+
+def comparison_lines(table: pd.DataFrame) -> list[str]:
+    """No model is called worse than one that has clearly less evidence."""
+    best, others = table.iloc[0], table[1:]
+    close, worse = others[~others["worse"]], others[others["worse"]]
+    lines = [f"Held-out samples cannot tell {shown(best.model)} from {listing(close.model, 20)}."] if len(close) else []
+    likeliest, *rest = table.sort_values("log_evidence", ascending=False).itertuples()
+    leads = {each.model: likeliest.log_evidence - each.log_evidence for each in rest}
+    if same := [name for name, lead in leads.items() if lead < LEAST_DIFFERENCE]:
+        lines.append(f"The log evidence is about the same for {listing([likeliest.model, *same], 20)}.")
+    if clear := [f"{lead:.1f} over {shown(name)}" for name, lead in leads.items() if name not in same]:
+        lines.append(f"The log evidence is highest for {shown(likeliest.model)}, by {listing(clear, 20, quote=False)}.")
+    if (worse["log_evidence"] > best["log_evidence"] + LEAST_DIFFERENCE).any():
+        lines.append("The two measures disagree, so neither settles it.")
+    elif len(worse):
+        lines.append(f"{shown(best.model)} predicts held-out samples clearly better than {listing(worse.model, 20)}.")
+    return lines

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bngm_core.analysis.changes import lag_profiles
+from bngm_core.analysis.effects import lag_profiles
 from bngm_core.analysis.equilibria import is_determined, is_regulated, own_column
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
@@ -178,10 +178,6 @@ def tipping_findings(table: pd.DataFrame) -> list[str]:
             + (" This lies outside the data, so it is an extrapolation." if row.outside_range else "")
         )
     return lines or [NO_TIPPING]
-
-
-def about_equations(fit: Fit) -> str:
-    return EQUATIONS + (f" {MAP_EQUATIONS}" if fit.growth.step else "")
 
 
 def equation_lines(series: Series, table: pd.DataFrame) -> list[str]:

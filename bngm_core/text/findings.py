@@ -1,23 +1,27 @@
-"""The findings of a fit: who affects whom, how strongly and how surely, and what else was found."""
+"""The findings of a fit: who affects whom, how strongly and how surely, what else was found, and what to do next."""
 
 from collections import defaultdict
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bngm_core.analysis.checks.refits import ESTIMATES
+from bngm_core.analysis.checks.suite import MOST_VARIABLES
 from bngm_core.analysis.checks.verdicts import PAIR
 from bngm_core.analysis.counting import is_relative
+from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.analysis.effects import SHARE_RULE, interactions
-from bngm_core.analysis.low_and_high import with_low_and_high
 from bngm_core.analysis.scenario import treatments
+from bngm_core.analysis.surfaces import with_low_and_high
 from bngm_core.data.fit import Fit, once_per_fit
 from bngm_core.data.series import Series
 from bngm_core.runtime.errors import counted, listing
 from bngm_core.text.amounts import amount_name, percent, rate_name, told_apart
 from bngm_core.text.cautions import DOUBTS, lacks_test, open_questions, unconverged, with_convergence
 from bngm_core.text.changes import change_lines, delay_sentences
+from bngm_core.text.checks import reasons
 from bngm_core.text.confounders import (
     ALL_RECORDED,
     assumes_all_recorded,
@@ -338,3 +342,56 @@ def fit_score(explained: pd.Series) -> tuple[str, str]:
         + (ends if scores.max() > scores.min() else "")
         + "It is taken on the data that were fitted, so a high score does not show that the links are real."
     )
+
+
+@dataclass(frozen=True)
+class Advice:
+    place: Literal["data", "check", "what_if", "your_model"]  # where it can be followed
+    text: str
+
+
+def next_moves(fit: Fit) -> list[Advice]:
+    series, links = fit.series, interactions(fit)
+    if is_untested(fit):
+        return [Advice("data", "Select fewer variables and run again, so that the links can be tested")]
+    found = (links["supported"] & (links["source"] != links["target"])).any()
+    moves = []
+    if len(series.measured) > MOST_VARIABLES:
+        moves.append(Advice("data", f"To check links against chance, select up to {MOST_VARIABLES} variables"))
+    elif "verdicts" in fit.table_names:
+        moves.append(Advice("check", "See the reason for each verdict, and what more data would show"))
+    elif found:
+        moves.append(Advice("check", "Check the links: could they be chance, or rest on a few samples?"))
+    elif len(series.measured) > 1:
+        moves.append(Advice("check", "Find out what these data rule out, and how much more data would help"))
+    if not found and len(series.species) > 1 and not fit.options.get("signs"):
+        moves.append(Advice("your_model", "Enter who eats whom, and estimate only the strengths of those links"))
+    if runs_differ(series):
+        moves.append(Advice("what_if", "Predict a community that you have not tried, and see what to grow next"))
+    elif found:
+        moves.append(Advice("what_if", "Ask what happens if a species is removed or harvested"))
+    return moves
+
+
+def about_link(fit: Fit, target: str, source: str) -> list[str]:
+    """Its size in words, its contribution, how sure it is, and the verdict of any checks."""
+
+    def own(table: pd.DataFrame) -> pd.DataFrame:
+        return table[(table[PAIR] == [target, source]).all(axis=1)]
+
+    rows = own(interactions(fit))
+    link, lines = rows.iloc[0], [*link_sentences(fit, rows)]
+    if not np.isfinite(link["lower"]):
+        return lines
+    lines.append(f"It makes up {percent(link['contribution_share'])} of the contributions to {target}.")
+    if "link_probability" in link and not link["imposed"] and link["evidence"] in ("supported", "open"):
+        lines.append(f"The probability that this link exists is {percent(link['link_probability'])}.")
+    if link.get("confounded_with"):
+        lines.append(f"The data cannot tell it from an effect of {link['confounded_with']}.")
+    if link["evidence"] != "supported" or target == source:
+        return lines
+    if "verdicts" in fit.table_names and len(checked := own(reasons(fit))):
+        lines.append(f"Checked: {checked['verdict'].iloc[0]}. {checked['reason'].iloc[0]}")
+    else:
+        lines.append("It has not yet been checked against chance, or with parts of the data left out.")
+    return lines

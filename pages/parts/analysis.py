@@ -23,7 +23,7 @@ from bngm_core.methods.food_web import meals_between, signs_from_meals
 from bngm_core.methods.registry import DEFAULT, METHODS, make_options
 from bngm_core.methods.running import BNGM_ONLY
 from bngm_core.methods.signs import SignOptions, Signs
-from bngm_core.plots.paper.edits import Edits
+from bngm_core.plots.paper.network.web import Edits
 from bngm_core.runtime.errors import InputError, shown
 from bngm_core.runtime.work import Progress
 from bngm_core.text.labels import method_title

@@ -5,8 +5,7 @@ from html import escape
 
 import streamlit as st
 
-from bngm_core.plots.paper.drawing import Drawing, Page
-from bngm_core.plots.paper.svg import svg
+from bngm_core.plots.paper.drawing import Drawing, Page, svg
 
 # Pixels to a point: the least at which 7-point type is easily read, and the most that does not look huge.
 LEAST_ZOOM, MOST_ZOOM = 1.3, 1.75

@@ -7,8 +7,7 @@ from typing import Any
 import streamlit as st
 
 from bngm_core.data.series import DAYS_IN
-from bngm_core.reading.cells.encoding import CODE_PAGES, RARE_PAGES
-from bngm_core.reading.cells.text import SEPARATORS
+from bngm_core.reading.cells.text import CODE_PAGES, RARE_PAGES, SEPARATORS
 from bngm_core.reading.choices import ALLOWED, MAX_VARIABLES, OF_SPECIES, Choices, as_list
 from bngm_core.reading.roles import CHOICE_OF
 from bngm_core.reading.time.dates import ORDERS

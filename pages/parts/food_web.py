@@ -117,6 +117,9 @@ def show_rivals(series: Series) -> None:
     def keep() -> None:
         analysis.keep_web(st.session_state["web name"])
 
+    def remove(name: str) -> None:
+        analysis.webs.pop(name, None)
+
     st.write(
         "Keep the web above, change it, and keep that too. The state-space model is then fitted under each, and with "
         "any links allowed, to see which the data favour."
@@ -131,7 +134,7 @@ def show_rivals(series: Series) -> None:
             st.button(
                 "Show it above", key=f"show web {name}", on_click=reported()(_set_signs), args=[series, deepcopy(signs)]
             )
-            st.button("Remove", key=f"remove web {name}", on_click=analysis.webs.pop, args=[name, None])
+            st.button("Remove", key=f"remove web {name}", on_click=remove, args=[name])
     run_button("Rank the webs", analysis.rank_webs, disabled=not analysis.webs)
     if (ranking := analysis.outcome("webs")) is not None:
         show_parts(rival_webs(ranking), series)

@@ -1,4 +1,4 @@
-"""A forecast, with a scenario beside it."""
+"""A forecast with a scenario beside it, and the prediction for a community that was never grown."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,9 +7,9 @@ from typing import Any
 import streamlit as st
 
 from bngm_core.analysis.checks.lstm import train_lstm
+from bngm_core.analysis.cultures.prediction import MOST_ROUNDS, Schedule, keep_prediction, proposed_start
 from bngm_core.analysis.forecaster import HORIZONS, Forecaster, usual_steps
-from bngm_core.analysis.offered_values import scenario_levels
-from bngm_core.analysis.scenario import measured_drivers, treatments
+from bngm_core.analysis.scenario import measured_drivers, scenario_levels, treatments
 from bngm_core.api.result import Result
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.forecasts import forecast_figure
@@ -19,7 +19,7 @@ from bngm_core.text.dynamics import without_removals
 from bngm_core.text.forecasts import LSTM, about_bands, cautions, scenario_findings, scenario_name, skill_caution
 from pages.parts.loading import uploader
 from pages.parts.results import job_button
-from pages.parts.sections import Widgets
+from pages.parts.sections import Widgets, show_section
 from pages.parts.session import current
 from pages.parts.widgets import bullets, chart, csv_button, pick_some, plain, viewed
 
@@ -49,6 +49,7 @@ FUTURES = {
     "seasonal": "Repeat their cycle",
     "table": "Follow a table",
 }
+ABOVE_ZERO = {"min_value": 0.0, "format": "%g", "width": 170}
 
 
 def show_forecast(result: Result) -> None:
@@ -154,3 +155,36 @@ def pick_time(place: Any, series: Series, label: str, name: str, default: int, s
         place.select_slider, label, name, default, options=steps, width=WIDTH,
         format_func=lambda count: plain(duration(series, count * series.step)),
     )  # fmt: skip
+
+
+def _choose_schedule(series: Series) -> Schedule:
+    usual, unit = Schedule.usual(series), plain(series.time_unit)
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        span = viewed(st.number_input, f"For how long ({unit}s)", "new span", usual.span, **ABOVE_ZERO)
+        about = "All species fall by this factor at each transfer. 1 is no dilution."
+        factor = viewed(st.number_input, "Diluted by a factor of", "new factor", usual.factor, help=about, **ABOVE_ZERO)
+        every = usual.every
+        if factor != 1:
+            about = f"At most {MOST_ROUNDS} times in all."
+            every = viewed(st.number_input, f"Every ({unit}s)", "new interval", usual.every, help=about, **ABOVE_ZERO)
+    return Schedule(usual.first, span, factor, every)
+
+
+def show_prediction(result: Result) -> None:
+    analysis, series = current(), result.series
+    usual, proposed = analysis.remembered("proposed start", result, None, partial(proposed_start, result.fit))
+    st.write("Choose any species, whether or not they were grown together. All others are absent.")
+    names = viewed(st.multiselect, "Species to grow", "new species", proposed, options=series.species, wrap=True)
+    with st.container(horizontal=True, gap="medium"):
+        start = {
+            name: viewed(st.number_input, f"{plain(name)} starts at", f"new start {name}", usual[name], **ABOVE_ZERO)
+            for name in names
+        }
+    schedule = _choose_schedule(series)
+    if not names:
+        return
+    times, dilutions = schedule.times_and_dilutions(series)
+    make = partial(keep_prediction, result.fit, start, times, dilutions)
+    analysis.remembered("prediction", result, (start, schedule), make)
+    show_section("prediction", result)
+    st.caption("The Check page tests how good such predictions are.")

@@ -9,7 +9,7 @@ from bngm_core.data.fit import Fit
 from bngm_core.export import archive
 from bngm_core.export.saved_series import describe_series, rebuild_series
 from bngm_core.methods.registry import DEFAULT, METHODS
-from bngm_core.plots.paper.edits import Edits
+from bngm_core.plots.paper.network.web import Edits
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.support import is_untested
 from pages.parts.analysis import Analysis, Key

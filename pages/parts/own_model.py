@@ -1,4 +1,4 @@
-"""Write a model from the food web, edit it, fit it, and rank it against others."""
+"""The user's own models: a Lotka-Volterra ensemble, or equations to write, edit, fit and rank."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,17 +7,31 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from bngm_core.api.result import Result
 from bngm_core.data.series import Series
+from bngm_core.methods.glv.method import with_cutoff
+from bngm_core.methods.glv.smoothing import smoothed, smoothing_table
 from bngm_core.methods.mechanistic.expressions import names_in
 from bngm_core.methods.mechanistic.model_file import KEYS, model_text, read_model, sections
 from bngm_core.methods.mechanistic.writing import FEEDING, with_entry, write_model
 from bngm_core.methods.registry import make_options
+from bngm_core.plots.charts.models import smoothing_figure
 from pages.parts import widgets
 from pages.parts.loading import uploader
 from pages.parts.results import own_result, run_button
-from pages.parts.sections import show_section
+from pages.parts.sections import Widgets, placed, show_section
 from pages.parts.session import current
-from pages.parts.widgets import controlled, editor, plain, table, viewed
+from pages.parts.widgets import (
+    bound,
+    chart,
+    controlled,
+    editor,
+    pick_some,
+    plain,
+    show_tabs,
+    table,
+    viewed,
+)
 
 ONE_LINE = 80  # characters
 HEADINGS = dict(zip(KEYS, ["Start", "At least", "At most", "Prior sd", "Or fixed at"], strict=True))
@@ -54,12 +68,16 @@ def show_own_model(series: Series) -> None:
 
 def _choose_model(name: str) -> None:
     analysis = current()
+
+    def remove() -> None:
+        analysis.models.pop(name, None)
+
     with st.container(horizontal=True, vertical_alignment="bottom"):
         choose = partial(analysis.options.__setitem__, "editing")
         controlled(st.selectbox, "Model", "editing", name, choose, options=list(analysis.models), width=260)
         controlled(st.text_input, "Its name", "model name", name, partial(analysis.rename_model, name), width=260)
         st.button("Make a copy", on_click=analysis.open_model, args=[analysis.models[name]])
-        st.button("Remove", on_click=analysis.models.pop, args=[name, None], help="Undo, in the sidebar, restores it.")
+        st.button("Remove", on_click=remove, help="Undo, in the sidebar, restores it.")
 
 
 def _box(label: str, key: str, text: str, write: Callable[[str], None]) -> None:
@@ -127,3 +145,37 @@ def _rank() -> None:
             "whose AICc is over 10 above the best is clearly worse."
         )
         widgets.csv_button("ranking_of_your_models", ranking.copy)
+
+
+def show_lotka_volterra(series: Series) -> None:
+    analysis = current()
+    st.write("For short series. The table above fixes the signs of the links, and the data give their strengths.")
+    with st.expander("Smoothing and settings"):
+        widgets.option_widgets(
+            "glv", ["smooth", "estimator", "members", "perturbation", "growth_penalty", "effect_penalty"]
+        )
+        smooths = analysis.options_for("glv").get("smooth", True)
+        if smooths and viewed(st.toggle, "Preview the smoothing", "preview", False):
+            preview = analysis.remembered("smoothing", series, None, lambda: smoothing_table(series, smoothed(series)))
+            shown = pick_some("Species", "smoothed shown", series.targets, 9)
+            replicate = Widgets().replicate(series, name="replicate smoothed")
+            chart(smoothing_figure(series, preview, shown, replicate), "smoothing")
+    if result := own_result("glv", "Fit the Lotka-Volterra model"):
+        _choose_cutoff(result)
+        show_section("summary", result)
+        show_tabs("glv", placed("glv", result) | {"Fitted series": partial(show_section, "fitted_series")}, result)
+
+
+def _choose_cutoff(result: Result) -> None:
+    """The members are already fitted, so a new cut-off is applied at once."""
+    analysis = current()
+    settings, is_current = analysis.store("glv", "cutoff"), not analysis.is_stale("glv")
+
+    def rework() -> None:
+        if is_current:
+            fit = with_cutoff(result.fit, settings.get("cutoff", 0.25), settings.get("confidence", 0.95))
+            analysis.keep(analysis.key("glv"), Result(fit))
+
+    left, right = st.columns(2, gap="large")
+    bound(left.slider, "Largest sMAPE of a refit", settings, "cutoff", 0.25, rework, min_value=0.0, max_value=1.0)
+    bound(right.slider, "Confidence for support", settings, "confidence", 0.95, rework, min_value=0.5, max_value=0.99)

@@ -11,7 +11,7 @@ from bngm_core.runtime.errors import listing
 from bngm_core.runtime.work import Progress
 from bngm_core.text.cautions import headline, open_questions, warnings_on
 from bngm_core.text.labels import method_name, method_title
-from pages.parts.resuming import offer_kept
+from pages.parts.loading import offer_kept
 from pages.parts.session import current
 from pages.parts.widgets import bullets, plain
 

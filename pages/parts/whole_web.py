@@ -3,12 +3,11 @@
 import pandas as pd
 import streamlit as st
 
+from bngm_core.analysis.equations import model_file
 from bngm_core.analysis.equilibria import ALL_SUBSETS_UP_TO, credible_equilibria, own_column
-from bngm_core.analysis.offered_values import held_levels
-from bngm_core.analysis.scenario import measured_drivers
+from bngm_core.analysis.scenario import held_levels, measured_drivers
 from bngm_core.analysis.surfaces import response
 from bngm_core.api.result import Result
-from bngm_core.export.equations import model_file
 from bngm_core.plots.charts.dynamics import phase_figure, response_figure, stability_figure, surface_figure
 from bngm_core.text import dynamics as words
 from bngm_core.text.changes import held_cautions

@@ -5,19 +5,23 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
+import numpy as np
+import pandas as pd
+
+from bngm_core.api.result import Result
 from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.work import setting
 from pages.parts.analysis import Analysis
 from pages.parts.jobs import log
 from pages.parts.storing import Entry, Store
-from pages.parts.weighing import weight
 
 KEPT_SECONDS = 7 * 24 * 3600
 POLL_SECONDS = 1.0
 MOST_FORGOTTEN = 5  # that can be brought back
+CELL_BYTES = 60  # a short string, and the pointer to it
 
 
 @dataclass(eq=False)
@@ -148,3 +152,28 @@ class Visitors:
                 self.store.prune()
             except Exception:
                 log.exception("keeping the analyses failed")
+
+
+def weight(*things: object) -> int:
+    """Roughly the bytes of the files, arrays and tables within, each counted once."""
+    waiting, seen, total = list(things), dict[int, object](), 0
+    while waiting:
+        thing = waiting.pop()
+        while isinstance(thing, np.ndarray) and isinstance(thing.base, np.ndarray):
+            thing = thing.base
+        if id(thing) in seen:
+            continue
+        seen[id(thing)] = thing
+        if isinstance(thing, bytes):
+            total += len(thing)
+        elif isinstance(thing, np.ndarray):
+            total += thing.size * CELL_BYTES if thing.dtype == object else thing.nbytes
+        elif isinstance(thing, pd.DataFrame):
+            total += len(thing) * sum(CELL_BYTES if each == np.dtype(object) else 8 for each in thing.dtypes)
+        elif isinstance(thing, dict):
+            waiting += list(thing.values())
+        elif isinstance(thing, list | tuple):
+            waiting += thing
+        elif isinstance(thing, Result) or (is_dataclass(thing) and not isinstance(thing, type)):
+            waiting.append(vars(thing))
+    return total

@@ -8,7 +8,7 @@ from bngm_core.analysis.checks import suite
 from bngm_core.analysis.checks.power import LEAST_SAMPLES, MOST_SAMPLES, REPEATS
 from bngm_core.analysis.cultures.design import runs_differ
 from bngm_core.api.result import Result
-from bngm_core.plots.charts.checks import PLAN_NAMES
+from bngm_core.plots.charts.fits import PLAN_NAMES
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.checks import cost
 from bngm_core.text.cultures import COMPOSITION_SKILL

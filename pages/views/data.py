@@ -7,10 +7,9 @@ from bngm_core.export.sections.cultures import design
 from bngm_core.methods.registry import DEFAULT
 from bngm_core.runtime.errors import InputError
 from bngm_core.text.labels import method_name
-from pages.parts.asking import ask, offer_options, show_read
-from pages.parts.loading import choose_other_data, welcome
+from pages.parts.column_table import ask, offer_options, show_read
+from pages.parts.loading import choose_other_data, show_keeping, welcome
 from pages.parts.results import link_to
-from pages.parts.resuming import show_keeping
 from pages.parts.sections import show_parts
 from pages.parts.session import current
 from pages.parts.settings import choose_the_rest

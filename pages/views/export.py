@@ -11,7 +11,7 @@ from bngm_core.export.report import report_html
 from bngm_core.export.reproduce import command, script, side_files
 from bngm_core.export.sections import SECTIONS
 from bngm_core.export.tables import graphml_bytes, table_makers, workbook_bytes
-from bngm_core.text.columns import TABLES
+from bngm_core.text.labels import TABLES
 from pages.parts.figures import bundle_button, figure_buttons, network_view
 from pages.parts.keeping import saved
 from pages.parts.results import require_result

@@ -10,10 +10,9 @@ from bngm_core.export.sections import SECTIONS
 from bngm_core.export.sections.links import link_title
 from bngm_core.methods.options import AUTOMATIC
 from bngm_core.methods.registry import DEFAULT
-from bngm_core.text.advice import next_moves
 from bngm_core.text.changes import change_count
 from bngm_core.text.confounders import ALL_RECORDED, assumes_all_recorded, recorded_confounders
-from bngm_core.text.findings import answer, background_lines, leading_links
+from bngm_core.text.findings import answer, background_lines, leading_links, next_moves
 from bngm_core.text.support import ABOUT_VERDICTS
 from pages.parts.figures import bundle_button
 from pages.parts.results import link_to, require_result, run_button

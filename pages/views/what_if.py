@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from bngm_core.analysis.cultures.design import runs_differ
-from pages.parts.forecasting import show_forecast
-from pages.parts.predicting import show_prediction
+from pages.parts.forecasting import show_forecast, show_prediction
 from pages.parts.results import require_result
 from pages.parts.sections import placed
 from pages.parts.whole_web import show_dynamics

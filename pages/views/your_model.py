@@ -3,8 +3,7 @@
 import streamlit as st
 
 from pages.parts.food_web import choose_meals, choose_signs, show_default, show_rivals
-from pages.parts.lotka_volterra import show_lotka_volterra
-from pages.parts.own_model import show_own_model
+from pages.parts.own_model import show_lotka_volterra, show_own_model
 from pages.parts.results import require_series
 from pages.parts.widgets import show_tabs, viewed
 

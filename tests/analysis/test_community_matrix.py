@@ -11,7 +11,7 @@ import bngm_core
 from bngm_core import InputError, read_series
 from bngm_core.cli import main
 from bngm_core.runtime.errors import Note
-from bngm_core.text.comparison import comparison_lines
+from bngm_core.text.checks import comparison_lines
 from tests.made_up import changed, community, humped, linear_result
 
 JACOBIAN = np.array([[-0.4, -0.35], [0.3, -0.5]])

@@ -20,8 +20,7 @@ from bngm_core.cli.command import make_parser
 from bngm_core.export.flags import given
 from bngm_core.export.reproduce import command
 from bngm_core.plots.charts.interactions import heat_map
-from bngm_core.plots.paper.captions import cautions
-from bngm_core.plots.paper.links import links_of
+from bngm_core.plots.paper.links import cautions, links_of
 from bngm_core.runtime.work import Progress
 
 RATES = np.array([5.0, 4.5, 4.0, 4.2])

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core import read_series
-from bngm_core.analysis.clusters import ordination
+from bngm_core.analysis.network import ordination
 
 
 def test_the_axes_are_those_of_the_correlation_matrix():

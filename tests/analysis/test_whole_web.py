@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks import systems
 from bngm_core import InputError, Result, fit, read_series
+from bngm_core.analysis.equations import model_file
 from bngm_core.data.fit import Fit, FittedPath
 from bngm_core.data.growth import Growth
-from bngm_core.export.equations import model_file
 from bngm_core.methods.mechanistic.model_file import read_model
 from bngm_core.text.dynamics import keystone_findings, net_effect_findings
 from tests.known import predator_prey, true_result

@@ -9,7 +9,7 @@ import pytest
 
 from bngm_core import fit, read_series
 from bngm_core.analysis.checks import suite
-from bngm_core.analysis.low_and_high import low_and_high
+from bngm_core.analysis.surfaces import low_and_high
 from bngm_core.export.report import report_html
 from bngm_core.text.confounders import confounder_name
 from bngm_core.text.support import VERDICTS

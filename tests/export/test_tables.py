@@ -21,6 +21,11 @@ def test_names_stay_text_and_numbers_stay_numbers_in_csv(result):
     assert csv_bytes(pd.DataFrame({"=a": ["@b"], "c": [-1.5]})) == b"'=a,c\n'@b,-1.5\n"
 
 
+def test_a_column_of_tuples_of_one_length_is_written_as_text():
+    """As are the eigenvalues of equilibria."""
+    assert csv_bytes(pd.DataFrame({"a": [(1, 2), (3, 4)]})) == b'a\n"(1, 2)"\n"(3, 4)"\n'
+
+
 def test_the_workbook_holds_every_table_and_no_formula(result):
     tables = {name: make() for name, make in table_makers(result.fit).items()} | {
         "odd": pd.DataFrame({"=a": ["{=1+1}"]})

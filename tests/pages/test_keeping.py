@@ -9,8 +9,8 @@ import pytest
 
 from bngm_core import InputError, fit, read_series
 from bngm_core.export.archive import SavedAnalysis, to_bytes
-from bngm_core.plots.paper.edits import Edits
 from bngm_core.plots.paper.lettering import Name
+from bngm_core.plots.paper.network.web import Edits
 from pages.parts import storing
 from pages.parts.analysis import Analysis
 from pages.parts.dataset import Dataset, Upload

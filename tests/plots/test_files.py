@@ -12,11 +12,10 @@ from PIL import Image
 
 from bngm_core import InputError, load
 from bngm_core.export.figures import FORMATS, figure_bytes, write_figures
-from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS
+from bngm_core.plots.paper.drawing import ONE_COLUMN, TWO_COLUMNS, svg
 from bngm_core.plots.paper.fitted import fitted_series
 from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.ranked import ranked_effects
-from bngm_core.plots.paper.svg import svg
 from tests.known import HOSTILE, ROOT
 from tests.plots.measuring import assert_legible, labels, texts
 from tests.plots.webs import food_web, made_up

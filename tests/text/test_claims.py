@@ -25,7 +25,7 @@ from bngm_core.export.report import report_html
 from bngm_core.methods.food_web import meals_between, signs_from_meals, trophic_levels
 from bngm_core.plots.charts import data, dynamics
 from bngm_core.plots.charts.forecasts import forecast_figure
-from bngm_core.plots.charts.link import link_figure
+from bngm_core.plots.charts.interactions import link_figure
 from bngm_core.plots.paper.drawing import ONE_COLUMN
 from bngm_core.plots.paper.network.figure import network
 from bngm_core.plots.paper.network.web import View
@@ -33,8 +33,7 @@ from bngm_core.plots.paper.ranked import ranked_effects
 from bngm_core.runtime.errors import InputError, Note
 from bngm_core.runtime.work import Progress
 from bngm_core.text import checks
-from bngm_core.text.advice import about_link
-from bngm_core.text.columns import TABLES, column_dictionary
+from bngm_core.text.amounts import sample_count
 from bngm_core.text.cultures import prediction_cautions
 from bngm_core.text.dynamics import (
     UNDETERMINED,
@@ -43,9 +42,9 @@ from bngm_core.text.dynamics import (
     net_effect_findings,
     tipping_findings,
 )
-from bngm_core.text.findings import STANDARDISED, judged_links
+from bngm_core.text.findings import STANDARDISED, about_link, judged_links
 from bngm_core.text.forecasts import scenario_findings, skill_caution
-from bngm_core.text.samples import sample_count
+from bngm_core.text.labels import TABLES, column_dictionary
 from tests.analysis.checks.test_refits import linear, ricker
 from tests.export.test_archive import SAVED
 from tests.made_up import changed, community, cycling, linear_result

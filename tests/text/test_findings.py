@@ -7,7 +7,7 @@ import pytest
 
 from bngm_core import load, read_series
 from bngm_core.analysis.checks.suite import keep
-from bngm_core.analysis.clusters import alike_groups, linked_order
+from bngm_core.analysis.network import alike_groups, linked_order
 from bngm_core.export.figures import drawings
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.export.report import report_html
@@ -17,10 +17,10 @@ from bngm_core.plots.charts.interactions import heat_map
 from bngm_core.plots.paper.drawing import ONE_COLUMN
 from bngm_core.plots.paper.network.web import View
 from bngm_core.runtime.errors import Note
-from bngm_core.text.advice import about_link
 from bngm_core.text.cautions import warnings_on
 from bngm_core.text.checks import reasons
 from bngm_core.text.dynamics import equilibrium_findings
+from bngm_core.text.findings import about_link
 from bngm_core.text.labels import headings
 from tests.export.test_archive import SAVED
 from tests.made_up import changed, community, cycling, graded, humped

@@ -5,12 +5,12 @@ A section gives its sentences, tables and figures from the same numbers. A new o
 
 from collections.abc import Callable
 
-from bngm_core.analysis.changes import lag_profiles
 from bngm_core.analysis.cultures.contrasts import observed_contrasts
 from bngm_core.analysis.cultures.design import runs_differ
+from bngm_core.analysis.effects import lag_profiles
 from bngm_core.data.fit import Fit
 from bngm_core.export.figures import Drawn
-from bngm_core.export.sections import changes, checks, cultures, links, models, whole_web
+from bngm_core.export.sections import checks, cultures, links, models, whole_web
 from bngm_core.export.sections.parts import Section
 
 
@@ -34,8 +34,8 @@ CHAPTERS = {
         Section("ranked_effects", "Ranked", lambda *_: [Drawn("ranked_effects")], "findings"),
         Section("interactions", "Table", links.table, "findings"),
         Section("link", "The leading links", links.one_link),
-        Section("changes", "Do the links change?", changes.changes, when=_has_rows("changes")),
-        Section("lags", "Delays", changes.lags, when=lag_profiles),
+        Section("changes", "Do the links change?", links.changes, when=_has_rows("changes")),
+        Section("lags", "Delays", links.lags, when=lag_profiles),
         Section("matrix", "Matrix", links.matrix, "findings"),
         Section("through_time", "Through time", links.through_time, "findings"),
         Section("causes", "Confounders", links.confounders, "findings", _has_rows("causes")),
@@ -53,7 +53,7 @@ CHAPTERS = {
     "The fit": (
         Section("fitted_series", "Fitted series", links.fitted, "fit"),
         Section("residuals", "Residuals", links.residuals, "fit"),
-        Section("surveys", "Surveys", changes.surveys, "fit", _has_rows("surveys")),
+        Section("surveys", "Surveys", links.surveys, "fit", _has_rows("surveys")),
         Section("confidence", "Confidence", models.confidence, "glv", _has_rows("regressions")),
         Section("coefficients", "Coefficients", models.coefficients, "glv", _has_rows("regressions")),
         Section("susceptibility", "Invaders and drivers", models.susceptibility, "glv", _has_rows("susceptibility")),

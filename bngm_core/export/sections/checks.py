@@ -11,7 +11,7 @@ from bngm_core.analysis.checks.verdicts import PAIR, Verdict
 from bngm_core.data.fit import Fit
 from bngm_core.export.sections.links import MOST_DRAWN
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table
-from bngm_core.plots.charts.checks import chance_figure, cross_map_figure, power_figure
+from bngm_core.plots.charts.fits import chance_figure, cross_map_figure, power_figure
 from bngm_core.plots.charts.forecasts import skill_figure
 from bngm_core.text import checks as words
 from bngm_core.text.findings import judged_links

@@ -1,27 +1,36 @@
-"""The sections on the links and on the fit."""
+"""The sections on the links, on their changes and delays, and on the fit."""
 
 from collections.abc import Iterator
 from functools import partial
 
-from bngm_core.analysis.clusters import alike_groups, neighbourhood
-from bngm_core.analysis.effects import interactions
+from bngm_core.analysis.effects import changes as all_changes
+from bngm_core.analysis.effects import conditions, interactions, lag_profiles, ranked_changes
+from bngm_core.analysis.network import alike_groups, neighbourhood
 from bngm_core.analysis.quality import quality
 from bngm_core.data.fit import Fit
 from bngm_core.export.figures import Drawn
 from bngm_core.export.sections.cultures import contrast
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table, in_replicate
 from bngm_core.plots.charts.fits import confounders_figure, residual_figure
-from bngm_core.plots.charts.interactions import MOST_PRINTED, about_matrix, heat_map, leading_sources, target_figure
-from bngm_core.plots.charts.link import link_figure
+from bngm_core.plots.charts.interactions import (
+    MOST_PRINTED,
+    about_matrix,
+    heat_map,
+    lag_figure,
+    leading_sources,
+    link_figure,
+    target_figure,
+)
 from bngm_core.plots.paper.drawing import TWO_COLUMNS
 from bngm_core.plots.paper.fitted import sheets
-from bngm_core.text.advice import about_link
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import lacks_test
+from bngm_core.text.changes import ABOUT_CHANGES, ABOUT_LAGS, change_lines
 from bngm_core.text.confounders import ABOUT_CONFOUNDERS, confounder_name, confounders_found
 from bngm_core.text.findings import (
     CONTRIBUTIONS,
     STANDARDISED,
+    about_link,
     findings,
     group_lines,
     judged_links,
@@ -135,3 +144,29 @@ def residuals(fit: Fit, pick: Picker) -> Iterator[Part]:
     yield Chart("residuals", partial(residual_figure, fit, names, replicate), caption + in_replicate(replicate))
     yield Table("quality", quality(fit))
     yield from (Table(name, fit.table(name)) for name in OWN_TABLES if name in fit.table_names)
+
+
+def changes(fit: Fit, _: Picker) -> Iterator[Part]:
+    first, second = conditions(fit).values()
+    names = {"first": f"Effect, {first}", "second": f"Effect, {second}", "supported": "Change supported"}
+    yield from (Said(change_lines(fit)), (Drawn("network_first"), Drawn("network_second")), ABOUT_CHANGES)
+    yield Table("changes", all_changes(fit), ranked_changes(fit).rename(columns=names))
+
+
+def lags(fit: Fit, pick: Picker) -> Iterator[Part]:
+    profiles = lag_profiles(fit)
+    links = [link for link in judged_links(fit).itertuples() if (link.target, link.source) in profiles]
+    count = min(sum(link.effect != "" for link in links), MOST_DRAWN)
+    for link in pick.each("lagged", "Link", {link_title(link.source, link.target): link for link in links}, count):
+        caption = f"The effect of {link.source} on {link.target} at each delay, with 90% intervals."
+        make = partial(lag_figure, fit.series, profiles[link.target, link.source])
+        yield Chart("lags", make, f"{caption} The verdict on the whole link is: {link.verdict}.")
+    yield from (ABOUT_LAGS, Table("lags", fit.table("lags"), fit.table("lags")[:0]))
+
+
+def surveys(fit: Fit, _: Picker) -> Iterator[Part]:
+    yield (
+        "Each survey records its own multiple of a population, its catchability, and has its own error. Only the "
+        "ratios of a species' catchabilities can be known."
+    )
+    yield Table("surveys", fit.table("surveys"))

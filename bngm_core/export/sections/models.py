@@ -8,7 +8,7 @@ import pandas as pd
 from bngm_core.data.fit import Fit
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table, in_replicate
 from bngm_core.plots.charts import models as charts
-from bngm_core.text.comparison import ABOUT_COMPARISON, comparison_lines
+from bngm_core.text.checks import ABOUT_COMPARISON, comparison_lines
 
 
 def rival_webs(ranking: pd.DataFrame) -> list[Part]:

@@ -8,8 +8,8 @@ import pandas as pd
 from bngm_core.analysis import community_matrix as linear
 from bngm_core.analysis.equations import equation_table
 from bngm_core.analysis.equilibria import is_determined
-from bngm_core.analysis.keystones import keystones as removals
-from bngm_core.analysis.net_effects import net_effects as presses
+from bngm_core.analysis.whole_web import keystones as removals
+from bngm_core.analysis.whole_web import net_effects as presses
 from bngm_core.data.fit import Fit
 from bngm_core.export.sections.parts import Chart, Part, Picker, Said, Table
 from bngm_core.plots.charts import whole_web as charts
@@ -53,8 +53,8 @@ def keystones(fit: Fit, _: Picker) -> Iterator[Part]:
 
 
 def equations(fit: Fit, _: Picker) -> Iterator[Part]:
-    table = equation_table(fit)
-    yield from (Said(words.equation_lines(fit.series, table)), words.about_equations(fit), Table("equations", table))
+    table, about = equation_table(fit), words.EQUATIONS + (f" {words.MAP_EQUATIONS}" if fit.growth.step else "")
+    yield from (Said(words.equation_lines(fit.series, table)), about, Table("equations", table))
 
 
 def tipping_points(fit: Fit, pick: Picker) -> Iterator[Part]:

@@ -15,8 +15,8 @@ from bngm_core.data.series import Series
 from bngm_core.methods.mechanistic.expressions import Parser
 from bngm_core.methods.solver.problem import SolverModel, standard_inputs
 from bngm_core.numerics.program import Builder, Op, Program
-from bngm_core.reading.cells.encoding import decode
 from bngm_core.reading.cells.source import read_bytes
+from bngm_core.reading.cells.text import decode
 from bngm_core.runtime.errors import InputError, Note, listing, match, shown
 
 MOST_CHARACTERS, MOST_ENTRIES, MOST_NETWORKS = 100_000, 500, 30

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import plotly.graph_objects as go
 
-from bngm_core.analysis.clusters import ordination
+from bngm_core.analysis.network import ordination
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import (
     MOST_POINTS,

@@ -1,4 +1,4 @@
-"""Figures of effects and contributions."""
+"""Figures of effects and contributions: of one link, of one target, and of all as a matrix."""
 
 import math
 from collections.abc import Sequence
@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bngm_core.analysis.clusters import linked_order, neighbourhood
 from bngm_core.analysis.effects import contributions_through_time, effects_through_time, interactions
+from bngm_core.analysis.network import linked_order, neighbourhood
 from bngm_core.analysis.quality import growth_rates, trajectory
-from bngm_core.analysis.surfaces import ranges_widely, run_of, runs_holding
+from bngm_core.analysis.surfaces import low_and_high, ranges_widely, run_of, runs_holding, together, typical_response
 from bngm_core.data.fit import Fit
 from bngm_core.data.series import Series
+from bngm_core.plots.charts.dynamics import add_rug
 from bngm_core.plots.charts.style import (
     add_band,
     add_dots,
@@ -24,15 +25,16 @@ from bngm_core.plots.charts.style import (
     label_time,
     of_run,
     panels,
+    rate_title,
     shaded,
     text,
 )
-from bngm_core.plots.palette import CELL_TEXT, DIVERGING, SEQUENTIAL
+from bngm_core.plots.palette import CELL_TEXT, DIVERGING, NEUTRAL, POSITIVE, SEQUENTIAL
 from bngm_core.plots.paper.links import LETTERS, judged_effects
 from bngm_core.text.amounts import rate_name
 from bngm_core.text.cautions import lacks_test
 from bngm_core.text.confounders import confounder_name
-from bngm_core.text.support import Evidence
+from bngm_core.text.support import VERDICTS
 
 MOST_PRINTED, MOST_ACROSS = 16, 34  # columns whose cells hold a number, and that are named
 MARKS = {evidence.name.lower(): letter for evidence, letter in LETTERS.items()}  # by the column `evidence`
@@ -45,7 +47,7 @@ def _marked(links: pd.DataFrame) -> pd.Series:
 def with_verdict(fit: Fit, target: str, source: str) -> str:
     """A source's name, with a verdict that the fitted curves alone would not suggest."""
     evidence = interactions(fit).set_index(["target", "source"])["evidence"][target, source]
-    return text(source, 30) + (f" ({Evidence[evidence.upper()].value})" if evidence in MARKS else "")
+    return text(source, 30) + (f" ({VERDICTS[evidence]})" if evidence in MARKS else "")
 
 
 def leading_sources(fit: Fit, target: str) -> list[str]:
@@ -85,7 +87,7 @@ def scaled(
 
 
 def target_figure(
-    fit: Fit, target: str, sources: Sequence[str], replicate: str | None = None, truth: pd.DataFrame | None = None
+    fit: Fit, target: str, sources: Sequence[str], replicate: str | None, truth: pd.DataFrame | None
 ) -> go.Figure:
     """The paper's three panels: growth, effects and contributions through time. True effects are drawn dashed.
 
@@ -94,7 +96,6 @@ def target_figure(
     series = fit.series
     name = text(target, 24)
     unit = text(fit.series.time_unit)
-    replicate = replicate or next(iter(runs_holding(series, series.targets)), None)
     titles = [
         f"{rate_name(series, target).capitalize()} of {name}<br>per {unit}",
         f"Effects, per {unit}<br>for one sd of source",
@@ -174,7 +175,7 @@ def _hover(link: Any, unit: str, untested: bool) -> str:
         return f"{name}untested; first estimate {link.standardised_effect:+.2f}"
     ends = f"{link.standardised_lower:+.2f} to {link.standardised_upper:+.2f}"
     size = f"standardised {link.standardised_effect:+.2f} ({ends})"
-    verdict = Evidence[link.evidence.upper()].value
+    verdict = VERDICTS[link.evidence]
     if link.evidence == "ambiguous":
         other = f"standardised {link.effect_without_rival:+.2f} if nothing unrecorded is at work"
         return f"{name}{other}<br>{size} with {confounder_name(link.rival)}<br>{verdict}"
@@ -242,3 +243,55 @@ def heat_map(fit: Fit, shares: bool = False, around: str | None = None) -> go.Fi
     labels = np.where(met | (len(columns) > MOST_PRINTED), labels, "n.t.").tolist()
     hover = [_hover(link, text(series.time_unit), untested) for link in links.itertuples()]
     return matrix_figure(rows, columns, values, labels, hover, scale).update_traces(texttemplate="%{text}")
+
+
+def link_figure(fit: Fit, target: str, source: str, replicate: str | None = None) -> go.Figure:
+    """The curve is the one of which the link's sentence tells, and dots mark its two numbers.
+
+    Without a `replicate`, the run is one that holds both species.
+    """
+    series = fit.series
+    unit = text(fit.series.time_unit)
+    name = text(source, 30)
+    replicate = replicate or next(iter(runs_holding(series, [target, source])), None)
+    figure = panels(
+        [f"Response to {with_verdict(fit, target, source)}", "Effect through time", "Contribution through time"], 3, 260
+    )
+    curve = typical_response(fit, target, source)
+    log = ranges_widely(series, source)
+    add_band(figure, curve, POSITIVE, name, cell(0, 3), x="value")
+    add_rug(figure, series.rows(together(series, target, source)), source, curve["lower"].min(), cell(0, 3))
+    told = low_and_high(fit, target, source)
+    figure.add_scatter(
+        x=told[["low", "high"]], y=told[["growth_low", "growth_high"]], mode="markers", name="low and high",
+        marker={"color": NEUTRAL, "size": 9}, showlegend=False, **cell(0, 3),
+    )  # fmt: skip
+    figure.update_xaxes(
+        title_text=name, type="log" if log else "linear", exponentformat="power", nticks=5, **cell(0, 3)
+    )
+    figure.update_yaxes(title_text=f"{rate_title(series, target)} of {text(target, 16)}<br>per {unit}", **cell(0, 3))
+
+    effect, contribution = (
+        while_present(fit, of_run(table, replicate), source, replicate)
+        for table in (effects_through_time(fit, target), contributions_through_time(fit, target))
+    )
+    if log:
+        effect = scaled(effect, np.log(2) * fitted_values(fit, source, replicate))
+    per = f"per {unit}, {'for a doubling' if log else 'per unit'} of source"
+    for k, (table, title) in enumerate([(effect, per), (contribution, f"per {unit}²")], 1):
+        add_band(figure, table, POSITIVE, name, cell(k, 3))
+        figure.update_xaxes(title_text=text(series.clock.name), **cell(k, 3))
+        figure.update_yaxes(title_text=title, rangemode="tozero", **cell(k, 3))
+    return shaded(figure.update_yaxes(zeroline=True), series, replicate, [1, 2])
+
+
+def lag_figure(series: Series, profile: pd.DataFrame) -> go.Figure:
+    effect, figure = profile["effect"], panels([""], 1, 260)
+    errors = {"array": profile["upper"] - effect, "arrayminus": effect - profile["lower"], "color": NEUTRAL}
+    figure.add_scatter(
+        x=profile["lag"], y=effect, mode="markers", marker={"color": POSITIVE, "size": 11}, error_y=errors
+    )
+    figure.update_xaxes(
+        title_text=f"delay, in {text(series.time_unit)}s", tickvals=profile["lag"], tickformat=".3~g", zeroline=False
+    )
+    return figure.update_yaxes(title_text="standardised effect", rangemode="tozero", zeroline=True)

@@ -1,4 +1,4 @@
-"""A figure for a paper: a Matplotlib figure of an exact size, and the artists that are placed on it.
+"""A figure for a paper: a Matplotlib figure of an exact size, the artists that are placed on it, and its files.
 
 Lengths are printer's points. A place is a complex number, x + iy, with y running down the page.
 Matplotlib is slow to import, so only the functions that draw import it.
@@ -6,18 +6,20 @@ A PDF or PNG of it needs the fonts to be on this computer.
 """
 
 import io
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
-from bngm_core.plots.paper.lettering import FAMILIES, MATPLOTLIB, families_for, has_font, is_truetype
+from bngm_core.plots.paper.lettering import FAMILIES, MATPLOTLIB, families_for, has_font, is_truetype, printable
 from bngm_core.runtime.errors import InputError, listing
 
 Artist: TypeAlias = Any  # Matplotlib's
@@ -47,6 +49,7 @@ STYLE = {
     **dict.fromkeys(("xtick.major.pad", "ytick.major.pad"), 2.0),
 }
 DPI = 300
+VARIABLES = {ink.value: f"var(--{ink.name.lower()})" for ink in Ink}
 
 
 @dataclass(frozen=True)
@@ -103,10 +106,6 @@ class Drawing:
         return text.getvalue()
 
 
-def _colour(ink: Ink | None) -> str:
-    return ink.value if ink else "none"
-
-
 def line(
     points: Any, ink: Ink = Ink.TEXT, width: float = 0.6, dashes: tuple[float, ...] = (), hover: str = ""
 ) -> Artist:
@@ -122,12 +121,13 @@ def markers(points: Any, symbol: str, size: float, fill: Ink, edge: Ink | None =
     return artist
 
 
-def shape(points: Array, fill: Ink | None, edge: Ink | None = None, width: float = 0.6, hover: str = "") -> Artist:
+def shape(points: Array, fill: Ink, edge: Ink | None = None, width: float = 0.6, hover: str = "") -> Artist:
     """A closed outline."""
     from matplotlib.patches import Polygon
 
     corners, gid = np.column_stack([points.real, points.imag]), HOVER + hover if hover else None
-    return Polygon(corners, facecolor=_colour(fill), edgecolor=_colour(edge), lw=width, joinstyle="round", gid=gid)
+    outline = edge.value if edge else "none"
+    return Polygon(corners, facecolor=fill.value, edgecolor=outline, lw=width, joinstyle="round", gid=gid)
 
 
 def label(
@@ -188,3 +188,21 @@ def printed(drawing: Drawing, kind: Literal["pdf", "png"]) -> bytes:
     with house_style({"pdf.fonttype": 42 if truetype else 3}):
         drawing.figure.savefig(content, format=kind, dpi=DPI, facecolor=Ink.PAPER.value, metadata=about)
     return content.getvalue()
+
+
+def svg(drawing: Drawing, themed: bool = False) -> str:
+    """With tooltips. On white or, if `themed`, in colours that the page sets: `--text` and so on for each ink."""
+    # Matplotlib's own head has a style sheet, which would act on the whole page.
+    body = drawing.bare_svg[drawing.bare_svg.index('<g id="figure_1">') :]
+    body = re.sub(f'<g id="{HOVER}([^"]*)">', r"<g><title>\1</title>", body)
+    body = re.sub(f'<g id="{NODE}[^"]*">', '<g class="node">', body)
+    if themed:
+        body = re.sub(r"#[0-9a-f]{6}\b(?=[^<>]*>)", lambda colour: VARIABLES.get(colour[0], colour[0]), body)
+    width, height = drawing.width, drawing.height
+    paper = "" if themed else f'<rect width="100%" height="100%" fill="{Ink.PAPER.value}"/>'
+    return (
+        '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
+        f'width="{width / MILLIMETRE:.1f}mm" height="{height / MILLIMETRE:.1f}mm" role="img" '
+        f'viewBox="0 0 {width:.2f} {height:.2f}" stroke-linejoin="round" text-rendering="geometricPrecision">'
+        f"<desc>{escape(printable(drawing.caption))}</desc>{paper}{body}"
+    )

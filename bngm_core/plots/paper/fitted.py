@@ -13,7 +13,6 @@ from bngm_core.data.fit import Fit
 from bngm_core.data.series import Clock, Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.palette import Ink
-from bngm_core.plots.paper.captions import provenance
 from bngm_core.plots.paper.drawing import (
     MARGIN,
     SMALL,
@@ -28,6 +27,7 @@ from bngm_core.plots.paper.drawing import (
     shape,
 )
 from bngm_core.plots.paper.lettering import Names, name_of, printable, text_width
+from bngm_core.plots.paper.links import provenance
 from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, legend, number_text
 from bngm_core.runtime.errors import listing, match
 from bngm_core.text.cautions import with_convergence

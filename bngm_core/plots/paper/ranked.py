@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from bngm_core.data.fit import Fit
 from bngm_core.plots.palette import Ink
-from bngm_core.plots.paper.captions import STANDARDISED, cautions
 from bngm_core.plots.paper.drawing import (
     MARGIN,
     Artist,
@@ -19,7 +18,7 @@ from bngm_core.plots.paper.drawing import (
     shape,
 )
 from bngm_core.plots.paper.lettering import Name, Names, name_of
-from bngm_core.plots.paper.links import INKS, Effect, Link, links_of
+from bngm_core.plots.paper.links import INKS, STANDARDISED, Effect, Link, cautions, links_of
 from bngm_core.plots.paper.parts import SAMPLE, Key, TextBlock, badge, legend, number_text
 from bngm_core.runtime.errors import counted
 from bngm_core.text.cautions import with_convergence

@@ -22,10 +22,9 @@ from bngm_core.plots.paper.drawing import (
 )
 from bngm_core.plots.paper.lettering import Names, name_of, printable, text_width
 from bngm_core.plots.paper.network import symbols
-from bngm_core.plots.paper.network.caption import caption_of, omissions
 from bngm_core.plots.paper.network.layout import Layout, Wire
 from bngm_core.plots.paper.network.levels import Rows, Tier, fewest_rows, rows_of, tiers_of
-from bngm_core.plots.paper.network.web import View, Web, ever_smaller, web_of
+from bngm_core.plots.paper.network.web import View, Web, caption_of, ever_smaller, omissions, web_of
 from bngm_core.plots.paper.parts import Key, TextBlock, legend
 from bngm_core.text.cautions import with_convergence
 
