@@ -1,6 +1,7 @@
 """How often each 90% interval of the further questions holds the truth, and how often what is absent is supported.
 
-Each record is 80 generations of two species that are linear in logs, with a random community matrix.
+Each record is 80 generations of two species that are linear in logs, with a random community matrix in which each
+link is absent half of the time.
 """
 
 import argparse
@@ -29,7 +30,9 @@ Tallies = Iterator[tuple[str, Any]]  # what is counted, and whether it was so in
 
 def _matrix(rng: np.random.Generator) -> Array:
     while True:
-        matrix = np.where(np.eye(2), rng.uniform(0.2, 0.7, 2), rng.normal(0, 0.3, (2, 2)))
+        matrix = np.where(
+            np.eye(2), rng.uniform(0.2, 0.7, 2), rng.normal(0, 0.3, (2, 2)) * rng.integers(2, size=(2, 2))
+        )
         if np.abs(np.linalg.eigvals(matrix)).max() < 0.85:
             return matrix
 
@@ -50,7 +53,9 @@ def _per_growth(table: pd.DataFrame, target: str) -> float:
 def stability(rng: np.random.Generator, fitted: Fitter) -> Tallies:
     matrix = _matrix(rng)
     result = fitted(generations(lambda _, past: matrix @ past[-1], LENGTH, rng))
-    yield "community matrix holds", _matrix_holds(result, matrix)
+    holds = _matrix_holds(result, matrix)
+    yield "community matrix holds", holds
+    yield "its entry for a link that is there holds", holds[(matrix * (1 - np.eye(2))).ravel() != 0]
     metrics = result.resilience().set_index("metric")
     yield "return rate holds", _holds(metrics.loc[["return_rate"]], np.abs(np.linalg.eigvals(matrix)).max())
     yield "interaction variance holds", _holds(metrics.loc[["interaction_variance"]], abs(np.linalg.det(matrix)))
@@ -62,7 +67,8 @@ def stability(rng: np.random.Generator, fitted: Fitter) -> Tallies:
 def flow(rng: np.random.Generator, _: Fitter) -> Tallies:
     """The only record in continuous time, which is made in tenths of a gap. Its dynamics are never stated."""
     matrix = _matrix(rng)
-    rates = np.where(np.eye(2), np.log(np.abs(matrix)), 1.5 * matrix)
+    rates = 1.5 * matrix
+    np.fill_diagonal(rates, np.log(matrix.diagonal()))
     tenth = expm(rates / 10)
     table = generations(lambda _, past: tenth @ past[-1], 10 * LENGTH, rng, shock=0.08)[::10]
     yield "in continuous time, matrix holds", _matrix_holds(trials.fitted(table), expm(rates))

@@ -20,6 +20,8 @@ def noise_part(samples: Samples, basis: Basis, laboratory: bool, keep_outliers: 
     series, parameters, factors = samples.series, [], {}
     for i, (change, scale) in enumerate(zip(samples.rms_change, samples.log_scale, strict=True)):
         process, error = np.log(PROCESS_SHARE * change), np.log(min(ERROR_SHARE * change, USUAL_ERROR / scale))
+        if samples.known_by_survey[..., i].any():  # a known error is expected to be most of the whole
+            error -= np.log(3)
         parameters += [
             Parameter(Slot("process", target(i)), OWN_SD, process, np.log(change), shift=Shift("process", SHARED_SD)),
             Parameter(Slot("error", target(i)), OWN_SD, error, shift=Shift("error", SHARED_SD)),
