@@ -51,12 +51,12 @@ class _Pilot(NamedTuple):
 
 
 def _pilot(model: Model, progress: Progress) -> _Pilot:
-    walks = first_reference(model)
-    first = Objective(model, walks)
+    plain = first_reference(model)
+    first = Objective(model, plain)
     point = maximise(first.with_kinds_alone(), first.start, progress.part(0, 0.7), rough=True).point
-    second = first.about(next_reference(model, first.trace, walks))
+    second = first.about(next_reference(model, first.trace, plain))
     ascent = maximise(second.with_kinds_alone(), _warm_start(second, point), progress.part(0.7, 1), rough=True)
-    return _Pilot(second, ascent, next_reference(model, second.trace, walks))
+    return _Pilot(second, ascent, next_reference(model, second.trace, plain))
 
 
 def fit_models(models: list[Model], both_readings: bool, progress: Progress) -> Fitted:

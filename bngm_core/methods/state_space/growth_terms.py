@@ -75,7 +75,7 @@ def _own_log(samples: Samples, i: int, laboratory: bool) -> Parameter:
     share = samples.scale[i] ** 2 / (1 + samples.scale[i] ** 2)
     if laboratory:
         return Parameter(slot, 0.4 * share * change, -share * min(change**2, 1.0) / 2)
-    return Parameter(slot, OWN_LOG * change, scales=(Scale("own log", SELF_SD), Scale(("own log", i), SELF_SD)))
+    return Parameter(slot, OWN_LOG * change, scales=scales("own log", i))
 
 
 def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Part:

@@ -20,8 +20,6 @@ from bngm_core.runtime.compiled import kernel
 
 # Gauss-Hermite quadrature with three points.
 POINTS, WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
-# A prediction with this variance, in that of the samples, counts for half in the next reference.
-UNSURE = 0.3
 
 
 class Reference(NamedTuple):
@@ -44,9 +42,11 @@ def _predicted(model: Model, trace: Trace) -> Reference:
 
 
 def first_reference(model: Model) -> Reference:
-    """From the samples alone, filtered as random walks."""
+    """From the samples alone, each filtered as a process that returns to its mean as fast as it changes."""
     (nodes, states), trace = model.system.start.shape, empty_trace(model.system)
-    run_filter(model.system, model.values(model.start, np.zeros((nodes, states, states + 1))), trace)
+    drift, targets = np.zeros((nodes, states, states + 1)), np.arange(model.size)
+    drift[:, targets, targets] = -np.minimum(model.samples.rms_change**2 / 2, 1)
+    run_filter(model.system, model.values(model.start, drift), trace)
     return _predicted(model, trace)
 
 
@@ -56,7 +56,7 @@ def next_reference(model: Model, trace: Trace, first: Reference) -> Reference:
     Far into a gap, a prediction magnifies the least change in the fit, and the next fit would inherit that.
     """
     own = _predicted(model, trace)
-    share = 1 / (1 + (own.variance / UNSURE) ** 2)
+    share = 1 / (1 + own.variance**2)  # a half where it says no more than the samples' own spread
     return Reference(*(share * new + (1 - share) * old for new, old in zip(own, first, strict=True)))
 
 

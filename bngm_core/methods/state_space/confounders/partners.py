@@ -5,7 +5,7 @@ import numpy as np
 from bngm_core.methods.state_space.basis import DEEP_LOG
 from bngm_core.methods.state_space.confounders.confounder import Confounder, subject
 from bngm_core.methods.state_space.grid import LARGE_WEB, Grid
-from bngm_core.methods.state_space.parts import Feature, Parameter, Part, Shift, Slot, basis, scales, target
+from bngm_core.methods.state_space.parts import Feature, Parameter, Part, Slot, basis, scales, target
 
 # Its prior sd, as a share of the change over one step. A fading mean varies less than its species, so this is wide.
 FEEDBACK = 1.0
@@ -23,7 +23,7 @@ def part(grid: Grid) -> Part | None:
         states[partner] = 1.0
         parameters += [
             Parameter(Slot("weight", target(i), partner), FEEDBACK * change, scales=scales("partners", i)),
-            Parameter(Slot("rate", partner, basis(i, DEEP_LOG)), 0.5, np.log(frequency / 4), shift=Shift("rate", 0.5)),
+            Parameter(Slot("rate", partner, basis(i, DEEP_LOG)), 0.5, np.log(frequency / 4)),
         ]
     return Part("partners", parameters, states)
 
