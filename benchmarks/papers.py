@@ -72,7 +72,7 @@ def others(folder: Path) -> None:
     default = fit(maizuru(folder / "TS_Ushio.csv")).interactions().query("source != target")
     print("Maizuru by the default:", default["evidence"].value_counts().to_dict())
     print(default.query("evidence != 'small'")[["source", "target", "evidence", "standardised_effect"]].to_string())
-    print(questions.west_long_lake(next(folder.rglob("ives2003*"))).community_matrix().round(2).to_string())
+    print(questions.west_long_lake(next(folder.parent.rglob("ives2003*"))).community_matrix().round(2).to_string())
     hare_lynx = read_series(folder / "TS_HL.csv")
     for seed in range(3):
         result = fit(hare_lynx, "node", seed, segment_length=0)

@@ -160,6 +160,19 @@ def test_a_fit_that_has_not_converged_says_so_first_and_supports_no_link(monkeyp
     assert result.fit.notes[0].code == "unconverged" and "did not converge" in methods_paragraph(result.fit)[0]
 
 
+def test_a_flow_that_breaks_down_leaves_the_map(monkeypatch):
+    factorise = ascent.Scoring.factorise
+
+    def only_of_maps(scoring, gradient):
+        if not scoring.objective.model.grid.generations:
+            raise np.linalg.LinAlgError
+        factorise(scoring, gradient)
+
+    monkeypatch.setattr(ascent.Scoring, "factorise", only_of_maps)
+    result = fit(read_series(linear_cycle()))
+    assert result.method == "refined" and result.fit.growth.step and links(result)["supported"]["sp1", "sp2"]
+
+
 def test_the_last_resort_is_never_passed_off_as_tested(monkeypatch):
     monkeypatch.setattr(objective, "run_filter", lambda *_: np.nan)
     with pytest.warns(UserWarning, match="could not be fitted"):

@@ -78,10 +78,13 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
         gradient = objective.gradient()
         for rounds in count():
             progress.at(rounds / (rounds + 20))
-            if rounds % REFRESH == 0:
-                scoring.take_information()
-            if not history or rounds % REFRESH == 0:
-                scoring.factorise(gradient)
+            try:
+                if rounds % REFRESH == 0:
+                    scoring.take_information()
+                if not history or rounds % REFRESH == 0:
+                    scoring.factorise(gradient)
+            except np.linalg.LinAlgError:  # as when the wrong dynamics explode; their rival may still be fitted
+                return Ascent(point, values, Stop.NO_ASCENT)
             direction = _direction(gradient, scoring, history)
             slope = float(gradient @ direction)
             if max(slope, float(gradient @ scoring(gradient))) / 2 < (ROUGH if rough else TOLERANCE):
