@@ -66,7 +66,7 @@ def test_forecasts_keep_the_season():
 
 
 @pytest.mark.parametrize(
-    ("family", "cause", "records"), [("trends", "drift", 7), ("hidden", "partners", 7), ("weather", "weather", 12)]
+    ("family", "cause", "records"), [("trends", "drift", 14), ("hidden", "partners", 7), ("weather", "weather", 12)]
 )
 def test_each_cause_is_found_and_removes_the_links_that_it_mimics(family, cause, records):
     cases = [getattr(communities, family)(np.random.default_rng(k), 4, 0, 100) for k in range(records)]

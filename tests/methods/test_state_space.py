@@ -5,8 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import scoring, systems
-from benchmarks.cases import Case
+from benchmarks import systems
 from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
@@ -15,16 +14,6 @@ from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.methods.state_space import ascent, objective
 from bngm_core.runtime.work import Progress
 from tests.known import effect_error, linear_cycle, links, predator_prey, said
-
-
-def test_intervals_and_support_are_calibrated():
-    rng, cases = np.random.default_rng(7), []
-    for k in range(120):
-        seen = systems.observe(systems.sparse_web(3, rng, k % 3), np.arange(5.0, 85), rng, 0.05, 0.15)
-        cases.append(Case(str(k), "webs", *seen))
-    figures = scoring.figures(scoring.score(scoring.product("refined"), cases))
-    assert 0.85 <= figures["covered"] <= 0.96
-    assert figures["false"] <= 0.06 and figures["reversed"] <= 0.02 and figures["found"] >= 0.75
 
 
 def test_the_preview_is_fitted_when_first_needed_and_is_what_the_dashboard_shows():

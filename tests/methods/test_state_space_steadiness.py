@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import scoring, systems
+from benchmarks.answers.trials import generations
 from benchmarks.cases import Case
 from benchmarks.field import communities
 from benchmarks.links import as_series
@@ -51,7 +52,7 @@ def test_how_widely_a_bystander_swings_does_not_change_the_others_effects():
 
 
 def test_a_refit_keeps_to_the_dynamics_of_the_first_fit():
-    swinging = blooms().assign(**{f"sp{k}": lambda t, k=k: t[f"sp{k}"] ** (-1) ** t["time"] for k in range(5)})
+    swinging = generations(lambda _, past: -0.8 * past[-1], 100, np.random.default_rng(0))
     first = fit(read_series(swinging), allow=[]).fit  # no flow overshoots at every step
     flow = refit(replace(first, growth=replace(first.growth, step=0.0)), first.series, Progress())
     assert refit(first, first.series, Progress()).growth.step == first.growth.step == 1 and not flow.growth.step
