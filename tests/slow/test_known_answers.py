@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import scoring, systems
+from benchmarks import mcmc, scoring, systems
 from benchmarks.answers import questions
 from benchmarks.answers.trials import Trial, fitted, generations
 from benchmarks.cases import Case
@@ -26,6 +26,16 @@ def test_intervals_and_support_are_calibrated():
     figures = scoring.figures(scoring.score(scoring.product("refined"), cases))
     assert 0.85 <= figures["covered"] <= 0.96
     assert figures["false"] <= 0.06 and figures["reversed"] <= 0.02 and figures["found"] >= 0.75
+
+
+def test_the_posterior_of_one_species_agrees_with_mcmc():
+    def alone(rng):
+        table = generations(lambda _, past: 0.6 * past[-1], 100, rng).drop(columns="B")
+        return fitted(table, allow=[], dynamics="generations")
+
+    differences = mcmc.compare(alone, 3000)
+    assert (differences["draws"] > 500).all()
+    assert differences[["mean", "lower", "upper"]].abs().max(axis=None) < mcmc.BOUND
 
 
 def test_a_web_with_the_wrong_sign_predicts_worse():
