@@ -45,7 +45,8 @@ def first_reference(model: Model) -> Reference:
     """From the samples alone, each filtered as a process that returns to its mean as fast as it changes."""
     (nodes, states), trace = model.system.start.shape, empty_trace(model.system)
     drift, targets = np.zeros((nodes, states, states + 1)), np.arange(model.size)
-    drift[:, targets, targets] = -np.minimum(model.samples.rms_change**2 / 2, 1)
+    if not model.grid.laboratory:  # a culture grows away from its inoculum, and has no mean to return to
+        drift[:, targets, targets] = -np.minimum(model.samples.rms_change**2 / 2, 1)
     run_filter(model.system, model.values(model.start, drift), trace)
     return _predicted(model, trace)
 
