@@ -84,6 +84,7 @@ class Linearisation:
         self.model, states = model, len(model.states)
         self._set_features(reference)
         pairs, pair = np.unique(model.term_table[:, 1:], axis=0, return_inverse=True)
+        pair = pair.ravel()  # NumPy 2.0.0 gives a column
         (left, right), values, slopes, about = pairs.T, self._values, self._slopes, self._about[:, self._owner]
         by_left, by_right = slopes[:, left] * values[:, right], values[:, left] * slopes[:, right]
         at_zero = values[:, left] * values[:, right] - by_left * about[:, left] - by_right * about[:, right]
