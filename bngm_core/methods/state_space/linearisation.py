@@ -57,8 +57,7 @@ def next_reference(model: Model, trace: Trace, first: Reference) -> Reference:
     Far into a gap, a prediction magnifies the least change in the fit, and the next fit would inherit that.
     """
     own = _predicted(model, trace)
-    # A half where it says no more than the samples' spread. Most of a culture's spread is its rise from the inoculum.
-    share = 1 / (1 + (own.variance / (0.3 if model.grid.laboratory else 1.0)) ** 2)
+    share = 1 / (1 + own.variance**2)  # a half where it says no more than the samples' own spread
     return Reference(*(share * new + (1 - share) * old for new, old in zip(own, first, strict=True)))
 
 

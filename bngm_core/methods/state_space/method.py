@@ -70,7 +70,7 @@ UNCONVERGED = Note(
 MIXTURES_ONLY = Note(
     "warning",
     "No species was grown alone, so a rise or a collapse that a whole culture shares can pass for links. In the "
-    "mixtures of four published studies, 3 of the 27 links that were supported and known to be real had the wrong "
+    "mixtures of four published studies, 3 of the 26 links that were supported and known to be real had the wrong "
     "sign. Add cultures without each source before you publish.",
     "mixtures_only",
 )
