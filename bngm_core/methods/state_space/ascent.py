@@ -68,7 +68,7 @@ def _line_search(
 
 
 def maximise(objective: Objective, point: Array, progress: Progress, rough: bool = False) -> Ascent:
-    """The objective's last call is at the point that is given back."""
+    """The objective's last call is at the point that is given back. A `rough` search stops at ROUGH."""
     history: deque[tuple[Array, Array]] = deque(maxlen=20)
     scoring = Scoring(objective)
     with np.errstate(all="ignore"):  # a trial point may overflow, and is then refused

@@ -8,7 +8,7 @@ from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.errors import Note, listing
 
-# Two species are copies if their log ratio changes by less than this share of how much their own changes vary.
+# Two species are copies if the changes in their log ratio are under this share of the sd of their log changes.
 # Two populations that were counted apart differ by more, through their errors alone.
 ALIKE = 0.1
 

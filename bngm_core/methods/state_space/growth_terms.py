@@ -57,14 +57,6 @@ def _shapes(samples: Samples, i: int, j: int, regulated: bool, own: tuple[Scale,
     return weights
 
 
-def _regulation(change: float) -> float:
-    """The prior mean of a self-effect: what has the autocorrelation ρ = 1 − change²/2 returns by 1 − ρ in a step.
-
-    The power discounts that for a slow series, whose change may be mostly error.
-    """
-    return -(min(change**2 / 2, 1.0) ** 1.5)
-
-
 def _own_log(samples: Samples, i: int, laboratory: bool) -> Parameter:
     """What brings a highly variable species back from its lows.
 
@@ -88,7 +80,8 @@ def growth_part(samples: Samples, signs: Array, laboratory: bool = False) -> Par
         parameters.append(Parameter(Slot("weight", target(i)), INTERCEPT * change))
         for j in np.flatnonzero(signs[i] != 0).tolist():
             own, sd = link_scales(samples, signs, i, j), STRAIGHT * change * samples.inflation[j]
-            mean = _regulation(change) if i == j and not laboratory else 0.0
+            # A self-effect is expected near the return rate, less so in a slow series, whose change may be error.
+            mean = -(samples.return_rate[i] ** 1.5) if i == j and not laboratory else 0.0
             parameters.append(Parameter(Slot("weight", target(i), level(j)), sd, mean, scales=own))
             parameters += _shapes(samples, i, j, signs[i, i] != 0, own) if curved[j] else []
         if i < species and signs[i, i] != 0:

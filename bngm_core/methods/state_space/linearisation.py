@@ -42,11 +42,11 @@ def _predicted(model: Model, trace: Trace) -> Reference:
 
 
 def first_reference(model: Model) -> Reference:
-    """From the samples alone, each filtered as a process that returns to its mean as fast as it changes."""
+    """From the samples alone, each filtered as an Ornstein-Uhlenbeck process or, in a culture, a random walk."""
     (nodes, states), trace = model.system.start.shape, empty_trace(model.system)
     drift, targets = np.zeros((nodes, states, states + 1)), np.arange(model.size)
     if not model.grid.laboratory:  # a culture grows away from its inoculum, and has no mean to return to
-        drift[:, targets, targets] = -np.minimum(model.samples.rms_change**2 / 2, 1)
+        drift[:, targets, targets] = -model.samples.return_rate
     run_filter(model.system, model.values(model.start, drift), trace)
     return _predicted(model, trace)
 
@@ -57,7 +57,7 @@ def next_reference(model: Model, trace: Trace, first: Reference) -> Reference:
     Far into a gap, a prediction magnifies the least change in the fit, and the next fit would inherit that.
     """
     own = _predicted(model, trace)
-    share = 1 / (1 + own.variance**2)  # a half where it says no more than the samples' own spread
+    share = 1 / (1 + own.variance**2)  # one half where the prediction's variance equals the samples'
     return Reference(*(share * new + (1 - share) * old for new, old in zip(own, first, strict=True)))
 
 

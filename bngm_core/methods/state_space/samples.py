@@ -77,6 +77,11 @@ class Samples:
             changes.append(np.sqrt(max(less, whole / 16)))  # at least a quarter of the change that was seen
         return np.array(changes)
 
+    @property
+    def return_rate(self) -> Array:
+        """(target,): one less the autocorrelation over a step, as `rms_change` implies it, and at most one."""
+        return np.minimum(self.rms_change**2 / 2, 1)
+
     @cached_property
     def interpolated(self) -> Array:
         """(sample, target): the observations, with spikes cut back and straight lines across their gaps."""

@@ -21,6 +21,7 @@ def part(grid: Grid) -> Part | None:
         # The state is a fading mean of the species' past. A cycle's frequency is about `change`.
         partner, frequency = Feature("latent", "partners", i), change / np.hypot(1, change / FASTEST)
         states[partner] = 1.0
+        # The rate's prior is narrow, since a fast partner could cancel the species' own log term.
         parameters += [
             Parameter(Slot("weight", target(i), partner), FEEDBACK * change, scales=scales("partners", i)),
             Parameter(Slot("rate", partner, basis(i, DEEP_LOG)), 0.5, np.log(frequency / 4)),
