@@ -14,7 +14,6 @@ from bngm_core.numerics.arrays import Array
 # The filter's cost grows with the cube of its states. With more targets than this, it has no state for their partners,
 # and a flow takes one step between samples, and not two.
 LARGE_WEB = 24
-LEAST_STEPS = 8  # in a run
 MOST_SUBSTEPS = 60
 # Months differ by a tenth in length, and yearly censuses slip by some weeks.
 GENERATION_SLACK = 0.2
@@ -114,7 +113,8 @@ def make_grid(samples: Samples, generations: bool, laboratory: bool) -> Grid:
     series, widths, sampled = samples.series, [], []
     times: list[Array] = []
     intervals = max(len(samples.rows) / len(series.runs) - 1, 1)
-    substeps = max(2 if samples.size <= LARGE_WEB else 1, LEAST_STEPS / intervals)
+    # With no sample between a run's ends, any course that reaches the end would fit, so it is taken in one step.
+    substeps = min(2 if samples.size <= LARGE_WEB else 1, intervals)
     for run in range(len(series.runs)):
         sample_times = series.time[samples.rows[series.run[samples.rows] == run]]
         known = _with_dilutions(series, run, sample_times)

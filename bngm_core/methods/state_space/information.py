@@ -115,9 +115,10 @@ def _slopes(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states:
     def within(matrices: Array, rows: Array, columns: Array) -> Array:
         return matrices if len(states) == len(model.states) else writable(matrices[:, rows[:, None], columns])
 
-    forcing = within(trace.damping, states, states) * model.system.width[:, None, None]
     slopes = np.zeros((len(trace.gain), len(targets), len(parameters)))
     transition, gain = within(trace.transition, states, states), within(trace.gain, states, targets)
+    c, width = model.system.implicit, model.system.width[:, None] * model.system.active[:, states]
+    forcing = (c * transition + (1 - c) * np.eye(len(states))) * width[..., None]
     _innovation_slopes(transition, forcing, gain, model.system.sample, factors, pushes, slopes)
     return Slopes(targets, parameters, whitening(within(trace.precision, targets, targets)) @ slopes)
 

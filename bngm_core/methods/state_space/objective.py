@@ -55,6 +55,10 @@ class Objective:
         )
         self._counting = np.median(model.samples.variance, axis=0) + NOISE_FLOOR**2
         run_filter(model.system, model.values(model.start, self.lines.drift(model.weights(model.start))), self.trace)
+        # For each parameter, the target in whose Occam factor it is, or -1.
+        self.regression = np.where(
+            [each.slot.kind == "weight" and each.start is None for each in parameters], model.owner, -1
+        )
         self._regressions = self._fixed_information()
 
     def with_kinds_alone(self) -> "Objective":
@@ -73,7 +77,7 @@ class Objective:
     def _fixed_information(self) -> list[_Regression]:
         """From the filter at the start, where no weight has been fitted."""
         model, regressions = self.model, []
-        weights = np.array([each.slot.kind == "weight" and each.start is None for each in model.parameters])
+        weights = self.regression >= 0
         chosen, variances = [each[weights[each]] for each in model.block_members], self._variances(model.start)[0]
         matrices = information(self.lines, model.start, self.trace, chosen)
         for i in range(model.size):
@@ -93,8 +97,11 @@ class Objective:
 
     def prior_sd(self, point: Array) -> Array:
         """(parameter,): given the scales, and without the shifts."""
-        count = len(self.mean)
-        return np.exp(self.log_sd + np.bincount(self.scaled, point[count:][self.scale], count))
+        return np.exp(self.log_sd + self.by_scales(point[len(self.mean) :]))
+
+    def by_scales(self, values: Array) -> Array:
+        """(parameter,): the sum of values, (scale,), over each parameter's scales."""
+        return np.bincount(self.scaled, values[self.scale], len(self.mean))
 
     def __call__(self, point: Array) -> float:
         """The objective, or NaN where the filter breaks down. The methods below are about the last point given."""
@@ -107,8 +114,8 @@ class Objective:
         objective -= (standardised @ standardised - shifted @ shifted + self.scale_precision @ log_scales**2) / 2
 
         # The prior's own normalising constant turns log det(G/v + Λ) into log det(I + Λ^-½·G·Λ^-½/v).
-        self._roots, (self._noise, self._by_noises) = [], self._variances(theta)
-        for (places, gram), variance in zip(self._regressions, self._noise, strict=True):
+        self._roots, (self.noise, self._by_noises) = [], self._variances(theta)
+        for (places, gram), variance in zip(self._regressions, self.noise, strict=True):
             relative = gram * np.outer(self.sd[places], self.sd[places] / variance) + np.eye(len(places))
             root, failed = linalg.lapack.dpotrf(relative, lower=True, overwrite_a=True)
             objective -= np.nan if failed else np.log(root.diagonal()).sum()
@@ -125,7 +132,7 @@ class Objective:
     def relative_information(self) -> Array:
         """(parameter,): roughly, a weight's information over its prior precision. It is infinite for the others."""
         ratios = np.full(len(self.mean), np.inf)
-        for (places, gram), variance in zip(self._regressions, self._noise, strict=True):
+        for (places, gram), variance in zip(self._regressions, self.noise, strict=True):
             ratios[places] = gram.diagonal() * self.sd[places] ** 2 / variance
         return ratios
 

@@ -4,8 +4,8 @@ Over a step of width h, the states z follow dz = (J·z + a) dt + noise, whose co
 
     M = (I − c·h·J)⁻¹,   F = I + h·M·J,   mean ← F·mean + h·M·a,   P ← F·P·Fᵀ + h·M·Q·Mᵀ,
 
-where c is ½ for a flow, which is the implicit midpoint rule, and 0 for a map. At a sample, with the
-innovation v, its covariance S and the gain K = P·Hᵀ·S⁻¹,
+where c is ½ for a flow, which is the implicit midpoint rule, and 0 for a map. M is also I + c·(F − I), so it is not
+kept. At a sample, with the innovation v, its covariance S and the gain K = P·Hᵀ·S⁻¹,
 
     mean ← mean + K·v,   P ← P − K·H·P,   and the log likelihood gains log N(v; 0, S).
 """
@@ -50,10 +50,10 @@ class Trace(NamedTuple):
     """What the filter leaves for the gradient and the smoother. A node's step is the one into it."""
 
     mean: Array  # (node, state) given the samples up to and at the node
+    middle: Array  # (node, state) the predicted mean a share c through the step, which drives it
     covariance: Array  # (node, state, state)
-    damping: Array  # (node, state, state) M
     transition: Array  # (node, state, state) F
-    noise: Array  # (node, state, state) h·M·Q·Mᵀ
+    lagged: Array  # (node, state, state) (F·P + c·h·M·Q)·Mᵀ, the covariance of the step's end with that
     predicted: Array  # (sample, 3, target) given the earlier samples: the mean, its variance, and that with the errors
     innovation: Array  # (sample, target) v, and zero where missing
     precision: Array  # (sample, target, target) S⁻¹, and zero where missing
@@ -63,39 +63,44 @@ class Trace(NamedTuple):
 
 def empty_trace(system: System) -> Trace:
     (nodes, states), (samples, targets) = system.start.shape, system.observed.shape
-    of_nodes = [(nodes, states), *[(nodes, states, states)] * 4]
+    of_nodes = [*[(nodes, states)] * 2, *[(nodes, states, states)] * 3]
     of_samples = [(samples, 3, targets), (samples, targets), (samples, targets, targets), (samples, states, targets)]
     return Trace(*map(np.zeros, [*of_nodes, *of_samples, samples]))
 
 
 @inlined
-def _predict(system: System, values: Values, trace: Trace, k: int, first: Array, second: Array) -> None:
-    """From the node before to node k. The last two arguments are (state, state), for working."""
-    states, width, active, drift = len(first), system.width[k], system.active[k], values.drift[k]
-    damping, transition, covariance = trace.damping[k], trace.transition[k], trace.covariance[k]
+def _predict(system: System, values: Values, trace: Trace, k: int, work: Array, loaded: Array) -> None:
+    """From the node before to node k. The last two arguments, (state, state) and (state,), are for working."""
+    states, width, active, drift, c = len(work), system.width[k], system.active[k], values.drift[k], system.implicit
+    transition, covariance, lagged = trace.transition[k], trace.covariance[k], trace.lagged[k]
     for i in range(states):
         for j in range(states):
-            damping[i, j] = (i == j) - system.implicit * width * drift[i, j] * active[i] * active[j]
-    if system.implicit:
-        invert(damping, first[0])
+            work[i, j] = (i == j) - c * width * drift[i, j] * active[i] * active[j]
+    if c:
+        invert(work, loaded)
     for i in range(states):
-        mean = 0.0
+        mean, loading = 0.0, 0.0
         for j in range(states):
-            # With c = ½, I + h·M·J is 2M − I.
-            whole = 2 * damping[i, j] - (i == j) if system.implicit else (i == j) + width * drift[i, j]
-            transition[i, j], damping[i, j] = whole * active[i] * active[j], damping[i, j] * active[i]
+            whole = 2 * work[i, j] - (i == j) if c else (i == j) + width * drift[i, j]
+            transition[i, j] = whole * active[i] * active[j]
             mean += transition[i, j] * (trace.mean[k - 1, j] + system.jump[k, j])
-            mean += width * damping[i, j] * drift[j, states]
-            first[i, j] = width * (values.loading[i] * values.loading[j] + (i == j) * values.process[i])
+            mean += width * work[i, j] * drift[j, states]
+            loading += work[i, j] * values.loading[j]
         trace.mean[k, i] = mean if active[i] else system.start[k, i]
+        trace.middle[k, i] = (c * mean + (1 - c) * (trace.mean[k - 1, i] + system.jump[k, i])) * active[i]
+        for j in range(states):  # M becomes h·M·Q
+            work[i, j] = width * (work[i, j] * values.process[j] + loading * values.loading[j]) * active[i] * active[j]
 
-    multiply(damping, first, second, False, False)
-    multiply(second, damping, trace.noise[k], False, True)
-    multiply(transition, trace.covariance[k - 1], first, False, False)
-    multiply(first, transition, covariance, False, True)
+    # With X = F·P + c·h·M·Q, the next P is X·Fᵀ + (1 − c)·h·M·Q. That takes two products, and not four.
+    multiply(transition, trace.covariance[k - 1], lagged, False, False)
     for i in range(states):
         for j in range(states):
-            covariance[i, j] += trace.noise[k, i, j]
+            lagged[i, j] += c * work[i, j]
+    multiply(lagged, transition, covariance, False, True)
+    for i in range(states):
+        for j in range(states):
+            lagged[i, j] += c * (covariance[i, j] - lagged[i, j])
+            covariance[i, j] += (1 - c) * work[i, j]
         if not active[i]:
             covariance[i, i] = system.start_variance[i]
 
@@ -113,13 +118,14 @@ def _update(system: System, values: Values, trace: Trace, k: int, cross: Array, 
     n, states, targets = system.sample[k], system.start.shape[1], system.observed.shape[1]
     mean, covariance, gain = trace.mean[k], trace.covariance[k], trace.gain[n]
     predicted, innovation, precision, log_likelihood = trace.predicted[n], trace.innovation[n], trace.precision[n], 0.0
-    for i in range(targets):
-        seen = np.isfinite(system.observed[n, i])
+    for i in range(states):
         for j in range(targets):
-            shared = values.common[n] * system.per_log[i] * system.per_log[j]
-            precision[i, j] = covariance[i, j] + shared if seen and np.isfinite(system.observed[n, j]) else 0.0
-        for j in range(states):
-            cross[j, i] = covariance[j, i]
+            cross[i, j] = covariance[i, j]
+    for i in range(targets):
+        seen, shared = np.isfinite(system.observed[n, i]), values.common[n] * system.per_log[i]
+        for j in range(targets):
+            both = seen & np.isfinite(system.observed[n, j])
+            precision[i, j] = (covariance[i, j] + shared * system.per_log[j]) * both
         variance = covariance[i, i] + values.common[n] * system.per_log[i] ** 2 + values.error[n, i]
         predicted[0, i], predicted[1, i], predicted[2, i] = mean[i], covariance[i, i], variance
         if not seen:
@@ -140,8 +146,10 @@ def _update(system: System, values: Values, trace: Trace, k: int, cross: Array, 
     multiply(cross, precision, gain, False, False)
     multiply(gain, cross, product, False, True)
     for i in range(states):
+        correction = 0.0
         for j in range(targets):
-            mean[i] += gain[i, j] * innovation[j]
+            correction += gain[i, j] * innovation[j]
+        mean[i] += correction
         for j in range(i + 1):
             # Rounding would otherwise make it less and less symmetric.
             covariance[i, j] = (covariance[i, j] + covariance[j, i] - product[i, j] - product[j, i]) / 2
@@ -149,11 +157,11 @@ def _update(system: System, values: Values, trace: Trace, k: int, cross: Array, 
 
 
 @kernel
-def _filter(system: System, values: Values, trace: Trace, work: Array, cross: Array) -> None:
+def _filter(system: System, values: Values, trace: Trace, work: Array, row: Array, cross: Array) -> None:
     for k in range(len(system.width)):
-        _predict(system, values, trace, k, work[0], work[1])
+        _predict(system, values, trace, k, work, row)
         if system.sample[k] >= 0:
-            _update(system, values, trace, k, cross, work[0])
+            _update(system, values, trace, k, cross, work)
 
 
 def run_filter(system: System, values: Values, trace: Trace) -> float:
@@ -161,5 +169,5 @@ def run_filter(system: System, values: Values, trace: Trace) -> float:
     states = system.start.shape[1]
     # The first step reads the node before it, which is the last, and must not find a NaN of an earlier run there.
     trace.mean[-1], trace.covariance[-1] = 0.0, 0.0
-    _filter(system, values, trace, np.empty((2, states, states)), np.empty(trace.gain.shape[1:]))
+    _filter(system, values, trace, np.empty((states, states)), np.empty(states), np.empty(trace.gain.shape[1:]))
     return float(trace.log_likelihood.sum())

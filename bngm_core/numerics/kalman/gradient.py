@@ -20,7 +20,7 @@ class _Adjoint(NamedTuple):
     by_mean: Array  # (state,)
     by_covariance: Array  # (state, state)
     vectors: Array  # (2, state) for working
-    matrices: Array  # (3, state, state) for working
+    matrices: Array  # (2, state, state) for working
     by_cross: Array  # (state, target) by P·Hᵀ
     by_variance: Array  # (target, target) by S
 
@@ -43,11 +43,12 @@ def _reverse_update(system: System, trace: Trace, n: int, adjoint: _Adjoint, gra
     by_variance, gain, precision = adjoint.by_variance, trace.gain[n], trace.precision[n]
     weighted, pulled = adjoint.vectors[0], adjoint.vectors[1]  # S⁻¹·v and Kᵀ·by_mean
     for i in range(targets):
-        weighted[i], pulled[i] = 0.0, 0.0
+        own, pull = 0.0, 0.0
         for j in range(targets):
-            weighted[i] += precision[i, j] * trace.innovation[n, j]
+            own += precision[i, j] * trace.innovation[n, j]
         for j in range(states):
-            pulled[i] += gain[j, i] * by_mean[j]
+            pull += gain[j, i] * by_mean[j]
+        weighted[i], pulled[i] = own, pull
     multiply(by_covariance, gain, by_cross, False, False)
     multiply(gain, by_cross, by_variance, True, False)
     for i in range(targets):
@@ -68,52 +69,47 @@ def _reverse_update(system: System, trace: Trace, n: int, adjoint: _Adjoint, gra
         else:
             by_mean[i] -= by_residual
             gradient.shift[n, i] = by_residual
-        gradient.error[n, i] = by_variance[i, i]
+        gradient.error[n, i], by_common = by_variance[i, i], 0.0
         for j in range(targets):
             by_covariance[i, j] += by_variance[i, j]
-            gradient.common[n] += system.per_log[i] * by_variance[i, j] * system.per_log[j]
+            by_common += by_variance[i, j] * system.per_log[j]
+        gradient.common[n] += system.per_log[i] * by_common
 
 
 @inlined
 def _reverse_prediction(
     system: System, values: Values, trace: Trace, k: int, adjoint: _Adjoint, gradient: Values
 ) -> None:
-    states, width, by_drift = len(adjoint.by_mean), system.width[k], gradient.drift[k]
-    by_mean, by_covariance, damping, transition = (
-        adjoint.by_mean,
-        adjoint.by_covariance,
-        trace.damping[k],
-        trace.transition[k],
-    )
-    first, second, third = adjoint.matrices[0], adjoint.matrices[1], adjoint.matrices[2]
-    before, middle = adjoint.vectors[0], adjoint.vectors[1]
+    states, width, active, c = len(adjoint.by_mean), system.width[k], system.active[k], system.implicit
+    by_mean, by_covariance, by_drift = adjoint.by_mean, adjoint.by_covariance, gradient.drift[k]
+    transition, before, middle = trace.transition[k], adjoint.vectors[0], trace.middle[k]
+    first, second, loaded = adjoint.matrices[0], adjoint.matrices[1], adjoint.vectors[1]
 
-    multiply(by_covariance, damping, first, False, False)
-    multiply(damping, first, second, True, False)
     for i in range(states):
-        gradient.process[i] += width * second[i, i]
-        middle[i], before[i] = 0.0, 0.0
+        earlier, loading = 0.0, 0.0
         for j in range(states):
-            gradient.loading[i] += 2 * width * second[i, j] * values.loading[j]
-            by_drift[i, states] += width * damping[j, i] * by_mean[j]
-            before[i] += transition[j, i] * by_mean[j]
-            middle[i] += damping[i, j] * (trace.mean[k - 1, j] + system.jump[k, j])
-            middle[i] += damping[i, j] * system.implicit * width * values.drift[k, j, states]
+            earlier += transition[j, i] * by_mean[j]
+            loading += transition[i, j] * values.loading[j]
+        before[i], loaded[i] = earlier, c * loading + (1 - c) * values.loading[i] * active[i]  # the last is M·loading
+    multiply(transition, by_covariance, first, True, False)
+    multiply(first, transition, second, False, False)
+    for i in range(states):
+        by_mean[i], by_drift[i, states] = before[i], width * (c * before[i] + (1 - c) * by_mean[i] * active[i])
+        kept, by_loading = (1 - c) * active[i], 0.0
+        by_process = c**2 * second[i, i] + kept * (2 * c * first[i, i] + kept * by_covariance[i, i])
+        for j in range(states):
+            first[i, j] = c * first[i, j] + kept * by_covariance[i, j]  # Mᵀ·by_P
+            by_covariance[i, j] = second[i, j]
+            by_loading += first[i, j] * loaded[j]
+        gradient.process[i] += width * by_process
+        gradient.loading[i] += 2 * width * by_loading
 
-    # by_J = 2h·Mᵀ·by_P·(F·P·Mᵀ + c·h·M·Q·Mᵀ) + by_a·middleᵀ, where `middle` is the mean a share c through the step.
-    multiply(transition, trace.covariance[k - 1], second, False, False)
-    multiply(second, damping, third, False, True)
+    # by_J = 2h·Mᵀ·by_P·lagged + by_a·middleᵀ
+    multiply(first, trace.lagged[k], second, False, False)
     for i in range(states):
+        by_constant = by_drift[i, states]
         for j in range(states):
-            third[i, j] += system.implicit * trace.noise[k, i, j]
-    multiply(first, third, second, True, False)
-    multiply(by_covariance, transition, first, False, False)
-    multiply(transition, first, third, True, False)
-    for i in range(states):
-        by_mean[i] = before[i]
-        for j in range(states):
-            by_drift[i, j] = 2 * width * second[i, j] + by_drift[i, states] * middle[j]
-            by_covariance[i, j] = (third[i, j] + third[j, i]) / 2
+            by_drift[i, j] = 2 * width * second[i, j] + by_constant * middle[j]
 
 
 @kernel
@@ -127,7 +123,7 @@ def _reverse(system: System, values: Values, trace: Trace, adjoint: _Adjoint, gr
 def likelihood_gradient(system: System, values: Values, trace: Trace) -> Values:
     """`trace` must be that of `run_filter` with these values."""
     states, targets = trace.gain.shape[1:]
-    shapes = [states, (states, states), (2, states), (3, states, states)]
+    shapes = [states, (states, states), (2, states), (2, states, states)]
     adjoint = _Adjoint(*map(np.zeros, [*shapes, (states, targets), (targets, targets)]))
     gradient = Values(*map(np.zeros_like, values))
     _reverse(system, values, trace, adjoint, gradient)

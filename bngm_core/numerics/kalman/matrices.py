@@ -5,7 +5,7 @@ import numpy as np
 from bngm_core.numerics.arrays import Array
 from bngm_core.runtime.compiled import inlined, inner
 
-MOST_LOOPED = 5  # rows
+MOST_LOOPED = 7  # rows
 
 
 @inner
@@ -42,13 +42,15 @@ def invert(matrix: Array, row: Array) -> float:
     size, log_determinant = len(matrix), 0.0
     for k in range(size):
         log_determinant += np.log(matrix[k, k])
-        reciprocal, matrix[k, k] = 1 / matrix[k, k], 1.0
+        reciprocal = 1 / matrix[k, k]
         for j in range(size):
             row[j] = matrix[k, j] * reciprocal
         for i in range(size):
-            factor, matrix[i, k] = matrix[i, k], 0.0
+            factor = matrix[i, k]
             for j in range(size):
                 matrix[i, j] -= factor * row[j]
+            matrix[i, k] = -factor * reciprocal
         for j in range(size):
             matrix[k, j] = row[j]
+        matrix[k, k] = reciprocal
     return log_determinant

@@ -17,8 +17,8 @@ class Smoothed(NamedTuple):
 
 
 @kernel
-def _smooth(sample: Array, trace: Trace, out: Smoothed, score: Array, earlier: Array) -> None:
-    states, targets = trace.gain.shape[1:]
+def _smooth(system: System, trace: Trace, out: Smoothed, score: Array, earlier: Array) -> None:
+    (states, targets), sample, active, implicit = trace.gain.shape[1:], system.sample, system.active, system.implicit
     for k in range(len(sample) - 1, -1, -1):
         for i in range(states):
             for j in range(states):
@@ -36,13 +36,13 @@ def _smooth(sample: Array, trace: Trace, out: Smoothed, score: Array, earlier: A
             earlier[i] = 0.0
             for j in range(states):
                 earlier[i] += trace.transition[k, j, i] * score[j]
-                out.process_score[k, i] += trace.damping[k, j, i] * score[j]
+            out.process_score[k, i] = (implicit * earlier[i] + (1 - implicit) * score[i]) * active[k, i]
         score, earlier = earlier, score
 
 
 def smooth(system: System, trace: Trace) -> Smoothed:
     out = Smoothed(trace.mean.copy(), np.zeros(trace.mean.shape), np.zeros(trace.innovation.shape))
-    _smooth(system.sample, trace, out, *np.zeros((2, trace.mean.shape[1])))
+    _smooth(system, trace, out, *np.zeros((2, trace.mean.shape[1])))
     return out
 
 
