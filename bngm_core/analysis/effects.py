@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.fit import Fit, once_per_fit, path_growth
-from bngm_core.data.growth import Growth, averaging_weights, effect_chunks
+from bngm_core.data.growth import Growth, averaging_weights, effect_chunks, share_columns
 from bngm_core.data.series import Series
-from bngm_core.numerics.arrays import INTERVAL, Array, band
+from bngm_core.numerics.arrays import Array, band
 from bngm_core.runtime.errors import InputError, match
 
 SHARE_RULE = 0.1
@@ -79,22 +79,6 @@ def _tidy(series: Series, bands: Array, target: int | None) -> pd.DataFrame:
     return pd.DataFrame(series.keys(bands[0, 0].size) | pairs | values)
 
 
-def _shares(squares: Array) -> Array:
-    """Along the last axis. A target to which nothing contributes shares equally."""
-    total = squares.sum(axis=-1, keepdims=True)
-    return np.where(total > 0, squares / np.where(total > 0, total, 1), 1 / squares.shape[-1])
-
-
-def _share_bounds(share: Array, draws: Array) -> tuple[Array, Array]:
-    """The draws' interval, widened to reach as far from the estimate as it does from their median.
-
-    Scatter adds to every draw's squares, which draws their shares towards equality and away from the estimate.
-    """
-    lower, middle, upper = np.quantile(draws, [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
-    offset = share - middle
-    return np.maximum(lower + np.minimum(offset, 0), 0), np.minimum(upper + np.maximum(offset, 0), 1)
-
-
 class Averages(NamedTuple):
     """Over the rows of a series."""
 
@@ -149,21 +133,14 @@ def _sd(values: Array, among: Array) -> Array:
 @once_per_fit
 def interactions(fit: Fit) -> pd.DataFrame:
     """One row for each pair: the mean effect, the share and the standardised effect, with the method's evidence."""
-    draws = _averages(fit, fit.for_intervals)
-    best = draws if fit.growth.centre is None else _averages(fit, fit.growth.central)
+    best = _averages(fit, fit.growth.central)
+    # Running the draws is slow, and is not needed if they are the estimate, or if the method gives every interval.
+    draws = best if fit.growth.centre is None or "share_lower" in fit.evidence else _averages(fit, fit.for_intervals)
     _, lower, upper = band(draws.effects)
-    mean, share = best.effects.mean(axis=0), _shares(best.central)
-    share_lower, share_upper = _share_bounds(share, _shares(draws.squares))
-    columns = {
-        "mean_effect": mean,
-        "lower": lower,
-        "upper": upper,
-        "contribution_share": share,
-        "supported": (share > SHARE_RULE) & (best.central > 0),
-        "share_lower": share_lower,
-        "share_upper": share_upper,
-        **fit.evidence,
-    }
+    mean, shares = best.effects.mean(axis=0), share_columns(best.central, draws.squares)
+    share = shares.pop("contribution_share")
+    columns = {"mean_effect": mean, "lower": lower, "upper": upper, "contribution_share": share}
+    columns |= {"supported": (share > SHARE_RULE) & (best.central > 0), **shares, **fit.evidence}
     columns |= {"lower": np.minimum(columns["lower"], mean), "upper": np.maximum(columns["upper"], mean)}
     if "standardised_effect" not in columns:
         scale = _standard_scale(fit, draws.level)

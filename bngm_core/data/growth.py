@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bngm_core.data.series import Series
-from bngm_core.numerics.arrays import Array, writable
+from bngm_core.numerics.arrays import INTERVAL, Array, writable
 from bngm_core.numerics.interpreter import evaluate
 from bngm_core.numerics.program import Program
 from bngm_core.runtime.work import Progress
@@ -113,3 +113,21 @@ def averaging_weights(series: Series) -> Array:
     targets = series.present[:, : len(series.targets), None]
     both = targets & series.present[:, None, :]
     return np.where(both.any(axis=0), both, targets)
+
+
+def share_columns(central: Array, draws: Array) -> dict[str, Array]:
+    """Each source's share, from the summed squared contributions of the estimate, (target, source), and of the draws.
+
+    Scatter adds to every draw's squares, which draws their shares towards equality and away from the estimate. So the
+    draws' interval is widened, to reach as far from the estimate as it does from their median.
+    """
+    squares = np.concatenate([central[None], draws])
+    squares[~(squares.sum(axis=-1) > 0)] = 1.0  # a target to which nothing contributes shares equally
+    shares = squares / squares.sum(axis=-1, keepdims=True)
+    lower, middle, upper = np.quantile(shares[1:], [INTERVAL[0], 0.5, INTERVAL[1]], axis=0)
+    offset = shares[0] - middle
+    return {
+        "contribution_share": shares[0],
+        "share_lower": np.maximum(lower + np.minimum(offset, 0), 0),
+        "share_upper": np.minimum(upper + np.maximum(offset, 0), 1),
+    }

@@ -45,7 +45,7 @@ def example(implicit, states):
 
 
 # Small matrices are multiplied in loops, and larger ones by BLAS.
-@pytest.fixture(params=[(0.0, 3), (0.5, 3), (0.5, 7)], ids=["map", "flow", "large flow"])
+@pytest.fixture(params=[(0.0, 3), (0.5, 3), (0.5, 9)], ids=["map", "flow", "large flow"])
 def case(request):
     return example(*request.param)
 
@@ -113,6 +113,20 @@ def test_the_gradient_matches_finite_differences(case, counted):
         low, high = (values._replace(**{name: getattr(values, name) + side * step}) for side in (-1, 1))
         change = (log_likelihood(system, high) - log_likelihood(system, low)) / 2
         assert (gradient * step).sum() == pytest.approx(change, rel=1e-5), name
+
+
+def test_the_gradient_stays_exact_over_a_long_record_of_a_growing_cycle():
+    """Such dynamics magnify any asymmetry that rounding leaves in the derivative by the covariance."""
+    rng, nodes = np.random.default_rng(2), 400
+    width, ones = np.append(0, np.ones(nodes - 1)), np.ones((nodes, 2))
+    active, observed = np.tile(width[:, None] > 0, 2), rng.normal(size=ones.shape)
+    system = System(0.5, width, active, 0 * ones, 0 * ones, ones[0], np.arange(nodes), observed, np.nan * ones, ones[0])
+    drift = np.tile([[0.2, -0.7, 0.0], [0.5, 0.1, 0.0]], (nodes, 1, 1))
+    values = Values(drift, ones[0], 0.3 * ones[0], 0.2 * ones, 0.1 * width, 0 * ones)
+    run_filter(system, values, trace := empty_trace(system))
+    step = 1e-6 * rng.normal(size=drift.shape)
+    low, high = (log_likelihood(system, values._replace(drift=drift + side * step)) for side in (-1, 1))
+    assert (likelihood_gradient(system, values, trace).drift * step).sum() == pytest.approx((high - low) / 2, rel=1e-5)
 
 
 def test_a_filter_that_broke_down_leaves_nothing_for_the_next():

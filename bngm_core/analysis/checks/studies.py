@@ -1,6 +1,7 @@
 """Imagined studies of a fitted community: longer, denser or at more sites, and the data that each would give."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -20,7 +21,7 @@ from bngm_core.runtime.work import Progress
 Plan = Literal["longer", "denser", "sites"]
 PLANS: tuple[Plan, ...] = get_args(Plan)
 LEAST_IN_RUN = 5
-LEAST_TRIED = 50  # simulations, of which half must stay near the data
+LEAST_TRIED = 50  # simulations, if any strays from the data. Half of them must then stay near it
 RUNAWAY = np.log(100)  # a simulated record that goes this far above the observed one is no likeness of it
 COLLAPSE = np.log(1e30)  # and so has one that falls this far below the least density observed
 
@@ -66,7 +67,7 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int, progress: Prog
     measured = ~undetected[:, : len(highest)].any(axis=0) & (series.observation.kind == "density")
     lowest = np.where(measured, np.nanmin(series.logged[:, : len(highest)], axis=0) - COLLAPSE, -np.inf)
 
-    def simulated(k: int) -> tuple[Array, Array, Array]:
+    def simulated(tried: int, k: int) -> tuple[Array, Array, Array]:
         """One run's targets (draw, time, target), its drivers (time, driver), and which draws stay near the data."""
         visit = planned[k]
         future = _replayed_drivers(series, visit)
@@ -74,15 +75,17 @@ def simulated_studies(fit: Fit, planned: list[Visit], count: int, progress: Prog
         own = replace(fit, seed=fit.seed + 1 + k)
         dilutions = continued_dilutions(series, visit.run, visit.time[-1])
         scenario = Scenario(drivers=future, noise=True, dilutions=dilutions)
-        runs = simulate_draws(own, visit.run, visit.time, scenario, {}, count=max(2 * count, LEAST_TRIED))
+        runs = simulate_draws(own, visit.run, visit.time, scenario, {}, count=tried)
         drivers = driver_trajectories(series, visit.run, future, visit.time[-1])[0](visit.time)
         logs = runs.states[..., : len(highest)]
         absent = ~series.present[series.runs[visit.run], : len(highest)].all(axis=0)
         within = (logs <= highest) & ((logs >= lowest) | absent)
         return series.from_log(runs.states), drivers, ~runs.stopped[:, -1] & within.all(axis=(1, 2))
 
-    parts = progress.map(simulated, range(len(planned)))
-    sound = np.all([near for *_, near in parts], axis=0)
+    for tried in (count, max(2 * count, LEAST_TRIED)):
+        parts = progress.map(partial(simulated, tried), range(len(planned)))
+        if (sound := np.all([near for *_, near in parts], axis=0)).all():
+            break
     if np.mean(sound) < 0.5:
         raise InputError(
             "Most simulations from this fit run far beyond the observed densities, so they cannot stand in for new "

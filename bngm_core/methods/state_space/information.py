@@ -42,32 +42,48 @@ class _Pushes(NamedTuple):
     value: Array
 
 
+class _Filter(NamedTuple):
+    """The filter of some of the states. filter.py has the symbols."""
+
+    implicit: float
+    width: Array  # (node, state) zero where a state is not active
+    sample: Array
+    transition: Array
+    gain: Array
+    whitening: Array
+
+
 @kernel
-def _innovation_slopes(
-    transition: Array, forcing: Array, gain: Array, sample: Array, factors: Array, pushes: _Pushes, out: Array
-) -> None:
-    """Fill `out`, (sample, target, parameter), with the changes in the predicted samples. `forcing` is h·M."""
-    states, targets, count = gain.shape[1], gain.shape[2], out.shape[2]
-    slopes, earlier = np.zeros((states, count)), np.zeros((states, count))
-    for k in range(len(sample)):
-        slopes, earlier, n = earlier, slopes, sample[k]
-        np.dot(transition[k], earlier, slopes)
-        for push in range(len(pushes.place)):
+def _innovation_slopes(of: _Filter, factors: Array, pushes: _Pushes, out: Array) -> None:
+    """Fill `out`, (sample, target, parameter), with the changes in the whitened predictions."""
+    states, targets, count = of.gain.shape[1], of.gain.shape[2], out.shape[2]
+    slopes, earlier, values = np.zeros((states, count)), np.zeros((states, count)), np.zeros(len(pushes.value))
+    predicted = np.zeros((targets, count))
+    for k in range(len(of.sample)):
+        slopes, earlier, n = earlier, slopes, of.sample[k]
+        # Since M = c·F + (1 − c)·I, a share c of a push comes before the step, and the rest after it.
+        for push in range(len(values)):
             place, column = pushes.place[push], pushes.parameter[push]
-            value = pushes.value[push] * factors[k, pushes.left[push]] * factors[k, pushes.right[push]]
+            values[push] = pushes.value[push] * factors[k, pushes.left[push]] * factors[k, pushes.right[push]]
             if place < states:
-                for i in range(states):
-                    slopes[i, column] += forcing[k, i, place] * value
+                earlier[place, column] += of.implicit * of.width[k, place] * values[push]
+        np.dot(of.transition[k], earlier, slopes)
+        for push in range(len(values)):
+            place, column = pushes.place[push], pushes.parameter[push]
+            if place < states:
+                slopes[place, column] += (1 - of.implicit) * of.width[k, place] * values[push]
             elif n >= 0:
-                out[n, place - states, column] += value
+                predicted[place - states, column] += values[push]
         if n >= 0:
             for i in range(targets):
                 for column in range(count):
-                    out[n, i, column] += slopes[i, column]
-            np.dot(gain[n], out[n], earlier)
+                    predicted[i, column] += slopes[i, column]
+            np.dot(of.whitening[n], predicted, out[n])
+            np.dot(of.gain[n], predicted, earlier)
             for i in range(states):
                 for column in range(count):
                     slopes[i, column] -= earlier[i, column]
+            predicted.fill(0.0)
 
 
 def _pushes(lines: Linearisation, theta: Array, trace: Trace) -> tuple[Array, _Pushes]:
@@ -115,12 +131,17 @@ def _slopes(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states:
     def within(matrices: Array, rows: Array, columns: Array) -> Array:
         return matrices if len(states) == len(model.states) else writable(matrices[:, rows[:, None], columns])
 
-    slopes = np.zeros((len(trace.gain), len(targets), len(parameters)))
-    transition, gain = within(trace.transition, states, states), within(trace.gain, states, targets)
-    c, width = model.system.implicit, model.system.width[:, None] * model.system.active[:, states]
-    forcing = (c * transition + (1 - c) * np.eye(len(states))) * width[..., None]
-    _innovation_slopes(transition, forcing, gain, model.system.sample, factors, pushes, slopes)
-    return Slopes(targets, parameters, whitening(within(trace.precision, targets, targets)) @ slopes)
+    system, slopes = model.system, np.empty((len(trace.gain), len(targets), len(parameters)))
+    of_states = _Filter(
+        system.implicit,
+        writable(system.width[:, None] * system.active[:, states]),
+        system.sample,
+        within(trace.transition, states, states),
+        within(trace.gain, states, targets),
+        writable(whitening(within(trace.precision, targets, targets))),
+    )
+    _innovation_slopes(of_states, factors, pushes, slopes)
+    return Slopes(targets, parameters, slopes)
 
 
 def standardised_slopes(lines: Linearisation, theta: Array, trace: Trace, chosen: list[Array]) -> Iterator[Slopes]:
@@ -140,8 +161,8 @@ def standardised_slopes(lines: Linearisation, theta: Array, trace: Trace, chosen
 def information(lines: Linearisation, theta: Array, trace: Trace, chosen: list[Array]) -> list[Array]:
     """A matrix for the parameters `chosen` from each block."""
     model, matrices = lines.model, [np.zeros((len(each), len(each))) for each in chosen]
-    for number, (_, parameters, slopes) in enumerate(standardised_slopes(lines, theta, trace, chosen)):
-        own, shared = np.split(slopes.reshape(-1, len(parameters)), [len(chosen[number])], axis=1)
+    for number, (targets, _, slopes) in enumerate(standardised_slopes(lines, theta, trace, chosen)):
+        own, shared = np.split(slopes[np.isfinite(model.system.observed[:, targets])], [len(chosen[number])], axis=1)
         matrices[number] = own.T @ own
         if shared.size:
             matrices[-1] += shared.T @ shared

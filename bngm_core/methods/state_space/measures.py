@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse, special
 
 from bngm_core.data.fit import FittedPath, path_growth
+from bngm_core.data.growth import averaging_weights
 from bngm_core.methods.state_space.basis import LOG, evaluate
 from bngm_core.methods.state_space.model import Model
 from bngm_core.methods.state_space.parts import ONE
@@ -24,13 +25,20 @@ class Measures:
             np.maximum(path.mean, 1e-10 * np.exp(samples.centre * (model.basis.scale > 0))),
             path.mean,
         )
-        self._slopes = evaluate(model.basis, samples.standardised(points))[1]
-        self._slopes /= (samples.scale * series.per_log(points))[..., None]
+        slopes = evaluate(model.basis, samples.standardised(points))[1]
+        slopes /= (samples.scale * series.per_log(points))[..., None]
 
         # A row for each factor of a term of growth: the term, its target, the factor's variable and function, the same
         # of the other factor or -1 twice, and the lag.
         factors = np.array(list(self._list_factors()), int).reshape(-1, 7)
         self._factors, self._lags = factors[:, :6], factors[:, 6]
+        _, target, source, function = factors.T[:4]
+        self._pairs, self._change = target * model.variables + source, path.change
+        # (row, factor): the term's derivative by that variable, in the user's units, and whether the row counts.
+        self._derivatives = (
+            slopes[:, source, function] * self._others(slice(None), factors) * samples.rate_scale[target]
+        )
+        self._both = averaging_weights(series)[:, target, source]
         self._sample_weights = samples.weight[:, None] * samples.present
         self._growth_sd = self._spread_of_growth(path, weights)
 
@@ -62,18 +70,23 @@ class Measures:
         return np.sqrt(np.maximum(*(moments(each, self._sample_weights)[0] for each in squares)) + 1e-12)
 
     def _matrix(self, values: Array) -> sparse.csr_array:
-        model, (term, target, source) = self.model, self._factors.T[:3]
-        return sparse.csr_array(
-            (values, (target * model.variables + source, term)), (model.size * model.variables, len(model.terms))
-        )
+        shape = self.model.size * self.model.variables, len(self.model.terms)
+        return sparse.csr_array((values, (self._pairs, self._factors[:, 0])), shape)
 
     def mean_effect(self) -> sparse.csr_array:
         """The derivative in the user's units, averaged over the rows at which both are present."""
-        present, (_, target, source, function) = self.model.grid.series.present, self._factors.T[:4]
-        both = present[:, target] & present[:, source]
-        both = np.where(both.any(axis=0), both, present[:, target])
-        derivatives = self._slopes[:, source, function] * self._others(slice(None), self._factors)
-        return self._matrix((derivatives * both).sum(axis=0) / both.sum(axis=0) * self.model.samples.rate_scale[target])
+        return self._matrix((self._derivatives * self._both).sum(axis=0) / self._both.sum(axis=0))
+
+    def squared_contributions(self, weights: Array) -> Array:
+        """(draw, target, source): their sums over the same rows, for each row of `weights`, (draw, term)."""
+        (term, _, source), model = self._factors.T[:3], self.model
+        contributions = self._derivatives * self._both * self._change[:, source]
+        squares, order = np.zeros((len(weights), model.size * model.variables)), np.argsort(self._pairs)
+        pairs, starts = np.unique(self._pairs[order], return_index=True)
+        for pair, own in zip(pairs, np.split(order, starts[1:]), strict=False):
+            gram = contributions[:, own].T @ contributions[:, own]
+            squares[:, pair] = (weights[:, term[own]] @ gram * weights[:, term[own]]).sum(axis=1)
+        return np.maximum(squares, 0).reshape(-1, model.size, model.variables)
 
     def standardised_effect(
         self, side: int = 0, lag: int | None = None, held: tuple[int, float] | None = None
@@ -103,12 +116,11 @@ class Measures:
 
     def effect_spread(self, weights: Array) -> sparse.csr_array:
         """The sd through time of the derivative in the user's units, to first order about these weights."""
-        samples, (term, target, source, function) = self.model.samples, self._factors.T[:4]
-        rows, pairs = samples.rows, target * self.model.variables + source
+        samples, (term, target, source) = self.model.samples, self._factors.T[:3]
+        rows, pairs = samples.rows, self._pairs
         shares = (self._sample_weights[:, target] * samples.series.present[rows][:, source]) + 1e-300
         shares /= shares.sum(axis=0)
-        derivatives = self._slopes[rows][:, source, function] * self._others(rows, self._factors)
-        derivatives = (derivatives - (shares * derivatives).sum(axis=0)) * samples.rate_scale[target]
+        derivatives = self._derivatives[rows] - (shares * self._derivatives[rows]).sum(axis=0)
         by_pair = sparse.csr_array(
             (weights[term], (np.arange(len(term)), pairs)), (len(term), pairs.max(initial=0) + 1)
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bngm_core.data.fit import Fit
+from bngm_core.data.growth import share_columns
 from bngm_core.data.series import Series
 from bngm_core.methods.bngm.method import BngmOptions
 from bngm_core.methods.options import AUTOMATIC, option, without_warning
@@ -177,7 +178,7 @@ def fit_state_space(
 ) -> Fit:
     """Fit growth as a flow and as a map, and report the likelier.
 
-    With `like`, a fit to similar data, only its kind of growth is fitted, and only the growth and the links are given.
+    With `like`, a fit to similar data, only its kind of growth is fitted, and only its estimate and links are given.
     """
     if len(series.targets) ** 2 * max(series.sampled.sum(), 300) > MOST_CELLS:
         raise NotFitted(f"{len(series.targets):,} species by {len(series.time):,} times are more than it can hold")
@@ -196,11 +197,13 @@ def fit_state_space(
         models = _models(samples, options, signs, laboratory, maps, moderator)
         posterior, without = fit_models(models, not like, progress.part(0, 0.95, "Fitting the state-space model"))
         judged, rng = judge(posterior, signs, moderator), np.random.default_rng([seed, 5])
-        draws = take_draws(posterior, DRAWS, rng, judged.signed)
+        draws = take_draws(posterior, 2 if like else DRAWS, rng, judged.signed)
     except np.linalg.LinAlgError:
         raise NotFitted("its uncertainty could not be computed") from None
     columns, warnings = series_columns(series, judged, signs)
     columns |= {"imposed": ~np.isnan(given), "lag": mean_lag(judged, samples.step)}
+    squares = judged.measures.squared_contributions(np.vstack([draws.centre, draws.weights]))
+    columns |= share_columns(squares[0], squares[1:])
     growth, rounds = growth_functions(draws), posterior.ascent.objective
     tables = {"convergence": pd.DataFrame({"round": range(len(rounds)), "objective": rounds})}
     if like:

@@ -38,6 +38,7 @@ class Judged(NamedTuple):
     largest: Array  # the size of slope that the data rule out, in any half of the source's range, delay or condition
     by_lag: list[Effects]  # from a lag of zero up, and none if nothing acts late
     changes: Changes | None
+    measures: Measures
     of_slope: sparse.csr_array  # (target·source, term)
     signed: sparse.csr_array  # (link, term) the mean effects whose signs are imposed, times those signs
 
@@ -95,5 +96,5 @@ def judge(posterior: Posterior, signs: Array, moderator: Moderator | None = None
     signed = sparse.csr_array(sparse.diags_array(signs[imposed]) @ of_mean[np.flatnonzero(imposed)])
     return Judged(
         slope, mean_effect, sign_probability, probability, supported, humped & supported, varies, largest, by_lag,
-        changes, of_slope, signed,
+        changes, measures, of_slope, signed,
     )  # fmt: skip

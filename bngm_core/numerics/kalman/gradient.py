@@ -99,7 +99,7 @@ def _reverse_prediction(
         by_process = c**2 * second[i, i] + kept * (2 * c * first[i, i] + kept * by_covariance[i, i])
         for j in range(states):
             first[i, j] = c * first[i, j] + kept * by_covariance[i, j]  # Mᵀ·by_P
-            by_covariance[i, j] = second[i, j]
+            by_covariance[i, j] = (second[i, j] + second[j, i]) / 2  # or the asymmetry of rounding would grow
             by_loading += first[i, j] * loaded[j]
         gradient.process[i] += width * by_process
         gradient.loading[i] += 2 * width * by_loading

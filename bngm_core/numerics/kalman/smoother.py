@@ -6,6 +6,7 @@ import numpy as np
 
 from bngm_core.numerics.arrays import Array
 from bngm_core.numerics.kalman.filter import System, Trace
+from bngm_core.numerics.kalman.matrices import multiply
 from bngm_core.runtime.compiled import kernel
 
 
@@ -46,19 +47,32 @@ def smooth(system: System, trace: Trace) -> Smoothed:
     return out
 
 
+@kernel
+def _reduce_variances(sample: Array, trace: Trace, kept: Array, out: Array, later: Array, work: Array) -> None:
+    """`later` is the information that the later samples hold about the state. `kept` is I − K·H."""
+    states, targets = trace.gain.shape[1:]
+    for k in range(len(sample) - 1, -1, -1):
+        multiply(trace.covariance[k], later, work, False, False)
+        for i in range(states):
+            for j in range(states):
+                out[k, i] -= work[i, j] * trace.covariance[k, i, j]
+        n = sample[k]
+        if n >= 0:
+            multiply(later, kept[n], work, False, False)
+            multiply(kept[n], work, later, True, False)
+            for i in range(targets):
+                for j in range(targets):
+                    later[i, j] += trace.precision[n, i, j]
+        multiply(later, trace.transition[k], work, False, False)
+        multiply(trace.transition[k], work, later, True, False)
+
+
 def smoothed_variances(system: System, trace: Trace) -> Array:
     """(node, state)"""
-    states, targets = trace.gain.shape[1:]
-    information, later = np.zeros((states, states)), np.empty(trace.covariance.shape)
-    kept = np.eye(states) - np.pad(trace.gain, ((0, 0), (0, 0), (0, states - targets)))
-    for k, n in reversed(list(enumerate(system.sample.tolist()))):
-        later[k] = information
-        if n >= 0:
-            information = kept[n].T @ information @ kept[n]
-            information[:targets, :targets] += trace.precision[n]
-        information = trace.transition[k].T @ information @ trace.transition[k]
-    reduction = np.einsum("kij,kji->ki", trace.covariance @ later, trace.covariance)
-    return np.maximum(np.einsum("kii->ki", trace.covariance) - reduction, 0)
+    (states, targets), variances = trace.gain.shape[1:], np.einsum("kii->ki", trace.covariance).copy()
+    kept = np.eye(states) - trace.gain @ np.eye(targets, states)
+    _reduce_variances(system.sample, trace, kept, variances, *np.zeros((2, states, states)))
+    return np.maximum(variances, 0)
 
 
 def during_steps(system: System, smoothed: Smoothed) -> Array:
