@@ -3,7 +3,6 @@
 import logging
 import multiprocessing
 import os
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -61,7 +60,6 @@ def _start_worker(from_parent: Any) -> None:
         os._exit(1)
 
     one_thread()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the workers too, but is for the parent to answer
     threading.Thread(target=exit_once_closed, daemon=True).start()
 
 

@@ -1,6 +1,8 @@
-"""Long work that can be watched and stopped, and the pools of threads that spread it over the cores."""
+"""Long work that can be watched and stopped, and the pools that spread it over the cores."""
 
+import multiprocessing
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +20,7 @@ from bngm_core.runtime.errors import Cancelled, InputError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+MOST_PROCESSES = 8  # each takes about 250 MB
 
 # A pool's worker has only its share of the cores, so that pools within pools do not multiply the threads.
 _share_of_cores: ContextVar[int | None] = ContextVar("share_of_cores", default=None)
@@ -37,8 +40,9 @@ def cores() -> int:
 
 
 def one_thread() -> None:
-    """For a process that is itself one of a pool."""
+    """For a process that is itself one of a pool. Ctrl+C reaches it too, but is for its parent to answer."""
     os.environ["BNGM_THREADS"] = "1"
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager
@@ -52,6 +56,16 @@ def thread_pool(tasks: int) -> Iterator[Executor]:
             yield pool
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def process_pool(tasks: int) -> AbstractContextManager[Executor]:
+    """For short tasks that spend their time in Python, which one thread runs at a time. They must be picklable.
+
+    All jobs share the processes, which end after a minute of idleness. A daemon, such as Dask's worker, may start none.
+    """
+    if cores() == 1 or multiprocessing.current_process().daemon:
+        return thread_pool(tasks)
+    return BorrowedPool(loky.get_reusable_executor(min(cores(), MOST_PROCESSES), timeout=60, initializer=one_thread))
 
 
 class BorrowedPool(Executor):
@@ -106,7 +120,7 @@ class Progress:
         if self.report:
             self.report(self.start + min(share, 1.0) * (self.end - self.start), self.label)
 
-    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item], processes: bool = False) -> list[Outcome]:
         """`function` of each item, in order, on all cores. Items bring their own random numbers."""
 
         def guarded(item: Item) -> Outcome:
@@ -115,8 +129,8 @@ class Progress:
 
         self.at(0.0)
         outcomes = []
-        with thread_pool(len(items)) as pool:
-            for outcome in pool.map(guarded, items):
+        with (process_pool if processes else thread_pool)(len(items)) as pool:
+            for outcome in pool.map(function if processes else guarded, items):
                 outcomes.append(outcome)
                 self.at(len(outcomes) / len(items))
         return outcomes

@@ -16,6 +16,8 @@ from bngm_core.runtime.errors import InputError
 from bngm_core.runtime.work import Progress
 
 ESTIMATES = ("mean_effect", "lower", "upper", "standardised_effect", "standardised_lower", "standardised_upper")
+# Samples times targets squared. A larger fit runs mostly in compiled code, and in a thread it can be stopped midway.
+MOST_IN_A_PROCESS = 20_000
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,10 @@ def link_table(series: Series, shown_links: Array, **columns: object) -> pd.Data
 def refit_each(fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress) -> list[Links | None]:
     """The links in each series, on all cores. None where the method failed or gave way to another.
 
-    Each starts afresh. From the fit's own estimate it would be hardly faster, and could end at another mode.
+    Each starts afresh. From the fit's own estimate it takes more rounds, and ends at a lower maximum.
     """
-    return progress.map(partial(_refitted, fit, progress.silent()), makers)
+    small = fit.method == "refined" and len(fit.series.time) * len(fit.series.targets) ** 2 <= MOST_IN_A_PROCESS
+    return progress.map(partial(_refitted, fit, Progress() if small else progress.silent()), makers, processes=small)
 
 
 def _refitted(fit: Fit, progress: Progress, make: Callable[[], Series]) -> Links | None:

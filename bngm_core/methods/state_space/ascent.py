@@ -70,7 +70,7 @@ def _line_search(
 def maximise(objective: Objective, point: Array, progress: Progress, rough: bool = False) -> Ascent:
     """The objective's last call is at the point that is given back. A `rough` search stops at ROUGH."""
     history: deque[tuple[Array, Array]] = deque(maxlen=20)
-    scoring = Scoring(objective)
+    scoring, tolerance = Scoring(objective), ROUGH if rough else TOLERANCE
     with np.errstate(all="ignore"):  # a trial point may overflow, and is then refused
         values = [objective(point)]
         if not np.isfinite(values[0]):
@@ -87,7 +87,7 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
                 return Ascent(point, values, Stop.NO_ASCENT)
             direction = _direction(gradient, scoring, history)
             slope = float(gradient @ direction)
-            if max(slope, float(gradient @ scoring(gradient))) / 2 < (ROUGH if rough else TOLERANCE):
+            if slope / 2 < tolerance and gradient @ scoring(gradient) / 2 < tolerance:
                 return Ascent(point, values, Stop.CONVERGED)
             if rounds >= MOST_ROUNDS:
                 break

@@ -56,7 +56,9 @@ def evaluate(basis: Basis, states: Array) -> tuple[Array, Array]:
     curves = expit((states[..., None] - basis.middles) * basis.steepness[:, None])
     plain = np.concatenate([np.stack(values, axis=-1), curves], axis=-1) - basis.centre
     by_plain = np.concatenate([np.stack(slopes, axis=-1), curves * (1 - curves) * basis.steepness[:, None]], axis=-1)
-    return np.einsum("vfk,...vk->...vf", basis.mixing, plain), np.einsum("vfk,...vk->...vf", basis.mixing, by_plain)
+    both = np.array([plain, by_plain])
+    mixed = (both.reshape(-1, *basis.centre.shape).swapaxes(0, 1) @ basis.mixing.mT).swapaxes(0, 1).reshape(both.shape)
+    return mixed[0], mixed[1]
 
 
 def make_basis(samples: Samples) -> Basis:

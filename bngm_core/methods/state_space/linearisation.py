@@ -83,9 +83,9 @@ class Linearisation:
     def __init__(self, model: Model, reference: Reference) -> None:
         self.model, states = model, len(model.states)
         self._set_features(reference)
-        pairs, pair = np.unique(model.term_table[:, 1:], axis=0, return_inverse=True)
-        pair = pair.ravel()  # NumPy 2.0.0 gives a column
-        (left, right), values, slopes, about = pairs.T, self._values, self._slopes, self._about[:, self._owner]
+        pairs, pair = np.unique(model.term_table[:, 1:] @ [len(model.features), 1], return_inverse=True)
+        left, right = np.divmod(pairs, len(model.features))
+        values, slopes, about = self._values, self._slopes, self._about[:, self._owner]
         by_left, by_right = slopes[:, left] * values[:, right], values[:, left] * slopes[:, right]
         at_zero = values[:, left] * values[:, right] - by_left * about[:, left] - by_right * about[:, right]
         # (line, node): for each pair of features, its product's intercept, and its slopes by their two states.

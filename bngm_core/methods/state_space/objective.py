@@ -92,8 +92,10 @@ class Objective:
         A slow term meets the process noise alone, and a fast one the error too, so v is the geometric mean of both.
         """
         own = np.exp(2 * theta[self._noises])
-        process, both = own[0] + NOISE_FLOOR**2, own.sum(axis=0) + self._counting
-        return np.sqrt(process * both), own / both + own / process * [[1], [0]]
+        process, both = own[0] + NOISE_FLOOR**2, own[0] + own[1] + self._counting
+        by_logs = own / both
+        by_logs[0] += own[0] / process
+        return np.sqrt(process * both), by_logs
 
     def prior_sd(self, point: Array) -> Array:
         """(parameter,): given the scales, and without the shifts."""
@@ -116,8 +118,11 @@ class Objective:
         # The prior's own normalising constant turns log det(G/v + Λ) into log det(I + Λ^-½·G·Λ^-½/v).
         self._roots, (self.noise, self._by_noises) = [], self._variances(theta)
         for (places, gram), variance in zip(self._regressions, self.noise, strict=True):
-            relative = gram * np.outer(self.sd[places], self.sd[places] / variance) + np.eye(len(places))
-            root, failed = linalg.lapack.dpotrf(relative, lower=True, overwrite_a=True)
+            sd = self.sd[places]
+            relative = gram * (sd / variance)
+            relative *= sd[:, None]
+            relative.flat[:: len(sd) + 1] += 1
+            root, failed = linalg.lapack.dpotrf(relative.T, lower=True, overwrite_a=True)
             objective -= np.nan if failed else np.log(root.diagonal()).sum()
             self._roots.append(root)
         return float(objective)
@@ -126,7 +131,8 @@ class Objective:
         """(parameter,): the share of each weight's prior variance that the data remove (MacKay 1992)."""
         shares = np.zeros(len(self.mean))
         for (places, _), root in zip(self._regressions, self._roots, strict=True):
-            shares[places] = 1 - (linalg.lapack.dtrtri(root, lower=True)[0] ** 2).sum(axis=0)
+            inverse = linalg.lapack.dtrtri(root, lower=True)[0]
+            shares[places] = 1 - np.vecdot(inverse.T, inverse.T)
         return shares
 
     def relative_information(self) -> Array:
@@ -160,5 +166,5 @@ class Objective:
         """The posterior precision of some parameters, given the scales."""
         shifts = self.shifts[:, places]
         matrix = information - shifts.T @ shifts
-        np.einsum("ii->i", matrix)[:] += self.sd[places] ** -2
+        matrix.flat[:: len(places) + 1] += self.sd[places] ** -2
         return matrix

@@ -66,7 +66,7 @@ class Scoring:
         grown = np.append(np.sqrt(self._earlier_noise / objective.noise), 1.0)[objective.regression]
         for information, places in zip(self._information, self._chosen, strict=True):
             precision = objective.precision(information * grown[places] * grown[places, None], places)
-            np.einsum("ii->i", precision)[:] += damping[places]
+            precision.flat[:: len(places) + 1] += damping[places]
             root, failed = lapack.dpotrf(precision.T, lower=True, overwrite_a=True, clean=False)
             if failed:
                 raise np.linalg.LinAlgError
