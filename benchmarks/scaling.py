@@ -106,7 +106,7 @@ def main() -> None:
             show({"{}, {} by {}".format(*size): row for size, row in rows.items()})
         if "cultures" in parts:
             show(
-                {f"{count} cultures": pool.submit(measure, "refined", cultures(count)).result() for count in (42, 210)}
+                {f"{count} cultures": pool.submit(measure, "refined", cultures(count)).result() for count in (42, 420)}
             )
         if "large" in parts:
             webs = [case for _, case in communities.cases([communities.large], communities.LARGE, SEED)]

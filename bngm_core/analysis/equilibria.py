@@ -190,17 +190,9 @@ def equilibria(fit: Fit, drivers: Mapping[str, float]) -> pd.DataFrame:
         point, present = search.points(state[None])[0], np.isfinite(state)
         _, lower, upper = band(series.from_log(theirs)) if len(theirs) else np.full((3, size), np.nan)
         ends = np.column_stack([np.minimum(lower, point[:size]), np.maximum(upper, point[:size])]).ravel()
-        rows.append(
-            [
-                *point[:size],
-                *_classify(series, central, point, _longest_period(fit, present)),
-                len(theirs) / len(draws),
-                bool(outside_range(series, point).any()),
-                *ends,
-                stable / len(draws),
-                is_determined(fit, present),
-            ]
-        )
+        kind = _classify(series, central, point, _longest_period(fit, present))
+        share, outside = len(theirs) / len(draws), bool(outside_range(series, point).any())
+        rows.append([*point[:size], *kind, share, outside, *ends, stable / len(draws), is_determined(fit, present)])
     own = [own_column(series, name) for name in COLUMNS]
     bounds = [f"{name}_{end}" for name in series.targets for end in ("lower", "upper")]
     last = [own_column(series, name) for name in ("stable_share", "supported")]

@@ -130,15 +130,13 @@ def quality(fit: Fit) -> pd.DataFrame:
     smoothed = path_growth(fit.series, fit.path)
     fitted = _rate_bands(fit)[0]
     errors, judged = residuals(series, fit.path), judged_residuals(fit)
-    rows = [
-        (
-            name,
+    rows = []
+    for k, name in enumerate(series.targets):
+        of_states = (
             r_squared(series.logged[:, k], series.logged[:, k] - errors[:, k]),
             *_checks(judged[:, k], series.run),
-            r_squared(smoothed[:, k], fitted[:, k]),
-            *_checks(smoothed[:, k] - fitted[:, k], series.run),
         )
-        for k, name in enumerate(series.targets)
-    ]
+        of_growth = r_squared(smoothed[:, k], fitted[:, k]), *_checks(smoothed[:, k] - fitted[:, k], series.run)
+        rows.append((name, *of_states, *of_growth))
     measures = [f"{part}_{each}" for part in ("density", "growth") for each in ("r2", "autocorrelation", "normality_p")]
     return pd.DataFrame(rows, columns=["target", *measures])

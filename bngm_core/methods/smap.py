@@ -109,14 +109,8 @@ def fit_smap(series: Series, options: SmapOptions, seed: int, progress: Progress
         # The wild bootstrap: the same regressions, on growth with the held-out errors added again under random signs.
         flips = np.random.default_rng([seed, 12, i]).choice([-1.0, 1.0], (len(rows), MEMBERS))
         own = np.where(np.isin(centres, rows), np.searchsorted(rows, centres), -1)
-        models = local_models(
-            sources[centres],
-            sources[rows],
-            np.hstack([growth, growth + left[:, None] * flips]),
-            locality,
-            options.ridge,
-            own,
-        )
+        responses = np.hstack([growth, growth + left[:, None] * flips])
+        models = local_models(sources[centres], sources[rows], responses, locality, options.ridge, own)
         table = pd.DataFrame(
             {"target": series.targets[i], "locality": candidates, "error": errors, "chosen": candidates == locality}
         )
@@ -128,27 +122,15 @@ def fit_smap(series: Series, options: SmapOptions, seed: int, progress: Progress
     squares = np.column_stack([np.ones(len(centres)), (states[centres] ** 2).sum(axis=1) + 1e-9, -2 * states[centres]])
     members = np.hstack([np.tile(squares.ravel(), (MEMBERS + 1, 1)), *models])
     growth = Growth(_blend(mean, sd, len(centres), allowed), members[1:], members[0], series.step)
-    none = np.zeros((MEMBERS, len(allowed)))
-    noise = Noise(
-        none + np.array(scatter) * np.sqrt(series.step),
-        none,
-        none,
-        np.zeros((len(series.runs), len(allowed), len(allowed))),
-    )
+    none, at_ends = np.zeros((MEMBERS, len(allowed))), np.zeros((len(series.runs), len(allowed), len(allowed)))
+    noise = Noise(none + np.array(scatter) * np.sqrt(series.step), none, none, at_ends)
     text = (
         f"Local models were fitted at {len(centres):,} evenly spaced samples. Effects at the others are blends of "
         "the nearest."
     )
     notes = (Note("read", text),) if len(centres) < len(states) else ()
-    return Fit(
-        series,
-        growth,
-        path,
-        evidence_from_spread(series, growth, path.mean),
-        {"locality": pd.concat(tables, ignore_index=True)},
-        notes,
-        noise=noise,
-    )
+    evidence, table = evidence_from_spread(series, growth, path.mean), pd.concat(tables, ignore_index=True)
+    return Fit(series, growth, path, evidence, {"locality": table}, notes, noise=noise)
 
 
 def _blend(mean: Array, sd: Array, count: int, allowed: Array) -> Program:

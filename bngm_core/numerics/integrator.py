@@ -201,15 +201,6 @@ def solve(
     out = np.empty((len(times), size * (1 + columns)))
     reached = np.zeros(len(starts), np.int64)
     nudges = np.zeros((0, size)) if kicks is None else writable(kicks)
-    _solve(
-        system,
-        forcing,
-        writable(draws),
-        writable(starts),
-        writable(times),
-        writable(edges, np.int64),
-        nudges,
-        out,
-        reached,
-    )
+    draws, starts, times = map(writable, (draws, starts, times))
+    _solve(system, forcing, draws, starts, times, writable(edges, np.int64), nudges, out, reached)
     return Solution(out[:, :size], out[:, size:].reshape(len(times), size, columns), reached)

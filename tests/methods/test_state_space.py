@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,9 +10,11 @@ from benchmarks import systems
 from benchmarks.field import communities
 from benchmarks.links import as_series
 from bngm_core import InputError, fit, read_series
+from bngm_core.analysis.effects import interactions
 from bngm_core.api.fitting import run
 from bngm_core.export.methods_text import methods_paragraph
 from bngm_core.methods.state_space import ascent, objective
+from bngm_core.runtime.installation import SAMPLES
 from bngm_core.runtime.work import Progress
 from tests.known import effect_error, linear_cycle, links, predator_prey, said
 
@@ -135,6 +138,12 @@ def test_models_that_run_side_by_side_give_the_result_of_one_thread(monkeypatch)
         monkeypatch.setenv("BNGM_THREADS", threads)
         tables.append(fit(series).interactions())
     pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
+def test_the_shares_from_the_weights_are_those_from_running_every_draw():
+    made = fit(read_series(SAMPLES / "flasks.csv", replicate="flask")).fit
+    without = replace(made, evidence={name: each for name, each in made.evidence.items() if "share" not in name})
+    pd.testing.assert_frame_equal(interactions(made), interactions(without), atol=1e-9)
 
 
 def test_a_fit_that_has_not_converged_says_so_first_and_supports_no_link(monkeypatch):

@@ -1,10 +1,14 @@
 import io
+import multiprocessing
+import operator
 import os
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -82,6 +86,21 @@ def test_a_stop_leaves_the_remaining_items_undone():
     with pytest.raises(bngm_core.Cancelled):
         Progress(stop=stop).map(lambda item: (done.append(item), stop.set()), range(1000))
     assert len(done) < 500
+
+
+def test_a_stop_leaves_the_processes_free_for_the_next_job(monkeypatch):
+    monkeypatch.setenv("BNGM_THREADS", "2")
+    stop = threading.Event()
+    stopping = Progress(lambda share, _: share and stop.set(), stop)
+    with pytest.raises(bngm_core.Cancelled):
+        stopping.map(operator.call, [os.getpid, os.getpid, *[partial(time.sleep, 0.2)] * 10_000], processes=True)
+    assert os.getpid() not in Progress().map(operator.call, [os.getpid] * 3, processes=True)
+
+
+def test_a_daemon_does_its_own_work(monkeypatch):
+    monkeypatch.setenv("BNGM_THREADS", "2")
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    assert Progress().map(operator.call, [os.getpid] * 3, processes=True) == [os.getpid()] * 3
 
 
 def test_the_core_loads_no_dashboard_library_and_needs_no_cache_folder(tmp_path):

@@ -1,12 +1,15 @@
 import runpy
 import shutil
 import threading
+from functools import partial
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from bngm_core import fit, read_series
 from bngm_core.export.report import report_html
+from bngm_core.runtime import work
 from pages.parts.dataset import Upload
 from pages.parts.jobs import UNEXPECTED, Job, Queue
 from pages.parts.keeping import restore, saved
@@ -111,6 +114,19 @@ def test_the_queue_is_bounded_and_jobs_can_be_cancelled(monkeypatch):
         job.cancel()
     jobs[0].ended.result(10)
     assert not jobs[0].error
+
+
+def test_the_bar_tells_the_time_that_is_left_at_the_jobs_own_pace(monkeypatch):
+    app, job, clock = start(), Job("Fitting", lambda progress: None), SimpleNamespace()
+    monkeypatch.setattr(work, "time", clock)
+    space(app).jobs.append(job)
+    shown = []
+    for share, now in ((0.0, 0), (0.1, 500), (0.11, 502), (0.25, 560)):  # the first 500 seconds went on compiling
+        clock.monotonic = partial(float, now)
+        job.report(share, "Searching")
+        shown.append(app.run().get("progress")[0].proto.text.replace("\\", ""))
+    job.ended.set_result(None)
+    assert ["left" in each for each in shown] == [False, False, False, True] and "About 5 minutes left" in shown[-1]
 
 
 def test_a_crash_in_a_job_shows_no_traceback():

@@ -99,14 +99,8 @@ class Community:
         bounds = np.where(signs == 1, 0.0, -np.inf), np.where(signs == -1, 0.0, np.inf)
         model = SolverModel(builder.finish(outputs), 0 * penalty, 0 * penalty, (penalty + 1e-9) ** -0.5, bounds)
         observed = np.where(series.present[:, :size], self.values, np.nan)
-        return Problem(
-            model,
-            Segments(series, 0),
-            observed,
-            self.sizes[:size],
-            np.nan_to_num(self.splines[0], neginf=0.0),
-            on_log_scale=False,
-        )
+        starts = np.nan_to_num(self.splines[0], neginf=0.0)
+        return Problem(model, Segments(series, 0), observed, self.sizes[:size], starts, on_log_scale=False)
 
 
 def constrained_solution(design: Array, values: Array, signs: Array) -> Array:

@@ -120,17 +120,8 @@ def _assemble(
         )
     notes += runaway_notes(problem, coefficients, seed)
     growth = Growth(problem.model.program, coefficients, mean)
-    return Fit(
-        series,
-        growth,
-        path,
-        {name: each[:, :-1] for name, each in evidence.items()},
-        tables,
-        tuple(notes),
-        wide,
-        noise,
-        extras=vars(members),
-    )
+    columns = {name: each[:, :-1] for name, each in evidence.items()}
+    return Fit(series, growth, path, columns, tables, tuple(notes), wide, noise, extras=vars(members))
 
 
 def _coefficient_table(community: Community, coefficients: Array, scores: Array) -> pd.DataFrame:
@@ -167,15 +158,8 @@ def _score_table(community: Community, problem: Problem, best: Array, estimator:
         # A solution that explodes has no R².
         fitted = ensemble.simulated(problem, unknowns) * (1 if np.isfinite(problem.cost(unknowns)) else np.nan)
         for against, observed in (("smoothed", problem.observed), ("raw", raw)):
-            rows.append(
-                (
-                    name,
-                    against,
-                    "all, pooled",
-                    r_squared(observed, fitted),
-                    adjusted_r_squared(observed, fitted, problem.count),
-                )
-            )
+            adjusted = adjusted_r_squared(observed, fitted, problem.count)
+            rows.append((name, against, "all, pooled", r_squared(observed, fitted), adjusted))
             rows += [
                 (name, against, target, r_squared(observed[:, k], fitted[:, k]), np.nan)
                 for k, target in enumerate(community.series.targets)

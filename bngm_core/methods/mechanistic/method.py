@@ -64,18 +64,10 @@ def fit_mechanistic(series: Series, options: MechanisticOptions, seed: int, prog
 def _parameter_table(equations: Equations, growth: Growth) -> pd.DataFrame:
     best = growth.central.draws[0]
     lower, upper = np.quantile(growth.draws, INTERVAL, axis=0)
-    rows = [
-        (
-            name,
-            equations.rows[k][0],
-            best[k],
-            min(lower[k], best[k]),
-            max(upper[k], best[k]),
-            False,
-            best[k] in equations.rows[k][1:3],
-        )
-        for name, k in equations.named.items()
-    ]
+    rows = []
+    for name, k in equations.named.items():
+        interval, at_bound = (min(lower[k], best[k]), max(upper[k], best[k])), best[k] in equations.rows[k][1:3]
+        rows.append((name, equations.rows[k][0], best[k], *interval, False, at_bound))
     rows += [(name, value, value, value, value, True, False) for name, value in equations.fixed.items()]
     table = pd.DataFrame(rows, columns=["parameter", "start", "estimate", "lower", "upper", "fixed", "at_bound"])
     return table.astype(dict.fromkeys(["start", "estimate", "lower", "upper"], float) | {"at_bound": bool})

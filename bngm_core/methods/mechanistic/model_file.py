@@ -105,15 +105,8 @@ class Equations:
 
     def model(self) -> SolverModel:
         start, low, high, prior_sd = np.array(self.rows, float).reshape(-1, 4).T
-        return SolverModel(
-            self.builder.finish(self.outputs),
-            start,
-            start,
-            prior_sd,
-            (low, high),
-            np.array(self.outer, int),
-            bool(self.networks),
-        )
+        program, outer = self.builder.finish(self.outputs), np.array(self.outer, int)
+        return SolverModel(program, start, start, prior_sd, (low, high), outer, bool(self.networks))
 
     def warnings(self) -> list[Note]:
         """A growth that is zero without its own species, whatever the rest, was most likely written as dN/dt."""

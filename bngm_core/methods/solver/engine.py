@@ -142,14 +142,8 @@ def _segment_table(problem: Problem, best: Array) -> pd.DataFrame:
         problem.system, segments.driven[0], best[None, : problem.count], problem.starts(best), solver_time, edges
     ).states
     keys = series.keys_at(series.clock.to_file(time), series.run[segments.firsts][piece], size)
-    return pd.DataFrame(
-        keys
-        | {
-            "segment": np.repeat(piece + 1, size),
-            "variable": series.targets * len(time),
-            "mean": series.from_log(states).ravel(),
-        }
-    )
+    labels = keys | {"segment": np.repeat(piece + 1, size), "variable": series.targets * len(time)}
+    return pd.DataFrame(labels | {"mean": series.from_log(states).ravel()})
 
 
 def _score_table(found: BestFit) -> pd.DataFrame:

@@ -175,16 +175,8 @@ class Problem:
 
     def solve(self, unknowns: Array, sensitivities: bool = False) -> Solution:
         segments, starts = self.segments, self.starts(unknowns)
-        return solve(
-            self.system,
-            segments.driven[0],
-            unknowns[None, : self.count],
-            starts,
-            segments.driven[1],
-            segments.edges,
-            None,
-            sensitivities,
-        )
+        (forcing, times), draws = segments.driven, unknowns[None, : self.count]
+        return solve(self.system, forcing, draws, starts, times, segments.edges, None, sensitivities)
 
     def residuals(self, unknowns: Array, sensitivities: bool = False) -> Residuals | None:
         """None if a solve failed."""

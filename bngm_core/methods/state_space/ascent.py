@@ -53,12 +53,12 @@ def _direction(gradient: Array, scoring: Callable[[Array], Array], history: dequ
 
 
 def _line_search(
-    objective: Objective, path: Callable[[float], Array], value: float, slope: float
+    objective: Objective, point: Array, value: float, slope: float, direction: Array
 ) -> tuple[Array, float, Array] | None:
     """Backtrack to the first point that meets Armijo's condition. Gives it, with its value and gradient."""
     length = 1.0
     while length > 1e-8:
-        trial = path(length)
+        trial = point + length * direction
         reached = objective(trial)
         if reached >= value + 1e-4 * length * slope and np.isfinite(gradient := objective.gradient()).all():
             return trial, reached, gradient
@@ -91,7 +91,7 @@ def maximise(objective: Objective, point: Array, progress: Progress, rough: bool
                 return Ascent(point, values, Stop.CONVERGED)
             if rounds >= MOST_ROUNDS:
                 break
-            found = _line_search(objective, scoring.path(direction), values[-1], slope)
+            found = _line_search(objective, point, values[-1], slope, direction)
             if found is None:
                 objective(point)
                 objective.gradient()

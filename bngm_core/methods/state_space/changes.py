@@ -101,13 +101,9 @@ def with_moderator(series: Series, vary_by: Any) -> tuple[Series, Moderator | No
 def change_part(samples: Samples, signs: Array, moderator: Moderator) -> Part:
     """A link that flips has no effect on average, so a change does not share its link's scales."""
     m = samples.series.variables.index(moderator.name)
-    weights = [
-        Parameter(
-            Slot("weight", target(i), level(j), basis(m, LOG)),
-            STRAIGHT * samples.rms_change[i] / 2,
-            scales=scales("change", i, j),
-        )
-        for i, j in np.argwhere(signs != 0).tolist()
-        if j != m
-    ]
+    weights = []
+    for i, j in np.argwhere(signs != 0).tolist():
+        if j != m:
+            slot = Slot("weight", target(i), level(j), basis(m, LOG))
+            weights.append(Parameter(slot, STRAIGHT * samples.rms_change[i] / 2, scales=scales("change", i, j)))
     return Part("changes", weights)

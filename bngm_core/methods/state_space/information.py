@@ -42,44 +42,39 @@ class _Pushes(NamedTuple):
     value: Array
 
 
-class _Filter(NamedTuple):
-    """The filter of some of the states. filter.py has the symbols."""
-
-    implicit: float
-    width: Array  # (node, state) zero where a state is not active
-    sample: Array
-    transition: Array
-    gain: Array
-    whitening: Array
-
-
 @kernel
-def _innovation_slopes(of: _Filter, factors: Array, pushes: _Pushes, out: Array) -> None:
-    """Fill `out`, (sample, target, parameter), with the changes in the whitened predictions."""
-    states, targets, count = of.gain.shape[1], of.gain.shape[2], out.shape[2]
+def _innovation_slopes(
+    c: float, width: Array, sample: Array, transition: Array, gain: Array, whiten: Array, factors: Array,
+    pushes: _Pushes, out: Array,
+) -> None:  # fmt: skip
+    """Fill `out`, (sample, target, parameter), with the changes in the whitened predictions.
+
+    `width` is (node, state), and zero where a state is not active. filter.py has the symbols.
+    """
+    states, targets, count = gain.shape[1], gain.shape[2], out.shape[2]
     slopes, earlier, values = np.zeros((states, count)), np.zeros((states, count)), np.zeros(len(pushes.value))
     predicted = np.zeros((targets, count))
-    for k in range(len(of.sample)):
-        slopes, earlier, n = earlier, slopes, of.sample[k]
+    for k in range(len(sample)):
+        slopes, earlier, n = earlier, slopes, sample[k]
         # Since M = c·F + (1 − c)·I, a share c of a push comes before the step, and the rest after it.
         for push in range(len(values)):
             place, column = pushes.place[push], pushes.parameter[push]
             values[push] = pushes.value[push] * factors[k, pushes.left[push]] * factors[k, pushes.right[push]]
             if place < states:
-                earlier[place, column] += of.implicit * of.width[k, place] * values[push]
-        np.dot(of.transition[k], earlier, slopes)
+                earlier[place, column] += c * width[k, place] * values[push]
+        np.dot(transition[k], earlier, slopes)
         for push in range(len(values)):
             place, column = pushes.place[push], pushes.parameter[push]
             if place < states:
-                slopes[place, column] += (1 - of.implicit) * of.width[k, place] * values[push]
+                slopes[place, column] += (1 - c) * width[k, place] * values[push]
             elif n >= 0:
                 predicted[place - states, column] += values[push]
         if n >= 0:
             for i in range(targets):
                 for column in range(count):
                     predicted[i, column] += slopes[i, column]
-            np.dot(of.whitening[n], predicted, out[n])
-            np.dot(of.gain[n], predicted, earlier)
+            np.dot(whiten[n], predicted, out[n])
+            np.dot(gain[n], predicted, earlier)
             for i in range(states):
                 for column in range(count):
                     slopes[i, column] -= earlier[i, column]
@@ -132,15 +127,10 @@ def _slopes(model: Model, trace: Trace, factors: Array, pushes: _Pushes, states:
         return matrices if len(states) == len(model.states) else writable(matrices[:, rows[:, None], columns])
 
     system, slopes = model.system, np.empty((len(trace.gain), len(targets), len(parameters)))
-    of_states = _Filter(
-        system.implicit,
-        writable(system.width[:, None] * system.active[:, states]),
-        system.sample,
-        within(trace.transition, states, states),
-        within(trace.gain, states, targets),
-        writable(whitening(within(trace.precision, targets, targets))),
-    )
-    _innovation_slopes(of_states, factors, pushes, slopes)
+    steps = system.implicit, writable(system.width[:, None] * system.active[:, states]), system.sample
+    transition, gain = within(trace.transition, states, states), within(trace.gain, states, targets)
+    whiten = writable(whitening(within(trace.precision, targets, targets)))
+    _innovation_slopes(*steps, transition, gain, whiten, factors, pushes, slopes)
     return Slopes(targets, parameters, slopes)
 
 

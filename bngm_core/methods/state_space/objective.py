@@ -55,10 +55,6 @@ class Objective:
         )
         self._counting = np.median(model.samples.variance, axis=0) + NOISE_FLOOR**2
         run_filter(model.system, model.values(model.start, self.lines.drift(model.weights(model.start))), self.trace)
-        # For each parameter, the target in whose Occam factor it is, or -1.
-        self.regression = np.where(
-            [each.slot.kind == "weight" and each.start is None for each in parameters], model.owner, -1
-        )
         self._regressions = self._fixed_information()
 
     def with_kinds_alone(self) -> "Objective":
@@ -77,7 +73,7 @@ class Objective:
     def _fixed_information(self) -> list[_Regression]:
         """From the filter at the start, where no weight has been fitted."""
         model, regressions = self.model, []
-        weights = self.regression >= 0
+        weights = np.array([each.slot.kind == "weight" and each.start is None for each in model.parameters])
         chosen, variances = [each[weights[each]] for each in model.block_members], self._variances(model.start)[0]
         matrices = information(self.lines, model.start, self.trace, chosen)
         for i in range(model.size):
@@ -116,8 +112,8 @@ class Objective:
         objective -= (standardised @ standardised - shifted @ shifted + self.scale_precision @ log_scales**2) / 2
 
         # The prior's own normalising constant turns log det(G/v + Λ) into log det(I + Λ^-½·G·Λ^-½/v).
-        self._roots, (self.noise, self._by_noises) = [], self._variances(theta)
-        for (places, gram), variance in zip(self._regressions, self.noise, strict=True):
+        self._roots, (self._noise, self._by_noises) = [], self._variances(theta)
+        for (places, gram), variance in zip(self._regressions, self._noise, strict=True):
             sd = self.sd[places]
             relative = gram * (sd / variance)
             relative *= sd[:, None]
@@ -138,7 +134,7 @@ class Objective:
     def relative_information(self) -> Array:
         """(parameter,): roughly, a weight's information over its prior precision. It is infinite for the others."""
         ratios = np.full(len(self.mean), np.inf)
-        for (places, gram), variance in zip(self._regressions, self.noise, strict=True):
+        for (places, gram), variance in zip(self._regressions, self._noise, strict=True):
             ratios[places] = gram.diagonal() * self.sd[places] ** 2 / variance
         return ratios
 
@@ -164,7 +160,4 @@ class Objective:
 
     def precision(self, information: Array, places: Array) -> Array:
         """The posterior precision of some parameters, given the scales."""
-        shifts = self.shifts[:, places]
-        matrix = information - shifts.T @ shifts
-        matrix.flat[:: len(places) + 1] += self.sd[places] ** -2
-        return matrix
+        return information + np.diag(self.sd[places] ** -2) - self.shifts[:, places].T @ self.shifts[:, places]

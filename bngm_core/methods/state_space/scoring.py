@@ -3,8 +3,6 @@
 Only the speed of a fit depends on how good that approximation is. Its maximum does not.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -41,7 +39,7 @@ class Scoring:
         self._curvature = sparse.csc_array((np.ones(len(cells)), cells % max(size, 1), starts), (size, size))
 
     def take_information(self) -> None:
-        self._earlier_noise, strong = self.objective.noise, self.objective.relative_information() > SLIGHT
+        strong = self.objective.relative_information() > SLIGHT
         self._chosen = [each[strong[each]] for each in self.objective.model.block_members]
         self._information = self.objective.information(self._chosen)
 
@@ -62,10 +60,8 @@ class Scoring:
     def factorise(self, gradient: Array) -> None:
         objective, damping, self._roots = self.objective, self._damping(gradient), []
         self._variances = objective.sd**2 / (1 + objective.relative_information())
-        # Since it was taken, the information about a target's weights has grown as its noise has shrunk.
-        grown = np.append(np.sqrt(self._earlier_noise / objective.noise), 1.0)[objective.regression]
         for information, places in zip(self._information, self._chosen, strict=True):
-            precision = information * np.outer(grown[places], grown[places])
+            precision = information.copy()
             precision.flat[:: len(places) + 1] += objective.sd[places] ** -2 + damping[places]
             root, failed = lapack.dpotrf(precision.T, lower=True, overwrite_a=True, clean=False)
             if failed:
@@ -76,13 +72,7 @@ class Scoring:
         self._shifted = moved, np.linalg.solve(np.eye(len(moved)) - objective.shifts @ moved.T, moved)
         self._coupling = 2 * (objective.point[: self.count] - objective.mean) / objective.sd**2
         if objective.scales:
-            # The curvature in a weight's log sd as the weight follows it, where that is concave.
-            determined, squares = (
-                objective.determined,
-                self._coupling * (objective.point[: self.count] - objective.mean),
-            )
-            own = np.maximum(squares * (2 * determined - 1) + 2 * determined * (1 - determined), 0)
-            self._curvature.data = np.bincount(self._cell, own[self._weight])
+            self._curvature.data = 2 * np.bincount(self._cell, objective.determined[self._weight] ** 2)
             self._curvature.data[self._diagonal] += objective.scale_precision + damping[self.count :]
             self._of_scales = splu(self._curvature, permc_spec="NATURAL", diag_pivot_thresh=0)
 
@@ -106,21 +96,3 @@ class Scoring:
         )
         following = self._coupling * objective.by_scales(in_scales)
         return np.concatenate([self._solve(by_parameters + following), in_scales])
-
-    def path(self, direction: Array) -> Callable[[float], Array]:
-        """The points along a step, by its length. It sets out in `direction`, and bends as the weights' best values do.
-
-        A weight's best deviation is in proportion to its posterior variance, which is far from linear in its log scale.
-        """
-        objective, point, count = self.objective, self.objective.point, self.count
-        free = (1 - objective.determined) * (objective.regression >= 0)
-        widening = 2 * objective.by_scales(direction[count:])  # of the log of the prior variance
-        deviation = point[:count] - objective.mean
-        own = direction[:count] - deviation * free * widening
-
-        def at(length: float) -> Array:
-            trial = point + length * direction
-            trial[:count] = objective.mean + (deviation + length * own) / (1 + free * np.expm1(-length * widening))
-            return trial
-
-        return at

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from bngm_core.analysis.network import ordination
 from bngm_core.data.series import Series
 from bngm_core.plots.charts.style import (
+    GUIDE,
     MOST_POINTS,
     add_trajectory,
     cell,
@@ -19,7 +20,7 @@ from bngm_core.plots.charts.style import (
     text,
     thinned,
 )
-from bngm_core.plots.palette import NEUTRAL, PALETTE
+from bngm_core.plots.palette import PALETTE
 
 MOST_RUNS = 60
 
@@ -73,26 +74,12 @@ def ordination_figure(series: Series) -> go.Figure:
     for k, (name, site) in enumerate(scores.groupby("replicate", sort=False)):
         site = thinned(site)
         marker = {"color": PALETTE[k % len(PALETTE)], "size": 9, "opacity": np.linspace(0.25, 1, len(site))}
-        figure.add_scatter(
-            x=site["first"],
-            y=site["second"],
-            mode="markers",
-            marker=marker,
-            name=text(name),
-            hovertext=site["time"].astype(str),
-        )
+        labels = {"name": text(name), "hovertext": site["time"].astype(str)}
+        figure.add_scatter(x=site["first"], y=site["second"], mode="markers", marker=marker, **labels)
     tips = loadings / np.abs(loadings).max() * scores[["first", "second"]].abs().max().min() * 0.9
     for name, (x, y) in zip(series.species, tips, strict=True):
-        figure.add_scatter(
-            x=[0, x],
-            y=[0, y],
-            mode="lines+text",
-            text=["", text(name, 20)],
-            textposition="top center",
-            line={"color": NEUTRAL, "width": 1},
-            hoverinfo="skip",
-            showlegend=False,
-        )
+        label = {"text": ["", text(name, 20)], "textposition": "top center"}
+        figure.add_scatter(x=[0, x], y=[0, y], mode="lines+text", **label, **GUIDE)
     return figure.update_xaxes(title_text=f"first component, {shares[0]:.0%}").update_yaxes(
         title_text=f"second component, {shares[1]:.0%}"
     )

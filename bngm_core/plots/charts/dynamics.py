@@ -12,6 +12,7 @@ from bngm_core.data.series import Series
 from bngm_core.numerics.arrays import Array
 from bngm_core.plots.charts.data import MOST_RUNS
 from bngm_core.plots.charts.style import (
+    GUIDE,
     add_band,
     add_dots,
     add_trajectory,
@@ -66,17 +67,8 @@ def surface_figure(fit: Fit, plane: pd.DataFrame, x: str, y: str) -> go.Figure:
         surface, place = _surface(plane, name), cell(k, len(targets))
         limit = float(np.nanquantile(np.abs(surface["z"]), 0.95)) or 1.0
         contours = {"showlabels": True, "labelfont": {"color": CONTOUR_LABEL}}
-        figure.add_contour(
-            **surface,
-            colorscale=DIVERGING,
-            zmin=-limit,
-            zmax=limit,
-            showscale=False,
-            contours=contours,
-            line_width=0.3,
-            name="growth",
-            **place,
-        )
+        colours = {"colorscale": DIVERGING, "zmin": -limit, "zmax": limit, "showscale": False}
+        figure.add_contour(**surface, **colours, contours=contours, line_width=0.3, name="growth", **place)
         figure.add_trace(_nullcline(surface, CONTOUR, "no growth", False), **place)
         add_dots(figure, _observations(series, x, y), "y", "observed", place, x="x")
         figure.update_xaxes(title_text=text(x), range=surface["x"][[0, -1]], **place).update_yaxes(
@@ -113,46 +105,18 @@ def phase_figure(fit: Fit, plane: pd.DataFrame, x: str, y: str, equilibria: pd.D
     every = slice(2, None, 4)
     at = np.array(np.meshgrid(grid["x"], grid["y"]))[:, every, every].reshape(2, -1)
     spans = np.array([np.ptp(grid["x"]), np.ptp(grid["y"])])[:, None]
-    flow = (
-        np.array(
-            [
-                rate[every, every].ravel() * (at[k] if name in series.species else 1)
-                for k, (rate, name) in enumerate(zip(rates, (x, y), strict=True))
-            ]
-        )
-        / spans
-    )
+    per_capita = [at[k] if name in series.species else 1 for k, name in enumerate((x, y))]
+    flow = np.array([rate[every, every].ravel() * each for rate, each in zip(rates, per_capita, strict=True)]) / spans
     tips = at + flow / (np.hypot(*flow) + 1e-300) * spans * 0.04
     arrows = np.stack([at, tips, np.full(at.shape, np.nan)], axis=-1).reshape(2, -1)
-    marker = {
-        "symbol": "arrow",
-        "angleref": "previous",
-        "size": np.tile([0, 8, 0], at.shape[1]),
-        "color": NEUTRAL,
-        "line_width": 0,
-    }
-    figure.add_scatter(
-        x=arrows[0],
-        y=arrows[1],
-        mode="lines+markers",
-        marker=marker,
-        line={"color": NEUTRAL, "width": 1},
-        hoverinfo="skip",
-        showlegend=False,
-    )
+    heads = np.tile([0, 8, 0], at.shape[1])
+    marker = {"symbol": "arrow", "angleref": "previous", "size": heads, "color": NEUTRAL, "line_width": 0}
+    figure.add_scatter(x=arrows[0], y=arrows[1], mode="lines+markers", marker=marker, **GUIDE)
 
     seen = _observations(series, x, y).to_numpy()
     for run, rows in enumerate(series.runs[:MOST_RUNS]):
-        add_trajectory(
-            figure,
-            seen[rows, 0],
-            seen[rows, 1],
-            series.labels[rows],
-            PURPLE,
-            "observed, in order of time",
-            {},
-            run == 0,
-        )
+        title = "observed, in order of time"
+        add_trajectory(figure, seen[rows, 0], seen[rows, 1], series.labels[rows], PURPLE, title, {}, run == 0)
     if len(surfaces) == 2:
         inner = equilibria[(equilibria[list(series.species)] > 0).all(axis=1)]
         marker = {"symbol": "star", "size": 18, "color": EQUILIBRIUM, "line": {"color": "white", "width": 1}}

@@ -130,14 +130,8 @@ def confounders_figure(fit: Fit, targets: Sequence[str], replicate: str | None =
         if row.cause == "season" and (year := fit.series.clock.year):  # the rest repeats it
             time = fit.series.clock.to_model(own["time"])
             own = own[time <= time[0] + 2 * year]
-        add_band(
-            figure,
-            own,
-            PALETTE[names.index(row.cause)],
-            confounder_name(row.cause),
-            cell(k, columns),
-            legend=not named[k],
-        )
+        colour = PALETTE[names.index(row.cause)]
+        add_band(figure, own, colour, confounder_name(row.cause), cell(k, columns), legend=not named[k])
     per = f"{rate_name(fit.series)} per {text(fit.series.time_unit)}"
     figure.update_layout(showlegend=True).update_yaxes(zeroline=True).update_yaxes(title_text=per, col=1)
     shaded(figure, fit.series, replicate, range(len(drawn)))

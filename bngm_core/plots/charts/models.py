@@ -35,14 +35,8 @@ def loss_figure(fit: Fit) -> go.Figure:
     figure = panels([""], 1, 280)
     for k, (length, part) in enumerate(fit.table("loss").groupby("segment_length", sort=False)):
         name = f"segments of {length}" if length else "whole runs"
-        figure.add_scatter(
-            x=part["step"],
-            y=part["cost"],
-            mode="lines",
-            name=name,
-            line_color=PALETTE[k % len(PALETTE)],
-            showlegend=True,
-        )
+        colour = PALETTE[k % len(PALETTE)]
+        figure.add_scatter(x=part["step"], y=part["cost"], mode="lines", name=name, line_color=colour, showlegend=True)
     return figure.update_xaxes(title_text="step").update_yaxes(title_text="weighted loss", type="log")
 
 
@@ -97,14 +91,11 @@ def susceptibility_figure(table: pd.DataFrame) -> go.Figure:
     """For one driver, the distribution of each species' confidence across the members."""
     groups = list(table.groupby("target", sort=False))
     columns = min(len(groups), 3)
-    figure = panels(
-        [
-            f"{text(name, 24)}: {part['susceptibility'].mean():+.2g}, {part['confidence'].mean():.0%}"
-            for name, part in groups
-        ],
-        columns,
-        170,
-    )
+    titles = [
+        f"{text(name, 24)}: {part['susceptibility'].mean():+.2g}, {part['confidence'].mean():.0%}"
+        for name, part in groups
+    ]
+    figure = panels(titles, columns, 170)
     for k, (_, part) in enumerate(groups):
         shade = POSITIVE if part["susceptibility"].mean() > 0 else NEGATIVE
         add_histogram(figure, part["confidence"], np.linspace(0, 1, 26), shade, "members", cell(k, columns))

@@ -94,10 +94,19 @@ def test_power_and_the_detectable_effect_are_those_of_the_regression_in_theory()
 
 def test_a_stop_ends_the_simulated_studies_that_are_under_way(monkeypatch):
     result, stop, finished = fit(read_series(ricker(30, 0.5, 0)), allow=[]), threading.Event(), []
+    monkeypatch.setattr(refits, "MOST_IN_A_PROCESS", 0)  # as for a large fit, which is worth stopping midway
     monkeypatch.setattr(refits, "refit", lambda *given: (stop.set(), finished.append(refit(*given))))
     with pytest.raises(Cancelled):
         result.power(samples=[90], repeats=10, stop=stop)
     assert not finished
+
+
+def test_refits_in_processes_give_the_result_of_one_thread(monkeypatch):
+    result, tables = fit(read_series(ricker(30, 0.5, 0)), allow=[]), []
+    for threads in ("1", "2"):
+        monkeypatch.setenv("BNGM_THREADS", threads)
+        tables.append(result.power(samples=[30], repeats=5))
+    assert tables[0].equals(tables[1])
 
 
 def test_studies_are_longer_denser_or_at_more_sites_with_the_same_gaps_drivers_and_events():

@@ -282,14 +282,10 @@ class Layout:
             start, end = (at(box, -1, self.stub) for box in chain)
             middle = _arch(start, end, self.arcs[number])
         else:
-            bends = [
-                _bend(
-                    at(one, 1, self.stub),
-                    at(two, -1, self.stub + self.headroom[two.row]),
-                    self.lifts.get((number, one.row), 0.0),
-                )
-                for one, two in pairwise(chain)
-            ]
+            bends = []
+            for one, two in pairwise(chain):
+                start, end = at(one, 1, self.stub), at(two, -1, self.stub + self.headroom[two.row])
+                bends.append(_bend(start, end, self.lifts.get((number, one.row), 0.0)))
             middle = np.concatenate(bends)
         forwards = chain[0].node == wire.source
         first = at(chain[0], -1 if number in self.arcs else 1, 0 if forwards else CLEARANCE)
