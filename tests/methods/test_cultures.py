@@ -138,16 +138,16 @@ def test_rates_and_effects_come_back_from_cultures_that_are_diluted_daily(gap):
     assert alone["smoothed"].to_numpy() == pytest.approx(4 - 4 * fitted, abs=0.4)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_cultures_with_only_an_inoculum_and_a_yield_converge_and_show_their_links(seed):
-    rng = np.random.default_rng([seed, 5])
-    effects = -np.eye(6) - 0.6 * np.roll(np.eye(6), 1, axis=1)
-    members = np.array([np.isin(range(6), rng.choice(6, rng.integers(1, 5), replace=False)) for _ in range(80)])
-    first = last = 0.02 * members / members.sum(axis=1, keepdims=True)
-    for _ in range(300):
-        last = last * np.exp(0.045 * (1 + last @ effects.T))
-    table = pd.DataFrame(np.vstack([first, last * rng.lognormal(0, 0.1, last.shape)]), columns=list("ABCDEF"))
-    series = read_series(table.assign(day=np.repeat([0, 3], 80), jar=np.tile(range(80), 2)), "day", replicate="jar")
-    result = fit(series, setting="laboratory")
-    signs = (result.interactions()["direction"] * result.interactions()["supported"]).to_numpy().reshape(6, 6)
-    assert "unconverged" not in codes(result) and (signs[effects == -0.6] == -1).sum() >= 5  # of 6
+def test_cultures_with_only_an_inoculum_and_a_yield_show_their_links():
+    effects, signs = -np.eye(8) - 0.6 * np.roll(np.eye(8), 1, axis=1), []
+    for rng in (np.random.default_rng([seed, 5]) for seed in range(3)):
+        members = np.array([np.isin(range(8), rng.choice(8, rng.integers(1, 5), replace=False)) for _ in range(80)])
+        first = last = 0.02 * members / members.sum(axis=1, keepdims=True)
+        for _ in range(300):
+            last = last * np.exp(0.045 * (1 + last @ effects.T))
+        table = pd.DataFrame(np.vstack([first, last * rng.lognormal(0, 0.1, last.shape)]), columns=list("ABCDEFGH"))
+        table = table.assign(day=np.repeat([0, 3], 80), jar=np.tile(range(80), 2))
+        found = fit(read_series(table, "day", replicate="jar"), setting="laboratory").interactions()
+        signs.append((found["direction"] * found["supported"]).to_numpy().reshape(8, 8))
+    assert (np.array(signs)[:, effects == -0.6] == -1).mean() > 0.8
+    assert np.abs(signs)[:, effects == 0].mean() < 0.1

@@ -160,4 +160,7 @@ class Objective:
 
     def precision(self, information: Array, places: Array) -> Array:
         """The posterior precision of some parameters, given the scales."""
-        return information + np.diag(self.sd[places] ** -2) - self.shifts[:, places].T @ self.shifts[:, places]
+        shifts = self.shifts[:, places]
+        matrix = information - shifts.T @ shifts
+        matrix.flat[:: len(places) + 1] += self.sd[places] ** -2
+        return matrix

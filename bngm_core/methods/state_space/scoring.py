@@ -61,30 +61,23 @@ class Scoring:
         objective, damping, self._roots = self.objective, self._damping(gradient), []
         self._variances = objective.sd**2 / (1 + objective.relative_information())
         for information, places in zip(self._information, self._chosen, strict=True):
-            precision = information.copy()
-            precision.flat[:: len(places) + 1] += objective.sd[places] ** -2 + damping[places]
+            precision = objective.precision(information, places)
+            precision.flat[:: len(places) + 1] += damping[places]
             root, failed = lapack.dpotrf(precision.T, lower=True, overwrite_a=True, clean=False)
             if failed:
                 raise np.linalg.LinAlgError
             self._roots.append(root)
-        # The shifts tie the blocks together, by Woodbury's identity. Without that, what all targets share would crawl.
-        moved = self._solve_blocks(objective.shifts)
-        self._shifted = moved, np.linalg.solve(np.eye(len(moved)) - objective.shifts @ moved.T, moved)
         self._coupling = 2 * (objective.point[: self.count] - objective.mean) / objective.sd**2
         if objective.scales:
             self._curvature.data = 2 * np.bincount(self._cell, objective.determined[self._weight] ** 2)
             self._curvature.data[self._diagonal] += objective.scale_precision + damping[self.count :]
             self._of_scales = splu(self._curvature, permc_spec="NATURAL", diag_pivot_thresh=0)
 
-    def _solve_blocks(self, gradients: Array) -> Array:
-        """(..., parameter)"""
-        steps = gradients * self._variances
-        for root, places in zip(self._roots, self._chosen, strict=True):
-            steps[..., places] = lapack.dpotrs(root, gradients[..., places].T, lower=True)[0].T
-        return steps
-
     def _solve(self, gradient: Array) -> Array:
-        return self._solve_blocks(gradient) + self._shifted[0] @ gradient @ self._shifted[1]
+        step = gradient * self._variances
+        for root, places in zip(self._roots, self._chosen, strict=True):
+            step[places] = lapack.dpotrs(root, gradient[places], lower=True)[0]
+        return step
 
     def __call__(self, gradient: Array) -> Array:
         """The scales' step allows for how the weights will follow it, and the weights then do."""
