@@ -34,7 +34,7 @@ def take_draws(posterior: Posterior, count: int, rng: np.random.Generator, signe
         *(np.split(each, signed.indptr[1:-1]) for each in (signed.indices, signed.data)), strict=True
     ):
         weights[np.ix_(weights[:, terms] @ values < 0, terms)] *= -1
-    return Draws(posterior, theta, weights, posterior.model.weights(posterior.mean))
+    return Draws(posterior, theta, weights, posterior.weights)
 
 
 def _usual_errors(model: Model, theta: Array) -> Array:

@@ -64,6 +64,7 @@ class Posterior:
         self.covariances = [_inverse(each) for each in precisions]
         self.smoothed = smooth(model.system, self.trace)
         self.degrees_of_freedom = _degrees_of_freedom(objective)
+        self._set_weights()
 
     @cached_property
     def state_variances(self) -> Array:
@@ -74,15 +75,15 @@ class Posterior:
     def path(self) -> FittedPath:
         return fitted_path(self.model, self.smoothed.mean, self.state_variances)
 
-    def _by_parameter(self, by_term: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
-        """The values of linear functions of the terms' weights, and their derivatives by the parameters."""
-        weights = self.model.weights(self.mean)
-        term, parameter, value = self.model.derivatives(self.mean, weights)
-        return by_term @ weights, by_term @ sparse.csr_array((value, (term, parameter)), (len(weights), len(self.mean)))
+    def _set_weights(self) -> None:
+        """The terms' weights at the mean, and their derivatives by the parameters."""
+        self.weights = self.model.weights(self.mean)
+        term, parameter, value = self.model.derivatives(self.mean, self.weights)
+        self._derivatives = sparse.csr_array((value, (term, parameter)), (len(self.weights), len(self.mean)))
 
     def effects(self, by_term: sparse.csr_array) -> Effects:
         """`by_term` is (target·source, term)."""
-        model, (mean, rows) = self.model, self._by_parameter(by_term)
+        model, mean, rows = self.model, by_term @ self.weights, by_term @ self._derivatives
         covariance = np.zeros((model.size, model.variables, model.variables))
         for i in range(model.size):
             own = rows[i * model.variables : (i + 1) * model.variables].toarray()
@@ -92,7 +93,7 @@ class Posterior:
 
     def impose(self, by_term: sparse.csr_array, signs: Array) -> None:
         """Cut the posterior off where an effect has the wrong sign, and take the normal one with the same moments."""
-        (values, rows), start = self._by_parameter(by_term), self.mean.copy()
+        values, rows, start = by_term @ self.weights, by_term @ self._derivatives, self.mean.copy()
         for i, j in np.argwhere(np.abs(signs) == 1):
             pair, k = i * signs.shape[1] + j, self.model.block_of(i)
             block, covariance = self.model.blocks[k], self.covariances[k]
@@ -104,6 +105,7 @@ class Posterior:
                 hazard = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
                 self.mean[block] += along * hazard / sd
                 covariance -= np.outer(along, along) * hazard * (hazard + z) / sd**2
+        self._set_weights()
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """(draw, parameter), in opposite pairs."""

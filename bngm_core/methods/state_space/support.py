@@ -61,7 +61,7 @@ def _changes(posterior: Posterior, measures: Measures, moderator: Moderator) -> 
 def judge(posterior: Posterior, signs: Array, moderator: Moderator | None = None) -> Judged:
     """Judge each link by its slope across the sampled states. This imposes the signs on the posterior."""
     model, imposed = posterior.model, np.abs(signs) == 1
-    measures = Measures(model, posterior.path, model.weights(posterior.mean))
+    measures = Measures(model, posterior.path, posterior.weights)
     of_slope, of_mean = measures.standardised_effect(), measures.mean_effect()
     free = slope = posterior.effects(of_slope)  # an imposed sign is no evidence for itself
     if imposed.any():
@@ -82,7 +82,7 @@ def judge(posterior: Posterior, signs: Array, moderator: Moderator | None = None
     matters = humped | ((np.abs(slope.mean) > NEGLIGIBLE) & (z > special.ndtri(SURE)))
     supported = (probability > 0.5) & matters & tested & posterior.converged
 
-    of_spread = measures.effect_spread(model.weights(posterior.mean))
+    of_spread = measures.effect_spread(posterior.weights)
     spread = posterior.effects(of_spread)
     mean_effect = posterior.effects(of_mean)
     varies = (spread.positive > SURE) & (spread.mean > 0.1 * np.abs(mean_effect.mean)) & supported

@@ -22,7 +22,8 @@ def _blas_product(a: Array, b: Array, out: Array, transpose_a: bool, transpose_b
 def multiply(a: Array, b: Array, out: Array, transpose_a: bool, transpose_b: bool) -> None:
     """out = a·b, where one of the two may be transposed."""
     if len(out) > MOST_LOOPED:
-        _blas_product(a, b, out, transpose_a, transpose_b)
+        # As plain booleans, or numba would compile it again for each pair of constants.
+        _blas_product(a, b, out, np.bool_(transpose_a), np.bool_(transpose_b))
         return
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
