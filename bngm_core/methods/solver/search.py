@@ -1,6 +1,7 @@
 """Finding the best fit: from gradient matching, through short segments, to the length that was asked for."""
 
 from dataclasses import dataclass, replace
+from threading import Lock
 
 import numpy as np
 from scipy import linalg
@@ -154,23 +155,24 @@ def best_fit(
         model, Segments(series, length), observed, (error_sd or 0.2) * spread(observed), anchors(series, path)
     )
 
-    def attempt(task: tuple[Array, bool]) -> BestFit | None:
-        watched = progress if task is tasks[0] else progress.silent()  # one bar cannot follow several at once
-        with np.errstate(all="ignore"):
-            parameters = match_gradients(model, task[0], series, path, progress) if task[1] else task[0]
-            return descend(
-                problem,
-                parameters,
-                [length] if direct else lengths_up_to(series, length),
-                error_sd is not None,
-                watched,
-            )
-
     # A start that the user chose deserves a try of its own.
     tasks = [] if direct else [(start, True) for start in starts]
     if direct or not model.is_network:
         tasks.append((starts[0], False))
-    fits = [each for each in progress.silent().map(attempt, tasks) if each]
+    lengths, shares, lock = [length] if direct else lengths_up_to(series, length), np.zeros(len(tasks)), Lock()
+
+    def attempt(number: int) -> BestFit | None:
+        def report(share: float, label: str) -> None:
+            with lock:  # the bar shows the mean of all attempts, and must not step back
+                shares[number] = share
+                progress.part(0, 1, label).at(float(shares.mean()))
+
+        start, matched = tasks[number]
+        with np.errstate(all="ignore"):
+            parameters = match_gradients(model, start, series, path, progress) if matched else start
+            return descend(problem, parameters, lengths, error_sd is not None, Progress(report, progress.stop))
+
+    fits = [each for each in progress.silent().map(attempt, range(len(tasks))) if each]
     if not fits:
         raise InputError(
             "The model explodes, turns stiff or is undefined from every start that was tried. Use shorter segments, or "
