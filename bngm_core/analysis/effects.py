@@ -133,9 +133,9 @@ def _sd(values: Array, among: Array) -> Array:
 @once_per_fit
 def interactions(fit: Fit) -> pd.DataFrame:
     """One row for each pair: the mean effect, the share and the standardised effect, with the method's evidence."""
-    best = _averages(fit, fit.growth.central)
-    # Running the draws is slow, and is not needed if they are the estimate, or if the method gives every interval.
-    draws = best if fit.growth.centre is None or "share_lower" in fit.evidence else _averages(fit, fit.for_intervals)
+    given = "share_lower" in fit.evidence  # the method gives every interval, so its draws need not be run
+    draws = _averages(fit, fit.growth.central if given else fit.for_intervals)
+    best = draws if given or fit.growth.centre is None else _averages(fit, fit.growth.central)
     _, lower, upper = band(draws.effects)
     mean, shares = best.effects.mean(axis=0), share_columns(best.central, draws.squares)
     share = shares.pop("contribution_share")

@@ -27,8 +27,8 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     """For each size of study: the share of simulations that support each link with its fitted sign.
 
     `detectable` is the effect that lies far enough beyond the threshold of support to clear it four times in five,
-    which is (z of support + 0.84) times the refits' typical standard error. Each size takes the same posterior
-    draws, and a longer record goes on from the shorter one.
+    which is (z of support + 0.84) times the refits' typical standard error. Unless a simulation strays, each
+    size takes the same posterior draws, and a longer record goes on from the shorter one.
     """
     if fit.noise is None:
         raise InputError("This method estimates no noise, so no data can be simulated. Use the state-space model.")
@@ -50,7 +50,7 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     for k, size in enumerate(sizes):
         studies = simulated_studies(fit, visits(fit.series, size, plan), repeats, progress.silent())
         makers = [partial(replace, study) for study in studies]
-        outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]))
+        outcomes = refit_each(fit, makers, progress.part(edges[k], edges[k + 1]), size)
         refits = converged(outcomes, "simulated studies")
         found = np.mean(
             [each.supported & (real.humped | (each.direction == real.direction)) for each in refits], axis=0

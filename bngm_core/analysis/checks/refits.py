@@ -66,12 +66,16 @@ def link_table(series: Series, shown_links: Array, **columns: object) -> pd.Data
     return pd.DataFrame(pair_columns(series) | flat)[shown_links.ravel()].reset_index(drop=True)
 
 
-def refit_each(fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress) -> list[Links | None]:
+def refit_each(
+    fit: Fit, makers: Sequence[Callable[[], Series]], progress: Progress, samples: int = 0
+) -> list[Links | None]:
     """The links in each series, on all cores. None where the method failed or gave way to another.
 
-    Each starts afresh. From the fit's own estimate it takes more rounds, and ends at a lower maximum.
+    `samples` is their size, if it is not the fit's own. Each starts afresh. From the fit's own estimate it
+    takes more rounds, and ends at a lower maximum.
     """
-    small = fit.method == "refined" and len(fit.series.time) * len(fit.series.targets) ** 2 <= MOST_IN_A_PROCESS
+    size = (samples or len(fit.series.time)) * len(fit.series.targets) ** 2
+    small = fit.method == "refined" and size <= MOST_IN_A_PROCESS
     return progress.map(partial(_refitted, fit, Progress() if small else progress.silent()), makers, processes=small)
 
 
