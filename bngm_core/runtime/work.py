@@ -21,6 +21,7 @@ from bngm_core.runtime.errors import Cancelled, InputError
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 MOST_PROCESSES = 8  # each takes about 250 MB
+_IMPORTED_BY = os.getpid()
 
 # A pool's worker has only its share of the cores, so that pools within pools do not multiply the threads.
 _share_of_cores: ContextVar[int | None] = ContextVar("share_of_cores", default=None)
@@ -61,9 +62,10 @@ def thread_pool(tasks: int) -> Iterator[Executor]:
 def process_pool(tasks: int) -> AbstractContextManager[Executor]:
     """For short tasks that spend their time in Python, which one thread runs at a time. They must be picklable.
 
-    All jobs share the processes, which end after a minute of idleness. A daemon, such as Dask's worker, may start none.
+    All jobs share the processes, which end after a minute of idleness. A process that is itself a worker or a fork
+    uses threads: a daemon may start no process, and a fork would wait for ever on the pool that it inherited.
     """
-    if cores() == 1 or multiprocessing.current_process().daemon:
+    if cores() == 1 or multiprocessing.parent_process() or os.getpid() != _IMPORTED_BY:
         return thread_pool(tasks)
     return BorrowedPool(loky.get_reusable_executor(min(cores(), MOST_PROCESSES), timeout=60, initializer=one_thread))
 

@@ -14,6 +14,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bngm_core
+from bngm_core.runtime import work
 from bngm_core.runtime.work import Progress, cores, helping_thread, serial_blas
 from tests.known import HUDSON_BAY, ROOT
 
@@ -97,9 +98,10 @@ def test_a_stop_leaves_the_processes_free_for_the_next_job(monkeypatch):
     assert os.getpid() not in Progress().map(operator.call, [os.getpid] * 3, processes=True)
 
 
-def test_a_daemon_does_its_own_work(monkeypatch):
+@pytest.mark.parametrize("change", [(multiprocessing, "parent_process", object), (work, "_IMPORTED_BY", 0)])
+def test_a_worker_or_a_fork_does_its_own_work(monkeypatch, change):
     monkeypatch.setenv("BNGM_THREADS", "2")
-    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    monkeypatch.setattr(*change)
     assert Progress().map(operator.call, [os.getpid] * 3, processes=True) == [os.getpid()] * 3
 
 
