@@ -123,7 +123,7 @@ class Progress:
             self.report(self.start + min(share, 1.0) * (self.end - self.start), self.label)
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item], processes: bool = False) -> list[Outcome]:
-        """`function` of each item, in order, on all cores. Items bring their own random numbers."""
+        """`function` of each item, in order, in threads or `processes`. Items bring their own random numbers."""
 
         def guarded(item: Item) -> Outcome:
             self.check()

@@ -27,8 +27,8 @@ def power(fit: Fit, samples: Sequence[int], plan: Plan, repeats: int, progress: 
     """For each size of study: the share of simulations that support each link with its fitted sign.
 
     `detectable` is the effect that lies far enough beyond the threshold of support to clear it four times in five,
-    which is (z of support + 0.84) times the refits' typical standard error. Unless a simulation strays, each
-    size takes the same posterior draws, and a longer record goes on from the shorter one.
+    which is (z of support + 0.84) times the refits' typical standard error. If all simulations stay near the
+    data, each size takes the same posterior draws, and a longer record goes on from the shorter one.
     """
     if fit.noise is None:
         raise InputError("This method estimates no noise, so no data can be simulated. Use the state-space model.")

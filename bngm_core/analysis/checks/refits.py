@@ -71,8 +71,8 @@ def refit_each(
 ) -> list[Links | None]:
     """The links in each series, on all cores. None where the method failed or gave way to another.
 
-    `samples` is their size, if it is not the fit's own. Each starts afresh. From the fit's own estimate it
-    takes more rounds, and ends at a lower maximum.
+    `samples` is the number in each series, if that differs from the fit's. Each refit starts afresh: from the fit's
+    own estimate it would take more rounds, and could end at a lower maximum.
     """
     size = (samples or len(fit.series.time)) * len(fit.series.targets) ** 2
     small = fit.method == "refined" and size <= MOST_IN_A_PROCESS

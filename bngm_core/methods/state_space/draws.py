@@ -19,7 +19,11 @@ class Draws:
     posterior: Posterior
     theta: Array  # (draw, parameter)
     weights: Array  # (draw, term)
-    centre: Array  # (term,) the weights at the posterior mean
+
+    @property
+    def centre(self) -> Array:
+        """(term,): the weights at the posterior mean."""
+        return self.posterior.weights
 
     @property
     def model(self) -> Model:
@@ -34,7 +38,7 @@ def take_draws(posterior: Posterior, count: int, rng: np.random.Generator, signe
         *(np.split(each, signed.indptr[1:-1]) for each in (signed.indices, signed.data)), strict=True
     ):
         weights[np.ix_(weights[:, terms] @ values < 0, terms)] *= -1
-    return Draws(posterior, theta, weights, posterior.weights)
+    return Draws(posterior, theta, weights)
 
 
 def _usual_errors(model: Model, theta: Array) -> Array:

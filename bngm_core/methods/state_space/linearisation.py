@@ -83,6 +83,7 @@ class Linearisation:
     def __init__(self, model: Model, reference: Reference) -> None:
         self.model, states = model, len(model.states)
         self._set_features(reference)
+        # Each pair of features is coded as one number, which is far quicker to sort than rows.
         pairs, pair = np.unique(model.term_table[:, 1:] @ [len(model.features), 1], return_inverse=True)
         left, right = np.divmod(pairs, len(model.features))
         values, slopes, about = self._values, self._slopes, self._about[:, self._owner]

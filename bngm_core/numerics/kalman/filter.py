@@ -50,10 +50,10 @@ class Trace(NamedTuple):
     """What the filter leaves for the gradient and the smoother. A node's step is the one into it."""
 
     mean: Array  # (node, state) given the samples up to and at the node
-    middle: Array  # (node, state) the predicted mean a share c through the step, which drives it
+    middle: Array  # (node, state) the predicted mean a share c through the step, where the drift is taken
     covariance: Array  # (node, state, state)
     transition: Array  # (node, state, state) F
-    lagged: Array  # (node, state, state) (F·P + c·h·M·Q)·Mᵀ, the covariance of the step's end with that
+    lagged: Array  # (node, state, state) (F·P + c·h·M·Q)·Mᵀ, the covariance of the step's end with its `middle`
     predicted: Array  # (sample, 3, target) given the earlier samples: the mean, its variance, and that with the errors
     innovation: Array  # (sample, target) v, and zero where missing
     precision: Array  # (sample, target, target) S⁻¹, and zero where missing
@@ -69,7 +69,7 @@ def empty_trace(system: System) -> Trace:
 
 
 @inlined
-def _predict(system: System, values: Values, trace: Trace, k: int, work: Array, loaded: Array) -> None:
+def _predict(system: System, values: Values, trace: Trace, k: int, work: Array, row: Array) -> None:
     """From the node before to node k. The last two arguments, (state, state) and (state,), are for working."""
     states, width, active, drift, c = len(work), system.width[k], system.active[k], values.drift[k], system.implicit
     transition, covariance, lagged = trace.transition[k], trace.covariance[k], trace.lagged[k]
@@ -77,10 +77,11 @@ def _predict(system: System, values: Values, trace: Trace, k: int, work: Array, 
         for j in range(states):
             work[i, j] = (i == j) - c * width * drift[i, j] * active[i] * active[j]
     if c:
-        invert(work, loaded)
+        invert(work, row)
     for i in range(states):
         mean, loading = 0.0, 0.0
         for j in range(states):
+            # `work` holds M. With c = ½, I + h·M·J is 2M − I.
             whole = 2 * work[i, j] - (i == j) if c else (i == j) + width * drift[i, j]
             transition[i, j] = whole * active[i] * active[j]
             mean += transition[i, j] * (trace.mean[k - 1, j] + system.jump[k, j])

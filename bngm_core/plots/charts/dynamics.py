@@ -105,8 +105,8 @@ def phase_figure(fit: Fit, plane: pd.DataFrame, x: str, y: str, equilibria: pd.D
     every = slice(2, None, 4)
     at = np.array(np.meshgrid(grid["x"], grid["y"]))[:, every, every].reshape(2, -1)
     spans = np.array([np.ptp(grid["x"]), np.ptp(grid["y"])])[:, None]
-    per_capita = [at[k] if name in series.species else 1 for k, name in enumerate((x, y))]
-    flow = np.array([rate[every, every].ravel() * each for rate, each in zip(rates, per_capita, strict=True)]) / spans
+    densities = [at[k] if name in series.species else 1 for k, name in enumerate((x, y))]
+    flow = np.array([rate[every, every].ravel() * each for rate, each in zip(rates, densities, strict=True)]) / spans
     tips = at + flow / (np.hypot(*flow) + 1e-300) * spans * 0.04
     arrows = np.stack([at, tips, np.full(at.shape, np.nan)], axis=-1).reshape(2, -1)
     heads = np.tile([0, 8, 0], at.shape[1])

@@ -21,7 +21,7 @@ MOST_POINTS = 3000
 # A downloaded figure: as a PNG, 2,700 pixels, which is a full page width of 180 mm at 380 dpi.
 JOURNAL_WIDTH, JOURNAL_SCALE = 900, 3
 MOST_BANDS = 40
-GUIDE = {"line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip", "showlegend": False}  # a line that is no data
+GUIDE = {"line": {"color": NEUTRAL, "width": 1}, "hoverinfo": "skip", "showlegend": False}  # a line that shows no data
 
 
 def text(name: object, most: int = 60) -> str:
